@@ -1,0 +1,1 @@
+"""The science behind macrorep: models, methods and theory. Private; import `macrorep`."""

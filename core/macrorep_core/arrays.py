@@ -1,0 +1,97 @@
+"""Turn what users pass into checked float vectors, and take their moments at any scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from macrorep_core.compiled import kernel
+from macrorep_core.errors import InputError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def as_vector(values: ArrayLike, name: str) -> Floats:
+    """`values` as a contiguous vector of floats, in which NaN may still stand."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmMUS":
+            raise TypeError(f"its type is {array.dtype}")
+        vector = np.ascontiguousarray(array, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a sequence of real numbers ({error})") from None
+    if vector.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not shape {vector.shape}")
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, vector)
+    return vector
+
+
+def as_series(values: ArrayLike, name: str = "the series", least: int = 1) -> Floats:
+    """`values` as a vector of at least `least` finite floats."""
+    series = as_vector(values, name)
+    require_length(len(series), least, name)
+    finite = np.isfinite(series)
+    if not finite.all():
+        bad = np.flatnonzero(~finite)
+        raise InputError(
+            f"{name} has {len(bad)} NaN or infinite value(s), the first at index {bad[0]}"
+        )
+    return series
+
+
+def require_length(length: int, least: int, name: str = "the series") -> None:
+    if length < least:
+        raise InputError(f"{name} is too short: it has {length} values and needs at least {least}")
+
+
+def read_only(array: Floats) -> Floats:
+    """A view that cannot be written, so that no method changes what the next one sees."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def unit_of(size: float) -> float:
+    """A power of two near `size`. Dividing by it is exact and keeps squares in range."""
+    return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1000))
+
+
+class Moments(NamedTuple):
+    n: int
+    mean: float
+    sd: float
+    lag1: float
+    """The lag-one autocorrelation; 0 for constant values."""
+
+    @property
+    def standard_error(self) -> float:
+        return self.sd / math.sqrt(self.n)
+
+
+def moments(values: Floats) -> Moments:
+    """The moments of two or more values. Equal values have an `sd` of exactly 0."""
+    return Moments(len(values), *_moments(np.ascontiguousarray(values)))
+
+
+@kernel("f8 in")
+def _moments(values: Floats) -> tuple[float, float, float]:
+    size = 1e-300
+    for value in values:
+        size = max(size, abs(value))
+    shrink = 2.0 ** -math.floor(math.log2(size))
+    first = values[0] * shrink
+    shift = 0.0
+    for value in values:
+        shift += value * shrink - first
+    shift /= len(values)
+    squares = products = previous = 0.0
+    for value in values:
+        deviation = value * shrink - first - shift
+        squares += deviation * deviation
+        products += deviation * previous
+        previous = deviation
+    lag1 = products / squares if squares > 0 else 0.0
+    return (first + shift) / shrink, math.sqrt(squares / (len(values) - 1)) / shrink, lag1

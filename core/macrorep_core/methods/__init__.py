@@ -1,0 +1,21 @@
+"""The built-in methods, one module for each paper. Importing a module registers its methods."""
+
+from macrorep_core.methods import (
+    discrimination,
+    intervals,
+    magnitudes,
+    screening,
+    spectra,
+    validation,
+)
+from macrorep_core.methods.registry import METHODS
+
+__all__ = [
+    "METHODS",
+    "discrimination",
+    "intervals",
+    "magnitudes",
+    "screening",
+    "spectra",
+    "validation",
+]

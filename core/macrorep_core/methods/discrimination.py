@@ -1,0 +1,178 @@
+"""Tests of whether two systems differ: Morgan and Barton, "Fourier trajectory analysis for
+system discrimination"."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macrorep_core import batching, student
+from macrorep_core.arrays import Floats, as_series, require_length
+from macrorep_core.errors import InputError
+from macrorep_core.fourier import Grid, transform
+from macrorep_core.methods.registry import Options, Transformed, method
+from macrorep_core.options import Band, Batches, Count, Detrend, Samples
+from macrorep_core.outcomes import TestResult
+from macrorep_core.paths import Trajectory, as_output, require_trajectory
+from macrorep_core import limits
+
+_MOST_CHOSEN_SAMPLES = 2**20
+_SHORT_GAPS = 0.05
+
+
+def wafm(
+    path: Trajectory,
+    *,
+    band: Band = (1, 500),
+    batches: Count = 40,
+    samples: Samples | None = None,
+    weighted: bool = True,
+    detrend: Detrend = "endpoints",
+) -> Floats:
+    """Each batch's weighted average Fourier magnitude: the mean of 2 pi k |c_k| over the band.
+
+    The trajectory is cut into equal batches and each is sampled `samples` times, with
+    c_k = DFT / samples. The band includes both ends. `weighted=False` drops the 2 pi k.
+    `detrend="endpoints"` first removes the ramp from a batch's first value to its last; "none" is
+    the paper's statistic. By default `samples` is the least power of two, up to 2^20, that
+    leaves under 5% of the gaps between events shorter than a step, or more if the band needs it.
+    """
+    require_trajectory(path, "path")
+    if batches > limits.BATCHES:
+        raise InputError(f"batches is {batches}; the limit is {limits.BATCHES:,}", "batches")
+    (grid,) = _grids([path], [batching.by_count(path, batches)], band, samples)
+    return transform(path, grid).band_mean(band, weighted=weighted, detrend=detrend)
+
+
+def _plan(paths: Sequence[Trajectory], options: Options) -> tuple[list[Grid], Band, Detrend]:
+    layouts = batching.matched(paths[0], paths[1], options["batches"])
+    grids = _grids(paths, layouts, options["band"], options["samples"])
+    return grids, options["band"], options["detrend"]
+
+
+def _transform_name(options: Options) -> str:
+    samples = options["samples"] or f"auto{_covering(options['band'])}"
+    return f"{options['batches']}x{samples}-{options['detrend']}"
+
+
+@method(
+    "test",
+    needs_trajectory=True,
+    check=lambda options: _check_band(options["band"], options["samples"]),
+    transformed=Transformed(_transform_name, _plan),
+)
+def wafm_test(
+    a: Trajectory,
+    b: Trajectory,
+    *,
+    band: Band = (1, 500),
+    batches: Batches = 40,
+    samples: Samples | None = None,
+    weighted: bool = True,
+    detrend: Detrend = "endpoints",
+    paired: bool = False,
+) -> TestResult:
+    """Test whether two trajectories have the same mean `wafm`, by Welch's test on their batches.
+
+    Both get one batch length and one number of samples: the shorter is cut into `batches`. The
+    batches must be long enough to be independent, and so must the systems be unless `paired`.
+    """
+    paths = [require_trajectory(a, "a"), require_trajectory(b, "b")]
+    layouts = batching.matched(a, b, batches, paired=paired)
+    x, y = (
+        transform(path, grid).band_mean(band, weighted=weighted, detrend=detrend)
+        for path, grid in zip(paths, _grids(paths, layouts, band, samples), strict=True)
+    )
+    warnings = layouts[0].warnings(a) + layouts[1].warnings(b)
+    return student.batch_test(x, y, paired=paired, warnings=warnings, resolution=1e-6)
+
+
+@method("test")
+def batch_means_test(
+    a: Trajectory | ArrayLike,
+    b: Trajectory | ArrayLike,
+    *,
+    batches: Batches = 40,
+    paired: bool = False,
+) -> TestResult:
+    """Test whether two trajectories or series have one mean, by Welch's test on batch means.
+
+    A trajectory's means are weighted exactly by time. Both get batches of one length.
+    """
+    outputs = as_output(a, "a"), as_output(b, "b")
+    layouts = batching.matched(*outputs, batches, paired=paired)
+    x, y = map(batching.batch_means, outputs, layouts)
+    warnings = layouts[0].warnings(outputs[0]) + layouts[1].warnings(outputs[1])
+    return student.batch_test(x, y, paired=paired, warnings=warnings)
+
+
+@method("test", prefers="interarrivals")
+def interarrival_test(
+    a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, paired: bool = False
+) -> TestResult:
+    """Test whether two systems have one mean time between arrivals, by Welch's test.
+
+    Takes the times between arrivals, which must be independent, or trajectories, whose upward
+    jumps count as arrivals. `paired` matches customers by number.
+    """
+    x, y = _interarrivals(a, "a"), _interarrivals(b, "b")
+    warnings: tuple[str, ...] = ()
+    if paired and len(x) != len(y):
+        warnings = (f"the last {abs(len(x) - len(y))} arrivals had no pair and were left out",)
+        x, y = x[: len(y)], y[: len(x)]
+    # Gaps are differences of clock readings, and carry those readings' rounding.
+    resolution = 1e-15 * max(len(x), len(y))
+    estimate, correlated = student.difference(x, y, paired=paired, resolution=resolution)
+    if correlated:
+        warnings += ("the times between arrivals are clearly correlated, which the test ignores",)
+    return estimate.test(warnings)
+
+
+def _interarrivals(data: Trajectory | ArrayLike, name: str) -> Floats:
+    if not isinstance(data, Trajectory):
+        return as_series(data, name, least=2)
+    rises = np.maximum(np.diff(data.values), 0)
+    if (rises != np.round(rises)).any() or rises.sum() > limits.RUN_LENGTH:
+        raise InputError(f"the upward jumps of {name} are not counts of arrivals")
+    gaps = np.diff(np.repeat(data.times[1:], rises.astype(np.int64)), prepend=data.start)
+    require_length(len(gaps), 2, f"the series of {name}'s arrivals")
+    return gaps
+
+
+def _check_band(band: Band, samples: int | None) -> None:
+    if band[0] > band[1]:
+        raise InputError(f"the band {list(band)} must go from its low bin to its high", "band")
+    if band[1] > (nyquist := (samples or limits.SAMPLES) // 2):
+        raise InputError(
+            f"the band {list(band)} passes the Nyquist bin, {nyquist}, of "
+            f"{samples or limits.SAMPLES} samples: end it there or lower",
+            "band",
+        )
+
+
+def _covering(band: Band) -> int:
+    return 1 << (2 * band[1] - 1).bit_length()
+
+
+def _grids(
+    paths: Sequence[Trajectory], layouts: Sequence[batching.Layout], band: Band, samples: int | None
+) -> list[Grid]:
+    _check_band(band, samples)
+    if samples is None:
+        steps = max(layouts[0].size / _short_gap(path) for path in paths)
+        resolving = 2 ** math.ceil(math.log2(min(max(steps, 2), _MOST_CHOSEN_SAMPLES)))
+        samples = max(resolving, _covering(band))
+    return [
+        Grid(path.start + layout.skipped, layout.size, layout.batches, samples)
+        for path, layout in zip(paths, layouts, strict=True)
+    ]
+
+
+def _short_gap(path: Trajectory) -> float:
+    """The longest step than which fewer than 5% of the gaps between events are shorter."""
+    if "short gap" not in path._memo:
+        gaps = np.diff(path.times[1:])
+        rank = math.ceil(_SHORT_GAPS * len(gaps)) - 1
+        path._memo["short gap"] = np.partition(gaps, rank)[rank] if len(gaps) else math.inf
+    return float(path._memo["short gap"])

@@ -1,0 +1,85 @@
+"""How a method fits into a study."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from macrorep_core.arrays import Floats
+from macrorep_core.fourier import Grid
+from macrorep_core.options import Detrend
+from macrorep_core.outcomes import Kind
+from macrorep_core.theory import Known
+
+Options = Mapping[str, Any]
+"""All of a method's options, defaults included."""
+
+
+class Expected(NamedTuple):
+    """The exact counterpart of an outcome: its mean and, where known, its standard deviation."""
+
+    mean: float | Floats | None
+    sd: Floats | None = None
+
+
+class Query(NamedTuple):
+    """Asks for the exact counterpart of one term of a method."""
+
+    known: Sequence[Known]
+    options: Options
+    term: str
+    x: Floats
+    """Where a curve is wanted."""
+
+
+class Transformed(NamedTuple):
+    """How a method transforms its trajectories, so that studies can share and keep the result."""
+
+    name: Callable[[Options], str]
+    """Equal for options that give the same magnitudes."""
+    plan: Callable[[Sequence[Any], Options], tuple[Sequence[Grid], tuple[int, int], Detrend]]
+    """A grid for each input, the band and the detrending."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function's positional parameters take outputs and its keyword-only ones are its options.
+
+    A study fills two keywords itself, if the function has them: `paired`, from `crn.systems`,
+    and `factors`, from the first run.
+    """
+
+    function: Callable[..., Any]
+    kind: Kind
+    needs_trajectory: bool = False
+    prefers: str | None = None
+    """The output to take, where the run has it and the study names none."""
+    lists: tuple[int, ...] = ()
+    """The inputs that may be lists of runs."""
+    needs_lists: bool = False
+    independent: bool = False
+    """Whether it is invalid for systems that share streams."""
+    check: Callable[[Options], object] | None = None
+    """Raises InputError for options that cannot go together."""
+    theory: Callable[[Query], Expected] | None = None
+    transformed: Transformed | None = None
+    revision: int = 1
+    """Raised when a correction changes the outcomes, so that old and new are never mixed."""
+
+
+METHODS: dict[str, Method] = {}
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def method(kind: Kind, **traits: Any) -> Callable[[F], F]:
+    """Register a function under its own name, with the `Method` fields given."""
+
+    def register(function: F) -> F:
+        METHODS[function.__name__] = Method(function, kind, **traits)
+        return function
+
+    return register
+
+
+def true_mean(query: Query) -> Expected:
+    return Expected(None if query.term else query.known[0].mean)

@@ -1,0 +1,91 @@
+"""Frequency domain screening: Morrice and Schruben, "Frequency domain simulation experiments:
+the false negatives problem"."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from macrorep_core import batching
+from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.frequencies import Term, closest, terms_of
+from macrorep_core.methods.registry import Options, method
+from macrorep_core.options import Count, Positive
+from macrorep_core.outcomes import TestResult
+from macrorep_core.paths import Trajectory, as_output
+from macrorep_core.spectral import LagWindowEstimate
+
+
+def _check(options: Options) -> None:
+    if options.get("factors") is not None:
+        _design(options["factors"], options["order"], options["step"], options["lags"])
+
+
+@method("test", independent=True, check=_check)
+def screening_test(
+    signal: Trajectory | ArrayLike,
+    control: Trajectory | ArrayLike,
+    *,
+    factors: Mapping[str, Positive],
+    order: Literal[1, 2] = 2,
+    lags: Count | None = None,
+    window: Literal["parzen", "bartlett"] = "parzen",
+    step: Positive = 1,
+) -> TestResult:
+    """Test which oscillated factors show in the output, against an independent control run.
+
+    `factors` maps names to driving frequencies, in cycles per unit of `step`; a study takes them
+    from the signal run. Each term ("a", and with order 2 also "a^2" and "a*b") has a one-sided F
+    test of the ratio of the two spectra at its frequency. A product shows at two frequencies and
+    takes the stronger, with Sidak's correction. The overall result is Bonferroni's over all terms.
+
+    Terms must lie 2 / `lags` cycles apart. By default `lags` is the multiple of that least number
+    that is nearest below 2 sqrt(N). Bartlett's window leaks, and can flag an idle factor.
+    """
+    terms, fewest = _design(factors, order, step, lags)
+    outputs = as_output(signal, "signal"), as_output(control, "control")
+    batching.require_alike(*outputs)
+    series = [batching.sampled(output, step, 2 * (lags or fewest)) for output in outputs]
+    lags = lags or fewest * max(1, int(2 * math.sqrt(min(map(len, series))) / fewest))
+    cycles = np.array([term.frequency for term in terms])
+    top, bottom = (
+        LagWindowEstimate.of(x, lags, window, adjusted=False, prewhiten=False) for x in series
+    )
+    noise = bottom.at(cycles)
+    if not (noise > 1e-14 * bottom.variance).all():
+        raise NotApplicable("the control run has no noise at some term's frequency")
+    scale = top.unit / bottom.unit
+    ratios = np.maximum(top.at(cycles), 0) / noise * (scale * scale)
+    degrees = top.degrees(cycles)
+    pvalues = special.fdtrc(degrees, bottom.degrees(cycles), ratios)
+
+    results = {}
+    for name in dict.fromkeys(term.name for term in terms):
+        own = [at for at, term in enumerate(terms) if term.name == name]
+        at = min(own, key=pvalues.__getitem__)
+        pvalue = pvalues[at] * (2 - pvalues[at]) if len(own) == 2 else pvalues[at]
+        results[name] = TestResult(float(ratios[at]), float(pvalue), float(degrees[at]))
+    best = min(results.values(), key=lambda result: (result.pvalue, -result.statistic))
+    return TestResult(best.statistic, min(1, len(results) * best.pvalue), terms=results)
+
+
+def _design(
+    factors: Mapping[str, float], order: int, step: float, lags: int | None
+) -> tuple[list[Term], int]:
+    """The terms, and the fewest lags that resolve them."""
+    if not factors:
+        raise InputError("the signal run, which comes first, oscillates no factors")
+    if bad := [name for name in factors if not name or {"*", "^"} & set(name)]:
+        raise InputError(f"the factor name {bad[0]!r} is empty or holds * or ^, which name terms")
+    terms = terms_of({name: frequency * step for name, frequency in factors.items()}, order)
+    gap, which = closest(terms)
+    fewest = math.ceil(2 / gap - 1e-6)
+    if lags is not None and lags < fewest:
+        raise InputError(
+            f"the terms {which} are {gap:.4g} cycles apart, which takes at least {fewest} lags",
+            "lags",
+        )
+    return terms, fewest

@@ -1,0 +1,139 @@
+"""Holding a model against one record: Anagnostopoulos, Dalakas and Nikolaidou, "Guidelines and
+techniques for comparing system observations with multiple sets of simulation results".
+
+Each run, a trajectory or a series, counts through its mean.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macrorep_core import batching, spectral, student
+from macrorep_core.arrays import Floats, as_series, moments, require_length, unit_of
+from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.methods.registry import Expected, Query, method
+from macrorep_core.options import Batches, NonNegative, Probability
+from macrorep_core.outcomes import Interval, TestResult, Value
+from macrorep_core.paths import Trajectory, as_output
+
+Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
+_WINDOW = 256
+_CONTIGUOUS_SETS = 10
+
+
+def _true_difference(query: Query) -> Expected:
+    system, model = (known.mean for known in query.known)
+    return Expected(None if system is None or model is None else system - model)
+
+
+@method("value", lists=(0, 1))
+def deviation_check(
+    system: Trajectory | Runs, model: Trajectory | Runs, *, tolerance: NonNegative = 0.1
+) -> Value:
+    """1 if the model's mean is within `tolerance` of the system's, as a share of it, else 0.
+
+    Each side is a number, a run, or a list of runs whose means are averaged. The term "deviation"
+    is (model - system) / |system|.
+    """
+    observed, modelled = _mean(_run_means(system, "system")), _mean(_run_means(model, "model"))
+    if observed == 0:
+        raise NotApplicable("the system's mean is 0, so there is no relative deviation")
+    deviation = (modelled - observed) / abs(observed)
+    # The range is closed, and 1.1 is within 10% of 1 although 1.1 - 1 exceeds 0.1 in binary.
+    within = abs(deviation) <= tolerance * (1 + 1e-12)
+    return Value(float(within), terms={"deviation": Value(deviation)})
+
+
+@method(
+    "interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference
+)
+def welch_interval(system: Runs, model: Runs, *, level: Probability = 0.95) -> Interval:
+    """Welch's interval for the system's mean minus the model's.
+
+    Each side is a list of two or more independent runs, or of their means.
+    """
+    means = _run_means(system, "system", least=2), _run_means(model, "model", least=2)
+    return student.difference(*means)[0].interval(level)
+
+
+@method(
+    "test",
+    lists=(1,),
+    needs_lists=True,
+    independent=True,
+    theory=lambda query: _true_difference(query) if query.term == "difference" else Expected(None),
+)
+def decimation_test(
+    system: Trajectory | ArrayLike,
+    model: Runs,
+    *,
+    split: Literal["interleaved", "contiguous"] = "interleaved",
+    sets: Batches | None = None,
+    threshold: Probability = 1e-3,
+    level: Probability = 0.95,
+) -> TestResult:
+    """Test one record's mean against several model runs', by splitting the record into sets.
+
+    The paper's "interleaved" split takes every M-th value, with M = floor(pi / w) and w the last
+    frequency whose power exceeds `threshold` times the peak. It needs independent observations.
+    "contiguous" takes consecutive batches, 10 by default, and suits correlated records and
+    trajectories. `sets` fixes M. The term "difference" is Welch's interval for system minus
+    model, and "sets" is M.
+    """
+    record, modelled = as_output(system, "system"), _run_means(model, "model", least=2)
+    if split == "contiguous":
+        layout = batching.by_count(record, sets or _CONTIGUOUS_SETS)
+        means = batching.batch_means(record, layout)
+        correlated, warning = student.clearly_correlated(moments(means)), student.CORRELATED_BATCHES
+    elif isinstance(record, Trajectory):
+        raise InputError("only a series can be interleaved: use the contiguous split", "split")
+    else:
+        layout = batching.by_count(record, sets or _decimation_factor(record, threshold))
+        means = record[int(layout.skipped) :].reshape(-1, layout.batches).mean(axis=0)
+        correlated = student.clearly_correlated(moments(record))
+        warning = (
+            "the record is clearly correlated, so interleaved sets are not independent "
+            "and the p-value is too small: use the contiguous split"
+        )
+    estimate = student.difference(means, modelled)[0]
+    result = estimate.test(layout.warnings(record) + ((warning,) if correlated else ()))
+    terms = {"difference": estimate.interval(level), "sets": Value(layout.batches)}
+    return dataclasses.replace(result, terms=terms)
+
+
+def _decimation_factor(record: Floats, threshold: float) -> int:
+    """M, from Welch's one-sided power spectrum. The mean stays in, as in the paper."""
+    require_length(len(record), _WINDOW, "system")
+    scaled = record / unit_of(float(np.abs(record).max()) or 1)
+    power = spectral.segment_power(scaled, np.hamming(_WINDOW), _WINDOW // 2).mean(axis=0)
+    power[1:-1] *= 2
+    last = np.flatnonzero(power > threshold * power.max()).max(initial=1)
+    sets = math.floor(_WINDOW / 2 / last)
+    if sets < 2:
+        raise NotApplicable("the rule gives M = 1, which leaves no variance to test by")
+    return sets
+
+
+def _run_means(runs: object, name: str, least: int = 1) -> Floats:
+    """The mean of each run. Numbers in a flat sequence are each a run's mean."""
+    if isinstance(runs, list | tuple) or np.ndim(runs) == 2:  # type: ignore[arg-type]
+        listed = np.asarray(runs) if hasattr(runs, "shape") else runs
+        means = np.array([_mean(run, f"{name}[{at}]") for at, run in enumerate(listed)])  # type: ignore[arg-type]
+    elif isinstance(runs, Trajectory):
+        means = np.array([runs.mean()])
+    else:
+        means = as_series(runs, name)  # type: ignore[arg-type]
+    if len(means) < least:
+        raise InputError(f"{name} needs at least {least} runs, not {len(means)}")
+    return means
+
+
+def _mean(run: Trajectory | ArrayLike, name: str = "a run") -> float:
+    output = as_output(run, name)
+    if isinstance(output, Trajectory):
+        return output.mean()
+    return moments(output).mean if len(output) > 1 else float(output[0])

@@ -1,0 +1,101 @@
+"""What a model is, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal
+
+from annotated_types import Gt
+from numpy.typing import ArrayLike
+
+from macrorep_core import limits
+from macrorep_core.arrays import read_only
+from macrorep_core.errors import InputError
+from macrorep_core.frequencies import driving_frequencies
+from macrorep_core.paths import Output, Trajectory, as_output
+from macrorep_core.streams import Streams
+from macrorep_core.theory import Known
+
+Shape = Literal["trajectory", "series"]
+
+
+class Run:
+    """The named outputs of one run of a model. The first is the main one.
+
+    An output is a `Trajectory`, a series of numbers, or a function without arguments that
+    computes one when a method first asks. `factors` maps the factors that the run oscillated to
+    their frequencies: in cycles per unit of time if `by_time`, else in cycles per observation.
+    """
+
+    def __init__(
+        self,
+        outputs: Mapping[str, Trajectory | ArrayLike | Callable[[], Trajectory | ArrayLike]],
+        *,
+        factors: Mapping[str, float] | None = None,
+        by_time: bool = False,
+    ) -> None:
+        if not outputs or not all(isinstance(name, str) for name in outputs):
+            raise InputError("a run needs at least one output, each named by a string")
+        self._given = dict(outputs)
+        self._ready: dict[str, Output] = {}
+        self.factors = dict(factors or {})
+        self.by_time = by_time
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._given)
+
+    def __getitem__(self, name: str) -> Output:
+        if name not in self._ready:
+            if name not in self._given:
+                raise InputError(f"the run has no output {name!r}; it has {', '.join(self.names)}")
+            given = self._given[name]
+            data = given() if callable(given) else given
+            output = as_output(data, f"the output {name!r}", least=0)
+            self._ready[name] = output if isinstance(output, Trajectory) else read_only(output)
+        return self._ready[name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factor:
+    """An input oscillated as amplitude * cos(2 pi frequency t)."""
+
+    frequency: Annotated[float, Gt(0)] | None = None
+
+
+def frequencies_of(factors: Mapping[str, Factor]) -> dict[str, float]:
+    """The factors' own frequencies, or chosen ones if none has any."""
+    if len(factors) > limits.FACTORS:
+        raise InputError(f"there are {len(factors)}; the limit is {limits.FACTORS}", "factors")
+    given = {name: f.frequency for name, f in factors.items() if f.frequency is not None}
+    if len(given) == len(factors):
+        return given
+    if given:
+        raise InputError("give every factor a frequency, or none to have them chosen", "factors")
+    return dict(zip(factors, driving_frequencies(len(factors)), strict=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A built-in model. Its fields are its keys in a study file."""
+
+    outputs: ClassVar[dict[str, Shape]]
+    revision: ClassVar[int] = 1
+    """Raised when a correction changes the runs, so that old and new results are never mixed."""
+
+    def run(self, streams: Streams) -> Run:
+        raise NotImplementedError
+
+    def length(self) -> float:
+        """The number of customers or observations that a run is expected to hold."""
+        raise NotImplementedError
+
+    def known(self, output: str, above: float | None) -> Known:
+        """Theory for an output, or for the indicator that it exceeds `above`."""
+        return Known()
+
+    def oscillation(self) -> tuple[dict[str, float], bool]:
+        """The `factors` and `by_time` of its runs."""
+        return {}, False
+
+    def warnings(self) -> list[str]:
+        return []

@@ -1,0 +1,108 @@
+"""When each customer starts service, given sorted arrival times and service times."""
+
+import numpy as np
+
+from macrorep_core.arrays import Floats, Integers
+from macrorep_core.compiled import kernel
+
+_FEW_SERVERS = 16
+
+
+def serve(
+    arrivals: Floats, services: Floats, servers: int, discipline: str
+) -> tuple[Floats, Floats]:
+    """The service starts by customer, and the departure times in order of time."""
+    count = len(arrivals)
+    servers = min(servers, count)
+    starts, departures = np.empty(count), np.empty(count + servers)
+    if discipline == "fcfs" and servers == 1:
+        _one_server(arrivals, services, starts, departures)
+        return starts, departures[:count]
+    # Servers come free in order of time, so the departures need no sorting. The first are the
+    # servers' own first appearance at time 0, and the last are those still in service.
+    free = np.zeros(servers)
+    waiting = count if discipline == "sjf" else 0
+    _serve(arrivals, services, free, np.empty(waiting), np.empty(waiting, int), starts, departures)
+    departures[count:] = np.sort(free)
+    return starts, departures[servers:]
+
+
+@kernel("f8 out, f8")
+def accumulate(gaps: Floats, time: float) -> None:
+    """A running sum in place, several times faster than NumPy's."""
+    for i in range(len(gaps)):
+        time += gaps[i]
+        gaps[i] = time
+
+
+@kernel("f8 in, f8 in, f8 out, f8 out")
+def _one_server(arrivals: Floats, services: Floats, starts: Floats, departures: Floats) -> None:
+    free = 0.0
+    for i in range(len(arrivals)):
+        starts[i] = start = max(free, arrivals[i])
+        departures[i] = free = start + services[i]
+
+
+@kernel("f8 in, f8 in, f8 out, f8 out, i8 out, f8 out, f8 out")
+def _serve(
+    arrivals: Floats,
+    services: Floats,
+    free: Floats,
+    jobs: Floats,
+    owners: Integers,
+    starts: Floats,
+    freed: Floats,
+) -> None:
+    """`free` is a heap of the times when servers come free. Under shortest job first, `jobs` is
+    a heap of the waiting service times, with their `owners`; otherwise both are empty.
+
+    There is no preemption. Equal jobs go in order of arrival, and one that arrives just as a
+    server comes free is among the candidates.
+    """
+
+    def precedes(job: float, owner: int, at: int) -> bool:
+        return bool((job < jobs[at]) | ((job == jobs[at]) & (owner < owners[at])))
+
+    arrived = waiting = 0
+    now = 0.0
+    for turn in range(len(arrivals)):
+        freed[turn] = free[0]
+        now = max(now, free[0], arrivals[turn])
+        customer = turn
+        if len(jobs):
+            while arrived < len(arrivals) and arrivals[arrived] <= now:
+                at, job = waiting, services[arrived]
+                while at and job < jobs[(at - 1) >> 1]:
+                    parent = (at - 1) >> 1
+                    jobs[at], owners[at] = jobs[parent], owners[parent]
+                    at = parent
+                jobs[at], owners[at] = job, arrived
+                arrived += 1
+                waiting += 1
+            customer = owners[0]
+            waiting -= 1
+            at, job, owner = 0, jobs[waiting], owners[waiting]
+            while 2 * at + 1 < waiting:
+                child = 2 * at + 1
+                child += precedes(jobs[child + 1], owners[child + 1], child)
+                if precedes(job, owner, child) or child == waiting:
+                    break
+                jobs[at], owners[at] = jobs[child], owners[child]
+                at = child
+            jobs[at], owners[at] = job, owner
+        starts[customer] = now
+
+        done, at = now + services[customer], 0
+        if len(free) <= _FEW_SERVERS:
+            # A sorted list is a heap too, and a short one is kept without any branch.
+            for at in range(len(free) - 1):
+                free[at], done = min(done, free[at + 1]), max(done, free[at + 1])
+            at = len(free) - 1
+        else:
+            while 2 * at + 1 < len(free):
+                child = 2 * at + 1
+                child += child + 1 < len(free) and free[child + 1] < free[child]
+                if done <= free[child]:
+                    break
+                free[at], at = free[child], child
+        free[at] = done
