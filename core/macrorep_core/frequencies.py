@@ -28,7 +28,7 @@ def terms_of(factors: Mapping[str, float], order: int) -> list[Term]:
     terms = [Term(name, fold(f)) for name, f in factors.items()]
     if order == 2:
         terms += [Term(f"{name}^2", fold(2 * f)) for name, f in factors.items()]
-        for (a, f), (b, g) in itertools.combinations(factors.items(), 2):
+        for (a, f), (b, g) in itertools.combinations(sorted(factors.items()), 2):
             terms += [Term(f"{a}*{b}", fold(f + g)), Term(f"{a}*{b}", fold(f - g))]
     return terms
 

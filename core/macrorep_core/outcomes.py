@@ -20,10 +20,14 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     terms: Mapping[str, "Outcome | NotApplicable"] = field(default_factory=dict, repr=False)
 
-    def _require_finite(self, *names: str) -> None:
+    def _check(self, *names: str) -> None:
+        """Tidy the warnings, and refuse numbers that are not finite."""
+        if self.warnings:
+            given = [self.warnings] if isinstance(self.warnings, str) else self.warnings
+            object.__setattr__(self, "warnings", tuple(dict.fromkeys(map(str, given))))
         for name in names:
             value = getattr(self, name)
-            if value is not None and not math.isfinite(value):
+            if (value is not None or name not in ("df", "level")) and not math.isfinite(value):
                 raise InputError(
                     f"{type(self).__name__}.{name} must be finite, not {value}: rescale the data, "
                     "or raise NotApplicable where there is no answer"
@@ -41,7 +45,7 @@ class TestResult(Outcome):
     df: float | None = None
 
     def __post_init__(self) -> None:
-        self._require_finite("statistic", "pvalue", "df")
+        self._check("statistic", "pvalue", "df")
         if not 0 <= self.pvalue <= 1:
             raise InputError(f"a p-value must lie in [0, 1], not {self.pvalue}")
 
@@ -57,7 +61,7 @@ class Interval(Outcome):
     level: float | None = None
 
     def __post_init__(self) -> None:
-        self._require_finite("estimate", "low", "high", "level")
+        self._check("estimate", "low", "high", "level")
         if self.low > self.high:
             raise InputError(f"an interval's low, {self.low}, is above its high, {self.high}")
         if self.level is not None and not 0 < self.level < 1:
@@ -77,8 +81,10 @@ class Curve(Outcome):
     y_scale: Scale = field(default="linear", kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "x", as_series(self.x, "a curve's x"))
-        object.__setattr__(self, "y", as_series(self.y, "a curve's y"))
+        self._check()
+        # Copies, since a method may fill the same arrays again in the next replication.
+        object.__setattr__(self, "x", as_series(self.x, "a curve's x").copy())
+        object.__setattr__(self, "y", as_series(self.y, "a curve's y").copy())
         if len(self.x) != len(self.y):
             raise InputError(f"a curve has {len(self.x)} x but {len(self.y)} y")
         if (self.x[1:] <= self.x[:-1]).any():
@@ -95,7 +101,7 @@ class Value(Outcome):
     value: float
 
     def __post_init__(self) -> None:
-        self._require_finite("value")
+        self._check("value")
 
     def __float__(self) -> float:
         return float(self.value)

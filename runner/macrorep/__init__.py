@@ -1,0 +1,102 @@
+"""Simulation studies from one YAML file, and spectral methods for simulation output.
+
+The names in `__all__` are the public API. Submodules and `macrorep_core` are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from macrorep.version import __version__
+
+if TYPE_CHECKING:
+    from macrorep.api import run
+    from macrorep.errors import RunError
+    from macrorep.methods import (
+        batch_means_interval,
+        batch_means_test,
+        busy_magnitudes,
+        correlation_time,
+        correlogram,
+        decimation_test,
+        deviation_check,
+        heidelberger_welch_interval,
+        interarrival_test,
+        lag_window_interval,
+        log_spectrum_test,
+        moeller_welch_interval,
+        screening_test,
+        segment_magnitudes,
+        spectrum,
+        wafm,
+        wafm_test,
+        welch_interval,
+    )
+    from macrorep.results import Results, open_results
+    from macrorep_core.errors import InputError, NotApplicable
+    from macrorep_core.models.base import Run
+    from macrorep_core.outcomes import Curve, Interval, TestResult, Value
+    from macrorep_core.paths import Trajectory
+    from macrorep_core.streams import Streams
+
+__all__ = [
+    "Curve",
+    "InputError",
+    "Interval",
+    "NotApplicable",
+    "Results",
+    "Run",
+    "RunError",
+    "Streams",
+    "TestResult",
+    "Trajectory",
+    "Value",
+    "__version__",
+    "batch_means_interval",
+    "batch_means_test",
+    "busy_magnitudes",
+    "correlation_time",
+    "correlogram",
+    "decimation_test",
+    "deviation_check",
+    "heidelberger_welch_interval",
+    "interarrival_test",
+    "lag_window_interval",
+    "log_spectrum_test",
+    "moeller_welch_interval",
+    "open_results",
+    "run",
+    "screening_test",
+    "segment_magnitudes",
+    "spectrum",
+    "wafm",
+    "wafm_test",
+    "welch_interval",
+]
+
+# Each name is imported when first used, so that the command line starts quickly.
+_HOMES = {
+    "run": "macrorep.api",
+    "RunError": "macrorep.errors",
+    "Results": "macrorep.results",
+    "open_results": "macrorep.results",
+    "InputError": "macrorep_core.errors",
+    "NotApplicable": "macrorep_core.errors",
+    "Run": "macrorep_core.models.base",
+    "Curve": "macrorep_core.outcomes",
+    "Interval": "macrorep_core.outcomes",
+    "TestResult": "macrorep_core.outcomes",
+    "Value": "macrorep_core.outcomes",
+    "Trajectory": "macrorep_core.paths",
+    "Streams": "macrorep_core.streams",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'macrorep' has no attribute {name!r}")
+        module = importlib.import_module(_HOMES.get(name, "macrorep.methods"))
+        return globals().setdefault(name, getattr(module, name))
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -61,6 +61,8 @@ class Method:
     check: Callable[[Options], object] | None = None
     """Raises InputError for options that cannot go together."""
     theory: Callable[[Query], Expected] | None = None
+    truth_terms: tuple[str, ...] = ("",)
+    """The terms whose true value a study's `truth` states."""
     transformed: Transformed | None = None
     revision: int = 1
     """Raised when a correction changes the outcomes, so that old and new are never mixed."""

@@ -185,9 +185,7 @@ def _compare_octaves(x: Floats, y: Floats) -> TestResult:
         power = np.add.reduceat(spectral.segment_power(rows.ravel(), taper, length), edges, axis=1)
         # A floor far below the record's own power, for segments in which nothing happened.
         logs.append(np.log(power + 1e-4 * power.mean(axis=0) + 1e-24) + 2 * math.log(unit))
-    tests = [
-        student.difference(p, q)[0].test() for p, q in zip(logs[0].T, logs[1].T, strict=True)
-    ]
+    tests = [student.difference(p, q)[0].test() for p, q in zip(logs[0].T, logs[1].T, strict=True)]
     best = min(tests, key=lambda test: test.pvalue)
     warnings = layouts[0].warnings(x) + layouts[1].warnings(y)
     return TestResult(best.statistic, min(1, len(tests) * best.pvalue), warnings=warnings)
@@ -204,7 +202,9 @@ def _estimate(
     estimate = LagWindowEstimate.of(series, lags, window, adjusted=adjusted, prewhiten=prewhiten)
     g = estimate.on_grid()
     if (negative := g < 0).any():
-        g[negative] = np.maximum(dataclasses.replace(estimate, adjusted=False).on_grid(), 0)[negative]
+        g[negative] = np.maximum(dataclasses.replace(estimate, adjusted=False).on_grid(), 0)[
+            negative
+        ]
         return estimate, g, (_negative(np.count_nonzero(negative)),)
     return estimate, g, ()
 

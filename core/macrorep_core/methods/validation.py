@@ -30,7 +30,7 @@ def _true_difference(query: Query) -> Expected:
     return Expected(None if system is None or model is None else system - model)
 
 
-@method("value", lists=(0, 1))
+@method("value", lists=(0, 1), truth_terms=("deviation",))
 def deviation_check(
     system: Trajectory | Runs, model: Trajectory | Runs, *, tolerance: NonNegative = 0.1
 ) -> Value:
@@ -48,9 +48,7 @@ def deviation_check(
     return Value(float(within), terms={"deviation": Value(deviation)})
 
 
-@method(
-    "interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference
-)
+@method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference)
 def welch_interval(system: Runs, model: Runs, *, level: Probability = 0.95) -> Interval:
     """Welch's interval for the system's mean minus the model's.
 
@@ -65,6 +63,7 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = 0.95) -> I
     lists=(1,),
     needs_lists=True,
     independent=True,
+    truth_terms=("difference",),
     theory=lambda query: _true_difference(query) if query.term == "difference" else Expected(None),
 )
 def decimation_test(

@@ -1,6 +1,6 @@
 """What a model is, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
@@ -11,6 +11,7 @@ from macrorep_core import limits
 from macrorep_core.arrays import read_only
 from macrorep_core.errors import InputError
 from macrorep_core.frequencies import driving_frequencies
+from macrorep_core.methods.registry import Method
 from macrorep_core.paths import Output, Trajectory, as_output
 from macrorep_core.streams import Streams
 from macrorep_core.theory import Known
@@ -55,6 +56,32 @@ class Run:
         return self._ready[name]
 
 
+def choose_output(
+    system: str,
+    names: Collection[str],
+    shape: Callable[[str], Shape],
+    of: str | None,
+    method: Method | None,
+) -> str:
+    """The output that a method takes: `of`, else the one it prefers, else the first that suits."""
+    if of is not None and of not in names:
+        raise InputError(f"`{system}` has no output `{of}`; choose from {', '.join(names)}", "of")
+    if of is None and method and method.prefers and method.prefers in names:
+        return method.prefers
+    for name in names if of is None else [of]:
+        if not (method and method.needs_trajectory) or shape(name) == "trajectory":
+            return name
+    lack = f"`{system}` has none" if of is None else f"`{of}` is a series"
+    raise InputError(f"this method needs a trajectory, and {lack}", "of")
+
+
+def require_matching_index(by_time: bool, is_trajectory: bool) -> None:
+    """A frequency in cycles per customer means nothing on the clock, nor the reverse."""
+    if by_time != is_trajectory:
+        index, output = ("time", "a trajectory") if by_time else ("customer", "a series")
+        raise InputError(f"the factors oscillate by {index}, so `of` must name {output}", "of")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Factor:
     """An input oscillated as amplitude * cos(2 pi frequency t)."""
@@ -63,15 +90,15 @@ class Factor:
 
 
 def frequencies_of(factors: Mapping[str, Factor]) -> dict[str, float]:
-    """The factors' own frequencies, or chosen ones if none has any."""
+    """The factors' own frequencies, or chosen ones if none has any, in order of name."""
     if len(factors) > limits.FACTORS:
         raise InputError(f"there are {len(factors)}; the limit is {limits.FACTORS}", "factors")
     given = {name: f.frequency for name, f in factors.items() if f.frequency is not None}
     if len(given) == len(factors):
-        return given
+        return dict(sorted(given.items()))
     if given:
         raise InputError("give every factor a frequency, or none to have them chosen", "factors")
-    return dict(zip(factors, driving_frequencies(len(factors)), strict=True))
+    return dict(zip(sorted(factors), driving_frequencies(len(factors)), strict=True))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,9 +31,9 @@ class Wave:
         self, factors: Mapping[str, QueueFactor], frequencies: Mapping[str, float], acts_on: str
     ) -> None:
         self._parts = [
-            (factor.amplitude, 2 * math.pi * frequencies[name])
-            for name, factor in factors.items()
-            if factor.acts_on == acts_on
+            (factors[name].amplitude, 2 * math.pi * frequency)
+            for name, frequency in frequencies.items()
+            if factors[name].acts_on == acts_on
         ]
 
     def __bool__(self) -> bool:

@@ -67,9 +67,9 @@ class LinearFilter(Model):
         series[0] /= math.sqrt(1 - self.noise.ar**2)
         _autoregress(series, self.noise.ar)
         frequencies, _ = self.oscillation()
-        for name, factor in self.factors.items():
+        for name, frequency in frequencies.items():
             # A filter only scales and shifts a sinusoid that has always been running.
-            omega = 2 * np.pi * frequencies[name]
+            factor, omega = self.factors[name], 2 * np.pi * frequency
             gamma = np.exp(-1j * omega * np.arange(len(factor.response))) @ factor.response
             phase = omega * np.arange(self.observations) + np.angle(gamma)
             series += factor.amplitude * abs(gamma) * np.cos(phase)

@@ -1,0 +1,3 @@
+from macrorep.cli import main
+
+main(prog_name="macrorep")

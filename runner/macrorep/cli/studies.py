@@ -1,0 +1,215 @@
+"""Commands that take a study file."""
+
+import contextlib
+import shlex
+import sys
+from pathlib import Path
+
+import click
+
+from macrorep.cli import options
+from macrorep.cli.console import Console, conclude, show, show_table
+from macrorep.text import count, duration, size
+
+_PROFILE = "A SLURM profile, such as `macrorep new` lists."
+
+
+@click.command()
+@click.argument("template", required=False)
+@click.argument("path", required=False, type=options.PATH)
+def new(template: str | None, path: Path | None) -> None:
+    """List the shipped studies and SLURM profiles, or copy one to edit.
+
+    \b
+    Example:
+      macrorep new quickstart my-study.yaml
+    """
+    from macrorep import shipped
+
+    if template is None:
+        for name, source in shipped.templates().items():
+            show(f"{name:<17}{shipped.summary(source)}")
+        return
+    for written in shipped.copy(template, path):
+        show(f"wrote {written}")
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of study files, with which editors complete them.
+
+    \b
+    Example:
+      macrorep schema > study.schema.json
+    """
+    import json
+
+    from macrorep.study.schema import study_schema
+
+    show(json.dumps(study_schema(), indent=1))
+
+
+@click.command()
+@options.study
+@options.out
+@options.replications
+@options.seed
+@options.workers
+def plan(
+    study: Path, out: Path | None, replications: int | None, seed: int | None, workers: int | None
+) -> None:
+    """Check a study, and estimate its time and disk from a short pilot. Nothing is written.
+
+    \b
+    Example:
+      macrorep plan study.yaml --workers 8
+    """
+    from macrorep.planning import plan_study
+    from macrorep.study.loading import load_study
+
+    resolved, console = load_study(study, replications=replications, seed=seed), Console()
+    found = plan_study(resolved, out, workers, console)
+    show(
+        f"{resolved.name}: {count(len(resolved.scenarios), 'scenario')}, {count(resolved.replications, 'replication')} each\n"
+    )
+    rows = [
+        [
+            s.name,
+            f"{len(s.analyses):,}",
+            f"{f.replications:,}",
+            f"{f.tasks:,}",
+            duration(f.seconds),
+            size(f.disk),
+        ]
+        for s, f in zip(resolved.scenarios, found.scenarios, strict=True)
+    ]
+    show_table(["scenario", "methods", "to run", "tasks", "worker time", "disk"], rows)
+    about = "at most about" if resolved.precision else "about"
+    show(f"Tasks: {about} {found.total.tasks:,}")
+    show(f"Time: {about} {duration(found.seconds)} on {count(found.workers, 'worker')}")
+    show(f"Disk: {about} {size(found.total.disk)}, of {size(found.free_disk)} free")
+    show(f"Memory: about {size(found.memory)} for each worker")
+
+
+@click.command()
+@options.study
+@options.out
+@options.replications
+@options.seed
+@options.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Use the workers of a running Dask scheduler.")
+@click.option("--slurm", metavar="PROFILE", type=options.PATH, help="Use SLURM jobs as workers.")
+@options.fresh
+@options.no_report
+@options.dashboard
+@options.no_dashboard
+@click.option(
+    "--performance-report", metavar="FILE", type=options.PATH, help="Save Dask's, as HTML."
+)
+def run(
+    study: Path,
+    out: Path | None,
+    replications: int | None,
+    seed: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    slurm: Path | None,
+    fresh: bool,
+    no_report: bool,
+    dashboard: str,
+    no_dashboard: bool,
+    performance_report: Path | None,
+) -> None:
+    """Run a study, or the part of it that its results folder still lacks.
+
+    \b
+    Example:
+      macrorep run study.yaml --replications 1000
+    """
+    if sum(choice is not None for choice in (workers, scheduler, slurm)) > 1:
+        raise click.UsageError("give only one of --workers, --scheduler and --slurm")
+    options.require_folder_for(performance_report, "--performance-report")
+    from macrorep.study.loading import load_study
+
+    resolved = load_study(study, replications=replications, seed=seed)
+    from macrorep.clusters import existing, local
+    from macrorep.clusters.base import Launcher
+    from macrorep.clusters.slurm import submission
+    from macrorep.running import folder_for, run_study
+
+    folder, console = folder_for(resolved, out), Console()
+    submission.require_none_active(folder)
+    with contextlib.ExitStack() as stack:
+        launcher: Launcher = local.Local(workers)
+        if scheduler is not None:
+            launcher = existing.Existing(stack.enter_context(existing.connect(scheduler)))
+        elif slurm is not None:
+            from macrorep.clusters.slurm.launchers import WorkerJobs
+            from macrorep.clusters.slurm.profile import load_profile
+
+            launcher = WorkerJobs(load_profile(slurm))
+        reduction = run_study(
+            resolved,
+            folder,
+            launcher,
+            console,
+            fresh=fresh,
+            dashboard=None if no_dashboard else dashboard,
+            report=not no_report,
+            performance_report=performance_report,
+        )
+    sys.exit(conclude(reduction, console))
+
+
+@click.command()
+@options.study
+@click.option("--slurm", metavar="PROFILE", type=options.PATH, required=True, help=_PROFILE)
+@options.out
+@options.replications
+@options.seed
+@options.fresh
+@options.no_report
+@options.dashboard
+@options.no_dashboard
+@click.option("--dry-run", is_flag=True, help="Print the job script, and submit nothing.")
+def submit(
+    study: Path,
+    slurm: Path,
+    out: Path | None,
+    replications: int | None,
+    seed: int | None,
+    fresh: bool,
+    no_report: bool,
+    dashboard: str,
+    no_dashboard: bool,
+    dry_run: bool,
+) -> None:
+    """Submit a study as one SLURM job, which requeues itself until it is done.
+
+    \b
+    Example:
+      macrorep submit study.yaml --slurm cluster.yaml
+    """
+    from macrorep import batch
+    from macrorep.clusters.slurm.profile import load_profile
+    from macrorep.running import folder_for
+    from macrorep.study.loading import load_study
+
+    resolved, profile = load_study(study, replications=replications, seed=seed), load_profile(slurm)
+    folder = folder_for(resolved, out)
+    if dry_run:
+        click.echo(batch.script_for(resolved, profile, folder), nl=False)
+        return
+    served = None if no_dashboard else dashboard
+    job = batch.submit(
+        resolved, profile, folder, Console(), fresh=fresh, dashboard=served, report=not no_report
+    )
+    if job is None:
+        show(f"Nothing to submit: every replication is already in {folder.path}")
+    else:
+        show(
+            f"Submitted job {job}. Follow it with: macrorep status {shlex.quote(str(folder.path))}"
+        )
+
+
+COMMANDS = [new, plan, run, submit, schema]

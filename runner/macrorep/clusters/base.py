@@ -1,0 +1,57 @@
+"""What a run needs of a cluster."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from macrorep.events import Observer
+from macrorep.folder import Folder
+from macrorep.text import size
+from macrorep_core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOOPBACK = "127.0.0.1"
+DASHBOARD = f"{LOOPBACK}:8787"
+
+
+class Site(NamedTuple):
+    """The run that a cluster is started for."""
+
+    name: str
+    folder: Folder
+    scratch: Path
+    observer: Observer
+    dashboard: str | None
+    profiled: bool
+    """Whether workers sample their stacks, for a performance report."""
+
+
+@dataclass
+class Cluster:
+    client: "Client"
+    tend: Callable[[int, int], None]
+    """Called often, with the number of workers that could be used and the number there are.
+    Replaces and releases workers, and raises RunError if there will be none."""
+    expected: int = 1
+    dashboard: str | None = None
+    tunnel: str | None = None
+    logs: Path | None = None
+
+
+class Launcher(Protocol):
+    def fit(self, memory: float, scenario: str) -> None:
+        """Raise InputError unless a worker can have this much memory."""
+
+    def start(self, site: Site) -> AbstractContextManager[Cluster]: ...
+
+
+def require_memory(need: float, scenario: str, have: float, advice: str) -> None:
+    if need > have:
+        raise InputError(
+            f"a replication of {scenario} needs about {size(need)} of memory, "
+            f"and a worker has {size(have)}: {advice}"
+        )

@@ -1,0 +1,53 @@
+"""A Dask cluster that the user started. It is left running."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from macrorep.clusters.base import Cluster, Site, require_memory
+from macrorep_core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_PATIENCE = 5
+
+
+class Existing:
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    def fit(self, memory: float, scenario: str) -> None:
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        if limits := [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]:
+            require_memory(memory, scenario, min(limits), "start workers with more for each thread")
+
+    @contextlib.contextmanager
+    def start(self, site: Site) -> Iterator[Cluster]:
+        last_seen: float | None = time.monotonic()
+
+        def tend(_wanted: int, workers: int) -> None:
+            nonlocal last_seen
+            if workers:
+                last_seen = time.monotonic()
+            elif last_seen and time.monotonic() - last_seen > _PATIENCE:
+                site.observer.warn("the scheduler has no workers; waiting for one")
+                last_seen = None
+
+        link = self._client.dashboard_link if site.dashboard else None
+        yield Cluster(self._client, tend, dashboard=link or None)
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator["Client"]:
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    try:
+        yield client
+    finally:
+        client.close()

@@ -1,0 +1,42 @@
+"""The workers of one job or node: `python -m macrorep.clusters.slurm.node SETTINGS`."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from macrorep import interrupts
+from macrorep.clusters.processes import Pool
+from macrorep.errors import RunError
+from macrorep.version import __version__
+
+
+def main(path: Path) -> None:
+    try:
+        settings = json.loads(path.read_bytes())
+    except OSError as error:
+        sys.exit(f"this node cannot see the results folder, or the run has ended: {error}")
+    if settings["version"] != __version__:
+        sys.exit(f"this node has macrorep {__version__}, and the driver has {settings['version']}")
+    # Dask locks files in its scratch folder, which fails on many shared file systems.
+    if root := settings["scratch"] and os.path.expandvars(settings["scratch"]):
+        os.makedirs(root, exist_ok=True)
+    with (
+        interrupts.unwinding(),
+        tempfile.TemporaryDirectory(prefix="macrorep-", dir=root or None) as scratch,
+        Pool(settings["processes"]) as pool,
+    ):
+        pool.connect(settings | {"scratch": scratch})
+        while pool.tend(stop_when_finished=True):
+            time.sleep(0.2)
+
+
+if __name__ == "__main__":
+    try:
+        main(Path(sys.argv[1]))
+    except RunError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit(143)

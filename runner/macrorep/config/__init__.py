@@ -1,0 +1,1 @@
+"""Read YAML files against typed definitions, and report every mistake with its line."""

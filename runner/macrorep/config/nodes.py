@@ -1,0 +1,58 @@
+"""Values that remember their line, and the mistakes found in them."""
+
+from typing import Any, NamedTuple
+
+from macrorep_core.errors import InputError
+
+_MOST_SHOWN = 100
+
+
+class Node(NamedTuple):
+    """A scalar, a list of nodes, or a dict of nodes by key. In a dict, the line is the key's."""
+
+    value: Any
+    line: int = 0
+    via: str = ""
+    """How the value got to where it is used, if it was written elsewhere."""
+
+    @classmethod
+    def of(cls, value: Any) -> "Node":
+        if isinstance(value, dict):
+            return cls({key: cls.of(item) for key, item in value.items()})
+        return cls([cls.of(item) for item in value] if isinstance(value, list | tuple) else value)
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: item.plain() for key, item in self.value.items()}
+        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+
+    def child(self, key: str | None) -> "Node":
+        """The node under `key`, or else this one."""
+        found: Node = self.value.get(key, self) if isinstance(self.value, dict) else self
+        return found
+
+
+class Problems:
+    """The mistakes in one file, to be reported together."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.raised = 0
+        """Counts repeats too, so that a caller can tell whether a step added any."""
+        self._found: set[tuple[int, str]] = set()
+
+    def add(self, node: Node, where: str, message: str) -> None:
+        self.raised += 1
+        text = f"{where}: {message}" if where else message
+        self._found.add((node.line, f"{text} ({node.via})" if node.via else text))
+
+    def check(self) -> None:
+        if self._found:
+            raise self.error()
+
+    def error(self) -> InputError:
+        lines = [f"{self.file}:{line}: {text}" for line, text in sorted(self._found)]
+        if len(lines) == 1:
+            return InputError(lines[0])
+        more = [f"and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
+        return InputError("\n".join([f"{len(lines)} mistakes", *lines[:_MOST_SHOWN], *more]))

@@ -1,0 +1,82 @@
+"""Run a block that was on a lost worker in a child process, to learn whether it was the cause.
+
+The child notes which model or method it is entering. If it dies, it is started again and that
+step fails in its place, so the rest of the replication stands. A worker that is lost for another
+reason takes the child with it, and no replication is blamed.
+"""
+
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from macrorep.clusters.processes import exit_with_parent, python_module
+from macrorep.errors import RunError
+from macrorep.execution.block import Block, Result, run_block
+
+
+class Crash(Exception):
+    """Stands in for a step that ended its process."""
+
+
+def run_isolated(block: Block) -> Result:
+    fatal: dict[tuple[int, str], str] = {}
+    started = time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="macrorep-") as name:
+        folder = Path(name)
+        while True:
+            (folder / "step").write_bytes(b"")
+            with subprocess.Popen(python_module(__name__, name), stdin=subprocess.PIPE) as child:
+                assert child.stdin
+                pickle.dump(sys.path, child.stdin)
+                pickle.dump((block, fatal), child.stdin)
+                child.stdin.flush()
+                code = child.wait()
+            if (folder / "result").exists():
+                result = pickle.loads((folder / "result").read_bytes())
+                if isinstance(result, Exception):
+                    raise result
+                return Result(*result)._replace(crashed=bool(fatal))
+            noted = (folder / "step").read_bytes()
+            if not noted or (step := pickle.loads(noted)) in fatal:
+                raise RunError(f"the process that reruns a lost block ended early ({_cause(code)})")
+            fatal[step] = _cause(code)
+            # Each crash repeats the block so far, so return soon with what there is.
+            if time.monotonic() - started > block.seconds / 2:
+                block = block._replace(
+                    replications=block.replications[block.replications <= step[0]]
+                )
+
+
+def _cause(code: int) -> str:
+    if code >= 0:
+        return f"exit code {code}"
+    hint = ", perhaps for want of memory" if -code == signal.SIGKILL else ""
+    return f"signal {-code}, {signal.strsignal(-code)}{hint}"
+
+
+def _child(folder: Path) -> None:
+    sys.path[:] = pickle.load(sys.stdin.buffer)
+    block, fatal = pickle.load(sys.stdin.buffer)
+    exit_with_parent()
+    with (folder / "step").open("r+b", buffering=0) as log:
+
+        def entering(replication: int, step: str) -> None:
+            if (replication, step) in fatal:
+                raise Crash(f"it killed its worker ({fatal[replication, step]})")
+            log.seek(0)
+            log.write(pickle.dumps((replication, step)))
+
+        try:
+            result: Result | Exception = run_block(block, entering)
+        except Exception as error:
+            result = error
+    (folder / "draft").write_bytes(pickle.dumps(result))
+    (folder / "draft").rename(folder / "result")
+
+
+if __name__ == "__main__":
+    _child(Path(sys.argv[1]))

@@ -1,0 +1,42 @@
+"""The function that Dask calls on a worker. Its name and parameters stay the same in every
+release, so that a worker with another release can say so."""
+
+import contextlib
+import ctypes
+import functools
+import pickle
+import socket
+import sys
+from typing import Any
+
+from macrorep.errors import RunError
+from macrorep.version import __version__
+
+
+def replicate(version: str, payload: bytes) -> Any:
+    if version != __version__:
+        raise RunError(
+            f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
+        )
+    from macrorep.execution.block import run_block
+    from macrorep.execution.isolation import run_isolated
+
+    _keep_freed_memory()
+    block, isolated = pickle.loads(payload)
+    if block.kept and not block.scratch.is_dir():
+        raise RunError(
+            f"the worker on {socket.gethostname()} cannot see {block.store.parent}: "
+            "put the results on a shared file system, or set `keep: 0`"
+        )
+    return run_isolated(block) if isolated else run_block(block)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Dask's own workers have glibc return memory at once, which triples a run's cost in page
+    faults."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # The C library is not glibc.
+            trim_threshold, mmap_threshold = -1, -3
+            ctypes.CDLL(None).mallopt(trim_threshold, 2**27)
+            ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)

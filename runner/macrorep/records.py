@@ -1,0 +1,133 @@
+"""Outcomes as arrays: the form in which workers return them and the store holds them."""
+
+import enum
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrorep.replication import Answer, Answers, Failure
+from macrorep.text import shorten
+from macrorep_core.arrays import Floats
+from macrorep_core.errors import NotApplicable
+from macrorep_core.outcomes import Curve, Interval, TestResult, Value
+
+FIELDS = (
+    "status", "note", "statistic", "pvalue", "df", "estimate", "low", "high", "level", "value",
+)  # fmt: skip
+STATUS, NOTE, VALUE = FIELDS.index("status"), FIELDS.index("note"), FIELDS.index("value")
+
+_MOST_NOTE = 8000
+_NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d[\d.]*(e[-+]?\d+)?)")
+
+
+class Status(enum.IntEnum):
+    """What a replication gave for one term. One that has not run reads as NaN."""
+
+    TEST = 1
+    INTERVAL = 2
+    CURVE = 3
+    VALUE = 4
+    NOT_APPLICABLE = 5
+    FAILED = 6
+    ABSENT = 7
+    """The method ran, and gave other terms only."""
+
+
+class Record(NamedTuple):
+    """One term of one analysis over some replications."""
+
+    fields: Floats
+    """(field, replication). For a curve, "value" is its number of points."""
+    curves: Floats | None
+    """(x and y, point, replication), padded with NaN."""
+    style: dict[str, str]
+
+
+class Records(NamedTuple):
+    by_analysis: dict[int, dict[str, Record]]
+    notes: list[str]
+    """The warnings, reasons and failures that the "note" field indexes."""
+
+
+def gist(note: str) -> str:
+    """Notes that differ only in their numbers are stored once."""
+    return _NUMBER.sub("#", note)
+
+
+def absent(status: Floats) -> Floats:
+    """The fields of a term that was not returned, given the status of the overall term."""
+    fields = np.full((len(FIELDS), len(status)), np.nan)
+    unchanged = np.isnan(status) | (status == Status.FAILED)
+    fields[STATUS] = np.where(unchanged, status, Status.ABSENT)
+    return fields
+
+
+class Recorder:
+    """Collects the answers of successive replications."""
+
+    def __init__(self, analyses: tuple[int, ...]) -> None:
+        self._analyses = analyses
+        self._rows: dict[int, dict[str, list[tuple[float, ...]]]] = {at: {} for at in analyses}
+        self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
+        self._notes: dict[str, tuple[int, str]] = {}
+        self.count = 0
+        self.values = 0
+        """How many numbers are held."""
+
+    def add(self, answers: list[Answers]) -> None:
+        for at, terms in zip(self._analyses, answers, strict=True):
+            for term, answer in terms.items():
+                self._rows[at].setdefault(term, []).append((self.count, *self._fields(answer)))
+                self.values += len(FIELDS)
+                if isinstance(answer, Curve):
+                    self._curves.setdefault((at, term), {})[self.count] = answer
+                    self.values += 2 * len(answer.x)
+        self.count += 1
+
+    def records(self) -> Records:
+        found = {}
+        for at, terms in self._rows.items():
+            overall = self._record(at, "", np.full(self.count, Status.ABSENT))
+            rest = {term: self._record(at, term, overall.fields[STATUS]) for term in terms if term}
+            found[at] = {"": overall, **rest}
+        return Records(found, [text for _, text in self._notes.values()])
+
+    def _record(self, at: int, term: str, overall: Any) -> Record:
+        fields = absent(overall)
+        if rows := self._rows[at].get(term):
+            table = np.array(rows, dtype=float).T
+            fields[:, table[0].astype(int)] = table[1:]
+        if not (curves := self._curves.get((at, term))):
+            return Record(fields, None, {})
+        points = np.full((2, max(len(curve.x) for curve in curves.values()), self.count), np.nan)
+        for column, curve in curves.items():
+            points[:, : len(curve.x), column] = curve.x, curve.y
+        style = {
+            key: str(getattr(curve, key)) for key in ("x_label", "y_label", "x_scale", "y_scale")
+        }
+        return Record(fields, points, style)
+
+    def _fields(self, answer: Answer) -> tuple[Any, ...]:
+        """NumPy reads None as NaN."""
+        if isinstance(answer, Failure):
+            return Status.FAILED, self._note(answer.text), *[None] * 8
+        if isinstance(answer, NotApplicable):
+            return Status.NOT_APPLICABLE, self._note(str(answer)), *[None] * 8
+        note = self._note("\n".join(answer.warnings)) if answer.warnings else None
+        match answer:
+            case TestResult(statistic, pvalue, df):
+                return Status.TEST, note, statistic, pvalue, df, None, None, None, None, None
+            case Interval(estimate, low, high, level):
+                return Status.INTERVAL, note, None, None, None, estimate, low, high, level, None
+            case Curve(x):
+                return Status.CURVE, note, *[None] * 7, len(x)
+        assert isinstance(answer, Value)
+        return Status.VALUE, note, *[None] * 7, answer.value
+
+    def _note(self, text: str) -> float:
+        if len(text) > _MOST_NOTE:
+            text = shorten(text, _MOST_NOTE // 2) + text[-_MOST_NOTE // 2 :]
+        text = text.encode(errors="replace").decode()
+        return self._notes.setdefault(gist(text), (len(self._notes), text))[0] if text else math.nan

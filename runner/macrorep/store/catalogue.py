@@ -1,0 +1,121 @@
+"""What each row of the outcomes holds, and how it was made. It only ever grows."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from macrorep.records import gist
+from macrorep.study.recipes import Recipe
+from macrorep.study.spec import Analysis, Scenario
+
+_CHUNK_CELLS = 2**15
+_MOST_NOTES = 2000
+_OTHER_NOTES = "one of many distinct messages: `macrorep replay` shows it"
+
+
+@dataclass
+class Cell:
+    """One analysis in one scenario."""
+
+    scenario: str
+    systems: list[str]
+    method: str
+    varied: dict[str, Any]
+    recipe: dict[str, int]
+    """Indexes of `parts`, which many cells share."""
+    rows: dict[str, int]
+    """By term. The overall term always has one, and the others get one when they first appear."""
+
+
+@dataclass
+class CurveSheet:
+    points: int
+    chunk: list[int]
+    style: dict[str, str]
+
+
+@dataclass
+class Catalogue:
+    chunk: list[int]
+    """Rows and replications in a chunk of the outcomes."""
+    replications: int = 0
+    rows: int = 0
+    cells: list[Cell] = field(default_factory=list)
+    parts: list[dict[str, Any]] = field(default_factory=list)
+    curves: dict[str, CurveSheet] = field(default_factory=dict)
+    """By row."""
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._cells = {_key(c.scenario, c.systems, c.method, c.varied): c for c in self.cells}
+        self._parts = {json.dumps(part): at for at, part in enumerate(self.parts)}
+        self._notes = {gist(note): at for at, note in enumerate(self.notes)}
+        self.changed = False
+
+    @classmethod
+    def sized_for(cls, rows: int, replications: int) -> "Catalogue":
+        """Chunks of one size, shaped so that both few long rows and many short ones need few."""
+        width = min(max(_power_of_two(replications), 256), _CHUNK_CELLS // 2)
+        height = min(max(_power_of_two(rows), 4), _CHUNK_CELLS // width)
+        return cls([height, _CHUNK_CELLS // height])
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Catalogue":
+        curves = {row: CurveSheet(**sheet) for row, sheet in data["curves"].items()}
+        return cls(**data | {"cells": [Cell(**cell) for cell in data["cells"]], "curves": curves})
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        curves = {row: vars(sheet) for row, sheet in self.curves.items()}
+        return plain | {"cells": [vars(cell) for cell in self.cells], "curves": curves}
+
+    def find(self, scenario: Scenario, analysis: Analysis) -> Cell | None:
+        return self._cells.get(
+            _key(scenario.name, analysis.systems, analysis.label, analysis.varied)
+        )
+
+    def enter(self, scenario: Scenario, analysis: Analysis, recipe: Recipe) -> None:
+        """Add the cell, or give it a new recipe."""
+        if (cell := self.find(scenario, analysis)) is None:
+            cell = Cell(
+                scenario.name, list(analysis.systems), analysis.label, analysis.varied, {}, {}
+            )
+            self._cells[_key(cell.scenario, cell.systems, cell.method, cell.varied)] = cell
+            self.cells.append(cell)
+            self.add_row(cell, "")
+        for name, part in recipe.items():
+            cell.recipe[name] = self._parts.setdefault(json.dumps(part), len(self.parts))
+            if cell.recipe[name] == len(self.parts):
+                self.parts.append(part)
+        self.changed = True
+
+    def recipe(self, cell: Cell) -> Recipe:
+        return {name: self.parts[at] for name, at in cell.recipe.items()}
+
+    def add_row(self, cell: Cell, term: str) -> int:
+        cell.rows[term], self.rows, self.changed = self.rows, self.rows + 1, True
+        return cell.rows[term]
+
+    def widen_curve(self, row: int, points: int, style: dict[str, str]) -> None:
+        if str(row) not in self.curves:
+            height = min(points, _CHUNK_CELLS)
+            chunk = [height, min(4 * _CHUNK_CELLS // height, self.chunk[1])]
+            self.curves[str(row)] = CurveSheet(0, chunk, style)
+        if points > self.curves[str(row)].points:
+            self.curves[str(row)].points, self.changed = points, True
+
+    def note(self, text: str) -> int:
+        if gist(text) not in self._notes:
+            if len(self.notes) >= _MOST_NOTES and text != _OTHER_NOTES:
+                return self.note(_OTHER_NOTES)
+            self._notes[gist(text)], self.changed = len(self.notes), True
+            self.notes.append(text)
+        return self._notes[gist(text)]
+
+
+def _key(scenario: str, systems: Any, method: str, varied: dict[str, Any]) -> tuple[str, ...]:
+    return scenario, method, json.dumps(varied, sort_keys=True) if varied else "", *systems
+
+
+def _power_of_two(number: int) -> int:
+    return 1 << (number - 1).bit_length()

@@ -1,0 +1,105 @@
+"""Arrays of (layer, row, replication) that the driver alone writes, a whole chunk at a time."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.store.encoding import MemoryArray, intact
+from macrorep_core.arrays import Floats, Integers
+
+_CACHED = 16
+
+
+class Sheet(NamedTuple):
+    path: Path
+    chunk: tuple[int, int, int]
+    """A chunk holds every layer, so that a replication's fields are stored in one step."""
+
+
+class Chunks:
+    """Reads and changes sheets. A chunk that is missing or damaged reads as NaN."""
+
+    def __init__(self) -> None:
+        self._clean: dict[Path, Floats] = {}
+        self._changed: dict[Path, Floats] = {}
+        self._codec = functools.cache(lambda shape: MemoryArray(shape, shape, ("a", "b", "c")))
+        self.damaged: set[Path] = set()
+
+    @property
+    def unsaved_bytes(self) -> int:
+        return sum(chunk.nbytes for chunk in self._changed.values())
+
+    def read(self, sheet: Sheet, rows: range, stop: int, layers: slice = slice(None)) -> Floats:
+        """Replications 0 to `stop` of some rows."""
+        height, width = sheet.chunk[1:]
+        values = np.full((len(range(sheet.chunk[0])[layers]), len(rows), stop), np.nan)
+        for band, inside, outside in _bands(rows, height):
+            for first in range(0, stop, width):
+                chunk = self._load(_path(sheet, band, first // width), sheet)
+                if chunk is not None:
+                    values[:, outside, first : first + width] = chunk[
+                        layers, inside, : stop - first
+                    ]
+        return values
+
+    def write(self, sheet: Sheet, row: int, replications: Integers, values: Floats) -> None:
+        """Set the rows from `row` on, for increasing `replications`."""
+        height, width = sheet.chunk[1:]
+        for column in range(replications[0] // width, replications[-1] // width + 1):
+            low, high = np.searchsorted(replications, (column * width, (column + 1) * width))
+            within = replications[low:high] - column * width
+            for band, inside, outside in _bands(range(row, row + values.shape[1]), height):
+                if len(within):
+                    self._edit(_path(sheet, band, column), sheet)[:, inside, within] = values[
+                        :, outside, low:high
+                    ]
+
+    def drain(self) -> Iterator[tuple[Path, bytes]]:
+        """The changed chunks, encoded. Each counts as saved once the next is asked for."""
+        for path in list(self._changed):
+            chunk = self._changed[path]
+            yield path, self._codec(chunk.shape).encode(chunk)["c.0.0.0"]
+            self._remember(path, self._changed.pop(path))
+
+    def _edit(self, path: Path, sheet: Sheet) -> Floats:
+        if path not in self._changed:
+            chunk = self._load(path, sheet)
+            self._changed[path] = np.full(sheet.chunk, np.nan) if chunk is None else chunk
+            self._clean.pop(path, None)
+        return self._changed[path]
+
+    def _load(self, path: Path, sheet: Sheet) -> Floats | None:
+        if path in self._changed:
+            return self._changed[path]
+        if (chunk := self._clean.pop(path, None)) is None:
+            try:
+                data = path.read_bytes()
+            except FileNotFoundError:
+                return None
+            if not intact(data):
+                self.damaged.add(path)
+                return None
+            chunk = self._codec(sheet.chunk).decode({"c.0.0.0": data})
+        self._remember(path, chunk)
+        return chunk
+
+    def _remember(self, path: Path, chunk: Floats) -> None:
+        self._clean[path] = chunk
+        if len(self._clean) > _CACHED:
+            del self._clean[next(iter(self._clean))]
+
+
+@functools.lru_cache(maxsize=4096)
+def _path(sheet: Sheet, band: int, column: int) -> Path:
+    return sheet.path / f"c.0.{band}.{column}"
+
+
+def _bands(rows: range, height: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each band of chunks that the rows touch, with their place inside it and among the rows."""
+    for band in range(rows.start // height, (rows.stop - 1) // height + 1):
+        low, high = max(rows.start, band * height), min(rows.stop, (band + 1) * height)
+        inside = slice(low - band * height, high - band * height)
+        yield band, inside, slice(low - rows.start, high - rows.start)

@@ -1,0 +1,217 @@
+"""Create or extend a store. Only the driver, holding the folder's lock, does so.
+
+Every file is replaced in one step and synced. The catalogue is saved before the chunks that it
+describes, and a result counts only when all of its parts are there, so a crash loses only what
+was not yet saved.
+"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from macrorep.files import sync_folder, write_durably
+from macrorep.folder import Folder
+from macrorep.lock import Lock
+from macrorep.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
+from macrorep.store import encoding
+from macrorep.store.catalogue import Catalogue, Cell
+from macrorep.store.encoding import METADATA, Files, MemoryArray
+from macrorep.store.reading import FORMAT_VERSION, Store, sealed
+from macrorep.study.recipes import analysis_recipe, changes
+from macrorep.study.spec import Analysis, Scenario, Study
+from macrorep.text import count
+from macrorep_core.arrays import Integers
+from macrorep_core.errors import InputError
+
+_SAVE_EVERY = 2.0
+_MOST_UNSAVED_BYTES = 48 * 2**20
+_MOST_TERMS = 10_000
+
+
+def reconcile(folder: Folder, study: Study) -> Store:
+    """The folder's store as it will be for `study`, in memory. Nothing is written.
+
+    Raises InputError if results that the study would use were made in another way.
+    """
+    if folder.store.exists():
+        store = Store.open(folder)
+    else:
+        rows = sum(len(scenario.analyses) for scenario in study.scenarios)
+        store = Store(folder, study, [], Catalogue.sized_for(rows, study.replications))
+    catalogue = store.catalogue
+    conflicts: dict[str, dict[str, None]] = {}
+    for scenario in study.scenarios:
+        for analysis in scenario.analyses:
+            recipe, cell = (
+                analysis_recipe(study, scenario, analysis),
+                catalogue.find(scenario, analysis),
+            )
+            if cell and catalogue.recipe(cell) == recipe:
+                continue
+            if cell and _has_outcomes(store, cell):
+                for change in list(changes(catalogue.recipe(cell), recipe)) or ["its definition"]:
+                    conflicts.setdefault(change, {})[scenario.name] = None
+            else:
+                catalogue.enter(scenario, analysis, recipe)
+    if conflicts:
+        raise _refusal(folder, conflicts)
+    if study.replications > catalogue.replications:
+        catalogue.replications, catalogue.changed = study.replications, True
+    store.study = study
+    return store
+
+
+def _has_outcomes(store: Store, cell: Cell) -> bool:
+    for row in cell.rows.values():
+        status = store.status(row, store.catalogue.replications)
+        if (np.isfinite(status) & (status != Status.FAILED)).any():
+            return True
+    return False
+
+
+def _refusal(folder: Folder, conflicts: dict[str, dict[str, None]]) -> InputError:
+    lines = [
+        f"  {change} (in {next(iter(names)) if len(names) == 1 else count(len(names), 'scenario')})"
+        for change, names in list(conflicts.items())[:20]
+    ]
+    return InputError(
+        f"{folder.path} holds results that were made another way:\n" + "\n".join(lines) + "\n"
+        "Undo the change, give the changed method or scenario a new name, "
+        "use another folder with --out, or discard the old results with --fresh."
+    )
+
+
+class Writer:
+    def __init__(self, store: Store, lock: Lock) -> None:
+        self.store, self._lock, self.scratch = store, lock, lock.scratch
+        self._saved_at = time.monotonic()
+        self._described: dict[str, Any] = {}
+        if not store.folder.store.exists():
+            # Made elsewhere and moved, so that a store never exists in part.
+            draft = lock.scratch / "store"
+            root = {"program": "macrorep", "format_version": FORMAT_VERSION}
+            self._put({METADATA: encoding.group(root)} | self._catalogue() | self._study(), draft)
+            draft.rename(store.folder.store)
+            sync_folder(store.folder.path)
+        self._describe()
+        self.save_study()
+
+    def save_study(self) -> None:
+        """Store the resolved study and its provenance."""
+        self._lock.check()
+        self._put(self._study())
+
+    def add(self, scenario: Scenario, replications: Integers, records: Records) -> None:
+        catalogue = self.store.catalogue
+        notes = np.array([catalogue.note(text) for text in records.notes])
+        for at, terms in records.by_analysis.items():
+            cell = self.store.cell(scenario, scenario.analyses[at])
+            for term in terms:
+                if term not in cell.rows:
+                    self._add_term(cell, term, scenario.analyses[at])
+            for term, row in cell.rows.items():
+                record = terms.get(term) or Record(absent(terms[""].fields[STATUS]), None, {})
+                fields = record.fields.copy()
+                if len(notes):
+                    noted = np.isfinite(fields[NOTE])
+                    fields[NOTE, noted] = notes[fields[NOTE, noted].astype(int)]
+                if record.curves is not None:
+                    catalogue.widen_curve(row, record.curves.shape[1], record.style)
+                    self.store.chunks.write(
+                        self.store.curve_sheet(row), 0, replications, record.curves
+                    )
+                self.store.chunks.write(self.store.outcomes, row, replications, fields[:, None])
+            if self.store.chunks.unsaved_bytes > _MOST_UNSAVED_BYTES:
+                self.save()
+
+    def save_if_due(self) -> None:
+        if time.monotonic() - self._saved_at > _SAVE_EVERY:
+            self.save()
+
+    def save(self) -> None:
+        self._lock.check()
+        if self.store.catalogue.changed:
+            self._describe()
+        for path, data in self.store.chunks.drain():
+            write_durably(path, data, self._lock.scratch)
+        self._saved_at = time.monotonic()
+
+    def discard_damaged(self) -> int:
+        """Remove the damaged chunks met so far, which other Zarr readers would trip over."""
+        damaged = self.store.chunks.damaged
+        for path in damaged:
+            if path.exists() and not encoding.intact(path.read_bytes()):
+                path.unlink()
+        found, self.store.chunks.damaged = len(damaged), set()
+        return found
+
+    def _add_term(self, cell: Cell, term: str, analysis: Analysis) -> None:
+        if len(cell.rows) > _MOST_TERMS:
+            raise InputError(f"{analysis.title} returns more than {_MOST_TERMS:,} distinct terms")
+        # The replications that are already stored did not return this term. If one of the
+        # cell's rows has lost them, they are run again, and that corrects this row too.
+        status = self.store.status(cell.rows[""], self.store.catalogue.replications)
+        row, stored = self.store.catalogue.add_row(cell, term), np.flatnonzero(np.isfinite(status))
+        if len(stored):
+            self.store.chunks.write(
+                self.store.outcomes, row, stored, absent(status[stored])[:, None]
+            )
+
+    def _catalogue(self) -> Files:
+        return {f"catalogue/{METADATA}": sealed(self.store.catalogue.to_json())}
+
+    def _study(self) -> Files:
+        content = {"resolved": self.store.study.to_json(), "provenance": self.store.provenance}
+        return {f"study/{METADATA}": sealed(content)}
+
+    def _describe(self) -> None:
+        """Save the catalogue, and the metadata and labels derived from it for other readers."""
+        catalogue = self.store.catalogue
+        self._put(self._catalogue())
+        catalogue.changed = False
+        if self._is_news("outcomes", (catalogue.rows, catalogue.replications)):
+            self._put(self._labels())
+        for row, curve in catalogue.curves.items():
+            if self._is_news(row, (curve.points, catalogue.replications)):
+                shape, dimensions = (2, *self._described[row]), ("axis", "point", "replication")
+                points = MemoryArray(shape, self.store.curve_sheet(int(row)).chunk, dimensions)
+                self._put(
+                    {
+                        f"curves/{METADATA}": encoding.group(),
+                        f"curves/{row}/{METADATA}": encoding.group(curve.style),
+                        f"curves/{row}/points/{METADATA}": points.metadata,
+                    }
+                )
+
+    def _is_news(self, name: str, shape: tuple[int, int]) -> bool:
+        before, self._described[name] = self._described.get(name), shape
+        return before != shape
+
+    def _labels(self) -> Files:
+        catalogue = self.store.catalogue
+        names = "scenario", "system", "method", "options", "term"
+        labels = np.empty((len(names), catalogue.rows), dtype=object)
+        for cell in catalogue.cells:
+            analysis = Analysis(cell.method, "", tuple(cell.systems), varied=cell.varied)
+            for term, row in cell.rows.items():
+                labels[:, row] = cell.scenario, analysis.system, cell.method, analysis.variant, term
+        files = encoding.array("field", np.array(FIELDS, dtype=object), ("field",))
+        files |= encoding.array("replication", np.arange(catalogue.replications), ("replication",))
+        for name, values in zip(names, labels, strict=True):
+            files |= encoding.array(name, values, ("result",))
+        codes = ", ".join(f"{status.value} {status.name.lower()}" for status in Status)
+        outcomes = MemoryArray(
+            (len(FIELDS), catalogue.rows, catalogue.replications),
+            self.store.outcomes.chunk,
+            ("field", "result", "replication"),
+            attributes={"coordinates": " ".join(names), "status_codes": codes},
+        )
+        return files | {f"outcomes/{METADATA}": outcomes.metadata}
+
+    def _put(self, files: Files, root: Path | None = None) -> None:
+        for name, data in files.items():
+            path = (root or self.store.folder.store) / name
+            if not (path.is_file() and path.read_bytes() == data):
+                write_durably(path, data, self._lock.scratch)

@@ -1,0 +1,1 @@
+"""A YAML file, validated and expanded into a frozen study."""

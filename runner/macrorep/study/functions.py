@@ -1,0 +1,65 @@
+"""Check the keys of a study file against a user's own function."""
+
+import inspect
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+from macrorep import usercode
+from macrorep.config.nodes import Node, Problems
+from macrorep.config.typed import INVALID, REQUIRED, Key
+from macrorep.study.spec import Code
+from macrorep_core.errors import InputError
+
+
+class Functions:
+    """Imports each function once, so that a failure is reported once."""
+
+    def __init__(self, code: Code, problems: Problems) -> None:
+        self._code, self._problems = code, problems
+        self._loaded: dict[str, Any] = {}
+        self._errors: set[str] = set()
+
+    def get(self, reference: str, node: Node) -> Any:
+        """The function, or INVALID."""
+        if reference not in self._loaded:
+            self._loaded[reference] = INVALID
+            try:
+                usercode.add(self._code, reference)
+                self._loaded[reference] = usercode.load(self._code, reference)
+            except InputError as error:
+                if str(error) not in self._errors:
+                    self._problems.add(node, "", str(error))
+                self._errors.add(str(error))
+        return self._loaded[reference]
+
+
+class Signature(NamedTuple):
+    inputs: int | None
+    """How many positional arguments it is called with; None for any number."""
+    keys: dict[str, Key]
+
+
+def signature_of(
+    function: Callable[..., Any], given: Collection[str], inputs: int | None = None
+) -> Signature:
+    """Splits the parameters into inputs and keys.
+
+    Unless their number is stated, the inputs are the leading parameters that have no default and
+    are not among the `given` keys.
+    """
+    parameters = list(inspect.signature(function).parameters.values())
+    kinds = {parameter.kind for parameter in parameters}
+    leading = 0
+    for parameter in parameters[:inputs]:
+        optional = parameter.default is not REQUIRED or parameter.name in given
+        if parameter.kind > parameter.POSITIONAL_OR_KEYWORD or (optional and leading):
+            break
+        leading += 1
+    keys = {
+        parameter.name: Key(Node, REQUIRED if parameter.default is REQUIRED else None)
+        for parameter in parameters[leading:]
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    }
+    if inspect.Parameter.VAR_KEYWORD in kinds:
+        keys = dict.fromkeys(given, Key(Node, None)) | keys
+    return Signature(None if inspect.Parameter.VAR_POSITIONAL in kinds else leading, keys)

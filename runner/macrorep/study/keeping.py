@@ -1,0 +1,70 @@
+"""Which trajectories and magnitudes a study keeps."""
+
+from typing import NamedTuple
+
+from macrorep.study.binding import model_of, options_of
+from macrorep.study.recipes import system_recipe
+from macrorep.study.spec import Scenario, Study
+from macrorep.text import digest, slug
+from macrorep_core.methods import METHODS
+
+MAIN = "main"
+"""Names the first output of a user's model, whose real name is not known before it runs."""
+
+
+class Kept(NamedTuple):
+    """One thing that is stored for each of the first `replications`."""
+
+    group: str
+    replications: int
+    fingerprint: str
+    system: str
+    run: int | None
+    output: str | None = None
+    analysis: int | None = None
+    """For magnitudes, an analysis that makes this transform."""
+    bins: int | None = None
+
+    def path(self, replication: int) -> str:
+        return f"{self.group}/{replication}" + ("" if self.run is None else f"-{self.run}")
+
+
+def trajectory_group(scenario: str, system: str, output: str) -> str:
+    return f"trajectories/{slug(scenario)}/{slug(system)}/{slug(output)}"
+
+
+def main_output(scenario: Scenario, system: str) -> str:
+    model = model_of(scenario.systems[system])
+    return next(iter(model.outputs)) if model else MAIN
+
+
+def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
+    """Each system's main output and those named by `of`, and each distinct transform."""
+    trajectories, magnitudes = (
+        study.replications if count is None else min(count, study.replications)
+        for count in (study.keep.trajectories, study.keep.magnitudes)
+    )
+    found: dict[tuple[str, int | None], Kept] = {}
+    for name, system in scenario.systems.items():
+        uses = [(at, one) for at, one in enumerate(scenario.analyses) if name in one.systems]
+        if not uses or not (trajectories or magnitudes):
+            continue
+        fingerprint = digest(system_recipe(study, scenario, name))
+        outputs = [None, *(analysis.of for _, analysis in uses)] if trajectories else []
+        for output in dict.fromkeys(outputs):
+            group = trajectory_group(scenario.name, name, output or main_output(scenario, name))
+            for run in range(system.runs) if system.runs else [None]:
+                kept = Kept(group, trajectories, fingerprint, name, run, output)
+                found.setdefault((group, run), kept)
+        for at, analysis in uses if magnitudes and study.keep.bins != 0 else []:
+            method = METHODS.get(analysis.method)
+            if method and method.transformed:
+                parts = [method.transformed.name(options_of(analysis))]
+                parts += (
+                    [analysis.of] if analysis.of not in (None, main_output(scenario, name)) else []
+                )
+                parts += [] if analysis.above is None else [f"above{analysis.above}"]
+                group = f"magnitudes/{slug(scenario.name)}/{slug(name)}/{slug('-'.join(parts))}"
+                kept = Kept(group, magnitudes, fingerprint, name, None, None, at, study.keep.bins)
+                found.setdefault((group, None), kept)
+    return tuple(found.values())

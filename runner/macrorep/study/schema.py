@@ -1,0 +1,116 @@
+"""The JSON Schema of a study file, derived from the definitions that check it."""
+
+import dataclasses
+import inspect
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+from macrorep.config.nodes import Node
+from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
+from macrorep.study import keys
+from macrorep_core.methods import METHODS
+from macrorep_core.models import MODELS
+
+Schema = dict[str, Any]
+
+_PARAMETER = {"$ref": "#/definitions/parameter"}
+_NAMES = {"type": ["array", "string", "number"]}
+
+
+def study_schema() -> Schema:
+    definitions: Schema = {"parameter": {"type": "string", "pattern": "^\\$"}}
+    models = {name: (model, keys_of(model)) for name, model in MODELS.items()}
+    methods = {}
+    for name, method in METHODS.items():
+        options = {key: item for key, item in keys_of(method.function).items() if key != "paired"}
+        methods[name] = method.function, options
+    method = _entry("method", keys.METHOD, methods, definitions)
+    method["properties"] |= {
+        "vary": _or_parameter(_mapping_of(_or_parameter({"type": "array", "minItems": 1}))),
+        "scenarios": _NAMES,
+        "systems": _NAMES,
+    }
+    study = _object(keys.STUDY, definitions, parameters=False)
+    study["properties"] |= {
+        "name": {"type": ["string", "number"]},
+        "description": {"type": "string"},
+        "parameters": {"type": "object"},
+        "scenarios": _mapping_of({"type": ["object", "null"]}),
+        "grid": _mapping_of({"type": "array", "minItems": 1}),
+        "systems": _mapping_of(_or_parameter(_entry("model", keys.SYSTEM, models, definitions))),
+        "methods": _mapping_of(_or_parameter(method)),
+        "keep": {"anyOf": [_of(kind, definitions) for kind in (keys.Amount, keys.KeepKeys)]},
+    }
+    header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "macrorep study"}
+    return header | study | {"definitions": definitions}
+
+
+def _entry(
+    tag: str,
+    common: Mapping[str, Key],
+    choices: Mapping[str, tuple[Any, Mapping[str, Key]]],
+    definitions: Schema,
+) -> Schema:
+    """A system or a method. No key is required, since `like` or `vary` may supply it."""
+    properties = _object(common, definitions)["properties"]
+    named = [{"const": name, "description": _summary(item)} for name, (item, _) in choices.items()]
+    properties[tag] = {"anyOf": [*named, {"type": "string", "pattern": ":"}, _PARAMETER]}
+    cases = [
+        {
+            "if": {"properties": {tag: {"const": name}}, "required": [tag]},
+            "then": {
+                "properties": dict.fromkeys(common, True) | _object(own, definitions)["properties"],
+                "additionalProperties": False,
+            },
+        }
+        for name, (_, own) in choices.items()
+    ]
+    return {"type": "object", "properties": properties, "allOf": cases}
+
+
+def _object(own: Mapping[str, Key], definitions: Schema, *, parameters: bool = True) -> Schema:
+    properties = {}
+    for name, key in own.items():
+        schema = _of(key.kind, definitions)
+        properties[name] = _or_parameter(schema) if parameters and schema else schema
+        if key.default not in (REQUIRED, None) and not dataclasses.is_dataclass(key.default):
+            properties[name]["default"] = to_plain(key.default)
+    required = [name for name, key in own.items() if key.default is REQUIRED or name == "dist"]
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": required,
+        "additionalProperties": False,
+    }
+
+
+def _of(kind: Any, definitions: Schema) -> Schema:
+    origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if kind is Node:
+        return {}
+    if origin is types.UnionType and all(map(dataclasses.is_dataclass, members)):
+        return {"anyOf": [_of(member, definitions) for member in members]}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        definitions[kind.__name__] = _object(keys_of(kind), definitions)
+        return {"$ref": f"#/definitions/{kind.__name__}"}
+    if origin in (dict, Mapping):
+        return _mapping_of(_or_parameter(_of(members[1], definitions)))
+    schema = adapter(kind).json_schema()
+    if schema.get("type") == "array":
+        item = schema.pop("prefixItems")[0] if "prefixItems" in schema else schema["items"]
+        schema["items"] = _or_parameter(item)
+    return schema
+
+
+def _or_parameter(schema: Schema) -> Schema:
+    return {"anyOf": [schema, _PARAMETER]}
+
+
+def _mapping_of(schema: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": schema}
+
+
+def _summary(item: Any) -> str:
+    return " ".join((inspect.getdoc(item) or "").split("\n\n")[0].split())

@@ -1,0 +1,128 @@
+"""The tidy tables, as rows and as files."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from macrorep.folder import Folder
+from macrorep.study.spec import Study
+from macrorep.tables.lines import Line
+from macrorep.tables.reduction import COLUMNS, Reduction
+from macrorep.text import flow, suggest
+from macrorep_core.errors import InputError
+
+_COUNTS = ("replications", "failed", "not_applicable")
+_NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
+
+
+class Labels:
+    """The columns that say which line a row belongs to."""
+
+    def __init__(self, study: Study, others: tuple[str, ...]) -> None:
+        scenarios = study.scenarios
+        self._parameters = list({name: 0 for one in scenarios for name in one.parameters})
+        varied = {name: 0 for one in scenarios for each in one.analyses for name in each.varied}
+        # A varied `level` is the coverage table's own column.
+        self._options = [name for name in varied if not (name == "level" and name in others)]
+        taken = {"scenario", "system", "method", "term", *others}
+        options = _renamed(self._options, taken, "option_")
+        parameters = _renamed(self._parameters, taken | set(options), "param_")
+        self.columns = ["scenario", *parameters, "system", "method", *options, "term"]
+
+    def of(self, line: Line) -> list[Any]:
+        scenario, analysis = line.scenario, line.analysis
+        return [
+            scenario.name,
+            *(_cell(scenario.parameters.get(name)) for name in self._parameters),
+            analysis.system,
+            analysis.label,
+            *(_cell(analysis.varied.get(name)) for name in self._options),
+            line.term,
+        ]
+
+
+class Tidy:
+    """One table. An empty cell is None."""
+
+    def __init__(self, reduction: Reduction, name: str) -> None:
+        if name not in COLUMNS:
+            raise InputError(f"there is no table `{name}`; {suggest(name, COLUMNS)}")
+        self._summaries, self.figures = reduction.summaries[name], COLUMNS[name]
+        self._labels = Labels(reduction.study, (*_COUNTS, *self.figures))
+        self.columns = [*self._labels.columns, *_COUNTS, *self.figures]
+
+    def rows(self) -> Iterator[list[Any]]:
+        for line, replications, failed, not_applicable, figures in self._summaries:
+            labels = self._labels.of(line)
+            cells = [replications, failed, not_applicable, *map(figures.get, self.figures)]
+            points = np.size(replications)
+            columns = [c.tolist() if isinstance(c, np.ndarray) else [c] * points for c in cells]
+            for row in zip(*columns, strict=True):
+                yield labels + [None if cell != cell else cell for cell in row]
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(inert, self.columns))
+        writer.writerows(map(inert, row) for row in self.rows())
+        return text.getvalue()
+
+    def json(self) -> str:
+        def finite(cell: Any) -> Any:
+            return flow(cell) if isinstance(cell, float) and math.isinf(cell) else cell
+
+        rows = (dict(zip(self.columns, map(finite, row), strict=True)) for row in self.rows())
+        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as text."""
+    if isinstance(cell, bool):
+        return flow(cell)
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        return cell if _NUMBER.fullmatch(cell) else f"'{cell}"
+    return cell
+
+
+def write_tables(reduction: Reduction, folder: Folder) -> None:
+    """Write the tables that have rows, and the tracebacks of what failed."""
+    for name in COLUMNS:
+        path = folder.tables / f"{name}.csv"
+        if name in reduction.names:
+            folder.write(path, Tidy(reduction, name).csv().encode())
+        else:
+            path.unlink(missing_ok=True)
+    failures = [
+        f"{note.method}: {note.count:,} times, first in replication {note.first[1]} of "
+        f"{note.first[0]}\n{note.text}\n"
+        for note in reduction.notes("failed")
+    ]
+    if failures:
+        folder.write(folder.failures, "\n".join(failures).encode())
+    else:
+        folder.failures.unlink(missing_ok=True)
+
+
+def remove_tables(folder: Folder) -> None:
+    for path in (folder.failures, *(folder.tables / f"{name}.csv" for name in COLUMNS)):
+        path.unlink(missing_ok=True)
+
+
+def _cell(value: Any) -> Any:
+    return flow(value) if isinstance(value, dict | list) else value
+
+
+def _renamed(names: list[str], taken: set[str], prefix: str) -> list[str]:
+    columns = []
+    for name in names:
+        column = name
+        while column in taken or column in columns or (column != name and column in names):
+            column = prefix + column
+        columns.append(column)
+    return columns

@@ -1,0 +1,202 @@
+"""Users' own models and methods, named as `file.py:function` or `module:function`.
+
+Files beside the study are read once and then imported from memory. So every worker runs the code
+that the results are attributed to, even without that folder or after the file is edited.
+"""
+
+import ast
+import importlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import linecache
+import sys
+import threading
+import traceback
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from macrorep.study.spec import Code
+from macrorep.text import digest, suggest
+from macrorep_core.errors import InputError
+
+MOST_BYTES = 5_000_000
+
+RUNNING = threading.RLock()
+"""Held while users' code runs. It may use global state, as `random` and Ciw do."""
+
+
+def add(code: Code, reference: str) -> None:
+    """Read into `code` what the reference needs."""
+    target = reference.rpartition(":")[0]
+    folder = Path(code.folder)
+    if file := _local_file(target, lambda name: (folder / name).is_file()):
+        sources = _closure(folder, file, beside=PurePosixPath(file).parent)
+        code.sources.update(sources)
+        if sum(map(len, code.sources.values())) > MOST_BYTES:
+            raise InputError(f"the code beside the study passes the limit of {MOST_BYTES:,} bytes")
+        code.digests[reference] = digest(sorted(sources.values()))
+    elif target.endswith(".py"):
+        near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
+        raise InputError(f"there is no file {target} beside the study; {near}")
+    else:
+        code.digests[reference] = _installed_digest(target)
+
+
+def load(code: Code, reference: str) -> Callable[..., Any]:
+    """Import the function. Raises InputError, naming the user's line, if that fails."""
+    target, _, name = reference.rpartition(":")
+    try:
+        with RUNNING:
+            if file := _local_file(target, code.sources.__contains__):
+                module = _IMPORTER.entry(code, file)
+            else:
+                module = importlib.import_module(target)
+    except (Exception, SystemExit) as error:
+        frames = [
+            f
+            for f in traceback.extract_tb(error.__traceback__)
+            if f.filename.endswith(tuple(code.sources))
+        ]
+        place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+        raise InputError(
+            f"cannot import {target}{place}: {type(error).__name__}: {error}"
+        ) from None
+    function = getattr(module, name, None)
+    if not callable(function):
+        public = [key for key, item in vars(module).items() if isinstance(item, types.FunctionType)]
+        raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
+    return function  # type: ignore[no-any-return]
+
+
+def verify_installed(code: Code, reference: str) -> None:
+    """Refuse an installed module that is not the one the study was read with."""
+    target = reference.rpartition(":")[0]
+    local = _local_file(target, code.sources.__contains__)
+    if not local and _installed_digest(target) != code.digests[reference]:
+        raise InputError(f"the module {target} is not as it was when the run started")
+
+
+def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:
+    stem = target.replace(".", "/")
+    names = [target] if target.endswith(".py") else [f"{stem}.py", f"{stem}/__init__.py"]
+    return next(filter(exists, (PurePosixPath(name).as_posix() for name in names)), None)
+
+
+def _installed_digest(module: str) -> str:
+    """A hash of the module's source and of what it imports from its own package."""
+    try:
+        spec = importlib.util.find_spec(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {module}: {type(error).__name__}: {error}") from None
+    if spec is None:
+        raise InputError(f"cannot import {module}: it is neither installed nor beside the study")
+    origin = Path(spec.origin or "")
+    if origin.suffix != ".py":
+        return digest(origin.read_bytes().hex() if origin.is_file() else module)
+    root = origin.parents[module.count(".") + (origin.name == "__init__.py")]
+    # A lone module on PYTHONPATH imports its neighbours; site-packages are not the user's code.
+    only = module.partition(".")[0] if root.name.endswith("-packages") else None
+    sources = _closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
+    return digest(sorted(sources.values()))
+
+
+def _closure(
+    folder: Path, file: str, beside: PurePosixPath, only: str | None = None
+) -> dict[str, str]:
+    """The source of `file` and of every file in `folder`, or `beside` it, that it may import."""
+    sources: dict[str, str] = {}
+    pending = [file]
+    while pending:
+        if (name := pending.pop()) in sources:
+            continue
+        try:
+            sources[name] = importlib.util.decode_source((folder / name).read_bytes())
+            tree = ast.parse(sources[name], name)
+        except (OSError, SyntaxError, ValueError) as error:
+            raise InputError(f"cannot import {name}: {type(error).__name__}: {error}") from None
+        for parts in _imports(tree, PurePosixPath(name).parent.parts):
+            if parts[0] in sys.stdlib_module_names or only not in (None, parts[0]):
+                continue
+            for root in {PurePosixPath(), beside}:
+                for stem in (root.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1)):
+                    names = f"{stem}.py", f"{stem}/__init__.py"
+                    pending += [found for found in names if (folder / found).is_file()]
+    return sources
+
+
+def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            base += tuple(node.module.split(".")) if node.module else ()
+            yield from ((*base, alias.name) for alias in node.names)
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Serves the sources of one study at a time."""
+
+    def __init__(self) -> None:
+        self._folder = ""
+        self._sources: dict[str, str] = {}
+        self._roots: list[str] = []
+        self._modules: dict[str, types.ModuleType] = {}
+
+    def entry(self, code: Code, file: str) -> types.ModuleType:
+        if code.folder != self._folder or not self._sources.items() <= code.sources.items():
+            for module in self._modules.values():
+                sys.modules.pop(module.__name__, None)
+            self._folder, self._roots, self._modules = code.folder, [""], {}
+        self._sources = dict(code.sources)
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+        path = PurePosixPath(file)
+        if (root := f"{path.parent}/".removeprefix("./")) not in self._roots:
+            self._roots.append(root)
+        if file not in self._modules:
+            # Under a name of its own, since the file may be called queue.py.
+            name = f"_macrorep_{digest(file)}"
+            package = ".".join(path.parent.parts)
+            if f"{path.parent}/__init__.py" in self._sources:
+                importlib.import_module(package)
+                name = f"{package}.{name}"
+            module = sys.modules[name] = importlib.util.module_from_spec(self._spec(name, file))
+            self.exec_module(module)
+        return self._modules[file]
+
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        if fullname.partition(".")[0] in sys.stdlib_module_names:
+            return None
+        for stem in (root + fullname.replace(".", "/") for root in self._roots):
+            for file in (f"{stem}/__init__.py", f"{stem}.py"):
+                if file in self._sources:
+                    return self._spec(fullname, file)
+            if any(file.startswith(f"{stem}/") for file in self._sources):
+                return self._spec(fullname, f"{stem}/__init__.py")
+        return None
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        assert module.__spec__ is not None
+        file, origin = module.__spec__.loader_state, str(module.__spec__.origin)
+        source = self._sources.get(file, "")
+        # With no time of modification, tracebacks and debuggers show this text, not the file's.
+        linecache.cache[origin] = (len(source), None, source.splitlines(keepends=True), origin)
+        exec(compile(source, origin, "exec", dont_inherit=True), vars(module))
+        self._modules[file] = module
+
+    def _spec(self, name: str, file: str) -> importlib.machinery.ModuleSpec:
+        origin, package = str(Path(self._folder, file)), file.endswith("__init__.py")
+        spec = importlib.machinery.ModuleSpec(
+            name, self, origin=origin, loader_state=file, is_package=package
+        )
+        spec.has_location = True
+        return spec
+
+
+_IMPORTER = _Importer()
