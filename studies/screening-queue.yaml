@@ -7,9 +7,9 @@ replications: 1000
 
 parameters:
   factors:
-    arrivals: {acts_on: arrivals, amplitude: 0.45}
-    service: {acts_on: service, amplitude: 0.45}
-    idle: {acts_on: nothing, amplitude: 0.45} # Any term with this one is a false alarm.
+    arrivals: {acts_on: arrivals, amplitude: 0.25}
+    service: {acts_on: service, amplitude: 0.25}
+    idle: {acts_on: nothing, amplitude: 0.25} # Any term with this one is a false alarm.
 
 scenarios:
   by_customer: {index: customer, output: times_in_system}
@@ -41,6 +41,7 @@ methods:
     systems: [filter, filter_control]
     scenarios: [by_customer]
     order: 1
+    lags: 100
     vary: {window: [parzen, bartlett]} # Bartlett's window leaks.
 
 keep: 1

@@ -26,7 +26,7 @@ from macrorep_core.spectral import LagWindowEstimate
 
 Lags = Annotated[Count, Ge(2)]
 _FREQUENCY = "frequency (cycles per unit of time)"
-_SEGMENTS = 12
+_SEGMENTS = 10
 _SHORTEST_SEGMENT = 16
 
 
@@ -146,7 +146,7 @@ def log_spectrum_test(
 
     The term "ratio" is a's spectrum over b's, and "z" is (5.16): the difference of their logs over
     its standard error for Gaussian data. Queues are far from Gaussian, so the overall p-value
-    takes its error from the data instead: Welch's test on the log power of 12 segments in each
+    takes its error from the data instead: Welch's test on the log power of 10 segments in each
     octave of frequency, with Bonferroni's correction. The statistic is the most significant t.
     """
     outputs = as_output(a, "a"), as_output(b, "b")

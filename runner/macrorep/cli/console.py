@@ -101,8 +101,7 @@ def conclude(reduction: "Reduction", console: Console) -> int:
     folder, tally = reduction.store.folder, reduction.tally
     for name in ("power", "coverage", "values"):
         if name in reduction.names:
-            wide = Wide.of(reduction, name)
-            wide = wide.transposed() if len(wide.header) > max(9, len(wide.rows)) else wide
+            wide = Wide.of(reduction, name).upright()
             show(wide.caption)
             show_table(wide.header, wide.rows)
     for kind in ("warning", "not applicable", "failed"):

@@ -1,10 +1,74 @@
-def write(*a, **k):
-    pass
+"""The report's files in a results folder. Only figures that macrorep wrote are ever removed."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from macrorep.events import Observer
+from macrorep.folder import Folder
+from macrorep.tables.reduction import Reduction
+from macrorep.text import digest
+from macrorep.version import __version__
 
 
-def remove(*a):
-    pass
+def write(reduction: Reduction, observer: Observer, *, always: bool = False) -> None:
+    """Write the page and figures, unless they are current."""
+    folder, stamp = reduction.store.folder, _stamp(reduction)
+    if not always and _is_current(folder, stamp):
+        return
+    # First, so that a failure to draw cannot leave an old report beside new tables.
+    remove(folder)
+    from macrorep.report import page
+
+    html, figures = page.build(reduction, observer)
+    images = {f"{one.name}.png": one.png for one in figures} | {
+        f"{one.name}.pdf": one.pdf for one in figures
+    }
+    folder.write(_manifest(folder), json.dumps({"stamp": stamp, "figures": list(images)}).encode())
+    for name, data in images.items():
+        folder.write(folder.figures / name, data)
+    folder.write(folder.report, html.encode())
 
 
-def remove_if_outdated(*a):
-    pass
+def remove_if_outdated(reduction: Reduction) -> None:
+    if not _is_current(reduction.store.folder, _stamp(reduction)):
+        remove(reduction.store.folder)
+
+
+def remove(folder: Folder) -> None:
+    for path in (folder.report, *_figures(folder), _manifest(folder)):
+        path.unlink(missing_ok=True)
+
+
+def _manifest(folder: Folder) -> Path:
+    return folder.private / "report.json"
+
+
+def _written(folder: Folder) -> dict[str, Any]:
+    try:
+        return dict(json.loads(_manifest(folder).read_bytes()))
+    except (FileNotFoundError, ValueError):
+        return {"stamp": None, "figures": []}
+
+
+def _figures(folder: Folder) -> list[Path]:
+    return [folder.figures / Path(name).name for name in _written(folder)["figures"]]
+
+
+def _is_current(folder: Folder, stamp: str) -> bool:
+    return _written(folder)["stamp"] == stamp and all(
+        map(Path.exists, [folder.report, *_figures(folder)])
+    )
+
+
+def _stamp(reduction: Reduction) -> str:
+    """Changes whenever the report would. The tables must be written first."""
+    store, study = reduction.store, reduction.study
+    tables = [
+        hashlib.sha256((store.folder.tables / f"{name}.csv").read_bytes()).hexdigest()
+        for name in reduction.names
+    ]
+    return digest(
+        [__version__, study.text, study.replications, study.seeding.seed, store.provenance, tables]
+    )

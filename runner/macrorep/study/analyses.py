@@ -11,7 +11,7 @@ from macrorep.study import keys
 from macrorep.study.functions import Functions, signature_of
 from macrorep.study.spec import Analysis, is_users
 from macrorep.study.systems import Checked, choice, plain_keys
-from macrorep.study.templates import crossed, entries
+from macrorep.study.templates import crossed, entries, walk
 from macrorep.text import flow, suggest
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
@@ -35,6 +35,12 @@ def names_in(node: Node, choices: list[str], where: str, problems: Problems) -> 
     if not names:
         problems.add(node, where, "lists nothing")
     return names if problems.raised == before else None
+
+
+def uses(method: Node, system: str) -> bool:
+    if not isinstance(method.value, dict) or "systems" not in method.value:
+        return True
+    return any(system == str(item.value) for item in walk(method.value["systems"]))
 
 
 @dataclasses.dataclass(frozen=True)

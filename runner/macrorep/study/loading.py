@@ -123,10 +123,7 @@ class _Expansion:
     def _scenario(self, setting: Setting) -> Scenario:
         filler = Filler(setting, self._problems, self._used, self._known)
         absent, before = Node({}), self._problems.raised
-        systems = {
-            name: self._system(name, filler.deep(node, f"systems.{name}"), setting)
-            for name, node in filler.inherit(self._top.get("systems", absent), "systems").items()
-        }
+        defined = filler.inherit(self._top.get("systems", absent), "systems")
         methods = filler.inherit(self._top.get("methods", absent), "methods")
         active = {label: node for label, node in methods.items() if self._runs(label, node, filler)}
         if methods and not active and self._problems.raised == before:
@@ -134,9 +131,16 @@ class _Expansion:
                 f"no method runs in `{setting.row or setting.name}`: add it to some `scenarios`"
             )
             self._problems.add(self._top["methods"], "methods", message)
+        active = {label: filler.deep(node, f"methods.{label}") for label, node in active.items()}
+        # A system that no method here uses may depend on parameters that only other rows set.
+        systems = {
+            name: self._system(name, filler.deep(node, f"systems.{name}"), setting)
+            for name, node in defined.items()
+            if any(analyses.uses(method, name) for method in active.values())
+            or not filler.lacks_a_value(node)
+        }
         found = itertools.chain.from_iterable(
-            self._method(label, filler.deep(node, f"methods.{label}"), systems)
-            for label, node in active.items()
+            self._method(label, node, systems) for label, node in active.items()
         )
         return Scenario(
             setting.name,

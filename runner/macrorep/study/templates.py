@@ -132,6 +132,11 @@ class Filler:
             return node._replace(value=[self.deep(item, where) for item in node.value])
         return node
 
+    def lacks_a_value(self, node: Node) -> bool:
+        """Whether the node uses a parameter that only other scenarios set."""
+        elsewhere = {f"${name}" for name in self._known - self.setting.parameters.keys()}
+        return any(isinstance(item.value, str) and item.value in elsewhere for item in walk(node))
+
     def inherit(self, section: Node, where: str) -> dict[str, Node]:
         """The section's entries, each with the keys of the entry that it is `like`."""
         given = entries(self.shallow(section, where), where, self._problems)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from macrorep.tables.lines import Line
@@ -22,10 +22,10 @@ _LATEX = {
 }  # fmt: skip
 
 
-def with_error(estimate: float, error: float | None, places: int | None = None) -> str:
+def with_error(estimate: float, error: float | None) -> str:
     """As in 0.440 (0.016): the error to two figures, and the estimate to the same place."""
     if not error or not math.isfinite(error):
-        return f"{estimate:.6g}" if places is None else f"{estimate:.{places}f}"
+        return f"{estimate:.6g}"
     places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
     if -3 <= places <= 7 and abs(estimate) < 1e9:
         return (
@@ -35,20 +35,28 @@ def with_error(estimate: float, error: float | None, places: int | None = None) 
     return f"{estimate:.{min(max(figures, 0), 15)}e} ({error:.1e})"
 
 
-def rate_with_error(rate: float, error: float, count: int) -> str:
-    """A rate of 0 or 1 has no estimated error, and is shown as finely as its count resolves."""
-    return with_error(rate, error, max(1, math.floor(math.log10(count))))
+def rate_with_error(rate: float, error: float | None, count: int) -> str:
+    """To the places that the count supports, so that the rates of one table line up."""
+    places = math.ceil(math.log10(count) / 2 + 0.8)
+    while error and round(error, places) == 0:
+        places += 1
+    text = f"{round(rate, places) + 0:.{places}f}"
+    return f"{text} ({error:.{places}f})" if error else text
 
 
 class Titles:
-    """Names for lines, with the system only where one method runs on several."""
+    """Names for lines, with the system only where a method runs on several."""
 
-    def __init__(self, lines: Sequence[Line]) -> None:
-        self._systems = len({line.analysis.systems for line in lines}) > 1
+    def __init__(self, summaries: Sequence[Summary]) -> None:
+        self._systems: dict[str, set[str]] = {}
+        for summary in summaries:
+            analysis = summary.line.analysis
+            self._systems.setdefault(analysis.label, set()).add(analysis.system)
 
     def __call__(self, line: Line) -> str:
         title = line.analysis.title + (f": {line.term}" if line.term else "")
-        return f"{title}, {line.analysis.system}" if self._systems else title
+        several = len(self._systems[line.analysis.label]) > 1
+        return f"{title}, {line.analysis.system}" if several else title
 
 
 class Wide(NamedTuple):
@@ -59,22 +67,28 @@ class Wide(NamedTuple):
     @classmethod
     def of(cls, reduction: Reduction, name: str) -> "Wide":
         summaries = reduction.summaries[name]
-        title = Titles([summary.line for summary in summaries])
-        cells: dict[str, dict[str, str]] = {}
-        for summary in summaries:
-            line, figures = summary.line, summary.figures
-            if name != "curves":
-                cells.setdefault(title(line), {})[line.scenario.name] = _cell(name, summary)
-            for x, mean, error in (
-                zip(*(figures.get(key, ()) for key in ("x", "mean", "mcse")), strict=True)
-                if name == "curves"
-                else ()
-            ):
-                row = cells.setdefault(f"{title(line)} at {x:.10g}", {})
-                row[line.scenario.name] = with_error(mean, error)
-        scenarios = list({summary.line.scenario.name: 0 for summary in summaries})
-        rows = [[label, *(row.get(one, "") for one in scenarios)] for label, row in cells.items()]
-        return cls(_caption(reduction, name), ["method", *scenarios], rows)
+        title = Titles(summaries)
+        cells = (
+            (title(summary.line) + place, summary.line.scenario.name, text)
+            for summary in summaries
+            for place, text in _cells(name, summary)
+        )
+        return cls.pivot(_caption(reduction, name), cells)
+
+    @classmethod
+    def pivot(cls, caption: str, cells: Iterable[tuple[str, str, str]]) -> "Wide":
+        """From (method, scenario, text)."""
+        rows: dict[str, dict[str, str]] = {}
+        scenarios: dict[str, None] = {}
+        for method, scenario, text in cells:
+            rows.setdefault(method, {})[scenario] = text
+            scenarios[scenario] = None
+        body = [[method, *(row.get(one, "") for one in scenarios)] for method, row in rows.items()]
+        return cls(caption, ["method", *scenarios], body)
+
+    def upright(self) -> "Wide":
+        """Turned, if it has many more columns than rows."""
+        return self.transposed() if len(self.header) > max(7, len(self.rows) + 1) else self
 
     def transposed(self) -> "Wide":
         header, *rows = map(list, zip(self.header, *self.rows, strict=True))
@@ -114,15 +128,20 @@ class Wide(NamedTuple):
         return "\n".join(lines) + "\n"
 
 
-def _cell(name: str, summary: Summary) -> str:
+def _cells(name: str, summary: Summary) -> Iterator[tuple[str, str]]:
+    """The text of a summary, or of each point of a curve with its place."""
     figures, count = summary.figures, summary.replications
-    if not count:
-        return "failed" if summary.failed else "n/a" if summary.not_applicable else "not run"
-    if (estimate := figures.get(_ESTIMATES[name])) is None:
-        return "no truth"
-    if name in ("power", "coverage"):
-        return rate_with_error(estimate, figures["mcse"], count)
-    return with_error(estimate, figures.get("mcse"))
+    if not figures:
+        yield "", "failed" if summary.failed else "n/a" if summary.not_applicable else "not run"
+    elif name == "curves":
+        for x, mean, error in zip(figures["x"], figures["mean"], figures["mcse"], strict=True):
+            yield f" at {x:.10g}", with_error(mean, error)
+    elif (estimate := figures.get(_ESTIMATES[name])) is None:
+        yield "", "no truth"
+    elif name in ("power", "coverage"):
+        yield "", rate_with_error(estimate, figures["mcse"], count)
+    else:
+        yield "", with_error(estimate, figures.get("mcse"))
 
 
 def _caption(reduction: Reduction, name: str) -> str:

@@ -1,0 +1,194 @@
+"""A study's findings in plain sentences, drawn from its numbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from macrorep.report.comparisons import paired, rejections
+from macrorep.report.layout import Layout, is_null
+from macrorep.tables.reduction import Reduction, Summary
+from macrorep.tables.wide import rate_with_error
+from macrorep.text import count
+from macrorep_core.summaries import Z95
+
+_MOST_NAMED = 4
+_FALSE_ALARMS = 0.05
+"""The chance that any of a table's rates is said to miss its nominal level when none does."""
+
+
+def findings(reduction: Reduction) -> list[str]:
+    return [
+        *_power(reduction),
+        *_size(reduction),
+        *_coverage(reduction),
+        *_values(reduction),
+        *_curves(reduction),
+        *_notes(reduction),
+    ]
+
+
+def _power(reduction: Reduction) -> Iterator[str]:
+    layout = Layout(reduction, "power", lambda s: not s.line.term and not is_null(s.line))
+    by_systems: dict[str, dict[str, dict[str, Summary]]] = {}
+    for method, row in layout.by_method.items():
+        by_systems.setdefault(next(iter(row.values())).line.analysis.system, {})[method] = row
+    for systems, rows in list(by_systems.items())[:_MOST_NAMED]:
+        scenarios = max(rows.values(), key=len).keys()
+        rivals = {method: row for method, row in rows.items() if row.keys() == scenarios}
+        rates = {
+            m: float(np.mean([s.figures["rejection_rate"] for s in row.values()]))
+            for m, row in rivals.items()
+        }
+        best, *others = sorted(rates, key=lambda method: -rates[method])
+        fewest = min(summary.replications for summary in rivals[best].values())
+        where = (
+            f"In {next(iter(scenarios))}"
+            if len(scenarios) == 1
+            else f"On average over {count(len(scenarios), 'scenario')}"
+        )
+        where += (
+            f" with {systems}"
+            if len(by_systems) > 1
+            else " where the systems differ" * (" vs " in systems)
+        )
+        rate = rate_with_error(rates[best], None, fewest)
+        if not others:
+            yield f"{where}, {best} rejects at a rate of {rate}."
+            continue
+        level, behind = [], ""
+        for other in others:
+            gap = paired(
+                [(rivals[best][one], rivals[other][one]) for one in scenarios],
+                rejections(reduction),
+            )
+            if gap and gap.value > Z95 * gap.error:
+                behind = f" The next, {other}, is lower by {rate_with_error(*gap, fewest)}, a paired difference with its standard error."
+                break
+            level.append(other)
+        if level:
+            yield f"{where}, {_listed([best, *level])} reject most often, at up to {rate}, and do not differ beyond Monte Carlo error.{behind}"
+        else:
+            yield f"{where}, {best} is the most powerful, rejecting at a rate of {rate}.{behind}"
+
+
+def _size(reduction: Reduction) -> Iterator[str]:
+    alpha = reduction.study.alpha
+    if layout := Layout(reduction, "power", lambda summary: is_null(summary.line)):
+        words = "rejects equal systems too often", "rejects equal systems less often than it may"
+        misses = list(_misses(layout, "rejection_rate", lambda _: alpha, 1, words))
+        yield from misses or [
+            f"Where the systems are the same, every test keeps to its level of {alpha:g}, within Monte Carlo error."
+        ]
+
+
+def _coverage(reduction: Reduction) -> Iterator[str]:
+    if layout := Layout(
+        reduction, "coverage", lambda s: "coverage" in s.figures and s.figures["level"]
+    ):
+        words = "covers less often than it claims", "covers more often than it claims"
+        misses = list(
+            _misses(layout, "coverage", lambda summary: summary.figures["level"], -1, words)
+        )
+        yield from misses or [
+            "Every interval covers at its nominal level, within Monte Carlo error."
+        ]
+    if unknown := Layout(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
+        yield f"Coverage is not known for {_listed(list(unknown.by_method))} in {count(len(unknown.scenarios), 'scenario')}: give `truth`."
+
+
+def _misses(
+    layout: Layout,
+    column: str,
+    nominal: Callable[[Summary], float],
+    bad: int,
+    words: tuple[str, str],
+) -> Iterator[str]:
+    """The methods whose rates an exact binomial test, corrected for their number, tells from
+    nominal. `bad` is the sign of the harmful side, which comes first."""
+    threshold = _FALSE_ALARMS / (2 * len(layout.summaries()))
+    missing: set[str] = set()
+    for sign, what in zip((bad, -bad), words, strict=True):
+        found = {}
+        for method, row in layout.by_method.items():
+            if off := [s for s in row.values() if _tail(s, column, nominal(s), sign) < threshold]:
+                found[method] = off
+        missing |= found.keys()
+        for method, off in list(found.items())[:_MOST_NAMED]:
+            worst = max(off, key=lambda summary: sign * summary.figures[column])  # noqa: B023
+            rate = rate_with_error(worst.figures[column], worst.figures["mcse"], worst.replications)
+            cases = (
+                f" in {len(off):,} of {count(len(layout.by_method[method]), 'scenario')}, at worst"
+                if len(off) > 1
+                else ":"
+            )
+            yield f"{method} {what}{cases} {rate} against {nominal(worst):g} in {worst.line.scenario.name}."
+        if len(found) > _MOST_NAMED:
+            yield f"So too: {_listed(list(found)[_MOST_NAMED:])}."
+    if missing and (sound := [method for method in layout.by_method if method not in missing]):
+        yield f"Within Monte Carlo error of the nominal level throughout: {_listed(sound)}."
+
+
+def _tail(summary: Summary, column: str, nominal: float, sign: int) -> float:
+    trials = summary.replications
+    hits = round(summary.figures[column] * trials)
+    return float(
+        special.bdtrc(hits - 1, trials, nominal)
+        if sign > 0
+        else special.bdtr(hits, trials, nominal)
+    )
+
+
+def _values(reduction: Reduction) -> Iterator[str]:
+    layout = Layout(
+        reduction,
+        "values",
+        lambda s: bool(s.figures["theory"] is not None and s.figures.get("mcse")),
+    )
+    for method, row in list(layout.by_method.items())[:_MOST_NAMED]:
+        scenario, (*_, figures) = max(row.items(), key=lambda item: _errors_off(item[1]))
+        verdict = (
+            "differs from"
+            if _errors_off(row[scenario]) > -special.ndtri(_FALSE_ALARMS / 2 / len(row))
+            else "agrees with"
+        )
+        yield f"{method} {verdict} its true value: a mean of {figures['mean']:.4g} against {figures['theory']:.4g} in {scenario}{', its worst case' * (len(row) > 1)}."
+
+
+def _errors_off(summary: Summary) -> float:
+    return float(abs(summary.figures["mean"] - summary.figures["theory"]) / summary.figures["mcse"])
+
+
+def _curves(reduction: Reduction) -> Iterator[str]:
+    layout = Layout(reduction, "curves", lambda summary: summary.figures["theory"] is not None)
+    gaps = {
+        f"{method} in {scenario}": float(
+            np.median(np.abs(s.figures["mean"] / s.figures["theory"] - 1))
+        )
+        for method, row in layout.by_method.items()
+        for scenario, s in row.items()
+        if (s.figures["theory"] > 1e-100).all()
+    }
+    if gaps:
+        near, far = min(gaps, key=gaps.__getitem__), max(gaps, key=gaps.__getitem__)
+        ends = [f"{gaps[name]:.1%} for {name}" for name in dict.fromkeys((near, far))]
+        yield f"At their median point, mean curves are off theory by {'from ' * (len(ends) - 1)}{' to '.join(ends)}."
+
+
+def _notes(reduction: Reduction) -> Iterator[str]:
+    for kind, lead in (
+        ("failed", "Failed"),
+        ("not applicable", "Not applicable"),
+        ("warning", "Warning"),
+    ):
+        notes = [note for note in reduction.notes(kind) if note.matters]
+        for note in notes[:_MOST_NAMED]:
+            yield f"{lead}: {str(note).rstrip('.')}."
+        if len(notes) > _MOST_NAMED:
+            yield f"{lead}: {len(notes) - _MOST_NAMED} more kinds, listed under Notes."
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

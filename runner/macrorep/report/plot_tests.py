@@ -1,0 +1,145 @@
+"""Figures for tests."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from scipy import special
+
+from macrorep.records import Status
+from macrorep.report import canvas
+from macrorep.report.canvas import COLOURS, GREY, Plot
+from macrorep.report.layout import Layout, is_null
+from macrorep.report.trends import Measure, rate_of, trends
+from macrorep.tables.lines import Sample
+from macrorep.tables.reduction import Reduction
+from macrorep_core.summaries import Z95
+
+_MOST_METHODS = 42
+
+
+def plots(reduction: Reduction) -> Iterator[Plot]:
+    if not (layout := Layout(reduction, "power")):
+        return
+    alpha = reduction.study.alpha
+    yield from trends(
+        layout, Measure("power", "rejection rate", rate_of("rejection_rate"), lambda _: alpha)
+    )
+
+    methods = list(layout.by_method)[:_MOST_METHODS]
+    scenarios = canvas.spread_over(list(layout.scenarios), 6 if len(methods) > 10 else 12)
+    yield Plot(
+        "statistics",
+        "The absolute test statistic. A box spans the quartiles, with a line at the median and "
+        "whiskers from 2.5% to 97.5%. The black mark is the critical value, where it is known."
+        + canvas.shown(len(scenarios), len(layout.scenarios), "scenarios")
+        + canvas.shown(len(methods), len(layout.by_method), "methods"),
+        functools.partial(_boxes, layout, scenarios, methods),
+    )
+
+    null = Layout(reduction, "power", lambda summary: is_null(summary.line))
+    pool = null or layout
+    sets = canvas.in_sets(list(pool.by_method)[:_MOST_METHODS], len(COLOURS))
+    chosen = canvas.spread_over(list(pool.scenarios), 2 if len(sets) > 2 else 3)
+    where = (
+        "where the systems are the same" if null else "(no scenario has two systems defined alike)"
+    )
+    yield Plot(
+        "calibration",
+        f"The distribution of the p-values {where}. Under its null hypothesis a valid test stays on "
+        "the diagonal, within the grey 95% pointwise band, or below it."
+        + canvas.shown(len(chosen), len(pool.scenarios), "such scenarios"),
+        functools.partial(_calibration, pool, chosen, sets),
+    )
+
+
+def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
+    figure, axes = canvas.method_panels(scenarios, methods)
+    families = list({s.line.analysis.label: 0 for s in layout.summaries()})
+    for one, scenario in zip(axes, scenarios, strict=True):
+        rows, quantiles, colours, critical = [], [], [], []
+        for row, method in enumerate(methods):
+            if summary := layout.by_scenario[scenario].get(method):
+                sample = layout.reduction.sample(summary.line)
+                sizes = np.abs(sample.of(Status.TEST, "statistic"))
+                rows.append(row)
+                quantiles.append(np.quantile(sizes, [0.025, 0.25, 0.5, 0.75, 0.975]))
+                colours.append(
+                    COLOURS[families.index(summary.line.analysis.label) % (len(COLOURS) - 1)]
+                )
+                critical.append(critical_value(sample, layout.reduction.study.alpha))
+        if rows:
+            _draw_boxes(one, np.array(rows), np.array(quantiles), colours, critical)
+        one.set_xlabel("|statistic|")
+    return figure
+
+
+def _draw_boxes(
+    axes: Axes, y: np.ndarray, q: np.ndarray, colours: list[str], critical: list[float]
+) -> None:
+    axes.hlines(y, q[:, 0], q[:, 4], colors=colours, linewidth=1)
+    corners = np.stack([q[:, [1, 3, 3, 1]], y[:, None] + np.array([-0.3, -0.3, 0.3, 0.3])], axis=-1)
+    axes.add_collection(
+        PolyCollection(list(corners), facecolors=colours, edgecolors=colours, zorder=3)
+    )
+    axes.vlines(q[:, 2], y - 0.3, y + 0.3, color="white", linewidth=0.9, zorder=4)
+    axes.vlines(critical, y - 0.5, y + 0.5, color="black", linewidth=0.9, zorder=5)
+    if q.min() > 0 and q[:, 2].max() > 50 * q[:, 2].min():
+        canvas.log_scale(axes, "x")
+    else:
+        axes.set_xlim(left=0)
+
+
+def critical_value(sample: Sample, alpha: float) -> float:
+    """From t, F or the normal if one of them gives these p-values, else from where the p-values
+    cross alpha. NaN if they do not."""
+    sizes = np.abs(sample.of(Status.TEST, "statistic"))
+    pvalues, df = sample.of(Status.TEST, "pvalue"), sample.of(Status.TEST, "df")
+    df = np.where(np.isfinite(df), df, np.inf)
+    few, typical = slice(200), float(np.median(df))
+    if (
+        np.allclose(2 * special.stdtr(df[few], -sizes[few]), pvalues[few], rtol=1e-6, atol=1e-300)
+        and pvalues[few].any()
+    ):
+        return float(special.stdtrit(typical, 1 - alpha / 2))
+    if np.allclose(
+        special.fdtrc(df[few], df[few], sizes[few]), pvalues[few], rtol=1e-6, atol=1e-300
+    ):
+        return float(special.fdtri(typical, typical, 1 - alpha))
+    rejected = pvalues <= alpha
+    if (
+        rejected.all()
+        or not rejected.any()
+        or np.median(sizes[rejected]) <= np.median(sizes[~rejected])
+    ):
+        return np.nan
+    return float(np.quantile(sizes, 1 - rejected.mean()))
+
+
+def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]) -> Figure:
+    figure, axes = canvas.panels(len(scenarios) * len(sets), len(scenarios), 2.4)
+    levels = np.linspace(0, 1, 201)
+    for row, methods in enumerate(sets):
+        handles = {}
+        own = axes[row * len(scenarios) : (row + 1) * len(scenarios)]
+        for one, scenario in zip(own, scenarios, strict=True):
+            fewest = min(summary.replications for summary in layout.by_scenario[scenario].values())
+            reach = Z95 * np.sqrt(levels * (1 - levels) / fewest)
+            one.fill_between(
+                levels, levels - reach, levels + reach, color=GREY, alpha=0.2, linewidth=0
+            )
+            one.plot([0, 1], [0, 1], "--", color=GREY, linewidth=0.8)
+            for method, colour in zip(methods, COLOURS, strict=False):
+                if summary := layout.by_scenario[scenario].get(method):
+                    pvalues = np.sort(
+                        layout.reduction.sample(summary.line).of(Status.TEST, "pvalue")
+                    )
+                    share = np.searchsorted(pvalues, levels, side="right") / len(pvalues)
+                    (handles[method],) = one.plot(levels, share, color=colour, linewidth=1)
+            one.set(xlabel="level", ylabel="share of p-values ≤ level", xlim=(0, 1), ylim=(0, 1.02))
+            one.set_title(canvas.label(scenario, 28))
+        canvas.legend(own[-1], list(handles.values()), list(handles))
+    return figure
