@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         lag_window_interval,
         log_spectrum_test,
         moeller_welch_interval,
+        omnibus_test,
         screening_test,
         segment_magnitudes,
         spectrum,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
         wafm_test,
         welch_interval,
     )
+    from macrorep.readers import Log, read_log
     from macrorep.results import Results, open_results
     from macrorep_core.errors import InputError, NotApplicable
     from macrorep_core.models.base import Run
@@ -42,6 +44,7 @@ __all__ = [
     "Curve",
     "InputError",
     "Interval",
+    "Log",
     "NotApplicable",
     "Results",
     "Run",
@@ -63,7 +66,9 @@ __all__ = [
     "lag_window_interval",
     "log_spectrum_test",
     "moeller_welch_interval",
+    "omnibus_test",
     "open_results",
+    "read_log",
     "run",
     "screening_test",
     "segment_magnitudes",
@@ -77,6 +82,8 @@ __all__ = [
 _HOMES = {
     "run": "macrorep.api",
     "RunError": "macrorep.errors",
+    "Log": "macrorep.readers",
+    "read_log": "macrorep.readers",
     "Results": "macrorep.results",
     "open_results": "macrorep.results",
     "InputError": "macrorep_core.errors",

@@ -9,6 +9,7 @@ from macrorep_core.methods import (
     discrimination,
     intervals,
     magnitudes,
+    omnibus,
     screening,
     spectra,
     validation,
@@ -33,6 +34,7 @@ wafm = _checked(discrimination.wafm)
 wafm_test = _checked(discrimination.wafm_test)
 batch_means_test = _checked(discrimination.batch_means_test)
 interarrival_test = _checked(discrimination.interarrival_test)
+omnibus_test = _checked(omnibus.omnibus_test)
 busy_magnitudes = _checked(magnitudes.busy_magnitudes)
 segment_magnitudes = _checked(magnitudes.segment_magnitudes)
 batch_means_interval = _checked(intervals.batch_means_interval)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from macrorep.cli import results, studies
+from macrorep.cli import logs, results, studies
 from macrorep.cli.exits import exit_codes
 from macrorep.version import __version__
 
@@ -27,7 +27,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*studies.COMMANDS, *results.COMMANDS],
+    commands=[*studies.COMMANDS, *results.COMMANDS, *logs.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="macrorep")

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from macrorep.text import printable
+from macrorep_core.paths import Output, Trajectory
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "os^DvPX"
 GREY = "#555555"
 WIDTH = 9.0
+_SLICES = 600
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
@@ -165,3 +167,24 @@ def method_panels(
         )
         one.add_collection(shading, autolim=False)
     return figure, axes
+
+
+def draw_output(
+    axes: Axes, output: Output, most: int | None = None, colour: str = COLOURS[0]
+) -> None:
+    """The first `most` points. A long run is drawn as its range in each of many slices."""
+    x, y = (values[:most] for values in points_of(output))
+    if len(x) <= 4 * _SLICES:
+        style = "steps-post" if isinstance(output, Trajectory) else "default"
+        axes.plot(x, y, color=colour, linewidth=0.8, drawstyle=style)
+        return
+    edges = np.linspace(x[0], x[-1], _SLICES + 1)
+    first = np.searchsorted(x, edges[:-1], side="right") - 1
+    low, high = np.minimum.reduceat(y, first), np.maximum.reduceat(y, first)
+    axes.fill_between(edges[:-1], low, high, step="post", color=colour, linewidth=0.3)
+
+
+def points_of(output: Output) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(output, Trajectory):
+        return np.append(output.times, output.end), np.append(output.values, output.values[-1])
+    return np.arange(len(output)), output

@@ -1,0 +1,260 @@
+"""One test of whether two trajectories differ, with nothing to tune.
+
+It compares several features of equal batches. Each is a residual from a fit to both records
+together, so that if the systems are the same, their batches are exchangeable.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from macrorep_core import batching, clocks, student
+from macrorep_core.arrays import Floats, Integers, moments, unit_of
+from macrorep_core.errors import InputError
+from macrorep_core.fourier import Grid, transform
+from macrorep_core.methods.registry import method
+from macrorep_core.outcomes import Outcome, TestResult, Value
+from macrorep_core.paths import Trajectory, require_trajectory
+
+_FEWEST_BATCHES, _MOST_BATCHES = 12, 64
+_JUMPS_PER_BATCH = 30
+_MOST_SAMPLES = 2**15
+_STRATA = 12
+_RATES_SHARE = 0.85
+"""Of alpha. A change of rate is the hardest to see; the rest show strongly when they show at all."""
+RATES = ("arrival_rate", "service_rate")
+
+
+@method("test", needs_trajectory=True, independent=True)
+def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
+    """Test whether two independent, stationary trajectories come from the same system.
+
+    The p-value covers all the terms together, and the statistic is its normal score. The terms say
+    what differs, each with its own unadjusted p-value and a statistic that is positive where `a`
+    has more: "arrival_rate", "service_rate", "mean_level", "busy_throughput",
+    "arrival_regularity", "service_regularity", "arrival_feedback", "service_feedback", and
+    "dynamics_<low>-<high>" for Fourier bins, whose
+    periods are "batch_length" over the bin. Records on unlike clocks are put on the coarser one.
+    """
+    a, b, warnings = clocks.on_one_clock(require_trajectory(a, "a"), require_trajectory(b, "b"))
+    shorter = min(a.duration, b.duration)
+    if max(a.duration, b.duration) > 1000 * shorter:
+        raise InputError(
+            "one record is over 1,000 times as long as the other: are the units alike?"
+        )
+    jumps = (len(a.times) + len(b.times)) * shorter / (a.duration + b.duration)
+    batches = min(max(int(jumps / _JUMPS_PER_BATCH), _FEWEST_BATCHES), _MOST_BATCHES)
+    layouts = batching.matched(a, b, batches)
+    floor = min(a.values.min(), b.values.min())
+    unit = unit_of(max(a.values.max(), b.values.max()) - floor or 1)
+    records = [
+        _Record.of(path, layout, floor, unit) for path, layout in zip((a, b), layouts, strict=True)
+    ]
+    features = dict(_features(records, jumps / batches))
+
+    tests = {name: _compare(*values) for name, values in features.items()}
+    others = [test.pvalue for name, test in tests.items() if name not in RATES]
+    pvalue = min(
+        _sidak(_both_rates(tests, features), 1 / _RATES_SHARE),
+        _sidak(min(others), len(others) / (1 - _RATES_SHARE)),
+    )
+    warnings += layouts[0].warnings(a) + layouts[1].warnings(b)
+    if student.clearly_correlated(*map(moments, features["arrival_rate"])):
+        warnings += (
+            "the arrival rate varies slowly, as with a trend or cycle, which blunts the test",
+        )
+    terms: dict[str, Outcome] = {**tests, "batch_length": Value(layouts[0].size)}
+    return TestResult(_score(pvalue), pvalue, warnings=warnings, terms=terms)
+
+
+class _Record(NamedTuple):
+    """A trajectory cut at its jumps and at the ends of its batches, with time in batch lengths."""
+
+    path: Trajectory
+    layout: batching.Layout
+    batch: Integers
+    firsts: Integers
+    level: Floats
+    """Above the lowest that either record reaches, which is 0 for a queue that ever empties."""
+    span: Floats
+    jump: Floats
+    """At the end of each piece."""
+
+    @classmethod
+    def of(cls, path: Trajectory, layout: batching.Layout, floor: float, unit: float) -> "_Record":
+        cut = path.between(path.start + layout.skipped)
+        times = np.minimum((cut.times[1:] - cut.start) / layout.size, layout.batches)
+        edges = np.arange(1.0, layout.batches + 1)
+        at = np.searchsorted(times, edges, side="right")
+        ends, levels = np.insert(times, at, edges), (cut.values - floor) / unit
+        level = np.insert(levels[:-1], at, levels[at])
+        batch = np.repeat(np.arange(layout.batches), np.diff(at, prepend=0) + 1)
+        firsts = np.append(0, at[:-1]) + np.arange(layout.batches)
+        jump = np.insert(np.diff(levels), at, 0)
+        return cls(path, layout, batch, firsts, level, np.diff(ends, prepend=0), jump)
+
+    def total(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.firsts)
+
+
+def _features(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, list[Floats]]]:
+    """Each feature's batch values in the two records."""
+    falls = [np.maximum(-r.jump, 0) for r in records]
+    busy = [r.span * (r.level > 0) for r in records]
+    # With unit jumps this counts arrivals. Where a coarse clock nets events out, the squares of
+    # the jumps still grow with their number.
+    sizes = [np.abs(r.jump) for r in records]
+    step = min(size[size > 0].min(initial=1) for size in sizes)
+    yield (
+        "arrival_rate",
+        [
+            r.total(step * np.maximum(r.jump, 0) + size * (size - step) / 2)
+            for r, size in zip(records, sizes, strict=True)
+        ],
+    )
+    yield "service_rate", _excess_departures(records, falls)
+    yield "mean_level", [r.total(r.level * r.span) for r in records]
+    yield (
+        "busy_throughput",
+        _residuals(
+            [(r.total(f), r.total(t)) for r, f, t in zip(records, falls, busy, strict=True)]
+        ),
+    )
+    yield from _gaps("arrival", records, [r.span for r in records], 1)
+    yield from _gaps("service", records, busy, -1)
+    yield from _dynamics(records, jumps)
+
+
+def _residuals(totals: Sequence[tuple[Floats, Floats]]) -> list[Floats]:
+    """Each batch's amount, less what the pooled ratio predicts from its exposure."""
+    amount, exposure = (sum(part.sum() for part in parts) for parts in zip(*totals, strict=True))
+    residuals = [top - (amount / exposure if exposure else 0) * bottom for top, bottom in totals]
+    noise = 1e-9 * max(np.abs(top).max() for top, _ in totals)
+    return [np.where(np.abs(values) > noise, values, 0) for values in residuals]
+
+
+def _excess_departures(records: Sequence[_Record], falls: Sequence[Floats]) -> list[Floats]:
+    """Departures beyond those expected at the levels visited, as in the log-rank test.
+
+    Conditioning on the level suits any number of servers, and takes out the slow swings of a
+    heavily loaded queue.
+    """
+    levels = np.concatenate([r.level[f > 0] for r, f in zip(records, falls, strict=True)])
+    if not len(levels):
+        return [r.total(f) for r, f in zip(records, falls, strict=True)]
+    tops = np.sort(levels)[len(levels) * np.arange(1, _STRATA) // _STRATA]
+    tops = np.unique(np.append(tops[tops < levels.max()], 0))
+    strata = [np.searchsorted(tops, r.level) for r in records]
+    departures, time = (
+        sum(np.bincount(s, w, len(tops) + 1) for s, w in zip(strata, weights, strict=True))
+        for weights in (falls, [r.span for r in records])
+    )
+    rates = _nondecreasing(departures, time)
+    return _residuals(
+        [
+            (r.total(f), r.total(rates[s] * r.span))
+            for r, f, s in zip(records, falls, strata, strict=True)
+        ]
+    )
+
+
+def _nondecreasing(counts: Floats, times: Floats) -> Floats:
+    """The isotonic fit to counts / times. More customers never make service slower, and a fit
+    that allowed it would follow the slow swings of the level instead."""
+    c, t = np.append(0, np.cumsum(counts)), np.append(0, np.cumsum(times))
+    pooled = (c[1:] - c[:-1, None]) / np.maximum(t[1:] - t[:-1, None], 1e-12)
+    return np.array([pooled[: at + 1, at:].min(axis=1).max() for at in range(len(counts))])
+
+
+def _gaps(
+    name: str, records: Sequence[_Record], spans: Sequence[Floats], sign: int
+) -> Iterator[tuple[str, list[Floats]]]:
+    """Features of the gaps between jumps of one sign, timed on the clock `spans`.
+
+    "regularity" is the score for the shape of a gamma law. "feedback" is how a gap depends on the
+    level at its start, as it does under priorities, balking or a finite capacity.
+    """
+    events = [np.flatnonzero(sign * r.jump > 0) for r in records]
+    gaps = [np.diff(np.cumsum(span)[at]) for span, at in zip(spans, events, strict=True)]
+    levels = [r.level[at[:-1] + 1] for r, at in zip(records, events, strict=True)]
+    count = max(sum(map(len, gaps)), 1)
+    mean, typical = (sum(part.sum() for part in parts) / count or 1 for parts in (gaps, levels))
+    # Both are bounded, so that no single gap decides.
+    relative = [np.clip(own / mean, 1e-3, 8) for own in gaps]
+    crowding = [own / (own + typical) for own in levels]
+    centre = sum(own.sum() for own in crowding) / count
+    scores = {
+        "regularity": [np.log(own) - own for own in relative],
+        "feedback": [
+            (own - 1) * (crowd - centre) for own, crowd in zip(relative, crowding, strict=True)
+        ],
+    }
+    batches = [(r.batch[at[1:]], r.layout.batches) for r, at in zip(records, events, strict=True)]
+    for kind, values in scores.items():
+        totals = [
+            (np.bincount(batch, own, size), np.bincount(batch, minlength=size) * 1.0)
+            for (batch, size), own in zip(batches, values, strict=True)
+        ]
+        yield f"{name}_{kind}", _residuals(totals)
+
+
+def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, list[Floats]]]:
+    """waFm in bands two octaves wide, less what the amount of jumping alone predicts."""
+    samples = min(4 ** max(math.ceil(math.log(jumps + 1, 4)), 2) * 2, _MOST_SAMPLES)
+    bands = [(low, 4 * low - 1) for low in (4**n for n in range(8)) if 4 * low <= samples // 2]
+    transforms = [
+        transform(
+            r.path, Grid(r.path.start + r.layout.skipped, r.layout.size, r.layout.batches, samples)
+        )
+        for r in records
+    ]
+    for shared in transforms:
+        for band in bands:
+            shared.expect(band)
+    norms = [np.sqrt(r.total(r.jump**2)) for r in records]
+    for band in bands:
+        means = [
+            shared.band_mean(band, weighted=True, detrend="endpoints") for shared in transforms
+        ]
+        yield f"dynamics_{band[0]}-{band[1]}", _residuals(list(zip(means, norms, strict=True)))
+
+
+def _compare(x: Floats, y: Floats) -> TestResult:
+    """Student's test. Correlation between batches, beyond one standard error of its estimate,
+    lowers their effective number as in an AR(1) process."""
+    a, b = moments(x), moments(y)
+    count, size = a.n + b.n, max(np.abs(x).max(), np.abs(y).max())
+    if abs(a.mean - b.mean) <= 1e-9 * size:
+        return TestResult(0.0, 1.0, count - 2)
+    squares = [(side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)]
+    lag1 = sum(
+        w * (side.lag1 + (1 + 4 * side.lag1) / side.n)
+        for w, side in zip(squares, (a, b), strict=True)
+    ) / sum(squares)
+    # The margin that spares independent batches fades as the correlation becomes plain.
+    chance = 1.5 / math.sqrt(count)
+    lag1 = min(lag1 - chance**2 / lag1, 0.98) if lag1 > chance else 0.0
+    kept = (1 - lag1) / (1 + lag1)
+    df = max(count * kept - 2, 1)
+    error = size * math.sqrt(sum(squares) / count * (1 / a.n + 1 / b.n) / kept * (df + 2) / df)
+    return student.Estimate(a.mean - b.mean, error, df).test()
+
+
+def _both_rates(tests: dict[str, TestResult], features: dict[str, list[Floats]]) -> float:
+    """The chi-square test of the two rates' normal scores, allowing for their correlation."""
+    u, v = (np.concatenate([x - x.mean() for x in features[name]]) for name in RATES)
+    scale = math.sqrt(float((u * u).sum() * (v * v).sum()))
+    rho = min(max(float((u * v).sum()) / scale, -0.9), 0.9) if scale else 0.0
+    y, z = (math.copysign(_score(tests[name].pvalue), tests[name].statistic) for name in RATES)
+    return math.exp(-(y * y - 2 * rho * y * z + z * z) / (2 * (1 - rho * rho)))
+
+
+def _sidak(pvalue: float, tests: float) -> float:
+    return -math.expm1(tests * math.log1p(-pvalue)) if pvalue < 1 else 1.0
+
+
+def _score(pvalue: float) -> float:
+    return abs(float(special.ndtri(max(pvalue, 1e-300) / 2)))

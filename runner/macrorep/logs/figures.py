@@ -1,0 +1,90 @@
+"""Figures for the answers. Matplotlib is loaded only when one is asked for."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macrorep.logs.answer import Named, mean_of, unit_of_time
+from macrorep_core.outcomes import Curve, Interval
+from macrorep_core.paths import Trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def records(logs: Sequence[Named]) -> "Figure":
+    from macrorep.report import canvas
+
+    figure, axes = canvas.panels(len(logs), 1, 2.4, sharey=True)
+    for one, (name, log), colour in zip(axes, logs, canvas.COLOURS, strict=False):
+        canvas.draw_output(one, log.data, colour=colour)
+        mean = mean_of(log.data)
+        one.axhline(mean, color="black", linestyle="--", linewidth=0.9)
+        time = (
+            "observation" if log.kind == "series" else f"time ({log.unit})" if log.unit else "time"
+        )
+        title = f"{canvas.label(name, 70, 1)}: mean {mean:.4g} (dashed)"
+        one.set(title=title, xlabel=time, ylabel="value" if log.kind == "series" else "count")
+    return figure
+
+
+def interval(named: Named, result: Interval, dropped: float) -> "Figure":
+    from macrorep.report import canvas
+
+    figure = records([named])
+    axes, data = figure.axes[0], named.log.data
+    handles = {
+        "interval": axes.axhspan(
+            result.low, result.high, color=canvas.COLOURS[4], alpha=0.7, zorder=3
+        )
+    }
+    if dropped:
+        start = data.start if isinstance(data, Trajectory) else 0
+        handles["warm-up"] = axes.axvspan(
+            start, start + dropped, color=canvas.GREY, alpha=0.3, zorder=3
+        )
+    canvas.legend(axes, list(handles.values()), list(handles))
+    return figure
+
+
+def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None) -> "Figure":
+    from macrorep.report import canvas
+
+    figure, axes = canvas.panels(1 + (ratio is not None), 1, 2.8)
+    handles = []
+    for curve, colour in zip(curves, canvas.COLOURS, strict=False):
+        low, high = (term.y[1:] for term in curve.terms.values() if isinstance(term, Curve))
+        axes[0].fill_between(curve.x[1:], low, high, color=colour, alpha=0.25, linewidth=0)
+        handles += axes[0].plot(curve.x[1:], curve.y[1:], color=colour, linewidth=0.9)
+    canvas.legend(axes[0], handles, [name for name, _ in logs])
+    if ratio:
+        axes[1].plot(ratio.x[1:], ratio.y[1:], color=canvas.COLOURS[2], linewidth=0.9)
+        axes[1].axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
+    per = unit_of_time(logs[0].log).removesuffix("s")
+    for one, label in zip(axes, ("spectrum", "first / second"), strict=False):
+        one.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
+        canvas.log_scale(one, "x")
+        canvas.log_scale(one, "y")
+    return figure
+
+
+def validation(observed: float, means: Sequence[float], tolerance: float) -> "Figure":
+    from macrorep.report import canvas
+
+    figure, (axes,) = canvas.panels(1, 1)
+    handles = {
+        "model runs": axes.plot(np.arange(1, len(means) + 1), means, "o", color=canvas.COLOURS[0])[
+            0
+        ],
+        "system": axes.axhline(observed, color=canvas.COLOURS[1]),
+        "tolerance": axes.axhspan(
+            *sorted(observed * (1 + s * tolerance) for s in (-1, 1)),
+            color=canvas.COLOURS[1],
+            alpha=0.15,
+        ),
+    }
+    axes.set(xlabel="model run", ylabel="mean")
+    axes.locator_params(axis="x", integer=True)
+    canvas.legend(axes, list(handles.values()), list(handles))
+    return figure

@@ -1,0 +1,92 @@
+"""`inspect` and `interval`."""
+
+import numpy as np
+from scipy import special
+
+from macrorep import methods
+from macrorep.logs import figures
+from macrorep.logs.answer import Answer, Named, cautions, mean_of, period
+from macrorep_core import batching, clocks
+from macrorep_core.arrays import moments
+from macrorep_core.paths import Output, Trajectory
+
+_FEWEST_EFFECTIVE = 50
+
+
+def inspect(named: Named) -> Answer:
+    log, data = named.log, named.log.data
+    values = data.values if isinstance(data, Trajectory) else data
+    tick = clocks.resolution(data) if isinstance(data, Trajectory) else 0
+    facts = {
+        "kind": log.kind,
+        "rows": log.rows,
+        "start": log.start,
+        "end": log.end,
+        "unit": log.unit,
+        "mean": mean_of(data),
+        "min": float(values.min()),
+        "max": float(values.max()),
+        "resolution": tick or None,
+        "notes": list(log.notes),
+    }
+    start, end = (
+        f"{edge:.10g}" if isinstance(edge, float) else edge for edge in (log.start, log.end)
+    )
+    timed = isinstance(data, Trajectory)
+    lines = [
+        f"{named.name}: {log.kind}, {log.rows:,} rows",
+        *(f"  {note}" for note in log.notes),
+        f"window: {start} to {end}"
+        + (f" ({period(data.duration, log)})" if isinstance(data, Trajectory) else ""),
+        f"mean: {facts['mean']:.7g}{' (weighted by time)' * timed}",
+        f"range: {facts['min']:.10g} to {facts['max']:.10g}",
+        *([f"clock: ticks every {period(tick, log)}"] if tick else []),
+    ]
+    return Answer(facts, lines, cautions([named]), lambda: figures.records([named]))
+
+
+def interval(named: Named, method: str, level: float, warmup: float | str) -> Answer:
+    log = named.log
+    result = getattr(methods, f"{method}_interval")(log.data, level=level, warmup=warmup)
+    used, dropped, _ = batching.after_warmup(log.data, warmup)
+    warnings = [*cautions([named], after=dropped), *result.warnings]
+    error = (result.high - result.low) / 2 / _typical_quantile(level)
+    if error and (worth := (_sd(used) / error) ** 2) < _FEWEST_EFFECTIVE:
+        warnings.append(
+            f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "
+            f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
+        )
+    facts = {
+        "estimate": result.estimate,
+        "low": result.low,
+        "high": result.high,
+        "level": level,
+        "method": method,
+        "warmup": dropped,
+    }
+    places = max(1 - int(np.floor(np.log10((result.high - result.low) / 2 or 1e-5))), 0)
+    mean, low, high = (
+        f"{x:.{places}f}" if places < 12 else f"{x:.6g}"
+        for x in (result.estimate, result.low, result.high)
+    )
+    lines = [
+        f"The steady-state mean is {mean}, with a {100 * level:g}% interval of {low} to {high} ({method})."
+    ]
+    lines += (
+        [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped or warmup else []
+    )
+    return Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped))
+
+
+def _typical_quantile(level: float) -> float:
+    return float(special.stdtrit(10, (1 + level) / 2))
+
+
+def _sd(data: Output) -> float:
+    if not isinstance(data, Trajectory):
+        return moments(data).sd
+    deviations = data.values - data.mean()
+    scale = float(np.abs(deviations).max()) or 1
+    return (
+        float(np.sqrt(Trajectory(data.times, (deviations / scale) ** 2, data.end).mean())) * scale
+    )

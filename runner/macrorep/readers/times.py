@@ -1,0 +1,257 @@
+"""Dates and times as people write them, as seconds since 1970."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from dateutil import parser
+
+from macrorep.readers import numbers
+from macrorep_core.arrays import Floats
+from macrorep_core.errors import InputError
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_EPOCH = datetime.datetime(1970, 1, 1)
+_PARTS = (
+    r"^(?:(?P<before>.*?)[ T,_]+)??(?P<hour>-?\d+):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<after>.*)$"
+)
+_AFTER = re.compile(
+    r"(?P<half>[ap])?(?(half)\.?m\.?)\s*(?P<name>[a-z]{1,5})?\s*"
+    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)?)?\s*(?:[(\[].*[)\]])?\s*(?P<year>\d{4})?",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+_COMPACT = r"^((?:19[7-9]|20\d)\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[T ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(Z)?$"
+_ZONES = {
+    "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2,
+    "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6,
+    "PST": -8, "PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11,
+}  # fmt: skip
+
+
+class Times(NamedTuple):
+    kind: Literal["number", "date", "clock"]
+    """A clock reading is a time of day, or a length of time."""
+    values: Floats
+    offset: float | None = None
+    """Seconds east of UTC at the first row, if the times have zones."""
+
+
+def is_temporal(column: Any) -> bool:
+    if not numbers.is_text(column):
+        return bool(pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type))
+    sample = column.drop_null()
+    sample = sample.take(np.linspace(0, len(sample) - 1, min(len(sample), 200)).astype(int))
+    dated = r"(?i)\d:\d\d|\d[-/]\d+[-/]\d|^\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\b|^\d{4}\.\d\d\.\d\d|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.* \d"
+    share = pc.mean(pc.match_substring_regex(sample, dated).cast(pa.int8())).as_py() or 0
+    return share > 0.5 or (
+        len(sample) > 0 and pc.all(pc.match_substring_regex(sample, _COMPACT)).as_py()
+    )
+
+
+def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times], str | None]:
+    """The columns, and the order of day and month if that had to be decided: once, for all."""
+    if date_format and date_format not in ORDERS:
+        return [_by_format(column, date_format) for column in columns], None
+    direct = [_typed(column) for column in columns]
+    split = {at: _Split(columns[at]) for at, times in enumerate(direct) if times is None}
+    order, decided = _order({date for one in split.values() for date in one.dates}, date_format)
+    return [
+        times or split[at].times(order) for at, times in enumerate(direct)
+    ], order if decided else None
+
+
+def show(seconds: float, offset: float | None) -> str:
+    moment = _EPOCH + datetime.timedelta(seconds=round(seconds + (offset or 0), 6))
+    zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
+    return moment.replace(tzinfo=zone).isoformat()
+
+
+def _typed(column: Any) -> Times | None:
+    """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
+    offset = None
+    if numbers.is_text(column):
+        first = column.drop_null()[:1]
+        if not len(first) or not re.match(r"\d{4}-\d\d-\d\d", first[0].as_py()):
+            return None
+        offset = _Split(first).times("ymd").offset
+        try:
+            column = column.cast(pa.timestamp("us", None if offset is None else "UTC"))
+        except pa.ArrowInvalid:
+            return None
+    elif (
+        pa.types.is_timestamp(column.type)
+        and column.type.tz
+        and len(first := column.drop_null()[:1])
+    ):
+        offset = first[0].as_py().utcoffset().total_seconds()
+    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
+    seconds = numbers.floats(column.cast(pa.int64())) / per_second
+    return Times("clock" if pa.types.is_duration(column.type) else "date", seconds, offset)
+
+
+def _by_format(column: Any, pattern: str) -> Times:
+    import pandas as pd
+
+    if not numbers.is_text(column):
+        column = column if is_temporal(column) else column.cast(pa.string())
+    if numbers.is_text(column):
+        try:
+            parsed = pd.to_datetime(
+                column.to_pandas(), format=pattern, errors="coerce", utc="%z" in pattern.lower()
+            )
+        except (ValueError, re.error) as error:
+            raise InputError(
+                f"--date-format {pattern} is no strptime pattern, nor dmy, mdy or ymd: {error}"
+            ) from None
+        if parsed.isna().all():  # The pattern is for another column: this may be the time of day.
+            plain = _Split(column)
+            if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
+                return _typed(column) or plain.times("ymd")
+        column = pa.chunked_array([pa.array(parsed)])
+    found = _typed(column)
+    assert found is not None
+    return found
+
+
+class _Split:
+    """A column cut into date, time of day and what follows. Each distinct date is read once."""
+
+    def __init__(self, column: Any) -> None:
+        if numbers.first_match(column[:50], _COMPACT):
+            column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
+            column = pc.replace_substring_regex(column, r" ::Z?$|:(Z?)$", r"\1")
+        parts = pc.extract_regex(column, _PARTS)
+
+        def part(name: str) -> Any:
+            return pc.struct_field(parts, name)
+
+        def number(name: str) -> Floats:
+            text = pc.replace_substring(part(name), ",", ".")
+            return np.nan_to_num(numbers.floats(pc.if_else(pc.equal(text, ""), None, text)))
+
+        self._hour, self._rest = number("hour"), 60 * number("minute") + number("second")
+        self._date = pc.coalesce(part("before"), column).combine_chunks().dictionary_encode()
+        self._after = pc.coalesce(part("after"), "").combine_chunks().dictionary_encode()
+        self.dates: list[str] = self._date.dictionary.to_pylist()
+
+    def times(self, order: str) -> Times:
+        tails = [_tail(text) for text in self._after.dictionary.to_pylist()]
+        half, zone, year = (_spread(self._after, [tail[at] for tail in tails]) for at in range(3))
+        hour = np.where(half >= 0, self._hour % 12 + 12 * half, self._hour)
+        hour[np.isnan(half) | ((half >= 0) & (self._hour > 12))] = np.nan
+        clock = 3600 * hour + np.copysign(self._rest, self._hour)
+        lengths = _spread(self._date, [_days(date) for date in self.dates])
+        if np.isfinite(lengths).sum() > len(self._date.drop_null()) / 2:
+            zoned = np.isfinite(zone)
+            return Times(
+                "clock",
+                lengths + clock - np.nan_to_num(zone),
+                float(zone[zoned][0]) if zoned.any() else None,
+            )
+        seconds = _spread(self._date, [_date(date, order) for date in self.dates])
+        for found in np.unique(year[np.isfinite(year)]):  # As in Mon Jan 1 07:44:00 2024.
+            dated = _spread(
+                self._date, [_date(f"{date} {found:.0f}", order) for date in self.dates]
+            )
+            seconds = np.where(year == found, dated, seconds)
+        seconds += np.where((clock >= 0) & (clock <= 86400), clock, np.nan)
+        zones = zone[np.isfinite(seconds)]
+        if np.isnan(zones).all():
+            return Times("date", seconds)
+        if np.isnan(zones).any():
+            raise InputError("some times have a zone and some have none: write them all alike")
+        return Times("date", seconds - zone, float(zones[0]))
+
+
+def _spread(encoded: Any, values: list[float]) -> Floats:
+    """Each row's value, from those of the distinct texts."""
+    table = np.array([*values, np.nan], dtype=float)
+    return table[encoded.indices.fill_null(len(values)).to_numpy()]  # type: ignore[no-any-return]
+
+
+def _tail(text: str) -> tuple[float, float, float]:
+    """What follows the time: 0 for a.m., 1 for p.m. or else -1; the zone; and the year."""
+    match = _AFTER.fullmatch(text)
+    if not match or (match["name"] and match["name"].upper() not in _ZONES and not match["sign"]):
+        return np.nan, np.nan, np.nan
+    zone = 3600.0 * _ZONES.get((match["name"] or "").upper(), np.nan)
+    if match["sign"]:
+        zone = int(f"{match['sign']}60") * (60 * int(match["hours"]) + int(match["minutes"] or 0))
+    return "ap".find((match["half"] or "x").lower()), zone, float(match["year"] or np.nan)
+
+
+def _days(text: str) -> float:
+    """The seconds that stand before a clock reading which has no date."""
+    match = re.fullmatch(r"(?:(-?\d+) days?)?", text)
+    return 86400.0 * int(match[1] or 0) if match else np.nan
+
+
+def _date(text: str, order: str) -> float:
+    try:
+        if not (match := _NUMERIC.fullmatch(text)):
+            return (_named_date(text) - _EPOCH).total_seconds()
+        parts = dict(
+            zip("ymd" if len(match[1]) > 2 else order, map(int, match.group(1, 3, 4)), strict=True)
+        )
+        century = 0 if parts["y"] > 99 else 1900 if parts["y"] > 68 else 2000
+        return (
+            datetime.datetime(century + parts["y"], parts["m"], parts["d"]) - _EPOCH
+        ).total_seconds()
+    except (ValueError, OverflowError, TypeError):
+        return np.nan
+
+
+def _named_date(text: str) -> datetime.datetime:
+    """A date with its month in words. dateutil would fill a missing part from its default."""
+    readings = {
+        parser.parse(text, default=default, dayfirst=True)
+        for default in (_EPOCH, datetime.datetime(1972, 3, 3))
+    }
+    if len(readings) > 1 or not re.search(r"[A-Za-z]{3}", text):
+        raise ValueError(text)
+    return readings.pop()
+
+
+def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
+    open_ = sorted(
+        date for date in dates if (match := _NUMERIC.fullmatch(date)) and len(match[1]) <= 2
+    )
+    if given or not open_:
+        return given or "ymd", bool(open_)
+    orders = ["dmy", "mdy"] + ["ymd"] * all(
+        re.fullmatch(r"\d\d-\d\d-\d\d", date) is not None for date in open_
+    )
+    readings = {order: np.array([_date(date, order) for date in open_]) for order in orders}
+    fitting = [
+        order
+        for order in orders
+        if np.isfinite(readings[order]).sum()
+        == np.isfinite(list(readings.values())).any(axis=0).sum()
+    ]
+    if not fitting:
+        only = [
+            open_[int(np.argmax(np.isfinite(readings[a]) & np.isnan(readings[b])))]
+            for a, b in (("dmy", "mdy"), ("mdy", "dmy"))
+        ]
+        raise InputError(
+            f"it has both the day first, as in {only[0]}, and the month, as in {only[1]}"
+        )
+    # No country writes the month first with dots.
+    if "dmy" in fitting and all("." in date for date in open_):
+        return "dmy", True
+    if any(
+        not np.array_equal(readings[fitting[0]], readings[other], equal_nan=True)
+        for other in fitting[1:]
+    ):
+        choices = " or ".join(f"--date-format {order}" for order in fitting)
+        raise InputError(
+            f"no date shows whether the day or the month comes first, as in {open_[-1]}: give {choices}"
+        )
+    return fitting[0], True
