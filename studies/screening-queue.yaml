@@ -30,8 +30,8 @@ systems:
     observations: 20000
     noise: {ar: 0.5, sd: 1}
     factors:
-      strong: {amplitude: 5, response: [1, 0.5]}
-      idle: {amplitude: 5, response: [0]}
+      strong: {amplitude: 15, response: [1, 0.5]}
+      idle: {amplitude: 15, response: [0]}
   filter_control: {like: filter, factors: {}}
 
 methods:

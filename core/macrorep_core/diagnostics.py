@@ -62,9 +62,8 @@ def peaks(output: Output) -> list[Peak]:
     power[0] = 0
     inner = power[4:-1]
     found = []
-    for k in 4 + np.flatnonzero(
-        (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
-    ):
+    summits = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
+    for k in (4 + np.flatnonzero(summits)).tolist():
         reach = min(max(k // 2, 20), 60)
         # The taper spreads a cycle over two bins each way. In a falling spectrum the few bins
         # below count as much as the many above, or its slope would pass for a peak.

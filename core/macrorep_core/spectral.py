@@ -20,11 +20,11 @@ SHORTEST = 16
 
 def lag_window(window: Window, lags: int) -> Floats:
     """k_M(tau) for tau = 0 to M."""
-    u = np.arange(lags + 1) / lags
+    u: Floats = np.arange(lags + 1) / lags
     if window == "bartlett":
         return 1 - u
     if window == "tukey":
-        return (1 + np.cos(np.pi * u)) / 2
+        return np.square(np.cos(np.pi * u / 2))
     return np.where(u <= 0.5, 1 - 6 * u**2 + 6 * u**3, 2 * (1 - u) ** 3)
 
 
@@ -102,7 +102,8 @@ class LagWindowEstimate:
         overlap = np.fft.rfft(squares, 8 * self.lags).real / squares.sum()
         doubled = np.minimum(2 * cycles, 1 - 2 * cycles)
         near_an_end = np.interp(doubled, np.linspace(0, 0.5, len(overlap)), overlap)
-        return DEGREES[self.window] * self.count / self.lags / (1 + near_an_end)
+        degrees: Floats = DEGREES[self.window] * self.count / self.lags / (1 + near_an_end)
+        return degrees
 
     def in_data_units(self, values: Floats) -> Floats:
         if not 1e-140 < self.unit < 1e140:

@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from macrorep.clusters.base import DASHBOARD
 from macrorep.clusters.existing import Existing
 from macrorep.clusters.local import Local
 from macrorep.clusters.slurm import submission
 from macrorep.config import typed
+from macrorep.console import Console
 from macrorep.events import Observer
 from macrorep.results import Results
 from macrorep.running import folder_for, run_study
@@ -37,9 +39,6 @@ def run(
     progress bar. Raises `InputError` for a mistake and `RunError` if the run cannot go on.
     Replications that fail are counted in the tables, with a warning.
     """
-    from macrorep.cli.console import Console
-    from macrorep.clusters.base import DASHBOARD
-
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
     launcher = (

@@ -45,7 +45,8 @@ class Folder:
 
     @property
     def private(self) -> Path:
-        """The lock, temporary files and the state of a submitted job. It marks the folder as ours."""
+        """The lock, temporary files and the state of a submitted job. It marks the folder as
+        ours."""
         return self.path / ".macrorep"
 
     @contextlib.contextmanager

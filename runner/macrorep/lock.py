@@ -167,7 +167,10 @@ def _alive_here(owner: dict[str, Any]) -> bool | None:
         return None
     try:
         process = psutil.Process(owner["pid"])
-        return process.status() != psutil.STATUS_ZOMBIE and abs(_birth(process) - owner["born"]) < 2
+        return (
+            bool(process.status() != psutil.STATUS_ZOMBIE)
+            and abs(_birth(process) - float(owner["born"])) < 2
+        )
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:

@@ -1,14 +1,12 @@
 """Outcomes as arrays: the form in which workers return them and the store holds them."""
 
 import enum
-import math
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from macrorep.notes import Notes
 from macrorep.replication import Answer, Answers, Failure
-from macrorep.text import shorten
 from macrorep_core.arrays import Floats
 from macrorep_core.errors import NotApplicable
 from macrorep_core.outcomes import Curve, Interval, TestResult, Value
@@ -17,9 +15,6 @@ FIELDS = (
     "status", "note", "statistic", "pvalue", "df", "estimate", "low", "high", "level", "value",
 )  # fmt: skip
 STATUS, NOTE, VALUE = FIELDS.index("status"), FIELDS.index("note"), FIELDS.index("value")
-
-_MOST_NOTE = 8000
-_NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d[\d.]*(e[-+]?\d+)?)")
 
 
 class Status(enum.IntEnum):
@@ -51,11 +46,6 @@ class Records(NamedTuple):
     """The warnings, reasons and failures that the "note" field indexes."""
 
 
-def gist(note: str) -> str:
-    """Notes that differ only in their numbers are stored once."""
-    return _NUMBER.sub("#", note)
-
-
 def absent(status: Floats) -> Floats:
     """The fields of a term that was not returned, given the status of the overall term."""
     fields = np.full((len(FIELDS), len(status)), np.nan)
@@ -71,7 +61,7 @@ class Recorder:
         self._analyses = analyses
         self._rows: dict[int, dict[str, list[tuple[float, ...]]]] = {at: {} for at in analyses}
         self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
-        self._notes: dict[str, tuple[int, str]] = {}
+        self._notes = Notes([])
         self.count = 0
         self.values = 0
         """How many numbers are held."""
@@ -92,7 +82,7 @@ class Recorder:
             overall = self._record(at, "", np.full(self.count, Status.ABSENT))
             rest = {term: self._record(at, term, overall.fields[STATUS]) for term in terms if term}
             found[at] = {"": overall, **rest}
-        return Records(found, [text for _, text in self._notes.values()])
+        return Records(found, self._notes.texts)
 
     def _record(self, at: int, term: str, overall: Any) -> Record:
         fields = absent(overall)
@@ -112,10 +102,10 @@ class Recorder:
     def _fields(self, answer: Answer) -> tuple[Any, ...]:
         """NumPy reads None as NaN."""
         if isinstance(answer, Failure):
-            return Status.FAILED, self._note(answer.text), *[None] * 8
+            return Status.FAILED, self._notes.index(answer.text), *[None] * 8
         if isinstance(answer, NotApplicable):
-            return Status.NOT_APPLICABLE, self._note(str(answer)), *[None] * 8
-        note = self._note("\n".join(answer.warnings)) if answer.warnings else None
+            return Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[None] * 8
+        note = self._notes.index("\n".join(answer.warnings)) if answer.warnings else None
         match answer:
             case TestResult(statistic, pvalue, df):
                 return Status.TEST, note, statistic, pvalue, df, None, None, None, None, None
@@ -125,9 +115,3 @@ class Recorder:
                 return Status.CURVE, note, *[None] * 7, len(x)
         assert isinstance(answer, Value)
         return Status.VALUE, note, *[None] * 7, answer.value
-
-    def _note(self, text: str) -> float:
-        if len(text) > _MOST_NOTE:
-            text = shorten(text, _MOST_NOTE // 2) + text[-_MOST_NOTE // 2 :]
-        text = text.encode(errors="replace").decode()
-        return self._notes.setdefault(gist(text), (len(self._notes), text))[0] if text else math.nan

@@ -9,7 +9,6 @@ from typing import Any
 from macrorep.errors import RunError
 from macrorep.folder import Folder
 from macrorep.replication import Answer, Job, Prepared, Replication
-from macrorep.results import find_scenario
 from macrorep.store.reading import Store
 from macrorep.tables.tidy import inert
 from macrorep.text import suggest
@@ -26,7 +25,7 @@ class Replay:
             raise InputError(f"give --scenario; {suggest('', names)}")
         if number >= (stored := store.catalogue.replications):
             raise InputError(f"the replications are numbered 0 to {stored - 1}, not {number}")
-        self._scenario = find_scenario(store, names[0] if scenario is None else scenario)
+        self._scenario = store.study.scenario(names[0] if scenario is None else scenario)
         self._replication = Replication(Prepared(Job.of(store.study, self._scenario)), number)
 
     def outcomes(self, method: str | None) -> Iterator[tuple[str, BaseException | None]]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from macrorep import usercode
 from macrorep.study.binding import model_of, options_of
-from macrorep.study.spec import Analysis, Code, Scenario, Seeding, Study, System
+from macrorep.study.spec import Analysis, Scenario, Seeding, Study, System
+from macrorep.usercode import Code
 from macrorep_core import fourier
 from macrorep_core.arrays import Floats
 from macrorep_core.errors import InputError, NotApplicable

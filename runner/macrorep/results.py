@@ -10,8 +10,6 @@ from macrorep.folder import Folder
 from macrorep.records import FIELDS, NOTE, Status
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import Store
-from macrorep.study.keeping import MAIN, kept_of, main_output
-from macrorep.study.spec import Scenario
 from macrorep.tables.lines import lines_of
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.tidy import Labels, Tidy
@@ -71,13 +69,13 @@ class Results:
         """A row for each stored outcome, of one scenario or method (its label) if given.
 
         `status` is the kind of outcome, "not_applicable" or "failed". `note` holds the warning,
-        reason or traceback; of notes that differ only in their numbers, the first stands for all.
+        reason or traceback; of many that differ only in their numbers, some have # for those.
         A curve's `value` is its number of points.
         """
         import pandas as pd
 
         store, study = self._reduction.store, self._reduction.study
-        scenarios = study.scenarios if scenario is None else [find_scenario(store, scenario)]
+        scenarios = study.scenarios if scenario is None else [store.study.scenario(scenario)]
         methods = {analysis.label: None for one in scenarios for analysis in one.analyses}
         if method is not None and method not in methods:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
@@ -111,8 +109,8 @@ class Results:
     ) -> Output:
         """A kept `Trajectory` or series: by default the system's main output."""
         store = self._reduction.store
-        found = stored_output(
-            store, find_scenario(store, scenario), system, replication, output, run
+        found = kept_store.find_output(
+            store, store.study.scenario(scenario), system, replication, output, run
         )
         if found is None:
             raise InputError(
@@ -143,34 +141,3 @@ class Results:
 def open_results(path: str | Path) -> Results:
     """The results in a folder, whether the study is finished or not."""
     return Results(Reduction(Store.open(Folder(Path(path)))))
-
-
-def find_scenario(store: Store, name: str) -> Scenario:
-    scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
-    if name not in scenarios:
-        raise InputError(f"there is no scenario `{name}`; {suggest(name, scenarios)}")
-    return scenarios[name]
-
-
-def stored_output(
-    store: Store,
-    scenario: Scenario,
-    system: str,
-    replication: int = 0,
-    output: str | None = None,
-    run: int = 0,
-) -> tuple[str, Output] | None:
-    """A kept output and its name."""
-    if system not in scenario.systems:
-        raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
-    main = main_output(scenario, system)
-    for kept in kept_of(store.study, scenario):
-        if (kept.system, kept.run or 0, kept.analysis) == (system, run, None):
-            found = (
-                kept_store.load_output(store.folder.store, kept, replication)
-                if (kept.output or main) in (output or main, MAIN)
-                else None
-            )
-            if found and output in (None, found[0]):
-                return found
-    return None

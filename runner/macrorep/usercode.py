@@ -15,10 +15,10 @@ import threading
 import traceback
 import types
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from macrorep.study.spec import Code
 from macrorep.text import digest, suggest
 from macrorep_core.errors import InputError
 
@@ -26,6 +26,17 @@ MOST_BYTES = 5_000_000
 
 RUNNING = threading.RLock()
 """Held while users' code runs. It may use global state, as `random` and Ciw do."""
+
+
+@dataclass(frozen=True)
+class Code:
+    """The user's functions that a study names, as they were when it was read."""
+
+    folder: str = ""
+    sources: dict[str, str] = field(default_factory=dict)
+    """The files in `folder` that they need, by relative path. They travel with the study."""
+    digests: dict[str, str] = field(default_factory=dict)
+    """For each `file:function`, a hash of its file and of the user's files that it imports."""
 
 
 def add(code: Code, reference: str) -> None:

@@ -40,7 +40,7 @@ class Transform:
         if grid.samples >= 2**14:  # Smaller grids never fold, and so need not load that kernel.
             from macrorep_core.fourier import folded
 
-            self._folds = folded.suits(grid.samples, len(jumps.index) / grid.batches)
+            self._folds = folded.suits(grid.samples, len(jumps.sample) / grid.batches)
 
     def expect(self, band: tuple[int, int]) -> None:
         """Note a band that will be asked for, so that one pass serves them all."""
@@ -54,7 +54,8 @@ class Transform:
         sums = self._sums[band]
         assert sums is not None
         scale = self._jumps.unit / (band[1] - band[0] + 1)
-        return sums[:, int(detrend == "none"), int(weighted)] * scale
+        means: Floats = sums[:, int(detrend == "none"), int(weighted)] * scale
+        return means
 
     def magnitudes(self, bins: int, detrend: Detrend, *, exact: bool = True) -> Floats:
         """|c_k| for k = 1 to `bins`, as (batch, bin). Unless `exact`, to single precision."""
@@ -67,7 +68,8 @@ class Transform:
             scaled: Floats = single.astype(np.float64) * self._jumps.unit
             return scaled
         blocks = dense.magnitudes(self._jumps, self._samples, self._batches, bins)
-        return np.concatenate([values[which] for _, values in blocks]) * self._jumps.unit
+        double: Floats = np.concatenate([values[which] for _, values in blocks])
+        return double * self._jumps.unit
 
     def _sum_bands(self) -> None:
         wanted = [band for band, sums in self._sums.items() if sums is None]

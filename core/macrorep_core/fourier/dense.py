@@ -25,7 +25,7 @@ def magnitudes(
         spikes = np.zeros((len(block), samples))
         for row, batch in zip(spikes, block, strict=True):
             own = slice(jumps.offsets[batch], jumps.offsets[batch + 1])
-            row[jumps.index[own]] = jumps.sizes[own]
+            row[jumps.sample[own]] = jumps.sizes[own]
         spectrum: NDArray[np.complex128] = fft.rfft(spikes)[:, 1 : bins + 1]
         yield block, np.abs([spectrum, spectrum - jumps.net[block, None]]) * gains
 

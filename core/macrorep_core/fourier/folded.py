@@ -44,8 +44,8 @@ def transform(jumps: Jumps, samples: int, bands: Integers, bins: int) -> tuple[F
     sums = np.zeros((batches, len(bands), 2, 2))
     magnitudes = np.zeros((2, batches, bins), np.float32)
     _transform(
-        tables.rows[jumps.index & (ROWS - 1)],
-        jumps.index // ROWS,
+        tables.rows[jumps.sample & (ROWS - 1)],
+        jumps.sample // ROWS,
         jumps.sizes.astype(np.float32),
         jumps.offsets,
         jumps.net,

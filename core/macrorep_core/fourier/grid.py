@@ -27,8 +27,8 @@ class Jumps(NamedTuple):
     """Batch b has the jumps offsets[b] to offsets[b + 1], at most one for each sample."""
 
     offsets: Integers
-    index: Integers
-    """The first sample that sees the jump. Those after a batch's last sample have index 0."""
+    sample: Integers
+    """The first sample that sees the jump. Those after a batch's last sample have 0."""
     sizes: Floats
     net: Floats
     """f(L) - f(0) of each batch."""

@@ -86,8 +86,8 @@ def segment_magnitudes(
 def _weighted(segment: Trajectory, bins: int, samples: int, detrend: Detrend) -> Floats:
     _check_bins({"bins": bins, "samples": samples})
     grid = Grid(segment.start, segment.duration, 1, samples)
-    weighted: Floats = 2 * np.pi * np.arange(1, bins + 1)
-    weighted *= transform(segment, grid).magnitudes(bins, detrend)[0]
+    magnitudes = transform(segment, grid).magnitudes(bins, detrend)[0]
+    weighted: Floats = 2 * np.pi * np.arange(1, bins + 1) * magnitudes
     return weighted
 
 

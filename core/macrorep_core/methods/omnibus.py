@@ -23,8 +23,14 @@ _FEWEST_BATCHES, _MOST_BATCHES = 12, 64
 _JUMPS_PER_BATCH = 30
 _MOST_SAMPLES = 2**15
 _STRATA = 12
+_CLEAR_RISE = 3.0
+_DRIVES = 0.25
+"""The squared correlation with the level that a rate may have just by driving it."""
+_CHANCE = 1.5
+"""Standard errors within which a correlation is put down to chance."""
 _RATES_SHARE = 0.85
-"""Of alpha. A change of rate is the hardest to see; the rest show strongly when they show at all."""
+"""Of alpha. A change of rate is the hardest to see; the rest show strongly when they show at
+all."""
 RATES = ("arrival_rate", "service_rate")
 
 
@@ -55,7 +61,9 @@ def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
     ]
     features = dict(_features(records, jumps / batches))
 
-    tests = {name: _compare(*values) for name, values in features.items()}
+    typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
+    crowding = [r.total(r.span * r.level / (r.level + typical)) for r in records]
+    tests = {name: _compare(values, crowding) for name, values in features.items()}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, features), 1 / _RATES_SHARE),
@@ -148,11 +156,10 @@ def _excess_departures(records: Sequence[_Record], falls: Sequence[Floats]) -> l
     tops = np.sort(levels)[len(levels) * np.arange(1, _STRATA) // _STRATA]
     tops = np.unique(np.append(tops[tops < levels.max()], 0))
     strata = [np.searchsorted(tops, r.level) for r in records]
-    departures, time = (
-        sum(np.bincount(s, w, len(tops) + 1) for s, w in zip(strata, weights, strict=True))
-        for weights in (falls, [r.span for r in records])
-    )
-    rates = _nondecreasing(departures, time)
+    stratum = np.concatenate(strata)
+    pooled = np.concatenate(falls)
+    totals = (pooled, (pooled > 0) * 1.0, np.concatenate([r.span for r in records]))
+    rates = _rising_rates(*(_binned(stratum, values, len(tops) + 1) for values in totals))
     return _residuals(
         [
             (r.total(f), r.total(rates[s] * r.span))
@@ -161,12 +168,27 @@ def _excess_departures(records: Sequence[_Record], falls: Sequence[Floats]) -> l
     )
 
 
-def _nondecreasing(counts: Floats, times: Floats) -> Floats:
-    """The isotonic fit to counts / times. More customers never make service slower, and a fit
-    that allowed it would follow the slow swings of the level instead."""
-    c, t = np.append(0, np.cumsum(counts)), np.append(0, np.cumsum(times))
-    pooled = (c[1:] - c[:-1, None]) / np.maximum(t[1:] - t[:-1, None], 1e-12)
-    return np.array([pooled[: at + 1, at:].min(axis=1).max() for at in range(len(counts))])
+def _binned(bins: Integers, values: Floats, size: int) -> Floats:
+    return np.bincount(bins, values, size).astype(np.float64)
+
+
+def _rising_rates(departures: Floats, events: Floats, times: Floats) -> Floats:
+    """The departure rate in each stratum, shared by neighbours unless it clearly rises.
+
+    A fit that followed every wiggle would follow the slow swings of the level too.
+    """
+    starts = np.arange(len(times))
+    while True:
+        d, n, t = (np.add.reduceat(values, starts) for values in (departures, events, times))
+        rates = d / np.maximum(t, 1e-12)
+        # Under one rate, the events of two neighbours divide binomially by their times.
+        share = t[1:] / np.maximum(t[1:] + t[:-1], 1e-12)
+        excess = d[1:] / np.maximum(d[1:] + d[:-1], 1e-300) - share
+        rise = excess * np.sqrt((n[1:] + n[:-1]) / np.maximum(share * (1 - share), 1e-12))
+        # Nobody leaves an empty system, so the lowest stratum always stands alone.
+        if rise[1:].min(initial=np.inf) > _CLEAR_RISE:
+            return np.repeat(rates, np.diff(starts, append=len(times)))
+        starts = np.delete(starts, np.argmin(rise[1:]) + 2)
 
 
 def _gaps(
@@ -195,7 +217,7 @@ def _gaps(
     batches = [(r.batch[at[1:]], r.layout.batches) for r, at in zip(records, events, strict=True)]
     for kind, values in scores.items():
         totals = [
-            (np.bincount(batch, own, size), np.bincount(batch, minlength=size) * 1.0)
+            (_binned(batch, own, size), _binned(batch, np.ones(len(own)), size))
             for (batch, size), own in zip(batches, values, strict=True)
         ]
         yield f"{name}_{kind}", _residuals(totals)
@@ -222,32 +244,45 @@ def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, l
         yield f"dynamics_{band[0]}-{band[1]}", _residuals(list(zip(means, norms, strict=True)))
 
 
-def _compare(x: Floats, y: Floats) -> TestResult:
-    """Student's test. Correlation between batches, beyond one standard error of its estimate,
-    lowers their effective number as in an AR(1) process."""
-    a, b = moments(x), moments(y)
-    count, size = a.n + b.n, max(np.abs(x).max(), np.abs(y).max())
+def _compare(values: Sequence[Floats], levels: Sequence[Floats]) -> TestResult:
+    """Student's test on the effective number of batches.
+
+    Under heavy load the level swings slowly. A feature that follows it in part has that long
+    memory too, although its own lag-one correlation hardly shows it.
+    """
+    a, b = map(moments, values)
+    count, size = a.n + b.n, max(np.abs(x).max() for x in values)
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
-    squares = [(side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)]
-    lag1 = sum(
-        w * (side.lag1 + (1 + 4 * side.lag1) / side.n)
-        for w, side in zip(squares, (a, b), strict=True)
-    ) / sum(squares)
-    # The margin that spares independent batches fades as the correlation becomes plain.
-    chance = 1.5 / math.sqrt(count)
-    lag1 = min(lag1 - chance**2 / lag1, 0.98) if lag1 > chance else 0.0
-    kept = (1 - lag1) / (1 + lag1)
-    df = max(count * kept - 2, 1)
-    error = size * math.sqrt(sum(squares) / count * (1 / a.n + 1 / b.n) / kept * (df + 2) / df)
+    following = max(_correlation(values, levels) ** 2 - _DRIVES, 0) / (1 - _DRIVES)
+    inflation = max(_inflation(values), 1 + following * (_inflation(levels) - 1))
+    df = max(count / inflation - 2, 1)
+    variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
+    error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
     return student.Estimate(a.mean - b.mean, error, df).test()
+
+
+def _inflation(values: Sequence[Floats]) -> float:
+    """How much correlation between batches raises the variance of their mean, as for AR(1)."""
+    count = sum(map(len, values))
+    lag1 = _correlation([x[1:] for x in values], [x[:-1] for x in values])
+    lag1 += 2 * (1 + 3 * lag1) / count  # Its bias.
+    # The margin that spares independent batches fades as the correlation becomes plain.
+    chance = _CHANCE / math.sqrt(count)
+    lag1 = min(lag1 - chance**2 / lag1, 0.98) if lag1 > chance else 0.0
+    return (1 + lag1) / (1 - lag1)
+
+
+def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
+    """Within the records."""
+    u, v = (np.concatenate([x - x.mean() for x in values]) for values in (first, second))
+    u, v = u / (np.abs(u).max() or 1), v / (np.abs(v).max() or 1)
+    return float((u * v).sum() / (math.sqrt((u * u).sum() * (v * v).sum()) or 1))
 
 
 def _both_rates(tests: dict[str, TestResult], features: dict[str, list[Floats]]) -> float:
     """The chi-square test of the two rates' normal scores, allowing for their correlation."""
-    u, v = (np.concatenate([x - x.mean() for x in features[name]]) for name in RATES)
-    scale = math.sqrt(float((u * u).sum() * (v * v).sum()))
-    rho = min(max(float((u * v).sum()) / scale, -0.9), 0.9) if scale else 0.0
+    rho = min(max(_correlation(*(features[name] for name in RATES)), -0.9), 0.9)
     y, z = (math.copysign(_score(tests[name].pvalue), tests[name].statistic) for name in RATES)
     return math.exp(-(y * y - 2 * rho * y * z + z * z) / (2 * (1 - rho * rho)))
 

@@ -1,6 +1,7 @@
 """Frequency domain screening: Morrice and Schruben, "Frequency domain simulation experiments:
 the false negatives problem"."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Literal
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from macrorep_core import batching
+from macrorep_core.arrays import Floats
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.frequencies import Term, closest, terms_of
 from macrorep_core.methods.registry import Options, method
@@ -51,14 +53,15 @@ def screening_test(
     series = [batching.sampled(output, step, 2 * (lags or fewest)) for output in outputs]
     lags = lags or fewest * max(1, int(2 * math.sqrt(min(map(len, series))) / fewest))
     cycles = np.array([term.frequency for term in terms])
+    # The divisor N would taper the autocovariances, which leaks a strong factor into every term.
     top, bottom = (
-        LagWindowEstimate.of(x, lags, window, adjusted=False, prewhiten=False) for x in series
+        LagWindowEstimate.of(x, lags, window, adjusted=True, prewhiten=False) for x in series
     )
-    noise = bottom.at(cycles)
+    noise = _positive(bottom, cycles)
     if not (noise > 1e-14 * bottom.variance).all():
         raise NotApplicable("the control run has no noise at some term's frequency")
     scale = top.unit / bottom.unit
-    ratios = np.maximum(top.at(cycles), 0) / noise * (scale * scale)
+    ratios = _positive(top, cycles) / noise * (scale * scale)
     degrees = top.degrees(cycles)
     pvalues = special.fdtrc(degrees, bottom.degrees(cycles), ratios)
 
@@ -70,6 +73,14 @@ def screening_test(
         results[name] = TestResult(float(ratios[at]), float(pvalue), float(degrees[at]))
     best = min(results.values(), key=lambda result: (result.pvalue, -result.statistic))
     return TestResult(best.statistic, min(1, len(results) * best.pvalue), terms=results)
+
+
+def _positive(estimate: LagWindowEstimate, cycles: Floats) -> Floats:
+    """The estimates, with the divisor N where N - tau makes one negative."""
+    g = estimate.at(cycles)
+    if (g <= 0).any():
+        g[g <= 0] = np.maximum(dataclasses.replace(estimate, adjusted=False).at(cycles[g <= 0]), 0)
+    return g
 
 
 def _design(

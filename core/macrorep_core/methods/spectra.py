@@ -32,17 +32,17 @@ _SHORTEST_SEGMENT = 16
 
 def _exact_correlogram(query: Query) -> Expected:
     dynamics = query.known[0].dynamics
-    return Expected(dynamics and dynamics.correlogram(query.x))
+    return Expected(dynamics.correlogram(query.x) if dynamics else None)
 
 
 def _exact_spectrum(query: Query) -> Expected:
     dynamics = query.known[0].dynamics
-    return Expected(None if query.term else dynamics and dynamics.spectrum(2 * np.pi * query.x))
+    return Expected(dynamics.spectrum(2 * np.pi * query.x) if dynamics and not query.term else None)
 
 
 def _exact_correlation_time(query: Query) -> Expected:
     dynamics = query.known[0].dynamics
-    return Expected(dynamics and dynamics.correlation_time)
+    return Expected(dynamics.correlation_time if dynamics else None)
 
 
 @method("curve", theory=_exact_correlogram)
@@ -205,7 +205,7 @@ def _estimate(
         g[negative] = np.maximum(dataclasses.replace(estimate, adjusted=False).on_grid(), 0)[
             negative
         ]
-        return estimate, g, (_negative(np.count_nonzero(negative)),)
+        return estimate, g, (_negative(int(negative.sum())),)
     return estimate, g, ()
 
 

@@ -5,9 +5,8 @@ Each run, a trajectory or a series, counts through its mean.
 """
 
 import dataclasses
-import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -111,21 +110,21 @@ def _decimation_factor(record: Floats, threshold: float) -> int:
     power = spectral.segment_power(scaled, np.hamming(_WINDOW), _WINDOW // 2).mean(axis=0)
     power[1:-1] *= 2
     last = np.flatnonzero(power > threshold * power.max()).max(initial=1)
-    sets = math.floor(_WINDOW / 2 / last)
+    sets = _WINDOW // 2 // int(last)
     if sets < 2:
         raise NotApplicable("the rule gives M = 1, which leaves no variance to test by")
     return sets
 
 
-def _run_means(runs: object, name: str, least: int = 1) -> Floats:
+def _run_means(runs: Any, name: str, least: int = 1) -> Floats:
     """The mean of each run. Numbers in a flat sequence are each a run's mean."""
-    if isinstance(runs, list | tuple) or np.ndim(runs) == 2:  # type: ignore[arg-type]
-        listed = np.asarray(runs) if hasattr(runs, "shape") else runs
-        means = np.array([_mean(run, f"{name}[{at}]") for at, run in enumerate(listed)])  # type: ignore[arg-type]
-    elif isinstance(runs, Trajectory):
+    if isinstance(runs, Trajectory):
         means = np.array([runs.mean()])
+    elif isinstance(runs, list | tuple) or np.ndim(runs) == 2:
+        listed = runs if isinstance(runs, list | tuple) else np.asarray(runs)
+        means = np.array([_mean(run, f"{name}[{at}]") for at, run in enumerate(listed)])
     else:
-        means = as_series(runs, name)  # type: ignore[arg-type]
+        means = as_series(runs, name)
     if len(means) < least:
         raise InputError(f"{name} needs at least {least} runs, not {len(means)}")
     return means

@@ -196,7 +196,7 @@ class Queue(Model):
         if poisson and fcfs and isinstance(self.service, Exponential):
             markov = theory.MMc(self._rate, 1 / service_time, self.servers)
         if above is not None:
-            return theory.Known(markov and self._exceedance(markov, output, above))
+            return theory.Known(self._exceedance(markov, output, above) if markov else None)
         if output == "utilisation":
             return theory.Known(self.load)
         if markov:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from macrorep.cli import logs, results, studies
-from macrorep.cli.exits import exit_codes
+from macrorep.exits import exit_codes
 from macrorep.version import __version__
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from macrorep.cli import options
-from macrorep.cli.console import Console, show
+from macrorep.console import Console, show
 
 if TYPE_CHECKING:
     from macrorep.logs.answer import Answer, Named
@@ -34,7 +34,10 @@ _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "Such as cp1251."},
     "sheet": {"metavar": "NAME", "help": "Of a workbook."},
 }
-_COLUMNS = "COL is a header in any letter case, or a position from 1. A+B joins a date and a time, or adds numbers."
+_COLUMNS = (
+    "COL is a header in any letter case, or a position from 1. A+B joins a date and a time, "
+    "or adds numbers."
+)
 _SIDES = (
     " Each option for reading has two more forms, such as --a-where for the first file alone "
     "and --b-where for the rest."
@@ -110,7 +113,7 @@ def _read(paths: Sequence[Path], reading: dict[str, Any]) -> list["Named"]:
                 for k, v in shared.items()
                 if KINDS.get(k, KINDS[key]) == KINDS[key] and k != rival
             }
-        chosen = (
+        chosen: dict[str, Any] = (
             shared
             | own
             | {"where": _conditions(shared.get("where", ())) | _conditions(own.get("where", ()))}
@@ -191,7 +194,7 @@ def compare(logs: list["Named"], **settings: Any) -> "Answer":
     """
     from macrorep.logs import comparing
 
-    return comparing.compare(*logs, **settings)
+    return comparing.compare(logs[0], logs[1], **settings)
 
 
 def _warmup(_context: click.Context, _option: click.Parameter, text: str) -> float | str:

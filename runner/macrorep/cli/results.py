@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from macrorep.cli import options
-from macrorep.cli.console import Console, show, show_table
+from macrorep.console import Console, show, show_table
 from macrorep.folder import Folder
 from macrorep.text import count
 from macrorep_core.errors import InputError
@@ -31,7 +31,8 @@ def status(directory: Path, as_json: bool) -> None:
         show(json.dumps(found, indent=2))
         return
     show(
-        f"{found['name']}: {found['state']}, {found['done']:,} of {count(found['total'], 'replication')} done"
+        f"{found['name']}: {found['state']}, {found['done']:,} of "
+        f"{count(found['total'], 'replication')} done"
         + (f", {found['failed']:,} failed" if found["failed"] else "")
     )
     if job := found["job"]:

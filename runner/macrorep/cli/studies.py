@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from macrorep.cli import options
-from macrorep.cli.console import Console, conclude, show, show_table
+from macrorep.console import Console, conclude, show, show_table
 from macrorep.text import count, duration, size
 
 _PROFILE = "A SLURM profile, such as `macrorep new` lists."
@@ -70,7 +70,8 @@ def plan(
     resolved, console = load_study(study, replications=replications, seed=seed), Console()
     found = plan_study(resolved, out, workers, console)
     show(
-        f"{resolved.name}: {count(len(resolved.scenarios), 'scenario')}, {count(resolved.replications, 'replication')} each\n"
+        f"{resolved.name}: {count(len(resolved.scenarios), 'scenario')}, "
+        f"{count(resolved.replications, 'replication')} each\n"
     )
     rows = [
         [

@@ -72,6 +72,7 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
+        assert cluster.scheduler
         server = cluster.scheduler.http_server
         shown = LOOPBACK if server.address == "0.0.0.0" else server.address
         yield Scheduler(

@@ -31,7 +31,7 @@ def main() -> None:
 async def _work(settings: dict[str, Any], joined: int) -> None:
     import dask
     from distributed import Worker
-    from distributed.comm import get_address_host
+    from distributed.comm.addressing import get_address_host
     from distributed.utils import get_ip, get_ip_interface
 
     from macrorep.clusters.base import LOOPBACK

@@ -27,9 +27,13 @@ class Key(NamedTuple):
     default: Any = REQUIRED
 
 
-@functools.cache
-def keys_of(definition: Callable[..., Any]) -> dict[str, Key]:
+def keys_of(definition: Any) -> dict[str, Key]:
     """The fields of a dataclass, or the keyword-only parameters of a function."""
+    return _keys_of(definition)
+
+
+@functools.cache
+def _keys_of(definition: Any) -> dict[str, Key]:
     hints = typing.get_type_hints(definition, include_extras=True)
     keys = {
         name: Key(hints[name], parameter.default)

@@ -83,8 +83,7 @@ class Driver:
             self._tend()
         arrived = self._arrivals.next_batch(block=False)
         for future, outcome in arrived:
-            deal, _ = self._flying.pop(future.key)
-            self._receive(deal, outcome)
+            self._receive(self._flying.pop(future.key)[0], outcome)
             # Released at once, or a lost worker's finished tasks would run again.
             future.release()
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.

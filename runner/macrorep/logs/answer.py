@@ -39,7 +39,7 @@ def unit_of_time(log: Log) -> str:
 
 
 def period(length: float, log: Log) -> str:
-    return f"{length:.4g} {unit_of_time(log)}"
+    return f"{length:{',.0f' if 1e3 <= length < 1e12 else '.4g'}} {unit_of_time(log)}"
 
 
 def cautions(logs: Sequence[Named], *, after: float = 0) -> list[str]:
@@ -67,7 +67,8 @@ def require_alike(logs: Sequence[Named]) -> list[str]:
         raise InputError("the files must be read with one --unit")
     if len(units) > 1:
         return [
-            f"one file has dates and one plain numbers, which are taken as {max(filter(None, units))}: --unit changes that"
+            "one file has dates and one plain numbers, which are taken as "
+            f"{max(filter(None, units))}: --unit changes that"
         ]
     return []
 
@@ -76,7 +77,8 @@ def _trend(data: Output) -> list[str]:
     ends = diagnostics.trend(data)
     return (
         [
-            f"there is a trend, from about {ends[0]:.3g} to {ends[1]:.3g}, and the methods assume none"
+            f"there is a trend, from about {ends[0]:.3g} to {ends[1]:.3g}, and the "
+            "methods assume none"
         ]
         if ends
         else []

@@ -108,15 +108,18 @@ def validate(
     )
     lines = [
         f"{verdict} the system's ({_p(result.pvalue)}).",
-        f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: {modelled:.5g}, over {len(means)} runs.",
-        f"System minus model is {gap.estimate:.3g}, with a {100 * (1 - alpha):g}% interval of {gap.low:.3g} to {gap.high:.3g}.",
+        f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: "
+        f"{modelled:.5g}, over {len(means)} runs.",
+        f"System minus model is {gap.estimate:.3g}, with a {100 * (1 - alpha):g}% "
+        f"interval of {gap.low:.3g} to {gap.high:.3g}.",
     ]
     deviation = within = None
     if observed:
         check = methods.deviation_check(observed, means, tolerance=tolerance)
         deviation, within = float(check.terms["deviation"]), bool(check.value)  # type: ignore[arg-type]
         lines.append(
-            f"The model is off by {deviation:+.1%}, which is {'within' if within else 'outside'} the tolerance of {100 * tolerance:g}%."
+            f"The model is off by {deviation:+.1%}, which is "
+            f"{'within' if within else 'outside'} the tolerance of {100 * tolerance:g}%."
         )
     facts = {
         "pvalue": result.pvalue,
@@ -175,11 +178,13 @@ def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
             causes.append(f"swings over periods of {scales} are {'larger' if more else 'smaller'}")
         elif detail == "regularity":
             causes.append(
-                f"{'arrivals' if feature == 'arrival' else 'departures'} are {'more' if more else 'less'} regular"
+                f"{'arrivals' if feature == 'arrival' else 'departures'} are "
+                f"{'more' if more else 'less'} regular"
             )
         elif detail == "feedback":
             causes.append(
-                f"{'arrivals' if feature == 'arrival' else 'departures'} {'slow down' if more else 'speed up'} more when it is crowded"
+                f"{'arrivals' if feature == 'arrival' else 'departures'} "
+                f"{'slow down' if more else 'speed up'} more when it is crowded"
             )
         else:
             causes.append(f"the {feature} {detail} is {'higher' if more else 'lower'}")

@@ -53,7 +53,8 @@ def interval(named: Named, method: str, level: float, warmup: float | str) -> An
     error = (result.high - result.low) / 2 / _typical_quantile(level)
     if error and (worth := (_sd(used) / error) ** 2) < _FEWEST_EFFECTIVE:
         warnings.append(
-            f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "
+            f"the run is too short to trust: it is worth about {worth:.0f} independent "
+            "observations, "
             f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
         )
     facts = {
@@ -70,11 +71,10 @@ def interval(named: Named, method: str, level: float, warmup: float | str) -> An
         for x in (result.estimate, result.low, result.high)
     )
     lines = [
-        f"The steady-state mean is {mean}, with a {100 * level:g}% interval of {low} to {high} ({method})."
+        f"The steady-state mean is {mean}, with a {100 * level:g}% interval of {low} to "
+        f"{high} ({method})."
     ]
-    lines += (
-        [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped or warmup else []
-    )
+    lines += [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped else []
     return Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped))
 
 

@@ -44,7 +44,8 @@ def spectrum(
         warnings += curve.warnings
         if lags * step < _REACH / 2 * time:
             warnings.append(
-                f"{name}: the lags cover few correlation times, so that time is underestimated: use a longer run, or more --lags"
+                f"{name}: the lags cover few correlation times, so that time is "
+                "underestimated: use a longer run, or more --lags"
             )
         curves.append(curve)
         records.append(
@@ -73,7 +74,7 @@ def spectrum(
                 for at in _shown(len(curve.x))
             ),
         ]
-    facts = {"step": step, "lags": lags, "window": window, "level": level}
+    facts: dict[str, Any] = {"step": step, "lags": lags, "window": window, "level": level}
     ratio = None
     if len(data) == 2:
         test = methods.log_spectrum_test(*data, **options)

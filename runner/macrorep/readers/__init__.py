@@ -39,7 +39,8 @@ class Log:
     end: float | str
     """The window: numbers, or ISO 8601 where the file has dates."""
     unit: str | None
-    """The trajectory's unit of time where the file has dates or times of day. Dates count from the first."""
+    """The trajectory's unit of time where the file has dates or times of day. Dates count from the
+    first."""
     notes: tuple[str, ...]
     """How the file was read."""
     warnings: tuple[str, ...]
@@ -152,7 +153,8 @@ class _Clock:
         timed = [one for one in timed if np.isfinite(one.values).any()]
         if len({one.kind for one in timed}) > 1 or len({one.offset is None for one in timed}) > 1:
             raise InputError(
-                "arrivals and departures must be alike: both numbers or both times, with zones or without"
+                "arrivals and departures must be alike: both numbers or both times, with "
+                "zones or without"
             )
         self.kind, self._offset = (timed[0].kind, timed[0].offset) if timed else ("number", None)
         self._origin = float(np.nanmin(timed[0].values)) if self.kind == "date" else 0.0

@@ -84,14 +84,15 @@ def _separator(sample: list[str]) -> str | None:
     plain = [
         line for line in filled if not line.lstrip().startswith(("#", "%", "//", "; "))
     ] or filled
-    body = plain[min(len(plain) // 3, 30) :]
-    titles = [line for line in plain[:30] if not re.search(r"\d", line)]
+    body = [line for line in plain if re.search(r"\d", line)] or plain
+    body = body[min(len(body) // 3, 30) :]
+    titles = [line for line in plain[:30] if not re.search(r"(^|[\s,;|])[-+]?\d", line)]
     # Under a heading without a comma, 1,5 is one number.
     if titles and "," not in titles[-1] and all(map(_ONE_NUMBER.fullmatch, body)):
         return None
-    if sum(is_typed(line) and not re.search(r"[\t;|,]", line) for line in body) > 0.8 * len(body):
-        if titles and len(titles[-1].split()) == 1:
-            return None
+    whole = sum(is_typed(line) and not re.search(r"[\t;|,]", line) for line in body)
+    if whole > 0.8 * len(body) and titles and len(titles[-1].split()) == 1:
+        return None
     best, best_share = None, 0.5
     for separator in _SEPARATORS:
         try:

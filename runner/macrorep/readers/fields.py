@@ -145,7 +145,8 @@ def _unreadable(
     if bad.sum() > max(2, _MOST_UNREADABLE * keep.sum()) or bad.sum() == keep.sum():
         raise InputError(
             f"{title} holds {bad.sum():,} cells that are no number or time, such as {example}, in "
-            f"{listed(rows[bad])}. Is it the right column? --decimal and --date-format say how it is spelt."
+            f"{listed(rows[bad])}. Is it the right column? --decimal and --date-format "
+            "say how it is spelt."
         )
     remarks.warn_of(rows[bad], f"not used, since {title} is unreadable ({example})")
     return bad

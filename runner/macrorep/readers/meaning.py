@@ -140,6 +140,7 @@ def _check_gaps(times: Floats, rows: Integers, path: Trajectory, remarks: Remark
     if len(long):
         after = [rows[np.argmax(times == ordered[at + 1])] for at in long]
         remarks.warnings.append(
-            f"a long gap in which nothing is recorded, {gaps[long].sum() / path.duration:.0%} of the "
+            "a long gap in which nothing is recorded, "
+            f"{gaps[long].sum() / path.duration:.0%} of the "
             f"window in all, ends at {listed(after)}"
         )

@@ -52,7 +52,8 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
 
     def proof(mark: str, other: str) -> str | None:
         """A number in which `mark` cannot be a separator of thousands."""
-        unlike_groups = rf"(0?|\d{{4,}}|.*[{other}' ]\d{{3}})[{mark}]\d+|\d+[{mark}](\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)"
+        odd_start = rf"(0?|\d{{4,}}|.*[{other}' ]\d{{3}})[{mark}]\d+"
+        unlike_groups = rf"{odd_start}|\d+[{mark}](\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)"
         return example(rf"^[-+−]?({unlike_groups}|\d{{1,3}}([{other}]\d{{3}}){{2,}})$")
 
     point, comma = proof(".", ","), proof(",", ".")
@@ -66,7 +67,8 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
         return unsure[-4]
     if unsure:
         raise InputError(
-            f"{unsure} may hold a decimal mark or a separator of thousands: give --decimal . or --decimal ,"
+            f"{unsure} may hold a decimal mark or a separator of thousands: give "
+            "--decimal . or --decimal ,"
         )
     return "."
 

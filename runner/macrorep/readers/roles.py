@@ -23,7 +23,20 @@ _UNITS = {
     "days": "d day days",
 }
 _FILLER = {
-    *"time times date datetime timestamp stamp ts dt at of utc room".split(),
+    *[
+        "time",
+        "times",
+        "date",
+        "datetime",
+        "timestamp",
+        "stamp",
+        "ts",
+        "dt",
+        "at",
+        "of",
+        "utc",
+        "room",
+    ],
     *" ".join(_UNITS.values()).split(),
 }
 _WORDS = {
@@ -86,7 +99,8 @@ def find(header: Header, name: str) -> int:
         return int(name) - 1
     hint = suggest(name, filter(None, header.names))
     raise InputError(
-        f"there is no column `{name}`{f'; {hint}' if hint.startswith('did') else '.'}\n{header.listing()}"
+        "there is no column "
+        f"`{name}`{f'; {hint}' if hint.startswith('did') else '.'}\n{header.listing()}"
     )
 
 

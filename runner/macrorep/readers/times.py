@@ -27,7 +27,10 @@ _AFTER = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
-_COMPACT = r"^((?:19[7-9]|20\d)\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[T ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(Z)?$"
+_COMPACT = (
+    r"^((?:19[7-9]|20\d)\d)(0[1-9]|1[0-2])([0-2]\d|3[01])"
+    r"(?:[T ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(Z)?$"
+)
 _ZONES = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2,
     "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6,
@@ -48,7 +51,10 @@ def is_temporal(column: Any) -> bool:
         return bool(pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type))
     sample = column.drop_null()
     sample = sample.take(np.linspace(0, len(sample) - 1, min(len(sample), 200)).astype(int))
-    dated = r"(?i)\d:\d\d|\d[-/]\d+[-/]\d|^\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\b|^\d{4}\.\d\d\.\d\d|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.* \d"
+    dated = (
+        r"(?i)\d:\d\d|\d[-/]\d+[-/]\d|^\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\b|^\d{4}\.\d\d\.\d\d"
+        r"|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.* \d"
+    )
     share = pc.mean(pc.match_substring_regex(sample, dated).cast(pa.int8())).as_py() or 0
     return share > 0.5 or (
         len(sample) > 0 and pc.all(pc.match_substring_regex(sample, _COMPACT)).as_py()
@@ -252,6 +258,7 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
     ):
         choices = " or ".join(f"--date-format {order}" for order in fitting)
         raise InputError(
-            f"no date shows whether the day or the month comes first, as in {open_[-1]}: give {choices}"
+            f"no date shows whether the day or the month comes first, as in {open_[-1]}: "
+            f"give {choices}"
         )
     return fitting[0], True

@@ -29,7 +29,7 @@ GREY = "#555555"
 WIDTH = 9.0
 _SLICES = 600
 
-_STYLE: dict[str, Any] = {
+_STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.titley": 1.0,  # Spares the search for a place, which is slow.
@@ -86,8 +86,9 @@ def panels(
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     size = WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2)
-    figure = Figure(figsize=size, dpi=150, layout="constrained")
+    figure = Figure(figsize=size, dpi=150)
     FigureCanvasAgg(figure)
+    figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.06)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()

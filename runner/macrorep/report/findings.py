@@ -63,11 +63,17 @@ def _power(reduction: Reduction) -> Iterator[str]:
                 rejections(reduction),
             )
             if gap and gap.value > Z95 * gap.error:
-                behind = f" The next, {other}, is lower by {rate_with_error(*gap, fewest)}, a paired difference with its standard error."
+                behind = (
+                    f" The next, {other}, is lower by {rate_with_error(*gap, fewest)}, a "
+                    "paired difference with its standard error."
+                )
                 break
             level.append(other)
         if level:
-            yield f"{where}, {_listed([best, *level])} reject most often, at up to {rate}, and do not differ beyond Monte Carlo error.{behind}"
+            yield (
+                f"{where}, {_listed([best, *level])} reject most often, at up to {rate}, and "
+                f"do not differ beyond Monte Carlo error.{behind}"
+            )
         else:
             yield f"{where}, {best} is the most powerful, rejecting at a rate of {rate}.{behind}"
 
@@ -78,7 +84,8 @@ def _size(reduction: Reduction) -> Iterator[str]:
         words = "rejects equal systems too often", "rejects equal systems less often than it may"
         misses = list(_misses(layout, "rejection_rate", lambda _: alpha, 1, words))
         yield from misses or [
-            f"Where the systems are the same, every test keeps to its level of {alpha:g}, within Monte Carlo error."
+            f"Where the systems are the same, every test keeps to its level of {alpha:g}, "
+            "within Monte Carlo error."
         ]
 
 
@@ -94,7 +101,10 @@ def _coverage(reduction: Reduction) -> Iterator[str]:
             "Every interval covers at its nominal level, within Monte Carlo error."
         ]
     if unknown := Layout(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
-        yield f"Coverage is not known for {_listed(list(unknown.by_method))} in {count(len(unknown.scenarios), 'scenario')}: give `truth`."
+        yield (
+            f"Coverage is not known for {_listed(list(unknown.by_method))} in "
+            f"{count(len(unknown.scenarios), 'scenario')}: give `truth`."
+        )
 
 
 def _misses(
@@ -115,14 +125,17 @@ def _misses(
                 found[method] = off
         missing |= found.keys()
         for method, off in list(found.items())[:_MOST_NAMED]:
-            worst = max(off, key=lambda summary: sign * summary.figures[column])  # noqa: B023
+            worst = max(off, key=lambda summary: sign * summary.figures[column])
             rate = rate_with_error(worst.figures[column], worst.figures["mcse"], worst.replications)
             cases = (
                 f" in {len(off):,} of {count(len(layout.by_method[method]), 'scenario')}, at worst"
                 if len(off) > 1
                 else ":"
             )
-            yield f"{method} {what}{cases} {rate} against {nominal(worst):g} in {worst.line.scenario.name}."
+            yield (
+                f"{method} {what}{cases} {rate} against {nominal(worst):g} in "
+                f"{worst.line.scenario.name}."
+            )
         if len(found) > _MOST_NAMED:
             yield f"So too: {_listed(list(found)[_MOST_NAMED:])}."
     if missing and (sound := [method for method in layout.by_method if method not in missing]):
@@ -152,7 +165,10 @@ def _values(reduction: Reduction) -> Iterator[str]:
             if _errors_off(row[scenario]) > -special.ndtri(_FALSE_ALARMS / 2 / len(row))
             else "agrees with"
         )
-        yield f"{method} {verdict} its true value: a mean of {figures['mean']:.4g} against {figures['theory']:.4g} in {scenario}{', its worst case' * (len(row) > 1)}."
+        yield (
+            f"{method} {verdict} its true value: a mean of {figures['mean']:.4g} against "
+            f"{figures['theory']:.4g} in {scenario}{', its worst case' * (len(row) > 1)}."
+        )
 
 
 def _errors_off(summary: Summary) -> float:
@@ -163,16 +179,19 @@ def _curves(reduction: Reduction) -> Iterator[str]:
     layout = Layout(reduction, "curves", lambda summary: summary.figures["theory"] is not None)
     gaps = {
         f"{method} in {scenario}": float(
-            np.median(np.abs(s.figures["mean"] / s.figures["theory"] - 1))
+            np.abs(s.figures["mean"] - exact).sum() / np.abs(exact).sum()
         )
         for method, row in layout.by_method.items()
         for scenario, s in row.items()
-        if (s.figures["theory"] > 1e-100).all()
+        if (exact := s.figures["theory"]).any()
     }
     if gaps:
         near, far = min(gaps, key=gaps.__getitem__), max(gaps, key=gaps.__getitem__)
-        ends = [f"{gaps[name]:.1%} for {name}" for name in dict.fromkeys((near, far))]
-        yield f"At their median point, mean curves are off theory by {'from ' * (len(ends) - 1)}{' to '.join(ends)}."
+        worst = f", and the farthest, {far}, by {gaps[far]:.1%}" if far != near else ""
+        yield (
+            f"The mean curve nearest to theory, {near}, is off by {gaps[near]:.1%} of its "
+            f"area{worst}."
+        )
 
 
 def _notes(reduction: Reduction) -> Iterator[str]:

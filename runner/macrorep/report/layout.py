@@ -35,7 +35,8 @@ class Layout:
 
 
 def is_null(line: Line) -> bool:
-    """Whether a test compares systems that the study defines alike, so that its rate is its size."""
+    """Whether a test compares systems that the study defines alike, so that its rate is its
+    size."""
     first, *others = (_essence(line.scenario.systems[name]) for name in line.analysis.systems)
     return bool(others) and all(other == first for other in others)
 

@@ -3,13 +3,11 @@
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from macrorep.report import canvas
-from macrorep.report.canvas import COLOURS, Plot
-from macrorep.results import stored_output
+from macrorep.report.canvas import Plot
+from macrorep.store.kept import find_output
 from macrorep.tables.reduction import Reduction
 from macrorep_core.paths import Output, Trajectory
 
@@ -24,7 +22,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     }
     runs = {}
     for name, scenario in list(places.items())[:_MOST_SYSTEMS]:
-        if (found := stored_output(reduction.store, scenario, name)) and len(
+        if (found := find_output(reduction.store, scenario, name)) and len(
             canvas.points_of(found[1])[0]
         ):
             runs[f"{name} in {scenario.name}"] = found

@@ -49,7 +49,8 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     )
     yield Plot(
         "calibration",
-        f"The distribution of the p-values {where}. Under its null hypothesis a valid test stays on "
+        f"The distribution of the p-values {where}. Under its null hypothesis a valid "
+        "test stays on "
         "the diagonal, within the grey 95% pointwise band, or below it."
         + canvas.shown(len(chosen), len(pool.scenarios), "such scenarios"),
         functools.partial(_calibration, pool, chosen, sets),

@@ -60,7 +60,8 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
         moving = f" Along a line, {', '.join(sweep.moving)} may change too." if sweep.moving else ""
         yield Plot(
             f"{measure.name}-by-{slug(sweep.parameter)}",
-            f"{measure.label.capitalize()} against {sweep.parameter}, with 95% Monte Carlo intervals."
+            f"{measure.label.capitalize()} against {sweep.parameter}, with 95% Monte "
+            "Carlo intervals."
             + nominal
             + moving
             + canvas.shown(sum(map(len, groups.values())), len(scenarios), "scenarios")
@@ -68,7 +69,7 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             functools.partial(_draw_sweep, layout, measure, sweep.parameter, groups, sets),
         )
     if not sweeps:
-        chosen = canvas.spread_over(list(layout.scenarios), 6)
+        chosen = canvas.spread_over(list(layout.scenarios), 6 if len(layout.by_method) > 10 else 12)
         yield Plot(
             measure.name,
             f"{measure.label.capitalize()}, with 95% Monte Carlo intervals."

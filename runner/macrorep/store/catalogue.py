@@ -4,13 +4,11 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from macrorep.records import gist
+from macrorep.notes import Notes
 from macrorep.study.recipes import Recipe
 from macrorep.study.spec import Analysis, Scenario
 
 _CHUNK_CELLS = 2**15
-_MOST_NOTES = 2000
-_OTHER_NOTES = "one of many distinct messages: `macrorep replay` shows it"
 
 
 @dataclass
@@ -49,7 +47,7 @@ class Catalogue:
     def __post_init__(self) -> None:
         self._cells = {_key(c.scenario, c.systems, c.method, c.varied): c for c in self.cells}
         self._parts = {json.dumps(part): at for at, part in enumerate(self.parts)}
-        self._notes = {gist(note): at for at, note in enumerate(self.notes)}
+        self._notes = Notes(self.notes)
         self.changed = False
 
     @classmethod
@@ -62,7 +60,11 @@ class Catalogue:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Catalogue":
         curves = {row: CurveSheet(**sheet) for row, sheet in data["curves"].items()}
-        return cls(**data | {"cells": [Cell(**cell) for cell in data["cells"]], "curves": curves})
+        parts: dict[str, Any] = {
+            "cells": [Cell(**cell) for cell in data["cells"]],
+            "curves": curves,
+        }
+        return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -105,12 +107,9 @@ class Catalogue:
             self.curves[str(row)].points, self.changed = points, True
 
     def note(self, text: str) -> int:
-        if gist(text) not in self._notes:
-            if len(self.notes) >= _MOST_NOTES and text != _OTHER_NOTES:
-                return self.note(_OTHER_NOTES)
-            self._notes[gist(text)], self.changed = len(self.notes), True
-            self.notes.append(text)
-        return self._notes[gist(text)]
+        before, index = len(self.notes), self._notes.index(text)
+        self.changed |= len(self.notes) > before
+        return index
 
 
 def _key(scenario: str, systems: Any, method: str, varied: dict[str, Any]) -> tuple[str, ...]:

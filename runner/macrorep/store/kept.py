@@ -14,8 +14,12 @@ from numpy.typing import NDArray
 from macrorep.files import make_folders, sync_folder, write_durably, write_synced
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA, Files
-from macrorep.study.keeping import Kept
+from macrorep.store.reading import Store
+from macrorep.study.keeping import Kept, kept_of
+from macrorep.study.spec import Scenario
+from macrorep.text import suggest
 from macrorep_core.arrays import Floats
+from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid
 from macrorep_core.paths import Output, Trajectory
 
@@ -79,8 +83,30 @@ def _is_stored(store: Path, kept: Kept, replication: int) -> bool:
     return bool(attributes["bins"] >= min(kept.bins or most, most))
 
 
-def load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output] | None:
-    """A kept output and its name, or None if it is absent or damaged."""
+def find_output(
+    store: Store,
+    scenario: Scenario,
+    system: str,
+    replication: int = 0,
+    output: str | None = None,
+    run: int = 0,
+) -> tuple[str, Output] | None:
+    """A kept output and its name, by default the main one. None if it is absent or damaged."""
+    if system not in scenario.systems:
+        raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
+    for kept in kept_of(store.study, scenario):
+        if (kept.system, kept.run or 0, kept.analysis) != (system, run, None):
+            continue
+        # The main output is kept under no name, and shows its own once loaded.
+        found = kept.output in (None, output) and _load_output(
+            store.folder.store, kept, replication
+        )
+        if found and output in (None, found[0]):
+            return found
+    return None
+
+
+def _load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output] | None:
     if not _is_stored(store, kept, replication):
         return None
     folder = store / kept.path(replication)

@@ -152,8 +152,8 @@ def _check_fit(variant: Variant, members: Mapping[str, Checked], shared: bool) -
         if at == 0 and method and method.check and "factors" in variant.options:
             factors, by_time = model.oscillation()
             if variant.options["factors"] is None:
-                require_matching_index(by_time, model.outputs[output] == "trajectory")
                 method.check(variant.options | {"factors": factors})
+                require_matching_index(by_time, model.outputs[output] == "trajectory")
 
 
 def _check_runs(method: Method, method_name: str, members: Mapping[str, Checked]) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from macrorep import usercode
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, REQUIRED, Key
-from macrorep.study.spec import Code
+from macrorep.usercode import Code
 from macrorep_core.errors import InputError
 
 

@@ -9,10 +9,11 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
 from macrorep.study import analyses, keys, templates
 from macrorep.study.functions import Functions
-from macrorep.study.spec import Analysis, Code, Keep, Scenario, Seeding, Study
+from macrorep.study.spec import Analysis, Keep, Scenario, Seeding, Study
 from macrorep.study.systems import Checked, check_system
 from macrorep.study.templates import Filler, Setting
 from macrorep.text import flow
+from macrorep.usercode import Code
 from macrorep_core.errors import InputError
 
 _MOST_EXPANDED = 5_000_000
@@ -57,7 +58,7 @@ def load_study(
         precision=top["precision"],
         keep=keep,
         scenarios=scenarios,
-        code=code,
+        code=code if code.digests else Code(),
         text=text,
         warnings=expansion.warnings(),
     )
@@ -111,7 +112,8 @@ class _Expansion:
     def warnings(self) -> tuple[str, ...]:
         grid = templates.entries(self._top.get("grid"), "grid", self._problems)
         found = [
-            f"{self._problems.file}:{node.line}: nothing uses ${name}, so the grid only repeats work"
+            f"{self._problems.file}:{node.line}: nothing uses ${name}, so the grid only "
+            "repeats work"
             for name, node in grid.items()
             if name not in self._used
         ]

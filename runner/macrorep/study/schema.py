@@ -26,8 +26,8 @@ def study_schema() -> Schema:
     for name, method in METHODS.items():
         options = {key: item for key, item in keys_of(method.function).items() if key != "paired"}
         methods[name] = method.function, options
-    method = _entry("method", keys.METHOD, methods, definitions)
-    method["properties"] |= {
+    entry = _entry("method", keys.METHOD, methods, definitions)
+    entry["properties"] |= {
         "vary": _or_parameter(_mapping_of(_or_parameter({"type": "array", "minItems": 1}))),
         "scenarios": _NAMES,
         "systems": _NAMES,
@@ -40,7 +40,7 @@ def study_schema() -> Schema:
         "scenarios": _mapping_of({"type": ["object", "null"]}),
         "grid": _mapping_of({"type": "array", "minItems": 1}),
         "systems": _mapping_of(_or_parameter(_entry("model", keys.SYSTEM, models, definitions))),
-        "methods": _mapping_of(_or_parameter(method)),
+        "methods": _mapping_of(_or_parameter(entry)),
         "keep": {"anyOf": [_of(kind, definitions) for kind in (keys.Amount, keys.KeepKeys)]},
     }
     header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "macrorep study"}

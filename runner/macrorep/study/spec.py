@@ -4,7 +4,9 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from macrorep.text import flow
+from macrorep.text import flow, suggest
+from macrorep.usercode import Code
+from macrorep_core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -68,17 +70,6 @@ class Keep:
 
 
 @dataclass(frozen=True)
-class Code:
-    """The user's functions that a study names, as they were when it was read."""
-
-    folder: str = ""
-    sources: dict[str, str] = field(default_factory=dict)
-    """The files in `folder` that they need, by relative path. They travel with the study."""
-    digests: dict[str, str] = field(default_factory=dict)
-    """For each `file:function`, a hash of its file and of the user's files that it imports."""
-
-
-@dataclass(frozen=True)
 class Study:
     name: str
     description: str
@@ -92,6 +83,12 @@ class Study:
     text: str
     """The study file."""
     warnings: tuple[str, ...] = ()
+
+    def scenario(self, name: str) -> Scenario:
+        scenarios = {scenario.name: scenario for scenario in self.scenarios}
+        if name not in scenarios:
+            raise InputError(f"there is no scenario `{name}`; {suggest(name, scenarios)}")
+        return scenarios[name]
 
     def to_json(self) -> dict[str, Any]:
         plain: dict[str, Any] = _plain(self)
@@ -111,13 +108,14 @@ class Study:
             )
             for scenario in data["scenarios"]
         )
-        parts = {
+        parts: dict[str, Any] = {
+            "scenarios": scenarios,
             "seeding": Seeding(**data["seeding"]),
             "keep": Keep(**data["keep"]),
             "code": Code(**data["code"]),
             "warnings": tuple(data["warnings"]),
         }
-        return cls(**data | parts | {"scenarios": scenarios})
+        return cls(**data | parts)
 
 
 def is_users(name: str) -> bool:

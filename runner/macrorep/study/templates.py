@@ -144,7 +144,8 @@ class Filler:
         return {name: self._flatten(name, given, where) for name in given}
 
     def _flatten(self, name: str, given: dict[str, Node], where: str) -> Node:
-        chain, keys = [name], {}
+        chain = [name]
+        keys: dict[str, Node] = {}
         while is_mapping(node := given[chain[-1]], join(where, chain[-1]), self._problems):
             keys = node.value | keys
             if "like" not in node.value:

@@ -1,14 +1,14 @@
 """Reduce the outcomes of every replication to summaries, each with its Monte Carlo error."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.records import NOTE, Status
+from macrorep.records import Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Scenario
+from macrorep.tables.incidents import Collector, Note
 from macrorep.tables.lines import Line, Sample, lines_of
 from macrorep.tables.tally import Tally, overall, tallies
 from macrorep_core import summaries
@@ -28,8 +28,6 @@ COLUMNS = {
     "values": _SPREAD,
 }  # fmt: skip
 
-_BY_CHANCE = 0.05
-
 _TABLES = {
     Status.TEST: ("power", "statistics"),
     Status.INTERVAL: ("coverage",),
@@ -48,41 +46,13 @@ class Summary(NamedTuple):
     figures: dict[str, Any]
 
 
-@dataclass
-class Note:
-    """A failure, a reason for no answer, or a warning, with where it arose."""
-
-    kind: str
-    method: str
-    text: str
-    first: tuple[str, int]
-    """A scenario and replication that show it."""
-    count: int = 0
-    out_of: int = 0
-    """Outcomes of the analyses that show it at all."""
-    scenarios: dict[str, None] = field(default_factory=dict)
-    worst: float = 0
-    """The largest share of one analysis's replications that show it."""
-
-    @property
-    def matters(self) -> bool:
-        """Warnings come from checks that now and then fire by chance."""
-        return self.kind != "warning" or self.worst > _BY_CHANCE
-
-    def __str__(self) -> str:
-        names = list(self.scenarios)
-        where = "; ".join(names) if len(names) <= 3 else f"{len(names):,} scenarios"
-        text = self.text.splitlines()[0] if self.kind == "failed" else self.text.replace("\n", "; ")
-        return f"{self.method} in {where}, {self.count:,} of {self.out_of:,} times: {text}"
-
-
 class Reduction:
     def __init__(self, store: Store) -> None:
         self.store, self.study = store, store.study
         self.tallies = tallies(store)
         self.tally: Tally = overall(self.tallies)
         self.summaries: dict[str, list[Summary]] = {name: [] for name in COLUMNS}
-        self._notes: dict[tuple[str, str, int], Note] = {}
+        self._notes = Collector(store)
         for scenario in self.study.scenarios:
             for analysis in scenario.analyses:
                 self._reduce(scenario, analysis)
@@ -94,7 +64,7 @@ class Reduction:
 
     def notes(self, kind: str) -> list[Note]:
         """Those of one kind: "failed", "not applicable" or "warning", the most frequent first."""
-        found = [note for note in self._notes.values() if note.kind == kind]
+        found = [note for note in self._notes.notes() if note.kind == kind]
         return sorted(found, key=lambda note: -note.count)
 
     def sample(self, line: Line) -> Sample:
@@ -105,7 +75,7 @@ class Reduction:
         answered = False
         for line in lines_of(self.store, scenario, analysis):
             sample = self.sample(line)
-            self._collect_notes(line, sample)
+            self._notes.add(line, sample)
             counts = sample.count(Status.FAILED), sample.count(Status.NOT_APPLICABLE, Status.ABSENT)
             if not line.term:
                 empty.append(Summary(line, 0, *counts, {}))
@@ -142,20 +112,6 @@ class Reduction:
         else:
             theory = {"theory": line.expected().mean}
             yield "values", summaries.describe(sample.of(status, "value")) | theory
-
-    def _collect_notes(self, line: Line, sample: Sample) -> None:
-        notes = sample.fields[NOTE]
-        for index in np.unique(notes[np.isfinite(notes)]):
-            where = np.flatnonzero(notes == index)
-            kinds = {Status.FAILED: "failed", Status.NOT_APPLICABLE: "not applicable"}
-            kind = kinds.get(Status(int(sample.status[where[0]])), "warning")
-            first = line.scenario.name, int(where[0])
-            fresh = Note(kind, line.analysis.label, self.store.note(index), first)
-            note = self._notes.setdefault((kind, fresh.method, int(index)), fresh)
-            note.count += len(where)
-            note.out_of += (tried := int(np.isfinite(sample.status).sum()))
-            note.worst = max(note.worst, len(where) / tried)
-            note.scenarios[line.scenario.name] = None
 
 
 def _rate(name: str, hits: Floats) -> dict[str, float]:

@@ -82,7 +82,8 @@ class Tidy:
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as text."""
+    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as
+    text."""
     if isinstance(cell, bool):
         return flow(cell)
     if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):

@@ -9,7 +9,7 @@ from macrorep.text import slug
 from macrorep_core.errors import InputError
 
 NODE = "macrorep.clusters.slurm.node"
-BATCH = "macrorep.batch"
+BATCH = "macrorep.job"
 
 
 def worker_script(profile: Profile, name: str, logs: Path, settings: Path) -> str:

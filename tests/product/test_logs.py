@@ -1,0 +1,257 @@
+import datetime
+import gzip
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import macrorep
+from support import ROOT, queue, simulate
+
+CLEAN = "id,arrival,departure\n1,0.5,2.5\n2,1.25,4\n3,4,1003.5\n4,900,\n"
+MEAN = (2 + 2.75 + 999.5 + 103.5) / 1003
+SHARED = ROOT.parent / "shared" / "data"
+
+
+def read(project, content, **options):
+    (project.path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return macrorep.read_log(project.path / "log", **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace("\n", "\r").encode("utf-16-le"),
+        CLEAN.replace("id", "größe").encode("cp1252"),
+        gzip.compress(CLEAN.encode()),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " | "),
+        CLEAN.replace(",\n", ",NA\n").replace(",", "   "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1003", "1.003"),
+        CLEAN.replace("1003.5", '"1,003.5"'),
+        "Visits, ward 3\nExported,2024-05-01,\n\n"
+        + CLEAN.replace("\n2", '\n# a 6" note\n\n2')
+        + "\n\n",
+        "# " + CLEAN,
+        CLEAN.upper(),
+        CLEAN.replace("id,", ""),
+        "\n".join([CLEAN.split()[0], *CLEAN.split()[:0:-1]]),
+    ],
+    ids=range(17),
+)
+def test_a_file_as_people_save_it(project, content):
+    log = read(project, content)
+    assert (log.kind, log.rows, log.start, log.end, log.warnings) == ("stays", 4, 0.5, 1003.5, ())
+    assert log.data.mean() == pytest.approx(MEAN)
+
+
+def test_workbooks_parquet_and_dataframes(project):
+    came = pd.to_datetime(["2024-03-01 08:00", "2024-03-01 09:00"])
+    frame = pd.DataFrame(
+        {
+            "In": came,
+            "Out": came + pd.Timedelta(hours=3),
+            "stay": pd.Timedelta(hours=3),
+            "los_min": 180,
+        }
+    )
+    frame.drop(columns="stay").to_excel(project.path / "a.xlsx", index=False, startrow=2)
+    frame.to_parquet(project.path / "a.parquet")
+    logs = [
+        macrorep.read_log(source)
+        for source in (project.path / "a.xlsx", project.path / "a.parquet", frame)
+    ]
+    logs += [macrorep.read_log(frame, duration=name) for name in ("stay", "los_min")]
+    assert {(log.start, log.end, log.data.mean()) for log in logs} == {
+        ("2024-03-01T08:00:00", "2024-03-01T12:00:00", 1.5)
+    }
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p",
+        "%d.%m.%Y %H:%M", "%d-%b-%Y %H:%M", "%B %d, %Y %I:%M %p", "%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S +0100",
+        "%Y%m%d%H%M%S", "%Y%m%dT%H%M", "%Y-%m-%d %H:%M UTC",
+    ],
+)  # fmt: skip
+def test_spellings_of_times(project, pattern):
+    moments = [
+        datetime.datetime(2024, 2, day, hour, 30)
+        for day, hour in ((1, 0), (2, 12), (3, 9), (13, 23))
+    ]
+    a, b, c, d = (f'"{moment:{pattern}}"' for moment in moments)
+    log = read(project, f"start,end\n{a},{c}\n{b},{d}\n")
+    assert log.start.startswith("2024-02-01T00:30:00")
+    assert log.data.times.tolist() == [0, 36, 57, 311]
+
+
+def test_zones_and_split_dates(project):
+    log = read(
+        project, "in,out\n2024-03-31T01:30+01:00,2024-03-31T03:30+02:00\n", start="2024-03-31 01:00"
+    )
+    assert (log.data.duration, log.data.mean()) == (1.5, pytest.approx(2 / 3))
+    log = read(
+        project,
+        "day,clock,n\n01/02/2024,23:00,1\n02/02/2024,1:00 AM,2\n",
+        time="DAY+2",
+        count="n",
+        date_format="dmy",
+        unit="minutes",
+    )
+    assert log.data.times.tolist() == [0, 120]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        ("in,out\n01/02/2024,03/02/2024\n", {}, "--date-format dmy"),
+        ("in,out\n13/02/2024,02/14/2024\n", {}, "both the day first"),
+        ("in,out\n2024-01-01 10:00Z,2024-01-01 11:00\n", {}, "with zones or without"),
+        ("in,duration\n2024-01-01 10:00,5\n", {}, "--duration-unit"),
+        ("t;n\n999;1\n1.234;2\n", {}, "--decimal"),
+        ("a,b\n1,2\n", {}, r"not clear(.|\n)*2: b \(2\)"),
+        ("1,2\n3,4\n", {}, "not clear"),
+        (CLEAN, {"arrival": "arival"}, "did you mean `arrival`"),
+        (CLEAN, {"where": {"id": 9}}, "no row has '9'"),
+        (CLEAN, {"start": "2024-01-01"}, "like the file's times"),
+        (CLEAN, {"start": 5000, "end": 6000}, "leave out everything"),
+        (CLEAN.replace("\n2,", '\n"2,'), {}, "quote"),
+        ("t,n\n" + "1,5,2\n2,3\n3,4\n" * 9, {}, "more cells"),
+        (gzip.compress(CLEAN.encode())[:-9], {}, "damaged"),
+        (bytes(range(256)) + bytes(200), {}, "not a text"),
+        ("", {}, "empty"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_what_is_ambiguous_or_broken_is_named(project, content, options, cause):
+    with pytest.raises(macrorep.InputError, match=cause):
+        read(project, content, **options)
+
+
+def test_rows_that_are_not_used_are_named(project):
+    log = read(project, CLEAN + "5,7,6\n6,,8\n7,8,oops\nTotal,905.75,1010\n")
+    assert log.data.mean() == pytest.approx(MEAN)
+    found = {text.rpartition(": ")[2]: text for text in log.warnings}
+    for row, word in {6: "negative stay", 7: "no arrival", 8: "oops", 9: "totals"}.items():
+        assert word in found[f"row {row}"]
+
+
+def test_meaning(project):
+    assert read(project, "in,duration\n0.1,0.2\n0.3,1\n").data.values.max() == 1
+    assert read(project, CLEAN, start=2, end=3).data.mean() == 1.5
+    log = read(project, "time,count\n0,1\n2,9\n2,-3\n4,0\n")
+    assert (log.data.mean(), log.warnings) == (-1, ("1 row with a negative count: row 4",))
+    assert read(project, "wait\n1,5\n2,25\n").data.tolist() == [1.5, 2.25]
+    assert read(
+        project, "k,x\n3,30\n1,10\n2,20\n", value=2, order_by="k", start=2
+    ).data.tolist() == [20, 30]
+
+
+def test_stacked_replications_and_long_gaps(project):
+    rows = "".join(f"{t},{t % 3}\n" for t in range(50))
+    assert "row 52" in read(project, f"t,n\n{rows}{rows}").warnings[0]
+    assert "long gap" in read(project, f"t,n\n{rows}500,1\n").warnings[0]
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the public data files are not beside the project")
+@pytest.mark.parametrize(
+    ("name", "flags", "mean", "most"),
+    [
+        ("simmer_arrivals.csv", "--where replication=1", 1.615975, 6),
+        ("simmer_arrivals.csv", "--where replication=1 --start 0 --end 80", 1.465348, 6),
+        ("simmer_resources.csv", "--count system --where replication=1", 1.615975, 6),
+        ("ciw_two_node_records.csv", "--arrival 4 --departure 10", 5.708810, 6),
+        ("hospital_short_stay.csv", "", 28.079941, 132),
+        ("hpc_easy.swf", "--arrival 2 --duration 3+4", 10.718640, 19),
+    ],
+)
+def test_public_files(project, name, flags, mean, most):
+    found = json.loads(project.quick("inspect", SHARED / name, "--json", *flags.split()).stdout)
+    assert (found["mean"], found["max"]) == (pytest.approx(mean, abs=1e-6), most)
+    assert any("daily and a weekly cycle" in text for text in found["warnings"]) == (
+        "hospital" in name
+    )
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the public data files are not beside the project")
+def test_the_order_of_a_series_matters():
+    for order, lag1 in ((4, 0.573), (None, 0.219)):
+        waits = macrorep.read_log(
+            SHARED / "ciw_two_node_records.csv", value=5, order_by=order, where={3: 1}
+        ).data
+        assert (waits.mean(), macrorep.correlogram(waits).y[1]) == pytest.approx(
+            (2.288698, lag1), abs=1e-3
+        )
+
+
+def save(project, name, model, replication=0):
+    path = simulate(model, replication)
+    pd.DataFrame({"time": path.times, "count": path.values}).to_csv(
+        project.path / name, index=False
+    )
+    return macrorep.read_log(project.path / name).data
+
+
+def answer(project, *arguments):
+    found = json.loads(project.quick(*arguments, "--json", "--plot", "plot.png").stdout)
+    assert (project.path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    (project.path / "plot.png").unlink()
+    return found
+
+
+def test_compare(project):
+    a, b = save(project, "a.csv", queue()), save(project, "b.csv", queue(0.85, horizon=7000), 1)
+    found = answer(project, "compare", "a.csv", "b.csv")
+    assert (found["pvalue"], found["differs"]) == (macrorep.omnibus_test(a, b).pvalue, True)
+    assert found["causes"][0] == "the arrival rate is lower"
+    assert project.quick(
+        "compare", "a.csv", "b.csv", "--a-end", 3000, "--b-end", 3000, "--alpha", 1e-9
+    ).stdout.startswith("There is no")
+    assert (
+        "cannot be compared"
+        in project.quick("compare", "a.csv", "b.csv", "--b-value", "count", code=2).stderr
+    )
+
+
+def test_interval(project):
+    path = save(project, "a.csv", queue(initial=200))
+    found = answer(project, "interval", "a.csv", "--warmup", "auto")
+    # Two hundred customers drain in about 800 time units.
+    assert 500 < found["warmup"] < 1500
+    assert found["high"] == macrorep.heidelberger_welch_interval(path, warmup="auto").high
+    assert found["warnings"] == []
+    save(project, "short.csv", queue(0.95, horizon=1000))
+    assert any("too short" in text for text in answer(project, "interval", "short.csv")["warnings"])
+
+
+def test_spectrum(project):
+    save(project, "a.csv", queue(0.5, horizon=100_000))
+    found = answer(project, "spectrum", "a.csv")
+    # The exact correlation time is 6, and its estimate has an error near 10%.
+    assert (found["correlation_time"], found["periods"]) == (pytest.approx(6, rel=0.4), [])
+    assert found["effective_sample_size"] == pytest.approx(
+        50_000 / found["correlation_time"], rel=1e-3
+    )
+    assert set(answer(project, "spectrum", "a.csv", "a.csv")["ratio"]) == {1}
+    t = np.arange(1000)
+    np.savetxt(
+        project.path / "wave.txt",
+        np.sin(t * 2 * np.pi / 25) + np.random.default_rng(0).normal(size=1000),
+    )
+    assert answer(project, "spectrum", "wave.txt")["periods"] == [pytest.approx(25, rel=0.01)]
+
+
+def test_validate(project):
+    record = save(project, "real.csv", queue(0.6))
+    runs = [save(project, f"{at}.csv", queue(), at) for at in range(1, 6)]
+    found = answer(project, "validate", "real.csv", *(f"{at}.csv" for at in range(1, 6)))
+    assert found["pvalue"] == pytest.approx(
+        macrorep.decimation_test(record, runs, split="contiguous").pvalue
+    )
+    assert (found["differs"], found["within_tolerance"]) == (True, False)

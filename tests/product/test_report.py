@@ -1,0 +1,144 @@
+import re
+
+import numpy as np
+import pytest
+
+import macrorep
+from macrorep.report import canvas, comparisons, plot_tests
+from macrorep.report.findings import findings
+from macrorep.store.reading import Store
+from macrorep.folder import Folder
+from macrorep.tables.reduction import Reduction
+from macrorep.tables.wide import with_error
+from support import Project
+
+NAMES = ["<script>alert(1)</script>", "a&b_c 5%", r"$\frac{$ x", "=1+1", "_under"]
+STUDY = f"""
+name: '{NAMES[0]}'
+replications: 300
+scenarios:
+  '{NAMES[1]}': {{label: '{NAMES[3]}'}}
+  '{NAMES[2]}': {{label: '@x'}}
+grid: {{mean: [0, 0.3, 0.6]}}
+systems:
+  '{NAMES[0]}': {{model: independent, observations: 40, values: {{dist: normal, mean: 0, sd: 1}}}}
+  b: {{like: '{NAMES[0]}', values: {{dist: normal, mean: $mean, sd: 1}}}}
+methods:
+  '{NAMES[3]}': {{method: batch_means_test}}
+  '{NAMES[4]}': {{method: batch_means_test, batches: 2}}
+  '{NAMES[2]}': {{method: batch_means_interval, systems: [b]}}
+  wrong: {{method: batch_means_interval, systems: [b], truth: 0}}
+  '{NAMES[0]}': {{method: correlogram, lags: 4, systems: [b]}}
+"""
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("report"))
+    project.write(STUDY)
+    assert (
+        "warning"
+        not in project.command("run", "study.yaml", "--out", "out", "--no-dashboard").stderr
+    )
+    return project
+
+
+@pytest.fixture(scope="module")
+def reduction(done):
+    return Reduction(Store.open(Folder(done.path / "out")))
+
+
+def test_the_page_loads_offline_and_names_stay_text(done, browser):
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url),
+    )
+    page.goto((done.path / "out/report.html").as_uri(), wait_until="networkidle")
+    assert trouble == []
+    assert page.locator("script").count() == 0
+    assert all(name in page.inner_text("body") for name in NAMES)
+    widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
+    assert len(widths) == len(list((done.path / "out/figures").glob("*.pdf"))) >= 8
+    assert all(widths)
+
+
+def test_names_stay_text_in_tables_and_notebooks(done):
+    assert set(done.table("power").label) == {"'=1+1", "'@x"}
+    assert "param_mean" in done.table("statistics")
+    latex = done.quick("table", "out", "power", "--format", "latex").stdout
+    assert r"a\&b\_c 5\%" in latex
+    assert r"\$\textbackslash{}frac\{\$" in latex
+    assert "<script>" not in done.quick("table", "out", "curves", "--format", "markdown").stdout
+    results = macrorep.open_results(done.path / "out")
+    assert "&lt;script&gt;" in results._repr_html_()
+    assert "<script>" not in results._repr_html_()
+    assert set(results.power.label) == {"=1+1", "@x"}
+
+
+def test_findings_follow_the_numbers(reduction):
+    text = " ".join(findings(reduction))
+    assert "=1+1 is the most powerful" in text
+    assert "every test keeps to its level" in text or "_under rejects equal systems less" in text
+    assert "wrong covers less often than it claims in 4 of 6" in text
+    assert f"throughout: {NAMES[2]}" in text
+
+
+def test_paired_errors_allow_for_shared_streams(done, reduction):
+    outcomes = macrorep.open_results(done.path / "out").outcomes().query("status == 'test'")
+    rates = outcomes.eval("hit = pvalue <= 0.05").pivot_table("hit", "replication", "method")
+    differences = rates["=1+1"] - rates["_under"]
+    summaries = reduction.summaries["power"]
+    found = comparisons.paired(
+        list(zip(summaries[::2], summaries[1::2], strict=True)), comparisons.rejections(reduction)
+    )
+    assert found == pytest.approx((differences.mean(), differences.sem()))
+
+
+def test_figures_have_labels_and_the_critical_value(reduction):
+    line = reduction.summaries["power"][0].line
+    assert plot_tests.critical_value(reduction.sample(line), 0.05) == pytest.approx(
+        1.991, abs=0.002
+    )
+    with canvas.styled():
+        for plot in plot_tests.plots(reduction):
+            assert all(axes.get_xlabel() for axes in plot.draw().axes)
+
+
+def test_an_unfinished_run_is_marked(project):
+    project.write(STUDY.replace("300", "20"))
+    project.run()
+    assert not (project.path / "out/report.html").exists()
+    next((project.path / "out/store.zarr/curves").glob("*/points/c.*")).unlink()
+    assert "100 of 120" in project.quick("report", "out").stderr
+    assert re.search(
+        r"Unfinished run.*\s+100 of 120", (project.path / "out/report.html").read_text()
+    )
+
+
+def test_a_failure_to_draw_loses_nothing(project):
+    project.write(STUDY.replace("300", "5"))
+    project.write("raise ImportError('broken')", "site/matplotlib/__init__.py")
+    project.environment["PYTHONPATH"] = str(project.path / "site")
+    assert (
+        "results are safe"
+        in project.command("run", "study.yaml", "--out", "out", "--no-dashboard").stderr
+    )
+    assert project.table("power").replications.min() == 5
+
+
+@pytest.mark.parametrize(
+    ("estimate", "error", "text"),
+    [
+        (0.43962, 0.0157, "0.440 (0.016)"),
+        (2177.24, 104, "2180 (100)"),
+        (-1e-4, 0.0999, "0.00 (0.10)"),
+        (3, np.nan, "3"),
+        (1.2341e-9, 2e-11, "1.234e-09 (2.0e-11)"),
+    ],
+)
+def test_estimates_are_rounded_to_their_error(estimate, error, text):
+    assert with_error(estimate, error) == text

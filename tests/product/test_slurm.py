@@ -1,0 +1,190 @@
+"""Against a real two-node SLURM on loopback."""
+
+import fcntl
+import json
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from support import ROOT, SLOW, SLOW_MODEL, Project, require, wait_for
+
+PROFILE = (ROOT / "slurm/local.yaml").read_text()
+OUT = "o ut 'a' \"b\" $(touch x) %j #1"
+FLAGS = "study.yaml", "--slurm", "profile.yaml", "--out", OUT, "--no-report"
+
+pytestmark = pytest.mark.xdist_group("slurm")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    require(
+        shutil.which("slurmctld") and os.geteuid() == 0, "SLURM's daemons, or root, are lacking"
+    )
+    # The daemons need a folder whose parents all can traverse, and ports that no one else has.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open(Path(tempfile.gettempdir(), "macrorep-slurm.lock"), "w") as lock,
+    ):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        os.chmod(folder, 0o755)
+        script, settings = ROOT / "slurm/local-slurm", os.environ | {"LOCAL_SLURM_PORT": "17817"}
+        subprocess.run(
+            [script, "start", folder], check=True, env=settings, stdout=subprocess.DEVNULL
+        )
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+            yield
+        subprocess.run([script, "stop", folder], check=True)
+
+
+@pytest.fixture(scope="module")
+def laptop(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("laptop"))
+    project.write(SLOW_MODEL, "slow.py")
+    project.write(SLOW.replace("0.025", "0"))
+    project.run()
+    return project.tables()
+
+
+@pytest.fixture
+def site(cluster, project):
+    project.environment = dict(os.environ)
+    project.write(SLOW_MODEL, "slow.py")
+    project.write(SLOW)
+    project.write(PROFILE, "profile.yaml")
+    yield project
+    wait_for(lambda: not jobs(), 40)
+    assert not list(project.path.rglob("keys.json"))
+    assert not (project.path / "x").exists()
+
+
+def slurm(*command):
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def jobs(*options):
+    return slurm("squeue", "--noheader", "--format=%i", *options).split()
+
+
+def test_cancelled_jobs_are_replaced_and_strangers_refused(site, laptop):
+    run = site.start("run", *FLAGS, "--dashboard", "0")
+    wait_for(lambda: site.status(OUT)["done"])
+    (keys,) = site.path.rglob("keys.json")
+    assert keys.stat().st_mode & 0o777 == 0o600
+    address = json.loads(keys.read_text())["scheduler"]
+    for where, security in (
+        (address.replace("tls:", "tcp:"), None),
+        (address, Security.temporary()),
+    ):
+        with pytest.raises((OSError, RuntimeError, TimeoutError)):
+            Client(where, security=security, timeout=1, set_as_default=False)
+    assert {c.laddr.ip for c in psutil.Process(run.pid).net_connections()} == {"127.0.0.1"}
+    first = jobs()
+    slurm("scancel", *first)
+    assert run.wait(180) == 0, site.log
+    assert site.log.count("submitted job") > len(first)
+    assert "ssh -N -L" in site.log
+    assert site.tables(OUT) == laptop
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
+    site.write(PROFILE + "directives: [--hold]", "profile.yaml")
+    run = site.start(
+        "run",
+        *FLAGS,
+        "--no-dashboard",
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(lambda: "pending: JobHeld" in site.log)
+    run.send_signal(number)
+    assert run.wait(30) == 128 + number
+
+
+def test_a_submitted_run_survives_its_wall_time(site, laptop):
+    assert "--signal=B:USR1" in site.quick("submit", *FLAGS, "--dry-run").stdout
+    assert not (site.path / OUT).exists()
+    site.command("submit", *FLAGS, "--dashboard", "0")
+    (site.path / "slow.py").unlink()
+    site.write(SLOW.replace("400", "1").replace("slow.py:simulate", "independent"))
+    wait_for(lambda: site.status(OUT)["done"])
+    status = site.status(OUT)
+    assert status["job"]["state"] == "RUNNING"
+    assert status["dashboard"].startswith("http://127.0.0.1:")
+    slurm("scancel", "--batch", "--signal=USR1", status["job"]["id"])
+    wait_for(lambda: site.status(OUT)["job"]["state"] == "COMPLETED", 240)
+    assert "requeueing" in (site.path / status["job"]["log"]).read_text()
+    assert site.tables(OUT) == laptop
+
+
+def test_a_submitted_run_that_makes_no_progress_gives_up(site):
+    site.write(SLOW.replace("0.025", "600"))
+    site.command("submit", *FLAGS, "--no-dashboard")
+    job = site.status(OUT)["job"]
+    log = site.path / job["log"]
+    for turn in range(3):
+        wait_for(
+            lambda turn=turn: (
+                log.exists()
+                and log.read_text().count("waiting for workers") > 0
+                and site.status(OUT)["state"] == "running"
+                and log.read_text().count("requeueing") == turn
+            ),
+            180,
+        )
+        slurm("scancel", "--batch", "--signal=USR1", job["id"])
+        wait_for(lambda: site.status(OUT)["state"] != "running")
+    wait_for(lambda: site.status(OUT)["job"]["state"] == "FAILED")
+    assert "giving up" in log.read_text()
+
+
+def test_cancel(site):
+    site.command("submit", *FLAGS, "--no-dashboard")
+    assert "macrorep cancel" in site.quick("submit", *FLAGS, code=2).stderr
+    wait_for(lambda: site.status(OUT)["done"])
+    assert "Cancelled job" in site.quick("cancel", OUT).stdout
+    assert site.status(OUT)["state"] == "incomplete"
+
+
+@pytest.mark.parametrize("command", ["run", "submit"])
+def test_a_rejected_job_shows_slurms_message(site, command):
+    site.write(PROFILE.replace("partition: main", "partition: nowhere"), "profile.yaml")
+    assert "nvalid partition" in site.command(command, *FLAGS, "--no-dashboard", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("setup", "cause"),
+    [
+        ("module_that_is_not_there", "command not found"),
+        ("export PYTHONPATH=$PWD/other", "has macrorep 0.0.1"),
+    ],
+)
+def test_workers_that_cannot_start_are_reported_with_their_log(site, setup, cause):
+    site.write(
+        "import macrorep.version\nmacrorep.version.__version__ = '0.0.1'", "other/sitecustomize.py"
+    )
+    site.write(f"{PROFILE}setup: ['{setup}']", "profile.yaml")
+    message = site.command("run", *FLAGS, "--no-dashboard", code=1).stderr
+    assert cause in message
+    assert "logs/worker-" in message
+
+
+def test_mistakes_in_a_profile_are_listed(project):
+    project.write(
+        SLOW.replace('slow.py:simulate", pause: 0.025', 'linear_filter", observations: 50')
+    )
+    project.write(
+        "cores: 0\nmemory: 16\nwalltime: 2h\npartiton: x\ndirectives: [exclusive]", "profile.yaml"
+    )
+    message = project.quick("submit", *FLAGS, "--dry-run", code=2).stderr
+    assert all(f"profile.yaml:{line}:" in message for line in range(1, 6))
+    for profile in (ROOT / "slurm").glob("*.yaml"):
+        script = project.quick("submit", "study.yaml", "--slurm", profile, "--dry-run").stdout
+        assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0

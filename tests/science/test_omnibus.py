@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import macrorep
+from macrorep_core import diagnostics
+from macrorep_core import distributions as d
+from support import assert_at_most, pairs, queue, rounded, simulate
+
+NULLS = {
+    "nearly always empty": queue(0.005),
+    "heavy load": queue(0.95),
+    "never empty": queue(2, d.Exponential(mean=20), servers=500, horizon=2000, warmup=200),
+    "three servers, regular arrivals": queue(
+        arrivals=d.Gamma(shape=3, mean=0.4),
+        service=d.Lognormal(mean=1, sd=1.5),
+        servers=3,
+        horizon=2000,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NULLS)
+def test_size(name):
+    runs = pairs(NULLS[name], NULLS[name], 400)
+    assert_at_most([macrorep.omnibus_test(a, b).pvalue <= 0.05 for a, b in runs], 0.05)
+
+
+def test_size_when_one_clock_is_as_coarse_as_a_service():
+    runs = [(a, rounded(b, 1)) for a, b in pairs(queue(horizon=4000), queue(horizon=4000), 400)]
+    results = [macrorep.omnibus_test(a, b) for a, b in runs]
+    assert_at_most([result.pvalue <= 0.05 for result in results], 0.05)
+    assert "clocks differ" in results[0].warnings[0]
+    # The control: without a common clock, the difference is plain.
+    assert macrorep.interarrival_test(*runs[0]).pvalue < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("other", "term", "sign"),
+    [
+        (queue(0.83), "arrival_rate", -1),
+        (queue(service=d.Exponential(rate=0.9)), "service_rate", 1),
+        (queue(service=d.Gamma(shape=2, mean=1)), "service_regularity", -1),
+        (queue(arrivals=d.Gamma(shape=2, mean=4 / 3)), "arrival_regularity", -1),
+        (queue(discipline="sjf"), "dynamics_4-15", 1),
+    ],
+)
+def test_it_says_what_differs(other, term, sign):
+    result = macrorep.omnibus_test(*next(pairs(queue(), other, 1)))
+    assert result.pvalue < 0.01
+    assert sign * result.terms[term].statistic > 3
+
+
+def test_it_is_symmetric():
+    a, b = next(pairs(queue(), queue(0.77), 1))
+    assert macrorep.omnibus_test(a, b).pvalue == pytest.approx(macrorep.omnibus_test(b, a).pvalue)
+
+
+def test_a_stationary_queue_seldom_shows_a_trend_or_cycle():
+    paths = [simulate(queue(0.8), at) for at in range(300)]
+    assert_at_most([diagnostics.trend(path) is not None for path in paths], 0.01)
+    assert_at_most([bool(diagnostics.peaks(path)) for path in paths], 0.02)
+
+
+def test_trends_and_cycles_are_found():
+    t, noise = np.arange(2000), np.random.default_rng(0).normal(size=2000)
+    assert diagnostics.trend(noise + t / 1000) == pytest.approx((0, 2), abs=0.2)
+    assert [peak.period for peak in diagnostics.peaks(noise + np.sin(t * 2 * np.pi / 37))] == [
+        pytest.approx(37, rel=0.01)
+    ]
