@@ -63,7 +63,8 @@ def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
 
     typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
     crowding = [r.total(r.span * r.level / (r.level + typical)) for r in records]
-    tests = {name: _compare(values, crowding) for name, values in features.items()}
+    memory = _memory(crowding)
+    tests = {name: _compare(values, crowding, memory) for name, values in features.items()}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, features), 1 / _RATES_SHARE),
@@ -201,26 +202,24 @@ def _gaps(
     """
     events = [np.flatnonzero(sign * r.jump > 0) for r in records]
     gaps = [np.diff(np.cumsum(span)[at]) for span, at in zip(spans, events, strict=True)]
-    levels = [r.level[at[:-1] + 1] for r, at in zip(records, events, strict=True)]
-    count = max(sum(map(len, gaps)), 1)
-    mean, typical = (sum(part.sum() for part in parts) / count or 1 for parts in (gaps, levels))
-    # Both are bounded, so that no single gap decides.
-    relative = [np.clip(own / mean, 1e-3, 8) for own in gaps]
-    crowding = [own / (own + typical) for own in levels]
-    centre = sum(own.sum() for own in crowding) / count
-    scores = {
-        "regularity": [np.log(own) - own for own in relative],
-        "feedback": [
-            (own - 1) * (crowd - centre) for own, crowd in zip(relative, crowding, strict=True)
-        ],
-    }
-    batches = [(r.batch[at[1:]], r.layout.batches) for r, at in zip(records, events, strict=True)]
-    for kind, values in scores.items():
-        totals = [
-            (_binned(batch, own, size), _binned(batch, np.ones(len(own)), size))
-            for (batch, size), own in zip(batches, values, strict=True)
-        ]
-        yield f"{name}_{kind}", _residuals(totals)
+    mean = sum(own.sum() for own in gaps) / max(sum(map(len, gaps)), 1) or 1
+    shapes, feedbacks = [], []
+    for record, at, own in zip(records, events, gaps, strict=True):
+        batch, size = record.batch[at[1:]], record.layout.batches
+        counts = _binned(batch, np.ones(len(own)), size)
+        relative = np.clip(own / mean, 1e-3, 8)  # So that no single gap decides.
+        shapes.append((_binned(batch, np.log(relative) - relative, size), counts))
+        # The correlation within each batch, which the slow swings of the level do not enter.
+        x, y = (
+            values - (_binned(batch, values, size) / np.maximum(counts, 1))[batch]
+            for values in (relative, record.level[at[:-1] + 1])
+        )
+        spread = np.sqrt(_binned(batch, x * x, size) * _binned(batch, y * y, size))
+        feedbacks.append(
+            np.where(spread > 1e-9, _binned(batch, x * y, size) / (spread + 1e-300), 0)
+        )
+    yield f"{name}_regularity", _residuals(shapes)
+    yield f"{name}_feedback", feedbacks
 
 
 def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, list[Floats]]]:
@@ -244,7 +243,7 @@ def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, l
         yield f"dynamics_{band[0]}-{band[1]}", _residuals(list(zip(means, norms, strict=True)))
 
 
-def _compare(values: Sequence[Floats], levels: Sequence[Floats]) -> TestResult:
+def _compare(values: Sequence[Floats], levels: Sequence[Floats], memory: float) -> TestResult:
     """Student's test on the effective number of batches.
 
     Under heavy load the level swings slowly. A feature that follows it in part has that long
@@ -255,11 +254,18 @@ def _compare(values: Sequence[Floats], levels: Sequence[Floats]) -> TestResult:
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
     following = max(_correlation(values, levels) ** 2 - _DRIVES, 0) / (1 - _DRIVES)
-    inflation = max(_inflation(values), 1 + following * (_inflation(levels) - 1))
+    inflation = max(_inflation(values), 1 + following * (memory - 1))
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
     return student.Estimate(a.mean - b.mean, error, df).test()
+
+
+def _memory(levels: Sequence[Floats]) -> float:
+    """The level's `_inflation`, judged on longer batches too, where quick swings hide less."""
+    merged = [x[: len(x) // 4 * 4].reshape(-1, 4).mean(axis=1) for x in levels]
+    coarse, fine = (sum(float(x.var()) for x in values) for values in (merged, levels))
+    return max(_inflation(levels), 4 * coarse / (fine or 1) * _inflation(merged))
 
 
 def _inflation(values: Sequence[Floats]) -> float:
