@@ -1,6 +1,5 @@
 """One turn of a submitted run, inside its job: `python -m macrorep.job DIR`."""
 
-import contextlib
 import os
 import signal
 import sys
@@ -59,9 +58,6 @@ def _take_turn(folder: Folder) -> int:
     job = os.environ["SLURM_JOB_ID"]
     console.note(f"the wall time is near: saved, and requeueing job {job}")
     commands.call("scontrol", "requeue", job)
-    # SLURM holds a requeued job for two minutes, unless the site lets its owner say otherwise.
-    with contextlib.suppress(RunError):
-        commands.call("scontrol", "update", f"jobid={job}", "StartTime=now")
     return 0
 
 

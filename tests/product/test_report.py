@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import macrorep
+from macrorep.folder import Folder
 from macrorep.report import canvas, comparisons, plot_tests
 from macrorep.report.findings import findings
 from macrorep.store.reading import Store
-from macrorep.folder import Folder
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import with_error
 from support import Project

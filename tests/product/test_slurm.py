@@ -69,6 +69,12 @@ def slurm(*command):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
+def hurry(job):
+    """SLURM holds a requeued job for two minutes."""
+    wait_for(lambda: job in jobs("--states=PENDING") and not jobs("--states=COMPLETING"))
+    slurm("scontrol", "update", f"jobid={job}", "StartTime=now")
+
+
 def jobs(*options):
     return slurm("squeue", "--noheader", "--format=%i", *options).split()
 
@@ -119,6 +125,7 @@ def test_a_submitted_run_survives_its_wall_time(site, laptop):
     assert status["job"]["state"] == "RUNNING"
     assert status["dashboard"].startswith("http://127.0.0.1:")
     slurm("scancel", "--batch", "--signal=USR1", status["job"]["id"])
+    hurry(status["job"]["id"])
     wait_for(lambda: site.status(OUT)["job"]["state"] == "COMPLETED", 240)
     assert "requeueing" in (site.path / status["job"]["log"]).read_text()
     assert site.tables(OUT) == laptop
@@ -130,17 +137,10 @@ def test_a_submitted_run_that_makes_no_progress_gives_up(site):
     job = site.status(OUT)["job"]
     log = site.path / job["log"]
     for turn in range(3):
-        wait_for(
-            lambda turn=turn: (
-                log.exists()
-                and log.read_text().count("waiting for workers") > 0
-                and site.status(OUT)["state"] == "running"
-                and log.read_text().count("requeueing") == turn
-            ),
-            180,
-        )
+        if turn:
+            hurry(job["id"])
+        wait_for(lambda: site.status(OUT)["state"] == "running")
         slurm("scancel", "--batch", "--signal=USR1", job["id"])
-        wait_for(lambda: site.status(OUT)["state"] != "running")
     wait_for(lambda: site.status(OUT)["job"]["state"] == "FAILED")
     assert "giving up" in log.read_text()
 

@@ -133,6 +133,8 @@ def _build(
     else:
         order = clock.of("order_by") if "order_by" in fields.values else None
         built = meaning.series(fields.values["value"].values, order, fields.rows, bounds, remarks)
+    if clock.kind == "number" and kind != "series" and 36_526 < built.start < built.end < 55_000:
+        remarks.notes.append("the times are plain numbers; if they are a spreadsheet's dates, days")
     own_unit = None if clock.kind == "number" or kind == "series" else unit
     return Log(
         built.data, kind, built.rows, clock.show(built.start), clock.show(built.end), own_unit,

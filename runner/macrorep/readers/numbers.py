@@ -82,8 +82,8 @@ def parse(column: Any, decimal: str) -> Floats:
             return floats(column)
         except pa.ArrowInvalid:
             pass
-    text = pc.replace_substring(column, "−", "-")
-    group = "[" + ("," if decimal == "." else ".") + " \u00a0\u202f\u2009'’_]"
+    text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
+    group = "[" + ("," if decimal == "." else ".") + " '’_]"
     grouped = pc.match_substring_regex(
         text, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}([{decimal}]\d*)?$"
     )

@@ -131,7 +131,7 @@ def _encoding(
             raise InputError(f"unknown encoding {given}; try utf-8, cp1252 or latin-1") from None
         return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
     wide = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if not wide and 0 in head[:400]:
+    if not wide and head[:400].count(0) > 2:
         even, odd = head[:400:2].count(0), head[1:400:2].count(0)
         if abs(even - odd) < len(head[:400]) / 4:
             raise InputError("this is not a text, xlsx or Parquet file")

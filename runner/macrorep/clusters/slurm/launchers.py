@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -66,7 +67,11 @@ class WorkerJobs(_Slurm):
 
     @contextlib.contextmanager
     def start(self, site: Site) -> Iterator[Cluster]:
+        # Importing dask-jobqueue makes Ctrl-C exit with code 0.
+        handler = signal.getsignal(signal.SIGINT)
         from macrorep.clusters.slurm.jobs import Jobs
+
+        signal.signal(signal.SIGINT, handler)
 
         profile, logs = self._profile, site.folder.logs
         with self._scheduler(site, profile.scheduler_interface, profile.scheduler_host) as (

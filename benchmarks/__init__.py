@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios to baselines timed in the same run: `make bench`."""

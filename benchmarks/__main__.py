@@ -1,0 +1,13 @@
+"""`python -m benchmarks [PART ...]` prints the table in docs/performance.md."""
+
+import importlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+print("| work | macrorep | baseline | ratio |\n| --- | --- | --- | --- |")
+for part in sys.argv[1:] or ("kernels", "studies", "scaling", "reading"):
+    with tempfile.TemporaryDirectory() as folder:
+        importlib.import_module(f"benchmarks.{part}").measure(Path(folder))
