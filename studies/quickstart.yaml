@@ -1,7 +1,7 @@
 name: quickstart
 description: How small a rise in arrival rate can each test detect?
 seed: 1
-replications: 200
+replications: 100
 
 # Each value is a scenario, and fills $rate below. At 0.75 the two systems are the same, so a
 # test should reject only 5% of the time.

@@ -15,6 +15,8 @@ Integers = NDArray[np.int64]
 
 def as_vector(values: ArrayLike, name: str) -> Floats:
     """`values` as a contiguous vector of floats, in which NaN may still stand."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1:
+        return np.ascontiguousarray(values)
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmMUS":
@@ -33,9 +35,8 @@ def as_series(values: ArrayLike, name: str = "the series", least: int = 1) -> Fl
     """`values` as a vector of at least `least` finite floats."""
     series = as_vector(values, name)
     require_length(len(series), least, name)
-    finite = np.isfinite(series)
-    if not finite.all():
-        bad = np.flatnonzero(~finite)
+    if not np.isfinite(series).all():
+        bad = np.flatnonzero(~np.isfinite(series))
         raise InputError(
             f"{name} has {len(bad)} NaN or infinite value(s), the first at index {bad[0]}"
         )

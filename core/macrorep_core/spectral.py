@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from macrorep_core.arrays import Floats, moments, require_length, unit_of
 from macrorep_core.errors import InputError, NotApplicable
@@ -45,8 +46,6 @@ def centred(series: Floats) -> tuple[Floats, float]:
 
 def lagged_products(deviations: Floats, lags: int) -> Floats:
     """The sum of x_t x_(t + tau), for tau = 0 to `lags`."""
-    from scipy import fft
-
     size = fft.next_fast_len(len(deviations) + lags, real=True)
     spectrum = fft.rfft(deviations, size)
     products: Floats = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: lags + 1]

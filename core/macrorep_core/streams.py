@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import struct
 
 import numpy as np
 
@@ -24,16 +23,15 @@ class Streams:
         run: int = 0,
         scenario: str | None = None,
     ) -> None:
-        self._seed = seed
-        self._address = (int(replication), system, int(run), scenario)
+        self._seed = int(seed).to_bytes(16, "little")
+        self._address = json.dumps([int(replication), system, int(run), scenario])[:-1]
         self._open: dict[str, np.random.Generator] = {}
 
     def __getitem__(self, purpose: str) -> np.random.Generator:
         if purpose not in self._open:
             # A hash of fixed width: SeedSequence splits large numbers into words, so keys of
             # varying width could name one stream twice.
-            digest = hashlib.sha256(json.dumps([*self._address, purpose]).encode()).digest()
-            key = struct.unpack("<4I", digest[:16])
-            sequence = np.random.SeedSequence(self._seed, spawn_key=key)
+            key = hashlib.sha256(f"{self._address}, {json.dumps(purpose)}]".encode()).digest()
+            sequence = np.random.SeedSequence(np.frombuffer(self._seed + key[:16], "<u4"))
             self._open[purpose] = np.random.Generator(np.random.SFC64(sequence))
         return self._open[purpose]

@@ -1,5 +1,6 @@
 """Student's and Welch's t, on which most of the tests and intervals rest."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -31,11 +32,16 @@ class Estimate(NamedTuple):
         return TestResult(statistic, pvalue, self.df, warnings=warnings)
 
     def half_width(self, level: float) -> float:
-        return float(special.stdtrit(self.df, (1 + level) / 2)) * self.standard_error
+        return _quantile(self.df, level) * self.standard_error
 
     def interval(self, level: float, warnings: tuple[str, ...] = ()) -> Interval:
         half = self.half_width(level)
         return Interval(self.value, self.value - half, self.value + half, level, warnings=warnings)
+
+
+@functools.lru_cache(maxsize=256)
+def _quantile(df: float, level: float) -> float:
+    return float(special.stdtrit(df, (1 + level) / 2))
 
 
 def welch(a: Moments, b: Moments) -> Estimate:

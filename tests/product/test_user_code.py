@@ -124,7 +124,8 @@ def test_what_a_method_may_return(project):
     project.write("SIZE = 5", "site/lib/parts.py")
     project.write("", "site/lib/__init__.py")
     project.write(
-        f"replications: 30\nsystems:\n  a: {{model: 'lib.mine:simulate', runs: 2}}\nmethods:\n{methods}"
+        "replications: 30\nsystems:\n  a: "
+        f"{{model: 'lib.mine:simulate', runs: 2}}\nmethods:\n{methods}"
     )
     project.environment["PYTHONPATH"] = str(project.path / "site")
     message = project.run(code=1).stderr
@@ -141,7 +142,8 @@ def test_what_a_method_may_return(project):
 
 def test_an_unpaired_test_refuses_shared_streams(project):
     project.write(
-        "import macrorep\ndef test(a, b): return macrorep.TestResult(0, 1)\ndef gap(a, b): return 0",
+        "import macrorep\ndef test(a, b): return macrorep.TestResult(0, 1)\ndef gap(a, "
+        "b): return 0",
         "queue.py",
     )
     project.write("""

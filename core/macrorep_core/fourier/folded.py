@@ -11,14 +11,15 @@ go through every step together, one in each lane of a vector.
 
 import functools
 import inspect
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from macrorep_core.arrays import Floats, Integers
 from macrorep_core.compiled import kernel
-from macrorep_core.fourier import lanes
+from macrorep_core.fourier import dense, lanes
 from macrorep_core.fourier.grid import Jumps, gain
 from macrorep_core.fourier.lanes import WIDTH, fma, if_at_most, load, spread, sqrt, store
 
@@ -26,6 +27,12 @@ Singles = NDArray[np.float32]
 
 ROWS = 1024
 """M: a power of four. The work area of 128 kB and its tables then stay in the L2 cache."""
+_PAD = 6
+"""A spare row follows every 2^6, or the rows of one butterfly would compete for one cache set."""
+_PADDED = ROWS + (ROWS >> _PAD)
+_BLOCK = 16
+"""Rows, with their mirrors, that are summed once for all the bands that hold them whole."""
+_BLOCKS = ROWS // 2 // _BLOCK
 
 
 def suits(samples: int, jumps_per_batch: float) -> bool:
@@ -51,11 +58,22 @@ def transform(jumps: Jumps, samples: int, bands: Integers, bins: int) -> tuple[F
         jumps.net,
         *tables[1:],
         bands,
-        _aligned(np.zeros((2 * ROWS + 1) * WIDTH)),
+        _aligned(np.zeros(2 * _PADDED * WIDTH)),
+        _aligned(np.zeros((4 * _BLOCKS + 1) * WIDTH)),
         sums,
         magnitudes,
     )
     sums[..., 1] *= 2 * np.pi
+
+    # Residue 0 would take a group of lanes to itself. Bin Pm is bin m of the jumps modulo M, at
+    # P times the gain and 1/P of the weight.
+    period, every = samples // ROWS, np.arange(batches)
+    wrapped = jumps._replace(sample=jumps.sample & (ROWS - 1))
+    multiples = (bands + np.array([period - 1, 0])) // period
+    if len(bands) and multiples[:, 1].any():
+        sums += dense.band_sums(wrapped, ROWS, every, multiples) / np.array([period, 1])
+    for block, values in dense.magnitudes(wrapped, ROWS, every, bins // period) if bins else ():
+        magnitudes[:, block, period - 1 :: period] = values / period
     return sums, magnitudes
 
 
@@ -73,8 +91,8 @@ class _Tables(NamedTuple):
 @functools.lru_cache(maxsize=4)
 def _tables(samples: int) -> _Tables:
     period = samples // ROWS
-    groups = period // 2 // WIDTH + 1
-    p = np.arange(groups * WIDTH).reshape(groups, 1, WIDTH)
+    groups = math.ceil(period // 2 / WIDTH)
+    p = np.arange(1, groups * WIDTH + 1).reshape(groups, 1, WIDTH)
 
     def rotations(turns: Floats) -> Singles:
         angles = -2 * np.pi * turns
@@ -86,11 +104,12 @@ def _tables(samples: int) -> _Tables:
         for span in 4 ** np.arange(digits)
     ]
     k = p + period * np.arange(ROWS)[:, None]
-    # Residues 0 and P/2 are their own mirror images, so their upper halves repeat their lower.
-    repeated = (2 * p % period == 0) & (2 * k > samples)
+    # Residue P/2 is its own mirror image, so its upper half repeats its lower.
+    repeated = (2 * p == period) & (2 * k > samples)
     k = np.where((2 * p > period) | repeated, 0, np.minimum(k, samples - k))
+    reversal = np.arange(ROWS).reshape((4,) * digits).T.ravel()
     return _Tables(
-        np.arange(ROWS).reshape((4,) * digits).T.ravel(),
+        reversal + (reversal >> _PAD),
         rotations(p * np.arange(period)[:, None] % period / period),
         rotations(np.concatenate(stages, axis=1)),
         _aligned(k.reshape(groups, -1)),
@@ -109,7 +128,7 @@ def _aligned(values: NDArray[np.generic]) -> Singles:
 
 @kernel(
     "i8 in, i8 in, f4 in, i8 in, f8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2,"
-    "f4 out, f8 out4, f4 out3",
+    "f4 out, f4 out, f8 out4, f4 out3",
     salt=inspect.getsource(lanes),
 )
 def _transform(
@@ -124,24 +143,31 @@ def _transform(
     gains: Singles,
     bands: Integers,
     work: Singles,
+    blocks: Singles,
     sums: Floats,
     magnitudes: Singles,
 ) -> None:
-    # Row r of `work` is two vectors: 2r holds real parts and 2r + 1 imaginary ones.
+    # A row of `work` is two vectors: real parts, then imaginary ones.
     period = folds.shape[1] // (2 * WIDTH)
     zero, one = spread(np.float32(0)), spread(np.float32(1))
 
-    def rotate(row: int, factor: int, table: Singles):  # type: ignore[no-untyped-def]
-        x, y = load(work, 2 * row), load(work, 2 * row + 1)
+    def place(row: int) -> int:
+        return 2 * (row + (row >> _PAD))
+
+    def rotate(at: int, factor: int, table: Singles) -> tuple[Any, Any]:
+        x, y = load(work, at), load(work, at + 1)
         c, s = load(table, 2 * factor), load(table, 2 * factor + 1)
-        return x * c - y * s, fma(x, s, y * c)
+        return fma(x, c, -y * s), fma(x, s, y * c)
+
+    def add(totals: Any, x: Any, y: Any, k: Any) -> Any:
+        return totals[0] + x, fma(x, k, totals[1]), totals[2] + y, fma(y, k, totals[3])
 
     for group in range(len(folds)):
         fold, twiddle, k, g = folds[group], twiddles[group], bins[group], gains[group]
         for batch in range(len(net)):
-            for row in range(2 * ROWS):
-                store(work, row, zero)
-            for jump in range(offsets[batch], offsets[batch + 1]):
+            for at in range(2 * _PADDED):
+                store(work, at, zero)
+            for jump in range(np.uint64(offsets[batch]), np.uint64(offsets[batch + 1])):
                 r, q, size = 2 * rows[jump], 2 * quotients[jump], spread(sizes[jump])
                 store(work, r, fma(size, load(fold, q), load(work, r)))
                 store(work, r + 1, fma(size, load(fold, q + 1), load(work, r + 1)))
@@ -149,50 +175,73 @@ def _transform(
             # Radix-4 decimation in time.
             span = 1
             while span < ROWS:
-                for block in range(0, ROWS, 4 * span):
+                stride = place(span)
+                for first in range(0, ROWS, 4 * span):
                     for m in range(span):
-                        a, factor = block + m, span - 1 + 3 * m
-                        b, c, d = a + span, a + 2 * span, a + 3 * span
-                        ax, ay = load(work, 2 * a), load(work, 2 * a + 1)
+                        a, factor = place(first + m), span - 1 + 3 * m
+                        b, c, d = a + stride, a + 2 * stride, a + 3 * stride
+                        ax, ay = load(work, a), load(work, a + 1)
                         bx, by = rotate(b, factor, twiddle)
                         cx, cy = rotate(c, factor + 1, twiddle)
                         dx, dy = rotate(d, factor + 2, twiddle)
                         ex, ey, fx, fy = ax + cx, ay + cy, ax - cx, ay - cy
                         gx, gy, hx, hy = bx + dx, by + dy, bx - dx, by - dy
-                        store(work, 2 * a, ex + gx)
-                        store(work, 2 * a + 1, ey + gy)
-                        store(work, 2 * b, fx + hy)
-                        store(work, 2 * b + 1, fy - hx)
-                        store(work, 2 * c, ex - gx)
-                        store(work, 2 * c + 1, ey - gy)
-                        store(work, 2 * d, fx - hy)
-                        store(work, 2 * d + 1, fy + hx)
+                        store(work, a, ex + gx)
+                        store(work, a + 1, ey + gy)
+                        store(work, b, fx + hy)
+                        store(work, b + 1, fy - hx)
+                        store(work, c, ex - gx)
+                        store(work, c + 1, ey - gy)
+                        store(work, d, fx - hy)
+                        store(work, d + 1, fy + hx)
                 span *= 4
 
             # Each row becomes |c_k| with and without detrending. The false jump that joins a
-            # batch's end to its start is minus the net change, at j = 0.
+            # batch's end to its start is minus the net change, at j = 0. Row m holds bins from
+            # Pm up, and its mirror those from P(m + 1) down.
             wrap = spread(np.float32(net[batch]))
-            for m in range(ROWS):
-                x, y = load(work, 2 * m), load(work, 2 * m + 1)
-                store(work, 2 * m, load(g, m) * sqrt(fma(x, x, y * y)))
-                store(work, 2 * m + 1, load(g, m) * sqrt(fma(x - wrap, x - wrap, y * y)))
+            for block in range(_BLOCKS):
+                totals = zero, zero, zero, zero
+                for side in range(2):
+                    first = ROWS - (block + 1) * _BLOCK if side else block * _BLOCK
+                    for row in range(first, first + _BLOCK):
+                        x, y = load(work, place(row)), load(work, place(row) + 1)
+                        detrended = load(g, row) * sqrt(fma(x, x, y * y))
+                        plain = load(g, row) * sqrt(fma(x - wrap, x - wrap, y * y))
+                        store(work, place(row), detrended)
+                        store(work, place(row) + 1, plain)
+                        totals = add(totals, detrended, plain, load(k, row))
+                for part in range(4):
+                    store(blocks, 4 * block + part, totals[part])
 
             for band in range(len(bands)):
                 low, high = bands[band, 0], bands[band, 1]
                 least, most = spread(np.float32(low)), spread(np.float32(high))
-                s0 = s1 = s2 = s3 = zero
-                # Row m holds bins from Pm up, and its mirror those from P(m + 1) down.
-                for m in range((low - 1) // period, min(high // period + 1, ROWS // 2)):
-                    for side in range(2):
-                        row = ROWS - 1 - m if side else m
+                totals = zero, zero, zero, zero
+                m, stop = (low - 1) // period, min(high // period + 1, ROWS // 2)
+                while m < stop:
+                    if m % _BLOCK == 0 and low <= m * period and (m + _BLOCK) * period <= high:
+                        at = 4 * (m // _BLOCK)
+                        totals = (
+                            totals[0] + load(blocks, at),
+                            totals[1] + load(blocks, at + 1),
+                            totals[2] + load(blocks, at + 2),
+                            totals[3] + load(blocks, at + 3),
+                        )
+                        m += _BLOCK
+                        continue
+                    for row in (m, ROWS - 1 - m):
                         bin_ = load(k, row)
                         inside = if_at_most(least, bin_, if_at_most(bin_, most, one))
-                        x, y = inside * load(work, 2 * row), inside * load(work, 2 * row + 1)
-                        s0, s1, s2, s3 = s0 + x, fma(x, bin_, s1), s2 + y, fma(y, bin_, s3)
-                for part, total in enumerate((s0, s1, s2, s3)):
-                    store(work, 2 * ROWS, total)
+                        x, y = load(work, place(row)), load(work, place(row) + 1)
+                        totals = add(totals, inside * x, inside * y, bin_)
+                    m += 1
+                for part in range(4):
+                    store(blocks, 4 * _BLOCKS, totals[part])
+                    total = 0.0
                     for lane in range(WIDTH):
-                        sums[batch, band, part // 2, part % 2] += work[2 * ROWS * WIDTH + lane]
+                        total += blocks[4 * _BLOCKS * WIDTH + lane]
+                    sums[batch, band, part // 2, part % 2] += total
 
             if magnitudes.shape[2]:
                 for m in range(min(magnitudes.shape[2] // period + 1, ROWS // 2)):
@@ -200,5 +249,5 @@ def _transform(
                         for lane in range(WIDTH):
                             at = int(k[row * WIDTH + lane]) - 1
                             if 0 <= at < magnitudes.shape[2]:
-                                magnitudes[0, batch, at] = work[2 * row * WIDTH + lane]
-                                magnitudes[1, batch, at] = work[(2 * row + 1) * WIDTH + lane]
+                                magnitudes[0, batch, at] = work[place(row) * WIDTH + lane]
+                                magnitudes[1, batch, at] = work[(place(row) + 1) * WIDTH + lane]

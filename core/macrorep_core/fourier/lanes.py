@@ -83,6 +83,8 @@ def _define(symbol: Any, instruction: str) -> None:
     overload(symbol)(lambda x, y: (lambda x, y: emit(x, y)) if x == y == _LANES else None)
 
 
+_negate = _operation(_LANES, 1, lambda b, x: b.fneg(x))
+overload(operator.neg)(lambda x: (lambda x: _negate(x)) if x == _LANES else None)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

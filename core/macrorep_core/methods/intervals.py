@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from macrorep_core import batching, student
 from macrorep_core.arrays import Floats, Moments, moments, unit_of
@@ -148,7 +149,7 @@ class _Batched(NamedTuple):
     def periodogram(self, count: int) -> tuple[Floats, float]:
         """I(n/N) for n = 1 to `count`, in a unit that makes the variance about 1, and that unit."""
         unit = unit_of(self.spread.sd)
-        spectrum = np.fft.rfft((self.means - self.spread.mean) / unit)[1 : count + 1]
+        spectrum = fft.rfft((self.means - self.spread.mean) / unit)[1 : count + 1]
         return np.abs(spectrum) ** 2 / self.spread.n, unit
 
     def interval(

@@ -91,6 +91,8 @@ class Factor:
 
 def frequencies_of(factors: Mapping[str, Factor]) -> dict[str, float]:
     """The factors' own frequencies, or chosen ones if none has any, in order of name."""
+    if not factors:
+        return {}
     if len(factors) > limits.FACTORS:
         raise InputError(f"there are {len(factors)}; the limit is {limits.FACTORS}", "factors")
     given = {name: f.frequency for name, f in factors.items() if f.frequency is not None}

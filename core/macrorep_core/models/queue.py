@@ -128,7 +128,6 @@ class Queue(Model):
             path = number_in_system()
             return path._with_values(np.minimum(path.values, self.servers) / self.servers)
 
-        @functools.cache
         def number_in_system() -> Trajectory:
             return Trajectory._from_sorted_events(arrivals, departures, start, end)
 

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -15,6 +17,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # The driver's own matrices are tiny, and a pool of BLAS threads only slows its start.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Collecting among the objects that imports create costs a second, and frees nothing.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")

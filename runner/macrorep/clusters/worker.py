@@ -18,7 +18,7 @@ def main() -> None:
     joined = os.dup(1)
     os.dup2(2, 1)
     gc.disable()
-    for module in ("distributed", "macrorep.execution.block"):
+    for module in ("distributed", "numba", "macrorep.execution.block"):
         importlib.import_module(module)
     gc.freeze()
     gc.enable()
