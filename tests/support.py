@@ -143,8 +143,12 @@ class Project:
         with (self.path / "started.log").open("w") as log:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "macrorep", *map(str, arguments)],
-                cwd=self.path, env=self.environment, stdout=log, stderr=log, **settings,
-            )  # fmt: skip
+                cwd=self.path,
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+                **settings,
+            )
         self._started.append(process)
         return process
 
@@ -155,8 +159,13 @@ class Project:
     def command(self, *arguments, code=0, **settings):
         done = subprocess.run(
             [sys.executable, "-P", "-m", "macrorep", *map(str, arguments)],
-            cwd=self.path, env=self.environment, capture_output=True, text=True, timeout=400, **settings,
-        )  # fmt: skip
+            cwd=self.path,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            timeout=400,
+            **settings,
+        )
         assert done.returncode == code, done.stderr
         assert "Traceback (most" not in done.stderr or arguments[0] == "replay", done.stderr
         return done

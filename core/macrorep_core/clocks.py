@@ -4,8 +4,10 @@ Rounding a record's times nets out the events within each tick, which changes it
 a real difference would. Two records can be compared only on one clock.
 """
 
+import cmath
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,55 +17,95 @@ from macrorep_core.paths import CLOCK_TOLERANCE, Trajectory, _settle
 _FEWEST_GAPS = 8
 _MOST_GAPS = 5000
 _JITTER = 0.02
-"""How far from whole a number of ticks may be, as when minutes are printed as decimal hours."""
+"""How far from whole a number of ticks may be on an exact clock."""
+
+
+class _Clock(NamedTuple):
+    tick: float = 0
+    between: float = 0
+    """A time midway between two readings."""
 
 
 def resolution(path: Trajectory) -> float:
-    """The tick of the clock on which all jumps fall, or 0 if there is none."""
-    times = path.times[1:]
-    times = times[:-1] if len(times) and times[-1] == path.end else times
-    if len(times) <= _FEWEST_GAPS:
-        return 0
-    every = np.diff(times)
-    gaps = np.sort(every[:: max(len(every) // _MOST_GAPS, 1)])
-    noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
-    shortest = float(np.mean(gaps[gaps < gaps[0] * (1 + 2 * _JITTER)]))
-    for tick in (shortest, _common_divisor(gaps, noise)):
-        if tick > 100 * noise and (tick := _refined(gaps, tick)):
-            return tick
-    return 0
+    """The tick of the clock on which the jumps fall, or 0 if there is none."""
+    return _clock(path).tick
 
 
 def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, tuple[str, ...]]:
-    """Both records on the coarser clock, with a warning if that changes either."""
-    ticks = resolution(a), resolution(b)
-    fine, tick = sorted(ticks)
-    if math.isclose(fine, tick, rel_tol=1e-3):
+    """Both records on the coarser clock, with a warning if their own differ."""
+    clocks = _clock(a), _clock(b)
+    fine, tick = sorted(clock.tick for clock in clocks)
+    if not tick:
         return a, b, ()
     # Ticks of 2 and 3 agree only every 6.
     ratio = Fraction(tick / fine if fine else 1).limit_denominator(12)
-    if fine and math.isclose(ratio, tick / fine, rel_tol=1e-4):
+    if fine and math.isclose(ratio, tick / fine, rel_tol=1e-3):
         tick *= ratio.denominator
-    listed = " and ".join(f"{own:.6g}" if own else "continuous" for own in ticks)
+    listed = " and ".join(f"{own:.6g}" if own else "continuous" for own, _ in clocks)
     differ = f"the clocks differ in resolution ({listed})"
+    alike = math.isclose(fine, tick, rel_tol=1e-3)
     if tick > min(a.duration, b.duration) / 12:
-        return a, b, (f"{differ}, and the coarser has too few ticks to put both on it",)
-    a, b = (
-        p if math.isclose(own, tick, rel_tol=1e-4) else _coarsened(p, tick)
-        for p, own in zip((a, b), ticks, strict=True)
-    )
-    return a, b, (f"{differ}, so both were read every {tick:.6g}",)
+        return a, b, () if alike else (f"{differ}, and the coarser has too few ticks to share",)
+    warnings = () if alike else (f"{differ}, so both were read every {tick:.6g}",)
+    return _read_every(a, clocks[0], tick), _read_every(b, clocks[1], tick), warnings
 
 
-def _coarsened(path: Trajectory, tick: float) -> Trajectory:
-    """The path as seen at each tick, counted from its first jump so that a finer clock lines up."""
-    if len(path.times) < 2:
-        return path
-    origin = path.times[1]
-    seen = origin + tick * np.ceil((path.times - origin) / tick - 1e-6)
+def _read_every(path: Trajectory, own: _Clock, tick: float) -> Trajectory:
+    """The path as seen at each tick. It is read between its own ticks, clear of their jitter."""
+    if own.tick and math.isclose(whole := round(tick / own.tick), tick / own.tick, rel_tol=1e-3):
+        tick = whole * own.tick
+    origin = own.between if own.tick else path.start
+    seen = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
+    seen = np.clip(seen, path.start, path.end)
     seen[0] = path.start
-    inside = seen <= path.end
-    return Trajectory(*_settle(seen[inside], path.values[inside]), path.end)
+    return Trajectory(*_settle(seen, path.values), path.end)
+
+
+def _clock(path: Trajectory) -> _Clock:
+    times = path.times[1:]
+    times = times[:-1] if len(times) and times[-1] == path.end else times
+    if len(times) <= _FEWEST_GAPS:
+        return _Clock()
+    every = np.diff(times)
+    gaps = np.sort(every[:: max(len(every) // _MOST_GAPS, 1)])
+    noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
+    exact = _common_divisor(gaps, noise)
+    exact = _refined(gaps, exact) if exact > 100 * noise else 0
+    if (beat := _beat(times, gaps)).tick > 1.01 * exact:
+        return beat
+    return _Clock(exact, float(times[0]) + exact / 2)
+
+
+def _beat(times: Floats, gaps: Floats) -> _Clock:
+    """A coarse clock whose readings jitter, have strays, or are printed with too few digits.
+
+    Many gaps are then about one tick long, and the jumps keep in phase with that frequency.
+    """
+    least, short = (float(gaps[int(share * len(gaps))]) for share in (0.008, 0.04))
+    first = times[:400] - times[0]
+    first = first[first < 2**14 * short]
+    if len(first) < 50 or short > 2.2 * least:
+        return _Clock()
+    step, size = short / 16, 2 ** math.ceil(math.log2(64 * first[-1] / short))
+    frequencies = np.fft.rfftfreq(size, step)
+    strength = np.abs(np.fft.rfft(np.bincount(np.round(first / step).astype(int)), size))
+    near = (frequencies * short > 0.3) & (frequencies * short < 1.5)
+    strong = np.flatnonzero(near & (strength > 0.6 * len(first)))
+    if not len(strong):
+        return _Clock()
+    frequency, span, phase = float(frequencies[strong[0]]), float(first[-1]), 0j
+    for _ in range(3 + math.ceil(math.log((times[-1] - times[0]) / span, 4))):
+        within = times[: np.searchsorted(times, times[0] + span, side="right")] - times[0]
+        within = within[:: max(len(within) // 500, 1)]
+        trials = frequency + np.linspace(-1, 1, 21) / span
+        phases = np.exp(2j * np.pi * np.outer(trials, within)).mean(axis=1)
+        best = int(np.argmax(np.abs(phases)))
+        frequency, phase, span = float(trials[best]), complex(phases[best]), 4 * span
+    if abs(phase) < 0.6:
+        return _Clock()
+    between = float(times[0]) + (cmath.phase(phase) + math.pi) / (2 * math.pi * frequency)
+    # Readings that stray far from the beat may not be told apart, but groups of four can.
+    return _Clock((1 if abs(phase) > 0.9 else 4) / frequency, between)
 
 
 def _common_divisor(gaps: Floats, noise: float) -> float:

@@ -53,21 +53,27 @@ class Replay:
         for name in self._scenario.systems:
             try:
                 runs = self._replication.runs(name)
+                tables += [(name, at, run[output or run.names[0]]) for at, run in enumerate(runs)]
+            except InputError:
+                raise
             except (Exception, SystemExit) as error:
                 raise RunError(f"the model of {name} fails, so it has no output: {error}") from None
-            tables += [(name, at, run[output or run.names[0]]) for at, run in enumerate(runs)]
-        timed = any(isinstance(data, Trajectory) for *_, data in tables)
+        # Each row fills the columns of its own shape.
+        shapes = sorted({not isinstance(data, Trajectory) for *_, data in tables})
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(
-                ["system", "run", *(["time", "count"] if timed else ["index", "value"])]
-            )
+            names = [("time", "count"), ("index", "value")]
+            writer.writerow(["system", "run", *(name for one in shapes for name in names[one])])
             for name, at, data in tables:
-                rows: Any = enumerate(data.tolist()) if not isinstance(data, Trajectory) else None
+                rows: Any
                 if isinstance(data, Trajectory):
                     steps = zip(data.times.tolist(), data.values.tolist(), strict=True)
                     rows = itertools.chain(steps, [(data.end, float(data.values[-1]))])
-                writer.writerows((inert(name), at, *row) for row in rows)
+                else:
+                    rows = enumerate(data.tolist())
+                blank = [""] * (2 * len(shapes) - 2)
+                before, after = ([], blank) if isinstance(data, Trajectory) else (blank, [])
+                writer.writerows((inert(name), at, *before, *row, *after) for row in rows)
 
 
 def _describe(answer: Answer) -> str:

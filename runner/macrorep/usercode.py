@@ -5,6 +5,8 @@ that the results are attributed to, even without that folder or after the file i
 """
 
 import ast
+import contextlib
+import functools
 import importlib
 import importlib.abc
 import importlib.machinery
@@ -24,7 +26,7 @@ from macrorep_core.errors import InputError
 
 MOST_BYTES = 5_000_000
 
-RUNNING = threading.RLock()
+_RUNNING = threading.RLock()
 """Held while users' code runs. It may use global state, as `random` and Ciw do."""
 
 
@@ -39,8 +41,8 @@ class Code:
     """For each `file:function`, a hash of its file and of the user's files that it imports."""
 
 
-def add(code: Code, reference: str) -> None:
-    """Read into `code` what the reference needs."""
+def add(code: Code, reference: str) -> Callable[..., Any]:
+    """Read into `code` what the reference needs, and load it."""
     target = reference.rpartition(":")[0]
     folder = Path(code.folder)
     if file := _local_file(target, lambda name: (folder / name).is_file()):
@@ -48,23 +50,26 @@ def add(code: Code, reference: str) -> None:
         code.sources.update(sources)
         if sum(map(len, code.sources.values())) > MOST_BYTES:
             raise InputError(f"the code beside the study passes the limit of {MOST_BYTES:,} bytes")
-        code.digests[reference] = digest(sorted(sources.values()))
-    elif target.endswith(".py"):
+        function = load(code, reference)
+        # Only now, since the file may have extended sys.path.
+        code.digests[reference] = digest([*sorted(sources.values()), *_own_libraries(sources)])
+        return function
+    if target.endswith(".py"):
         near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
         raise InputError(f"there is no file {target} beside the study; {near}")
-    else:
-        code.digests[reference] = _installed_digest(target)
+    code.digests[reference] = _installed_digest(target)
+    return load(code, reference)
 
 
 def load(code: Code, reference: str) -> Callable[..., Any]:
     """Import the function. Raises InputError, naming the user's line, if that fails."""
     target, _, name = reference.rpartition(":")
+    file = _local_file(target, code.sources.__contains__)
+    beside = PurePosixPath(file or "").parent
+    importer = _importer(code.folder, beside, tuple(code.sources.items()) if file else ())
     try:
-        with RUNNING:
-            if file := _local_file(target, code.sources.__contains__):
-                module = _IMPORTER.entry(code, file)
-            else:
-                module = importlib.import_module(target)
+        with importer:
+            module = importer.entry(file) if file else importlib.import_module(target)
     except (Exception, SystemExit) as error:
         frames = [
             f
@@ -79,7 +84,13 @@ def load(code: Code, reference: str) -> Callable[..., Any]:
     if not callable(function):
         public = [key for key, item in vars(module).items() if isinstance(item, types.FunctionType)]
         raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
-    return function  # type: ignore[no-any-return]
+
+    @functools.wraps(function, updated=())
+    def call(*args: Any, **kwargs: Any) -> Any:
+        with importer:
+            return function(*args, **kwargs)
+
+    return call
 
 
 def verify_installed(code: Code, reference: str) -> None:
@@ -94,6 +105,19 @@ def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:
     stem = target.replace(".", "/")
     names = [target] if target.endswith(".py") else [f"{stem}.py", f"{stem}/__init__.py"]
     return next(filter(exists, (PurePosixPath(name).as_posix() for name in names)), None)
+
+
+def _own_libraries(sources: dict[str, str]) -> list[str]:
+    """Hashes of what the sources import from elsewhere that is no third party's package."""
+    names = {parts[0] for text in sources.values() for parts in _imports(ast.parse(text), ("",))}
+    local = {part.removesuffix(".py") for file in sources for part in file.split("/")}
+    found = []
+    for name in sorted(names - local - sys.stdlib_module_names - {"", "macrorep", "macrorep_core"}):
+        with contextlib.suppress(ImportError, ValueError):
+            origin = Path(getattr(importlib.util.find_spec(name), "origin", None) or "")
+            if origin.suffix == ".py" and not any(p.endswith("-packages") for p in origin.parts):
+                found.append(_installed_digest(name))
+    return found
 
 
 def _installed_digest(module: str) -> str:
@@ -149,35 +173,57 @@ def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Serves the sources of one study at a time."""
+    """Serves the sources to the files of one folder, while it is entered.
 
-    def __init__(self) -> None:
-        self._folder = ""
-        self._sources: dict[str, str] = {}
-        self._roots: list[str] = []
+    Outside that, its modules are out of `sys.modules`, and the user's own imports of the same
+    files, as in a notebook, are back in.
+    """
+
+    def __init__(
+        self, folder: str, beside: PurePosixPath, sources: tuple[tuple[str, str], ...]
+    ) -> None:
+        self._folder, self._sources = folder, dict(sources)
+        self._roots = [f"{beside}/".removeprefix("./"), ""]
+        paths = [f.removeprefix(r) for r in self._roots for f in self._sources if f.startswith(r)]
+        parts = [path.removesuffix(".py").split("/") for path in paths]
+        self._names = {
+            ".".join(one[:depth])
+            for one in parts
+            for depth in range(1, len(one) + 1)
+            if one[0] not in sys.stdlib_module_names
+        }
         self._modules: dict[str, types.ModuleType] = {}
+        self._hidden: dict[str, types.ModuleType] = {}
 
-    def entry(self, code: Code, file: str) -> types.ModuleType:
-        if code.folder != self._folder or not self._sources.items() <= code.sources.items():
-            for module in self._modules.values():
-                sys.modules.pop(module.__name__, None)
-            self._folder, self._roots, self._modules = code.folder, [""], {}
-        self._sources = dict(code.sources)
-        if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-        path = PurePosixPath(file)
-        if (root := f"{path.parent}/".removeprefix("./")) not in self._roots:
-            self._roots.append(root)
-        if file not in self._modules:
-            # Under a name of its own, since the file may be called queue.py.
-            name = f"_macrorep_{digest(file)}"
-            package = ".".join(path.parent.parts)
-            if f"{path.parent}/__init__.py" in self._sources:
-                importlib.import_module(package)
-                name = f"{package}.{name}"
-            module = sys.modules[name] = importlib.util.module_from_spec(self._spec(name, file))
-            self.exec_module(module)
-        return self._modules[file]
+    def __enter__(self) -> None:
+        _RUNNING.acquire()
+        self._hidden = self._swap(self._modules)
+        sys.meta_path.insert(0, self)
+
+    def __exit__(self, *_: object) -> None:
+        sys.meta_path.remove(self)
+        self._modules = self._swap(self._hidden)
+        _RUNNING.release()
+
+    def _swap(self, modules: dict[str, types.ModuleType]) -> dict[str, types.ModuleType]:
+        removed = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
+        sys.modules.update(modules)
+        return removed
+
+    def entry(self, file: str) -> types.ModuleType:
+        # Under a name of its own, since the file may be called queue.py.
+        name, folder = f"_macrorep_{digest(file)}", PurePosixPath(file).parent
+        if f"{folder}/__init__.py" in self._sources:
+            name = f"{importlib.import_module('.'.join(folder.parts)).__name__}.{name}"
+        self._names.add(name)
+        if name not in sys.modules:
+            sys.modules[name] = importlib.util.module_from_spec(self._spec(name, file))
+            try:
+                self.exec_module(sys.modules[name])
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
 
     def find_spec(
         self, fullname: str, path: object = None, target: object = None
@@ -199,7 +245,6 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         # With no time of modification, tracebacks and debuggers show this text, not the file's.
         linecache.cache[origin] = (len(source), None, source.splitlines(keepends=True), origin)
         exec(compile(source, origin, "exec", dont_inherit=True), vars(module))
-        self._modules[file] = module
 
     def _spec(self, name: str, file: str) -> importlib.machinery.ModuleSpec:
         origin, package = str(Path(self._folder, file)), file.endswith("__init__.py")
@@ -210,4 +255,4 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return spec
 
 
-_IMPORTER = _Importer()
+_importer = functools.lru_cache(maxsize=32)(_Importer)

@@ -75,11 +75,21 @@ def test_workbooks_parquet_and_dataframes(project):
 @pytest.mark.parametrize(
     "pattern",
     [
-        "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p",
-        "%d.%m.%Y %H:%M", "%d-%b-%Y %H:%M", "%B %d, %Y %I:%M %p", "%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S +0100",
-        "%Y%m%d%H%M%S", "%Y%m%dT%H%M", "%Y-%m-%d %H:%M UTC",
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y/%m/%d %H:%M",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%y %I:%M:%S %p",
+        "%d.%m.%Y %H:%M",
+        "%d-%b-%Y %H:%M",
+        "%B %d, %Y %I:%M %p",
+        "%a %b %d %H:%M:%S %Y",
+        "%a, %d %b %Y %H:%M:%S +0100",
+        "%Y%m%d%H%M%S",
+        "%Y%m%dT%H%M",
+        "%Y-%m-%d %H:%M UTC",
     ],
-)  # fmt: skip
+)
 def test_spellings_of_times(project, pattern):
     moments = [
         datetime.datetime(2024, 2, day, hour, 30)
@@ -255,3 +265,44 @@ def test_validate(project):
         macrorep.decimation_test(record, runs, split="contiguous").pvalue
     )
     assert (found["differs"], found["within_tolerance"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "mean"),
+    [
+        ("wait\n" + "3,5\n" * 50 + "error 1\n", {}, 3.5),
+        ("1,5\n2,5\n", {"value": 1, "decimal": ","}, 2),
+        ('"in","out"\n"1",0,2\n"2",1,4\n', {}, 1.25),
+        ("in,out\n0,1\n1,2\n2,3\nin,out\n3,4\n3,4\n", {}, 1.25),
+        ("arrival_hours,duration_min\n0,30\n1,60\n", {}, 0.75),
+        ("in,duration (mm:ss)\n2024-01-01 10:00,30:00\n2024-01-01 11:00,60:00\n", {}, 0.75),
+        ("in,out\n2024-01-01,2024-01-03\n2024-01-02,9999-12-31 23:59:59.999999\n", {}, 1.5),
+        ("id  in  out  server\n1  0  2  7\n2  1     7\n3  1  4  7\n4  4  4  7\n", {}, 1.25),
+    ],
+    ids=range(8),
+)
+def test_files_that_invite_a_misreading(project, content, options, mean):
+    assert read(project, content, **options).data.mean() == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("date,in,out\n2024-01-01,08:00,09:00\n2024-01-02,08:30,09:30\n", r"--arrival date\+TIME"),
+        ("t,n\n22:00,1\n23:00,1\n00:00,5\n01:00,5\n02:00,0\n", "span several days"),
+        ("time count\n2024-01-01 08:00 1\n2024-01-02 09:00 9\n", "not clear"),
+        ("t,n\n24/01/13,1\n24/01/14,2\n", "--date-format ymd"),
+        ("t;n\n2024-01-01;1.200\n2024-01-02;1.300\n", "--decimal"),
+    ],
+    ids=range(5),
+)
+def test_files_that_would_be_misread_are_refused(project, content, cause):
+    with pytest.raises(macrorep.InputError, match=cause):
+        read(project, content)
+
+
+def test_typed_cells_keep_their_meaning(project):
+    frame = pd.DataFrame({"time": [20240131, 20240201, 20240202], "count": [1.125, 3, 0]})
+    frame.to_excel(project.path / "a.xlsx", index=False)
+    for log in (macrorep.read_log(frame), macrorep.read_log(project.path / "a.xlsx", decimal=",")):
+        assert log.data.mean() == 2.0625

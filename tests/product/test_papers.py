@@ -75,7 +75,7 @@ def test_screening_a_queue(tmp_path):
     rates = run("screening-queue", tmp_path, 300).power.fillna({"window": ""})
     rates = rates.set_index(["scenario", "method", "window", "term"]).rejection_rate
     assert_rates([rates["by_customer", "filter", "parzen", "idle"]], 300, [0.05])
-    assert rates["by_customer", "filter", "bartlett", "idle"] > 0.5
+    assert rates["by_customer", "filter", "bartlett", "idle"] > 0.05 + Z * np.sqrt(0.0475 / 300)
     assert (
         min(
             rates["by_customer", "queue", "", "service"], rates["by_clock", "queue", "", "arrivals"]

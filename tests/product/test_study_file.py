@@ -37,10 +37,17 @@ def test_every_mistake_is_listed_with_its_line(project):
         """)
     message = project.quick("run", "study.yaml", code=2).stderr
     expected = {
-        2: "did you mean `replications`", 4: "duplicate key `seed`", 5: r"above 0\), not -1.*line 10",
-        9: "did you mean `exponential`", 11: r"unknown parameter \$horizn", 12: "whole number.*not true",
-        13: "there is no `c`", 15: "Nyquist", 16: "not '1:50'", 17: "did you mean `wafm_test`",
-    }  # fmt: skip
+        2: "did you mean `replications`",
+        4: "duplicate key `seed`",
+        5: r"above 0\), not -1.*line 10",
+        9: "did you mean `exponential`",
+        11: r"unknown parameter \$horizn",
+        12: "whole number.*not true",
+        13: "there is no `c`",
+        15: "Nyquist",
+        16: "not '1:50'",
+        17: "did you mean `wafm_test`",
+    }
     for line, pattern in expected.items():
         assert re.search(rf"study.yaml:{line}: .*{pattern}", message), message
     assert "10 mistakes" in message
@@ -111,7 +118,11 @@ def test_expansion(project):
           long: {horizon: 2000, n: 5}
         grid: {rate: [0.5, 1.5], idle: [x]}
         systems:
-          a: {model: queue, arrivals: {dist: exponential, rate: $rate}, service: $service, horizon: $horizon}
+          a:
+            model: queue
+            arrivals: {dist: exponential, rate: $rate}
+            service: $service
+            horizon: $horizon
           b: {like: a, service: {dist: deterministic, value: 0.5}}
         methods:
           w: {method: wafm_test, vary: {band: [[1, 5], [2, 6]], weighted: [true, false]}}

@@ -96,7 +96,8 @@ def test_spectral_intervals_follow_their_formulas():
     )
     fit, inverse = np.polyfit(f, logs, 2, cov="unscaled")
     s2 = 0.645 * inverse[2, 2]
-    assert round(df := 2 / math.expm1(s2)) == 7
+    df = 2 / math.expm1(s2)
+    assert round(df) == 7
     half = stats.t.ppf(0.975, df) * math.sqrt(math.exp(fit[2] - s2 / 2) / 100)
     assert macrorep.heidelberger_welch_interval(x).high == pytest.approx(x.mean() + half)
     assert macrorep.batch_means_interval(x, batch_size=10).low == pytest.approx(
@@ -198,7 +199,10 @@ def test_screening_finds_the_terms_that_are_there():
     ]
     for term in results[0].terms:
         hits = [result.terms[term].pvalue < 0.05 for result in results]
-        assert all(hits) if term in ("a", "a*b", "b^2") else assert_at_most(hits, 0.05) is None
+        if term in ("a", "a*b", "b^2"):
+            assert all(hits)
+        else:
+            assert_at_most(hits, 0.05)
 
 
 def test_colliding_frequencies_are_refused_by_name():
@@ -252,7 +256,7 @@ def on_series(name, x, y):
 def test_every_method_on_awkward_series(name):
     x, y = ar1(5) + 3, ar1(6) + 3
     for bad in (np.nan, np.inf):
-        with pytest.raises(InputError, match="NaN or infinite.*index 7"):
+        with pytest.raises(InputError, match=r"NaN or infinite.*index 7"):
             on_series(name, np.where(np.arange(2000) == 7, bad, x), y)
     with pytest.raises(InputError, match=r"too short.*needs at least \d+"):
         on_series(name, x[:1], y)

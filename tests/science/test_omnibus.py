@@ -67,3 +67,24 @@ def test_trends_and_cycles_are_found():
     assert [peak.period for peak in diagnostics.peaks(noise + np.sin(t * 2 * np.pi / 37))] == [
         pytest.approx(37, rel=0.01)
     ]
+
+
+@pytest.mark.parametrize(
+    ("tick", "spoil"),
+    [
+        (0.937, lambda t: t.round(1)),
+        (0.25, lambda t: t.round(1)),
+        (1, lambda t: (t / 60).round(2) * 60),
+        (1, lambda t: (t / 60).round(3) * 60),
+        (1, lambda t: t + 0.3 * (np.arange(len(t)) == 50)),
+        (1, lambda t: t + np.random.default_rng(0).uniform(0, 0.05, len(t))),
+    ],
+    ids=range(6),
+)
+def test_size_when_the_coarse_clock_is_inexact(tick, spoil):
+    hits = []
+    for a, b in pairs(queue(horizon=5000), queue(horizon=5000), 60):
+        coarse = rounded(b, tick)
+        b = macrorep.Trajectory.from_counts(spoil(coarse.times), coarse.values)
+        hits.append(macrorep.omnibus_test(a, b).pvalue <= 0.05)
+    assert_at_most(hits, 0.05)

@@ -159,7 +159,7 @@ def _excess_departures(records: Sequence[_Record], falls: Sequence[Floats]) -> l
     strata = [np.searchsorted(tops, r.level) for r in records]
     stratum = np.concatenate(strata)
     pooled = np.concatenate(falls)
-    totals = (pooled, (pooled > 0) * 1.0, np.concatenate([r.span for r in records]))
+    totals = (pooled, (pooled > 0).astype(np.float64), np.concatenate([r.span for r in records]))
     rates = _rising_rates(*(_binned(stratum, values, len(tops) + 1) for values in totals))
     return _residuals(
         [

@@ -1,9 +1,11 @@
 """What a model is, and what it returns."""
 
+import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
+import numpy as np
 from annotated_types import Gt
 from numpy.typing import ArrayLike
 
@@ -36,7 +38,11 @@ class Run:
     ) -> None:
         if not outputs or not all(isinstance(name, str) for name in outputs):
             raise InputError("a run needs at least one output, each named by a string")
-        self._given = dict(outputs)
+        # Copies, since a model may fill the same array again in its next run.
+        self._given = {
+            name: copy.copy(given) if isinstance(given, np.ndarray | list) else given
+            for name, given in outputs.items()
+        }
         self._ready: dict[str, Output] = {}
         self.factors = dict(factors or {})
         self.by_time = by_time

@@ -70,8 +70,10 @@ class Queue(Model):
                 raise InputError("times cannot be negative", name)
             if sum(f.amplitude for f in self.factors.values() if f.acts_on == name) >= 1:
                 raise InputError(f"the amplitudes on {name} must sum to less than 1", "factors")
-        if not self._gaps.moments()[0] > 0:
-            raise InputError("the mean time between arrivals must be positive", "arrivals")
+        if not 0 < self._gaps.moments()[0] < math.inf:
+            raise InputError(
+                "the mean time between arrivals must be positive and finite", "arrivals"
+            )
         if self.length() > limits.RUN_LENGTH:
             raise InputError(
                 f"a run would hold {self.length():.3g} customers; "

@@ -7,6 +7,10 @@ from macrorep_core.errors import InputError
 _MOST_SHOWN = 100
 
 
+class Unquoted(str):
+    """A key that YAML would not read as text, such as 1. Keys are always kept as text."""
+
+
 class Node(NamedTuple):
     """A scalar, a list of nodes, or a dict of nodes by key. In a dict, the line is the key's."""
 

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
-from macrorep.config.nodes import Node, Problems
+from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep_core.errors import InputError
 
 MOST_BYTES = 1_000_000
@@ -174,5 +174,6 @@ class _Builder:
                 message = f"duplicate key `{key}`, first on line {entries[key].line}: remove one"
                 self._problems.add(node, "", message)
             else:
-                entries[key] = node
+                is_text = event.style or isinstance(_scalar(key), str)
+                entries[key if is_text else Unquoted(key)] = node
         return merged | entries

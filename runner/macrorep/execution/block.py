@@ -1,6 +1,5 @@
 """Run a block of replications, and write what they keep."""
 
-import contextlib
 import functools
 import pickle
 import time
@@ -8,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from macrorep import usercode
 from macrorep.records import Recorder, Records
 from macrorep.replication import Failure, Prepared, Replication
 from macrorep.study.keeping import Kept
@@ -48,27 +46,26 @@ class Result(NamedTuple):
 def run_block(block: Block, entering: Callable[[int, str], None] | None = None) -> Result:
     """Runs at least one replication, and stops when the block's time is up."""
     prepared = _prepare(block.job)
-    with usercode.RUNNING if prepared.job.code.digests else contextlib.nullcontext():
-        recorder = Recorder(block.analyses)
-        failed = barren = 0
-        computing, started = 0.0, time.perf_counter()
-        first = now = started
-        for number in block.replications.tolist():
-            replication = Replication(
-                prepared, number, entering and functools.partial(entering, number)
-            )
-            answers = replication.answers(block.analyses)
-            computing += time.perf_counter() - now
-            recorder.add(answers)
-            failures = sum(isinstance(terms.get(""), Failure) for terms in answers)
-            failed += failures > 0
-            barren += 0 < failures == len(answers)
-            if block.kept:
-                _keep(block, replication, number)
-            now = time.perf_counter()
-            first = now if recorder.count == 1 else first
-            if now - started > block.seconds or recorder.values > _MOST_VALUES:
-                break
+    recorder = Recorder(block.analyses)
+    failed = barren = 0
+    computing, started = 0.0, time.perf_counter()
+    first = now = started
+    for number in block.replications.tolist():
+        replication = Replication(
+            prepared, number, entering and functools.partial(entering, number)
+        )
+        answers = replication.answers(block.analyses)
+        computing += time.perf_counter() - now
+        recorder.add(answers)
+        failures = sum(isinstance(terms.get(""), Failure) for terms in answers)
+        failed += failures > 0
+        barren += 0 < failures == len(answers)
+        if block.kept:
+            _keep(block, replication, number)
+        now = time.perf_counter()
+        first = now if recorder.count == 1 else first
+        if now - started > block.seconds or recorder.values > _MOST_VALUES:
+            break
     # The first replication may have had to load kernels.
     cost = (now - first) / (recorder.count - 1) if recorder.count > 1 else now - started
     return Result(recorder.count, failed, barren, recorder.records(), cost, computing)

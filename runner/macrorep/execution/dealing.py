@@ -20,7 +20,7 @@ _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
 _TRIAL = 10
-"""Until anything succeeds, a scenario is set aside after this many failed replications."""
+"""Until anything succeeds, work is set aside after this many failed replications."""
 
 
 class Deal(NamedTuple):
@@ -35,7 +35,6 @@ class Dealer:
     def __init__(self, *, any_done: bool) -> None:
         self._queue: deque[Work] = deque()
         self._aside: list[Work] = []
-        self._failures: dict[str, int] = {}
         self._costs: dict[str, float] = {}
         self._measured_seconds = self._dealt_seconds = 0.0
         self._unmeasured = 0
@@ -65,7 +64,7 @@ class Dealer:
         self._account(work, 1)
 
     def deal(self, workers: int) -> Deal | None:
-        while self._queue and not self.any_done and self._failed_trial(self._queue[0]):
+        while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
             self._aside.append(self._queue.popleft())
         if not self._queue:
             return None
@@ -94,7 +93,7 @@ class Dealer:
             work.cost = max(cost if work.cost is None else (work.cost + cost) / 2, 1e-7)
         self._costs[name] = work.cost
         self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
-        self._failures[name] = self._failures.get(name, 0) + failed
+        work.barren += failed
         if failed < done:
             self.any_done = True
             self._queue.extend(self._aside)
@@ -108,9 +107,6 @@ class Dealer:
         )
         self.add(again)
         self._queue.rotate()
-
-    def _failed_trial(self, work: Work) -> bool:
-        return self._failures.get(work.scenario.name, 0) >= _TRIAL
 
     def _size(self, work: Work, cost: float | None, workers: int) -> int:
         if work.losses > 2:

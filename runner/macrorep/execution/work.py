@@ -23,6 +23,8 @@ class Work:
     pending: Integers
     cost: float | None = None
     """Seconds for one replication, once measured."""
+    barren: int = 0
+    """Replications in which everything has failed."""
     losses: int = 0
     """How often these replications were on a worker when it was lost."""
 
@@ -60,10 +62,12 @@ class Backlog:
 
     def _lacking(self, scenario: Scenario, start: int, stop: int) -> list[Work]:
         store, kept = self._store, kept_of(self._store.study, scenario)
-        undone = store.states(scenario, stop)[:, start:] != State.DONE
+        states = store.states(scenario, stop)[:, start:]
+        undone = states != State.DONE
         self.any_done |= not undone.all()
         unkept = [kept_store.lacking(store.folder.store, one, start, stop) for one in kept]
-        lacks = np.vstack([undone, *unkept])
+        # Retries are work apart, so that a run which stops early still tries something new.
+        lacks = np.vstack([undone, *unkept, (states == State.FAILED).any(axis=0)])
         # Runs of replications that lack the same, gathered by what that is.
         edges = [
             0,

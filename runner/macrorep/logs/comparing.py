@@ -151,9 +151,13 @@ def _attempt(tests: dict[str, TestResult], name: str, chosen: str, run: Any) -> 
 
 
 def _difference(x: Output, y: Output, batches: int, level: float) -> Interval:
-    """Centred on the whole records' means, with the error of their batches."""
-    means = map(batching.batch_means, (x, y), batching.matched(x, y, batches))
-    estimate, _ = student.difference(*means)
+    """Centred on the whole records' means, with the error of batches that are long enough."""
+    while True:
+        means = map(batching.batch_means, (x, y), batching.matched(x, y, batches))
+        estimate, correlated = student.difference(*means)
+        if not correlated or batches < 4:
+            break
+        batches //= 2
     return estimate._replace(value=mean_of(x) - mean_of(y)).interval(level)
 
 

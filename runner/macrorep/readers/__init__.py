@@ -94,7 +94,9 @@ def read_log(
     ]
     name, remarks = source if isinstance(source, str | Path) else "the DataFrame", Remarks()
     try:
-        table = sources.open_table(source, remarks, words, encoding=encoding, sheet=sheet)
+        table = sources.open_table(
+            source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal
+        )
         assigned = roles.assign(table.header, given, remarks)
         return _build(
             assigned.kind,

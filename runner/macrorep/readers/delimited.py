@@ -22,17 +22,23 @@ _SEPARATORS = {
 _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
-def table(lines: Callable[[], Iterator[str]], remarks: Remarks, words: Sequence[str]) -> Table:
+def table(
+    lines: Callable[[], Iterator[str]], remarks: Remarks, words: Sequence[str], decimal: str | None
+) -> Table:
     sample = list(itertools.islice(lines(), grid.SAMPLE))
     if not any(map(str.strip, sample)):
         raise InputError("it is empty")
-    separator = _separator(sample)
+    separator = _separator(sample, decimal)
     remarks.notes.append(
         f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
     )
-    return grid.table(
-        lambda: _checked(_split(lines(), separator, strict=True)), remarks, words
-    )._replace(delimiter=separator)
+    found = grid.table(
+        lambda: _checked(_split(lines(), separator, strict=True)),
+        remarks,
+        words,
+        spaced=separator in (" ", "  "),
+    )
+    return found._replace(delimiter=separator)
 
 
 def _split(
@@ -77,7 +83,7 @@ def _checked(rows: Iterator[list[str]]) -> Iterator[list[str]]:
         raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
 
 
-def _separator(sample: list[str]) -> str | None:
+def _separator(sample: list[str], decimal: str | None) -> str | None:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0]):
         return declared[1]
     filled = [line for line in sample if line.strip()]
@@ -88,7 +94,9 @@ def _separator(sample: list[str]) -> str | None:
     body = body[min(len(body) // 3, 30) :]
     titles = [line for line in plain[:30] if not re.search(r"(^|[\s,;|])[-+]?\d", line)]
     # Under a heading without a comma, 1,5 is one number.
-    if titles and "," not in titles[-1] and all(map(_ONE_NUMBER.fullmatch, body)):
+    one_heading = titles and "," not in titles[-1]
+    numbers = sum(bool(_ONE_NUMBER.fullmatch(line)) for line in body)
+    if (one_heading or decimal == ",") and numbers > 0.7 * len(body):
         return None
     whole = sum(is_typed(line) and not re.search(r"[\t;|,]", line) for line in body)
     if whole > 0.8 * len(body) and titles and len(titles[-1].split()) == 1:

@@ -1,6 +1,7 @@
 """The rows that the user selects, with each role's columns as numbers on one clock."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from macrorep_core.errors import InputError
 
 _TIMED = ("arrival", "departure", "duration", "time", "order_by")
 _MOST_UNREADABLE = 0.05
+_YEAR_9000 = 7030 * 365.25 * 86400
 
 
 class Spelling(NamedTuple):
@@ -42,12 +44,18 @@ def read_fields(
     used = sorted({at for parts in assigned.columns.values() for at in parts})
     filters = {roles.find(header, name): value for name, value in where.items()}
     stacks = [at for at, name in enumerate(header.names) if roles.role_of(name) == "replication"]
-    loaded = table.load(sorted({*used, *filters, *stacks}))
+    days = [
+        at
+        for at, name in enumerate(header.names)
+        if name.lower() in ("date", "day") and at not in used
+    ]
+    loaded = table.load(sorted({*used, *filters, *stacks, *days}))
     cells, rows = {at: numbers.cleaned(array) for at, array in loaded.arrays.items()}, loaded.rows
     del loaded
 
     # Spellings are decided from every row, and not only from those selected.
     may_be_times = {at for role in _TIMED for at in assigned.columns.get(role, ())}
+    cells |= {at: times.spelt_out(cells[at]) for at in may_be_times}
     # A pattern that is all digits, such as %d%m%y, cannot be told from numbers by looking.
     forced = {
         parts[0]
@@ -97,11 +105,18 @@ def read_fields(
         role: _added([(columns[at], header.names[at]) for at in parts], spelling)
         for role, parts in assigned.columns.items()
     }
+    for role in ("arrival", "time", "order_by"):
+        if role in values and values[role].kind == "clock":
+            several = [at for at in days if pc.count_distinct(cells[at].filter(keep)).as_py() > 1]
+            _require_one_day(values[role].values, role, [header.names[at] for at in several])
     if "duration" in values:
-        name = header.names[assigned.columns["duration"][0]]
-        values["departure"] = _added(
-            [(values["arrival"], ""), (values.pop("duration"), name)], spelling
+        names = (header.names[assigned.columns[role][0]] for role in ("arrival", "duration"))
+        values["departure"] = _departures(
+            values["arrival"], values.pop("duration"), *names, spelling=spelling
         )
+    if "departure" in values and values["departure"].kind == "date":
+        # Databases write the year 9999 for an end that has not come.
+        values["departure"].values[values["departure"].values > _YEAR_9000] = np.nan
     return Fields(values, rows[keep], order or spelling.date_format)
 
 
@@ -150,6 +165,29 @@ def _unreadable(
         )
     remarks.warn_of(rows[bad], f"not used, since {title} is unreadable ({example})")
     return bad
+
+
+def _require_one_day(seconds: Floats, role: str, days: list[str]) -> None:
+    """Times of day alone would fold several days onto one."""
+    steps = np.diff(seconds[np.isfinite(seconds)])
+    wraps = (steps < -43_200).any() and (steps >= 0).mean() > 0.7
+    if days or wraps:
+        flag = f"--{role.replace('_', '-')} {days[0] if days else 'DATE'}+TIME"
+        raise InputError(f"the times of day span several days: join them to a date, as in {flag}")
+
+
+def _departures(
+    arrivals: Times, stays: Times, arrival: str, duration: str, *, spelling: Spelling
+) -> Times:
+    """`arrival` and `duration` are the columns' names, which may give their units."""
+    own, clock = spelling.duration_unit or roles.unit_in(duration), roles.unit_in(arrival)
+    if stays.kind == "clock" and re.search(r"(?i)(?<!h:)mm:ss", duration):
+        stays = stays._replace(values=stays.values / 60)
+    if arrivals.kind == stays.kind == "number" and own and clock:
+        stays = stays._replace(values=stays.values * SECONDS[own] / SECONDS[clock])
+    elif arrivals.kind == "number" and spelling.duration_unit and not clock:
+        raise InputError("--duration-unit needs dates, or a unit in the arrivals' header")
+    return _added([(arrivals, arrival), (stays, duration)], spelling)
 
 
 def _added(parts: list[tuple[Times, str]], spelling: Spelling) -> Times:

@@ -22,11 +22,14 @@ _BLOCK = 50_000
 _COMMENTS = ("#", "%", "//", ";")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(
-    r"((grand |sub ?)?totals?|sum(me)?|gesamt|mean|average|avg|median|min|max)\W*", re.IGNORECASE
+    r"((grand |sub ?)?totals?|sum(me)?|gesamt|mean|average|avg|median|min|max)( \D*|\W*)",
+    re.IGNORECASE,
 )
 
 _LONG = "with too many cells not used"
 _SHORT = "cut short, so the last cells count as missing"
+_SHIFTED = "not used, since it is not clear which cell is missing"
+_COMMENTED = "taken for comments"
 _SUMS = "of totals not used"
 
 Row = list[str]
@@ -41,11 +44,20 @@ class _Shape:
     """The number of cells in most rows."""
     comments: tuple[str, ...]
     names: list[str]
+    spaced: bool = False
 
 
-def table(rows: Callable[[], Iterator[Row]], remarks: Remarks, words: Sequence[str]) -> Table:
+def table(
+    rows: Callable[[], Iterator[Row]],
+    remarks: Remarks,
+    words: Sequence[str],
+    *,
+    spaced: bool = False,
+) -> Table:
+    """In a `spaced` file, an empty cell leaves no trace."""
     sample = list(itertools.islice(rows(), SAMPLE))
     shape = _shape(sample, {word.lower() for word in words}, remarks)
+    shape.spaced = spaced
     example = next(
         (
             row
@@ -86,7 +98,13 @@ def _shape(sample: list[Row], words: set[str], remarks: Remarks) -> _Shape:
         raise InputError("it has no column of numbers or times")
     # A title may hold a date or a number, and so pass for data, above the header.
     above = range(data[min(3, len(data) - 1)])
-    candidates = {at: _as_names(sample[at], usual, typed) for at in above}
+    # R writes no heading over its row names, which are text or count up.
+    labels = [row[0].strip() for row in late]
+    counted = all(map(str.isdecimal, labels)) and all(
+        int(a) + 1 == int(b) for a, b in itertools.pairwise(labels)
+    )
+    row_names = 0 not in typed or (counted and sample[1:2] != [] and sample[1][:1] == ["1"])
+    candidates = {at: _as_names(sample[at], usual, typed, row_names) for at in above}
     headers = {at: names for at, names in candidates.items() if names}
 
     def fit(at: int) -> tuple[int, ...]:
@@ -95,6 +113,7 @@ def _shape(sample: list[Row], words: set[str], remarks: Remarks) -> _Shape:
         return *known, not _is_comment(sample[at], comments), len(set(names)), at
 
     top = max(headers, key=fit, default=None)
+    top = next((at for at in headers if top is not None and headers[at] == headers[top]), None)
     # Text among the first rows of a file without a header is a bad row, unless its names are known.
     if (
         top is not None
@@ -123,13 +142,13 @@ def _shape(sample: list[Row], words: set[str], remarks: Remarks) -> _Shape:
     return _Shape(first, len(names), usual, comments, names)
 
 
-def _as_names(row: Row, usual: int, typed: list[int]) -> Row | None:
+def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | None:
     """The row as a header, if it names the columns of numbers and times."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
     if names and names[0].startswith(("#", "%")) and (len(names[0]) > 1 or len(names) > usual):
         names = [names[0].lstrip("#% "), *names[1:]] if len(names[0]) > 1 else names[1:]
-    if len(names) == usual - 1 and usual > 1 and all(names) and usual - 1 in typed:
-        names = ["", *names]  # R writes no heading over its row names.
+    if row_names and len(names) == usual - 1 and all(names) and usual - 1 in typed:
+        names = ["", *names]
     names = _fitted(names, max(usual, len(names)))
     own = [names[at] for at in typed]
     named = sum(not is_missing(name) and not is_typed(name) for name in own)
@@ -145,7 +164,7 @@ def _collect(
 ) -> Columns:
     chunks: dict[int, list[pa.Array]] = {at: [] for at in wanted}
     numbers: list[Integers] = []
-    odd: dict[str, list[int]] = {_LONG: [], _SHORT: [], _SUMS: []}
+    odd: dict[str, list[int]] = {what: [] for what in (_LONG, _SHORT, _SHIFTED, _COMMENTED, _SUMS)}
     rows, start = itertools.islice(rows, shape.first, None), shape.first + 1
     with _no_garbage_collection():
         block = list(itertools.islice(rows, _BLOCK))
@@ -181,6 +200,11 @@ def _screen(
     ]:
         row, block[at] = block[at], _fitted(block[at], width)
         if _is_comment(row, comments) or not _has_text(row):
+            kept[at] = False
+            if len(row) == width > 1 and last and is_typed(row[last]):
+                odd[_COMMENTED].append(start + at)
+        elif shape.spaced and last + 1 < shape.usual > len(row) and any(map(is_typed, row)):
+            odd[_SHIFTED].append(start + at)
             kept[at] = False
         elif _has_text(row[width:]):
             odd[_LONG].append(start + at)

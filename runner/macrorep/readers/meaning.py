@@ -29,7 +29,8 @@ def stays(
     arrivals, departures, rows = arrivals[used], departures[used], rows[used]
     _require_rows(rows)
     if not (left := np.isfinite(departures)).all():
-        remarks.notes.append(f"no departure, so still there: {listed(rows[~left])}")
+        said = remarks.notes if left.mean() > 0.5 else remarks.warnings
+        said.append(f"no departure, so still there: {listed(rows[~left])}")
     _check_stacking(arrivals, rows, remarks)
     path = Trajectory.from_stays(arrivals, departures, *window)
     _check_window(path, arrivals.min(), departures[left].max(initial=arrivals.max()), remarks)
@@ -111,7 +112,7 @@ def _check_stacking(times: Floats, rows: Integers, remarks: Remarks) -> None:
         return
     resets = np.flatnonzero(np.diff(times) < -0.6 * span) + 1
     # A shuffled file jumps back at about one row in twelve.
-    if not 0 < len(resets) <= max(len(times) / 30, 1):
+    if not 0 < len(resets) <= max(len(times) / 15, 1):
         return
     parts = [
         times[a:b]

@@ -63,8 +63,8 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
         return "." if point else ","
     unsure = example(r"^[-+−]?\d{1,3}[.,]\d{3}$")
     # Where no number goes without the mark, it is not there for thousands.
-    if unsure and delimiter == ";" and not example(r"^[-+−]?\d+$"):
-        return unsure[-4]
+    if unsure and "," in unsure and delimiter == ";" and not example(r"^[-+−]?\d+(\.\d+)?$"):
+        return ","
     if unsure:
         raise InputError(
             f"{unsure} may hold a decimal mark or a separator of thousands: give "

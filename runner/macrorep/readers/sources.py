@@ -58,7 +58,13 @@ _CODE_PAGES = (
 
 
 def open_table(
-    source: Any, remarks: Remarks, words: Sequence[str], *, encoding: str | None, sheet: str | None
+    source: Any,
+    remarks: Remarks,
+    words: Sequence[str],
+    *,
+    encoding: str | None,
+    sheet: str | None,
+    decimal: str | None,
 ) -> Table:
     """`words` are the names and values that the user gave, which help to find the header."""
     if not isinstance(source, str | Path):
@@ -84,7 +90,7 @@ def open_table(
         raise InputError("this is an old or encrypted Excel file: save it as .xlsx or CSV")
     if head.startswith(b"PK\x03\x04"):
         with raw() as file:
-            return _from_workbook(io.BytesIO(file.read()), sheet, remarks, words)
+            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, remarks, words)
 
     def chunks() -> Iterator[bytes]:
         with raw() as file:
@@ -107,7 +113,7 @@ def open_table(
         ):
             yield from text
 
-    return delimited.table(lines, remarks, words)
+    return delimited.table(lines, remarks, words, decimal)
 
 
 def _too_large() -> InputError:
@@ -155,7 +161,7 @@ def _encoding(
 
 
 def _from_workbook(
-    data: io.BytesIO, sheet: str | None, remarks: Remarks, words: Sequence[str]
+    data: io.BytesIO, sheet: str | None, decimal: str | None, remarks: Remarks, words: Sequence[str]
 ) -> Table:
     import openpyxl
 
@@ -186,9 +192,12 @@ def _from_workbook(
     if name is None:
         raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
     remarks.notes.append(f"xlsx, sheet `{name}`")
-    return grid.table(
-        lambda: ([_as_text(cell) for cell in row] for row in filled[name].values), remarks, words
-    )
+
+    # Numbers in cells are spelt as the user says that those in text are.
+    def spelt(cell: Any) -> str:
+        return str(cell).replace(".", decimal or ".") if isinstance(cell, float) else _as_text(cell)
+
+    return grid.table(lambda: ([*map(spelt, row)] for row in filled[name].values), remarks, words)
 
 
 def _as_text(cell: Any) -> str:
@@ -232,6 +241,8 @@ def _from_frame(frame: Any) -> Table:
         parts.append(frame.index.to_series())
 
     def convert(part: Any) -> Any:
+        if isinstance(part.dtype, pd.PeriodDtype):
+            part = part.dt.to_timestamp()
         try:
             return pa.table({"cells": part})["cells"]
         except (pa.ArrowException, TypeError):

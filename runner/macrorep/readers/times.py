@@ -46,6 +46,13 @@ class Times(NamedTuple):
     """Seconds east of UTC at the first row, if the times have zones."""
 
 
+def spelt_out(column: Any) -> Any:
+    """Integers such as 20240131 as text, so that they are read as the dates they are."""
+    if pa.types.is_integer(column.type) and is_temporal(column[:1000].cast(pa.string())):
+        return column.cast(pa.string())
+    return column
+
+
 def is_temporal(column: Any) -> bool:
     if not numbers.is_text(column):
         return bool(pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type))
@@ -231,9 +238,10 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
     )
     if given or not open_:
         return given or "ymd", bool(open_)
-    orders = ["dmy", "mdy"] + ["ymd"] * all(
-        re.fullmatch(r"\d\d-\d\d-\d\d", date) is not None for date in open_
-    )
+    # A year of two digits may come first, if that field varies less than the last.
+    first, last = ({re.split(r"\D+", date.strip("."))[at] for date in open_} for at in (0, -1))
+    year_first = max(map(len, last)) <= 2 and len(first) < len(last)
+    orders = ["dmy", "mdy"] + ["ymd"] * year_first
     readings = {order: np.array([_date(date, order) for date in open_]) for order in orders}
     fitting = [
         order
@@ -250,7 +258,7 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
             f"it has both the day first, as in {only[0]}, and the month, as in {only[1]}"
         )
     # No country writes the month first with dots.
-    if "dmy" in fitting and all("." in date for date in open_):
+    if "dmy" in fitting and "ymd" not in fitting and all("." in date for date in open_):
         return "dmy", True
     if any(
         not np.array_equal(readings[fitting[0]], readings[other], equal_nan=True)

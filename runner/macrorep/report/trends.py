@@ -69,7 +69,7 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             functools.partial(_draw_sweep, layout, measure, sweep.parameter, groups, sets),
         )
     if not sweeps:
-        chosen = canvas.spread_over(list(layout.scenarios), 6 if len(layout.by_method) > 10 else 12)
+        chosen = canvas.spread_over(list(layout.scenarios), 9 if len(layout.by_method) > 10 else 12)
         yield Plot(
             measure.name,
             f"{measure.label.capitalize()}, with 95% Monte Carlo intervals."

@@ -51,7 +51,9 @@ def reconcile(folder: Folder, study: Study) -> Store:
             if cell and catalogue.recipe(cell) == recipe:
                 continue
             if cell and _has_outcomes(store, cell):
-                for change in list(changes(catalogue.recipe(cell), recipe)) or ["its definition"]:
+                for change in list(changes(catalogue.recipe(cell), recipe)) or [
+                    "the order of a mapping, or the type of a number, has changed"
+                ]:
                     conflicts.setdefault(change, {})[scenario.name] = None
             else:
                 catalogue.enter(scenario, analysis, recipe)

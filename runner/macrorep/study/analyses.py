@@ -8,7 +8,7 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
-from macrorep.study.functions import Functions, signature_of
+from macrorep.study.functions import Functions, refuse_reserved, signature_of
 from macrorep.study.spec import Analysis, is_users
 from macrorep.study.systems import Checked, choice, plain_keys
 from macrorep.study.templates import crossed, entries, walk
@@ -24,7 +24,7 @@ _MOST_VARIANTS = 10_000
 def names_in(node: Node, choices: list[str], where: str, problems: Problems) -> list[str] | None:
     """A name or a list of names, each one of `choices`."""
     items = node.value if isinstance(node.value, list) else [node]
-    if any(item.value is INVALID for item in items):
+    if any(item.value is INVALID for item in walk(node)):
         return None
     before, names = problems.raised, [flow(item.plain()) for item in items]
     for item, name in zip(items, names, strict=True):
@@ -63,6 +63,7 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
     if is_users(name):
         if (function := functions.get(name, node.child("method"))) is INVALID:
             return []
+        refuse_reserved(function, node.value | axes, keys.METHOD, where, problems)
         inputs, own = signature_of(function, [*node.value, *axes, *keys.FILLED])
         if inputs == 0:
             problems.add(node.child("method"), where, f"{name} must take outputs first")

@@ -1,7 +1,7 @@
 """Check the keys of a study file against a user's own function."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from macrorep import usercode
@@ -24,13 +24,34 @@ class Functions:
         if reference not in self._loaded:
             self._loaded[reference] = INVALID
             try:
-                usercode.add(self._code, reference)
-                self._loaded[reference] = usercode.load(self._code, reference)
+                function = usercode.add(self._code, reference)
+                _require_signature(function, reference)
+                self._loaded[reference] = function
             except InputError as error:
                 if str(error) not in self._errors:
                     self._problems.add(node, "", str(error))
                 self._errors.add(str(error))
         return self._loaded[reference]
+
+
+def _require_signature(function: Callable[..., Any], reference: str) -> None:
+    try:
+        inspect.signature(function)
+    except ValueError:
+        raise InputError(f"{reference} has no signature: wrap it in a function") from None
+
+
+def refuse_reserved(
+    function: Callable[..., Any],
+    given: Mapping[str, Node],
+    reserved: Collection[str],
+    where: str,
+    problems: Problems,
+) -> None:
+    """The study would take such a key for itself, and the function would never see it."""
+    for key in given.keys() & signature_of(function, (), inputs=1).keys.keys() & {*reserved}:
+        message = f"`{key}` is a key of the study file itself: rename the function's parameter"
+        problems.add(given[key], where, message)
 
 
 class Signature(NamedTuple):

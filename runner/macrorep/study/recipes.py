@@ -1,10 +1,12 @@
 """Everything that decides a result, so that results made in different ways are never mixed."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
 from macrorep.config.typed import show
 from macrorep.study.spec import Analysis, Scenario, Study
+from macrorep.text import digest
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
@@ -18,13 +20,16 @@ def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
     part = {"model": system.model, "runs": system.runs, **system.parameters}
     return {
         "": {"seed": seeding.seed, "crn": crn},
-        f"systems.{name}": part | _origin(study, system.model, MODELS.get(system.model)),
+        f"systems.{name}": part
+        | _origin(study, system.model, MODELS.get(system.model), system.parameters),
     }
 
 
 def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis) -> Recipe:
     part = {"method": analysis.method, "of": analysis.of, "above": analysis.above}
-    part |= analysis.options | _origin(study, analysis.method, METHODS.get(analysis.method))
+    part |= analysis.options | _origin(
+        study, analysis.method, METHODS.get(analysis.method), analysis.options
+    )
     recipe: Recipe = {}
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)
@@ -47,5 +52,9 @@ def changes(old: dict[str, Any], new: dict[str, Any], where: str = "") -> Iterat
             yield f"{here} was {was} and is now {now}"
 
 
-def _origin(study: Study, name: str, builtin: Any) -> dict[str, Any]:
-    return {":revision": builtin.revision} if builtin else {":code": study.code.digests[name]}
+def _origin(study: Study, name: str, builtin: Any, given: dict[str, Any]) -> dict[str, Any]:
+    if builtin:
+        return {":revision": builtin.revision}
+    # A user's function can see the order of a mapping, and tell 1 from 1.0. Equality cannot.
+    written = digest({key: json.dumps(value) for key, value in given.items()})
+    return {":code": study.code.digests[name], ":written": written}

@@ -4,10 +4,10 @@ import json
 from typing import NamedTuple
 
 from macrorep.config import typed
-from macrorep.config.nodes import Node, Problems
+from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.typed import INVALID
 from macrorep.study import keys
-from macrorep.study.functions import Functions, signature_of
+from macrorep.study.functions import Functions, refuse_reserved, signature_of
 from macrorep.study.spec import System, is_users
 from macrorep.study.templates import walk
 from macrorep.text import suggest
@@ -51,6 +51,12 @@ def plain_keys(values: dict[str, Node], where: str, problems: Problems) -> dict[
         for item in walk(node):
             if item.value != item.value:
                 problems.add(item, f"{where}.{name}", "cannot be NaN")
+            for key in item.value if isinstance(item.value, dict) else ():
+                if isinstance(key, Unquoted):
+                    message = (
+                        f"the key {key} reaches your function as text: quote it, or use a list"
+                    )
+                    problems.add(item.value[key], f"{where}.{name}", message)
     try:
         json.dumps(plain)
     except TypeError:  # It holds an INVALID.
@@ -67,6 +73,7 @@ def check_system(
     if is_users(name):
         if (function := functions.get(name, node.child("model"))) is INVALID:
             return None
+        refuse_reserved(function, node.value, keys.SYSTEM, where, problems)
         inputs, own = signature_of(function, node.value, inputs=1)
         if inputs == 0:
             problems.add(node.child("model"), where, f"{name} must take the streams first")

@@ -71,25 +71,26 @@ class Reduction:
         return Sample(self.store, line, self.tallies[line.scenario.name].total)
 
     def _reduce(self, scenario: Scenario, analysis: Analysis) -> None:
-        empty: list[Summary] = []
-        answered = False
+        silent: list[Summary] = []
+        given: list[Status] = []
         for line in lines_of(self.store, scenario, analysis):
             sample = self.sample(line)
             self._notes.add(line, sample)
             counts = sample.count(Status.FAILED), sample.count(Status.NOT_APPLICABLE, Status.ABSENT)
-            if not line.term:
-                empty.append(Summary(line, 0, *counts, {}))
-            for status in _TABLES:
-                if replications := sample.count(status):
-                    answered = True
-                    for name, figures in self._figures(status, line, sample):
-                        count = figures.pop("replications", replications)
-                        self.summaries[name].append(Summary(line, count, *counts, figures))
-        if not answered:
-            # Its counts still need a place. A user's method is taken for a test until it answers.
-            method = METHODS.get(analysis.method)
-            for name in _TABLES[Status[method.kind.upper() if method else "TEST"]]:
-                self.summaries[name] += empty
+            kinds = {status: count for status in _TABLES if (count := sample.count(status))}
+            for status, replications in kinds.items():
+                for name, figures in self._figures(status, line, sample):
+                    count = figures.pop("replications", replications)
+                    self.summaries[name].append(Summary(line, count, *counts, figures))
+            given += kinds
+            if not kinds and (not line.term or sample.count(Status.NOT_APPLICABLE)):
+                silent.append(Summary(line, 0, *counts, {}))
+        # Their counts still need a place. A user's method is taken for a test until it answers.
+        method = METHODS.get(analysis.method)
+        for name in _TABLES[
+            given[0] if given else Status[method.kind.upper() if method else "TEST"]
+        ]:
+            self.summaries[name] += [one for one in silent if one.line.term or not given]
 
     def _figures(
         self, status: Status, line: Line, sample: Sample

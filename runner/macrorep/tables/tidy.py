@@ -60,6 +60,8 @@ class Tidy:
     def rows(self) -> Iterator[list[Any]]:
         for line, replications, failed, not_applicable, figures in self._summaries:
             labels = self._labels.of(line)
+            if figures.get("level") is None and "level" in line.analysis.varied:
+                figures = figures | {"level": _cell(line.analysis.varied["level"])}
             cells = [replications, failed, not_applicable, *map(figures.get, self.figures)]
             points = np.size(replications)
             columns = [c.tolist() if isinstance(c, np.ndarray) else [c] * points for c in cells]
