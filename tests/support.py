@@ -188,7 +188,8 @@ class Project:
 
     def table(self, name, out="out"):
         text = self.tables(out)[f"{name}.csv"]
-        return pd.read_csv(io.BytesIO(text), converters={"term": str, "method": str})
+        table = pd.read_csv(io.BytesIO(text), keep_default_na=False, na_values=[""])
+        return table.assign(term=["" if pd.isna(term) else term for term in table.term])
 
     def status(self, out="out"):
         if not (self.path / out / "store.zarr").exists():

@@ -16,6 +16,8 @@ from macrorep_core.paths import CLOCK_TOLERANCE, Trajectory, _settle
 
 _FEWEST_GAPS = 8
 _MOST_GAPS = 5000
+_IN_PHASE = 0.45
+"""Minutes printed as hours with two decimals reach 0.54, and random times next to nothing."""
 _JITTER = 0.02
 """How far from whole a number of ticks may be on an exact clock."""
 
@@ -90,7 +92,7 @@ def _beat(times: Floats, gaps: Floats) -> _Clock:
     frequencies = np.fft.rfftfreq(size, step)
     strength = np.abs(np.fft.rfft(np.bincount(np.round(first / step).astype(int)), size))
     near = (frequencies * short > 0.3) & (frequencies * short < 1.5)
-    strong = np.flatnonzero(near & (strength > 0.6 * len(first)))
+    strong = np.flatnonzero(near & (strength > max(_IN_PHASE * len(first), 4 * len(first) ** 0.5)))
     if not len(strong):
         return _Clock()
     frequency, span, phase = float(frequencies[strong[0]]), float(first[-1]), 0j
@@ -101,7 +103,7 @@ def _beat(times: Floats, gaps: Floats) -> _Clock:
         phases = np.exp(2j * np.pi * np.outer(trials, within)).mean(axis=1)
         best = int(np.argmax(np.abs(phases)))
         frequency, phase, span = float(trials[best]), complex(phases[best]), 4 * span
-    if abs(phase) < 0.6:
+    if abs(phase) < _IN_PHASE:
         return _Clock()
     between = float(times[0]) + (cmath.phase(phase) + math.pi) / (2 * math.pi * frequency)
     # Readings that stray far from the beat may not be told apart, but groups of four can.

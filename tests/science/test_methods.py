@@ -193,7 +193,7 @@ def test_screening_finds_the_terms_that_are_there():
     a, b, _ = (np.cos(2 * np.pi * f * np.arange(4000)) for f in factors.values())
     results = [
         macrorep.screening_test(
-            20 * a + a * b + b * b + ar1(seed, 4000), ar1(~seed % 2**20, 4000), factors=factors
+            10 * a + a * b + b * b + ar1(seed, 4000), ar1(~seed % 2**20, 4000), factors=factors
         )
         for seed in range(400)
     ]
