@@ -8,6 +8,6 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 print("| work | macrorep | baseline | ratio |\n| --- | --- | --- | --- |")
-for part in sys.argv[1:] or ("kernels", "studies", "scaling", "reading"):
+for part in sys.argv[1:] or ("kernels", "studies", "scaling", "intake", "reading"):
     with tempfile.TemporaryDirectory() as folder:
         importlib.import_module(f"benchmarks.{part}").measure(Path(folder))

@@ -1,21 +1,10 @@
-"""How time and memory grow, and how much work one driver can take in."""
+"""How time and memory grow."""
 
-import pickle
-import time
 from pathlib import Path
-from unittest import mock
 
-import numpy as np
-
-import macrorep
 from benchmarks.measure import ROOT, Process, row, run
-from macrorep.execution import dealing
 from macrorep.folder import Folder
-from macrorep.lock import Lock
-from macrorep.records import Recorder
 from macrorep.store.reading import Store
-from macrorep.store.writing import Writer, reconcile
-from macrorep.study.loading import load_study
 
 CHEAP = """
 replications: {replications}
@@ -79,30 +68,3 @@ def measure(folder: Path) -> None:
     row(f"worker time in models and methods, {two:.0f} s study", f"{share:.1%}")
     one = run(*flags, workers=1).seconds
     row("two workers against one", f"{two:.0f} s", f"{one:.0f} s", f"{one / two:.2f}x")
-
-    # One replication a task leaves the driver, the scheduler and the store as the bottleneck.
-    study.write_text(CHEAP.format(replications=5000, means=[1]))
-    with mock.patch.multiple(dealing, TASK_SECONDS=0, _PILOT_SECONDS=0):
-        macrorep.run(study, out, workers=2, fresh=True, report=False)
-    tasks = 5000 / last_run()["seconds"]
-    row(
-        "tasks taken in",
-        f"{tasks:.0f} a second",
-        "",
-        f"{tasks * dealing.TASK_SECONDS:,.0f} workers",
-    )
-    row("replications taken in", f"{_intake(out, study):,.0f} a second")
-
-
-def _intake(out: Path, study: Path) -> float:
-    """Through unpickling, the writer and the disk, in blocks of 1,000."""
-    resolved, recorder = load_study(study, replications=10**6), Recorder((0,))
-    for value in np.random.default_rng(0).random(1000):
-        recorder.add([{"": macrorep.Interval(value, value - 1, value + 1, 0.95)}])
-    payload = pickle.dumps(recorder.records())
-    with Lock(Folder(out), print) as lock:
-        writer, started = Writer(reconcile(Folder(out), resolved), lock), time.perf_counter()
-        for first in range(0, 10**6, 1000):
-            writer.add(resolved.scenarios[0], np.arange(first, first + 1000), pickle.loads(payload))
-        writer.save()
-        return 10**6 / (time.perf_counter() - started)

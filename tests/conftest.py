@@ -4,7 +4,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from support import Project, require
+from support import SLOW, SLOW_MODEL, Project, require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -19,6 +19,16 @@ def project(tmp_path):
     made = Project(tmp_path)
     yield made
     made.close()
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The tables of the slow study, from a plain local run."""
+    project = Project(tmp_path_factory.mktemp("undisturbed"))
+    project.write(SLOW_MODEL, "slow.py")
+    project.write(SLOW.replace("0.025", "0"))
+    project.run()
+    return project.tables()
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import macrorep
-from support import DATA, SLOW, SLOW_MODEL, SMALL, Project, living, wait_for
+from support import DATA, SLOW, SLOW_MODEL, SMALL, living, wait_for
 
 COUNTED = """
 import macrorep
@@ -32,15 +32,6 @@ systems:
 methods:
   old: {method: "counted.py:mean", tag: old}
 """
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("undisturbed"))
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW.replace("0.025", "0"))
-    project.run()
-    return project.tables()
 
 
 @pytest.fixture

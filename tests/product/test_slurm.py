@@ -13,7 +13,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from support import ROOT, SLOW, SLOW_MODEL, Project, require, wait_for
+from support import ROOT, SLOW, SLOW_MODEL, require, wait_for
 
 PROFILE = (ROOT / "slurm/local.yaml").read_text()
 OUT = "o ut 'a' \"b\" $(touch x) %j #1"
@@ -44,15 +44,6 @@ def cluster():
         subprocess.run([script, "stop", folder], check=True)
 
 
-@pytest.fixture(scope="module")
-def laptop(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("laptop"))
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW.replace("0.025", "0"))
-    project.run()
-    return project.tables()
-
-
 @pytest.fixture
 def site(cluster, project):
     project.environment = dict(os.environ)
@@ -79,7 +70,7 @@ def jobs(*options):
     return slurm("squeue", "--noheader", "--format=%i", *options).split()
 
 
-def test_cancelled_jobs_are_replaced_and_strangers_refused(site, laptop):
+def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
     run = site.start("run", *FLAGS, "--dashboard", "0")
     wait_for(lambda: site.status(OUT)["done"])
     (keys,) = site.path.rglob("keys.json")
@@ -97,7 +88,7 @@ def test_cancelled_jobs_are_replaced_and_strangers_refused(site, laptop):
     assert run.wait(180) == 0, site.log
     assert site.log.count("submitted job") > len(first)
     assert "ssh -N -L" in site.log
-    assert site.tables(OUT) == laptop
+    assert site.tables(OUT) == undisturbed
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -114,7 +105,7 @@ def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
     assert run.wait(30) == 128 + number
 
 
-def test_a_submitted_run_survives_its_wall_time(site, laptop):
+def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert "--signal=B:USR1" in site.quick("submit", *FLAGS, "--dry-run").stdout
     assert not (site.path / OUT).exists()
     site.command("submit", *FLAGS, "--dashboard", "0")
@@ -128,7 +119,7 @@ def test_a_submitted_run_survives_its_wall_time(site, laptop):
     hurry(status["job"]["id"])
     wait_for(lambda: site.status(OUT)["job"]["state"] == "COMPLETED", 240)
     assert "requeueing" in (site.path / status["job"]["log"]).read_text()
-    assert site.tables(OUT) == laptop
+    assert site.tables(OUT) == undisturbed
 
 
 def test_a_submitted_run_that_makes_no_progress_gives_up(site):

@@ -13,14 +13,21 @@ from macrorep.execution.work import Work
 from macrorep_core.arrays import Integers
 
 TASK_SECONDS = 3.0
-"""Long enough for one scheduler to feed a thousand workers, short enough to lose little."""
-_LONGEST = 4.5
+LONGEST_TASK_SECONDS = 7.0
+"""With the two seconds between saves, a crash then still loses under ten."""
+_TASKS_A_SECOND = 140
+"""What one scheduler takes in with ease. More workers get longer tasks, to stay within it."""
+_GRACE = 1.0
 _PILOT_SECONDS = 0.5
 _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
 _TRIAL = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
+
+
+def _aim(workers: int) -> float:
+    return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), LONGEST_TASK_SECONDS)
 
 
 class Deal(NamedTuple):
@@ -75,7 +82,7 @@ class Dealer:
             block, work.pending = work.pending[:size], work.pending[size:]
         if len(work.pending):
             self._queue.insert(min(_AT_ONCE - 1, len(self._queue)), work)
-        seconds = _LONGEST if work.cost or work.losses else _PILOT_SECONDS
+        seconds = _aim(workers) + _GRACE if work.cost or work.losses else _PILOT_SECONDS
         deal = Deal(work, block, seconds, len(block) * (cost or 0))
         self._dealt_seconds += deal.expected
         return deal
@@ -116,7 +123,7 @@ class Dealer:
         else:
             # Blocks shrink towards the end, so that all workers finish together.
             share = (self.seconds_left() or 0) / (2 * workers)
-            seconds = min(max(share, _SHORTEST), TASK_SECONDS if work.cost else _PILOT_SECONDS)
+            seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
             size = max(round(seconds / cost), 1)
         return size if self.any_done else min(size, _TRIAL)
 

@@ -81,19 +81,18 @@ class Driver:
         """Returns whether any work is left."""
         if time.monotonic() - self._tended > _TEND_EVERY or not self._workers:
             self._tend()
-        arrived = self._arrivals.next_batch(block=False)
-        for future, outcome in arrived:
+        for future, outcome in self._arrivals.next_batch(block=False):
             self._receive(self._flying.pop(future.key)[0], outcome)
             # Released at once, or a lost worker's finished tasks would run again.
             future.release()
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
-        while len(self._flying) < max(_IN_FLIGHT * self._workers, 1):
-            if not (deal := self._dealer.deal(max(self._workers, self._cluster.expected))):
-                break
-            self._submit(deal)
+        room = max(_IN_FLIGHT * self._workers, 1) - len(self._flying)
+        workers = max(self._workers, self._cluster.expected)
+        deals = iter(lambda: self._dealer.deal(workers), None)
+        self._submit(list(itertools.islice(deals, max(room, 0))))
         self._writer.save_if_due()
-        if not arrived:
-            time.sleep(0.004 if self._workers else 0.05)
+        # Also when busy, so that the next call has many tasks to share its cost.
+        time.sleep(0.01 if self._workers else 0.05)
         return bool(self._flying)
 
     def _tend(self) -> None:
@@ -114,7 +113,20 @@ class Driver:
         left = seconds / self._workers if seconds is not None and self._workers else None
         self._observer.progress(Progress(self.done, self.total, self.failed, self._workers, left))
 
-    def _submit(self, deal: Deal) -> None:
+    def _submit(self, deals: list[Deal]) -> None:
+        """In one call, since the scheduler's cost is mostly for each call."""
+        if not deals:
+            return
+        keys, payloads = map(list, zip(*map(self._task, deals), strict=True))
+        futures = self._cluster.client.map(
+            replicate, [__version__] * len(deals), payloads, key=keys
+        )
+        self._flying |= {
+            future.key: (deal, future) for deal, future in zip(deals, futures, strict=True)
+        }
+        self._arrivals.update(futures)
+
+    def _task(self, deal: Deal) -> tuple[str, bytes]:
         work, store = deal.work, self._writer.store
         name = work.scenario.name
         if name not in self._jobs:
@@ -128,10 +140,7 @@ class Driver:
         isolated = bool(work.losses) or name in self._crashing
         stage = "retry" if isolated else "keep" if work.kept else "run"
         key = f"{_task_name(name)}:{stage}-{next(self._keys)}"
-        payload = pickle.dumps((block, isolated))
-        future = self._cluster.client.submit(replicate, __version__, payload, key=key)
-        self._flying[key] = deal, future
-        self._arrivals.add(future)
+        return key, pickle.dumps((block, isolated))
 
     def _receive(self, deal: Deal, outcome: Any) -> None:
         if not isinstance(outcome, Result):

@@ -22,23 +22,11 @@ _UNITS = {
     "hours": "h hr hrs hour hours",
     "days": "d day days",
 }
-_FILLER = {
-    *[
-        "time",
-        "times",
-        "date",
-        "datetime",
-        "timestamp",
-        "stamp",
-        "ts",
-        "dt",
-        "at",
-        "of",
-        "utc",
-        "room",
-    ],
-    *" ".join(_UNITS.values()).split(),
-}
+_FILLER = set(
+    " ".join(
+        ["time times date datetime timestamp stamp ts dt hh mm ss at of utc room", *_UNITS.values()]
+    ).split()
+)
 _WORDS = {
     "arrival": "arrival arrivals arrive arrived arr start started begin in entry enter entered "
     "admit admitted admission checkin submit submitted opened created",
