@@ -42,7 +42,7 @@ def is_null(line: Line) -> bool:
 
 
 def _essence(system: System) -> tuple[str, dict[str, Any]]:
-    parameters = dict(system.parameters)
+    parameters = {key: _plainest(value) for key, value in system.parameters.items()}
     if system.model in ("queue", "linear_filter"):
         factors = parameters.pop("factors", {}).items()
         acting = {
@@ -50,3 +50,13 @@ def _essence(system: System) -> tuple[str, dict[str, Any]]:
         }
         parameters |= {"factors": acting, "index": parameters.get("index") if acting else None}
     return system.model, parameters
+
+
+def _plainest(value: Any) -> Any:
+    """An exponential distribution has three spellings."""
+    match value:
+        case {"dist": "exponential", "rate": float(rate)}:
+            return "exponential", 1 / rate
+        case {"dist": "exponential", "mean": mean} | {"dist": "gamma", "shape": 1, "mean": mean}:
+            return "exponential", mean
+    return value
