@@ -45,7 +45,7 @@ class Driver:
         self._arrivals = as_completed(
             loop=cluster.client.loop, with_results=True, raise_errors=False
         )
-        self._flying: dict[str, tuple[Deal, Future[Any]]] = {}
+        self._flying: dict[object, tuple[Deal, Future[Any]]] = {}
         self._jobs: dict[str, bytes] = {}
         self._crashing: set[str] = set()
         self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
