@@ -32,6 +32,16 @@ def kernel(signature: str, *, salt: str = "") -> Callable[[Callable[P, R]], Call
     return decorate
 
 
+def warm_up() -> None:
+    """Load Numba's machinery, which takes most of a second, and no particular kernel."""
+    _identity(0)
+
+
+@kernel("i8")
+def _identity(number: int) -> int:
+    return number
+
+
 def _compile(function: Callable[..., Any], signature: str, salt: str) -> Any:
     import numba
     from numba.core.registry import cpu_target

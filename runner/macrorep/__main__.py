@@ -1,3 +1,3 @@
-from macrorep.cli import main
+from macrorep.cli import launch
 
-main(prog_name="macrorep")
+launch()

@@ -1,5 +1,6 @@
 """Run a study from Python."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,18 +42,14 @@ def run(
     """
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
-    launcher = (
-        Local(typed.check("workers", Workers | None, workers))
-        if client is None
-        else Existing(client)
-    )
-    resolved = load_study(study, replications=replications, seed=seed)
-    folder, observer = folder_for(resolved, out), Console() if progress else Observer()
-    submission.require_none_active(folder)
-    dashboard = DASHBOARD if progress else None
-    reduction = run_study(
-        resolved, folder, launcher, observer, fresh=fresh, dashboard=dashboard, report=report
-    )
+    workers, dashboard = typed.check("workers", Workers | None, workers), DASHBOARD if progress else None
+    with Local(workers) if client is None else nullcontext(Existing(client)) as launcher:
+        resolved = load_study(study, replications=replications, seed=seed)
+        folder, observer = folder_for(resolved, out), Console() if progress else Observer()
+        submission.require_none_active(folder)
+        reduction = run_study(
+            resolved, folder, launcher, observer, fresh=fresh, dashboard=dashboard, report=report
+        )
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]
         observer.warn(

@@ -5,7 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
-from macrorep import interrupts
+from macrorep import interrupts, processes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
 from macrorep.clusters.slurm.profile import Profile
@@ -62,5 +62,6 @@ def _take_turn(folder: Folder) -> int:
 
 
 if __name__ == "__main__":
+    processes.claim()
     with exit_codes():
         sys.exit(_take_turn(Folder(Path(sys.argv[1]))))

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
-from macrorep.clusters.local import Local
+from macrorep.clusters.local import workers_for
 from macrorep.events import Observer
 from macrorep.execution import estimates
 from macrorep.execution.estimates import Forecast
@@ -40,9 +40,8 @@ def plan_study(study: Study, out: Path | None, workers: int | None, observer: Ob
         store = reconcile(Folder(folder.private / "unused"), uncapped)
     works = Backlog(store).next_round()
     memory, largest = estimates.worker_memory(study)
-    local = Local()
-    local.fit(memory, largest)
-    workers = workers or local.workers
+    by_default, _ = workers_for(memory, largest)
+    workers = workers or by_default
 
     by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in study.scenarios}
     for work, forecast in zip(works, estimates.forecast(study, works), strict=True):

@@ -90,6 +90,10 @@ def run_study(
             profiled = performance_report is not None
             site = Site(study.name, folder, run.lock.scratch, observer, dashboard, profiled)
             with launcher.start(site) as cluster:
+                if report:
+                    # While the workers start. `finish` reports a failure, once the work is safe.
+                    with contextlib.suppress(Exception):
+                        report_files.preload()
                 _compute(run, cluster, observer, performance_report)
         else:
             observer.note("every replication is already stored")

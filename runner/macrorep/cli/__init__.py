@@ -1,13 +1,11 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is instant."""
 
-import atexit
-import gc
-import os
 import sys
 from typing import Any
 
 import click
 
+from macrorep import processes
 from macrorep.cli import logs, results, studies
 from macrorep.exits import exit_codes
 from macrorep.version import __version__
@@ -15,11 +13,6 @@ from macrorep.version import __version__
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        # The driver's own matrices are tiny, and a pool of BLAS threads only slows its start.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Collecting among the objects that imports create costs a second, and frees nothing.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
@@ -44,3 +37,9 @@ def main() -> None:
       macrorep new quickstart
       macrorep run quickstart.yaml
     """
+
+
+def launch() -> None:
+    """The `macrorep` program."""
+    processes.claim()
+    main(prog_name="macrorep")

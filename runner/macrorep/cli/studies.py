@@ -130,18 +130,21 @@ def run(
     if sum(choice is not None for choice in (workers, scheduler, slurm)) > 1:
         raise click.UsageError("give only one of --workers, --scheduler and --slurm")
     options.require_folder_for(performance_report, "--performance-report")
-    from macrorep.study.loading import load_study
-
-    resolved = load_study(study, replications=replications, seed=seed)
     from macrorep.clusters import existing, local
     from macrorep.clusters.base import Launcher
-    from macrorep.clusters.slurm import submission
-    from macrorep.running import folder_for, run_study
 
-    folder, console = folder_for(resolved, out), Console()
-    submission.require_none_active(folder)
     with contextlib.ExitStack() as stack:
-        launcher: Launcher = local.Local(workers)
+        launcher: Launcher
+        if scheduler is None and slurm is None:
+            launcher = stack.enter_context(local.Local(workers))
+        from macrorep.study.loading import load_study
+
+        resolved = load_study(study, replications=replications, seed=seed)
+        from macrorep.clusters.slurm import submission
+        from macrorep.running import folder_for, run_study
+
+        folder, console = folder_for(resolved, out), Console()
+        submission.require_none_active(folder)
         if scheduler is not None:
             launcher = existing.Existing(stack.enter_context(existing.connect(scheduler)))
         elif slurm is not None:

@@ -1,50 +1,135 @@
-"""Workers on this machine, on loopback."""
+"""Workers on this machine, on loopback.
+
+Their pool is a subprocess. Dask's nannies, started from here, would run the user's main script
+again in each worker, and pass Ctrl-C on to workers that are still computing.
+"""
 
 import contextlib
+import json
+import os
+import subprocess
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
 
+from macrorep import processes
 from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
-from macrorep.clusters.processes import Pool
 from macrorep.errors import RunError
+
+_MOST_RESTARTS = 2
+"""Of a pool that is killed, before any of its workers is seen."""
+
+
+def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple[int, int]:
+    """How many workers, and the memory of each. By default one a core, or as memory allows."""
+    from dask.system import CPU_COUNT
+    from distributed.system import MEMORY_LIMIT
+
+    workers = asked or max(min(CPU_COUNT, int(MEMORY_LIMIT // memory)), 1)
+    advice = "use fewer --workers" if workers > 1 else "shorten the run"
+    require_memory(memory, scenario, MEMORY_LIMIT // workers, advice)
+    return workers, MEMORY_LIMIT // workers
 
 
 class Local:
+    """Enter it early: its pool then loads while this process does."""
+
     def __init__(self, workers: int | None = None) -> None:
         self._asked = workers
 
-    def fit(self, memory: float, scenario: str) -> None:
-        """By default there is a worker for each core, or as many as memory allows."""
-        from dask.system import CPU_COUNT
-        from distributed.system import MEMORY_LIMIT
+    def __enter__(self) -> Self:
+        self._pool = _Pool()
+        return self
 
-        self.workers = self._asked or max(min(CPU_COUNT, int(MEMORY_LIMIT // memory)), 1)
-        self._memory = MEMORY_LIMIT // self.workers
-        advice = "use fewer --workers" if self.workers > 1 else "shorten the run"
-        require_memory(memory, scenario, self._memory, advice)
+    def __exit__(self, *_: object) -> None:
+        self._pool.close()
+
+    def fit(self, memory: float, scenario: str) -> None:
+        self._workers, self._memory = workers_for(memory, scenario, self._asked)
 
     @contextlib.contextmanager
     def start(self, site: Site) -> Iterator[Cluster]:
-        site.folder.logs.mkdir(exist_ok=True)
-        log = site.folder.logs / "workers.log"
-        try:
-            with log.open("ab") as file, Pool(self.workers, file) as pool:
-                from macrorep.clusters.scheduler import own_scheduler
+        from macrorep.clusters.scheduler import own_scheduler
 
-                def tend(_wanted: int, _workers: int) -> None:
-                    try:
-                        pool.tend()
-                    except RunError as error:
-                        last = log.read_text(errors="replace").strip().rpartition("\n")[2]
-                        raise RunError(f"{error}: {last}\nThe log is {log}") from None
+        with _log_in(site.folder.logs) as log, own_scheduler(site, LOOPBACK) as scheduler:
+            settings = scheduler.settings | {
+                "processes": self._workers,
+                "host": LOOPBACK,
+                "memory": self._memory,
+                "scratch": str(site.scratch),
+                "log": str(log.absolute()),
+            }
+            restarts = 0
 
-                with own_scheduler(site, LOOPBACK) as scheduler, contextlib.closing(pool):
-                    own = {"host": LOOPBACK, "memory": self._memory, "scratch": str(site.scratch)}
-                    pool.connect(scheduler.settings | own)
-                    yield Cluster(
-                        scheduler.client, tend, self.workers, scheduler.dashboard, logs=log
-                    )
-        finally:
-            with contextlib.suppress(OSError):
-                if not log.stat().st_size:
-                    log.unlink()
-                    site.folder.logs.rmdir()
+            def tend(_wanted: int, workers: int) -> None:
+                nonlocal restarts
+                restarts = 0 if workers else restarts
+                if (code := self._pool.process.poll()) is None:
+                    return
+                if code == 1 or restarts >= _MOST_RESTARTS:
+                    said = self._pool.last_words() or f"workers cannot start (exit code {code})"
+                    raise RunError(f"{said}: {_last_line(log.read_bytes())}\nThe log is {log}")
+                self._pool.close()
+                self._pool, restarts = _Pool(), restarts + 1
+                self._pool.connect(settings)
+
+            try:
+                self._pool.connect(settings)
+                yield Cluster(scheduler.client, tend, self._workers, scheduler.dashboard, logs=log)
+            finally:
+                self._pool.close()
+
+
+class _Pool:
+    """The process of `macrorep.clusters.pool`."""
+
+    def __init__(self) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            processes.python_module("macrorep.clusters.pool"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=self._errors,
+            env=os.environ | processes.ONE_THREAD,
+            # Out of the terminal's reach, so that Ctrl-C goes to the driver alone.
+            process_group=0 if os.name == "posix" else None,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+
+    def connect(self, settings: dict[str, Any]) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(OSError):  # It has died already, which `tend` will find.
+            self.process.stdin.write(json.dumps(settings).encode() + b"\n")
+            self.process.stdin.flush()
+
+    def last_words(self) -> str:
+        self._errors.seek(0)
+        return _last_line(self._errors.read())
+
+    def close(self) -> None:
+        assert self.process.stdin
+        self.process.terminate()
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+        self.process.wait()
+        self._errors.close()
+
+
+@contextlib.contextmanager
+def _log_in(folder: Path) -> Iterator[Path]:
+    """The workers' log, which is removed if it stays empty."""
+    folder.mkdir(exist_ok=True)
+    log = folder / "workers.log"
+    log.touch()
+    try:
+        yield log
+    finally:
+        with contextlib.suppress(OSError):
+            if not log.stat().st_size:
+                log.unlink()
+                folder.rmdir()
+
+
+def _last_line(text: bytes) -> str:
+    return text.decode(errors="replace").strip().rpartition("\n")[2]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import dask
 from distributed import Client, LocalCluster, Security
+from tornado.web import Application
 
 from macrorep.clusters.base import LOOPBACK, Site
 from macrorep_core.errors import InputError
@@ -62,7 +63,7 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                     protocol="tls",
                     security=security(keys),
                     dashboard_address=dashboard,
-                    scheduler_kwargs={"dashboard": site.dashboard is not None},
+                    scheduler_kwargs={"dashboard": False},
                     silence_logs=logging.CRITICAL,
                 )
             except (RuntimeError, OSError) as error:
@@ -73,6 +74,8 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
         assert cluster.scheduler
+        if site.dashboard:
+            cluster.scheduler.http_application.add_application(_Dashboard(cluster.scheduler))
         server = cluster.scheduler.http_server
         shown = LOOPBACK if server.address == "0.0.0.0" else server.address
         yield Scheduler(
@@ -86,6 +89,22 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                 "profiled": site.profiled,
             },
         )
+
+
+class _Dashboard(Application):
+    """Makes way for Dask's dashboard at the first request, since loading Bokeh takes a second."""
+
+    def __init__(self, scheduler: Any) -> None:
+        super().__init__()
+        self._scheduler = scheduler
+
+    def find_handler(self, request: Any, **options: Any) -> Any:
+        from distributed.dashboard.scheduler import connect
+
+        routes = self._scheduler.http_application
+        routes.applications.remove(self)
+        connect(routes, self._scheduler.http_server, self._scheduler)
+        return routes.find_handler(request, **options)
 
 
 @contextlib.contextmanager

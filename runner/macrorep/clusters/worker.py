@@ -1,34 +1,32 @@
-"""One Dask worker with one thread. `Pool` starts it, and sends its settings on standard input."""
+"""One Dask worker with one thread, in a child process of the pool."""
 
 import asyncio
-import gc
-import importlib
-import json
 import logging
 import os
 import sys
 import uuid
+from multiprocessing.connection import Connection
 from typing import Any
 
-from macrorep.clusters.processes import FINISHED, exit_with_parent
+from macrorep import processes
+
+FINISHED = 79
+"""The exit code of a worker whose scheduler has gone."""
 
 
-def main() -> None:
-    # Standard output says only that the worker has joined. Users' printing goes to the log.
-    joined = os.dup(1)
+def main(settings: dict[str, Any], joined: Connection) -> None:
+    import numpy as np
+
+    processes.follow_parent()
+    if log := settings.get("log"):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
-    gc.disable()
-    for module in ("distributed", "numba", "macrorep.execution.block"):
-        importlib.import_module(module)
-    gc.freeze()
-    gc.enable()
-    if not (line := sys.stdin.buffer.readline()):
-        return
-    exit_with_parent()
-    asyncio.run(_work(json.loads(line), joined))
+    # Forks inherit NumPy's global generator, so a model that uses it would repeat replications.
+    np.random.seed()  # noqa: NPY002
+    asyncio.run(_work(settings, joined))
 
 
-async def _work(settings: dict[str, Any], joined: int) -> None:
+async def _work(settings: dict[str, Any], joined: Connection) -> None:
     import dask
     from distributed import Worker
     from distributed.comm.addressing import get_address_host
@@ -62,13 +60,9 @@ async def _work(settings: dict[str, Any], joined: int) -> None:
         local_directory=settings["scratch"],
         death_timeout=30,
     )
-    os.write(joined, b".")
-    os.close(joined)
+    with joined:
+        joined.send(True)
     # The thread may be in a long replication, which Dask would wait for.
     while worker.status.name not in ("closing", "closed", "failed"):
         await asyncio.sleep(0.2)
     os._exit(FINISHED)
-
-
-if __name__ == "__main__":
-    main()

@@ -5,6 +5,7 @@ step fails in its place, so the rest of the replication stands. A worker that is
 reason takes the child with it, and no replication is blamed.
 """
 
+import os
 import pickle
 import signal
 import subprocess
@@ -13,9 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from macrorep.clusters.processes import exit_with_parent, python_module
 from macrorep.errors import RunError
 from macrorep.execution.block import Block, Result, run_block
+from macrorep.processes import python_module, when_input_closes
 
 
 class Crash(Exception):
@@ -61,7 +62,7 @@ def _cause(code: int) -> str:
 def _child(folder: Path) -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
     block, fatal = pickle.load(sys.stdin.buffer)
-    exit_with_parent()
+    when_input_closes(lambda: os._exit(1))
     with (folder / "step").open("r+b", buffering=0) as log:
 
         def entering(replication: int, step: str) -> None:

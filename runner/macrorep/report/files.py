@@ -1,6 +1,7 @@
 """The report's files in a results folder. Only figures that macrorep wrote are ever removed."""
 
 import hashlib
+import importlib
 import json
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,11 @@ from macrorep.folder import Folder
 from macrorep.tables.reduction import Reduction
 from macrorep.text import digest
 from macrorep.version import __version__
+
+
+def preload() -> None:
+    """Load the drawing libraries, for a caller that has a second to spare."""
+    importlib.import_module("macrorep.report.page")
 
 
 def write(reduction: Reduction, observer: Observer, *, always: bool = False) -> None:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import jinja2
 
 from macrorep.events import Observer
-from macrorep.report import canvas, comparisons, plot_curves, plot_intervals, plot_runs, plot_tests
+from macrorep.report import comparisons, plot_curves, plot_intervals, plot_runs, plot_tests
 from macrorep.report.canvas import Plot
 from macrorep.report.findings import findings
 from macrorep.report.layout import Layout
+from macrorep.report.painting import paint
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import Wide, with_error
 from macrorep.text import flow
@@ -63,16 +64,13 @@ def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
         (Section("Values", _wide(reduction, "values")), None),
         (Section("Sample runs", []), plot_runs.plots),
     ]
-    with canvas.styled():
-        for section, plots in parts:
-            for plot in plots(reduction) if plots else ():
-                try:
-                    figure = plot.draw()
-                    images = canvas.render(figure, "png"), canvas.render(figure, "pdf")
-                    section.figures.append(Drawn(plot.name, plot.caption, *images))
-                except Exception as error:
-                    section.problems.append(f"The figure {plot.name} could not be drawn: {error!r}")
-                    observer.warn(section.problems[-1])
+    planned = [(section, p) for section, plots in parts if plots for p in plots(reduction)]
+    for (section, plot), images in zip(planned, paint([p for _, p in planned]), strict=True):
+        if isinstance(images, str):
+            section.problems.append(f"The figure {plot.name} could not be drawn: {images}")
+            observer.warn(section.problems[-1])
+        else:
+            section.figures.append(Drawn(plot.name, plot.caption, *images))
     sections = [s for s, _ in parts if s.tables or s.figures or s.problems]
     study = reduction.study
     html = (

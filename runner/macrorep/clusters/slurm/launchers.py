@@ -6,7 +6,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.errors import RunError
 from macrorep.files import write_private
+from macrorep.processes import python_module
 from macrorep.version import __version__
 from macrorep_core.errors import InputError
 
@@ -111,7 +111,7 @@ class Allocation(_Slurm):
             command = [
                 "srun", f"--nodes={nodes}", f"--ntasks={nodes}", f"--cpus-per-task={profile.cores}",
                 "--export=ALL", "--kill-on-bad-exit=0", "--wait=0",
-                sys.executable, "-P", "-m", scripts.NODE, str(path),
+                *python_module(scripts.NODE, str(path)),
             ]  # fmt: skip
             step = subprocess.Popen(command, stdin=subprocess.DEVNULL)
 

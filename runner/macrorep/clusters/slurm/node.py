@@ -4,11 +4,10 @@ import json
 import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from macrorep import interrupts
-from macrorep.clusters.processes import Pool
+from macrorep import interrupts, processes
+from macrorep.clusters import pool
 from macrorep.errors import RunError
 from macrorep.version import __version__
 
@@ -23,14 +22,13 @@ def main(path: Path) -> None:
     # Dask locks files in its scratch folder, which fails on many shared file systems.
     if root := settings["scratch"] and os.path.expandvars(settings["scratch"]):
         os.makedirs(root, exist_ok=True)
+    os.environ.update(processes.ONE_THREAD)
+    pool.preload()
     with (
         interrupts.unwinding(),
         tempfile.TemporaryDirectory(prefix="macrorep-", dir=root or None) as scratch,
-        Pool(settings["processes"]) as pool,
     ):
-        pool.connect(settings | {"scratch": scratch})
-        while pool.tend(stop_when_finished=True):
-            time.sleep(0.2)
+        pool.supervise(settings | {"scratch": scratch}, leave_with_scheduler=True)
 
 
 if __name__ == "__main__":
