@@ -35,12 +35,21 @@ def as_series(values: ArrayLike, name: str = "the series", least: int = 1) -> Fl
     """`values` as a vector of at least `least` finite floats."""
     series = as_vector(values, name)
     require_length(len(series), least, name)
-    if not np.isfinite(series).all():
+    # A short series is not worth loading a kernel for.
+    if not (_all_finite(series) if len(series) > 4096 else np.isfinite(series).all()):
         bad = np.flatnonzero(~np.isfinite(series))
         raise InputError(
             f"{name} has {len(bad)} NaN or infinite value(s), the first at index {bad[0]}"
         )
     return series
+
+
+@kernel("f8 in")
+def _all_finite(values: Floats) -> bool:
+    finite = True
+    for at in range(len(values)):
+        finite &= abs(values[at]) < math.inf
+    return finite
 
 
 def require_length(length: int, least: int, name: str = "the series") -> None:

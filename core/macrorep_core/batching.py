@@ -7,6 +7,7 @@ import numpy as np
 
 from macrorep_core import limits
 from macrorep_core.arrays import Floats, require_length
+from macrorep_core.compiled import kernel
 from macrorep_core.errors import InputError
 from macrorep_core.paths import Output, Trajectory, extent
 
@@ -84,9 +85,18 @@ def batch_means(output: Output, layout: Layout) -> Floats:
     """The batches' means, weighted exactly by time for a trajectory."""
     if isinstance(output, Trajectory):
         return output._means(output.start + layout.skipped, layout.size, layout.batches)
-    rows = output[int(layout.skipped) :].reshape(layout.batches, int(layout.size))
-    means: Floats = np.einsum("ij->i", rows) / layout.size
+    means = np.empty(layout.batches)
+    _average(np.ascontiguousarray(output), int(layout.skipped), int(layout.size), means)
     return means
+
+
+@kernel("f8 in, i8, i8, f8 out", any_order=True)
+def _average(series: Floats, skipped: int, size: int, means: Floats) -> None:
+    for batch in range(len(means)):
+        first, total = np.uint64(skipped + batch * size), 0.0
+        for at in range(np.uint64(size)):
+            total += series[first + at]
+        means[batch] = total / size
 
 
 def sampled(output: Output, step: float, least: int) -> Floats:

@@ -11,16 +11,19 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def kernel(signature: str, *, salt: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+def kernel(
+    signature: str, *, salt: str = "", any_order: bool = False
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Compile a function for one signature, written as `f8 in, i8 out, f8`.
 
     `f8 in` is a contiguous vector that is only read, `f8 out` one that is written, and a digit
     gives more dimensions (`f8 out3`). `salt` must change when code from another file that the
-    kernel uses does, since Numba watches only the kernel's own file. A kernel allocates nothing.
+    kernel uses does, since Numba watches only the kernel's own file. `any_order` lets the
+    compiler regroup sums, which it must to vectorise them. A kernel allocates nothing.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        build = functools.cache(lambda: _compile(function, signature, salt))
+        build = functools.cache(lambda: _compile(function, signature, salt, any_order))
 
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -42,7 +45,7 @@ def _identity(number: int) -> int:
     return number
 
 
-def _compile(function: Callable[..., Any], signature: str, salt: str) -> Any:
+def _compile(function: Callable[..., Any], signature: str, salt: str, any_order: bool) -> Any:
     import numba
     from numba.core.registry import cpu_target
 
@@ -63,7 +66,8 @@ def _compile(function: Callable[..., Any], signature: str, salt: str) -> Any:
     machine = repr((cpu_target.target_context.codegen().magic_tuple(), numba.__version__, salt))
     function.__qualname__ += "_" + hashlib.sha256(machine.encode()).hexdigest()[:12]
     # Without its runtime Numba cannot allocate, but nor does it count references in inner loops.
-    settings = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    settings["fastmath"] = {"reassoc"} if any_order else False
     try:
         return numba.njit(arguments, cache=True, **settings)(function)
     except Exception:  # No folder is writable, the disk is full, or a cache file is damaged.

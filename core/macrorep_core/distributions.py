@@ -13,8 +13,9 @@ from scipy import special
 
 from macrorep_core.arrays import Floats
 from macrorep_core.errors import InputError
-from macrorep_core.inversion import SMALLEST, tabulated
+from macrorep_core.inversion import SMALLEST, invert_exponential, tabulated
 from macrorep_core.options import NonNegative, Positive
+from macrorep_core.streams import Streams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +28,16 @@ class Law:
         """E[X] and E[X^2]."""
         raise NotImplementedError
 
-    def draw(self, stream: np.random.Generator, count: int) -> Floats:
-        return self.quantile(stream.random(count))
+    @functools.cached_property
+    def standard(self) -> tuple["Law", float]:
+        """A law and a factor that make this one. Laws that differ in scale alone share draws."""
+        return self, 1.0
+
+    def draws(self, streams: Streams, purpose: str, start: int, stop: int) -> Floats:
+        """Draws `start` to `stop` of a stream, whatever else was drawn. They may be read-only."""
+        law, scale = self.standard
+        values = streams._first(purpose, stop, law)[start:]
+        return values if scale == 1 else values * scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +57,12 @@ class Exponential(Law):
         return mean, 2 * mean * mean
 
     def quantile(self, u: Floats) -> Floats:
-        np.log(np.subtract(1, u, out=u), out=u)
-        u *= -self.moments()[0]
+        invert_exponential(u, self.moments()[0])
         return u
+
+    @functools.cached_property
+    def standard(self) -> tuple[Law, float]:
+        return Exponential(mean=1.0), self.moments()[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +108,10 @@ class Gamma(Law):
 
     def quantile(self, u: Floats) -> Floats:
         return _gamma_quantile(self.shape)(u) * (self.mean / self.shape)
+
+    @functools.cached_property
+    def standard(self) -> tuple[Law, float]:
+        return Gamma(shape=self.shape, mean=self.shape), self.mean / self.shape
 
 
 @dataclass(frozen=True, kw_only=True)

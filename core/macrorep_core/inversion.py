@@ -1,5 +1,6 @@
-"""Fast inversion for distributions whose exact quantiles need iteration."""
+"""Fast inversion: of the exponential, and of laws whose exact quantiles need iteration."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,27 @@ SMALLEST = 2.0**-53
 _REACH = 37  # logit(1 - SMALLEST) is 36.7.
 _NODES_PER_UNIT = 64
 _TOLERANCE = 1e-9
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@kernel("f8 out, f8")
+def invert_exponential(u: Floats, mean: float) -> None:
+    """-mean log(1 - u) in place. Unlike a call of log, this vectorises on every CPU.
+
+    With 1 - u = 2^e m, and m within a factor of root two of 1, -log m is 2 atanh(s) for
+    s = (1 - m) / (1 + m). Ten terms of its series leave an error below the rounding.
+    """
+    for at in range(len(u)):
+        bits = np.float64(1 - u[at]).view(np.int64)
+        e = (bits - _ROOT_HALF) >> 52
+        m = np.int64(bits - (e << 52)).view(np.float64)
+        s = (1 - m) / (1 + m)
+        s2 = s * s
+        s4 = s2 * s2
+        s8 = s4 * s4
+        early = (2 / 3 + s2 * (2 / 5)) + s4 * (2 / 7 + s2 * (2 / 9))
+        late = (2 / 11 + s2 * (2 / 13)) + s4 * (2 / 15 + s2 * (2 / 17)) + s8 * (2 / 19)
+        u[at] = mean * ((2 * s + s * s2 * (early + s8 * late)) - np.int32(e) * math.log(2))
 
 
 def tabulated(

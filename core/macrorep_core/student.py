@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
         return TestResult(statistic, pvalue, self.df, warnings=warnings)
 
     def half_width(self, level: float) -> float:
-        return _quantile(self.df, level) * self.standard_error
+        return quantile(self.df, level) * self.standard_error
 
     def interval(self, level: float, warnings: tuple[str, ...] = ()) -> Interval:
         half = self.half_width(level)
@@ -40,7 +40,8 @@ class Estimate(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _quantile(df: float, level: float) -> float:
+def quantile(df: float, level: float) -> float:
+    """The t that leaves `level` between itself and its negative."""
     return float(special.stdtrit(df, (1 + level) / 2))
 
 

@@ -1,15 +1,17 @@
 """Outcomes as arrays: the form in which workers return them and the store holds them."""
 
 import enum
+from collections import defaultdict
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from macrorep.notes import Notes
-from macrorep.replication import Answer, Answers, Failure
+from macrorep.replication import Answers, Failure
 from macrorep_core.arrays import Floats
 from macrorep_core.errors import NotApplicable
-from macrorep_core.outcomes import Curve, Interval, TestResult, Value
+from macrorep_core.outcomes import Curve
 
 FIELDS = (
     "status", "note", "statistic", "pvalue", "df", "estimate", "low", "high", "level", "value",
@@ -28,6 +30,9 @@ class Status(enum.IntEnum):
     FAILED = 6
     ABSENT = 7
     """The method ran, and gave other terms only."""
+
+
+_STATUSES = {status.name.lower(): float(status) for status in Status}
 
 
 class Record(NamedTuple):
@@ -59,7 +64,7 @@ class Recorder:
 
     def __init__(self, analyses: tuple[int, ...]) -> None:
         self._analyses = analyses
-        self._rows: dict[int, dict[str, list[tuple[float, ...]]]] = {at: {} for at in analyses}
+        self._rows: dict[int, dict[str, list[Any]]] = {at: defaultdict(list) for at in analyses}
         self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
         self._notes = Notes([])
         self.count = 0
@@ -68,12 +73,13 @@ class Recorder:
 
     def add(self, answers: list[Answers]) -> None:
         for at, terms in zip(self._analyses, answers, strict=True):
+            rows = self._rows[at]
             for term, answer in terms.items():
-                self._rows[at].setdefault(term, []).append((self.count, *self._fields(answer)))
-                self.values += len(FIELDS)
+                rows[term] += self._row(answer)
                 if isinstance(answer, Curve):
                     self._curves.setdefault((at, term), {})[self.count] = answer
                     self.values += 2 * len(answer.x)
+            self.values += len(terms) * len(FIELDS)
         self.count += 1
 
     def records(self) -> Records:
@@ -87,7 +93,7 @@ class Recorder:
     def _record(self, at: int, term: str, overall: Any) -> Record:
         fields = absent(overall)
         if rows := self._rows[at].get(term):
-            table = np.array(rows, dtype=float).T
+            table = np.array(rows, dtype=float).reshape(-1, 1 + len(FIELDS)).T
             fields[:, table[0].astype(int)] = table[1:]
         if not (curves := self._curves.get((at, term))):
             return Record(fields, None, {})
@@ -99,19 +105,16 @@ class Recorder:
         }
         return Record(fields, points, style)
 
-    def _fields(self, answer: Answer) -> tuple[Any, ...]:
-        """NumPy reads None as NaN."""
+    def _row(self, answer: Any) -> tuple[Any, ...]:
+        """The column and then the fields. NumPy reads None as NaN."""
         if isinstance(answer, Failure):
-            return Status.FAILED, self._notes.index(answer.text), *[None] * 8
+            return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
         if isinstance(answer, NotApplicable):
-            return Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[None] * 8
-        note = self._notes.index("\n".join(answer.warnings)) if answer.warnings else None
-        match answer:
-            case TestResult(statistic, pvalue, df):
-                return Status.TEST, note, statistic, pvalue, df, None, None, None, None, None
-            case Interval(estimate, low, high, level):
-                return Status.INTERVAL, note, None, None, None, estimate, low, high, level, None
-            case Curve(x):
-                return Status.CURVE, note, *[None] * 7, len(x)
-        assert isinstance(answer, Value)
-        return Status.VALUE, note, *[None] * 7, answer.value
+            return self.count, Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[nan] * 8
+        note = self._notes.index("\n".join(answer.warnings)) if answer.warnings else nan
+        lead = self.count, _STATUSES[answer.kind], note
+        if answer.kind == "test":
+            return *lead, answer.statistic, answer.pvalue, answer.df, nan, nan, nan, nan, nan
+        if answer.kind == "interval":
+            return *lead, nan, nan, nan, answer.estimate, answer.low, answer.high, answer.level, nan
+        return *lead, *[nan] * 7, len(answer.x) if answer.kind == "curve" else answer.value

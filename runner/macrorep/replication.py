@@ -2,16 +2,17 @@
 
 import copy
 import inspect
+import json
 import numbers
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from macrorep import usercode
 from macrorep.study.binding import model_of, options_of
-from macrorep.study.spec import Analysis, Scenario, Seeding, Study, System
+from macrorep.study.spec import Analysis, Scenario, Seeding, Study, System, is_users
 from macrorep.usercode import Code
 from macrorep_core import fourier
 from macrorep_core.arrays import Floats
@@ -21,7 +22,7 @@ from macrorep_core.models.base import Run, Shape, choose_output, require_matchin
 from macrorep_core.options import Detrend
 from macrorep_core.outcomes import Outcome, TestResult, Value
 from macrorep_core.paths import Output, Trajectory, indicator
-from macrorep_core.streams import Streams
+from macrorep_core.streams import Drawn, Streams
 
 
 class Failure(NamedTuple):
@@ -52,13 +53,35 @@ class Prepared:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.models = {name: self._model(system) for name, system in job.scenario.systems.items()}
-        self.calls = [_Call(analysis, job) for analysis in job.scenario.analyses]
+        builtin = filter(None, map(model_of, job.scenario.systems.values()))
+        self.length = max((model.length() for model in builtin), default=0)
+        self.identities = {
+            name: json.dumps([name, system.model, system.parameters, system.runs])
+            for name, system in job.scenario.systems.items()
+            if job.seeding.scenarios and not is_users(system.model)
+        }
+        """Equal for systems whose runs are the same in two scenarios."""
+        self.calls = [_Call(analysis, job, self.identities) for analysis in job.scenario.analyses]
 
     def _model(self, system: System) -> Callable[[Streams], Run]:
         if model := model_of(system):
             return model.run
         function = _load(self.job.code, system.model)
         return lambda streams: _as_run(function(streams, **copy.deepcopy(system.parameters)))
+
+
+class Common:
+    """What one replication has in common across scenarios, which need not be computed twice."""
+
+    def __init__(self) -> None:
+        self.drawn: Drawn = {}
+        self.runs: dict[str, list[Run]] = {}
+        """By `Prepared.identities`."""
+        self.answers: dict[str, Answers] = {}
+        """By `_Call.identity`."""
+
+    def retain(self, identities: Container[str]) -> None:
+        self.runs = {key: runs for key, runs in self.runs.items() if key in identities}
 
 
 class Replication:
@@ -68,10 +91,16 @@ class Replication:
     """
 
     def __init__(
-        self, prepared: Prepared, number: int, entering: Callable[[str], None] | None = None
+        self,
+        prepared: Prepared,
+        number: int,
+        entering: Callable[[str], None] | None = None,
+        common: Common | None = None,
     ) -> None:
         self._prepared, self._number, self._entering = prepared, number, entering
+        self._common = common
         self._runs: dict[str, list[Run] | BaseException] = {}
+        self._selected: dict[Hashable, list[Any]] = {}
         self._indicators: dict[tuple[int, float], Output] = {}
 
     def answers(self, analyses: Iterable[int]) -> list[Answers]:
@@ -87,14 +116,19 @@ class Replication:
 
     def answer(self, at: int) -> Answers:
         """What one analysis gives, with errors raised."""
-        call = self._prepared.calls[at]
+        call, common = self._prepared.calls[at], self._common
+        if common and call.identity in common.answers:
+            return common.answers[call.identity]
         try:
             inputs = self._inputs(call)
             if self._entering:
                 self._entering(f"the method {call.analysis.title} on {call.analysis.system}")
-            return call(inputs, self.runs(call.analysis.systems[0])[0])
+            answers = call(inputs, self.runs(call.analysis.systems[0])[0])
         except NotApplicable as reason:
             return {"": reason.with_traceback(None)}
+        if common and call.identity:
+            common.answers[call.identity] = answers
+        return answers
 
     def runs(self, system: str) -> list[Run]:
         if system not in self._runs:
@@ -128,28 +162,39 @@ class Replication:
         return shared.magnitudes(bins, detrend, exact=False), grids[side], detrend
 
     def _simulate(self, name: str) -> list[Run]:
+        common, identity = self._common, self._prepared.identities.get(name)
+        if common and identity in common.runs:
+            return common.runs[identity]
         if self._entering:
             self._entering(f"the model of {name}")
         seeding, scenario, _ = self._prepared.job
-        return [
-            self._prepared.models[name](
-                Streams(
-                    seeding.seed,
-                    self._number,
-                    system=None if seeding.systems else name,
-                    run=run,
-                    scenario=None if seeding.scenarios else scenario.name,
-                )
+        runs = []
+        for run in range(scenario.systems[name].runs or 1):
+            streams = Streams(
+                seeding.seed,
+                self._number,
+                system=None if seeding.systems else name,
+                run=run,
+                scenario=None if seeding.scenarios else scenario.name,
             )
-            for run in range(scenario.systems[name].runs or 1)
-        ]
+            if common:
+                streams._drawn = common.drawn
+            runs.append(self._prepared.models[name](streams))
+        if common and identity:
+            common.runs[identity] = runs
+        return runs
 
     def _inputs(self, call: "_Call") -> list[Any]:
-        inputs = []
-        for name in call.analysis.systems:
-            outputs = [self._select(call, name, run) for run in self.runs(name)]
-            inputs.append(outputs if self._prepared.job.scenario.systems[name].runs else outputs[0])
-        return inputs
+        if (inputs := self._selected.get(call.takes)) is None:
+            inputs = []
+            for name in call.analysis.systems:
+                outputs = [self._select(call, name, run) for run in self.runs(name)]
+                inputs.append(
+                    outputs if self._prepared.job.scenario.systems[name].runs else outputs[0]
+                )
+            self._selected[call.takes] = inputs
+        # A method may change its list of runs.
+        return [one.copy() if type(one) is list else one for one in inputs]
 
     def _select(self, call: "_Call", system: str, run: Run) -> Output:
         def shape(name: str) -> Shape:
@@ -163,7 +208,8 @@ class Replication:
         return self._indicators[id(output), above]
 
     def _share_transforms(self, analyses: Iterable[int]) -> None:
-        for call in (self._prepared.calls[at] for at in analyses):
+        for at in analyses:
+            call = self._prepared.calls[at]
             if call.method and call.method.transformed:
                 try:
                     inputs = self._inputs(call)
@@ -191,10 +237,17 @@ class Replication:
 class _Call:
     """A method with its options."""
 
-    def __init__(self, analysis: Analysis, job: Job) -> None:
+    def __init__(self, analysis: Analysis, job: Job, identities: dict[str, str]) -> None:
         self.analysis, self.options = analysis, options_of(analysis)
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(job.code, analysis.method)
+        traits = self.method and (self.method.prefers, self.method.needs_trajectory)
+        self.takes = analysis.systems, analysis.of, analysis.above, traits
+        """Equal for calls that get the same inputs."""
+        systems = [identities.get(name) for name in analysis.systems]
+        asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
+        self.identity = json.dumps(asked) if self.method and all(systems) else None
+        """Equal for calls whose answers are the same in two scenarios."""
         parameters = inspect.signature(self._function).parameters
         shared = job.seeding.systems and len(analysis.systems) > 1
         if "paired" in parameters:
@@ -233,6 +286,8 @@ def _as_run(returned: Any) -> Run:
 
 
 def _as_answers(returned: Any) -> Answers:
+    if isinstance(returned, Outcome) and not returned.terms:
+        return {"": returned}
     if not isinstance(returned, Mapping):
         returned = {"": returned, **(returned.terms if isinstance(returned, Outcome) else {})}
     if not returned or not all(isinstance(term, str) for term in returned):

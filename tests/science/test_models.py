@@ -75,8 +75,8 @@ def test_each_customer_waits_as_in_simpy(servers, discipline):
     model = queue(0.95 * servers, H2, servers=servers, discipline=discipline, customers=2000)
     streams = macrorep.Streams(7, system="a")
     gaps, services = (
-        model.arrivals.draw(streams["arrivals"], 5000),
-        H2.draw(streams["service"], 5000),
+        model.arrivals.quantile(streams["arrivals"].random(5000)),
+        H2.quantile(streams["service"].random(5000)),
     )
     waits = simpy_waits(gaps, services, servers, discipline == "sjf")
     assert waits[:2000].max() > 0

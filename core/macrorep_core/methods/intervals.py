@@ -10,16 +10,17 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Le
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from macrorep_core import batching, student
-from macrorep_core.arrays import Floats, Moments, moments, unit_of
+from macrorep_core.arrays import Floats, Integers, Moments, as_vector, moments, unit_of
+from macrorep_core.compiled import kernel
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.methods.registry import Options, method, true_mean
 from macrorep_core.options import Batches, Positive, Probability, Warmup
 from macrorep_core.outcomes import Interval, Value
-from macrorep_core.paths import Output, Trajectory, as_output
+from macrorep_core.paths import Trajectory, as_output
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
 _TOO_CORRELATED = 0.7
@@ -47,7 +48,7 @@ def batch_means_interval(
     warmup: Warmup = 0,
 ) -> Interval:
     """Student's interval from batch means, which must be independent. 20 batches by default."""
-    run = _Batched.of(as_output(x), warmup, batch_size, batches, default=20, least=2)
+    run = _Batched.of(x, warmup, batch_size, batches, default=20, least=2)
     spread = run.spread
     warnings = (student.CORRELATED_BATCHES,) if student.clearly_correlated(spread) else ()
     return run.interval(spread.standard_error, spread.n - 1, level, warnings)
@@ -67,16 +68,14 @@ def moeller_welch_interval(
     The batch means may be correlated. By default a series is not batched, and a trajectory has
     1,000 batches. It covers a little less than `level`.
     """
-    output = as_output(x)
     if batches is not None and batches < 8:
         raise InputError(f"the fit needs at least 8 batches, not {batches}", "batches")
-    if not (batch_size or batches or isinstance(output, Trajectory)):
+    if not (batch_size or batches or isinstance(x, Trajectory)):
         batch_size = 1
-    run = _Batched.of(output, warmup, batch_size, batches, default=1000, least=8)
+    run = _Batched.of(x, warmup, batch_size, batches, default=1000, least=8)
     if run.constant:
         return run.interval(0, math.inf, level)
-    ordinates, unit = run.periodogram(min(run.spread.n // 2, 100))
-    intercept, _, warnings = _fit_log(ordinates, first=1, spacing=1, degree=2)
+    intercept, _, unit, warnings = run.fit_log_periodogram(min(run.spread.n // 2, 100), 1, 2)
     # The paper subtracts Euler's constant, but E[log I] is log p minus it.
     p0 = math.exp(intercept + np.euler_gamma)
     return run.interval(unit * math.sqrt(p0 / run.spread.n), math.inf, level, warnings)
@@ -98,12 +97,10 @@ def heidelberger_welch_interval(
     corrects the intercept's bias, and takes Student's t for the fit's own uncertainty.
     """
     _check_fit({"points": points, "batches": batches})
-    run = _Batched.of(as_output(x), warmup, None, batches, default=batches, least=batches)
+    run = _Batched.of(x, warmup, None, batches, default=batches, least=batches)
     if run.constant:
         return run.interval(0, math.inf, level)
-    ordinates, unit = run.periodogram(2 * points)
-    pairs = (ordinates[0::2] + ordinates[1::2]) / 2
-    intercept, leverage, warnings = _fit_log(pairs, first=3, spacing=4, degree=degree)
+    intercept, leverage, unit, warnings = run.fit_log_periodogram(points, 2, degree)
     s2 = 0.645 * leverage
     p0 = math.exp(intercept + 0.270 - s2 / 2)
     if run.spread.lag1 > _TOO_CORRELATED:
@@ -111,6 +108,15 @@ def heidelberger_welch_interval(
             "the run is too short for how slowly it varies, so the interval is likely too narrow",
         )
     return run.interval(unit * math.sqrt(p0 / batches), 2 / math.expm1(s2), level, warnings)
+
+
+class _Fit(NamedTuple):
+    intercept: float
+    leverage: float
+    """[(X'X)^-1]_00."""
+    unit: float
+    """Of the values, chosen to make their variance about 1."""
+    warnings: tuple[str, ...]
 
 
 class _Batched(NamedTuple):
@@ -124,7 +130,7 @@ class _Batched(NamedTuple):
     @classmethod
     def of(
         cls,
-        output: Output,
+        x: Trajectory | ArrayLike,
         warmup: float | str,
         size: float | None,
         batches: int | None,
@@ -133,24 +139,42 @@ class _Batched(NamedTuple):
         least: int,
     ) -> "_Batched":
         _check_batching({"batch_size": size, "batches": batches})
-        output, dropped, warnings = batching.after_warmup(output, warmup)
+        whole = x if isinstance(x, Trajectory) else as_vector(x, "the series")
+        output, dropped, warnings = batching.after_warmup(
+            as_output(whole) if warmup else whole, warmup
+        )
         if size:
             layout = batching.by_size(output, size, least)
         else:
             layout = batching.by_count(output, batches or default)
         means = batching.batch_means(output, layout)
+        spread = moments(means)
+        # A NaN or infinity in any batch shows in the mean, which saves a pass over a sound series.
+        if layout.skipped or not math.isfinite(spread.mean):
+            as_output(whole)
         terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
-        return cls(means, moments(means), warnings + layout.warnings(output), terms)
+        return cls(means, spread, warnings + layout.warnings(output), terms)
 
     @property
     def constant(self) -> bool:
         return self.spread.sd <= 1e-15 * abs(self.spread.mean)
 
-    def periodogram(self, count: int) -> tuple[Floats, float]:
-        """I(n/N) for n = 1 to `count`, in a unit that makes the variance about 1, and that unit."""
-        unit = unit_of(self.spread.sd)
-        spectrum = fft.rfft((self.means - self.spread.mean) / unit)[1 : count + 1]
-        return np.abs(spectrum) ** 2 / self.spread.n, unit
+    def fit_log_periodogram(self, points: int, width: int, degree: int) -> "_Fit":
+        """A polynomial through the logs of I(n/N) from n = 1, averaged `width` at a time."""
+        unit, logs = unit_of(self.spread.sd), np.empty(points)
+        spectrum = fft.rfft((self.means - self.spread.mean) / unit)
+        warnings: tuple[str, ...] = ()
+        if zeros := _log_ordinates(spectrum, self.spread.n, width, logs):
+            if zeros > 0.1 * points:
+                raise NotApplicable(
+                    "the values are periodic: their periodogram has zeros, and so no log"
+                )
+            warnings = (f"{zeros} zero(s) of the periodogram were left out of the fit",)
+            usable = np.flatnonzero(np.isfinite(logs))
+            logs, (weights, leverage) = logs[usable], _intercept_weights(usable, width, degree)
+        else:
+            weights, leverage = _regular_weights(points, width, degree)
+        return _Fit(_dot(weights, logs), leverage, unit, warnings)
 
     def interval(
         self, error: float, df: float, level: float, warnings: tuple[str, ...] = ()
@@ -158,33 +182,40 @@ class _Batched(NamedTuple):
         if self.constant:
             warnings = ("the batch means are all equal, so the interval has no width",)
         mean = self.spread.mean
-        half = student.Estimate(mean, error, df).half_width(level)
+        half = student.quantile(df, level) * error
         warnings = self.warnings + warnings
         return Interval(mean, mean - half, mean + half, level, warnings=warnings, terms=self.terms)
 
 
-def _fit_log(
-    ordinates: Floats, *, first: int, spacing: int, degree: int
-) -> tuple[float, float, tuple[str, ...]]:
-    """The intercept of a polynomial through the logs at first, first + spacing, ..., and
-    [(X'X)^-1]_00. Discrete data can give ordinates of exactly zero, which have no log."""
-    usable = ordinates > 1e-24
-    if usable.all():
-        weights, leverage = _regular_fit(len(ordinates), first, spacing, degree)
-        return float((weights * np.log(ordinates)).sum()), leverage, ()
-    if usable.mean() < 0.9:
-        raise NotApplicable("the values are periodic: their periodogram has zeros, and so no log")
-    weights, leverage = _intercept_weights(first + spacing * np.flatnonzero(usable), degree)
-    warning = f"{np.count_nonzero(~usable)} zero(s) of the periodogram were left out of the fit"
-    return float((weights * np.log(ordinates[usable])).sum()), leverage, (warning,)
+@kernel("c16 in, i8, i8, f8 out")
+def _log_ordinates(spectrum: NDArray[np.complex128], count: int, width: int, logs: Floats) -> int:
+    """Discrete data can give ordinates of zero, whose logs are NaN. Returns how many."""
+    zeros = 0
+    for point in range(len(logs)):
+        power = 0.0
+        for n in range(1 + point * width, 1 + (point + 1) * width):
+            power += spectrum[n].real ** 2 + spectrum[n].imag ** 2
+        ordinate = power / (count * width)
+        logs[point] = math.log(ordinate) if ordinate > 1e-24 else math.nan
+        zeros += not ordinate > 1e-24
+    return zeros
+
+
+@kernel("f8 in, f8 in")
+def _dot(x: Floats, y: Floats) -> float:
+    """In one fixed order, which BLAS does not promise."""
+    total = 0.0
+    for at in range(len(x)):
+        total += x[at] * y[at]
+    return total
 
 
 @functools.lru_cache(maxsize=256)
-def _regular_fit(count: int, first: int, spacing: int, degree: int) -> tuple[Floats, float]:
-    return _intercept_weights(first + spacing * np.arange(count), degree)
+def _regular_weights(points: int, width: int, degree: int) -> tuple[Floats, float]:
+    return _intercept_weights(np.arange(points), width, degree)
 
 
-def _intercept_weights(x: ArrayLike, degree: int) -> tuple[Floats, float]:
-    scaled = np.asarray(x) / np.max(x)
-    weights = np.linalg.pinv(np.vander(scaled, degree + 1, increasing=True))[0]
-    return weights, float(weights @ weights)
+def _intercept_weights(points: Integers, width: int, degree: int) -> tuple[Floats, float]:
+    centres = width * points + (width + 1) / 2
+    weights = np.linalg.pinv(np.vander(centres / centres.max(), degree + 1, increasing=True))[0]
+    return np.ascontiguousarray(weights), float(weights @ weights)

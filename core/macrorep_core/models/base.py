@@ -40,7 +40,7 @@ class Run:
             raise InputError("a run needs at least one output, each named by a string")
         # Copies, since a model may fill the same array again in its next run.
         self._given = {
-            name: copy.copy(given) if isinstance(given, np.ndarray | list) else given
+            name: copy.copy(given) if isinstance(given, (np.ndarray, list)) else given
             for name, given in outputs.items()
         }
         self._ready: dict[str, Output] = {}

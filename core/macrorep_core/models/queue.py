@@ -94,6 +94,13 @@ class Queue(Model):
     def _rate(self) -> float:
         return 1 / self._gaps.moments()[0]
 
+    @functools.cached_property
+    def _waves(self) -> tuple[Wave, Wave]:
+        frequencies = frequencies_of(self.factors)
+        return Wave(self.factors, frequencies, "arrivals"), Wave(
+            self.factors, frequencies, "service"
+        )
+
     @property
     def load(self) -> float:
         return self._rate * self._services.moments()[0] / self.servers
@@ -123,7 +130,7 @@ class Queue(Model):
     def run(self, streams: Streams) -> Run:
         draws = _Draws(self, streams)
         first, stop, start, end = self._observed(draws)
-        arrivals, services, starts, departures = self._simulate(draws, stop)
+        arrivals, services, waits, departures = self._simulate(draws, stop)
         seen = slice(self.initial + first, self.initial + stop)
 
         def utilisation() -> Trajectory:
@@ -138,8 +145,8 @@ class Queue(Model):
             {
                 "number_in_system": number_in_system,
                 "utilisation": utilisation,
-                "waits": lambda: starts[seen] - arrivals[seen],
-                "times_in_system": lambda: starts[seen] - arrivals[seen] + services[seen],
+                "waits": lambda: waits[seen],
+                "times_in_system": lambda: waits[seen] + services[seen],
                 "interarrivals": lambda: np.diff(draws.arrivals[:stop], prepend=0)[first:],
             },
             factors=factors,
@@ -164,8 +171,7 @@ class Queue(Model):
         return int(first) if self.warmup else 0, int(stop), self.warmup, end
 
     def _simulate(self, draws: "_Draws", stop: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """Arrivals, service times and starts, with the initial customers first, and departures."""
-        present = draws.initial_services()
+        """Arrivals, service times and waits, with the initial customers first, and departures."""
         overtakers = 1000
         while True:
             if self.discipline == "sjf" and len(draws.arrivals) < stop + overtakers:
@@ -173,15 +179,16 @@ class Queue(Model):
             arrivals, services = draws.arrivals, draws.services
             if self.initial:
                 arrivals = np.concatenate([np.zeros(self.initial), arrivals])
-                services = np.concatenate([present, services])
-            starts, departures = serve(arrivals, services, self.servers, self.discipline)
+                services = np.concatenate([draws.initial_services(), services])
+            waits, departures = serve(arrivals, services, self.servers, self.discipline)
             if (
                 self.discipline == "fcfs"
                 or not self.stable
                 or overtakers >= _MOST_OVERTAKERS
-                or starts[: self.initial + stop].max(initial=0) < arrivals[-1]
+                or (arrivals + waits)[: self.initial + stop].max(initial=0)
+                < arrivals[-1] * (1 - 1e-12)
             ):
-                return arrivals, services, starts, departures
+                return arrivals, services, waits, departures
             overtakers *= 10
 
     def known(self, output: str, above: float | None) -> theory.Known:
@@ -229,32 +236,31 @@ class _Draws:
 
     def __init__(self, queue: Queue, streams: Streams) -> None:
         self._queue, self._streams = queue, streams
-        frequencies, self._by_time = queue.oscillation()
-        self._arrival_wave = Wave(queue.factors, frequencies, "arrivals")
-        self._service_wave = Wave(queue.factors, frequencies, "service")
         self._clock = 0.0
         self.arrivals = self.services = np.empty(0)
 
     def extend(self, count: int) -> None:
-        drawn = len(self.arrivals)
-        arrivals = self._queue._gaps.draw(self._streams["arrivals"], count)
-        services = self._queue._services.draw(self._streams["service"], count)
-        if self._arrival_wave and not self._by_time:
-            arrivals *= self._arrival_wave.at(np.arange(drawn, drawn + count, dtype=float))
-        accumulate(arrivals, self._clock)
+        queue, drawn = self._queue, len(self.arrivals)
+        (arrival_wave, service_wave), by_time = queue._waves, queue.index == "time"
+        law, scale = queue._gaps.standard
+        gaps = law.draws(self._streams, "arrivals", drawn, drawn + count)
+        services = queue._services.draws(self._streams, "service", drawn, drawn + count)
+        if arrival_wave and not by_time:
+            numbers = np.arange(drawn, drawn + count, dtype=float)
+            gaps, scale = gaps * scale * arrival_wave.at(numbers), 1.0
+        arrivals = np.empty(count)
+        accumulate(gaps, scale, self._clock, arrivals)
         self._clock = arrivals[-1]
         if not math.isfinite(self._clock):
             raise InputError("the arrival times overflow: rescale the unit of time")
-        if self._arrival_wave and self._by_time:
-            arrivals = self._arrival_wave.warp(arrivals)
-        if self._service_wave:
-            index = arrivals if self._by_time else np.arange(drawn, drawn + count, dtype=float)
-            services *= self._service_wave.at(index)
+        if arrival_wave and by_time:
+            arrivals = arrival_wave.warp(arrivals)
+        if service_wave:
+            index = arrivals if by_time else np.arange(drawn, drawn + count, dtype=float)
+            services = services * service_wave.at(index)
         self.arrivals = np.concatenate([self.arrivals, arrivals]) if drawn else arrivals
         self.services = np.concatenate([self.services, services]) if drawn else services
 
     def initial_services(self) -> Floats:
         """From a stream of their own, so that they move no other customer's draw."""
-        if not self._queue.initial:
-            return np.empty(0)
-        return self._queue._services.draw(self._streams["initial"], self._queue.initial)
+        return self._queue._services.draws(self._streams, "initial", 0, self._queue.initial)

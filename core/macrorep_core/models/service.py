@@ -1,4 +1,4 @@
-"""When each customer starts service, given sorted arrival times and service times."""
+"""How long each customer waits, given sorted arrival times and service times."""
 
 import numpy as np
 
@@ -11,35 +11,36 @@ _FEW_SERVERS = 16
 def serve(
     arrivals: Floats, services: Floats, servers: int, discipline: str
 ) -> tuple[Floats, Floats]:
-    """The service starts by customer, and the departure times in order of time."""
+    """The waits by customer, and the departure times in order of time."""
     count = len(arrivals)
     servers = min(servers, count)
-    starts, departures = np.empty(count), np.empty(count + servers)
+    waits, departures = np.empty(count), np.empty(count + servers)
     if discipline == "fcfs" and servers == 1:
-        _one_server(arrivals, services, starts, departures)
-        return starts, departures[:count]
+        _one_server(arrivals, services, waits, departures)
+        return waits, departures[:count]
     # Servers come free in order of time, so the departures need no sorting. The first are the
     # servers' own first appearance at time 0, and the last are those still in service.
     free = np.zeros(servers)
     waiting = count if discipline == "sjf" else 0
-    _serve(arrivals, services, free, np.empty(waiting), np.empty(waiting, int), starts, departures)
+    _serve(arrivals, services, free, np.empty(waiting), np.empty(waiting, int), waits, departures)
     departures[count:] = np.sort(free)
-    return starts, departures[servers:]
+    return waits, departures[servers:]
 
 
-@kernel("f8 out, f8")
-def accumulate(gaps: Floats, time: float) -> None:
-    """A running sum in place, several times faster than NumPy's."""
+@kernel("f8 in, f8, f8, f8 out")
+def accumulate(gaps: Floats, scale: float, time: float, times: Floats) -> None:
+    """The running sum of the scaled gaps from `time`, several times faster than NumPy's."""
     for i in range(len(gaps)):
-        time += gaps[i]
-        gaps[i] = time
+        time += gaps[i] * scale
+        times[i] = time
 
 
 @kernel("f8 in, f8 in, f8 out, f8 out")
-def _one_server(arrivals: Floats, services: Floats, starts: Floats, departures: Floats) -> None:
+def _one_server(arrivals: Floats, services: Floats, waits: Floats, departures: Floats) -> None:
     free = 0.0
     for i in range(len(arrivals)):
-        starts[i] = start = max(free, arrivals[i])
+        start = max(free, arrivals[i])
+        waits[i] = start - arrivals[i]
         departures[i] = free = start + services[i]
 
 
@@ -50,7 +51,7 @@ def _serve(
     free: Floats,
     jobs: Floats,
     owners: Integers,
-    starts: Floats,
+    waits: Floats,
     freed: Floats,
 ) -> None:
     """`free` is a heap of the times when servers come free. Under shortest job first, `jobs` is
@@ -90,7 +91,7 @@ def _serve(
                 jobs[at], owners[at] = jobs[child], owners[child]
                 at = child
             jobs[at], owners[at] = job, owner
-        starts[customer] = now
+        waits[customer] = now - arrivals[customer]
 
         done, at = now + services[customer], 0
         if len(free) <= _FEW_SERVERS:

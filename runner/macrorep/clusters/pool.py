@@ -40,6 +40,7 @@ def preload() -> None:
 
     warm_up()
     gc.freeze()
+    gc.set_threshold(20_000)  # A replication makes hundreds of objects, and frees them itself.
     gc.enable()
 
 

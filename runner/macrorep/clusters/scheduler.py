@@ -15,6 +15,9 @@ from tornado.web import Application
 from macrorep.clusters.base import LOOPBACK, Site
 from macrorep_core.errors import InputError
 
+SELDOM_WOKEN = {"distributed.admin.tick.interval": "500ms"}
+"""Dask's processes otherwise wake 50 times a second, only to see if they are responsive."""
+
 
 class Scheduler(NamedTuple):
     client: Client
@@ -50,6 +53,7 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
         "distributed.scheduler.http.routes": list(routes) if site.dashboard else [],
         "distributed.scheduler.active-memory-manager.start": False,
         "distributed.worker.profile.enabled": site.profiled,
+        **SELDOM_WOKEN,
     }
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(config))

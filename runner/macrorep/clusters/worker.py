@@ -33,7 +33,7 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
     from distributed.utils import get_ip, get_ip_interface
 
     from macrorep.clusters.base import LOOPBACK
-    from macrorep.clusters.scheduler import security
+    from macrorep.clusters.scheduler import SELDOM_WOKEN, security
 
     sys.path += [folder for folder in settings["path"] if folder not in sys.path]
     logging.getLogger("distributed").setLevel(logging.ERROR)
@@ -43,6 +43,7 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
             **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
             "distributed.worker.profile.enabled": settings["profiled"],
             "distributed.worker.http.routes": [],
+            **SELDOM_WOKEN,
         }
     )
     host = settings.get("host")

@@ -1,4 +1,4 @@
-"""Run a block of replications, and write what they keep."""
+"""Run blocks of replications, and write what they keep."""
 
 import functools
 import pickle
@@ -8,20 +8,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from macrorep.records import Recorder, Records
-from macrorep.replication import Failure, Prepared, Replication
+from macrorep.replication import Common, Failure, Prepared, Replication
 from macrorep.study.keeping import Kept
 from macrorep_core.arrays import Integers
 
 _MOST_VALUES = 1_000_000
-"""A block also stops once it holds this many numbers, which bounds memory on both sides."""
+"""A task also stops once it holds this many numbers, which bounds memory on both sides."""
 
 
 class Block(NamedTuple):
+    """Replications of one scenario."""
+
     job: bytes
     """The pickled `Job`, by which a worker knows a scenario that it has already prepared."""
     analyses: tuple[int, ...]
     kept: tuple[Kept, ...]
     replications: Integers
+
+
+class Task(NamedTuple):
+    blocks: list[Block]
+    """Several if their scenarios share random numbers, which are then drawn once for all."""
     seconds: float
     store: Path
     scratch: Path
@@ -43,32 +50,69 @@ class Result(NamedTuple):
     crashed: bool = False
 
 
-def run_block(block: Block, entering: Callable[[int, str], None] | None = None) -> Result:
-    """Runs at least one replication, and stops when the block's time is up."""
-    prepared = _prepare(block.job)
-    recorder = Recorder(block.analyses)
-    failed = barren = 0
-    computing, started = 0.0, time.perf_counter()
-    first = now = started
-    for number in block.replications.tolist():
-        replication = Replication(
-            prepared, number, entering and functools.partial(entering, number)
-        )
-        answers = replication.answers(block.analyses)
-        computing += time.perf_counter() - now
-        recorder.add(answers)
-        failures = sum(isinstance(terms.get(""), Failure) for terms in answers)
-        failed += failures > 0
-        barren += 0 < failures == len(answers)
-        if block.kept:
-            _keep(block, replication, number)
-        now = time.perf_counter()
-        first = now if recorder.count == 1 else first
-        if now - started > block.seconds or recorder.values > _MOST_VALUES:
+def run_task(task: Task, entering: Callable[[int, str], None] | None = None) -> list[Result]:
+    """A result for each block. Runs at least one replication, and stops when the time is up."""
+    runners = [_Runner(block, task) for block in task.blocks]
+    # The longest runs first, whose draws then serve all the others.
+    order = sorted(runners, key=lambda runner: -runner.prepared.length)
+    # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
+    needed_later = [
+        {key for later in order[at + 1 :] for key in later.prepared.identities.values()}
+        for at in range(len(runners))
+    ]
+    deadline = time.perf_counter() + task.seconds
+    for number in sorted(set().union(*(runner.numbers for runner in runners))):
+        common = Common() if len(runners) > 1 else None
+        for runner, needed in zip(order, needed_later, strict=True):
+            if number in runner.numbers:
+                runner.run(number, entering and functools.partial(entering, number), common)
+            if common:
+                common.retain(needed)
+        held = sum(runner.recorder.values for runner in runners)
+        if time.perf_counter() > deadline or held > _MOST_VALUES:
             break
-    # The first replication may have had to load kernels.
-    cost = (now - first) / (recorder.count - 1) if recorder.count > 1 else now - started
-    return Result(recorder.count, failed, barren, recorder.records(), cost, computing)
+    return [runner.result() for runner in runners]
+
+
+class _Runner:
+    """Runs the replications of one block, and collects their answers."""
+
+    def __init__(self, block: Block, task: Task) -> None:
+        self._block, self._task = block, task
+        self.prepared, self.recorder = _prepare(block.job), Recorder(block.analyses)
+        self.numbers = set(block.replications.tolist())
+        self._failed = self._barren = 0
+        self._computing = self._seconds = self._first_seconds = 0.0
+
+    def run(
+        self, number: int, entering: Callable[[str], None] | None, common: Common | None
+    ) -> None:
+        started = time.perf_counter()
+        replication = Replication(self.prepared, number, entering, common)
+        answers = replication.answers(self._block.analyses)
+        self._computing += time.perf_counter() - started
+        self.recorder.add(answers)
+        if failures := sum([isinstance(terms.get(""), Failure) for terms in answers]):
+            self._failed += 1
+            self._barren += failures == len(answers)
+        if self._block.kept:
+            self._keep(replication, number)
+        self._seconds += time.perf_counter() - started
+        self._first_seconds = self._first_seconds or self._seconds
+
+    def result(self) -> Result:
+        done = self.recorder.count
+        # The first replication may have had to load kernels.
+        cost = (self._seconds - self._first_seconds) / (done - 1) if done > 1 else self._seconds
+        records = self.recorder.records()
+        return Result(done, self._failed, self._barren, records, cost, self._computing)
+
+    def _keep(self, replication: Replication, number: int) -> None:
+        from macrorep.store import kept as kept_store
+
+        for kept in self._block.kept:
+            if files := kept_files(replication, kept):
+                kept_store.save(self._task.store, kept.path(number), files, self._task.scratch)
 
 
 def kept_files(replication: Replication, kept: Kept) -> dict[str, bytes] | None:
@@ -85,14 +129,6 @@ def kept_files(replication: Replication, kept: Kept) -> dict[str, bytes] | None:
     if kept.analysis is None:
         return kept_store.output_files(kept, *output)
     return kept_store.magnitude_files(kept, *magnitudes)
-
-
-def _keep(block: Block, replication: Replication, number: int) -> None:
-    from macrorep.store import kept as kept_store
-
-    for kept in block.kept:
-        if files := kept_files(replication, kept):
-            kept_store.save(block.store, kept.path(number), files, block.scratch)
 
 
 @functools.lru_cache(maxsize=64)

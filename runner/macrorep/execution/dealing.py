@@ -1,6 +1,7 @@
 """Cut work into blocks of replications, sized from their measured cost."""
 
 import dataclasses
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrorep.execution.block import Result
 from macrorep.execution.work import Work
 from macrorep_core.arrays import Integers
 
@@ -22,6 +24,8 @@ _PILOT_SECONDS = 0.5
 _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
+_MOST_SHARED_SECONDS = 0.1
+"""For one replication of all the scenarios in a task. It bounds what they hold in memory."""
 _TRIAL = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
 
@@ -33,15 +37,23 @@ def _aim(workers: int) -> float:
 class Deal(NamedTuple):
     work: Work
     replications: Integers
+    expected: float
+
+
+class Hand(NamedTuple):
+    """The deals of one task."""
+
+    deals: list[Deal]
     seconds: float
     """The task stops after this long, and the rest of its replications are dealt again."""
-    expected: float
+    isolated: bool
 
 
 class Dealer:
     def __init__(self, *, any_done: bool) -> None:
         self._queue: deque[Work] = deque()
         self._aside: list[Work] = []
+        self._crashing: set[str] = set()
         self._costs: dict[str, float] = {}
         self._measured_seconds = self._dealt_seconds = 0.0
         self._unmeasured = 0
@@ -70,26 +82,35 @@ class Dealer:
         self._queue.append(work)
         self._account(work, 1)
 
-    def deal(self, workers: int) -> Deal | None:
+    def deal(self, workers: int) -> Hand | None:
         while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
             self._aside.append(self._queue.popleft())
         if not self._queue:
             return None
-        work = self._queue.popleft()
-        cost = work.cost or self._costs.get(work.scenario.name) or self._guess
-        size = self._size(work, cost, workers)
-        with self._changing(work):
-            block, work.pending = work.pending[:size], work.pending[size:]
-        if len(work.pending):
-            self._queue.insert(min(_AT_ONCE - 1, len(self._queue)), work)
-        seconds = _aim(workers) + _GRACE if work.cost or work.losses else _PILOT_SECONDS
-        deal = Deal(work, block, seconds, len(block) * (cost or 0))
-        self._dealt_seconds += deal.expected
-        return deal
+        works = self._company()
+        first = works[0]
+        first.tried = True
+        costs = [work.cost or self._costs.get(work.scenario.name) or self._guess for work in works]
+        size = self._size(first, costs[0] and sum(filter(None, costs)), workers)
+        # A common end, so that scenarios that are behind catch up with the others.
+        end = min((w.pending[size] for w in works if size < len(w.pending)), default=math.inf)
+        deals = []
+        for work, cost in zip(works, costs, strict=True):
+            self._queue.remove(work)
+            if taken := int(np.searchsorted(work.pending[:size], end)):
+                deals.append(Deal(work, work.pending[:taken], taken * (cost or 0)))
+                self._dealt_seconds += deals[-1].expected
+                with self._changing(work):
+                    work.pending = work.pending[taken:]
+        unfinished = [work for work in works if len(work.pending)]
+        for at, work in enumerate(unfinished, min(_AT_ONCE - len(unfinished), len(self._queue))):
+            self._queue.insert(at, work)
+        seconds = _aim(workers) + _GRACE if first.cost or first.losses else _PILOT_SECONDS
+        return Hand(deals, seconds, self._suspect(first))
 
-    def settle(self, deal: Deal, done: int, failed: int, cost: float) -> None:
-        """Note that the first `done` replications came back, `failed` of them with nothing."""
-        work, name = deal.work, deal.work.scenario.name
+    def settle(self, deal: Deal, result: Result) -> None:
+        """Note what came back. The rest of the replications are dealt again."""
+        work, name, done = deal.work, deal.work.scenario.name, result.done
         self._dealt_seconds -= deal.expected
         if done < len(deal.replications) and not len(work.pending):
             self._queue.appendleft(work)
@@ -97,11 +118,15 @@ class Dealer:
             if done < len(deal.replications):
                 rest = np.concatenate([deal.replications[done:], work.pending])
                 work.pending = np.sort(rest, kind="stable")
-            work.cost = max(cost if work.cost is None else (work.cost + cost) / 2, 1e-7)
+            if not done:  # Its task's time was up before its turn came.
+                return
+            work.cost = max((result.cost + (work.cost or result.cost)) / 2, 1e-7)
         self._costs[name] = work.cost
         self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
-        work.barren += failed
-        if failed < done:
+        work.barren += result.barren
+        if result.crashed:
+            self._crashing.add(name)
+        if result.barren < done:
             self.any_done = True
             self._queue.extend(self._aside)
             self._aside.clear()
@@ -115,6 +140,31 @@ class Dealer:
         self.add(again)
         self._queue.rotate()
 
+    def _suspect(self, work: Work) -> bool:
+        return bool(work.losses) or work.scenario.name in self._crashing
+
+    def _may_share(self, work: Work) -> bool:
+        return work.shares and not work.kept and not self._suspect(work)
+
+    def _company(self) -> list[Work]:
+        """The next work, and the cheap ones in progress that draw the same random numbers."""
+        first, *others = itertools.islice(self._queue, _AT_ONCE)
+        works = [first]
+        if self.any_done and first.cost and self._may_share(first):
+            # Those that could join it once measured, or that fill a place only briefly, go first.
+            if untried := next((work for work in others if not work.tried), None):
+                return [untried]
+            total = first.cost
+            for work in others:
+                if (
+                    work.cost
+                    and self._may_share(work)
+                    and total + work.cost <= _MOST_SHARED_SECONDS
+                ):
+                    works.append(work)
+                    total += work.cost
+        return works
+
     def _size(self, work: Work, cost: float | None, workers: int) -> int:
         if work.losses > 2:
             return 1
@@ -125,7 +175,9 @@ class Dealer:
             share = (self.seconds_left() or 0) / (2 * workers)
             seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
             size = max(round(seconds / cost), 1)
-        return size if self.any_done else min(size, _TRIAL)
+        # Work shares a task only once it is measured, and until then draws for itself.
+        brief = not self.any_done or (work.cost is None and self._may_share(work))
+        return min(size, _TRIAL) if brief else size
 
     @contextmanager
     def _changing(self, work: Work) -> Iterator[None]:

@@ -16,8 +16,8 @@ from macrorep import interrupts
 from macrorep.clusters.base import Cluster
 from macrorep.errors import RunError
 from macrorep.events import Observer, Progress
-from macrorep.execution.block import Block, Result
-from macrorep.execution.dealing import Deal, Dealer
+from macrorep.execution.block import Block, Result, Task
+from macrorep.execution.dealing import Deal, Dealer, Hand
 from macrorep.execution.task import replicate
 from macrorep.execution.work import Backlog, Work
 from macrorep.records import Recorder
@@ -45,9 +45,8 @@ class Driver:
         self._arrivals = as_completed(
             loop=cluster.client.loop, with_results=True, raise_errors=False
         )
-        self._flying: dict[object, tuple[Deal, Future[Any]]] = {}
+        self._flying: dict[object, tuple[Hand, Future[Any]]] = {}
         self._jobs: dict[str, bytes] = {}
-        self._crashing: set[str] = set()
         self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
         self._tended = 0.0
         self._workers = 0
@@ -88,8 +87,8 @@ class Driver:
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
         room = max(_IN_FLIGHT * self._workers, 1) - len(self._flying)
         workers = max(self._workers, self._cluster.expected)
-        deals = iter(lambda: self._dealer.deal(workers), None)
-        self._submit(list(itertools.islice(deals, max(room, 0))))
+        hands = iter(lambda: self._dealer.deal(workers), None)
+        self._submit(list(itertools.islice(hands, max(room, 0))))
         self._writer.save_if_due()
         # Also when busy, so that the next call has many tasks to share its cost.
         time.sleep(0.01 if self._workers else 0.05)
@@ -113,52 +112,57 @@ class Driver:
         left = seconds / self._workers if seconds is not None and self._workers else None
         self._observer.progress(Progress(self.done, self.total, self.failed, self._workers, left))
 
-    def _submit(self, deals: list[Deal]) -> None:
+    def _submit(self, hands: list[Hand]) -> None:
         """In one call, since the scheduler's cost is mostly for each call."""
-        if not deals:
+        if not hands:
             return
-        keys, payloads = map(list, zip(*map(self._task, deals), strict=True))
+        keys, payloads = list(map(self._key, hands)), list(map(self._payload, hands))
         futures = self._cluster.client.map(
-            replicate, [__version__] * len(deals), payloads, key=keys
+            replicate, [__version__] * len(hands), payloads, key=keys
         )
         self._flying |= {
-            future.key: (deal, future) for deal, future in zip(deals, futures, strict=True)
+            future.key: (hand, future) for hand, future in zip(hands, futures, strict=True)
         }
         self._arrivals.update(futures)
 
-    def _task(self, deal: Deal) -> tuple[str, bytes]:
-        work, store = deal.work, self._writer.store
-        name = work.scenario.name
-        if name not in self._jobs:
-            if len(self._jobs) > 64:
-                self._jobs.clear()
-            self._jobs[name] = pickle.dumps(Job.of(store.study, work.scenario))
-        block = Block(
-            self._jobs[name], work.analyses, work.kept, deal.replications, deal.seconds,
-            store.folder.store.absolute(), self._writer.scratch,
-        )  # fmt: skip
-        isolated = bool(work.losses) or name in self._crashing
-        stage = "retry" if isolated else "keep" if work.kept else "run"
-        key = f"{_task_name(name)}:{stage}-{next(self._keys)}"
-        return key, pickle.dumps((block, isolated))
+    def _key(self, hand: Hand) -> str:
+        work = hand.deals[0].work
+        others = f" +{len(hand.deals) - 1}" if len(hand.deals) > 1 else ""
+        stage = "retry" if hand.isolated else "keep" if work.kept else "run"
+        return f"{_task_name(work.scenario.name)}{others}:{stage}-{next(self._keys)}"
 
-    def _receive(self, deal: Deal, outcome: Any) -> None:
-        if not isinstance(outcome, Result):
-            error = outcome[1] if isinstance(outcome, tuple) else outcome
-            if not isinstance(error, KilledWorker):
-                raise self._explained(error)
+    def _payload(self, hand: Hand) -> bytes:
+        store, blocks = self._writer.store, []
+        if len(self._jobs) > 64:
+            self._jobs.clear()
+        for work, replications, _ in hand.deals:
+            if (name := work.scenario.name) not in self._jobs:
+                self._jobs[name] = pickle.dumps(Job.of(store.study, work.scenario))
+            blocks.append(Block(self._jobs[name], work.analyses, work.kept, replications))
+        task = Task(blocks, hand.seconds, store.folder.store.absolute(), self._writer.scratch)
+        return pickle.dumps((task, hand.isolated))
+
+    def _receive(self, hand: Hand, outcome: Any) -> None:
+        if isinstance(outcome, list):
+            for deal, result in zip(hand.deals, outcome, strict=True):
+                self._record(deal, result)
+            return
+        error = outcome[1] if isinstance(outcome, tuple) else outcome
+        if not isinstance(error, KilledWorker):
+            raise self._explained(error)
+        for deal in hand.deals:
             if deal.work.losses < _MOST_LOSSES:
                 self._dealer.lost(deal)
-                return
-            outcome = _given_up(deal)
-        scenario = deal.work.scenario
-        self._writer.add(scenario, deal.replications[: outcome.done], outcome.records)
-        self._dealer.settle(deal, outcome.done, outcome.barren, outcome.cost)
-        if outcome.crashed:
-            self._crashing.add(scenario.name)
-        self.done += outcome.done
-        self.failed += outcome.failed
-        self.computing += outcome.computing
+            else:
+                self._record(deal, _given_up(deal))
+
+    def _record(self, deal: Deal, result: Result) -> None:
+        if result.done:
+            self._writer.add(deal.work.scenario, deal.replications[: result.done], result.records)
+        self._dealer.settle(deal, result)
+        self.done += result.done
+        self.failed += result.failed
+        self.computing += result.computing
 
     def _explained(self, error: BaseException) -> BaseException:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from macrorep.errors import RunError
-from macrorep.execution.block import Block, Result, run_block
+from macrorep.execution.block import Result, Task, run_task
 from macrorep.processes import python_module, when_input_closes
 
 
@@ -23,7 +23,8 @@ class Crash(Exception):
     """Stands in for a step that ended its process."""
 
 
-def run_isolated(block: Block) -> Result:
+def run_isolated(task: Task) -> Result:
+    """The task has one block."""
     fatal: dict[tuple[int, str], str] = {}
     started = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="macrorep-") as name:
@@ -33,7 +34,7 @@ def run_isolated(block: Block) -> Result:
             with subprocess.Popen(python_module(__name__, name), stdin=subprocess.PIPE) as child:
                 assert child.stdin
                 pickle.dump(sys.path, child.stdin)
-                pickle.dump((block, fatal), child.stdin)
+                pickle.dump((task, fatal), child.stdin)
                 child.stdin.flush()
                 code = child.wait()
             if (folder / "result").exists():
@@ -46,10 +47,10 @@ def run_isolated(block: Block) -> Result:
                 raise RunError(f"the process that reruns a lost block ended early ({_cause(code)})")
             fatal[step] = _cause(code)
             # Each crash repeats the block so far, so return soon with what there is.
-            if time.monotonic() - started > block.seconds / 2:
-                block = block._replace(
-                    replications=block.replications[block.replications <= step[0]]
-                )
+            if time.monotonic() - started > task.seconds / 2:
+                (block,) = task.blocks
+                so_far = block.replications[block.replications <= step[0]]
+                task = task._replace(blocks=[block._replace(replications=so_far)])
 
 
 def _cause(code: int) -> str:
@@ -61,7 +62,7 @@ def _cause(code: int) -> str:
 
 def _child(folder: Path) -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
-    block, fatal = pickle.load(sys.stdin.buffer)
+    task, fatal = pickle.load(sys.stdin.buffer)
     when_input_closes(lambda: os._exit(1))
     with (folder / "step").open("r+b", buffering=0) as log:
 
@@ -72,7 +73,7 @@ def _child(folder: Path) -> None:
             log.write(pickle.dumps((replication, step)))
 
         try:
-            result: Result | Exception = run_block(block, entering)
+            result: Result | Exception = run_task(task, entering)[0]
         except Exception as error:
             result = error
     (folder / "draft").write_bytes(pickle.dumps(result))

@@ -18,17 +18,17 @@ def replicate(version: str, payload: bytes) -> Any:
         raise RunError(
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
         )
-    from macrorep.execution.block import run_block
+    from macrorep.execution.block import run_task
     from macrorep.execution.isolation import run_isolated
 
     _keep_freed_memory()
-    block, isolated = pickle.loads(payload)
-    if block.kept and not block.scratch.is_dir():
+    task, isolated = pickle.loads(payload)
+    if any(block.kept for block in task.blocks) and not task.scratch.is_dir():
         raise RunError(
-            f"the worker on {socket.gethostname()} cannot see {block.store.parent}: "
+            f"the worker on {socket.gethostname()} cannot see {task.store.parent}: "
             "put the results on a shared file system, or set `keep: 0`"
         )
-    return run_isolated(block) if isolated else run_block(block)
+    return [run_isolated(task)] if isolated else run_task(task)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
 from macrorep.study.keeping import Kept, kept_of
-from macrorep.study.spec import Scenario
+from macrorep.study.spec import Scenario, is_users
 from macrorep.tables import precision
 from macrorep_core.arrays import Integers
 
@@ -21,6 +21,10 @@ class Work:
     analyses: tuple[int, ...]
     kept: tuple[Kept, ...]
     pending: Integers
+    shares: bool
+    """Whether it draws random numbers that other scenarios may draw too."""
+    tried: bool = False
+    """Whether any of it has been dealt."""
     cost: float | None = None
     """Seconds for one replication, once measured."""
     barren: int = 0
@@ -80,9 +84,11 @@ class Backlog:
                 patterns.setdefault(lacks[:, low].tobytes(), []).append(
                     np.arange(low, high) + start
                 )
+        builtin = any(not is_users(system.model) for system in scenario.systems.values())
+        shares = builtin and store.study.seeding.scenarios and len(store.study.scenarios) > 1
         works = []
         for pattern, runs in patterns.items():
             analyses = tuple(at for at in range(len(undone)) if pattern[at])
             items = tuple(one for at, one in enumerate(kept, len(undone)) if pattern[at])
-            works.append(Work(scenario, analyses, items, np.concatenate(runs)))
+            works.append(Work(scenario, analyses, items, np.concatenate(runs), shares))
         return works
