@@ -19,7 +19,7 @@ def kernel(
     `f8 in` is a contiguous vector that is only read, `f8 out` one that is written, and a digit
     gives more dimensions (`f8 out3`). `salt` must change when code from another file that the
     kernel uses does, since Numba watches only the kernel's own file. `any_order` lets the
-    compiler regroup sums, which it must to vectorise them. A kernel allocates nothing.
+    compiler regroup sums and fuse them with products. A kernel allocates nothing.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -67,7 +67,7 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, any_order:
     function.__qualname__ += "_" + hashlib.sha256(machine.encode()).hexdigest()[:12]
     # Without its runtime Numba cannot allocate, but nor does it count references in inner loops.
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    settings["fastmath"] = {"reassoc"} if any_order else False
+    settings["fastmath"] = {"reassoc", "contract"} if any_order else False
     try:
         return numba.njit(arguments, cache=True, **settings)(function)
     except Exception:  # No folder is writable, the disk is full, or a cache file is damaged.

@@ -33,10 +33,10 @@ class Law:
         """A law and a factor that make this one. Laws that differ in scale alone share draws."""
         return self, 1.0
 
-    def draws(self, streams: Streams, purpose: str, start: int, stop: int) -> Floats:
-        """Draws `start` to `stop` of a stream, whatever else was drawn. They may be read-only."""
+    def draws(self, streams: Streams, purpose: str, count: int) -> Floats:
+        """The first `count` draws of a stream, whatever else was drawn. They may be read-only."""
         law, scale = self.standard
-        values = streams._first(purpose, stop, law)[start:]
+        values = streams._first(purpose, count, law)
         return values if scale == 1 else values * scale
 
 

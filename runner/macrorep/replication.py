@@ -5,7 +5,7 @@ import inspect
 import json
 import numbers
 import traceback
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class Prepared:
         }
         """Equal for systems whose runs are the same in two scenarios."""
         self.calls = [_Call(analysis, job, self.identities) for analysis in job.scenario.analyses]
+        self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
     def _model(self, system: System) -> Callable[[Streams], Run]:
         if model := model_of(system):
@@ -80,8 +81,9 @@ class Common:
         self.answers: dict[str, Answers] = {}
         """By `_Call.identity`."""
 
-    def retain(self, identities: Container[str]) -> None:
-        self.runs = {key: runs for key, runs in self.runs.items() if key in identities}
+    def retain(self, identities: set[str]) -> None:
+        for identity in self.runs.keys() - identities:
+            del self.runs[identity]
 
 
 class Replication:
@@ -100,12 +102,13 @@ class Replication:
         self._prepared, self._number, self._entering = prepared, number, entering
         self._common = common
         self._runs: dict[str, list[Run] | BaseException] = {}
-        self._selected: dict[Hashable, list[Any]] = {}
+        self._selected: dict[str, list[Any]] = {}
         self._indicators: dict[tuple[int, float], Output] = {}
 
     def answers(self, analyses: Iterable[int]) -> list[Answers]:
         """What each analysis gives. One that raises fails alone."""
-        self._share_transforms(analyses)
+        if self._prepared.transforms:
+            self._share_transforms(analyses)
         found: list[Answers] = []
         for at in analyses:
             try:
@@ -123,7 +126,7 @@ class Replication:
             inputs = self._inputs(call)
             if self._entering:
                 self._entering(f"the method {call.analysis.title} on {call.analysis.system}")
-            answers = call(inputs, self.runs(call.analysis.systems[0])[0])
+            answers = call(inputs, self.runs)
         except NotApplicable as reason:
             return {"": reason.with_traceback(None)}
         if common and call.identity:
@@ -193,8 +196,8 @@ class Replication:
                     outputs if self._prepared.job.scenario.systems[name].runs else outputs[0]
                 )
             self._selected[call.takes] = inputs
-        # A method may change its list of runs.
-        return [one.copy() if type(one) is list else one for one in inputs]
+        # A user's method may change its list of runs.
+        return inputs if call.method else [x.copy() if type(x) is list else x for x in inputs]
 
     def _select(self, call: "_Call", system: str, run: Run) -> Output:
         def shape(name: str) -> Shape:
@@ -242,7 +245,7 @@ class _Call:
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(job.code, analysis.method)
         traits = self.method and (self.method.prefers, self.method.needs_trajectory)
-        self.takes = analysis.systems, analysis.of, analysis.above, traits
+        self.takes = repr((analysis.systems, analysis.of, analysis.above, traits))
         """Equal for calls that get the same inputs."""
         systems = [identities.get(name) for name in analysis.systems]
         asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
@@ -255,9 +258,10 @@ class _Call:
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
 
-    def __call__(self, inputs: list[Any], first: Run) -> Answers:
+    def __call__(self, inputs: list[Any], runs: Callable[[str], list[Run]]) -> Answers:
         options = self.options if self.method else copy.deepcopy(self.options)
         if self._wants_factors:
+            first = runs(self.analysis.systems[0])[0]
             if first.factors and not isinstance(inputs[0], list):
                 require_matching_index(first.by_time, isinstance(inputs[0], Trajectory))
             options = options | {"factors": dict(first.factors)}

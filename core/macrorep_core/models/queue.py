@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Le, Lt
@@ -23,7 +23,7 @@ from macrorep_core.distributions import (
 from macrorep_core.errors import InputError
 from macrorep_core.models.base import Model, Run, Shape, frequencies_of
 from macrorep_core.models.oscillation import QueueFactor, Wave
-from macrorep_core.models.service import accumulate, serve
+from macrorep_core.models.service import accumulate, serve, serve_in_order
 from macrorep_core.options import Count, NonNegative, Positive
 from macrorep_core.paths import Trajectory
 from macrorep_core.streams import Streams
@@ -31,6 +31,14 @@ from macrorep_core.streams import Streams
 # Under shortest job first, later arrivals overtake. They keep coming until every observed
 # customer has started, but no more than this many, since a long job can starve at full load.
 _MOST_OVERTAKERS = 1_000_000
+
+
+class _Customers(NamedTuple):
+    arrivals: Floats
+    services: Floats
+    waits: Floats
+    departures: Floats
+    """In order of time, where the others are by customer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,10 +136,12 @@ class Queue(Model):
         return found
 
     def run(self, streams: Streams) -> Run:
-        draws = _Draws(self, streams)
-        first, stop, start, end = self._observed(draws)
-        arrivals, services, waits, departures = self._simulate(draws, stop)
+        (arrivals, services, waits, departures), first, stop = self._observe(streams)
         seen = slice(self.initial + first, self.initial + stop)
+        if self.horizon:
+            start, end = self.warmup, self.warmup + self.horizon
+        else:
+            start, end = arrivals[seen.start - 1] if first else 0, arrivals[seen.stop - 1]
 
         def utilisation() -> Trajectory:
             path = number_in_system()
@@ -147,49 +157,69 @@ class Queue(Model):
                 "utilisation": utilisation,
                 "waits": lambda: waits[seen],
                 "times_in_system": lambda: waits[seen] + services[seen],
-                "interarrivals": lambda: np.diff(draws.arrivals[:stop], prepend=0)[first:],
+                "interarrivals": lambda: np.diff(arrivals[: seen.stop], prepend=0)[seen],
             },
             factors=factors,
             by_time=by_time,
         )
 
-    def _observed(self, draws: "_Draws") -> tuple[int, int, float, float]:
-        """The customers observed (first and stop) and the window of time (start and end)."""
-        if self.horizon is None:
-            first = int(self.warmup)
-            stop = first + (self.customers or 0)
-            draws.extend(stop)
-            return first, stop, draws.arrivals[first - 1] if first else 0, draws.arrivals[stop - 1]
-        end = self.warmup + self.horizon
-        expected = end * self._rate
-        draws.extend(int(expected + 4 * math.sqrt(expected)) + 16)
-        while draws.arrivals[-1] <= end:
-            if len(draws.arrivals) > 2 * limits.RUN_LENGTH:
-                raise InputError(f"the run passed the limit of {limits.RUN_LENGTH:,} customers")
-            draws.extend(len(draws.arrivals) // 4 + 16)
-        first, stop = np.searchsorted(draws.arrivals, (self.warmup, end), side="right")
-        return int(first) if self.warmup else 0, int(stop), self.warmup, end
-
-    def _simulate(self, draws: "_Draws", stop: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """Arrivals, service times and waits, with the initial customers first, and departures."""
-        overtakers = 1000
+    def _observe(self, streams: Streams) -> tuple[_Customers, int, int]:
+        """Enough customers to settle what is observed, and the first and stop of those that are,
+        counted after the initial ones."""
+        first, stop = int(self.warmup), int(self.warmup) + (self.customers or 0)
+        end = self.warmup + (self.horizon or 0)
+        count = (
+            int(end * self._rate + 4 * math.sqrt(end * self._rate)) + 16 if self.horizon else stop
+        )
+        overtakers = 1000 * (self.discipline == "sjf")
         while True:
-            if self.discipline == "sjf" and len(draws.arrivals) < stop + overtakers:
-                draws.extend(stop + overtakers - len(draws.arrivals))
-            arrivals, services = draws.arrivals, draws.services
-            if self.initial:
-                arrivals = np.concatenate([np.zeros(self.initial), arrivals])
-                services = np.concatenate([draws.initial_services(), services])
-            waits, departures = serve(arrivals, services, self.servers, self.discipline)
-            if (
-                self.discipline == "fcfs"
-                or not self.stable
-                or overtakers >= _MOST_OVERTAKERS
-                or (arrivals + waits)[: self.initial + stop].max(initial=0)
-                < arrivals[-1] * (1 - 1e-12)
-            ):
-                return arrivals, services, waits, departures
-            overtakers *= 10
+            customers = self._simulate(streams, count + overtakers)
+            arrivals = customers.arrivals[self.initial :]
+            if self.horizon:
+                if arrivals[count - 1] <= end:
+                    if count > 2 * limits.RUN_LENGTH:
+                        raise InputError(
+                            f"the run passed the limit of {limits.RUN_LENGTH:,} customers"
+                        )
+                    count += count // 4 + 16
+                    continue
+                first, stop = arrivals.searchsorted((self.warmup, end), side="right").tolist()
+            if 0 < overtakers < _MOST_OVERTAKERS and self.stable:
+                starts = (customers.arrivals + customers.waits)[: self.initial + stop]
+                if starts.max(initial=0) >= arrivals[-1] * (1 - 1e-12):
+                    overtakers *= 10
+                    continue
+            return customers, first if self.warmup else 0, stop
+
+    def _simulate(self, streams: Streams, count: int) -> _Customers:
+        """The initial customers and `count` more. Customer i takes draw i of each stream."""
+        (arrival_wave, service_wave), by_time = self._waves, self.index == "time"
+        law, scale = self._gaps.standard
+        gaps = law.draws(streams, "arrivals", count)
+        services = self._services.draws(streams, "service", count)
+        if arrival_wave and not by_time:
+            gaps, scale = gaps * scale * arrival_wave.at(np.arange(count, dtype=float)), 1.0
+        if service_wave and not by_time:
+            services = services * service_wave.at(np.arange(count, dtype=float))
+        arrivals = np.empty(count)
+        if self.servers == 1 and self.discipline == "fcfs" and not (self.initial or by_time):
+            waits, departures = np.empty(count), np.empty(count)
+            serve_in_order(gaps, scale, services, arrivals, waits, departures)
+            return _Customers(_finite(arrivals), services, waits, departures)
+        accumulate(gaps, scale, arrivals)
+        arrivals = _finite(arrivals)
+        if arrival_wave and by_time:
+            arrivals = arrival_wave.warp(arrivals)
+        if service_wave and by_time:
+            services = services * service_wave.at(arrivals)
+        if self.initial:
+            # From a stream of their own, so that they move no other customer's draw.
+            present = self._services.draws(streams, "initial", self.initial)
+            arrivals = np.concatenate([np.zeros(self.initial), arrivals])
+            services = np.concatenate([present, services])
+        return _Customers(
+            arrivals, services, *serve(arrivals, services, self.servers, self.discipline)
+        )
 
     def known(self, output: str, above: float | None) -> theory.Known:
         if any(f.amplitude and f.acts_on != "nothing" for f in self.factors.values()):
@@ -231,36 +261,7 @@ class Queue(Model):
         }[output](above)
 
 
-class _Draws:
-    """The customers drawn so far. Customer i takes draw i of each stream, however many follow."""
-
-    def __init__(self, queue: Queue, streams: Streams) -> None:
-        self._queue, self._streams = queue, streams
-        self._clock = 0.0
-        self.arrivals = self.services = np.empty(0)
-
-    def extend(self, count: int) -> None:
-        queue, drawn = self._queue, len(self.arrivals)
-        (arrival_wave, service_wave), by_time = queue._waves, queue.index == "time"
-        law, scale = queue._gaps.standard
-        gaps = law.draws(self._streams, "arrivals", drawn, drawn + count)
-        services = queue._services.draws(self._streams, "service", drawn, drawn + count)
-        if arrival_wave and not by_time:
-            numbers = np.arange(drawn, drawn + count, dtype=float)
-            gaps, scale = gaps * scale * arrival_wave.at(numbers), 1.0
-        arrivals = np.empty(count)
-        accumulate(gaps, scale, self._clock, arrivals)
-        self._clock = arrivals[-1]
-        if not math.isfinite(self._clock):
-            raise InputError("the arrival times overflow: rescale the unit of time")
-        if arrival_wave and by_time:
-            arrivals = arrival_wave.warp(arrivals)
-        if service_wave:
-            index = arrivals if by_time else np.arange(drawn, drawn + count, dtype=float)
-            services = services * service_wave.at(index)
-        self.arrivals = np.concatenate([self.arrivals, arrivals]) if drawn else arrivals
-        self.services = np.concatenate([self.services, services]) if drawn else services
-
-    def initial_services(self) -> Floats:
-        """From a stream of their own, so that they move no other customer's draw."""
-        return self._queue._services.draws(self._streams, "initial", 0, self._queue.initial)
+def _finite(arrivals: Floats) -> Floats:
+    if not math.isfinite(arrivals[-1]):
+        raise InputError("the arrival times overflow: rescale the unit of time")
+    return arrivals

@@ -25,7 +25,7 @@ class Independent(Model):
     observations: Count
 
     def run(self, streams: Streams) -> Run:
-        return Run({"series": self.values.draws(streams, "values", 0, self.observations)})
+        return Run({"series": self.values.draws(streams, "values", self.observations)})
 
     def length(self) -> float:
         return self.observations

@@ -15,9 +15,6 @@ def serve(
     count = len(arrivals)
     servers = min(servers, count)
     waits, departures = np.empty(count), np.empty(count + servers)
-    if discipline == "fcfs" and servers == 1:
-        _one_server(arrivals, services, waits, departures)
-        return waits, departures[:count]
     # Servers come free in order of time, so the departures need no sorting. The first are the
     # servers' own first appearance at time 0, and the last are those still in service.
     free = np.zeros(servers)
@@ -27,20 +24,30 @@ def serve(
     return waits, departures[servers:]
 
 
-@kernel("f8 in, f8, f8, f8 out")
-def accumulate(gaps: Floats, scale: float, time: float, times: Floats) -> None:
-    """The running sum of the scaled gaps from `time`, several times faster than NumPy's."""
+@kernel("f8 in, f8, f8 out")
+def accumulate(gaps: Floats, scale: float, times: Floats) -> None:
+    """The running sum of the scaled gaps, several times faster than NumPy's."""
+    time = 0.0
     for i in range(len(gaps)):
-        time += gaps[i] * scale
-        times[i] = time
+        times[i] = time = time + gaps[i] * scale
 
 
-@kernel("f8 in, f8 in, f8 out, f8 out")
-def _one_server(arrivals: Floats, services: Floats, waits: Floats, departures: Floats) -> None:
-    free = 0.0
-    for i in range(len(arrivals)):
-        start = max(free, arrivals[i])
-        waits[i] = start - arrivals[i]
+@kernel("f8 in, f8, f8 in, f8 out, f8 out, f8 out")
+def serve_in_order(
+    gaps: Floats,
+    scale: float,
+    services: Floats,
+    arrivals: Floats,
+    waits: Floats,
+    departures: Floats,
+) -> None:
+    """`accumulate` and then `serve` for one server, as one loop: each sum waits for its last
+    term, so two take no longer than one."""
+    time = free = 0.0
+    for i in range(len(gaps)):
+        arrivals[i] = time = time + gaps[i] * scale
+        start = max(free, time)
+        waits[i] = start - time
         departures[i] = free = start + services[i]
 
 

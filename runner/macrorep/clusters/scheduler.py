@@ -75,7 +75,7 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                     f"cannot listen on {host}, with the dashboard on {dashboard}: {error}"
                 ) from None
         stack.enter_context(cluster)
-        client = Client(cluster, set_as_default=False)
+        client = Client(cluster, set_as_default=False, direct_to_workers=True)
         stack.callback(client.close)
         assert cluster.scheduler
         if site.dashboard:

@@ -69,9 +69,7 @@ class Dealer:
         """Worker time. Work that is not yet measured is taken to cost the mean of what is."""
         if self._guess is None:
             return None
-        return max(
-            self._measured_seconds + self._dealt_seconds / 2 + self._unmeasured * self._guess, 0
-        )
+        return max(self._undealt_seconds() + self._dealt_seconds / 2, 0)
 
     def tasks_left(self) -> int:
         """At most how many more workers could be given something to do."""
@@ -140,6 +138,9 @@ class Dealer:
         self.add(again)
         self._queue.rotate()
 
+    def _undealt_seconds(self) -> float:
+        return self._measured_seconds + self._unmeasured * (self._guess or 0)
+
     def _suspect(self, work: Work) -> bool:
         return bool(work.losses) or work.scenario.name in self._crashing
 
@@ -172,7 +173,7 @@ class Dealer:
             size = math.ceil(self._unmeasured / (2 * workers))
         else:
             # Blocks shrink towards the end, so that all workers finish together.
-            share = (self.seconds_left() or 0) / (2 * workers)
+            share = self._undealt_seconds() / (3 * workers)
             seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
             size = max(round(seconds / cost), 1)
         # Work shares a task only once it is measured, and until then draws for itself.

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import matplotlib as mpl
 import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
 import numpy as np
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
@@ -59,11 +60,24 @@ class Plot(NamedTuple):
 def styled() -> Iterator[None]:
     """Our style, whatever the user's own settings are."""
     logging.getLogger("fontTools").setLevel(logging.ERROR)
-    with mpl.rc_context(), warnings.catch_warnings():
+    with mpl.rc_context(), warnings.catch_warnings(), _plain_fonts():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+@contextlib.contextmanager
+def _plain_fonts() -> Iterator[None]:
+    """Embed no layout tables. A PDF places each glyph itself, and subsetting them doubles the
+    time to write one. Matplotlib has no setting for it; if fontTools changes, this does nothing."""
+    dropped: list[str] = getattr(subset.Options, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        del dropped[count:]
 
 
 def render(figure: Figure, form: str) -> bytes:
