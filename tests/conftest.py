@@ -26,7 +26,7 @@ def undisturbed(tmp_path_factory):
     """The tables of the slow study, from a plain local run."""
     project = Project(tmp_path_factory.mktemp("undisturbed"))
     project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW.replace("0.025", "0"))
+    project.write(SLOW)
     project.run()
     return project.tables()
 

@@ -6,7 +6,6 @@ import json
 import math
 import os
 import subprocess
-import sys
 import textwrap
 import time
 from pathlib import Path
@@ -20,6 +19,7 @@ from scipy import stats
 
 import macrorep
 from macrorep.cli import main
+from macrorep.processes import python_module
 from macrorep_core.distributions import Exponential
 from macrorep_core.models import Queue
 
@@ -77,6 +77,11 @@ def wait_for(condition, seconds=90):
     return found
 
 
+def workers_of(run):
+    (pool,) = psutil.Process(run.pid).children()
+    return pool.children()
+
+
 def living(processes):
     def lives(process):
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -107,9 +112,11 @@ keep: {trajectories: 2, magnitudes: 2, bins: 16}
 
 SLOW_MODEL = """
 import time
+from pathlib import Path
 
 def simulate(streams, pause):
-    time.sleep(pause)
+    if Path(__file__).with_name("hold").exists():
+        time.sleep(pause)
     return streams["values"].normal(size=40)
 """
 
@@ -118,7 +125,7 @@ name: slow
 replications: 400
 scenarios: {one: {}, two: {}}
 systems:
-  a: {model: "slow.py:simulate", pause: 0.025}
+  a: {model: "slow.py:simulate", pause: 0.5}
 methods:
   mean: {method: batch_means_interval, truth: 0}
   memory: {method: correlogram, lags: 3}
@@ -139,15 +146,23 @@ class Project:
         (self.path / name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
         return self.path / name
 
+    def write_slow(self, study=SLOW):
+        """A study that lasts for minutes, so that no test races it, and is quick once released."""
+        self.write(SLOW_MODEL, "slow.py")
+        self.write("", "hold")
+        self.write(study)
+
+    def release(self):
+        (self.path / "hold").unlink()
+
+    def _process(self, arguments):
+        command = python_module("macrorep", *map(str, arguments))
+        return {"args": command, "cwd": self.path, "env": self.environment}
+
     def start(self, *arguments, **settings):
         with (self.path / "started.log").open("w") as log:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "macrorep", *map(str, arguments)],
-                cwd=self.path,
-                env=self.environment,
-                stdout=log,
-                stderr=log,
-                **settings,
+                **self._process(arguments), stdout=log, stderr=log, **settings
             )
         self._started.append(process)
         return process
@@ -158,13 +173,7 @@ class Project:
 
     def command(self, *arguments, code=0, **settings):
         done = subprocess.run(
-            [sys.executable, "-P", "-m", "macrorep", *map(str, arguments)],
-            cwd=self.path,
-            env=self.environment,
-            capture_output=True,
-            text=True,
-            timeout=400,
-            **settings,
+            **self._process(arguments), capture_output=True, text=True, timeout=400, **settings
         )
         assert done.returncode == code, done.stderr
         assert "Traceback (most" not in done.stderr or arguments[0] == "replay", done.stderr

@@ -82,7 +82,8 @@ class Moments(NamedTuple):
 
 
 def moments(values: Floats) -> Moments:
-    """The moments of two or more values. Equal values have an `sd` of exactly 0."""
+    """The moments of two or more values. Equal values have an `sd` of exactly 0, and any that
+    is not finite makes the mean so."""
     return Moments(len(values), *_moments(np.ascontiguousarray(values)))
 
 
@@ -91,7 +92,7 @@ def _moments(values: Floats) -> tuple[float, float, float]:
     size = 1e-300
     for value in values:
         size = max(size, abs(value))
-    shrink = 2.0 ** -math.floor(math.log2(size))
+    shrink = 2.0 ** -math.floor(math.log2(min(size, 1e308)))
     first = values[0] * shrink
     shift = 0.0
     for value in values:

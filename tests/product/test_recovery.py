@@ -13,7 +13,9 @@ import pytest
 import xarray as xr
 
 import macrorep
-from support import DATA, SLOW, SLOW_MODEL, SMALL, living, wait_for
+from macrorep import lock
+from macrorep.folder import Folder
+from support import DATA, SLOW, SLOW_MODEL, SMALL, living, wait_for, workers_of
 
 COUNTED = """
 import macrorep
@@ -36,8 +38,7 @@ methods:
 
 @pytest.fixture
 def live(project):
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW)
+    project.write_slow()
     flags = "--out", "out", "--workers", 2, "--no-dashboard", "--no-report"
     # As from a terminal, whatever this process does with Ctrl-C.
     run = project.start(
@@ -58,8 +59,9 @@ def test_a_stopped_driver(project, live, undisturbed, number, code):
     workers = psutil.Process(live.pid).children(recursive=True)
     assert project.status()["state"] == "running"
     os.killpg(live.pid, number)
-    assert live.wait(30) == code
-    wait_for(lambda: not living(workers), 10)
+    assert live.wait(90) == code
+    wait_for(lambda: not living(workers))
+    project.release()
     assert "Traceback" not in project.log
     status = project.status()
     assert status["state"] == "incomplete"
@@ -68,30 +70,45 @@ def test_a_stopped_driver(project, live, undisturbed, number, code):
     assert project.tables() == undisturbed
 
 
-def test_a_killed_worker_and_a_second_run(project, live, undisturbed):
-    psutil.Process(live.pid).children()[0].kill()
-    assert (
-        "in use by another run"
-        in project.quick("run", "study.yaml", "--out", "out", "--fresh", code=2).stderr
-    )
+@pytest.mark.parametrize("victim", ["worker", "pool"])
+def test_killed_workers_are_replaced_and_a_second_run_refused(project, live, undisturbed, victim):
+    worker = workers_of(live)[0]
+    (worker if victim == "worker" else worker.parent()).kill()
+    refusal = project.quick("run", "study.yaml", "--out", "out", "--fresh", code=2).stderr
+    assert "in use by another run" in refusal
+    wait_for(lambda: not living([worker]))
+    wait_for(lambda: len(living(psutil.Process(live.pid).children(recursive=True))) >= 3)
+    project.release()
     assert live.wait(120) == 0, project.log
     assert project.tables() == undisturbed
 
 
-def test_a_lock_from_another_host(project, live):
-    (lock,) = (project.path / "out/.macrorep").glob("lock.*")
-    lock.write_text(json.dumps(json.loads(lock.read_text()) | {"host": "elsewhere"}))
+def test_a_lock_from_another_host(project, live, monkeypatch):
+    (path,) = (project.path / "out/.macrorep").glob("lock.*")
+    foreign = json.dumps(json.loads(path.read_text()) | {"host": "elsewhere"})
+    path.write_text(foreign)
     assert "on elsewhere" in project.quick("run", "study.yaml", "--out", "out", code=2).stderr
     live.kill()
     live.wait()
-    os.utime(lock, (time.time() - 28,) * 2)
-    assert "waiting" in project.run("--replications", 5).stderr
+    project.release()
+
+    os.utime(path, (time.time() - 2 * lock.STALE,) * 2)
+    assert "waiting up to" not in project.run("--replications", 1).stderr
+
+    # A heartbeat from the future is fresh however slowly this test runs.
+    path.write_text(foreign)
+    os.utime(path, (time.time() + 3600,) * 2)
+    monkeypatch.setattr(lock, "STALE", 1.0)
+    said, started = [], time.monotonic()
+    with lock.Lock(Folder(project.path / "out"), said.append):
+        assert time.monotonic() - started >= lock.STALE
+    assert said == ["waiting up to 1 s to see if the run on elsewhere lives"]
 
 
 @pytest.mark.parametrize("most", [3000, 12_000])
 def test_a_full_disk(project, undisturbed, most):
     project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW.replace("0.025", "0"))
+    project.write(SLOW)
     project.run("--replications", 2)
 
     def limit():

@@ -10,7 +10,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import macrorep
-from support import SLOW, SLOW_MODEL, SMALL, Project, queue, wait_for
+from support import SMALL, Project, queue, wait_for, workers_of
 
 
 @pytest.fixture(scope="module")
@@ -205,8 +205,7 @@ def test_precision_stops_at_fixed_counts(project):
 
 
 def test_everything_listens_on_loopback_and_a_busy_port_is_no_error(project):
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW)
+    project.write_slow()
     runs = [project.start("run", "study.yaml", "--out", out, "--workers", 1) for out in "xy"]
     links = {
         wait_for(lambda out=out: project.status(out)["done"] and project.status(out)["dashboard"])
@@ -214,17 +213,41 @@ def test_everything_listens_on_loopback_and_a_busy_port_is_no_error(project):
     }
     assert len(links) == 2
     family = [
-        p for run in runs for p in (psutil.Process(run.pid), *psutil.Process(run.pid).children())
+        process
+        for driver in (psutil.Process(run.pid) for run in runs)
+        for process in (driver, *driver.children(recursive=True))
     ]
     assert {c.laddr.ip for process in family for c in process.net_connections()} == {"127.0.0.1"}
-    assert {
-        process.environ()["OMP_NUM_THREADS"] for process in psutil.Process(runs[0].pid).children()
-    } == {"1"}
+    assert {worker.environ()["OMP_NUM_THREADS"] for worker in workers_of(runs[0])} == {"1"}
+
+
+def test_workers_are_spawned_where_they_cannot_be_forked(small):
+    small.write("import macrorep.processes as p\np.FORKS = False", "spawn/sitecustomize.py")
+    spawning = Project(small.path)
+    spawning.environment["PYTHONPATH"] = str(small.path / "spawn")
+    spawning.run(out="spawned")
+    assert small.tables("spawned") == small.tables()
+
+
+def test_workers_that_cannot_start_are_reported(project):
+    project.write(SMALL)
+    project.write(
+        """
+        import sys
+        if "macrorep.clusters.pool" in sys.orig_argv:
+            import distributed
+            del distributed.Worker
+        """,
+        "broken/sitecustomize.py",
+    )
+    project.environment["PYTHONPATH"] = str(project.path / "broken")
+    message = project.run(code=1).stderr
+    assert "workers cannot start (exit code 1): ImportError" in message
+    assert "workers.log" in message
 
 
 def test_the_dashboard_shows_a_live_run_by_scenario(project, browser):
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW)
+    project.write_slow()
     flags = "--dashboard", "0", "--performance-report", "dask.html", "--no-report"
     run = project.start("run", "study.yaml", "--out", "out", *flags)
     page = browser.new_page()
@@ -233,5 +256,6 @@ def test_the_dashboard_shows_a_live_run_by_scenario(project, browser):
         .flatMap(model => Array.from(model.data?.name ?? []))"""
     wait_for(lambda: {"one:run", "two:run", "one:keep"} <= set(page.evaluate(names)))
     assert page.locator("canvas").count()
+    project.release()
     assert run.wait() == 0, project.log
     assert "one:run" in (project.path / "dask.html").read_text()

@@ -7,13 +7,14 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import psutil
 import pytest
 from distributed import Client, Security
 
-from support import ROOT, SLOW, SLOW_MODEL, require, wait_for
+from support import ROOT, SLOW, require, wait_for
 
 PROFILE = (ROOT / "slurm/local.yaml").read_text()
 OUT = "o ut 'a' \"b\" $(touch x) %j #1"
@@ -40,18 +41,19 @@ def cluster():
         )
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
-            yield
+            yield Path(folder)
         subprocess.run([script, "stop", folder], check=True)
 
 
 @pytest.fixture
 def site(cluster, project):
     project.environment = dict(os.environ)
-    project.write(SLOW_MODEL, "slow.py")
-    project.write(SLOW)
+    project.write_slow()
     project.write(PROFILE, "profile.yaml")
     yield project
-    wait_for(lambda: not jobs(), 40)
+    for log in (*cluster.glob("log/*"), *project.path.rglob("logs/*")):
+        print(log.name, *log.read_text().splitlines()[-25:], sep="\n")  # Shown if the test fails.
+    wait_for(lambda: not jobs())
     assert not list(project.path.rglob("keys.json"))
     assert not (project.path / "x").exists()
 
@@ -63,6 +65,7 @@ def slurm(*command):
 def hurry(job):
     """SLURM holds a requeued job for two minutes."""
     wait_for(lambda: job in jobs("--states=PENDING") and not jobs("--states=COMPLETING"))
+    time.sleep(2)  # A node refuses the job if it comes back within the second in which it ended.
     slurm("scontrol", "update", f"jobid={job}", "StartTime=now")
 
 
@@ -85,6 +88,8 @@ def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
     assert {c.laddr.ip for c in psutil.Process(run.pid).net_connections()} == {"127.0.0.1"}
     first = jobs()
     slurm("scancel", *first)
+    wait_for(lambda: not set(first) & set(jobs()))
+    site.release()
     assert run.wait(180) == 0, site.log
     assert site.log.count("submitted job") > len(first)
     assert "ssh -N -L" in site.log
@@ -102,7 +107,7 @@ def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
     )
     wait_for(lambda: "pending: JobHeld" in site.log)
     run.send_signal(number)
-    assert run.wait(30) == 128 + number
+    assert run.wait(90) == 128 + number
 
 
 def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
@@ -116,14 +121,16 @@ def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert status["job"]["state"] == "RUNNING"
     assert status["dashboard"].startswith("http://127.0.0.1:")
     slurm("scancel", "--batch", "--signal=USR1", status["job"]["id"])
+    wait_for(lambda: status["job"]["id"] in jobs("--states=PENDING"))
+    site.release()
     hurry(status["job"]["id"])
-    wait_for(lambda: site.status(OUT)["job"]["state"] == "COMPLETED", 240)
+    wait_for(lambda: site.status(OUT)["job"]["state"] == "COMPLETED")
     assert "requeueing" in (site.path / status["job"]["log"]).read_text()
     assert site.tables(OUT) == undisturbed
 
 
 def test_a_submitted_run_that_makes_no_progress_gives_up(site):
-    site.write(SLOW.replace("0.025", "600"))
+    site.write(SLOW.replace("0.5", "600"))
     site.command("submit", *FLAGS, "--no-dashboard")
     job = site.status(OUT)["job"]
     log = site.path / job["log"]
@@ -168,9 +175,7 @@ def test_workers_that_cannot_start_are_reported_with_their_log(site, setup, caus
 
 
 def test_mistakes_in_a_profile_are_listed(project):
-    project.write(
-        SLOW.replace('slow.py:simulate", pause: 0.025', 'linear_filter", observations: 50')
-    )
+    project.write(SLOW.replace('slow.py:simulate", pause: 0.5', 'linear_filter", observations: 50'))
     project.write(
         "cores: 0\nmemory: 16\nwalltime: 2h\npartiton: x\ndirectives: [exclusive]", "profile.yaml"
     )

@@ -216,3 +216,9 @@ def test_code_from_elsewhere_and_the_order_of_a_mapping_are_tracked(project):
     assert "order of a mapping" in project.run(code=2).stderr
     project.write("K = 100", "lib/consts.py")
     assert "has changed" in project.run(code=2).stderr.splitlines()[1].partition("the code of")[2]
+
+
+def test_workers_do_not_inherit_one_global_generator(project):
+    write(project, model="import numpy, time; time.sleep(0.02); x = numpy.random.normal(size=40)")
+    project.run("--workers", 3)
+    assert macrorep.open_results(project.path / "out").outcomes(method="mine").statistic.is_unique

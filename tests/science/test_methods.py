@@ -105,6 +105,28 @@ def test_spectral_intervals_follow_their_formulas():
     )
 
 
+@pytest.mark.parametrize("count", [8, 61, 200, 1999, 2000, 2001])
+def test_the_periodogram_fit_is_the_same_by_either_transform(count):
+    x = signal.lfilter([1], [1, -0.9], np.random.default_rng(count).normal(size=count)) + 1e3
+    n = np.arange(1, min(count // 2, 100) + 1)
+    logs = np.log(np.abs(np.fft.fft(x - x.mean())[n]) ** 2 / count) + np.euler_gamma
+    half = stats.norm.ppf(0.975) * math.sqrt(math.exp(np.polyfit(n, logs, 2)[-1]) / count)
+    found = macrorep.moeller_welch_interval(x)
+    assert found.high - found.estimate == pytest.approx(half, rel=1e-9)
+    with pytest.raises(NotApplicable, match="periodic"):
+        macrorep.moeller_welch_interval(np.arange(count // 2 * 2) % 2)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("name", ["batch_means", "moeller_welch", "heidelberger_welch"])
+def test_a_bad_value_anywhere_is_refused(name, bad):
+    for count, at in itertools.product((1003, 9000), (0, 500, -1)):
+        x = np.random.default_rng(0).random(count)
+        x[at] = bad
+        with pytest.raises(InputError, match=f"the first at index {at % count}"):
+            getattr(macrorep, f"{name}_interval")(x)
+
+
 def test_mser_finds_the_cut_of_the_definition():
     x = ar1(2, 1003) + 8 * np.exp(-np.arange(1003) / 40)
     means = x[:1000].reshape(-1, 5).mean(axis=1)

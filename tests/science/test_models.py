@@ -3,6 +3,8 @@ import itertools
 import numpy as np
 import pytest
 import simpy
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import macrorep
@@ -193,3 +195,30 @@ def test_the_linear_filter_is_a_convolution():
     noise = LinearFilter(observations=2, noise=Noise(ar=0.8))
     starts = np.array([simulate(noise, at, output="series") for at in range(2000)])
     assert_mean(starts[:, 0] * starts[:, 1], 0.8 / 0.36)
+
+
+@given(st.lists(st.integers(0, 300), min_size=1, max_size=4), st.integers(0, 2**64))
+def test_draws_are_numpys_however_they_are_asked_for(counts, seed):
+    streams, uniforms = macrorep.Streams(seed), macrorep.Streams(seed)["x"].random(300)
+    whole = d.Exponential(rate=3).draws(macrorep.Streams(seed), "x", 300)
+    for count in counts:
+        assert np.array_equal(d.Uniform(low=0, high=1).draws(streams, "x", count), uniforms[:count])
+        assert np.array_equal(d.Exponential(rate=3).draws(streams, "x", count), whole[:count])
+
+
+def test_the_compiled_logarithm_is_right_to_the_last_digits():
+    steps = 2.0 ** -np.arange(1, 54)
+    edges = np.round(2**53 * (1 - np.sqrt(0.5) * 2 * steps[:50])) / 2**53
+    u = np.concatenate([np.random.default_rng(0).random(100_000), [0], steps, 1 - steps, edges])
+    exact = -np.log1p(-u.astype(np.longdouble)).astype(float)
+    np.testing.assert_array_max_ulp(d.Exponential(rate=1).quantile(u), exact + 0.0, maxulp=3)
+
+
+def test_a_run_that_needs_more_arrivals_than_expected_draws_them():
+    bursts = d.Lognormal(mean=1, sd=30)
+    for replication in range(20):
+        gaps = bursts.quantile(
+            macrorep.Streams(7, replication, system="a")["arrivals"].random(9000)
+        )
+        seen = simulate(queue(arrivals=bursts, horizon=300), replication, output="interarrivals")
+        assert seen == pytest.approx(gaps[np.cumsum(gaps) <= 300], abs=1e-9)

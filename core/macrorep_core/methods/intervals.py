@@ -141,6 +141,8 @@ class _Batched:
         if layout.skipped or not math.isfinite(self.spread.mean):
             as_output(whole)
             self.warnings += layout.warnings(output)
+            if not math.isfinite(self.spread.mean):
+                raise InputError("the values are too large to sum: rescale them")
         self.constant = self.spread.sd <= 1e-15 * abs(self.spread.mean)
 
     def interval(
