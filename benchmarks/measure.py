@@ -29,7 +29,7 @@ class Process(NamedTuple):
 
 
 def process(*arguments: object) -> Process:
-    """Run `python -m ...`, and sample the memory of it and of its largest child."""
+    """Run `python -m ...`, and sample the memory of it and of its largest worker."""
     command, started = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
     peaks = [0, 0]
     with subprocess.Popen(
@@ -38,7 +38,9 @@ def process(*arguments: object) -> Process:
         watched, family, sampled = psutil.Process(child.pid), [], 0
         while child.poll() is None:
             with contextlib.suppress(psutil.Error):
-                family, sampled = family if sampled % 25 else watched.children(), sampled + 1
+                if sampled % 25 == 0:
+                    family = [worker for pool in watched.children() for worker in pool.children()]
+                sampled += 1
                 for at, one in enumerate([watched, *family]):
                     peaks[bool(at)] = max(peaks[bool(at)], one.memory_info().rss)
             time.sleep(0.02)

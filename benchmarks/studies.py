@@ -20,7 +20,7 @@ def measure(folder: Path) -> None:
     row(
         "`macrorep --help`", f"{min(process('macrorep', '--help').seconds for _ in range(5)):.2f} s"
     )
-    row("`quickstart.yaml`", f"{min(run(quickstart, out).seconds for _ in range(3)):.1f} s")
+    row("`quickstart.yaml`", f"{np.median([run(quickstart, out).seconds for _ in range(5)]):.1f} s")
 
     def timed(name: str, *flags: object) -> tuple[float, float]:
         study = ROOT / f"studies/{name}.yaml"
@@ -28,7 +28,7 @@ def measure(folder: Path) -> None:
         return run(study, out, *flags).seconds, bare
 
     def compared(what: str, times: tuple[float, float], name: str, slow: float) -> None:
-        ratios = f"{slow / times[0]:.1f}x ({slow / times[1]:.1f}x)"
+        ratios = f"{slow / times[0]:.3g}x ({slow / times[1]:.3g}x)"
         row(what, f"{times[0]:.1f} s ({times[1]:.1f} s)", f"{name} {slow:.0f} s", ratios)
 
     times = timed("discrimination")
@@ -43,8 +43,15 @@ def measure(folder: Path) -> None:
             "`discrimination.yaml`", times, label, start + (seconds - start) * 100 / _FEWER[name]
         )
 
-    times = timed("coverage", "--replications", 4000)
-    seconds = process("benchmarks.baselines", "coverage", 4000, answer).seconds
+    # In turns, since the machine's speed drifts. The round with the middle ratio is shown.
+    rounds = [
+        (
+            timed("coverage", "--replications", 4000),
+            process("benchmarks.baselines", "coverage", 4000, answer).seconds,
+        )
+        for _ in range(3)
+    ]
+    times, seconds = sorted(rounds, key=lambda one: one[1] / one[0][0])[1]
     theirs, table = np.array(json.loads(answer.read_text())), macrorep.open_results(out).coverage
     np.testing.assert_allclose(
         table[["coverage", "mean_half_width"]].T,

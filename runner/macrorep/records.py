@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrorep.notes import Notes
-from macrorep.replication import Answers, Failure
+from macrorep.preparation import Answers, Failure
 from macrorep_core.arrays import Floats
 from macrorep_core.errors import NotApplicable
 from macrorep_core.outcomes import Curve

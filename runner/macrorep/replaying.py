@@ -8,7 +8,8 @@ from typing import Any
 
 from macrorep.errors import RunError
 from macrorep.folder import Folder
-from macrorep.replication import Answer, Job, Prepared, Replication
+from macrorep.preparation import Answer, Job, Prepared
+from macrorep.replication import Replication
 from macrorep.store.reading import Store
 from macrorep.tables.tidy import inert
 from macrorep.text import suggest

@@ -1,74 +1,19 @@
 """One replication: a pure function of the study, the scenario and its number."""
 
-import copy
-import inspect
-import json
-import numbers
 import traceback
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 
-import numpy as np
-
-from macrorep import usercode
-from macrorep.study.binding import model_of, options_of
-from macrorep.study.spec import Analysis, Scenario, Seeding, Study, System, is_users
-from macrorep.usercode import Code
+from macrorep import preparation
+from macrorep.preparation import Answers, Call, Failure, Prepared
+from macrorep.study.spec import Analysis
 from macrorep_core import fourier
 from macrorep_core.arrays import Floats
-from macrorep_core.errors import InputError, NotApplicable
-from macrorep_core.methods import METHODS
-from macrorep_core.models.base import Run, Shape, choose_output, require_matching_index
+from macrorep_core.errors import NotApplicable
+from macrorep_core.models.base import Run, Shape, choose_output
 from macrorep_core.options import Detrend
-from macrorep_core.outcomes import Outcome, TestResult, Value
 from macrorep_core.paths import Output, Trajectory, indicator
 from macrorep_core.streams import Drawn, Streams
-
-
-class Failure(NamedTuple):
-    text: str
-    """A line that says what failed, then the traceback."""
-
-
-Answer = Outcome | NotApplicable | Failure
-Answers = dict[str, Answer]
-"""By term."""
-
-
-class Job(NamedTuple):
-    """All that the replications of one scenario depend on."""
-
-    seeding: Seeding
-    scenario: Scenario
-    code: Code
-
-    @classmethod
-    def of(cls, study: Study, scenario: Scenario) -> "Job":
-        return cls(study.seeding, scenario, study.code)
-
-
-class Prepared:
-    """A scenario with its models and methods loaded."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.models = {name: self._model(system) for name, system in job.scenario.systems.items()}
-        builtin = filter(None, map(model_of, job.scenario.systems.values()))
-        self.length = max((model.length() for model in builtin), default=0)
-        self.identities = {
-            name: json.dumps([name, system.model, system.parameters, system.runs])
-            for name, system in job.scenario.systems.items()
-            if job.seeding.scenarios and not is_users(system.model)
-        }
-        """Equal for systems whose runs are the same in two scenarios."""
-        self.calls = [_Call(analysis, job, self.identities) for analysis in job.scenario.analyses]
-        self.transforms = any(call.method and call.method.transformed for call in self.calls)
-
-    def _model(self, system: System) -> Callable[[Streams], Run]:
-        if model := model_of(system):
-            return model.run
-        function = _load(self.job.code, system.model)
-        return lambda streams: _as_run(function(streams, **copy.deepcopy(system.parameters)))
 
 
 class Common:
@@ -79,7 +24,7 @@ class Common:
         self.runs: dict[str, list[Run]] = {}
         """By `Prepared.identities`."""
         self.answers: dict[str, Answers] = {}
-        """By `_Call.identity`."""
+        """By `Call.identity`."""
 
     def retain(self, identities: set[str]) -> None:
         for identity in self.runs.keys() - identities:
@@ -187,7 +132,7 @@ class Replication:
             common.runs[identity] = runs
         return runs
 
-    def _inputs(self, call: "_Call") -> list[Any]:
+    def _inputs(self, call: Call) -> list[Any]:
         if (inputs := self._selected.get(call.takes)) is None:
             inputs = []
             for name in call.analysis.systems:
@@ -199,7 +144,7 @@ class Replication:
         # A user's method may change its list of runs.
         return inputs if call.method else [x.copy() if type(x) is list else x for x in inputs]
 
-    def _select(self, call: "_Call", system: str, run: Run) -> Output:
+    def _select(self, call: Call, system: str, run: Run) -> Output:
         def shape(name: str) -> Shape:
             return "trajectory" if isinstance(run[name], Trajectory) else "series"
 
@@ -211,8 +156,7 @@ class Replication:
         return self._indicators[id(output), above]
 
     def _share_transforms(self, analyses: Iterable[int]) -> None:
-        for at in analyses:
-            call = self._prepared.calls[at]
+        for call in (self._prepared.calls[at] for at in analyses):
             if call.method and call.method.transformed:
                 try:
                     inputs = self._inputs(call)
@@ -227,86 +171,11 @@ class Replication:
         culprit = f"the model of {broken[0]}" if broken else f"the method {analysis.label}"
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
         frames = error.__traceback__
-        # The frames of this module are the same for every failure.
+        # Our own frames are the same for every failure.
         walk = frames
         while walk:
-            if walk.tb_frame.f_code.co_filename == __file__:
+            if walk.tb_frame.f_code.co_filename in (__file__, preparation.__file__):
                 frames = walk.tb_next
             walk = walk.tb_next
         details = "".join(traceback.format_exception(type(error), error, frames))
         return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
-
-
-class _Call:
-    """A method with its options."""
-
-    def __init__(self, analysis: Analysis, job: Job, identities: dict[str, str]) -> None:
-        self.analysis, self.options = analysis, options_of(analysis)
-        self.method = METHODS.get(analysis.method)
-        self._function = self.method.function if self.method else _load(job.code, analysis.method)
-        traits = self.method and (self.method.prefers, self.method.needs_trajectory)
-        self.takes = repr((analysis.systems, analysis.of, analysis.above, traits))
-        """Equal for calls that get the same inputs."""
-        systems = [identities.get(name) for name in analysis.systems]
-        asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
-        self.identity = json.dumps(asked) if self.method and all(systems) else None
-        """Equal for calls whose answers are the same in two scenarios."""
-        parameters = inspect.signature(self._function).parameters
-        shared = job.seeding.systems and len(analysis.systems) > 1
-        if "paired" in parameters:
-            self.options["paired"] = shared
-        self._unpaired = shared and "paired" not in parameters
-        self._wants_factors = "factors" in parameters and "factors" not in analysis.options
-
-    def __call__(self, inputs: list[Any], runs: Callable[[str], list[Run]]) -> Answers:
-        options = self.options if self.method else copy.deepcopy(self.options)
-        if self._wants_factors:
-            first = runs(self.analysis.systems[0])[0]
-            if first.factors and not isinstance(inputs[0], list):
-                require_matching_index(first.by_time, isinstance(inputs[0], Trajectory))
-            options = options | {"factors": dict(first.factors)}
-        answers = _as_answers(self._function(*inputs, **options))
-        if self._unpaired and any(isinstance(one, TestResult) for one in answers.values()):
-            raise InputError(
-                "the systems share streams, which invalidates a test that does not allow for it: "
-                "give the method a `paired` keyword, or set `crn: {systems: false}`"
-            )
-        return answers
-
-
-def _load(code: Code, reference: str) -> Callable[..., Any]:
-    usercode.verify_installed(code, reference)
-    return usercode.load(code, reference)
-
-
-def _as_run(returned: Any) -> Run:
-    if isinstance(returned, Run):
-        return returned
-    if returned is None:
-        raise InputError("it returned nothing: return a Trajectory, a series or a dict of them")
-    if isinstance(returned, Mapping):
-        return Run(returned)
-    return Run({"trajectory" if isinstance(returned, Trajectory) else "series": returned})
-
-
-def _as_answers(returned: Any) -> Answers:
-    if isinstance(returned, Outcome) and not returned.terms:
-        return {"": returned}
-    if not isinstance(returned, Mapping):
-        returned = {"": returned, **(returned.terms if isinstance(returned, Outcome) else {})}
-    if not returned or not all(isinstance(term, str) for term in returned):
-        raise InputError("a dict of outcomes needs at least one, and strings as its terms")
-    return {term: _as_answer(item) for term, item in returned.items()}
-
-
-def _as_answer(returned: Any) -> Answer:
-    if isinstance(returned, Outcome | NotApplicable):
-        return returned
-    if isinstance(returned, numbers.Real | np.bool_):
-        return Value(float(returned))
-    if hasattr(returned, "statistic") and hasattr(returned, "pvalue"):  # SciPy's results.
-        return TestResult(float(returned.statistic), float(returned.pvalue))
-    raise InputError(
-        f"it returned {type(returned).__name__}: "
-        "return a TestResult, Interval, Curve, Value or number, or a dict of them by term"
-    )

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from macrorep.execution.block import Block, Result, Task, run_task
 from macrorep.execution.dealing import Dealer
 from macrorep.execution.work import Work
-from macrorep.replication import Common, Job, Prepared, Replication
+from macrorep.preparation import Job, Prepared
+from macrorep.replication import Common, Replication
 from macrorep.study.loading import load_study
 from macrorep.study.spec import Scenario
 

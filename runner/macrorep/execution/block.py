@@ -7,8 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from macrorep.preparation import Failure, Prepared
 from macrorep.records import Recorder, Records
-from macrorep.replication import Common, Failure, Prepared, Replication
+from macrorep.replication import Common, Replication
 from macrorep.study.keeping import Kept
 from macrorep_core.arrays import Integers
 

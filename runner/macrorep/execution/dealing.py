@@ -24,7 +24,7 @@ _PILOT_SECONDS = 0.5
 _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
-_MOST_SHARED_SECONDS = 0.1
+MOST_SHARED_SECONDS = 0.1
 """For one replication of all the scenarios in a task. It bounds what they hold in memory."""
 _TRIAL = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
@@ -32,6 +32,17 @@ _TRIAL = 10
 
 def _aim(workers: int) -> float:
     return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), LONGEST_TASK_SECONDS)
+
+
+def one_task_of(costs: dict[Work, float]) -> list[Work]:
+    """The first of some works that could share a task, and as many others as are cheap enough."""
+    works: list[Work] = []
+    total = 0.0
+    for work, cost in costs.items():
+        if not works or (len(works) < _AT_ONCE and total + cost <= MOST_SHARED_SECONDS):
+            works.append(work)
+            total += cost
+    return works
 
 
 class Deal(NamedTuple):
@@ -145,26 +156,18 @@ class Dealer:
         return bool(work.losses) or work.scenario.name in self._crashing
 
     def _may_share(self, work: Work) -> bool:
-        return work.shares and not work.kept and not self._suspect(work)
+        return work.shares and not self._suspect(work)
 
     def _company(self) -> list[Work]:
         """The next work, and the cheap ones in progress that draw the same random numbers."""
         first, *others = itertools.islice(self._queue, _AT_ONCE)
-        works = [first]
-        if self.any_done and first.cost and self._may_share(first):
-            # Those that could join it once measured, or that fill a place only briefly, go first.
-            if untried := next((work for work in others if not work.tried), None):
-                return [untried]
-            total = first.cost
-            for work in others:
-                if (
-                    work.cost
-                    and self._may_share(work)
-                    and total + work.cost <= _MOST_SHARED_SECONDS
-                ):
-                    works.append(work)
-                    total += work.cost
-        return works
+        if not (self.any_done and first.cost and self._may_share(first)):
+            return [first]
+        # Those that could join it once measured, or that fill a place only briefly, go first.
+        if untried := next((work for work in others if not work.tried), None):
+            return [untried]
+        measured = {w: w.cost for w in (first, *others) if w.cost and self._may_share(w)}
+        return one_task_of(measured)
 
     def _size(self, work: Work, cost: float | None, workers: int) -> int:
         if work.losses > 2:

@@ -20,8 +20,8 @@ from macrorep.execution.block import Block, Result, Task
 from macrorep.execution.dealing import Deal, Dealer, Hand
 from macrorep.execution.task import replicate
 from macrorep.execution.work import Backlog, Work
+from macrorep.preparation import Failure, Job
 from macrorep.records import Recorder
-from macrorep.replication import Failure, Job
 from macrorep.store.writing import Writer
 from macrorep.version import __version__
 
@@ -126,10 +126,9 @@ class Driver:
         self._arrivals.update(futures)
 
     def _key(self, hand: Hand) -> str:
-        work = hand.deals[0].work
-        others = f" +{len(hand.deals) - 1}" if len(hand.deals) > 1 else ""
-        stage = "retry" if hand.isolated else "keep" if work.kept else "run"
-        return f"{_task_name(work.scenario.name)}{others}:{stage}-{next(self._keys)}"
+        stage = "retry" if hand.isolated else "keep" if hand.deals[0].work.kept else "run"
+        name = _task_name([deal.work.scenario.name for deal in hand.deals])
+        return f"{name}:{stage}-{next(self._keys)}"
 
     def _payload(self, hand: Hand) -> bytes:
         store, blocks = self._writer.store, []
@@ -183,7 +182,10 @@ def _given_up(deal: Deal) -> Result:
     return Result(1, 1, 1, recorder.records(), deal.expected, 0)
 
 
-def _task_name(scenario: str) -> str:
+def _task_name(scenarios: list[str]) -> str:
     """Dask groups tasks by what comes before a hyphen, if that starts with a letter."""
-    name = re.sub(r"[^\w,=.+ -]", "_", scenario[:80]).replace("-", "\N{HYPHEN}")
+    text = " + ".join(scenarios)
+    if len(text) > 80:
+        text = scenarios[0][:80] + f" + {len(scenarios) - 1} more" * (len(scenarios) > 1)
+    name = re.sub(r"[^\w,=.+ -]", "_", text).replace("-", "\N{HYPHEN}")
     return name if name[:1].isalpha() else f"scenario {name}"

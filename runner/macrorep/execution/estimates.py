@@ -1,6 +1,7 @@
 """What work will need: memory and disk from the sizes in the study, and time from a pilot."""
 
 import math
+import pickle
 import shutil
 import time
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.execution.block import kept_files
-from macrorep.execution.dealing import TASK_SECONDS
+from macrorep.execution.block import Block, Task, kept_files, run_task
+from macrorep.execution.dealing import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
 from macrorep.execution.work import Work
+from macrorep.preparation import Failure, Job, Prepared
 from macrorep.records import Recorder
-from macrorep.replication import Failure, Job, Prepared, Replication
+from macrorep.replication import Replication
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.keeping import Kept
 from macrorep.study.spec import Scenario, Study, is_users
@@ -87,7 +89,29 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
                 found[at] = Forecast(
                     count, total, count * disk * _bytes(work) / _bytes(timed), tasks, failure
                 )
-    return [found[at] for at in range(len(works))]
+    costs = {work: found[at].seconds / found[at].replications for at, work in enumerate(works)}
+    cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MOST_SHARED_SECONDS / 2}
+    remains = _after_sharing(study, cheap)
+    return [
+        found[at]._replace(seconds=found[at].seconds * (remains if work in cheap else 1))
+        for at, work in enumerate(works)
+    ]
+
+
+def _after_sharing(study: Study, costs: dict[Work, float]) -> float:
+    """The part of their time that remains when works share tasks, judged by the first task."""
+    blocks = [
+        Block(pickle.dumps(Job.of(study, work.scenario)), work.analyses, (), np.arange(200))
+        for work in one_task_of(costs)
+    ]
+    if len(blocks) < 2:
+        return 1
+    together = run_task(Task(blocks, 0.3, Path(), Path()))
+    numbers = np.arange(together[0].done)
+    apart = [
+        run_task(Task([b._replace(replications=numbers)], 1, Path(), Path()))[0] for b in blocks
+    ]
+    return min(sum(one.cost for one in together) / sum(one.cost for one in apart), 1)
 
 
 def _pilot(study: Study, work: Work, budget: float) -> tuple[float, float, str | None]:

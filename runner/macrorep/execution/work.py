@@ -22,7 +22,7 @@ class Work:
     kept: tuple[Kept, ...]
     pending: Integers
     shares: bool
-    """Whether it draws random numbers that other scenarios may draw too."""
+    """Whether it may share a task: it keeps nothing, and draws what other scenarios draw."""
     tried: bool = False
     """Whether any of it has been dealt."""
     cost: float | None = None
@@ -90,5 +90,7 @@ class Backlog:
         for pattern, runs in patterns.items():
             analyses = tuple(at for at in range(len(undone)) if pattern[at])
             items = tuple(one for at, one in enumerate(kept, len(undone)) if pattern[at])
-            works.append(Work(scenario, analyses, items, np.concatenate(runs), shares))
+            works.append(
+                Work(scenario, analyses, items, np.concatenate(runs), shares and not items)
+            )
         return works
