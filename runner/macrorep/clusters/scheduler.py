@@ -15,6 +15,7 @@ from tornado.web import Application
 from macrorep.clusters.base import LOOPBACK, Site
 from macrorep_core.errors import InputError
 
+_MOST_FILES = 2**14
 SELDOM_WOKEN = {"distributed.admin.tick.interval": "500ms"}
 """Dask's processes otherwise wake 50 times a second, only to see if they are responsive."""
 
@@ -37,6 +38,7 @@ def security(keys: dict[str, str]) -> Security:
 def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
     """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
     always TLS."""
+    _allow_many_connections()
     temporary = Security.temporary()
     keys = {"key": temporary.tls_worker_key, "cert": temporary.tls_worker_cert}
     dashboard = site.dashboard or f"{LOOPBACK}:0"
@@ -75,7 +77,10 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                     f"cannot listen on {host}, with the dashboard on {dashboard}: {error}"
                 ) from None
         stack.enter_context(cluster)
-        client = Client(cluster, set_as_default=False, direct_to_workers=True)
+        # Past its limit, Dask drops idle connections, and each result then costs a TLS handshake.
+        client = Client(
+            cluster, set_as_default=False, direct_to_workers=True, connection_limit=_MOST_FILES
+        )
         stack.callback(client.close)
         assert cluster.scheduler
         if site.dashboard:
@@ -93,6 +98,15 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                 "profiled": site.profiled,
             },
         )
+
+
+def _allow_many_connections() -> None:
+    """Each worker takes three, and the usual limit on open files is 1,024."""
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_FILES)), hard))
 
 
 class _Dashboard(Application):
