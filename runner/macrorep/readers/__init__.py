@@ -44,6 +44,8 @@ class Log:
     notes: tuple[str, ...]
     """How the file was read."""
     warnings: tuple[str, ...]
+    stated_unit: str | None = None
+    """That which a header gives to plain numbers: the times, or a series' values."""
 
 
 def read_log(
@@ -140,7 +142,7 @@ def _build(
     own_unit = None if clock.kind == "number" or kind == "series" else unit
     return Log(
         built.data, kind, built.rows, clock.show(built.start), clock.show(built.end), own_unit,
-        tuple(remarks.notes), tuple(remarks.warnings),
+        tuple(remarks.notes), tuple(remarks.warnings), fields.stated_unit,
     )  # fmt: skip
 
 
@@ -172,7 +174,8 @@ class _Clock:
         cell = numbers.cleaned(pa.chunked_array([[str(moment)]]))
         given = self._fields.date_format
         if self.kind == "number":
-            read = times.Times("number", numbers.parse(cell, "."))
+            decimal = self._fields.decimal if "," in str(moment) else "."
+            read = times.Times("number", numbers.parse(cell, decimal))
         else:
             read = times.parse([cell], given)[0][0]
         if (

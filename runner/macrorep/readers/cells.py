@@ -28,6 +28,9 @@ MISSING = (
     "missing",
 )
 
+FOOT = 8
+"""The most rows of totals and the like that are looked for below a table."""
+
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _TYPED = re.compile(
     rf"[-+−]?[.,]?\d[\d\s.,'’_/:+-]*(e[-+]?\d+|t[\d:.,+-]+)?\s*([ap]\.?m\.?)?\s*(z|[a-z]{{2,3}}t|utc)?([-+][\d:]+)?"

@@ -4,7 +4,7 @@ import contextlib
 import gc
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +13,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Columns, Header, Remarks, Table, is_missing, is_typed, listed
+from macrorep.readers.cells import (
+    FOOT,
+    Columns,
+    Header,
+    Remarks,
+    Table,
+    is_missing,
+    is_typed,
+    listed,
+)
 from macrorep_core.arrays import Integers
 from macrorep_core.errors import InputError
 
@@ -22,7 +31,8 @@ _BLOCK = 50_000
 _COMMENTS = ("#", "%", "//", ";")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(
-    r"((grand |sub ?)?totals?|sum(me)?|gesamt|mean|average|avg|median|min|max)( \D*|\W*)",
+    r"((grand |sub ?)?totals?|sum(me)?|gesamt|mean|average|avg|median|(min|max)(imum)?|count"
+    r"|sd|std?\.? ?(dev)?|standard deviation)( \D*|\W*| \(.*\))",
     re.IGNORECASE,
 )
 
@@ -30,6 +40,7 @@ _LONG = "with too many cells not used"
 _SHORT = "cut short, so the last cells count as missing"
 _SHIFTED = "not used, since it is not clear which cell is missing"
 _COMMENTED = "taken for comments"
+_EMPTY = "left empty between values"
 _SUMS = "of totals not used"
 
 Row = list[str]
@@ -132,13 +143,26 @@ def _shape(sample: list[Row], words: set[str], remarks: Remarks) -> _Shape:
             [
                 at + 1
                 for at in range(first)
-                if any(map(is_typed, sample[at])) and not _is_comment(sample[at], comments)
+                if any(
+                    is_typed(cell) or (_has_text([cell]) and is_missing(cell))
+                    for cell in sample[at]
+                )
+                and not _is_comment(sample[at], comments)
             ],
             "above the data not used",
         )
     else:
         first, names = top + 1, headers[top]
         remarks.notes.append(f"header in row {first}")
+        # Unquoted decimal commas look the same as a column without a heading.
+        headed = len(sample[top])
+        pointed = any("." in cell for row in late for cell in row if is_typed(cell))
+        if not pointed and sum(_has_text(row[headed:]) for row in late) > len(late) / 2:
+            remarks.warnings.append(
+                f"the header has {headed} cells and the rows have {usual}, so the "
+                f"{'last are' if names[0] else 'first is'} taken to have no name: that is wrong "
+                "if the separator also stands in numbers or text"
+            )
     return _Shape(first, len(names), usual, comments, names)
 
 
@@ -164,7 +188,7 @@ def _collect(
 ) -> Columns:
     chunks: dict[int, list[pa.Array]] = {at: [] for at in wanted}
     numbers: list[Integers] = []
-    odd: dict[str, list[int]] = {what: [] for what in (_LONG, _SHORT, _SHIFTED, _COMMENTED, _SUMS)}
+    odd: dict[str, list[int]] = defaultdict(list)
     rows, start = itertools.islice(rows, shape.first, None), shape.first + 1
     with _no_garbage_collection():
         block = list(itertools.islice(rows, _BLOCK))
@@ -183,11 +207,11 @@ def _collect(
             f"there are more cells than the {shape.width} of the header in {listed(odd[_LONG])}: "
             "does the separator also stand, unquoted, in numbers or text?"
         )
+    used = np.concatenate(numbers)
+    odd[_EMPTY] = [row for row in odd[_EMPTY] if len(used) and used[0] < row < used[-1]]
     for what, found in odd.items():
         remarks.warn_of(found, what)
-    return Columns(
-        {at: pa.chunked_array(parts) for at, parts in chunks.items()}, np.concatenate(numbers)
-    )
+    return Columns({at: pa.chunked_array(parts) for at, parts in chunks.items()}, used)
 
 
 def _screen(
@@ -201,7 +225,9 @@ def _screen(
         row, block[at] = block[at], _fitted(block[at], width)
         if _is_comment(row, comments) or not _has_text(row):
             kept[at] = False
-            if len(row) == width > 1 and last and is_typed(row[last]):
+            if not _has_text(row):
+                odd[_EMPTY] += [start + at] * (width == 1)
+            elif len(row) == width and _may_be_data(row):
                 odd[_COMMENTED].append(start + at)
         elif shape.spaced and last + 1 < shape.usual > len(row) and any(map(is_typed, row)):
             odd[_SHIFTED].append(start + at)
@@ -232,10 +258,17 @@ def _totals(block: list[Row]) -> list[int]:
     def labelled(row: Row) -> bool:
         return bool(_TOTAL.fullmatch(next((cell.strip() for cell in row if cell.strip()), "")))
 
-    tail = max(len(block) - 8, len(block) // 2)
+    end = next((at + 1 for at in reversed(range(len(block))) if _has_text(block[at])), 0)
+    tail = max(end - FOOT, end // 2)
     if any(map(labelled, block[max(tail - 200, 0) : tail])):
         return []
-    return [at for at in range(tail, len(block)) if labelled(block[at])]
+    return [at for at in range(tail, end) if labelled(block[at])]
+
+
+def _may_be_data(comment: Row) -> bool:
+    """A spreadsheet writes ##### for a number that does not fit its column."""
+    first, *rest = comment
+    return any(map(is_typed, [first.lstrip("#%/; "), *rest])) or set(first) == {"#"} != {first}
 
 
 def _fitted(row: Row, width: int) -> Row:

@@ -31,6 +31,12 @@ def stays(
     if not (left := np.isfinite(departures)).all():
         said = remarks.notes if left.mean() > 0.5 else remarks.warnings
         said.append(f"no departure, so still there: {listed(rows[~left])}")
+        if left.mean() > 0.5:
+            longest = (departures - arrivals)[left].max()
+            remarks.warn_of(
+                rows[~left & (departures[left].max() - arrivals > 3 * longest)],
+                "still there after over 3 times the longest stay, whose departure may be lost",
+            )
     _check_stacking(arrivals, rows, remarks)
     path = Trajectory.from_stays(arrivals, departures, *window)
     _check_window(path, arrivals.min(), departures[left].max(initial=arrivals.max()), remarks)
@@ -48,8 +54,14 @@ def counts(
     _require_rows(rows)
     remarks.warn_of(rows[values < 0], "with a negative count")
     _check_stacking(times, rows, remarks)
-    steps = np.diff(times)
-    if (steps < 0).any() and len(np.unique(times)) < len(times):
+    _check_extremes(values, rows, remarks)
+    ties = np.unique(times, return_counts=True)[1]
+    if len(ties) > 1 and (usual := int(np.median(ties))) > 1 and np.mean(ties == usual) > 0.8:
+        remarks.warnings.append(
+            f"most times have {usual} rows, of which only the last counts: if these are "
+            "several places or runs, choose one with --where"
+        )
+    if (times[1:] < times[:-1]).any() and len(ties) < len(times):
         remarks.warnings.append(
             "the rows are out of order and some times are tied: the last such row in the file wins"
         )
@@ -81,6 +93,7 @@ def series(
     )
     if not inside.any():
         raise InputError("no value lies between --start and --end")
+    _check_extremes(values[inside], rows[used][inside], remarks)
     ordered = values[inside][np.argsort(order[inside], kind="stable")]
     return Built(
         read_only(ordered), len(ordered), float(order[inside].min()), float(order[inside].max())
@@ -104,6 +117,18 @@ def _check_window(path: Trajectory, first: float, last: float, remarks: Remarks)
         raise InputError("--start and --end leave out everything that was recorded")
     if max(first - path.start, path.end - last) > path.duration / 4:
         remarks.warnings.append("much of the window lies outside the times that were recorded")
+
+
+def _check_extremes(values: Floats, rows: Integers, remarks: Remarks) -> None:
+    """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
+    if len(values) < 10:
+        return
+    distances = np.abs(values / 2 - np.quantile(values, 0.5, method="lower") / 2)
+    few = 1 + np.count_nonzero(distances) // 20
+    top = np.sort(np.partition(distances, -few - 1)[-few - 1 :])
+    if len(leaps := np.flatnonzero((top[1:] / 10 > top[:-1]) & (top[:-1] > 0))):
+        far = distances > top[leaps[0]]
+        remarks.warn_of(rows[far], f"used with a value far from all others ({values[far][0]:g})")
 
 
 def _check_stacking(times: Floats, rows: Integers, remarks: Remarks) -> None:

@@ -44,7 +44,9 @@ def first_match(column: Any, pattern: str) -> str | None:
 def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
     """The mark that these columns use, decided once for all of them."""
     columns = [c for c in columns if is_text(c)]
-    if delimiter != ";" and not any(pc.any(pc.match_substring(c, ",")).as_py() for c in columns):
+    if delimiter != ";" and not any(
+        pc.any(pc.match_substring(c, ",")).as_py() or _grouped_by_points(c) for c in columns
+    ):
         return "."
 
     def example(pattern: str) -> str | None:
@@ -71,6 +73,11 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
             "--decimal . or --decimal ,"
         )
     return "."
+
+
+def _grouped_by_points(column: Any) -> bool:
+    """What writes 1.200 for a fraction does not write 950 without one."""
+    return all(first_match(column[:1000], form) for form in (r"^[1-9]\d?\.\d\d0$", r"^\d{3}$"))
 
 
 def parse(column: Any, decimal: str) -> Floats:

@@ -14,9 +14,15 @@ KINDS: dict[str, Kind] = {
     "arrival": "stays", "departure": "stays", "duration": "stays",
     "time": "counts", "count": "counts", "value": "series", "order_by": "series",
 }  # fmt: skip
-SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+SECONDS = {
+    "nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3,
+    "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400,
+}  # fmt: skip
 
 _UNITS = {
+    "nanoseconds": "ns nanos nanoseconds",
+    "microseconds": "us µs μs usec micros microseconds",
+    "milliseconds": "ms msec millis milliseconds",
     "seconds": "s sec secs second seconds",
     "minutes": "min mins minute minutes",
     "hours": "h hr hrs hour hours",
@@ -127,6 +133,8 @@ def assign(header: Header, given: Mapping[str, str], remarks: Remarks) -> Roles:
                 f"{choices} could be the {role}: choose with --{role}.\n{header.listing()}"
             )
         columns[role] = guesses[role]
+    if "departure" in columns and columns["departure"] == columns["arrival"]:
+        raise InputError("--arrival and --departure name the same column")
     for role, parts in columns.items():
         how = "" if role in given else " (chosen from the header)"
         remarks.notes.append(
@@ -145,4 +153,4 @@ def _folded(name: str) -> str:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|['’]s\b", " ", name).lower())

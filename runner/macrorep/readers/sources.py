@@ -6,6 +6,7 @@ import datetime
 import gzip
 import io
 import lzma
+import re
 import warnings
 import zipfile
 import zlib
@@ -35,7 +36,7 @@ DAMAGED = (
 
 _COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh9": ("bzip2", bz2.open),
+    b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _MARKS = {
@@ -133,8 +134,11 @@ def _encoding(
     if given:
         try:
             b"x".decode(given, "replace")
+            codecs.getincrementaldecoder(given)("replace").decode(head)
         except LookupError:
             raise InputError(f"unknown encoding {given}; try utf-8, cp1252 or latin-1") from None
+        except UnicodeError:
+            raise InputError(f"it is not {given} text: try without --encoding") from None
         return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
     wide = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if not wide and head[:400].count(0) > 2:
@@ -193,9 +197,11 @@ def _from_workbook(
         raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
     remarks.notes.append(f"xlsx, sheet `{name}`")
 
-    # Numbers in cells are spelt as the user says that those in text are.
+    # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
     def spelt(cell: Any) -> str:
-        return str(cell).replace(".", decimal or ".") if isinstance(cell, float) else _as_text(cell)
+        if not isinstance(cell, float):
+            return _as_text(cell)
+        return re.sub(r"\.\d{3}$", r"\g<0>0", str(cell)).replace(".", decimal or ".")
 
     return grid.table(lambda: ([*map(spelt, row)] for row in filled[name].values), remarks, words)
 
@@ -236,9 +242,10 @@ def _from_frame(frame: Any) -> Table:
     # Labels that are numbers would be mistaken for positions, which count from 1.
     names = [name if isinstance(name, str) else "" for name in frame.columns]
     parts: list[Any] = [frame.iloc[:, at] for at in range(len(names))]
-    if frame.index.name or isinstance(frame.index, pd.DatetimeIndex):
-        names.append(str(frame.index.name or "time"))
-        parts.append(frame.index.to_series())
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if level.name or isinstance(level, pd.DatetimeIndex):
+            names.append(str(level.name or "time"))
+            parts.append(level.to_series())
 
     def convert(part: Any) -> Any:
         if isinstance(part.dtype, pd.PeriodDtype):

@@ -1,5 +1,6 @@
 """Dates and times as people write them, as seconds since 1970."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Sequence
@@ -22,15 +23,17 @@ _PARTS = (
     r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<after>.*)$"
 )
 _AFTER = re.compile(
-    r"(?P<half>[ap])?(?(half)\.?m\.?)\s*(?P<name>[a-z]{1,5})?\s*"
-    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)?)?\s*(?:[(\[].*[)\]])?\s*(?P<year>\d{4})?",
+    r"(?P<half>[ap])?(?(half)\.?\s?m\.?)\s*(?P<name>[a-z]{1,5})?\s*"
+    r"(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?\s*(?:[(\[].*[)\]])?\s*(?P<year>\d{4})?",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _COMPACT = (
-    r"^((?:19[7-9]|20\d)\d)(0[1-9]|1[0-2])([0-2]\d|3[01])"
-    r"(?:[T ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(Z)?$"
+    r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])"
+    r"(?:[T ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(?:\.0)?(Z)?$"
 )
+_HOUR_MINUTE = re.compile(r"([01]\d|2[0-3])[0-5]\d")
+_YEAR_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 _ZONES = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2,
     "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6,
@@ -47,10 +50,22 @@ class Times(NamedTuple):
 
 
 def spelt_out(column: Any) -> Any:
-    """Integers such as 20240131 as text, so that they are read as the dates they are."""
-    if pa.types.is_integer(column.type) and is_temporal(column[:1000].cast(pa.string())):
-        return column.cast(pa.string())
+    """Numbers such as 20240131 as text, so that they are read as the dates they are."""
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        with contextlib.suppress(pa.ArrowInvalid):  # They are not whole.
+            if is_temporal(column[:1000].cast(pa.int64()).cast(pa.string())):
+                return column.cast(pa.int64()).cast(pa.string())
     return column
+
+
+def hidden_format(column: Any) -> str | None:
+    """The pattern of times that pass for plain numbers, such as 0830 or 202401."""
+    if not numbers.is_text(column):
+        return None
+    cells = column[:1000].drop_null().to_pylist()
+    if any(cell.startswith("0") for cell in cells) and all(map(_HOUR_MINUTE.fullmatch, cells)):
+        return "%H%M"
+    return "%Y%m" if cells and all(map(_YEAR_MONTH.fullmatch, cells)) else None
 
 
 def is_temporal(column: Any) -> bool:
@@ -62,10 +77,11 @@ def is_temporal(column: Any) -> bool:
         r"(?i)\d:\d\d|\d[-/]\d+[-/]\d|^\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\b|^\d{4}\.\d\d\.\d\d"
         r"|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.* \d"
     )
-    share = pc.mean(pc.match_substring_regex(sample, dated).cast(pa.int8())).as_py() or 0
-    return share > 0.5 or (
-        len(sample) > 0 and pc.all(pc.match_substring_regex(sample, _COMPACT)).as_py()
-    )
+
+    def share(pattern: str) -> float:
+        return pc.mean(pc.match_substring_regex(sample, pattern).cast(pa.int8())).as_py() or 0
+
+    return share(dated) > 0.5 or share(_COMPACT) > 0.75
 
 
 def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times], str | None]:
@@ -81,7 +97,10 @@ def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times],
 
 
 def show(seconds: float, offset: float | None) -> str:
-    moment = _EPOCH + datetime.timedelta(seconds=round(seconds + (offset or 0), 6))
+    try:
+        moment = _EPOCH + datetime.timedelta(seconds=round(seconds + (offset or 0), 6))
+    except OverflowError:
+        raise InputError("a time lies outside the years 1 to 9999: is its unit right?") from None
     zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
     return moment.replace(tzinfo=zone).isoformat()
 
@@ -126,8 +145,9 @@ def _by_format(column: Any, pattern: str) -> Times:
         if parsed.isna().all():  # The pattern is for another column: this may be the time of day.
             plain = _Split(column)
             if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
-                return _typed(column) or plain.times("ymd")
-        column = pa.chunked_array([pa.array(parsed)])
+                return _typed(column) or plain.times("dmy")
+        dated = re.search("%[^HIMSfpzZ]", pattern) or parsed.dt.tz
+        column = pa.chunked_array([pa.array(parsed if dated else parsed - parsed.dt.normalize())])
     found = _typed(column)
     assert found is not None
     return found
@@ -191,7 +211,7 @@ def _spread(encoded: Any, values: list[float]) -> Floats:
 
 def _tail(text: str) -> tuple[float, float, float]:
     """What follows the time: 0 for a.m., 1 for p.m. or else -1; the zone; and the year."""
-    match = _AFTER.fullmatch(text)
+    match = _AFTER.fullmatch(text.strip())
     if not match or (match["name"] and match["name"].upper() not in _ZONES and not match["sign"]):
         return np.nan, np.nan, np.nan
     zone = 3600.0 * _ZONES.get((match["name"] or "").upper(), np.nan)
@@ -209,7 +229,7 @@ def _days(text: str) -> float:
 def _date(text: str, order: str) -> float:
     try:
         if not (match := _NUMERIC.fullmatch(text)):
-            return (_named_date(text) - _EPOCH).total_seconds()
+            return (_named_date(text, order == "ymd") - _EPOCH).total_seconds()
         parts = dict(
             zip("ymd" if len(match[1]) > 2 else order, map(int, match.group(1, 3, 4)), strict=True)
         )
@@ -221,10 +241,10 @@ def _date(text: str, order: str) -> float:
         return np.nan
 
 
-def _named_date(text: str) -> datetime.datetime:
+def _named_date(text: str, year_first: bool) -> datetime.datetime:
     """A date with its month in words. dateutil would fill a missing part from its default."""
     readings = {
-        parser.parse(text, default=default, dayfirst=True)
+        parser.parse(text, default=default, dayfirst=not year_first, yearfirst=year_first)
         for default in (_EPOCH, datetime.datetime(1972, 3, 3))
     }
     if len(readings) > 1 or not re.search(r"[A-Za-z]{3}", text):
@@ -237,7 +257,7 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
         date for date in dates if (match := _NUMERIC.fullmatch(date)) and len(match[1]) <= 2
     )
     if given or not open_:
-        return given or "ymd", bool(open_)
+        return given or "dmy", bool(open_)
     # A year of two digits may come first, if that field varies less than the last.
     first, last = ({re.split(r"\D+", date.strip("."))[at] for date in open_} for at in (0, -1))
     year_first = max(map(len, last)) <= 2 and len(first) < len(last)
