@@ -42,7 +42,7 @@ def period(length: float, log: Log) -> str:
     return f"{length:{',.0f' if 1e3 <= length < 1e12 else '.4g'}} {unit_of_time(log)}"
 
 
-def cautions(logs: Sequence[Named], *, after: float = 0) -> list[str]:
+def cautions(logs: Sequence[Named], *, after: float = 0, cycles: bool = True) -> list[str]:
     """The readers' warnings, and what speaks against stationarity once `after` has passed."""
     found = []
     for name, log in logs:
@@ -50,7 +50,7 @@ def cautions(logs: Sequence[Named], *, after: float = 0) -> list[str]:
         data = (
             data.between(data.start + after) if isinstance(data, Trajectory) else data[int(after) :]
         )
-        own = [*log.warnings, *_trend(data), *_cycles(data, log)]
+        own = [*log.warnings, *_trend(data), *(_cycles(data, log) if cycles else ())]
         found += [f"{name}: {text}" if len(logs) > 1 else text for text in own]
     return found
 
@@ -65,7 +65,11 @@ def require_alike(logs: Sequence[Named]) -> list[str]:
     units = {log.unit for _, log in logs}
     if len(units - {None}) > 1:
         raise InputError("the files must be read with one --unit")
-    if len(units) > 1:
+    stated = {name: own for name, log in logs if (own := log.unit or log.stated_unit)}
+    if len(set(stated.values())) > 1:
+        listed = ", ".join(f"{name} in {own}" for name, own in stated.items())
+        return [f"the units differ, and the numbers are compared as they are: {listed}"]
+    if len(units) > 1 and len(stated) < len(logs):
         return [
             "one file has dates and one plain numbers, which are taken as "
             f"{max(filter(None, units))}: --unit changes that"

@@ -54,7 +54,8 @@ def compare(
         f"Means: {means[0]:.5g} and {means[1]:.5g}. The difference is {gap.estimate:.3g}, "
         f"with a {100 * (1 - alpha):g}% interval of {gap.low:.3g} to {gap.high:.3g}."
     ]
-    rates = [_arrival_rate(one.log.data) for one in (a, b)] if "omnibus" in tests else None
+    # On one clock, since a coarse one hides the jumps that net out within a tick.
+    rates = [_arrival_rate(x), _arrival_rate(y)] if "omnibus" in tests else None
     lines += [f"Upward jumps per unit of time: {rates[0]:.5g} and {rates[1]:.5g}."] if rates else []
     every = {}
     for name, result in tests.items():
@@ -94,6 +95,8 @@ def validate(
         raise InputError("give at least two runs of the model, or use `macrorep compare` for one")
     warnings = require_alike([system, *models]) + cautions([system, *models])
     means, observed = [mean_of(one.log.data) for one in models], mean_of(system.log.data)
+    if len({observed, *means}) <= len(means):
+        warnings.append("two files have the very same mean: the test needs independent runs")
     result = methods.decimation_test(
         system.log.data, means, split=split, sets=sets, level=1 - alpha
     )

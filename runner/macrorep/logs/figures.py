@@ -57,8 +57,10 @@ def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None)
         low, high = (term.y[1:] for term in curve.terms.values() if isinstance(term, Curve))
         axes[0].fill_between(curve.x[1:], low, high, color=colour, alpha=0.25, linewidth=0)
         handles += axes[0].plot(curve.x[1:], curve.y[1:], color=colour, linewidth=0.9)
-    canvas.legend(axes[0], handles, [name for name, _ in logs])
-    if ratio:
+    if not ratio:
+        axes[0].set_title(canvas.label(logs[0].name, 70, 1))
+    else:
+        canvas.legend(axes[0], handles, [name for name, _ in logs])
         axes[1].plot(ratio.x[1:], ratio.y[1:], color=canvas.COLOURS[2], linewidth=0.9)
         axes[1].axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
     per = unit_of_time(logs[0].log).removesuffix("s")
@@ -66,6 +68,9 @@ def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None)
         one.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
         canvas.log_scale(one, "x")
         canvas.log_scale(one, "y")
+    if ratio:  # Within a decade, 1 would be the only number on the axis.
+        bottom, top = axes[1].get_ylim()
+        axes[1].set_ylim(min(bottom, 0.1), max(top, 10))
     return figure
 
 

@@ -51,7 +51,9 @@ def interval(named: Named, method: str, level: float, warmup: float | str) -> An
     used, dropped, _ = batching.after_warmup(log.data, warmup)
     warnings = [*cautions([named], after=dropped), *result.warnings]
     error = (result.high - result.low) / 2 / _typical_quantile(level)
-    if error and (worth := (_sd(used) / error) ** 2) < _FEWEST_EFFECTIVE:
+    # A path with few jumps is smooth between them, which would pass for precision.
+    most = len(used.times) if isinstance(used, Trajectory) else np.inf
+    if error and (worth := min((_sd(used) / error) ** 2, most)) < _FEWEST_EFFECTIVE:
         warnings.append(
             f"the run is too short to trust: it is worth about {worth:.0f} independent "
             "observations, "
@@ -67,7 +69,7 @@ def interval(named: Named, method: str, level: float, warmup: float | str) -> An
     }
     places = max(1 - int(np.floor(np.log10((result.high - result.low) / 2 or 1e-5))), 0)
     mean, low, high = (
-        f"{x:.{places}f}" if places < 12 else f"{x:.6g}"
+        f"{x:.{places}f}" if places < 12 and abs(x) < 1e15 else f"{x:.6g}"
         for x in (result.estimate, result.low, result.high)
     )
     lines = [

@@ -8,6 +8,7 @@ from macrorep import methods
 from macrorep.logs import figures
 from macrorep.logs.answer import Answer, Named, cautions, period, require_alike
 from macrorep_core import clocks, diagnostics, spectral
+from macrorep_core.errors import InputError
 from macrorep_core.options import Window
 from macrorep_core.outcomes import Curve
 from macrorep_core.paths import Output, Trajectory, extent
@@ -26,12 +27,16 @@ def spectrum(
     prewhiten: bool,
     level: float,
 ) -> Answer:
-    warnings = require_alike(logs) + [text for text in cautions(logs) if " cycle" not in text]
+    warnings = require_alike(logs) + cautions(logs, cycles=False)
     data = [log.data for _, log in logs]
     if len(data) == 2 and isinstance(data[0], Trajectory) and isinstance(data[1], Trajectory):
         *data, changed = clocks.on_one_clock(data[0], data[1])
         warnings += changed
     timed = isinstance(data[0], Trajectory)
+    if step is not None and not timed:
+        raise InputError("--step samples a trajectory, and a series is taken value by value")
+    if step is not None and math.isnan(step):
+        raise InputError("--step must be a number")
     step = (step or max(map(_step, data))) if timed else 1
     options: dict[str, Any] = {"step": step, "window": window, "prewhiten": prewhiten}
     options["lags"] = lags = lags or _lags(data, options)
