@@ -1,6 +1,8 @@
+import bz2
 import datetime
 import gzip
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,7 @@ def read(project, content, **options):
         CLEAN.replace("\n", "\r").encode("utf-16-le"),
         CLEAN.replace("id", "größe").encode("cp1252"),
         gzip.compress(CLEAN.encode()),
+        bz2.compress(CLEAN.encode(), 1),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " | "),
         CLEAN.replace(",\n", ",NA\n").replace(",", "   "),
@@ -42,7 +45,7 @@ def read(project, content, **options):
         CLEAN.replace("id,", ""),
         "\n".join([CLEAN.split()[0], *CLEAN.split()[:0:-1]]),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_file_as_people_save_it(project, content):
     log = read(project, content)
@@ -88,6 +91,7 @@ def test_workbooks_parquet_and_dataframes(project):
         "%Y%m%d%H%M%S",
         "%Y%m%dT%H%M",
         "%Y-%m-%d %H:%M UTC",
+        "%m/%d/%Y %I:%M\u202f%p",
     ],
 )
 def test_spellings_of_times(project, pattern):
@@ -136,6 +140,13 @@ def test_zones_and_split_dates(project):
         (gzip.compress(CLEAN.encode())[:-9], {}, "damaged"),
         (bytes(range(256)) + bytes(200), {}, "not a text"),
         ("", {}, "empty"),
+        (CLEAN, {"encoding": "utf-16"}, "not utf-16"),
+        (CLEAN, {"arrival": 2, "departure": 2}, "same column"),
+        ("in,duration\n1,0:30\n2,0:30\n", {}, "plain numbers"),
+        ("t\tn\n1\t1.200\n2\t950\n", {}, "--decimal"),
+        ("in,out\n1,2\n2,3\n3,4\n4,5\nout,in\n9,6\n", {}, "another order stands in row 6"),
+        ("t,n\n2024-01-01 10:00+99:00,1\n2024-01-01 11:00+99:00,1\n", {}, "no number or time"),
+        ("d,days,n\n2024-01-01,1,1\n2024-01-02,1e8,1\n", {"time": "1+2"}, "years 1 to 9999"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
@@ -278,8 +289,24 @@ def test_validate(project):
         ("in,duration (mm:ss)\n2024-01-01 10:00,30:00\n2024-01-01 11:00,60:00\n", {}, 0.75),
         ("in,out\n2024-01-01,2024-01-03\n2024-01-02,9999-12-31 23:59:59.999999\n", {}, 1.5),
         ("id  in  out  server\n1  0  2  7\n2  1     7\n3  1  4  7\n4  4  4  7\n", {}, 1.25),
+        ("start_s,end_min\n0,1\n120,3\n", {}, 2 / 3),
+        ("start_s,duration_ms\n0,500\n1,500\n", {}, 2 / 3),
+        ("in_h,a_min,b_s\n0,30,1800\n2,30,1800\n", {"duration": "2+3"}, 2 / 3),
+        ("in_h,a_min\n0,60\n2,60\n", {"arrival": 1, "departure": "1+2"}, 2 / 3),
+        ("in,a_h,b_min\n2024-01-01,12,720\n2024-01-03,12,720\n", {"duration": "2+3"}, 2 / 3),
+        ("in,duration (mm:ss)\n2024-01-01 10:00,30:00\n2024-01-01 11:00,1:00:00\n", {}, 0.75),
+        ("t,n\n19690130,1\n19690131,5\n19690201,3\noops,2\n19690202,1\n", {}, 3),
+        ("t,n\n20240130.0,1\n20240131.0,5\n20240201.0,1\n", {}, 3),
+        ("t,n\n24-Jan-31,1\n24-Feb-01,5\n24-Feb-02,1\n", {"date_format": "ymd"}, 3),
+        (
+            "d,at,n\n2024-01-01,2330,1\n2024-01-02,0000,5\n2024-01-02,0030,1\n",
+            {"time": "d+at", "date_format": "%H%M"},
+            3,
+        ),
+        ("t;n\n0,5;1\n2,5;3\n3,5;2\n", {"start": "1,500"}, 2),
+        ("region,wait\nNA,1\n,9\nEU,9\nNA,3\n", {"where": {"region": "NA"}}, 2),
     ],
-    ids=range(8),
+    ids=range(20),
 )
 def test_files_that_invite_a_misreading(project, content, options, mean):
     assert read(project, content, **options).data.mean() == pytest.approx(mean)
@@ -306,3 +333,87 @@ def test_typed_cells_keep_their_meaning(project):
     frame.to_excel(project.path / "a.xlsx", index=False)
     for log in (macrorep.read_log(frame), macrorep.read_log(project.path / "a.xlsx", decimal=",")):
         assert log.data.mean() == 2.0625
+    gappy = pd.DataFrame({"time": [20240130, None, 20240131, 20240201], "count": [1, 9, 5, 1]})
+    assert macrorep.read_log(gappy).data.mean() == 3
+    assert macrorep.read_log(frame.assign(run=1).set_index(["run", "time"])).data.mean() == 2.0625
+    pd.DataFrame({"wait": [1.125, "2,5"]}).to_excel(project.path / "b.xlsx", index=False)
+    with pytest.raises(macrorep.InputError, match="mixes decimal marks"):
+        macrorep.read_log(project.path / "b.xlsx")
+
+
+WAITS = [3, 5, 2, 8, 4, 6, 7, 1, 9, 5]
+BODY = "".join(f"North,{wait}\n" for wait in WAITS)
+
+
+@pytest.mark.parametrize(
+    ("rows", "left_out"),
+    [
+        (BODY + ",50\n", "row 12"),
+        (BODY + "Totaal,50.02\n", "row 12"),
+        (BODY + ",5\n,50\n,2.6\n", "rows 12, 13, 14"),
+        (",50\n" + BODY, "row 2"),
+        (BODY + "Total (10 rows),50\nStd dev,2.6\n", "rows 12, 13"),
+        (BODY + "Average,5\n" + "\n" * 12, "row 12"),
+        (BODY + "North Total,50\n" + BODY + "Subtotal,50\n" + BODY, "rows 12, 23"),
+        (BODY + "Hip total,5\nsum,5\n" + BODY, None),
+    ],
+    ids=range(8),
+)
+def test_totals_are_left_out(project, rows, left_out):
+    log = read(project, "ward,wait\n" + rows)
+    assert log.data.mean() == 5
+    assert [text.partition("totals not used: ")[2] for text in log.warnings] == (
+        [left_out] if left_out else []
+    )
+
+
+def test_totals_in_every_shape_and_source(project):
+    frame = pd.DataFrame({"in": range(10), "duration": WAITS})
+    frame.loc[10] = frame.sum()
+    assert macrorep.read_log(frame).data.mean() == pytest.approx(50 / 17)
+    assert macrorep.read_log(frame, time=1, count=2).end == 9
+    asked = read(project, "ward,wait\n" + (BODY + "Total,50\n") * 3, where={"ward": "Total"})
+    assert (asked.data.tolist(), asked.warnings) == ([50] * 3, ())
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "warning"),
+    [
+        ("wait\n3\n5\n2\n10\n", {}, "may be a total.*row 5"),
+        ("ward,wait\n" + BODY + "North,-999\n" + BODY, {}, r"\(-999\): row 12"),
+        ("wait,id\n3,1\n#####,2\n4,3\n5,4\n", {}, "comments: row 3"),
+        ("wait\n3\n\n4\n5\n\n", {}, "empty.*: row 3$"),
+        ("NA\n2\n3\n4\n", {}, "not used: row 1"),
+        ("id,wait\n1,2,5\n2,3,5\n3,1,5\n", {}, "header has 2 cells"),
+        ("in,out\n0,\n1,2\n5,6\n9,10\n", {}, "may be lost: row 2"),
+        ("in,a,b\n0,5,10\n3,-1,10\n", {"duration": "a+b"}, "negative term.*row 3"),
+        ("in,duration_ms\n1700000000,500\n1700000001,500\n", {}, "taken to be in milliseconds"),
+        ("t,n\n0830,1\n0945,2\n1050,1\n", {}, "--date-format %H%M"),
+        ("t,n\n202311,1\n202312,5\n202401,1\n", {}, "--date-format %Y%m"),
+        ("t,site,n\n0,A,1\n0,B,9\n1,A,2\n1,B,8\n", {}, "most times have 2 rows"),
+        ("ward,wait\nICU,1\nicu,2\n", {"where": {"ward": "ICU"}}, "leaves out.*'icu'"),
+    ],
+    ids=range(13),
+)
+def test_what_may_be_misread_is_warned_of(project, content, options, warning):
+    (found,) = read(project, content, **options).warnings
+    assert re.search(warning, found)
+
+
+def test_answers_say_what_would_mislead(project):
+    def found(*arguments):
+        return json.loads(project.quick(*arguments, "--json").stdout)
+
+    came = np.cumsum(np.random.default_rng(0).exponential(1, 2000))
+    for name, unit, times in (("a", "s", came), ("b", "s", came.round()), ("c", "min", came)):
+        frame = pd.DataFrame({f"in_{unit}": times, f"out_{unit}": times + 2})
+        frame.to_csv(project.path / name, index=False)
+    first, second = found("compare", "a", "b")["arrival_rates"]
+    assert first == pytest.approx(second, rel=0.1)
+    said = " ".join(found("validate", "a", "b", "c")["warnings"])
+    assert "b in seconds, c in minutes" in said
+    assert "independent runs" in said
+    assert "--step" in project.quick("spectrum", "a", "--step", "nan", code=2).stderr
+    assert "--step" in project.quick("spectrum", "a", "--value", 1, "--step", 5, code=2).stderr
+    (project.path / "few").write_text("in,out\n1,2\n2,5\n4,6\n")
+    assert "about 4 independent" in " ".join(found("interval", "few")["warnings"])
