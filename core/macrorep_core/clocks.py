@@ -95,7 +95,11 @@ def _beat(times: Floats, gaps: Floats) -> _Clock:
     strong = np.flatnonzero(near & (strength > max(_IN_PHASE * len(first), 4 * len(first) ** 0.5)))
     if not len(strong):
         return _Clock()
-    frequency, span, phase = float(frequencies[strong[0]]), float(first[-1]), 0j
+    # The lowest, and not a harmonic; but of its neighbours the highest, since cycles in the rate
+    # of events put side peaks around it.
+    lowest = strong[strong < 1.4 * strong[0]]
+    peak = lowest[np.argmax(strength[lowest])]
+    frequency, span, phase = float(frequencies[peak]), float(first[-1]), 0j
     for _ in range(3 + math.ceil(math.log((times[-1] - times[0]) / span, 4))):
         within = times[: np.searchsorted(times, times[0] + span, side="right")] - times[0]
         within = within[:: max(len(within) // 500, 1)]
