@@ -104,17 +104,17 @@ class Results:
         system: str,
         replication: int = 0,
         *,
-        output: str | None = None,
+        of: str | None = None,
         run: int = 0,
     ) -> Output:
-        """A kept `Trajectory` or series: by default the system's main output."""
+        """A kept `Trajectory` or series: the output named by `of`, or else the main one."""
         store = self._reduction.store
         found = kept_store.find_output(
-            store, store.study.scenario(scenario), system, replication, output, run
+            store, store.study.scenario(scenario), system, replication, of, run
         )
         if found is None:
             raise InputError(
-                f"{output or 'the main output'} of {system} is not stored for replication "
+                f"{of or 'the main output'} of {system} is not stored for replication "
                 f"{replication} of {scenario}, or is damaged: raise `keep`, and run the study again"
             )
         return found[1]

@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 import macrorep
+from macrorep.folder import Folder
+from macrorep.report.findings import findings
+from macrorep.store.reading import Store
+from macrorep.tables.reduction import Reduction
 from support import DATA, ROOT, Z
 
 
@@ -72,16 +76,16 @@ def test_screening(tmp_path):
 
 
 def test_screening_a_queue(tmp_path):
-    rates = run("screening-queue", tmp_path, 300).power.fillna({"window": ""})
+    results = run("screening-queue", tmp_path, 300)
+    rates = results.power.fillna({"window": ""})
     rates = rates.set_index(["scenario", "method", "window", "term"]).rejection_rate
     assert_rates([rates["by_customer", "filter", "parzen", "idle"]], 300, [0.05])
     assert rates["by_customer", "filter", "bartlett", "idle"] > 0.05 + Z * np.sqrt(0.0475 / 300)
-    assert (
-        min(
-            rates["by_customer", "queue", "", "service"], rates["by_clock", "queue", "", "arrivals"]
-        )
-        > 0.9
-    )
+    real = rates.xs("queue", level="method").loc[:, :, ["arrivals", "service"]]
+    assert len(real) == 4
+    assert real.min() > 0.85
+    text = " ".join(findings(Reduction(Store.open(Folder(results.path)))))
+    assert "filter (window=bartlett): idle raises false alarms too often" in text
 
 
 def test_spectra(tmp_path):

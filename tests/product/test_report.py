@@ -8,6 +8,7 @@ from macrorep.folder import Folder
 from macrorep.report import canvas, comparisons, plot_tests
 from macrorep.report.findings import findings
 from macrorep.store.reading import Store
+from macrorep.tables import latex
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import with_error
 from support import Project
@@ -82,9 +83,9 @@ def test_names_stay_text_in_tables_and_notebooks(done):
 def test_findings_follow_the_numbers(reduction):
     text = " ".join(findings(reduction))
     assert "=1+1 is the most powerful" in text
-    assert "every test keeps to its level" in text or "_under rejects equal systems less" in text
+    assert "No miss of the nominal level is shown for =1+1" in text
     assert "wrong covers less often than it claims in 4 of 6" in text
-    assert f"throughout: {NAMES[2]}" in text
+    assert f"coverage is shown for {NAMES[2]}, allowing for 12 comparisons" in text
 
 
 def test_paired_errors_allow_for_shared_streams(done, reduction):
@@ -100,12 +101,42 @@ def test_paired_errors_allow_for_shared_streams(done, reduction):
 
 def test_figures_have_labels_and_the_critical_value(reduction):
     line = reduction.summaries["power"][0].line
-    assert plot_tests.critical_value(reduction.sample(line), 0.05) == pytest.approx(
-        1.991, abs=0.002
-    )
+    marks = plot_tests.critical_values([reduction.sample(line)], 0.05)
+    assert marks == pytest.approx([1.991], abs=0.002)
     with canvas.styled():
         for plot in plot_tests.plots(reduction):
             assert all(axes.get_xlabel() for axes in plot.draw().axes)
+
+
+def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
+    project.write("""
+        replications: 100
+        grid: {rate: [0.9, 0.91, 9]}
+        systems:
+          a:
+            model: queue
+            arrivals: {dist: exponential, rate: 0.9}
+            service: {dist: exponential, rate: 1}
+            horizon: 4000
+          b: {like: a, arrivals: {dist: exponential, rate: $rate}, horizon: 4100}
+        methods: {means: {method: batch_means_test}, gaps: {method: interarrival_test}}
+        keep: 0
+        """)
+    project.run()
+    reduction = Reduction(Store.open(Folder(project.path / "out")))
+    text = " ".join(findings(reduction))
+    assert "gaps rejects at a rate of" in text
+    assert "to 1.00 in rate=9)" in text
+    assert "too many false alarms: means." in text
+    samples = [reduction.sample(summary.line) for summary in reduction.summaries["power"][1::2]]
+    assert plot_tests.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
+    assert np.isnan(plot_tests.critical_values(samples[2:], 0.05)).all()
+
+
+def test_latex_prints_what_was_written():
+    assert latex.escape("\N{GREEK SMALL LETTER RHO}≤1 a--b") == r"$\rho$$\leq$1 a-{}-b"
+    assert "XeLaTeX" in latex.needs("待ち")
+    assert "XeLaTeX" not in latex.needs(latex.escape("Łódź λ"))
 
 
 def test_an_unfinished_run_is_marked(project):

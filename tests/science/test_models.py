@@ -185,6 +185,18 @@ def test_a_rate_that_follows_the_clock():
     assert_mean(np.cos(2 * np.pi * 0.1 * times), 0.4)
 
 
+@pytest.mark.parametrize("name", ["a", "z"])
+def test_chosen_frequencies_suit_the_queue_whatever_the_names(name):
+    roles = {name: "service", "m": "arrivals", "n": "nothing"}
+    factors = {key: QueueFactor(acts_on=role, amplitude=0.2) for key, role in roles.items()}
+    minutes, seconds = (
+        queue(0.5 / unit, d.Exponential(mean=unit), factors=factors, index="time").oscillation()[0]
+        for unit in (1, 60)
+    )
+    assert minutes[name] == min(minutes.values())
+    assert seconds == pytest.approx({key: value / 60 for key, value in minutes.items()})
+
+
 def test_the_linear_filter_is_a_convolution():
     factors = {"x": FilterFactor(amplitude=2, frequency=0.1, response=(1, -0.5, 3))}
     series = simulate(

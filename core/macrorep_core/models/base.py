@@ -95,8 +95,13 @@ class Factor:
     frequency: Annotated[float, Gt(0)] | None = None
 
 
-def frequencies_of(factors: Mapping[str, Factor]) -> dict[str, float]:
-    """The factors' own frequencies, or chosen ones if none has any, in order of name."""
+def frequencies_of(
+    factors: Mapping[str, Factor], first: Collection[str] = (), unit: float = 1
+) -> dict[str, float]:
+    """The factors' own frequencies or, if none has any, chosen ones in cycles per `unit`.
+
+    The lowest go to the factors in `first`, and otherwise they rise in order of name.
+    """
     if not factors:
         return {}
     if len(factors) > limits.FACTORS:
@@ -106,7 +111,8 @@ def frequencies_of(factors: Mapping[str, Factor]) -> dict[str, float]:
         return dict(sorted(given.items()))
     if given:
         raise InputError("give every factor a frequency, or none to have them chosen", "factors")
-    return dict(zip(sorted(factors), driving_frequencies(len(factors)), strict=True))
+    names = sorted(factors, key=lambda name: (name not in first, name))
+    return {name: f / unit for name, f in zip(names, driving_frequencies(len(names)), strict=True)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -66,7 +66,8 @@ class Queue(Model):
     def __post_init__(self) -> None:
         unit = "horizon" if self.customers is None else "customers"
         if (self.horizon is None) == (self.customers is None):
-            raise InputError("a queue needs one of `horizon` (time) and `customers` (count)")
+            both = ", not both: set the other to null" if self.horizon else ""
+            raise InputError(f"a queue needs one of `horizon` (time) and `customers` (count){both}")
         if self.customers and self.warmup != int(self.warmup):
             raise InputError(f"counts customers here, so it cannot be {self.warmup}", "warmup")
         for name, law in (("arrivals", self.arrivals), ("service", self.service)):
@@ -104,7 +105,7 @@ class Queue(Model):
 
     @functools.cached_property
     def _waves(self) -> tuple[Wave, Wave]:
-        frequencies = frequencies_of(self.factors)
+        frequencies, _ = self.oscillation()
         return Wave(self.factors, frequencies, "arrivals"), Wave(
             self.factors, frequencies, "service"
         )
@@ -123,7 +124,14 @@ class Queue(Model):
         return self.initial + self.warmup + (self.customers or 0)
 
     def oscillation(self) -> tuple[dict[str, float], bool]:
-        return frequencies_of(self.factors), self.index == "time"
+        # A queue smooths away fast changes, and those in this input most, so they go slowest.
+        by_time = self.index == "time"
+        damped = "service" if by_time else "arrivals"
+        first = {name for name, factor in self.factors.items() if factor.acts_on == damped}
+        # From 2 on, no term passes half a cycle, so none is aliased onto another at a step of 1.
+        service_time = self._services.moments()[0]
+        unit = service_time if by_time and service_time >= 2 else 1
+        return frequencies_of(self.factors, first, unit), by_time
 
     def warnings(self) -> list[str]:
         found = [] if self.stable else [f"the load is {self.load:.4g}: there is no steady state"]

@@ -165,7 +165,7 @@ def inspect(logs: list["Named"]) -> "Answer":
 @click.argument("first", metavar="A", type=options.PATH)
 @click.argument("rest", metavar="B", type=options.PATH)
 @click.option(
-    "--test",
+    "--method",
     type=click.Choice(["omnibus", "wafm", "batch_means"]),
     help="The one that decides. [default: omnibus; for series, batch_means]",
 )

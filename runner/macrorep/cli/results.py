@@ -13,6 +13,9 @@ from macrorep.folder import Folder
 from macrorep.text import count
 from macrorep_core.errors import InputError
 
+_PAGE = 95
+"""Characters across a page with narrow margins."""
+
 
 @click.command()
 @options.folder
@@ -99,6 +102,9 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
         wide = Wide.of(reduction, name)
         wide = wide.transposed() if transpose else wide
         text = wide.markdown() if form == "markdown" else wide.latex()
+        if form == "latex" and wide.width > _PAGE > wide.transposed().width:
+            advice = "without" if transpose else "with"
+            Console().note(f"this is wider than a page, and would fit {advice} --transpose")
     click.echo(text.encode(), nl=False)
 
 

@@ -20,35 +20,35 @@ _FEW_JUMPS = 200
 
 
 def compare(
-    a: Named, b: Named, test: str | None, alpha: float, band: tuple[int, int], batches: int | None
+    a: Named, b: Named, method: str | None, alpha: float, band: tuple[int, int], batches: int | None
 ) -> Answer:
     warnings = require_alike([a, b]) + cautions([a, b])
     x, y = a.log.data, b.log.data
     batches = batches or _BATCHES
     tests: dict[str, TestResult] = {}
     if isinstance(x, Trajectory) and isinstance(y, Trajectory):
-        test = test or "omnibus"
+        method = method or "omnibus"
         tests["omnibus"] = methods.omnibus_test(x, y)
         x, y, _ = clocks.on_one_clock(x, y)
-        _attempt(tests, "wafm", test, lambda: methods.wafm_test(x, y, band=band, batches=batches))
+        _attempt(tests, "wafm", method, lambda: methods.wafm_test(x, y, band=band, batches=batches))
         if min(len(x.times), len(y.times)) < _FEW_JUMPS:
             warnings.append("a record is too short for any but a gross difference to show")
-    elif (test := test or "batch_means") != "batch_means":
-        raise InputError(f"the {test} test needs trajectories, and these are series")
-    _attempt(tests, "batch_means", test, lambda: methods.batch_means_test(x, y, batches=batches))
+    elif (method := method or "batch_means") != "batch_means":
+        raise InputError(f"the {method} test needs trajectories, and these are series")
+    _attempt(tests, "batch_means", method, lambda: methods.batch_means_test(x, y, batches=batches))
     for name, result in tests.items():
         warnings += [text if name == "omnibus" else f"{name}: {text}" for text in result.warnings]
 
-    pvalue, differs = tests[test].pvalue, tests[test].pvalue <= alpha
+    pvalue, differs = tests[method].pvalue, tests[method].pvalue <= alpha
     gap = _difference(a.log.data, b.log.data, batches, 1 - alpha)
-    causes = _causes(tests["omnibus"], alpha, a.log) if differs and test == "omnibus" else []
+    causes = _causes(tests["omnibus"], alpha, a.log) if differs and method == "omnibus" else []
     verdict = (
         f"{a.name} and {b.name} differ"
         if differs
         else f"There is no evidence that {a.name} and {b.name} differ"
     )
     means = [mean_of(one.log.data) for one in (a, b)]
-    lines = [f"{verdict} ({test} test, {_p(pvalue)})."]
+    lines = [f"{verdict} ({method} test, {_p(pvalue)})."]
     lines += [f"In {a.name}, {cause}." for cause in causes]
     lines += [
         f"Means: {means[0]:.5g} and {means[1]:.5g}. The difference is {gap.estimate:.3g}, "
@@ -71,7 +71,7 @@ def compare(
         "pvalue": pvalue,
         "differs": differs,
         "alpha": alpha,
-        "test": test,
+        "method": method,
         "causes": causes,
         "means": means,
         "arrival_rates": rates,

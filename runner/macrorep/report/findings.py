@@ -30,18 +30,14 @@ def findings(reduction: Reduction) -> list[str]:
 
 def _power(reduction: Reduction) -> Iterator[str]:
     layout = Layout(reduction, "power", lambda s: not s.line.term and not is_null(s.line))
+    alpha, null = reduction.study.alpha, _null(reduction)
+    liberal = _off(null, "rejection_rate", lambda _: alpha, 1).keys() & layout.by_method.keys()
     by_systems: dict[str, dict[str, dict[str, Summary]]] = {}
     for method, row in layout.by_method.items():
-        by_systems.setdefault(next(iter(row.values())).line.analysis.system, {})[method] = row
+        if method not in liberal:
+            by_systems.setdefault(next(iter(row.values())).line.analysis.system, {})[method] = row
     for systems, rows in list(by_systems.items())[:_MOST_NAMED]:
         scenarios = max(rows.values(), key=len).keys()
-        rivals = {method: row for method, row in rows.items() if row.keys() == scenarios}
-        rates = {
-            m: float(np.mean([s.figures["rejection_rate"] for s in row.values()]))
-            for m, row in rivals.items()
-        }
-        best, *others = sorted(rates, key=lambda method: -rates[method])
-        fewest = min(summary.replications for summary in rivals[best].values())
         where = (
             f"In {next(iter(scenarios))}"
             if len(scenarios) == 1
@@ -52,41 +48,58 @@ def _power(reduction: Reduction) -> Iterator[str]:
             if len(by_systems) > 1
             else " where the systems differ" * (" vs " in systems)
         )
-        rate = rate_with_error(rates[best], None, fewest)
-        if not others:
-            yield f"{where}, {best} rejects at a rate of {rate}."
-            continue
-        level, behind = [], ""
-        for other in others:
-            gap = paired(
-                [(rivals[best][one], rivals[other][one]) for one in scenarios],
-                rejections(reduction),
+        rivals = {method: row for method, row in rows.items() if row.keys() == scenarios}
+        yield f"{where}, {_ranking(reduction, rivals)}"
+    if liberal:
+        names = _listed([method for method in layout.by_method if method in liberal])
+        yield f"Not ranked by power, since they raise too many false alarms: {names}."
+
+
+def _ranking(reduction: Reduction, rivals: dict[str, dict[str, Summary]]) -> str:
+    """Which of some methods, all on the same scenarios, reject most often."""
+    rates = {
+        method: {name: summary.figures["rejection_rate"] for name, summary in row.items()}
+        for method, row in rivals.items()
+    }
+    means = {method: float(np.mean(list(row.values()))) for method, row in rates.items()}
+    best, *others = sorted(means, key=lambda method: -means[method])
+    fewest = min(summary.replications for summary in rivals[best].values())
+    rate, own = rate_with_error(means[best], None, fewest), rates[best]
+    low, high = min(own, key=own.__getitem__), max(own, key=own.__getitem__)
+    if own[low] < own[high]:
+        ends = (f"{rate_with_error(own[one], None, fewest)} in {one}" for one in (low, high))
+        rate += f" (from {' to '.join(ends)})"
+    level, behind = [], ""
+    for other in others:
+        pairs = [(rivals[best][one], rivals[other][one]) for one in own]
+        if (gap := paired(pairs, rejections(reduction))) and gap.value > Z95 * gap.error:
+            how = (
+                "a paired difference with its standard error"
+                if gap.error
+                else "in every replication"
             )
-            if gap and gap.value > Z95 * gap.error:
-                behind = (
-                    f" The next, {other}, is lower by {rate_with_error(*gap, fewest)}, a "
-                    "paired difference with its standard error."
-                )
-                break
-            level.append(other)
-        if level:
-            yield (
-                f"{where}, {_listed([best, *level])} reject most often, at up to {rate}, and "
-                f"do not differ beyond Monte Carlo error.{behind}"
-            )
-        else:
-            yield f"{where}, {best} is the most powerful, rejecting at a rate of {rate}.{behind}"
+            behind = f" The next, {other}, is lower by {rate_with_error(*gap, fewest)}, {how}."
+            break
+        level.append(other)
+    if not others:
+        return f"{best} rejects at a rate of {rate}."
+    if not level:
+        return f"{best} is the most powerful, rejecting at a rate of {rate}.{behind}"
+    return (
+        f"{_listed([best, *level])} reject most often, and do not differ beyond Monte Carlo "
+        f"error. The first does so at a rate of {rate}.{behind}"
+    )
+
+
+def _null(reduction: Reduction) -> Layout:
+    return Layout(reduction, "power", lambda summary: is_null(summary.line))
 
 
 def _size(reduction: Reduction) -> Iterator[str]:
     alpha = reduction.study.alpha
-    if layout := Layout(reduction, "power", lambda summary: is_null(summary.line)):
-        words = "rejects equal systems too often", "rejects equal systems less often than it may"
-        misses = list(_misses(layout, "rejection_rate", lambda _: alpha, 1, words))
-        yield from misses or [
-            f"Where the systems are the same, every test keeps to its level of {alpha:g}, "
-            "within Monte Carlo error."
-        ]
+    if layout := _null(reduction):
+        words = "raises false alarms too often", "raises false alarms less often than it may"
+        yield from _misses(layout, "rejection_rate", lambda _: alpha, 1, words)
 
 
 def _coverage(reduction: Reduction) -> Iterator[str]:
@@ -94,12 +107,7 @@ def _coverage(reduction: Reduction) -> Iterator[str]:
         reduction, "coverage", lambda s: "coverage" in s.figures and s.figures["level"]
     ):
         words = "covers less often than it claims", "covers more often than it claims"
-        misses = list(
-            _misses(layout, "coverage", lambda summary: summary.figures["level"], -1, words)
-        )
-        yield from misses or [
-            "Every interval covers at its nominal level, within Monte Carlo error."
-        ]
+        yield from _misses(layout, "coverage", lambda one: one.figures["level"], -1, words)
     if unknown := Layout(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
         yield (
             f"Coverage is not known for {_listed(list(unknown.by_method))} in "
@@ -114,18 +122,14 @@ def _misses(
     bad: int,
     words: tuple[str, str],
 ) -> Iterator[str]:
-    """The methods whose rates an exact binomial test, corrected for their number, tells from
-    nominal. `bad` is the sign of the harmful side, which comes first."""
-    threshold = _FALSE_ALARMS / (2 * len(layout.summaries()))
+    """Which methods miss their nominal rate, and how near the others come. `bad` is the sign of
+    the harmful side, which comes first."""
     missing: set[str] = set()
     for sign, what in zip((bad, -bad), words, strict=True):
-        found = {}
-        for method, row in layout.by_method.items():
-            if off := [s for s in row.values() if _tail(s, column, nominal(s), sign) < threshold]:
-                found[method] = off
+        found = _off(layout, column, nominal, sign)
         missing |= found.keys()
         for method, off in list(found.items())[:_MOST_NAMED]:
-            worst = max(off, key=lambda summary: sign * summary.figures[column])
+            worst = off[0]
             rate = rate_with_error(worst.figures[column], worst.figures["mcse"], worst.replications)
             cases = (
                 f" in {len(off):,} of {count(len(layout.by_method[method]), 'scenario')}, at worst"
@@ -138,8 +142,29 @@ def _misses(
             )
         if len(found) > _MOST_NAMED:
             yield f"So too: {_listed(list(found)[_MOST_NAMED:])}."
-    if missing and (sound := [method for method in layout.by_method if method not in missing]):
-        yield f"Within Monte Carlo error of the nominal level throughout: {_listed(sound)}."
+    if sound := [method for method in layout.by_method if method not in missing]:
+        kept = [(m, summary) for m in sound for summary in layout.by_method[m].values()]
+        method, worst = min(kept, key=lambda case: _tail(case[1], column, nominal(case[1]), bad))
+        rate = rate_with_error(worst.figures[column], worst.figures["mcse"], worst.replications)
+        yield (
+            f"No miss of the nominal {'level' if bad > 0 else 'coverage'} is shown for "
+            f"{_listed(sound)}, allowing for {count(len(layout.summaries()), 'comparison')}. The "
+            f"worst is {rate} against {nominal(worst):g}, for {method} "
+            f"in {worst.line.scenario.name}."
+        )
+
+
+def _off(
+    layout: Layout, column: str, nominal: Callable[[Summary], float], sign: int
+) -> dict[str, list[Summary]]:
+    """By method, the rates that an exact binomial test, corrected for their number, finds above
+    or below nominal. The worst come first."""
+    threshold = _FALSE_ALARMS / (2 * len(layout.summaries()) or 1)
+    found = {}
+    for method, row in layout.by_method.items():
+        if off := [s for s in row.values() if _tail(s, column, nominal(s), sign) < threshold]:
+            found[method] = sorted(off, key=lambda summary: -sign * summary.figures[column])
+    return dict(sorted(found.items(), key=lambda item: -sign * item[1][0].figures[column]))
 
 
 def _tail(summary: Summary, column: str, nominal: float, sign: int) -> float:

@@ -1,9 +1,10 @@
 """A table's summaries arranged by method and scenario."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
-from macrorep.study.spec import Scenario, System
+from macrorep.study.spec import Scenario, System, is_users
 from macrorep.tables.lines import Line
 from macrorep.tables.reduction import Reduction, Summary
 from macrorep.tables.wide import Titles
@@ -26,6 +27,7 @@ class Layout:
                 self.by_method.setdefault(method, {})[scenario.name] = summary
                 self.by_scenario.setdefault(scenario.name, {})[method] = summary
                 self.scenarios[scenario.name] = scenario
+        self.by_method = {m: self.by_method[m] for m in title.in_order() if m in self.by_method}
 
     def __bool__(self) -> bool:
         return bool(self.by_method)
@@ -35,21 +37,38 @@ class Layout:
 
 
 def is_null(line: Line) -> bool:
-    """Whether a test compares systems that the study defines alike, so that its rate is its
-    size."""
-    first, *others = (_essence(line.scenario.systems[name]) for name in line.analysis.systems)
+    """Whether a test's rate is its size: the study defines its systems alike, or the term holds a
+    factor that does nothing."""
+    systems = [line.scenario.systems[name] for name in line.analysis.systems]
+    first, *others = map(_essence, systems)
+    if line.analysis.method == "screening_test" and _idle(systems[0]) & set(
+        re.split(r"[*^]", line.term)
+    ):
+        # Unless the two differ in more than their factors, which shows at every frequency.
+        return first[:2] == others[0][:2]
     return bool(others) and all(other == first for other in others)
 
 
-def _essence(system: System) -> tuple[str, dict[str, Any]]:
+def _idle(system: System) -> set[str]:
+    factors = {} if is_users(system.model) else system.parameters.get("factors", {})
+    return {
+        name
+        for name, f in factors.items()
+        if not (f["amplitude"] and f.get("acts_on") != "nothing" and any(f.get("response", [1])))
+    }
+
+
+def _essence(system: System) -> tuple[str, dict[str, Any], Any]:
+    """The model, the parameters that shape its output but for its length, and acting factors."""
     parameters = {key: _plainest(value) for key, value in system.parameters.items()}
-    if system.model in ("queue", "linear_filter"):
-        factors = parameters.pop("factors", {}).items()
-        acting = {
-            name: f for name, f in factors if f["amplitude"] and f.get("acts_on") != "nothing"
-        }
-        parameters |= {"factors": acting, "index": parameters.get("index") if acting else None}
-    return system.model, parameters
+    if is_users(system.model):
+        return system.model, parameters, None
+    factors, index = parameters.pop("factors", {}), parameters.pop("index", None)
+    acting = {name: f for name, f in factors.items() if name not in _idle(system)}
+    shaping = {
+        k: v for k, v in parameters.items() if k not in ("horizon", "customers", "observations")
+    }
+    return system.model, shaping, (acting, index) if acting else None
 
 
 def _plainest(value: Any) -> Any:

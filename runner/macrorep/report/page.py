@@ -16,6 +16,7 @@ from macrorep.report.canvas import Plot
 from macrorep.report.findings import findings
 from macrorep.report.layout import Layout
 from macrorep.report.painting import paint
+from macrorep.study.binding import model_of
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import Wide, with_error
 from macrorep.text import flow
@@ -49,7 +50,11 @@ def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
     """The page and its figures. One that cannot be drawn is named in its place."""
     parts: list[tuple[Section, Callable[[Reduction], Iterator[Plot]] | None]] = [
         (
-            Section("Tests", _wide(reduction, "power"), [*comparisons.power_tables(reduction)]),
+            Section(
+                "Tests",
+                _wide(reduction, "power"),
+                [*comparisons.power_tables(reduction), *_frequencies(reduction)],
+            ),
             plot_tests.plots,
         ),
         (
@@ -136,6 +141,20 @@ def _widths(reduction: Reduction) -> Iterator[Wide]:
             for method, s in row.items()
         )
         yield Wide.pivot("Mean half-width, with its standard error.", cells).upright()
+
+
+def _frequencies(reduction: Reduction) -> Iterator[Wide]:
+    cells = [
+        (f"{factor} in {name}", scenario.name, f"{frequency:.6g}")
+        for scenario in reduction.study.scenarios
+        for name, system in scenario.systems.items()
+        if (model := model_of(system)) and any(name in one.systems for one in scenario.analyses)
+        for factor, frequency in model.oscillation()[0].items()
+    ]
+    if cells:
+        caption = "Driving frequencies. A factor is missed if the output has no gain at its own."
+        wide = Wide.pivot(caption, cells)
+        yield wide._replace(header=["factor", *wide.header[1:]]).upright()
 
 
 def _scenarios(reduction: Reduction) -> Wide:

@@ -41,10 +41,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             + canvas.shown(_MOST_FIGURES, len(figures), "kinds of curve"),
             functools.partial(_means, reduction, chosen),
         )
-    firsts = [group[0] for panels in figures.values() for group in panels.values()]
     if detailed := [
         s
-        for s in firsts
+        for s in summaries
         if s.figures["theory_sd"] is not None and replicates(reduction, s) is not None
     ]:
         yield Plot(

@@ -24,7 +24,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             Measure("coverage", "coverage", rate_of("coverage"), lambda s: s.figures["level"]),
         )
     if every := Layout(reduction, "coverage"):
-        widths = Measure("width", "mean half-width", mean_of("mean_half_width", "half_width_mcse"))
+        widths = Measure(
+            "width", "mean half-width", mean_of("mean_half_width", "half_width_mcse"), is_size=True
+        )
         yield from list(trends(every, widths))[:2]
     if judged:
         width = min(max(map(len, judged.by_scenario.values())), 4)

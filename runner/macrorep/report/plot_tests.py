@@ -16,6 +16,7 @@ from macrorep.report.layout import Layout, is_null
 from macrorep.report.trends import Measure, rate_of, trends
 from macrorep.tables.lines import Sample
 from macrorep.tables.reduction import Reduction
+from macrorep_core.arrays import Floats
 from macrorep_core.summaries import Z95
 
 _MOST_METHODS = 42
@@ -30,11 +31,12 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     )
 
     methods = list(layout.by_method)[:_MOST_METHODS]
-    scenarios = canvas.spread_over(list(layout.scenarios), 9 if len(methods) > 10 else 12)
+    scenarios = canvas.spread_over(list(layout.scenarios), 9 if len(methods) > 20 else 12)
     yield Plot(
         "statistics",
         "The absolute test statistic. A box spans the quartiles, with a line at the median and "
-        "whiskers from 2.5% to 97.5%. The black mark is the critical value, where it is known."
+        "whiskers from 2.5% to 97.5%. The black mark is the critical value: of t, F or the "
+        "normal if the p-values follow one, else where they cross alpha, if they do."
         + canvas.shown(len(scenarios), len(layout.scenarios), "scenarios")
         + canvas.shown(len(methods), len(layout.by_method), "methods"),
         functools.partial(_boxes, layout, scenarios, methods),
@@ -45,7 +47,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     sets = canvas.in_sets(list(pool.by_method)[:_MOST_METHODS], len(COLOURS))
     chosen = canvas.spread_over(list(pool.scenarios), 2 if len(sets) > 2 else 3)
     where = (
-        "where the systems are the same" if null else "(no scenario has two systems defined alike)"
+        "where there is nothing to find" if null else "(no scenario has two systems defined alike)"
     )
     yield Plot(
         "calibration",
@@ -60,6 +62,12 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
 def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
     figure, axes = canvas.method_panels(scenarios, methods)
     families = list({s.line.analysis.label: 0 for s in layout.summaries()})
+    marks = {}
+    for method in methods:
+        own = {name: s for name, s in layout.by_method[method].items() if name in scenarios}
+        samples = [layout.reduction.sample(summary.line) for summary in own.values()]
+        found = critical_values(samples, layout.reduction.study.alpha) if own else []
+        marks[method] = dict(zip(own, found, strict=True))
     for one, scenario in zip(axes, scenarios, strict=True):
         rows, quantiles, colours, critical = [], [], [], []
         for row, method in enumerate(methods):
@@ -71,7 +79,7 @@ def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
                 colours.append(
                     COLOURS[families.index(summary.line.analysis.label) % (len(COLOURS) - 1)]
                 )
-                critical.append(critical_value(sample, layout.reduction.study.alpha))
+                critical.append(marks[method][scenario])
         if rows:
             _draw_boxes(one, np.array(rows), np.array(quantiles), colours, critical)
         one.set_xlabel("|statistic|")
@@ -94,22 +102,31 @@ def _draw_boxes(
         axes.set_xlim(left=0)
 
 
-def critical_value(sample: Sample, alpha: float) -> float:
-    """From t, F or the normal if one of them gives these p-values, else from where the p-values
-    cross alpha. NaN if they do not."""
-    sizes = np.abs(sample.of(Status.TEST, "statistic"))
-    pvalues, df = sample.of(Status.TEST, "pvalue"), sample.of(Status.TEST, "df")
-    df = np.where(np.isfinite(df), df, np.inf)
-    few, typical = slice(200), float(np.median(df))
-    if (
-        np.allclose(2 * special.stdtr(df[few], -sizes[few]), pvalues[few], rtol=1e-6, atol=1e-300)
-        and pvalues[few].any()
+def critical_values(samples: Sequence[Sample], alpha: float) -> list[float]:
+    """For one method in several scenarios. From t, F or the normal if one of them gives its
+    p-values, else from where the p-values cross alpha. NaN if they do not."""
+
+    def degrees(sample: Sample) -> Floats:
+        return np.nan_to_num(sample.of(Status.TEST, "df"), nan=np.inf)
+
+    df = np.concatenate([degrees(sample)[:200] for sample in samples])
+    sizes, pvalues = (
+        np.abs(np.concatenate([sample.of(Status.TEST, field)[:200] for sample in samples]))
+        for field in ("statistic", "pvalue")
+    )
+    typical = np.array([np.median(degrees(sample)) for sample in samples])
+    # P-values that all underflow to zero would fit any distribution.
+    for tails, quantiles in (
+        (2 * special.stdtr(df, -sizes), special.stdtrit(typical, 1 - alpha / 2)),
+        (special.fdtrc(df, df, sizes), special.fdtri(typical, typical, 1 - alpha)),
     ):
-        return float(special.stdtrit(typical, 1 - alpha / 2))
-    if np.allclose(
-        special.fdtrc(df[few], df[few], sizes[few]), pvalues[few], rtol=1e-6, atol=1e-300
-    ):
-        return float(special.fdtri(typical, typical, 1 - alpha))
+        if pvalues.max() > 1e-290 and np.allclose(tails, pvalues, rtol=1e-6, atol=1e-300):
+            return list(map(float, quantiles))
+    return [_crossing(sample, alpha) for sample in samples]
+
+
+def _crossing(sample: Sample, alpha: float) -> float:
+    sizes, pvalues = np.abs(sample.of(Status.TEST, "statistic")), sample.of(Status.TEST, "pvalue")
     rejected = pvalues <= alpha
     if (
         rejected.all()
@@ -127,6 +144,9 @@ def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]
         handles = {}
         own = axes[row * len(scenarios) : (row + 1) * len(scenarios)]
         for one, scenario in zip(own, scenarios, strict=True):
+            if not any(method in layout.by_scenario[scenario] for method in methods):
+                one.set_axis_off()
+                continue
             fewest = min(summary.replications for summary in layout.by_scenario[scenario].values())
             reach = Z95 * np.sqrt(levels * (1 - levels) / fewest)
             one.fill_between(

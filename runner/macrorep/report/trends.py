@@ -30,6 +30,8 @@ class Measure(NamedTuple):
     """The estimate with its 95% Monte Carlo interval."""
     nominal: Callable[[Summary], float | None] = lambda _: None
     """The rate that is promised."""
+    is_size: bool = False
+    """Whether it may be drawn on a log scale."""
 
 
 class Sweep(NamedTuple):
@@ -66,10 +68,10 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             + moving
             + canvas.shown(sum(map(len, groups.values())), len(scenarios), "scenarios")
             + methods,
-            functools.partial(_draw_sweep, layout, measure, sweep.parameter, groups, sets),
+            functools.partial(_draw_sweep, layout, measure, sweep._replace(groups=groups), sets),
         )
     if not sweeps:
-        chosen = canvas.spread_over(list(layout.scenarios), 9 if len(layout.by_method) > 10 else 12)
+        chosen = canvas.spread_over(list(layout.scenarios), 9 if len(layout.by_method) > 20 else 12)
         yield Plot(
             measure.name,
             f"{measure.label.capitalize()}, with 95% Monte Carlo intervals."
@@ -104,7 +106,12 @@ def _sweeps(scenarios: list[Scenario]) -> list[Sweep]:
     clean = [sweep for sweep in found if not sweep.moving]
     longest = sorted(found, key=lambda sweep: -max(map(len, sweep.groups.values())))
     rest = [sweep for sweep in longest if sweep.moving and max(map(len, sweep.groups.values())) > 2]
-    return (clean + rest)[:_MOST_PARAMETERS]
+    # Of parameters that move together, the first stands for all.
+    distinct: dict[frozenset[frozenset[str]], Sweep] = {}
+    for sweep in clean + rest:
+        lines = frozenset(frozenset(one.name for one in group) for group in sweep.groups.values())
+        distinct.setdefault(lines, sweep)
+    return list(distinct.values())[:_MOST_PARAMETERS]
 
 
 def _grouped(
@@ -129,10 +136,11 @@ def _is_number(value: Any) -> bool:
 def _draw_sweep(
     layout: Layout,
     measure: Measure,
-    parameter: str,
-    groups: dict[str, list[Scenario]],
+    sweep: Sweep,
     sets: list[Sequence[str]],
 ) -> Figure:
+    parameter, groups, moving = sweep
+    x_label = f"{parameter} (with {', '.join(moving)})" if moving else parameter
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
     figure, axes = canvas.panels(len(groups) * len(sets), columns, 2.3, sharey=True)
     for row, methods in enumerate(sets):
@@ -160,10 +168,15 @@ def _draw_sweep(
                 and np.median(values) < values[-1] / 4
             ):
                 canvas.log_scale(one, "x")
-            one.set(title=canvas.label(title, 70 // columns, 3), xlabel=canvas.label(parameter))
+            one.set(
+                title=canvas.label(title, 70 // columns, 3),
+                xlabel=canvas.label(x_label, 80 // columns),
+            )
             if at % columns == 0:
                 one.set_ylabel(measure.label)
         canvas.legend(own[columns - 1], list(handles.values()), list(handles))
+    if _spans_scales(layout, measure):
+        canvas.log_scale(axes[0], "y")
     return figure
 
 
@@ -184,7 +197,14 @@ def _draw_points(
         _nominal(one, measure, list(found.values()), "v")
         one.set_xlabel(measure.label)
         one.tick_params(labelbottom=True)
+    if _spans_scales(layout, measure):
+        canvas.log_scale(axes[0], "x")
     return figure
+
+
+def _spans_scales(layout: Layout, measure: Measure) -> bool:
+    values = [measure.of(summary)[0] for summary in layout.summaries()]
+    return measure.is_size and 0 < 30 * min(values) < max(values)
 
 
 def _nominal(axes: Axes, measure: Measure, summaries: list[Summary], direction: str) -> None:

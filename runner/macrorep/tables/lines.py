@@ -73,10 +73,10 @@ class Sample:
 def lines_of(store: Store, scenario: Scenario, analysis: Analysis) -> Iterator[Line]:
     """The overall term, then the others in an order that does not depend on which came first."""
     rows = store.cell(scenario, analysis).rows
-    for term in sorted(rows, key=_natural):
+    for term in sorted(rows, key=term_order):
         yield Line(scenario, analysis, term, rows[term])
 
 
-def _natural(term: str) -> tuple[object, ...]:
+def term_order(term: str) -> tuple[object, ...]:
     parts = re.split(r"([0-9]{1,18})", term)
     return "*" in term, "^" in term, [int(p) if at % 2 else p for at, p in enumerate(parts)], term

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from macrorep.tables.lines import Line
+from macrorep.tables import latex
+from macrorep.tables.lines import Line, term_order
 from macrorep.tables.reduction import Reduction, Summary
 from macrorep.text import flow
 
@@ -15,11 +16,6 @@ _ESTIMATES = {
     "coverage": "coverage",
     "values": "mean",
 }
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "±": r"$\pm$", **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
-}  # fmt: skip
 
 
 def with_error(estimate: float, error: float | None) -> str:
@@ -48,6 +44,7 @@ class Titles:
     """Names for lines, with the system only where a method runs on several."""
 
     def __init__(self, summaries: Sequence[Summary]) -> None:
+        self._lines = [summary.line for summary in summaries]
         self._systems: dict[str, set[str]] = {}
         for summary in summaries:
             analysis = summary.line.analysis
@@ -57,6 +54,14 @@ class Titles:
         title = line.analysis.title + (f": {line.term}" if line.term else "")
         several = len(self._systems[line.analysis.label]) > 1
         return f"{title}, {line.analysis.system}" if several else title
+
+    def in_order(self) -> list[str]:
+        """All the titles, with a method's terms together even if only some scenarios have them."""
+        methods: dict[tuple[str, str], dict[str, str]] = {}
+        for line in self._lines:
+            method = line.analysis.title, line.analysis.system
+            methods.setdefault(method, {})[line.term] = self(line)
+        return [terms[t] for terms in methods.values() for t in sorted(terms, key=term_order)]
 
 
 class Wide(NamedTuple):
@@ -68,23 +73,34 @@ class Wide(NamedTuple):
     def of(cls, reduction: Reduction, name: str) -> "Wide":
         summaries = reduction.summaries[name]
         title = Titles(summaries)
+        rank = {text: at for at, text in enumerate(title.in_order())}
         cells = (
             (title(summary.line) + place, summary.line.scenario.name, text)
-            for summary in summaries
+            for summary in sorted(summaries, key=lambda one: rank[title(one.line)])
             for place, text in _cells(name, summary)
         )
-        return cls.pivot(_caption(reduction, name), cells)
+        scenarios = (summary.line.scenario.name for summary in summaries)
+        return cls.pivot(_caption(reduction, name), cells, scenarios)
 
     @classmethod
-    def pivot(cls, caption: str, cells: Iterable[tuple[str, str, str]]) -> "Wide":
-        """From (method, scenario, text)."""
+    def pivot(
+        cls, caption: str, cells: Iterable[tuple[str, str, str]], columns: Iterable[str] = ()
+    ) -> "Wide":
+        """From (method, scenario, text). The scenarios in `columns` come first."""
         rows: dict[str, dict[str, str]] = {}
-        scenarios: dict[str, None] = {}
+        scenarios = dict.fromkeys(columns)
         for method, scenario, text in cells:
             rows.setdefault(method, {})[scenario] = text
             scenarios[scenario] = None
         body = [[method, *(row.get(one, "") for one in scenarios)] for method, row in rows.items()]
         return cls(caption, ["method", *scenarios], body)
+
+    @property
+    def width(self) -> int:
+        """In characters."""
+        return sum(
+            max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)
+        )
 
     def upright(self) -> "Wide":
         """Turned, if it has many more columns than rows."""
@@ -112,11 +128,9 @@ class Wide(NamedTuple):
 
     def latex(self) -> str:
         def row(cells: list[str]) -> str:
-            escaped = ("".join(_LATEX.get(c, c) for c in _one_line(cell)) for cell in cells)
-            return " & ".join(escaped) + r" \\"
+            return " & ".join(latex.escape(_one_line(cell)) for cell in cells) + r" \\"
 
         lines = [
-            f"% {self.caption} Needs \\usepackage{{booktabs}}.",
             f"\\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
             r"\toprule",
             row(self.header),
@@ -125,7 +139,8 @@ class Wide(NamedTuple):
             r"\bottomrule",
             r"\end{tabular}",
         ]
-        return "\n".join(lines) + "\n"
+        text = "\n".join(lines)
+        return f"% {self.caption} {latex.needs(text)}\n{text}\n"
 
 
 def _cells(name: str, summary: Summary) -> Iterator[tuple[str, str]]:
