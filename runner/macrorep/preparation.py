@@ -51,10 +51,12 @@ class Prepared:
         self.models = {name: self._model(system) for name, system in job.scenario.systems.items()}
         builtin = filter(None, map(model_of, job.scenario.systems.values()))
         self.length = max((model.length() for model in builtin), default=0)
+        # A read-only flag does not stop all writing, so what users' methods see is not shared.
+        exposed = {name for a in job.scenario.analyses if is_users(a.method) for name in a.systems}
         self.identities = {
             name: json.dumps([name, system.model, system.parameters, system.runs])
             for name, system in job.scenario.systems.items()
-            if job.seeding.scenarios and not is_users(system.model)
+            if job.seeding.scenarios and not is_users(system.model) and name not in exposed
         }
         """Equal for systems whose runs are the same in two scenarios."""
         self.calls = [Call(analysis, job, self.identities) for analysis in job.scenario.analyses]

@@ -1,9 +1,12 @@
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import macrorep
+from macrorep import processes
 from macrorep.folder import Folder
 from macrorep.report import canvas, comparisons, plot_tests
 from macrorep.report.findings import findings
@@ -148,6 +151,42 @@ def test_an_unfinished_run_is_marked(project):
     assert re.search(
         r"Unfinished run.*\s+100 of 120", (project.path / "out/report.html").read_text()
     )
+
+
+PAINT = """
+import os, signal, time
+from matplotlib.figure import Figure
+from macrorep import processes
+from macrorep.report.canvas import Plot
+from macrorep.report.painting import paint
+
+def draw():
+    if os.getpid() != parent:
+        {in_a_fork}
+        time.sleep(600)
+    return Figure()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+parent, processes.forkable_cores = os.getpid(), lambda: 2
+try:
+    print([images.pdf[:4] for images in paint([Plot("", "", draw)] * 2)])
+except KeyboardInterrupt:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    print("stopped")
+"""
+
+
+@pytest.mark.skipif(not processes.FORKS, reason="figures are drawn in one process here")
+@pytest.mark.parametrize(
+    ("in_a_fork", "printed"),
+    [
+        ("os.kill(os.getpid(), signal.SIGKILL)", "[b'%PDF', b'%PDF']"),
+        ("os.kill(parent, signal.SIGINT)", "stopped"),
+    ],
+)
+def test_drawing_survives_a_killed_fork_and_stops_on_ctrl_c(in_a_fork, printed):
+    command = [sys.executable, "-c", PAINT.format(in_a_fork=in_a_fork)]
+    assert subprocess.check_output(command, text=True, timeout=120).strip() == printed
 
 
 def test_a_failure_to_draw_loses_nothing(project):

@@ -73,6 +73,17 @@ def test_a_repeated_system_is_simulated_and_analysed_once(project):
     assert base.answer(1) is not batched.answer(1)
 
 
+def test_a_users_method_never_sees_a_shared_run(project):
+    project.write("def peek(x): return 0", "mine.py")
+    study = STUDY.replace("keep: 0", "  mine: {method: 'mine.py:peek', systems: [a]}")
+    common = Common()
+    base, batched = (
+        Replication(Prepared(job), 0, common=common) for job in jobs_of(project, study)[:2]
+    )
+    assert base.runs("a") is not batched.runs("a")
+    assert base.runs("b") is batched.runs("b")
+
+
 def test_a_study_gives_the_same_rows_when_split_and_extended(project):
     study = STUDY.replace("  failing: {n: 50}\n", "")
     project.write(study.replace("  faster: {rate: 0.8}\n", ""))
@@ -127,3 +138,16 @@ def test_only_cheap_scenarios_share_a_task(cost, together):
             dealer.settle(deal, Result(len(deal.replications), 0, 0, None, cost, 0))
     assert sizes[:4] == [1] * 4
     assert max(sizes) == np.median(sizes[4:]) == together
+
+
+def test_a_cheap_scenario_that_is_behind_catches_up_in_one_step():
+    dealer, costs = Dealer(any_done=True), {"old": 0.05, "new": 1e-5}
+    for name, start in (("old", 10_000), ("new", 0)):
+        dealer.add(Work(Scenario(name, {}, {}, ()), (0,), (), np.arange(start, 12_000), True))
+    blocks = []
+    while hand := dealer.deal(2):
+        for deal in hand.deals:
+            blocks += [deal.replications] * (deal.work.scenario.name == "new")
+            cost = costs[deal.work.scenario.name]
+            dealer.settle(deal, Result(len(deal.replications), 0, 0, None, cost, 0))
+    assert sum(block[0] < 10_000 for block in blocks) == 2

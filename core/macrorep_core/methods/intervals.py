@@ -137,12 +137,13 @@ class _Batched:
             layout = batching.by_count(output, batches or default)
         self.means = batching.batch_means(output, layout)
         self.spread = moments(self.means)
-        # A NaN or infinity in any batch shows in the mean, which saves a pass over a sound series.
-        if layout.skipped or not math.isfinite(self.spread.mean):
+        if layout.skipped:
             as_output(whole)
             self.warnings += layout.warnings(output)
-            if not math.isfinite(self.spread.mean):
-                raise InputError("the values are too large to sum: rescale them")
+        # A NaN or infinity in any batch shows in the mean, which saves a pass over a sound series.
+        if not math.isfinite(self.spread.mean):
+            as_output(whole)
+            raise InputError("the values are too large to sum: rescale them")
         self.constant = self.spread.sd <= 1e-15 * abs(self.spread.mean)
 
     def interval(

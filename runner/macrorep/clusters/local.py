@@ -7,7 +7,9 @@ again in each worker, and pass Ctrl-C on to workers that are still computing.
 import contextlib
 import json
 import os
+import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -109,10 +111,16 @@ class _Pool:
 
     def close(self) -> None:
         assert self.process.stdin
+        if self._errors.closed:
+            return
         self.process.terminate()
         with contextlib.suppress(OSError):
             self.process.stdin.close()
         self.process.wait()
+        if sys.platform != "win32":
+            # The workers of a pool that was killed, and whatever models have started.
+            with contextlib.suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)
         self._errors.close()
 
 

@@ -77,10 +77,7 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
                     f"cannot listen on {host}, with the dashboard on {dashboard}: {error}"
                 ) from None
         stack.enter_context(cluster)
-        # Past its limit, Dask drops idle connections, and each result then costs a TLS handshake.
-        client = Client(
-            cluster, set_as_default=False, direct_to_workers=True, connection_limit=_MOST_FILES
-        )
+        client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
         assert cluster.scheduler
         if site.dashboard:
@@ -101,7 +98,8 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
 
 
 def _allow_many_connections() -> None:
-    """Each worker takes three, and the usual limit on open files is 1,024."""
+    """The usual limit on open files is 1,024, and each worker takes three. The scheduler keeps
+    half as many connections open, and past that each result would cost a TLS handshake."""
     if sys.platform == "linux":
         import resource
 

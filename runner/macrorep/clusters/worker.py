@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import multiprocessing
 import os
 import sys
 import uuid
@@ -21,6 +22,7 @@ def main(settings: dict[str, Any], joined: Connection) -> None:
     if log := settings.get("log"):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
+    multiprocessing.set_start_method(None, force=True)  # For a model to choose.
     # Forks inherit NumPy's global generator, so a model that uses it would repeat replications.
     np.random.seed()  # noqa: NPY002
     asyncio.run(_work(settings, joined))

@@ -98,16 +98,18 @@ class Dealer:
             return None
         works = self._company()
         first = works[0]
+        costs = {w: w.cost or self._costs.get(w.scenario.name) or self._guess or 0 for w in works}
+        end = self._end(costs, workers)
+        # Those that are behind go as far as they can alone, up to where the others are.
+        if ahead := [work for work in works if work.pending[0] >= end]:
+            behind = {work: cost for work, cost in costs.items() if work not in ahead}
+            end = min(self._end(behind, workers), *(work.pending[0] for work in ahead))
         first.tried = True
-        costs = [work.cost or self._costs.get(work.scenario.name) or self._guess for work in works]
-        size = self._size(first, costs[0] and sum(filter(None, costs)), workers)
-        # A common end, so that scenarios that are behind catch up with the others.
-        end = min((w.pending[size] for w in works if size < len(w.pending)), default=math.inf)
         deals = []
-        for work, cost in zip(works, costs, strict=True):
+        for work, cost in costs.items():
             self._queue.remove(work)
-            if taken := int(np.searchsorted(work.pending[:size], end)):
-                deals.append(Deal(work, work.pending[:taken], taken * (cost or 0)))
+            if taken := int(np.searchsorted(work.pending, end)):
+                deals.append(Deal(work, work.pending[:taken], taken * cost))
                 self._dealt_seconds += deals[-1].expected
                 with self._changing(work):
                     work.pending = work.pending[taken:]
@@ -169,18 +171,24 @@ class Dealer:
         measured = {w: w.cost for w in (first, *others) if w.cost and self._may_share(w)}
         return one_task_of(measured)
 
-    def _size(self, work: Work, cost: float | None, workers: int) -> int:
+    def _end(self, costs: dict[Work, float], workers: int) -> int:
+        """The replication before which a task of these works stops."""
+        size = self._size(next(iter(costs)), sum(costs.values()), workers)
+        ends = [work.pending[size] for work in costs if size < len(work.pending)]
+        return int(min(ends) if ends else max(work.pending[-1] for work in costs) + 1)
+
+    def _size(self, work: Work, cost: float, workers: int) -> int:
         if work.losses > 2:
             return 1
-        if cost is None:
+        if not cost:
             size = math.ceil(self._unmeasured / (2 * workers))
         else:
             # Blocks shrink towards the end, so that all workers finish together.
             share = self._undealt_seconds() / (3 * workers)
             seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
             size = max(round(seconds / cost), 1)
-        # Work shares a task only once it is measured, and until then draws for itself.
-        brief = not self.any_done or (work.cost is None and self._may_share(work))
+        # Work shares a task only once it is measured, so its first block is short.
+        brief = not self.any_done or (not work.tried and self._may_share(work))
         return min(size, _TRIAL) if brief else size
 
     @contextmanager

@@ -24,6 +24,7 @@ from macrorep.preparation import Failure, Job
 from macrorep.records import Recorder
 from macrorep.store.writing import Writer
 from macrorep.version import __version__
+from macrorep_core.errors import InputError
 
 _IN_FLIGHT = 2
 """Tasks for each worker thread: one that runs, and one that hides the round trip."""
@@ -166,7 +167,8 @@ class Driver:
     def _explained(self, error: BaseException) -> BaseException:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return error
-        cause = str(error) if isinstance(error, RunError) else f"a task could not run: {error!r}"
+        ours = isinstance(error, RunError | InputError)
+        cause = str(error) if ours else f"a task could not run: {error!r}"
         return RunError(
             cause + (f"\nThe logs are in {self._cluster.logs}" if self._cluster.logs else "")
         )

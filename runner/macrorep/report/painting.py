@@ -1,12 +1,13 @@
 """Turn plots into files' bytes, on several cores where that is safe."""
 
+import contextlib
 import multiprocessing
 import signal
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from typing import NamedTuple
 
-from macrorep import processes
+from macrorep import interrupts, processes
 from macrorep.report import canvas
 from macrorep.report.canvas import Plot
 
@@ -24,14 +25,29 @@ class Images(NamedTuple):
 def paint(plots: Sequence[Plot]) -> list[Images | str]:
     """Each plot's images, or the error that drawing it raised."""
     with canvas.styled():
-        if (count := min(processes.forkable_cores(), len(plots), _MOST_PROCESSES)) < 2:
-            return list(map(_paint, plots))
-        # A plot reads the store as it draws, and cannot be pickled. Forks inherit it.
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _adopt, (plots,))
-        try:
-            return list(pool.map(_paint_inherited, range(len(plots))))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        count = min(processes.forkable_cores(), len(plots), _MOST_PROCESSES)
+        if count > 1:
+            # A fork may be killed, or be refused for want of memory.
+            with contextlib.suppress(BrokenProcessPool, OSError):
+                return _paint_in_forks(plots, count)
+        return list(map(_paint, plots))
+
+
+def _paint_in_forks(plots: Sequence[Plot], count: int) -> list[Images | str]:
+    """A plot reads the store as it draws, and cannot be pickled. Forks inherit it."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _adopt, (plots,))
+    try:
+        with interrupts.deferred():  # Python drops an exception that is raised while it forks.
+            futures = [pool.submit(_paint_inherited, at) for at in range(len(plots))]
+        return [future.result() for future in futures]
+    except BaseException:
+        for painter in set(multiprocessing.active_children()) - others:
+            painter.kill()
+        raise
+    finally:
+        with interrupts.deferred():
+            pool.shutdown()
 
 
 def _paint(plot: Plot) -> Images | str:
