@@ -10,29 +10,36 @@ import numpy as np
 import macrorep
 from benchmarks.measure import row
 from benchmarks.scaling import CHEAP
-from macrorep.execution import dealing, driver
+from macrorep.execution import dealing
 from macrorep.folder import Folder
 from macrorep.lock import Lock
 from macrorep.records import Recorder
-from macrorep.store.reading import Store
 from macrorep.store.writing import Writer, reconcile
 from macrorep.study.loading import load_study
+
+_WORKERS = 32
 
 
 def measure(folder: Path) -> None:
     out, study = folder / "out", folder / "study.yaml"
-    # One replication a task leaves the driver, the scheduler and the store as the bottleneck,
-    # and many in flight stand in for many workers.
-    study.write_text(CHEAP.format(replications=5000, means=[1]))
-    tiny = mock.patch.multiple(dealing, LONGEST_TASK_SECONDS=0, _PILOT_SECONDS=1e-9)
-    with tiny, mock.patch.object(driver, "_IN_FLIGHT", 200):
-        macrorep.run(study, out, workers=1, fresh=True, report=False)
-    tasks = 5000 / Store.open(Folder(out)).provenance[-1]["seconds"]
+
+    def busy(tasks: int) -> float:
+        """This process's CPU seconds: it holds the driver, the scheduler and the store."""
+        study.write_text(CHEAP.format(replications=tasks, means=[1]))
+        started = time.process_time()
+        with mock.patch.multiple(dealing, LONGEST_TASK_SECONDS=0, _PILOT_SECONDS=1e-9):
+            macrorep.run(study, out, workers=_WORKERS, fresh=True, report=False)
+        return time.process_time() - started
+
+    # A task is one replication here. The difference leaves out starting and stopping.
+    _, few, many = map(busy, (100, 500, 5500))
+    rate = 5000 / (many - few)
+    lengths = dealing.TASK_SECONDS, dealing.LONGEST_TASK_SECONDS
     row(
-        "tasks taken in",
-        f"{tasks:.0f} a second",
+        f"the driver's CPU for a task, with {_WORKERS} workers",
+        f"{1e3 / rate:.1f} ms",
         "",
-        f"{tasks * dealing.LONGEST_TASK_SECONDS:,.0f} workers",
+        ", ".join(f"{rate * seconds:,.0f} workers at {seconds:g} s" for seconds in lengths),
     )
     row("replications taken in", f"{_intake(out, study):,.0f} a second")
 
