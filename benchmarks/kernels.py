@@ -36,7 +36,7 @@ def measure(_folder: Path) -> None:
         unused = Trajectory(path.times, path.values, path.end)
         shared = fourier.transform(unused, fourier.Grid(0, length, 40, baselines.SAMPLES))
         for band in baselines.BANDS:
-            shared.expect(band)
+            shared.expect(band, "none")
         return np.array(
             [shared.band_mean(b, weighted=True, detrend="none") for b in baselines.BANDS]
         ).T

@@ -160,9 +160,9 @@ class Replication:
             if call.method and call.method.transformed:
                 try:
                     inputs = self._inputs(call)
-                    grids, band, _ = call.method.transformed.plan(inputs, call.options)
+                    grids, band, detrend = call.method.transformed.plan(inputs, call.options)
                     for path, grid in zip(inputs, grids, strict=True):
-                        fourier.transform(path, grid).expect(band)
+                        fourier.transform(path, grid).expect(band, detrend)
                 except (Exception, SystemExit):
                     continue  # The analysis meets the same error in its turn, and reports it.
 

@@ -80,7 +80,8 @@ def test_a_band_does_not_depend_on_the_others(samples):
     grid, band = fourier.Grid(0, 250, 40, samples), (3, 900)
     alone, together = (fourier.transform(simulate(queue()), grid) for _ in range(2))
     for other in ((1, 1), (2, samples // 2)):
-        together.expect(other)
+        together.expect(other, "none")
+        together.expect(other, "endpoints")
     results = (one.band_mean(band, weighted=True, detrend="none") for one in (alone, together))
     assert np.array_equal(*results)
 

@@ -26,7 +26,7 @@ from macrorep_core.fourier.lanes import WIDTH, fma, if_at_most, load, spread, sq
 Singles = NDArray[np.float32]
 
 ROWS = 1024
-"""M: a power of four. The work area of 128 kB and its tables then stay in the L2 cache."""
+"""M, for five stages of radix 4. The work area of 128 kB and its tables stay in the L2 cache."""
 _PAD = 6
 """A spare row follows every 2^6, or the rows of one butterfly would compete for one cache set."""
 _PADDED = ROWS + (ROWS >> _PAD)
@@ -40,24 +40,27 @@ def suits(samples: int, jumps_per_batch: float) -> bool:
     return samples % ROWS == 0 and 2**14 <= samples <= 2**22 and jumps_per_batch <= 100 * ROWS
 
 
-def transform(jumps: Jumps, samples: int, bands: Integers, bins: int) -> tuple[Floats, Singles]:
+def transform(
+    jumps: Jumps, samples: int, bands: Integers, bins: int, needed: tuple[bool, bool]
+) -> tuple[Floats, Singles]:
     """Sums over each band, and the magnitudes of bins 1 to `bins`, for jumps of size near 1.
 
     The sums have shape (batch, band, detrending, weighting) and the magnitudes (detrending,
     batch, bin). Index 0 is `endpoints`, and unweighted. A band's sums do not depend on the others.
+    A detrending that is not `needed` is left incomplete.
     """
     tables = _tables(samples)
     batches = len(jumps.offsets) - 1
     sums = np.zeros((batches, len(bands), 2, 2))
     magnitudes = np.zeros((2, batches, bins), np.float32)
     _transform(
-        tables.rows[jumps.sample & (ROWS - 1)],
-        jumps.sample // ROWS,
-        jumps.sizes.astype(np.float32),
+        jumps.sample,
+        jumps.sizes,
         jumps.offsets,
         jumps.net,
-        *tables[1:],
+        *tables,
         bands,
+        *needed,
         _aligned(np.zeros(2 * _PADDED * WIDTH)),
         _aligned(np.zeros((4 * _BLOCKS + 1) * WIDTH)),
         sums,
@@ -127,21 +130,23 @@ def _aligned(values: NDArray[np.generic]) -> Singles:
 
 
 @kernel(
-    "i8 in, i8 in, f4 in, i8 in, f8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2,"
+    "i8 in, f8 in, i8 in, f8 in, i8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2, b1, b1,"
     "f4 out, f4 out, f8 out4, f4 out3",
     salt=inspect.getsource(lanes),
 )
 def _transform(
-    rows: Integers,
-    quotients: Integers,
-    sizes: Singles,
+    samples: Integers,
+    sizes: Floats,
     offsets: Integers,
     net: Floats,
+    rows: Integers,
     folds: Singles,
     twiddles: Singles,
     bins: Singles,
     gains: Singles,
     bands: Integers,
+    needs_detrended: bool,
+    needs_plain: bool,
     work: Singles,
     blocks: Singles,
     sums: Floats,
@@ -159,6 +164,24 @@ def _transform(
         c, s = load(table, 2 * factor), load(table, 2 * factor + 1)
         return fma(x, c, -y * s), fma(x, s, y * c)
 
+    def butterfly(first: int, m: int, span: int, table: Singles) -> None:
+        a, stride, factor = place(first + m), place(span), span - 1 + 3 * m
+        b, c, d = a + stride, a + 2 * stride, a + 3 * stride
+        ax, ay = load(work, a), load(work, a + 1)
+        bx, by = rotate(b, factor, table)
+        cx, cy = rotate(c, factor + 1, table)
+        dx, dy = rotate(d, factor + 2, table)
+        ex, ey, fx, fy = ax + cx, ay + cy, ax - cx, ay - cy
+        gx, gy, hx, hy = bx + dx, by + dy, bx - dx, by - dy
+        store(work, a, ex + gx)
+        store(work, a + 1, ey + gy)
+        store(work, b, fx + hy)
+        store(work, b + 1, fy - hx)
+        store(work, c, ex - gx)
+        store(work, c + 1, ey - gy)
+        store(work, d, fx - hy)
+        store(work, d + 1, fy + hx)
+
     def add(totals: Any, x: Any, y: Any, k: Any) -> Any:
         return totals[0] + x, fma(x, k, totals[1]), totals[2] + y, fma(y, k, totals[3])
 
@@ -168,33 +191,25 @@ def _transform(
             for at in range(2 * _PADDED):
                 store(work, at, zero)
             for jump in range(np.uint64(offsets[batch]), np.uint64(offsets[batch + 1])):
-                r, q, size = 2 * rows[jump], 2 * quotients[jump], spread(sizes[jump])
+                j, size = np.uint64(samples[jump]), spread(np.float32(sizes[jump]))
+                r, q = 2 * rows[j % np.uint64(ROWS)], 2 * np.int64(j // np.uint64(ROWS))
                 store(work, r, fma(size, load(fold, q), load(work, r)))
                 store(work, r + 1, fma(size, load(fold, q + 1), load(work, r + 1)))
 
-            # Radix-4 decimation in time.
-            span = 1
-            while span < ROWS:
-                stride = place(span)
-                for first in range(0, ROWS, 4 * span):
-                    for m in range(span):
-                        a, factor = place(first + m), span - 1 + 3 * m
-                        b, c, d = a + stride, a + 2 * stride, a + 3 * stride
-                        ax, ay = load(work, a), load(work, a + 1)
-                        bx, by = rotate(b, factor, twiddle)
-                        cx, cy = rotate(c, factor + 1, twiddle)
-                        dx, dy = rotate(d, factor + 2, twiddle)
-                        ex, ey, fx, fy = ax + cx, ay + cy, ax - cx, ay - cy
-                        gx, gy, hx, hy = bx + dx, by + dy, bx - dx, by - dy
-                        store(work, a, ex + gx)
-                        store(work, a + 1, ey + gy)
-                        store(work, b, fx + hy)
-                        store(work, b + 1, fy - hx)
-                        store(work, c, ex - gx)
-                        store(work, c + 1, ey - gy)
-                        store(work, d, fx - hy)
-                        store(work, d + 1, fy + hx)
-                span *= 4
+            # Radix-4 decimation in time, in an order that keeps 64 rows at a time in the L1 cache.
+            for tile in range(0, ROWS, 64):
+                for first in range(tile, tile + 64, 4):
+                    butterfly(first, 0, 1, twiddle)
+                for m in range(4):
+                    for first in range(tile, tile + 64, 16):
+                        butterfly(first, m, 4, twiddle)
+                for m in range(16):
+                    butterfly(tile, m, 16, twiddle)
+            for m in range(64):
+                for first in range(0, ROWS, 256):
+                    butterfly(first, m, 64, twiddle)
+                for later in range(m, 256, 64):
+                    butterfly(0, later, 256, twiddle)
 
             # Each row becomes |c_k| with and without detrending. The false jump that joins a
             # batch's end to its start is minus the net change, at j = 0. Row m holds bins from
@@ -206,8 +221,11 @@ def _transform(
                     first = ROWS - (block + 1) * _BLOCK if side else block * _BLOCK
                     for row in range(first, first + _BLOCK):
                         x, y = load(work, place(row)), load(work, place(row) + 1)
-                        detrended = load(g, row) * sqrt(fma(x, x, y * y))
-                        plain = load(g, row) * sqrt(fma(x - wrap, x - wrap, y * y))
+                        detrended = plain = zero
+                        if needs_detrended:
+                            detrended = load(g, row) * sqrt(fma(x, x, y * y))
+                        if needs_plain:
+                            plain = load(g, row) * sqrt(fma(x - wrap, x - wrap, y * y))
                         store(work, place(row), detrended)
                         store(work, place(row) + 1, plain)
                         totals = add(totals, detrended, plain, load(k, row))

@@ -234,7 +234,7 @@ def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, l
     ]
     for shared in transforms:
         for band in bands:
-            shared.expect(band)
+            shared.expect(band, "endpoints")
     norms = [np.sqrt(r.total(r.jump**2)) for r in records]
     for band in bands:
         means = [
