@@ -245,3 +245,33 @@ def test_a_store_of_format_1_opens_and_extends(project):
     root.write_text(root.read_text().replace('"format_version":1', '"format_version":99'))
     for arguments in (["status", "out"], ["run", "study.yaml", "--out", "out"]):
         assert "format version 99" in project.quick(*arguments, code=2).stderr
+
+
+TWICE_LOST = """
+import os
+from pathlib import Path
+from distributed import get_worker
+
+def simulate(streams):
+    turns = Path(__file__).with_name("turns")
+    turns.write_text(turn := turns.read_text() + ".")
+    if turn == ".":
+        get_worker().handlers["get_data"] = lambda **_: os._exit(1)
+    if turn == "..":
+        os._exit(1)
+    return streams["values"].normal(size=40)
+"""
+
+
+def test_a_result_is_lost_as_it_is_fetched_and_then_its_second_worker(project):
+    project.write(TWICE_LOST, "slow.py")
+    project.write("", "turns")
+    project.write("""
+        replications: 1
+        systems: {a: {model: "slow.py:simulate"}}
+        methods: {mean: {method: batch_means_interval}}
+        keep: 0
+        """)
+    run = project.start("run", "study.yaml", "--out", "out", "--workers", 1, "--no-report")
+    assert run.wait(90) == 0, project.log
+    assert (project.path / "turns").read_text() == "..."

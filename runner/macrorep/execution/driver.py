@@ -7,10 +7,11 @@ import re
 import sys
 import time
 import uuid
+from collections import deque
 from concurrent.futures import CancelledError
 from typing import Any
 
-from distributed import Future, KilledWorker, as_completed
+from distributed import Future, KilledWorker
 
 from macrorep import interrupts
 from macrorep.clusters.base import Cluster
@@ -43,9 +44,7 @@ class Driver:
             observer,
         )
         self._dealer = Dealer(any_done=backlog.any_done)
-        self._arrivals = as_completed(
-            loop=cluster.client.loop, with_results=True, raise_errors=False
-        )
+        self._arrivals: deque[tuple[Future[Any], Any]] = deque()
         self._flying: dict[object, tuple[Hand, Future[Any]]] = {}
         self._jobs: dict[str, bytes] = {}
         self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
@@ -71,7 +70,6 @@ class Driver:
                     works = self._backlog.next_round()
                 self._report()
             finally:
-                self._arrivals.clear()
                 for _, future in self._flying.values():
                     future.release()
                 self._observer.progress(None)
@@ -81,7 +79,8 @@ class Driver:
         """Returns whether any work is left."""
         if time.monotonic() - self._tended > _TEND_EVERY or not self._workers:
             self._tend()
-        for future, outcome in self._arrivals.next_batch(block=False):
+        for _ in range(len(self._arrivals)):
+            future, outcome = self._arrivals.popleft()
             self._receive(self._flying.pop(future.key)[0], outcome)
             # Released at once, or a lost worker's finished tasks would run again.
             future.release()
@@ -124,7 +123,19 @@ class Driver:
         self._flying |= {
             future.key: (hand, future) for hand, future in zip(hands, futures, strict=True)
         }
-        self._arrivals.update(futures)
+        loop = self._cluster.client.loop
+        assert loop
+        for future in futures:
+            loop.add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Future[Any]) -> None:
+        """Runs in the client's loop. Dask's `as_completed` never yields a task that fails after
+        its result was lost, as happens when all the workers of a job go at once."""
+        try:
+            outcome = await self._cluster.client.gather(future, asynchronous=True)
+        except Exception as error:
+            outcome = error
+        self._arrivals.append((future, outcome))
 
     def _key(self, hand: Hand) -> str:
         stage = "retry" if hand.isolated else "keep" if hand.deals[0].work.kept else "run"
@@ -147,9 +158,8 @@ class Driver:
             for deal, result in zip(hand.deals, outcome, strict=True):
                 self._record(deal, result)
             return
-        error = outcome[1] if isinstance(outcome, tuple) else outcome
-        if not isinstance(error, KilledWorker):
-            raise self._explained(error)
+        if not isinstance(outcome, KilledWorker):
+            raise self._explained(outcome)
         for deal in hand.deals:
             if deal.work.losses < _MOST_LOSSES:
                 self._dealer.lost(deal)
