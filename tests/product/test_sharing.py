@@ -117,7 +117,7 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
         last = chance.choice([number for deal in hand.deals for number in deal.replications])
         for deal in hand.deals:
             if lost:
-                dealer.lost(deal)
+                dealer.lost(deal, alone=len(hand.deals) == 1)
                 continue
             finished = deal.replications[deal.replications <= last].tolist()
             done[deal.work.scenario.name] += finished

@@ -142,11 +142,12 @@ class Dealer:
             self._queue.extend(self._aside)
             self._aside.clear()
 
-    def lost(self, deal: Deal) -> None:
-        """Deal the block again, as work of its own that is under suspicion."""
+    def lost(self, deal: Deal, *, alone: bool) -> None:
+        """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
+        task; isolating each of many would cost more than the task did."""
         self._dealt_seconds -= deal.expected
         again = dataclasses.replace(
-            deal.work, pending=deal.replications, losses=deal.work.losses + 1
+            deal.work, pending=deal.replications, shares=False, losses=deal.work.losses + alone
         )
         self.add(again)
         self._queue.rotate()
@@ -178,8 +179,8 @@ class Dealer:
         return int(min(ends) if ends else max(work.pending[-1] for work in costs) + 1)
 
     def _size(self, work: Work, cost: float, workers: int) -> int:
-        if work.losses > 2:
-            return 1
+        if work.losses:  # In one piece, since each starts a process.
+            return 1 if work.losses > 2 else len(work.pending)
         if not cost:
             size = math.ceil(self._unmeasured / (2 * workers))
         else:

@@ -162,7 +162,7 @@ class Driver:
             raise self._explained(outcome)
         for deal in hand.deals:
             if deal.work.losses < _MOST_LOSSES:
-                self._dealer.lost(deal)
+                self._dealer.lost(deal, alone=len(hand.deals) == 1)
             else:
                 self._record(deal, _given_up(deal))
 

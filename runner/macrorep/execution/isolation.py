@@ -17,6 +17,7 @@ from pathlib import Path
 from macrorep.errors import RunError
 from macrorep.execution.block import Result, Task, run_task
 from macrorep.processes import python_module, when_input_closes
+from macrorep_core.compiled import warm_up
 
 
 class Crash(Exception):
@@ -64,6 +65,7 @@ def _child(folder: Path) -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
     task, fatal = pickle.load(sys.stdin.buffer)
     when_input_closes(lambda: os._exit(1))
+    warm_up()  # Or it might take up the time that the task has.
     with (folder / "step").open("r+b", buffering=0) as log:
 
         def entering(replication: int, step: str) -> None:
