@@ -128,7 +128,7 @@ class Driver:
         for future in futures:
             loop.add_callback(self._fetch, future)
 
-    async def _fetch(self, future: Future[Any]) -> None:
+    async def _fetch(self, future: "Future[Any]") -> None:
         """Runs in the client's loop. Dask's `as_completed` never yields a task that fails after
         its result was lost, as happens when all the workers of a job go at once."""
         try:
