@@ -169,9 +169,8 @@ def draw():
 signal.signal(signal.SIGINT, signal.default_int_handler)
 parent, processes.forkable_cores = os.getpid(), lambda: 2
 try:
-    print([images.pdf[:4] for images in paint([Plot("", "", draw)] * 2)])
+    print([images.pdf[:4] for images in paint([Plot("", "", draw), Plot("", "", Figure)])])
 except KeyboardInterrupt:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     print("stopped")
 """
 

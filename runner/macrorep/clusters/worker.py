@@ -5,6 +5,7 @@ import logging
 import multiprocessing
 import os
 import sys
+import traceback
 import uuid
 from multiprocessing.connection import Connection
 from typing import Any
@@ -25,7 +26,12 @@ def main(settings: dict[str, Any], joined: Connection) -> None:
     multiprocessing.set_start_method(None, force=True)  # For a model to choose.
     # Forks inherit NumPy's global generator, so a model that uses it would repeat replications.
     np.random.seed()  # noqa: NPY002
-    asyncio.run(_work(settings, joined))
+    try:
+        asyncio.run(_work(settings, joined))
+    except Exception:
+        # In one piece, since the log is shared and its last line is shown as the cause.
+        os.write(2, traceback.format_exc().encode(errors="replace"))
+        os._exit(1)
 
 
 async def _work(settings: dict[str, Any], joined: Connection) -> None:
