@@ -15,7 +15,7 @@ from macrorep.store.writing import reconcile
 from macrorep.study.spec import Study
 from macrorep_core.errors import InputError
 
-_FIXED_SECONDS = 4.0
+_FIXED_SECONDS = 3.0
 """To start the workers, and to write the tables and the report."""
 _SECONDS_PER_TASK = 0.004
 
