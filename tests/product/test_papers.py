@@ -83,7 +83,7 @@ def test_screening_a_queue(tmp_path):
     assert rates["by_customer", "filter", "bartlett", "idle"] > 0.05 + Z * np.sqrt(0.0475 / 300)
     real = rates.xs("queue", level="method").loc[:, :, ["arrivals", "service"]]
     assert len(real) == 4
-    assert real.min() > 0.85
+    assert real.min() > 0.9
     text = " ".join(findings(Reduction(Store.open(Folder(results.path)))))
     assert "filter (window=bartlett): idle raises false alarms too often" in text
 
