@@ -146,11 +146,11 @@ class Project:
         (self.path / name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
         return self.path / name
 
-    def write_slow(self, study=SLOW):
+    def write_slow(self):
         """A study that lasts for minutes, so that no test races it, and is quick once released."""
         self.write(SLOW_MODEL, "slow.py")
         self.write("", "hold")
-        self.write(study)
+        self.write(SLOW)
 
     def release(self):
         (self.path / "hold").unlink()

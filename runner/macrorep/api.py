@@ -42,10 +42,8 @@ def run(
     """
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
-    workers, dashboard = (
-        typed.check("workers", Workers | None, workers),
-        DASHBOARD if progress else None,
-    )
+    workers = typed.check("workers", Workers | None, workers)
+    dashboard = DASHBOARD if progress else None
     with Local(workers) if client is None else nullcontext(Existing(client)) as launcher:
         resolved = load_study(study, replications=replications, seed=seed)
         folder, observer = folder_for(resolved, out), Console() if progress else Observer()

@@ -22,12 +22,11 @@ from macrorep_core.periodogram import fit_log
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
 _TOO_CORRELATED = 0.7
-_BOTH = "give `batch_size` or `batches`, not both", "batches"
 
 
 def _check_batching(options: Options) -> None:
     if options["batch_size"] and options["batches"]:
-        raise InputError(*_BOTH)
+        raise InputError("give `batch_size` or `batches`, not both", "batches")
 
 
 def _check_fit(options: Options) -> None:
@@ -123,8 +122,7 @@ class _Batched:
         default: int,
         least: int,
     ) -> None:
-        if size and batches:
-            raise InputError(*_BOTH)
+        _check_batching({"batch_size": size, "batches": batches})
         output = whole = x if isinstance(x, Trajectory) else as_vector(x, "the series")
         self.warnings: tuple[str, ...] = ()
         self.terms: dict[str, Value] = {}

@@ -104,10 +104,21 @@ class Queue(Model):
         return 1 / self._gaps.moments()[0]
 
     @functools.cached_property
+    def _frequencies(self) -> dict[str, float]:
+        # A queue smooths away fast changes, and those in this input most, so they go slowest.
+        by_time = self.index == "time"
+        damped = "service" if by_time else "arrivals"
+        first = {name for name, factor in self.factors.items() if factor.acts_on == damped}
+        # From 2 on, no term passes half a cycle, so none is aliased onto another at a step of 1.
+        service_time = self._services.moments()[0]
+        unit = service_time if by_time and service_time >= 2 else 1
+        return frequencies_of(self.factors, first, unit)
+
+    @functools.cached_property
     def _waves(self) -> tuple[Wave, Wave]:
-        frequencies, _ = self.oscillation()
-        return Wave(self.factors, frequencies, "arrivals"), Wave(
-            self.factors, frequencies, "service"
+        return (
+            Wave(self.factors, self._frequencies, "arrivals"),
+            Wave(self.factors, self._frequencies, "service"),
         )
 
     @property
@@ -124,14 +135,7 @@ class Queue(Model):
         return self.initial + self.warmup + (self.customers or 0)
 
     def oscillation(self) -> tuple[dict[str, float], bool]:
-        # A queue smooths away fast changes, and those in this input most, so they go slowest.
-        by_time = self.index == "time"
-        damped = "service" if by_time else "arrivals"
-        first = {name for name, factor in self.factors.items() if factor.acts_on == damped}
-        # From 2 on, no term passes half a cycle, so none is aliased onto another at a step of 1.
-        service_time = self._services.moments()[0]
-        unit = service_time if by_time and service_time >= 2 else 1
-        return frequencies_of(self.factors, first, unit), by_time
+        return dict(self._frequencies), self.index == "time"
 
     def warnings(self) -> list[str]:
         found = [] if self.stable else [f"the load is {self.load:.4g}: there is no steady state"]
@@ -151,12 +155,16 @@ class Queue(Model):
         else:
             start, end = arrivals[seen.start - 1] if first else 0, arrivals[seen.stop - 1]
 
+        counts: Trajectory | None = None
+
         def utilisation() -> Trajectory:
             path = number_in_system()
             return path._with_values(np.minimum(path.values, self.servers) / self.servers)
 
         def number_in_system() -> Trajectory:
-            return Trajectory._from_sorted_events(arrivals, departures, start, end)
+            nonlocal counts
+            counts = counts or Trajectory._from_sorted_events(arrivals, departures, start, end)
+            return counts
 
         factors, by_time = self.oscillation()
         return Run(

@@ -149,6 +149,11 @@ def spread_over(items: Sequence[T], most: int) -> list[T]:
     ]
 
 
+def most_method_panels(methods: int) -> int:
+    """How many scenarios fit a figure whose panels have a row for each method."""
+    return 9 if methods > 20 else 12
+
+
 def in_sets(items: Sequence[T], most: int) -> list[Sequence[T]]:
     """The fewest equal sets of at most `most`."""
     size = math.ceil(len(items) / math.ceil(len(items) / most))

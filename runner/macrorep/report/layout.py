@@ -64,7 +64,8 @@ def _essence(system: System) -> tuple[str, dict[str, Any], Any]:
     if is_users(system.model):
         return system.model, parameters, None
     factors, index = parameters.pop("factors", {}), parameters.pop("index", None)
-    acting = {name: f for name, f in factors.items() if name not in _idle(system)}
+    idle = _idle(system)
+    acting = {name: f for name, f in factors.items() if name not in idle}
     shaping = {
         k: v for k, v in parameters.items() if k not in ("horizon", "customers", "observations")
     }

@@ -31,7 +31,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     )
 
     methods = list(layout.by_method)[:_MOST_METHODS]
-    scenarios = canvas.spread_over(list(layout.scenarios), 9 if len(methods) > 20 else 12)
+    scenarios = canvas.spread_over(list(layout.scenarios), canvas.most_method_panels(len(methods)))
     yield Plot(
         "statistics",
         "The absolute test statistic. A box spans the quartiles, with a line at the median and "

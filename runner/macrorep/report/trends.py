@@ -71,7 +71,8 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             functools.partial(_draw_sweep, layout, measure, sweep._replace(groups=groups), sets),
         )
     if not sweeps:
-        chosen = canvas.spread_over(list(layout.scenarios), 9 if len(layout.by_method) > 20 else 12)
+        most = canvas.most_method_panels(len(layout.by_method))
+        chosen = canvas.spread_over(list(layout.scenarios), most)
         yield Plot(
             measure.name,
             f"{measure.label.capitalize()}, with 95% Monte Carlo intervals."

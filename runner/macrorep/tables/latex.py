@@ -13,18 +13,18 @@ _MATH = {
     "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "→": "to",
     "\N{MULTIPLICATION SIGN}": "times",
 }  # fmt: skip
-_ESCAPES = {
+_ESCAPES = str.maketrans({
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}", '"': r'\texttt{"}', "`": r"\textasciigrave{}", "−": "$-$",
     **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
     **{symbol: f"$\\{name}$" for symbol, name in _MATH.items()},
-}  # fmt: skip
+})  # fmt: skip
 
 
 def escape(text: str) -> str:
     # Two hyphens or apostrophes would merge into one sign.
-    return re.sub(r"([-'])(?=\1)", r"\1{}", text.translate(str.maketrans(_ESCAPES)))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
 
 
 def needs(source: str) -> str:
