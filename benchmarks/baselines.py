@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from macrorep_core.streams import Streams
+from macrorep_core.randomness.streams import Streams
 
 BANDS = [(1, 50), (100, 150), (1, 500), (500, 1000), (1, 131072), (5000, 131072)]
 SAMPLES = 2**18

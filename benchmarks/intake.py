@@ -10,10 +10,10 @@ import numpy as np
 import macrorep
 from benchmarks.measure import row
 from benchmarks.scaling import CHEAP
-from macrorep.execution import dealing
-from macrorep.folder import Folder
-from macrorep.lock import Lock
-from macrorep.records import Recorder
+from macrorep.driver import dealing
+from macrorep.replication.records import Recorder
+from macrorep.store.folder import Folder
+from macrorep.store.lock import Lock
 from macrorep.store.writing import Writer, reconcile
 from macrorep.study.loading import load_study
 

@@ -9,8 +9,8 @@ from benchmarks import baselines
 from benchmarks.measure import best_of, row
 from macrorep import Streams, Trajectory
 from macrorep_core import fourier
-from macrorep_core.distributions import Exponential
 from macrorep_core.models import Queue
+from macrorep_core.randomness.distributions import Exponential
 
 HORIZON = 88_960
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks.measure import ROOT, Process, row, run
-from macrorep.folder import Folder
+from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 
 CHEAP = """

@@ -19,9 +19,9 @@ from scipy import stats
 
 import macrorep
 from macrorep.cli import main
-from macrorep.processes import python_module
-from macrorep_core.distributions import Exponential
+from macrorep.support.processes import python_module
 from macrorep_core.models import Queue
+from macrorep_core.randomness.distributions import Exponential
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 from macrorep.version import __version__
 
 if TYPE_CHECKING:
-    from macrorep.api import run
-    from macrorep.errors import RunError
-    from macrorep.methods import (
+    from macrorep.api.methods import (
         batch_means_interval,
         batch_means_test,
         busy_magnitudes,
@@ -32,13 +30,15 @@ if TYPE_CHECKING:
         wafm_test,
         welch_interval,
     )
+    from macrorep.api.results import Results, open_results
+    from macrorep.api.studies import run
     from macrorep.readers import Log, read_log
-    from macrorep.results import Results, open_results
+    from macrorep.support.errors import RunError
+    from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
+    from macrorep_core.data.paths import Trajectory
     from macrorep_core.errors import InputError, NotApplicable
     from macrorep_core.models.base import Run
-    from macrorep_core.outcomes import Curve, Interval, TestResult, Value
-    from macrorep_core.paths import Trajectory
-    from macrorep_core.streams import Streams
+    from macrorep_core.randomness.streams import Streams
 
 __all__ = [
     "Curve",
@@ -80,21 +80,21 @@ __all__ = [
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
-    "run": "macrorep.api",
-    "RunError": "macrorep.errors",
+    "run": "macrorep.api.studies",
+    "RunError": "macrorep.support.errors",
     "Log": "macrorep.readers",
     "read_log": "macrorep.readers",
-    "Results": "macrorep.results",
-    "open_results": "macrorep.results",
+    "Results": "macrorep.api.results",
+    "open_results": "macrorep.api.results",
     "InputError": "macrorep_core.errors",
     "NotApplicable": "macrorep_core.errors",
     "Run": "macrorep_core.models.base",
-    "Curve": "macrorep_core.outcomes",
-    "Interval": "macrorep_core.outcomes",
-    "TestResult": "macrorep_core.outcomes",
-    "Value": "macrorep_core.outcomes",
-    "Trajectory": "macrorep_core.paths",
-    "Streams": "macrorep_core.streams",
+    "Curve": "macrorep_core.data.outcomes",
+    "Interval": "macrorep_core.data.outcomes",
+    "TestResult": "macrorep_core.data.outcomes",
+    "Value": "macrorep_core.data.outcomes",
+    "Trajectory": "macrorep_core.data.paths",
+    "Streams": "macrorep_core.randomness.streams",
 }
 
 if not TYPE_CHECKING:
@@ -102,7 +102,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'macrorep' has no attribute {name!r}")
-        module = importlib.import_module(_HOMES.get(name, "macrorep.methods"))
+        module = importlib.import_module(_HOMES.get(name, "macrorep.api.methods"))
         return globals().setdefault(name, getattr(module, name))
 
     def __dir__() -> list[str]:

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import macrorep
-from macrorep.folder import Folder
 from macrorep.report.findings import findings
+from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.tables.reduction import Reduction
 from support import DATA, ROOT, Z

@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import macrorep
-from macrorep import lock
-from macrorep.folder import Folder
+from macrorep.store import lock
+from macrorep.store.folder import Folder
 from support import DATA, SLOW, SLOW_MODEL, SMALL, living, wait_for, workers_of
 
 COUNTED = """

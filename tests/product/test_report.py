@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep import processes
-from macrorep.folder import Folder
 from macrorep.report import canvas, comparisons, plot_tests
 from macrorep.report.findings import findings
+from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
+from macrorep.support import processes
 from macrorep.tables import latex
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import with_error

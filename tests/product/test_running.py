@@ -222,7 +222,7 @@ def test_everything_listens_on_loopback_and_a_busy_port_is_no_error(project):
 
 
 def test_workers_are_spawned_where_they_cannot_be_forked(small):
-    small.write("import macrorep.processes as p\np.FORKS = False", "spawn/sitecustomize.py")
+    small.write("import macrorep.support.processes as p\np.FORKS = False", "spawn/sitecustomize.py")
     spawning = Project(small.path)
     spawning.environment["PYTHONPATH"] = str(small.path / "spawn")
     spawning.run(out="spawned")

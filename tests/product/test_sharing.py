@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from macrorep.execution.block import Block, Result, Task, run_task
-from macrorep.execution.dealing import Dealer
-from macrorep.execution.work import Work
-from macrorep.preparation import Job, Prepared
-from macrorep.replication import Common, Replication
+from macrorep.driver.dealing import Dealer
+from macrorep.driver.work import Work
+from macrorep.replication.computing import Common, Replication
+from macrorep.replication.preparation import Job, Prepared
 from macrorep.study.loading import load_study
 from macrorep.study.spec import Scenario
+from macrorep.worker.block import Block, Result, Task, run_task
 
 STUDY = """
 replications: 200

@@ -8,7 +8,9 @@ import pytest
 
 import macrorep_core
 
-USE = "import numpy; from macrorep_core.arrays import moments; print(moments(numpy.arange(3.0)))"
+USE = (
+    "import numpy; from macrorep_core.data.arrays import moments; print(moments(numpy.arange(3.0)))"
+)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is set as on Linux")

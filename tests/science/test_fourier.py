@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import macrorep
 from macrorep_core import fourier
-from macrorep_core.distributions import Uniform
+from macrorep_core.randomness.distributions import Uniform
 from support import Z, queue, simulate
 
 

@@ -12,8 +12,8 @@ from statsmodels.tsa.stattools import acf
 
 import macrorep
 from macrorep import InputError, NotApplicable
-from macrorep_core import summaries
-from macrorep_core.frequencies import driving_frequencies
+from macrorep_core.analysis import summaries
+from macrorep_core.analysis.frequencies import driving_frequencies
 from macrorep_core.methods import METHODS
 from support import assert_at_most, assert_rate, pairs, queue, simulate
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import macrorep
-from macrorep_core import distributions as d
-from macrorep_core import theory
+from macrorep_core.analysis import theory
 from macrorep_core.models import LinearFilter
 from macrorep_core.models.oscillation import QueueFactor
 from macrorep_core.models.series import FilterFactor, Noise
+from macrorep_core.randomness import distributions as d
 from support import assert_mean, queue, simulate
 
 H2 = d.Hyperexponential(probabilities=(0.5, 0.5), rates=(0.65, 2.25))

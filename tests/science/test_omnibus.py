@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep_core import diagnostics
-from macrorep_core import distributions as d
+from macrorep_core.analysis import diagnostics
+from macrorep_core.randomness import distributions as d
 from support import assert_at_most, pairs, queue, rounded, simulate
 
 NULLS = {

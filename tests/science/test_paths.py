@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import macrorep
 from macrorep import InputError, Trajectory
-from macrorep_core import clocks
+from macrorep_core.analysis import clocks
 from support import queue, rounded, simulate
 
 stays = st.lists(st.tuples(st.integers(0, 20), st.integers(0, 6) | st.none()), min_size=1)

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Detrend
+from macrorep_core.data.paths import Trajectory
 from macrorep_core.fourier import dense
 from macrorep_core.fourier.grid import Grid, Jumps, gain, jumps_on
-from macrorep_core.options import Detrend
-from macrorep_core.paths import Trajectory
 
 __all__ = ["Grid", "Transform", "transform"]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from macrorep_core.arrays import Floats, Integers
 from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.fourier.grid import Jumps, gain
 
 _BLOCK = 2**15

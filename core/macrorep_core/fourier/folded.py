@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep_core.arrays import Floats, Integers
 from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.fourier import dense, lanes
 from macrorep_core.fourier.grid import Jumps, gain
 from macrorep_core.fourier.lanes import WIDTH, fma, if_at_most, load, spread, sqrt, store

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep_core.arrays import Floats, Integers, unit_of
 from macrorep_core.compiled import kernel
-from macrorep_core.paths import CLOCK_TOLERANCE, Trajectory
+from macrorep_core.data.arrays import Floats, Integers, unit_of
+from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory
 
 
 class Grid(NamedTuple):

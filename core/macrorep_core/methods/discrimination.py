@@ -7,14 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macrorep_core import batching, limits, student
-from macrorep_core.arrays import Floats, as_series, require_length
+from macrorep_core import limits
+from macrorep_core.analysis import batching, student
+from macrorep_core.data.arrays import Floats, as_series, require_length
+from macrorep_core.data.options import Band, Batches, Count, Detrend, Samples
+from macrorep_core.data.outcomes import TestResult
+from macrorep_core.data.paths import Trajectory, as_output, require_trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import Options, Transformed, method
-from macrorep_core.options import Band, Batches, Count, Detrend, Samples
-from macrorep_core.outcomes import TestResult
-from macrorep_core.paths import Trajectory, as_output, require_trajectory
 
 _MOST_CHOSEN_SAMPLES = 2**20
 _SHORT_GAPS = 0.05

@@ -11,14 +11,14 @@ import numpy as np
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 
-from macrorep_core import batching, student
-from macrorep_core.arrays import as_vector, moments
+from macrorep_core.analysis import batching, student
+from macrorep_core.analysis.periodogram import fit_log
+from macrorep_core.data.arrays import as_vector, moments
+from macrorep_core.data.options import Batches, Positive, Probability, Warmup
+from macrorep_core.data.outcomes import Interval, Value
+from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Options, method, true_mean
-from macrorep_core.options import Batches, Positive, Probability, Warmup
-from macrorep_core.outcomes import Interval, Value
-from macrorep_core.paths import Trajectory, as_output
-from macrorep_core.periodogram import fit_log
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
 _TOO_CORRELATED = 0.7

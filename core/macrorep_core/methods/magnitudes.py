@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Count, Detrend, Positive, Samples
+from macrorep_core.data.outcomes import Curve, Value
+from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import Expected, Options, Query, method
-from macrorep_core.options import Count, Detrend, Positive, Samples
-from macrorep_core.outcomes import Curve, Value
-from macrorep_core.paths import Trajectory, require_trajectory
 
 
 def _check_bins(options: Options) -> None:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from macrorep_core import batching, clocks, student
-from macrorep_core.arrays import Floats, Integers, moments, unit_of
+from macrorep_core.analysis import batching, clocks, student
+from macrorep_core.data.arrays import Floats, Integers, moments, unit_of
+from macrorep_core.data.outcomes import Outcome, TestResult, Value
+from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import method
-from macrorep_core.outcomes import Outcome, TestResult, Value
-from macrorep_core.paths import Trajectory, require_trajectory
 
 _FEWEST_BATCHES, _MOST_BATCHES = 12, 64
 _JUMPS_PER_BATCH = 30

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from macrorep_core.arrays import Floats
+from macrorep_core.analysis.theory import Known
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Detrend
+from macrorep_core.data.outcomes import Kind
 from macrorep_core.fourier import Grid
-from macrorep_core.options import Detrend
-from macrorep_core.outcomes import Kind
-from macrorep_core.theory import Known
 
 Options = Mapping[str, Any]
 """All of a method's options, defaults included."""

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from macrorep_core import batching
-from macrorep_core.arrays import Floats
+from macrorep_core.analysis import batching
+from macrorep_core.analysis.frequencies import Term, closest, terms_of
+from macrorep_core.analysis.spectral import LagWindowEstimate
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Count, Positive
+from macrorep_core.data.outcomes import TestResult
+from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import InputError, NotApplicable
-from macrorep_core.frequencies import Term, closest, terms_of
 from macrorep_core.methods.registry import Options, method
-from macrorep_core.options import Count, Positive
-from macrorep_core.outcomes import TestResult
-from macrorep_core.paths import Trajectory, as_output
-from macrorep_core.spectral import LagWindowEstimate
 
 
 def _check(options: Options) -> None:

@@ -15,14 +15,14 @@ from annotated_types import Ge
 from numpy.typing import ArrayLike
 from scipy import special
 
-from macrorep_core import batching, spectral, student
-from macrorep_core.arrays import Floats, moments
+from macrorep_core.analysis import batching, spectral, student
+from macrorep_core.analysis.spectral import LagWindowEstimate
+from macrorep_core.data.arrays import Floats, moments
+from macrorep_core.data.options import Count, Positive, Probability, Warmup, Window
+from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
+from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import NotApplicable
 from macrorep_core.methods.registry import Expected, Query, method, true_mean
-from macrorep_core.options import Count, Positive, Probability, Warmup, Window
-from macrorep_core.outcomes import Curve, Interval, TestResult, Value
-from macrorep_core.paths import Trajectory, as_output
-from macrorep_core.spectral import LagWindowEstimate
 
 Lags = Annotated[Count, Ge(2)]
 _FREQUENCY = "frequency (cycles per unit of time)"

@@ -11,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macrorep_core import batching, spectral, student
-from macrorep_core.arrays import Floats, as_series, moments, require_length, unit_of
+from macrorep_core.analysis import batching, spectral, student
+from macrorep_core.data.arrays import Floats, as_series, moments, require_length, unit_of
+from macrorep_core.data.options import Batches, NonNegative, Probability
+from macrorep_core.data.outcomes import Interval, TestResult, Value
+from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.methods.registry import Expected, Query, method
-from macrorep_core.options import Batches, NonNegative, Probability
-from macrorep_core.outcomes import Interval, TestResult, Value
-from macrorep_core.paths import Trajectory, as_output
 
 Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
 _WINDOW = 256

@@ -3,20 +3,19 @@
 import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Protocol
 
 import numpy as np
 from annotated_types import Gt
 from numpy.typing import ArrayLike
 
 from macrorep_core import limits
-from macrorep_core.arrays import read_only
+from macrorep_core.analysis.frequencies import driving_frequencies
+from macrorep_core.analysis.theory import Known
+from macrorep_core.data.arrays import read_only
+from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import InputError
-from macrorep_core.frequencies import driving_frequencies
-from macrorep_core.methods.registry import Method
-from macrorep_core.paths import Output, Trajectory, as_output
-from macrorep_core.streams import Streams
-from macrorep_core.theory import Known
+from macrorep_core.randomness.streams import Streams
 
 Shape = Literal["trajectory", "series"]
 
@@ -62,12 +61,22 @@ class Run:
         return self._ready[name]
 
 
+class Taker(Protocol):
+    """What a method asks of the output that it is given."""
+
+    @property
+    def prefers(self) -> str | None: ...
+
+    @property
+    def needs_trajectory(self) -> bool: ...
+
+
 def choose_output(
     system: str,
     names: Collection[str],
     shape: Callable[[str], Shape],
     of: str | None,
-    method: Method | None,
+    method: Taker | None,
 ) -> str:
     """The output that a method takes: `of`, else the one it prefers, else the first that suits."""
     if of is not None and of not in names:

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Ge, Lt
 
-from macrorep_core.arrays import Floats
 from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats
 from macrorep_core.models.base import Factor
 
 

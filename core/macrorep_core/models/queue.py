@@ -8,9 +8,16 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from annotated_types import Ge, Le, Lt
 
-from macrorep_core import limits, theory
-from macrorep_core.arrays import Floats
-from macrorep_core.distributions import (
+from macrorep_core import limits
+from macrorep_core.analysis import theory
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Count, NonNegative, Positive
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.errors import InputError
+from macrorep_core.models.base import Model, Run, Shape, frequencies_of
+from macrorep_core.models.oscillation import QueueFactor, Wave
+from macrorep_core.models.service import accumulate, serve, serve_in_order
+from macrorep_core.randomness.distributions import (
     Deterministic,
     Distribution,
     Exponential,
@@ -20,13 +27,7 @@ from macrorep_core.distributions import (
     Uniform,
     as_duration,
 )
-from macrorep_core.errors import InputError
-from macrorep_core.models.base import Model, Run, Shape, frequencies_of
-from macrorep_core.models.oscillation import QueueFactor, Wave
-from macrorep_core.models.service import accumulate, serve, serve_in_order
-from macrorep_core.options import Count, NonNegative, Positive
-from macrorep_core.paths import Trajectory
-from macrorep_core.streams import Streams
+from macrorep_core.randomness.streams import Streams
 
 # Under shortest job first, later arrivals overtake. They keep coming until every observed
 # customer has started, but no more than this many, since a long job can starve at full load.

@@ -7,13 +7,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 from annotated_types import Gt, Len, Lt
 
-from macrorep_core.arrays import Floats
+from macrorep_core.analysis.theory import Known
 from macrorep_core.compiled import kernel
-from macrorep_core.distributions import Distribution
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Count, NonNegative
 from macrorep_core.models.base import Factor, Model, Run, Shape, frequencies_of
-from macrorep_core.options import Count, NonNegative
-from macrorep_core.streams import Streams
-from macrorep_core.theory import Known
+from macrorep_core.randomness.distributions import Distribution
+from macrorep_core.randomness.streams import Streams
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from macrorep_core.arrays import Floats, Integers
 from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, Integers
 
 _FEW_SERVERS = 16
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from macrorep import processes
 from macrorep.cli import logs, results, studies
-from macrorep.exits import exit_codes
+from macrorep.cli.exits import exit_codes
+from macrorep.support import processes
 from macrorep.version import __version__
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from macrorep.cli import options
-from macrorep.console import Console, show
+from macrorep.support.console import Console, show
 
 if TYPE_CHECKING:
     from macrorep.logs.answer import Answer, Named

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from macrorep.cli import options
-from macrorep.console import Console, show, show_table
-from macrorep.folder import Folder
-from macrorep.text import count
+from macrorep.store.folder import Folder
+from macrorep.support.console import Console, show, show_table
+from macrorep.support.text import count
 from macrorep_core.errors import InputError
 
 _PAGE = 95
@@ -27,7 +27,7 @@ def status(directory: Path, as_json: bool) -> None:
     Example:
       macrorep status results/quickstart
     """
-    from macrorep.status import status_of
+    from macrorep.actions.status import status_of
 
     found = status_of(Folder(directory))
     if as_json:
@@ -59,11 +59,11 @@ def cancel(directory: Path) -> None:
     Example:
       macrorep cancel results/quickstart
     """
-    from macrorep import batch
+    from macrorep.actions import submitting
     from macrorep.store.reading import check_format
 
     check_format(Folder(directory))
-    job = batch.cancel(Folder(directory))
+    job = submitting.cancel(Folder(directory))
     show(f"Cancelled job {job}" if job else f"No job is queued or running for {directory}")
 
 
@@ -156,7 +156,7 @@ def replay(
       macrorep replay results/quickstart --scenario rate=0.8 --replication 3 --trajectory run.csv
     """
     options.require_folder_for(trajectory, "--trajectory")
-    from macrorep.replaying import Replay
+    from macrorep.actions.replaying import Replay
 
     again = Replay(Folder(directory), scenario, replication)
     failed = False

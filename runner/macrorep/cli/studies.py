@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 
 from macrorep.cli import options
-from macrorep.console import Console, conclude, show, show_table
-from macrorep.text import count, duration, size
+from macrorep.support.console import Console, show, show_table
+from macrorep.support.text import count, duration, size
 
 _PROFILE = "A SLURM profile, such as `macrorep new` lists."
 
@@ -24,7 +24,7 @@ def new(template: str | None, path: Path | None) -> None:
     Example:
       macrorep new quickstart my-study.yaml
     """
-    from macrorep import shipped
+    from macrorep.study import shipped
 
     if template is None:
         for name, source in shipped.templates().items():
@@ -64,7 +64,7 @@ def plan(
     Example:
       macrorep plan study.yaml --workers 8
     """
-    from macrorep.planning import plan_study
+    from macrorep.actions.planning import plan_study
     from macrorep.study.loading import load_study
 
     resolved, console = load_study(study, replications=replications, seed=seed), Console()
@@ -140,8 +140,8 @@ def run(
         from macrorep.study.loading import load_study
 
         resolved = load_study(study, replications=replications, seed=seed)
+        from macrorep.actions.running import folder_for, run_study
         from macrorep.clusters.slurm import submission
-        from macrorep.running import folder_for, run_study
 
         folder, console = folder_for(resolved, out), Console()
         submission.require_none_active(folder)
@@ -162,6 +162,8 @@ def run(
             report=not no_report,
             performance_report=performance_report,
         )
+    from macrorep.report.terminal import conclude
+
     sys.exit(conclude(reduction, console))
 
 
@@ -194,18 +196,18 @@ def submit(
     Example:
       macrorep submit study.yaml --slurm cluster.yaml
     """
-    from macrorep import batch
+    from macrorep.actions import submitting
+    from macrorep.actions.running import folder_for
     from macrorep.clusters.slurm.profile import load_profile
-    from macrorep.running import folder_for
     from macrorep.study.loading import load_study
 
     resolved, profile = load_study(study, replications=replications, seed=seed), load_profile(slurm)
     folder = folder_for(resolved, out)
     if dry_run:
-        click.echo(batch.script_for(resolved, profile, folder), nl=False)
+        click.echo(submitting.script_for(resolved, profile, folder), nl=False)
         return
     served = None if no_dashboard else dashboard
-    job = batch.submit(
+    job = submitting.submit(
         resolved, profile, folder, Console(), fresh=fresh, dashboard=served, report=not no_report
     )
     if job is None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from macrorep.events import Observer
-from macrorep.folder import Folder
-from macrorep.text import size
+from macrorep.store.folder import Folder
+from macrorep.support.events import Observer
+from macrorep.support.text import size
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:

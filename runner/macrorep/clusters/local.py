@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from macrorep import processes
 from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
-from macrorep.errors import RunError
+from macrorep.support import processes
+from macrorep.support.errors import RunError
 
 _MOST_RESTARTS = 2
 """Of a pool that is killed, before any of its workers is seen."""

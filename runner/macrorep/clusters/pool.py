@@ -17,14 +17,14 @@ import sys
 from multiprocessing.connection import wait
 from typing import Any
 
-from macrorep import interrupts, processes
 from macrorep.clusters import worker
-from macrorep.errors import RunError
+from macrorep.support import interrupts, processes
+from macrorep.support.errors import RunError
 
 _NEEDED = (
     "macrorep.clusters.scheduler",
-    "macrorep.execution.isolation",
-    "macrorep.execution.task",
+    "macrorep.worker.isolation",
+    "macrorep.worker.task",
     "macrorep.store.kept",
 )
 

@@ -10,7 +10,7 @@ import uuid
 from multiprocessing.connection import Connection
 from typing import Any
 
-from macrorep import processes
+from macrorep.support import processes
 
 FINISHED = 79
 """The exit code of a worker whose scheduler has gone."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from macrorep.config.nodes import Node, Problems
-from macrorep.text import flow, shorten, suggest
+from macrorep.support.text import flow, shorten, suggest
 from macrorep_core.errors import InputError
 
 REQUIRED: Any = inspect.Parameter.empty

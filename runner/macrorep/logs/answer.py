@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.readers import Log
 from macrorep.readers.roles import SECONDS
-from macrorep_core import diagnostics
-from macrorep_core.arrays import moments
+from macrorep_core.analysis import diagnostics
+from macrorep_core.data.arrays import moments
+from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.paths import Output, Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

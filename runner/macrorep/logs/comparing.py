@@ -5,15 +5,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from macrorep import methods
+from macrorep.config.calls import checked
 from macrorep.logs import figures
 from macrorep.logs.answer import Answer, Named, cautions, mean_of, period, require_alike
 from macrorep.readers import Log
-from macrorep_core import batching, clocks, student
+from macrorep_core.analysis import batching, clocks, student
+from macrorep_core.data.outcomes import Interval, TestResult, Value
+from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.methods import discrimination, omnibus, validation
 from macrorep_core.methods.omnibus import RATES
-from macrorep_core.outcomes import Interval, TestResult, Value
-from macrorep_core.paths import Output, Trajectory
 
 _BATCHES = 20
 _FEW_JUMPS = 200
@@ -28,14 +29,24 @@ def compare(
     tests: dict[str, TestResult] = {}
     if isinstance(x, Trajectory) and isinstance(y, Trajectory):
         method = method or "omnibus"
-        tests["omnibus"] = methods.omnibus_test(x, y)
+        tests["omnibus"] = checked(omnibus.omnibus_test)(x, y)
         x, y, _ = clocks.on_one_clock(x, y)
-        _attempt(tests, "wafm", method, lambda: methods.wafm_test(x, y, band=band, batches=batches))
+        _attempt(
+            tests,
+            "wafm",
+            method,
+            lambda: checked(discrimination.wafm_test)(x, y, band=band, batches=batches),
+        )
         if min(len(x.times), len(y.times)) < _FEW_JUMPS:
             warnings.append("a record is too short for any but a gross difference to show")
     elif (method := method or "batch_means") != "batch_means":
         raise InputError(f"the {method} test needs trajectories, and these are series")
-    _attempt(tests, "batch_means", method, lambda: methods.batch_means_test(x, y, batches=batches))
+    _attempt(
+        tests,
+        "batch_means",
+        method,
+        lambda: checked(discrimination.batch_means_test)(x, y, batches=batches),
+    )
     for name, result in tests.items():
         warnings += [text if name == "omnibus" else f"{name}: {text}" for text in result.warnings]
 
@@ -97,7 +108,7 @@ def validate(
     means, observed = [mean_of(one.log.data) for one in models], mean_of(system.log.data)
     if len({observed, *means}) <= len(means):
         warnings.append("two files have the very same mean: the test needs independent runs")
-    result = methods.decimation_test(
+    result = checked(validation.decimation_test)(
         system.log.data, means, split=split, sets=sets, level=1 - alpha
     )
     gap, count = result.terms["difference"], result.terms["sets"]
@@ -118,7 +129,7 @@ def validate(
     ]
     deviation = within = None
     if observed:
-        check = methods.deviation_check(observed, means, tolerance=tolerance)
+        check = checked(validation.deviation_check)(observed, means, tolerance=tolerance)
         deviation, within = float(check.terms["deviation"]), bool(check.value)  # type: ignore[arg-type]
         lines.append(
             f"The model is off by {deviation:+.1%}, which is "

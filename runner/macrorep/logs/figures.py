@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from macrorep.logs.answer import Named, mean_of, unit_of_time
-from macrorep_core.outcomes import Curve, Interval
-from macrorep_core.paths import Trajectory
+from macrorep_core.data.outcomes import Curve, Interval
+from macrorep_core.data.paths import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import special
 
-from macrorep import methods
+from macrorep.config.calls import checked
 from macrorep.logs import figures
 from macrorep.logs.answer import Answer, Named, cautions, mean_of, period
-from macrorep_core import batching, clocks
-from macrorep_core.arrays import moments
-from macrorep_core.paths import Output, Trajectory
+from macrorep_core.analysis import batching, clocks
+from macrorep_core.data.arrays import moments
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.methods import intervals
 
 _FEWEST_EFFECTIVE = 50
 
@@ -47,7 +48,7 @@ def inspect(named: Named) -> Answer:
 
 def interval(named: Named, method: str, level: float, warmup: float | str) -> Answer:
     log = named.log
-    result = getattr(methods, f"{method}_interval")(log.data, level=level, warmup=warmup)
+    result = checked(getattr(intervals, f"{method}_interval"))(log.data, level=level, warmup=warmup)
     used, dropped, _ = batching.after_warmup(log.data, warmup)
     warnings = [*cautions([named], after=dropped), *result.warnings]
     error = (result.high - result.low) / 2 / _typical_quantile(level)

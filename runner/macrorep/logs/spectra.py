@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from macrorep import methods
+from macrorep.config.calls import checked
 from macrorep.logs import figures
 from macrorep.logs.answer import Answer, Named, cautions, period, require_alike
-from macrorep_core import clocks, diagnostics, spectral
+from macrorep_core.analysis import clocks, diagnostics, spectral
+from macrorep_core.data.options import Window
+from macrorep_core.data.outcomes import Curve
+from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import InputError
-from macrorep_core.options import Window
-from macrorep_core.outcomes import Curve
-from macrorep_core.paths import Output, Trajectory, extent
+from macrorep_core.methods import spectra
 
 _MOST_SAMPLES = 2**16
 _REACH = 10
@@ -43,8 +44,8 @@ def spectrum(
 
     records, lines, curves = [], [], []
     for (name, log), one in zip(logs, data, strict=True):
-        curve = methods.spectrum(one, level=level, **options)
-        time = methods.correlation_time(one, **options).value
+        curve = checked(spectra.spectrum)(one, level=level, **options)
+        time = checked(spectra.correlation_time)(one, **options).value
         worth, peaks = extent(one) / (2 * time), diagnostics.peaks(one)[:_MOST_PEAKS]
         warnings += curve.warnings
         if lags * step < _REACH / 2 * time:
@@ -82,7 +83,7 @@ def spectrum(
     facts: dict[str, Any] = {"step": step, "lags": lags, "window": window, "level": level}
     ratio = None
     if len(data) == 2:
-        test = methods.log_spectrum_test(*data, **options)
+        test = checked(spectra.log_spectrum_test)(*data, **options)
         ratio = _curve(test.terms["ratio"])
         warnings += test.warnings
         facts |= {
@@ -126,7 +127,9 @@ def _lags(data: Sequence[Output], options: dict[str, Any]) -> int:
     count = int(min(map(extent, data)) / options["step"])
     lags = spectral.choose_lags(count, None)
     while 2 * lags <= count // 4:
-        longest = max(methods.correlation_time(one, lags=lags, **options).value for one in data)
+        longest = max(
+            checked(spectra.correlation_time)(one, lags=lags, **options).value for one in data
+        )
         if lags * options["step"] >= _REACH * longest:
             break
         lags *= 2

@@ -14,9 +14,9 @@ from macrorep.readers import meaning, numbers, roles, sources, times
 from macrorep.readers.cells import Remarks
 from macrorep.readers.fields import Fields, Spelling, read_fields
 from macrorep.readers.roles import SECONDS, Kind
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
-from macrorep_core.paths import Output
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.text import count, shorten
-from macrorep_core.arrays import Integers
+from macrorep.support.text import count, shorten
+from macrorep_core.data.arrays import Integers
 
 MISSING = (
     "",

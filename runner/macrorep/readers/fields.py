@@ -14,8 +14,8 @@ from macrorep.readers import numbers, roles, times, totals
 from macrorep.readers.cells import Header, Remarks, Table, is_missing, listed
 from macrorep.readers.roles import SECONDS, Roles
 from macrorep.readers.times import Times
-from macrorep.text import shorten, suggest
-from macrorep_core.arrays import Floats, Integers
+from macrorep.support.text import shorten, suggest
+from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
 
 _TIMED = ("arrival", "departure", "duration", "time", "order_by")

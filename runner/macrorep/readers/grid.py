@@ -23,7 +23,7 @@ from macrorep.readers.cells import (
     is_typed,
     listed,
 )
-from macrorep_core.arrays import Integers
+from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
 SAMPLE = 500

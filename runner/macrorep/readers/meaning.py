@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.readers.cells import Remarks, listed
-from macrorep_core.arrays import Floats, Integers, read_only
+from macrorep_core.data.arrays import Floats, Integers, read_only
+from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.paths import Output, Trajectory
 
 Window = tuple[float | None, float | None]
 

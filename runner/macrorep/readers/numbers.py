@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from macrorep.readers.cells import MISSING
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"

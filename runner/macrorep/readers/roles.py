@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from macrorep.readers.cells import Header, Remarks
-from macrorep.text import suggest
+from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
 Kind = Literal["stays", "counts", "series"]

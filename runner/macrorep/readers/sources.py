@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from macrorep.readers import delimited, grid
 from macrorep.readers.cells import Columns, Header, Remarks, Table
-from macrorep.text import suggest
+from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
 MOST_BYTES = 4 * 2**30

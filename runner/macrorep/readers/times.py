@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from macrorep.readers import numbers
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from macrorep.readers.cells import FOOT
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
 
 Flags = NDArray[np.bool_]
 

@@ -19,8 +19,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from macrorep.text import printable
-from macrorep_core.paths import Output, Trajectory
+from macrorep.support.text import printable
+from macrorep_core.data.paths import Output, Trajectory
 
 T = TypeVar("T")
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.records import FIELDS, Status
+from macrorep.replication.records import FIELDS, Status
 from macrorep.report.layout import Layout
 from macrorep.report.plot_curves import replicates
 from macrorep.tables.reduction import Reduction, Summary
 from macrorep.tables.wide import Wide, rate_with_error, with_error
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
 
 _MOST_CELLS = 6000
 _MOST_CURVES = 60

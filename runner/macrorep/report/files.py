@@ -6,10 +6,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from macrorep.events import Observer
-from macrorep.folder import Folder
+from macrorep.store.folder import Folder
+from macrorep.support.events import Observer
+from macrorep.support.text import digest
 from macrorep.tables.reduction import Reduction
-from macrorep.text import digest
 from macrorep.version import __version__
 
 

@@ -7,10 +7,10 @@ from scipy import special
 
 from macrorep.report.comparisons import paired, rejections
 from macrorep.report.layout import Layout, is_null
+from macrorep.support.text import count
 from macrorep.tables.reduction import Reduction, Summary
 from macrorep.tables.wide import rate_with_error
-from macrorep.text import count
-from macrorep_core.summaries import Z95
+from macrorep_core.analysis.summaries import Z95
 
 _MOST_NAMED = 4
 _FALSE_ALARMS = 0.05

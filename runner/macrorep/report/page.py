@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import jinja2
 
-from macrorep.events import Observer
 from macrorep.report import comparisons, plot_curves, plot_intervals, plot_runs, plot_tests
 from macrorep.report.canvas import Plot
 from macrorep.report.findings import findings
 from macrorep.report.layout import Layout
 from macrorep.report.painting import paint
 from macrorep.study.binding import model_of
+from macrorep.support.events import Observer
+from macrorep.support.text import flow
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import Wide, with_error
-from macrorep.text import flow
 from macrorep.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 250, 60

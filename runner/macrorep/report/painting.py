@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from typing import NamedTuple
 
-from macrorep import interrupts, processes
 from macrorep.report import canvas
 from macrorep.report.canvas import Plot
+from macrorep.support import interrupts, processes
 
 _MOST_PROCESSES = 4
 """Few, since the driver may be on a login node."""

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from macrorep.records import Status
+from macrorep.replication.records import Status
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, Plot
 from macrorep.report.layout import Layout
+from macrorep.support.text import slug
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.text import slug
-from macrorep_core.arrays import Floats
+from macrorep_core.data.arrays import Floats
 
 _MOST_FIGURES = 12
 _MOST_PANELS = 6

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from macrorep.records import Status
+from macrorep.replication.records import Status
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY, Plot
 from macrorep.report.layout import Layout

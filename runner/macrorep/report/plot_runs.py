@@ -9,7 +9,7 @@ from macrorep.report import canvas
 from macrorep.report.canvas import Plot
 from macrorep.store.kept import find_output
 from macrorep.tables.reduction import Reduction
-from macrorep_core.paths import Output, Trajectory
+from macrorep_core.data.paths import Output, Trajectory
 
 _MOST_SYSTEMS = 8
 _OPENING = 200

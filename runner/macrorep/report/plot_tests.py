@@ -9,15 +9,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy import special
 
-from macrorep.records import Status
+from macrorep.replication.records import Status
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY, Plot
 from macrorep.report.layout import Layout, is_null
 from macrorep.report.trends import Measure, rate_of, trends
 from macrorep.tables.lines import Sample
 from macrorep.tables.reduction import Reduction
-from macrorep_core.arrays import Floats
-from macrorep_core.summaries import Z95
+from macrorep_core.analysis.summaries import Z95
+from macrorep_core.data.arrays import Floats
 
 _MOST_METHODS = 42
 

@@ -14,9 +14,9 @@ from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY, MARKERS, Plot
 from macrorep.report.layout import Layout
 from macrorep.study.spec import Scenario
+from macrorep.support.text import flow, slug
 from macrorep.tables.reduction import Summary
-from macrorep.text import flow, slug
-from macrorep_core.summaries import Z95
+from macrorep_core.analysis.summaries import Z95
 
 _MOST_PARAMETERS = 6
 _MOST_PANELS = 12

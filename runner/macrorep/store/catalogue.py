@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from macrorep.notes import Notes
+from macrorep.replication.notes import Notes
 from macrorep.study.recipes import Recipe
 from macrorep.study.spec import Analysis, Scenario
 

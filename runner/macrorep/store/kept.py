@@ -11,17 +11,17 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from macrorep.files import make_folders, sync_folder, write_durably, write_synced
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA, Files
 from macrorep.store.reading import Store
 from macrorep.study.keeping import Kept, kept_of
 from macrorep.study.spec import Scenario
-from macrorep.text import suggest
-from macrorep_core.arrays import Floats
+from macrorep.support.files import make_folders, sync_folder, write_durably, write_synced
+from macrorep.support.text import suggest
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid
-from macrorep_core.paths import Output, Trajectory
 
 
 def output_files(kept: Kept, name: str, output: Output) -> Files:

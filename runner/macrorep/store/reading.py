@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.folder import Folder
-from macrorep.records import FIELDS, STATUS, VALUE, Status
+from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
+from macrorep.store.folder import Folder
 from macrorep.store.sheets import Chunks, Sheet
 from macrorep.study.spec import Analysis, Scenario, Study
-from macrorep.text import digest
-from macrorep_core.arrays import Floats
+from macrorep.support.text import digest
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.store.encoding import MemoryArray, intact
-from macrorep_core.arrays import Floats, Integers
+from macrorep_core.data.arrays import Floats, Integers
 
 _CACHED = 16
 

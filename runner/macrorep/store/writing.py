@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.files import sync_folder, write_durably
-from macrorep.folder import Folder
-from macrorep.lock import Lock
-from macrorep.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
+from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
 from macrorep.store.encoding import METADATA, Files, MemoryArray
+from macrorep.store.folder import Folder
+from macrorep.store.lock import Lock
 from macrorep.store.reading import FORMAT_VERSION, Store, sealed
 from macrorep.study.recipes import analysis_recipe, changes
 from macrorep.study.spec import Analysis, Scenario, Study
-from macrorep.text import count
-from macrorep_core.arrays import Integers
+from macrorep.support.files import sync_folder, write_durably
+from macrorep.support.text import count
+from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
 _SAVE_EVERY = 2.0

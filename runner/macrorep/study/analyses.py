@@ -12,7 +12,7 @@ from macrorep.study.functions import Functions, refuse_reserved, signature_of
 from macrorep.study.spec import Analysis, is_users
 from macrorep.study.systems import Checked, choice, plain_keys
 from macrorep.study.templates import crossed, entries, walk
-from macrorep.text import flow, suggest
+from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.methods.registry import Method

@@ -4,10 +4,10 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from macrorep import usercode
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, REQUIRED, Key
-from macrorep.usercode import Code
+from macrorep.study import usercode
+from macrorep.study.usercode import Code
 from macrorep_core.errors import InputError
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.recipes import system_recipe
 from macrorep.study.spec import Scenario, Study
-from macrorep.text import digest, slug
+from macrorep.support.text import digest, slug
 from macrorep_core.methods import METHODS
 
 MAIN = "main"

@@ -7,7 +7,7 @@ from annotated_types import Ge, Gt, Le, Lt
 
 from macrorep.config.nodes import Node
 from macrorep.config.typed import Key
-from macrorep_core.options import Probability
+from macrorep_core.data.options import Probability
 
 MOST_REPLICATIONS = 10_000_000
 MOST_SCENARIOS = 20_000

@@ -12,8 +12,8 @@ from macrorep.study.functions import Functions
 from macrorep.study.spec import Analysis, Keep, Scenario, Seeding, Study
 from macrorep.study.systems import Checked, check_system
 from macrorep.study.templates import Filler, Setting
-from macrorep.text import flow
-from macrorep.usercode import Code
+from macrorep.study.usercode import Code
+from macrorep.support.text import flow
 from macrorep_core.errors import InputError
 
 _MOST_EXPANDED = 5_000_000

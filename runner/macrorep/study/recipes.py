@@ -6,7 +6,7 @@ from typing import Any
 
 from macrorep.config.typed import show
 from macrorep.study.spec import Analysis, Scenario, Study
-from macrorep.text import digest
+from macrorep.support.text import digest
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 

@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from macrorep.text import flow, suggest
-from macrorep.usercode import Code
+from macrorep.study.usercode import Code
+from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
 
 

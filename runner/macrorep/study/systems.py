@@ -10,7 +10,7 @@ from macrorep.study import keys
 from macrorep.study.functions import Functions, refuse_reserved, signature_of
 from macrorep.study.spec import System, is_users
 from macrorep.study.templates import walk
-from macrorep.text import suggest
+from macrorep.support.text import suggest
 from macrorep_core.models import MODELS
 from macrorep_core.models.base import Model
 

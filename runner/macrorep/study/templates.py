@@ -9,7 +9,7 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.reading import MOST_VALUES
 from macrorep.config.typed import INVALID, is_mapping, join, show
 from macrorep.study.keys import MOST_SCENARIOS
-from macrorep.text import flow, suggest
+from macrorep.support.text import flow, suggest
 
 
 class Setting(NamedTuple):

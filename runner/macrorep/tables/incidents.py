@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from macrorep.notes import gist
-from macrorep.records import NOTE, Status
+from macrorep.replication.notes import gist
+from macrorep.replication.records import NOTE, Status
 from macrorep.store.reading import Store
 from macrorep.tables.lines import Line, Sample
 

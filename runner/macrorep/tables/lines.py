@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.records import FIELDS, STATUS, Status
+from macrorep.replication.records import FIELDS, STATUS, Status
 from macrorep.store.reading import Store
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.spec import Analysis, Scenario
-from macrorep_core.arrays import Floats
+from macrorep_core.analysis.theory import Known
+from macrorep_core.data.arrays import Floats
 from macrorep_core.methods import METHODS
 from macrorep_core.methods.registry import Expected, Method, Query
 from macrorep_core.models.base import choose_output
-from macrorep_core.theory import Known
 
 
 class Line(NamedTuple):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from macrorep.records import Status
+from macrorep.replication.records import Status
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Scenario
 from macrorep.tables.lines import Sample, lines_of
-from macrorep_core import summaries
+from macrorep_core.analysis import summaries
 
 
 def checkpoints(cap: int) -> list[int]:

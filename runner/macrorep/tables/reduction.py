@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.records import Status
+from macrorep.replication.records import Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Scenario
 from macrorep.tables.incidents import Collector, Note
 from macrorep.tables.lines import Line, Sample, lines_of
 from macrorep.tables.tally import Tally, overall, tallies
-from macrorep_core import summaries
-from macrorep_core.arrays import Floats
+from macrorep_core.analysis import summaries
+from macrorep_core.data.arrays import Floats
 from macrorep_core.methods import METHODS
 
 _SPREAD = ("mean", "sd", "mcse", "q025", "q50", "q975", "theory")

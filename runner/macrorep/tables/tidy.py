@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.folder import Folder
+from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
+from macrorep.support.text import flow, suggest
 from macrorep.tables.lines import Line
 from macrorep.tables.reduction import COLUMNS, Reduction
-from macrorep.text import flow, suggest
 from macrorep_core.errors import InputError
 
 _COUNTS = ("replications", "failed", "not_applicable")

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from macrorep.support.text import flow
 from macrorep.tables import latex
 from macrorep.tables.lines import Line, term_order
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.text import flow
 
 _ESTIMATES = {
     "power": "rejection_rate",

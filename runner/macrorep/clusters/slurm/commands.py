@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Collection
 from typing import NamedTuple
 
-from macrorep.errors import RunError
+from macrorep.support.errors import RunError
 from macrorep_core.errors import InputError
 
 _ENDED = {

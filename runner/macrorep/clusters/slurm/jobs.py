@@ -14,12 +14,12 @@ from typing import Any
 
 from dask_jobqueue.slurm import SLURMJob
 
-from macrorep import interrupts
 from macrorep.clusters.base import Site
 from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.errors import RunError
-from macrorep.text import count
+from macrorep.support import interrupts
+from macrorep.support.errors import RunError
+from macrorep.support.text import count
 from macrorep_core.errors import InputError
 
 _POLL = 2.0

@@ -13,9 +13,9 @@ from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
 from macrorep.clusters.scheduler import Scheduler, own_scheduler
 from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.errors import RunError
-from macrorep.files import write_private
-from macrorep.processes import python_module
+from macrorep.support.errors import RunError
+from macrorep.support.files import write_private
+from macrorep.support.processes import python_module
 from macrorep.version import __version__
 from macrorep_core.errors import InputError
 

@@ -6,9 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from macrorep import interrupts, processes
 from macrorep.clusters import pool
-from macrorep.errors import RunError
+from macrorep.support import interrupts, processes
+from macrorep.support.errors import RunError
 from macrorep.version import __version__
 
 

@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.text import slug
+from macrorep.support.text import slug
 from macrorep_core.errors import InputError
 
 NODE = "macrorep.clusters.slurm.node"
-BATCH = "macrorep.job"
+BATCH = "macrorep.cli.job"
 
 
 def worker_script(profile: Profile, name: str, logs: Path, settings: Path) -> str:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.commands import JobState
-from macrorep.errors import RunError
-from macrorep.folder import Folder
-from macrorep.text import digest
+from macrorep.store.folder import Folder
+from macrorep.support.errors import RunError
+from macrorep.support.text import digest
 from macrorep_core.errors import InputError
 
 

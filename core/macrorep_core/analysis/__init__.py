@@ -1,0 +1,1 @@
+"""The statistics that methods are made of."""

@@ -1,0 +1,142 @@
+"""Cut outputs into batches or samples, and say what was left over."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep_core import limits
+from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, require_length
+from macrorep_core.data.paths import Output, Trajectory, extent
+from macrorep_core.errors import InputError
+
+_MSER_BATCH = 5
+_MSER_SLICES = 5000
+
+
+class Layout(NamedTuple):
+    """Equal batches that end where the output does. What is left over is at the start, where
+    any transient is."""
+
+    skipped: float
+    size: float
+    batches: int
+
+    def warnings(self, output: Output) -> tuple[str, ...]:
+        if not self.skipped:
+            return ()
+        unit = "time units" if isinstance(output, Trajectory) else "values"
+        return (
+            f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} "
+            "did not fill a batch and were left out",
+        )
+
+
+def by_count(output: Output, batches: int) -> Layout:
+    if isinstance(output, Trajectory):
+        return Layout(0, output.duration / batches, batches)
+    require_length(len(output), batches)
+    size, skipped = divmod(len(output), batches)
+    return Layout(skipped, size, batches)
+
+
+def by_size(output: Output, size: float, least: int) -> Layout:
+    """As many batches of `size` as fit, which must be `least` or more."""
+    if not isinstance(output, Trajectory):
+        if size != int(size):
+            raise InputError(f"batch_size counts values here, so it cannot be {size}", "batch_size")
+        require_length(len(output), least * int(size))
+        batches, skipped = divmod(len(output), int(size))
+        return Layout(skipped, size, batches)
+    fit = output.duration / size
+    if fit > limits.RUN_LENGTH:
+        raise InputError(f"that makes {fit:.3g} pieces; the limit is {limits.RUN_LENGTH:,}")
+    whole = math.isclose(fit, round(fit), rel_tol=1e-12)
+    batches = round(fit) if whole else math.floor(fit)
+    if batches < least:
+        raise InputError(
+            f"the trajectory is too short: it lasts {output.duration:g} "
+            f"and needs at least {least * size:g}"
+        )
+    return Layout(0 if whole else output.duration - batches * size, size, batches)
+
+
+def matched(a: Output, b: Output, batches: int, *, paired: bool = False) -> tuple[Layout, Layout]:
+    """Batches of one length for both: `batches` in the shorter and as many as fit in the longer.
+
+    Pairs must cover the same stretch, so they need outputs of one length.
+    """
+    require_alike(a, b)
+    if paired and not math.isclose(extent(a), extent(b), rel_tol=1e-12):
+        raise InputError(
+            f"a paired test needs outputs of one length, not {extent(a):g} and {extent(b):g}"
+        )
+    size = by_count(min(a, b, key=extent), batches).size
+    return by_size(a, size, batches), by_size(b, size, batches)
+
+
+def require_alike(a: Output, b: Output) -> None:
+    if isinstance(a, Trajectory) != isinstance(b, Trajectory):
+        raise InputError("a trajectory cannot be compared with a series")
+
+
+def batch_means(output: Output, layout: Layout) -> Floats:
+    """The batches' means, weighted exactly by time for a trajectory."""
+    if isinstance(output, Trajectory):
+        return output._means(output.start + layout.skipped, layout.size, layout.batches)
+    means = np.empty(layout.batches)
+    _average(np.ascontiguousarray(output), int(layout.skipped), int(layout.size), means)
+    return means
+
+
+@kernel("f8 in, i8, i8, f8 out", any_order=True)
+def _average(series: Floats, skipped: int, size: int, means: Floats) -> None:
+    for batch in range(len(means)):
+        first, total = np.uint64(skipped + batch * size), 0.0
+        for at in range(np.uint64(size)):
+            total += series[first + at]
+        means[batch] = total / size
+
+
+def sampled(output: Output, step: float, least: int) -> Floats:
+    """A trajectory's values at the end of each `step`. A series is taken as already sampled."""
+    if not isinstance(output, Trajectory):
+        require_length(len(output), least)
+        return output
+    count = by_size(output, step, least).batches
+    return output.at(np.minimum(output.start + step * np.arange(1, count + 1), output.end))
+
+
+def after_warmup(output: Output, warmup: float | str) -> tuple[Output, float, tuple[str, ...]]:
+    """The output without its warm-up, the length dropped, and warnings. "auto" is MSER-5."""
+    warnings: tuple[str, ...] = ()
+    if isinstance(warmup, str):
+        warmup, warnings = _mser(output)
+    if not warmup:
+        return output, 0, warnings
+    if warmup >= extent(output):
+        raise InputError(f"a warmup of {warmup:g} leaves nothing of {extent(output):g}", "warmup")
+    if isinstance(output, Trajectory):
+        return output.between(output.start + warmup), warmup, warnings
+    if warmup != int(warmup):
+        raise InputError(f"warmup counts values here, so it cannot be {warmup}", "warmup")
+    return output[int(warmup) :], warmup, warnings
+
+
+def _mser(output: Output) -> tuple[float, tuple[str, ...]]:
+    """The cut, in the first half, that minimises the marginal standard error of what remains."""
+    if isinstance(output, Trajectory):
+        layout = by_count(output, _MSER_SLICES // _MSER_BATCH)
+    else:
+        layout = by_size(output, _MSER_BATCH, 4)._replace(skipped=0)
+        output = output[: layout.batches * _MSER_BATCH]
+    means = batch_means(output, layout)
+    means = means - means[-1]
+    means = (means / (np.abs(means).max() or 1))[::-1]
+    remaining = np.arange(1, len(means) + 1)
+    squares = np.cumsum(means**2) - np.cumsum(means) ** 2 / remaining
+    half = len(means) // 2
+    cut = int(np.argmin((squares / remaining**2)[::-1][: half + 1]))
+    unsettled = "MSER-5 drops half of the run, its limit: the run may be too short to settle"
+    return cut * layout.size, (unsettled,) if cut >= 0.95 * half else ()

@@ -1,0 +1,143 @@
+"""The resolution of a record's clock.
+
+Rounding a record's times nets out the events within each tick, which changes its jumps as much as
+a real difference would. Two records can be compared only on one clock.
+"""
+
+import cmath
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory, _settle
+
+_FEWEST_GAPS = 8
+_MOST_GAPS = 5000
+_IN_PHASE = 0.45
+"""Minutes printed as hours with two decimals reach 0.54, and random times next to nothing."""
+_JITTER = 0.02
+"""How far from whole a number of ticks may be on an exact clock."""
+
+
+class _Clock(NamedTuple):
+    tick: float = 0
+    between: float = 0
+    """A time midway between two readings."""
+
+
+def resolution(path: Trajectory) -> float:
+    """The tick of the clock on which the jumps fall, or 0 if there is none."""
+    return _clock(path).tick
+
+
+def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, tuple[str, ...]]:
+    """Both records on the coarser clock, with a warning if their own differ."""
+    clocks = _clock(a), _clock(b)
+    fine, tick = sorted(clock.tick for clock in clocks)
+    if not tick:
+        return a, b, ()
+    # Ticks of 2 and 3 agree only every 6.
+    ratio = Fraction(tick / fine if fine else 1).limit_denominator(12)
+    if fine and math.isclose(ratio, tick / fine, rel_tol=1e-3):
+        tick *= ratio.denominator
+    listed = " and ".join(f"{own:.6g}" if own else "continuous" for own, _ in clocks)
+    differ = f"the clocks differ in resolution ({listed})"
+    alike = math.isclose(fine, tick, rel_tol=1e-3)
+    if tick > min(a.duration, b.duration) / 12:
+        return a, b, () if alike else (f"{differ}, and the coarser has too few ticks to share",)
+    warnings = () if alike else (f"{differ}, so both were read every {tick:.6g}",)
+    return _read_every(a, clocks[0], tick), _read_every(b, clocks[1], tick), warnings
+
+
+def _read_every(path: Trajectory, own: _Clock, tick: float) -> Trajectory:
+    """The path as seen at each tick. It is read between its own ticks, clear of their jitter."""
+    if own.tick and math.isclose(whole := round(tick / own.tick), tick / own.tick, rel_tol=1e-3):
+        tick = whole * own.tick
+    origin = own.between if own.tick else path.start
+    seen = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
+    seen = np.clip(seen, path.start, path.end)
+    seen[0] = path.start
+    return Trajectory(*_settle(seen, path.values), path.end)
+
+
+def _clock(path: Trajectory) -> _Clock:
+    times = path.times[1:]
+    times = times[:-1] if len(times) and times[-1] == path.end else times
+    if len(times) <= _FEWEST_GAPS:
+        return _Clock()
+    every = np.diff(times)
+    gaps = np.sort(every[:: max(len(every) // _MOST_GAPS, 1)])
+    noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
+    exact = _common_divisor(gaps, noise)
+    exact = _refined(gaps, exact) if exact > 100 * noise else 0
+    if (beat := _beat(times, gaps)).tick > 1.01 * exact:
+        return beat
+    return _Clock(exact, float(times[0]) + exact / 2)
+
+
+def _beat(times: Floats, gaps: Floats) -> _Clock:
+    """A coarse clock whose readings jitter, have strays, or are printed with too few digits.
+
+    Many gaps are then about one tick long, and the jumps keep in phase with that frequency.
+    """
+    least, short = (float(gaps[int(share * len(gaps))]) for share in (0.008, 0.04))
+    first = times[:400] - times[0]
+    first = first[first < 2**14 * short]
+    if len(first) < 50 or short > 2.2 * least:
+        return _Clock()
+    step, size = short / 16, 2 ** math.ceil(math.log2(64 * first[-1] / short))
+    frequencies = np.fft.rfftfreq(size, step)
+    strength = np.abs(np.fft.rfft(np.bincount(np.round(first / step).astype(int)), size))
+    near = (frequencies * short > 0.3) & (frequencies * short < 1.5)
+    strong = np.flatnonzero(near & (strength > max(_IN_PHASE * len(first), 4 * len(first) ** 0.5)))
+    if not len(strong):
+        return _Clock()
+    # The lowest, and not a harmonic; but of its neighbours the highest, since cycles in the rate
+    # of events put side peaks around it.
+    lowest = strong[strong < 1.4 * strong[0]]
+    peak = lowest[np.argmax(strength[lowest])]
+    frequency, span, phase = float(frequencies[peak]), float(first[-1]), 0j
+    for _ in range(3 + math.ceil(math.log((times[-1] - times[0]) / span, 4))):
+        within = times[: np.searchsorted(times, times[0] + span, side="right")] - times[0]
+        within = within[:: max(len(within) // 500, 1)]
+        trials = frequency + np.linspace(-1, 1, 21) / span
+        phases = np.exp(2j * np.pi * np.outer(trials, within)).mean(axis=1)
+        best = int(np.argmax(np.abs(phases)))
+        frequency, phase, span = float(trials[best]), complex(phases[best]), 4 * span
+    if abs(phase) < _IN_PHASE:
+        return _Clock()
+    between = float(times[0]) + (cmath.phase(phase) + math.pi) / (2 * math.pi * frequency)
+    # Readings that stray far from the beat may not be told apart, but groups of four can.
+    return _Clock((1 if abs(phase) > 0.9 else 4) / frequency, between)
+
+
+def _common_divisor(gaps: Floats, noise: float) -> float:
+    """Euclid's algorithm on the shortest gaps, as long as rounding error allows."""
+    tick, error = float(gaps[0]), noise
+    for gap in np.unique(gaps)[1:64].tolist():
+        rest, rest_error = gap, noise
+        while True:
+            quotient = round(rest / tick)
+            rest, rest_error = abs(rest - quotient * tick), rest_error + quotient * error
+            if rest_error > tick * _JITTER:
+                return 0 if rest > rest_error and quotient < 1e3 else tick
+            if rest <= rest_error:
+                break
+            rest, tick, rest_error, error = tick, rest, error, rest_error
+        # A whole number of ticks fits the first gap, which pins the tick down again.
+        count = round(gaps[0] / tick)
+        tick, error = float(gaps[0]) / count, noise / count
+    return tick
+
+
+def _refined(gaps: Floats, tick: float) -> float:
+    """The tick, fitted to ever longer gaps, or 0 unless nearly all are whole numbers of it."""
+    for most in (10, 1000, math.inf):
+        if len(short := gaps[gaps < most * tick]):
+            tick = float(short.sum() / max(np.round(short / tick).sum(), 1))
+    counts = gaps / tick
+    whole = (np.abs(counts - np.round(counts)) < _JITTER) & (counts > 0.5)
+    return tick if whole.mean() > 0.99 else 0

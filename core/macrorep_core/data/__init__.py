@@ -1,0 +1,1 @@
+"""What everything passes around: arrays, trajectories, outcomes and options."""

@@ -1,0 +1,237 @@
+"""Step functions of time."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, Integers, as_series, as_vector, read_only
+from macrorep_core.errors import InputError
+
+# An event this close to a sampling time, relative to the clock's reading, is on it. Otherwise
+# rounding would decide on which side of the sample at 3 * 0.1 an event at 0.3 falls.
+CLOCK_TOLERANCE = 4 * float(np.finfo(np.float64).eps)
+
+
+class Trajectory:
+    """A right-continuous step function on a window of time, such as the number in a system.
+
+    Build one with `from_stays` or `from_counts`. `values[i]` holds from `times[i]` until the next
+    time, and the last until `end`. The times increase strictly and the first is `start`.
+    """
+
+    __slots__ = ("_end", "_memo", "_times", "_values")
+
+    def __init__(self, times: Floats, values: Floats, end: float) -> None:
+        """Wrap arrays that already have that form. Private: they are not checked."""
+        self._times = read_only(times)
+        self._values = read_only(values)
+        self._end = float(end)
+        # Work that several methods share, such as transforms.
+        self._memo: dict[Any, Any] = {}
+
+    @classmethod
+    def from_stays(
+        cls,
+        arrivals: ArrayLike,
+        departures: ArrayLike,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> Self:
+        """The number present, where each stay lasts from its arrival to just before its departure.
+
+        The stays may come in any order. A departure of NaN or infinity means still there. The
+        window runs from the first event to the last unless given, and those present when it
+        opens count.
+        """
+        came, left = as_series(arrivals, "arrivals", 0), as_vector(departures, "departures")
+        if len(came) != len(left):
+            raise InputError(f"there are {len(came)} arrivals but {len(left)} departures")
+        if len(early := np.flatnonzero(left < came)):
+            raise InputError(
+                f"{len(early)} departure(s) come before their arrival, "
+                f"the first at index {early[0]}"
+            )
+        came, left = np.sort(came), np.sort(left[np.isfinite(left)])
+        if not len(came) and (start is None or end is None):
+            raise InputError("there are no stays, so start and end are needed")
+        start = came[0] if start is None else start
+        end = max([came[-1], *left[-1:]]) if end is None else end
+        return cls._from_sorted_events(came, left, *_window(start, end))
+
+    @classmethod
+    def _from_sorted_events(
+        cls, arrivals: Floats, departures: Floats, start: float, end: float
+    ) -> Self:
+        a0, a1 = np.searchsorted(arrivals, (start, end), side="right")
+        d0, d1 = np.searchsorted(departures, (start, end), side="right")
+        times, values = np.empty((2, 1 + a1 - a0 + d1 - d0))
+        times[0], values[0] = start, a0 - d0
+        if _merge(arrivals[a0:a1], departures[d0:d1], times, values):
+            times, values = _settle(times, values)
+        return cls(times, values, end)
+
+    @classmethod
+    def from_counts(
+        cls,
+        times: ArrayLike,
+        counts: ArrayLike,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> Self:
+        """The path on which each count holds until the next time. At a tied time the last wins.
+
+        The rows may come in any order, and the counts may be any real numbers. The window runs
+        from the first time to the last unless given.
+        """
+        at, values = as_series(times, "times"), as_series(counts, "counts")
+        if len(at) != len(values):
+            raise InputError(f"there are {len(at)} times but {len(values)} counts")
+        order = np.argsort(at, kind="stable")
+        whole = cls(*_settle(at[order], values[order]), math.inf)
+        return whole._cut(at.min() if start is None else start, at.max() if end is None else end)
+
+    @property
+    def times(self) -> Floats:
+        return self._times
+
+    @property
+    def values(self) -> Floats:
+        return self._values
+
+    @property
+    def start(self) -> float:
+        return float(self._times[0])
+
+    @property
+    def end(self) -> float:
+        return self._end
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+    def mean(self) -> float:
+        """The exact time-weighted mean."""
+        return float(self._means(self.start, self.duration, 1)[0])
+
+    def at(self, times: ArrayLike) -> Floats:
+        """The values at the given times, which must lie in the window."""
+        moments = as_series(times, "times", 0)
+        slack = CLOCK_TOLERANCE * (np.abs(moments) + abs(self.start))
+        if ((moments + slack < self.start) | (moments - slack > self.end)).any():
+            raise InputError(f"times must lie in the window, {self.start:g} to {self.end:g}")
+        return self._values[np.searchsorted(self._times, moments + slack, side="right") - 1]
+
+    def between(self, start: float | None = None, end: float | None = None) -> Self:
+        """The same path on a narrower window."""
+        return self._cut(self.start if start is None else start, self.end if end is None else end)
+
+    def _cut(self, start: float, end: float) -> Self:
+        start, end = _window(start, end)
+        if start < self.start:
+            raise InputError(f"start is {start:g}, but nothing is known before {self.start:g}")
+        if end > self.end:
+            raise InputError(f"end is {end:g}, but nothing is known after {self.end:g}")
+        first, stop = np.searchsorted(self._times, (start, end), side="right")
+        times = self._times[first - 1 : stop].copy()
+        times[0] = start
+        return type(self)(times, self._values[first - 1 : stop], end)
+
+    def _with_values(self, values: Floats) -> Self:
+        """The path with the same times and other values."""
+        return type(self)(*_settle(self._times, values), self.end)
+
+    def _means(self, start: float, length: float, batches: int) -> Floats:
+        """Time-weighted means of consecutive batches."""
+        means, bounds = np.empty(batches), start + length * np.arange(batches + 1)
+        edges = np.searchsorted(self._times, bounds, side="right")
+        _integrate(self._times, self._values, bounds, edges, means)
+        return means
+
+    def __repr__(self) -> str:
+        return (
+            f"Trajectory({len(self._times) - 1} jumps from {self.start:g} to {self.end:g}, "
+            f"mean {self.mean():.6g})"
+        )
+
+
+Output = Trajectory | Floats
+"""What a run offers and a method takes."""
+
+
+def as_output(data: Trajectory | ArrayLike, name: str = "the series", least: int = 1) -> Output:
+    return data if isinstance(data, Trajectory) else as_series(data, name, least)
+
+
+def require_trajectory(data: object, name: str) -> Trajectory:
+    if not isinstance(data, Trajectory):
+        raise InputError(
+            f"{name} must be a Trajectory, not {type(data).__name__}: "
+            "build one with Trajectory.from_stays or Trajectory.from_counts"
+        )
+    return data
+
+
+def extent(output: Output) -> float:
+    """The duration of a trajectory, or the length of a series."""
+    return output.duration if isinstance(output, Trajectory) else len(output)
+
+
+def indicator(output: Output, above: float) -> Output:
+    """1 where the output exceeds `above`, else 0."""
+    if isinstance(output, Trajectory):
+        return output._with_values((output.values > above).astype(np.float64))
+    return read_only((output > above).astype(np.float64))
+
+
+def _window(start: float, end: float) -> tuple[float, float]:
+    if not (math.isfinite(end - start) and start < end):
+        raise InputError(f"the window from {start:g} to {end:g} must have a positive length")
+    return float(start), float(end)
+
+
+def _settle(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Keep the last row at each time, and of those the ones that change the value."""
+    last = np.append(times[1:] != times[:-1], True)
+    times, values = times[last], values[last]
+    changes = np.append(True, values[1:] != values[:-1])
+    return times[changes], values[changes]
+
+
+@kernel("f8 in, f8 in, f8 out, f8 out")
+def _merge(arrivals: Floats, departures: Floats, times: Floats, values: Floats) -> bool:
+    """Fill rows 1 onwards with the events in order, and say whether any two are tied."""
+    a = d = 0
+    level, last, tied = values[0], times[0], False
+    for row in range(1, len(times)):
+        arrival = arrivals[np.uint64(a)] if a < len(arrivals) else np.inf
+        departure = departures[np.uint64(d)] if d < len(departures) else np.inf
+        # Arithmetic, since a branch here is mispredicted every other event.
+        up = np.int64(arrival <= departure)
+        a += int(up)
+        d += int(1 - up)
+        time = min(arrival, departure)
+        tied |= time == last
+        times[np.uint64(row)] = last = time
+        values[np.uint64(row)] = level + (a - d)
+    return tied
+
+
+@kernel("f8 in, f8 in, f8 in, i8 in, f8 out")
+def _integrate(
+    times: Floats, values: Floats, bounds: Floats, edges: Integers, means: Floats
+) -> None:
+    for batch in range(len(means)):
+        right, scale = bounds[batch + 1], 1 / (bounds[batch + 1] - bounds[batch])
+        first, stop = edges[batch], edges[batch + 1]
+        # Relative to the opening value, so that a constant path gives exactly that value.
+        base, total = values[first - 1], 0.0
+        for row in range(first, stop - 1):
+            at = np.uint64(row)
+            total += (values[at] - base) * ((times[at + np.uint64(1)] - times[at]) * scale)
+        if stop > first:
+            total += (values[stop - 1] - base) * ((right - times[stop - 1]) * scale)
+        means[batch] = base + total

@@ -1,0 +1,88 @@
+"""One replication of a stored study, run again in the foreground."""
+
+import csv
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from macrorep.replication.computing import Replication
+from macrorep.replication.preparation import Answer, Job, Prepared
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.support.errors import RunError
+from macrorep.support.text import suggest
+from macrorep.tables.tidy import inert
+from macrorep_core.data.outcomes import Curve, Outcome
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.errors import InputError
+
+
+class Replay:
+    def __init__(self, folder: Folder, scenario: str | None, number: int) -> None:
+        store = Store.open(folder)
+        names = [one.name for one in store.study.scenarios]
+        if scenario is None and len(names) > 1:
+            raise InputError(f"give --scenario; {suggest('', names)}")
+        if number >= (stored := store.catalogue.replications):
+            raise InputError(f"the replications are numbered 0 to {stored - 1}, not {number}")
+        self._scenario = store.study.scenario(names[0] if scenario is None else scenario)
+        self._replication = Replication(Prepared(Job.of(store.study, self._scenario)), number)
+
+    def outcomes(self, method: str | None) -> Iterator[tuple[str, BaseException | None]]:
+        """A line for each outcome. An error comes with the first analysis that it fails."""
+        labels = {analysis.label: None for analysis in self._scenario.analyses}
+        if method is not None and method not in labels:
+            raise InputError(f"there is no method `{method}`; {suggest(method, labels)}")
+        seen: list[BaseException] = []
+        for at, analysis in enumerate(self._scenario.analyses):
+            if method not in (None, analysis.label):
+                continue
+            name = f"{analysis.title} on {analysis.system}"
+            try:
+                answers = self._replication.answer(at)
+            except (Exception, SystemExit) as error:
+                yield f"{name}: failed: {error}", None if error in seen else error
+                seen.append(error)
+                continue
+            for term, answer in answers.items():
+                yield f"{name}{f' [{term}]' if term else ''}: {_describe(answer)}", None
+
+    def write_outputs(self, path: Path, output: str | None) -> None:
+        """A trajectory's last row marks its end, so the file reads back as the same path."""
+        tables = []
+        for name in self._scenario.systems:
+            try:
+                runs = self._replication.runs(name)
+                tables += [(name, at, run[output or run.names[0]]) for at, run in enumerate(runs)]
+            except InputError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise RunError(f"the model of {name} fails, so it has no output: {error}") from None
+        # Each row fills the columns of its own shape.
+        shapes = sorted({not isinstance(data, Trajectory) for *_, data in tables})
+        with path.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            names = [("time", "count"), ("index", "value")]
+            writer.writerow(["system", "run", *(name for one in shapes for name in names[one])])
+            for name, at, data in tables:
+                rows: Any
+                if isinstance(data, Trajectory):
+                    steps = zip(data.times.tolist(), data.values.tolist(), strict=True)
+                    rows = itertools.chain(steps, [(data.end, float(data.values[-1]))])
+                else:
+                    rows = enumerate(data.tolist())
+                blank = [""] * (2 * len(shapes) - 2)
+                before, after = ([], blank) if isinstance(data, Trajectory) else (blank, [])
+                writer.writerows((inert(name), at, *before, *row, *after) for row in rows)
+
+
+def _describe(answer: Answer) -> str:
+    if not isinstance(answer, Outcome):
+        return f"not applicable: {answer}"
+    if isinstance(answer, Curve):
+        text = f"a curve of {len(answer.x)} points, from {answer.y[0]:.6g} to {answer.y[-1]:.6g}"
+    else:
+        fields = {k: v for k, v in vars(answer).items() if k not in ("warnings", "terms")}
+        text = ", ".join(f"{k} {float(v)!r}" for k, v in fields.items() if v is not None)
+    return "\n  warning: ".join([text, *answer.warnings])

@@ -1,0 +1,42 @@
+"""How far the run in a folder is, and whether anything is working on it."""
+
+from typing import Any
+
+from macrorep.clusters.slurm import submission
+from macrorep.store import lock
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.tables.tally import Tally, overall, tallies
+
+
+def status_of(folder: Folder) -> dict[str, Any]:
+    # Asked first, or a run that ends meanwhile would look interrupted.
+    live, job = lock.holder(folder), submission.find(folder)
+    store = Store.open(folder)
+    by_scenario = tallies(store)
+    total = overall(by_scenario)
+    if live is not None:
+        state = "running"
+    elif job and not job.state.ended and total.done < total.total:
+        state = "queued"
+    else:
+        state = "failed" if total.failed else "incomplete" if total.missing else "complete"
+    return {
+        "name": store.study.name,
+        "state": state,
+        **_counts(total),
+        "dashboard": (live or {}).get("dashboard"),
+        "tunnel": (live or {}).get("tunnel"),
+        "job": job
+        and {
+            "id": job.job,
+            "state": job.state.state,
+            "reason": None if job.state.reason == "None" else job.state.reason,
+            "log": str(job.log),
+        },
+        "scenarios": [{"scenario": name, **_counts(one)} for name, one in by_scenario.items()],
+    }
+
+
+def _counts(tally: Tally) -> dict[str, int]:
+    return tally._asdict() | {"missing": tally.missing}

@@ -1,0 +1,76 @@
+"""Hand a run to SLURM as one job, or take it back."""
+
+import time
+
+from macrorep.clusters.slurm import commands, scripts, submission
+from macrorep.clusters.slurm.profile import Profile
+from macrorep.config import typed
+from macrorep.store.folder import Folder
+from macrorep.study.spec import Study
+from macrorep.support import interrupts
+from macrorep.support.errors import RunError
+from macrorep.support.events import Observer
+from macrorep.version import __version__
+from macrorep_core.errors import InputError
+
+
+def script_for(study: Study, profile: Profile, folder: Folder) -> str:
+    return scripts.batch_script(profile, study.name, folder.logs, folder.path)
+
+
+def submit(
+    study: Study,
+    profile: Profile,
+    folder: Folder,
+    observer: Observer,
+    *,
+    fresh: bool,
+    dashboard: str | None,
+    report: bool,
+) -> str | None:
+    """The job's id, or None if nothing is left to compute."""
+    from macrorep.actions.running import finish, opened
+    from macrorep.clusters.slurm.launchers import Allocation
+
+    commands.require_slurm()
+    submission.require_none_active(folder)
+    script = script_for(study, profile, folder)
+    _sbatch(script, "--test-only")
+    with opened(study, folder, Allocation(profile), observer, fresh=fresh) as (_, writer, _, works):
+        if not works:
+            finish(writer.store, observer, report=report)
+            return None
+        order = {
+            "version": __version__,
+            "study": study.to_json(),
+            "profile": typed.to_plain(profile),
+            "dashboard": dashboard,
+            "report": report,
+        }
+        submission.save(folder, "order", order)
+        submission.save(folder, "turns", {"idle": 0})
+        folder.logs.mkdir(exist_ok=True)
+    with interrupts.deferred():
+        printed = _sbatch(script, "--parsable", f"--comment={submission.marker(folder)}")
+        job = printed.strip().splitlines()[-1].partition(";")[0]
+        submission.save(folder, "job", {"id": job})
+    return job
+
+
+def cancel(folder: Folder) -> str | None:
+    """Stop the folder's job, and wait a little for it to save. Returns its id, if it was active."""
+    found = submission.find(folder)
+    if not found or found.state.ended:
+        return None
+    commands.cancel([found.job])
+    deadline = time.monotonic() + 30
+    while not commands.states([found.job])[found.job].ended and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return found.job
+
+
+def _sbatch(script: str, *options: str) -> str:
+    try:
+        return commands.call("sbatch", *options, script=script)
+    except RunError as error:
+        raise InputError(f"SLURM refused the job:\n{error}") from None

@@ -1,0 +1,143 @@
+"""The results of a study, for use from Python."""
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macrorep.replication.records import FIELDS, NOTE, Status
+from macrorep.store import kept as kept_store
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.support.text import count, suggest
+from macrorep.tables.lines import lines_of
+from macrorep.tables.reduction import Reduction
+from macrorep.tables.tidy import Labels, Tidy
+from macrorep_core.data.paths import Output
+from macrorep_core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """A study's tables as DataFrames, from what was stored when it was opened.
+
+    A table to which no method contributes has its columns and no rows.
+    """
+
+    def __init__(self, reduction: Reduction) -> None:
+        """Private: use `run` or `open_results`."""
+        self._reduction = reduction
+
+    @property
+    def name(self) -> str:
+        return self._reduction.study.name
+
+    @property
+    def path(self) -> Path:
+        """The results folder."""
+        return self._reduction.store.folder.path
+
+    @property
+    def complete(self) -> bool:
+        """Whether every replication is done, and none failed."""
+        return self._reduction.tally.done == self._reduction.tally.total
+
+    @functools.cached_property
+    def power(self) -> "pd.DataFrame":
+        return self._table("power")
+
+    @functools.cached_property
+    def statistics(self) -> "pd.DataFrame":
+        return self._table("statistics")
+
+    @functools.cached_property
+    def coverage(self) -> "pd.DataFrame":
+        return self._table("coverage")
+
+    @functools.cached_property
+    def curves(self) -> "pd.DataFrame":
+        return self._table("curves")
+
+    @functools.cached_property
+    def values(self) -> "pd.DataFrame":
+        return self._table("values")
+
+    def outcomes(self, scenario: str | None = None, method: str | None = None) -> "pd.DataFrame":
+        """A row for each stored outcome, of one scenario or method (its label) if given.
+
+        `status` is the kind of outcome, "not_applicable" or "failed". `note` holds the warning,
+        reason or traceback; of many that differ only in their numbers, some have # for those.
+        A curve's `value` is its number of points.
+        """
+        import pandas as pd
+
+        store, study = self._reduction.store, self._reduction.study
+        scenarios = study.scenarios if scenario is None else [store.study.scenario(scenario)]
+        methods = {analysis.label: None for one in scenarios for analysis in one.analyses}
+        if method is not None and method not in methods:
+            raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
+        labels = Labels(study, ("replication", *FIELDS))
+        frames = []
+        for one in scenarios:
+            for analysis in (a for a in one.analyses if method in (None, a.label)):
+                for line in lines_of(store, one, analysis):
+                    sample = self._reduction.sample(line)
+                    given = np.flatnonzero(sample.status < Status.ABSENT)
+                    columns = dict(zip(labels.columns, labels.of(line), strict=True))
+                    columns |= {
+                        "replication": given,
+                        **dict(zip(FIELDS, sample.fields[:, given], strict=True)),
+                    }
+                    columns["status"] = [
+                        Status(int(code)).name.lower() for code in sample.status[given]
+                    ]
+                    columns["note"] = [store.note(index) for index in sample.fields[NOTE, given]]
+                    frames.append(pd.DataFrame(columns))
+        return pd.concat(frames, ignore_index=True)
+
+    def trajectory(
+        self,
+        scenario: str,
+        system: str,
+        replication: int = 0,
+        *,
+        of: str | None = None,
+        run: int = 0,
+    ) -> Output:
+        """A kept `Trajectory` or series: the output named by `of`, or else the main one."""
+        store = self._reduction.store
+        found = kept_store.find_output(
+            store, store.study.scenario(scenario), system, replication, of, run
+        )
+        if found is None:
+            raise InputError(
+                f"{of or 'the main output'} of {system} is not stored for replication "
+                f"{replication} of {scenario}, or is damaged: raise `keep`, and run the study again"
+            )
+        return found[1]
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = Tidy(self._reduction, name)
+        frame = pd.DataFrame(list(table.rows()), columns=table.columns)
+        return frame.astype(dict.fromkeys(table.figures, float))
+
+    def __repr__(self) -> str:
+        tally, tables = self._reduction.tally, ", ".join(self._reduction.names)
+        failed = f", {tally.failed:,} failed" if tally.failed else ""
+        done = f"{tally.done:,} of {count(tally.total, 'replication')}{failed}"
+        return f"<Results of {self.name}: {done}; tables {tables}>"
+
+    def _repr_html_(self) -> str:
+        from macrorep.report.page import notebook_view
+
+        return notebook_view(self._reduction)
+
+
+def open_results(path: str | Path) -> Results:
+    """The results in a folder, whether the study is finished or not."""
+    return Results(Reduction(Store.open(Folder(Path(path)))))

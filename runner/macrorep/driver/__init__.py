@@ -1,0 +1,1 @@
+"""What a store still lacks, and the loop that feeds it to Dask and stores the results."""

@@ -1,0 +1,205 @@
+"""Cut work into blocks of replications, sized from their measured cost."""
+
+import dataclasses
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.driver.work import Work
+from macrorep.worker.block import Result
+from macrorep_core.data.arrays import Integers
+
+TASK_SECONDS = 3.0
+LONGEST_TASK_SECONDS = 7.0
+"""With the two seconds between saves, a crash then still loses under ten."""
+_TASKS_A_SECOND = 140
+"""What one scheduler takes in with ease. More workers get longer tasks, to stay within it."""
+_GRACE = 1.0
+_PILOT_SECONDS = 0.5
+_SHORTEST = 0.1
+_AT_ONCE = 16
+"""Scenarios in progress together. More would scatter the driver's writes over many chunks."""
+MOST_SHARED_SECONDS = 0.1
+"""For one replication of all the scenarios in a task. It bounds what they hold in memory."""
+_TRIAL = 10
+"""Until anything succeeds, work is set aside after this many failed replications."""
+
+
+def _aim(workers: int) -> float:
+    return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), LONGEST_TASK_SECONDS)
+
+
+def one_task_of(costs: dict[Work, float]) -> list[Work]:
+    """The first of some works that could share a task, and as many others as are cheap enough."""
+    works: list[Work] = []
+    total = 0.0
+    for work, cost in costs.items():
+        if not works or (len(works) < _AT_ONCE and total + cost <= MOST_SHARED_SECONDS):
+            works.append(work)
+            total += cost
+    return works
+
+
+class Deal(NamedTuple):
+    work: Work
+    replications: Integers
+    expected: float
+
+
+class Hand(NamedTuple):
+    """The deals of one task."""
+
+    deals: list[Deal]
+    seconds: float
+    """The task stops after this long, and the rest of its replications are dealt again."""
+    isolated: bool
+
+
+class Dealer:
+    def __init__(self, *, any_done: bool) -> None:
+        self._queue: deque[Work] = deque()
+        self._aside: list[Work] = []
+        self._crashing: set[str] = set()
+        self._costs: dict[str, float] = {}
+        self._measured_seconds = self._dealt_seconds = 0.0
+        self._unmeasured = 0
+        self._guess: float | None = None
+        self.any_done = any_done
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether work is left that was set aside because everything has failed."""
+        return bool(self._aside)
+
+    def seconds_left(self) -> float | None:
+        """Worker time. Work that is not yet measured is taken to cost the mean of what is."""
+        if self._guess is None:
+            return None
+        return max(self._undealt_seconds() + self._dealt_seconds / 2, 0)
+
+    def tasks_left(self) -> int:
+        """At most how many more workers could be given something to do."""
+        measured = math.ceil(self._measured_seconds / TASK_SECONDS)
+        return self._unmeasured + measured if self._queue else 0
+
+    def add(self, work: Work) -> None:
+        self._queue.append(work)
+        self._account(work, 1)
+
+    def deal(self, workers: int) -> Hand | None:
+        while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
+            self._aside.append(self._queue.popleft())
+        if not self._queue:
+            return None
+        works = self._company()
+        first = works[0]
+        costs = {w: w.cost or self._costs.get(w.scenario.name) or self._guess or 0 for w in works}
+        end = self._end(costs, workers)
+        # Those that are behind go as far as they can alone, up to where the others are.
+        if ahead := [work for work in works if work.pending[0] >= end]:
+            behind = {work: cost for work, cost in costs.items() if work not in ahead}
+            end = min(self._end(behind, workers), *(work.pending[0] for work in ahead))
+        first.tried = True
+        deals = []
+        for work, cost in costs.items():
+            self._queue.remove(work)
+            if taken := int(np.searchsorted(work.pending, end)):
+                deals.append(Deal(work, work.pending[:taken], taken * cost))
+                self._dealt_seconds += deals[-1].expected
+                with self._changing(work):
+                    work.pending = work.pending[taken:]
+        unfinished = [work for work in works if len(work.pending)]
+        for at, work in enumerate(unfinished, min(_AT_ONCE - len(unfinished), len(self._queue))):
+            self._queue.insert(at, work)
+        seconds = _aim(workers) + _GRACE if first.cost or first.losses else _PILOT_SECONDS
+        return Hand(deals, seconds, self._suspect(first))
+
+    def settle(self, deal: Deal, result: Result) -> None:
+        """Note what came back. The rest of the replications are dealt again."""
+        work, name, done = deal.work, deal.work.scenario.name, result.done
+        self._dealt_seconds -= deal.expected
+        if done < len(deal.replications) and not len(work.pending):
+            self._queue.appendleft(work)
+        with self._changing(work):
+            if done < len(deal.replications):
+                rest = np.concatenate([deal.replications[done:], work.pending])
+                work.pending = np.sort(rest, kind="stable")
+            if not done:  # Its task's time was up before its turn came.
+                return
+            work.cost = max((result.cost + (work.cost or result.cost)) / 2, 1e-7)
+        self._costs[name] = work.cost
+        self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
+        work.barren += result.barren
+        if result.crashed:
+            self._crashing.add(name)
+        if result.barren < done:
+            self.any_done = True
+            self._queue.extend(self._aside)
+            self._aside.clear()
+
+    def lost(self, deal: Deal, *, alone: bool) -> None:
+        """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
+        task; isolating each of many would cost more than the task did."""
+        self._dealt_seconds -= deal.expected
+        again = dataclasses.replace(
+            deal.work, pending=deal.replications, shares=False, losses=deal.work.losses + alone
+        )
+        self.add(again)
+        self._queue.rotate()
+
+    def _undealt_seconds(self) -> float:
+        return self._measured_seconds + self._unmeasured * (self._guess or 0)
+
+    def _suspect(self, work: Work) -> bool:
+        return bool(work.losses) or work.scenario.name in self._crashing
+
+    def _may_share(self, work: Work) -> bool:
+        return work.shares and not self._suspect(work)
+
+    def _company(self) -> list[Work]:
+        """The next work, and the cheap ones in progress that draw the same random numbers."""
+        first, *others = itertools.islice(self._queue, _AT_ONCE)
+        if not (self.any_done and first.cost and self._may_share(first)):
+            return [first]
+        # Those that could join it once measured, or that fill a place only briefly, go first.
+        if untried := next((work for work in others if not work.tried), None):
+            return [untried]
+        measured = {w: w.cost for w in (first, *others) if w.cost and self._may_share(w)}
+        return one_task_of(measured)
+
+    def _end(self, costs: dict[Work, float], workers: int) -> int:
+        """The replication before which a task of these works stops."""
+        size = self._size(next(iter(costs)), sum(costs.values()), workers)
+        ends = [work.pending[size] for work in costs if size < len(work.pending)]
+        return int(min(ends) if ends else max(work.pending[-1] for work in costs) + 1)
+
+    def _size(self, work: Work, cost: float, workers: int) -> int:
+        if work.losses:  # In one piece, since each starts a process.
+            return 1 if work.losses > 2 else len(work.pending)
+        if not cost:
+            size = math.ceil(self._unmeasured / (2 * workers))
+        else:
+            # Blocks shrink towards the end, so that all workers finish together.
+            share = self._undealt_seconds() / (3 * workers)
+            seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
+            size = max(round(seconds / cost), 1)
+        # Work shares a task only once it is measured, so its first block is short.
+        brief = not self.any_done or (not work.tried and self._may_share(work))
+        return min(size, _TRIAL) if brief else size
+
+    @contextmanager
+    def _changing(self, work: Work) -> Iterator[None]:
+        self._account(work, -1)
+        yield
+        self._account(work, 1)
+
+    def _account(self, work: Work, sign: int) -> None:
+        if work.cost is None:
+            self._unmeasured += sign * len(work.pending)
+        else:
+            self._measured_seconds += sign * len(work.pending) * work.cost

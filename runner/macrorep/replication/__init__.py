@@ -1,0 +1,1 @@
+"""One replication, from models to records."""

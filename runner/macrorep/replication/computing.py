@@ -1,0 +1,181 @@
+"""One replication: a pure function of the study, the scenario and its number."""
+
+import traceback
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from macrorep.replication import preparation
+from macrorep.replication.preparation import Answers, Call, Failure, Prepared
+from macrorep.study.spec import Analysis
+from macrorep_core import fourier
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.options import Detrend
+from macrorep_core.data.paths import Output, Trajectory, indicator
+from macrorep_core.errors import NotApplicable
+from macrorep_core.models.base import Run, Shape, choose_output
+from macrorep_core.randomness.streams import Drawn, Streams
+
+
+class Common:
+    """What one replication has in common across scenarios, which need not be computed twice."""
+
+    def __init__(self) -> None:
+        self.drawn: Drawn = {}
+        self.runs: dict[str, list[Run]] = {}
+        """By `Prepared.identities`."""
+        self.answers: dict[str, Answers] = {}
+        """By `Call.identity`."""
+
+    def retain(self, identities: set[str]) -> None:
+        for identity in self.runs.keys() - identities:
+            del self.runs[identity]
+
+
+class Replication:
+    """Each system is simulated once, when first needed, and all methods see that run.
+
+    `entering` is told of each model or method just before it runs, and may raise in its place.
+    """
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        number: int,
+        entering: Callable[[str], None] | None = None,
+        common: Common | None = None,
+    ) -> None:
+        self._prepared, self._number, self._entering = prepared, number, entering
+        self._common = common
+        self._runs: dict[str, list[Run] | BaseException] = {}
+        self._selected: dict[str, list[Any]] = {}
+        self._indicators: dict[tuple[int, float], Output] = {}
+
+    def answers(self, analyses: Iterable[int]) -> list[Answers]:
+        """What each analysis gives. One that raises fails alone."""
+        if self._prepared.transforms:
+            self._share_transforms(analyses)
+        found: list[Answers] = []
+        for at in analyses:
+            try:
+                found.append(self.answer(at))
+            except (Exception, SystemExit) as error:
+                found.append({"": self._failure(self._prepared.calls[at].analysis, error)})
+        return found
+
+    def answer(self, at: int) -> Answers:
+        """What one analysis gives, with errors raised."""
+        call, common = self._prepared.calls[at], self._common
+        if common and call.identity in common.answers:
+            return common.answers[call.identity]
+        try:
+            inputs = self._inputs(call)
+            if self._entering:
+                self._entering(f"the method {call.analysis.title} on {call.analysis.system}")
+            answers = call(inputs, self.runs)
+        except NotApplicable as reason:
+            return {"": reason.with_traceback(None)}
+        if common and call.identity:
+            common.answers[call.identity] = answers
+        return answers
+
+    def runs(self, system: str) -> list[Run]:
+        if system not in self._runs:
+            try:
+                self._runs[system] = self._simulate(system)
+            except (Exception, SystemExit) as error:
+                self._runs[system] = error
+                raise
+        if isinstance(runs := self._runs[system], BaseException):
+            raise runs
+        return runs
+
+    def output(self, system: str, name: str | None, run: int = 0) -> tuple[str, Output]:
+        """An output and its name, by default the main one."""
+        chosen = self.runs(system)[run]
+        name = name or chosen.names[0]
+        return name, chosen[name]
+
+    def magnitudes(
+        self, at: int, system: str, bins: int | None
+    ) -> tuple[Floats, fourier.Grid, Detrend]:
+        """|c_k| from bin 1 to `bins`, of one system under the transform of one analysis."""
+        call = self._prepared.calls[at]
+        assert call.method
+        assert call.method.transformed
+        inputs = self._inputs(call)
+        grids, _, detrend = call.method.transformed.plan(inputs, call.options)
+        side = call.analysis.systems.index(system)
+        bins = min(bins or grids[side].samples, grids[side].samples // 2)
+        shared = fourier.transform(inputs[side], grids[side])
+        return shared.magnitudes(bins, detrend, exact=False), grids[side], detrend
+
+    def _simulate(self, name: str) -> list[Run]:
+        common, identity = self._common, self._prepared.identities.get(name)
+        if common and identity in common.runs:
+            return common.runs[identity]
+        if self._entering:
+            self._entering(f"the model of {name}")
+        seeding, scenario, _ = self._prepared.job
+        runs = []
+        for run in range(scenario.systems[name].runs or 1):
+            streams = Streams(
+                seeding.seed,
+                self._number,
+                system=None if seeding.systems else name,
+                run=run,
+                scenario=None if seeding.scenarios else scenario.name,
+            )
+            if common:
+                streams._drawn = common.drawn
+            runs.append(self._prepared.models[name](streams))
+        if common and identity:
+            common.runs[identity] = runs
+        return runs
+
+    def _inputs(self, call: Call) -> list[Any]:
+        if (inputs := self._selected.get(call.takes)) is None:
+            inputs = []
+            for name in call.analysis.systems:
+                outputs = [self._select(call, name, run) for run in self.runs(name)]
+                inputs.append(
+                    outputs if self._prepared.job.scenario.systems[name].runs else outputs[0]
+                )
+            self._selected[call.takes] = inputs
+        # A user's method may change its list of runs.
+        return inputs if call.method else [x.copy() if type(x) is list else x for x in inputs]
+
+    def _select(self, call: Call, system: str, run: Run) -> Output:
+        def shape(name: str) -> Shape:
+            return "trajectory" if isinstance(run[name], Trajectory) else "series"
+
+        output = run[choose_output(system, run.names, shape, call.analysis.of, call.method)]
+        if (above := call.analysis.above) is None:
+            return output
+        if (id(output), above) not in self._indicators:
+            self._indicators[id(output), above] = indicator(output, above)
+        return self._indicators[id(output), above]
+
+    def _share_transforms(self, analyses: Iterable[int]) -> None:
+        for call in (self._prepared.calls[at] for at in analyses):
+            if call.method and call.method.transformed:
+                try:
+                    inputs = self._inputs(call)
+                    grids, band, detrend = call.method.transformed.plan(inputs, call.options)
+                    for path, grid in zip(inputs, grids, strict=True):
+                        fourier.transform(path, grid).expect(band, detrend)
+                except (Exception, SystemExit):
+                    continue  # The analysis meets the same error in its turn, and reports it.
+
+    def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
+        broken = [name for name in analysis.systems if self._runs.get(name) is error]
+        culprit = f"the model of {broken[0]}" if broken else f"the method {analysis.label}"
+        summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
+        frames = error.__traceback__
+        # Our own frames are the same for every failure.
+        walk = frames
+        while walk:
+            if walk.tb_frame.f_code.co_filename in (__file__, preparation.__file__):
+                frames = walk.tb_next
+            walk = walk.tb_next
+        details = "".join(traceback.format_exception(type(error), error, frames))
+        return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")

@@ -1,0 +1,120 @@
+"""Outcomes as arrays: the form in which workers return them and the store holds them."""
+
+import enum
+from collections import defaultdict
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrorep.replication.notes import Notes
+from macrorep.replication.preparation import Answers, Failure
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.outcomes import Curve
+from macrorep_core.errors import NotApplicable
+
+FIELDS = (
+    "status", "note", "statistic", "pvalue", "df", "estimate", "low", "high", "level", "value",
+)  # fmt: skip
+STATUS, NOTE, VALUE = FIELDS.index("status"), FIELDS.index("note"), FIELDS.index("value")
+
+
+class Status(enum.IntEnum):
+    """What a replication gave for one term. One that has not run reads as NaN."""
+
+    TEST = 1
+    INTERVAL = 2
+    CURVE = 3
+    VALUE = 4
+    NOT_APPLICABLE = 5
+    FAILED = 6
+    ABSENT = 7
+    """The method ran, and gave other terms only."""
+
+
+_STATUSES = {status.name.lower(): float(status) for status in Status}
+
+
+class Record(NamedTuple):
+    """One term of one analysis over some replications."""
+
+    fields: Floats
+    """(field, replication). For a curve, "value" is its number of points."""
+    curves: Floats | None
+    """(x and y, point, replication), padded with NaN."""
+    style: dict[str, str]
+
+
+class Records(NamedTuple):
+    by_analysis: dict[int, dict[str, Record]]
+    notes: list[str]
+    """The warnings, reasons and failures that the "note" field indexes."""
+
+
+def absent(status: Floats) -> Floats:
+    """The fields of a term that was not returned, given the status of the overall term."""
+    fields = np.full((len(FIELDS), len(status)), np.nan)
+    unchanged = np.isnan(status) | (status == Status.FAILED)
+    fields[STATUS] = np.where(unchanged, status, Status.ABSENT)
+    return fields
+
+
+class Recorder:
+    """Collects the answers of successive replications."""
+
+    def __init__(self, analyses: tuple[int, ...]) -> None:
+        self._analyses = analyses
+        self._rows: dict[int, dict[str, list[Any]]] = {at: defaultdict(list) for at in analyses}
+        self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
+        self._notes = Notes([])
+        self.count = 0
+        self.values = 0
+        """How many numbers are held."""
+
+    def add(self, answers: list[Answers]) -> None:
+        for at, terms in zip(self._analyses, answers, strict=True):
+            rows = self._rows[at]
+            for term, answer in terms.items():
+                rows[term] += self._row(answer)
+                if isinstance(answer, Curve):
+                    self._curves.setdefault((at, term), {})[self.count] = answer
+                    self.values += 2 * len(answer.x)
+            self.values += len(terms) * len(FIELDS)
+        self.count += 1
+
+    def records(self) -> Records:
+        found = {}
+        for at, terms in self._rows.items():
+            overall = self._record(at, "", np.full(self.count, Status.ABSENT))
+            rest = {term: self._record(at, term, overall.fields[STATUS]) for term in terms if term}
+            found[at] = {"": overall, **rest}
+        return Records(found, self._notes.texts)
+
+    def _record(self, at: int, term: str, overall: Any) -> Record:
+        fields = absent(overall)
+        if rows := self._rows[at].get(term):
+            table = np.array(rows, dtype=float).reshape(-1, 1 + len(FIELDS)).T
+            fields[:, table[0].astype(int)] = table[1:]
+        if not (curves := self._curves.get((at, term))):
+            return Record(fields, None, {})
+        points = np.full((2, max(len(curve.x) for curve in curves.values()), self.count), np.nan)
+        for column, curve in curves.items():
+            points[:, : len(curve.x), column] = curve.x, curve.y
+        style = {
+            key: str(getattr(curve, key)) for key in ("x_label", "y_label", "x_scale", "y_scale")
+        }
+        return Record(fields, points, style)
+
+    def _row(self, answer: Any) -> tuple[Any, ...]:
+        """The column and then the fields. NumPy reads None as NaN."""
+        if isinstance(answer, Failure):
+            return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
+        if isinstance(answer, NotApplicable):
+            return self.count, Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[nan] * 8
+        note = self._notes.index("\n".join(answer.warnings)) if answer.warnings else nan
+        lead = self.count, _STATUSES[answer.kind], note
+        if answer.kind == "test":
+            return *lead, answer.statistic, answer.pvalue, answer.df, nan, nan, nan, nan, nan
+        if answer.kind == "interval":
+            return *lead, nan, nan, nan, answer.estimate, answer.low, answer.high, answer.level, nan
+        return *lead, *[nan] * 7, len(answer.x) if answer.kind == "curve" else answer.value

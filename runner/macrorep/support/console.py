@@ -1,0 +1,89 @@
+"""What a run shows: progress and warnings on standard error, results on standard output."""
+
+import contextlib
+import shutil
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from macrorep.support.events import Observer, Progress
+from macrorep.support.text import count, duration, printable
+
+_MOST_ROWS = 60
+
+
+class Console(Observer):
+    """A progress bar on a terminal, and plain lines elsewhere."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._started: float | None = None
+        self._printed = 0.0
+
+    def note(self, text: str) -> None:
+        # The terminal may have closed, which is no reason to lose work.
+        with contextlib.suppress(OSError):
+            print(printable(text), file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def progress(self, progress: Progress | None) -> None:
+        if progress is None:
+            if self._bar:
+                self._bar.stop()
+            self._bar = None
+            return
+        now = time.monotonic()
+        self._started = self._started or now
+        done, total, failed, workers, left = progress
+        parts = [f"{done:,}/{total:,} replications", *([f"{failed:,} failed"] if failed else [])]
+        if done == total:
+            parts.append(f"in {duration(now - self._started)}")
+        else:
+            parts.append(count(workers, "worker") if workers else "waiting for workers")
+            parts += [] if left is None else [f"about {duration(left)} left"]
+        if sys.stderr.isatty():
+            self._draw(done, total, ", ".join(parts))
+        elif done == total or now - self._printed > min(max((now - self._started) / 10, 2), 300):
+            self.note(", ".join(parts))
+            self._printed = now
+
+    def _draw(self, done: int, total: int, text: str) -> None:
+        import rich.console
+        import rich.progress
+
+        if self._bar is None:
+            self._bar = rich.progress.Progress(
+                rich.progress.BarColumn(24),
+                rich.progress.TextColumn("{task.description}"),
+                console=rich.console.Console(stderr=True),
+                redirect_stdout=False,
+            )
+            self._bar.add_task(text)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=text)
+
+
+def show(text: str = "") -> None:
+    print(printable(text))
+
+
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Aligned columns, continued below where they pass the terminal's width. No cell is cut."""
+    table = [[" ".join(cell.split()) for cell in row] for row in (header, *rows[:_MOST_ROWS])]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    room, panels = shutil.get_terminal_size((120, 24)).columns, [[1]]
+    for column in range(2, len(header)):
+        if widths[0] + sum(widths[at] + 2 for at in (*panels[-1], column)) > room:
+            panels.append([])
+        panels[-1].append(column)
+    for panel in panels[:4]:
+        for row in table:
+            cells = [row[0].ljust(widths[0]), *(row[at].rjust(widths[at]) for at in panel)]
+            show("  ".join(cells).rstrip())
+        show()
+    hidden = {"row": len(rows) - _MOST_ROWS, "column": sum(map(len, panels[4:]))}
+    if more := [count(number, f"more {noun}") for noun, number in hidden.items() if number > 0]:
+        show(f"... and {' and '.join(more)}\n")
