@@ -1,10 +1,11 @@
 import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import settings
 
-from support import SLOW, SLOW_MODEL, Project, require
+from support import SLOW, SLOW_MODEL, SMALL, Project, require, wait_for
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -31,6 +32,15 @@ def undisturbed(tmp_path_factory):
     return project.tables()
 
 
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A finished small study in `out`, which no test changes."""
+    project = Project(tmp_path_factory.mktemp("small"))
+    project.write(SMALL)
+    project.run("--workers", 2)
+    return project
+
+
 @pytest.fixture(scope="module")
 def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -44,3 +54,19 @@ def browser():
         opened = playwright.chromium.launch(executable_path=path, args=arguments)
         yield opened
         opened.close()
+
+
+@pytest.fixture
+def live(project):
+    project.write_slow()
+    flags = "--out", "out", "--workers", 2, "--no-dashboard", "--no-report"
+    # As from a terminal, whatever this process does with Ctrl-C.
+    run = project.start(
+        "run",
+        "study.yaml",
+        *flags,
+        process_group=0,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(lambda: project.status()["done"])
+    return run

@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 from click.testing import CliRunner
-from scipy import stats
+from scipy import signal, stats
 
 import macrorep
 from macrorep.cli import main
@@ -47,6 +47,10 @@ def simulate(model, replication=0, system="a", output="number_in_system"):
 
 def pairs(first, second, count):
     return ((simulate(first, at, "a"), simulate(second, at, "b")) for at in range(count))
+
+
+def ar1(seed, count=2000, phi=0.6):
+    return signal.lfilter([1], [1, -phi], np.random.default_rng(seed).normal(size=count))
 
 
 def rounded(path, tick):
@@ -109,6 +113,15 @@ methods:
   memory: {method: correlogram, lags: 5, systems: [b]}
 keep: {trajectories: 2, magnitudes: 2, bins: 16}
 """
+
+
+def small_paths(scenario_rate, replication):
+    models = {"a": queue(0.5, horizon=1000), "b": queue(scenario_rate, horizon=1000)}
+    return [
+        m.run(macrorep.Streams(3, replication, system=name))["number_in_system"]
+        for name, m in models.items()
+    ]
+
 
 SLOW_MODEL = """
 import time

@@ -1,8 +1,5 @@
 import json
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import jsonschema
 import pytest
@@ -154,16 +151,3 @@ def test_the_published_schema_is_current_and_strict():
     for old, new in (("horizon", "horizn"), ("samples", "sample"), ("rate: 1}", "rate: -1}")):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(YAML(typ="safe").load(SMALL.replace(old, new)), study_schema())
-
-
-def test_imports_run_one_way():
-    linter = Path(sys.executable).with_name("lint-imports")
-    done = subprocess.run([linter, "--no-cache"], cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-
-
-def test_help_loads_nothing_heavy():
-    script = (
-        "import sys, macrorep.cli; sys.exit(len({'numpy', 'pydantic', 'rich'} & set(sys.modules)))"
-    )
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep_core.analysis import diagnostics
 from macrorep_core.randomness import distributions as d
-from support import assert_at_most, pairs, queue, rounded, simulate
+from support import assert_at_most, pairs, queue, rounded
 
 NULLS = {
     "nearly always empty": queue(0.005),
@@ -53,20 +52,6 @@ def test_it_says_what_differs(other, term, sign):
 def test_it_is_symmetric():
     a, b = next(pairs(queue(), queue(0.77), 1))
     assert macrorep.omnibus_test(a, b).pvalue == pytest.approx(macrorep.omnibus_test(b, a).pvalue)
-
-
-def test_a_stationary_queue_seldom_shows_a_trend_or_cycle():
-    paths = [simulate(queue(0.8), at) for at in range(300)]
-    assert_at_most([diagnostics.trend(path) is not None for path in paths], 0.01)
-    assert_at_most([bool(diagnostics.peaks(path)) for path in paths], 0.02)
-
-
-def test_trends_and_cycles_are_found():
-    t, noise = np.arange(2000), np.random.default_rng(0).normal(size=2000)
-    assert diagnostics.trend(noise + t / 1000) == pytest.approx((0, 2), abs=0.2)
-    assert [peak.period for peak in diagnostics.peaks(noise + np.sin(t * 2 * np.pi / 37))] == [
-        pytest.approx(37, rel=0.01)
-    ]
 
 
 @pytest.mark.parametrize(

@@ -1,124 +1,15 @@
-import bz2
-import datetime
 import gzip
 import json
 import re
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import macrorep
-from support import ROOT, queue, simulate
+from sample_logs import BODY, CLEAN, MEAN, read
+from support import ROOT
 
-CLEAN = "id,arrival,departure\n1,0.5,2.5\n2,1.25,4\n3,4,1003.5\n4,900,\n"
-MEAN = (2 + 2.75 + 999.5 + 103.5) / 1003
 SHARED = ROOT.parent / "shared" / "data"
-
-
-def read(project, content, **options):
-    (project.path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return macrorep.read_log(project.path / "log", **options)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        CLEAN,
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.replace("\n", "\r\n").encode("utf-16"),
-        CLEAN.replace("\n", "\r").encode("utf-16-le"),
-        CLEAN.replace("id", "größe").encode("cp1252"),
-        gzip.compress(CLEAN.encode()),
-        bz2.compress(CLEAN.encode(), 1),
-        CLEAN.replace(",", "\t"),
-        CLEAN.replace(",", " | "),
-        CLEAN.replace(",\n", ",NA\n").replace(",", "   "),
-        CLEAN.replace(",", ";").replace(".", ","),
-        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1003", "1.003"),
-        CLEAN.replace("1003.5", '"1,003.5"'),
-        "Visits, ward 3\nExported,2024-05-01,\n\n"
-        + CLEAN.replace("\n2", '\n# a 6" note\n\n2')
-        + "\n\n",
-        "# " + CLEAN,
-        CLEAN.upper(),
-        CLEAN.replace("id,", ""),
-        "\n".join([CLEAN.split()[0], *CLEAN.split()[:0:-1]]),
-    ],
-    ids=range(18),
-)
-def test_a_file_as_people_save_it(project, content):
-    log = read(project, content)
-    assert (log.kind, log.rows, log.start, log.end, log.warnings) == ("stays", 4, 0.5, 1003.5, ())
-    assert log.data.mean() == pytest.approx(MEAN)
-
-
-def test_workbooks_parquet_and_dataframes(project):
-    came = pd.to_datetime(["2024-03-01 08:00", "2024-03-01 09:00"])
-    frame = pd.DataFrame(
-        {
-            "In": came,
-            "Out": came + pd.Timedelta(hours=3),
-            "stay": pd.Timedelta(hours=3),
-            "los_min": 180,
-        }
-    )
-    frame.drop(columns="stay").to_excel(project.path / "a.xlsx", index=False, startrow=2)
-    frame.to_parquet(project.path / "a.parquet")
-    logs = [
-        macrorep.read_log(source)
-        for source in (project.path / "a.xlsx", project.path / "a.parquet", frame)
-    ]
-    logs += [macrorep.read_log(frame, duration=name) for name in ("stay", "los_min")]
-    assert {(log.start, log.end, log.data.mean()) for log in logs} == {
-        ("2024-03-01T08:00:00", "2024-03-01T12:00:00", 1.5)
-    }
-
-
-@pytest.mark.parametrize(
-    "pattern",
-    [
-        "%Y-%m-%d %H:%M:%S",
-        "%Y-%m-%dT%H:%M:%S.%fZ",
-        "%Y/%m/%d %H:%M",
-        "%d/%m/%Y %H:%M",
-        "%m/%d/%y %I:%M:%S %p",
-        "%d.%m.%Y %H:%M",
-        "%d-%b-%Y %H:%M",
-        "%B %d, %Y %I:%M %p",
-        "%a %b %d %H:%M:%S %Y",
-        "%a, %d %b %Y %H:%M:%S +0100",
-        "%Y%m%d%H%M%S",
-        "%Y%m%dT%H%M",
-        "%Y-%m-%d %H:%M UTC",
-        "%m/%d/%Y %I:%M\u202f%p",
-    ],
-)
-def test_spellings_of_times(project, pattern):
-    moments = [
-        datetime.datetime(2024, 2, day, hour, 30)
-        for day, hour in ((1, 0), (2, 12), (3, 9), (13, 23))
-    ]
-    a, b, c, d = (f'"{moment:{pattern}}"' for moment in moments)
-    log = read(project, f"start,end\n{a},{c}\n{b},{d}\n")
-    assert log.start.startswith("2024-02-01T00:30:00")
-    assert log.data.times.tolist() == [0, 36, 57, 311]
-
-
-def test_zones_and_split_dates(project):
-    log = read(
-        project, "in,out\n2024-03-31T01:30+01:00,2024-03-31T03:30+02:00\n", start="2024-03-31 01:00"
-    )
-    assert (log.data.duration, log.data.mean()) == (1.5, pytest.approx(2 / 3))
-    log = read(
-        project,
-        "day,clock,n\n01/02/2024,23:00,1\n02/02/2024,1:00 AM,2\n",
-        time="DAY+2",
-        count="n",
-        date_format="dmy",
-        unit="minutes",
-    )
-    assert log.data.times.tolist() == [0, 120]
 
 
 @pytest.mark.parametrize(
@@ -211,73 +102,6 @@ def test_the_order_of_a_series_matters():
         )
 
 
-def save(project, name, model, replication=0):
-    path = simulate(model, replication)
-    pd.DataFrame({"time": path.times, "count": path.values}).to_csv(
-        project.path / name, index=False
-    )
-    return macrorep.read_log(project.path / name).data
-
-
-def answer(project, *arguments):
-    found = json.loads(project.quick(*arguments, "--json", "--plot", "plot.png").stdout)
-    assert (project.path / "plot.png").read_bytes().startswith(b"\x89PNG")
-    (project.path / "plot.png").unlink()
-    return found
-
-
-def test_compare(project):
-    a, b = save(project, "a.csv", queue()), save(project, "b.csv", queue(0.85, horizon=7000), 1)
-    found = answer(project, "compare", "a.csv", "b.csv")
-    assert (found["pvalue"], found["differs"]) == (macrorep.omnibus_test(a, b).pvalue, True)
-    assert found["causes"][0] == "the arrival rate is lower"
-    assert project.quick(
-        "compare", "a.csv", "b.csv", "--a-end", 3000, "--b-end", 3000, "--alpha", 1e-9
-    ).stdout.startswith("There is no")
-    assert (
-        "cannot be compared"
-        in project.quick("compare", "a.csv", "b.csv", "--b-value", "count", code=2).stderr
-    )
-
-
-def test_interval(project):
-    path = save(project, "a.csv", queue(initial=200))
-    found = answer(project, "interval", "a.csv", "--warmup", "auto")
-    # Two hundred customers drain in about 800 time units.
-    assert 500 < found["warmup"] < 1500
-    assert found["high"] == macrorep.heidelberger_welch_interval(path, warmup="auto").high
-    assert found["warnings"] == []
-    save(project, "short.csv", queue(0.95, horizon=1000))
-    assert any("too short" in text for text in answer(project, "interval", "short.csv")["warnings"])
-
-
-def test_spectrum(project):
-    save(project, "a.csv", queue(0.5, horizon=100_000))
-    found = answer(project, "spectrum", "a.csv")
-    # The exact correlation time is 6, and its estimate has an error near 10%.
-    assert (found["correlation_time"], found["periods"]) == (pytest.approx(6, rel=0.4), [])
-    assert found["effective_sample_size"] == pytest.approx(
-        50_000 / found["correlation_time"], rel=1e-3
-    )
-    assert set(answer(project, "spectrum", "a.csv", "a.csv")["ratio"]) == {1}
-    t = np.arange(1000)
-    np.savetxt(
-        project.path / "wave.txt",
-        np.sin(t * 2 * np.pi / 25) + np.random.default_rng(0).normal(size=1000),
-    )
-    assert answer(project, "spectrum", "wave.txt")["periods"] == [pytest.approx(25, rel=0.01)]
-
-
-def test_validate(project):
-    record = save(project, "real.csv", queue(0.6))
-    runs = [save(project, f"{at}.csv", queue(), at) for at in range(1, 6)]
-    found = answer(project, "validate", "real.csv", *(f"{at}.csv" for at in range(1, 6)))
-    assert found["pvalue"] == pytest.approx(
-        macrorep.decimation_test(record, runs, split="contiguous").pvalue
-    )
-    assert (found["differs"], found["within_tolerance"]) == (True, False)
-
-
 @pytest.mark.parametrize(
     ("content", "options", "mean"),
     [
@@ -341,41 +165,6 @@ def test_typed_cells_keep_their_meaning(project):
         macrorep.read_log(project.path / "b.xlsx")
 
 
-WAITS = [3, 5, 2, 8, 4, 6, 7, 1, 9, 5]
-BODY = "".join(f"North,{wait}\n" for wait in WAITS)
-
-
-@pytest.mark.parametrize(
-    ("rows", "left_out"),
-    [
-        (BODY + ",50\n", "row 12"),
-        (BODY + "Totaal,50.02\n", "row 12"),
-        (BODY + ",5\n,50\n,2.6\n", "rows 12, 13, 14"),
-        (",50\n" + BODY, "row 2"),
-        (BODY + "Total (10 rows),50\nStd dev,2.6\n", "rows 12, 13"),
-        (BODY + "Average,5\n" + "\n" * 12, "row 12"),
-        (BODY + "North Total,50\n" + BODY + "Subtotal,50\n" + BODY, "rows 12, 23"),
-        (BODY + "Hip total,5\nsum,5\n" + BODY, None),
-    ],
-    ids=range(8),
-)
-def test_totals_are_left_out(project, rows, left_out):
-    log = read(project, "ward,wait\n" + rows)
-    assert log.data.mean() == 5
-    assert [text.partition("totals not used: ")[2] for text in log.warnings] == (
-        [left_out] if left_out else []
-    )
-
-
-def test_totals_in_every_shape_and_source(project):
-    frame = pd.DataFrame({"in": range(10), "duration": WAITS})
-    frame.loc[10] = frame.sum()
-    assert macrorep.read_log(frame).data.mean() == pytest.approx(50 / 17)
-    assert macrorep.read_log(frame, time=1, count=2).end == 9
-    asked = read(project, "ward,wait\n" + (BODY + "Total,50\n") * 3, where={"ward": "Total"})
-    assert (asked.data.tolist(), asked.warnings) == ([50] * 3, ())
-
-
 @pytest.mark.parametrize(
     ("content", "options", "warning"),
     [
@@ -398,22 +187,3 @@ def test_totals_in_every_shape_and_source(project):
 def test_what_may_be_misread_is_warned_of(project, content, options, warning):
     (found,) = read(project, content, **options).warnings
     assert re.search(warning, found)
-
-
-def test_answers_say_what_would_mislead(project):
-    def found(*arguments):
-        return json.loads(project.quick(*arguments, "--json").stdout)
-
-    came = np.cumsum(np.random.default_rng(0).exponential(1, 2000))
-    for name, unit, times in (("a", "s", came), ("b", "s", came.round()), ("c", "min", came)):
-        frame = pd.DataFrame({f"in_{unit}": times, f"out_{unit}": times + 2})
-        frame.to_csv(project.path / name, index=False)
-    first, second = found("compare", "a", "b")["arrival_rates"]
-    assert first == pytest.approx(second, rel=0.1)
-    said = " ".join(found("validate", "a", "b", "c")["warnings"])
-    assert "b in seconds, c in minutes" in said
-    assert "independent runs" in said
-    assert "--step" in project.quick("spectrum", "a", "--step", "nan", code=2).stderr
-    assert "--step" in project.quick("spectrum", "a", "--value", 1, "--step", 5, code=2).stderr
-    (project.path / "few").write_text("in,out\n1,2\n2,5\n4,6\n")
-    assert "about 4 independent" in " ".join(found("interval", "few")["warnings"])

@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+from macrorep_core.analysis import diagnostics
+from support import assert_at_most, queue, simulate
+
+
+def test_a_stationary_queue_seldom_shows_a_trend_or_cycle():
+    paths = [simulate(queue(0.8), at) for at in range(300)]
+    assert_at_most([diagnostics.trend(path) is not None for path in paths], 0.01)
+    assert_at_most([bool(diagnostics.peaks(path)) for path in paths], 0.02)
+
+
+def test_trends_and_cycles_are_found():
+    t, noise = np.arange(2000), np.random.default_rng(0).normal(size=2000)
+    assert diagnostics.trend(noise + t / 1000) == pytest.approx((0, 2), abs=0.2)
+    assert [peak.period for peak in diagnostics.peaks(noise + np.sin(t * 2 * np.pi / 37))] == [
+        pytest.approx(37, rel=0.01)
+    ]

@@ -1,0 +1,65 @@
+import psutil
+from distributed import Client, LocalCluster
+
+import macrorep
+from support import SMALL, Project, wait_for, workers_of
+
+
+def test_a_cluster_of_the_users_own(small):
+    addresses = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **addresses) as cluster,
+        Client(cluster) as client,
+    ):
+        macrorep.run(
+            small.path / "study.yaml", out=small.path / "client", client=client, report=False
+        )
+        small.run("--scheduler", cluster.scheduler_address, out="address")
+        assert client.submit(abs, -1).result() == 1
+    assert small.tables("client") == small.tables("address") == small.tables()
+
+
+def test_everything_listens_on_loopback_and_a_busy_port_is_no_error(project):
+    project.write_slow()
+    runs = [project.start("run", "study.yaml", "--out", out, "--workers", 1) for out in "xy"]
+    links = {
+        wait_for(lambda out=out: project.status(out)["done"] and project.status(out)["dashboard"])
+        for out in "xy"
+    }
+    assert len(links) == 2
+    family = [
+        process
+        for driver in (psutil.Process(run.pid) for run in runs)
+        for process in (driver, *driver.children(recursive=True))
+    ]
+    assert {c.laddr.ip for process in family for c in process.net_connections()} == {"127.0.0.1"}
+    assert {worker.environ()["OMP_NUM_THREADS"] for worker in workers_of(runs[0])} == {"1"}
+
+
+def test_workers_are_spawned_where_they_cannot_be_forked(small):
+    small.write("import macrorep.support.processes as p\np.FORKS = False", "spawn/sitecustomize.py")
+    spawning = Project(small.path)
+    spawning.environment["PYTHONPATH"] = str(small.path / "spawn")
+    spawning.run(out="spawned")
+    assert small.tables("spawned") == small.tables()
+
+
+def test_workers_that_cannot_start_are_reported(project):
+    project.write(SMALL)
+    project.write(
+        """
+        import sys
+        if "macrorep.clusters.pool" in sys.orig_argv:
+            import distributed
+            del distributed.Worker
+        """,
+        "broken/sitecustomize.py",
+    )
+    project.environment["PYTHONPATH"] = str(project.path / "broken")
+    message = project.run(code=1).stderr
+    assert "workers cannot start (exit code 1): ImportError" in message
+    assert "workers.log" in message

@@ -1,0 +1,71 @@
+"""Each fault is done to real processes, and the next run must give an undisturbed run's tables."""
+
+import os
+import signal
+
+import psutil
+import pytest
+
+import macrorep
+from support import living, wait_for, workers_of
+
+
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
+)
+def test_a_stopped_driver(project, live, undisturbed, number, code):
+    workers = psutil.Process(live.pid).children(recursive=True)
+    assert project.status()["state"] == "running"
+    os.killpg(live.pid, number)
+    assert live.wait(90) == code
+    wait_for(lambda: not living(workers))
+    project.release()
+    assert "Traceback" not in project.log
+    status = project.status()
+    assert status["state"] == "incomplete"
+    assert macrorep.open_results(project.path / "out").coverage.replications.sum() == status["done"]
+    assert f"/{status['missing']:,} replications" in project.run().stderr
+    assert project.tables() == undisturbed
+
+
+@pytest.mark.parametrize("victim", ["worker", "pool"])
+def test_killed_workers_are_replaced_and_a_second_run_refused(project, live, undisturbed, victim):
+    worker = workers_of(live)[0]
+    (worker if victim == "worker" else worker.parent()).kill()
+    refusal = project.quick("run", "study.yaml", "--out", "out", "--fresh", code=2).stderr
+    assert "in use by another run" in refusal
+    wait_for(lambda: not living([worker]))
+    wait_for(lambda: len(living(psutil.Process(live.pid).children(recursive=True))) >= 3)
+    project.release()
+    assert live.wait(120) == 0, project.log
+    assert project.tables() == undisturbed
+
+
+TWICE_LOST = """
+import os
+from pathlib import Path
+from distributed import get_worker
+
+def simulate(streams):
+    turns = Path(__file__).with_name("turns")
+    turns.write_text(turn := turns.read_text() + ".")
+    if turn == ".":
+        get_worker().handlers["get_data"] = lambda **_: os._exit(1)
+    if turn == "..":
+        os._exit(1)
+    return streams["values"].normal(size=40)
+"""
+
+
+def test_a_result_is_lost_as_it_is_fetched_and_then_its_second_worker(project):
+    project.write(TWICE_LOST, "slow.py")
+    project.write("", "turns")
+    project.write("""
+        replications: 1
+        systems: {a: {model: "slow.py:simulate"}}
+        methods: {mean: {method: batch_means_interval}}
+        keep: 0
+        """)
+    run = project.start("run", "study.yaml", "--out", "out", "--workers", 1, "--no-report")
+    assert run.wait(90) == 0, project.log
+    assert (project.path / "turns").read_text() == "..."
