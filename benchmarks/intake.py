@@ -14,7 +14,8 @@ from macrorep.driver import dealing
 from macrorep.replication.records import Recorder
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
-from macrorep.store.writing import Writer, reconcile
+from macrorep.store.reconciling import reconcile
+from macrorep.store.writing import Writer
 from macrorep.study.loading import load_study
 
 _WORKERS = 32

@@ -1,16 +1,14 @@
 """What a run would take, without running it."""
 
 import dataclasses
-from pathlib import Path
 from typing import NamedTuple
 
-from macrorep.actions.running import folder_for
 from macrorep.clusters.local import workers_for
 from macrorep.driver import estimates
 from macrorep.driver.estimates import Forecast
 from macrorep.driver.work import Backlog
 from macrorep.store.folder import Folder
-from macrorep.store.writing import reconcile
+from macrorep.store.reconciling import reconcile
 from macrorep.study.spec import Study
 from macrorep.support.events import Observer
 from macrorep_core.errors import InputError
@@ -29,10 +27,10 @@ class Plan(NamedTuple):
     free_disk: int
 
 
-def plan_study(study: Study, out: Path | None, workers: int | None, observer: Observer) -> Plan:
+def plan_study(study: Study, folder: Folder, workers: int | None, observer: Observer) -> Plan:
     for warning in study.warnings:
         observer.warn(warning)
-    folder, uncapped = folder_for(study, out), dataclasses.replace(study, precision=None)
+    uncapped = dataclasses.replace(study, precision=None)
     try:
         store = reconcile(folder, uncapped)
     except InputError as error:

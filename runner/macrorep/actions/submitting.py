@@ -2,6 +2,7 @@
 
 import time
 
+from macrorep.actions.request import Manner
 from macrorep.clusters.slurm import commands, scripts, submission
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.config import typed
@@ -23,29 +24,26 @@ def submit(
     profile: Profile,
     folder: Folder,
     observer: Observer,
-    *,
-    fresh: bool,
-    dashboard: str | None,
-    report: bool,
+    manner: Manner,
 ) -> str | None:
     """The job's id, or None if nothing is left to compute."""
-    from macrorep.actions.running import finish, opened
+    from macrorep.actions.executing import finish, opened
     from macrorep.clusters.slurm.launchers import Allocation
 
     commands.require_slurm()
     submission.require_none_active(folder)
     script = script_for(study, profile, folder)
     _sbatch(script, "--test-only")
-    with opened(study, folder, Allocation(profile), observer, fresh=fresh) as (_, writer, _, works):
+    with opened(study, folder, Allocation(profile), observer, manner) as (_, writer, _, works):
         if not works:
-            finish(writer.store, observer, report=report)
+            finish(writer.store, observer, report=manner.report)
             return None
         order = {
             "version": __version__,
             "study": study.to_json(),
             "profile": typed.to_plain(profile),
-            "dashboard": dashboard,
-            "report": report,
+            "dashboard": manner.dashboard,
+            "report": manner.report,
         }
         submission.save(folder, "order", order)
         submission.save(folder, "turns", {"idle": 0})

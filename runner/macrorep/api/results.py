@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macrorep.actions.opening import reduce_folder
 from macrorep.replication.records import FIELDS, NOTE, Status
 from macrorep.store import kept as kept_store
-from macrorep.store.folder import Folder
-from macrorep.store.reading import Store
 from macrorep.support.text import count, suggest
 from macrorep.tables.lines import lines_of
 from macrorep.tables.reduction import Reduction
@@ -140,4 +139,4 @@ class Results:
 
 def open_results(path: str | Path) -> Results:
     """The results in a folder, whether the study is finished or not."""
-    return Results(Reduction(Store.open(Folder(Path(path)))))
+    return Results(reduce_folder(path))

@@ -1,18 +1,13 @@
 """Run a study from Python."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from macrorep.actions.running import folder_for, run_study
+from macrorep.actions import running
+from macrorep.actions.request import USUAL, Manner, Request
 from macrorep.api.results import Results
-from macrorep.clusters.base import DASHBOARD
-from macrorep.clusters.existing import Existing
-from macrorep.clusters.local import Local
-from macrorep.clusters.slurm import submission
 from macrorep.config import typed
 from macrorep.study.keys import Workers
-from macrorep.study.loading import load_study
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
 from macrorep_core.errors import InputError
@@ -29,8 +24,8 @@ def run(
     replications: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    fresh: bool = False,
-    report: bool = True,
+    fresh: bool = USUAL.fresh,
+    report: bool = USUAL.report,
     progress: bool = False,
 ) -> Results:
     """Run a study file, or the part of it that `out` still lacks, and return its results.
@@ -43,14 +38,15 @@ def run(
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
     workers = typed.check("workers", Workers | None, workers)
-    dashboard = DASHBOARD if progress else None
-    with Local(workers) if client is None else nullcontext(Existing(client)) as launcher:
-        resolved = load_study(study, replications=replications, seed=seed)
-        folder, observer = folder_for(resolved, out), Console() if progress else Observer()
-        submission.require_none_active(folder)
-        reduction = run_study(
-            resolved, folder, launcher, observer, fresh=fresh, dashboard=dashboard, report=report
-        )
+    observer = Console() if progress else Observer()
+    reduction = running.run(
+        Request(study, out, replications, seed),
+        Manner(fresh, report, USUAL.dashboard if progress else None),
+        observer,
+        workers=workers,
+        scheduler=client,
+    )
+    folder = reduction.store.folder
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]
         observer.warn(

@@ -5,7 +5,8 @@ import signal
 import sys
 from pathlib import Path
 
-from macrorep.actions.running import run_study
+from macrorep.actions.executing import run_study
+from macrorep.actions.request import Manner
 from macrorep.cli.exits import exit_codes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
@@ -36,14 +37,8 @@ def _take_turn(folder: Folder) -> int:
     before = overall(tallies(Store.open(folder))).done
     try:
         signal.signal(signal.SIGUSR1, interrupts.stop)
-        reduction = run_study(
-            study,
-            folder,
-            Allocation(profile),
-            console,
-            dashboard=order["dashboard"],
-            report=order["report"],
-        )
+        manner = Manner(report=order["report"], dashboard=order["dashboard"])
+        reduction = run_study(study, folder, Allocation(profile), console, manner)
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
         return conclude(reduction, console)
     except Terminated as stop:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from macrorep.actions.request import USUAL
+
 PATH = click.Path(path_type=Path)
 
 study = click.argument("study", type=PATH)
@@ -37,7 +39,7 @@ def _address(_context: click.Context, _option: click.Parameter, value: str) -> s
 dashboard = click.option(
     "--dashboard",
     metavar="ADDRESS",
-    default="127.0.0.1:8787",
+    default=USUAL.dashboard,
     show_default=True,
     callback=_address,
     help="Where the dashboard listens. It has no login.",

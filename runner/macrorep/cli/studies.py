@@ -1,12 +1,12 @@
 """Commands that take a study file."""
 
-import contextlib
 import shlex
 import sys
 from pathlib import Path
 
 import click
 
+from macrorep.actions.request import Manner, Request
 from macrorep.cli import options
 from macrorep.support.console import Console, show, show_table
 from macrorep.support.text import count, duration, size
@@ -65,10 +65,9 @@ def plan(
       macrorep plan study.yaml --workers 8
     """
     from macrorep.actions.planning import plan_study
-    from macrorep.study.loading import load_study
 
-    resolved, console = load_study(study, replications=replications, seed=seed), Console()
-    found = plan_study(resolved, out, workers, console)
+    resolved, folder = Request(study, out, replications, seed).resolve()
+    found = plan_study(resolved, folder, workers, Console())
     show(
         f"{resolved.name}: {count(len(resolved.scenarios), 'scenario')}, "
         f"{count(resolved.replications, 'replication')} each\n"
@@ -130,38 +129,18 @@ def run(
     if sum(choice is not None for choice in (workers, scheduler, slurm)) > 1:
         raise click.UsageError("give only one of --workers, --scheduler and --slurm")
     options.require_folder_for(performance_report, "--performance-report")
-    from macrorep.clusters import existing, local
-    from macrorep.clusters.base import Launcher
+    from macrorep.actions import running
 
-    with contextlib.ExitStack() as stack:
-        launcher: Launcher
-        if scheduler is None and slurm is None:
-            launcher = stack.enter_context(local.Local(workers))
-        from macrorep.study.loading import load_study
-
-        resolved = load_study(study, replications=replications, seed=seed)
-        from macrorep.actions.running import folder_for, run_study
-        from macrorep.clusters.slurm import submission
-
-        folder, console = folder_for(resolved, out), Console()
-        submission.require_none_active(folder)
-        if scheduler is not None:
-            launcher = existing.Existing(stack.enter_context(existing.connect(scheduler)))
-        elif slurm is not None:
-            from macrorep.clusters.slurm.launchers import WorkerJobs
-            from macrorep.clusters.slurm.profile import load_profile
-
-            launcher = WorkerJobs(load_profile(slurm))
-        reduction = run_study(
-            resolved,
-            folder,
-            launcher,
-            console,
-            fresh=fresh,
-            dashboard=None if no_dashboard else dashboard,
-            report=not no_report,
-            performance_report=performance_report,
-        )
+    console = Console()
+    reduction = running.run(
+        Request(study, out, replications, seed),
+        Manner(fresh, not no_report, None if no_dashboard else dashboard),
+        console,
+        workers=workers,
+        scheduler=scheduler,
+        slurm=slurm,
+        performance_report=performance_report,
+    )
     from macrorep.report.terminal import conclude
 
     sys.exit(conclude(reduction, console))
@@ -197,19 +176,15 @@ def submit(
       macrorep submit study.yaml --slurm cluster.yaml
     """
     from macrorep.actions import submitting
-    from macrorep.actions.running import folder_for
     from macrorep.clusters.slurm.profile import load_profile
-    from macrorep.study.loading import load_study
 
-    resolved, profile = load_study(study, replications=replications, seed=seed), load_profile(slurm)
-    folder = folder_for(resolved, out)
+    resolved, folder = Request(study, out, replications, seed).resolve()
+    profile = load_profile(slurm)
     if dry_run:
         click.echo(submitting.script_for(resolved, profile, folder), nl=False)
         return
-    served = None if no_dashboard else dashboard
-    job = submitting.submit(
-        resolved, profile, folder, Console(), fresh=fresh, dashboard=served, report=not no_report
-    )
+    manner = Manner(fresh, not no_report, None if no_dashboard else dashboard)
+    job = submitting.submit(resolved, profile, folder, Console(), manner)
     if job is None:
         show(f"Nothing to submit: every replication is already in {folder.path}")
     else:

@@ -1,0 +1,11 @@
+"""Read a results folder, finished or not."""
+
+from pathlib import Path
+
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.tables.reduction import Reduction
+
+
+def reduce_folder(path: str | Path) -> Reduction:
+    return Reduction(Store.open(Folder(Path(path))))

@@ -1,0 +1,139 @@
+"""What the commands on users' files share: the flags for reading, and how an answer is shown."""
+
+import functools
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from macrorep.cli import options
+from macrorep.support.console import Console, show
+
+if TYPE_CHECKING:
+    from macrorep.logs.answer import Answer, Named
+
+_UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
+_READING: dict[str, dict[str, Any]] = {
+    "arrival": {"metavar": "COL", "help": "Stays: when each began."},
+    "departure": {"metavar": "COL", "help": "Stays: when each ended. Missing means still there."},
+    "duration": {"metavar": "COL", "help": "Stays: how long each lasted."},
+    "time": {"metavar": "COL", "help": "Counts: when each began to hold."},
+    "count": {"metavar": "COL", "help": "Counts: the number present."},
+    "value": {"metavar": "COL", "help": "A series: its values."},
+    "order_by": {"metavar": "COL", "help": "A series: what orders it."},
+    "where": {"metavar": "COL=VALUE", "multiple": True, "help": "Use only these rows. Repeatable."},
+    "start": {"metavar": "TIME", "help": "Where the window opens."},
+    "end": {"metavar": "TIME", "help": "Where it closes."},
+    "unit": {"type": _UNITS, "help": "Of time, for files with dates. [default: hours]"},
+    "duration_unit": {"type": _UNITS, "help": "Of numbers that are added to dates."},
+    "date_format": {"metavar": "FORMAT", "help": "dmy, mdy, ymd or a strptime pattern."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
+    "encoding": {"metavar": "NAME", "help": "Such as cp1251."},
+    "sheet": {"metavar": "NAME", "help": "Of a workbook."},
+}
+_COLUMNS = (
+    "COL is a header in any letter case, or a position from 1. A+B joins a date and a time, "
+    "or adds numbers."
+)
+_SIDES = (
+    " Each option for reading has two more forms, such as --a-where for the first file alone "
+    "and --b-where for the rest."
+)
+
+
+def reads_logs(*, sides: bool) -> Callable[[Callable[..., "Answer"]], click.Command]:
+    """Makes a command of a function from logs, and its own options, to an answer."""
+
+    def decorate(function: Callable[..., "Answer"]) -> click.Command:
+        @functools.wraps(function)
+        def command(as_json: bool, plot: Path | None, **given: Any) -> None:
+            options.require_folder_for(plot, "--plot")
+            if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+                raise click.BadParameter("give a .png, .pdf or .svg file", param_hint="--plot")
+            reading = {
+                key: given.pop(key)
+                for key in list(given)
+                if key.removeprefix("a_").removeprefix("b_") in _READING
+            }
+            paths = [given.pop("first"), *_listed(given.pop("rest", None))]
+            logs = _read(paths, reading)
+            _present(function(logs, **given), logs, as_json, plot)
+
+        made = click.command(epilog=_COLUMNS + _SIDES * sides)(command)
+        for side in ("", "a_", "b_") if sides else ("",):
+            for name, settings in _READING.items():
+                made.params.append(
+                    click.Option(
+                        [f"--{side}{name}".replace("_", "-")], hidden=bool(side), **settings
+                    )
+                )
+        click.option(
+            "--plot", metavar="FILE", type=options.PATH, help="Save a figure: .png, .pdf or .svg."
+        )(made)
+        return options.as_json(made)
+
+    return decorate
+
+
+def _listed(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
+    return (paths,) if isinstance(paths, Path) else paths or ()
+
+
+def _read(paths: Sequence[Path], reading: dict[str, Any]) -> list["Named"]:
+    from macrorep.logs.answer import Named
+    from macrorep.readers import read_log
+    from macrorep.readers.roles import KINDS
+
+    logs = []
+    for at, path in enumerate(paths):
+        side = "b_" if at else "a_"
+        shared, own = (
+            {
+                key: value
+                for key in _READING
+                if (value := reading.get(prefix + key)) not in (None, ())
+            }
+            for prefix in ("", side)
+        )
+        # One side's own columns set aside the shared ones that cannot go with them.
+        for key in own.keys() & KINDS.keys():
+            rival = {"departure": "duration", "duration": "departure"}.get(key)
+            shared = {
+                k: v
+                for k, v in shared.items()
+                if KINDS.get(k, KINDS[key]) == KINDS[key] and k != rival
+            }
+        chosen: dict[str, Any] = (
+            shared
+            | own
+            | {"where": _conditions(shared.get("where", ())) | _conditions(own.get("where", ()))}
+        )
+        name = str(path) if paths.count(path) == 1 else f"{path} ({'B' if at else 'A'})"
+        logs.append(Named(name, read_log(path, **chosen)))
+    return logs
+
+
+def _conditions(texts: Sequence[str]) -> dict[str, str]:
+    conditions = {text.partition("=")[0]: text.partition("=")[2] for text in texts}
+    if len(conditions) < len(texts) or not all("=" in text for text in texts):
+        raise click.BadParameter("give COL=VALUE, and each column once", param_hint="--where")
+    return conditions
+
+
+def _present(answer: "Answer", logs: list["Named"], as_json: bool, plot: Path | None) -> None:
+    console, warnings = Console(), list(dict.fromkeys(answer.warnings))
+    if as_json:
+        show(json.dumps(answer.facts | {"warnings": warnings}, indent=2, allow_nan=False))
+    else:
+        show("\n".join(answer.lines))
+    for name, log in logs if "notes" not in answer.facts else ():
+        console.note(f"read {name} as {log.kind}: {'; '.join(log.notes)}")
+    for warning in warnings:
+        console.warn(warning)
+    if plot:
+        from macrorep.report import canvas
+
+        with canvas.styled():
+            plot.write_bytes(canvas.render(answer.draw(), plot.suffix.lower()[1:]))
