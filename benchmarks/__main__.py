@@ -1,4 +1,4 @@
-"""`python -m benchmarks [PART ...]` prints the table in docs/performance.md."""
+"""`python -m benchmarks [PART ...]` prints the table in docs/background/performance.md."""
 
 import importlib
 import os

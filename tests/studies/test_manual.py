@@ -20,7 +20,7 @@ from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?:.*\n)*?)```', re.MULTILINE)
 
 
@@ -47,7 +47,7 @@ def test_examples_and_links(project, page):
 
 def test_the_reference_names_everything():
     def page(name):
-        return (ROOT / "docs" / f"{name}.md").read_text()
+        return "".join(found.read_text() for found in PAGES if found.stem == name)
 
     models = [key for model in MODELS.values() for key in keys_of(model)]
     expected = {

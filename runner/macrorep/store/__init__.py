@@ -1,1 +1,1 @@
-"""The Zarr store. No other code knows its layout, which docs/store.md describes."""
+"""The Zarr store. No other code knows its layout, which the manual describes."""

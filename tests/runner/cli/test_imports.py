@@ -16,3 +16,10 @@ def test_help_loads_nothing_heavy():
         "import sys, macrorep.cli; sys.exit(len({'numpy', 'pydantic', 'rich'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_no_file_is_too_long_to_take_in():
+    folders = "core", "runner", "tests", "benchmarks", "studies"
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    assert len(files) > 100
+    assert [path for path in files if path.read_text().count("\n") > 420] == []
