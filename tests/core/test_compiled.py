@@ -18,7 +18,8 @@ def test_kernels_are_cached_for_a_read_only_package_by_many_at_once(tmp_path):
     package = tmp_path / "macrorep_core"
     source = Path(macrorep_core.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "__pycache__").touch()  # Even root cannot write into a file as into a folder.
+    # Even root cannot write into a file as into a folder.
+    (package / "data" / "__pycache__").touch()
     settings = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
 
