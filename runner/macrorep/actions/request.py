@@ -36,6 +36,8 @@ class Manner(NamedTuple):
     fresh: bool = False
     report: bool = True
     dashboard: str | None = DASHBOARD
+    accept_changes: bool = False
+    """Extend the results although the code or its inputs have changed."""
 
 
 USUAL = Manner()

@@ -25,6 +25,7 @@ def run(
     seed: int | None = None,
     workers: int | None = None,
     fresh: bool = USUAL.fresh,
+    accept_changes: bool = USUAL.accept_changes,
     report: bool = USUAL.report,
     progress: bool = False,
 ) -> Results:
@@ -32,7 +33,8 @@ def run(
 
     `out` is `results/<name>` by default. The work goes to `client`, a Dask client of yours, or
     else to `workers` processes on this machine. `progress` shows the dashboard's link and a
-    progress bar. Raises `InputError` for a mistake and `RunError` if the run cannot go on.
+    progress bar. `accept_changes` extends the results although the code or its inputs have
+    changed. Raises `InputError` for a mistake and `RunError` if the run cannot go on.
     Replications that fail are counted in the tables, with a warning.
     """
     if client is not None and workers is not None:
@@ -41,7 +43,7 @@ def run(
     observer = Console() if progress else Observer()
     reduction = running.run(
         Request(study, out, replications, seed),
-        Manner(fresh, report, USUAL.dashboard if progress else None),
+        Manner(fresh, report, USUAL.dashboard if progress else None, accept_changes),
         observer,
         workers=workers,
         scheduler=client,

@@ -23,6 +23,11 @@ workers = click.option(
     help="Local workers. [default: one a core]",
 )
 fresh = click.option("--fresh", is_flag=True, help="Discard the folder's results and start over.")
+accept_changes = click.option(
+    "--accept-changes",
+    is_flag=True,
+    help="Extend the results although the code or its inputs have changed.",
+)
 no_report = click.option("--no-report", is_flag=True, help="Skip the report and its figures.")
 no_dashboard = click.option("--no-dashboard", is_flag=True, help="Serve no dashboard.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -100,6 +100,7 @@ def plan(
 @click.option("--scheduler", metavar="ADDRESS", help="Use the workers of a running Dask scheduler.")
 @click.option("--slurm", metavar="PROFILE", type=options.PATH, help="Use SLURM jobs as workers.")
 @options.fresh
+@options.accept_changes
 @options.no_report
 @options.dashboard
 @options.no_dashboard
@@ -115,6 +116,7 @@ def run(
     scheduler: str | None,
     slurm: Path | None,
     fresh: bool,
+    accept_changes: bool,
     no_report: bool,
     dashboard: str,
     no_dashboard: bool,
@@ -134,7 +136,7 @@ def run(
     console = Console()
     reduction = running.run(
         Request(study, out, replications, seed),
-        Manner(fresh, not no_report, None if no_dashboard else dashboard),
+        Manner(fresh, not no_report, None if no_dashboard else dashboard, accept_changes),
         console,
         workers=workers,
         scheduler=scheduler,
@@ -153,6 +155,7 @@ def run(
 @options.replications
 @options.seed
 @options.fresh
+@options.accept_changes
 @options.no_report
 @options.dashboard
 @options.no_dashboard
@@ -164,6 +167,7 @@ def submit(
     replications: int | None,
     seed: int | None,
     fresh: bool,
+    accept_changes: bool,
     no_report: bool,
     dashboard: str,
     no_dashboard: bool,
@@ -183,7 +187,7 @@ def submit(
     if dry_run:
         click.echo(submitting.script_for(resolved, profile, folder), nl=False)
         return
-    manner = Manner(fresh, not no_report, None if no_dashboard else dashboard)
+    manner = Manner(fresh, not no_report, None if no_dashboard else dashboard, accept_changes)
     job = submitting.submit(resolved, profile, folder, Console(), manner)
     if job is None:
         show(f"Nothing to submit: every replication is already in {folder.path}")

@@ -9,7 +9,7 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
 from macrorep.study.functions import Functions, refuse_reserved, signature_of
-from macrorep.study.spec import Analysis, is_users
+from macrorep.study.spec import Analysis, is_function
 from macrorep.study.systems import Checked, choice, plain_keys
 from macrorep.study.templates import crossed, entries, walk
 from macrorep.support.text import flow, suggest
@@ -60,7 +60,7 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
     if name is None:
         return []
     axes = entries(node.value.get("vary"), f"{where}.vary", problems)
-    if is_users(name):
+    if is_function(name):
         if (function := functions.get(name, node.child("method"))) is INVALID:
             return []
         refuse_reserved(function, node.value | axes, keys.METHOD, where, problems)
@@ -93,13 +93,13 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
         values = typed.read_keys(own | keys.METHOD, merged, where, problems)
         given = {key: value for key, value in values.items() if key not in keys.METHOD}
         options = {key: default for key, (_, default) in own.items()} | given
-        if not is_users(name) and typed.valid(given) and (check := METHODS[name].check):
+        if not is_function(name) and typed.valid(given) and (check := METHODS[name].check):
             values["check"] = typed.attempt(lambda: check(options), merged, where, problems)  # noqa: B023
         if not typed.valid(values):
             continue
         plain = (
             plain_keys(given, where, problems)
-            if is_users(name)
+            if is_function(name)
             else typed.without_defaults(given, own)
         )
         if plain is not None:

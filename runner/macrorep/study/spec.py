@@ -2,11 +2,14 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from macrorep.study.usercode import Code
 from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
+
+COMMAND = "command"
+"""The model that runs a program of the user's."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Analysis:
     varied: dict[str, Any] = field(default_factory=dict)
     of: str | None = None
     above: float | None = None
-    truth: float | None = None
+    truth: float | dict[str, float] | None = None
+    """One value, or values by term."""
 
     @property
     def system(self) -> str:
@@ -49,6 +53,10 @@ class Scenario:
     parameters: dict[str, Any]
     systems: dict[str, System]
     analyses: tuple[Analysis, ...]
+    baseline: str | None = None
+    """The scenario that this one is compared with. A baseline has none."""
+    trial_of: str | None = None
+    """Under `solve`, the user's scenario for which this one tries a value of the parameter."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,41 @@ class Keep:
     trajectories: int | None = 10
     magnitudes: int | None = 10
     bins: int | None = 2048
+    layout: Literal["groups", "packed"] = "groups"
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A bound on the half-width of means, or of their differences. One of the two is given."""
+
+    relative: float | None = None
+    absolute: float | None = None
+    terms: tuple[str, ...] = ()
+    """Without any, it holds for all."""
+
+
+@dataclass(frozen=True)
+class Best:
+    """What the scenarios are ranked by. `method` and `system` pick one analysis in each."""
+
+    term: str
+    goal: Literal["min", "max"]
+    indifference: float | None
+    method: str
+    system: str
+
+
+@dataclass(frozen=True)
+class Solve:
+    """Where a rate or a mean crosses `target`. `method` and `system` pick one analysis."""
+
+    parameter: str
+    between: tuple[float, float]
+    step: float | None
+    target: float
+    term: str | None
+    method: str
+    system: str
 
 
 @dataclass(frozen=True)
@@ -76,13 +119,28 @@ class Study:
     seeding: Seeding
     replications: int
     alpha: float
-    precision: float | None
+    precision: float | Precision | None
+    """A number bounds the half-width of rates."""
     keep: Keep
     scenarios: tuple[Scenario, ...]
     code: Code
     text: str
     """The study file."""
     warnings: tuple[str, ...] = ()
+    folder: str = ""
+    """Where the study was read, as an absolute path. Format 1 did not record it."""
+    inputs: tuple[str, ...] = ()
+    """The files that results depend on, relative to `folder`, with patterns expanded."""
+    timeout: float | None = None
+    """Seconds that one replication may take."""
+    memory: int | None = None
+    """Bytes that one replication may use."""
+    baseline: str | dict[str, Any] | None = None
+    """As written. Each scenario names its own."""
+    best: Best | None = None
+    solve: Solve | None = None
+    sampled: tuple[str, ...] = ()
+    """The parameters that `sample` drew."""
 
     def scenario(self, name: str) -> Scenario:
         scenarios = {scenario.name: scenario for scenario in self.scenarios}
@@ -96,31 +154,38 @@ class Study:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Study":
-        scenarios = tuple(
-            Scenario(
-                scenario["name"],
-                scenario["parameters"],
-                {name: System(**system) for name, system in scenario["systems"].items()},
-                tuple(
-                    Analysis(**analysis | {"systems": tuple(analysis["systems"])})
-                    for analysis in scenario["analyses"]
-                ),
-            )
-            for scenario in data["scenarios"]
-        )
         parts: dict[str, Any] = {
-            "scenarios": scenarios,
+            "scenarios": tuple(map(_scenario, data["scenarios"])),
             "seeding": Seeding(**data["seeding"]),
             "keep": Keep(**data["keep"]),
             "code": Code(**data["code"]),
-            "warnings": tuple(data["warnings"]),
         }
-        return cls(**data | parts)
+        for key, kind in (("precision", Precision), ("best", Best), ("solve", Solve)):
+            if isinstance(data.get(key), dict):
+                parts[key] = kind(**_with_tuples(data[key]))
+        return cls(**_with_tuples(data) | parts)
 
 
 def is_users(name: str) -> bool:
-    """Whether a model's or method's name refers to the user's own code."""
+    """Whether a model's or method's name refers to the user's own function or program."""
+    return is_function(name) or name == COMMAND
+
+
+def is_function(name: str) -> bool:
+    """Whether it refers to a Python function of the user's, which `usercode` loads."""
     return ":" in name
+
+
+def _scenario(data: dict[str, Any]) -> Scenario:
+    parts: dict[str, Any] = {
+        "systems": {name: System(**system) for name, system in data["systems"].items()},
+        "analyses": tuple(Analysis(**_with_tuples(analysis)) for analysis in data["analyses"]),
+    }
+    return Scenario(**data | parts)
+
+
+def _with_tuples(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(item) if isinstance(item, list) else item for key, item in data.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.typed import INVALID
 from macrorep.study import keys
 from macrorep.study.functions import Functions, refuse_reserved, signature_of
-from macrorep.study.spec import System, is_users
+from macrorep.study.spec import System, is_function
 from macrorep.study.templates import walk
 from macrorep.support.text import suggest
 from macrorep_core.models import MODELS
@@ -35,7 +35,7 @@ def choice(node: Node, key: str, names: list[str], where: str, problems: Problem
     name = typed.read(str, node.value[key], f"{where}.{key}", problems)
     if name is INVALID:
         return None
-    if name not in names and not is_users(name):
+    if name not in names and not is_function(name):
         hint = (
             "name its function too, as in file.py:function" if "." in name else suggest(name, names)
         )
@@ -70,7 +70,7 @@ def check_system(
     name = choice(node, "model", list(MODELS), where, problems)
     if name is None:
         return None
-    if is_users(name):
+    if is_function(name):
         if (function := functions.get(name, node.child("model"))) is INVALID:
             return None
         refuse_reserved(function, node.value, keys.SYSTEM, where, problems)
@@ -84,7 +84,7 @@ def check_system(
         return None
     runs = values.get("runs")
     values = {key: value for key, value in values.items() if key not in keys.SYSTEM}
-    if is_users(name):
+    if is_function(name):
         plain = plain_keys(values, where, problems)
         return None if plain is None else Checked(System(name, plain, runs), None)
     model = typed.attempt(lambda: MODELS[name](**values), node, where, problems)
