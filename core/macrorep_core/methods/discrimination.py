@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from macrorep_core import limits
 from macrorep_core.analysis import batching, student
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, as_series, require_length
 from macrorep_core.data.options import Band, Batches, Count, Detrend, Samples
 from macrorep_core.data.outcomes import TestResult
@@ -24,7 +25,7 @@ _SHORT_GAPS = 0.05
 def wafm(
     path: Trajectory,
     *,
-    band: Band = (1, 500),
+    band: Band = defaults.BAND,
     batches: Count = 40,
     samples: Samples | None = None,
     weighted: bool = True,
@@ -66,7 +67,7 @@ def wafm_test(
     a: Trajectory,
     b: Trajectory,
     *,
-    band: Band = (1, 500),
+    band: Band = defaults.BAND,
     batches: Batches = 40,
     samples: Samples | None = None,
     weighted: bool = True,

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from macrorep_core.analysis import batching, student
 from macrorep_core.analysis.periodogram import fit_log
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import as_vector, moments
 from macrorep_core.data.options import Batches, Positive, Probability, Warmup
 from macrorep_core.data.outcomes import Interval, Value
@@ -42,8 +43,8 @@ def batch_means_interval(
     *,
     batch_size: Positive | None = None,
     batches: Batches | None = None,
-    level: Probability = 0.95,
-    warmup: Warmup = 0,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
     """Student's interval from batch means, which must be independent. 20 batches by default."""
     run = _Batched(x, warmup, batch_size, batches, default=20, least=2)
@@ -58,8 +59,8 @@ def moeller_welch_interval(
     *,
     batch_size: Positive | None = None,
     batches: Batches | None = None,
-    level: Probability = 0.95,
-    warmup: Warmup = 0,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
     """Moeller and Welch's interval: p(0) from a quadratic through the log periodogram.
 
@@ -87,8 +88,8 @@ def heidelberger_welch_interval(
     batches: Batches = 100,
     points: Annotated[int, Ge(6)] = 25,
     degree: Annotated[int, Ge(0), Le(3)] = 2,
-    level: Probability = 0.95,
-    warmup: Warmup = 0,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
     """Heidelberger and Welch's interval, the best choice here for one correlated run.
 

@@ -17,6 +17,7 @@ from scipy import special
 
 from macrorep_core.analysis import batching, spectral, student
 from macrorep_core.analysis.spectral import LagWindowEstimate
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, moments
 from macrorep_core.data.options import Count, Positive, Probability, Warmup, Window
 from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
@@ -67,7 +68,7 @@ def spectrum(
     x: Trajectory | ArrayLike,
     *,
     lags: Lags | None = None,
-    window: Window = "parzen",
+    window: Window = defaults.WINDOW,
     step: Positive = 1,
     prewhiten: bool = False,
     adjusted: bool = True,
@@ -96,7 +97,7 @@ def correlation_time(
     x: Trajectory | ArrayLike,
     *,
     lags: Lags | None = None,
-    window: Window = "parzen",
+    window: Window = defaults.WINDOW,
     step: Positive = 1,
     prewhiten: bool = False,
     adjusted: bool = True,
@@ -111,12 +112,12 @@ def lag_window_interval(
     x: Trajectory | ArrayLike,
     *,
     lags: Lags | None = None,
-    window: Window = "parzen",
+    window: Window = defaults.WINDOW,
     step: Positive = 1,
     prewhiten: bool = False,
     adjusted: bool = True,
-    level: Probability = 0.95,
-    warmup: Warmup = 0,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
     """The normal interval for the mean of the samples, with variance pi g(0) / T."""
     output, dropped, warnings = batching.after_warmup(as_output(x), warmup)
@@ -138,7 +139,7 @@ def log_spectrum_test(
     b: Trajectory | ArrayLike,
     *,
     lags: Lags | None = None,
-    window: Window = "parzen",
+    window: Window = defaults.WINDOW,
     step: Positive = 1,
     prewhiten: bool = False,
 ) -> TestResult:

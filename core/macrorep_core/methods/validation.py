@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macrorep_core.analysis import batching, spectral, student
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, as_series, moments, require_length, unit_of
 from macrorep_core.data.options import Batches, NonNegative, Probability
 from macrorep_core.data.outcomes import Interval, TestResult, Value
@@ -21,7 +22,6 @@ from macrorep_core.methods.registry import Expected, Query, method
 
 Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
 _WINDOW = 256
-_CONTIGUOUS_SETS = 10
 
 
 def _true_difference(query: Query) -> Expected:
@@ -31,7 +31,10 @@ def _true_difference(query: Query) -> Expected:
 
 @method("value", lists=(0, 1), truth_terms=("deviation",))
 def deviation_check(
-    system: Trajectory | Runs, model: Trajectory | Runs, *, tolerance: NonNegative = 0.1
+    system: Trajectory | Runs,
+    model: Trajectory | Runs,
+    *,
+    tolerance: NonNegative = defaults.TOLERANCE,
 ) -> Value:
     """1 if the model's mean is within `tolerance` of the system's, as a share of it, else 0.
 
@@ -48,7 +51,7 @@ def deviation_check(
 
 
 @method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference)
-def welch_interval(system: Runs, model: Runs, *, level: Probability = 0.95) -> Interval:
+def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.LEVEL) -> Interval:
     """Welch's interval for the system's mean minus the model's.
 
     Each side is a list of two or more independent runs, or of their means.
@@ -72,7 +75,7 @@ def decimation_test(
     split: Literal["interleaved", "contiguous"] = "interleaved",
     sets: Batches | None = None,
     threshold: Probability = 1e-3,
-    level: Probability = 0.95,
+    level: Probability = defaults.LEVEL,
 ) -> TestResult:
     """Test one record's mean against several model runs', by splitting the record into sets.
 
@@ -84,7 +87,7 @@ def decimation_test(
     """
     record, modelled = as_output(system, "system"), _run_means(model, "model", least=2)
     if split == "contiguous":
-        layout = batching.by_count(record, sets or _CONTIGUOUS_SETS)
+        layout = batching.by_count(record, sets or defaults.SETS)
         means = batching.batch_means(record, layout)
         correlated, warning = student.clearly_correlated(moments(means)), student.CORRELATED_BATCHES
     elif isinstance(record, Trajectory):
