@@ -44,6 +44,7 @@ def submit(
             "profile": typed.to_plain(profile),
             "dashboard": manner.dashboard,
             "report": manner.report,
+            "accept_changes": manner.accept_changes,
         }
         submission.save(folder, "order", order)
         submission.save(folder, "turns", {"idle": 0})

@@ -37,7 +37,11 @@ def _take_turn(folder: Folder) -> int:
     before = overall(tallies(Store.open(folder))).done
     try:
         signal.signal(signal.SIGUSR1, interrupts.stop)
-        manner = Manner(report=order["report"], dashboard=order["dashboard"])
+        manner = Manner(
+            report=order["report"],
+            dashboard=order["dashboard"],
+            accept_changes=order.get("accept_changes", False),
+        )
         reduction = run_study(study, folder, Allocation(profile), console, manner)
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
         return conclude(reduction, console)

@@ -24,3 +24,9 @@ class Observer:
 
     def progress(self, progress: Progress | None) -> None:
         """None once there is no more to show."""
+
+    def added(self, scenario: str, replications: int) -> None:
+        """A scenario has this many more replications to compute, or fewer if negative."""
+
+    def computed(self, scenario: str, replications: int, failed: int, cost: float) -> None:
+        """That many are stored, `failed` of them as failures. Each took `cost` seconds."""

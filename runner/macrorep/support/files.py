@@ -2,8 +2,22 @@
 
 import contextlib
 import os
+import sys
+import time
 import uuid
 from pathlib import Path
+
+_PAUSES = [0.01 * 2**step for step in range(10)] if sys.platform == "win32" else []
+"""Ten seconds in all. Windows refuses a move while a reader or a virus scanner has a file open."""
+
+
+def move(source: Path, target: Path) -> Path:
+    """Rename a file or folder in one step, over a file that is there. Returns `target`."""
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            return source.replace(target)
+        time.sleep(pause)
+    return source.replace(target)
 
 
 def write_durably(path: Path, data: bytes, scratch: Path) -> None:
@@ -15,7 +29,7 @@ def write_durably(path: Path, data: bytes, scratch: Path) -> None:
     try:
         write_synced(temporary, data)
         make_folders(path.parent)
-        os.replace(temporary, path)
+        move(temporary, path)
     except BaseException:
         temporary.unlink(missing_ok=True)
         raise
