@@ -13,9 +13,11 @@ import google_crc32c
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.buffer import cpu
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.core.buffer import cpu
 from zarr.storage import MemoryStore
+
+from macrorep.support.text import digest
 
 METADATA = "zarr.json"
 Files = dict[str, bytes]
@@ -28,6 +30,20 @@ def group(attributes: Mapping[str, Any] | None = None) -> bytes:
 
 def attributes_of(folder: Path) -> dict[str, Any]:
     return dict(json.loads((folder / METADATA).read_bytes())["attributes"])
+
+
+def sealed(content: dict[str, Any]) -> bytes:
+    """A group whose attributes carry a checksum, which Zarr gives only to chunks."""
+    return group(content | {"checksum": digest(content)})
+
+
+def unsealed(folder: Path) -> dict[str, Any] | None:
+    """None if the group is missing or damaged."""
+    try:
+        content = attributes_of(folder)
+        return content if content.pop("checksum") == digest(content) else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
 
 
 def intact(chunk: bytes) -> bool:

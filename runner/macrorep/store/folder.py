@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from macrorep.support.files import write_durably
+from macrorep.support.files import move, write_durably
 from macrorep_core.errors import InputError
 
 
@@ -92,4 +92,4 @@ class Folder:
         if folder.is_symlink():
             raise InputError(f"{folder} is a link, which macrorep did not make: remove it yourself")
         if folder.exists():
-            shutil.rmtree(folder.rename(self.private / f"scratch-{uuid.uuid4().hex}"))
+            shutil.rmtree(move(folder, self.private / f"scratch-{uuid.uuid4().hex}"))

@@ -1,86 +1,71 @@
-"""Kept trajectories and magnitudes. Each is a group of its own, which one worker writes whole."""
+"""Kept trajectories, series and magnitudes, in whichever layout holds them."""
 
-import contextlib
-import shutil
-import uuid
-import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
-from macrorep.store import encoding
-from macrorep.store.encoding import METADATA, Files
+from macrorep.store import groups, packing
+from macrorep.store.encoding import Files
+from macrorep.store.packs import Entry
 from macrorep.store.reading import Store
 from macrorep.study.keeping import Kept, kept_of
 from macrorep.study.spec import Scenario
-from macrorep.support.files import make_folders, sync_folder, write_durably, write_synced
 from macrorep.support.text import suggest
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid
 
-
-def output_files(kept: Kept, name: str, output: Output) -> Files:
-    if not isinstance(output, Trajectory):
-        return _seal(kept, encoding.array("value", output, ("observation",)), output=name)
-    files = encoding.array("time", output.times, ("event",))
-    files |= encoding.array("value", output.values, ("event",), {"coordinates": "time"})
-    return _seal(kept, files, output=name, end=output.end)
+Encoded = Files | bytes
+"""A group's files, or a parcel for a pack."""
 
 
-def magnitude_files(kept: Kept, magnitudes: Floats, grid: Grid, detrend: str) -> Files:
-    files = encoding.array("magnitude", magnitudes.astype(np.float32), ("batch", "bin"))
-    files |= encoding.array("bin", np.arange(1, magnitudes.shape[1] + 1, dtype=np.int32), ("bin",))
-    return _seal(kept, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())
+def encode_output(kept: Kept, replication: int, name: str, output: Output) -> Encoded:
+    if not kept.packed:
+        return groups.output_files(kept, name, output)
+    if isinstance(output, Trajectory):
+        arrays = {"time": output.times, "value": output.values}
+        entry = Entry({"output": name, "end": output.end}, arrays)
+        return packing.parcel(kept, replication, "trajectories", entry)
+    return packing.parcel(kept, replication, "series", Entry({"output": name}, {"value": output}))
 
 
-def save(store: Path, path: str, files: Files, scratch: Path) -> None:
-    """Write the group in `scratch`, then move it into place."""
-    draft, target = scratch / uuid.uuid4().hex, store / path
-    folders = sorted({(draft / name).parent for name in files})
-    for folder in folders:
-        folder.mkdir()
-    for name, data in files.items():
-        write_synced(draft / name, data)
-    for folder in folders:
-        sync_folder(folder)
-    make_folders(target.parent)
-    for parent in list(Path(path).parents)[:-1]:
-        if not (store / parent / METADATA).exists():
-            write_durably(store / parent / METADATA, encoding.group(), scratch)
-    with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(target.rename(scratch / uuid.uuid4().hex))
-    try:
-        draft.rename(target)
-    except OSError:
-        if not target.exists():  # Otherwise a worker that was taken for lost has just written it.
-            raise
-    sync_folder(target.parent)
+def encode_magnitudes(
+    kept: Kept, replication: int, magnitudes: Floats, grid: Grid, detrend: str
+) -> Encoded:
+    if not kept.packed:
+        return groups.magnitude_files(kept, magnitudes, grid, detrend)
+    entry = Entry(grid._asdict(), {"magnitude": magnitudes.astype(np.float32)[None]})
+    return packing.parcel(kept, replication, "magnitudes", entry)
 
 
-def lacking(store: Path, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
+def encode_nothing(kept: Kept, replication: int) -> Encoded:
+    """For a run that gave no trajectory or series. It is packed in both layouts."""
+    return packing.parcel(kept, replication, "empty", Entry({}, {}))
+
+
+output_files, magnitude_files, save = groups.output_files, groups.magnitude_files, groups.save
+
+
+def put(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: Path) -> None:
+    if isinstance(encoded, bytes):
+        packing.leave(encoded, scratch)
+    else:
+        groups.save(store, kept.path(replication), encoded, scratch)
+
+
+def lacking(store: Store | Path, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
-    lacks = np.arange(start, stop) < kept.replications
-    for found in (store / kept.group).glob("*" if kept.run is None else f"*-{kept.run}"):
-        number = found.name.partition("-")[0]
-        if number.isdecimal() and start <= int(number) < min(stop, kept.replications):
-            lacks[int(number) - start] = not _is_stored(store, kept, int(number))
+    lacks, stop = np.arange(start, stop) < kept.replications, min(stop, kept.replications)
+    if start < stop:
+        for number in groups.stored(
+            store if isinstance(store, Path) else store.folder.store, kept, start, stop
+        ):
+            lacks[number - start] = False
+        for number in () if isinstance(store, Path) else store.packs.stored(kept, start, stop):
+            lacks[number - start] = False
     return lacks
-
-
-def _is_stored(store: Path, kept: Kept, replication: int) -> bool:
-    """Whether the group is whole, made by the same system, and has the bins asked for."""
-    attributes = _verified(store / kept.path(replication))
-    if attributes is None or attributes["fingerprint"] != kept.fingerprint:
-        return False
-    if "bins" not in attributes:
-        return True
-    most = attributes["samples"] // 2
-    return bool(attributes["bins"] >= min(kept.bins or most, most))
 
 
 def find_output(
@@ -98,45 +83,16 @@ def find_output(
         if (kept.system, kept.run or 0, kept.analysis) != (system, run, None):
             continue
         # The main output is kept under no name, and shows its own once loaded.
-        found = kept.output in (None, output) and _load_output(
-            store.folder.store, kept, replication
-        )
+        found = kept.output in (None, output) and _load_output(store, kept, replication)
         if found and output in (None, found[0]):
             return found
     return None
 
 
-def _load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output] | None:
-    if not _is_stored(store, kept, replication):
-        return None
-    folder = store / kept.path(replication)
-
-    def read(name: str) -> Floats:
-        return np.asarray(zarr.open_array(folder / name, mode="r")[...])
-
-    attributes = encoding.attributes_of(folder)
-    if "end" not in attributes:
-        return attributes["output"], read("value")
-    return attributes["output"], Trajectory(read("time"), read("value"), attributes["end"])
-
-
-def _seal(kept: Kept, files: Files, **attributes: Any) -> Files:
-    """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
-    checksums = {name: _checksum(data) for name, data in files.items()}
-    attributes |= {"fingerprint": kept.fingerprint, "files": checksums}
-    return files | {METADATA: encoding.group(attributes)}
-
-
-def _checksum(data: bytes) -> int:
-    # Not CRC-32C, which is the same for all chunks since each ends in its own.
-    return zlib.crc32(data)
-
-
-def _verified(folder: Path) -> dict[str, Any] | None:
-    try:
-        attributes = encoding.attributes_of(folder)
-        files = attributes["files"].items()
-        whole = all(_checksum((folder / name).read_bytes()) == stated for name, stated in files)
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None
-    return attributes if whole and "fingerprint" in attributes else None
+def _load_output(store: Store, kept: Kept, replication: int) -> tuple[str, Output] | None:
+    match store.packs.find(kept, replication):
+        case "trajectories", Entry(labels, arrays):
+            return labels["output"], Trajectory(arrays["time"], arrays["value"], labels["end"])
+        case "series", Entry(labels, arrays):
+            return labels["output"], arrays["value"]
+    return groups.load_output(store.folder.store, kept, replication)

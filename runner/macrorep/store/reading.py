@@ -1,7 +1,6 @@
 """Open a store, finished or still being written, and read its outcomes."""
 
 import enum
-import json
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,14 @@ from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
 from macrorep.store.folder import Folder
+from macrorep.store.packing import Packs
 from macrorep.store.sheets import Chunks, Sheet
 from macrorep.study.spec import Analysis, Scenario, Study
-from macrorep.support.text import digest
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 only adds to format 1, so a store is upgraded by raising its number."""
 
 
 class State(enum.IntEnum):
@@ -39,7 +39,7 @@ class Store:
             provenance,
             catalogue,
         )
-        self.chunks = Chunks()
+        self.chunks, self.packs = Chunks(), Packs(folder.store)
         rows, replications = catalogue.chunk
         self.outcomes = Sheet(folder.store / "outcomes", (len(FIELDS), rows, replications))
 
@@ -119,19 +119,10 @@ def require_ours(folder: Folder) -> None:
         check_format(folder)
 
 
-def sealed(content: dict[str, Any]) -> bytes:
-    """A group whose attributes carry a checksum, which Zarr gives only to chunks."""
-    return encoding.group(content | {"checksum": digest(content)})
-
-
 def _read_sealed(group: Path) -> dict[str, Any]:
-    try:
-        content = encoding.attributes_of(group)
-        if content.pop("checksum") == digest(content):
-            return content
-    except (FileNotFoundError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
-        pass
-    raise _damaged(group)
+    if (content := encoding.unsealed(group)) is None:
+        raise _damaged(group)
+    return content
 
 
 def _damaged(group: Path) -> InputError:

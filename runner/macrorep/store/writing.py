@@ -14,11 +14,11 @@ import numpy as np
 from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
 from macrorep.store import encoding
 from macrorep.store.catalogue import Cell
-from macrorep.store.encoding import METADATA, Files, MemoryArray
+from macrorep.store.encoding import METADATA, Files, MemoryArray, sealed
 from macrorep.store.lock import Lock
-from macrorep.store.reading import FORMAT_VERSION, Store, sealed
+from macrorep.store.reading import FORMAT_VERSION, Store
 from macrorep.study.spec import Analysis, Scenario
-from macrorep.support.files import sync_folder, write_durably
+from macrorep.support.files import move, sync_folder, write_durably
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
@@ -32,13 +32,15 @@ class Writer:
         self.store, self._lock, self.scratch = store, lock, lock.scratch
         self._saved_at = time.monotonic()
         self._described: dict[str, Any] = {}
+        root = {METADATA: encoding.group({"program": "macrorep", "format_version": FORMAT_VERSION})}
         if not store.folder.store.exists():
             # Made elsewhere and moved, so that a store never exists in part.
             draft = lock.scratch / "store"
-            root = {"program": "macrorep", "format_version": FORMAT_VERSION}
-            self._put({METADATA: encoding.group(root)} | self._catalogue() | self._study(), draft)
-            draft.rename(store.folder.store)
+            self._put(root | self._catalogue() | self._study(), draft)
+            move(draft, store.folder.store)
             sync_folder(store.folder.path)
+        # First, so that an older release refuses the store before it holds anything new.
+        self._put(root)
         self._describe()
         self.save_study()
 
@@ -80,6 +82,7 @@ class Writer:
             self._describe()
         for path, data in self.store.chunks.drain():
             write_durably(path, data, self._lock.scratch)
+        self.store.packs.take_in(self.scratch, len(self.store.study.scenarios))
         self._saved_at = time.monotonic()
 
     def discard_damaged(self) -> int:
@@ -89,7 +92,7 @@ class Writer:
             if path.exists() and not encoding.intact(path.read_bytes()):
                 path.unlink()
         found, self.store.chunks.damaged = len(damaged), set()
-        return found
+        return found + self.store.packs.mend(self.scratch)
 
     def _add_term(self, cell: Cell, term: str, analysis: Analysis) -> None:
         if len(cell.rows) > _MOST_TERMS:

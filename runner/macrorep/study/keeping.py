@@ -17,13 +17,30 @@ class Kept(NamedTuple):
 
     group: str
     replications: int
+    packed: bool
     fingerprint: str
+    scenario: str
     system: str
     run: int | None
     output: str | None = None
     analysis: int | None = None
     """For magnitudes, an analysis that makes this transform."""
     bins: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The output's or the transform's, as a file name."""
+        return self.group.rpartition("/")[2]
+
+    @property
+    def label(self) -> str:
+        """The same in every scenario and system."""
+        return f"{self.group.partition('/')[0]}/{self.name}"
+
+    def is_met_by(self, fingerprint: str, samples: int | None, bins: int | None = None) -> bool:
+        """Whether what is stored was made by the same system, and has the bins asked for."""
+        enough = not (samples and bins) or bins >= min(self.bins or samples, samples // 2)
+        return fingerprint == self.fingerprint and enough
 
     def path(self, replication: int) -> str:
         return f"{self.group}/{replication}" + ("" if self.run is None else f"-{self.run}")
@@ -50,11 +67,12 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
         if not uses or not (trajectories or magnitudes):
             continue
         fingerprint = digest(system_recipe(study, scenario, name))
+        source = study.keep.layout == "packed", fingerprint, scenario.name, name
         outputs = [None, *(analysis.of for _, analysis in uses)] if trajectories else []
         for output in dict.fromkeys(outputs):
             group = trajectory_group(scenario.name, name, output or main_output(scenario, name))
             for run in range(system.runs) if system.runs else [None]:
-                kept = Kept(group, trajectories, fingerprint, name, run, output)
+                kept = Kept(group, trajectories, *source, run, output)
                 found.setdefault((group, run), kept)
         for at, analysis in uses if magnitudes and study.keep.bins != 0 else []:
             method = METHODS.get(analysis.method)
@@ -65,6 +83,6 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
                 )
                 parts += [] if analysis.above is None else [f"above{analysis.above}"]
                 group = f"magnitudes/{slug(scenario.name)}/{slug(name)}/{slug('-'.join(parts))}"
-                kept = Kept(group, magnitudes, fingerprint, name, None, None, at, study.keep.bins)
+                kept = Kept(group, magnitudes, *source, None, None, at, study.keep.bins)
                 found.setdefault((group, None), kept)
     return tuple(found.values())

@@ -1,0 +1,75 @@
+"""How many files a run will write. Quotas count folders too, and so does this."""
+
+import math
+from collections import Counter
+
+from macrorep.driver.work import Work
+from macrorep.study.binding import model_of, options_of
+from macrorep.study.keeping import Kept
+from macrorep.study.spec import Study
+from macrorep.support.events import Observer
+
+MANY_FILES = 10_000
+
+_ALWAYS = 50
+"""The store's labels and records, the tables and the figures."""
+_OUTCOMES_A_FILE = 2**15
+_IN_A_GROUP = {"trajectory": 8, "series": 5, "magnitudes": 8}
+_ABOVE_A_GROUP = 4
+_IN_A_PACK = 40
+_PACKED_VALUES_A_FILE = 2**20
+
+
+def files_for(study: Study, works: list[Work]) -> int:
+    """A user's model is taken to give a trajectory that fits in one chunk."""
+    outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
+    files = _ALWAYS * bool(works) + math.ceil(outcomes / _OUTCOMES_A_FILE) + _in_groups(works)
+    values: Counter[str] = Counter()
+    for work in works:
+        for kept in (one for one in work.kept if one.packed):
+            values[kept.label] += len(work.pending) * _values(work, kept)
+    for count in values.values():
+        # Chunks grow fourfold before a pack has more than a few hundred.
+        chunks = count / _PACKED_VALUES_A_FILE
+        files += _IN_A_PACK + math.ceil(max(min(chunks, 400), chunks / 4))
+    return files
+
+
+def warn_of_files(study: Study, works: list[Work], observer: Observer) -> None:
+    if (files := files_for(study, works)) <= MANY_FILES:
+        return
+    grouped = _in_groups(works) > files / 2
+    unseen = any(
+        not model_of(work.scenario.systems[kept.system]) for work in works for kept in work.kept
+    )
+    observer.warn(
+        f"{'if the models return trajectories, ' * (grouped and unseen)}this run will write about "
+        f"{float(f'{files:.2g}'):,.0f} files and folders, which may pass a quota: "
+        + ("set `keep: {layout: packed}`, or " if grouped else "")
+        + "lower `keep`"
+    )
+
+
+def _in_groups(works: list[Work]) -> int:
+    grouped = [(work, kept) for work in works for kept in work.kept if not kept.packed]
+    above = _ABOVE_A_GROUP * len({kept.group for _, kept in grouped})
+    return above + sum(
+        len(work.pending) * _IN_A_GROUP[_shape(work, kept)] for work, kept in grouped
+    )
+
+
+def _shape(work: Work, kept: Kept) -> str:
+    if kept.analysis is not None:
+        return "magnitudes"
+    model = model_of(work.scenario.systems[kept.system])
+    return model.outputs[kept.output or next(iter(model.outputs))] if model else "trajectory"
+
+
+def _values(work: Work, kept: Kept) -> int:
+    if kept.analysis is not None:
+        options = options_of(work.scenario.analyses[kept.analysis])
+        bins = (options["samples"] or 2 * options["band"][1]) // 2
+        return int(options["batches"] * min(kept.bins or bins, bins))
+    model = model_of(work.scenario.systems[kept.system])
+    # A customer makes two events, each with a time and a value.
+    return int(model.length() * (4 if _shape(work, kept) == "trajectory" else 1)) if model else 0

@@ -1,0 +1,113 @@
+"""The `groups` layout of what a study keeps: a group each, which one worker writes whole."""
+
+import contextlib
+import shutil
+import uuid
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from macrorep.store import encoding
+from macrorep.store.encoding import METADATA, Files
+from macrorep.study.keeping import Kept
+from macrorep.support.files import make_folders, move, sync_folder, write_durably, write_synced
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.fourier import Grid
+
+
+def output_files(kept: Kept, name: str, output: Output) -> Files:
+    if not isinstance(output, Trajectory):
+        return _seal(kept, encoding.array("value", output, ("observation",)), output=name)
+    files = encoding.array("time", output.times, ("event",))
+    files |= encoding.array("value", output.values, ("event",), {"coordinates": "time"})
+    return _seal(kept, files, output=name, end=output.end)
+
+
+def magnitude_files(kept: Kept, magnitudes: Floats, grid: Grid, detrend: str) -> Files:
+    files = encoding.array("magnitude", magnitudes.astype(np.float32), ("batch", "bin"))
+    files |= encoding.array("bin", np.arange(1, magnitudes.shape[1] + 1, dtype=np.int32), ("bin",))
+    return _seal(kept, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())
+
+
+def save(store: Path, path: str, files: Files, scratch: Path) -> None:
+    """Write the group in `scratch`, then move it into place."""
+    draft, target = scratch / uuid.uuid4().hex, store / path
+    folders = sorted({(draft / name).parent for name in files})
+    for folder in folders:
+        folder.mkdir()
+    for name, data in files.items():
+        write_synced(draft / name, data)
+    for folder in folders:
+        sync_folder(folder)
+    make_folders(target.parent)
+    for parent in list(Path(path).parents)[:-1]:
+        if not (store / parent / METADATA).exists():
+            write_durably(store / parent / METADATA, encoding.group(), scratch)
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(move(target, scratch / uuid.uuid4().hex))
+    try:
+        move(draft, target)
+    except OSError:
+        if not target.exists():  # Otherwise a worker that was taken for lost has just written it.
+            raise
+    sync_folder(target.parent)
+
+
+def stored(store: Path, kept: Kept, start: int, stop: int) -> Iterator[int]:
+    """The replications in a range that are whole, and as `kept` asks."""
+    for found in (store / kept.group).glob("*" if kept.run is None else f"*-{kept.run}"):
+        number = found.name.partition("-")[0]
+        if (
+            number.isdecimal()
+            and start <= int(number) < stop
+            and _is_stored(store, kept, int(number))
+        ):
+            yield int(number)
+
+
+def _is_stored(store: Path, kept: Kept, replication: int) -> bool:
+    found = _verified(store / kept.path(replication))
+    return bool(
+        found and kept.is_met_by(found["fingerprint"], found.get("samples"), found.get("bins"))
+    )
+
+
+def load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output] | None:
+    if not _is_stored(store, kept, replication):
+        return None
+    folder = store / kept.path(replication)
+
+    def read(name: str) -> Floats:
+        return np.asarray(zarr.open_array(folder / name, mode="r")[...])
+
+    attributes = encoding.attributes_of(folder)
+    if "end" not in attributes:
+        return attributes["output"], read("value")
+    return attributes["output"], Trajectory(read("time"), read("value"), attributes["end"])
+
+
+def _seal(kept: Kept, files: Files, **attributes: Any) -> Files:
+    """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
+    checksums = {name: _checksum(data) for name, data in files.items()}
+    attributes |= {"fingerprint": kept.fingerprint, "files": checksums}
+    return files | {METADATA: encoding.group(attributes)}
+
+
+def _checksum(data: bytes) -> int:
+    # Not CRC-32C, which is the same for all chunks since each ends in its own.
+    return zlib.crc32(data)
+
+
+def _verified(folder: Path) -> dict[str, Any] | None:
+    try:
+        attributes = encoding.attributes_of(folder)
+        files = attributes["files"].items()
+        whole = all(_checksum((folder / name).read_bytes()) == stated for name, stated in files)
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+    return attributes if whole and "fingerprint" in attributes else None

@@ -1,0 +1,163 @@
+"""One packed group: an output of many replications, from all scenarios and systems.
+
+Entries are only ever appended. The group's own metadata is written last and says how many there
+are, so a crash leaves the entries that were there before.
+"""
+
+import math
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep.store import encoding
+from macrorep.store.columns import Column
+from macrorep.store.encoding import METADATA
+from macrorep.support.files import write_durably
+
+Arrays = dict[str, NDArray[Any]]
+Labels = dict[str, Any]
+
+_ENTRIES_A_CHUNK = 2**13
+_CHUNK_VALUES = 2**20, 2**22
+"""The least and the most. The last chunk is written again at each save."""
+_CHUNKS_AIMED_AT = 200
+
+_LABELS = {
+    "scenario": str, "system": str, "run": np.int64, "replication": np.int64, "fingerprint": str,
+}  # fmt: skip
+_RAGGED = {"output": str, "first": np.int64, "count": np.int64, "checksum": np.int64}
+
+
+class _Kind(NamedTuple):
+    arrays: dict[str, Any]
+    dimensions: tuple[str, ...]
+    labels: dict[str, Any]
+
+
+_KINDS = {
+    "trajectories": _Kind(
+        {"time": np.float64, "value": np.float64}, ("event",), _RAGGED | {"end": np.float64}
+    ),
+    "series": _Kind({"value": np.float64}, ("observation",), _RAGGED),
+    "magnitudes": _Kind(
+        {"magnitude": np.float32},
+        ("replication", "batch", "bin"),
+        {"start": np.float64, "length": np.float64, "samples": np.int64, "checksum": np.int64},
+    ),
+    # Remembers the runs that gave no trajectory or series, which are then not run again for one.
+    "empty": _Kind({}, (), {}),
+}
+
+
+class Entry(NamedTuple):
+    labels: Labels
+    arrays: Arrays
+    """Magnitudes have a first dimension of length 1."""
+
+
+class Pack:
+    def __init__(self, path: Path, facts: dict[str, Any]) -> None:
+        self.path, self._facts = path, facts
+        self.kind: str = facts["kind"]
+        self.name: str = facts["name"]
+        self.row_shape: list[int] = facts["chunk"][1:]
+        kind = _KINDS[self.kind]
+        self._arrays = {
+            name: Column(path / name, dtype, tuple(facts["chunk"]), kind.dimensions)
+            for name, dtype in kind.arrays.items()
+        }
+        self._columns = {
+            name: Column(path / name, dtype, (_ENTRIES_A_CHUNK,), ("replication",))
+            for name, dtype in (_LABELS | kind.labels).items()
+        }
+        self.labels: dict[int, Labels] = dict(self._read_labels())
+        """By entry, of those that can be read."""
+        self.dropped = set(range(facts["entries"])) - self.labels.keys()
+        """Entries that are damaged, or outdated, and go when the pack is written anew."""
+        self.damaged = len(self.dropped)
+
+    @classmethod
+    def open(cls, path: Path) -> Self | None:
+        facts = encoding.unsealed(path)
+        return None if facts is None else cls(path, facts)
+
+    @classmethod
+    def empty(cls, path: Path, kind: str, name: str, like: Entry, expected: int) -> Self:
+        """With chunks that suit `expected` entries."""
+        shape = next((array.shape for array in like.arrays.values()), (1,))
+        least, most = _CHUNK_VALUES
+        values = min(max(math.prod(shape) * expected // _CHUNKS_AIMED_AT, least), most)
+        chunk = [max(values // math.prod(shape[1:]), 1), *shape[1:]]
+        return cls(path, {"kind": kind, "name": name, "chunk": chunk, "entries": 0, "rows": 0})
+
+    def emptied(self, path: Path) -> Self:
+        return type(self)(path, self._facts | {"entries": 0, "rows": 0})
+
+    def read(self, at: int) -> Entry | None:
+        """None if the entry is damaged, which is remembered."""
+        labels = self.labels[at]
+        first = labels.get("first", at)
+        found = {
+            name: array
+            for name, column in self._arrays.items()
+            if (array := column.read(first, first + labels.get("count", 1))) is not None
+        }
+        if len(found) == len(self._arrays) and _checksum(found) == labels.get("checksum", 0):
+            return Entry(labels, found)
+        self.damaged += at not in self.dropped
+        self.dropped.add(at)
+        return None
+
+    def append(self, entries: list[Entry], scratch: Path) -> None:
+        count, rows = self._facts["entries"], self._facts["rows"]
+        added, end = [], rows
+        for labels, arrays in entries:
+            length = next(map(len, arrays.values()), 0)
+            given = labels | {"first": end, "count": length, "checksum": _checksum(arrays)}
+            added.append({name: given[name] for name in self._columns})
+            end += length
+        for name, column in self._arrays.items():
+            values = np.concatenate([entry.arrays[name] for entry in entries])
+            for path, data in column.appended(rows, values):
+                write_durably(path, data, scratch)
+        for name, column in self._columns.items():
+            for path, data in column.appended(count, np.array([one[name] for one in added])):
+                write_durably(path, data, scratch)
+        self._facts = self._facts | {"entries": count + len(added), "rows": end}
+        self.labels |= dict(enumerate(added, count))
+        self.describe(scratch)
+
+    def describe(self, scratch: Path) -> None:
+        """Write the metadata that is missing or out of date."""
+        files = {
+            column.path: column.metadata(self._facts["rows"], {})
+            for column in self._arrays.values()
+        }
+        for name, column in self._columns.items():
+            attributes = {"coordinates": "scenario system run"} if name == "fingerprint" else {}
+            if name == "count":
+                attributes["sample_dimension"] = _KINDS[self.kind].dimensions[0]
+            files[column.path] = column.metadata(self._facts["entries"], attributes)
+        for folder, data in (files | {self.path: encoding.sealed(self._facts)}).items():
+            if not ((path := folder / METADATA).is_file() and path.read_bytes() == data):
+                write_durably(path, data, scratch)
+
+    def _read_labels(self) -> Iterator[tuple[int, Labels]]:
+        for start in range(0, self._facts["entries"], _ENTRIES_A_CHUNK):
+            stop = min(start + _ENTRIES_A_CHUNK, self._facts["entries"])
+            found = [column.read(start, stop) for column in self._columns.values()]
+            whole = [values.tolist() for values in found if values is not None]
+            if len(whole) == len(found):
+                for at, row in enumerate(zip(*whole, strict=True), start):
+                    yield at, dict(zip(self._columns, row, strict=True))
+
+
+def _checksum(arrays: Arrays) -> int:
+    total = 0
+    for name in sorted(arrays):
+        total = zlib.crc32(np.ascontiguousarray(arrays[name]).data, total)
+    return total

@@ -1,0 +1,45 @@
+"""Write what a replication keeps."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from macrorep.replication.computing import Replication
+from macrorep.study.keeping import Kept
+
+if TYPE_CHECKING:
+    from macrorep.store.kept import Encoded
+
+
+def keep(replication: Replication, kept: Kept, number: int, store: Path, scratch: Path) -> None:
+    from macrorep.store import kept as kept_store
+
+    if encoded := _encode(replication, kept, number):
+        kept_store.put(store, kept, number, encoded, scratch)
+
+
+def size_of(replication: Replication, kept: Kept) -> int:
+    """About how many bytes it would store."""
+    encoded = _encode(replication, kept._replace(packed=False), 0) or {}
+    return 0 if isinstance(encoded, bytes) else sum(map(len, encoded.values()))
+
+
+def _encode(replication: Replication, kept: Kept, number: int) -> "Encoded | None":
+    """None if the model or the transform fails, which its analyses report."""
+    from macrorep.store import kept as kept_store
+
+    try:
+        replication.runs(kept.system)
+    except (Exception, SystemExit):
+        return None
+    try:
+        if kept.analysis is None:
+            output = replication.output(kept.system, kept.output, kept.run or 0)
+        else:
+            magnitudes = replication.magnitudes(kept.analysis, kept.system, kept.bins)
+    except LookupError:
+        return kept_store.encode_nothing(kept, number)
+    except (Exception, SystemExit):
+        return None
+    if kept.analysis is None:
+        return kept_store.encode_output(kept, number, *output)
+    return kept_store.encode_magnitudes(kept, number, *magnitudes)
