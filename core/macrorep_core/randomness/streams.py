@@ -16,6 +16,8 @@ Drawn = dict[Hashable, tuple[State, Floats]]
 """Values drawn so far, with the generator's state after them. Runs may share one."""
 
 _NONE = np.empty(0)
+_SEEDS = 2**31 - 1
+_ROUNDS = 8
 
 
 class _Law(Hashable, Protocol):
@@ -48,6 +50,32 @@ class Streams:
         if purpose not in self._open:
             self._open[purpose] = np.random.Generator(self._start(purpose))
         return self._open[purpose]
+
+    @property
+    def replication(self) -> int:
+        """The replication's number, from 0."""
+        return self._address[0]
+
+    def seed(self, name: str = "seed") -> int:
+        """An integer from 1 to 2^31 - 1, for a library or a program that takes a seed.
+
+        Like a stream, it depends only on its address. No two replications get the same one.
+        """
+        # Hashes would collide after some 50,000 replications. A Feistel network permutes the
+        # 32-bit numbers, and applying it until one falls in range permutes that range.
+        key = hashlib.sha256(self._seed + json.dumps([*self._address[1:], name]).encode()).digest()
+        number = self.replication % _SEEDS
+        while True:
+            left, right = divmod(number, 2**16)
+            for turn in range(_ROUNDS):
+                mixed = hashlib.blake2s(key + (turn << 16 | right).to_bytes(4), digest_size=2)
+                left, right = right, left ^ int.from_bytes(mixed.digest())
+            if (number := left << 16 | right) < _SEEDS:
+                return number + 1
+
+    def _key(self, purpose: str) -> bytes:
+        """32 bytes that depend on the whole address."""
+        return hashlib.sha256(self._seed + json.dumps([*self._address, purpose]).encode()).digest()
 
     def _start(self, purpose: str) -> np.random.SFC64:
         # A hash of fixed width: SeedSequence splits large numbers into words, so keys of

@@ -20,6 +20,8 @@ ONE_THREAD = dict.fromkeys(
 )  # fmt: skip
 """The environment of a process that has one core to itself."""
 
+SCRATCH = "MACROREP_SCRATCH"
+
 _ours = threading.Event()
 
 
@@ -36,6 +38,11 @@ def claim() -> None:
 def forkable_cores() -> int:
     """How many forks could work at once. A user's process may have threads that hold locks."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" and _ours.is_set() else 0
+
+
+def scratch() -> str | None:
+    """In a process that may be killed, a folder that is removed once it has ended."""
+    return os.environ.get(SCRATCH)
 
 
 def python_module(module: str, *arguments: str) -> list[str]:
