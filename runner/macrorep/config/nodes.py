@@ -37,7 +37,7 @@ class Node(NamedTuple):
 
 
 class Problems:
-    """The mistakes in one file, to be reported together."""
+    """The mistakes in one file, to be reported together. A dict has no file and no lines."""
 
     def __init__(self, file: str) -> None:
         self.file = file
@@ -47,15 +47,19 @@ class Problems:
 
     def add(self, node: Node, where: str, message: str) -> None:
         self.raised += 1
-        text = f"{where}: {message}" if where else message
-        self._found.add((node.line, f"{text} ({node.via})" if node.via else text))
+        self._found.add((node.line, self.placed(node, f"{where}: {message}" if where else message)))
+
+    def placed(self, node: Node, text: str) -> str:
+        """The text, with where the node was written."""
+        place = f"{self.file}:{node.line}" if node.line else self.file
+        return (f"{place}: " if place else "") + (f"{text} ({node.via})" if node.via else text)
 
     def check(self) -> None:
         if self._found:
             raise self.error()
 
     def error(self) -> InputError:
-        lines = [f"{self.file}:{line}: {text}" for line, text in sorted(self._found)]
+        lines = [text for _, text in sorted(self._found)]
         if len(lines) == 1:
             return InputError(lines[0])
         more = [f"and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []

@@ -176,7 +176,8 @@ def _describe(schema: dict[str, Any]) -> str:
         return f"a list of {len(items)}, each {_describe(items[0])}"
     kind = schema.get("type")
     if kind == "array":
-        most = f" of 1 to {schema['maxItems']:,}" if "maxItems" in schema else ""
+        most = " of at least one" if schema.get("minItems") else ""
+        most = f" of 1 to {schema['maxItems']:,}" if "maxItems" in schema else most
         return f"a list{most}, each {_describe(schema['items'])}"
     if kind == "object":
         return f"a mapping of names, each to {_describe(schema['additionalProperties'])}"

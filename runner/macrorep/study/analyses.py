@@ -8,10 +8,11 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
-from macrorep.study.functions import Functions, refuse_reserved, signature_of
+from macrorep.study.axes import crossed
+from macrorep.study.functions import Functions, refuse_reserved, signature_of, takes_streams
 from macrorep.study.spec import Analysis, is_function
 from macrorep.study.systems import Checked, choice, plain_keys
-from macrorep.study.templates import crossed, entries, walk
+from macrorep.study.templates import entries, walk
 from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
@@ -68,6 +69,8 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
         if inputs == 0:
             problems.add(node.child("method"), where, f"{name} must take outputs first")
             return []
+        if takes_streams(function) and "streams" not in node.value | axes:
+            del own["streams"]
     else:
         inputs = signature_of(METHODS[name].function, ()).inputs
         own = typed.keys_of(METHODS[name].function)
@@ -146,7 +149,7 @@ def _check_fit(variant: Variant, members: Mapping[str, Checked], shared: bool) -
             raise InputError(
                 f"{analysis.method} needs independent systems, but `crn.systems` is true", "method"
             )
-    for at, (name, (_, model)) in enumerate(members.items()):
+    for at, (name, (_, model, _)) in enumerate(members.items()):
         if model is None:
             continue
         output = choose_output(name, model.outputs, model.outputs.__getitem__, analysis.of, method)

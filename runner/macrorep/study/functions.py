@@ -19,6 +19,10 @@ class Functions:
         self._loaded: dict[str, Any] = {}
         self._errors: set[str] = set()
 
+    @property
+    def folder(self) -> str:
+        return self._code.folder
+
     def get(self, reference: str, node: Node) -> Any:
         """The function, or INVALID."""
         if reference not in self._loaded:
@@ -52,6 +56,12 @@ def refuse_reserved(
     for key in given.keys() & signature_of(function, (), inputs=1).keys.keys() & {*reserved}:
         message = f"`{key}` is a key of the study file itself: rename the function's parameter"
         problems.add(given[key], where, message)
+
+
+def takes_streams(method: Callable[..., Any]) -> bool:
+    """Whether a method asks for streams of its own, unless the study sets that keyword."""
+    found = inspect.signature(method).parameters.get("streams")
+    return found is not None and found.kind is found.KEYWORD_ONLY and found.default is REQUIRED
 
 
 class Signature(NamedTuple):

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from annotated_types import Ge, Gt, Le, Lt
+from annotated_types import Ge, Gt, Le, Lt, MinLen
 
 from macrorep.config.nodes import Node
 from macrorep.config.typed import Key
 from macrorep_core.data.options import Probability
+from macrorep_core.errors import InputError
 
 MOST_REPLICATIONS = 10_000_000
 MOST_SCENARIOS = 20_000
@@ -16,11 +17,17 @@ MOST_ANALYSES = 200_000
 MOST_OUTCOMES = 1_000_000_000
 """Analyses times replications."""
 MOST_RUNS = 10_000
+MOST_SAMPLED = 100
+"""Parameters in a sample."""
 
 Seed = Annotated[int, Ge(0), Lt(2**64)]
 Replications = Annotated[int, Ge(1), Le(MOST_REPLICATIONS)]
 Workers = Annotated[int, Ge(1), Le(1024)]
 Amount = Annotated[int, Ge(0)] | Literal["all"]
+Positive = Annotated[float, Gt(0)]
+HalfWidth = Annotated[float, Gt(0), Lt(0.5)]
+Points = Annotated[int, Ge(2), Le(MOST_SCENARIOS)]
+Ends = tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +45,46 @@ class KeepKeys:
     trajectories: Amount = 10
     magnitudes: Amount = 10
     bins: Amount = 2048
+    layout: Literal["groups", "packed"] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrecisionKeys:
+    """The half-width at which a scenario stops: of its means, or of their differences."""
+
+    relative: Annotated[float, Gt(0), Lt(1)] | None = None
+    absolute: Positive | None = None
+    terms: Annotated[list[str], MinLen(1)] | str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.relative is None) == (self.absolute is None):
+            raise InputError("give one of `relative` and `absolute`")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BestKeys:
+    """What makes a scenario the best."""
+
+    term: str | None = None
+    goal: Literal["min", "max"]
+    indifference: Positive | None = None
+    method: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveKeys:
+    """Which parameter to find, so that a rejection rate or a mean equals `target`."""
+
+    parameter: str
+    between: Ends
+    step: Positive | None = None
+    target: float
+    method: str | None = None
+    term: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.between[0] >= self.between[1]:
+            raise InputError("must be a lower and then a higher value", "between")
 
 
 STUDY = {
@@ -46,15 +93,38 @@ STUDY = {
     "seed": Key(Seed, 0),
     "replications": Key(Replications),
     "alpha": Key(Probability, 0.05),
-    "precision": Key(Annotated[float, Gt(0), Lt(0.5)] | None, None),
+    "precision": Key(Node, None),
     "parameters": Key(Node, None),
     "scenarios": Key(Node, None),
     "grid": Key(Node, None),
-    "systems": Key(Node),
-    "methods": Key(Node),
+    "sample": Key(Node, None),
+    "exclude": Key(Node, None),
+    "model": Key(Node, None),
+    "systems": Key(Node, None),
+    "methods": Key(Node, None),
+    "baseline": Key(Node, None),
+    "best": Key(Node, None),
+    "solve": Key(Node, None),
+    "inputs": Key(Node, None),
+    "timeout": Key(Positive | None, None),
+    "memory": Key(Node, None),
     "crn": Key(Crn, Crn()),
     "keep": Key(Node, None),
 }
+
+STUDY_WIDE = ("replications", "seed", "alpha", "precision", "timeout", "memory", "keep", "crn")
+"""Top-level keys that people try to set for one scenario."""
+
+SAMPLED = {
+    "from": Key(float),
+    "to": Key(float),
+    "step": Key(Positive, None),
+    "scale": Key(Literal["linear", "log"], "linear"),
+}
+RANGE = SAMPLED | {"points": Key(Points, None)}
+SAMPLE = {"points": Key(Points), "ranges": Key(Node)}
+
+COMMAND = {"argv": Key(Node), "read": Key(Node, None)}
 
 SYSTEM = {
     "model": Key(str),
@@ -70,7 +140,7 @@ METHOD = {
     "systems": Key(Node, None),
     "of": Key(str | None, None),
     "above": Key(float | None, None),
-    "truth": Key(float | None, None),
+    "truth": Key(float | Annotated[dict[str, float], MinLen(1)] | None, None),
 }
 
 FILLED = ("paired", "factors")

@@ -1,67 +1,159 @@
-"""Read a study file. Every mistake is reported at once, before any work starts."""
+"""Read a study. Every mistake is reported at once, before any work starts."""
 
-import itertools
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from macrorep.config import reading, typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
-from macrorep.study import analyses, keys, templates
+from macrorep.study import command, dicts, keys, questions
+from macrorep.study.design import design_of
+from macrorep.study.expansion import Expansion
 from macrorep.study.functions import Functions
-from macrorep.study.spec import Analysis, Keep, Scenario, Seeding, Study
-from macrorep.study.systems import Checked, check_system
-from macrorep.study.templates import Filler, Setting
+from macrorep.study.patterns import files_of
+from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
 from macrorep.study.usercode import Code
-from macrorep.support.text import flow
+from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
 
-_MOST_EXPANDED = 5_000_000
+_LEAST_MEMORY = 1_000_000
 
 
 def load_study(
-    path: str | Path, *, replications: int | None = None, seed: int | None = None
+    source: str | Path | Mapping[str, Any],
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
 ) -> Study:
-    """The study in a file. `replications` and `seed` override the file's."""
-    path = Path(path)
-    text, problems = reading.read_text(path), Problems(str(path))
-    root = reading.parse(text, problems)
+    """The study in a file or a dict. `replications` and `seed` override its own."""
+    if isinstance(source, Mapping):
+        code, problems = Code(str(Path.cwd())), Problems("")
+        root = dicts.to_nodes(source, code, problems)
+        text, name = dicts.to_text(root), dicts.name_for(root)
+    else:
+        path = Path(source)
+        code, problems = Code(str(path.resolve().parent)), Problems(str(path))
+        text, name = reading.read_text(path), path.stem
+        root = reading.parse(text, problems)
     if not typed.is_mapping(root, "a study", problems):
         raise problems.error()
-    overrides = {"replications": replications, "seed": seed}
-    overrides = {key: value for key, value in overrides.items() if value is not None}
-    for key, value in overrides.items():
-        overrides[key] = typed.check(key, keys.STUDY[key].kind, value)
+    top = _top(root, {"replications": replications, "seed": seed}, problems)
+    name = _text(top["name"], "name", problems) or name
+    study = _build(name, text, root, top, code, problems)
+    total = sum(len(scenario.analyses) for scenario in study.scenarios) * study.replications
+    if total > keys.MOST_OUTCOMES:
+        message = f"that is {total:,} outcomes; the limit is {keys.MOST_OUTCOMES:,}"
+        raise InputError(problems.placed(Node(None), message))
+    return study
+
+
+def _top(root: Node, overrides: dict[str, Any], problems: Problems) -> dict[str, Any]:
+    """The value of each top-level key."""
+    overrides = {
+        key: typed.check(key, keys.STUDY[key].kind, value)
+        for key, value in overrides.items()
+        if value is not None
+    }
     definition = keys.STUDY | {key: typed.Key(keys.STUDY[key].kind, None) for key in overrides}
     top = {key: default for key, (_, default) in definition.items()}
     top |= typed.read_keys(definition, root, "", problems) | overrides
-    name = _text(top["name"], "name", problems) or path.stem
-    description, keep = (
-        _text(top["description"], "description", problems),
-        _keep(top["keep"], problems),
-    )
-    crn = keys.Crn() if top["crn"] is INVALID else top["crn"]
+    if top["model"] and top["systems"]:
+        problems.add(top["model"], "model", "is short for `systems`: keep one of the two")
+        raise problems.error()
+    hints = {suggest(key, keys.STUDY) for key in root.value}
+    if not hints & {"did you mean `model`?", "did you mean `systems`?"}:
+        problems.add(root, "", "the key `model` or `systems` is missing")
+    return top
 
-    code = Code(str(path.resolve().parent))
-    expansion = _Expansion(root.value, crn.systems, Functions(code, problems), problems)
+
+def _build(
+    name: str, text: str, root: Node, top: dict[str, Any], code: Code, problems: Problems
+) -> Study:
+    # An empty key is as good as none, except for these, where it is a mistake.
+    given = {
+        key: node
+        for key, node in root.value.items()
+        if node.value is not None or key in ("model", "systems", "methods")
+    }
+    questions.refuse_clashes(given, problems)
+    seeding = _seeding(top, given, problems)
+    plain: dict[str, Any] = {
+        "description": _text(top["description"], "description", problems),
+        "keep": _keep(top["keep"], "model" in given, problems),
+        "precision": questions.precision(given.get("precision"), problems),
+        "memory": _memory(given.get("memory"), problems),
+    }
+    patterns = _patterns(given.get("inputs"), code.folder, problems)
+
+    search, trials = questions.search(given.get("solve"), problems)
+    design = design_of(given, Path(code.folder), seeding.seed, trials, problems)
+    baselines, lacking = questions.baselines(given.get("baseline"), design, problems)
+    expansion = Expansion(given, design, seeding.systems, Functions(code, problems), problems)
     scenarios = expansion.scenarios()
     problems.check()
-    total = sum(len(scenario.analyses) for scenario in scenarios) * top["replications"]
-    if total > keys.MOST_OUTCOMES:
-        raise InputError(f"{path}: that is {total:,} outcomes; the limit is {keys.MOST_OUTCOMES:,}")
+
+    if search and search.parameter not in expansion.used:
+        near = suggest(search.parameter, sorted(expansion.used))
+        message = f"nothing uses the parameter `{search.parameter}`; {near}"
+        problems.add(given["solve"].child("parameter"), "solve", message)
+    best = questions.best(given.get("best"), scenarios, problems)
+    solve = questions.solve(given.get("solve"), search, scenarios, problems)
+    problems.check()
+    own = any(map(is_users, _named(scenarios)))
+    warnings = list(expansion.warnings(scenarios))
+    if lacking:
+        more = f" and {len(lacking) - 3} more" if len(lacking) > 3 else ""
+        message = f"baseline: there is none to compare with for {'; '.join(lacking[:3])}{more}"
+        warnings.append(problems.placed(given["baseline"], message))
+    if "inputs" in given and not own:
+        message = "inputs: has no effect, since built-in models and methods read no files"
+        warnings.append(problems.placed(given["inputs"], message))
     return Study(
         name=name,
-        description=description,
-        seeding=Seeding(top["seed"], crn.scenarios, crn.systems),
+        seeding=seeding,
         replications=top["replications"],
         alpha=top["alpha"],
-        precision=top["precision"],
-        keep=keep,
-        scenarios=scenarios,
-        code=code if code.digests else Code(),
+        scenarios=tuple(
+            dataclasses.replace(one, baseline=baselines.get(one.name)) for one in scenarios
+        ),
+        code=code if own else Code(),
         text=text,
-        warnings=expansion.warnings(),
+        warnings=tuple(warnings),
+        folder=code.folder,
+        patterns=patterns | _named_by_commands(scenarios, code.folder),
+        timeout=top["timeout"],
+        baseline=_as_written(given.get("baseline")),
+        best=best,
+        solve=solve,
+        sampled=tuple(given["sample"].value["ranges"].value) if "sample" in given else (),
+        **plain,
     )
+
+
+def _named(scenarios: tuple[Scenario, ...]) -> Iterator[str]:
+    for scenario in scenarios:
+        yield from (system.model for system in scenario.systems.values())
+        yield from (analysis.method for analysis in scenario.analyses)
+
+
+def _as_written(baseline: Node | None) -> str | dict[str, Any] | None:
+    if baseline is None:
+        return None
+    return dict(baseline.plain()) if isinstance(baseline.value, dict) else flow(baseline.plain())
+
+
+def _seeding(top: dict[str, Any], given: dict[str, Node], problems: Problems) -> Seeding:
+    crn = keys.Crn() if top["crn"] is INVALID else top["crn"]
+    seed = 0 if top["seed"] is INVALID else top["seed"]
+    if "solve" not in given:
+        return Seeding(seed, crn.scenarios, crn.systems)
+    if "crn" in given and (asked := given["crn"].child("scenarios")).value is True:
+        message = "`solve` needs streams of its own for each value that it tries: remove this"
+        problems.add(asked, "crn.scenarios", message)
+    return Seeding(seed, False, crn.systems)
 
 
 def _text(node: Node | None, where: str, problems: Problems) -> str:
@@ -72,10 +164,10 @@ def _text(node: Node | None, where: str, problems: Problems) -> str:
     return flow(node.plain()).strip()
 
 
-def _keep(node: Node | None, problems: Problems) -> Keep:
+def _keep(node: Node | None, packed: bool, problems: Problems) -> Keep:
     if node is None:
-        return Keep()
-    if isinstance(node.value, dict):
+        given = keys.KeepKeys()
+    elif isinstance(node.value, dict):
         given = typed.read(keys.KeepKeys, node, "keep", problems)
     elif (amount := typed.read(keys.Amount, node, "keep", problems)) is INVALID:
         given = INVALID
@@ -84,117 +176,38 @@ def _keep(node: Node | None, problems: Problems) -> Keep:
         given = keys.KeepKeys(trajectories=amount, magnitudes=amount, bins=bins)
     if given is INVALID:
         return Keep()
-    return Keep(**{key: None if value == "all" else value for key, value in vars(given).items()})
+    values: dict[str, Any] = {
+        key: None if value == "all" else value for key, value in vars(given).items()
+    }
+    values["layout"] = given.layout or ("packed" if packed else "groups")
+    return Keep(**values)
 
 
-class _Expansion:
-    """Fills the systems and methods for each scenario. What repeats is checked once."""
+def _memory(node: Node | None, problems: Problems) -> int | None:
+    if node is None:
+        return None
+    from dask.utils import parse_bytes
 
-    def __init__(
-        self, top: dict[str, Node], shared: bool, functions: Functions, problems: Problems
-    ) -> None:
-        self._top, self._shared, self._functions, self._problems = top, shared, functions, problems
-        self._settings = templates.settings(top, problems)
-        self._known = {name for setting in self._settings for name in setting.parameters}
-        names = (name for setting in self._settings for name in (setting.row, setting.name) if name)
-        self._names = list(dict.fromkeys(names))
-        self._used: set[str] = set()
-        self._checked: dict[tuple[str, str], Any] = {}
-        self._model_warnings: dict[tuple[str, str], list[str]] = {}
-        self._analyses = self._values = 0
+    try:
+        amount = parse_bytes(node.value) if isinstance(node.value, str | int | float) else 0
+    except (ValueError, OverflowError):
+        amount = 0
+    if amount < _LEAST_MEMORY:
+        message = f"must be a size of at least 1MB, such as 8GB, not {typed.show(node.plain())}"
+        problems.add(node, "memory", message)
+    return amount
 
-    def scenarios(self) -> tuple[Scenario, ...]:
-        for key in ("systems", "methods"):
-            if key in self._top and not self._top[key].value:
-                self._problems.add(self._top[key], key, "must have at least one entry")
-        return tuple(map(self._scenario, self._settings))
 
-    def warnings(self) -> tuple[str, ...]:
-        grid = templates.entries(self._top.get("grid"), "grid", self._problems)
-        found = [
-            f"{self._problems.file}:{node.line}: nothing uses ${name}, so the grid only "
-            "repeats work"
-            for name, node in grid.items()
-            if name not in self._used
-        ]
-        for (system, warning), names in self._model_warnings.items():
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            found.append(f"{system} in {'; '.join(names[:3])}{more}: {warning}")
-        return tuple(found)
+def _patterns(node: Node | None, folder: str, problems: Problems) -> dict[str, list[str]]:
+    found = {}
+    for item in [] if node is None else node.value if isinstance(node.value, list) else [node]:
+        if (pattern := typed.read(str, item, "inputs", problems)) is not INVALID:
+            listing = functools.partial(files_of, pattern, folder)
+            found[pattern] = typed.attempt(listing, item, "inputs", problems)
+    return found
 
-    def _scenario(self, setting: Setting) -> Scenario:
-        filler = Filler(setting, self._problems, self._used, self._known)
-        absent, before = Node({}), self._problems.raised
-        defined = filler.inherit(self._top.get("systems", absent), "systems")
-        methods = filler.inherit(self._top.get("methods", absent), "methods")
-        active = {label: node for label, node in methods.items() if self._runs(label, node, filler)}
-        if methods and not active and self._problems.raised == before:
-            message = (
-                f"no method runs in `{setting.row or setting.name}`: add it to some `scenarios`"
-            )
-            self._problems.add(self._top["methods"], "methods", message)
-        active = {label: filler.deep(node, f"methods.{label}") for label, node in active.items()}
-        # A system that no method here uses may depend on parameters that only other rows set.
-        systems = {
-            name: self._system(name, filler.deep(node, f"systems.{name}"), setting)
-            for name, node in defined.items()
-            if any(analyses.uses(method, name) for method in active.values())
-            or not filler.lacks_a_value(node)
-        }
-        found = itertools.chain.from_iterable(
-            self._method(label, node, systems) for label, node in active.items()
-        )
-        return Scenario(
-            setting.name,
-            {name: node.plain() for name, node in setting.parameters.items()},
-            {name: checked.system for name, checked in systems.items() if checked},
-            tuple(found),
-        )
 
-    def _system(self, name: str, node: Node, setting: Setting) -> Checked | None:
-        where = f"systems.{name}"
-        if (key := self._key(where, node)) not in self._checked:
-            self._checked[key] = check_system(node, where, self._functions, self._problems)
-        checked: Checked | None = self._checked[key]
-        for warning in checked.model.warnings() if checked and checked.model else ():
-            self._model_warnings.setdefault((name, warning), []).append(setting.name)
-        return checked
-
-    def _runs(self, label: str, node: Node, filler: Filler) -> bool:
-        """Whether the method runs in the filler's scenario."""
-        if not isinstance(node.value, dict) or "scenarios" not in node.value:
-            return True
-        where = f"methods.{label}.scenarios"
-        listed = filler.deep(node.value["scenarios"], where)
-        if (key := self._key(where, listed)) not in self._checked:
-            self._checked[key] = analyses.names_in(listed, self._names, where, self._problems)
-        names = self._checked[key]
-        return names is None or filler.setting.row in names or filler.setting.name in names
-
-    def _method(self, label: str, node: Node, systems: dict[str, Checked | None]) -> list[Analysis]:
-        if (key := self._key(f"methods.{label}", node)) not in self._checked:
-            self._checked[key] = analyses.variants(label, node, self._functions, self._problems)
-        variants = self._checked[key]
-        # Every scenario usually has about as many, so a study far too large is refused at once.
-        ahead = (
-            len(variants) * len(self._settings) * ("scenarios" not in node.plain())
-            if variants
-            else 0
-        )
-        found = []
-        for variant in variants:
-            found += analyses.bind(variant, systems, self._shared, self._problems)
-            if max(self._analyses + len(found), ahead) > keys.MOST_ANALYSES:
-                message = f"scenarios times methods pass the limit of {keys.MOST_ANALYSES:,}"
-                self._problems.add(node, f"methods.{label}", message)
-                raise self._problems.error()
-        self._analyses += len(found)
-        return found
-
-    def _key(self, where: str, node: Node) -> tuple[str, str]:
-        text = repr(node.plain())
-        self._values += len(text) // 16
-        if self._values > _MOST_EXPANDED:
-            self._problems.add(node, where, "the study is too large once parameters are filled in")
-            raise self._problems.error()
-        return where, text
+def _named_by_commands(scenarios: tuple[Scenario, ...], folder: str) -> dict[str, list[str]]:
+    systems = (one for scenario in scenarios for one in scenario.systems.values())
+    argv = {text for one in systems if one.model == COMMAND for text in one.parameters["argv"]}
+    return {file: [file] for file in command.files_named(sorted(argv), folder)}

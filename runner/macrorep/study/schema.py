@@ -9,7 +9,8 @@ from typing import Any
 
 from macrorep.config.nodes import Node
 from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
-from macrorep.study import keys
+from macrorep.study import command, keys
+from macrorep.study.spec import COMMAND
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
@@ -17,34 +18,63 @@ Schema = dict[str, Any]
 
 _PARAMETER = {"$ref": "#/definitions/parameter"}
 _NAMES = {"type": ["array", "string", "number"]}
+_ROWS = {"type": "array", "items": {"type": "object"}}
 
 
 def study_schema() -> Schema:
     definitions: Schema = {"parameter": {"type": "string", "pattern": "^\\$"}}
+    models: dict[str, tuple[Any, Mapping[str, Key]]]
     models = {name: (model, keys_of(model)) for name, model in MODELS.items()}
+    models[COMMAND] = command, keys.COMMAND
     methods = {}
     for name, method in METHODS.items():
         options = {key: item for key, item in keys_of(method.function).items() if key != "paired"}
         methods[name] = method.function, options
     entry = _entry("method", keys.METHOD, methods, definitions)
+    axis = _any({"type": "array", "minItems": 1}, _object(keys.RANGE, definitions))
     entry["properties"] |= {
-        "vary": _or_parameter(_mapping_of(_or_parameter({"type": "array", "minItems": 1}))),
+        "vary": _or_parameter(_mapping_of(_or_parameter(axis))),
         "scenarios": _NAMES,
         "systems": _NAMES,
     }
+    system = _entry("model", keys.SYSTEM, models, definitions)
+    # A command's further keys are what its `argv` may name.
+    system["allOf"][-1]["then"] = _command(definitions)
+    sample = _object(keys.SAMPLE, definitions, parameters=False)
+    sample["properties"]["ranges"] = _mapping_of(
+        _any(_of(keys.Ends, definitions), _object(keys.SAMPLED, definitions, parameters=False))
+    )
     study = _object(keys.STUDY, definitions, parameters=False)
     study["properties"] |= {
         "name": {"type": ["string", "number"]},
         "description": {"type": "string"},
         "parameters": {"type": "object"},
-        "scenarios": _mapping_of({"type": ["object", "null"]}),
-        "grid": _mapping_of({"type": "array", "minItems": 1}),
-        "systems": _mapping_of(_or_parameter(_entry("model", keys.SYSTEM, models, definitions))),
+        "scenarios": _any(_mapping_of({"type": ["object", "null"]}), _ROWS, {"type": "string"}),
+        "grid": _mapping_of(axis),
+        "sample": sample,
+        "exclude": _any(_ROWS, {"type": "object"}),
+        "model": system["properties"]["model"],
+        "systems": _mapping_of(_or_parameter(system)),
         "methods": _mapping_of(_or_parameter(entry)),
-        "keep": {"anyOf": [_of(kind, definitions) for kind in (keys.Amount, keys.KeepKeys)]},
+        "baseline": {"type": ["object", "string", "number"]},
+        "best": _of(keys.BestKeys, definitions),
+        "solve": _of(keys.SolveKeys, definitions),
+        "precision": _any(
+            _of(keys.HalfWidth | None, definitions), _of(keys.PrecisionKeys, definitions)
+        ),
+        "inputs": {"type": ["array", "string"], "items": {"type": "string"}},
+        "memory": {"type": ["string", "number"]},
+        "keep": _any(_of(keys.Amount, definitions), _of(keys.KeepKeys, definitions)),
     }
+    study["oneOf"] = [{"required": ["model"]}, {"required": ["systems"]}]
     header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "macrorep study"}
     return header | study | {"definitions": definitions}
+
+
+def _command(definitions: Schema) -> Schema:
+    argv = {"type": "array", "minItems": 1, "items": {"type": ["string", "number", "boolean"]}}
+    read = _object(command.read_keys(), definitions)
+    return {"properties": {"argv": _or_parameter(argv), "read": _or_parameter(read)}}
 
 
 def _entry(
@@ -105,7 +135,11 @@ def _of(kind: Any, definitions: Schema) -> Schema:
 
 
 def _or_parameter(schema: Schema) -> Schema:
-    return {"anyOf": [schema, _PARAMETER]}
+    return _any(schema, _PARAMETER)
+
+
+def _any(*schemas: Schema) -> Schema:
+    return {"anyOf": list(schemas)}
 
 
 def _mapping_of(schema: Schema) -> Schema:

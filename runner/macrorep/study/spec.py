@@ -129,8 +129,8 @@ class Study:
     warnings: tuple[str, ...] = ()
     folder: str = ""
     """Where the study was read, as an absolute path. Format 1 did not record it."""
-    inputs: tuple[str, ...] = ()
-    """The files that results depend on, relative to `folder`, with patterns expanded."""
+    patterns: dict[str, list[str]] = field(default_factory=dict)
+    """The files of each entry of `inputs`, and those that commands name, relative to `folder`."""
     timeout: float | None = None
     """Seconds that one replication may take."""
     memory: int | None = None
@@ -141,6 +141,11 @@ class Study:
     solve: Solve | None = None
     sampled: tuple[str, ...] = ()
     """The parameters that `sample` drew."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The files that results depend on."""
+        return tuple(sorted({file for files in self.patterns.values() for file in files}))
 
     def scenario(self, name: str) -> Scenario:
         scenarios = {scenario.name: scenario for scenario in self.scenarios}

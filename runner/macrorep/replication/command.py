@@ -1,0 +1,166 @@
+"""Run a user's program as a model: without a shell, in a new empty folder."""
+
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from macrorep.replication.printed import measures_in
+from macrorep.study.command import arguments
+from macrorep.support import processes
+from macrorep.support.text import printable, shorten, size
+from macrorep_core.errors import InputError
+from macrorep_core.randomness.streams import Streams
+
+MOST_PRINTED = 100_000_000
+"""Bytes of standard output, and of standard error."""
+MOST_READ = 1_000_000_000
+"""Bytes of the file that `read` names."""
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+_END_BYTES = 2000
+
+_shows: list[Callable[[str], None]] = []
+
+
+@contextlib.contextmanager
+def keeping(show: Callable[[str], None]) -> Iterator[None]:
+    """Within this, each run keeps its folder, and `show` is told of it and of the command."""
+    _shows.append(show)
+    try:
+        yield
+    finally:
+        _shows.pop()
+
+
+def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
+    """A function like a user's own model. `here` is the study's folder."""
+
+    def run(streams: Streams) -> Any:
+        argv = arguments(
+            parameters["argv"], here=here, seed=streams.seed(), replication=streams.replication
+        )
+        if _shows:
+            folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
+            _shows[-1](f"Command: {shlex.join(argv)}\nIts folder is kept: {folder / 'work'}")
+            return _run(argv, parameters.get("read"), folder)
+        with tempfile.TemporaryDirectory(
+            prefix="macrorep-", dir=processes.scratch(), ignore_cleanup_errors=True
+        ) as name:
+            return _run(argv, parameters.get("read"), Path(name))
+
+    return run
+
+
+def _run(argv: list[str], read: dict[str, Any] | None, folder: Path) -> Any:
+    work, output, errors = folder / "work", folder / "stdout.txt", folder / "stderr.txt"
+    work.mkdir()
+    limits = {output: ("standard output", MOST_PRINTED), errors: ("standard error", MOST_PRINTED)}
+    options = dict(read or {})
+    source = work / options.pop("file") if "file" in options else output
+    limits.setdefault(source, (source.name, MOST_READ))
+
+    def excess() -> str | None:
+        for path, (name, most) in limits.items():
+            with contextlib.suppress(OSError):
+                if path.stat().st_size > most:
+                    return f"the program wrote more than the limit of {size(most)} to {name}"
+        return None
+
+    code = _execute(argv, work, output, errors, excess)
+    if message := excess():
+        raise RuntimeError(message)
+    if code:
+        raise RuntimeError(_ending(code, _end_of(errors) or _end_of(output)))
+    if read is None:
+        return measures_in(output.read_text("utf-8-sig", "replace"))
+    return _record(source, limits[source][0], options)
+
+
+def _execute(
+    argv: list[str], work: Path, output: Path, errors: Path, excess: Callable[[], object]
+) -> int:
+    """Files take what it prints: a pipe would stay open for as long as any process that it left."""
+    with output.open("wb") as out, errors.open("wb") as err:
+        try:
+            process = subprocess.Popen(
+                argv,
+                cwd=work,
+                env=os.environ | {"PWD": str(work)},
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+            )
+        except OSError as error:
+            raise RuntimeError(f"cannot start {argv[0]}: {error.strerror}") from None
+    ended = threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(_SECONDS_BETWEEN_LOOKS):
+            if excess():
+                _end(process)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    try:
+        watcher.start()
+        return process.wait()
+    finally:
+        ended.set()
+        _end(process)
+        process.wait()
+        watcher.join()
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """End the program, if it still runs, and what it has started."""
+    if process.returncode is None:
+        with contextlib.suppress(psutil.Error):
+            program = psutil.Process(process.pid)
+            for one in [program, *program.children(recursive=True)]:
+                with contextlib.suppress(psutil.Error):
+                    one.kill()
+
+
+def _end_of(path: Path) -> str:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _END_BYTES, 0))
+        text = file.read(_END_BYTES).decode(errors="replace")
+    return printable("\n".join(text.splitlines())).strip()
+
+
+def _ending(code: int, said: str) -> str:
+    how = f"exited with code {code}"
+    if code < 0:
+        how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
+    if not said:
+        return f"the program {how}"
+    lines = said.splitlines()
+    # R and Java end with lines that do not name the cause.
+    causes = [line for line in lines if "error" in line.lower() or "exception" in line.lower()]
+    first = f"the program {how}: {shorten((causes or lines)[-1].strip(), 200)}"
+    return f"{first}\n{said}" if len(lines) > 1 or len(said) > 200 else first
+
+
+def _record(source: Path, name: str, options: dict[str, Any]) -> Any:
+    from macrorep.readers import read_log
+
+    if not source.is_file():
+        written = sorted(path.name for path in source.parent.glob("*"))
+        raise InputError(f"the program wrote no {name}, but {', '.join(written[:10]) or 'nothing'}")
+    try:
+        log = read_log(source, **options)
+    except InputError as error:
+        # The folder's name differs each time, and like failures are counted together.
+        raise InputError(str(error).replace(str(source), name)) from None
+    for warning in log.warnings:
+        warnings.warn(f"{name}: {warning}", stacklevel=1)
+    return log.data

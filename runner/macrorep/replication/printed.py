@@ -1,0 +1,81 @@
+"""The measures that a program prints last: a JSON object, or a CSV header and row."""
+
+import contextlib
+import csv
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from macrorep.support.text import printable, shorten
+from macrorep_core.errors import InputError
+
+_WORDS = {"": None, "na": None, "null": None, "none": None, "true": True, "false": False}
+_NOT_A_NUMBER = re.compile(r"(?<=[:,\[])\s*-?(?:nan|NA)(?=\s*[,}\]])")
+"""As C and R print it."""
+_MOST_STARTS = 1000
+
+
+def measures_in(text: str) -> dict[str, Any]:
+    text = text.rstrip()
+    found = _object(text) if text.endswith("}") else _header_and_row(text)
+    if found is None:
+        end = printable(shorten(" | ".join(text[-300:].splitlines()[-2:]), 300))
+        raise InputError(
+            "standard output must end with a JSON object, or with a CSV header and one row "
+            "(for a longer table, use `read`)\n" + (f"It ends: {end}" if end else "It is empty.")
+        )
+    return {name: _value(item) for name, item in found.items()}
+
+
+def _object(text: str) -> dict[str, Any] | None:
+    """It begins at the first brace of one of the last lines that have one."""
+    start = len(text)
+    for _ in range(_MOST_STARTS):
+        if (start := text.rfind("{", 0, start)) < 0:
+            break
+        start = text.index("{", text.rfind("\n", 0, start) + 1)
+        with contextlib.suppress(ValueError, RecursionError):
+            return dict(json.loads(_NOT_A_NUMBER.sub("null", text[start:])))
+    return None
+
+
+def _header_and_row(text: str) -> dict[str, str] | None:
+    rest, _, row = text.rpartition("\n")
+    lines = [rest.rstrip().rpartition("\n")[2], row]
+    delimiter = next((one for one in "\t;" if one in lines[0]), ",")
+    try:
+        names, cells = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    except (csv.Error, ValueError):
+        return None
+    if delimiter == ";":
+        names, cells = ([cell.replace(",", ".") for cell in one] for one in (names, cells))
+    if delimiter == "\t":  # Empty cells at the end went with the white space.
+        cells += [""] * (len(names) - len(cells))
+    # R puts the row's name first, under an empty header.
+    found = {name.strip(): cell for name, cell in zip(names, cells, strict=False) if name.strip()}
+    sound = (
+        len(names) == len(cells)
+        and len(found) == sum(bool(name.strip()) for name in names)
+        and not any(isinstance(_value(name), float) for name in found)
+        and not all(isinstance(_value(cell), str) for cell in found.values())
+    )
+    return found if sound else None
+
+
+def _value(item: Any) -> Any:
+    """A number, None for a missing one, or a series. Anything else stays as it is."""
+    if isinstance(item, str):
+        with contextlib.suppress(ValueError):
+            return float(item)
+        return _WORDS.get(item.strip().lower(), item)
+    if isinstance(item, list):
+        values = list(map(_value, item))
+        if (
+            len(values) == 1 and values[0] is None
+        ):  # R writes each number as a list, also a missing one.
+            return None
+        if all(value is None or isinstance(value, int | float) for value in values):
+            return np.array(values, dtype=float)
+    return item

@@ -1,0 +1,197 @@
+"""Runs a program of yours, with the arguments in `argv`.
+
+A study holds each argument as a template in which only `{here}`, `{seed}` and `{replication}`
+are left to fill, and every other brace is doubled.
+"""
+
+import inspect
+import json
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from macrorep.config import typed
+from macrorep.config.nodes import Node, Problems
+from macrorep.config.typed import INVALID, Key, join
+from macrorep.study import keys
+from macrorep.study.templates import Filler, walk
+from macrorep.support.text import suggest
+from macrorep_core.errors import InputError
+
+_OURS = ("here", "seed", "replication")
+_TOKEN = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}|[{}]")
+_ONE_RECORD = ("run", "by")
+"""Options of `read_log` that would give several records, where a replication is one."""
+
+
+def arguments(argv: list[str], *, here: str, seed: int, replication: int) -> list[str]:
+    """What the program is started with."""
+    values = {"here": here, "seed": str(seed), "replication": str(replication)}
+    return [_substitute(text, values.__getitem__, str) for text in argv]
+
+
+def read_keys() -> dict[str, Key]:
+    """The keys of `read`. `read_log` checks their values."""
+    from macrorep.readers import read_log
+
+    _, *options = inspect.signature(read_log).parameters
+    named = {name: Key(Node, None) for name in options if name not in _ONE_RECORD}
+    return {"file": Key(str, None), **named}
+
+
+def fill(node: Node, where: str, filler: Filler, problems: Problems) -> Node:
+    """The system with parameters filled into `argv`, and without its own keys that went there."""
+    if "argv" not in node.value:
+        return node
+    own = {key: item for key, item in node.value.items() if key not in keys.SYSTEM | keys.COMMAND}
+    where, named = join(where, "argv"), set()
+    argv = filler.shallow(node.value["argv"], where)
+    if not isinstance(argv.value, list):
+        return node
+
+    def value_of(name: str, item: Node) -> str:
+        if name in _OURS:
+            if name in own or name in filler.known:
+                message = f"{{{name}}} is filled in by macrorep: rename the parameter `{name}`"
+                problems.add(item, where, message)
+            return f"{{{name}}}"
+        if name in own:
+            named.add(name)
+            return _literal(filler.deep(own[name], where))
+        if name in filler.setting.parameters:
+            return _literal(filler.take(name, item))
+        if name in filler.known:
+            filler.refuse(name, item, where)
+        else:
+            near = suggest(name, [*_OURS, *own, *sorted(filler.known)])
+            problems.add(item, where, f"unknown name {{{name}}} (`{{{{` is a brace); {near}")
+        return ""
+
+    def template(item: Node) -> Node:
+        filled = filler.shallow(item, where)
+        if filled is not item and not item.value.startswith("$$"):
+            text = _literal(filled)
+        elif isinstance(filled.value, str):
+            text = _substitute(filled.value, lambda name: value_of(name, item), _doubled)
+        elif isinstance(filled.value, int | float):
+            text = _literal(filled)
+        else:
+            problems.add(item, where, f"put {_as_written(item)} in quotes")
+            text = ""
+        return Node(text, item.line, filled.via or "in `argv`")
+
+    filled = argv._replace(value=list(map(template, argv.value)))
+    kept = {key: item for key, item in node.value.items() if key not in named}
+    return node._replace(value=kept | {"argv": filled})
+
+
+def check(
+    given: dict[str, Node], where: str, folder: str, problems: Problems
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """The system's parameters as plain data, and warnings."""
+    argv, before = given["argv"], problems.raised
+    if not isinstance(argv.value, list) or not argv.value:
+        if argv.value is not INVALID:
+            message = "must be a list of the program and its arguments, since there is no shell"
+            problems.add(argv, join(where, "argv"), message)
+        return None, []
+    plain: dict[str, Any] = {"argv": argv.plain()}
+    if "read" in given:
+        plain["read"] = _read(given["read"], join(where, "read"), problems)
+    for at, item in enumerate(argv.value):
+        try:
+            _check_argument(plain["argv"], at, folder)
+        except InputError as error:
+            problems.add(item._replace(via=""), join(where, "argv"), str(error))
+    if problems.raised > before:
+        return None, []
+    strays = [
+        text
+        for text in plain["argv"][1:]
+        if text != plain.get("read", {}).get("file")
+        and not os.path.isabs(text)
+        and os.path.isfile(os.path.join(folder, text))
+    ]
+    advice = "the program runs in an empty folder: to read the {0} beside the study, write {1}"
+    return plain, [advice.format(text, f'"{{here}}/{text}"') for text in strays]
+
+
+def _read(node: Node, where: str, problems: Problems) -> dict[str, Any]:
+    if not typed.valid(values := typed.read_keys(read_keys(), node, where, problems)):
+        return {}
+    file = Path(values.get("file", ""))
+    if file.is_absolute() or ".." in file.parts or "{" in str(file):
+        message = "must be a plain name inside the folder in which the program runs"
+        problems.add(node.child("file"), join(where, "file"), message)
+    return dict(node.plain())
+
+
+def files_named(argv: list[str], folder: str) -> Iterator[str]:
+    """The files under `{here}` that the arguments name in every replication."""
+    for text in filter(None, map(_marked, argv)):
+        for rest in text.split("\0")[1:]:
+            # The name may end the argument, or be one of several in it, as in a class path.
+            names = (rest.lstrip("/"), re.split(r"[:;,\s]", rest.lstrip("/"))[0])
+            yield from [name for name in names if os.path.isfile(Path(folder, name))][:1]
+
+
+def _marked(argument: str) -> str | None:
+    """The argument with the character 0, which none holds, for `{here}`. None if it varies."""
+    text, other = (arguments([argument], here="\0", seed=n, replication=n)[0] for n in (0, 1))
+    return text if text == other else None
+
+
+def _check_argument(argv: list[str], at: int, folder: str) -> None:
+    if "\0" in argv[at]:
+        raise InputError("an argument cannot hold the character 0")
+    if (text := _marked(argv[at])) is None:
+        return
+    if at == 0:
+        _require_program(text.replace("\0", folder), relative="\0" not in text)
+    elif at == 1 and "{here}" not in argv[0] and text.startswith("\0"):
+        _require_file(Path(text.replace("\0", folder)))  # An interpreter's script.
+
+
+def _require_program(program: str, *, relative: bool) -> None:
+    if not os.path.dirname(program):
+        if not shutil.which(program):
+            hint = 'for one beside the study, write "{here}/name"'
+            hint = "give each argument as an item of the list" if " " in program else hint
+            raise InputError(f"there is no program `{program}` on the PATH; {hint}")
+    elif relative and not os.path.isabs(program):
+        name = os.path.normpath(program)
+        raise InputError(f'the program runs in an empty folder: write "{{here}}/{name}"')
+    else:
+        _require_file(Path(program))
+        if not shutil.which(program):
+            raise InputError(f"{program} cannot be run: use `chmod +x`, or name its interpreter")
+
+
+def _require_file(path: Path) -> None:
+    if not os.path.exists(path):
+        near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
+        raise InputError(f"there is no file {path}; {near}")
+
+
+def _substitute(text: str, value_of: Callable[[str], str], brace: Callable[[str], str]) -> str:
+    return _TOKEN.sub(lambda token: value_of(token[1]) if token[1] else brace(token[0][0]), text)
+
+
+def _doubled(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+def _literal(node: Node) -> str:
+    """A parameter as in JSON, but text without quotes."""
+    if any(item.value is INVALID for item in walk(node)):
+        return ""
+    plain = node.plain()
+    return _doubled(plain if isinstance(plain, str) else json.dumps(plain, ensure_ascii=False))
+
+
+def _as_written(item: Node) -> str:
+    """YAML reads {seed} as a mapping."""
+    return f"{{{next(iter(item.value), '')}}}" if isinstance(item.value, dict) else "this argument"

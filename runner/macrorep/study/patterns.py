@@ -1,0 +1,40 @@
+"""The files that an entry of `inputs` stands for."""
+
+import glob
+import itertools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from macrorep.support.text import suggest
+from macrorep_core.errors import InputError
+
+MOST_FILES = 10_000
+
+
+def files_of(pattern: str, folder: str) -> list[str]:
+    """Those of a file's name, a folder's or a pattern, relative to `folder` if the entry is."""
+    path = Path(folder, pattern)
+    if os.path.isfile(path):
+        return [Path(pattern).as_posix()]
+    found = sorted(set(itertools.islice(_matches(pattern, folder), MOST_FILES + 1)))
+    if len(found) > MOST_FILES:
+        raise InputError(f"{pattern} is more than the limit of {MOST_FILES:,} files")
+    if not found:
+        near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
+        raise InputError(f"no file matches `{pattern}`; {near}")
+    return found
+
+
+def _matches(pattern: str, folder: str) -> Iterator[str]:
+    if not pattern or "\0" in pattern:
+        return
+    if os.path.isdir(Path(folder, pattern)):
+        pattern = f"{glob.escape(pattern)}/**"
+    for name in map(Path, glob.iglob(pattern, root_dir=folder, recursive=True)):
+        # Results and Python's caches change with every run, so `**` must not take them in.
+        made = "__pycache__" in name.parts or any(
+            Path(folder, parent, "store.zarr").is_dir() for parent in name.parents[:-1]
+        )
+        if not made and Path(folder, name).is_file():
+            yield name.as_posix()
