@@ -2,23 +2,23 @@
 
 import contextlib
 import io
-import logging
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import matplotlib as mpl
 import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
 import numpy as np
-from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
+from macrorep.report import margins, typeface
 from macrorep.support.text import printable
 from macrorep_core.data.paths import Output, Trajectory
 
@@ -54,38 +54,28 @@ class Plot(NamedTuple):
     name: str
     caption: str
     draw: Callable[[], Figure]
+    footnote: str = ""
+    """Written into the figure itself, for what must not be lost with the caption."""
 
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Our style, whatever the user's own settings are."""
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    with mpl.rc_context(), warnings.catch_warnings(), _plain_fonts():
+    with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
+        mpl.rcParams.update(_STYLE | {"font.family": typeface.families()})
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
-@contextlib.contextmanager
-def _plain_fonts() -> Iterator[None]:
-    """Embed no layout tables. A PDF places each glyph itself, and subsetting them doubles the
-    time to write one. Matplotlib has no setting for it; if fontTools changes, this does nothing."""
-    dropped: list[str] = getattr(subset.Options, "_drop_tables_default", [])
-    count = len(dropped)
-    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    try:
-        yield
-    finally:
-        del dropped[count:]
-
-
 def render(figure: Figure, form: str) -> bytes:
+    """Lay a figure out, and save it."""
+    margins.arrange(figure)
+    return save(figure, form)
+
+
+def save(figure: Figure, form: str) -> bytes:
     """The same figure gives the same bytes."""
-    if engine := figure.get_layout_engine():
-        # Laid out once here, or every format would draw the figure twice.
-        engine.execute(figure)
-        figure.set_layout_engine(None)
     data = io.BytesIO()
     own: dict[str, Any] = {
         "png": {"pil_kwargs": {"compress_level": 3}},
@@ -103,7 +93,6 @@ def panels(
     size = WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2)
     figure = Figure(figsize=size, dpi=150)
     FigureCanvasAgg(figure)
-    figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.06)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -111,6 +100,18 @@ def panels(
         one.xaxis.set_major_locator(MaxNLocator(5 if columns < 4 else 4, steps=[1, 2, 5, 10]))
         one.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     return figure, axes[:count]
+
+
+def columns_of(axes: Sequence[Axes]) -> int:
+    spec = axes[0].get_subplotspec()
+    return spec.get_gridspec().ncols if spec else 1
+
+
+def label_bottoms(axes: Sequence[Axes], text: str) -> None:
+    """Name the x axis of the lowest panel in each column."""
+    columns = columns_of(axes)
+    for one in axes[-columns:]:
+        one.set_xlabel(label(text, 90 // columns))
 
 
 def log_scale(axes: Axes, which: str) -> None:
@@ -141,6 +142,16 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     axes.legend(handles, names, loc="center left", bbox_to_anchor=(1.0, 0.5), handletextpad=0.2)
 
 
+def legend_above(figure: Figure, handles: Mapping[str, Any]) -> None:
+    names = [f" {label(name, 34)}" for name in handles]
+    figure.legend(handles.values(), names, loc="upper center", ncols=min(len(names), 4))
+
+
+def footnote(figure: Figure, text: str) -> None:
+    place = {"transform": figure.dpi_scale_trans, "va": "bottom", "fontsize": 7.5, "color": GREY}
+    figure.text(0.08, 0.06, label(text, int(15 * figure.get_figwidth()), 3), **place)
+
+
 def spread_over(items: Sequence[T], most: int) -> list[T]:
     """At most `most` of the items, evenly spaced, with the first and the last."""
     return [
@@ -164,28 +175,28 @@ def shown(part: int, whole: int, noun: str) -> str:
     return f" Shown: {part:,} of {whole:,} {noun}; the tables have all." if part < whole else ""
 
 
-def method_panels(
-    scenarios: Sequence[str], methods: Sequence[str], **shared: Any
+def row_panels(
+    titles: Sequence[str], rows: Sequence[str], **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A panel for each scenario, with a row for each method."""
-    columns = 2 if len(scenarios) == 4 else min(len(scenarios), 3)
-    figure, axes = panels(
-        len(scenarios), columns, 0.75 + 0.16 * len(methods) + 0.1 * min(len(methods), 5), **shared
-    )
-    for at, (one, scenario) in enumerate(zip(axes, scenarios, strict=True)):
-        first = at % columns == 0
-        one.set_yticks(
-            range(len(methods)) if first else [],
-            [label(m, 60, 1) for m in methods] if first else [],
-        )
-        one.set(ylim=(len(methods) - 0.4, -0.6), title=label(scenario, 72 // columns, 3))
-        stripes = [
-            [(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)]
-            for row in range(0, len(methods), 2)
-        ]
-        shading = PolyCollection(
-            stripes, color="#f2f2f2", zorder=0, transform=one.get_yaxis_transform()
-        )
+    """Panels with the same rows, which are named at the left and counted from the top."""
+    names = [label(row, 60, 1) for row in rows]
+    most = 4 if len(titles) > 6 and max(map(len, names)) < 30 else 3
+    columns = 2 if len(titles) == 4 else min(len(titles), most)
+    height = 0.75 + 0.15 * len(rows) + 0.05 * min(len(rows), 5)
+    figure, axes = panels(len(titles), columns, height, **shared)
+    stripes = [
+        [(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)]
+        for row in range(0, len(rows), 2)
+    ]
+    for at, (one, title) in enumerate(zip(axes, titles, strict=True)):
+        # Plain texts, since a tick costs five times as much to make and to draw.
+        one.yaxis.set_visible(False)
+        across = one.get_yaxis_transform()
+        beside = across + ScaledTranslation(-0.06, 0, figure.dpi_scale_trans)
+        for row, name in enumerate(names if at % columns == 0 else []):
+            one.text(0, row, name, transform=beside, ha="right", va="center_baseline")
+        one.set(ylim=(len(rows) - 0.4, -0.6), title=label(title, 72 // columns, 3))
+        shading = PolyCollection(stripes, color="#f2f2f2", zorder=0, transform=across)
         one.add_collection(shading, autolim=False)
     return figure, axes
 

@@ -10,7 +10,8 @@ from macrorep.replication.records import FIELDS, Status
 from macrorep.report.layout import Layout
 from macrorep.report.plot_curves import replicates
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.tables.wide import Wide, rate_with_error, with_error
+from macrorep.tables.rounding import rate_with_error, with_error
+from macrorep.tables.wide import Wide
 from macrorep_core.data.arrays import Floats
 
 _MOST_CELLS = 6000

@@ -9,7 +9,7 @@ from macrorep.report.comparisons import paired, rejections
 from macrorep.report.layout import Layout, is_null
 from macrorep.support.text import count
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.tables.wide import rate_with_error
+from macrorep.tables.rounding import rate_with_error
 from macrorep_core.analysis.summaries import Z95
 
 _MOST_NAMED = 4

@@ -19,7 +19,8 @@ from macrorep.study.binding import model_of
 from macrorep.support.events import Observer
 from macrorep.support.text import flow
 from macrorep.tables.reduction import Reduction
-from macrorep.tables.wide import Wide, with_error
+from macrorep.tables.rounding import with_error
+from macrorep.tables.wide import Wide
 from macrorep.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 250, 60

@@ -53,7 +53,9 @@ def _paint_in_forks(plots: Sequence[Plot], count: int) -> list[Images | str]:
 def _paint(plot: Plot) -> Images | str:
     try:
         figure = plot.draw()
-        return Images(canvas.render(figure, "png"), canvas.render(figure, "pdf"))
+        if plot.footnote:
+            canvas.footnote(figure, plot.footnote)
+        return Images(canvas.render(figure, "png"), canvas.save(figure, "pdf"))
     except Exception as error:
         return repr(error)
 

@@ -87,9 +87,7 @@ def _means(reduction: Reduction, panels: dict[str, list[Summary]]) -> Figure:
                 (theory["theory"],) = one.plot(x, figures["theory"], "k--", linewidth=1, zorder=5)
         _label(one, reduction, summaries[0])
         one.set_title(canvas.label(title, 34))
-    handles |= theory
-    names = [f" {canvas.label(name)}" for name in handles]
-    figure.legend(handles.values(), names, loc="outside upper center", ncols=min(len(names), 4))
+    canvas.legend_above(figure, handles | theory)
     return figure
 
 
@@ -135,5 +133,7 @@ def _distributions(reduction: Reduction, summaries: list[Summary]) -> Figure:
         correlations = standard[near] @ standard[near].T / (count - 1)
         mesh = matrix.pcolormesh(x[near], x[near], correlations, cmap="RdBu_r", vmin=-1, vmax=1)
         matrix.set(xlabel=spread.get_xlabel(), ylabel=spread.get_xlabel())
-        figure.colorbar(mesh, label="correlation", ticks=[-1, 0, 1])
+        figure.colorbar(
+            mesh, matrix.inset_axes((1.04, 0, 0.05, 1)), label="correlation", ticks=[-1, 0, 1]
+        )
     return figure

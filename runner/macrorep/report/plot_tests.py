@@ -60,7 +60,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
 
 
 def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
-    figure, axes = canvas.method_panels(scenarios, methods)
+    figure, axes = canvas.row_panels(scenarios, methods)
     families = list({s.line.analysis.label: 0 for s in layout.summaries()})
     marks = {}
     for method in methods:

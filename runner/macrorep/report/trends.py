@@ -184,7 +184,7 @@ def _draw_sweep(
 def _draw_points(
     layout: Layout, measure: Measure, scenarios: list[str], methods: list[str]
 ) -> Figure:
-    figure, axes = canvas.method_panels(scenarios, methods, sharex=True)
+    figure, axes = canvas.row_panels(scenarios, methods, sharex=True)
     for one, scenario in zip(axes, scenarios, strict=True):
         found = {
             at: s

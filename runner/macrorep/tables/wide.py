@@ -1,6 +1,5 @@
 """Wide tables for people: methods by scenarios, each estimate with its error."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from macrorep.support.text import flow
 from macrorep.tables import latex
 from macrorep.tables.lines import Line, term_order
 from macrorep.tables.reduction import Reduction, Summary
+from macrorep.tables.rounding import rate_with_error, with_error
 
 _ESTIMATES = {
     "power": "rejection_rate",
@@ -16,28 +16,6 @@ _ESTIMATES = {
     "coverage": "coverage",
     "values": "mean",
 }
-
-
-def with_error(estimate: float, error: float | None) -> str:
-    """As in 0.440 (0.016): the error to two figures, and the estimate to the same place."""
-    if not error or not math.isfinite(error):
-        return f"{estimate:.6g}"
-    places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
-    if -3 <= places <= 7 and abs(estimate) < 1e9:
-        return (
-            " (".join(f"{round(x, places) + 0:.{max(places, 0)}f}" for x in (estimate, error)) + ")"
-        )
-    figures = math.floor(math.log10(max(abs(estimate), error))) + places
-    return f"{estimate:.{min(max(figures, 0), 15)}e} ({error:.1e})"
-
-
-def rate_with_error(rate: float, error: float | None, count: int) -> str:
-    """To the places that the count supports, so that the rates of one table line up."""
-    places = math.ceil(math.log10(count) / 2 + 0.8)
-    while error and round(error, places) == 0:
-        places += 1
-    text = f"{round(rate, places) + 0:.{places}f}"
-    return f"{text} ({error:.{places}f})" if error else text
 
 
 class Titles:

@@ -13,7 +13,7 @@ from macrorep.store.reading import Store
 from macrorep.support import processes
 from macrorep.tables import latex
 from macrorep.tables.reduction import Reduction
-from macrorep.tables.wide import with_error
+from macrorep.tables.rounding import with_error
 from support import Project
 
 NAMES = ["<script>alert(1)</script>", "a&b_c 5%", r"$\frac{$ x", "=1+1", "_under"]
@@ -156,7 +156,7 @@ def test_an_unfinished_run_is_marked(project):
 PAINT = """
 import os, signal, time
 from matplotlib.figure import Figure
-from macrorep import processes
+from macrorep.support import processes
 from macrorep.report.canvas import Plot
 from macrorep.report.painting import paint
 

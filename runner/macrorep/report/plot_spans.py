@@ -1,0 +1,53 @@
+"""Estimates with their intervals, from plain labels and numbers: a panel for each title, and a row
+for each label."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from macrorep.report import canvas
+from macrorep.report.canvas import COLOURS, GREY
+from macrorep.report.wording import Span
+
+Panels = Mapping[str, Mapping[str, Span]]
+
+
+def means(panels: Panels, xlabel: str = "mean", colours: Mapping[str, str] | None = None) -> Figure:
+    """`colours` has those of the rows that are not blue."""
+    return _draw(panels, xlabel, colours or {}, zero=False)
+
+
+def forest(panels: Panels, xlabel: str, colours: Mapping[str, str] | None = None) -> Figure:
+    """Differences, with a line at zero. The mark of one whose interval holds zero is hollow."""
+    return _draw(panels, xlabel, colours or {}, zero=True)
+
+
+def _draw(panels: Panels, xlabel: str, colours: Mapping[str, str], *, zero: bool) -> Figure:
+    rows = list({label: 0 for spans in panels.values() for label in spans})
+    figure, axes = canvas.row_panels(list(panels), rows)
+    for one, spans in zip(axes, panels.values(), strict=True):
+        if zero:
+            one.axvline(0, color=GREY, linewidth=0.8)
+        if spans:
+            own = [colours.get(label, COLOURS[0]) for label in spans]
+            draw_spans(one, list(map(rows.index, spans)), list(spans.values()), own, hollow=zero)
+    canvas.label_bottoms(axes, xlabel)
+    return figure
+
+
+def draw_spans(
+    axes: Axes, rows: list[int], spans: list[Span], colours: list[str], *, hollow: bool = False
+) -> None:
+    value, low, high = np.array([span[:3] for span in spans], dtype=float).T
+    axes.hlines(rows, low, high, colors=colours, linewidth=1.5)
+    faces = [
+        "white" if hollow and not span.excludes_zero else colour
+        for span, colour in zip(spans, colours, strict=True)
+    ]
+    axes.scatter(value, rows, 16, facecolors=faces, edgecolors=colours, linewidths=1, zorder=3)
+    beside = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "fontsize": 7}
+    for row, span in zip(rows, spans, strict=True):
+        if span.note:
+            axes.text(1.02, row, canvas.label(span.note, 24, 1), color=GREY, **beside)
