@@ -19,6 +19,7 @@ from macrorep_core.errors import InputError
 
 FORMAT_VERSION = 2
 """Format 2 only adds to format 1, so a store is upgraded by raising its number."""
+_WINDOW = 4
 
 
 class State(enum.IntEnum):
@@ -60,35 +61,48 @@ class Store:
         points, replications = self.catalogue.curves[str(row)].chunk
         return Sheet(self.folder.store / "curves" / str(row) / "points", (2, points, replications))
 
-    def fields(self, row: int, stop: int) -> Floats:
+    def fields(self, row: int, stop: int, start: int = 0) -> Floats:
         """(field, replication). A curve whose points are lost reads as not yet run."""
-        fields = self.chunks.read(self.outcomes, range(row, row + 1), stop)[:, 0]
+        fields = self.chunks.read(self.outcomes, range(row, row + 1), stop, start=start)[:, 0]
         if (is_curve := fields[STATUS] == Status.CURVE).any():
-            stored = np.isfinite(self.curves(row, stop, slice(0, 1))[0]).sum(axis=0)
+            curve = self.catalogue.curves.get(str(row))
+            stored = curve and self.chunks.filled(self.curve_sheet(row), curve.points, stop, start)
             fields[:, is_curve & (stored != fields[VALUE])] = np.nan
         return fields
 
-    def status(self, row: int, stop: int) -> Floats:
+    def status(self, row: int, stop: int, start: int = 0) -> Floats:
         if str(row) in self.catalogue.curves:
-            return self.fields(row, stop)[STATUS]  # type: ignore[no-any-return]
+            return self.fields(row, stop, start)[STATUS]  # type: ignore[no-any-return]
         layer = slice(STATUS, STATUS + 1)
-        return self.chunks.read(self.outcomes, range(row, row + 1), stop, layer)[0, 0]  # type: ignore[no-any-return]
+        return self.chunks.read(self.outcomes, range(row, row + 1), stop, layer, start)[0, 0]  # type: ignore[no-any-return]
 
-    def curves(self, row: int, stop: int, layers: slice = slice(None)) -> Floats:
+    def curves(
+        self,
+        row: int,
+        stop: int,
+        layers: slice = slice(None),
+        start: int = 0,
+        points: range | None = None,
+    ) -> Floats:
         """(x and y, point, replication), padded with NaN."""
         if str(row) not in self.catalogue.curves:  # It appeared after the catalogue was read.
-            return np.empty((2, 0, stop))
-        points = range(self.catalogue.curves[str(row)].points)
-        return self.chunks.read(self.curve_sheet(row), points, stop, layers)
+            return np.empty((2, 0, stop - start))
+        points = range(self.catalogue.curves[str(row)].points) if points is None else points
+        return self.chunks.read(self.curve_sheet(row), points, stop, layers, start)
 
-    def states(self, scenario: Scenario, stop: int) -> NDArray[np.uint8]:
+    def states(self, scenario: Scenario, stop: int, start: int = 0) -> NDArray[np.uint8]:
         """The `State` of each (analysis, replication). It is done once all its terms are."""
-        states = np.full((len(scenario.analyses), stop), State.DONE, np.uint8)
-        for state, analysis in zip(states, scenario.analyses, strict=True):
-            for row in self.cell(scenario, analysis).rows.values():
-                status = self.status(row, stop)
-                state[(status == Status.FAILED) & (state == State.DONE)] = State.FAILED
-                state[np.isnan(status)] = State.MISSING
+        states = np.full((len(scenario.analyses), stop - start), State.DONE, np.uint8)
+        cells = [self.cell(scenario, analysis) for analysis in scenario.analyses]
+        # A window at a time, since rows share chunks, of which only a few stay in memory.
+        window = _WINDOW * self.catalogue.chunk[1]
+        for low in range(start, stop, window):
+            high = min(low + window, stop)
+            for state, cell in zip(states[:, low - start : high - start], cells, strict=True):
+                for row in cell.rows.values():
+                    status = self.status(row, high, low)
+                    state[(status == Status.FAILED) & (state == State.DONE)] = State.FAILED
+                    state[np.isnan(status)] = State.MISSING
         return states
 
     def note(self, index: float) -> str:

@@ -25,6 +25,7 @@ class Chunks:
     def __init__(self) -> None:
         self._clean: dict[Path, Floats] = {}
         self._changed: dict[Path, Floats] = {}
+        self._filled: dict[Path, Integers] = {}
         self._codec = functools.cache(lambda shape: MemoryArray(shape, shape, ("a", "b", "c")))
         self.damaged: set[Path] = set()
 
@@ -32,18 +33,30 @@ class Chunks:
     def unsaved_bytes(self) -> int:
         return sum(chunk.nbytes for chunk in self._changed.values())
 
-    def read(self, sheet: Sheet, rows: range, stop: int, layers: slice = slice(None)) -> Floats:
-        """Replications 0 to `stop` of some rows."""
+    def read(
+        self, sheet: Sheet, rows: range, stop: int, layers: slice = slice(None), start: int = 0
+    ) -> Floats:
+        """Replications `start` to `stop` of some rows."""
         height, width = sheet.chunk[1:]
-        values = np.full((len(range(sheet.chunk[0])[layers]), len(rows), stop), np.nan)
+        values = np.full((len(range(sheet.chunk[0])[layers]), len(rows), stop - start), np.nan)
         for band, inside, outside in _bands(rows, height):
-            for first in range(0, stop, width):
-                chunk = self._load(_path(sheet, band, first // width), sheet)
-                if chunk is not None:
-                    values[:, outside, first : first + width] = chunk[
-                        layers, inside, : stop - first
-                    ]
+            for column, within, among in _bands(range(start, stop), width):
+                if (chunk := self._load(_path(sheet, band, column), sheet)) is not None:
+                    values[:, outside, among] = chunk[layers, inside, within]
         return values
+
+    def filled(self, sheet: Sheet, rows: int, stop: int, start: int = 0) -> Integers:
+        """For each replication, how many rows have a number in the first layer."""
+        height, width = sheet.chunk[1:]
+        counts = np.zeros(stop - start, np.int64)
+        for band, _, _ in _bands(range(rows), height):
+            for column, within, among in _bands(range(start, stop), width):
+                path = _path(sheet, band, column)
+                if path not in self._filled and (chunk := self._load(path, sheet)) is not None:
+                    self._filled[path] = np.isfinite(chunk[0]).sum(axis=0, dtype=np.int32)
+                if path in self._filled:
+                    counts[among] += self._filled[path][within]
+        return counts
 
     def write(self, sheet: Sheet, row: int, replications: Integers, values: Floats) -> None:
         """Set the rows from `row` on, for increasing `replications`."""
@@ -65,6 +78,7 @@ class Chunks:
             self._remember(path, self._changed.pop(path))
 
     def _edit(self, path: Path, sheet: Sheet) -> Floats:
+        self._filled.pop(path, None)
         if path not in self._changed:
             chunk = self._load(path, sheet)
             self._changed[path] = np.full(sheet.chunk, np.nan) if chunk is None else chunk
@@ -98,8 +112,9 @@ def _path(sheet: Sheet, band: int, column: int) -> Path:
 
 
 def _bands(rows: range, height: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each band of chunks that the rows touch, with their place inside it and among the rows."""
-    for band in range(rows.start // height, (rows.stop - 1) // height + 1):
+    """Each band of chunks that the rows touch, with their place inside it and among the rows.
+    It serves for replications too."""
+    for band in range(rows.start // height, (rows.stop - 1) // height + 1) if rows else ():
         low, high = max(rows.start, band * height), min(rows.stop, (band + 1) * height)
         inside = slice(low - band * height, high - band * height)
         yield band, inside, slice(low - rows.start, high - rows.start)
