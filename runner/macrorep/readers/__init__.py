@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -13,7 +12,8 @@ from macrorep.config import typed
 from macrorep.readers import meaning, numbers, roles, sources, times
 from macrorep.readers.cells import Remarks
 from macrorep.readers.fields import Fields, Spelling, read_fields
-from macrorep.readers.roles import SECONDS, Kind
+from macrorep.readers.log import SECONDS, Kind, show_date
+from macrorep.readers.log import Log as Log
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
@@ -24,28 +24,6 @@ if TYPE_CHECKING:
 Column = str | int | None
 Moment = float | str | datetime.date | None
 Unit = Literal["seconds", "minutes", "hours", "days"]
-
-
-@dataclass(frozen=True)
-class Log:
-    """What `read_log` found."""
-
-    data: Output = field(repr=False)
-    """A `Trajectory` for stays and counts, and an array for a series."""
-    kind: Kind
-    rows: int
-    """Those used."""
-    start: float | str
-    end: float | str
-    """The window: numbers, or ISO 8601 where the file has dates."""
-    unit: str | None
-    """The trajectory's unit of time where the file has dates or times of day. Dates count from the
-    first."""
-    notes: tuple[str, ...]
-    """How the file was read."""
-    warnings: tuple[str, ...]
-    stated_unit: str | None = None
-    """That which a header gives to plain numbers: the times, or a series' values."""
 
 
 def read_log(
@@ -139,10 +117,19 @@ def _build(
         built = meaning.series(fields.values["value"].values, order, fields.rows, bounds, remarks)
     if clock.kind == "number" and kind != "series" and 36_526 < built.start < built.end < 55_000:
         remarks.notes.append("the times are plain numbers; if they are a spreadsheet's dates, days")
+    came = clock.of("arrival") if kind == "stays" else np.empty(0)
+    times_ = None
+    if "order_by" in fields.values:
+        at = clock.of("order_by")[np.isfinite(fields.values["value"].values)]
+        times_ = np.sort(at[(at >= built.start) & (at <= built.end)])
     own_unit = None if clock.kind == "number" or kind == "series" else unit
     return Log(
         built.data, kind, built.rows, clock.show(built.start), clock.show(built.end), own_unit,
         tuple(remarks.notes), tuple(remarks.warnings), fields.stated_unit,
+        arrivals=np.sort(came[np.isfinite(came)]) if kind == "stays" else None,
+        times=times_, time_unit=None if clock.kind == "number" else unit,
+        origin=clock._origin + (clock._offset or 0) if clock.kind == "date" else None,
+        offset=clock._offset, end_given=window[1] is not None,
     )  # fmt: skip
 
 
@@ -192,7 +179,7 @@ class _Clock:
 
     def show(self, time: float) -> float | str:
         return (
-            times.show(self._origin + time * self._seconds, self._offset)
+            show_date(self._origin + (self._offset or 0) + time * self._seconds, self._offset)
             if self.kind == "date"
             else time
         )

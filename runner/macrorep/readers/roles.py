@@ -3,20 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from macrorep.readers.cells import Header, Remarks
+from macrorep.readers.log import SECONDS as SECONDS
+from macrorep.readers.log import Kind
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
-Kind = Literal["stays", "counts", "series"]
 KINDS: dict[str, Kind] = {
     "arrival": "stays", "departure": "stays", "duration": "stays",
     "time": "counts", "count": "counts", "value": "series", "order_by": "series",
-}  # fmt: skip
-SECONDS = {
-    "nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3,
-    "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400,
 }  # fmt: skip
 
 _UNITS = {
@@ -55,6 +52,13 @@ class Roles(NamedTuple):
     kind: Kind
     columns: dict[str, list[int]]
     """For each role, the columns that are added to make it."""
+
+
+def go_together(one: str, other: str) -> bool:
+    """Whether two options of `read_log` can be given at once."""
+    if {one, other} == {"departure", "duration"}:
+        return False
+    return KINDS.get(one, KINDS.get(other)) == KINDS.get(other, KINDS.get(one))
 
 
 def is_known(name: str) -> bool:

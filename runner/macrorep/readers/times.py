@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from macrorep.readers import numbers
+from macrorep.readers.log import EPOCH
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
-_EPOCH = datetime.datetime(1970, 1, 1)
 _PARTS = (
     r"^(?:(?P<before>.*?)[ T,_]+)??(?P<hour>-?\d+):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<after>.*)$"
@@ -94,15 +94,6 @@ def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times],
     return [
         times or split[at].times(order) for at, times in enumerate(direct)
     ], order if decided else None
-
-
-def show(seconds: float, offset: float | None) -> str:
-    try:
-        moment = _EPOCH + datetime.timedelta(seconds=round(seconds + (offset or 0), 6))
-    except OverflowError:
-        raise InputError("a time lies outside the years 1 to 9999: is its unit right?") from None
-    zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
-    return moment.replace(tzinfo=zone).isoformat()
 
 
 def _typed(column: Any) -> Times | None:
@@ -229,13 +220,13 @@ def _days(text: str) -> float:
 def _date(text: str, order: str) -> float:
     try:
         if not (match := _NUMERIC.fullmatch(text)):
-            return (_named_date(text, order == "ymd") - _EPOCH).total_seconds()
+            return (_named_date(text, order == "ymd") - EPOCH).total_seconds()
         parts = dict(
             zip("ymd" if len(match[1]) > 2 else order, map(int, match.group(1, 3, 4)), strict=True)
         )
         century = 0 if parts["y"] > 99 else 1900 if parts["y"] > 68 else 2000
         return (
-            datetime.datetime(century + parts["y"], parts["m"], parts["d"]) - _EPOCH
+            datetime.datetime(century + parts["y"], parts["m"], parts["d"]) - EPOCH
         ).total_seconds()
     except (ValueError, OverflowError, TypeError):
         return np.nan
@@ -245,7 +236,7 @@ def _named_date(text: str, year_first: bool) -> datetime.datetime:
     """A date with its month in words. dateutil would fill a missing part from its default."""
     readings = {
         parser.parse(text, default=default, dayfirst=not year_first, yearfirst=year_first)
-        for default in (_EPOCH, datetime.datetime(1972, 3, 3))
+        for default in (EPOCH, datetime.datetime(1972, 3, 3))
     }
     if len(readings) > 1 or not re.search(r"[A-Za-z]{3}", text):
         raise ValueError(text)
