@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup run test lint bench
+.PHONY: setup run test quick lint docs bench
 
 setup: $(VENV)/.dev
 
@@ -12,10 +12,16 @@ run: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
 
+quick: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow" $(PYTEST_ARGS)
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks
