@@ -31,7 +31,7 @@ def rate(hits: int, count: int) -> Rate:
 
 def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[str, float]:
     """Mean, spread and the quantiles at `levels`. One value has no `sd` or `mcse`."""
-    ordered, last = np.sort(values), len(values) - 1
+    ordered, last = np.sort(np.asarray(values, dtype=float)), len(values) - 1
     # NumPy's default rule, which its own `quantile` takes twenty times as long to apply.
     summary = {}
     for name, level in levels.items():
@@ -41,8 +41,12 @@ def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[s
     if not last:
         return summary | {"mean": float(values[0])}
     unit = unit_of(max(-ordered[0], ordered[-1]) or 1)
-    deviations = (ordered - ordered[last // 2]) / unit
+    # In place, since there may be tens of millions.
+    middle, deviations = float(ordered[last // 2]), ordered
+    deviations -= middle
+    deviations /= unit
     shift = float(deviations.sum()) / len(values)
-    sd = math.sqrt(float(np.square(deviations - shift).sum()) / last) * unit
-    mean = float(ordered[last // 2]) + shift * unit
+    deviations -= shift
+    sd = math.sqrt(float(np.square(deviations, out=deviations).sum()) / last) * unit
+    mean = middle + shift * unit
     return summary | {"mean": mean, "sd": sd, "mcse": sd / math.sqrt(len(values))}

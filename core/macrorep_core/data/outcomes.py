@@ -52,7 +52,10 @@ class TestResult(Outcome):
 
 @dataclass(frozen=True)
 class Interval(Outcome):
-    """An estimate with its confidence interval, and the nominal level where known."""
+    """An estimate with its confidence interval, and the nominal level where known.
+
+    It is open on one side if `low` is minus infinity or `high` is infinity.
+    """
 
     kind = "interval"
     estimate: float
@@ -61,11 +64,20 @@ class Interval(Outcome):
     level: float | None = None
 
     def __post_init__(self) -> None:
-        self._check("estimate", "low", "high", "level")
+        self._check("estimate", "level")
+        if self.low != -math.inf:
+            self._check("low")
+        if self.high != math.inf or self.low == -math.inf:
+            self._check("high")
         if self.low > self.high:
             raise InputError(f"an interval's low, {self.low}, is above its high, {self.high}")
-        if self.level is not None and not 0 < self.level < 1:
-            raise InputError(f"a level must lie between 0 and 1, not {self.level}")
+        if self.level is not None:
+            require_level(self.level)
+
+
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"a level must lie between 0 and 1, not {level}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,8 @@ class Method:
     function: Callable[..., Any]
     kind: Kind
     needs_trajectory: bool = False
+    whole: bool = False
+    """Whether it takes all of a run's outputs, by name, and its terms are those names."""
     prefers: str | None = None
     """The output to take, where the run has it and the study names none."""
     lists: tuple[int, ...] = ()

@@ -3,16 +3,16 @@
 import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from annotated_types import Gt
-from numpy.typing import ArrayLike
 
 from macrorep_core import limits
 from macrorep_core.analysis.frequencies import driving_frequencies
 from macrorep_core.analysis.theory import Known
 from macrorep_core.data.arrays import read_only
+from macrorep_core.data.named import as_number, looks_like_measures
 from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import InputError
 from macrorep_core.randomness.streams import Streams
@@ -23,14 +23,15 @@ Shape = Literal["trajectory", "series"]
 class Run:
     """The named outputs of one run of a model. The first is the main one.
 
-    An output is a `Trajectory`, a series of numbers, or a function without arguments that
-    computes one when a method first asks. `factors` maps the factors that the run oscillated to
-    their frequencies: in cycles per unit of time if `by_time`, else in cycles per observation.
+    An output is a `Trajectory`, a series, a number or any other object, or a function without
+    arguments that computes one when a method first asks. `factors` maps the factors that the run
+    oscillated to their frequencies: in cycles per unit of time if `by_time`, else in cycles per
+    observation.
     """
 
     def __init__(
         self,
-        outputs: Mapping[str, Trajectory | ArrayLike | Callable[[], Trajectory | ArrayLike]],
+        outputs: Mapping[str, Any],
         *,
         factors: Mapping[str, float] | None = None,
         by_time: bool = False,
@@ -42,6 +43,7 @@ class Run:
             name: copy.copy(given) if isinstance(given, (np.ndarray, list)) else given
             for name, given in outputs.items()
         }
+        self._lazy = {name for name, given in outputs.items() if callable(given)}
         self._ready: dict[str, Output] = {}
         self.factors = dict(factors or {})
         self.by_time = by_time
@@ -52,13 +54,35 @@ class Run:
 
     def __getitem__(self, name: str) -> Output:
         if name not in self._ready:
-            if name not in self._given:
-                raise InputError(f"the run has no output {name!r}; it has {', '.join(self.names)}")
-            given = self._given[name]
-            data = given() if callable(given) else given
-            output = as_output(data, f"the output {name!r}", least=0)
+            output = as_output(self.given(name), f"the output {name!r}", least=0)
             self._ready[name] = output if isinstance(output, Trajectory) else read_only(output)
         return self._ready[name]
+
+    def given(self, name: str) -> Any:
+        """An output as the model gave it."""
+        if name not in self._given:
+            raise InputError(f"the run has no output {name!r}; it has {', '.join(self.names)}")
+        if name in self._lazy:
+            self._given[name] = self._given[name]()
+            self._lazy.remove(name)
+        return self._given[name]
+
+    def converted(self, name: str) -> Output | None:
+        """An output as a trajectory or a series, or None if it cannot be one."""
+        self.given(name)
+        try:
+            return self[name]
+        except InputError:
+            return None
+
+    def keepable(self, name: str | None = None) -> tuple[str, Output] | None:
+        """An output and its name if it is a trajectory or a series, by default the first such."""
+        for one in self.names if name is None else [name]:
+            given = self.given(one)
+            named = as_number(given) is not None or looks_like_measures(given)
+            if not named and (output := self.converted(one)) is not None:
+                return one, output
+        return None
 
 
 class Taker(Protocol):

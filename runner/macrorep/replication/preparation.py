@@ -1,34 +1,32 @@
 """A scenario's models and methods, loaded and made to take and return the same kinds of thing."""
 
 import copy
+import dataclasses
 import inspect
 import json
-import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from macrorep.replication import command, inputs
+from macrorep.replication.answers import Answer, Answers, Failure, Ordered, as_answers
 from macrorep.study import usercode
 from macrorep.study.binding import model_of, options_of
-from macrorep.study.spec import Analysis, Scenario, Seeding, Study, System, is_users
+from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
 from macrorep.study.usercode import Code
-from macrorep_core.data.outcomes import Outcome, TestResult, Value
+from macrorep_core.data.named import looks_like_measures
+from macrorep_core.data.outcomes import Outcome, TestResult
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.models.base import Run, require_matching_index
 from macrorep_core.randomness.streams import Streams
 
+__all__ = ["Answer", "Answers", "Call", "Failure", "Job", "Prepared"]
 
-class Failure(NamedTuple):
-    text: str
-    """A line that says what failed, then the traceback."""
-
-
-Answer = Outcome | NotApplicable | Failure
-Answers = dict[str, Answer]
-"""By term."""
+_NAMED_SERIES = (
+    "it was given a few numbers with names, and took them for a series of observations: "
+    "the method `measures` reads them by name"
+)
 
 
 class Job(NamedTuple):
@@ -65,8 +63,11 @@ class Prepared:
     def _model(self, system: System) -> Callable[[Streams], Run]:
         if model := model_of(system):
             return model.run
+        if system.model == COMMAND:
+            program = command.model(system.parameters, self.job.code.folder)
+            return lambda streams: inputs.as_run(program(streams))
         function = _load(self.job.code, system.model)
-        return lambda streams: _as_run(function(streams, **copy.deepcopy(system.parameters)))
+        return lambda streams: inputs.as_run(function(streams, **copy.deepcopy(system.parameters)))
 
 
 class Call:
@@ -76,7 +77,10 @@ class Call:
         self.analysis, self.options = analysis, options_of(analysis)
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(job.code, analysis.method)
-        traits = self.method and (self.method.prefers, self.method.needs_trajectory)
+        self._whole = bool(self.method and self.method.whole)
+        self.above = None if self._whole else analysis.above
+        """The threshold that is still to be applied to what `take` gives."""
+        traits = self.method and (self.method.prefers, self.method.needs_trajectory, self._whole)
         self.takes = repr((analysis.systems, analysis.of, analysis.above, traits))
         """Equal for calls that get the same inputs."""
         systems = [identities.get(name) for name in analysis.systems]
@@ -89,56 +93,55 @@ class Call:
             self.options["paired"] = shared
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
+        own = parameters.get("streams")
+        self.wants_streams = (
+            bool(own and own.kind is own.KEYWORD_ONLY and own.default is own.empty)
+            and "streams" not in analysis.options
+        )
+        self._of_users = [n for n in analysis.systems if is_users(job.scenario.systems[n].model)]
 
-    def __call__(self, inputs: list[Any], runs: Callable[[str], list[Run]]) -> Answers:
+    def take(self, system: str, run: Run) -> Any:
+        """The method's input from one run."""
+        if self._whole:
+            return inputs.all_outputs(self.analysis, system, run)
+        name = inputs.chosen(self.analysis, self.method, system, run)
+        return run[name] if self.method or self.above is not None else inputs.for_user(run, name)
+
+    def __call__(
+        self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None = None
+    ) -> Answers:
+        if self._whole:
+            return Ordered(self._function(*taken, **self.options))
         options = self.options if self.method else copy.deepcopy(self.options)
         if self._wants_factors:
             first = runs(self.analysis.systems[0])[0]
-            if first.factors and not isinstance(inputs[0], list):
-                require_matching_index(first.by_time, isinstance(inputs[0], Trajectory))
+            if first.factors and not isinstance(taken[0], list):
+                require_matching_index(first.by_time, isinstance(taken[0], Trajectory))
             options = options | {"factors": dict(first.factors)}
-        answers = _as_answers(self._function(*inputs, **options))
+        if self.wants_streams:
+            options = options | {"streams": streams}
+        given = taken if self.method else map(inputs.own_copy, taken)
+        answers = as_answers(self._function(*given, **options))
         if self._unpaired and any(isinstance(one, TestResult) for one in answers.values()):
             raise InputError(
                 "the systems share streams, which invalidates a test that does not allow for it: "
                 "give the method a `paired` keyword, or set `crn: {systems: false}`"
             )
+        if any(self._took_names_for_a_series(name, runs(name)[0]) for name in self._of_users):
+            return {term: _warned(answer, _NAMED_SERIES) for term, answer in answers.items()}
         return answers
+
+    def _took_names_for_a_series(self, system: str, run: Run) -> bool:
+        name = inputs.chosen(self.analysis, self.method, system, run)
+        return looks_like_measures(run.given(name)) and run.converted(name) is not None
+
+
+def _warned(answer: Answer, warning: str) -> Answer:
+    if not isinstance(answer, Outcome):
+        return answer
+    return dataclasses.replace(answer, warnings=(*answer.warnings, warning))
 
 
 def _load(code: Code, reference: str) -> Callable[..., Any]:
     usercode.verify_installed(code, reference)
     return usercode.load(code, reference)
-
-
-def _as_run(returned: Any) -> Run:
-    if isinstance(returned, Run):
-        return returned
-    if returned is None:
-        raise InputError("it returned nothing: return a Trajectory, a series or a dict of them")
-    if isinstance(returned, Mapping):
-        return Run(returned)
-    return Run({"trajectory" if isinstance(returned, Trajectory) else "series": returned})
-
-
-def _as_answers(returned: Any) -> Answers:
-    if isinstance(returned, Outcome) and not returned.terms:
-        return {"": returned}
-    if not isinstance(returned, Mapping):
-        returned = {"": returned, **(returned.terms if isinstance(returned, Outcome) else {})}
-    if not returned or not all(isinstance(term, str) for term in returned):
-        raise InputError("a dict of outcomes needs at least one, and strings as its terms")
-    return {term: _as_answer(item) for term, item in returned.items()}
-
-
-def _as_answer(returned: Any) -> Answer:
-    if isinstance(returned, Outcome | NotApplicable):
-        return returned
-    if isinstance(returned, numbers.Real | np.bool_):
-        return Value(float(returned))
-    if hasattr(returned, "statistic") and hasattr(returned, "pvalue"):  # SciPy's results.
-        return TestResult(float(returned.statistic), float(returned.pvalue))
-    raise InputError(
-        f"it returned {type(returned).__name__}: "
-        "return a TestResult, Interval, Curve, Value or number, or a dict of them by term"
-    )

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from macrorep.replication.answers import Answers, Failure, Ordered
 from macrorep.replication.notes import Notes
-from macrorep.replication.preparation import Answers, Failure
+from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.outcomes import Curve
 from macrorep_core.errors import NotApplicable
@@ -17,6 +18,10 @@ FIELDS = (
     "status", "note", "statistic", "pvalue", "df", "estimate", "low", "high", "level", "value",
 )  # fmt: skip
 STATUS, NOTE, VALUE = FIELDS.index("status"), FIELDS.index("note"), FIELDS.index("value")
+SE = VALUE
+"""Where an `Estimate`, which is an interval, has its standard error."""
+PLACE = FIELDS.index("statistic")
+"""Where a term of `measures` has its place in the model's order."""
 
 
 class Status(enum.IntEnum):
@@ -73,9 +78,11 @@ class Recorder:
 
     def add(self, answers: list[Answers]) -> None:
         for at, terms in zip(self._analyses, answers, strict=True):
-            rows = self._rows[at]
-            for term, answer in terms.items():
+            rows, ordered = self._rows[at], isinstance(terms, Ordered)
+            for place, (term, answer) in enumerate(terms.items()):
                 rows[term] += self._row(answer)
+                if ordered:
+                    rows[term][PLACE - len(FIELDS)] = place
                 if isinstance(answer, Curve):
                     self._curves.setdefault((at, term), {})[self.count] = answer
                     self.values += 2 * len(answer.x)
@@ -116,5 +123,6 @@ class Recorder:
         if answer.kind == "test":
             return *lead, answer.statistic, answer.pvalue, answer.df, nan, nan, nan, nan, nan
         if answer.kind == "interval":
-            return *lead, nan, nan, nan, answer.estimate, answer.low, answer.high, answer.level, nan
+            df, se = (answer.df, answer.se) if isinstance(answer, Estimate) else (nan, nan)
+            return *lead, nan, nan, df, answer.estimate, answer.low, answer.high, answer.level, se
         return *lead, *[nan] * 7, len(answer.x) if answer.kind == "curve" else answer.value

@@ -1,0 +1,107 @@
+"""How good an estimator is, in the measures of Morris, White and Crowther (2019)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from macrorep_core.analysis import across, student
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.outcomes import Outcome, require_level
+from macrorep_core.errors import InputError
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Estimate(Outcome):
+    """An estimate with its standard error. Its interval is Student's, or without `df` normal.
+
+    A study counts one whose `value` or `se` is not finite as not applicable.
+    """
+
+    kind = "interval"
+    value: float
+    se: float
+    df: float | None = None
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        self._check("level")
+        require_level(self.level)
+        object.__setattr__(self, "value", float(self.value))
+        object.__setattr__(self, "se", float(self.se))
+        if self.se < 0:
+            raise InputError(f"a standard error cannot be negative, as {self.se} is")
+        if self.df is not None and self.is_finite and not self.df > 0:
+            raise InputError(f"degrees of freedom must be positive, not {self.df}")
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.value) and math.isfinite(self.se)
+
+    @property
+    def estimate(self) -> float:
+        return self.value
+
+    @property
+    def low(self) -> float:
+        return self._bounds()[0]
+
+    @property
+    def high(self) -> float:
+        return self._bounds()[1]
+
+    def _bounds(self) -> tuple[float, float]:
+        df = math.inf if self.df is None else float(self.df)
+        return across.bounds(student.Estimate(self.value, self.se, df), self.level)
+
+
+def accuracy(estimates: Floats, truth: float | None) -> Figures:
+    """The mean and `empirical_se`, and with a truth `bias`, `mse` and `rmse`."""
+    spread = across.moments(estimates)
+    figures = {"mean": spread.mean}
+    if spread.n > 1:
+        figures |= _with_error("empirical_se", spread.sd, spread.sd / math.sqrt(2 * (spread.n - 1)))
+    if truth is None:
+        return figures
+    errors = estimates - truth
+    mse, mse_error, _ = across.mean(np.square(errors, out=errors))
+    rmse = math.sqrt(mse)
+    return (
+        figures
+        | _with_error("bias", spread.mean - truth, spread.standard_error)
+        | _with_error("mse", mse, mse_error)
+        | _with_error("rmse", rmse, mse_error / (2 * rmse) if rmse else mse_error)
+    )
+
+
+def stated_error(errors: Floats, empirical_se: float) -> Figures:
+    """`model_se`, and its `relative_error` against the spread that the estimates really have."""
+    variance, variance_error, df = across.mean(np.square(errors))
+    model_se = math.sqrt(variance)
+    relative = variance_error / (2 * variance) if variance else variance_error
+    figures = _with_error("model_se", model_se, model_se * relative)
+    if not empirical_se > 0:
+        return figures
+    ratio = model_se / empirical_se
+    error = ratio * math.sqrt(relative**2 + 1 / (2 * df))
+    return figures | _with_error("relative_error", ratio - 1, error)
+
+
+def relative_precision(estimates: Floats, first: Floats) -> Figures:
+    """The gain over the `first` method, in the replications where both have an estimate."""
+    if not (both := ~(np.isnan(estimates) | np.isnan(first))).all():
+        estimates, first = estimates[both], first[both]
+    own, other = across.moments(estimates), across.moments(first)
+    if not (own.sd > 0 and other.sd > 0):
+        return {}
+    products = (estimates - own.mean) / own.sd
+    products *= (first - other.mean) / other.sd
+    rho, ratio = float(products.sum()) / (own.n - 1), (other.sd / own.sd) ** 2
+    error = 2 * ratio * math.sqrt(max(1 - rho**2, 0) / (own.n - 1))
+    return _with_error("relative_precision", ratio - 1, error)
+
+
+def _with_error(name: str, value: float, error: float) -> Figures:
+    return {name: value, f"{name}_mcse": error}

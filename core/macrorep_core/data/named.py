@@ -1,0 +1,86 @@
+"""Tell numbers by name from series, in whatever a model or a method returns.
+
+pandas objects are known by their attributes, since the science does not depend on pandas.
+"""
+
+import dataclasses
+import decimal
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from macrorep_core.errors import InputError
+
+MOST_NAMES = 1000
+_DEEPEST = 8
+_SHORT = 100
+
+
+def as_number(given: Any) -> float | None:
+    """A real number or a bool as a float, NaN for a missing value, and None for anything else."""
+    if type(given) is float:
+        return given
+    if given is None or given is np.ma.masked or type(given).__name__ in ("NAType", "NaTType"):
+        return math.nan
+    if isinstance(given, np.ndarray | np.generic):
+        return float(given) if given.ndim == 0 and given.dtype.kind in "biuf" else None
+    return float(given) if isinstance(given, numbers.Real | decimal.Decimal) else None
+
+
+def by_name(given: Any) -> list[tuple[str, Any]] | None:
+    """The entries of a mapping, a named tuple, a dataclass, a pandas Series with a text index or
+    a DataFrame of one row. None for anything else."""
+    if isinstance(given, Mapping):
+        return [(_label(name), item) for name, item in given.items()]
+    if isinstance(given, tuple) and hasattr(given, "_fields"):
+        return list(zip(given._fields, given, strict=True))
+    if dataclasses.is_dataclass(given) and not isinstance(given, type):
+        return [(field.name, getattr(given, field.name)) for field in dataclasses.fields(given)]
+    if not hasattr(given, "iloc"):
+        return None
+    if given.ndim == 2:
+        columns = given.items() if len(given) == 1 else ()
+        return [(_label(name), column.iloc[0]) for name, column in columns] or None
+    if given.index.dtype.kind in "biufmM" or not any(map(_has_text, given.index)):
+        return None
+    return [(_label(name), item) for name, item in given.items()]
+
+
+def looks_like_measures(given: Any) -> bool:
+    """Whether something that passes for a series is more likely a few numbers by name."""
+    labelled = hasattr(given, "iloc") or hasattr(given, "_fields")
+    return labelled and len(given) < _SHORT and by_name(given) is not None
+
+
+def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
+    """With what is nested under names such as `wait.mean`."""
+    flat: dict[str, Any] = {}
+    for name, item in _leaves(entries, "", 0):
+        if name in flat:
+            raise InputError(f"two measures have the name `{name}`")
+        if len(flat) == MOST_NAMES:
+            raise InputError(
+                f"there are more than {MOST_NAMES:,} measures, such as `{name}`: "
+                "return observations as a list or an array, without names"
+            )
+        flat[name] = item
+    return flat
+
+
+def _leaves(entries: list[tuple[str, Any]], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    for name, item in entries:
+        if type(item) is float or depth == _DEEPEST or (inner := by_name(item)) is None:
+            yield prefix + name, item
+        else:
+            yield from _leaves(inner, f"{prefix}{name}.", depth + 1)
+
+
+def _has_text(label: Any) -> bool:
+    return any(map(_has_text, label)) if isinstance(label, tuple) else isinstance(label, str)
+
+
+def _label(name: Any) -> str:
+    return ".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)

@@ -1,0 +1,63 @@
+"""The method of a what-if study: each number that a model returns is an outcome."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from macrorep_core.data.arrays import as_vector
+from macrorep_core.data.named import as_number
+from macrorep_core.data.outcomes import Value
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.methods.registry import Expected, method
+
+
+@method("value", whole=True, theory=lambda query: Expected(query.known[0].mean))
+def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
+    """A value for each number that the model returns, and the mean of each trajectory and series.
+
+    Other objects are left to the user's own methods.
+    """
+    found = {name: measure(name, given) for name, given in outputs.items()}
+    if not any(found.values()):
+        kinds = ", ".join(f"`{name}` is a {type(one).__name__}" for name, one in outputs.items())
+        raise InputError(
+            f"the model gave nothing to measure ({kinds[:300] or 'it is empty'}): return a dict "
+            "of numbers, or name a method of your own under `methods`"
+        )
+    return {name: outcome for name, outcome in found.items() if outcome is not None}
+
+
+def measure(name: str, given: Any) -> Value | NotApplicable | None:
+    """None for what is neither a number, a trajectory nor a series."""
+    if (number := as_number(given)) is not None:
+        return _value(name, number)
+    if isinstance(given, Trajectory):
+        return _value(name, given.mean())
+    if isinstance(given, datetime.timedelta | np.timedelta64):
+        return NotApplicable(f"`{name}` is a duration: return it as a number, in your own unit")
+    if isinstance(given, tuple):
+        return NotApplicable(
+            f"`{name}` is a tuple: return a dict to name its numbers, or a list for their mean"
+        )
+    try:
+        series = as_vector(given, name)
+    except InputError:
+        return None
+    present = series[~np.isnan(series)]
+    if not len(present):
+        return NotApplicable(f"`{name}` has no values")
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = float(present.mean())
+    if len(present) < len(series):
+        return _value(name, mean, f"the mean of `{name}` leaves out its missing values")
+    return _value(name, mean)
+
+
+def _value(name: str, number: float, *warnings: str) -> Value | NotApplicable:
+    if math.isfinite(number):
+        return Value(number, warnings=warnings)
+    return NotApplicable(f"`{name}` is {'NaN or None' if math.isnan(number) else 'infinite'}")

@@ -1,0 +1,70 @@
+"""What a method returned, as outcomes by term."""
+
+import math
+from typing import Any, NamedTuple
+
+from macrorep_core.analysis.estimators import Estimate
+from macrorep_core.data.named import as_number, by_name
+from macrorep_core.data.outcomes import Outcome, TestResult, Value
+from macrorep_core.errors import InputError, NotApplicable
+
+
+class Failure(NamedTuple):
+    text: str
+    """A line that says what failed, then the traceback."""
+
+
+Answer = Outcome | NotApplicable | Failure
+Answers = dict[str, Answer]
+"""By term."""
+
+
+class Ordered(dict[str, Answer]):
+    """Answers whose terms the tables list in this order."""
+
+
+def as_answers(returned: Any) -> Answers:
+    if isinstance(returned, Outcome):
+        terms = {term: _term(term, item) for term, item in returned.terms.items()}
+        answers = {"": _answer(returned), **terms}
+    elif _is_test(returned) or (entries := by_name(returned)) is None:
+        return {"": _answer(returned)}
+    else:
+        answers = {term: _term(term, item) for term, item in entries}
+        if len(answers) < len(entries):
+            raise InputError("two of its outcomes have the same name")
+    if not answers or not all(isinstance(term, str) for term in answers):
+        raise InputError("a dict of outcomes needs at least one, and strings as its terms")
+    return answers
+
+
+def _term(term: str, returned: Any) -> Answer:
+    """One term that has no answer must not take the others with it, which would bias them."""
+    if _is_test(returned):
+        numbers = [float(returned.statistic), float(returned.pvalue)]
+    else:
+        numbers = [number] if (number := as_number(returned)) is not None else []
+    if not all(map(math.isfinite, numbers)):
+        what = "NaN or None" if any(map(math.isnan, numbers)) else "infinite"
+        return NotApplicable(f"`{term}` is {what}")
+    return _answer(returned)
+
+
+def _answer(returned: Any) -> Answer:
+    if isinstance(returned, Estimate) and not returned.is_finite:
+        return NotApplicable("the estimate or its standard error is NaN or infinite")
+    if isinstance(returned, Outcome | NotApplicable):
+        return returned
+    if _is_test(returned):
+        return TestResult(float(returned.statistic), float(returned.pvalue))
+    if returned is not None and (number := as_number(returned)) is not None:
+        return Value(number)
+    raise InputError(
+        f"it returned {type(returned).__name__}: return a TestResult, Interval, Estimate, Curve, "
+        "Value or number, or a dict of them by term"
+    )
+
+
+def _is_test(returned: Any) -> bool:
+    """As SciPy's results are."""
+    return hasattr(returned, "statistic") and hasattr(returned, "pvalue")

@@ -1,0 +1,89 @@
+"""What a model returned, as the input of a method."""
+
+import contextlib
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from macrorep.study.spec import Analysis
+from macrorep.support.text import suggest
+from macrorep_core.data import named
+from macrorep_core.data.arrays import as_vector
+from macrorep_core.data.paths import Trajectory, indicator
+from macrorep_core.errors import InputError
+from macrorep_core.methods.registry import Method
+from macrorep_core.models.base import Run, Shape, choose_output
+
+_UNNAMED = "series"
+"""The name of what a model returns by itself, unless that is a trajectory."""
+
+
+def as_run(returned: Any) -> Run:
+    if isinstance(returned, Run):
+        return returned
+    if returned is None:
+        raise InputError("it returned nothing: return a dict of numbers, a Trajectory or a series")
+    if isinstance(returned, Mapping):
+        return Run(returned)
+    return Run({"trajectory" if isinstance(returned, Trajectory) else _UNNAMED: returned})
+
+
+def chosen(analysis: Analysis, method: Method | None, system: str, run: Run) -> str:
+    """The name of the one output that a method takes."""
+
+    def shape(name: str) -> Shape:
+        return "trajectory" if isinstance(run.given(name), Trajectory) else "series"
+
+    return choose_output(system, run.names, shape, analysis.of, method)
+
+
+def for_user(run: Run, name: str) -> Any:
+    """A trajectory or a series where it can be one, and otherwise the object as it is."""
+    output = run.converted(name)
+    return run.given(name) if output is None else output
+
+
+def own_copy(given: Any) -> Any:
+    """Data that a user's method may change without the next method seeing it."""
+    if isinstance(given, np.ndarray):
+        return given.copy() if given.flags.writeable else given
+    if hasattr(given, "iloc"):
+        return given.copy()
+    if type(given) in (list, tuple):
+        return type(given)(map(own_copy, given))
+    if isinstance(given, Mapping | set | list | tuple):
+        with contextlib.suppress(Exception):  # It may hold a generator or an open file.
+            return copy.deepcopy(given)
+    return given
+
+
+def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
+    """Everything that a run gives by name, or the part that `of` names, after `above`."""
+    of, above = analysis.of, analysis.above
+    entries = [(name, run.given(name)) for name in ([of] if of in run.names else run.names)]
+    if run.names == (_UNNAMED,):
+        alone = entries[0][1]
+        entries = named.by_name(alone) or entries
+        if named.as_number(alone) is not None:
+            entries = [("value", alone)]
+    outputs = named.flattened(entries)
+    if of is not None and of not in run.names:
+        if of not in outputs:
+            raise InputError(f"`{system}` has no output `{of}`; {suggest(of, outputs)}", "of")
+        outputs = {of: outputs[of]}
+    if above is None:
+        return outputs
+    return {name: _exceeding(given, above) for name, given in outputs.items()}
+
+
+def _exceeding(given: Any, above: float) -> Any:
+    if isinstance(given, Trajectory):
+        return indicator(given, above)
+    number = named.as_number(given)
+    try:
+        values = as_vector(given if number is None else [number], "it")
+    except InputError:
+        return given
+    return np.where(np.isnan(values), np.nan, indicator(values, above))
