@@ -1,4 +1,5 @@
-"""Users' own models and methods, named as `file.py:function` or `module:function`.
+"""Users' own models and methods: named as `file.py:function` or `module:function`, or given as
+objects.
 
 Files beside the study are read once and then imported from memory. So every worker runs the code
 that the results are attributed to, even without that folder or after the file is edited.
@@ -8,26 +9,29 @@ import ast
 import contextlib
 import functools
 import importlib
-import importlib.abc
-import importlib.machinery
 import importlib.util
-import linecache
+import inspect
 import sys
-import threading
 import traceback
-import types
-from collections.abc import Callable, Iterator
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from macrorep.support.text import digest, suggest
+from macrorep.study import essence
+from macrorep.study.importing import Importer, importer_for
+from macrorep.support.text import digest, size, suggest
 from macrorep_core.errors import InputError
 
 MOST_BYTES = 5_000_000
+MOST_PACKED_BYTES = 20_000_000
+OBJECT = "<python>"
+"""Stands for the file in the reference of a function that was given as an object."""
 
-_RUNNING = threading.RLock()
-"""Held while users' code runs. It may use global state, as `random` and Ciw do."""
+_GIVEN: dict[int, dict[str, Callable[..., Any]]] = {}
+"""The objects that were registered, by the id of their `Code`, while that lives."""
 
 
 @dataclass(frozen=True)
@@ -38,52 +42,75 @@ class Code:
     sources: dict[str, str] = field(default_factory=dict)
     """The files in `folder` that they need, by relative path. They travel with the study."""
     digests: dict[str, str] = field(default_factory=dict)
-    """For each `file:function`, a hash of its file and of the user's files that it imports."""
+    """For each reference, a hash of the text of its files. A store keeps the first that it saw,
+    as its label for what that function made."""
+    pieces: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each reference, a hash of each file, module or global that it uses, without comments
+    and layout. These decide whether it has changed. Format 1 has none."""
+    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each reference, those of its defaults that a study could give."""
+    packed: dict[str, str] = field(default_factory=dict)
+    """The functions that were given as objects, under the version of Python that can load them."""
+
+
+def register(code: Code, function: Callable[..., Any]) -> str:
+    """The reference by which a study can name the object."""
+    if id(code) not in _GIVEN:
+        weakref.finalize(code, _GIVEN.pop, id(code))
+    given = _GIVEN.setdefault(id(code), {})
+    named = function.func if isinstance(function, functools.partial) else function
+    reference = plain = f"{OBJECT}:{getattr(named, '__name__', type(named).__name__)}"
+    namesakes = 1
+    while given.setdefault(reference, function) is not function:
+        namesakes += 1
+        reference = f"{plain}#{namesakes}"
+    code.packed.clear()
+    return reference
+
+
+def title(reference: str) -> str:
+    """Without the number that tells namesakes apart, which depends on their order."""
+    return reference.partition("#")[0] if reference.startswith(f"{OBJECT}:") else reference
 
 
 def add(code: Code, reference: str) -> Callable[..., Any]:
     """Read into `code` what the reference needs, and load it."""
     target = reference.rpartition(":")[0]
     folder = Path(code.folder)
-    if file := _local_file(target, lambda name: (folder / name).is_file()):
-        sources = _closure(folder, file, beside=PurePosixPath(file).parent)
-        code.sources.update(sources)
-        if sum(map(len, code.sources.values())) > MOST_BYTES:
-            raise InputError(f"the code beside the study passes the limit of {MOST_BYTES:,} bytes")
+    if target == OBJECT:
+        function = _add_object(code, reference)
+    elif file := _local_file(target, lambda name: (folder / name).is_file()):
+        sources = _add_file(code, file, beside=PurePosixPath(file).parent)
         function = load(code, reference)
         # Only now, since the file may have extended sys.path.
-        code.digests[reference] = digest([*sorted(sources.values()), *_own_libraries(sources)])
-        return function
-    if target.endswith(".py"):
+        libraries = _own_libraries(sources)
+        code.digests[reference] = _text_digest(sources, libraries)
+        code.pieces[reference] = _pieces(sources, libraries)
+    elif target.endswith(".py"):
         near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
         raise InputError(f"there is no file {target} beside the study; {near}")
-    code.digests[reference] = _installed_digest(target)
-    return load(code, reference)
+    else:
+        code.digests[reference] = _installed_digest(target)
+        code.pieces[reference] = _pieces({}, [target])
+        function = load(code, reference)
+    code.defaults[reference] = _plain_defaults(function)
+    return function
 
 
 def load(code: Code, reference: str) -> Callable[..., Any]:
     """Import the function. Raises InputError, naming the user's line, if that fails."""
     target, _, name = reference.rpartition(":")
     file = _local_file(target, code.sources.__contains__)
-    beside = PurePosixPath(file or "").parent
-    importer = _importer(code.folder, beside, tuple(code.sources.items()) if file else ())
-    try:
-        with importer:
+    importer = _importer(code, file, serving=bool(file) or target == OBJECT)
+    function: Any
+    if target == OBJECT:
+        function = _unpacked(code, importer)[reference]
+    else:
+        with _importing(code, target), importer:
             module = importer.entry(file) if file else importlib.import_module(target)
-    except (Exception, SystemExit) as error:
-        frames = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if f.filename.endswith(tuple(code.sources))
-        ]
-        place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
-        raise InputError(
-            f"cannot import {target}{place}: {type(error).__name__}: {error}"
-        ) from None
-    function = getattr(module, name, None)
-    if not callable(function):
-        public = [key for key, item in vars(module).items() if isinstance(item, types.FunctionType)]
-        raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
+        if not callable(function := getattr(module, name, None)):
+            public = [key for key, one in vars(module).items() if inspect.isfunction(one)]
+            raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
 
     @functools.wraps(function, updated=())
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -96,9 +123,142 @@ def load(code: Code, reference: str) -> Callable[..., Any]:
 def verify_installed(code: Code, reference: str) -> None:
     """Refuse an installed module that is not the one the study was read with."""
     target = reference.rpartition(":")[0]
-    local = _local_file(target, code.sources.__contains__)
-    if not local and _installed_digest(target) != code.digests[reference]:
+    if target == OBJECT or _local_file(target, code.sources.__contains__):
+        return
+    if reference in code.pieces:
+        same = _pieces({}, [target]) == code.pieces[reference]
+    else:
+        same = _installed_digest(target) == code.digests[reference]
+    if not same:
         raise InputError(f"the module {target} is not as it was when the run started")
+
+
+def same_but_for_comments(code: Code, reference: str, older: Code) -> bool:
+    """Whether a function is as in `older`, which is of format 1: it has sources and no pieces."""
+    pieces = code.pieces.get(reference, {})
+    if not (files := pieces.keys() & code.sources.keys()) or not files <= older.sources.keys():
+        return False
+    sources = {file: older.sources[file] for file in files}
+    try:
+        same = all(essence.of_source(sources[file]) == pieces[file] for file in files)
+        return same and _text_digest(sources, pieces.keys() - files) == older.digests.get(reference)
+    except SyntaxError:  # A later Python wrote it.
+        return False
+
+
+def _importer(code: Code, file: str | None, *, serving: bool) -> Importer:
+    sources = tuple(code.sources.items()) if serving else ()
+    return importer_for(code.folder, PurePosixPath(file or "").parent, sources)
+
+
+@contextlib.contextmanager
+def _importing(code: Code, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = [
+            f
+            for f in traceback.extract_tb(error.__traceback__)
+            if f.filename.endswith(tuple(code.sources))
+        ]
+        place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+        raise InputError(f"cannot import {what}{place}: {type(error).__name__}: {error}") from None
+
+
+def _add_file(code: Code, file: str, beside: PurePosixPath) -> dict[str, str]:
+    sources = _closure(Path(code.folder), file, beside)
+    code.sources.update(sources)
+    if sum(map(len, code.sources.values())) > MOST_BYTES:
+        raise InputError(f"the code beside the study passes the limit of {MOST_BYTES:,} bytes")
+    return sources
+
+
+def _add_object(code: Code, reference: str) -> Callable[..., Any]:
+    from macrorep.study import objects
+
+    given = _GIVEN.get(id(code), {})
+    if reference not in given:
+        raise InputError(
+            f"{reference} was given to macrorep.run as an object: run the study from Python again"
+        )
+    function, anatomy = given[reference], objects.Anatomy()
+    try:
+        itself = anatomy.hash(function)
+        if not code.packed:
+            code.packed[objects.PYTHON] = objects.pack(given)
+    except Exception as error:
+        culprit = f"`{anatomy.reading[-1]}`, which it uses," if anatomy.reading else "it"
+        raise InputError(
+            f"{reference} cannot go to the workers, since {culprit} cannot be pickled ({error}): "
+            "make such an object inside the function"
+        ) from None
+    if len(code.packed[objects.PYTHON]) > MOST_PACKED_BYTES:
+        raise InputError(
+            f"the functions and the globals that they use pass the limit of "
+            f"{size(MOST_PACKED_BYTES)}: save large data to a file, and read it in the function"
+        )
+    sources: dict[str, str] = {}
+    elsewhere = set()
+    for module in sorted(anatomy.modules - {"__main__"}):
+        if file := _file_of(module, Path(code.folder)):
+            sources |= _add_file(code, file, PurePosixPath())
+        else:
+            elsewhere.add(module)
+    _warn_of_stale_modules(code, sources)
+    named = {f"`{name}`": value for name, value in anatomy.globals.items()}
+    named["the function itself"] = itself
+    libraries = _own_libraries(sources, elsewhere)
+    code.pieces[reference] = named | _pieces(sources, libraries) | {"Python": objects.PYTHON}
+    code.digests[reference] = digest(code.pieces[reference])
+    return function
+
+
+def _file_of(module: str, folder: Path) -> str | None:
+    """The module's file, if it is in the folder and no installed module has taken its name."""
+    file = _local_file(module, lambda name: (folder / name).is_file())
+    if file is None or module.partition(".")[0] in sys.stdlib_module_names:
+        return None
+    loaded = getattr(sys.modules.get(module), "__file__", None)
+    return file if not loaded or Path(loaded).resolve() == (folder / file).resolve() else None
+
+
+def _warn_of_stale_modules(code: Code, files: Iterable[str]) -> None:
+    """Workers import a module from its file, and so miss what was done to it in this process."""
+    from macrorep.study import objects
+
+    for file in files:
+        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        if (live := sys.modules.get(name)) is None:
+            continue
+        with _importing(code, file), _importer(code, None, serving=True):
+            fresh = importlib.import_module(name)
+        if names := objects.unlike_members(live, fresh):
+            warnings.warn(
+                f"`{name}.{names[0]}` is not what {file} makes it, and the workers use the file: "
+                "reload the module, or pass the value as a parameter",
+                stacklevel=2,
+            )
+
+
+def _unpacked(code: Code, importer: Importer) -> dict[str, Callable[..., Any]]:
+    from macrorep.study import objects
+
+    if objects.PYTHON not in code.packed:
+        raise InputError(
+            f"the functions were given as objects in Python {', '.join(code.packed)}, "
+            f"so Python {objects.PYTHON} cannot run them"
+        )
+    with _importing(code, "what the functions use"), importer:
+        return objects.unpack(code.packed[objects.PYTHON], importer)
+
+
+def _plain_defaults(function: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        return {}
+    plain = (type(None), bool, int, float, str)
+    return {one.name: one.default for one in parameters if type(one.default) in plain}
 
 
 def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:
@@ -107,20 +267,32 @@ def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:
     return next(filter(exists, (PurePosixPath(name).as_posix() for name in names)), None)
 
 
-def _own_libraries(sources: dict[str, str]) -> list[str]:
-    """Hashes of what the sources import from elsewhere that is no third party's package."""
+def _text_digest(sources: dict[str, str], libraries: Iterable[str]) -> str:
+    return digest([*sorted(sources.values()), *map(_installed_digest, sorted(libraries))])
+
+
+def _pieces(sources: dict[str, str], libraries: Iterable[str]) -> dict[str, str]:
+    files = {file: essence.of_source(text) for file, text in sorted(sources.items())}
+    return files | {name: _installed_digest(name, essence.of_source) for name in libraries}
+
+
+def _own_libraries(sources: dict[str, str], more: Iterable[str] = ()) -> list[str]:
+    """What the sources import from elsewhere that is no third party's package."""
     names = {parts[0] for text in sources.values() for parts in _imports(ast.parse(text), ("",))}
     local = {part.removesuffix(".py") for file in sources for part in file.split("/")}
+    not_own = local | sys.stdlib_module_names | {"", "macrorep", "macrorep_core"}
     found = []
-    for name in sorted(names - local - sys.stdlib_module_names - {"", "macrorep", "macrorep_core"}):
+    for name in sorted(names.union(more)):
+        if name.partition(".")[0] in not_own:
+            continue
         with contextlib.suppress(ImportError, ValueError):
             origin = Path(getattr(importlib.util.find_spec(name), "origin", None) or "")
             if origin.suffix == ".py" and not any(p.endswith("-packages") for p in origin.parts):
-                found.append(_installed_digest(name))
+                found.append(name)
     return found
 
 
-def _installed_digest(module: str) -> str:
+def _installed_digest(module: str, form: Callable[[str], str] = str) -> str:
     """A hash of the module's source and of what it imports from its own package."""
     try:
         spec = importlib.util.find_spec(module)
@@ -135,7 +307,7 @@ def _installed_digest(module: str) -> str:
     # A lone module on PYTHONPATH imports its neighbours; site-packages are not the user's code.
     only = module.partition(".")[0] if root.name.endswith("-packages") else None
     sources = _closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
-    return digest(sorted(sources.values()))
+    return digest(sorted(map(form, sources.values())))
 
 
 def _closure(
@@ -170,89 +342,3 @@ def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...
             base = package[: len(package) + 1 - node.level] if node.level else ()
             base += tuple(node.module.split(".")) if node.module else ()
             yield from ((*base, alias.name) for alias in node.names)
-
-
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Serves the sources to the files of one folder, while it is entered.
-
-    Outside that, its modules are out of `sys.modules`, and the user's own imports of the same
-    files, as in a notebook, are back in.
-    """
-
-    def __init__(
-        self, folder: str, beside: PurePosixPath, sources: tuple[tuple[str, str], ...]
-    ) -> None:
-        self._folder, self._sources = folder, dict(sources)
-        self._roots = [f"{beside}/".removeprefix("./"), ""]
-        paths = [f.removeprefix(r) for r in self._roots for f in self._sources if f.startswith(r)]
-        parts = [path.removesuffix(".py").split("/") for path in paths]
-        self._names = {
-            ".".join(one[:depth])
-            for one in parts
-            for depth in range(1, len(one) + 1)
-            if one[0] not in sys.stdlib_module_names
-        }
-        self._modules: dict[str, types.ModuleType] = {}
-        self._hidden: dict[str, types.ModuleType] = {}
-
-    def __enter__(self) -> None:
-        _RUNNING.acquire()
-        self._hidden = self._swap(self._modules)
-        sys.meta_path.insert(0, self)
-
-    def __exit__(self, *_: object) -> None:
-        sys.meta_path.remove(self)
-        self._modules = self._swap(self._hidden)
-        _RUNNING.release()
-
-    def _swap(self, modules: dict[str, types.ModuleType]) -> dict[str, types.ModuleType]:
-        removed = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
-        sys.modules.update(modules)
-        return removed
-
-    def entry(self, file: str) -> types.ModuleType:
-        # Under a name of its own, since the file may be called queue.py.
-        name, folder = f"_macrorep_{digest(file)}", PurePosixPath(file).parent
-        if f"{folder}/__init__.py" in self._sources:
-            name = f"{importlib.import_module('.'.join(folder.parts)).__name__}.{name}"
-        self._names.add(name)
-        if name not in sys.modules:
-            sys.modules[name] = importlib.util.module_from_spec(self._spec(name, file))
-            try:
-                self.exec_module(sys.modules[name])
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]
-
-    def find_spec(
-        self, fullname: str, path: object = None, target: object = None
-    ) -> importlib.machinery.ModuleSpec | None:
-        if fullname.partition(".")[0] in sys.stdlib_module_names:
-            return None
-        for stem in (root + fullname.replace(".", "/") for root in self._roots):
-            for file in (f"{stem}/__init__.py", f"{stem}.py"):
-                if file in self._sources:
-                    return self._spec(fullname, file)
-            if any(file.startswith(f"{stem}/") for file in self._sources):
-                return self._spec(fullname, f"{stem}/__init__.py")
-        return None
-
-    def exec_module(self, module: types.ModuleType) -> None:
-        assert module.__spec__ is not None
-        file, origin = module.__spec__.loader_state, str(module.__spec__.origin)
-        source = self._sources.get(file, "")
-        # With no time of modification, tracebacks and debuggers show this text, not the file's.
-        linecache.cache[origin] = (len(source), None, source.splitlines(keepends=True), origin)
-        exec(compile(source, origin, "exec", dont_inherit=True), vars(module))
-
-    def _spec(self, name: str, file: str) -> importlib.machinery.ModuleSpec:
-        origin, package = str(Path(self._folder, file)), file.endswith("__init__.py")
-        spec = importlib.machinery.ModuleSpec(
-            name, self, origin=origin, loader_state=file, is_package=package
-        )
-        spec.has_location = True
-        return spec
-
-
-_importer = functools.lru_cache(maxsize=32)(_Importer)

@@ -1,0 +1,216 @@
+"""Functions that a study is given as objects, from a script or a notebook: how they are packed
+for the workers, and what they consist of."""
+
+import base64
+import contextlib
+import functools
+import hashlib
+import inspect
+import io
+import json
+import linecache
+import pickle
+import pkgutil
+import re
+import sys
+import types
+import zlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from macrorep.study import essence
+from macrorep.support.text import digest
+
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+_GLOBAL_GENERATORS = {
+    id(pkgutil.resolve_name(name)): name for name in ("random:_inst", "numpy.random.mtrand:_rand")
+}
+"""`from random import gauss` and SciPy's frozen laws hold one. A copy would escape seeding."""
+_SCALARS = {type(None), bool, int, float, complex, str, bytes}
+_CACHED = type(functools.cache(len))
+_UNCOUNTED = {
+    "__dict__", "__doc__", "__firstlineno__", "__slotnames__", "__weakref__", "_abc_impl",
+}  # fmt: skip
+"""Attributes of a class that are its documentation, or Python's own bookkeeping."""
+
+
+def pack(functions: dict[str, Callable[..., Any]]) -> str:
+    """In one pickle, so that they share their globals and classes as the originals do."""
+    file = io.BytesIO()
+    pickler = _Pickler(file)
+    pickler.dump(functions)
+    # A notebook's cells are in no file, and tracebacks should show their lines.
+    pickle.dump({name: linecache.getlines(name) for name in pickler.files}, file)
+    return base64.b64encode(zlib.compress(file.getvalue(), 1)).decode()
+
+
+@functools.lru_cache(maxsize=8)
+def unpack(packed: str, _importer: object) -> dict[str, Callable[..., Any]]:
+    """Once for each importer, since the functions hold on to the modules that it served."""
+    file = io.BytesIO(zlib.decompress(base64.b64decode(packed)))
+    functions: dict[str, Callable[..., Any]] = pickle.load(file)
+    for name, lines in pickle.load(file).items():
+        linecache.cache[name] = (sum(map(len, lines)), None, lines, name)
+    return functions
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.files: set[str] = set()
+
+    def reducer_override(self, item: Any) -> Any:
+        if name := _GLOBAL_GENERATORS.get(id(item)):
+            return pkgutil.resolve_name, (name,)
+        if isinstance(item, _CACHED) and not _importable(item):
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        if isinstance(item, types.CodeType):
+            self.files.add(item.co_filename)
+        reduced = super().reducer_override(item)
+        if isinstance(item, type) and reduced is not NotImplemented:
+            # Given its token for a class, cloudpickle loads into the class that it already knows
+            # by it, which would cut the user's own class off from the notebook's globals.
+            build, arguments, *rest = reduced
+            return build, tuple(None if _is_token(one) else one for one in arguments), *rest
+        return reduced
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _is_token(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.fullmatch("[0-9a-f]{32}", value))
+
+
+def _importable(item: Any) -> bool:
+    """Whether a function or class travels as its name."""
+    module = getattr(item, "__module__", None)
+    if module == "__main__" or module not in sys.modules:
+        return False
+    with contextlib.suppress(AttributeError):
+        return functools.reduce(getattr, item.__qualname__.split("."), sys.modules[module]) is item
+    return False
+
+
+def unlike_members(first: types.ModuleType, second: types.ModuleType) -> list[str]:
+    """The public functions and plain values that differ between two imports of one file."""
+
+    def state(item: Any) -> Any:
+        if isinstance(item, types.FunctionType):
+            return Anatomy().hash(item.__code__)
+        if isinstance(item, type) and item.__module__ == first.__name__:
+            return {name: state(one) for name, one in vars(item).items() if name[0] != "_"}
+        with contextlib.suppress(TypeError, ValueError):
+            return json.dumps(item)
+        return None
+
+    # What starts out empty is a cache or a log, which a trial call may have filled.
+    return [
+        name
+        for name, item in vars(second).items()
+        if name[0] != "_" and state(item) not in ("[]", "{}", state(getattr(first, name, None)))
+    ]
+
+
+class Anatomy:
+    """Hashes of objects and of all that they use. Unlike a pickle, they are the same in another
+    process, and after a comment is added."""
+
+    def __init__(self) -> None:
+        self.globals: dict[str, str] = {}
+        """For each global of the script or notebook that is used, the hash of its value."""
+        self.modules: set[str] = set()
+        """Those that are imported where the objects are unpacked or called."""
+        self.reading: list[str] = []
+        """The globals that are being hashed. After an error, the last is the one at fault."""
+        self._known: dict[int, tuple[Any, str]] = {}
+        self._named: set[tuple[int, str]] = set()
+
+    def hash(self, item: Any) -> str:
+        if type(item) in _SCALARS:
+            return ascii(item)
+        if id(item) not in self._known:
+            # The item is held so that its id is not used again.
+            self._known[id(item)] = item, "itself"
+            self._known[id(item)] = item, digest([type(item).__name__, self._parts(item)])
+        return self._known[id(item)][1]
+
+    def _all(self, items: Iterable[Any]) -> list[str]:
+        return [self.hash(item) for item in items]
+
+    def _parts(self, item: Any) -> Any:
+        if id(item) in _GLOBAL_GENERATORS:
+            return None
+        if type(item) in (list, tuple):
+            return self._all(item)
+        if type(item) in (dict, types.MappingProxyType):
+            return self._all(item), self._all(item.values())
+        if isinstance(item, set | frozenset):
+            return sorted(self._all(item))
+        if isinstance(item, types.ModuleType):
+            self.modules.add(item.__name__)
+            return item.__name__
+        if isinstance(item, types.CodeType):
+            counts = item.co_argcount, item.co_posonlyargcount, item.co_kwonlyargcount
+            starred = item.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+            return counts, starred, item.co_varnames, self.hash(essence.instructions(item))
+        if isinstance(item, type | types.FunctionType | _CACHED) and _importable(item):
+            self.modules.add(item.__module__)
+            return item.__module__, item.__qualname__
+        if isinstance(item, types.FunctionType):
+            return self._function(item)
+        if isinstance(item, type):
+            members = {key: one for key, one in vars(item).items() if key not in _UNCOUNTED}
+            return item.__name__, self._all([item.__bases__, members])
+        return self._instance(item)
+
+    def _function(self, function: types.FunctionType) -> Any:
+        space, used = function.__globals__, {}
+        for name in self._names(function.__code__):
+            if name not in space or name in ("__name__", "__file__", "__doc__"):
+                continue
+            if space.get("__name__") != "__main__":
+                used[name] = space[name]
+            elif (id(space), name) not in self._named:
+                self._named.add((id(space), name))
+                self.reading.append(name)
+                value = self.hash(space[name])
+                self.globals[self.reading.pop()] = digest([self.globals.get(name), value])
+        cells = []
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # It is empty.
+                cells.append(cell.cell_contents)
+        defaults = function.__defaults__, function.__kwdefaults__
+        return self._all([function.__code__, defaults, cells, used, vars(function)])
+
+    def _names(self, code: types.CodeType) -> Iterable[str]:
+        for operation, value in essence.instructions(code):
+            if operation in ("LOAD_GLOBAL", "LOAD_NAME"):
+                yield value
+            elif operation == "IMPORT_NAME":
+                self.modules.add(value)
+            elif isinstance(value, types.CodeType):
+                yield from self._names(value)
+
+    def _instance(self, item: Any) -> Any:
+        library = type(item).__module__.partition(".")[0]
+        if type(item) is np.ndarray and not item.dtype.hasobject:
+            return str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).hexdigest()
+        # These three change inside as they are used.
+        if isinstance(item, _CACHED):
+            return self.hash(item.__wrapped__)
+        if library == "numba" and hasattr(item, "py_func"):
+            return self._all([item.py_func, item.targetoptions])
+        if library == "pandas" and type(item).__name__ == "DataFrame":
+            return self._all([item.index, item.columns, *(one.array for _, one in item.items())])
+        reducer = cloudpickle.Pickler.dispatch_table.get(type(item))
+        reduced = reducer(item) if reducer else item.__reduce_ex__(4)
+        if isinstance(reduced, str):
+            self.modules.add(getattr(item, "__module__", None) or "builtins")
+            return reduced
+        return self._all([*reduced[:3], *(list(items or ()) for items in reduced[3:5])])
