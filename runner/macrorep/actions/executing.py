@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from macrorep.actions.request import Manner
+from macrorep.actions.watching import watched
 from macrorep.clusters.base import Cluster, Launcher, Site
-from macrorep.driver import estimates
+from macrorep.driver import estimates, footprint
 from macrorep.driver.work import Backlog, Work
 from macrorep.report import files as report_files
 from macrorep.store.folder import Folder
@@ -56,10 +57,11 @@ def opened(
             report_files.remove(folder)
             remove_tables(folder)
             folder.discard(folder.store)
-        store = reconcile(folder, study)
+        store = reconcile(folder, study, accept_changes=manner.accept_changes)
         backlog = Backlog(store)
         works = backlog.next_round()
         estimates.require_disk(works, folder.path)
+        footprint.warn_of_files(study, works, observer)
         _copy_study_file(folder, study)
         writer = Writer(store, lock)
         if damaged := writer.discard_damaged():
@@ -85,7 +87,8 @@ def run_study(
                     # While the workers start. `finish` reports a failure, once the work is safe.
                     with contextlib.suppress(Exception):
                         report_files.preload()
-                _compute(run, cluster, observer, performance_report)
+                with watched(run.writer.store, run.lock, run.backlog, cluster, observer) as watching:
+                    _compute(run, cluster, watching, performance_report)
         else:
             observer.note("every replication is already stored")
         return finish(run.writer.store, observer, report=manner.report)
@@ -109,11 +112,6 @@ def _compute(
 ) -> None:
     from macrorep.driver.loop import Driver
 
-    run.lock.publish(dashboard=cluster.dashboard, tunnel=cluster.tunnel)
-    if cluster.dashboard:
-        observer.note(f"dashboard: {cluster.dashboard}")
-    if cluster.tunnel:
-        observer.note(f"to reach it from your own machine: {cluster.tunnel}")
     record, started = _provenance(), time.monotonic()
     run.writer.store.provenance.append(record)
     run.writer.save_study()

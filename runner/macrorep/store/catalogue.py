@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from macrorep.replication.notes import Notes
+from macrorep.store.evidence import Evidence
 from macrorep.study.recipes import Recipe
 from macrorep.study.spec import Analysis, Scenario
 
@@ -23,6 +24,8 @@ class Cell:
     """Indexes of `parts`, which many cells share."""
     rows: dict[str, int]
     """By term. The overall term always has one, and the others get one when they first appear."""
+    formerly: list[str] = field(default_factory=list)
+    """Other names that its scenario has had. A study that uses one still finds the cell."""
 
 
 @dataclass
@@ -43,9 +46,14 @@ class Catalogue:
     curves: dict[str, CurveSheet] = field(default_factory=dict)
     """By row."""
     notes: list[str] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
 
     def __post_init__(self) -> None:
-        self._cells = {_key(c.scenario, c.systems, c.method, c.varied): c for c in self.cells}
+        self._cells = {
+            _key(name, cell.systems, cell.method, cell.varied): cell
+            for cell in self.cells
+            for name in (cell.scenario, *cell.formerly)
+        }
         self._parts = {json.dumps(part): at for at, part in enumerate(self.parts)}
         self._notes = Notes(self.notes)
         self.changed = False
@@ -63,13 +71,17 @@ class Catalogue:
         parts: dict[str, Any] = {
             "cells": [Cell(**cell) for cell in data["cells"]],
             "curves": curves,
+            "evidence": Evidence.from_json(data["evidence"])
+            if "evidence" in data
+            else Evidence(unrecorded=[data["rows"], data["replications"]]),
         }
         return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in self.__dataclass_fields__}
         curves = {row: vars(sheet) for row, sheet in self.curves.items()}
-        return plain | {"cells": [vars(cell) for cell in self.cells], "curves": curves}
+        cells = [vars(cell) for cell in self.cells]
+        return plain | {"cells": cells, "curves": curves, "evidence": self.evidence.to_json()}
 
     def find(self, scenario: Scenario, analysis: Analysis) -> Cell | None:
         return self._cells.get(
@@ -85,11 +97,23 @@ class Catalogue:
             self._cells[_key(cell.scenario, cell.systems, cell.method, cell.varied)] = cell
             self.cells.append(cell)
             self.add_row(cell, "")
+        cell.recipe = {}
         for name, part in recipe.items():
             cell.recipe[name] = self._parts.setdefault(json.dumps(part), len(self.parts))
             if cell.recipe[name] == len(self.parts):
                 self.parts.append(part)
         self.changed = True
+
+    def rename(self, cell: Cell, scenario: str) -> None:
+        self.evidence.carry(cell.scenario, scenario)
+        cell.formerly = [name for name in (*cell.formerly, cell.scenario) if name != scenario]
+        cell.scenario, self.changed = scenario, True
+        self._cells[_key(scenario, cell.systems, cell.method, cell.varied)] = cell
+
+    def disown(self, cell: Cell, former: str) -> None:
+        """Free a former name for a cell of its own."""
+        cell.formerly.remove(former)
+        del self._cells[_key(former, cell.systems, cell.method, cell.varied)]
 
     def recipe(self, cell: Cell) -> Recipe:
         return {name: self.parts[at] for name, at in cell.recipe.items()}

@@ -1,18 +1,33 @@
 """Hold a study against what its folder stores, so that unlike results are never mixed."""
 
+import contextlib
+import dataclasses
+import datetime
+import functools
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
 import numpy as np
 
 from macrorep.replication.records import Status
 from macrorep.store.catalogue import Catalogue, Cell
+from macrorep.store.evidence import Acceptance
 from macrorep.store.folder import Folder
-from macrorep.store.reading import Store
-from macrorep.study.recipes import analysis_recipe, changes
-from macrorep.study.spec import Study
-from macrorep.support.text import count
+from macrorep.store.reading import State, Store
+from macrorep.study import essence, recipes, usercode
+from macrorep.study.recipes import INPUTS, Author, Recipe, authors_of
+from macrorep.study.spec import Analysis, Precision, Scenario, Study
+from macrorep.support.text import count, digest
 from macrorep_core.errors import InputError
 
+Changes = dict[str, list[str]]
+"""Each in words, with the scenarios that it concerns."""
 
-def reconcile(folder: Folder, study: Study) -> Store:
+_MOST_SHOWN = 20
+
+
+def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> Store:
     """The folder's store as it will be for `study`, in memory. Nothing is written.
 
     Raises InputError if results that the study would use were made in another way.
@@ -20,31 +35,197 @@ def reconcile(folder: Folder, study: Study) -> Store:
     if folder.store.exists():
         store = Store.open(folder)
     else:
-        rows = sum(len(scenario.analyses) for scenario in study.scenarios)
-        store = Store(folder, study, [], Catalogue.sized_for(rows, study.replications))
-    catalogue = store.catalogue
-    conflicts: dict[str, dict[str, None]] = {}
-    for scenario in study.scenarios:
-        for analysis in scenario.analyses:
-            recipe, cell = (
-                analysis_recipe(study, scenario, analysis),
-                catalogue.find(scenario, analysis),
-            )
-            if cell and catalogue.recipe(cell) == recipe:
-                continue
-            if cell and _has_outcomes(store, cell):
-                for change in list(changes(catalogue.recipe(cell), recipe)) or [
-                    "the order of a mapping, or the type of a number, has changed"
-                ]:
-                    conflicts.setdefault(change, {})[scenario.name] = None
-            else:
-                catalogue.enter(scenario, analysis, recipe)
-    if conflicts:
-        raise _refusal(folder, conflicts)
-    if study.replications > catalogue.replications:
-        catalogue.replications, catalogue.changed = study.replications, True
-    store.study = study
+        store = Store(folder, study, [], _blank_catalogue(study))
+    comparison = _Comparison(store, study)
+    comparison.enter_cells()
+    if comparison.conflicts:
+        raise InputError(
+            _listed(folder, comparison.conflicts | comparison.changes)
+            + "Undo the change, give the changed method or scenario a new name, "
+            "use another folder with --out, or discard the old results with --fresh."
+        )
+    if study.replications > store.catalogue.replications:
+        store.catalogue.replications, store.catalogue.changed = study.replications, True
+    settle(store, comparison.changes, accept=accept_changes)
     return store
+
+
+def settle(store: Store, changes: Changes, *, accept: bool) -> None:
+    """Refuse changes to what users' code does, or record from which replication they hold."""
+    if not changes:
+        return
+    if not accept:
+        raise InputError(
+            _listed(store.folder, changes)
+            + "Undo the change, use another folder with --out, or discard the old results with "
+            "--fresh. If they still hold, --accept-changes goes on and records the change."
+        )
+    names, spans = set().union(*changes.values()), {}
+    for scenario in (one for one in store.study.scenarios if one.name in names):
+        done = store.states(scenario, store.catalogue.replications) == State.DONE
+        if len(done := done[done.any(axis=1)]):
+            lacking = np.append(~done.all(axis=0), True)
+            spans[scenario.name] = [int(lacking.argmax()), int(done.nonzero()[1].max()) + 1]
+    today = datetime.datetime.now(datetime.UTC).date().isoformat()
+    store.catalogue.evidence.accepted.append(Acceptance(today, list(changes), spans))
+    store.catalogue.changed = True
+
+
+def changed_files(store: Store, scenario: Scenario) -> list[str]:
+    """How the inputs, and the files that were read, differ from what the stored study knew."""
+    comparison = _Comparison(store, store.study)
+    found = [recipes.changed_file(path) for path in comparison.edited(scenario.name)]
+    for analysis in scenario.analyses:
+        stored = store.catalogue.recipe(store.cell(scenario, analysis)).get(INPUTS, {})
+        found += recipes.changed_inputs(stored, comparison.inputs)
+    return list(dict.fromkeys(found))
+
+
+def _blank_catalogue(study: Study) -> Catalogue:
+    """How many measures there are is not yet known, and a schedule seldom nears its cap."""
+    analyses = (one for scenario in study.scenarios for one in scenario.analyses)
+    rows = sum(32 if one.method == "measures" else 1 for one in analyses)
+    stops_early = isinstance(study.precision, Precision) or study.best or study.solve
+    return Catalogue.sized_for(rows, min(study.replications, 512) if stops_early else study.replications)
+
+
+class _Comparison:
+    def __init__(self, store: Store, study: Study) -> None:
+        self._store, self._catalogue, self._code = store, store.catalogue, study.code
+        self._evidence, self.inputs = store.catalogue.evidence, recipes.hash_inputs(study)
+        self._older, store.study = store.study.code, study
+        self._hash = functools.cache(self._hash_now)
+        self.conflicts: Changes = {}
+        """Changes to the study file, which cannot be accepted."""
+        self.changes: Changes = {}
+
+    def enter_cells(self) -> None:
+        self._learn_released_code()
+        self._take_over_renamed()
+        self._keep_labels()
+        for scenario, analysis in self._analyses():
+            authors, recipe = authors_of(scenario, analysis), self._recipe(scenario, analysis)
+            cell = self._catalogue.find(scenario, analysis)
+            same = cell is not None and self._catalogue.recipe(cell) == recipe
+            if same and not (authors and self.edited(scenario.name)):
+                continue
+            if cell and _has_outcomes(self._store, cell):
+                old = self._settings(self._catalogue.recipe(cell), authors)
+                new = self._settings(recipe, authors)
+                if conflicts := recipes.changed_settings(old, new, authors):
+                    _note(self.conflicts, conflicts, scenario.name)
+                else:
+                    _note(self.changes, self._changes(cell, recipe, authors), scenario.name)
+            self._catalogue.enter(scenario, analysis, recipe)
+        for name in (scenario.name for scenario in self._store.study.scenarios):
+            if edited := self.edited(name):
+                self._evidence.read[name] = self._evidence.read[name] | edited
+
+    def edited(self, scenario: str) -> dict[str, str]:
+        """The new hashes of files that the scenario read. Whether one that is gone matters shows
+        when a replication is computed again."""
+        read = self._evidence.read.get(scenario, {})
+        return {path: now for path in read if (now := self._hash(path)) and now != read[path]}
+
+    def _hash_now(self, path: str) -> str | None:
+        with contextlib.suppress(OSError):
+            return essence.of_seen_file(Path(self._store.study.folder, path))
+        return None
+
+    def _analyses(self) -> Iterator[tuple[Scenario, Analysis]]:
+        return ((one, each) for one in self._store.study.scenarios for each in one.analyses)
+
+    def _recipe(self, scenario: Scenario, analysis: Analysis) -> Recipe:
+        return recipes.analysis_recipe(self._store.study, scenario, analysis, self.inputs)
+
+    def _settings(self, recipe: Recipe, authors: Iterable[Author]) -> Recipe:
+        return recipes.settings(recipe, self._store.study, authors)
+
+    def _changes(self, cell: Cell, new: Recipe, authors: tuple[Author, ...]) -> list[str]:
+        if not authors:
+            return []
+        old, found = self._catalogue.recipe(cell), []
+        for author in authors:
+            label = old[author.part][":code"]
+            pieces = old.get(author.pieces, self._evidence.released.get(label))
+            found += recipes.changed_code(author, pieces, new[author.pieces])
+        found += recipes.changed_inputs(old.get(INPUTS, {}), self.inputs)
+        return found + [recipes.changed_file(path) for path in self.edited(cell.scenario)]
+
+    def _learn_released_code(self) -> None:
+        """Format 1 has a hash of the files' whole text, and the sources of its last run."""
+        labels = {part.get(":code") for part in self._catalogue.parts}
+        for reference, pieces in self._code.pieces.items():
+            label = self._code.digests[reference]
+            if label not in labels and not self._older.pieces:
+                same = usercode.same_but_for_comments(self._code, reference, self._older)
+                label = self._older.digests[reference] if same else label
+            if label in labels and any(self._evidence.unrecorded):
+                self._evidence.released[label] = pieces
+
+    def _keep_labels(self) -> None:
+        """Kept outputs and verdicts go by a function's label, and so outlast a new comment or an
+        accepted change."""
+        stored: dict[str, str] = {}
+        fresh: dict[str, str] = {}
+        for scenario, analysis in self._analyses():
+            for part, reference in authors_of(scenario, analysis):
+                if reference not in fresh:
+                    fresh[reference] = digest([self._code.pieces.get(reference), self.inputs])
+                if reference not in stored and (cell := self._catalogue.find(scenario, analysis)):
+                    label = self._catalogue.recipe(cell)[part].get(":code")
+                    if label and _has_outcomes(self._store, cell):
+                        stored[reference] = label
+        code = dataclasses.replace(self._code, digests=self._code.digests | fresh | stored)
+        self._store.study = dataclasses.replace(self._store.study, code=code)
+
+    def _take_over_renamed(self) -> None:
+        """A new grid axis renames every scenario. One in which everything gets what it got before
+        takes the stored cells, unless its streams depend on its name."""
+        named = [(*pair, self._catalogue.find(*pair)) for pair in self._analyses()]
+        claimed = {id(cell) for one, _, cell in named if cell and cell.scenario == one.name}
+        homeless = []
+        for scenario, analysis, cell in named:
+            if cell and cell.scenario == scenario.name:
+                continue
+            if cell and id(cell) not in claimed:
+                claimed.add(id(cell))
+                self._catalogue.rename(cell, scenario.name)
+                continue
+            if cell:
+                self._catalogue.disown(cell, scenario.name)
+            homeless.append((scenario, analysis))
+        spare = [cell for cell in self._catalogue.cells if id(cell) not in claimed]
+        if spare and self._store.study.seeding.scenarios:
+            self._match(homeless, spare)
+
+    def _match(self, homeless: list[tuple[Scenario, Analysis]], spare: list[Cell]) -> None:
+        @functools.cache
+        def by_settings(authors: tuple[Author, ...]) -> dict[str, list[Cell]]:
+            found: dict[str, list[Cell]] = {}
+            for cell in spare:
+                recipe = self._catalogue.recipe(cell)
+                if all(author.part in recipe for author in authors):
+                    key = json.dumps([self._settings(recipe, authors), cell.varied])
+                    found.setdefault(key, []).append(cell)
+            return found
+
+        taken: set[int] = set()
+        for scenario, analysis in homeless:
+            authors, recipe = authors_of(scenario, analysis), self._recipe(scenario, analysis)
+            key = json.dumps([self._settings(recipe, authors), analysis.varied])
+            for cell in by_settings(authors).get(key, ()):
+                free = id(cell) not in taken and _differ_by_axes(cell.scenario, scenario.name)
+                if free and not self._changes(cell, recipe, authors):
+                    taken.add(id(cell))
+                    self._catalogue.rename(cell, scenario.name)
+                    break
+
+
+def _differ_by_axes(first: str, second: str) -> bool:
+    """A scenario that the user has given another name is meant to start anew."""
+    one, other = (set(name.split(",")) - {"default"} for name in (first, second))
+    return one <= other or other <= one
 
 
 def _has_outcomes(store: Store, cell: Cell) -> bool:
@@ -55,13 +236,15 @@ def _has_outcomes(store: Store, cell: Cell) -> bool:
     return False
 
 
-def _refusal(folder: Folder, conflicts: dict[str, dict[str, None]]) -> InputError:
+def _note(changes: Changes, texts: Iterable[str], scenario: str) -> None:
+    for text in texts:
+        if scenario not in changes.setdefault(text, [])[-1:]:
+            changes[text].append(scenario)
+
+
+def _listed(folder: Folder, changes: Changes) -> str:
     lines = [
-        f"  {change} (in {next(iter(names)) if len(names) == 1 else count(len(names), 'scenario')})"
-        for change, names in list(conflicts.items())[:20]
+        f"  {change} (in {names[0] if len(names) == 1 else count(len(names), 'scenario')})\n"
+        for change, names in list(changes.items())[:_MOST_SHOWN]
     ]
-    return InputError(
-        f"{folder.path} holds results that were made another way:\n" + "\n".join(lines) + "\n"
-        "Undo the change, give the changed method or scenario a new name, "
-        "use another folder with --out, or discard the old results with --fresh."
-    )
+    return f"{folder.path} holds results that were made another way:\n" + "".join(lines)

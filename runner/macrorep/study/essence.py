@@ -14,6 +14,8 @@ from typing import Any
 
 from macrorep.support.text import digest
 
+MOST_HASHED_BYTES = 10**9
+
 _UNCOUNTED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"}
 """Python 3.13 joins these pairs only when both are on one line."""
@@ -35,6 +37,12 @@ def of_file(path: Path) -> str:
             pass
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def of_seen_file(path: Path) -> str:
+    """Of a file that users' code opened. Every worker hashes it, so a huge one counts by its size."""
+    size = path.stat().st_size
+    return of_file(path) if size <= MOST_HASHED_BYTES else f"{size} bytes"
 
 
 def _words(tree: ast.AST) -> Iterator[str]:

@@ -1,60 +1,153 @@
 """Everything that decides a result, so that results made in different ways are never mixed."""
 
 import json
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from macrorep.config.typed import show
-from macrorep.study.spec import Analysis, Scenario, Study
+from macrorep.study import essence, usercode
+from macrorep.study.spec import Analysis, Scenario, Study, is_users
 from macrorep.support.text import digest
+from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
 Recipe = dict[str, dict[str, Any]]
-"""Parts by the name that a user knows them by."""
+"""Parts by the name that a user knows them by. The names of hashes start with a colon."""
+Pieces = dict[str, str]
+Inputs = dict[str, dict[str, str]]
+"""For each entry of `inputs`, the hash of each of its files."""
+
+INPUTS = ":inputs"
+
+
+class Author(NamedTuple):
+    """A model or method of the user's."""
+
+    part: str
+    """Its name in a recipe."""
+    reference: str
+
+    @property
+    def pieces(self) -> str:
+        """The name in a recipe of the hashes of its code."""
+        return f":{self.part}"
+
+    def __str__(self) -> str:
+        section, _, name = self.part.partition(".")
+        kind = "model of" if section == "systems" else "method"
+        return f"the {kind} `{name}` ({usercode.title(self.reference)})"
+
+
+def model_author(scenario: Scenario, system: str) -> Author:
+    return Author(f"systems.{system}", scenario.systems[system].model)
+
+
+def authors_of(scenario: Scenario, analysis: Analysis) -> tuple[Author, ...]:
+    """The user's code that the analysis runs."""
+    models = [model_author(scenario, name) for name in analysis.systems]
+    method = Author(f"methods.{analysis.label}", analysis.method)
+    return tuple(one for one in (*models, method) if is_users(one.reference))
+
+
+def key_of(study: Study, authors: Iterable[Author]) -> str:
+    """Stays the same for as long as the store holds what these authors made."""
+    return " ".join(f"{one.part}@{study.code.digests.get(one.reference, '')}" for one in authors)
+
+
+def hash_inputs(study: Study) -> Inputs:
+    try:
+        hashes = {file: essence.of_file(Path(study.folder, file)) for file in study.inputs}
+    except OSError as error:
+        raise InputError(f"cannot read the input {error.filename}: {error.strerror}") from None
+    return {entry: {file: hashes[file] for file in files} for entry, files in study.patterns.items()}
 
 
 def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
     seeding, system = study.seeding, scenario.systems[name]
     crn = {"scenarios": seeding.scenarios, "systems": seeding.systems}
-    part = {"model": system.model, "runs": system.runs, **system.parameters}
+    part = {"model": usercode.title(system.model), "runs": system.runs, **system.parameters}
     return {
         "": {"seed": seeding.seed, "crn": crn},
-        f"systems.{name}": part
-        | _origin(study, system.model, MODELS.get(system.model), system.parameters),
+        f"systems.{name}": part | _origin(study, system.model, MODELS, system.parameters),
     }
 
 
-def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis) -> Recipe:
-    part = {"method": analysis.method, "of": analysis.of, "above": analysis.above}
-    part |= analysis.options | _origin(
-        study, analysis.method, METHODS.get(analysis.method), analysis.options
-    )
+def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs: Inputs) -> Recipe:
+    part = {"method": usercode.title(analysis.method), "of": analysis.of, "above": analysis.above}
     recipe: Recipe = {}
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)
-    return recipe | {f"methods.{analysis.label}": part}
+    recipe[f"methods.{analysis.label}"] = (
+        part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
+    )
+    for author in authors_of(scenario, analysis):
+        recipe |= {author.pieces: study.code.pieces.get(author.reference, {}), INPUTS: inputs}
+    return recipe
 
 
-def changes(old: dict[str, Any], new: dict[str, Any], where: str = "") -> Iterator[str]:
-    """What differs, in words."""
+def settings(recipe: Recipe, study: Study, authors: Iterable[Author]) -> Recipe:
+    """What the study file decides, with the defaults of users' functions filled in."""
+    found = {name: part for name, part in recipe.items() if not name.startswith(":")}
+    for author in authors:
+        part = study.code.defaults.get(author.reference, {}) | found[author.part]
+        found[author.part] = {key: part[key] for key in sorted(part.keys() - {":code", ":written"})}
+    return found
+
+
+def changed_settings(old: Recipe, new: Recipe, authors: Iterable[Author]) -> list[str]:
+    """What differs between two `settings`, in words."""
+    found = list(_differences(old, new))
+    if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in authors):
+        return ["the order of a mapping, or the type of a number, has changed"]
+    return found
+
+
+def changed_code(author: Author, old: Pieces | None, new: Pieces) -> list[str]:
+    """`old` is None if the code is only known to have been another."""
+    if old == new:
+        return []
+    title = usercode.title(author.reference)
+    names = [name for name in new if old and old.get(name) != new[name]]
+    if "Python" in names:
+        return [f"{title} ran in another version of Python, so its code cannot be compared"]
+    where = f" ({', '.join(names[:5])})" if names and names != [title.rpartition(":")[0]] else ""
+    return [f"the code of {title} has changed{where}"]
+
+
+def changed_inputs(old: Inputs, new: Inputs) -> list[str]:
+    """To list an input, or to stop listing it, changes nothing."""
+    before, after = (
+        {file: one for files in side.values() for file, one in files.items()} for side in (old, new)
+    )
+    found = [changed_file(file) for file, one in after.items() if before.get(file, one) != one]
+    for entry in (entry for entry in new if entry in old):
+        found += [f"the input {file} is new" for file in new[entry] if file not in old[entry]]
+        found += [f"the input {file} is gone" for file in old[entry] if file not in new[entry]]
+    return found
+
+
+def changed_file(path: str) -> str:
+    return f"the file {path} has changed"
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any], where: str = "") -> Iterator[str]:
     for key in old | new:
         before, after = old.get(key), new.get(key)
         here = ".".join(filter(None, (where, key)))
-        if key == ":code" and before and after and before != after:
-            yield f"{where}: the code of {new.get('model') or new.get('method')} has changed"
-        elif key == ":revision" and before and after and before != after:
+        if key == ":revision" and before and after and before != after:
             yield f"{where}: this release of macrorep computes it differently"
         elif isinstance(before, dict) and isinstance(after, dict):
-            yield from changes(before, after, here)
+            yield from _differences(before, after, here)
         elif (before != after or (key in old) != (key in new)) and not key.startswith(":"):
             was, now = (show(side[key]) if key in side else "the default" for side in (old, new))
             yield f"{here} was {was} and is now {now}"
 
 
-def _origin(study: Study, name: str, builtin: Any, given: dict[str, Any]) -> dict[str, Any]:
-    if builtin:
-        return {":revision": builtin.revision}
+def _origin(study: Study, name: str, builtins: Any, given: dict[str, Any]) -> dict[str, Any]:
+    if not is_users(name):
+        return {":revision": builtins[name].revision}
     # A user's function can see the order of a mapping, and tell 1 from 1.0. Equality cannot.
     written = digest({key: json.dumps(value) for key, value in given.items()})
-    return {":code": study.code.digests[name], ":written": written}
+    return {":code": study.code.digests.get(name, ""), ":written": written}

@@ -24,6 +24,7 @@ from macrorep.study import essence
 from macrorep.study.importing import Importer, importer_for
 from macrorep.support.text import digest, size, suggest
 from macrorep_core.errors import InputError
+from macrorep_core.randomness import ambient
 
 MOST_BYTES = 5_000_000
 MOST_PACKED_BYTES = 20_000_000
@@ -42,8 +43,8 @@ class Code:
     sources: dict[str, str] = field(default_factory=dict)
     """The files in `folder` that they need, by relative path. They travel with the study."""
     digests: dict[str, str] = field(default_factory=dict)
-    """For each reference, a hash of the text of its files. A store keeps the first that it saw,
-    as its label for what that function made."""
+    """For each reference, a hash of the text of its files. A store replaces it with its own
+    label for that function, which in format 1 is this hash."""
     pieces: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each reference, a hash of each file, module or global that it uses, without comments
     and layout. These decide whether it has changed. Format 1 has none."""
@@ -154,7 +155,8 @@ def _importer(code: Code, file: str | None, *, serving: bool) -> Importer:
 @contextlib.contextmanager
 def _importing(code: Code, what: str) -> Iterator[None]:
     try:
-        yield
+        with ambient.fixed():
+            yield
     except (Exception, SystemExit) as error:
         frames = [
             f

@@ -1,0 +1,78 @@
+"""Whether a replication that was computed again gave the stored outcome."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status
+from macrorep.store.reading import Store
+from macrorep.study.spec import Scenario
+from macrorep_core.data.arrays import Floats
+
+RELATIVE, ABSOLUTE = 1e-6, 1e-12
+"""What counts as rounding. A sum in another order differs by this much in single precision."""
+
+
+class Comparison(NamedTuple):
+    analysis: int
+    difference: str
+    """In words. Empty if there is none beyond rounding."""
+
+
+def compare(store: Store, scenario: Scenario, number: int, again: Records) -> Iterator[Comparison]:
+    """For each analysis that gave an outcome both times. A failure may be the machine's fault."""
+    for at, terms in again.by_analysis.items():
+        analysis = scenario.analyses[at]
+        rows = store.cell(scenario, analysis).rows
+        stored = {term: _stored(store, row, number) for term, row in rows.items()}
+        states = [record.fields[STATUS, 0] for record in (*stored.values(), terms[""])]
+        if np.isnan(states).any() or Status.FAILED in states:
+            continue
+        found = ""
+        for term in stored | terms:
+            if values := _difference(stored.get(term), terms.get(term)):
+                found = f"`{term or analysis.title}` was {values[0]}, and then {values[1]}"
+                break
+        yield Comparison(at, found)
+
+
+def cpus_of(store: Store) -> set[str]:
+    """The kinds of CPU that computed what is stored, as far as that was recorded."""
+    kinds = (kind for record in store.provenance for kind in record.get("workers", ()))
+    return {kind["cpu"] for kind in kinds}
+
+
+def _stored(store: Store, row: int, number: int) -> Record:
+    fields = store.fields(row, number + 1)[:, number:]
+    is_curve = fields[STATUS, 0] == Status.CURVE
+    return Record(fields, store.curves(row, number + 1)[..., number:] if is_curve else None, {})
+
+
+def _difference(first: Record | None, second: Record | None) -> tuple[str, str] | None:
+    kinds = [Status(one.fields[STATUS, 0]) if one else Status.ABSENT for one in (first, second)]
+    if kinds[0] != kinds[1]:
+        return _kind(kinds[0]), _kind(kinds[1])
+    if first is None or second is None:
+        return None
+    for at, name in enumerate(FIELDS):
+        old, new = first.fields[at], second.fields[at]
+        # A small p-value magnifies the rounding of its statistic.
+        if at != NOTE and _apart(old, new, RELATIVE if name == "pvalue" else ABSOLUTE).any():
+            return f"{old[0]:.8g}", f"{new[0]:.8g}"
+    if first.curves is not None and second.curves is not None:
+        old, new = first.curves[:, : second.curves.shape[1]], second.curves
+        scale = np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(axis=1, keepdims=True)
+        if (apart := _apart(old, new, RELATIVE * scale)).any():
+            return f"{old[apart][0]:.8g}", f"{new[apart][0]:.8g}"
+    return None
+
+
+def _apart(old: Floats, new: Floats, absolute: float | Floats) -> Floats:
+    return ~np.isclose(old, new, RELATIVE, absolute, equal_nan=True)  # type: ignore[return-value]
+
+
+def _kind(status: Status) -> str:
+    if status in (Status.ABSENT, Status.NOT_APPLICABLE):
+        return status.name.lower().replace("_", " ")
+    return f"{'an' if status == Status.INTERVAL else 'a'} {status.name.lower()}"

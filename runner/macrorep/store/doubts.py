@@ -1,0 +1,101 @@
+"""What a reader must know before trusting a store's numbers, in sentences."""
+
+from collections.abc import Iterator
+
+from macrorep.store.reading import Store
+from macrorep.study.recipes import Author, authors_of, key_of
+from macrorep.study.spec import COMMAND
+
+_LEAST_RICH, _LEAST_PLAIN = 3, 20
+"""Equal replications that it takes to warn. A count may well be the same a few times."""
+_NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+
+
+def doubts(store: Store) -> list[str]:
+    """The warnings that come before all results."""
+    study, evidence = store.study, store.catalogue.evidence
+    names = {scenario.name for scenario in study.scenarios}
+    teams = {authors_of(one, each): None for one in study.scenarios for each in one.analyses}
+    return [
+        *_unrepeatable(store, list(teams)),
+        *_identical(store, list({author: None for team in teams for author in team}), names),
+        *(text for text, scenarios in evidence.warnings.items() if names.intersection(scenarios)),
+        *dict.fromkeys(_unlike_workers(store)),
+    ]
+
+
+def accepted_changes(store: Store) -> list[str]:
+    names, found = {scenario.name for scenario in store.study.scenarios}, []
+    for date, changes, scenarios in store.catalogue.evidence.accepted:
+        if spans := [span for name, span in scenarios.items() if name in names]:
+            first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+            mixed = f", except for those up to {last - 1} that were stored by then" * (last > first)
+            where = ""
+            if len(spans) < len(names):
+                where = f" in {_some([name for name in scenarios if name in names], '; ')}"
+            found.append(
+                f"A change was accepted on {date}: {_some(changes, '; ')}. "
+                f"It holds{where} from replication {first} on{mixed}."
+            )
+    return found
+
+
+def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str]:
+    verdicts = {team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams}
+    failed = {team: one for team, one in verdicts.items() if one and one.difference}
+    cleared = {author for team, one in verdicts.items() if one and team not in failed for author in team}
+    told: set[Author] = set()
+    for team in sorted(failed, key=len):
+        suspects = [author for author in team if author not in cleared] or list(team)
+        if told.intersection(suspects):
+            continue
+        told.update(suspects)
+        if all(author.reference == COMMAND for author in suspects):
+            causes = "a program that does not take its seed from {seed}, the clock, or threads"
+        else:
+            causes = (
+                "a generator that is not seeded from the streams, such as np.random.default_rng(); "
+                "state that a global or a class attribute keeps between replications; the order of "
+                "a set; or the clock"
+            )
+        who = " or ".join(map(str, suspects))
+        yield (
+            f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
+            f"{failed[team].cause}Likely causes: {causes}."
+        )
+
+
+def _identical(store: Store, authors: list[Author], names: set[str]) -> Iterator[str]:
+    for author in authors:
+        sameness = store.catalogue.evidence.sameness.get(key_of(store.study, [author])) or {}
+        seen = [one for name, one in sameness.items() if name in names]
+        if any(one.replications >= (_LEAST_RICH if one.rich else _LEAST_PLAIN) for one in seen):
+            cause = (
+                "the program does not take its seed from {seed}"
+                if author.reference == COMMAND
+                else "a fixed seed inside it, such as random.seed(42). Remove that, or use "
+                "streams.seed()"
+            )
+            yield (
+                f"All replications of {author} are identical"
+                f"{' within each scenario' * (len(seen) > 1)}, so its standard errors and "
+                f"intervals mean nothing. Likely cause: {cause}."
+            )
+
+
+def _unlike_workers(store: Store) -> Iterator[str]:
+    for record in store.provenance:
+        for package, title in _NUMERICAL.items():
+            hosts = {
+                kind["versions"].get(package): kind["hosts"][0] for kind in record.get("workers", ())
+            }
+            if len(hosts) > 1:
+                listed = [f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)]
+                yield (
+                    f"The workers had different versions of {title} ({_some(listed, ', ')}), so a "
+                    "replication may depend on where it ran."
+                )
+
+
+def _some(items: list[str], joint: str, most: int = 5) -> str:
+    return joint.join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)

@@ -1,0 +1,98 @@
+"""What runs have found out about users' code. The catalogue holds it."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from macrorep.study.recipes import Pieces
+
+
+class Verdict(NamedTuple):
+    """Of computing replications twice."""
+
+    difference: str = ""
+    """Where and how they differed. Empty if they did not."""
+    cause: str = ""
+    """A cause that was seen, beside the usual ones."""
+
+
+class Sameness(NamedTuple):
+    """The one output that a model has given in a scenario."""
+
+    digest: str
+    replications: int
+    rich: bool
+    """Whether it has too many digits to recur by chance."""
+
+
+class Acceptance(NamedTuple):
+    date: str
+    changes: list[str]
+    scenarios: dict[str, list[int]]
+    """For each, the first replication that was not yet stored, and one past the last that was."""
+
+
+@dataclass
+class Evidence:
+    verdicts: dict[str, Verdict] = field(default_factory=dict)
+    """By `recipes.key_of` the authors of an analysis."""
+    sameness: dict[str, dict[str, Sameness] | None] = field(default_factory=dict)
+    """By the key of a model, and by scenario. None once two of its replications have differed."""
+    read: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By scenario, the hash of each file that was seen to be read. A path is relative to the
+    study's folder if it lies there."""
+    written: list[str] = field(default_factory=list)
+    """Files that were read, and are no inputs since they changed during a run."""
+    warnings: dict[str, list[str]] = field(default_factory=dict)
+    """Each with the scenarios that it concerns."""
+    accepted: list[Acceptance] = field(default_factory=list)
+    unrecorded: list[int] = field(default_factory=lambda: [0, 0])
+    """The rows and replications that the store had in format 1, which held no evidence."""
+    released: dict[str, Pieces] = field(default_factory=dict)
+    """The pieces of code that format 1 knew only by a label."""
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Evidence":
+        parts: dict[str, Any] = {
+            "verdicts": {key: Verdict(**one) for key, one in data["verdicts"].items()},
+            "sameness": {
+                key: seen and {name: Sameness(**one) for name, one in seen.items()}
+                for key, seen in data["sameness"].items()
+            },
+            "accepted": [Acceptance(**one) for one in data["accepted"]],
+        }
+        return cls(**data | parts)
+
+    def to_json(self) -> dict[str, Any]:
+        return {one.name: _plain(getattr(self, one.name)) for one in dataclasses.fields(self)}
+
+    def warn(self, text: str, scenarios: list[str]) -> None:
+        self.warnings[text] = list(dict.fromkeys([*self.warnings.get(text, ()), *scenarios]))
+
+    def accepted_from(self, scenario: str) -> int:
+        """From this replication on, all were computed after the last accepted change."""
+        return max((one.scenarios.get(scenario, [0])[-1] for one in self.accepted), default=0)
+
+    def vouches_for(self, key: str, row: int, replication: int) -> bool:
+        """Whether a stored outcome is known to be repeatable. Built-in code has no key."""
+        rows, replications = self.unrecorded
+        recorded = row >= rows or replication >= replications
+        return recorded and (not key or self.verdicts.get(key) == Verdict())
+
+    def carry(self, old: str, new: str) -> None:
+        """Let what is known of a scenario hold under another name too."""
+        tables: list[Any] = [self.read, *self.sameness.values()]
+        for table in filter(None, tables + [one.scenarios for one in self.accepted]):
+            if old in table:
+                table[new] = table[old]
+        for text, scenarios in self.warnings.items():
+            if old in scenarios:
+                self.warn(text, [new])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Verdict | Sameness | Acceptance):
+        return value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value

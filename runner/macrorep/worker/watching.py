@@ -1,0 +1,276 @@
+"""Watch users' code from inside its process: the files that it opens, the libraries that it
+imports, and whether its outputs ever differ."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import os
+import pickle
+import platform
+import shutil
+import socket
+import stat
+import sys
+import tempfile
+import time
+import uuid
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import macrorep
+import macrorep_core
+from macrorep.study import essence
+from macrorep.version import __version__
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.models.base import Run
+
+MOST_FILES = 1000
+"""That one process follows, of those read and of those written."""
+ENOUGH_ALIKE = 20
+"""Equal outputs of a scenario after which only a difference is news."""
+
+_PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
+_EVENTS = frozenset({"open", "os.rename", "subprocess.Popen", "ctypes.dlopen"})
+_WRITING = os.O_WRONLY | os.O_RDWR
+_SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".js", ".jar")
+_SHARED_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
+_SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys")
+_SYSTEM_USR = ("/usr/bin", "/usr/lib", "/usr/lib64", "/usr/share", "/var/cache")
+_CLOCK_TICK_NS = 20_000_000
+"""A file's time may lag the clock by a tick of the kernel."""
+
+
+class Machine(NamedTuple):
+    host: str
+    platform: str
+    cpu: str
+    versions: dict[str, str]
+
+
+@dataclass
+class Facts:
+    """What is new since the last ones."""
+
+    process: str = ""
+    machine: Machine | None = None
+    libraries: dict[str, str] = field(default_factory=dict)
+    read: dict[str, str] = field(default_factory=dict)
+    """The hash of each file, by its path from the study's folder if it lies there."""
+    written: list[str] = field(default_factory=list)
+    read_back: list[str] = field(default_factory=list)
+    """Files that one replication wrote, or had a program write, and then read."""
+    outputs: list[tuple[str, str | None, bool]] = field(default_factory=list)
+    """A system, a hash of its output or None if that varies, and whether it is rich."""
+
+
+_watch: "_Watch | None" = None
+
+
+def start(folder: str) -> None:
+    """Call it before users' code is imported. It cannot be undone."""
+    global _watch
+    if _watch is None:
+        _watch = _Watch(Path(folder))
+        sys.addaudithook(_watch.hook())
+
+
+def facts() -> Facts | None:
+    """Call it after each replication. Where no code is watched, it only describes the machine."""
+    return _watch.news() if _watch else Facts(machine=machine())
+
+
+def saw(scenario: str, system: str, runs: list[Run]) -> None:
+    if _watch:
+        _watch.saw(scenario, system, runs)
+
+
+@functools.cache
+def machine() -> Machine:
+    versions = {"macrorep": __version__, "python": platform.python_version()}
+    versions |= {name: _version(name) or "none" for name in _PACKAGES}
+    system = f"{platform.system()} {platform.machine()}"
+    return Machine(socket.gethostname(), system, _cpu(), versions)
+
+
+def _cpu() -> str:
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("model name", "CPU part")):
+                return line.partition(":")[2].strip()
+    return platform.processor()
+
+
+def _version(module: str) -> str | None:
+    # Much faster than the metadata, and it is of what runs even after an upgrade on the disk.
+    loaded = sys.modules.get(module)
+    if loaded and isinstance(stated := vars(loaded).get("__version__"), str):
+        return stated
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError, ValueError):
+        return importlib.metadata.version(module)
+    return None
+
+
+class _Watch:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._process = folder, uuid.uuid4().hex
+        packages = (Path(one.__file__ or "").parent for one in (macrorep, macrorep_core))
+        prefixes = {sys.prefix, sys.base_prefix} - {"/", "/usr", "/usr/local"}
+        self._libraries = [*packages, *map(Path, prefixes), Path(os.__file__).parent]
+        temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp")
+        self._shared = [Path(name).resolve() for name in (*temporary, *_SYSTEM, *_SYSTEM_USR)]
+        self._news: Facts | None = Facts(self._process, machine())
+        self._busy = False
+        self._modules = {name.partition(".")[0] for name in list(sys.modules)}
+        self._module_count = len(sys.modules)
+        self._began = time.time_ns()
+        self._first = True
+        self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
+        self._read_now: dict[str, str] = {}
+        self._told: dict[str, str] = {}
+        self._scenario = ""
+        self._written: set[str] = set()
+        self._written_now: set[str] = set()
+        self._read_back: Counter[str] = Counter()
+        self._outputs: dict[tuple[str, str], tuple[str | None, int]] = {}
+        self._varying: set[str] = set()
+
+    def hook(self) -> Any:
+        def hear(event: str, arguments: tuple[Any, ...]) -> None:
+            if event in _EVENTS and not self._busy:
+                self._busy = True
+                try:
+                    self._hear(event, arguments)
+                except (OSError, TypeError, ValueError):
+                    pass  # The user's own call meets the same fault, and reports it.
+                finally:
+                    self._busy = False
+
+        return hear
+
+    def news(self) -> Facts | None:
+        if len(sys.modules) != self._module_count:
+            self._note_libraries()
+        if self._read_now:
+            if unheard := {k: v for k, v in self._read_now.items() if self._told.get(k) != v}:
+                self._told |= unheard
+                self._add().read |= unheard
+            self._read_now.clear()
+        self._written_now.clear()
+        news, self._news, self._began, self._first = self._news, None, time.time_ns(), False
+        return news
+
+    def saw(self, scenario: str, system: str, runs: list[Run]) -> None:
+        if scenario != self._scenario:
+            self._scenario, self._told = scenario, {}
+        if system in self._varying:
+            return
+        now, rich = _summary(runs)
+        before, count = self._outputs.get((scenario, system), (now, 0))
+        self._outputs[scenario, system] = now, count + 1
+        if now != before or now is None:
+            self._varying.add(system)
+            self._add().outputs.append((system, None, rich))
+        elif count < ENOUGH_ALIKE:
+            self._add().outputs.append((system, now, rich))
+
+    def _add(self) -> Facts:
+        self._news = self._news or Facts(self._process)
+        return self._news
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            (self._wrote if arguments[2] & _WRITING else self._reads)(_path(arguments[0]))
+        elif event == "os.rename":
+            self._wrote(_path(arguments[1]))
+        elif event == "ctypes.dlopen":
+            self._reads(_path(arguments[0]))
+        elif event == "subprocess.Popen":
+            program, words, folder, _ = arguments
+            program = os.fsdecode(program or words[0])
+            scripts = [one for one in map(os.fsdecode, words) if one.lower().endswith(_SCRIPTS)]
+            found = program if os.sep in program else shutil.which(program)
+            for name in filter(None, [found, *scripts]):
+                self._reads(_path(Path(os.fsdecode(folder or ""), name)))
+
+    def _wrote(self, path: Path) -> None:
+        if self._is_library(path):
+            return
+        self._written_now.add(name := self._name(path))
+        self._read_now.pop(name, None)
+        if name not in self._written and self._counts(path) and len(self._written) < MOST_FILES:
+            self._written.add(name)
+            self._add().written.append(name)
+
+    def _reads(self, path: Path) -> None:
+        if path.suffix == ".pyc" and path.parent.name == "__pycache__":
+            path = Path(importlib.util.source_from_cache(path))
+        if self._is_library(path) or path.parts[1:2] in [("proc",), ("sys",)]:
+            return
+        name, status = self._name(path), path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            return
+        # A program or a C library may have written it unseen. So may the user, just before a run.
+        fresh = status.st_mtime_ns > self._began - _CLOCK_TICK_NS * (not self._first)
+        if name in self._written_now or (fresh and status.st_mtime_ns <= time.time_ns()):
+            self._note_read_back(name)
+        elif self._counts(path) and (name in self._hashes or len(self._hashes) < MOST_FILES):
+            version = status.st_size, status.st_mtime_ns, status.st_ino
+            if self._hashes.get(name, [None])[0] != version:
+                self._hashes[name] = version, essence.of_seen_file(path)
+            self._read_now[name] = self._hashes[name][1]
+
+    def _note_read_back(self, name: str) -> None:
+        if name in self._add().read_back or self._read_back[name] >= 2:
+            return
+        if name in self._read_back or len(self._read_back) < MOST_FILES:
+            self._read_back[name] += 1
+            self._add().read_back.append(name)
+
+    def _name(self, path: Path) -> str:
+        inside = path.is_relative_to(self._folder)
+        return (path.relative_to(self._folder) if inside else path).as_posix()
+
+    def _is_library(self, path: Path) -> bool:
+        """Or a cache. One that holds the study's folder does not hide the study's own files."""
+        inside = path.is_relative_to(self._folder)
+        if _SHARED_NAMES.intersection((path.relative_to(self._folder) if inside else path).parts):
+            return True
+        return any(
+            path.is_relative_to(one) and not (inside and self._folder.is_relative_to(one))
+            for one in self._libraries
+        )
+
+    def _counts(self, path: Path) -> bool:
+        shared = any(map(path.resolve().is_relative_to, self._shared))
+        return path.is_relative_to(self._folder) or not shared
+
+    def _note_libraries(self) -> None:
+        self._busy = True
+        new = {name.partition(".")[0] for name in list(sys.modules)} - self._modules
+        self._modules |= new
+        for name in sorted(new - sys.stdlib_module_names - machine().versions.keys()):
+            if not name.startswith("_") and (version := _version(name)):
+                self._add().libraries[name] = version
+        self._module_count, self._busy = len(sys.modules), False
+
+
+def _path(name: Any) -> Path:
+    return Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100 - It keeps links, and drops "..".
+
+
+def _summary(runs: list[Run]) -> tuple[str | None, bool]:
+    """A hash of the outputs, and whether they have too many digits to recur by chance."""
+    try:
+        outputs = [run[name] for run in runs for name in run.names]
+        plain = [np.append(x.times, x.values) if isinstance(x, Trajectory) else x for x in outputs]
+        numbers = [np.ravel(x) for x in plain if isinstance(x, float | np.ndarray)]
+        rich = any((x.round(3) != x)[np.isfinite(x)].any() for x in numbers if x.dtype.kind == "f")
+        return hashlib.sha256(pickle.dumps(plain)).hexdigest()[:16], rich
+    except (Exception, SystemExit):  # An output that is computed on demand, or any object.
+        return None, False
