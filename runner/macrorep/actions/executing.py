@@ -87,7 +87,9 @@ def run_study(
                     # While the workers start. `finish` reports a failure, once the work is safe.
                     with contextlib.suppress(Exception):
                         report_files.preload()
-                with watched(run.writer.store, run.lock, run.backlog, cluster, observer) as watching:
+                with watched(
+                    run.writer.store, run.lock, run.backlog, cluster, observer
+                ) as watching:
                     _compute(run, cluster, watching, performance_report)
         else:
             observer.note("every replication is already stored")

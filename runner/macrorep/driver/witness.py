@@ -24,6 +24,7 @@ class Witness:
         self._evidence = store.catalogue.evidence
         self._reads = sum(map(len, self._evidence.read.values()))
         self._hashes: dict[str, str] = {}
+        """Of the files that this run has read."""
         self._written = set(self._evidence.written)
         self._readers: dict[str, set[str]] = {}
         """Of each file that is read back, the processes that did so."""
@@ -32,7 +33,7 @@ class Witness:
         self._inputs = self._input_versions()
 
     def take(self, scenario: Scenario, seen: Iterable[Facts], *, stored: bool = True) -> bool:
-        """Returns whether the provenance has grown. A replication that is not `stored` is a repeat."""
+        """Returns whether the provenance has grown. What is not `stored` is a repeat."""
         grown = False
         for facts in seen:
             for path in facts.read_back:
@@ -85,13 +86,13 @@ class Witness:
 
     def _set_aside(self, path: str, *, was_read: bool = False) -> None:
         """The file is no input."""
-        if was_read or path in self._hashes:
-            if path not in self._evidence.written and len(self._evidence.written) < MOST_FILES:
-                self._evidence.written.append(path)
-                for read in self._evidence.read.values():
-                    read.pop(path, None)
-                self._store.catalogue.changed = True
         self._written.add(path)
+        listed = self._evidence.written
+        if (was_read or path in self._hashes) and path not in listed and len(listed) < MOST_FILES:
+            listed.append(path)
+            for read in self._evidence.read.values():
+                read.pop(path, None)
+            self._store.catalogue.changed = True
 
     def _note_read_back(self, path: str, process: str, stored: bool) -> None:
         """A name of a replication's own, or of a process's own, is safe."""

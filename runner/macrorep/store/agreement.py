@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status
 from macrorep.store.reading import Store
@@ -68,8 +69,8 @@ def _difference(first: Record | None, second: Record | None) -> tuple[str, str] 
     return None
 
 
-def _apart(old: Floats, new: Floats, absolute: float | Floats) -> Floats:
-    return ~np.isclose(old, new, RELATIVE, absolute, equal_nan=True)  # type: ignore[return-value]
+def _apart(old: Floats, new: Floats, absolute: float | Floats) -> NDArray[np.bool_]:
+    return ~np.isclose(old, new, RELATIVE, absolute, equal_nan=True)
 
 
 def _kind(status: Status) -> str:

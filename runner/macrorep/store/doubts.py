@@ -41,9 +41,13 @@ def accepted_changes(store: Store) -> list[str]:
 
 
 def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str]:
-    verdicts = {team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams}
+    verdicts = {
+        team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams
+    }
     failed = {team: one for team, one in verdicts.items() if one and one.difference}
-    cleared = {author for team, one in verdicts.items() if one and team not in failed for author in team}
+    cleared = {
+        author for team, one in verdicts.items() if one and team not in failed for author in team
+    }
     told: set[Author] = set()
     for team in sorted(failed, key=len):
         suspects = [author for author in team if author not in cleared] or list(team)
@@ -87,10 +91,13 @@ def _unlike_workers(store: Store) -> Iterator[str]:
     for record in store.provenance:
         for package, title in _NUMERICAL.items():
             hosts = {
-                kind["versions"].get(package): kind["hosts"][0] for kind in record.get("workers", ())
+                kind["versions"].get(package): kind["hosts"][0]
+                for kind in record.get("workers", ())
             }
             if len(hosts) > 1:
-                listed = [f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)]
+                listed = [
+                    f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)
+                ]
                 yield (
                     f"The workers had different versions of {title} ({_some(listed, ', ')}), so a "
                     "replication may depend on where it ran."

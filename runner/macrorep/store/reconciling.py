@@ -86,7 +86,9 @@ def _blank_catalogue(study: Study) -> Catalogue:
     analyses = (one for scenario in study.scenarios for one in scenario.analyses)
     rows = sum(32 if one.method == "measures" else 1 for one in analyses)
     stops_early = isinstance(study.precision, Precision) or study.best or study.solve
-    return Catalogue.sized_for(rows, min(study.replications, 512) if stops_early else study.replications)
+    return Catalogue.sized_for(
+        rows, min(study.replications, 512) if stops_early else study.replications
+    )
 
 
 class _Comparison:

@@ -40,7 +40,7 @@ def of_file(path: Path) -> str:
 
 
 def of_seen_file(path: Path) -> str:
-    """Of a file that users' code opened. Every worker hashes it, so a huge one counts by its size."""
+    """Of a file that users' code opened. Each worker hashes it, so a huge one goes by size."""
     size = path.stat().st_size
     return of_file(path) if size <= MOST_HASHED_BYTES else f"{size} bytes"
 

@@ -18,7 +18,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
 from macrorep.study import essence

@@ -61,7 +61,9 @@ def hash_inputs(study: Study) -> Inputs:
         hashes = {file: essence.of_file(Path(study.folder, file)) for file in study.inputs}
     except OSError as error:
         raise InputError(f"cannot read the input {error.filename}: {error.strerror}") from None
-    return {entry: {file: hashes[file] for file in files} for entry, files in study.patterns.items()}
+    return {
+        entry: {file: hashes[file] for file in files} for entry, files in study.patterns.items()
+    }
 
 
 def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:

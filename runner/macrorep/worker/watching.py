@@ -39,9 +39,17 @@ _PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
 _EVENTS = frozenset({"open", "os.rename", "subprocess.Popen", "ctypes.dlopen"})
 _WRITING = os.O_WRONLY | os.O_RDWR
 _SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".js", ".jar")
-_SHARED_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
-_SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sbin", "/sys")
-_SYSTEM_USR = ("/usr/bin", "/usr/lib", "/usr/lib64", "/usr/share", "/var/cache")
+_LIBRARY_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
+_SYSTEM = (
+    "/etc",
+    "/proc",
+    "/sys",
+    "/usr/bin",
+    "/usr/lib",
+    "/usr/lib64",
+    "/usr/share",
+    "/var/cache",
+)
 _CLOCK_TICK_NS = 20_000_000
 """A file's time may lag the clock by a tick of the kernel."""
 
@@ -121,9 +129,9 @@ class _Watch:
         self._folder, self._process = folder, uuid.uuid4().hex
         packages = (Path(one.__file__ or "").parent for one in (macrorep, macrorep_core))
         prefixes = {sys.prefix, sys.base_prefix} - {"/", "/usr", "/usr/local"}
-        self._libraries = [*packages, *map(Path, prefixes), Path(os.__file__).parent]
-        temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp")
-        self._shared = [Path(name).resolve() for name in (*temporary, *_SYSTEM, *_SYSTEM_USR)]
+        self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
+        temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
+        self._temporary = [Path(name).resolve() for name in temporary]
         self._news: Facts | None = Facts(self._process, machine())
         self._busy = False
         self._modules = {name.partition(".")[0] for name in list(sys.modules)}
@@ -132,8 +140,7 @@ class _Watch:
         self._first = True
         self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
         self._read_now: dict[str, str] = {}
-        self._told: dict[str, str] = {}
-        self._scenario = ""
+        self._place = functools.lru_cache(maxsize=MOST_FILES)(self._find_place)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
         self._read_back: Counter[str] = Counter()
@@ -157,17 +164,12 @@ class _Watch:
         if len(sys.modules) != self._module_count:
             self._note_libraries()
         if self._read_now:
-            if unheard := {k: v for k, v in self._read_now.items() if self._told.get(k) != v}:
-                self._told |= unheard
-                self._add().read |= unheard
-            self._read_now.clear()
+            self._add().read, self._read_now = self._read_now, {}
         self._written_now.clear()
         news, self._news, self._began, self._first = self._news, None, time.time_ns(), False
         return news
 
     def saw(self, scenario: str, system: str, runs: list[Run]) -> None:
-        if scenario != self._scenario:
-            self._scenario, self._told = scenario, {}
         if system in self._varying:
             return
         now, rich = _summary(runs)
@@ -199,27 +201,26 @@ class _Watch:
                 self._reads(_path(Path(os.fsdecode(folder or ""), name)))
 
     def _wrote(self, path: Path) -> None:
-        if self._is_library(path):
+        name, counts = self._place(path)
+        if name is None:
             return
-        self._written_now.add(name := self._name(path))
+        self._written_now.add(name)
         self._read_now.pop(name, None)
-        if name not in self._written and self._counts(path) and len(self._written) < MOST_FILES:
+        if name not in self._written and counts and len(self._written) < MOST_FILES:
             self._written.add(name)
             self._add().written.append(name)
 
     def _reads(self, path: Path) -> None:
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(importlib.util.source_from_cache(path))
-        if self._is_library(path) or path.parts[1:2] in [("proc",), ("sys",)]:
-            return
-        name, status = self._name(path), path.stat()
-        if not stat.S_ISREG(status.st_mode):
+        name, counts = self._place(path)
+        if name is None or not stat.S_ISREG((status := path.stat()).st_mode):
             return
         # A program or a C library may have written it unseen. So may the user, just before a run.
         fresh = status.st_mtime_ns > self._began - _CLOCK_TICK_NS * (not self._first)
         if name in self._written_now or (fresh and status.st_mtime_ns <= time.time_ns()):
             self._note_read_back(name)
-        elif self._counts(path) and (name in self._hashes or len(self._hashes) < MOST_FILES):
+        elif counts and (name in self._hashes or len(self._hashes) < MOST_FILES):
             version = status.st_size, status.st_mtime_ns, status.st_ino
             if self._hashes.get(name, [None])[0] != version:
                 self._hashes[name] = version, essence.of_seen_file(path)
@@ -232,23 +233,19 @@ class _Watch:
             self._read_back[name] += 1
             self._add().read_back.append(name)
 
-    def _name(self, path: Path) -> str:
+    def _find_place(self, path: Path) -> tuple[str | None, bool]:
+        """The file's name, or None for a library's or a cache's; and whether it is an input if it
+        is read. A folder that holds the study's folder does not hide the study's own files."""
         inside = path.is_relative_to(self._folder)
-        return (path.relative_to(self._folder) if inside else path).as_posix()
-
-    def _is_library(self, path: Path) -> bool:
-        """Or a cache. One that holds the study's folder does not hide the study's own files."""
-        inside = path.is_relative_to(self._folder)
-        if _SHARED_NAMES.intersection((path.relative_to(self._folder) if inside else path).parts):
-            return True
-        return any(
-            path.is_relative_to(one) and not (inside and self._folder.is_relative_to(one))
-            for one in self._libraries
+        name = path.relative_to(self._folder) if inside else path
+        libraries = [one for one in self._libraries if path.is_relative_to(one)]
+        if _LIBRARY_NAMES.intersection(name.parts) or not all(
+            inside and self._folder.is_relative_to(one) for one in libraries
+        ):
+            return None, False
+        return name.as_posix(), inside or not any(
+            map(path.resolve().is_relative_to, self._temporary)
         )
-
-    def _counts(self, path: Path) -> bool:
-        shared = any(map(path.resolve().is_relative_to, self._shared))
-        return path.is_relative_to(self._folder) or not shared
 
     def _note_libraries(self) -> None:
         self._busy = True
@@ -261,16 +258,23 @@ class _Watch:
 
 
 def _path(name: Any) -> Path:
-    return Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100 - It keeps links, and drops "..".
+    return Path(os.path.abspath(os.fsdecode(name)))
 
 
 def _summary(runs: list[Run]) -> tuple[str | None, bool]:
     """A hash of the outputs, and whether they have too many digits to recur by chance."""
     try:
-        outputs = [run[name] for run in runs for name in run.names]
+        outputs = [run.given(name) for run in runs for name in run.names]
         plain = [np.append(x.times, x.values) if isinstance(x, Trajectory) else x for x in outputs]
-        numbers = [np.ravel(x) for x in plain if isinstance(x, float | np.ndarray)]
-        rich = any((x.round(3) != x)[np.isfinite(x)].any() for x in numbers if x.dtype.kind == "f")
-        return hashlib.sha256(pickle.dumps(plain)).hexdigest()[:16], rich
-    except (Exception, SystemExit):  # An output that is computed on demand, or any object.
+        if any(map(callable, plain)):
+            return None, False
+        return hashlib.sha256(pickle.dumps(plain)).hexdigest()[:16], any(map(_is_rich, plain))
+    except Exception:  # An output may be any object.
         return None, False
+
+
+def _is_rich(output: Any) -> bool:
+    with contextlib.suppress(TypeError, ValueError):
+        numbers = np.asarray(output, dtype=float).ravel()
+        return bool((numbers.round(3) != numbers)[np.isfinite(numbers)].any())
+    return False
