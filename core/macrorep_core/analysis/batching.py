@@ -7,12 +7,16 @@ import numpy as np
 
 from macrorep_core import limits
 from macrorep_core.compiled import kernel
-from macrorep_core.data.arrays import Floats, require_length
+from macrorep_core.data.arrays import Floats, Integers, require_length
 from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import InputError
 
 _MSER_BATCH = 5
 _MSER_SLICES = 5000
+FEWEST_CYCLES = 5
+_SHORTFALL = 20
+"""In mean gaps between jumps. A record opens at its first event and closes at its last, and so
+falls that little short of the whole days that it covers."""
 
 
 class Layout(NamedTuple):
@@ -62,9 +66,12 @@ def by_size(output: Output, size: float, least: int) -> Layout:
     return Layout(0 if whole else output.duration - batches * size, size, batches)
 
 
-def matched(a: Output, b: Output, batches: int, *, paired: bool = False) -> tuple[Layout, Layout]:
+def matched(
+    a: Output, b: Output, batches: int, *, paired: bool = False, period: float | None = None
+) -> tuple[Layout, Layout]:
     """Batches of one length for both: `batches` in the shorter and as many as fit in the longer.
 
+    With a `period`, each is the whole number of cycles that comes nearest to that.
     Pairs must cover the same stretch, so they need outputs of one length.
     """
     require_alike(a, b)
@@ -72,8 +79,41 @@ def matched(a: Output, b: Output, batches: int, *, paired: bool = False) -> tupl
         raise InputError(
             f"a paired test needs outputs of one length, not {extent(a):g} and {extent(b):g}"
         )
+    if period:
+        return _in_cycles(a, b, batches, period)
     size = by_count(min(a, b, key=extent), batches).size
     return by_size(a, size, batches), by_size(b, size, batches)
+
+
+def whole_cycles(output: Output, period: float) -> int:
+    """How many the output covers, or all but covers."""
+    if (fit := extent(output) / period) > limits.RUN_LENGTH:
+        raise InputError(
+            f"that makes {fit:.3g} cycles; the limit is {limits.RUN_LENGTH:,}", "period"
+        )
+    slack = min(_SHORTFALL * fit / len(output.times), 0.05) if isinstance(output, Trajectory) else 0
+    return math.floor(fit * (1 + 1e-12) + slack)
+
+
+def _in_cycles(a: Output, b: Output, batches: int, period: float) -> tuple[Layout, Layout]:
+    if not isinstance(a, Trajectory) and period != int(period):
+        raise InputError(f"period counts values here, so it cannot be {period}", "period")
+    cycles = whole_cycles(a, period), whole_cycles(b, period)
+    if min(cycles) < FEWEST_CYCLES:
+        raise InputError(
+            f"a record is too short: it covers {min(extent(a), extent(b)) / period:.3g} cycles of "
+            f"{period:g}, and needs at least {FEWEST_CYCLES} whole ones",
+            "period",
+        )
+    each = max(round(min(cycles) / batches), 1)
+    counts = [own // each for own in cycles]
+    size = min(each * period, extent(a) / counts[0], extent(b) / counts[1])
+    rests = [extent(output) - count * size for output, count in zip((a, b), counts, strict=True)]
+    first, second = (
+        Layout(rest if rest > 1e-12 * count * size else 0, size, count)
+        for rest, count in zip(rests, counts, strict=True)
+    )
+    return first, second
 
 
 def require_alike(a: Output, b: Output) -> None:
@@ -87,6 +127,28 @@ def batch_means(output: Output, layout: Layout) -> Floats:
         return output._means(output.start + layout.skipped, layout.size, layout.batches)
     means = np.empty(layout.batches)
     _average(np.ascontiguousarray(output), int(layout.skipped), int(layout.size), means)
+    return means
+
+
+def covering_means(output: Output, batches: int) -> Floats:
+    """Batch means that leave nothing out, and whose mean is that of the whole."""
+    if isinstance(output, Trajectory) or not len(output) % batches:
+        return batch_means(output, by_count(output, batches))
+    require_length(len(output), batches)
+    return group_means(output, np.arange(batches) * len(output) // batches)
+
+
+def group_means(series: Floats, firsts: Integers) -> Floats:
+    """The means of the groups that start at `firsts`, made fit to be taken as equals.
+
+    Each one's deviation from the overall mean is scaled by its size, as for a ratio estimate.
+    """
+    sizes = np.diff(firsts, append=len(series))
+    with np.errstate(over="ignore", invalid="ignore"):
+        deviations, totals = series - series[0], np.zeros(len(firsts))
+        totals[sizes > 0] = np.add.reduceat(deviations, firsts[sizes > 0])
+        shift = totals.sum() / len(series)
+        means: Floats = series[0] + (shift + (totals - sizes * shift) / sizes.mean())
     return means
 
 

@@ -6,24 +6,39 @@ from numpy.typing import ArrayLike
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 
+_SLICE = 2**20
+
 
 def of(output: Output, shares: ArrayLike) -> Floats:
     """NumPy's usual rule for a series, and `weighted` by time for a trajectory."""
-    if isinstance(output, Trajectory):
-        return weighted(output.values, np.diff(output.times, append=output.end), shares)
-    return np.atleast_1d(np.quantile(output, np.asarray(shares, dtype=np.float64)))
+    if not isinstance(output, Trajectory):
+        return np.atleast_1d(np.quantile(output, np.asarray(shares, dtype=np.float64)))
+    # Slice by slice, so that a long record needs no copies of its own size.
+    parts = []
+    for first in range(0, len(output.times), _SLICE):
+        stop = first + _SLICE
+        end = output.times[stop] if stop < len(output.times) else output.end
+        parts.append(
+            _tally(output.values[first:stop], np.diff(output.times[first:stop], append=end))
+        )
+    values, weights = map(np.concatenate, zip(*parts, strict=True))
+    return weighted(values, weights, shares)
 
 
 def weighted(values: Floats, weights: Floats, shares: ArrayLike) -> Floats:
     """For each share, the least value that has that share of the weight at or below it."""
-    low, high = float(values.min()), float(values.max())
-    if high - low <= len(values) and (values == np.floor(values)).all():  # Counts need no sort.
-        totals = np.bincount((values - low).astype(np.intp), weights)
-        ordered = low + np.arange(len(totals), dtype=np.float64)
-    else:
-        order = np.argsort(values)
-        ordered, totals = values[order], weights[order]
-    reached = np.cumsum(totals)
+    values, weights = _tally(values, weights)
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order])
     # A share that is met exactly must not be missed through rounding.
     wanted = np.atleast_1d(np.asarray(shares, dtype=np.float64)) * (reached[-1] * (1 - 1e-11))
-    return ordered[np.searchsorted(reached, wanted, side="right")]
+    return values[order[np.searchsorted(reached, wanted, side="right")]]
+
+
+def _tally(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Counts with the total weight of each, which leaves few to sort. Other values as they are."""
+    low, high = float(values.min()), float(values.max())
+    if high - low > len(values) or (values != np.floor(values)).any():
+        return values, weights
+    totals = np.bincount((values - low).astype(np.intp), weights).astype(np.float64)
+    return low + np.arange(len(totals), dtype=np.float64), totals

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from scipy import special
@@ -47,11 +48,16 @@ def quantile(df: float, level: float) -> float:
 
 def welch(a: Moments, b: Moments) -> Estimate:
     """The difference of two independent means, with Welch-Satterthwaite degrees of freedom."""
-    error = math.hypot(a.standard_error, b.standard_error)
+    return combined(a.mean - b.mean, (a.standard_error, b.standard_error), (a.n - 1, b.n - 1))
+
+
+def combined(value: float, errors: Sequence[float], dfs: Sequence[float]) -> Estimate:
+    """A sum or difference of independent estimates with these errors and degrees of freedom."""
+    error = math.hypot(*errors)
     if error == 0:
-        return Estimate(a.mean - b.mean, 0.0, a.n + b.n - 2)
-    df = 1 / sum((side.standard_error / error) ** 4 / (side.n - 1) for side in (a, b))
-    return Estimate(a.mean - b.mean, error, df)
+        return Estimate(value, 0.0, sum(dfs))
+    df = 1 / sum((own / error) ** 4 / df for own, df in zip(errors, dfs, strict=True))
+    return Estimate(value, error, df)
 
 
 def difference(

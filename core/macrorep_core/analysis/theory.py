@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,6 +98,20 @@ class Known:
 
     mean: float | None = None
     dynamics: MM1Dynamics | None = None
+    quantile: Callable[[float], float] | None = None
+
+
+def quantile_from(above: Callable[[float], float], q: float) -> float:
+    """The quantile of a variable that is never negative, from its chance of exceeding a limit."""
+    low, high = 0.0, 1.0
+    if above(low) <= 1 - q:
+        return low
+    while above(high) > 1 - q:
+        low, high = high, 2 * high
+    # Bisection to the last bit, which finds the steps of a count exactly.
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if above(middle) > 1 - q else (low, middle)
+    return high
 
 
 def pollaczek_khinchine(arrival_rate: float, service: Law) -> float:

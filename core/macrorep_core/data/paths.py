@@ -70,7 +70,8 @@ class Trajectory:
         times, values = np.empty((2, 1 + a1 - a0 + d1 - d0))
         times[0], values[0] = start, a0 - d0
         if _merge(arrivals[a0:a1], departures[d0:d1], times, values):
-            times, values = _settle(times, values)
+            kept = _settle_in_place(times, values)
+            times, values = times[:kept], values[:kept]
         return cls(times, values, end)
 
     @classmethod
@@ -199,6 +200,18 @@ def _settle(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     times, values = times[last], values[last]
     changes = np.append(True, values[1:] != values[:-1])
     return times[changes], values[changes]
+
+
+@kernel("f8 out, f8 out")
+def _settle_in_place(times: Floats, values: Floats) -> int:
+    """As `_settle`, without copies: moves the rows that stay to the front, and counts them."""
+    kept = 0
+    for row in range(len(times)):
+        last = row + 1 == len(times) or times[row + 1] != times[row]
+        if last and (not kept or values[row] != values[kept - 1]):
+            times[kept], values[kept] = times[row], values[row]
+            kept += 1
+    return kept
 
 
 @kernel("f8 in, f8 in, f8 out, f8 out")

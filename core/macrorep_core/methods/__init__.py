@@ -4,9 +4,11 @@ from macrorep_core.methods import (
     discrimination,
     intervals,
     magnitudes,
+    measuring,
     omnibus,
     screening,
     spectra,
+    steady,
     validation,
 )
 from macrorep_core.methods.registry import METHODS
@@ -16,8 +18,10 @@ __all__ = [
     "discrimination",
     "intervals",
     "magnitudes",
+    "measuring",
     "omnibus",
     "screening",
     "spectra",
+    "steady",
     "validation",
 ]

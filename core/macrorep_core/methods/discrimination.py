@@ -11,7 +11,7 @@ from macrorep_core import limits
 from macrorep_core.analysis import batching, student
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, as_series, require_length
-from macrorep_core.data.options import Band, Batches, Count, Detrend, Samples
+from macrorep_core.data.options import Band, Batches, Count, Detrend, Positive, Samples
 from macrorep_core.data.outcomes import TestResult
 from macrorep_core.data.paths import Trajectory, as_output, require_trajectory
 from macrorep_core.errors import InputError
@@ -47,14 +47,15 @@ def wafm(
 
 
 def _plan(paths: Sequence[Trajectory], options: Options) -> tuple[list[Grid], Band, Detrend]:
-    layouts = batching.matched(paths[0], paths[1], options["batches"])
+    layouts = batching.matched(paths[0], paths[1], options["batches"], period=options["period"])
     grids = _grids(paths, layouts, options["band"], options["samples"])
     return grids, options["band"], options["detrend"]
 
 
 def _transform_name(options: Options) -> str:
     samples = options["samples"] or f"auto{_covering(options['band'])}"
-    return f"{options['batches']}x{samples}-{options['detrend']}"
+    cycles = f"-period{options['period']!r}" if options["period"] else ""
+    return f"{options['batches']}x{samples}-{options['detrend']}{cycles}"
 
 
 @method(
@@ -73,14 +74,16 @@ def wafm_test(
     weighted: bool = True,
     detrend: Detrend = "endpoints",
     paired: bool = False,
+    period: Positive | None = None,
 ) -> TestResult:
     """Test whether two trajectories have the same mean `wafm`, by Welch's test on their batches.
 
     Both get one batch length and one number of samples: the shorter is cut into `batches`. The
     batches must be long enough to be independent, and so must the systems be unless `paired`.
+    With a `period`, the batches are whole cycles of that length.
     """
     paths = [require_trajectory(a, "a"), require_trajectory(b, "b")]
-    layouts = batching.matched(a, b, batches, paired=paired)
+    layouts = batching.matched(a, b, batches, paired=paired, period=period)
     x, y = (
         transform(path, grid).band_mean(band, weighted=weighted, detrend=detrend)
         for path, grid in zip(paths, _grids(paths, layouts, band, samples), strict=True)
@@ -96,13 +99,15 @@ def batch_means_test(
     *,
     batches: Batches = 40,
     paired: bool = False,
+    period: Positive | None = None,
 ) -> TestResult:
     """Test whether two trajectories or series have one mean, by Welch's test on batch means.
 
-    A trajectory's means are weighted exactly by time. Both get batches of one length.
+    A trajectory's means are weighted exactly by time. Both get batches of one length, which
+    are whole cycles if a `period` is given.
     """
     outputs = as_output(a, "a"), as_output(b, "b")
-    layouts = batching.matched(*outputs, batches, paired=paired)
+    layouts = batching.matched(*outputs, batches, paired=paired, period=period)
     x, y = map(batching.batch_means, outputs, layouts)
     warnings = layouts[0].warnings(outputs[0]) + layouts[1].warnings(outputs[1])
     return student.batch_test(x, y, paired=paired, warnings=warnings)

@@ -91,7 +91,7 @@ def heidelberger_welch_interval(
     level: Probability = defaults.LEVEL,
     warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
-    """Heidelberger and Welch's interval, the best choice here for one correlated run.
+    """Heidelberger and Welch's interval, the successor of Moeller and Welch's.
 
     It fits a polynomial to the log of `points` averaged pairs of the batch means' periodogram,
     corrects the intercept's bias, and takes Student's t for the fit's own uncertainty.

@@ -13,6 +13,7 @@ from scipy import special
 
 from macrorep_core.analysis import batching, clocks, student
 from macrorep_core.data.arrays import Floats, Integers, moments, unit_of
+from macrorep_core.data.options import Positive
 from macrorep_core.data.outcomes import Outcome, TestResult, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError
@@ -35,7 +36,7 @@ RATES = ("arrival_rate", "service_rate")
 
 
 @method("test", needs_trajectory=True, independent=True)
-def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
+def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None) -> TestResult:
     """Test whether two independent, stationary trajectories come from the same system.
 
     The p-value covers all the terms together, and the statistic is its normal score. The terms say
@@ -44,6 +45,9 @@ def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
     "arrival_regularity", "service_regularity", "arrival_feedback", "service_feedback", and
     "dynamics_<low>-<high>" for Fourier bins, whose
     periods are "batch_length" over the bin. Records on unlike clocks are put on the coarser one.
+
+    Records that follow a cycle need its `period`, and five or more turns of it. The batches are
+    then whole cycles, so that the cycle does not count as noise.
     """
     a, b, warnings = clocks.on_one_clock(require_trajectory(a, "a"), require_trajectory(b, "b"))
     shorter = min(a.duration, b.duration)
@@ -53,7 +57,8 @@ def omnibus_test(a: Trajectory, b: Trajectory) -> TestResult:
         )
     jumps = (len(a.times) + len(b.times)) * shorter / (a.duration + b.duration)
     batches = min(max(int(jumps / _JUMPS_PER_BATCH), _FEWEST_BATCHES), _MOST_BATCHES)
-    layouts = batching.matched(a, b, batches)
+    layouts = batching.matched(a, b, batches, period=period)
+    batches = min(layout.batches for layout in layouts)
     floor = min(a.values.min(), b.values.min())
     unit = unit_of(max(a.values.max(), b.values.max()) - floor or 1)
     records = [
@@ -263,6 +268,8 @@ def _compare(values: Sequence[Floats], levels: Sequence[Floats], memory: float) 
 
 def _memory(levels: Sequence[Floats]) -> float:
     """The level's `_inflation`, judged on longer batches too, where quick swings hide less."""
+    if min(map(len, levels)) < 8:
+        return _inflation(levels)
     merged = [x[: len(x) // 4 * 4].reshape(-1, 4).mean(axis=1) for x in levels]
     coarse, fine = (sum(float(x.var()) for x in values) for values in (merged, levels))
     return max(_inflation(levels), 4 * coarse / (fine or 1) * _inflation(merged))

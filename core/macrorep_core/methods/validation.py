@@ -24,7 +24,7 @@ Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
 _WINDOW = 256
 
 
-def _true_difference(query: Query) -> Expected:
+def true_difference(query: Query) -> Expected:
     system, model = (known.mean for known in query.known)
     return Expected(None if system is None or model is None else system - model)
 
@@ -50,7 +50,7 @@ def deviation_check(
     return Value(float(within), terms={"deviation": Value(deviation)})
 
 
-@method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference)
+@method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=true_difference)
 def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.LEVEL) -> Interval:
     """Welch's interval for the system's mean minus the model's.
 
@@ -66,7 +66,7 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.L
     needs_lists=True,
     independent=True,
     truth_terms=("difference",),
-    theory=lambda query: _true_difference(query) if query.term == "difference" else Expected(None),
+    theory=lambda query: true_difference(query) if query.term == "difference" else Expected(None),
 )
 def decimation_test(
     system: Trajectory | ArrayLike,

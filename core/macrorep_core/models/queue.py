@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from annotated_types import Ge, Le, Lt
+from annotated_types import Ge, Le, Len, Lt
 
 from macrorep_core import limits
 from macrorep_core.analysis import theory
@@ -17,6 +17,7 @@ from macrorep_core.errors import InputError
 from macrorep_core.models.base import Model, Run, Shape, frequencies_of
 from macrorep_core.models.oscillation import QueueFactor, Wave
 from macrorep_core.models.service import accumulate, serve, serve_in_order
+from macrorep_core.models.timetable import MOST_CYCLES, follow_timetable
 from macrorep_core.randomness.distributions import (
     Deterministic,
     Distribution,
@@ -63,6 +64,9 @@ class Queue(Model):
     initial: Annotated[int, Ge(0), Lt(limits.RUN_LENGTH)] = 0
     factors: dict[str, QueueFactor] = field(default_factory=dict)
     index: Literal["customer", "time"] = "customer"
+    rates: Annotated[tuple[NonNegative, ...], Len(1, 100_000)] = (1.0,)
+    period: Positive | None = None
+    cycle_cv: Annotated[float, Ge(0), Le(1)] = 0
 
     def __post_init__(self) -> None:
         unit = "horizon" if self.customers is None else "customers"
@@ -91,6 +95,24 @@ class Queue(Model):
                 unit,
             )
         self.oscillation()
+        self._check_timetable()
+
+    def _check_timetable(self) -> None:
+        varies = self.rates != (1.0,) or self.cycle_cv > 0
+        if varies and not self.period:
+            raise InputError("`rates` and `cycle_cv` need a `period`, the length of one cycle")
+        if not self.period:
+            return
+        if not varies:
+            raise InputError("has no effect without `rates` or `cycle_cv`", "period")
+        if not any(self.rates):
+            raise InputError("at least one must be above 0", "rates")
+        if self.index == "time" and self._waves[0]:
+            raise InputError("the arrival rate cannot follow both these and a `period`", "factors")
+        if (cycles := self.length() / self._rate / self.period) > MOST_CYCLES:
+            raise InputError(
+                f"a run would hold {cycles:.3g} cycles; the limit is {MOST_CYCLES:,}", "period"
+            )
 
     @functools.cached_property
     def _gaps(self) -> Law:
@@ -219,7 +241,8 @@ class Queue(Model):
         if service_wave and not by_time:
             services = services * service_wave.at(np.arange(count, dtype=float))
         arrivals = np.empty(count)
-        if self.servers == 1 and self.discipline == "fcfs" and not (self.initial or by_time):
+        plain = not (self.initial or by_time or self.period)
+        if self.servers == 1 and self.discipline == "fcfs" and plain:
             waits, departures = np.empty(count), np.empty(count)
             serve_in_order(gaps, scale, services, arrivals, waits, departures)
             return _Customers(_finite(arrivals), services, waits, departures)
@@ -227,6 +250,8 @@ class Queue(Model):
         arrivals = _finite(arrivals)
         if arrival_wave and by_time:
             arrivals = arrival_wave.warp(arrivals)
+        if self.period:
+            arrivals = follow_timetable(arrivals, self.rates, self.period, self.cycle_cv, streams)
         if service_wave and by_time:
             services = services * service_wave.at(arrivals)
         if self.initial:
@@ -239,7 +264,9 @@ class Queue(Model):
         )
 
     def known(self, output: str, above: float | None) -> theory.Known:
-        if any(f.amplitude and f.acts_on != "nothing" for f in self.factors.values()):
+        if self.period or any(
+            f.amplitude and f.acts_on != "nothing" for f in self.factors.values()
+        ):
             return theory.Known()
         if output == "interarrivals":
             return theory.Known(1 / self._rate if above is None else None)
@@ -254,18 +281,21 @@ class Queue(Model):
             return theory.Known(self._exceedance(markov, output, above) if markov else None)
         if output == "utilisation":
             return theory.Known(self.load)
+        quantile = None
         if markov:
             wait = markov.mean_wait()
+            exceedance = functools.partial(self._exceedance, markov, output)
+            quantile = functools.partial(theory.quantile_from, exceedance)
         elif poisson and self.servers == 1:
             formula = theory.pollaczek_khinchine if fcfs else theory.shortest_first_wait
             wait = formula(self._rate, self._services)
         else:
             return theory.Known()
         if output != "number_in_system":
-            return theory.Known(wait if output == "waits" else wait + service_time)
+            return theory.Known(wait if output == "waits" else wait + service_time, None, quantile)
         mm1 = markov and self.servers == 1
         dynamics = theory.MM1Dynamics(self._rate, 1 / service_time) if mm1 else None
-        return theory.Known(self._rate * (wait + service_time), dynamics)
+        return theory.Known(self._rate * (wait + service_time), dynamics, quantile)
 
     def _exceedance(self, markov: theory.MMc, output: str, above: float) -> float:
         if output == "utilisation":

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 from annotated_types import Gt, Len, Lt
+from scipy import special
 
 from macrorep_core.analysis.theory import Known
 from macrorep_core.compiled import kernel
@@ -31,7 +32,10 @@ class Independent(Model):
         return self.observations
 
     def known(self, output: str, above: float | None) -> Known:
-        return Known(self.values.moments()[0] if above is None else None)
+        if above is not None:
+            return Known()
+        law = self.values
+        return Known(law.moments()[0], quantile=lambda q: float(law.quantile(np.array([q]))[0]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +83,10 @@ class LinearFilter(Model):
         return self.observations
 
     def known(self, output: str, above: float | None) -> Known:
-        return Known(0.0 if above is None and not self.factors else None)
+        if above is not None or self.factors:
+            return Known()
+        sd = self.noise.sd / math.sqrt(1 - self.noise.ar**2)
+        return Known(0.0, quantile=lambda q: sd * float(special.ndtri(q)))
 
     def oscillation(self) -> tuple[dict[str, float], bool]:
         return frequencies_of(self.factors), False

@@ -8,6 +8,7 @@ from macrorep_core.methods import (
     omnibus,
     screening,
     spectra,
+    steady,
     validation,
 )
 
@@ -21,6 +22,9 @@ segment_magnitudes = checked(magnitudes.segment_magnitudes)
 batch_means_interval = checked(intervals.batch_means_interval)
 moeller_welch_interval = checked(intervals.moeller_welch_interval)
 heidelberger_welch_interval = checked(intervals.heidelberger_welch_interval)
+steady_state_interval = checked(steady.steady_state_interval)
+quantile_interval = checked(steady.quantile_interval)
+steady_state_test = checked(steady.steady_state_test)
 correlogram = checked(spectra.correlogram)
 spectrum = checked(spectra.spectrum)
 correlation_time = checked(spectra.correlation_time)

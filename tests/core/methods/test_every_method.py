@@ -9,14 +9,17 @@ from support import ar1, pairs, queue, simulate
 ON_SERIES = {
     name: getattr(macrorep, name)
     for name in METHODS
-    if not METHODS[name].needs_trajectory and name not in ("deviation_check", "welch_interval")
+    if not (METHODS[name].needs_trajectory or METHODS[name].whole)
+    and name not in ("deviation_check", "welch_interval")
 }
 
 
 def on_series(name, x, y):
     if name == "decimation_test":
         return macrorep.decimation_test(x, [y[::2], y[1::2]], sets=10)
-    options = {"factors": {"a": 0.2}} if name == "screening_test" else {}
+    options = {"screening_test": {"factors": {"a": 0.2}}, "quantile_interval": {"q": 0.9}}.get(
+        name, {}
+    )
     return ON_SERIES[name](*([x, y] if name.endswith("test") else [x]), **options)
 
 
@@ -34,7 +37,7 @@ def test_every_method_on_awkward_series(name):
         result = on_series(name, constant, constant)
         assert result.low == result.high == pytest.approx(0.1)
         assert result.warnings
-    elif name in ("batch_means_test", "interarrival_test", "decimation_test"):
+    elif name in ("batch_means_test", "interarrival_test", "decimation_test", "steady_state_test"):
         assert on_series(name, constant, constant).pvalue == 1
     else:
         with pytest.raises(NotApplicable, match="constant"):
@@ -82,5 +85,5 @@ def test_options_are_checked(options, cause):
 
 
 def test_every_method_is_public():
-    assert set(METHODS) < set(macrorep.__all__)
+    assert {name for name, one in METHODS.items() if not one.whole} < set(macrorep.__all__)
     assert all(getattr(macrorep, name) for name in macrorep.__all__)

@@ -1,0 +1,130 @@
+"""Answers from one run that allow for its being short and skewed. They use all of its values.
+
+For a trajectory, `warmup` is a length of time; for a series, a count.
+"""
+
+import dataclasses
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macrorep_core.analysis import batching, cosine, quantiles
+from macrorep_core.data import defaults
+from macrorep_core.data.arrays import moments, require_length
+from macrorep_core.data.options import Probability, Warmup
+from macrorep_core.data.outcomes import Interval, TestResult, Value
+from macrorep_core.data.paths import Output, Trajectory, as_output
+from macrorep_core.methods.registry import Expected, Query, method, true_mean
+from macrorep_core.methods.validation import true_difference
+
+_FEWEST_VALUES = 10
+_SECTIONS = 5
+_FEWEST_IN_TAIL = 20
+
+
+@method("interval", theory=true_mean)
+def steady_state_interval(
+    x: Trajectory | ArrayLike,
+    *,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
+) -> Interval:
+    """An interval for the steady-state mean, the best choice here for one correlated run.
+
+    The standard error comes from the slowest cosines in 100 batch means, and the interval reaches
+    further on the side to which they are skewed.
+    """
+    output, dropped, warnings = _settled(x, warmup)
+    return _with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
+
+
+def _true_quantile(query: Query) -> Expected:
+    quantile = query.known[0].quantile
+    return Expected(quantile(query.options["q"]) if quantile and not query.term else None)
+
+
+@method("interval", theory=_true_quantile)
+def quantile_interval(
+    x: Trajectory | ArrayLike,
+    *,
+    q: Probability,
+    level: Probability = defaults.LEVEL,
+    warmup: Warmup = defaults.WARMUP,
+) -> Interval:
+    """An interval for the steady-state quantile `q`: by time for a trajectory.
+
+    The standard error comes from the quantiles of five sections of the run. The interval reaches
+    further on the side to which the share of values beyond the quantile is skewed.
+    """
+    output, dropped, warnings = _settled(x, warmup)
+    values = output.values if isinstance(output, Trajectory) else output
+    whole = float(quantiles.of(output, q)[0])
+    parts = moments(np.array([quantiles.of(part, q)[0] - whole for part in _sections(output)]))
+    # About the whole run's quantile rather than the sections' mean, so that their bias counts.
+    error = math.hypot(parts.standard_error, parts.mean / math.sqrt(_SECTIONS - 1))
+    side = 1 if q >= 0.5 else -1
+    reached = (side * values >= side * whole).astype(np.float64)
+    tail = output._with_values(reached) if isinstance(output, Trajectory) else reached
+    if (visits := _batches_reached(tail)) < _FEWEST_IN_TAIL:
+        warnings += (
+            f"the run is too short for this quantile: only {visits} of its batches reach it, and "
+            f"{_FEWEST_IN_TAIL} should, so the interval is likely too narrow",
+        )
+    if not error:
+        warnings += ("all sections of the run have this quantile, so the interval has no width",)
+    lean = side * cosine.mean(tail).lean
+    interval = cosine.Mean(whole, error, _SECTIONS - 1, lean).interval(level)
+    if (values == np.floor(values)).all():  # The quantile of counts is a count.
+        low, high = float(np.floor(interval.low)), float(np.ceil(interval.high))
+        interval = dataclasses.replace(interval, low=low, high=high)
+    return _with_warmup(interval, warmup, dropped, warnings)
+
+
+def _true_difference(query: Query) -> Expected:
+    return true_difference(query) if query.term == "difference" else Expected(None)
+
+
+@method("test", independent=True, truth_terms=("difference",), theory=_true_difference)
+def steady_state_test(
+    a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, level: Probability = defaults.LEVEL
+) -> TestResult:
+    """Test whether two independent runs, of any lengths, have one steady-state mean.
+
+    It is Welch's test with the errors of `steady_state_interval`. The term "difference" is the
+    interval for the mean of `a` minus that of `b`.
+    """
+    x, y = as_output(a, "a", _FEWEST_VALUES), as_output(b, "b", _FEWEST_VALUES)
+    batching.require_alike(x, y)
+    test, interval = cosine.difference(x, y, level)
+    return dataclasses.replace(test, terms={"difference": interval})
+
+
+def _settled(x: Trajectory | ArrayLike, warmup: Warmup) -> tuple[Output, float, tuple[str, ...]]:
+    output, dropped, warnings = batching.after_warmup(as_output(x, least=_FEWEST_VALUES), warmup)
+    if not isinstance(output, Trajectory):
+        require_length(len(output), _FEWEST_VALUES, "what the warm-up leaves")
+    return output, dropped, warnings
+
+
+def _with_warmup(
+    interval: Interval, warmup: Warmup, dropped: float, warnings: tuple[str, ...]
+) -> Interval:
+    terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
+    return dataclasses.replace(interval, warnings=warnings + interval.warnings, terms=terms)
+
+
+def _sections(output: Output) -> list[Output]:
+    if not isinstance(output, Trajectory):
+        return list(np.array_split(output, _SECTIONS))
+    edges = np.linspace(output.start, output.end, _SECTIONS + 1)
+    return [output.between(start, end) for start, end in itertools.pairwise(edges)]
+
+
+def _batches_reached(indicator: Output) -> int:
+    """How many of 100 batches hold a 1."""
+    if isinstance(indicator, Trajectory):
+        shares = batching.batch_means(indicator, batching.by_count(indicator, cosine.BATCHES))
+        return int(np.count_nonzero(shares > 1e-12))
+    return len(np.unique(np.flatnonzero(indicator) * cosine.BATCHES // len(indicator)))
