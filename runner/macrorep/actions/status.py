@@ -18,7 +18,7 @@ def status_of(folder: Folder) -> dict[str, Any]:
     if live is not None:
         state = "running"
     elif job and not job.state.ended and total.done < total.total:
-        state = "queued"
+        state = "unknown" if job.state.unknown else "queued"
     else:
         state = "failed" if total.failed else "incomplete" if total.missing else "complete"
     return {
@@ -27,14 +27,23 @@ def status_of(folder: Folder) -> dict[str, Any]:
         **_counts(total),
         "dashboard": (live or {}).get("dashboard"),
         "tunnel": (live or {}).get("tunnel"),
-        "job": job
-        and {
-            "id": job.job,
-            "state": job.state.state,
-            "reason": None if job.state.reason == "None" else job.state.reason,
-            "log": str(job.log),
-        },
+        "job": job and _job(job),
         "scenarios": [{"scenario": name, **_counts(one)} for name, one in by_scenario.items()],
+        "workers": (live or {}).get("workers"),
+        "expected_workers": (live or {}).get("expected_workers"),
+    }
+
+
+def _job(found: submission.Submission) -> dict[str, Any]:
+    state = found.state
+    return {
+        "id": found.job.id,
+        "state": "UNKNOWN" if state.state == "FORGOTTEN" else state.state,
+        "reason": state.reason or None,
+        "log": str(found.log),
+        "cluster": found.job.cluster,
+        "active": None if state.unknown else not state.ended,
+        "problem": found.problem,
     }
 
 

@@ -12,7 +12,6 @@ from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.version import __version__
-from macrorep_core.errors import InputError
 
 
 def script_for(study: Study, profile: Profile, folder: Folder) -> str:
@@ -33,7 +32,7 @@ def submit(
     commands.require_slurm()
     submission.require_none_active(folder)
     script = script_for(study, profile, folder)
-    _sbatch(script, "--test-only")
+    commands.try_out(script)
     with opened(study, folder, Allocation(profile), observer, manner) as (_, writer, _, works):
         if not works:
             finish(writer.store, observer, report=manner.report)
@@ -50,26 +49,23 @@ def submit(
         submission.save(folder, "turns", {"idle": 0})
         folder.logs.mkdir(exist_ok=True)
     with interrupts.deferred():
-        printed = _sbatch(script, "--parsable", f"--comment={submission.marker(folder)}")
-        job = printed.strip().splitlines()[-1].partition(";")[0]
-        submission.save(folder, "job", {"id": job})
-    return job
+        job = commands.submit(script, f"--comment={submission.marker(folder)}")
+        submission.save(folder, "job", job._asdict())
+    return job.id
 
 
 def cancel(folder: Folder) -> str | None:
     """Stop the folder's job, and wait a little for it to save. Returns its id, if it was active."""
-    found = submission.find(folder)
-    if not found or found.state.ended:
+    if submission.load(folder, "job") and not submission.load(folder, "turns").get("over"):
+        commands.require_slurm()
+    if not (found := submission.active(folder)):
         return None
-    commands.cancel([found.job])
-    deadline = time.monotonic() + 30
-    while not commands.states([found.job])[found.job].ended and time.monotonic() < deadline:
-        time.sleep(0.5)
-    return found.job
-
-
-def _sbatch(script: str, *options: str) -> str:
+    job = found.job
     try:
-        return commands.call("sbatch", *options, script=script)
+        commands.cancel([job])
     except RunError as error:
-        raise InputError(f"SLURM refused the job:\n{error}") from None
+        raise RunError(f"job {job.id} could not be cancelled: {error}") from None
+    deadline = time.monotonic() + 30
+    while not commands.states([job])[job].ended and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return job.id

@@ -11,6 +11,7 @@ from macrorep.cli.exits import exit_codes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
 from macrorep.clusters.slurm.profile import Profile
+from macrorep.clusters.slurm.turns import idle_turn
 from macrorep.config import typed
 from macrorep.report.terminal import conclude
 from macrorep.store.folder import Folder
@@ -21,13 +22,23 @@ from macrorep.support.console import Console
 from macrorep.support.errors import RunError, Terminated
 from macrorep.tables.tally import overall, tallies
 from macrorep.version import __version__
+from macrorep_core.errors import InputError
 
-_MOST_IDLE_TURNS = 3
+
+def _main(folder: Folder) -> int:
+    """The folder is told when the job ends for good, so that it knows without SLURM."""
+    try:
+        code = _take_turn(folder)
+    except (RunError, InputError) as error:
+        submission.save(folder, "turns", {"idle": 0, "over": True, "problem": str(error)})
+        raise
+    if code is not None:
+        submission.save(folder, "turns", {"idle": 0, "over": True})
+    return code or 0
 
 
-def _take_turn(folder: Folder) -> int:
-    """Run until the study is done or the wall-time signal comes."""
-
+def _take_turn(folder: Folder) -> int | None:
+    """Run until the study is done or the wall-time signal comes. None if it is requeued."""
     order, console = submission.load(folder, "order"), Console()
     if order.get("version") != __version__:
         raise RunError(
@@ -53,15 +64,17 @@ def _take_turn(folder: Folder) -> int:
     advanced = overall(tallies(Store.open(folder))).done > before
     idle = 0 if advanced else submission.load(folder, "turns")["idle"] + 1
     submission.save(folder, "turns", {"idle": idle})
-    if idle >= _MOST_IDLE_TURNS:
-        raise RunError(f"giving up: no replication finished in {idle} turns. Raise `walltime`.")
-    job = os.environ["SLURM_JOB_ID"]
-    console.note(f"the wall time is near: saved, and requeueing job {job}")
-    commands.call("scontrol", "requeue", job)
-    return 0
+    if idle:
+        idle_turn(idle, profile, console)
+    console.note(f"the wall time is near: saved, and requeueing job {os.environ['SLURM_JOB_ID']}")
+    try:
+        commands.requeue_this_job()
+    except RunError as error:
+        raise RunError(f"the job could not requeue itself, so submit it again: {error}") from None
+    return None
 
 
 if __name__ == "__main__":
     processes.claim()
     with exit_codes():
-        sys.exit(_take_turn(Folder(Path(sys.argv[1]))))
+        sys.exit(_main(Folder(Path(sys.argv[1]))))

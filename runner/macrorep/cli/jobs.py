@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -33,8 +34,12 @@ def status(directory: Path, as_json: bool) -> None:
         + (f", {found['failed']:,} failed" if found["failed"] else "")
     )
     if job := found["job"]:
-        reason = f" ({job['reason']})" if job["reason"] else ""
-        show(f"job {job['id']}: {job['state']}{reason}; log: {job['log']}")
+        show(_about(job))
+    if (workers := found["workers"]) is not None:
+        expected = found["expected_workers"]
+        show(
+            f"{workers:,} of {count(expected, 'worker')}" if expected else count(workers, "worker")
+        )
     for key in ("dashboard", "tunnel"):
         if found[key]:
             show(f"{key}: {found[key]}")
@@ -59,6 +64,16 @@ def cancel(directory: Path) -> None:
     check_format(Folder(directory))
     job = submitting.cancel(Folder(directory))
     show(f"Cancelled job {job}" if job else f"No job is queued or running for {directory}")
+
+
+def _about(job: dict[str, Any]) -> str:
+    state = job["state"]
+    if state == "UNKNOWN":
+        state = "no longer listed" if job["active"] is False else "unknown, since squeue fails"
+    where = f" on {job['cluster']}" if job["cluster"] else ""
+    reason = f" ({job['reason']})" if job["reason"] else ""
+    problem = f"\nit stopped with: {job['problem']}" if job["problem"] else ""
+    return f"job {job['id']}{where}: {state}{reason}; log: {job['log']}{problem}"
 
 
 COMMANDS = [status, cancel]

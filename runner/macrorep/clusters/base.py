@@ -30,6 +30,13 @@ class Site(NamedTuple):
     """Whether workers sample their stacks, for a performance report."""
 
 
+class JobSummary(NamedTuple):
+    id: str
+    state: str
+    reason: str
+    workers: int
+
+
 @dataclass
 class Cluster:
     client: "Client"
@@ -38,8 +45,14 @@ class Cluster:
     Replaces and releases workers, and raises RunError if there will be none."""
     expected: int = 1
     dashboard: str | None = None
+    """The address of Dask's own pages."""
     tunnel: str | None = None
     logs: Path | None = None
+    ours: bool = True
+    """Whether it was started for this run alone."""
+    jobs: Callable[[], list[JobSummary]] = list
+    advanced: Callable[[], None] = lambda: None
+    """Called when a result has come."""
 
 
 class Launcher(Protocol):

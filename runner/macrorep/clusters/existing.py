@@ -36,7 +36,7 @@ class Existing:
                 last_seen = None
 
         link = self._client.dashboard_link if site.dashboard else None
-        yield Cluster(self._client, tend, dashboard=link or None)
+        yield Cluster(self._client, tend, dashboard=link or None, ours=False)
 
 
 @contextlib.contextmanager

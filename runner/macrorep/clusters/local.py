@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
+from macrorep.clusters import internals
 from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
 from macrorep.support import processes
 from macrorep.support.errors import RunError
@@ -25,13 +26,11 @@ _MOST_RESTARTS = 2
 
 def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple[int, int]:
     """How many workers, and the memory of each. By default one a core, or as memory allows."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
-
-    workers = asked or max(min(CPU_COUNT, int(MEMORY_LIMIT // memory)), 1)
+    available = internals.memory()
+    workers = asked or max(min(internals.cores(), int(available // memory)), 1)
     advice = "use fewer --workers" if workers > 1 else "shorten the run"
-    require_memory(memory, scenario, MEMORY_LIMIT // workers, advice)
-    return workers, MEMORY_LIMIT // workers
+    require_memory(memory, scenario, available // workers, advice)
+    return workers, available // workers
 
 
 class Local:

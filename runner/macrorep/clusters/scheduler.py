@@ -1,6 +1,8 @@
 """A scheduler in this process that only this run's own keys can reach."""
 
+import asyncio
 import contextlib
+import importlib
 import logging
 import os
 import sys
@@ -10,8 +12,9 @@ from typing import Any, NamedTuple
 
 import dask
 from distributed import Client, LocalCluster, Security
-from tornado.web import Application
+from tornado.web import Application, RequestHandler
 
+from macrorep.clusters import internals
 from macrorep.clusters.base import LOOPBACK, Site
 from macrorep_core.errors import InputError
 
@@ -39,20 +42,14 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
     """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
     always TLS."""
     _allow_many_connections()
-    temporary = Security.temporary()
-    keys = {"key": temporary.tls_worker_key, "cert": temporary.tls_worker_cert}
+    keys = internals.keys_of(Security.temporary())
     dashboard = site.dashboard or f"{LOOPBACK}:0"
-    routes = (
-        "distributed.http.scheduler.info",
-        "distributed.http.health",
-        "distributed.http.statics",
-    )
     config = {
         # A block on a lost worker comes straight back, to be run again in isolation.
         "distributed.scheduler.allowed-failures": 0,
-        # A local worker that holds the GIL for long is not dead. A remote one may be.
-        "distributed.scheduler.worker-ttl": None if host == LOOPBACK else "5 minutes",
-        "distributed.scheduler.http.routes": list(routes) if site.dashboard else [],
+        # A local worker that is silent for long is not dead. A remote one may be.
+        **({"distributed.scheduler.worker-ttl": None} if host == LOOPBACK else {}),
+        "distributed.scheduler.http.routes": list(internals.PAGES) if site.dashboard else [],
         "distributed.scheduler.active-memory-manager.start": False,
         "distributed.worker.profile.enabled": site.profiled,
         **SELDOM_WOKEN,
@@ -79,15 +76,14 @@ def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
-        assert cluster.scheduler
         if site.dashboard:
-            cluster.scheduler.http_application.add_application(_Dashboard(cluster.scheduler))
-        server = cluster.scheduler.http_server
-        shown = LOOPBACK if server.address == "0.0.0.0" else server.address
+            internals.web_applications(cluster.scheduler).append(_waiting_room(cluster.scheduler))
+        address, port = internals.http_address(cluster.scheduler)
+        shown = LOOPBACK if address == "0.0.0.0" else address
         yield Scheduler(
             client,
-            f"http://{shown}:{server.port}/status" if site.dashboard else None,
-            server.port,
+            f"http://{shown}:{port}/status" if site.dashboard else None,
+            port,
             {
                 "scheduler": cluster.scheduler_address,
                 "keys": keys,
@@ -107,20 +103,21 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_FILES)), hard))
 
 
-class _Dashboard(Application):
-    """Makes way for Dask's dashboard at the first request, since loading Bokeh takes a second."""
+def _waiting_room(scheduler: Any) -> Application:
+    """Makes way for Dask's pages at the first request, since Bokeh takes a second to load."""
 
-    def __init__(self, scheduler: Any) -> None:
-        super().__init__()
-        self._scheduler = scheduler
+    class Load(RequestHandler):
+        async def get(self) -> None:
+            # In a thread, so that the scheduler goes on serving the workers.
+            await asyncio.to_thread(importlib.import_module, internals.BOKEH_PAGES)
+            if room in (applications := internals.web_applications(scheduler)):
+                applications.remove(room)
+                internals.serve_bokeh_pages(scheduler)
+            # Relative, since a proxy may have put the pages under a path of its own.
+            self.redirect(f"./{self.request.path.rpartition('/')[2]}")
 
-    def find_handler(self, request: Any, **options: Any) -> Any:
-        from distributed.dashboard.scheduler import connect
-
-        routes = self._scheduler.http_application
-        routes.applications.remove(self)
-        connect(routes, self._scheduler.http_server, self._scheduler)
-        return routes.find_handler(request, **options)
+    room = Application([(r"/[\w-]+", Load)])
+    return room
 
 
 @contextlib.contextmanager

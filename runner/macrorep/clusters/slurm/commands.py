@@ -1,30 +1,49 @@
 """SLURM's commands."""
 
+import os
+import re
 import shutil
 import subprocess
-from collections.abc import Collection
+import time
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from macrorep.clusters.slurm import environment
 from macrorep.support.errors import RunError
 from macrorep_core.errors import InputError
 
 _ENDED = {
     "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
-    "PREEMPTED", "TIMEOUT", "UNKNOWN",
+    "PREEMPTED", "TIMEOUT", "FORGOTTEN",
 }  # fmt: skip
+_PAUSES = (1, 3)
+"""Seconds before each further try. A busy controller refuses commands that are sound."""
+_FORGOTTEN = "Invalid job id"
+"""How squeue answers for a single job that it no longer knows."""
+
+
+class Job(NamedTuple):
+    id: str
+    cluster: str | None = None
+    """Where a site has several, the id alone may be another job's."""
 
 
 class JobState(NamedTuple):
-    state: str = "UNKNOWN"
-    """SLURM forgets a job some minutes after it ends."""
-    reason: str = "None"
+    state: str = "FORGOTTEN"
+    """SLURM's own, FORGOTTEN some minutes after the job ends, or UNKNOWN if SLURM does not say."""
+    reason: str = ""
+    comment: str = ""
 
     @property
     def ended(self) -> bool:
         return self.state in _ENDED
 
+    @property
+    def unknown(self) -> bool:
+        return self.state == "UNKNOWN"
+
     def __str__(self) -> str:
-        return self.state + (f" ({self.reason})" if self.reason != "None" else "")
+        return self.state + (f" ({self.reason})" if self.reason else "")
 
 
 def require_slurm() -> None:
@@ -32,32 +51,92 @@ def require_slurm() -> None:
         raise InputError("sbatch is not on the PATH: run this on the cluster's login node")
 
 
-def call(*command: str, script: str | None = None) -> str:
+def try_out(script: str) -> None:
+    """Raise InputError if SLURM would refuse the job."""
+    _sbatch(script, "--test-only")
+
+
+def submit(script: str, *options: str) -> Job:
+    """Tried once, since a submission that gets no answer may still have made a job."""
+    printed = _sbatch(script, "--parsable", *options)
+    # A whole line, so that a number in a site's greeting is not taken for the id.
+    if not (found := re.findall(r"(?m)^([0-9]+)(?:;(\S+))?\s*$", printed)):
+        raise RunError(f"sbatch printed no job id, but {printed.strip()!r}: look at squeue")
+    number, cluster = found[-1]
+    return Job(number, cluster or None)
+
+
+def states(jobs: Collection[Job]) -> dict[Job, JobState]:
+    found = dict.fromkeys(jobs, JobState())
+    for cluster, where, ids in _by_cluster(jobs):
+        options = "--noheader", "--all", "--states=all", "--format=%i|%T|%r|%k"
+        try:
+            listing = _insist("squeue", *where, *options, f"--jobs={','.join(ids)}")
+        except RunError as error:
+            if _FORGOTTEN not in str(error):
+                unknown = JobState("UNKNOWN", str(error).splitlines()[-1])
+                found |= {Job(one, cluster): unknown for one in ids}
+            continue
+        for line in listing.splitlines():
+            number, *cells = line.strip().split("|", 3)
+            if number in ids and len(cells) == 3:
+                state, reason, comment = ("" if cell == "None" else cell for cell in cells)
+                found[Job(number, cluster)] = JobState(state, reason, comment)
+    return found
+
+
+def node_addresses() -> list[str]:
+    return _insist("sinfo", "--noheader", "--all", "--Node", "--format=%o").split()
+
+
+def cancel(jobs: Collection[Job]) -> None:
+    for _, where, ids in _by_cluster(jobs):
+        _insist("scancel", *where, "--quiet", *ids)
+
+
+def requeue_this_job() -> None:
+    _insist("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
+
+
+def _by_cluster(jobs: Collection[Job]) -> Iterator[tuple[str | None, list[str], list[str]]]:
+    """Each cluster, the options that name it, and its jobs' ids."""
+    for cluster in {job.cluster for job in jobs}:
+        where = ["-M", cluster] if cluster else []
+        yield cluster, where, [job.id for job in jobs if job.cluster == cluster]
+
+
+def _sbatch(script: str, *options: str) -> str:
+    try:
+        return _call(("sbatch", *options), environment.for_sbatch(script), script)
+    except RunError as error:
+        raise InputError(f"SLURM refused the job:\n{error}") from None
+
+
+def _insist(*command: str) -> str:
+    for pause in _PAUSES:
+        try:
+            return _call(command, environment.for_queries())
+        except RunError as error:
+            if _FORGOTTEN in str(error):
+                raise
+        time.sleep(pause)
+    return _call(command, environment.for_queries())
+
+
+def _call(command: tuple[str, ...], variables: dict[str, str], script: str = "") -> str:
     try:
         done = subprocess.run(
-            command, input=script or "", capture_output=True, text=True, timeout=60
+            command,
+            input=script,
+            env=variables,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=60,
+            process_group=0,  # Ctrl-C must not end an sbatch between its job and the job's id.
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise RunError(f"{command[0]} did not answer: {error}") from None
     if done.returncode:
         raise RunError(done.stderr.strip() or f"{command[0]} failed with code {done.returncode}")
     return done.stdout
-
-
-def states(jobs: Collection[str]) -> dict[str, JobState]:
-    found = dict.fromkeys(jobs, JobState())
-    try:
-        listing = call(
-            "squeue", "--noheader", "--states=all", "--format=%i|%T|%r", f"--jobs={','.join(jobs)}"
-        )
-    except RunError as error:
-        if "Invalid job id" in str(error):  # How it answers for a single job that it has forgotten.
-            return found
-        raise
-    rows = (line.strip().split("|", 2) for line in listing.splitlines() if line.count("|") >= 2)
-    return found | {job: JobState(state, reason) for job, state, reason in rows if job in found}
-
-
-def cancel(jobs: Collection[str]) -> None:
-    if jobs:
-        call("scancel", "--quiet", *jobs)

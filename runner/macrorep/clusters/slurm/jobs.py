@@ -1,22 +1,21 @@
-"""Worker jobs for a driver that stays where it was started.
-
-dask-jobqueue submits each job. The watching is ours, since its clusters only log a
-rejected submission, and do not replace a lost job of several processes.
-"""
+"""Worker jobs for a driver that stays where it was started."""
 
 import contextlib
 import math
 import time
+from collections import Counter, deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dask_jobqueue.slurm import SLURMJob
-
-from macrorep.clusters.base import Site
+from macrorep.clusters import internals
+from macrorep.clusters.base import JobSummary, Site
 from macrorep.clusters.slurm import commands, scripts
+from macrorep.clusters.slurm.commands import Job, JobState
 from macrorep.clusters.slurm.profile import Profile
+from macrorep.clusters.slurm.turns import idle_turn
 from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.text import count
@@ -26,27 +25,20 @@ _POLL = 2.0
 _SLOWEST_POLL = 30.0
 _SLOW_START = 90.0
 _NOT_ITS_FAULT = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
-
-
-class _ScriptedJob(SLURMJob):  # type: ignore[misc]
-    """The library's own script does not quote paths."""
-
-    # Only the id, so that a number in a site's greeting is not taken for it.
-    submit_command = "sbatch --parsable"
-    job_id_regexp = r"(?m)^(?P<job_id>\d+)(;.*)?$"
-
-    def __init__(self, script: str) -> None:
-        super().__init__(cores=1, memory="1GB", processes=1, log_directory=None)
-        self._script = script
-
-    def job_script(self) -> str:
-        return self._script
+_PENDING = JobState("PENDING")
 
 
 @dataclass
-class _Job:
-    joined: bool = False
-    running_since: float | None = None
+class _Known:
+    """What we know of a job."""
+
+    turn: int
+    """How many rounds of jobs had run out of time without a result when it was submitted."""
+    state: JobState = _PENDING
+    workers: int = 0
+    joined_at: float | None = None
+    empty_since: float | None = None
+    """Since when it has been running without workers."""
 
 
 class Jobs:
@@ -54,13 +46,17 @@ class Jobs:
 
     def __init__(self, profile: Profile, site: Site, client: Any, script: str) -> None:
         self._profile, self._site, self._client, self._script = profile, site, client, script
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[Job, _Known] = {}
+        self._ended: deque[JobSummary] = deque(maxlen=5)
         self._said: set[str] = set()
-        self._failed_starts = 0
+        self._failed_starts = self._idle_turns = 0
         self._ever_joined = False
-        self._next_poll = self._next_submit = 0.0
+        self._next_poll = self._next_submit = self._advanced_at = 0.0
         self._interval = _POLL
         self._shape = (0, 0)
+        # A busy controller may take a minute to answer, in which the workers would run dry.
+        self._asker = ThreadPoolExecutor(1)
+        self._answer: Future[dict[Job, JobState]] | None = None
 
     @contextlib.contextmanager
     def submitted(self) -> Iterator[None]:
@@ -70,51 +66,77 @@ class Jobs:
         finally:
             with interrupts.deferred():
                 self._cancel(list(self._jobs))
+                self._asker.shutdown(wait=False)
+
+    def summaries(self) -> list[JobSummary]:
+        return [*(_summary(job, known) for job, known in self._jobs.items()), *self._ended]
+
+    def advanced(self) -> None:
+        self._advanced_at, self._idle_turns = time.monotonic(), 0
 
     def tend(self, wanted: int, workers: int) -> None:
         needed = min(self._profile.jobs, max(math.ceil(wanted / self._profile.cores), 1))
+        if self._answer and self._answer.done():
+            states, self._answer = self._answer.result(), None
+            for job in states.keys() & self._jobs.keys():
+                self._learn(job, states[job])
+            self._submit_up_to(needed)
         # Asking SLURM is costly for a site, so ask less often while nothing changes.
         if (needed, workers) != self._shape:
             self._shape, self._interval = (needed, workers), _POLL
             self._next_poll = min(self._next_poll, time.monotonic() + _POLL / 4)
-        if time.monotonic() < self._next_poll:
-            return
-        self._next_poll = time.monotonic() + self._interval
-        self._interval = min(self._interval * 1.2, _SLOWEST_POLL)
-        tasks = self._client.run_on_scheduler(_tasks_by_job)
-        for job in tasks.keys() & self._jobs.keys():
-            self._jobs[job].joined = self._ever_joined = True
-            self._failed_starts = 0
-        if waiting := self._jobs.keys() - tasks.keys():
-            self._inspect(waiting)
-        idle = sorted((job for job in self._jobs if not tasks.get(job)), key=tasks.__contains__)
+        if time.monotonic() >= self._next_poll:
+            self._next_poll = time.monotonic() + self._interval
+            self._interval = min(self._interval * 1.2, _SLOWEST_POLL)
+            self._poll(needed)
+
+    def _poll(self, needed: int) -> None:
+        workers, tasks = Counter[str](), Counter[str]()
+        for worker in self._client.run_on_scheduler(internals.workers):
+            number = worker.name.partition("-")[0]
+            workers[number] += 1
+            tasks[number] += worker.tasks
+        for job, known in self._jobs.items():
+            known.workers = workers[job.id]
+            if known.workers:
+                known.state, known.empty_since = JobState("RUNNING"), None
+                known.joined_at = known.joined_at or time.monotonic()
+                self._ever_joined, self._failed_starts = True, 0
+        idle = sorted((job for job in self._jobs if not tasks[job.id]), key=lambda j: workers[j.id])
         if surplus := idle[: max(len(self._jobs) - needed, 0)]:
             self._cancel(surplus)
             self._site.observer.note(f"released {count(len(surplus), 'job')}")
+        if not self._answer and (empty := [job for job in self._jobs if not workers[job.id]]):
+            self._answer = self._asker.submit(commands.states, empty)
         self._submit_up_to(needed)
 
-    def _inspect(self, without_workers: set[str]) -> None:
-        try:
-            states = commands.states(without_workers)
-        except RunError as error:
-            self._say(f"squeue failed, and will be tried again: {error}")
-            return
-        for name, state in states.items():
-            job, log = self._jobs[name], scripts.log_of(self._site.folder.logs, "worker", name)
-            if state.ended:
-                del self._jobs[name]
-                if job.joined or state.state in _NOT_ITS_FAULT:
-                    self._site.observer.note(
-                        f"job {name} ended ({state.state}), and is replaced if needed"
-                    )
-                else:
-                    self._failed_start(f"job {name} ended ({state}) before its workers joined", log)
-            elif state.state == "PENDING" and state.reason != "None":
-                self._say(f"jobs are pending: {state.reason}")
-            elif state.state == "RUNNING" and not job.joined:
-                job.running_since = job.running_since or time.monotonic()
-                if time.monotonic() - job.running_since > _SLOW_START:
-                    self._say(f"job {name} runs, but its workers have not joined: see {log}")
+    def _learn(self, job: Job, state: JobState) -> None:
+        known, log = self._jobs[job], scripts.log_of(self._site.folder.logs, "worker", job.id)
+        known.state = state
+        if state.ended:
+            self._ended.appendleft(_summary(job, self._jobs.pop(job))._replace(workers=0))
+            if not known.joined_at and state.state not in _NOT_ITS_FAULT:
+                self._failed_start(f"job {job.id} ended ({state}) before its workers joined", log)
+                return
+            if state.state == "TIMEOUT":
+                self._timed_out(known)
+            self._site.observer.note(
+                f"job {job.id} ended ({state.state}), and is replaced if needed"
+            )
+        elif state.unknown:
+            self._say(f"the state of the jobs is unknown, and will be asked again: {state.reason}")
+        elif state.state == "PENDING" and state.reason:
+            self._say(f"jobs are pending: {state.reason}")
+        elif state.state == "RUNNING":
+            known.empty_since = known.empty_since or time.monotonic()
+            if time.monotonic() - known.empty_since > _SLOW_START:
+                self._say(f"job {job.id} runs, but has no workers: see {log}")
+
+    def _timed_out(self, known: _Known) -> None:
+        """Jobs that ran side by side count as one turn."""
+        if self._advanced_at < (known.joined_at or 0) and known.turn >= self._idle_turns:
+            self._idle_turns += 1
+            idle_turn(self._idle_turns, self._profile, self._site.observer)
 
     def _failed_start(self, what: str, log: Path) -> None:
         if log.exists():
@@ -132,25 +154,25 @@ class Jobs:
         while len(self._jobs) < needed and time.monotonic() > self._next_submit:
             try:
                 with interrupts.deferred():
-                    name = self._client.sync(_submit, self._script)
-                    self._jobs[name] = _Job()
-            except RuntimeError as error:
-                refusal = f"SLURM refused the job:\n{str(error).rpartition('stderr:')[2].strip()}"
+                    job = commands.submit(self._script)
+                    self._jobs[job] = _Known(self._idle_turns)
+            except InputError as refusal:
                 if not self._jobs and not self._ever_joined:
-                    raise InputError(refusal) from None
+                    raise
                 # Most likely a limit on the number of jobs, so go on with those there are.
-                self._say(refusal)
+                self._say(str(refusal))
                 self._next_submit = time.monotonic() + _SLOWEST_POLL
                 return
-            self._site.observer.note(f"submitted job {name}")
+            self._site.observer.note(f"submitted job {job.id}")
 
-    def _cancel(self, names: list[str]) -> None:
+    def _cancel(self, jobs: list[Job]) -> None:
         try:
-            commands.cancel(names)
+            commands.cancel(jobs)
         except RunError as error:
-            self._site.observer.warn(f"could not cancel jobs {', '.join(names)}: {error}")
-        for name in names:
-            del self._jobs[name]
+            ids = ", ".join(job.id for job in jobs)
+            self._site.observer.warn(f"could not cancel jobs {ids}: {error}")
+        for job in jobs:
+            del self._jobs[job]
 
     def _say(self, text: str) -> None:
         if text not in self._said:
@@ -158,15 +180,5 @@ class Jobs:
             self._site.observer.note(text)
 
 
-async def _submit(script: str) -> str:
-    job = _ScriptedJob(script)
-    await job.start()
-    return str(job.job_id)
-
-
-def _tasks_by_job(dask_scheduler: Any) -> dict[str, int]:
-    tasks: dict[str, int] = {}
-    for worker in dask_scheduler.workers.values():
-        job = str(worker.name).partition("-")[0]
-        tasks[job] = tasks.get(job, 0) + len(worker.processing)
-    return tasks
+def _summary(job: Job, known: _Known) -> JobSummary:
+    return JobSummary(job.id, known.state.state, known.state.reason, known.workers)

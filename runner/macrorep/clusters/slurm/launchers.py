@@ -3,21 +3,25 @@
 import contextlib
 import json
 import os
-import signal
 import socket
 import subprocess
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
+from macrorep.clusters.base import LOOPBACK, Cluster, JobSummary, Site, require_memory
 from macrorep.clusters.scheduler import Scheduler, own_scheduler
-from macrorep.clusters.slurm import commands, scripts
+from macrorep.clusters.slurm import commands, environment, network, scripts
+from macrorep.clusters.slurm.jobs import Jobs
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError
+from macrorep.support.events import Observer
 from macrorep.support.files import write_private
 from macrorep.support.processes import python_module
 from macrorep.version import __version__
-from macrorep_core.errors import InputError
+
+_PATIENCE = 30.0
+"""Seconds for which a job's workers may stay too few before that is said."""
 
 
 class _Slurm:
@@ -33,18 +37,7 @@ class _Slurm:
         self, site: Site, interface: str | None, host: str | None
     ) -> Iterator[tuple[Scheduler, Path]]:
         """A scheduler, and the file of settings and keys by which nodes join it."""
-        from distributed.utils import get_ip_interface
-
-        try:
-            host = (
-                get_ip_interface(interface)
-                if interface
-                else socket.gethostbyname(host or socket.gethostname())
-            )
-        except (ValueError, OSError) as error:
-            raise InputError(
-                f"cannot listen on {interface or host or 'this host'}: {error}"
-            ) from None
+        host = network.scheduler_address(interface, host)
         site.folder.logs.mkdir(exist_ok=True)
         path = site.scratch / "keys.json"
         with own_scheduler(site, host) as scheduler:
@@ -67,12 +60,6 @@ class WorkerJobs(_Slurm):
 
     @contextlib.contextmanager
     def start(self, site: Site) -> Iterator[Cluster]:
-        # Importing dask-jobqueue makes Ctrl-C exit with code 0.
-        handler = signal.getsignal(signal.SIGINT)
-        from macrorep.clusters.slurm.jobs import Jobs
-
-        signal.signal(signal.SIGINT, handler)
-
         profile, logs = self._profile, site.folder.logs
         with self._scheduler(site, profile.scheduler_interface, profile.scheduler_host) as (
             scheduler,
@@ -93,6 +80,8 @@ class WorkerJobs(_Slurm):
                     scheduler.dashboard,
                     _tunnel(scheduler),
                     logs,
+                    jobs=jobs.summaries,
+                    advanced=jobs.advanced,
                 )
 
 
@@ -102,7 +91,8 @@ class Allocation(_Slurm):
     @contextlib.contextmanager
     def start(self, site: Site) -> Iterator[Cluster]:
         profile, nodes = self._profile, int(os.environ["SLURM_JOB_NUM_NODES"])
-        log = scripts.log_of(site.folder.logs, "job", os.environ["SLURM_JOB_ID"])
+        job = os.environ["SLURM_JOB_ID"]
+        log = scripts.log_of(site.folder.logs, "job", job)
         # The scheduler is on a compute node here, so it is on the workers' network.
         with self._scheduler(site, profile.worker_interface, profile.worker_host) as (
             scheduler,
@@ -113,25 +103,64 @@ class Allocation(_Slurm):
                 "--export=ALL", "--kill-on-bad-exit=0", "--wait=0",
                 *python_module(scripts.NODE, str(path)),
             ]  # fmt: skip
-            step = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            step = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, env=environment.for_queries()
+            )
+            crew = Crew(nodes * profile.cores, site.observer)
 
-            def tend(_wanted: int, _workers: int) -> None:
+            def tend(_wanted: int, workers: int) -> None:
                 if step.poll() is not None:
                     raise RunError(
                         f"the workers have ended (exit code {step.returncode}): see {log}"
                     )
+                crew.count(workers, time.monotonic())
 
             tunnel = _tunnel(scheduler, os.environ.get("SLURM_SUBMIT_HOST"))
             try:
                 yield Cluster(
-                    scheduler.client, tend, nodes * profile.cores, scheduler.dashboard, tunnel, log
+                    scheduler.client,
+                    tend,
+                    crew.expected,
+                    scheduler.dashboard,
+                    tunnel,
+                    log,
+                    jobs=lambda: [JobSummary(job, "RUNNING", "", crew.present)],
                 )
             except BaseException:
                 step.terminate()
                 raise
+            finally:
+                crew.conclude()
         # The workers leave with their scheduler.
         with contextlib.suppress(subprocess.TimeoutExpired):
             step.wait(5)
+
+
+class Crew:
+    """Says when an allocation has fewer workers than it pays for."""
+
+    def __init__(self, expected: int, observer: Observer) -> None:
+        self.expected, self._observer = expected, observer
+        self.present, self._said = 0, expected
+        self._since: float | None = None
+
+    def count(self, workers: int, now: float) -> None:
+        # Workers take a while to join, and one that dies is soon replaced.
+        if workers != self.present or self._since is None:
+            self.present, self._since = workers, now
+        if workers >= self.expected > self._said:
+            self._said = self.expected
+            self._observer.note(f"all {self.expected:,} workers are there now")
+        elif workers < self.expected and workers != self._said and now - self._since > _PATIENCE:
+            self._said = workers
+            self._observer.warn(
+                f"going on with {workers:,} of {self.expected:,} workers: the others have not "
+                "joined, or were lost. The job's log has what their nodes said"
+            )
+
+    def conclude(self) -> None:
+        if self.present < self.expected:
+            self._observer.note(f"the run ends with {self.present:,} of {self.expected:,} workers")
 
 
 def _tunnel(scheduler: Scheduler, login: str | None = None) -> str | None:

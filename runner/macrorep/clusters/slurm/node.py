@@ -16,9 +16,13 @@ def main(path: Path) -> None:
     try:
         settings = json.loads(path.read_bytes())
     except OSError as error:
-        sys.exit(f"this node cannot see the results folder, or the run has ended: {error}")
+        raise RunError(
+            f"this node cannot see the results folder, or the run has ended: {error}"
+        ) from None
     if settings["version"] != __version__:
-        sys.exit(f"this node has macrorep {__version__}, and the driver has {settings['version']}")
+        raise RunError(
+            f"this node has macrorep {__version__}, and the driver has {settings['version']}"
+        )
     # Dask locks files in its scratch folder, which fails on many shared file systems.
     if root := settings["scratch"] and os.path.expandvars(settings["scratch"]):
         os.makedirs(root, exist_ok=True)
@@ -35,6 +39,6 @@ if __name__ == "__main__":
     try:
         main(Path(sys.argv[1]))
     except RunError as error:
-        sys.exit(str(error))
+        sys.exit(f"{os.environ.get('SLURMD_NODENAME', 'error')}: {error}")
     except KeyboardInterrupt:
         sys.exit(143)

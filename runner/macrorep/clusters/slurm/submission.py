@@ -1,12 +1,12 @@
 """The record of the job that was submitted for a results folder."""
 
-import contextlib
 import json
+import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from macrorep.clusters.slurm import commands, scripts
-from macrorep.clusters.slurm.commands import JobState
+from macrorep.clusters.slurm.commands import Job, JobState
 from macrorep.store.folder import Folder
 from macrorep.support.errors import RunError
 from macrorep.support.text import digest
@@ -14,35 +14,48 @@ from macrorep_core.errors import InputError
 
 
 class Submission(NamedTuple):
-    job: str
+    job: Job
     state: JobState
     log: Path
+    problem: str | None
+    """Why the job gave up, if it did."""
 
 
 def save(folder: Folder, name: str, content: dict[str, Any]) -> None:
-    folder.write(folder.private / f"{name}.json", json.dumps(content).encode())
+    folder.write(_path(folder, name), json.dumps(content).encode())
 
 
 def load(folder: Folder, name: str) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder.private / f"{name}.json").read_bytes()))
+        return dict(json.loads(_path(folder, name).read_bytes()))
     except (FileNotFoundError, NotADirectoryError):
         return {}
 
 
 def find(folder: Folder) -> Submission | None:
-    """The folder's job. Its state is unknown where SLURM cannot be asked."""
-    if not (job := load(folder, "job").get("id")):
+    """The folder's job. On a machine without SLURM, only the folder's lock can tell of a run."""
+    record, turns = load(folder, "job"), load(folder, "turns")
+    if not record:
         return None
-    state = JobState()
-    with contextlib.suppress(RunError):
-        # The id alone is not enough: the folder may be a copy, or the id reused by now.
-        comment = commands.call(
-            "squeue", "--noheader", "--states=all", "--format=%k", f"--jobs={job}"
+    job, state = Job(record["id"], record.get("cluster")), JobState()
+    if shutil.which("squeue"):
+        state = commands.states([job])[job]
+    # The id alone is not enough: the folder may be a copy, or the id reused by now.
+    gone = turns.get("over") if state.unknown else state.comment != marker(folder)
+    log = scripts.log_of(folder.logs, "job", job.id)
+    return Submission(job, JobState() if gone else state, log, turns.get("problem"))
+
+
+def active(folder: Folder) -> Submission | None:
+    """The folder's job, if it is queued or running. Raises RunError if SLURM does not say."""
+    found = find(folder)
+    if found and found.state.unknown:
+        raise RunError(
+            f"the state of job {found.job.id} is unknown, so nothing was done: "
+            f"{found.state.reason}\nTry again when squeue answers. If you know that the job has "
+            f"ended, remove {_path(folder, 'job')}"
         )
-        if comment.strip() == marker(folder):
-            state = commands.states([job])[job]
-    return Submission(job, state, scripts.log_of(folder.logs, "job", job))
+    return found if found and not found.state.ended else None
 
 
 def marker(folder: Folder) -> str:
@@ -51,8 +64,12 @@ def marker(folder: Folder) -> str:
 
 
 def require_none_active(folder: Folder) -> None:
-    if (found := find(folder)) and not found.state.ended:
+    if found := active(folder):
         raise InputError(
-            f"job {found.job} is {found.state} for {folder.path}: "
+            f"job {found.job.id} is {found.state} for {folder.path}: "
             "wait for it, or stop it with `macrorep cancel`"
         )
+
+
+def _path(folder: Folder, name: str) -> Path:
+    return folder.private / f"{name}.json"

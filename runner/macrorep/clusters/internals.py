@@ -1,0 +1,72 @@
+"""Every use of a part of Dask that its reference does not promise.
+
+Each has a test in test_internals.py, and pyproject.toml bounds the versions.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from distributed import Client, Scheduler, Security
+    from tornado.ioloop import IOLoop
+    from tornado.web import Application
+
+PAGES = (
+    "distributed.http.scheduler.info",
+    "distributed.http.health",
+    "distributed.http.statics",
+)
+"""The modules of routes that Dask's pages need."""
+BOKEH_PAGES = "distributed.dashboard.scheduler"
+
+
+class Worker(NamedTuple):
+    name: str
+    host: str
+    threads: int
+    tasks: int
+
+
+def cores() -> int:
+    """Those that this process may use, allowing for affinity and cgroups."""
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+def memory() -> int:
+    """The bytes that this process may use, allowing for cgroups and resource limits."""
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
+def keys_of(security: "Security") -> dict[str, str]:
+    return {"key": str(security.tls_worker_key), "cert": str(security.tls_worker_cert)}
+
+
+def loop_of(client: "Client") -> "IOLoop":
+    assert client.loop
+    return client.loop
+
+
+def workers(dask_scheduler: "Scheduler") -> list[Worker]:
+    """For the scheduler's own loop, as through `Client.run_on_scheduler`."""
+    return [
+        Worker(str(one.name), one.host, one.nthreads, len(one.processing))
+        for one in dask_scheduler.workers.values()
+    ]
+
+
+def http_address(scheduler: Any) -> tuple[str, int]:
+    return scheduler.http_server.address, scheduler.http_server.port
+
+
+def web_applications(scheduler: Any) -> "list[Application]":
+    """The list, open to change, of those that are asked in turn to serve a request."""
+    return scheduler.http_application.applications  # type: ignore[no-any-return]
+
+
+def serve_bokeh_pages(scheduler: Any) -> None:
+    from distributed.dashboard.scheduler import connect
+
+    connect(scheduler.http_application, scheduler.http_server, scheduler)
