@@ -23,17 +23,21 @@ if TYPE_CHECKING:
         log_spectrum_test,
         moeller_welch_interval,
         omnibus_test,
+        quantile_interval,
         screening_test,
         segment_magnitudes,
         spectrum,
+        steady_state_interval,
+        steady_state_test,
         wafm,
         wafm_test,
         welch_interval,
     )
     from macrorep.api.results import Results, open_results
-    from macrorep.api.studies import run
+    from macrorep.api.studies import plan, run
     from macrorep.readers import Log, read_log
     from macrorep.support.errors import RunError
+    from macrorep_core.analysis.estimators import Estimate
     from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
     from macrorep_core.data.paths import Trajectory
     from macrorep_core.errors import InputError, NotApplicable
@@ -42,6 +46,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Curve",
+    "Estimate",
     "InputError",
     "Interval",
     "Log",
@@ -68,11 +73,15 @@ __all__ = [
     "moeller_welch_interval",
     "omnibus_test",
     "open_results",
+    "plan",
+    "quantile_interval",
     "read_log",
     "run",
     "screening_test",
     "segment_magnitudes",
     "spectrum",
+    "steady_state_interval",
+    "steady_state_test",
     "wafm",
     "wafm_test",
     "welch_interval",
@@ -81,6 +90,8 @@ __all__ = [
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "run": "macrorep.api.studies",
+    "plan": "macrorep.api.studies",
+    "Estimate": "macrorep_core.analysis.estimators",
     "RunError": "macrorep.support.errors",
     "Log": "macrorep.readers",
     "read_log": "macrorep.readers",
