@@ -23,7 +23,7 @@ from macrorep.support.errors import RunError
 
 _NEEDED = (
     "macrorep.clusters.scheduler",
-    "macrorep.worker.isolation",
+    "macrorep.worker.guarding",
     "macrorep.worker.task",
     "macrorep.store.kept",
 )

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import multiprocessing
 import os
 import sys
 import traceback
@@ -17,15 +16,14 @@ FINISHED = 79
 
 
 def main(settings: dict[str, Any], joined: Connection) -> None:
-    import numpy as np
+    from macrorep.worker import guarding
 
-    processes.follow_parent()
     if log := settings.get("log"):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
-    multiprocessing.set_start_method(None, force=True)  # For a model to choose.
-    # Forks inherit NumPy's global generator, so a model that uses it would repeat replications.
-    np.random.seed()  # noqa: NPY002
+    sys.path += [folder for folder in settings["path"] if folder not in sys.path]
+    guarding.fork_one()
+    processes.follow_parent()
     try:
         asyncio.run(_work(settings, joined))
     except Exception:
@@ -36,14 +34,12 @@ def main(settings: dict[str, Any], joined: Connection) -> None:
 
 async def _work(settings: dict[str, Any], joined: Connection) -> None:
     import dask
-    from distributed import Worker
-    from distributed.comm.addressing import get_address_host
-    from distributed.utils import get_ip, get_ip_interface
+    from distributed import Status, Worker
 
+    from macrorep.clusters import addresses
     from macrorep.clusters.base import LOOPBACK
     from macrorep.clusters.scheduler import SELDOM_WOKEN, security
 
-    sys.path += [folder for folder in settings["path"] if folder not in sys.path]
     logging.getLogger("distributed").setLevel(logging.ERROR)
     dask.config.set(
         {
@@ -54,14 +50,11 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
             **SELDOM_WOKEN,
         }
     )
-    host = settings.get("host")
-    if interface := settings.get("interface"):
-        host = get_ip_interface(interface)
     worker = await Worker(
         settings["scheduler"],
         name=f"{os.environ.get('SLURM_JOB_ID', 'local')}-{uuid.uuid4().hex[:6]}",
         nthreads=1,
-        host=host or get_ip(get_address_host(settings["scheduler"])),
+        host=addresses.of_worker(settings),
         protocol="tls",
         security=security(settings["keys"]),
         dashboard_address=f"{LOOPBACK}:0",
@@ -72,6 +65,6 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
     with joined:
         joined.send(True)
     # The thread may be in a long replication, which Dask would wait for.
-    while worker.status.name not in ("closing", "closed", "failed"):
+    while worker.status not in (Status.closing, Status.closed, Status.failed):
         await asyncio.sleep(0.2)
     os._exit(FINISHED)

@@ -34,6 +34,10 @@ def _aim(workers: int) -> float:
     return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), LONGEST_TASK_SECONDS)
 
 
+def _kind(work: Work) -> tuple[str, bool]:
+    return work.scenario.name, bool(work.kept)
+
+
 def one_task_of(costs: dict[Work, float]) -> list[Work]:
     """The first of some works that could share a task, and as many others as are cheap enough."""
     works: list[Work] = []
@@ -48,7 +52,6 @@ def one_task_of(costs: dict[Work, float]) -> list[Work]:
 class Deal(NamedTuple):
     work: Work
     replications: Integers
-    expected: float
 
 
 class Hand(NamedTuple):
@@ -65,8 +68,10 @@ class Dealer:
         self._queue: deque[Work] = deque()
         self._aside: list[Work] = []
         self._crashing: set[str] = set()
-        self._costs: dict[str, float] = {}
-        self._measured_seconds = self._dealt_seconds = 0.0
+        self._costs: dict[tuple[str, bool], float] = {}
+        self._scouts: deque[Work] = deque()
+        self._cold: set[Work] = set()
+        self._measured_seconds = 0.0
         self._unmeasured = 0
         self._guess: float | None = None
         self.any_done = any_done
@@ -76,29 +81,29 @@ class Dealer:
         """Whether work is left that was set aside because everything has failed."""
         return bool(self._aside)
 
-    def seconds_left(self) -> float | None:
-        """Worker time. Work that is not yet measured is taken to cost the mean of what is."""
-        if self._guess is None:
-            return None
-        return max(self._undealt_seconds() + self._dealt_seconds / 2, 0)
-
     def tasks_left(self) -> int:
         """At most how many more workers could be given something to do."""
         measured = math.ceil(self._measured_seconds / TASK_SECONDS)
         return self._unmeasured + measured if self._queue else 0
 
-    def add(self, work: Work) -> None:
+    def add(self, work: Work, *, scout: bool = False) -> None:
+        """A `scout` is measured soon, wherever it stands in the queue."""
+        if work.cost is None and (cost := self._costs.get(_kind(work))):
+            work.cost, work.tried = cost, True
         self._queue.append(work)
         self._account(work, 1)
+        if scout:
+            self._scouts.append(work)
 
     def deal(self, workers: int) -> Hand | None:
         while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
             self._aside.append(self._queue.popleft())
         if not self._queue:
             return None
-        works = self._company()
+        scout = self._scout()
+        works = [scout] if scout else self._company()
         first = works[0]
-        costs = {w: w.cost or self._costs.get(w.scenario.name) or self._guess or 0 for w in works}
+        costs = {w: w.cost or self._known(w.scenario.name) or self._guess or 0 for w in works}
         end = self._end(costs, workers)
         # Those that are behind go as far as they can alone, up to where the others are.
         if ahead := [work for work in works if work.pending[0] >= end]:
@@ -106,23 +111,19 @@ class Dealer:
             end = min(self._end(behind, workers), *(work.pending[0] for work in ahead))
         first.tried = True
         deals = []
-        for work, cost in costs.items():
-            self._queue.remove(work)
+        for work in works:
             if taken := int(np.searchsorted(work.pending, end)):
-                deals.append(Deal(work, work.pending[:taken], taken * cost))
-                self._dealt_seconds += deals[-1].expected
+                deals.append(Deal(work, work.pending[:taken]))
                 with self._changing(work):
                     work.pending = work.pending[taken:]
-        unfinished = [work for work in works if len(work.pending)]
-        for at, work in enumerate(unfinished, min(_AT_ONCE - len(unfinished), len(self._queue))):
-            self._queue.insert(at, work)
+        if not (scout and len(scout.pending)):
+            self._requeue(works)
         seconds = _aim(workers) + _GRACE if first.cost or first.losses else _PILOT_SECONDS
         return Hand(deals, seconds, self._suspect(first))
 
     def settle(self, deal: Deal, result: Result) -> None:
         """Note what came back. The rest of the replications are dealt again."""
         work, name, done = deal.work, deal.work.scenario.name, result.done
-        self._dealt_seconds -= deal.expected
         if done < len(deal.replications) and not len(work.pending):
             self._queue.appendleft(work)
         with self._changing(work):
@@ -131,9 +132,7 @@ class Dealer:
                 work.pending = np.sort(rest, kind="stable")
             if not done:  # Its task's time was up before its turn came.
                 return
-            work.cost = max((result.cost + (work.cost or result.cost)) / 2, 1e-7)
-        self._costs[name] = work.cost
-        self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
+            self._measure(work, result)
         work.barren += result.barren
         if result.crashed:
             self._crashing.add(name)
@@ -145,12 +144,41 @@ class Dealer:
     def lost(self, deal: Deal, *, alone: bool) -> None:
         """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
         task; isolating each of many would cost more than the task did."""
-        self._dealt_seconds -= deal.expected
         again = dataclasses.replace(
             deal.work, pending=deal.replications, shares=False, losses=deal.work.losses + alone
         )
         self.add(again)
         self._queue.rotate()
+
+    def _measure(self, work: Work, result: Result) -> None:
+        cost = max(result.cost, 1e-7)
+        if result.cold:  # It will do until there is a better figure, which then replaces it.
+            if work.cost is None:
+                work.cost = cost
+                self._cold.add(work)
+            return
+        before = cost if work in self._cold else work.cost or cost
+        self._cold.discard(work)
+        work.cost = self._costs[_kind(work)] = (cost + before) / 2
+        self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
+
+    def _known(self, scenario: str) -> float | None:
+        return self._costs.get((scenario, False)) or self._costs.get((scenario, True))
+
+    def _scout(self) -> Work | None:
+        """Not before something has been measured, which shows that the workers are warm."""
+        while self._scouts and self.any_done and self._guess:
+            if not (work := self._scouts.popleft()).tried and work in self._queue:
+                return work
+        return None
+
+    def _requeue(self, works: list[Work]) -> None:
+        """Behind the others that are in progress."""
+        for work in works:
+            self._queue.remove(work)
+        unfinished = [work for work in works if len(work.pending)]
+        for at, work in enumerate(unfinished, min(_AT_ONCE - len(unfinished), len(self._queue))):
+            self._queue.insert(at, work)
 
     def _undealt_seconds(self) -> float:
         return self._measured_seconds + self._unmeasured * (self._guess or 0)
@@ -179,7 +207,7 @@ class Dealer:
         return int(min(ends) if ends else max(work.pending[-1] for work in costs) + 1)
 
     def _size(self, work: Work, cost: float, workers: int) -> int:
-        if work.losses:  # In one piece, since each starts a process.
+        if work.losses:  # Small, so that in the end only one replication is given up.
             return 1 if work.losses > 2 else len(work.pending)
         if not cost:
             size = math.ceil(self._unmeasured / (2 * workers))

@@ -1,24 +1,17 @@
 """What work will need: memory and disk from the sizes in the study, and time from a pilot."""
 
 import math
-import pickle
 import shutil
-import time
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from macrorep.driver.dealing import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
+from macrorep.driver.pilot import Pilot
 from macrorep.driver.work import Work
-from macrorep.replication.computing import Replication
-from macrorep.replication.preparation import Failure, Job, Prepared
-from macrorep.replication.records import Recorder
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.keeping import Kept
 from macrorep.study.spec import Scenario, Study, is_users
 from macrorep.support.text import size
-from macrorep.worker.block import Block, Task, kept_files, run_task
 from macrorep_core.errors import InputError
 
 # Measured, in bytes.
@@ -70,10 +63,15 @@ class Forecast(NamedTuple):
 
 
 def forecast(study: Study, works: list[Work]) -> list[Forecast]:
-    """One for each work, from a short pilot in this process.
+    """One for each work, from a short pilot on this machine.
 
     Of many works a sample is timed, and each of the others is scaled from a timed neighbour.
     """
+    with Pilot(study) as pilot:
+        return _forecast(pilot, works)
+
+
+def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
     order = sorted(range(len(works)), key=lambda at: (bool(works[at].kept), _weight(works[at])))
     step = math.ceil(len(works) / _MOST_PILOTS)
     found: dict[int, Forecast] = {}
@@ -81,7 +79,9 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
         alike = [at for at in order if bool(works[at].kept) == keeps]
         for group in (alike[first : first + step] for first in range(0, len(alike), step or 1)):
             timed = works[group[len(group) // 2]]
-            seconds, disk, failure = _pilot(study, timed, _PILOT_SECONDS * step / len(works))
+            seconds, numbers, kept, failure = pilot.time(timed, _PILOT_SECONDS * step / len(works))
+            seconds += _SAVE_SECONDS * len(timed.kept)
+            disk = kept + _PER_STORED_NUMBER * numbers
             for at in group:
                 count, work = len(works[at].pending), works[at]
                 total = count * seconds * _weight(work) / _weight(timed)
@@ -91,54 +91,11 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
                 )
     costs = {work: found[at].seconds / found[at].replications for at, work in enumerate(works)}
     cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MOST_SHARED_SECONDS / 2}
-    remains = _after_sharing(study, cheap)
+    remains = pilot.after_sharing(one_task_of(cheap))
     return [
         found[at]._replace(seconds=found[at].seconds * (remains if work in cheap else 1))
         for at, work in enumerate(works)
     ]
-
-
-def _after_sharing(study: Study, costs: dict[Work, float]) -> float:
-    """The part of their time that remains when works share tasks, judged by the first task."""
-    blocks = [
-        Block(pickle.dumps(Job.of(study, work.scenario)), work.analyses, (), np.arange(200))
-        for work in one_task_of(costs)
-    ]
-    if len(blocks) < 2:
-        return 1
-    together = run_task(Task(blocks, 0.3, Path(), Path()))
-    numbers = np.arange(together[0].done)
-    apart = [
-        run_task(Task([b._replace(replications=numbers)], 1, Path(), Path()))[0] for b in blocks
-    ]
-    return min(sum(one.cost for one in together) / sum(one.cost for one in apart), 1)
-
-
-def _pilot(study: Study, work: Work, budget: float) -> tuple[float, float, str | None]:
-    """Seconds and bytes for one replication, and the first failure."""
-    prepared = Prepared(Job.of(study, work.scenario))
-    recorder, failure = Recorder(work.analyses), None
-    times, stored = [], 0
-    for number in work.pending[0] + np.arange(200):
-        started = time.perf_counter()
-        replication = Replication(prepared, int(number))
-        recorder.add(answers := replication.answers(work.analyses))
-        for kept in work.kept:
-            stored += sum(map(len, (kept_files(replication, kept) or {}).values()))
-        times.append(time.perf_counter() - started)
-        failures = (one for terms in answers if isinstance(one := terms.get(""), Failure))
-        failure = failure or next((one.text.splitlines()[0] for one in failures), None)
-        # The first replication also loads kernels, so it counts only if it is very long.
-        if sum(times[1:]) > min(budget, 0.3) or times[0] > 30:
-            break
-    numbers = sum(
-        int(np.isfinite(record.fields[2:]).sum())
-        + (0 if record.curves is None else int(np.isfinite(record.curves[1]).sum()))
-        for terms in recorder.records().by_analysis.values()
-        for record in terms.values()
-    )
-    seconds = float(np.mean(times[1:] or times)) + _SAVE_SECONDS * len(work.kept)
-    return seconds, (stored + _PER_STORED_NUMBER * numbers) / len(times), failure
 
 
 def _length(scenario: Scenario) -> float:

@@ -1,19 +1,47 @@
 """One replication: a pure function of the study, the scenario and its number."""
 
+import os
 import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from macrorep.replication import preparation
-from macrorep.replication.preparation import Answers, Call, Failure, Prepared
-from macrorep.study.spec import Analysis
+from macrorep.replication.answers import Answers, Failure
+from macrorep.replication.preparation import Call, Prepared
+from macrorep.study.spec import Analysis, is_users
 from macrorep_core import fourier
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
-from macrorep_core.data.paths import Output, Trajectory, indicator
+from macrorep_core.data.paths import Output, indicator
 from macrorep_core.errors import NotApplicable
-from macrorep_core.models.base import Run, Shape, choose_output
+from macrorep_core.models.base import Run
+from macrorep_core.randomness import ambient
 from macrorep_core.randomness.streams import Drawn, Streams
+
+_ROOM = os.path.dirname(__file__)
+_METHODS_RUN = -1
+"""In a stream's address. No run of a model has this number."""
+
+
+class Halted(Exception):
+    """Stands in for a model or method that ended its process, or had to be ended."""
+
+    def __init__(self, reason: str, stack: list[tuple[str, int, str]]) -> None:
+        super().__init__(reason)
+        self._stack = [traceback.FrameSummary(*frame) for frame in stack]
+
+    def describe(self, folder: str) -> str:
+        """The first line names the last place in the study's `folder`, or else the last of all."""
+        if not self._stack:
+            return f"{self}\n"
+        own = [
+            frame
+            for frame in self._stack
+            if frame.filename.startswith(folder) and "-packages" not in frame.filename
+        ]
+        last = (own or self._stack)[-1]
+        stack = "".join(traceback.format_list(self._stack))
+        place = f"{os.path.basename(last.filename)}:{last.lineno}"
+        return f"{self}, at {place}\nStack (most recent call last):\n{stack}"
 
 
 class Common:
@@ -35,6 +63,7 @@ class Replication:
     """Each system is simulated once, when first needed, and all methods see that run.
 
     `entering` is told of each model or method just before it runs, and may raise in its place.
+    The global generators are seeded for users' code, and are not put back: see `ambient`.
     """
 
     def __init__(
@@ -71,7 +100,7 @@ class Replication:
             inputs = self._inputs(call)
             if self._entering:
                 self._entering(f"the method {call.analysis.title} on {call.analysis.system}")
-            answers = call(inputs, self.runs)
+            answers = call(inputs, self.runs, None if call.method else self._seeded(call.analysis))
         except NotApplicable as reason:
             return {"": reason.with_traceback(None)}
         if common and call.identity:
@@ -90,10 +119,14 @@ class Replication:
         return runs
 
     def output(self, system: str, name: str | None, run: int = 0) -> tuple[str, Output]:
-        """An output and its name, by default the main one."""
-        chosen = self.runs(system)[run]
-        name = name or chosen.names[0]
-        return name, chosen[name]
+        """A trajectory or a series and its name, by default the first. Raises LookupError."""
+        if (found := self.runs(system)[run].keepable(name)) is None:
+            raise LookupError(name)
+        return found
+
+    def simulated(self) -> dict[str, list[Run]]:
+        """The runs so far, by system."""
+        return {name: runs for name, runs in self._runs.items() if isinstance(runs, list)}
 
     def magnitudes(
         self, at: int, system: str, bins: int | None
@@ -116,8 +149,8 @@ class Replication:
         if self._entering:
             self._entering(f"the model of {name}")
         seeding, scenario, _ = self._prepared.job
-        runs = []
-        for run in range(scenario.systems[name].runs or 1):
+        runs, system = [], scenario.systems[name]
+        for run in range(system.runs or 1):
             streams = Streams(
                 seeding.seed,
                 self._number,
@@ -127,10 +160,28 @@ class Replication:
             )
             if common:
                 streams._drawn = common.drawn
+            if is_users(system.model):
+                ambient.seed(streams)
             runs.append(self._prepared.models[name](streams))
         if common and identity:
             common.runs[identity] = runs
         return runs
+
+    def _seeded(self, analysis: Analysis) -> Streams:
+        """The streams of a user's method, with the global generators seeded from them.
+
+        They do not depend on its label, which may change, or on its options, which share them.
+        """
+        seeding, scenario, _ = self._prepared.job
+        streams = Streams(
+            seeding.seed,
+            self._number,
+            system=analysis.method + ("" if seeding.systems else f" on {analysis.system}"),
+            run=_METHODS_RUN,
+            scenario=None if seeding.scenarios else scenario.name,
+        )
+        ambient.seed(streams)
+        return streams
 
     def _inputs(self, call: Call) -> list[Any]:
         if (inputs := self._selected.get(call.takes)) is None:
@@ -141,15 +192,11 @@ class Replication:
                     outputs if self._prepared.job.scenario.systems[name].runs else outputs[0]
                 )
             self._selected[call.takes] = inputs
-        # A user's method may change its list of runs.
-        return inputs if call.method else [x.copy() if type(x) is list else x for x in inputs]
+        return inputs
 
-    def _select(self, call: Call, system: str, run: Run) -> Output:
-        def shape(name: str) -> Shape:
-            return "trajectory" if isinstance(run[name], Trajectory) else "series"
-
-        output = run[choose_output(system, run.names, shape, call.analysis.of, call.method)]
-        if (above := call.analysis.above) is None:
+    def _select(self, call: Call, system: str, run: Run) -> Any:
+        output = call.take(system, run)
+        if (above := call.above) is None:
             return output
         if (id(output), above) not in self._indicators:
             self._indicators[id(output), above] = indicator(output, above)
@@ -169,12 +216,14 @@ class Replication:
     def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
         broken = [name for name in analysis.systems if self._runs.get(name) is error]
         culprit = f"the model of {broken[0]}" if broken else f"the method {analysis.label}"
+        if isinstance(error, Halted):
+            return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
         frames = error.__traceback__
         # Our own frames are the same for every failure.
         walk = frames
         while walk:
-            if walk.tb_frame.f_code.co_filename in (__file__, preparation.__file__):
+            if os.path.dirname(walk.tb_frame.f_code.co_filename) == _ROOM:
                 frames = walk.tb_next
             walk = walk.tb_next
         details = "".join(traceback.format_exception(type(error), error, frames))

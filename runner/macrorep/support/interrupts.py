@@ -28,12 +28,12 @@ def unwinding() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[Callable[[], bool]]:
-    """Hold such signals until the block ends. Yields a function that says if one has come."""
+def deferred() -> Iterator[Callable[[], int]]:
+    """Hold such signals until the block ends. Yields a function that says how many have come."""
     received: list[int] = []
     unwinds = [n for n in _STOPS if signal.getsignal(n) in (stop, signal.default_int_handler)]
     with _handling(unwinds, lambda number, _: received.append(number)):
-        yield lambda: bool(received)
+        yield lambda: len(received)
     if received:
         stop(received[0])
 

@@ -1,12 +1,19 @@
 """Tune our own processes, and start others that never outlive their parent."""
 
 import atexit
+import contextlib
+import functools
 import gc
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import psutil
 
 FORKS = sys.platform == "linux"
 """Whether a process can be forked. macOS's system libraries do not survive it."""
@@ -20,6 +27,8 @@ ONE_THREAD = dict.fromkeys(
 )  # fmt: skip
 """The environment of a process that has one core to itself."""
 
+SAME_HASHES = {"PYTHONHASHSEED": "0"}
+"""The environment of a process whose sets of strings are in the same order in every run."""
 SCRATCH = "MACROREP_SCRATCH"
 
 _ours = threading.Event()
@@ -33,6 +42,15 @@ def claim() -> None:
     # Collecting among the objects that imports create costs a second, and frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Dask's own workers have glibc return memory at once, which triples a run's cost in page
+    faults."""
+    trim_threshold, mmap_threshold = -1, -3
+    _call_c("mallopt", trim_threshold, 2**27)
+    _call_c("mallopt", mmap_threshold, 2**25)
 
 
 def forkable_cores() -> int:
@@ -67,9 +85,7 @@ def follow_parent() -> None:
     """For a child of `multiprocessing`: end with the parent, and drop its signal handlers."""
     import multiprocessing
 
-    for number in signal.valid_signals():
-        if callable(signal.getsignal(number)):
-            signal.signal(number, signal.SIG_DFL)
+    _drop_handlers()
     parent = multiprocessing.parent_process()
     assert parent
 
@@ -78,3 +94,68 @@ def follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def lead_group() -> None:
+    """For a child that may have no thread of ours: lead a group that `kill_group` can end."""
+    _drop_handlers()
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
+        on_parents_death = 1
+        _call_c("prctl", on_parents_death, signal.SIGKILL)
+
+
+def kill_group(leader: int, others: "list[psutil.Process]") -> None:
+    import psutil
+
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+    for process in others:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+
+
+def descendants(pid: int) -> "list[psutil.Process]":
+    import psutil
+
+    found = []
+    with contextlib.suppress(psutil.Error, OSError):
+        threads = Path(f"/proc/{pid}/task")
+        if not (threads / f"{pid}/children").exists():
+            return list(psutil.Process(pid).children(recursive=True))
+        # psutil reads about every process of the machine, which is too slow to do often.
+        for thread in threads.iterdir():
+            with contextlib.suppress(OSError):
+                for child in map(int, (thread / "children").read_text().split()):
+                    with contextlib.suppress(psutil.Error):
+                        found += [psutil.Process(child), *descendants(child)]
+    return found
+
+
+@contextlib.contextmanager
+def environment(variables: dict[str, str]) -> Iterator[None]:
+    """For a process without threads, to start another with these variables."""
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def _drop_handlers() -> None:
+    for number in signal.valid_signals():
+        if callable(signal.getsignal(number)):
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _call_c(function: str, *arguments: int) -> None:
+    """Only on Linux, and only if its C library has the function."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with contextlib.suppress(AttributeError):
+            getattr(ctypes.CDLL(None), function)(*map(ctypes.c_long, arguments))

@@ -1,20 +1,27 @@
 """Run blocks of replications, and write what they keep."""
 
 import functools
+import math
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from macrorep.replication.answers import Answers, Failure
 from macrorep.replication.computing import Common, Replication
-from macrorep.replication.preparation import Failure, Prepared
+from macrorep.replication.preparation import Prepared
 from macrorep.replication.records import Recorder, Records
 from macrorep.study.keeping import Kept
+from macrorep.study.spec import is_users
+from macrorep.worker import compiling, keeping, watching
 from macrorep_core.data.arrays import Integers
 
 _MOST_VALUES = 1_000_000
 """A task also stops once it holds this many numbers, which bounds memory on both sides."""
+
+_warm: set[frozenset[str]] = set()
+"""The sets of models and methods that this process has run."""
 
 
 class Block(NamedTuple):
@@ -27,12 +34,49 @@ class Block(NamedTuple):
     replications: Integers
 
 
+class Setting(NamedTuple):
+    """What all the tasks of a run have in common."""
+
+    run: str = ""
+    """A name that no other run has."""
+    working: str = ""
+    """The driver's working folder."""
+    folder: str = ""
+    inputs: tuple[str, ...] = ()
+    timeout: float | None = None
+    memory: int | None = None
+    store: Path | None = None
+    """Without one, what would be kept is only measured."""
+    scratch: Path = Path()
+
+
+class Apart(NamedTuple):
+    """For a task whose blocks run one after another, in a new child process."""
+
+    least: int
+    """Replications that begin however long they take."""
+    limit: float
+    """Seconds after which the process is ended."""
+    environment: dict[str, str] | None
+
+
 class Task(NamedTuple):
     blocks: list[Block]
     """Several if their scenarios share random numbers, which are then drawn once for all."""
     seconds: float
-    store: Path
-    scratch: Path
+    """No replication begins after this long."""
+    setting: Setting = Setting()
+    guarded: bool = False
+    """Whether it runs in a child process."""
+    apart: Apart | None = None
+
+    def through(self, number: int) -> "Task":
+        """The replications up to this one, however long they take."""
+        blocks = [
+            block._replace(replications=block.replications[block.replications <= number])
+            for block in self.blocks
+        ]
+        return self._replace(blocks=blocks, seconds=math.inf)
 
 
 class Result(NamedTuple):
@@ -49,11 +93,85 @@ class Result(NamedTuple):
     computing: float
     """Seconds spent in models and methods."""
     crashed: bool = False
+    """Whether any of them failed with the process that it ran in."""
+    timed_out: bool = False
+    cold: bool = False
+    """Whether `cost` rests on a process's first replication, which may have loaded libraries."""
+    facts: tuple[Any, ...] = ()
+    kept_bytes: int = 0
+    """What would have been kept, if there is no store."""
 
 
-def run_task(task: Task, entering: Callable[[int, str], None] | None = None) -> list[Result]:
+class Finished(NamedTuple):
+    """One replication of one block."""
+
+    answers: list[Answers]
+    seconds: float
+    computing: float
+    cold: bool
+    kept_bytes: int
+    facts: Any = None
+
+
+Place = tuple[int, int]
+"""A block's position in its task, and a replication's number."""
+
+
+class Watch:
+    """Follows a task's replications, and may stand in for them."""
+
+    def __init__(self, stopped: Callable[[], bool] = bool) -> None:
+        self.stopped = stopped
+
+    def finish(self, place: Place, compute: "Compute") -> Finished:
+        return compute(None)
+
+
+Compute = Callable[[Callable[[str], None] | None], Finished]
+"""Computes a replication, given what to tell of each model and method that it enters."""
+
+
+def run_task(task: Task, watch: Watch | None = None) -> list[Result]:
     """A result for each block. Runs at least one replication, and stops when the time is up."""
-    runners = [_Runner(block, task) for block in task.blocks]
+    watch = watch or Watch()
+    runners = [_Runner(at, block, task.setting) for at, block in enumerate(task.blocks)]
+    compiling.listen(surely=task.setting.timeout is not None)
+    deadline = time.perf_counter() + task.seconds
+    held, least = 0, task.apart.least if task.apart else 1
+    for begun, turn in enumerate((_in_order if task.apart else _together)(runners), 1):
+        for runner, number in turn:
+            compute = functools.partial(runner.compute, number)
+            held += runner.tally.add(watch.finish((runner.at, number), compute))
+        spent = time.perf_counter() > deadline or held > _MOST_VALUES
+        if (spent and begun >= least) or watch.stopped():
+            break
+    return [runner.tally.result() for runner in runners]
+
+
+def salvage(task: Task, finished: Mapping[Place, Finished]) -> list[Result]:
+    """The results of a task that was cut short."""
+    results = []
+    for at, block in enumerate(task.blocks):
+        tally = _Tally(block.analyses)
+        for number in block.replications.tolist():
+            if (at, number) not in finished:
+                break
+            tally.add(finished[at, number])
+        results.append(tally.result())
+    return results
+
+
+_Turn = Iterable[tuple["_Runner", int]]
+
+
+def _in_order(runners: list["_Runner"]) -> Iterator[_Turn]:
+    return (((runner, number),) for runner in runners for number in runner.numbers)
+
+
+def _together(runners: list["_Runner"]) -> Iterator[_Turn]:
+    """Each replication in all the blocks that have it, which share what they can."""
+    if len(runners) == 1:
+        return _in_order(runners)
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
     # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
@@ -61,75 +179,96 @@ def run_task(task: Task, entering: Callable[[int, str], None] | None = None) -> 
         {key for later in order[at + 1 :] for key in later.prepared.identities.values()}
         for at in range(len(runners))
     ]
-    deadline = time.perf_counter() + task.seconds
-    for number in sorted(set().union(*(runner.numbers for runner in runners))):
-        common = Common() if len(runners) > 1 else None
+
+    def turn(number: int) -> Iterator[tuple[_Runner, int]]:
+        common = Common()
         for runner, needed in zip(order, needed_later, strict=True):
             if number in runner.numbers:
-                runner.run(number, entering and functools.partial(entering, number), common)
-            if common:
-                common.retain(needed)
-        held = sum(runner.recorder.values for runner in runners)
-        if time.perf_counter() > deadline or held > _MOST_VALUES:
-            break
-    return [runner.result() for runner in runners]
+                runner.common = common
+                yield runner, number
+            common.retain(needed)
+
+    return map(turn, sorted(set().union(*(runner.numbers for runner in runners))))
 
 
 class _Runner:
-    """Runs the replications of one block, and collects their answers."""
+    """Computes the replications of one block."""
 
-    def __init__(self, block: Block, task: Task) -> None:
-        self._block, self._task = block, task
-        self.prepared, self.recorder = _prepare(block.job), Recorder(block.analyses)
-        self.numbers = set(block.replications.tolist())
-        self._failed = self._barren = 0
-        self._computing = self._seconds = self._first_seconds = 0.0
+    def __init__(self, at: int, block: Block, setting: Setting) -> None:
+        self.at, self._block, self._setting = at, block, setting
+        self.prepared, self.tally = _prepare(block.job), _Tally(block.analyses)
+        self.numbers = dict.fromkeys(block.replications.tolist())
+        self.common: Common | None = None
+        scenario = self.prepared.job.scenario
+        self._name = scenario.name
+        self._own = [name for name, system in scenario.systems.items() if is_users(system.model)]
+        self._uses = frozenset(
+            [system.model for system in scenario.systems.values()]
+            + [scenario.analyses[at].method for at in block.analyses]
+        )
 
-    def run(
-        self, number: int, entering: Callable[[str], None] | None, common: Common | None
-    ) -> None:
-        started = time.perf_counter()
-        replication = Replication(self.prepared, number, entering, common)
+    def compute(self, number: int, entering: Callable[[str], None] | None) -> Finished:
+        started = compiling.clock()
+        replication = Replication(self.prepared, number, entering, self.common)
         answers = replication.answers(self._block.analyses)
-        self._computing += time.perf_counter() - started
-        self.recorder.add(answers)
+        seconds = computing = compiling.clock() - started
+        kept_bytes = 0
+        for kept in self._block.kept:
+            if store := self._setting.store:
+                keeping.keep(replication, kept, number, store, self._setting.scratch)
+            else:
+                kept_bytes += keeping.size_of(replication, kept)
+            seconds = compiling.clock() - started
+        for system in self._own:
+            if runs := replication.simulated().get(system):
+                watching.saw(self._name, system, runs)
+        if cold := self._uses not in _warm:
+            _warm.add(self._uses)
+        return Finished(answers, seconds, computing, cold, kept_bytes)
+
+
+class _Tally:
+    """Collects the replications of one block."""
+
+    def __init__(self, analyses: tuple[int, ...]) -> None:
+        self._recorder = Recorder(analyses)
+        self._failed = self._barren = self._kept_bytes = 0
+        self._computing = self._seconds = 0.0
+        self._cold: list[float] = []
+        self._facts: list[Any] = []
+
+    def add(self, finished: Finished) -> int:
+        """Returns how many more numbers are now held."""
+        answers, seconds, computing, cold, kept_bytes, facts = finished
+        before = self._recorder.values
+        self._recorder.add(answers)
         if failures := sum([isinstance(terms.get(""), Failure) for terms in answers]):
             self._failed += 1
             self._barren += failures == len(answers)
-        if self._block.kept:
-            self._keep(replication, number)
-        self._seconds += time.perf_counter() - started
-        self._first_seconds = self._first_seconds or self._seconds
+        if cold:
+            self._cold.append(seconds)
+        else:
+            self._seconds += seconds
+        self._computing += computing
+        self._kept_bytes += kept_bytes
+        if facts is not None:
+            self._facts.append(facts)
+        return self._recorder.values - before
 
     def result(self) -> Result:
-        done = self.recorder.count
-        # The first replication may have had to load kernels.
-        cost = (self._seconds - self._first_seconds) / (done - 1) if done > 1 else self._seconds
-        records = self.recorder.records()
-        return Result(done, self._failed, self._barren, records, cost, self._computing)
-
-    def _keep(self, replication: Replication, number: int) -> None:
-        from macrorep.store import kept as kept_store
-
-        for kept in self._block.kept:
-            if files := kept_files(replication, kept):
-                kept_store.save(self._task.store, kept.path(number), files, self._task.scratch)
-
-
-def kept_files(replication: Replication, kept: Kept) -> dict[str, bytes] | None:
-    """None if the model or the transform fails, which its analyses report."""
-    from macrorep.store import kept as kept_store
-
-    try:
-        if kept.analysis is None:
-            output = replication.output(kept.system, kept.output, kept.run or 0)
-        else:
-            magnitudes = replication.magnitudes(kept.analysis, kept.system, kept.bins)
-    except (Exception, SystemExit):
-        return None
-    if kept.analysis is None:
-        return kept_store.output_files(kept, *output)
-    return kept_store.magnitude_files(kept, *magnitudes)
+        done = self._recorder.count
+        warm = done - len(self._cold)
+        return Result(
+            done,
+            self._failed,
+            self._barren,
+            self._recorder.records(),
+            self._seconds / warm if warm else min(self._cold, default=0),
+            self._computing,
+            cold=not warm,
+            facts=tuple(self._facts),
+            kept_bytes=self._kept_bytes,
+        )
 
 
 @functools.lru_cache(maxsize=64)

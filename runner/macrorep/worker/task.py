@@ -1,42 +1,80 @@
-"""The function that Dask calls on a worker. Its name and parameters stay the same in every
-release, so that a worker with another release can say so."""
+"""The functions that Dask calls on a worker. The name and parameters of `replicate` stay the same
+in every release, so that a worker with another release can say so."""
 
-import contextlib
-import ctypes
 import functools
 import pickle
 import socket
-import sys
-from typing import Any
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from macrorep.support import processes
 from macrorep.support.errors import RunError
+from macrorep.support.text import shorten
 from macrorep.version import __version__
 
+if TYPE_CHECKING:
+    from macrorep.worker.block import Task
 
-def replicate(version: str, payload: bytes) -> Any:
+_halted: set[str] = set()
+
+
+def replicate(version: str, payload: bytes) -> bytes | None:
+    """The pickled results or error, or None if the task has to be dealt again."""
     if version != __version__:
         raise RunError(
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
         )
-    from macrorep.worker.block import run_task
-    from macrorep.worker.isolation import run_isolated
+    from macrorep.worker import watching
+    from macrorep.worker.block import Watch, run_task, salvage
 
-    _keep_freed_memory()
-    task, isolated = pickle.loads(payload)
-    if any(block.kept for block in task.blocks) and not task.scratch.is_dir():
+    task: Task = pickle.loads(payload)
+    setting = task.setting
+    if setting.run in _halted:
+        return pickle.dumps(salvage(task, {}))
+    _require_inputs(setting.run, setting.folder, setting.inputs)
+    if setting.store and any(block.kept for block in task.blocks) and not setting.scratch.is_dir():
         raise RunError(
-            f"the worker on {socket.gethostname()} cannot see {task.store.parent}: "
+            f"the worker on {socket.gethostname()} cannot see {setting.store.parent}: "
             "put the results on a shared file system, or set `keep: 0`"
         )
-    return [run_isolated(task)] if isolated else run_task(task)
+    halted = functools.partial(_halted.__contains__, setting.run)
+    if task.guarded:
+        return _under_guard(task, halted)
+    processes.keep_freed_memory()
+    results = run_task(task, Watch(halted))
+    return pickle.dumps([result._replace(facts=(watching.facts(),)) for result in results])
 
 
-@functools.cache
-def _keep_freed_memory() -> None:
-    """Dask's own workers have glibc return memory at once, which triples a run's cost in page
-    faults."""
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError):  # The C library is not glibc.
-            trim_threshold, mmap_threshold = -1, -3
-            ctypes.CDLL(None).mallopt(trim_threshold, 2**27)
-            ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+def halt(run: str) -> None:
+    """Have a run's tasks return what they have finished, and end the processes that it used."""
+    from macrorep.worker import guarding
+
+    _halted.add(run)
+    guarding.dismiss(run)
+
+
+def _under_guard(task: "Task", halted: Callable[[], bool]) -> bytes | None:
+    from distributed import get_worker
+
+    from macrorep.worker import guarding
+
+    worker: Any = get_worker()
+    key, run = worker.get_current_task(), task.setting.run
+
+    def stopped() -> bool:
+        # Dask cannot stop the thread of a task whose driver has gone, and only marks it.
+        abandoned = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
+        return halted() or abandoned
+
+    with guarding.borrowed(run, stopped) as guard:
+        return guard.carry_out(task, stopped, lambda seen: worker.log_event(run, [key, *seen]))
+
+
+@functools.lru_cache(maxsize=8)
+def _require_inputs(_run: str, folder: str, inputs: tuple[str, ...]) -> None:
+    if missing := [name for name in inputs if not Path(folder, name).exists()]:
+        raise RunError(
+            f"the worker on {socket.gethostname()} cannot see these `inputs` in {folder}: "
+            f"{shorten(', '.join(missing), 500)}. Put the study on a shared file system"
+        )

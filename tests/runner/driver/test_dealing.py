@@ -21,7 +21,8 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
     done = {str(at): [] for at in range(len(pendings))}
     for name, pending in zip(done, pendings, strict=True):
         shares = chance.random() < 0.8
-        dealer.add(Work(Scenario(name, {}, {}, ()), (0,), (), np.array(sorted(pending)), shares))
+        work = Work(Scenario(name, {}, {}, ()), (0,), (), np.array(sorted(pending)), shares)
+        dealer.add(work, scout=chance.random() < 0.5)
     flying = []
     while True:
         while len(flying) < 2 * workers and (hand := dealer.deal(workers)):
@@ -38,9 +39,10 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
                 continue
             finished = deal.replications[deal.replications <= last].tolist()
             done[deal.work.scenario.name] += finished
-            dealer.settle(deal, Result(len(finished), 0, 0, None, chance.random() / 50, 0))
+            cost, cold = chance.random() / 50, chance.random() < 0.2
+            dealer.settle(deal, Result(len(finished), 0, 0, None, cost, 0, cold=cold))
     assert list(map(sorted, done.values())) == list(map(sorted, pendings))
-    assert dealer.seconds_left() == pytest.approx(0, abs=1e-6)
+    assert dealer.tasks_left() == 0
 
 
 @pytest.mark.parametrize(("cost", "together"), [(0.001, 4), (0.04, 2), (5, 1)])

@@ -48,10 +48,10 @@ def test_scenarios_give_together_what_they_give_alone(project, crn):
         Block(pickle.dumps(job), tuple(range(len(job.scenario.analyses))), (), np.arange(at % 3, 5))
         for at, job in enumerate(jobs_of(project, f"{text}crn: {crn}"))
     ]
-    together = run_task(Task(blocks, 1e9, None, None))
+    together = run_task(Task(blocks, 1e9))
     assert together[-1].failed > together[0].failed == 0
     for block, shared in zip(blocks, together, strict=True):
-        (alone,) = run_task(Task([block], 1e9, None, None))
+        (alone,) = run_task(Task([block], 1e9))
         assert shared.done == len(block.replications)
         np.testing.assert_equal(shared.records, alone.records)
 

@@ -1,0 +1,231 @@
+"""Send tasks to a Dask cluster, and take in what comes back."""
+
+import contextlib
+import errno
+import itertools
+import pickle
+import pkgutil
+import re
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple, Self
+
+from distributed import Future, KilledWorker
+
+from macrorep.clusters import internals
+from macrorep.clusters.base import Cluster
+from macrorep.driver.tasks import results_in
+from macrorep.support.errors import RunError
+from macrorep.version import __version__
+from macrorep.worker import task as on_worker
+from macrorep.worker.block import Result, Task
+from macrorep.worker.guard import Underway
+from macrorep_core.errors import InputError
+
+_IN_FLIGHT = 2
+"""Tasks for each worker thread: one that runs, and one that hides the round trip."""
+_TEND_EVERY = 0.25
+_HALTING_SECONDS = 10
+
+
+class Errand(NamedTuple):
+    task: Task
+    scenarios: list[str]
+    """One for each block."""
+    stage: str
+    """For Dask's dashboard."""
+    then: Callable[[list[Result] | None], None]
+    """Gets None if its worker was lost."""
+
+
+class _Call(NamedTuple):
+    """Calls `replicate` as it is unpickled. So the scheduler needs no macrorep, and a worker that
+    lacks it fails in the task, with an error that comes back."""
+
+    payload: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return on_worker.replicate, (__version__, self.payload)
+
+
+def _always() -> bool:
+    return True
+
+
+class Dispatch:
+    """On leaving it, the workers end the processes that they started for the run."""
+
+    def __init__(
+        self, cluster: Cluster, run: str, slow: Callable[[str, Underway], None] | None = None
+    ) -> None:
+        self._cluster, self._run, self._slow = cluster, run, slow
+        self._flying: dict[object, tuple[Errand, Future[Any]]] = {}
+        self._arrivals: deque[tuple[Future[Any], Any]] = deque()
+        self._reports: deque[Any] = deque()
+        self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
+        self._tended = 0.0
+        self._guarded = self._halted = False
+        self.workers = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._flying or self._guarded:
+            self._halt()
+        for _errand, future in self._flying.values():
+            future.release()
+        if self._guarded and self._cluster.client.status == "running":
+            with contextlib.suppress(OSError):
+                self._cluster.client.unsubscribe_topic(self._run)
+
+    @property
+    def flying(self) -> int:
+        return len(self._flying)
+
+    @property
+    def room(self) -> int:
+        # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
+        return max(max(_IN_FLIGHT * self.workers, 1) - self.flying, 0)
+
+    def tend(self, wanted: Callable[[], int]) -> bool:
+        """If it is time to, look after a cluster of which `wanted()` workers could be used."""
+        if self.workers and time.monotonic() - self._tended < _TEND_EVERY:
+            return False
+        client = self._cluster.client
+        try:
+            if client.status != "running":
+                raise OSError(f"the client is {client.status}")
+            self.workers = sum(client.nthreads().values())
+        except (OSError, CancelledError) as error:
+            raise RunError(f"the connection to the scheduler is lost: {error}") from None
+        self._cluster.tend(wanted(), self.workers)
+        self._tended = time.monotonic()
+        return True
+
+    def submit(self, errands: Iterable[Errand]) -> None:
+        """In one call, since the scheduler's cost is mostly for each call."""
+        if not (errands := list(errands)):
+            return
+        client = self._cluster.client
+        if not self._guarded and any(errand.task.guarded for errand in errands):
+            client.subscribe_topic(self._run, lambda event: self._reports.append(event[1]))
+            self._guarded = True
+        futures = client.map(
+            pickle.loads,
+            [pickle.dumps(_Call(pickle.dumps(errand.task))) for errand in errands],
+            key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in errands],
+        )
+        for errand, future in zip(errands, futures, strict=True):
+            self._flying[future.key] = errand, future
+            internals.loop_of(client).add_callback(self._fetch, future)
+
+    def receive(self) -> None:
+        """Hand on what has come back."""
+        for _ in range(len(self._arrivals)):
+            future, outcome = self._arrivals.popleft()
+            errand, _future = self._flying.pop(future.key)
+            # Released at once, or a lost worker's finished tasks would run again.
+            future.release()
+            errand.then(self._results(outcome))
+        while self._reports:
+            key, *report = self._reports.popleft()
+            if self._slow and key in self._flying:
+                underway = Underway(*report)
+                self._slow(self._flying[key][0].scenarios[underway.block], underway)
+
+    def pause(self) -> None:
+        """Also when busy, so that the next call to `submit` has many tasks to share its cost."""
+        time.sleep(0.01 if self.workers else 0.05)
+
+    def recall(self, patient: Callable[[], bool]) -> None:
+        """Have the tasks return what they have finished, and hand that on."""
+        deadline = time.monotonic() + _HALTING_SECONDS
+        if not self._halt(patient):
+            deadline = 0
+        while True:
+            # The run is stopping anyway, and the other tasks' results are worth having.
+            with contextlib.suppress(RunError, InputError):
+                self.receive()
+            if not (self._arrivals or (self._flying and time.monotonic() < deadline and patient())):
+                return
+            self.pause()
+
+    def _halt(self, patient: Callable[[], bool] = _always) -> bool:
+        """Returns whether any worker may have heard."""
+        if self._halted:
+            return False
+        self._halted = True
+        heard = self._on_workers(on_worker.halt, self._run, patient)
+        return heard is None or bool(heard)
+
+    def _on_workers(
+        self, function: Callable[[str], Any], argument: str, patient: Callable[[], bool] = _always
+    ) -> dict[str, Any] | None:
+        """What each worker returns or raises, or None if one of them does not answer."""
+        client, answers = self._cluster.client, []
+
+        async def ask() -> None:
+            try:
+                answers.append(await client.run(function, argument, on_error="return"))
+            except Exception:
+                answers.append({})
+
+        if client.status != "running":
+            return {}
+        internals.loop_of(client).add_callback(ask)
+        deadline = time.monotonic() + _HALTING_SECONDS / 2
+        while not answers and time.monotonic() < deadline and patient():
+            time.sleep(0.005)
+        return answers[0] if answers else None
+
+    async def _fetch(self, future: "Future[Any]") -> None:
+        """Runs in the client's loop. Dask's `as_completed` never yields a task that fails after
+        its result was lost, as happens when all the workers of a job go at once."""
+        try:
+            outcome = await self._cluster.client.gather(future, asynchronous=True)
+        except Exception as error:
+            outcome = error
+        self._arrivals.append((future, outcome))
+
+    def _results(self, outcome: Any) -> list[Result] | None:
+        if outcome is None or isinstance(outcome, KilledWorker):
+            return None
+        try:
+            if isinstance(outcome, BaseException):
+                raise outcome
+            return results_in(outcome)
+        except (Exception, CancelledError) as error:
+            raise self._explained(error) from None
+
+    def _explained(self, error: BaseException) -> BaseException:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return error
+        ours = isinstance(error, RunError | InputError)
+        cause = str(error) if ours else self._unfit(error) or f"a task could not run: {error!r}"
+        return RunError(
+            cause + (f"\nThe logs are in {self._cluster.logs}" if self._cluster.logs else "")
+        )
+
+    def _unfit(self, error: BaseException) -> str | None:
+        """Names a worker that has no macrorep, or a release from before `replicate` was here."""
+        if not (isinstance(error, ImportError) and str(error.name).startswith("macrorep")):
+            return None
+        found = self._on_workers(pkgutil.resolve_name, f"{on_worker.__name__}:__name__")
+        lacking = [name for name, one in (found or {}).items() if isinstance(one, Exception)]
+        worker = f"the worker at {lacking[0]}" if lacking else "a worker"
+        has = "no macrorep" if error.name == "macrorep" else "another release of macrorep"
+        return f"{worker} has {has}: install the same as here, {__version__}, on every worker"
+
+
+def _task_name(scenarios: list[str]) -> str:
+    """Dask groups tasks by what comes before a hyphen, if that starts with a letter."""
+    scenarios = list(dict.fromkeys(scenarios))
+    text = " + ".join(scenarios)
+    if len(text) > 80:
+        text = scenarios[0][:80] + f" + {len(scenarios) - 1} more" * (len(scenarios) > 1)
+    name = re.sub(r"[^\w,=.+ -]", "_", text).replace("-", "\N{HYPHEN}")
+    return name if name[:1].isalpha() else f"scenario {name}"

@@ -1,0 +1,51 @@
+"""A clock that stands still while Numba compiles, which is done once and is no part of the work."""
+
+import functools
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+class _Thread(threading.local):
+    depth = 0
+    since = spent = 0.0
+
+
+_thread = _Thread()
+on_change: list[Callable[[bool], None]] = []
+"""Each is told when compiling begins, and when it ends."""
+
+
+def clock() -> float:
+    return time.perf_counter() - _thread.spent
+
+
+def listen(*, surely: bool) -> None:
+    """Unless `surely`, only if Numba is loaded already."""
+    if surely or "numba" in sys.modules:
+        _register()
+
+
+@functools.cache
+def _register() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            _thread.depth += 1
+            if _thread.depth == 1:
+                _thread.since = time.perf_counter()
+                for tell in on_change:
+                    tell(True)
+
+        def on_end(self, _: Any) -> None:
+            # Another thread may have been compiling when this one began to listen.
+            if _thread.depth == 1:
+                _thread.spent += time.perf_counter() - _thread.since
+                for tell in on_change:
+                    tell(False)
+            _thread.depth = max(_thread.depth - 1, 0)
+
+    event.register("numba:compiler_lock", Listener())

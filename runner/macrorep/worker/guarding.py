@@ -1,0 +1,154 @@
+"""A worker's guards: one for each of its threads that runs users' code.
+
+`python -m macrorep.worker.guarding HANDLE` is a guard, for a process that cannot fork one.
+"""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from typing import Any
+
+from macrorep.support import processes
+from macrorep.worker import guard
+from macrorep.worker.block import Task
+from macrorep.worker.guard import Underway
+
+_idle: list["Guard"] = []
+_lock = threading.Lock()
+
+
+class Guard:
+    def __init__(self, connection: Connection, process: "subprocess.Popen[bytes] | None") -> None:
+        self._connection, self._process = connection, process
+        self.run: str | None = None
+        """The run whose code its child may hold."""
+
+    @classmethod
+    def spawn(cls) -> "Guard":
+        """With `subprocess`, which a daemonic process may use, and one that has threads."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            theirs.set_inheritable(True)
+            handing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "start_new_session": True}
+            if sys.platform == "win32":
+                handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
+                apart = subprocess.CREATE_NEW_PROCESS_GROUP
+                handing = {"startupinfo": handles, "creationflags": apart}
+            process = subprocess.Popen(
+                processes.python_module(__name__, str(theirs.fileno()), *map(str, sys.path)),
+                stdin=subprocess.DEVNULL,
+                env=processes.ONE_THREAD | dict(os.environ) | processes.SAME_HASHES,
+                **handing,
+            )
+        return cls(_connection(ours), process)
+
+    @property
+    def gone(self) -> bool:
+        """Between tasks a guard says nothing, until its connection closes."""
+        return self._connection.closed or self._connection.poll()
+
+    def carry_out(
+        self,
+        task: Task,
+        stopped: Callable[[], bool] = bool,
+        report: Callable[[Underway], None] | None = None,
+    ) -> bytes | None:
+        """The pickled results or error, or None if the guard is lost."""
+        told = False
+        try:
+            self._connection.send(task)
+            while True:
+                if self._connection.poll(0.1):
+                    if isinstance(answer := self._connection.recv(), bytes):
+                        return answer
+                    if report:
+                        report(answer)
+                elif not told and stopped():
+                    self._connection.send(guard.STOP)
+                    told = True
+        except (EOFError, OSError):
+            self.close()
+            return None
+
+    def dismiss(self) -> None:
+        """End its child. A forked guard stays for the next run, since it cannot be replaced."""
+        self.run = None
+        if self._process:
+            self.close()
+        else:
+            with contextlib.suppress(OSError):
+                self._connection.send(guard.STOP)
+
+    def close(self, *, wait: bool = False) -> None:
+        self._connection.close()
+        if self._process and wait:
+            self._process.wait()
+        elif self._process:
+            threading.Thread(target=self._process.wait, daemon=True).start()
+
+
+def fork_one() -> None:
+    """Before this process has threads. The guard then starts children at next to no cost."""
+    if not processes.FORKS or sys.flags.hash_randomization:
+        return
+    ours, theirs = socket.socketpair()
+    if not os.fork():
+        try:
+            ours.close()
+            os.setsid()  # It has to outlive a kill of the worker's group, to clear up.
+            guard.serve(_connection(theirs))
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
+    theirs.close()
+    _idle.append(Guard(_connection(ours), None))
+
+
+@contextlib.contextmanager
+def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[Guard]:
+    """An idle guard that has served no other run, or a new one."""
+    with _lock:
+        for one in [one for one in _idle if one.gone]:
+            _idle.remove(one)
+            one.close()
+        if found := next((one for one in _idle if one.run in (run, None)), None):
+            _idle.remove(found)
+    found = found or Guard.spawn()
+    found.run = run
+    try:
+        yield found
+    except BaseException:
+        found.close()
+        raise
+    with _lock:
+        _idle.append(found)
+    if stopped():
+        dismiss(run)
+
+
+def dismiss(run: str) -> None:
+    """End the children of the idle guards that have served a run."""
+    with _lock:
+        for one in _idle:
+            if one.run == run:
+                one.dismiss()
+
+
+def _connection(end: socket.socket) -> Connection:
+    end.setblocking(True)
+    end.set_inheritable(False)
+    return Connection(end.detach())
+
+
+if __name__ == "__main__":
+    handle, *sys.path[:] = sys.argv[1:]
+    del sys.argv[1:]
+    guard.serve(_connection(socket.socket(fileno=int(handle))))
+    os._exit(0)  # Unloading the libraries is slow.

@@ -1,0 +1,116 @@
+"""How much memory a process and its descendants use, and whether that is too much."""
+
+import contextlib
+import functools
+import math
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from macrorep.support import processes
+from macrorep.support.text import size
+
+_FASTEST = 4e9
+"""Bytes a second at which a process can take up memory."""
+_RESERVE = 0.05
+_LEAST_RESERVE = 200e6
+
+
+class Room(NamedTuple):
+    name: str
+    total: float
+    free: float
+
+
+class Gauge:
+    """Counts what a process has taken since it was ready to load users' code."""
+
+    def __init__(self, pid: int) -> None:
+        self._process = psutil.Process(pid)
+        self._idle = _private(self._process)
+
+    def read(self, limit: int | None) -> tuple[str | None, float]:
+        """What is wrong, if anything, and else for how many seconds nothing can be."""
+        own = _private(self._process) - self._idle
+        others = processes.descendants(self._process.pid)
+        excess, spare = _judge(own + sum(map(_private, others)), limit)
+        if excess and others:  # Forks share most of their memory, which is slow to find out.
+            excess, spare = _judge(own + sum(map(_unshared, others)), limit)
+        return excess, spare / _FASTEST
+
+
+def _judge(use: float, limit: int | None) -> tuple[str | None, float]:
+    if limit and use > limit:
+        return f"it used {size(use)} of memory, and `memory` allows {size(limit)}", 0
+    spare = limit - use if limit else math.inf
+    for room in rooms(use):
+        # In proportion to use, so that of several processes the largest is ended first.
+        reserve = min(use / 8, max(_RESERVE * room.total, _LEAST_RESERVE))
+        if room.free < reserve:
+            left = f"{size(max(room.free, 0))} of its {size(room.total)}"
+            return f"it used {size(use)} of memory, and {room.name} had only {left} left", 0
+        spare = min(spare, room.free - reserve)
+    return None, spare
+
+
+def rooms(use: float) -> list[Room]:
+    """The machine, and each limit that this process is under."""
+    machine = psutil.virtual_memory()
+    found = [Room("the machine", machine.total, machine.available)]
+    for group, limit in _control_groups():
+        with contextlib.suppress(OSError, ValueError):
+            found.append(Room("the job", limit, limit - _held_by(group)))
+    if granted := _granted_by_slurm():  # Not every site enforces it through a control group.
+        found.append(Room("the job", granted, granted - use))
+    return found
+
+
+@functools.cache
+def _control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
+    """The groups that hold this process and limit memory, in either version of Linux's scheme."""
+    found = []
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            top, inner = root / "sys/fs/cgroup" / controllers, Path(path.lstrip("/"))
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for group in (top / part for part in (inner, *inner.parents)):
+                with contextlib.suppress(OSError, ValueError):  # No limit is written as "max".
+                    if (limit := int((group / name).read_text())) < psutil.virtual_memory().total:
+                        found.append((group, limit))
+    return found
+
+
+def _held_by(group: Path) -> int:
+    """Without the cache of files, which the system gives up when it must."""
+    figures = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    names = ("total_rss", "total_shmem") if "total_rss" in figures else ("anon", "shmem")
+    return sum(int(figures.get(name, 0)) for name in names)
+
+
+def _granted_by_slurm() -> int:
+    def number(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdigit() else 0
+
+    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"))
+
+
+def _private(process: psutil.Process) -> int:
+    """Resident memory, apart from libraries and mapped files."""
+    try:
+        memory = process.memory_info()
+    except psutil.Error:
+        return 0
+    return int(memory.rss - getattr(memory, "shared", 0))
+
+
+def _unshared(process: psutil.Process) -> int:
+    try:
+        return min(int(process.memory_full_info().uss), _private(process))
+    except psutil.Error:
+        return _private(process)
