@@ -10,6 +10,7 @@ import click
 
 from macrorep.cli import options
 from macrorep.support.console import Console, show
+from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     from macrorep.logs.answer import Answer, Named
@@ -21,13 +22,26 @@ _READING: dict[str, dict[str, Any]] = {
     "duration": {"metavar": "COL", "help": "Stays: how long each lasted."},
     "time": {"metavar": "COL", "help": "Counts: when each began to hold."},
     "count": {"metavar": "COL", "help": "Counts: the number present."},
+    "case": {"metavar": "COL", "help": "Events: whose each is."},
+    "event": {"metavar": "COL", "help": "Events: what happened. --time says when."},
+    "opens": {"metavar": "EVENT", "multiple": True, "help": "Events: one that begins a stay."},
+    "closes": {"metavar": "EVENT", "multiple": True, "help": "Events: one that ends it."},
+    "of": {"type": click.Choice(["stays"]), "help": "Their lengths, not the number present."},
     "value": {"metavar": "COL", "help": "A series: its values."},
     "order_by": {"metavar": "COL", "help": "A series: what orders it."},
     "where": {"metavar": "COL=VALUE", "multiple": True, "help": "Use only these rows. Repeatable."},
+    "run": {"metavar": "COL", "help": "Each of its values is a replication."},
+    "by": {"metavar": "COL", "help": "Give one answer for each of its values."},
+    "missing": {
+        "metavar": "VALUE",
+        "multiple": True,
+        "help": "A placeholder, such as -1. Repeatable.",
+    },
     "start": {"metavar": "TIME", "help": "Where the window opens."},
     "end": {"metavar": "TIME", "help": "Where it closes."},
     "unit": {"type": _UNITS, "help": "Of time, for files with dates. [default: hours]"},
     "duration_unit": {"type": _UNITS, "help": "Of numbers that are added to dates."},
+    "duration_format": {"type": click.Choice(["hh:mm", "mm:ss"]), "help": "What 4:30 means."},
     "date_format": {"metavar": "FORMAT", "help": "dmy, mdy, ymd or a strptime pattern."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
     "encoding": {"metavar": "NAME", "help": "Such as cp1251."},
@@ -43,8 +57,13 @@ _SIDES = (
 )
 
 
-def reads_logs(*, sides: bool) -> Callable[[Callable[..., "Answer"]], click.Command]:
-    """Makes a command of a function from logs, and its own options, to an answer."""
+def reads_logs(
+    *, sides: bool, one_record_first: bool = False
+) -> Callable[[Callable[..., "Answer"]], click.Command]:
+    """Makes a command of a function from logs, and its own options, to an answer.
+
+    With `one_record_first`, a shared --run needs no column in the first file.
+    """
 
     def decorate(function: Callable[..., "Answer"]) -> click.Command:
         @functools.wraps(function)
@@ -58,7 +77,9 @@ def reads_logs(*, sides: bool) -> Callable[[Callable[..., "Answer"]], click.Comm
                 if key.removeprefix("a_").removeprefix("b_") in _READING
             }
             paths = [given.pop("first"), *_listed(given.pop("rest", None))]
-            logs = _read(paths, reading)
+            if len(paths) == 1 and any(v for k, v in reading.items() if k.startswith("b_")):
+                raise click.UsageError("the --b- options are for a second file: give one")
+            logs = _read(paths, reading, one_record_first)
             _present(function(logs, **given), logs, as_json, plot)
 
         made = click.command(epilog=_COLUMNS + _SIDES * sides)(command)
@@ -81,10 +102,10 @@ def _listed(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
     return (paths,) if isinstance(paths, Path) else paths or ()
 
 
-def _read(paths: Sequence[Path], reading: dict[str, Any]) -> list["Named"]:
+def _read(paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool) -> list["Named"]:
     from macrorep.logs.answer import Named
     from macrorep.readers import read_log
-    from macrorep.readers.roles import KINDS
+    from macrorep.readers.roles import go_together
 
     logs = []
     for at, path in enumerate(paths):
@@ -98,20 +119,20 @@ def _read(paths: Sequence[Path], reading: dict[str, Any]) -> list["Named"]:
             for prefix in ("", side)
         )
         # One side's own columns set aside the shared ones that cannot go with them.
-        for key in own.keys() & KINDS.keys():
-            rival = {"departure": "duration", "duration": "departure"}.get(key)
-            shared = {
-                k: v
-                for k, v in shared.items()
-                if KINDS.get(k, KINDS[key]) == KINDS[key] and k != rival
-            }
+        shared = {k: v for k, v in shared.items() if all(go_together(k, key) for key in own)}
         chosen: dict[str, Any] = (
             shared
             | own
             | {"where": _conditions(shared.get("where", ())) | _conditions(own.get("where", ()))}
         )
         name = str(path) if paths.count(path) == 1 else f"{path} ({'B' if at else 'A'})"
-        logs.append(Named(name, read_log(path, **chosen)))
+        try:
+            log = read_log(path, **chosen)
+        except InputError:
+            if at or not one_record_first or "run" not in shared or "run" in own:
+                raise
+            log = read_log(path, **chosen | {"run": None})
+        logs.append(Named(name, log))
     return logs
 
 

@@ -45,10 +45,7 @@ def encode_nothing(kept: Kept, replication: int) -> Encoded:
     return packing.parcel(kept, replication, "empty", Entry({}, {}))
 
 
-output_files, magnitude_files, save = groups.output_files, groups.magnitude_files, groups.save
-
-
-def put(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: Path) -> None:
+def save(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: Path) -> None:
     if isinstance(encoded, bytes):
         packing.leave(encoded, scratch)
     else:

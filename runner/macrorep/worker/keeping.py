@@ -14,7 +14,7 @@ def keep(replication: Replication, kept: Kept, number: int, store: Path, scratch
     from macrorep.store import kept as kept_store
 
     if encoded := _encode(replication, kept, number):
-        kept_store.put(store, kept, number, encoded, scratch)
+        kept_store.save(store, kept, number, encoded, scratch)
 
 
 def size_of(replication: Replication, kept: Kept) -> int:
