@@ -29,6 +29,11 @@ def rate(hits: int, count: int) -> Rate:
     return Rate(share, math.sqrt(share * (1 - share) / count), low, high)
 
 
+def rate_of(hits: Floats) -> Rate:
+    """From a 1 or 0 for each replication, and NaN for those that have neither."""
+    return rate(int(np.count_nonzero(hits == 1)), int(np.count_nonzero(~np.isnan(hits))))
+
+
 def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[str, float]:
     """Mean, spread and the quantiles at `levels`. One value has no `sd` or `mcse`."""
     ordered, last = np.sort(np.asarray(values, dtype=float)), len(values) - 1

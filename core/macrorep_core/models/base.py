@@ -39,7 +39,7 @@ class Run:
         if not outputs or not all(isinstance(name, str) for name in outputs):
             raise InputError("a run needs at least one output, each named by a string")
         # Copies, since a model may fill the same array again in its next run.
-        self._given = {
+        self._given: dict[str, Any] = {
             name: copy.copy(given) if isinstance(given, (np.ndarray, list)) else given
             for name, given in outputs.items()
         }

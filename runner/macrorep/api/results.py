@@ -2,17 +2,18 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from macrorep.actions.opening import reduce_folder
-from macrorep.replication.records import FIELDS, NOTE, Status
+from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
 from macrorep.store import kept as kept_store
 from macrorep.support.text import count, suggest
-from macrorep.tables.lines import lines_of
+from macrorep.tables.columns import NOT_FLOATS
+from macrorep.tables.lines import Line, lines_of
 from macrorep.tables.reduction import Reduction
-from macrorep.tables.tidy import Labels, Tidy
+from macrorep.tables.tidy import Labels, Tidy, renamed
 from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
 
@@ -64,12 +65,28 @@ class Results:
     def values(self) -> "pd.DataFrame":
         return self._table("values")
 
+    @functools.cached_property
+    def differences(self) -> "pd.DataFrame":
+        return self._table("differences")
+
+    @functools.cached_property
+    def ranking(self) -> "pd.DataFrame":
+        return self._table("ranking")
+
+    @functools.cached_property
+    def estimates(self) -> "pd.DataFrame":
+        return self._table("estimates")
+
+    @functools.cached_property
+    def solutions(self) -> "pd.DataFrame":
+        return self._table("solutions")
+
     def outcomes(self, scenario: str | None = None, method: str | None = None) -> "pd.DataFrame":
         """A row for each stored outcome, of one scenario or method (its label) if given.
 
         `status` is the kind of outcome, "not_applicable" or "failed". `note` holds the warning,
         reason or traceback; of many that differ only in their numbers, some have # for those.
-        A curve's `value` is its number of points.
+        A curve's `value` is its number of points. With an `Estimate` there is also a column `se`.
         """
         import pandas as pd
 
@@ -79,23 +96,15 @@ class Results:
         if method is not None and method not in methods:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
         labels = Labels(study, ("replication", *FIELDS))
+        (se,) = renamed(["se"], set(labels.columns), "estimate_")
         frames = []
         for one in scenarios:
             for analysis in (a for a in one.analyses if method in (None, a.label)):
                 for line in lines_of(store, one, analysis):
-                    sample = self._reduction.sample(line)
-                    given = np.flatnonzero(sample.status < Status.ABSENT)
                     columns = dict(zip(labels.columns, labels.of(line), strict=True))
-                    columns |= {
-                        "replication": given,
-                        **dict(zip(FIELDS, sample.fields[:, given], strict=True)),
-                    }
-                    columns["status"] = [
-                        Status(int(code)).name.lower() for code in sample.status[given]
-                    ]
-                    columns["note"] = [store.note(index) for index in sample.fields[NOTE, given]]
-                    frames.append(pd.DataFrame(columns))
-        return pd.concat(frames, ignore_index=True)
+                    frames.append(pd.DataFrame(columns | self._outcomes(line, se)))
+        frame = pd.concat(frames, ignore_index=True)
+        return frame if frame[se].notna().any() else frame.drop(columns=se)
 
     def trajectory(
         self,
@@ -118,12 +127,29 @@ class Results:
             )
         return found[1]
 
+    def _outcomes(self, line: Line, se: str) -> dict[str, Any]:
+        sample, store = self._reduction.sample(line), self._reduction.store
+        given = np.flatnonzero(sample.status < Status.ABSENT)
+        fields = sample.fields[:, given]
+        # Two fields do double duty in the store.
+        is_interval = fields[STATUS] == Status.INTERVAL
+        errors = np.where(is_interval, fields[SE], np.nan)
+        fields[SE, is_interval] = fields[PLACE, fields[STATUS] != Status.TEST] = np.nan
+        return {
+            "replication": given,
+            **dict(zip(FIELDS, fields, strict=True)),
+            "status": [Status(int(code)).name.lower() for code in fields[STATUS]],
+            "note": [store.note(index) for index in fields[NOTE]],
+            se: errors,
+        }
+
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
         table = Tidy(self._reduction, name)
         frame = pd.DataFrame(list(table.rows()), columns=table.columns)
-        return frame.astype(dict.fromkeys(table.figures, float))
+        ours = table.columns[-len(table.figures) :]
+        return frame.astype({name: float for name in ours if name not in NOT_FLOATS})
 
     def __repr__(self) -> str:
         tally, tables = self._reduction.tally, ", ".join(self._reduction.names)

@@ -1,6 +1,7 @@
 """Find what a store still lacks."""
 
 import itertools
+from collections import defaultdict, deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
 from macrorep.study.keeping import Kept, kept_of
 from macrorep.study.spec import Scenario, is_users
-from macrorep.tables import precision
+from macrorep.tables import schedules
+from macrorep.tables.rules import Demand, Rule
 from macrorep_core.data.arrays import Integers
 
 
@@ -33,43 +35,86 @@ class Work:
     """How often these replications were on a worker when it was lost."""
 
 
-class Backlog:
-    """Hands out the missing and the failed replications, each once.
+@dataclass
+class _Stretch:
+    """Replications of one scenario that were handed out together."""
 
-    Without `precision` there is one round. With it, each round takes the scenarios that are not
-    yet precise enough to their next checkpoint.
+    start: int
+    stop: int
+    outstanding: int
+
+
+class Backlog:
+    """Hands out the missing and the failed replications, each once, as the schedule asks for them.
+
+    Each of its rules goes on as soon as what it has asked for is stored, whatever the others do.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, to_cap: bool = False) -> None:
         self._store = store
-        self._covered = dict.fromkeys((scenario.name for scenario in store.study.scenarios), 0)
-        self._open = list(store.study.scenarios)
+        rules = schedules.to_the_cap(store.study)
+        if not to_cap:
+            rules = [schedules.require_terms(store), *(schedules.rules(store) or rules)]
+        self._ready: deque[tuple[Rule, Demand]] = deque((rule, []) for rule in rules)
+        self._waiting: dict[str, list[tuple[Rule, Demand]]] = defaultdict(list)
+        self._stretches: dict[str, list[_Stretch]] = defaultdict(list)
+        self._growing: set[Rule] = set()
+        self.targets = {scenario.name: 0 for scenario in store.study.scenarios}
+        """How many replications each scenario is at present going to."""
         self.any_done = False
 
     @property
     def may_grow(self) -> bool:
-        return bool(self._open)
+        return bool(self._growing)
 
     def next_round(self) -> list[Work]:
+        """What can be computed now, and has not been handed out."""
         works: list[Work] = []
-        still_open = []
-        for scenario in self._open:
-            start, stop = self._covered[scenario.name], precision.target(self._store, scenario)
-            if stop > start:
-                found = self._lacking(scenario, start, stop)
-                works += found
-                self._covered[scenario.name] = stop
-                if found and stop < self._store.study.replications:
-                    still_open.append(scenario)
-        self._open = still_open
+        while self._ready:
+            rule, unmet = self._ready.popleft()
+            while unmet and self._is_stored(*unmet[-1]):
+                unmet.pop()
+            if unmet:
+                self._waiting[unmet[-1][0].name].append((rule, unmet))
+                continue
+            self._growing.discard(rule)
+            if (demand := next(rule, None)) is None:
+                continue
+            for scenario, stop in demand:
+                works += self._extend(scenario, stop)
+                if stop < self._store.study.replications:
+                    self._growing.add(rule)
+            self._ready.appendleft((rule, list(demand)))
+        return works
+
+    def stored(self, scenario: str, replications: Integers) -> None:
+        """Note that these, in rising order, are now in the store, done or failed."""
+        stretches = self._stretches[scenario]
+        for stretch in stretches:
+            low, high = np.searchsorted(replications, (stretch.start, stretch.stop))
+            stretch.outstanding -= int(high - low)
+        if not all(stretch.outstanding for stretch in stretches):
+            stretches[:] = [stretch for stretch in stretches if stretch.outstanding]
+            self._ready += self._waiting.pop(scenario, [])
+
+    def _is_stored(self, scenario: Scenario, stop: int) -> bool:
+        return all(stretch.start >= stop for stretch in self._stretches[scenario.name])
+
+    def _extend(self, scenario: Scenario, stop: int) -> list[Work]:
+        if stop <= (start := self.targets[scenario.name]):
+            return []
+        self.targets[scenario.name] = stop
+        if works := self._lacking(scenario, start, stop):
+            outstanding = sum(len(work.pending) for work in works)
+            self._stretches[scenario.name].append(_Stretch(start, stop, outstanding))
         return works
 
     def _lacking(self, scenario: Scenario, start: int, stop: int) -> list[Work]:
         store, kept = self._store, kept_of(self._store.study, scenario)
-        states = store.states(scenario, stop)[:, start:]
+        states = store.states(scenario, stop, start)
         undone = states != State.DONE
         self.any_done |= not undone.all()
-        unkept = [kept_store.lacking(store.folder.store, one, start, stop) for one in kept]
+        unkept = [kept_store.lacking(store, one, start, stop) for one in kept]
         # Retries are work apart, so that a run which stops early still tries something new.
         lacks = np.vstack([undone, *unkept, (states == State.FAILED).any(axis=0)])
         # Runs of replications that lack the same, gathered by what that is.

@@ -86,4 +86,4 @@ def _exceeding(given: Any, above: float) -> Any:
         values = as_vector(given if number is None else [number], "it")
     except InputError:
         return given
-    return np.where(np.isnan(values), np.nan, indicator(values, above))
+    return np.where(np.isnan(values), np.nan, values > above)

@@ -1,55 +1,101 @@
-"""How many replications a scenario needs to reach the study's `precision`."""
+"""The rules that stop a scenario once it has the study's `precision`."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from macrorep.replication.records import Status
-from macrorep.store.reading import State, Store
-from macrorep.study.spec import Scenario
-from macrorep.tables.lines import Sample, lines_of
-from macrorep_core.analysis import summaries
+from macrorep.store.reading import Store
+from macrorep.study.spec import Precision, Scenario, Study
+from macrorep.tables.lines import Line, Sample, all_lines, counterpart
+from macrorep.tables.rules import Rule
+from macrorep_core.analysis import stopping, summaries
 
 
-def checkpoints(cap: int) -> list[int]:
-    """100, 200, ..., each a quarter more than the last, in whole hundreds, and then the cap."""
-    counts = [100]
-    while counts[-1] < cap:
-        counts.append(100 * math.ceil(counts[-1] * 1.25 / 100))
-    return [*counts[:-1], cap]
+class Need(NamedTuple):
+    """The replications that one line takes, as in `stopping.Need`."""
+
+    line: Line
+    for_width: float
+    for_shape: float
 
 
-def target(store: Store, scenario: Scenario) -> int:
-    """The first checkpoint at which every rate is precise enough, or that is not yet reached.
-
-    It depends on the outcomes alone, not on when they came, and later ones are never counted.
-    """
+def rules(store: Store) -> list[Rule]:
     study = store.study
-    if study.precision is None:
-        return study.replications
-    missing = (store.states(scenario, study.replications) == State.MISSING).any(axis=0)
-    reached = int(np.argmax(missing)) if missing.any() else study.replications
-    counts = [count for count in checkpoints(study.replications) if count <= reached]
-    widest = np.full(len(counts), np.nan)
-    for analysis in scenario.analyses if counts else ():
-        for line in lines_of(store, scenario, analysis):
-            sample = Sample(store, line, counts[-1])
-            rates = [sample.rejects(study.alpha)]
-            if sample.count(Status.INTERVAL) and (truth := line.expected().mean) is not None:
-                rates.append(sample.covers(float(truth)))
-            for hits in rates:
-                at = np.array(counts) - 1
-                totals = zip(np.nancumsum(hits)[at], np.cumsum(np.isfinite(hits))[at], strict=True)
-                widest = np.fmax(widest, [_half_width(int(k), int(n)) for k, n in totals])
-    precise = [
-        count for count, width in zip(counts, widest, strict=True) if width <= study.precision
+    if isinstance(study.precision, Precision):
+        return [_of_means(store, *pair) for pair in watched(study)]
+    return [_of_rates(store, scenario) for scenario in study.scenarios]
+
+
+def watched(study: Study) -> list[tuple[Scenario, Scenario | None]]:
+    """Each scenario with its baseline. A baseline goes on for as long as others need it."""
+    by_name = {scenario.name: scenario for scenario in study.scenarios}
+    baselines = {scenario.baseline for scenario in study.scenarios}
+    return [
+        (scenario, by_name[scenario.baseline] if scenario.baseline else None)
+        for scenario in study.scenarios
+        if scenario.baseline or scenario.name not in baselines
     ]
-    ahead = checkpoints(study.replications)[len(counts) :]
-    return (precise or ahead or [study.replications])[0]
 
 
-def _half_width(hits: int, count: int) -> float:
-    if not count:
-        return math.nan
-    rate = summaries.rate(hits, count)
-    return (rate.ci_high - rate.ci_low) / 2
+def needs(store: Store, scenario: Scenario, baseline: Scenario | None, count: int) -> list[Need]:
+    """Of each line that `precision` bounds, judged by the first `count` replications."""
+    precision, alpha = store.study.precision, store.study.alpha
+    assert isinstance(precision, Precision)
+    found = []
+    for line in all_lines(store, scenario):
+        if precision.terms and line.name not in precision.terms:
+            continue
+        sample = Sample(store, line, count)
+        values = reference = sample.measure(alpha)
+        if baseline:
+            if (base := counterpart(store, line, baseline)) is None:
+                continue
+            reference = Sample(store, base, count).measure(alpha, sample.kind)
+            values = values - reference
+        if len(values := values[~np.isnan(values)]):
+            bound = precision.absolute or (precision.relative or 0) * abs(np.nanmean(reference))
+            need = stopping.need(values, bound)
+            found.append(Need(line, *(float(one) * count / len(values) for one in need)))
+    return found
+
+
+def _of_means(store: Store, scenario: Scenario, baseline: Scenario | None) -> Rule:
+    precision, cap = store.study.precision, store.study.replications
+    assert isinstance(precision, Precision)
+    count = min(stopping.FIRST, cap)
+    while True:
+        yield [(one, count) for one in (scenario, baseline) if one]
+        if count == cap:
+            return
+        found = needs(store, scenario, baseline, count)
+        for_width = max((one.for_width for one in found), default=math.inf)
+        for_shape = max((one.for_shape for one in found), default=0)
+        unseen = set(precision.terms) - {one.line.name for one in found}
+        if count >= max(for_width, for_shape, stopping.QUIET * bool(unseen)):
+            return
+        count = stopping.next_check(count, for_width if found else 0, cap)
+
+
+def _of_rates(store: Store, scenario: Scenario) -> Rule:
+    """100, 200, ..., each a quarter more than the last, in whole hundreds, and then the cap."""
+    precision, cap, count = store.study.precision, store.study.replications, 100
+    assert isinstance(precision, float)
+    while count < cap:
+        yield [(scenario, count)]
+        if max(_half_widths(store, scenario, count), default=math.inf) <= precision:
+            return
+        count = 100 * math.ceil(count * 1.25 / 100)
+    yield [(scenario, cap)]
+
+
+def _half_widths(store: Store, scenario: Scenario, count: int) -> Iterator[float]:
+    for line in all_lines(store, scenario):
+        sample = Sample(store, line, count)
+        rates = [sample.rejects(store.study.alpha)] if sample.count(Status.TEST) else []
+        if sample.count(Status.INTERVAL) and (truth := line.expected().mean) is not None:
+            rates.append(sample.covers(float(truth)))
+        for rate in map(summaries.rate_of, rates):
+            yield (rate.ci_high - rate.ci_low) / 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Scenario
-from macrorep.tables import precision
+from macrorep.tables import schedules
 
 
 class Tally(NamedTuple):
@@ -19,14 +19,14 @@ class Tally(NamedTuple):
         return self.total - self.done - self.failed
 
     @classmethod
-    def of(cls, store: Store, scenario: Scenario) -> "Tally":
-        total = precision.target(store, scenario)
+    def of(cls, store: Store, scenario: Scenario, total: int) -> "Tally":
         worst = store.states(scenario, total).min(axis=0)
         return cls(total, int((worst == State.DONE).sum()), int((worst == State.FAILED).sum()))
 
 
 def tallies(store: Store) -> dict[str, Tally]:
-    return {scenario.name: Tally.of(store, scenario) for scenario in store.study.scenarios}
+    totals = schedules.totals(store)
+    return {one.name: Tally.of(store, one, totals[one.name]) for one in store.study.scenarios}
 
 
 def overall(by_scenario: dict[str, Tally]) -> Tally:

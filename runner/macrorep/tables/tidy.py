@@ -13,11 +13,11 @@ import numpy as np
 from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
 from macrorep.support.text import flow, suggest
+from macrorep.tables.columns import COLUMNS, COUNTS, YIELDING
 from macrorep.tables.lines import Line
-from macrorep.tables.reduction import COLUMNS, Reduction
+from macrorep.tables.reduction import Reduction
 from macrorep_core.errors import InputError
 
-_COUNTS = ("replications", "failed", "not_applicable")
 _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
 
 
@@ -31,8 +31,8 @@ class Labels:
         # A varied `level` is the coverage table's own column.
         self._options = [name for name in varied if not (name == "level" and name in others)]
         taken = {"scenario", "system", "method", "term", *others}
-        options = _renamed(self._options, taken, "option_")
-        parameters = _renamed(self._parameters, taken | set(options), "param_")
+        options = renamed(self._options, taken, "option_")
+        parameters = renamed(self._parameters, taken | set(options), "param_")
         self.columns = ["scenario", *parameters, "system", "method", *options, "term"]
 
     def of(self, line: Line) -> list[Any]:
@@ -54,8 +54,11 @@ class Tidy:
         if name not in COLUMNS:
             raise InputError(f"there is no table `{name}`; {suggest(name, COLUMNS)}")
         self._summaries, self.figures = reduction.summaries[name], COLUMNS[name]
-        self._labels = Labels(reduction.study, (*_COUNTS, *self.figures))
-        self.columns = [*self._labels.columns, *_COUNTS, *self.figures]
+        late = list(YIELDING.get(name, ()))
+        ours = (*COUNTS, *self.figures[: len(self.figures) - len(late)])
+        self._labels = Labels(reduction.study, ours)
+        self.columns = [*self._labels.columns, *ours]
+        self.columns += renamed(late, set(self.columns), "mean_")
 
     def rows(self) -> Iterator[list[Any]]:
         for line, replications, failed, not_applicable, figures in self._summaries:
@@ -121,7 +124,8 @@ def _cell(value: Any) -> Any:
     return flow(value) if isinstance(value, dict | list) else value
 
 
-def _renamed(names: list[str], taken: set[str], prefix: str) -> list[str]:
+def renamed(names: list[str], taken: set[str], prefix: str) -> list[str]:
+    """The names, with `prefix` before those that are taken."""
     columns = []
     for name in names:
         column = name

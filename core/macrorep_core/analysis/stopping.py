@@ -1,0 +1,62 @@
+"""When a mean is known well enough for its replications to stop."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep_core.analysis import student
+from macrorep_core.data.arrays import Floats
+
+FIRST = 20
+"""Replications before the first check."""
+QUIET = 200
+"""What has not shown in this many replications happens in under 1.5% of them, at 95%."""
+ROUNDING = 1e-12
+
+
+class Need(NamedTuple):
+    """How many values a mean takes, as far as those so far can tell."""
+
+    for_width: Floats
+    for_shape: Floats
+    """For Student's interval to hold its level."""
+
+
+def checkpoints(cap: int) -> Iterator[int]:
+    """20, 25, 32, ..., each a quarter more than the last, and then the cap."""
+    count = FIRST
+    while count < cap:
+        yield count
+        count = math.ceil(count * 1.25)
+    yield cap
+
+
+def need(values: Floats, half_width: float | Floats) -> Need:
+    """For a 95% interval of that half-width. The last axis holds one value or more.
+
+    A sample that has not yet met the long tail has a low mean and a low variance together, so it
+    stops first and misses. Cochran's rule asks for 25 g^2 values at skewness g, but such a sample
+    understates g too, most of all when it is small. The constants come from simulation.
+    """
+    count = values.shape[-1]
+    size = np.maximum(np.abs(values).max(axis=-1), 1e-300)
+    deviations = values / size[..., None]
+    deviations -= deviations.mean(axis=-1, keepdims=True)
+    powers = np.square(deviations)
+    variance = powers.mean(axis=-1)
+    powers *= deviations
+    varies = variance > ROUNDING**2
+    with np.errstate(all="ignore"):
+        skew = powers.mean(axis=-1) ** 2 / variance**3
+        reached = student.quantile(count - 1, 0.95) * np.sqrt(variance / (count - 1)) * size
+        for_width = count * np.square(reached / half_width)
+        for_shape = np.minimum(np.minimum(200 * skew, 150 + 40 * skew), 500)
+    return Need(np.where(varies, for_width, 0), np.where(varies, for_shape, QUIET))
+
+
+def next_check(count: int, for_width: float, cap: int) -> int:
+    """Checks that are all but sure to fail are left out, since workers wait for each."""
+    ahead = [one for one in checkpoints(cap) if one > count]
+    return max(one for one in ahead if one == ahead[0] or one <= min(for_width / 2, 4 * count))

@@ -1,0 +1,36 @@
+"""What a schedule is made of: rules that ask for replications, and look at them once stored.
+
+A rule yields how many replications some scenarios need, and is resumed when all of those are
+stored, done or failed. It reads no outcome beyond what it has asked for, so neither workers nor
+restarts play a part. A scenario counts the most that any rule has asked.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from macrorep.store.reading import State, Store
+from macrorep.study.spec import Scenario
+
+Demand = list[tuple[Scenario, int]]
+Rule = Iterator[Demand]
+
+
+def follow(store: Store, rules: Iterable[Rule]) -> Counter[str]:
+    """How many replications each scenario counts, as far as what is stored can tell."""
+    asked: Counter[str] = Counter()
+    stored: Counter[str] = Counter()
+
+    def is_stored(scenario: Scenario, stop: int) -> bool:
+        start = stored[scenario.name]
+        if stop > start and (store.states(scenario, stop, start) == State.MISSING).any():
+            return False
+        stored[scenario.name] = max(start, stop)
+        return True
+
+    for rule in rules:
+        for demand in rule:
+            for scenario, stop in demand:
+                asked[scenario.name] = max(asked[scenario.name], stop)
+            if not all(is_stored(*one) for one in demand):
+                break
+    return asked
