@@ -82,7 +82,7 @@ class Driver:
         if dispatch.tend(self._wanted):
             self._report()
         dispatch.receive()
-        if not (self.stopped_early or dispatch.flying or self._dealer.tasks_left()):
+        if not self.stopped_early:
             self._take_on(self._backlog.next_round())
         workers = max(dispatch.workers, self._cluster.expected)
         hands = iter(lambda: self._dealer.deal(workers), None)
@@ -128,6 +128,7 @@ class Driver:
         scenario, replications = deal.work.scenario, deal.replications[: result.done]
         if result.done:
             self._writer.add(scenario, replications, result.records)
+            self._backlog.stored(scenario.name, replications)
             self._observer.computed(scenario.name, result.done, result.failed, result.cost)
         self._dealer.settle(deal, result)
         self._pace.note(deal.work, result)

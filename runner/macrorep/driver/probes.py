@@ -32,8 +32,6 @@ class Probe(NamedTuple):
     """They run in this order, in one process."""
     seconds: float = 30.0
     """After this long the process is ended. Loading the code does not count."""
-    environment: dict[str, str] | None = None
-    """With variables to add, the process is a newly started Python and not a fork."""
     least: int = 0
     enough: float = math.inf
     """Once `least` steps are done, no other begins after this many seconds."""
@@ -62,7 +60,7 @@ class Probes:
                 then([])
                 continue
             blocks = [self._tasks.block(s, a, np.array([number])) for s, a, number in probe.steps]
-            apart = Apart(probe.least, probe.seconds, probe.environment)
+            apart = Apart(probe.least, probe.seconds)
             task = Task(blocks, probe.enough, self._tasks.setting, guarded=True, apart=apart)
             names = [step.scenario.name for step in probe.steps]
             yield Errand(task, names, "check", functools.partial(self._back, probe, then, tries))

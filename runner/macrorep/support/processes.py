@@ -6,9 +6,10 @@ import functools
 import gc
 import os
 import signal
+import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,6 +67,15 @@ def scratch() -> str | None:
 def python_module(module: str, *arguments: str) -> list[str]:
     # -P keeps a user's queue.py in the current folder from hiding the standard library's.
     return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def restart_with_same_hashes() -> None:
+    """If this process is ours alone, start it again with the workers' order for sets."""
+    if _ours.is_set() and sys.flags.hash_randomization:
+        command, environment = python_module("macrorep", *sys.argv[1:]), os.environ | SAME_HASHES
+        if sys.platform == "win32":
+            sys.exit(subprocess.call(command, env=environment))
+        os.execve(sys.executable, command, environment)
 
 
 def when_input_closes(then: Callable[[], object]) -> None:
@@ -131,19 +141,6 @@ def descendants(pid: int) -> "list[psutil.Process]":
                     with contextlib.suppress(psutil.Error):
                         found += [psutil.Process(child), *descendants(child)]
     return found
-
-
-@contextlib.contextmanager
-def environment(variables: dict[str, str]) -> Iterator[None]:
-    """For a process without threads, to start another with these variables."""
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)
 
 
 def _drop_handlers() -> None:

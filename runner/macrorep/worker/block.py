@@ -57,7 +57,6 @@ class Apart(NamedTuple):
     """Replications that begin however long they take."""
     limit: float
     """Seconds after which the process is ended."""
-    environment: dict[str, str] | None
 
 
 class Task(NamedTuple):

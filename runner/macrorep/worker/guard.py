@@ -99,11 +99,11 @@ class _Guard:
 
     def _carry_out(self, task: Task) -> bytes:
         order, suspected = Order(task, {}, {}), set[object]()
-        apart, environment = bool(task.apart), task.apart.environment if task.apart else None
+        apart = bool(task.apart)
         while True:
             if apart not in self._children:
                 others = [self._worker, *(one.connection for one in self._children.values())]
-                self._children[apart] = _Child(environment, others)
+                self._children[apart] = _Child(others)
             running = self._children[apart]
             ending = self._watch(running, order)
             if isinstance(ending, bytes):
@@ -166,15 +166,14 @@ class _Guard:
 
 
 class _Child:
-    def __init__(self, environment: dict[str, str] | None, inherited: list[Connection]) -> None:
-        forks = processes.FORKS and not environment
-        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+    def __init__(self, inherited: list[Connection]) -> None:
+        context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
         self._folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
         self.slate = Slate(self._folder)
         self.connection, theirs = context.Pipe()
-        unwanted = [self.connection, *inherited] if forks else []
+        unwanted = [self.connection, *inherited] if processes.FORKS else []
         self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
-        with theirs, processes.environment(environment or {}):
+        with theirs:
             self.process.start()
         if not self.receive():
             cause = self.cause()
