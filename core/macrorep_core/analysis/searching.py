@@ -1,8 +1,6 @@
 """Spend a budget of replications, in rounds, on finding where a response crosses a target."""
 
 import itertools
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,45 +21,44 @@ Outcomes = list[Floats]
 """For each candidate, without those that failed. A test's are 1 where it rejects, and else 0."""
 
 
-class Progress(NamedTuple):
-    counts: Integers
-    """How many replications each candidate is to have."""
-    finished: bool
-    trials: Trials | None = None
-    finding: Finding | None = None
-    """From the last round that is complete, if it has two trials."""
+class Search:
+    """Each round depends on the outcomes of those before it alone.
 
-
-def search(
-    candidates: Floats, target: float, budget: int, observe: Callable[[Integers], Outcomes | None]
-) -> Progress:
-    """Go through the rounds for as long as `observe` has the replications that they ask for.
-
-    Each round depends on the outcomes of those before it alone, so the search can be taken up
-    again from what is stored, and goes the same way whenever its outcomes came.
+    So a search can be taken up again from what is stored, and goes the same way whenever and in
+    whatever order its outcomes came.
     """
-    spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
-    first = max(int(budget * _SHARES[0]), _LEAST_FIRST * len(spread))
-    progress = Progress(_dealt(first, spread, len(candidates)), finished=False)
-    for done in range(1, len(_SHARES) + 1):
-        counts = progress.counts
-        if (seen := observe(counts)) is None:
-            return progress
-        every = np.concatenate(seen)
-        is_rate = 0 < target < 1 and bool(np.all((every == 0) | (every == 1)))
-        usable = np.array([len(one) > (not is_rate) for one in seen])
-        trials = _trials(candidates[usable], list(itertools.compress(seen, usable)))
+
+    def __init__(self, candidates: Floats, target: float, budget: int) -> None:
+        self._candidates, self._target, self._budget = candidates, target, budget
+        self._round = 0
+        spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
+        first = max(int(budget * _SHARES[0]), _LEAST_FIRST * len(spread))
+        self.counts = _dealt(first, spread, len(candidates))
+        """How many replications each candidate is to have by the end of this round."""
+        self.finished = self.is_rate = False
+        self.trials = _trials(np.empty(0), [])
+        self.finding: Finding | None = None
+
+    def learn(self, outcomes: Outcomes) -> None:
+        """Take all the outcomes that `counts` asks for, and plan the next round."""
+        self._round += 1
+        every = np.concatenate(outcomes)
+        self.is_rate = 0 < self._target < 1 and bool(np.all((every == 0) | (every == 1)))
+        usable = np.array([len(one) >= (1 if self.is_rate else 2) for one in outcomes])
+        self.trials = _trials(self._candidates[usable], list(itertools.compress(outcomes, usable)))
         if usable.sum() < 2:
-            return Progress(counts, True, trials)
-        finding = crossing.find(trials, target, is_rate=is_rate)
-        if done == len(_SHARES) or (finding.settled and done > 1):
-            break
-        spend = round((budget - counts.sum()) * _SHARES[done] / sum(_SHARES[done:]))
-        # A value at which everything has failed is not tried again.
-        alive = np.flatnonzero((counts < _LEAST_FIRST) | usable)
-        chosen = alive[_promising(candidates[alive], trials.x, finding, min(done, _REACH))]
-        progress = Progress(counts + _dealt(spend, chosen, len(counts)), False, trials, finding)
-    return Progress(counts, True, trials, finding)
+            self.finished, self.finding = True, None
+            return
+        self.finding = crossing.find(self.trials, self._target, is_rate=self.is_rate)
+        shares = _SHARES[self._round :]
+        self.finished = not shares or (self.finding.settled and self._round > 1)
+        if not self.finished:
+            spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
+            # A value at which everything has failed is not tried again.
+            alive = np.flatnonzero((self.counts < _LEAST_FIRST) | usable)
+            reach = min(self._round, _REACH)
+            chosen = alive[_promising(self._candidates[alive], self.trials.x, self.finding, reach)]
+            self.counts = self.counts + _dealt(spend, chosen, len(usable))
 
 
 def _trials(x: Floats, outcomes: list[Floats]) -> Trials:

@@ -22,13 +22,13 @@ def new(template: str | None, path: Path | None) -> None:
 
     \b
     Example:
-      macrorep new quickstart my-study.yaml
+      macrorep new what-if my-study.yaml
     """
     from macrorep.study import shipped
 
     if template is None:
         for name, source in shipped.templates().items():
-            show(f"{name:<17}{shipped.summary(source)}")
+            show(f"{name:<21}{shipped.summary(source)}")
         return
     for written in shipped.copy(template, path):
         show(f"wrote {written}")

@@ -101,22 +101,15 @@ def check(
     plain: dict[str, Any] = {"argv": argv.plain()}
     if "read" in given:
         plain["read"] = _read(given["read"], join(where, "read"), problems)
-    for at, item in enumerate(argv.value):
-        try:
-            _check_argument(plain["argv"], at, folder)
-        except InputError as error:
-            problems.add(item._replace(via=""), join(where, "argv"), str(error))
+    if any("\0" in text for text in plain["argv"]):
+        problems.add(argv, join(where, "argv"), "an argument cannot hold the character 0")
+    else:
+        typed.attempt(lambda: _require_program(plain["argv"], folder), argv, join(where, "argv"), problems)
     if problems.raised > before:
         return None, []
-    strays = [
-        text
-        for text in plain["argv"][1:]
-        if text != plain.get("read", {}).get("file")
-        and not os.path.isabs(text)
-        and os.path.isfile(os.path.join(folder, text))
-    ]
-    advice = "the program runs in an empty folder: to read the {0} beside the study, write {1}"
-    return plain, [advice.format(text, f'"{{here}}/{text}"') for text in strays]
+    written = plain.get("read", {}).get("file")
+    doubts = (_doubt(text, folder) for text in plain["argv"][1:] if text != written)
+    return plain, list(filter(None, doubts))
 
 
 def _read(node: Node, where: str, problems: Problems) -> dict[str, Any]:
@@ -144,36 +137,49 @@ def _marked(argument: str) -> str | None:
     return text if text == other else None
 
 
-def _check_argument(argv: list[str], at: int, folder: str) -> None:
-    if "\0" in argv[at]:
-        raise InputError("an argument cannot hold the character 0")
-    if (text := _marked(argv[at])) is None:
+def _require_program(argv: list[str], folder: str) -> None:
+    if (text := _marked(argv[0])) is None:
         return
-    if at == 0:
-        _require_program(text.replace("\0", folder), relative="\0" not in text)
-    elif at == 1 and "{here}" not in argv[0] and text.startswith("\0"):
-        _require_file(Path(text.replace("\0", folder)))  # An interpreter's script.
-
-
-def _require_program(program: str, *, relative: bool) -> None:
+    program = text.replace("\0", folder)
     if not os.path.dirname(program):
         if not shutil.which(program):
             hint = 'for one beside the study, write "{here}/name"'
             hint = "give each argument as an item of the list" if " " in program else hint
             raise InputError(f"there is no program `{program}` on the PATH; {hint}")
-    elif relative and not os.path.isabs(program):
+    elif not os.path.isabs(program):
         name = os.path.normpath(program)
         raise InputError(f'the program runs in an empty folder: write "{{here}}/{name}"')
-    else:
-        _require_file(Path(program))
-        if not shutil.which(program):
-            raise InputError(f"{program} cannot be run: use `chmod +x`, or name its interpreter")
+    elif not os.path.exists(program):
+        raise InputError(_no_file(program))
+    elif not shutil.which(program):
+        raise InputError(f"{program} cannot be run: use `chmod +x`, or name its interpreter")
+    # To a program that is not the study's own, a first argument from there is its script.
+    if "\0" not in text and len(argv) > 1 and (script := _missing(argv[1], folder)):
+        raise InputError(_no_file(script))
 
 
-def _require_file(path: Path) -> None:
-    if not os.path.exists(path):
-        near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
-        raise InputError(f"there is no file {path}; {near}")
+def _doubt(argument: str, folder: str) -> str | None:
+    if missing := _missing(argument, folder):
+        return _no_file(missing)
+    if not os.path.isabs(argument) and os.path.isfile(os.path.join(folder, argument)):
+        return (
+            f"the program runs in an empty folder: to read the {argument} beside the study, "
+            f'write "{{here}}/{argument}"'
+        )
+    return None
+
+
+def _missing(argument: str, folder: str) -> str | None:
+    """The path, if the argument is one under `{here}` and nothing is there."""
+    text = _marked(argument) or ""
+    path = text.replace("\0", folder)
+    return path if re.fullmatch(r"\0[^\0:;,*?]+", text) and not os.path.exists(path) else None
+
+
+def _no_file(name: str) -> str:
+    path = Path(name)
+    near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
+    return f"there is no file {name}; {near}"
 
 
 def _substitute(text: str, value_of: Callable[[str], str], brace: Callable[[str], str]) -> str:
