@@ -1,14 +1,16 @@
 name: sample-size
 description: How many patients does a t test need for 80% power?
 seed: 1
-replications: 10000 # The budget of each search.
+replications: 10000 # The budget of the search.
 
 # sample-size-horizon.yaml asks the same of a queue: for how long must it be watched?
 
-grid:
-  effect: [0.5, 0.8] # In standard deviations. Each gets its own answer.
+parameters:
+  effect: 0.5 # In standard deviations. Put several under `grid`, and each gets its own answer.
 
-model: trial.py:simulate
+systems:
+  control: {model: trial.py:responses, n: $n, mean: 0}
+  treated: {like: control, mean: $effect}
 
 methods:
   t: {method: trial.py:t_test}

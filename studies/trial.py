@@ -1,4 +1,4 @@
-"""A trial with two groups of n patients, and its test."""
+"""One group of a trial, and the test that compares two."""
 
 import numpy as np
 from scipy import stats
@@ -6,14 +6,10 @@ from scipy import stats
 import macrorep
 
 
-def simulate(streams: macrorep.Streams, n: int, effect: float) -> np.ndarray:
-    """The responses: first the controls', then those of the treated."""
-    control = streams.generator("control").normal(0, 1, n)
-    treated = streams.generator("treated").normal(effect, 1, n)
-    return np.concatenate([control, treated])
+def responses(streams: macrorep.Streams, n: int, mean: float) -> np.ndarray:
+    return streams["responses"].normal(mean, 1, n)
 
 
-def t_test(responses: np.ndarray) -> macrorep.TestResult:
-    control, treated = np.split(responses, 2)
+def t_test(control: np.ndarray, treated: np.ndarray) -> macrorep.TestResult:
     result = stats.ttest_ind(treated, control)
     return macrorep.TestResult(statistic=result.statistic, pvalue=result.pvalue)

@@ -23,6 +23,7 @@ class Design(NamedTuple):
     rows: dict[str, Parameters]
     varied: dict[str, tuple[str, Node]]
     """For each parameter of the grid, the sample or the search: which of them, and where."""
+    excluded: int = 0
 
     def known(self) -> set[str]:
         return {*self.defaults, *self.varied}.union(*self.rows.values())
@@ -61,9 +62,10 @@ def design_of(
     settings = list(found.values())
     if "exclude" in top:
         settings = _without(top["exclude"], settings, design.known(), problems)
+    excluded = len(found) - len(settings)
     if trials:
         settings = [_trial(setting, trial) for setting in settings for trial in trials]
-    return design._replace(settings=settings)
+    return design._replace(settings=settings, excluded=excluded)
 
 
 def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | None, ...]:

@@ -17,6 +17,8 @@ MOST_ANALYSES = 200_000
 MOST_OUTCOMES = 1_000_000_000
 """Analyses times replications."""
 MOST_RUNS = 10_000
+LEAST_BUDGET = 100
+"""Replications for one search of `solve`."""
 MOST_SAMPLED = 100
 """Parameters in a sample."""
 

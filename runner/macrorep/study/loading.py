@@ -93,6 +93,9 @@ def _build(
     baselines, lacking = questions.baselines(given.get("baseline"), design, problems)
     expansion = Expansion(given, design, seeding.systems, Functions(code, problems), problems)
     scenarios = expansion.scenarios()
+    if search and top["replications"] is not INVALID and top["replications"] < keys.LEAST_BUDGET:
+        message = f"needs at least {keys.LEAST_BUDGET} `replications`, which are its budget"
+        problems.add(given["solve"], "solve", message)
     problems.check()
 
     if search and search.parameter not in expansion.used:
@@ -129,6 +132,7 @@ def _build(
         best=best,
         solve=solve,
         sampled=tuple(given["sample"].value["ranges"].value) if "sample" in given else (),
+        excluded=design.excluded,
         **plain,
     )
 

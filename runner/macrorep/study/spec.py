@@ -141,11 +141,17 @@ class Study:
     solve: Solve | None = None
     sampled: tuple[str, ...] = ()
     """The parameters that `sample` drew."""
+    excluded: int = 0
+    """How many scenarios `exclude` left out."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The files that results depend on."""
         return tuple(sorted({file for files in self.patterns.values() for file in files}))
+
+    @property
+    def may_stop_early(self) -> bool:
+        return bool(self.precision or self.solve or (self.best and self.best.indifference))
 
     def scenario(self, name: str) -> Scenario:
         scenarios = {scenario.name: scenario for scenario in self.scenarios}

@@ -1,0 +1,83 @@
+"""A study's design and limits in words, so that a user can check how it was understood."""
+
+from collections.abc import Iterator, Sequence
+
+from macrorep.study.spec import COMMAND, Precision, Study
+from macrorep.support.text import count, flow, shorten, size
+
+_MOST_LISTED = 8
+
+
+def headline(study: Study) -> str:
+    scenarios = len({one.trial_of or one.name for one in study.scenarios})
+    most = "at most " if study.may_stop_early else ""
+    return (
+        f"{study.name}: {count(scenarios, 'scenario')}, "
+        f"{most}{count(study.replications, 'replication')} each"
+    )
+
+
+def facts(study: Study) -> Iterator[str]:
+    """A line for each varied parameter, and for each key that is not at its default."""
+    yield from _parameters(study)
+    if study.excluded:
+        yield f"Excluded: {count(study.excluded, 'scenario')}"
+    yield from _questions(study)
+    systems = {name: one for scenario in study.scenarios[::-1] for name, one in scenario.systems.items()}
+    for name, system in systems.items():
+        if system.model == COMMAND:
+            argv = " ".join(repr(text) if " " in text else text for text in system.parameters["argv"])
+            yield f"Command of {name}, in its first scenario: {shorten(argv, 300)}"
+            if "read" in system.parameters:
+                yield f"It is read with {flow(system.parameters['read'])}"
+    if study.inputs:
+        yield f"Inputs: {_listed(study.inputs)}"
+    if study.timeout:
+        yield f"Timeout: {study.timeout:g} s for each replication"
+    if study.memory:
+        yield f"Memory limit: {size(study.memory)} for each replication"
+    if study.keep.layout == "packed":
+        yield "Layout: kept trajectories are packed"
+
+
+def _parameters(study: Study) -> Iterator[str]:
+    values: dict[str, dict[str, object]] = {}
+    for scenario in study.scenarios:
+        for name, value in scenario.parameters.items():
+            values.setdefault(name, {})[flow(value)] = value
+    for name, taken in values.items():
+        if name in study.sampled:
+            low, *_, high = sorted([*map(float, taken)] * 2)
+            yield f"Sampled {name}: {count(len(taken), 'value')} from {low:.4g} to {high:.4g}"
+        elif len(taken) > 1 and not (study.solve and study.solve.parameter == name):
+            yield f"Varied {name}: {_listed([shorten(text, 40) for text in taken])}"
+
+
+def _questions(study: Study) -> Iterator[str]:
+    if study.baseline is not None:
+        compared = sum(one.baseline is not None for one in study.scenarios)
+        yield f"Baseline: {flow(study.baseline)}, for {count(compared, 'comparison')}"
+    if isinstance(precision := study.precision, Precision):
+        bound = precision.absolute or f"{100 * (precision.relative or 0):g}%"
+        terms = _listed(precision.terms) or "every term"
+        of = "means" if study.baseline is None else "differences"
+        yield f"Precision: {of} within {bound}, for {terms}"
+    elif precision:
+        yield f"Precision: rates within {precision}"
+    if best := study.best:
+        lead = f", with an indifference of {best.indifference:g}" if best.indifference else ""
+        goal = "lowest" if best.goal == "min" else "highest"
+        yield f"Best: the {goal} {best.term or best.method}{lead}"
+    if solve := study.solve:
+        low, high = solve.between
+        step = f" in steps of {solve.step:,g}" if solve.step else ""
+        yield (
+            f"Solve: {solve.parameter} between {low:,.12g} and {high:,.12g}{step}, "
+            f"for {solve.term or solve.method} to reach {solve.target:g}"
+        )
+
+
+def _listed(items: Sequence[str]) -> str:
+    if len(items) <= _MOST_LISTED:
+        return ", ".join(items)
+    return f"{', '.join(items[: _MOST_LISTED - 2])}, ..., {items[-1]} ({len(items):,} in all)"
