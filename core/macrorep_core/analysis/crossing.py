@@ -52,7 +52,7 @@ def find(trials: Trials, target: float, *, is_rate: bool) -> Finding:
     curve = Curve(x, *map(response.inverse, (fit, fit - half, fit + half)))
 
     # Far from its trials a spline may swing through the target, so only they say on which side.
-    clear = [at for at in tried * steps if abs(gap[at]) > margin[at]]
+    clear = [at for at in range(0, len(x), steps) if abs(gap[at]) > margin[at]]
     ends = sorted({0, *clear, len(x) - 1})
     spans = [
         slice(start, stop + 1)

@@ -77,7 +77,8 @@ def _promising(candidates: Floats, tried: Floats, finding: Finding, reach: float
         return halfway
     solutions, lows, highs = np.array(finding.crossings).T
     lows, highs = (
-        np.clip(solutions + reach * (ends - solutions), tried[0], tried[-1]) for ends in (lows, highs)
+        np.clip(solutions + reach * (ends - solutions), tried[0], tried[-1])
+        for ends in (lows, highs)
     )
     below = np.searchsorted(candidates, [solutions, lows], "right") - 1
     return np.stack([below, np.searchsorted(candidates, [solutions, highs])], axis=1).ravel()

@@ -3,14 +3,19 @@
 import dataclasses
 from typing import NamedTuple
 
+import numpy as np
+
 from macrorep.clusters.local import workers_for
-from macrorep.driver import estimates
+from macrorep.driver import estimates, footprint
 from macrorep.driver.estimates import Forecast
-from macrorep.driver.work import Backlog
+from macrorep.driver.work import Backlog, Work
 from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
-from macrorep.study.spec import Study
+from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
+from macrorep.support.text import count, duration, size
+from macrorep.tables import solutions
 from macrorep_core.errors import InputError
 
 _FIXED_SECONDS = 3.0
@@ -19,44 +24,88 @@ _SECONDS_PER_TASK = 0.004
 
 
 class Plan(NamedTuple):
-    scenarios: list[Forecast]
+    scenarios: list[tuple[Scenario, Forecast]]
+    """Under `solve`, one for each search."""
     total: Forecast
     workers: int
     seconds: float
     memory: float
     free_disk: int
+    files: int
+    at_most: bool
+    """Whether the run may stop early."""
+
+    def totals(self) -> list[str]:
+        about = "at most about" if self.at_most else "about"
+        return [
+            f"Tasks: {about} {self.total.tasks:,}",
+            f"Time: {about} {duration(self.seconds)} on {count(self.workers, 'worker')}",
+            f"Disk: {about} {size(self.total.disk)}, of {size(self.free_disk)} free",
+            f"Files: {about} {self.files:,}",
+            f"Memory: about {size(self.memory)} for each worker",
+        ]
 
 
 def plan_study(study: Study, folder: Folder, workers: int | None, observer: Observer) -> Plan:
     for warning in study.warnings:
         observer.warn(warning)
-    uncapped = dataclasses.replace(study, precision=None)
     try:
-        store = reconcile(folder, uncapped)
+        store = reconcile(folder, study)
     except InputError as error:
         observer.warn(f"{error}\nThis plan is for a fresh start.")
-        store = reconcile(Folder(folder.private / "unused"), uncapped)
-    works = Backlog(store).next_round()
+        store = reconcile(Folder(folder.private / "unused"), study)
+    searches = solutions.searches(store)
+    works = _of_searches(store, searches) if searches else Backlog(store, to_cap=True).next_round()
+    scenarios = [search.scenario for search in searches] or list(study.scenarios)
     memory, largest = estimates.worker_memory(study)
     by_default, _ = workers_for(memory, largest)
     workers = workers or by_default
 
-    by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in study.scenarios}
+    by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in scenarios}
     for work, forecast in zip(works, estimates.forecast(study, works), strict=True):
-        by_scenario[work.scenario.name].append(forecast)
+        by_scenario[work.scenario.trial_of or work.scenario.name].append(forecast)
     for failure in {
         one.failure: None for ones in by_scenario.values() for one in ones if one.failure
     }:
         observer.warn(f"the pilot failed in {failure}")
-    scenarios = list(map(_summed, by_scenario.values()))
-    total = _summed(scenarios)
+    forecasts = list(map(_summed, by_scenario.values()))
+    total = _summed(forecasts)
     seconds = (
         total.seconds / min(workers, total.replications or 1) + total.tasks * _SECONDS_PER_TASK
     )
     free = estimates.free_disk(folder.path)
     if total.disk > free:
         observer.warn("the results will not fit on the disk: lower `keep` or `replications`")
-    return Plan(scenarios, total, workers, seconds + _FIXED_SECONDS * bool(works), memory, free)
+    footprint.warn_of_files(study, works, observer)
+    return Plan(
+        list(zip(scenarios, forecasts, strict=True)),
+        total,
+        workers,
+        seconds + _FIXED_SECONDS * bool(works),
+        memory,
+        free,
+        footprint.files_for(study, works),
+        study.may_stop_early,
+    )
+
+
+def _of_searches(store: Store, searches: list[solutions.Search]) -> list[Work]:
+    """The present rounds, and the rest of each budget as if it went to the same values."""
+    works = Backlog(store).next_round()
+    present: dict[str | None, list[Work]] = {}
+    for work in works:
+        if work.analyses:
+            present.setdefault(work.scenario.trial_of, []).append(work)
+    later = []
+    for search in searches:
+        if alike := present.get(search.scenario.name):
+            shares = np.array_split(np.arange(search.unplanned), len(alike))
+            later += [
+                dataclasses.replace(work, kept=(), pending=share)
+                for work, share in zip(alike, shares, strict=True)
+                if len(share)
+            ]
+    return [*works, *later]
 
 
 def _summed(forecasts: list[Forecast]) -> Forecast:

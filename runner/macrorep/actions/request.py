@@ -1,7 +1,8 @@
 """What the front ends ask for, with its defaults. `--help` loads this, so it is light."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.clusters.base import DASHBOARD
 from macrorep.store.folder import Folder
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 class Request(NamedTuple):
     """Which study, and where its results go. `replications` and `seed` override the study's."""
 
-    study: str | Path
+    study: str | Path | Mapping[str, Any]
     out: str | Path | None = None
     replications: int | None = None
     seed: int | None = None

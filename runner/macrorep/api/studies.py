@@ -1,23 +1,28 @@
-"""Run a study from Python."""
+"""Run or plan a study from Python."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from macrorep.actions import running
 from macrorep.actions.request import USUAL, Manner, Request
 from macrorep.api.results import Results
 from macrorep.config import typed
+from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.study import describing
 from macrorep.study.keys import Workers
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
     from distributed import Client
 
 
 def run(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     client: "Client | None" = None,
     *,
@@ -29,7 +34,10 @@ def run(
     report: bool = USUAL.report,
     progress: bool = False,
 ) -> Results:
-    """Run a study file, or the part of it that `out` still lacks, and return its results.
+    """Run a study, or the part of it that `out` still lacks, and return its results.
+
+    `study` is a file, or a dict with the same keys, in which `model` and `method` may be functions
+    and `scenarios` a DataFrame.
 
     `out` is `results/<name>` by default. The work goes to `client`, a Dask client of yours, or
     else to `workers` processes on this machine. `progress` shows the dashboard's link and a
@@ -49,9 +57,67 @@ def run(
         scheduler=client,
     )
     folder = reduction.store.folder
+    for text in (*doubts(reduction.store), *accepted_changes(reduction.store)):
+        observer.warn(text)
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]
         observer.warn(
             f"{reduction.tally.failed:,} replications failed: see {folder.failures}. {first}"
         )
     return Results(reduction)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan:
+    """What a run would take. Printing it gives a summary."""
+
+    scenarios: "pd.DataFrame"
+    """A row for each: its name, its parameters, and the replications still to run."""
+    replications: int
+    workers: int
+    seconds: float
+    """On that many workers."""
+    disk: float
+    memory: float
+    """Bytes, as for `disk`, for each worker."""
+    files: int
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def plan(
+    study: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+) -> Plan:
+    """Check a study, and estimate from a short pilot what `run` would take. Nothing is written.
+
+    The arguments are those of `run`. Raises `InputError` for a mistake.
+    """
+    import pandas as pd
+
+    from macrorep.actions.planning import plan_study
+
+    workers = typed.check("workers", Workers | None, workers)
+    resolved, folder = Request(study, out, replications, seed).resolve()
+    found = plan_study(resolved, folder, workers, Observer())
+    table = pd.DataFrame([scenario.parameters for scenario, _ in found.scenarios])
+    table = table.rename(columns={name: f"param_{name}" for name in ("scenario", "replications")})
+    table.insert(0, "scenario", [scenario.name for scenario, _ in found.scenarios])
+    table["replications"] = [forecast.replications for _, forecast in found.scenarios]
+    lines = [describing.headline(resolved), *describing.facts(resolved), *found.totals()]
+    return Plan(
+        table,
+        found.total.replications,
+        found.workers,
+        found.seconds,
+        found.total.disk,
+        found.memory,
+        found.files,
+        "\n".join(lines),
+    )

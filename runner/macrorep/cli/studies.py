@@ -9,7 +9,7 @@ import click
 from macrorep.actions.request import Manner, Request
 from macrorep.cli import options
 from macrorep.support.console import Console, show, show_table
-from macrorep.support.text import count, duration, size
+from macrorep.support.text import duration, size
 
 _PROFILE = "A SLURM profile, such as `macrorep new` lists."
 
@@ -65,13 +65,11 @@ def plan(
       macrorep plan study.yaml --workers 8
     """
     from macrorep.actions.planning import plan_study
+    from macrorep.study import describing
 
     resolved, folder = Request(study, out, replications, seed).resolve()
     found = plan_study(resolved, folder, workers, Console())
-    show(
-        f"{resolved.name}: {count(len(resolved.scenarios), 'scenario')}, "
-        f"{count(resolved.replications, 'replication')} each\n"
-    )
+    show("\n".join([describing.headline(resolved), *describing.facts(resolved), ""]))
     rows = [
         [
             s.name,
@@ -81,14 +79,10 @@ def plan(
             duration(f.seconds),
             size(f.disk),
         ]
-        for s, f in zip(resolved.scenarios, found.scenarios, strict=True)
+        for s, f in found.scenarios
     ]
     show_table(["scenario", "methods", "to run", "tasks", "worker time", "disk"], rows)
-    about = "at most about" if resolved.precision else "about"
-    show(f"Tasks: {about} {found.total.tasks:,}")
-    show(f"Time: {about} {duration(found.seconds)} on {count(found.workers, 'worker')}")
-    show(f"Disk: {about} {size(found.total.disk)}, of {size(found.free_disk)} free")
-    show(f"Memory: about {size(found.memory)} for each worker")
+    show("\n".join(found.totals()))
 
 
 @click.command()

@@ -43,11 +43,15 @@ class Problems:
         self.file = file
         self.raised = 0
         """Counts repeats too, so that a caller can tell whether a step added any."""
+        self.warnings: list[str] = []
         self._found: set[tuple[int, str]] = set()
 
     def add(self, node: Node, where: str, message: str) -> None:
         self.raised += 1
         self._found.add((node.line, self.placed(node, f"{where}: {message}" if where else message)))
+
+    def warn(self, node: Node, text: str) -> None:
+        self.warnings.append(self.placed(node, text))
 
     def placed(self, node: Node, text: str) -> str:
         """The text, with where the node was written."""

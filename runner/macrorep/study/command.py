@@ -104,7 +104,9 @@ def check(
     if any("\0" in text for text in plain["argv"]):
         problems.add(argv, join(where, "argv"), "an argument cannot hold the character 0")
     else:
-        typed.attempt(lambda: _require_program(plain["argv"], folder), argv, join(where, "argv"), problems)
+        typed.attempt(
+            lambda: _require_program(plain["argv"], folder), argv, join(where, "argv"), problems
+        )
     if problems.raised > before:
         return None, []
     written = plain.get("read", {}).get("file")

@@ -23,10 +23,14 @@ def facts(study: Study) -> Iterator[str]:
     if study.excluded:
         yield f"Excluded: {count(study.excluded, 'scenario')}"
     yield from _questions(study)
-    systems = {name: one for scenario in study.scenarios[::-1] for name, one in scenario.systems.items()}
+    systems = {
+        name: one for scenario in study.scenarios[::-1] for name, one in scenario.systems.items()
+    }
     for name, system in systems.items():
         if system.model == COMMAND:
-            argv = " ".join(repr(text) if " " in text else text for text in system.parameters["argv"])
+            argv = " ".join(
+                repr(text) if " " in text else text for text in system.parameters["argv"]
+            )
             yield f"Command of {name}, in its first scenario: {shorten(argv, 300)}"
             if "read" in system.parameters:
                 yield f"It is read with {flow(system.parameters['read'])}"
@@ -70,7 +74,7 @@ def _questions(study: Study) -> Iterator[str]:
         yield f"Best: the {goal} {best.term or best.method}{lead}"
     if solve := study.solve:
         low, high = solve.between
-        step = f" in steps of {solve.step:,g}" if solve.step else ""
+        step = f" in steps of {solve.step:,.12g}" if solve.step else ""
         yield (
             f"Solve: {solve.parameter} between {low:,.12g} and {high:,.12g}{step}, "
             f"for {solve.term or solve.method} to reach {solve.target:g}"

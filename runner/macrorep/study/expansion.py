@@ -1,7 +1,6 @@
 """Fill a study's systems and methods with each scenario's parameters."""
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 from macrorep.config.nodes import Node, Problems
@@ -43,14 +42,14 @@ class Expansion:
                 self._problems.add(self._top[key], key, "must have at least one entry")
         return tuple(map(self._scenario, self._design.settings))
 
-    def warnings(self, scenarios: tuple[Scenario, ...]) -> Iterator[str]:
+    def warn(self, scenarios: tuple[Scenario, ...]) -> None:
         taken = self._taken if "model" in self._top else None
         unused = idle.warnings(self._design, scenarios, self.used, taken)
         for node, message in sorted(unused, key=lambda pair: (pair[0].line, pair[1])):
-            yield self._problems.placed(node, message)
+            self._problems.warn(node, message)
         for (system, warning), names in self._model_warnings.items():
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            yield f"{system} in {'; '.join(names[:3])}{more}: {warning}"
+            self._problems.warnings.append(f"{system} in {'; '.join(names[:3])}{more}: {warning}")
 
     def _scenario(self, setting: Setting) -> Scenario:
         filler = Filler(setting, self._problems, self.used, self._known)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ def load_study(
         code, problems = Code(str(Path.cwd())), Problems("")
         root = dicts.to_nodes(source, code, problems)
         text, name = dicts.to_text(root), dicts.name_for(root)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"a study is a file's path or a dict, not a {type(source).__name__}")
     else:
         path = Path(source)
         code, problems = Code(str(path.resolve().parent)), Problems(str(path))
@@ -106,14 +109,14 @@ def _build(
     solve = questions.solve(given.get("solve"), search, scenarios, problems)
     problems.check()
     own = any(map(is_users, _named(scenarios)))
-    warnings = list(expansion.warnings(scenarios))
+    expansion.warn(scenarios)
     if lacking:
         more = f" and {len(lacking) - 3} more" if len(lacking) > 3 else ""
         message = f"baseline: there is none to compare with for {'; '.join(lacking[:3])}{more}"
-        warnings.append(problems.placed(given["baseline"], message))
+        problems.warn(given["baseline"], message)
     if "inputs" in given and not own:
         message = "inputs: has no effect, since built-in models and methods read no files"
-        warnings.append(problems.placed(given["inputs"], message))
+        problems.warn(given["inputs"], message)
     return Study(
         name=name,
         seeding=seeding,
@@ -124,7 +127,7 @@ def _build(
         ),
         code=code if own else Code(),
         text=text,
-        warnings=tuple(warnings),
+        warnings=tuple(problems.warnings),
         folder=code.folder,
         patterns=patterns | _named_by_commands(scenarios, code.folder),
         timeout=top["timeout"],

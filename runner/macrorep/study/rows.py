@@ -16,7 +16,7 @@ def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, di
     """Each row's parameters, by its name."""
     if node is not None and isinstance(node.value, str):
         try:
-            node = _read(node, folder)
+            node = _read(node, folder, problems)
         except InputError as error:
             problems.add(node, "scenarios", str(error))
             raise problems.error() from None
@@ -29,20 +29,20 @@ def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, di
     return {name: entries(row, f"scenarios.{name}", problems) for name, row in rows.items()}
 
 
-def _read(node: Node, folder: Path) -> Node:
+def _read(node: Node, folder: Path, problems: Problems) -> Node:
     """The table as a list of mappings, without its empty cells."""
-    from macrorep.readers.table import read_table
+    from macrorep.readers.designs import read_table
 
     path = folder / node.value
     if not path.is_file():
         near = suggest(path.name, sorted(one.name for one in path.parent.glob("*.*")))
         raise InputError(f"there is no file {node.value} beside the study; {near}")
-    names, rows = read_table(path, MOST_SCENARIOS)
-    listed = []
-    for number, values in rows:
+    table, listed = read_table(path, most_rows=MOST_SCENARIOS), []
+    for warning in table.warnings:
+        problems.warn(node, f"{node.value}: {warning}")
+    for number, cells in table.rows.items():
         via = f"{node.value}, row {number}"
-        cells = zip(names, values, strict=True)
-        row = {name: Node(value, node.line, via) for name, value in cells if value is not None}
+        row = {name: Node(value, node.line, via) for name, value in cells.items()}
         listed.append(Node(row, node.line, via))
     return node._replace(value=listed)
 

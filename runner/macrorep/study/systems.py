@@ -135,7 +135,8 @@ def _checked(
     system: System, node: Node, where: str, functions: Functions, problems: Problems
 ) -> Checked | None:
     """The system with its parameters as plain data, if they go together."""
-    model, warnings = None, []
+    model = None
+    warnings: list[str] = []
     if system.model == COMMAND:
         plain, warnings = command.check(system.parameters, where, functions.folder, problems)
     elif is_function(system.model):
