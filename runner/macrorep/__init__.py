@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         welch_interval,
     )
     from macrorep.api.results import Results, open_results
-    from macrorep.api.studies import plan, run
+    from macrorep.api.studies import Plan, plan, run
     from macrorep.readers import Log, read_log
     from macrorep.support.errors import RunError
     from macrorep_core.analysis.estimators import Estimate
@@ -51,6 +51,7 @@ __all__ = [
     "Interval",
     "Log",
     "NotApplicable",
+    "Plan",
     "Results",
     "Run",
     "RunError",
@@ -91,6 +92,7 @@ __all__ = [
 _HOMES = {
     "run": "macrorep.api.studies",
     "plan": "macrorep.api.studies",
+    "Plan": "macrorep.api.studies",
     "Estimate": "macrorep_core.analysis.estimators",
     "RunError": "macrorep.support.errors",
     "Log": "macrorep.readers",
