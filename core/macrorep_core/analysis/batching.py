@@ -1,6 +1,7 @@
 """Cut outputs into batches or samples, and say what was left over."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from macrorep_core.errors import InputError
 
 _MSER_BATCH = 5
 _MSER_SLICES = 5000
+LEFT_OUT = "did not fill a batch and were left out"
 FEWEST_CYCLES = 5
 _SHORTFALL = 20
 """In mean gaps between jumps. A record opens at its first event and closes at its last, and so
@@ -31,10 +33,7 @@ class Layout(NamedTuple):
         if not self.skipped:
             return ()
         unit = "time units" if isinstance(output, Trajectory) else "values"
-        return (
-            f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} "
-            "did not fill a batch and were left out",
-        )
+        return (f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} {LEFT_OUT}",)
 
 
 def by_count(output: Output, batches: int) -> Layout:
@@ -86,26 +85,35 @@ def matched(
 
 
 def whole_cycles(output: Output, period: float) -> int:
-    """How many the output covers, or all but covers."""
-    if (fit := extent(output) / period) > limits.RUN_LENGTH:
+    events = len(output.times) if isinstance(output, Trajectory) else None
+    return cycles_in(extent(output), period, events)
+
+
+def cycles_in(length: float, period: float, events: int | None = None) -> int:
+    """How many cycles a length covers, or all but covers if it ends at one of its `events`."""
+    if (fit := length / period) > limits.RUN_LENGTH:
         raise InputError(
             f"that makes {fit:.3g} cycles; the limit is {limits.RUN_LENGTH:,}", "period"
         )
-    slack = min(_SHORTFALL * fit / len(output.times), 0.05) if isinstance(output, Trajectory) else 0
-    return math.floor(fit * (1 + 1e-12) + slack)
+    return math.floor(fit * (1 + 1e-12) + (min(_SHORTFALL * fit / events, 0.05) if events else 0))
+
+
+def cycles_per_batch(cycles: Sequence[int], batches: int) -> int:
+    """The whole number that comes nearest to `batches` in the shortest record."""
+    if min(cycles) < FEWEST_CYCLES:
+        raise InputError(
+            f"a record is too short: it covers {min(cycles)} whole cycle(s) of the period, "
+            f"and needs at least {FEWEST_CYCLES}",
+            "period",
+        )
+    return max(min(round(min(cycles) / batches), min(cycles) // 2), 1)
 
 
 def _in_cycles(a: Output, b: Output, batches: int, period: float) -> tuple[Layout, Layout]:
     if not isinstance(a, Trajectory) and period != int(period):
         raise InputError(f"period counts values here, so it cannot be {period}", "period")
     cycles = whole_cycles(a, period), whole_cycles(b, period)
-    if min(cycles) < FEWEST_CYCLES:
-        raise InputError(
-            f"a record is too short: it covers {min(extent(a), extent(b)) / period:.3g} cycles of "
-            f"{period:g}, and needs at least {FEWEST_CYCLES} whole ones",
-            "period",
-        )
-    each = max(round(min(cycles) / batches), 1)
+    each = cycles_per_batch(cycles, batches)
     counts = [own // each for own in cycles]
     size = min(each * period, extent(a) / counts[0], extent(b) / counts[1])
     rests = [extent(output) - count * size for output, count in zip((a, b), counts, strict=True)]

@@ -11,7 +11,7 @@ from macrorep_core.data.arrays import moments
 from macrorep_core.data.paths import Output, Trajectory
 
 _TREND_BATCHES = 24
-_MOST_POINTS = 2**16
+MOST_POINTS = 2**16
 _CHANCE = 0.002
 
 
@@ -49,9 +49,9 @@ def peaks(output: Output) -> list[Peak]:
     A record must hold at least four turns of a cycle.
     """
     if isinstance(output, Trajectory):
-        layout = batching.by_count(output, min(max(len(output.times), 64), _MOST_POINTS))
+        layout = batching.by_count(output, min(max(len(output.times), 64), MOST_POINTS))
     elif len(output) >= 32:
-        layout = batching.by_size(output, math.ceil(len(output) / _MOST_POINTS), 32)
+        layout = batching.by_size(output, math.ceil(len(output) / MOST_POINTS), 32)
     else:
         return []
     series = batching.batch_means(output, layout)
@@ -60,6 +60,8 @@ def peaks(output: Output) -> list[Peak]:
     count = len(series)
     power = spectral.segment_power(spectral.centred(series)[0], np.hanning(count), count)[0]
     power[0] = 0
+    # The spectrum is mirrored at half a cycle a step, so that values which alternate have a peak.
+    power = np.append(power, power[-2 + count % 2])
     inner = power[4:-1]
     found = []
     summits = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())

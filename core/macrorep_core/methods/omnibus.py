@@ -68,11 +68,16 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
 
     typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
     crowding = [r.total(r.span * r.level / (r.level + typical)) for r in records]
-    memory = _memory(crowding)
-    tests = {name: _compare(values, crowding, memory) for name, values in features.items()}
+    memories = dict.fromkeys(features, _memory(crowding))
+    rho = _correlation(*(features[name] for name in RATES))
+    if period:
+        # Cycles are long and few. The noise in these two estimates would cost power and size.
+        memories |= dict.fromkeys(RATES, _inflation(crowding))
+        rho = math.copysign(_beyond_chance(abs(rho), sum(map(len, crowding))), rho)
+    tests = {name: _compare(values, crowding, memories[name]) for name, values in features.items()}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
-        _sidak(_both_rates(tests, features), 1 / _RATES_SHARE),
+        _sidak(_both_rates(tests, rho), 1 / _RATES_SHARE),
         _sidak(min(others), len(others) / (1 - _RATES_SHARE)),
     )
     warnings += layouts[0].warnings(a) + layouts[1].warnings(b)
@@ -280,10 +285,14 @@ def _inflation(values: Sequence[Floats]) -> float:
     count = sum(map(len, values))
     lag1 = _correlation([x[1:] for x in values], [x[:-1] for x in values])
     lag1 += 2 * (1 + 3 * lag1) / count  # Its bias.
-    # The margin that spares independent batches fades as the correlation becomes plain.
-    chance = _CHANCE / math.sqrt(count)
-    lag1 = min(lag1 - chance**2 / lag1, 0.98) if lag1 > chance else 0.0
+    lag1 = min(_beyond_chance(lag1, count), 0.98)
     return (1 + lag1) / (1 - lag1)
+
+
+def _beyond_chance(correlation: float, count: int) -> float:
+    """The margin that spares independent batches fades as the correlation becomes plain."""
+    chance = _CHANCE / math.sqrt(count)
+    return correlation - chance**2 / correlation if correlation > chance else 0.0
 
 
 def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
@@ -293,9 +302,9 @@ def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
     return float((u * v).sum() / (math.sqrt((u * u).sum() * (v * v).sum()) or 1))
 
 
-def _both_rates(tests: dict[str, TestResult], features: dict[str, list[Floats]]) -> float:
+def _both_rates(tests: dict[str, TestResult], rho: float) -> float:
     """The chi-square test of the two rates' normal scores, allowing for their correlation."""
-    rho = min(max(_correlation(*(features[name] for name in RATES)), -0.9), 0.9)
+    rho = min(max(rho, -0.9), 0.9)
     y, z = (math.copysign(_score(tests[name].pvalue), tests[name].statistic) for name in RATES)
     return math.exp(-(y * y - 2 * rho * y * z + z * z) / (2 * (1 - rho * rho)))
 

@@ -1,19 +1,21 @@
 """What the answers share."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from macrorep.logs.cycles import Cycle, axis_unit, followed, times_of
 from macrorep.readers import Log
-from macrorep.readers.roles import SECONDS
-from macrorep_core.analysis import diagnostics
+from macrorep_core.analysis import diagnostics, spacing
 from macrorep_core.data.arrays import moments
+from macrorep_core.data.outcomes import Interval
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CYCLES = {"daily": 86400, "weekly": 7 * 86400}
+_ADJECTIVES = {"day": "daily", "week": "weekly"}
 
 
 class Named(NamedTuple):
@@ -39,20 +41,46 @@ def unit_of_time(log: Log) -> str:
 
 
 def period(length: float, log: Log) -> str:
-    return f"{length:{',.0f' if 1e3 <= length < 1e12 else '.4g'}} {unit_of_time(log)}"
+    return amount(length, unit_of_time(log))
+
+
+def amount(length: float, unit: str) -> str:
+    number = f"{length:{',.0f' if 1e3 <= length < 1e12 else '.4g'}}"
+    return f"{number} {unit.removesuffix('s') if number == '1' else unit}"
+
+
+def described(found: Sequence[Cycle], log: Log) -> str:
+    if names := [_ADJECTIVES[cycle.name] for cycle in found if cycle.name]:
+        return f"a {' and a '.join(names)} cycle"
+    return f"a cycle of about {amount(found[0].length, axis_unit(log))}"
+
+
+def bounds(interval: Interval) -> dict[str, float]:
+    return {"estimate": interval.estimate, "low": interval.low, "high": interval.high}
+
+
+def p_value(pvalue: float) -> str:
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
 
 
 def cautions(logs: Sequence[Named], *, after: float = 0, cycles: bool = True) -> list[str]:
     """The readers' warnings, and what speaks against stationarity once `after` has passed."""
     found = []
-    for name, log in logs:
-        data = log.data
-        data = (
-            data.between(data.start + after) if isinstance(data, Trajectory) else data[int(after) :]
-        )
-        own = [*log.warnings, *_trend(data), *(_cycles(data, log) if cycles else ())]
+    for name, whole in logs:
+        log = _after(whole, after)
+        own = [*log.warnings, *_trend(log.data), *_spacing(log), *(_cycles(log) if cycles else ())]
         found += [f"{name}: {text}" if len(logs) > 1 else text for text in own]
     return found
+
+
+def _after(log: Log, warmup: float) -> Log:
+    if not warmup:
+        return log
+    if isinstance(log.data, Trajectory):
+        return dataclasses.replace(log, data=log.data.between(log.data.start + warmup))
+    rest = slice(int(warmup), None)
+    times = None if log.times is None else log.times[rest]
+    return dataclasses.replace(log, data=log.data[rest], times=times)
 
 
 def require_alike(logs: Sequence[Named]) -> list[str]:
@@ -89,21 +117,23 @@ def _trend(data: Output) -> list[str]:
     )
 
 
-def _cycles(data: Output, log: Log) -> list[str]:
-    peaks = [peak for peak in diagnostics.peaks(data) if peak.share > 0.01]
-    names = [
-        name
-        for name, seconds in _CYCLES.items()
-        if log.unit
-        and any(
-            abs(p.period * SECONDS[log.unit] / seconds - 1) < p.uncertainty + 0.01 for p in peaks
-        )
-    ]
-    if not peaks:
+def _spacing(log: Log) -> list[str]:
+    times = times_of(log)
+    if times is None or isinstance(log.data, Trajectory):
         return []
-    what = (
-        f"a {' and a '.join(names)} cycle"
-        if names
-        else f"a cycle of about {period(peaks[0].period, log)}"
-    )
-    return [f"there is {what}, which the methods take for noise: use whole cycles, and many"]
+    if (weighted := spacing.mean_over_time(log.data, times)) is None:
+        return []
+    return [
+        f"the times are uneven or repeated, so the plain mean, {mean_of(log.data):.5g}, differs "
+        f"from the mean over time, {weighted:.5g}: if each value holds until the next, read them "
+        "with --time and --count"
+    ]
+
+
+def _cycles(log: Log) -> list[str]:
+    if not (found := followed(log)):
+        return []
+    return [
+        f"there is {described(found, log)}: `macrorep profile {found[-1].flag}` shows it, and "
+        f"`compare` needs {found[-1].flag} to allow for it"
+    ]

@@ -1,32 +1,41 @@
 """An interval from one record."""
 
 import numpy as np
-from scipy import special
 
 from macrorep.config.calls import checked
-from macrorep.logs import figures
-from macrorep.logs.answer import Answer, Named, cautions, period
-from macrorep_core.analysis import batching
+from macrorep.logs import figures, window
+from macrorep.logs.answer import Answer, Named, cautions, mean_of, period
+from macrorep_core.analysis import batching, cosine
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.methods import intervals
+from macrorep_core.errors import InputError
+from macrorep_core.methods import METHODS, steady
 
 _FEWEST_EFFECTIVE = 50
 
 
-def interval(named: Named, method: str, level: float, warmup: float | str) -> Answer:
-    log = named.log
-    result = checked(getattr(intervals, f"{method}_interval"))(log.data, level=level, warmup=warmup)
+def interval(
+    named: Named, *, method: str | None, level: float, warmup: float | str, quantile: float | None
+) -> Answer:
+    named = window.steady(named)
+    log, method = named.log, method or "steady_state"
+    options = {"level": level, "warmup": warmup}
+    if quantile is None:
+        result = checked(METHODS[f"{method}_interval"].function)(log.data, **options)
+        what, how = "mean", f" ({method})"
+    elif method == "steady_state":
+        result = checked(steady.quantile_interval)(log.data, q=quantile, level=level, warmup=warmup)
+        what, how = f"{quantile:g} quantile", " (by time)" * isinstance(log.data, Trajectory)
+    else:
+        raise InputError(f"--method {method} is for a mean, and cannot go with --quantile")
     used, dropped, _ = batching.after_warmup(log.data, warmup)
     warnings = [*cautions([named], after=dropped), *result.warnings]
-    error = (result.high - result.low) / 2 / _typical_quantile(level)
-    # A path with few jumps is smooth between them, which would pass for precision.
-    most = len(used.times) if isinstance(used, Trajectory) else np.inf
-    if error and (worth := min((_sd(used) / error) ** 2, most)) < _FEWEST_EFFECTIVE:
+    if shortness := _shortness(used):
+        warnings = [text for text in warnings if text != cosine.TOO_SHORT] + shortness
+    if any(batching.LEFT_OUT in text for text in result.warnings):
         warnings.append(
-            f"the run is too short to trust: it is worth about {worth:.0f} independent "
-            "observations, "
-            f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
+            f"the mean of all the values is {mean_of(used):.6g}: "
+            "--method steady_state leaves none out"
         )
     facts = {
         "estimate": result.estimate,
@@ -35,22 +44,34 @@ def interval(named: Named, method: str, level: float, warmup: float | str) -> An
         "level": level,
         "method": method,
         "warmup": dropped,
+        "quantile": quantile,
     }
-    places = max(1 - int(np.floor(np.log10((result.high - result.low) / 2 or 1e-5))), 0)
-    mean, low, high = (
-        f"{x:.{places}f}" if places < 12 and abs(x) < 1e15 else f"{x:.6g}"
-        for x in (result.estimate, result.low, result.high)
+    ends = result.estimate, result.low, result.high
+    nearest = min(result.high - result.estimate, result.estimate - result.low)
+    places = max(1 - int(np.floor(np.log10(nearest or 1e-5))), 0)
+    places = 0 if all(float(x).is_integer() for x in ends) else places
+    estimate, low, high = (
+        f"{x:.{places}f}" if places < 12 and abs(x) < 1e15 else f"{x:.6g}" for x in ends
     )
     lines = [
-        f"The steady-state mean is {mean}, with a {100 * level:g}% interval of {low} to "
-        f"{high} ({method})."
+        f"The steady-state {what} is {estimate}, with a {100 * level:g}% interval of {low} to "
+        f"{high}{how}."
     ]
     lines += [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped else []
-    return Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped))
+    answer = Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped, what))
+    return window.stated(answer, [named])
 
 
-def _typical_quantile(level: float) -> float:
-    return float(special.stdtrit(10, (1 + level) / 2))
+def _shortness(data: Output) -> list[str]:
+    error = cosine.mean(data).standard_error
+    # A path with few jumps is smooth between them, which would pass for precision.
+    most = len(data.times) if isinstance(data, Trajectory) else len(data)
+    if not error or (worth := min((_sd(data) / error) ** 2, most)) >= _FEWEST_EFFECTIVE:
+        return []
+    return [
+        f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "
+        f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
+    ]
 
 
 def _sd(data: Output) -> float:

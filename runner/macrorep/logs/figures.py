@@ -1,11 +1,12 @@
 """Figures for the answers. Matplotlib is loaded only when one is asked for."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macrorep.logs.answer import Named, mean_of, unit_of_time
+from macrorep.logs.answer import Named, mean_of
+from macrorep.logs.cycles import Cycle, axis_unit, label_of
 from macrorep_core.data.outcomes import Curve, Interval
 from macrorep_core.data.paths import Trajectory
 
@@ -29,13 +30,13 @@ def records(logs: Sequence[Named]) -> "Figure":
     return figure
 
 
-def interval(named: Named, result: Interval, dropped: float) -> "Figure":
+def interval(named: Named, result: Interval, dropped: float, what: str) -> "Figure":
     from macrorep.report import canvas
 
     figure = records([named])
     axes, data = figure.axes[0], named.log.data
     handles = {
-        "interval": axes.axhspan(
+        f"interval for the {what}": axes.axhspan(
             result.low, result.high, color=canvas.COLOURS[4], alpha=0.7, zorder=3
         )
     }
@@ -48,7 +49,9 @@ def interval(named: Named, result: Interval, dropped: float) -> "Figure":
     return figure
 
 
-def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None) -> "Figure":
+def spectra(
+    logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None, unit: str
+) -> "Figure":
     from macrorep.report import canvas
 
     figure, axes = canvas.panels(1 + (ratio is not None), 1, 2.8)
@@ -63,7 +66,7 @@ def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None)
         canvas.legend(axes[0], handles, [name for name, _ in logs])
         axes[1].plot(ratio.x[1:], ratio.y[1:], color=canvas.COLOURS[2], linewidth=0.9)
         axes[1].axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
-    per = unit_of_time(logs[0].log).removesuffix("s")
+    per = unit.removesuffix("s")
     for one, label in zip(axes, ("spectrum", "first / second"), strict=False):
         one.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
         canvas.log_scale(one, "x")
@@ -74,7 +77,7 @@ def spectra(logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None)
     return figure
 
 
-def validation(observed: float, means: Sequence[float], tolerance: float) -> "Figure":
+def validation(system: Interval, means: Sequence[float], tolerance: float) -> "Figure":
     from macrorep.report import canvas
 
     figure, (axes,) = canvas.panels(1, 1)
@@ -82,9 +85,12 @@ def validation(observed: float, means: Sequence[float], tolerance: float) -> "Fi
         "model runs": axes.plot(np.arange(1, len(means) + 1), means, "o", color=canvas.COLOURS[0])[
             0
         ],
-        "system": axes.axhline(observed, color=canvas.COLOURS[1]),
+        "system": axes.axhline(system.estimate, color=canvas.COLOURS[1]),
+        "its interval": axes.vlines(
+            0, system.low, system.high, color=canvas.COLOURS[1], linewidth=3
+        ),
         "tolerance": axes.axhspan(
-            *sorted(observed * (1 + s * tolerance) for s in (-1, 1)),
+            *sorted(system.estimate * (1 + s * tolerance) for s in (-1, 1)),
             color=canvas.COLOURS[1],
             alpha=0.15,
         ),
@@ -92,4 +98,41 @@ def validation(observed: float, means: Sequence[float], tolerance: float) -> "Fi
     axes.set(xlabel="model run", ylabel="mean")
     axes.locator_params(axis="x", integer=True)
     canvas.legend(axes, list(handles.values()), list(handles))
+    return figure
+
+
+def profile(named: Named, rows: Sequence[dict[str, Any]], cycle: Cycle, title: str) -> "Figure":
+    from macrorep.report import canvas
+
+    figure, (top, bottom) = canvas.panels(2, 1, 2.3, sharex=True)
+    edges = np.linspace(0, cycle.length, len(rows) + 1)
+    column = {
+        key: np.array([row[key] for row in rows], dtype=np.float64)
+        for key in ("mean", "q50", "q95", "arrivals")
+    }
+    blue, timed = canvas.COLOURS[0], named.log.kind != "series"
+    floor = 0 if timed and np.nanmin(column["q50"]) >= 0 else None
+    handles = {
+        "95th percentile": top.stairs(column["q95"], edges, baseline=None, color=canvas.COLOURS[1]),
+        "mean": top.stairs(column["mean"], edges, baseline=None, color=blue, linewidth=1.6),
+        "median": top.stairs(column["q50"], edges, baseline=None, color="black", linewidth=0.6),
+    }
+    top.set(
+        title=f"{canvas.label(named.name, 50, 1)}: {title}",
+        ylabel="number present" if timed else "value",
+    )
+    top.set_ylim(bottom=floor)
+    canvas.legend(top, list(handles.values()), list(handles))
+    bottom.stairs(np.nan_to_num(column["arrivals"]), edges, fill=True, color=canvas.COLOURS[5])
+    counted = {"stays": "arrivals", "counts": "rises", "series": "values"}[named.log.kind]
+    bottom.set(xlim=(0, cycle.length), ylabel=f"{counted} in a bin")
+    if cycle.name:
+        shares = np.arange(7) / 7 if cycle.name == "week" else np.arange(8) / 8
+        labels = [label_of(share, cycle, named.log) for share in shares]
+        bottom.set_xticks(shares * cycle.length, labels)
+    else:
+        bottom.set_xlabel(f"{axis_unit(named.log)} into the cycle")
+    for one in (top, bottom):
+        one.grid(axis="x", color="#dddddd", linewidth=0.6)
+        one.set_axisbelow(True)
     return figure

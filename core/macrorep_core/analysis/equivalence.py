@@ -1,0 +1,44 @@
+"""Whether a model's mean is within a share of a system's, when both are uncertain.
+
+The model is within the tolerance when its mean lies between (1 - tolerance) and (1 + tolerance)
+times the system's. Each of those two limits gets a one-sided test, as in Sasabuchi's test of a
+ratio, so neither verdict is given wrongly more often than about alpha.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from macrorep_core.analysis import student
+from macrorep_core.analysis.cosine import Mean
+from macrorep_core.data.arrays import Moments
+
+
+class Judgement(NamedTuple):
+    verdict: Literal["within", "outside", "undecided"]
+    needed: float | None = None
+    """If undecided, how many times as much data would decide, should the estimates stay."""
+    system_limits: bool = False
+    """Whether the system's error is then the larger."""
+
+
+def judge(system: Mean, model: Moments, tolerance: float, alpha: float) -> Judgement:
+    """`model` holds the moments of the means of independent runs."""
+    level = max(1 - 2 * alpha, 0)
+    below, above = system.reach(level)
+    own = student.quantile(model.n - 1, level) * model.standard_error
+    # The range is closed, and 1.1 is within 10% of 1 although 1.1 - 1 exceeds 0.1 in binary.
+    noise = 1e-12 * abs(system.value)
+    gaps, needs = [], []
+    for factor in (1 - tolerance, 1 + tolerance):
+        gap = model.mean - factor * system.value
+        # Only an error towards the model's mean could change the gap's sign.
+        reach = abs(factor) * (above if gap * factor > 0 else below)
+        # Adding the squares of the two reaches is valid however few the degrees of freedom are.
+        margin = math.hypot(own, reach)
+        shortfall = margin / abs(gap) if abs(gap) > noise else math.inf if margin > noise else 0
+        gaps.append(gap)
+        needs.append((shortfall * shortfall, reach > own))
+    needed, system_limits = max(needs)
+    if needed > 1:
+        return Judgement("undecided", needed, system_limits)
+    return Judgement("within" if min(gaps) <= noise and max(gaps) >= -noise else "outside")
