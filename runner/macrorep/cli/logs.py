@@ -169,7 +169,7 @@ def spectrum(logs: list["Named"], **settings: Any) -> "Answer":
     return questions.spectrum(logs, **settings)
 
 
-@reads_logs(sides=True)
+@reads_logs(sides=True, one_record_first=True)
 @click.argument("first", metavar="SYSTEM", type=options.PATH)
 @click.argument("rest", metavar="MODEL...", type=options.PATH, nargs=-1, required=True)
 @click.option(
