@@ -1,21 +1,41 @@
 """One replication of a stored study, run again in the foreground."""
 
+import contextlib
 import csv
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from macrorep.replication.answers import Answer, Answers
+from macrorep.replication.records import Recorder
+from macrorep.store import agreement
+from macrorep.replication import command
+from macrorep_core.randomness import ambient
+from macrorep.store.doubts import accepted_changes
+from macrorep.store.reconciling import changed_files
+from macrorep.study.recipes import team_key
+from macrorep.worker.watching import machine
+from macrorep_core.models.base import Run
 from macrorep.replication.computing import Replication
-from macrorep.replication.preparation import Answer, Job, Prepared
+from macrorep.replication.preparation import Job, Prepared
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.support.errors import RunError
 from macrorep.support.text import suggest
 from macrorep.tables.tidy import inert
 from macrorep_core.data.outcomes import Curve, Outcome
-from macrorep_core.data.paths import Trajectory
+from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
+
+
+@contextlib.contextmanager
+def replaying(
+    folder: Folder, scenario: str | None, number: int, show: Callable[[str], None]
+) -> Iterator["Replay"]:
+    """`show` is told of each program that runs, and of its folder, which is kept."""
+    with ambient.preserved(), command.keeping(show):
+        yield Replay(folder, scenario, number)
 
 
 class Replay:
@@ -26,8 +46,10 @@ class Replay:
             raise InputError(f"give --scenario; {suggest('', names)}")
         if number >= (stored := store.catalogue.replications):
             raise InputError(f"the replications are numbered 0 to {stored - 1}, not {number}")
+        self._store, self._number = store, number
         self._scenario = store.study.scenario(names[0] if scenario is None else scenario)
         self._replication = Replication(Prepared(Job.of(store.study, self._scenario)), number)
+        self._answers: dict[int, Answers] = {}
 
     def outcomes(self, method: str | None) -> Iterator[tuple[str, BaseException | None]]:
         """A line for each outcome. An error comes with the first analysis that it fails."""
@@ -40,13 +62,43 @@ class Replay:
                 continue
             name = f"{analysis.title} on {analysis.system}"
             try:
-                answers = self._replication.answer(at)
+                self._answers[at] = self._replication.answer(at)
             except (Exception, SystemExit) as error:
                 yield f"{name}: failed: {error}", None if error in seen else error
                 seen.append(error)
                 continue
-            for term, answer in answers.items():
+            for term, answer in self._answers[at].items():
                 yield f"{name}{f' [{term}]' if term else ''}: {_describe(answer)}", None
+
+    def verdict(self) -> tuple[list[str], bool]:
+        """How the outcomes so far compare with the stored ones, and whether any is amiss."""
+        store, scenario, number = self._store, self._scenario, self._number
+        recorder = Recorder(tuple(self._answers))
+        recorder.add(list(self._answers.values()))
+        compared = list(agreement.compare(store, scenario, number, recorder.records()))
+        lines, excuses = [], set()
+        for at, difference in (one for one in compared if one.difference):
+            analysis, key = scenario.analyses[at], team_key(store.study, scenario, at)
+            row = store.cell(scenario, analysis).rows[""]
+            excuses.add(excuse := agreement.excuse(store, key, row, number, machine().cpu))
+            lines.append(
+                f"{'warning: ' * bool(excuse)}{analysis.title} on {analysis.system} differs from "
+                f"the stored outcome: {difference}. {excuse}".rstrip()
+            )
+        if lines:
+            return lines + self._causes(), "" in excuses
+        if not compared:
+            return ["No outcome is stored to compare this with."] * bool(self._answers), False
+        return ["This is the stored outcome" + ", as far as one is stored" * (len(compared) < len(self._answers)) + "."], False
+
+    def _causes(self) -> list[str]:
+        if self._number < self._store.catalogue.evidence.accepted_from(self._scenario.name):
+            return accepted_changes(self._store)
+        try:
+            changes = changed_files(self._store, self._scenario)
+        except InputError as error:
+            changes = [str(error)]
+        return [f"Since it was stored: {'; '.join(changes)}."] * bool(changes)
 
     def write_outputs(self, path: Path, output: str | None) -> None:
         """A trajectory's last row marks its end, so the file reads back as the same path."""
@@ -54,7 +106,7 @@ class Replay:
         for name in self._scenario.systems:
             try:
                 runs = self._replication.runs(name)
-                tables += [(name, at, run[output or run.names[0]]) for at, run in enumerate(runs)]
+                tables += [(name, at, _output(name, run, output)) for at, run in enumerate(runs)]
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
@@ -75,6 +127,13 @@ class Replay:
                 blank = [""] * (2 * len(shapes) - 2)
                 before, after = ([], blank) if isinstance(data, Trajectory) else (blank, [])
                 writer.writerows((inert(name), at, *before, *row, *after) for row in rows)
+
+
+def _output(system: str, run: Run, name: str | None) -> Output:
+    if (found := run.keepable(name)) is None:
+        what = f"`{name}` is no" if name else f"the model of {system} returns no"
+        raise InputError(f"{what} trajectory or series, so there is nothing to write")
+    return found[1]
 
 
 def _describe(answer: Answer) -> str:

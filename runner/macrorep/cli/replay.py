@@ -31,23 +31,28 @@ def replay(
 ) -> None:
     """Run one replication again in this process, with the study and code as stored.
 
+    It says whether it got the stored outcome, and exits with 1 if repeatable code did not.
+
     \b
     Example:
       macrorep replay results/quickstart --scenario rate=0.8 --replication 3 --trajectory run.csv
     """
     options.require_folder_for(trajectory, "--trajectory")
-    from macrorep.actions.replaying import Replay
+    from macrorep.actions.replaying import replaying
 
-    again = Replay(Folder(directory), scenario, replication)
     failed = False
-    for line, error in again.outcomes(method):
-        show(line)
-        if error:
-            failed = True
-            _show_error(error, debug)
-    if trajectory:
-        again.write_outputs(trajectory, of)
-    sys.exit(int(failed))
+    with replaying(Folder(directory), scenario, replication, show) as again:
+        for line, error in again.outcomes(method):
+            show(line)
+            if error:
+                failed = True
+                _show_error(error, debug)
+        lines, amiss = again.verdict()
+        for line in lines:
+            show(line)
+        if trajectory:
+            again.write_outputs(trajectory, of)
+    sys.exit(int(failed or amiss))
 
 
 def _show_error(error: BaseException, debug: bool) -> None:

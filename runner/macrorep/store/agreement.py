@@ -1,12 +1,12 @@
 """Whether a replication that was computed again gave the stored outcome."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status
+from macrorep.replication.records import FIELDS, NOTE, PLACE, STATUS, Record, Records, Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep_core.data.arrays import Floats
@@ -38,16 +38,31 @@ def compare(store: Store, scenario: Scenario, number: int, again: Records) -> It
         yield Comparison(at, found)
 
 
-def cpus_of(store: Store) -> set[str]:
-    """The kinds of CPU that computed what is stored, as far as that was recorded."""
-    kinds = (kind for record in store.provenance for kind in record.get("workers", ()))
-    return {kind["cpu"] for kind in kinds}
+def excuse(store: Store, key: str, row: int, number: int, cpu: str) -> str:
+    """Why a stored outcome need not come again on this CPU. Empty if it must."""
+    evidence = store.catalogue.evidence
+    if not evidence.covers(row, number):
+        return (
+            "An earlier release stored it, and recorded too little to tell why. It did not seed "
+            "the global generators of `random` and NumPy, for one."
+        )
+    if key and key not in evidence.verdicts:
+        return "The run that stored it stopped before it had checked that replications repeat."
+    if key and evidence.verdicts[key].difference:
+        return "That code was found to be not repeatable."
+    if cpus_of(store.provenance) != {cpu}:
+        return "It may have been computed on another kind of CPU."
+    return ""
+
+
+def cpus_of(provenance: list[dict[str, Any]]) -> set[str]:
+    return {kind["cpu"] for record in provenance for kind in record.get("workers", ())}
 
 
 def _stored(store: Store, row: int, number: int) -> Record:
-    fields = store.fields(row, number + 1)[:, number:]
+    fields = store.fields(row, number + 1, number)
     is_curve = fields[STATUS, 0] == Status.CURVE
-    return Record(fields, store.curves(row, number + 1)[..., number:] if is_curve else None, {})
+    return Record(fields, store.curves(row, number + 1, start=number) if is_curve else None, {})
 
 
 def _difference(first: Record | None, second: Record | None) -> tuple[str, str] | None:
@@ -56,10 +71,12 @@ def _difference(first: Record | None, second: Record | None) -> tuple[str, str] 
         return _kind(kinds[0]), _kind(kinds[1])
     if first is None or second is None:
         return None
+    # In what order a model returns its measures is of no account.
+    idle = {NOTE} if kinds[0] == Status.TEST else {NOTE, PLACE}
     for at, name in enumerate(FIELDS):
         old, new = first.fields[at], second.fields[at]
         # A small p-value magnifies the rounding of its statistic.
-        if at != NOTE and _apart(old, new, RELATIVE if name == "pvalue" else ABSOLUTE).any():
+        if at not in idle and _apart(old, new, RELATIVE if name == "pvalue" else ABSOLUTE).any():
             return f"{old[0]:.8g}", f"{new[0]:.8g}"
     if first.curves is not None and second.curves is not None:
         old, new = first.curves[:, : second.curves.shape[1]], second.curves

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from macrorep.store.reading import Store
-from macrorep.study.recipes import Author, authors_of, key_of
+from macrorep.study.recipes import Author, authors_of, key_of, named
 from macrorep.study.spec import COMMAND
 
 _LEAST_RICH, _LEAST_PLAIN = 3, 20
@@ -62,7 +62,7 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
                 "state that a global or a class attribute keeps between replications; the order of "
                 "a set; or the clock"
             )
-        who = " or ".join(map(str, suspects))
+        who = named(suspects)
         yield (
             f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
             f"{failed[team].cause}Likely causes: {causes}."

@@ -73,11 +73,10 @@ class Evidence:
         """From this replication on, all were computed after the last accepted change."""
         return max((one.scenarios.get(scenario, [0])[-1] for one in self.accepted), default=0)
 
-    def vouches_for(self, key: str, row: int, replication: int) -> bool:
-        """Whether a stored outcome is known to be repeatable. Built-in code has no key."""
+    def covers(self, row: int, replication: int) -> bool:
+        """Whether an outcome was stored since evidence has been kept."""
         rows, replications = self.unrecorded
-        recorded = row >= rows or replication >= replications
-        return recorded and (not key or self.verdicts.get(key) == Verdict())
+        return row >= rows or replication >= replications
 
     def carry(self, old: str, new: str) -> None:
         """Let what is known of a scenario hold under another name too."""

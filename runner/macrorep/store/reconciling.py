@@ -40,7 +40,7 @@ def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> 
     comparison.enter_cells()
     if comparison.conflicts:
         raise InputError(
-            _listed(folder, comparison.conflicts | comparison.changes)
+            _listed(folder, comparison.changes | comparison.conflicts)
             + "Undo the change, give the changed method or scenario a new name, "
             "use another folder with --out, or discard the old results with --fresh."
         )
@@ -114,9 +114,8 @@ class _Comparison:
             if cell and _has_outcomes(self._store, cell):
                 old = self._settings(self._catalogue.recipe(cell), authors)
                 new = self._settings(recipe, authors)
-                if conflicts := recipes.changed_settings(old, new, authors):
-                    _note(self.conflicts, conflicts, scenario.name)
-                else:
+                _note(self.conflicts, recipes.changed_settings(old, new, authors), scenario.name)
+                if all(_same_function(old, new, author) for author in authors):
                     _note(self.changes, self._changes(cell, recipe, authors), scenario.name)
             self._catalogue.enter(scenario, analysis, recipe)
         for name in (scenario.name for scenario in self._store.study.scenarios):
@@ -222,6 +221,10 @@ class _Comparison:
                     taken.add(id(cell))
                     self._catalogue.rename(cell, scenario.name)
                     break
+
+
+def _same_function(old: Recipe, new: Recipe, author: Author) -> bool:
+    return all(old[author.part].get(key) == new[author.part].get(key) for key in ("model", "method"))
 
 
 def _differ_by_axes(first: str, second: str) -> bool:

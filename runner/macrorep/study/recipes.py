@@ -56,6 +56,15 @@ def key_of(study: Study, authors: Iterable[Author]) -> str:
     return " ".join(f"{one.part}@{study.code.digests.get(one.reference, '')}" for one in authors)
 
 
+def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
+    """The key of an analysis's authors. It is empty if all that it runs is built in."""
+    return key_of(study, authors_of(scenario, scenario.analyses[analysis]))
+
+
+def named(authors: Iterable[Author]) -> str:
+    return " or ".join(map(str, authors))
+
+
 def hash_inputs(study: Study) -> Inputs:
     try:
         hashes = {file: essence.of_file(Path(study.folder, file)) for file in study.inputs}
