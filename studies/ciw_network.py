@@ -10,8 +10,8 @@ import macrorep
 def simulate(
     streams: macrorep.Streams, *, arrival_rate: float, service_rates: list[float], horizon: float
 ) -> dict[str, Any]:
-    # Ciw draws from one global generator, so it is seeded from a stream.
-    ciw.seed(int(streams["ciw"].integers(2**63)))
+    # Ciw has a generator of its own beside Python's, which `ciw.seed` seeds too.
+    ciw.seed(streams.seed())
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(arrival_rate), None],
         service_distributions=[ciw.dists.Exponential(rate) for rate in service_rates],

@@ -2,19 +2,17 @@
 
 import contextlib
 import datetime
-import importlib.metadata
-import platform
 import shutil
-import socket
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.actions.request import Manner
 from macrorep.actions.watching import watched
 from macrorep.clusters.base import Cluster, Launcher, Site
 from macrorep.driver import estimates, footprint
+from macrorep.driver.witness import Witness
 from macrorep.driver.work import Backlog, Work
 from macrorep.report import files as report_files
 from macrorep.store.folder import Folder
@@ -22,15 +20,20 @@ from macrorep.store.lock import Lock
 from macrorep.store.reading import Store, require_ours
 from macrorep.store.reconciling import reconcile
 from macrorep.store.writing import Writer
-from macrorep.study.spec import Study
+from macrorep.study.spec import Scenario, Study
 from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.support.text import count
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.tidy import remove_tables, write_tables
-from macrorep.version import __version__
+from macrorep.worker.block import Result
+from macrorep.worker.watching import machine
+from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
+
+if TYPE_CHECKING:
+    from macrorep.driver.rechecking import Recheck
 
 
 class Opened(NamedTuple):
@@ -40,11 +43,35 @@ class Opened(NamedTuple):
     works: list[Work]
 
 
+class _Held(NamedTuple):
+    """A folder whose store has not yet been touched."""
+
+    lock: Lock
+    store: Store
+    backlog: Backlog
+    works: list[Work]
+
+    def open(self, observer: Observer) -> Opened:
+        _copy_study_file(self.store.folder, self.store.study)
+        writer = Writer(self.store, self.lock)
+        if damaged := writer.discard_damaged():
+            observer.warn(f"found {count(damaged, 'damaged chunk')}: computing that part again")
+        return Opened(self.lock, writer, self.backlog, self.works)
+
+
 @contextlib.contextmanager
 def opened(
     study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: Manner
 ) -> Iterator[Opened]:
     """The folder, locked and holding a store for `study`. A refusal leaves it as it was."""
+    with _held(study, folder, launcher, observer, manner) as held:
+        yield held.open(observer)
+
+
+@contextlib.contextmanager
+def _held(
+    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: Manner
+) -> Iterator[_Held]:
     for warning in study.warnings:
         observer.warn(warning)
     launcher.fit(*estimates.worker_memory(study))
@@ -62,11 +89,7 @@ def opened(
         works = backlog.next_round()
         estimates.require_disk(works, folder.path)
         footprint.warn_of_files(study, works, observer)
-        _copy_study_file(folder, study)
-        writer = Writer(store, lock)
-        if damaged := writer.discard_damaged():
-            observer.warn(f"found {count(damaged, 'damaged chunk')}: computing that part again")
-        yield Opened(lock, writer, backlog, works)
+        yield _Held(lock, store, backlog, works)
 
 
 def run_study(
@@ -78,22 +101,31 @@ def run_study(
     *,
     performance_report: Path | None = None,
 ) -> Reduction:
-    with interrupts.unwinding(), opened(study, folder, launcher, observer, manner) as run:
-        if run.works:
-            profiled = performance_report is not None
-            site = Site(study.name, folder, run.lock.scratch, observer, manner.dashboard, profiled)
-            with launcher.start(site) as cluster:
-                if manner.report:
-                    # While the workers start. `finish` reports a failure, once the work is safe.
-                    with contextlib.suppress(Exception):
-                        report_files.preload()
-                with watched(
-                    run.writer.store, run.lock, run.backlog, cluster, observer
-                ) as watching:
-                    _compute(run, cluster, watching, performance_report)
-        else:
+    with interrupts.unwinding(), _held(study, folder, launcher, observer, manner) as held:
+        if not held.works:
+            held.open(observer)
             observer.note("every replication is already stored")
-        return finish(run.writer.store, observer, report=manner.report)
+            return finish(held.store, observer, report=manner.report)
+        from macrorep.driver.rechecking import Recheck
+
+        recheck = Recheck(held.store, held.works, may_grow=held.backlog.may_grow)
+        # Nothing is written while the run may still be refused.
+        run = None if recheck else held.open(observer)
+        profiled = performance_report is not None
+        site = Site(study.name, folder, held.lock.scratch, observer, manner.dashboard, profiled)
+        with (
+            launcher.start(site) as cluster,
+            watched(held.store, held.lock, held.backlog, cluster, observer) as watching,
+        ):
+            if manner.report:
+                # While the workers start. `finish` reports a failure, once the work is safe.
+                with contextlib.suppress(Exception):
+                    report_files.preload()
+            if run is None:
+                recheck.run(cluster, watching, accept=manner.accept_changes)
+                run = held.open(watching)
+            _compute(run, recheck, cluster, watching, performance_report)
+        return finish(held.store, observer, report=manner.report)
 
 
 def finish(store: Store, observer: Observer, *, report: bool) -> Reduction:
@@ -110,17 +142,33 @@ def finish(store: Store, observer: Observer, *, report: bool) -> Reduction:
 
 
 def _compute(
-    run: Opened, cluster: Cluster, observer: Observer, performance_report: Path | None
+    run: Opened,
+    recheck: "Recheck",
+    cluster: Cluster,
+    observer: Observer,
+    performance_report: Path | None,
 ) -> None:
     from macrorep.driver.loop import Driver
+    from macrorep.driver.repeating import Repeats
 
-    record, started = _provenance(), time.monotonic()
-    run.writer.store.provenance.append(record)
+    record, started, store = _provenance(), time.monotonic(), run.writer.store
+    store.provenance.append(record)
     run.writer.save_study()
-    driver = Driver(run.writer, run.backlog, cluster, observer)
+    witness = Witness(store, record)
+    repeats = Repeats(store, witness)
+
+    def stored(scenario: Scenario, replications: Integers, result: Result) -> None:
+        if witness.take(scenario, result.facts):
+            run.writer.save_study()
+        repeats.stored(scenario, replications)
+
+    driver = Driver(run.writer, run.backlog, cluster, observer, stored=stored)
+    repeats.start(driver, run.works, cluster.expected, recheck)
     try:
         with _profiling(cluster, performance_report):
             driver.run(run.works)
+        witness.close()
+        run.writer.save()
     finally:
         record |= {
             "ended": _now(),
@@ -159,16 +207,8 @@ def _copy_study_file(folder: Folder, study: Study) -> None:
 
 
 def _provenance() -> dict[str, Any]:
-    packages = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
-    versions = {"macrorep": __version__, "python": platform.python_version()}
-    versions |= {name: importlib.metadata.version(name) for name in packages}
-    machine = f"{platform.system()} {platform.machine()}"
-    return {
-        "started": _now(),
-        "host": socket.gethostname(),
-        "platform": machine,
-        "versions": versions,
-    }
+    host, platform, _, versions = machine()
+    return {"started": _now(), "host": host, "platform": platform, "versions": versions}
 
 
 def _now() -> str:

@@ -7,26 +7,26 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from macrorep.replication.answers import Answer, Answers
-from macrorep.replication.records import Recorder
-from macrorep.store import agreement
 from macrorep.replication import command
-from macrorep_core.randomness import ambient
-from macrorep.store.doubts import accepted_changes
-from macrorep.store.reconciling import changed_files
-from macrorep.study.recipes import team_key
-from macrorep.worker.watching import machine
-from macrorep_core.models.base import Run
+from macrorep.replication.answers import Answer, Answers
 from macrorep.replication.computing import Replication
 from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.records import Recorder
+from macrorep.store import agreement
+from macrorep.store.doubts import accepted_changes
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
+from macrorep.store.reconciling import changed_files
+from macrorep.study.recipes import team_key
 from macrorep.support.errors import RunError
 from macrorep.support.text import suggest
 from macrorep.tables.tidy import inert
+from macrorep.worker.watching import machine
 from macrorep_core.data.outcomes import Curve, Outcome
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
+from macrorep_core.models.base import Run
+from macrorep_core.randomness import ambient
 
 
 @contextlib.contextmanager
@@ -89,7 +89,11 @@ class Replay:
             return lines + self._causes(), "" in excuses
         if not compared:
             return ["No outcome is stored to compare this with."] * bool(self._answers), False
-        return ["This is the stored outcome" + ", as far as one is stored" * (len(compared) < len(self._answers)) + "."], False
+        return [
+            "This is the stored outcome"
+            + ", as far as one is stored" * (len(compared) < len(self._answers))
+            + "."
+        ], False
 
     def _causes(self) -> list[str]:
         if self._number < self._store.catalogue.evidence.accepted_from(self._scenario.name):

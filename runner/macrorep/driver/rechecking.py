@@ -72,7 +72,9 @@ class Recheck:
         for work in works:
             resumes[work.scenario.name] = max(resumes.get(work.scenario.name, 0), work.pending[0])
         uncovered = {key for work in works for key in self._keys(work.scenario).values()}
-        for scenario in sorted(self._store.study.scenarios, key=lambda one: one.name not in resumes):
+        for scenario in sorted(
+            self._store.study.scenarios, key=lambda one: one.name not in resumes
+        ):
             keys = self._keys(scenario)
             wanted = may_grow or scenario.name in resumes or uncovered & {*keys.values()}
             start = int(resumes.get(scenario.name, 0))
@@ -82,7 +84,9 @@ class Recheck:
 
     def _keys(self, scenario: Scenario) -> dict[int, str]:
         """Of the analyses that run users' code, unless that is known to vary."""
-        keys = {at: team_key(self._store.study, scenario, at) for at in range(len(scenario.analyses))}
+        keys = {
+            at: team_key(self._store.study, scenario, at) for at in range(len(scenario.analyses))
+        }
         verdicts = self._evidence.verdicts
         return {at: key for at, key in keys.items() if key and not verdicts.get(key, Verdict())[0]}
 
@@ -103,7 +107,9 @@ class Recheck:
         number = max(1, min(workers, len(self._turns), round(seconds * len(self._turns) / 2)))
         probes = []
         for turns in (self._turns[at::number] for at in range(number)):
-            steps = [step for at in range(_MOST_EACH) for turn in turns for step in turn[at : at + 1]]
+            steps = [
+                step for at in range(_MOST_EACH) for turn in turns for step in turn[at : at + 1]
+            ]
             probes.append(Probe(steps, MOST_SECONDS, least=len(turns), enough=_ENOUGH_SECONDS))
         return probes
 
@@ -147,12 +153,19 @@ def _usual_seconds(store: Store) -> float:
 def _suspects(store: Store, result: Result) -> str:
     before: dict[str, str] = {}
     for record in store.provenance:
-        for versions in (*(kind["versions"] for kind in record.get("workers", ())), record.get("libraries", {})):
+        for versions in (
+            *(kind["versions"] for kind in record.get("workers", ())),
+            record.get("libraries", {}),
+        ):
             before |= versions
     now: dict[str, str] = {}
     for facts in result.facts:
         now |= facts.libraries | (facts.machine.versions if facts.machine else {})
-    moved = [f"{name} {before[name]} has become {one}" for name, one in now.items() if before.get(name, one) != one]
+    moved = [
+        f"{name} {before[name]} has become {one}"
+        for name, one in now.items()
+        if before.get(name, one) != one
+    ]
     if moved:
         return f"Since then, {', '.join(moved)}."
     return "An environment variable, a library, a program or a data file may have changed."

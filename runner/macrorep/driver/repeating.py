@@ -45,7 +45,9 @@ class Repeats:
             if keys - known and keys <= self._store.catalogue.evidence.verdicts.keys():
                 known |= keys
                 judge = functools.partial(recheck.warn, step)
-                driver.probe(Probe([step], math.inf), lambda results, judge=judge: [*map(judge, results)])
+                driver.probe(
+                    Probe([step], math.inf), lambda results, judge=judge: [*map(judge, results)]
+                )
         if probe := self._probe(works, workers, known):
             driver.probe(probe, functools.partial(self._arrived, probe.steps))
 
@@ -77,7 +79,9 @@ class Repeats:
         turns = turns[:: -math.ceil(len(turns) / _MOST_STEPS) or 1]
         more = [step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1]]
         steps = needed + more[:_MOST_STEPS]
-        return Probe(steps, math.inf, _SURROUNDINGS, len(needed), _ENOUGH_SECONDS) if steps else None
+        return (
+            Probe(steps, math.inf, _SURROUNDINGS, len(needed), _ENOUGH_SECONDS) if steps else None
+        )
 
     def _is_retry(self, work: Work) -> bool:
         first = int(work.pending[0])

@@ -224,7 +224,9 @@ class _Comparison:
 
 
 def _same_function(old: Recipe, new: Recipe, author: Author) -> bool:
-    return all(old[author.part].get(key) == new[author.part].get(key) for key in ("model", "method"))
+    return all(
+        old[author.part].get(key) == new[author.part].get(key) for key in ("model", "method")
+    )
 
 
 def _differ_by_axes(first: str, second: str) -> bool:
