@@ -16,6 +16,7 @@ systems:
   hurried: {like: usual, patience: $patience}
 
 methods:
+  measures: {method: measures, systems: [hurried]} # The mean of each output.
   wafm: {method: wafm_test, band: [1, 20], batches: 20, samples: 1024}
   means: {method: batch_means_test, batches: 20}
 

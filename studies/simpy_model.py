@@ -15,11 +15,15 @@ def simulate(
     server = simpy.Resource(env)
     arrivals: list[float] = []
     departures: dict[int, float] = {}
+    waits: list[float] = []
+    gave_up: list[bool] = []
 
     def customer(number: int, service: float, limit: float) -> Iterator[simpy.Event]:
         with server.request() as turn:
             yield turn | env.timeout(limit)
+            gave_up.append(not turn.triggered)
             if turn.triggered:
+                waits.append(env.now - arrivals[number])
                 yield env.timeout(service)
         departures[number] = env.now
 
@@ -36,4 +40,8 @@ def simulate(
     env.run(until=horizon)
     # A departure of NaN means still there.
     left = [departures.get(number, float("nan")) for number in range(len(arrivals))]
-    return {"number_in_system": macrorep.Trajectory.from_stays(arrivals, left, 0, horizon)}
+    return {
+        "number_in_system": macrorep.Trajectory.from_stays(arrivals, left, 0, horizon),
+        "wait": waits,
+        "gave_up": sum(gave_up) / len(gave_up),
+    }

@@ -1,0 +1,198 @@
+import shutil
+import zipfile
+
+import pytest
+
+import macrorep
+from macrorep.driver.work import Backlog
+from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.store.reconciling import reconcile
+from macrorep.study.loading import load_study
+from macrorep_core.errors import InputError
+from support import DATA, Project
+
+MODELS = '''
+import importlib.util, os, subprocess
+from pathlib import Path
+
+import vendored
+
+HERE = Path(__file__).parent
+spec = importlib.util.spec_from_file_location("plugin", HERE / "plugin.py")
+plugin = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(plugin)
+
+def files(streams, beds=3):
+    """Reads a table, and runs a program."""
+    rate = float((HERE / "rate.csv").read_text())
+    printed = float(subprocess.check_output([HERE / "sim"]))
+    return {"x": streams["x"].normal(rate + printed + plugin.SHIFT + beds, size=5)}
+
+def variable(streams):
+    return {"x": streams["x"].normal(float(os.environ.get("CLINIC_RATE", 10)), size=5)}
+
+def library(streams):
+    return {"x": streams["x"].normal(vendored.RATE)}
+'''
+STUDY = """
+replications: 6
+inputs: [data/*.csv]
+grid: {site: [north]}
+systems:
+  files: {model: "models.py:files"}
+  variable: {model: "models.py:variable"}
+  library: {model: "models.py:library"}
+"""
+LIBRARY = "lib/site-packages/vendored.py"
+FILES = {
+    "study.yaml": STUDY,
+    "models.py": MODELS,
+    "plugin.py": "SHIFT = 0\n",
+    "rate.csv": "10\n",
+    "sim": "#!/bin/sh\necho 10\n",
+    "data/a.csv": "10\n",
+    LIBRARY: "__version__ = '1.0'\nRATE = 10\n",
+}
+
+pytestmark = pytest.mark.slow
+
+
+def with_library(project):
+    folders = [str(project.path / "lib/site-packages"), project.environment.get("PYTHONPATH")]
+    project.environment["PYTHONPATH"] = ":".join(filter(None, folders))
+    return project
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    project = with_library(Project(tmp_path_factory.mktemp("changes")))
+    for name, text in FILES.items():
+        project.write(text, name).chmod(0o755)
+    project.run("--workers", 1)
+    assert doubts(Store.open(Folder(project.path / "out"))) == []
+    return project
+
+
+@pytest.fixture
+def copy(original, project, monkeypatch):
+    """The finished study, moved to another folder."""
+    shutil.copytree(original.path, project.path, dirs_exist_ok=True)
+    monkeypatch.syspath_prepend(original.path / "lib/site-packages")
+    return with_library(project)
+
+
+def edit(project, name, old, new):
+    text = (project.path / name).read_text()
+    assert old in text
+    project.write(text.replace(old, new), name)
+
+
+def held(project, **options):
+    return reconcile(
+        Folder(project.path / "out"), load_study(project.path / "study.yaml"), **options
+    )
+
+
+def lacking(store):
+    works = Backlog(store).next_round()
+    return {work.scenario.name for work in works if work.analyses}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("name", ["rate.csv", "sim", "plugin.py", "data/a.csv"])
+def test_an_edited_file_is_named(copy, name):
+    edit(copy, name, "0", "1")
+    with pytest.raises(InputError, match=f"(?s)the file {name} has changed.*--accept-changes"):
+        held(copy)
+
+
+def test_a_pattern_that_gains_a_file_is_a_change_and_a_new_entry_is_none(copy):
+    edit(copy, "study.yaml", "*.csv]", "*.csv, rate.csv]")
+    assert not lacking(held(copy))
+    copy.write("1", "data/b.csv")
+    with pytest.raises(InputError, match=r"data/b\.csv is new"):
+        held(copy)
+
+
+def test_comments_cost_nothing(copy):
+    edit(copy, "models.py", "Reads a table", "It reads a table")
+    edit(copy, "models.py", "(streams, beds=3):", "(\n    streams,\n    beds=3,\n):  # Per ward.")
+    edit(copy, "plugin.py", "SHIFT", "# Hours.\nSHIFT")
+    assert Backlog(held(copy)).next_round() == []
+
+
+def test_the_study_file_cannot_be_accepted(copy):
+    edit(copy, "study.yaml", ':files"', ':files", beds: 4')
+    with pytest.raises(InputError, match="beds was 3 and is now 4"):
+        held(copy, accept_changes=True)
+
+
+def test_a_new_axis_takes_over_the_scenario_that_got_the_default(copy):
+    edit(copy, "study.yaml", "[north]", "[north], beds: [2, 3]")
+    edit(copy, "study.yaml", ':files"', ':files", beds: $beds')
+    assert lacking(held(copy)) == {"site=north,beds=2"}
+    before = macrorep.open_results(copy.path / "out").outcomes().value.dropna().tolist()
+    copy.run("--workers", 1)
+    after = macrorep.open_results(copy.path / "out").outcomes("site=north,beds=3")
+    assert after.value.dropna().tolist() == before
+    edit(copy, "rate.csv", "10", "20")
+    with pytest.raises(InputError, match=r"rate\.csv has changed \(in 2 scenarios"):
+        held(copy)
+    copy.write(FILES["rate.csv"], "rate.csv")
+    copy.write(STUDY)
+    assert not lacking(held(copy))
+    edit(copy, "study.yaml", "north", "south")
+    assert lacking(held(copy)) == {"site=south"}
+
+
+def test_replay_fails_if_it_does_not_get_the_stored_outcome(copy, monkeypatch):
+    assert "This is the stored outcome." in copy.quick("replay", "out", "--replication", 2).stdout
+    monkeypatch.setenv("CLINIC_RATE", "20")
+    shown = copy.quick("replay", "out", "--replication", 2, code=1).stdout
+    assert [line.split()[2] for line in shown.splitlines() if "differs" in line] == ["variable"]
+
+
+def test_what_no_file_shows_is_refused_until_it_is_accepted(copy):
+    copy.environment["CLINIC_RATE"] = "20"
+    copy.write("__version__ = '2.0'\nRATE = 200\n", LIBRARY)
+    before = contents(copy.path / "out/store.zarr")
+    said = copy.run("--workers", 1, "--replications", 9, code=2).stderr
+    assert ["`variable`" in said, "`library`" in said, "`files`" in said] == [True, True, False]
+    assert "vendored 1.0 has become 2.0" in said
+    assert contents(copy.path / "out/store.zarr") == before
+
+    kept = macrorep.open_results(copy.path / "out").trajectory("site=north", "variable").tolist()
+    edit(copy, "models.py", "rate + printed", "printed + rate")
+    copy.run("--workers", 1, "--replications", 9, "--accept-changes")
+    said = copy.run("--workers", 1, "--replications", 12).stderr
+    (text,) = accepted_changes(Store.open(Folder(copy.path / "out")))
+    assert "models.py:files has changed" in text
+    assert text.endswith("from replication 6 on.")
+    assert text in " ".join(said.split())
+    results = macrorep.open_results(copy.path / "out")
+    assert results.trajectory("site=north", "variable").tolist() == kept
+    values = results.outcomes().query("system == 'library' and term == 'x'").value
+    assert (values > 100).tolist() == [False] * 6 + [True] * 6
+
+
+def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
+    with zipfile.ZipFile(DATA / "format-1-own-model.zip") as archive:
+        archive.extractall(project.path)
+    edit(project, "old.py", "import random", '"""Two models."""\n\nimport random  # Unseeded.')
+    assert Backlog(held(project)).next_round() == []
+    shown = project.quick("replay", "out", "--replication", 1).stdout
+    assert "warning: mean on ambient differs" in shown
+    project.run("--workers", 1, "--replications", 8)
+    (text,) = doubts(Store.open(Folder(project.path / "out")))
+    assert "`ambient`" in text
+    assert "earlier release" in text
+    assert "not repeatable" not in text
+    assert project.status()["done"] == 8
+    edit(project, "old.py", "20", "21")
+    with pytest.raises(InputError, match=r"the code of old\.py:ambient has changed"):
+        held(project)
