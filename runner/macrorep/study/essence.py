@@ -51,7 +51,7 @@ def _words(tree: ast.AST) -> Iterator[str]:
     while pending:
         node = pending.pop()
         if isinstance(node, ast.Constant):
-            yield hex(node.value) if type(node.value) is int else ascii(node.value)
+            yield "=" + (hex(node.value) if type(node.value) is int else ascii(node.value))
         elif isinstance(node, ast.AST):
             # Later versions add fields, which are empty in code that earlier ones can parse.
             fields = {
