@@ -1,7 +1,7 @@
 """While a run goes on, compute some of its replications again, to see whether they repeat.
 
-They run in a newly started Python, in another order and with another seed for hashes. So what
-depends on the process, or on what it computed before, comes out differently.
+They run in a new process, and in another order. So what depends on the process, or on what it
+computed before, comes out differently.
 """
 
 import functools
@@ -25,7 +25,6 @@ _ENOUGH_SECONDS = 0.5
 _MOST_STEPS = 40
 """Cheap replications go on until one of these is reached. A fault may show in one scenario only,
 or leave a coarse outcome the same by chance."""
-_SURROUNDINGS = {"PYTHONHASHSEED": "20011"}
 
 
 class Repeats:
@@ -79,9 +78,7 @@ class Repeats:
         turns = turns[:: -math.ceil(len(turns) / _MOST_STEPS) or 1]
         more = [step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1]]
         steps = needed + more[:_MOST_STEPS]
-        return (
-            Probe(steps, math.inf, _SURROUNDINGS, len(needed), _ENOUGH_SECONDS) if steps else None
-        )
+        return Probe(steps, math.inf, least=len(needed), enough=_ENOUGH_SECONDS) if steps else None
 
     def _is_retry(self, work: Work) -> bool:
         first = int(work.pending[0])

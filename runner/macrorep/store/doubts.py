@@ -60,7 +60,7 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
             causes = (
                 "a generator that is not seeded from the streams, such as np.random.default_rng(); "
                 "state that a global or a class attribute keeps between replications; the order of "
-                "a set; or the clock"
+                "a set of objects; or the clock"
             )
         who = named(suspects)
         yield (

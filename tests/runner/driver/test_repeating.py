@@ -90,11 +90,16 @@ UNREPEATABLE = [
     "unseeded_in_one_scenario",
     "class_attribute",
     "in_a_global",
-    "set_order",
 ]
 IDENTICAL = ["fixed_seed", "fixed_seed_count"]
 FILES = ["shared_file", "shared_file_of_a_program", "own_files"]
-SOUND = ["seeded_at_import", "seeded_library", "ignores_set_order", "constant_in_one_scenario"]
+SOUND = [
+    "seeded_at_import",
+    "set_order",
+    "seeded_library",
+    "ignores_set_order",
+    "constant_in_one_scenario",
+]
 SYSTEMS = "".join(
     f'  {name}: {{model: "models.py:{name}", mean: $mean}}\n'
     for name in UNREPEATABLE + IDENTICAL + FILES + SOUND
@@ -148,7 +153,7 @@ def test_the_terminal_shows_each_warning(ran):
 
 
 def test_replay_only_warns_of_what_is_not_repeatable(ran):
-    done = ran[0].quick("replay", "out", "--scenario", "mean=10", "--replication", 7)
+    done = ran[0].command("replay", "out", "--scenario", "mean=10", "--replication", 7)
     differing = [line.split()[3] for line in done.stdout.splitlines() if "differs" in line]
     assert "unseeded" in differing
     assert not {*SOUND[1:], *IDENTICAL} & {*differing}

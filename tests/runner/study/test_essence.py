@@ -22,7 +22,7 @@ class Ward:
 
 def test_the_hash_is_the_same_on_every_version_of_python():
     """Stores hold it, and CI runs this on each version."""
-    assert of_source(CODE) == ""
+    assert of_source(CODE) == "cbf35306580dc763"
 
 
 @pytest.mark.parametrize(
