@@ -107,6 +107,7 @@ def run_study(
             observer.note("every replication is already stored")
             return finish(held.store, observer, report=manner.report)
         from macrorep.driver.rechecking import Recheck
+        from macrorep.driver.reducing import on_cluster
 
         recheck = Recheck(held.store, held.works, may_grow=held.backlog.may_grow)
         # Nothing is written while the run may still be refused.
@@ -118,19 +119,24 @@ def run_study(
             watched(held.store, held.lock, held.backlog, cluster, observer) as watching,
         ):
             if manner.report:
-                # While the workers start. `finish` reports a failure, once the work is safe.
+                # While the workers start. `_publish` reports a failure, once the work is safe.
                 with contextlib.suppress(Exception):
                     report_files.preload()
             if run is None:
                 recheck.run(cluster, watching, accept=manner.accept_changes)
                 run = held.open(watching)
             _compute(run, recheck, cluster, watching, performance_report)
-        return finish(held.store, observer, report=manner.report)
+            reduction = Reduction(held.store, on_cluster(cluster.client, held.store))
+        return _publish(reduction, observer, report=manner.report)
 
 
 def finish(store: Store, observer: Observer, *, report: bool) -> Reduction:
-    reduction = Reduction(store)
-    write_tables(reduction, store.folder)
+    """For a store that lacks nothing."""
+    return _publish(Reduction(store), observer, report=report)
+
+
+def _publish(reduction: Reduction, observer: Observer, *, report: bool) -> Reduction:
+    write_tables(reduction, reduction.store.folder)
     if not report:
         report_files.remove_if_outdated(reduction)
         return reduction

@@ -7,6 +7,7 @@ import click
 
 from macrorep.cli import options
 from macrorep.store.folder import Folder
+from macrorep.support import processes
 from macrorep.support.console import show
 
 
@@ -38,6 +39,7 @@ def replay(
       macrorep replay results/quickstart --scenario rate=0.8 --replication 3 --trajectory run.csv
     """
     options.require_folder_for(trajectory, "--trajectory")
+    processes.restart_with_same_hashes()
     from macrorep.actions.replaying import replaying
 
     failed = False

@@ -13,7 +13,7 @@ from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import Changes, settle
 from macrorep.study.recipes import authors_of, key_of, named, team_key
 from macrorep.study.spec import Scenario
-from macrorep.support.events import Observer
+from macrorep.support.events import Observer, Progress
 from macrorep.support.text import count, duration
 from macrorep.worker.block import Result
 
@@ -29,6 +29,7 @@ class Recheck:
         """With `may_grow`, a schedule may later extend scenarios that have no work yet."""
         self._store, self._evidence = store, store.catalogue.evidence
         self._turns = list(self._choose(works, may_grow)) if works and store.provenance else []
+        self._total = sum(len(work.pending) for work in works)
         self._changes: Changes = {}
         self._differing: dict[str, str] = {}
         self.confirmed: set[str] = set()
@@ -43,7 +44,8 @@ class Recheck:
         """Raises InputError if code that was repeatable now gives something else."""
         seconds = _usual_seconds(self._store)
         probes = self._probes(seconds, cluster.expected) if seconds < MOST_SECONDS else []
-        found = compute(self._store.study, probes, cluster, observer) if probes else []
+        found = compute(self._store.study, probes, cluster, _Ahead(observer, self._total))
+        observer.progress(None)
         checked = set()
         for probe, results in zip(probes, found, strict=True):
             for step, result in zip(probe.steps, results, strict=False):
@@ -139,6 +141,16 @@ class Recheck:
 
     def _scenarios_with(self, key: str) -> list[str]:
         return [one.name for one in self._store.study.scenarios if key in self._keys(one).values()]
+
+
+class _Ahead(Observer):
+    """Shows the wait as the start of the run that follows."""
+
+    def __init__(self, observer: Observer, total: int) -> None:
+        self._observer, self._total = observer, total
+
+    def progress(self, progress: Progress | None) -> None:
+        self._observer.progress(progress and progress._replace(total=self._total))
 
 
 def _usual_seconds(store: Store) -> float:

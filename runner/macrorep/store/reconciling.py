@@ -211,16 +211,24 @@ class _Comparison:
                     found.setdefault(key, []).append(cell)
             return found
 
-        taken: set[int] = set()
+        offers: dict[str, list[list[Cell]]] = {}
         for scenario, analysis in homeless:
             authors, recipe = authors_of(scenario, analysis), self._recipe(scenario, analysis)
             key = json.dumps([self._settings(recipe, authors), analysis.varied])
-            for cell in by_settings(authors).get(key, ()):
-                free = id(cell) not in taken and _differ_by_axes(cell.scenario, scenario.name)
-                if free and not self._changes(cell, recipe, authors):
+            if cells := [
+                cell
+                for cell in by_settings(authors).get(key, ())
+                if _differ_by_axes(cell.scenario, scenario.name)
+                and not self._changes(cell, recipe, authors)
+            ]:
+                offers.setdefault(scenario.name, []).append(cells)
+        # A system that the axis does not reach suits every new scenario. The fullest match wins.
+        taken: set[int] = set()
+        for name in sorted(offers, key=lambda name: -len(offers[name])):
+            for cells in offers[name]:
+                if cell := next((one for one in cells if id(one) not in taken), None):
                     taken.add(id(cell))
-                    self._catalogue.rename(cell, scenario.name)
-                    break
+                    self._catalogue.rename(cell, name)
 
 
 def _same_function(old: Recipe, new: Recipe, author: Author) -> bool:

@@ -37,6 +37,7 @@ ENOUGH_ALIKE = 20
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
 _EVENTS = frozenset({"open", "os.rename", "subprocess.Popen", "ctypes.dlopen"})
+_CALLERS = {f"macrorep.study.{name}" for name in ("usercode", "importing", "objects")}
 _WRITING = os.O_WRONLY | os.O_RDWR
 _SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".js", ".jar")
 _LIBRARY_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
@@ -86,6 +87,7 @@ def start(folder: str) -> None:
     if _watch is None:
         _watch = _Watch(Path(folder))
         sys.addaudithook(_watch.hook())
+        sys.meta_path.insert(0, _watch)
 
 
 def facts() -> Facts | None:
@@ -134,8 +136,7 @@ class _Watch:
         self._temporary = [Path(name).resolve() for name in temporary]
         self._news: Facts | None = Facts(self._process, machine())
         self._busy = False
-        self._modules = {name.partition(".")[0] for name in list(sys.modules)}
-        self._module_count = len(sys.modules)
+        self._imported = {"pandas"}  # If the worker has loaded it, no import would show.
         self._began = time.time_ns()
         self._first = True
         self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
@@ -160,8 +161,16 @@ class _Watch:
 
         return hear
 
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        """Finds nothing. It notes the imports that users' code causes, and not our own."""
+        frame = sys._getframe(1) if path is None else None
+        while frame and not str(frame.f_globals.get("__name__")).startswith("macrorep"):
+            frame = frame.f_back
+        if frame and frame.f_globals["__name__"] in _CALLERS:
+            self._imported.add(name)
+
     def news(self) -> Facts | None:
-        if len(sys.modules) != self._module_count:
+        if self._imported:
             self._note_libraries()
         if self._read_now:
             self._add().read, self._read_now = self._read_now, {}
@@ -249,12 +258,10 @@ class _Watch:
 
     def _note_libraries(self) -> None:
         self._busy = True
-        new = {name.partition(".")[0] for name in list(sys.modules)} - self._modules
-        self._modules |= new
-        for name in sorted(new - sys.stdlib_module_names - machine().versions.keys()):
-            if not name.startswith("_") and (version := _version(name)):
+        for name in sorted(self._imported - sys.stdlib_module_names - machine().versions.keys()):
+            if name in sys.modules and not name.startswith("_") and (version := _version(name)):
                 self._add().libraries[name] = version
-        self._module_count, self._busy = len(sys.modules), False
+        self._imported, self._busy = set(), False
 
 
 def _path(name: Any) -> Path:

@@ -39,7 +39,7 @@ def library(streams):
 STUDY = """
 replications: 6
 inputs: [data/*.csv]
-grid: {site: [north]}
+scenarios: {north: {}}
 systems:
   files: {model: "models.py:files"}
   variable: {model: "models.py:variable"}
@@ -133,12 +133,12 @@ def test_the_study_file_cannot_be_accepted(copy):
 
 
 def test_a_new_axis_takes_over_the_scenario_that_got_the_default(copy):
-    edit(copy, "study.yaml", "[north]", "[north], beds: [2, 3]")
+    edit(copy, "study.yaml", "systems:", "grid: {beds: [2, 3]}\nsystems:")
     edit(copy, "study.yaml", ':files"', ':files", beds: $beds')
-    assert lacking(held(copy)) == {"site=north,beds=2"}
+    assert lacking(held(copy)) == {"north,beds=2"}
     before = macrorep.open_results(copy.path / "out").outcomes().value.dropna().tolist()
     copy.run("--workers", 1)
-    after = macrorep.open_results(copy.path / "out").outcomes("site=north,beds=3")
+    after = macrorep.open_results(copy.path / "out").outcomes("north,beds=3")
     assert after.value.dropna().tolist() == before
     edit(copy, "rate.csv", "10", "20")
     with pytest.raises(InputError, match=r"rate\.csv has changed \(in 2 scenarios"):
@@ -147,7 +147,7 @@ def test_a_new_axis_takes_over_the_scenario_that_got_the_default(copy):
     copy.write(STUDY)
     assert not lacking(held(copy))
     edit(copy, "study.yaml", "north", "south")
-    assert lacking(held(copy)) == {"site=south"}
+    assert lacking(held(copy)) == {"south"}
 
 
 def test_replay_fails_if_it_does_not_get_the_stored_outcome(copy, monkeypatch):
@@ -166,16 +166,16 @@ def test_what_no_file_shows_is_refused_until_it_is_accepted(copy):
     assert "vendored 1.0 has become 2.0" in said
     assert contents(copy.path / "out/store.zarr") == before
 
-    kept = macrorep.open_results(copy.path / "out").trajectory("site=north", "variable").tolist()
+    kept = macrorep.open_results(copy.path / "out").trajectory("north", "variable").tolist()
     edit(copy, "models.py", "rate + printed", "printed + rate")
     copy.run("--workers", 1, "--replications", 9, "--accept-changes")
-    said = copy.run("--workers", 1, "--replications", 12).stderr
+    done = copy.run("--workers", 1, "--replications", 12)
     (text,) = accepted_changes(Store.open(Folder(copy.path / "out")))
     assert "models.py:files has changed" in text
     assert text.endswith("from replication 6 on.")
-    assert text in " ".join(said.split())
+    assert text in " ".join((done.stderr + done.stdout).split())
     results = macrorep.open_results(copy.path / "out")
-    assert results.trajectory("site=north", "variable").tolist() == kept
+    assert results.trajectory("north", "variable").tolist() == kept
     values = results.outcomes().query("system == 'library' and term == 'x'").value
     assert (values > 100).tolist() == [False] * 6 + [True] * 6
 
