@@ -8,7 +8,8 @@ from typing import Any
 
 from macrorep.store.evidence import Sameness
 from macrorep.store.reading import Store
-from macrorep.study.recipes import key_of, model_author
+from macrorep.study import essence
+from macrorep.study.recipes import INPUTS, key_of, model_author
 from macrorep.study.spec import Scenario
 from macrorep.worker.watching import MOST_FILES, Facts, Machine
 
@@ -50,9 +51,15 @@ class Witness:
 
     def close(self) -> None:
         """Programs and C libraries read their inputs unseen."""
-        for path, version in self._input_versions().items():
-            if version != self._inputs[path]:
-                self._warn_of_edit(path)
+        study, catalogue = self._store.study, self._store.catalogue
+        if self._input_versions() == self._inputs:
+            return
+        cells = (self._store.cell(one, each) for one in study.scenarios for each in one.analyses)
+        inputs = next(filter(None, (catalogue.recipe(cell).get(INPUTS) for cell in cells)), {})
+        for path, before in (item for files in inputs.values() for item in files.items()):
+            with contextlib.suppress(OSError):
+                if essence.of_file(Path(study.folder, path)) != before:
+                    self._warn_of_edit(path)
 
     def _note_machine(self, machine: Machine | None) -> bool:
         if machine is None:

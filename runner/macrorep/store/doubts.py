@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from macrorep.store.reading import Store
-from macrorep.study.recipes import Author, authors_of, key_of, named
+from macrorep.study.recipes import Author, authors_of, key_of, model_author, named
 from macrorep.study.spec import COMMAND
 
 _LEAST_RICH, _LEAST_PLAIN = 3, 20
@@ -18,7 +18,7 @@ def doubts(store: Store) -> list[str]:
     teams = {authors_of(one, each): None for one in study.scenarios for each in one.analyses}
     return [
         *_unrepeatable(store, list(teams)),
-        *_identical(store, list({author: None for team in teams for author in team}), names),
+        *_identical(store),
         *(text for text, scenarios in evidence.warnings.items() if names.intersection(scenarios)),
         *dict.fromkeys(_unlike_workers(store)),
     ]
@@ -38,6 +38,19 @@ def accepted_changes(store: Store) -> list[str]:
                 f"It holds{where} from replication {first} on{mixed}."
             )
     return found
+
+
+def constant_models(store: Store) -> Iterator[Author]:
+    """Those whose replications have been the same too often for chance."""
+    study = store.study
+    names = {scenario.name for scenario in study.scenarios}
+    for author in {
+        model_author(one, name): None for one in study.scenarios for name in one.systems
+    }:
+        sameness = store.catalogue.evidence.sameness.get(key_of(study, [author])) or {}
+        seen = (one for name, one in sameness.items() if name in names)
+        if any(one.replications >= (_LEAST_RICH if one.rich else _LEAST_PLAIN) for one in seen):
+            yield author
 
 
 def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str]:
@@ -69,22 +82,19 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
         )
 
 
-def _identical(store: Store, authors: list[Author], names: set[str]) -> Iterator[str]:
-    for author in authors:
-        sameness = store.catalogue.evidence.sameness.get(key_of(store.study, [author])) or {}
-        seen = [one for name, one in sameness.items() if name in names]
-        if any(one.replications >= (_LEAST_RICH if one.rich else _LEAST_PLAIN) for one in seen):
-            cause = (
-                "the program does not take its seed from {seed}"
-                if author.reference == COMMAND
-                else "a fixed seed inside it, such as random.seed(42). Remove that, or use "
-                "streams.seed()"
-            )
-            yield (
-                f"All replications of {author} are identical"
-                f"{' within each scenario' * (len(seen) > 1)}, so its standard errors and "
-                f"intervals mean nothing. Likely cause: {cause}."
-            )
+def _identical(store: Store) -> Iterator[str]:
+    for author in constant_models(store):
+        cause = (
+            "the program does not take its seed from {seed}"
+            if author.reference == COMMAND
+            else "a fixed seed inside it, such as random.seed(42): remove that, or use "
+            "streams.seed()"
+        )
+        yield (
+            f"All replications of {author} are identical"
+            f"{' within each scenario' * (len(store.study.scenarios) > 1)}. If it is meant to be "
+            f"random, its standard errors and intervals mean nothing. Likely cause: {cause}."
+        )
 
 
 def _unlike_workers(store: Store) -> Iterator[str]:

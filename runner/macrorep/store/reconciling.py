@@ -12,6 +12,7 @@ import numpy as np
 
 from macrorep.replication.records import Status
 from macrorep.store.catalogue import Catalogue, Cell
+from macrorep.store.doubts import constant_models
 from macrorep.store.evidence import Acceptance
 from macrorep.store.folder import Folder
 from macrorep.store.reading import State, Store
@@ -66,6 +67,13 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
         if len(done := done[done.any(axis=1)]):
             lacking = np.append(~done.all(axis=0), True)
             spans[scenario.name] = [int(lacking.argmax()), int(done.nonzero()[1].max()) + 1]
+    for author in list(constant_models(store)):  # Later replications must not hide these.
+        store.catalogue.evidence.sameness.pop(recipes.key_of(store.study, [author]))
+        store.catalogue.evidence.warn(
+            f"The replications of {author} from before the accepted change are identical, and "
+            "still count. Discard them with --fresh.",
+            list(spans),
+        )
     today = datetime.datetime.now(datetime.UTC).date().isoformat()
     store.catalogue.evidence.accepted.append(Acceptance(today, list(changes), spans))
     store.catalogue.changed = True

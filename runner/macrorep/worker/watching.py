@@ -225,9 +225,11 @@ class _Watch:
         name, counts = self._place(path)
         if name is None or not stat.S_ISREG((status := path.stat()).st_mode):
             return
-        # A program or a C library may have written it unseen. So may the user, just before a run.
-        fresh = status.st_mtime_ns > self._began - _CLOCK_TICK_NS * (not self._first)
-        if name in self._written_now or (fresh and status.st_mtime_ns <= time.time_ns()):
+        # A program or a C library may have written it unseen. If it has been read before, the
+        # user has edited it. They may also have done so just before the run.
+        since = self._began - _CLOCK_TICK_NS * (not self._first)
+        fresh = since < status.st_mtime_ns <= time.time_ns() and name not in self._hashes
+        if fresh or name in self._written_now:
             self._note_read_back(name)
         elif counts and (name in self._hashes or len(self._hashes) < MOST_FILES):
             version = status.st_size, status.st_mtime_ns, status.st_ino
@@ -247,7 +249,7 @@ class _Watch:
         is read. A folder that holds the study's folder does not hide the study's own files."""
         inside = path.is_relative_to(self._folder)
         name = path.relative_to(self._folder) if inside else path
-        libraries = [one for one in self._libraries if path.is_relative_to(one)]
+        libraries = (one for one in self._libraries if path.is_relative_to(one))
         if _LIBRARY_NAMES.intersection(name.parts) or not all(
             inside and self._folder.is_relative_to(one) for one in libraries
         ):

@@ -79,6 +79,13 @@ def own_files(streams, mean):
     with tempfile.TemporaryDirectory() as folder:
         return round_trip(f"{folder}/out.txt", streams)
 
+def edited_meanwhile(streams, mean):
+    table = Path(__file__).with_name("rates.csv")
+    value = float(table.read_text())
+    if streams.replication == 15:
+        os.system(f"echo {mean} > next.csv; mv next.csv {table}")
+    return {"x": streams["x"].random() + 0 * value}
+
 def timed(x):
     return time.perf_counter() * 1e6 % 1
 
@@ -92,7 +99,7 @@ UNREPEATABLE = [
     "in_a_global",
 ]
 IDENTICAL = ["fixed_seed", "fixed_seed_count"]
-FILES = ["shared_file", "shared_file_of_a_program", "own_files"]
+FILES = ["edited_meanwhile", "shared_file", "shared_file_of_a_program", "own_files"]
 SOUND = [
     "seeded_at_import",
     "set_order",
@@ -123,6 +130,7 @@ def ran(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("repeating"))
     project.write(MODELS, "models.py")
     project.write(STUDY)
+    project.write("1", "rates.csv")
     done = project.run("--workers", 2)
     return project, done, Store.open(Folder(project.path / "out"))
 
@@ -144,7 +152,11 @@ def test_a_file_that_replications_share_is_named_with_the_remedy(ran):
     assert sorted(text.split()[3] for text in found) == ["by-program.txt", "out.txt"]
     assert all("TemporaryDirectory" in text for text in found)
     assert not any(ran[2].catalogue.evidence.read.values())
-    assert len(doubts(ran[2])) == len(UNREPEATABLE) + 1 + len(IDENTICAL) + len(found)
+    assert len(doubts(ran[2])) == len(UNREPEATABLE) + 1 + len(IDENTICAL) + len(found) + 1
+
+
+def test_a_file_that_changes_during_the_run_is_named(ran):
+    assert any("rates.csv changed during a run" in text for text in doubts(ran[2]))
 
 
 def test_the_terminal_shows_each_warning(ran):
@@ -167,6 +179,7 @@ def test_provenance_has_the_workers_and_the_libraries(ran):
     (kind,) = record["workers"]
     assert kind["versions"]["numpy"] == numpy.__version__
     assert record["libraries"]["ciw"] == ciw.__version__
+    assert "numcodecs" not in record["libraries"]
 
 
 def test_workers_with_other_versions_get_a_warning(ran):

@@ -1,4 +1,7 @@
+import os
+import re
 import shutil
+import sys
 import zipfile
 
 import pytest
@@ -6,9 +9,10 @@ import pytest
 import macrorep
 from macrorep.driver.work import Backlog
 from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.store.evidence import Sameness
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.store.reconciling import reconcile
+from macrorep.store.reconciling import reconcile, settle
 from macrorep.study.loading import load_study
 from macrorep_core.errors import InputError
 from support import DATA, Project
@@ -59,15 +63,15 @@ FILES = {
 pytestmark = pytest.mark.slow
 
 
-def with_library(project):
-    folders = [str(project.path / "lib/site-packages"), project.environment.get("PYTHONPATH")]
-    project.environment["PYTHONPATH"] = ":".join(filter(None, folders))
-    return project
+def library_path(project):
+    folders = [str(project.path / "lib/site-packages"), os.environ.get("PYTHONPATH")]
+    return os.pathsep.join(filter(None, folders))
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    project = with_library(Project(tmp_path_factory.mktemp("changes")))
+    project = Project(tmp_path_factory.mktemp("changes"))
+    project.environment["PYTHONPATH"] = library_path(project)
     for name, text in FILES.items():
         project.write(text, name).chmod(0o755)
     project.run("--workers", 1)
@@ -79,8 +83,10 @@ def original(tmp_path_factory):
 def copy(original, project, monkeypatch):
     """The finished study, moved to another folder."""
     shutil.copytree(original.path, project.path, dirs_exist_ok=True)
-    monkeypatch.syspath_prepend(original.path / "lib/site-packages")
-    return with_library(project)
+    monkeypatch.syspath_prepend(project.path / "lib/site-packages")
+    monkeypatch.setenv("PYTHONPATH", library_path(project))
+    yield project
+    sys.modules.pop("vendored", None)
 
 
 def edit(project, name, old, new):
@@ -137,8 +143,7 @@ def test_a_new_axis_takes_over_the_scenario_that_got_the_default(copy):
     edit(copy, "study.yaml", ':files"', ':files", beds: $beds')
     assert lacking(held(copy)) == {"north,beds=2"}
     before = macrorep.open_results(copy.path / "out").outcomes().value.dropna().tolist()
-    copy.run("--workers", 1)
-    after = macrorep.open_results(copy.path / "out").outcomes("north,beds=3")
+    after = extend(copy, 6).outcomes("north,beds=3")
     assert after.value.dropna().tolist() == before
     edit(copy, "rate.csv", "10", "20")
     with pytest.raises(InputError, match=r"rate\.csv has changed \(in 2 scenarios"):
@@ -157,27 +162,49 @@ def test_replay_fails_if_it_does_not_get_the_stored_outcome(copy, monkeypatch):
     assert [line.split()[2] for line in shown.splitlines() if "differs" in line] == ["variable"]
 
 
-def test_what_no_file_shows_is_refused_until_it_is_accepted(copy):
-    copy.environment["CLINIC_RATE"] = "20"
+def extend(project, replications, **options):
+    """In this process, which saves loading everything again."""
+    paths = project.path / "study.yaml", project.path / "out"
+    return macrorep.run(*paths, replications=replications, workers=1, report=False, **options)
+
+
+def test_what_no_file_shows_is_refused_until_it_is_accepted(copy, monkeypatch):
+    monkeypatch.setenv("CLINIC_RATE", "20")
     copy.write("__version__ = '2.0'\nRATE = 200\n", LIBRARY)
     before = contents(copy.path / "out/store.zarr")
-    said = copy.run("--workers", 1, "--replications", 9, code=2).stderr
-    assert ["`variable`" in said, "`library`" in said, "`files`" in said] == [True, True, False]
-    assert "vendored 1.0 has become 2.0" in said
+    with pytest.raises(InputError, match="vendored 1.0 has become 2.0") as refusal:
+        extend(copy, 9)
+    assert re.findall(r"model of `(\w+)`", str(refusal.value)) == ["variable", "library"]
     assert contents(copy.path / "out/store.zarr") == before
 
-    kept = macrorep.open_results(copy.path / "out").trajectory("north", "variable").tolist()
-    edit(copy, "models.py", "rate + printed", "printed + rate")
-    copy.run("--workers", 1, "--replications", 9, "--accept-changes")
-    done = copy.run("--workers", 1, "--replications", 12)
-    (text,) = accepted_changes(Store.open(Folder(copy.path / "out")))
-    assert "models.py:files has changed" in text
-    assert text.endswith("from replication 6 on.")
-    assert text in " ".join((done.stderr + done.stdout).split())
-    results = macrorep.open_results(copy.path / "out")
-    assert results.trajectory("north", "variable").tolist() == kept
-    values = results.outcomes().query("system == 'library' and term == 'x'").value
+    with pytest.warns(UserWarning, match="accepted.*`library`.*from replication 6 on"):
+        extend(copy, 9, accept_changes=True)
+    with pytest.warns(UserWarning, match="from replication 6 on"):
+        outcomes = extend(copy, 12).outcomes()
+    values = outcomes.query("system == 'library' and term == 'x'").value
     assert (values > 100).tolist() == [False] * 6 + [True] * 6
+
+
+def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
+    edit(copy, "models.py", "rate + printed", "rate - printed")
+    store = held(copy, accept_changes=True)
+    assert Backlog(store).next_round() == []
+    (text,) = accepted_changes(store)
+    assert "models.py:files has changed" in text
+
+    key = next(iter(store.catalogue.evidence.sameness))
+    store.catalogue.evidence.sameness[key] = {"north": Sameness("abc", 6, rich=True)}
+    settle(store, {"the seed is gone": ["north"]}, accept=True)
+    store.catalogue.evidence.sameness[key] = None
+    (text,) = doubts(store)
+    assert "before the accepted change are identical" in text
+
+
+def test_a_change_that_there_is_no_time_to_find_first_gets_a_warning(copy, monkeypatch):
+    monkeypatch.setattr("macrorep.driver.rechecking.MOST_SECONDS", 0)
+    monkeypatch.setenv("CLINIC_RATE", "20")
+    with pytest.warns(UserWarning, match="may be unlike, since the model of `variable`"):
+        extend(copy, 7)
 
 
 def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
@@ -187,10 +214,10 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     assert Backlog(held(project)).next_round() == []
     shown = project.quick("replay", "out", "--replication", 1).stdout
     assert "warning: mean on ambient differs" in shown
-    project.run("--workers", 1, "--replications", 8)
+    with pytest.warns(UserWarning, match="earlier release"):
+        extend(project, 8)
     (text,) = doubts(Store.open(Folder(project.path / "out")))
     assert "`ambient`" in text
-    assert "earlier release" in text
     assert "not repeatable" not in text
     assert project.status()["done"] == 8
     edit(project, "old.py", "20", "21")
