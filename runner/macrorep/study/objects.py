@@ -16,6 +16,7 @@ import sys
 import types
 import zlib
 from collections.abc import Callable, Iterable
+from importlib.machinery import SourceFileLoader
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
@@ -42,7 +43,8 @@ def pack(functions: dict[str, Callable[..., Any]]) -> str:
     """In one pickle, so that they share their globals and classes as the originals do."""
     file = io.BytesIO()
     pickler = _Pickler(file)
-    pickler.dump(functions)
+    with pickler.registered:
+        pickler.dump(functions)
     # A notebook's cells are in no file, and tracebacks should show their lines.
     pickle.dump({name: linecache.getlines(name) for name in pickler.files}, file)
     return base64.b64encode(zlib.compress(file.getvalue(), 1)).decode()
@@ -62,6 +64,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.files: set[str] = set()
+        self.registered = contextlib.ExitStack()
 
     def reducer_override(self, item: Any) -> Any:
         if name := _GLOBAL_GENERATORS.get(id(item)):
@@ -70,6 +73,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _cached, (item.__wrapped__, item.cache_parameters())
         if isinstance(item, types.CodeType):
             self.files.add(item.co_filename)
+        if isinstance(item, type | types.FunctionType):
+            self._send_whole(item.__module__)
+        elif isinstance(item, types.ModuleType):
+            self._send_whole(item.__name__)
         reduced = super().reducer_override(item)
         if isinstance(item, type) and reduced is not NotImplemented:
             # Given its token for a class, cloudpickle loads into the class that it already knows
@@ -77,6 +84,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             build, arguments, *rest = reduced
             return build, tuple(None if _is_token(one) else one for one in arguments), *rest
         return reduced
+
+    def _send_whole(self, name: str) -> None:
+        known = cloudpickle.list_registry_pickle_by_value() | {"__main__"}
+        if name in sys.modules and name not in known and _is_script(name):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            self.registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
@@ -87,10 +100,28 @@ def _is_token(value: Any) -> bool:
     return isinstance(value, str) and bool(re.fullmatch("[0-9a-f]{32}", value))
 
 
+def _is_script(name: str | None) -> bool:
+    """Whether the module cannot be imported elsewhere as it is here. Its contents then travel."""
+    if name is None or name == "__main__" or name not in sys.modules:
+        return True
+    spec = getattr(sys.modules[name], "__spec__", None)
+    origin = str(getattr(spec, "origin", ""))
+    if spec is None or not origin.endswith(".py") or "-packages" in origin:
+        return False
+    package = name.partition(".")[0]
+    if package in sys.stdlib_module_names:
+        return False
+    finders = (finder for finder in sys.meta_path if hasattr(finder, "find_spec"))
+    return (
+        type(spec.loader) is not SourceFileLoader  # As pytest loads a file of tests.
+        or getattr(spec, "_initializing", False)  # Importing it would start this run again.
+        or not any(finder.find_spec(package, None) for finder in finders)
+    )
+
+
 def _importable(item: Any) -> bool:
     """Whether a function or class travels as its name."""
-    module = getattr(item, "__module__", None)
-    if module == "__main__" or module not in sys.modules:
+    if _is_script(module := getattr(item, "__module__", "")):
         return False
     with contextlib.suppress(AttributeError):
         return functools.reduce(getattr, item.__qualname__.split("."), sys.modules[module]) is item
@@ -153,6 +184,8 @@ class Anatomy:
         if isinstance(item, set | frozenset):
             return sorted(self._all(item))
         if isinstance(item, types.ModuleType):
+            if _is_script(item.__name__):
+                return self.hash({key: one for key, one in vars(item).items() if key[:2] != "__"})
             self.modules.add(item.__name__)
             return item.__name__
         if isinstance(item, types.CodeType):
@@ -171,10 +204,11 @@ class Anatomy:
 
     def _function(self, function: types.FunctionType) -> Any:
         space, used = function.__globals__, {}
+        is_script = "__name__" in space and _is_script(space["__name__"])
         for name in self._names(function.__code__):
             if name not in space or name in ("__name__", "__file__", "__doc__"):
                 continue
-            if space.get("__name__") != "__main__":
+            if not is_script:
                 used[name] = space[name]
             elif (id(space), name) not in self._named:
                 self._named.add((id(space), name))

@@ -172,12 +172,12 @@ def test_what_no_file_shows_is_refused_until_it_is_accepted(copy, monkeypatch):
     monkeypatch.setenv("CLINIC_RATE", "20")
     copy.write("__version__ = '2.0'\nRATE = 200\n", LIBRARY)
     before = contents(copy.path / "out/store.zarr")
-    with pytest.raises(InputError, match="vendored 1.0 has become 2.0") as refusal:
+    with pytest.raises(InputError, match=r"vendored 1\.0 has become 2\.0") as refusal:
         extend(copy, 9)
     assert re.findall(r"model of `(\w+)`", str(refusal.value)) == ["variable", "library"]
     assert contents(copy.path / "out/store.zarr") == before
 
-    with pytest.warns(UserWarning, match="accepted.*`library`.*from replication 6 on"):
+    with pytest.warns(UserWarning, match=r"accepted.*`library`.*from replication 6 on"):
         extend(copy, 9, accept_changes=True)
     with pytest.warns(UserWarning, match="from replication 6 on"):
         outcomes = extend(copy, 12).outcomes()

@@ -12,6 +12,7 @@ import macrorep
 from macrorep.study import usercode
 from macrorep.study.usercode import Code
 from macrorep_core.errors import InputError
+from support import ROOT
 
 CELL = '''
 import dataclasses, enum, functools, macrorep, numpy as np, pandas as pd
@@ -135,6 +136,17 @@ def test_a_module_travels_as_its_file_and_a_stale_one_gets_a_warning(project, mo
         added(model, project.path)
     (project.path / "ward_rates.py").unlink()
     assert usercode.load(code, reference)(None) == 2
+
+
+def of_this_module(streams):
+    return len(RUN)
+
+
+def test_a_function_of_a_test_module_travels_whole(monkeypatch):
+    code, reference = added(of_this_module, ROOT)
+    assert (code.sources, "`RUN`" in code.pieces[reference]) == ({}, True)
+    monkeypatch.delitem(sys.modules, __name__)
+    assert usercode.load(code, reference)(None) == len(RUN)
 
 
 RUN = """
