@@ -161,7 +161,8 @@ def show(value: Any) -> str:
 def refusal(kind: Any, value: Any) -> str:
     schema = adapter(kind).json_schema()
     message = f"must be {_describe(schema)}, not {show(value)}"
-    words = [word for word in schema.get("enum", []) if isinstance(word, str)]
+    choices = [word for one in schema.get("anyOf", [schema]) for word in one.get("enum", [])]
+    words = [word for word in choices if isinstance(word, str)]
     hint = suggest(value, words) if isinstance(value, str) else ""
     return f"{message}; {hint}" if hint.startswith("did") else message
 

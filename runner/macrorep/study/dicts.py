@@ -53,12 +53,12 @@ class _Converter:
         self._code, self._problems, self._values = code, problems, 0
 
     def node(self, value: Any, place: Place) -> Node:
+        if self._values > MOST_VALUES:  # That has been reported.
+            return Node(INVALID)
         try:
             return Node(self._value(value, place))
         except InputError as error:
             self._problems.add(Node(None), ".".join(place), str(error))
-            if self._values > MOST_VALUES:
-                raise self._problems.error() from None
             return Node(INVALID)
 
     def _value(self, value: Any, place: Place) -> Any:

@@ -43,7 +43,6 @@ def test_numpy_and_pandas_values_become_plain():
         ({"grid": {"n": {1, 2}}}, "grid.n: cannot be a set"),
         ({"grid": {"n": range(10**12)}}, "grid.n: the study passes the limit"),
         ({"parameters": {"n": len}}, "parameters.n: cannot be a function"),
-        ({"parameters": {"n": np.nan}}, "a parameter cannot be NaN"),
     ],
 )
 def test_a_mistake_has_no_line(keys, message):

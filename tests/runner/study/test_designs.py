@@ -96,7 +96,8 @@ def test_a_sample_is_a_latin_hypercube_from_the_seed(load):
 def test_rows_grid_sample_and_exclude_together(load):
     study = load(
         "scenarios: {old: {}, new: {runs: 2}}\ngrid: {ward: [a, b]}\n"
-        "sample: {points: 2, ranges: {rate: [0, 1]}}\nexclude: [{ward: b, runs: 2.0}]\nbaseline: old"
+        "sample: {points: 2, ranges: {rate: [0, 1]}}\n"
+        "exclude: [{ward: b, runs: 2.0}]\nbaseline: old"
     )
     assert {one.name: one.baseline for one in study.scenarios} == {
         **{f"old,ward={ward},sample={at}": None for ward in "ab" for at in (1, 2)},
@@ -241,8 +242,10 @@ def test_inputs_leave_out_results(load, project):
 
 def test_the_plan_shows_each_key(load):
     study = load(
-        "grid: {nurses: [1, 2, 3]}\nexclude: {nurses: 3}\nsample: {points: 3, ranges: {rate: [0, 1]}}\n"
-        "baseline: {nurses: 1}\nbest: {term: wait, goal: min}\ninputs: m.py\ntimeout: 5\nmemory: 2GB"
+        "grid: {nurses: [1, 2, 3]}\nexclude: {nurses: 3}\n"
+        "sample: {points: 3, ranges: {rate: [0, 1]}}\n"
+        "baseline: {nurses: 1}\nbest: {term: wait, goal: min}\n"
+        "inputs: m.py\ntimeout: 5\nmemory: 2GB"
     )
     assert [line.split()[0].strip(":") for line in facts(study)] == [
         *("Varied", "Sampled", "Excluded", "Baseline", "Best"),
