@@ -7,7 +7,6 @@ import signal
 import subprocess
 import tempfile
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from macrorep.study.command import arguments
 from macrorep.support import processes
 from macrorep.support.text import printable, shorten, size
 from macrorep_core.errors import InputError
+from macrorep_core.models.base import Run
 from macrorep_core.randomness.streams import Streams
 
 MOST_PRINTED = 100_000_000
@@ -30,6 +30,13 @@ _SECONDS_BETWEEN_LOOKS = 0.05
 _END_BYTES = 2000
 
 _shows: list[Callable[[str], None]] = []
+
+
+class LoggedRun(Run):
+    """One that was read from a program's log."""
+
+    warnings: tuple[str, ...] = ()
+    """What was odd in the log. Each outcome that rests on it carries them."""
 
 
 @contextlib.contextmanager
@@ -150,7 +157,7 @@ def _ending(code: int, said: str) -> str:
     return f"{first}\n{said}" if len(lines) > 1 or len(said) > 200 else first
 
 
-def _record(source: Path, name: str, options: dict[str, Any]) -> Any:
+def _record(source: Path, name: str, options: dict[str, Any]) -> LoggedRun:
     from macrorep.readers import read_log
 
     if not source.is_file():
@@ -161,6 +168,6 @@ def _record(source: Path, name: str, options: dict[str, Any]) -> Any:
     except InputError as error:
         # The folder's name differs each time, and like failures are counted together.
         raise InputError(str(error).replace(str(source), name)) from None
-    for warning in log.warnings:
-        warnings.warn(f"{name}: {warning}", stacklevel=1)
-    return log.data
+    run = LoggedRun({"series" if log.kind == "series" else "trajectory": log.data})
+    run.warnings = tuple(f"{name}: {warning}" for warning in log.warnings)
+    return run

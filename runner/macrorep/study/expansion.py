@@ -98,9 +98,12 @@ class Expansion:
         """The top-level `model`, with each parameter that it takes."""
         model, parameters = filler.deep(self._top["model"], "model"), filler.setting.parameters
         if (key := self._key("model", model)) not in self._checked:
-            self._checked[key] = systems.takes(model, self._known, self._functions, self._problems)
-        if (taken := self._checked[key]) is None:
+            self._checked[key] = systems.only_signature(
+                model, self._known, self._functions, self._problems
+            )
+        if (own := self._checked[key]) is None:
             return None
+        taken = own.keys
         self._taken.update(taken)
         self.used.update(taken)
         node = model._replace(
@@ -115,7 +118,9 @@ class Expansion:
         }
         node = node._replace(value=given)
         if (key := self._key(f"model {model.value}", node)) not in self._checked:
-            self._checked[key] = systems.check_only(model, node, self._functions, self._problems)
+            self._checked[key] = systems.check_only(
+                model, own, node, self._functions, self._problems
+            )
         checked: Checked | None = self._checked[key]
         return checked
 

@@ -18,6 +18,8 @@ class System:
     parameters: dict[str, Any]
     runs: int | None = None
     """With a number, methods receive a list of that many runs."""
+    takes_streams: bool = True
+    """A user's function may go without, and draw from the global generators."""
 
 
 @dataclass(frozen=True)

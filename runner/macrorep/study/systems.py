@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems, Unquoted
-from macrorep.config.typed import INVALID, Key, join
+from macrorep.config.typed import INVALID, join
 from macrorep.study import command, keys
-from macrorep.study.functions import Functions, refuse_reserved, signature_of
+from macrorep.study.functions import Functions, Signature, refuse_reserved, signature_of
 from macrorep.study.spec import COMMAND, System, is_function
 from macrorep.study.templates import walk
 from macrorep.support.text import suggest
@@ -74,59 +74,70 @@ def check_system(
     node: Node, where: str, functions: Functions, problems: Problems
 ) -> Checked | None:
     name = choice(node, "model", _NAMES, where, problems)
-    if name is None or (own := _keys(node.child("model"), node.value, functions, problems)) is None:
+    if name is None or not (
+        own := _signature(node.child("model"), node.value, functions, problems)
+    ):
         return None
     if is_function(name):
-        function = functions.get(name, node)
-        refuse_reserved(function, node.value, keys.SYSTEM, where, problems)
-    values = typed.read_keys(own | keys.SYSTEM, node, where, problems)
+        refuse_reserved(functions.get(name, node), node.value, keys.SYSTEM, where, problems)
+    values = typed.read_keys(own.keys | keys.SYSTEM, node, where, problems)
     if not typed.valid(values):
         return None
     given = {key: value for key, value in values.items() if key not in keys.SYSTEM}
-    return _checked(System(name, given, values.get("runs")), node, where, functions, problems)
+    system = System(name, given, values.get("runs"), takes_streams=own.inputs != 0)
+    return _checked(system, node, where, functions, problems)
 
 
-def takes(
+def only_signature(
     model: Node, parameters: set[str], functions: Functions, problems: Problems
-) -> list[str] | None:
-    """The parameters that a top-level model takes. One with `**` takes all the study's."""
-    name = choice(model._replace(value={"model": model}), "model", _NAMES, "", problems)
-    if name is None or (own := _keys(model, sorted(parameters), functions, problems)) is None:
+) -> Signature | None:
+    """What a top-level model takes. One with `**` takes all the study's parameters."""
+    if choice(model._replace(value={"model": model}), "model", _NAMES, "", problems) is None:
         return None
-    if is_function(name):
-        first = next(iter(inspect.signature(functions.get(name, model)).parameters.values()))
-        if first.name in parameters or first.default not in (typed.REQUIRED, None):
-            message = f"{name} must take the streams first: add `streams` before `{first.name}`"
-            problems.add(model, "model", message)
-            return None
-    return list(own)
+    return _signature(model, sorted(parameters), functions, problems, defaults_count=True)
 
 
-def check_only(model: Node, node: Node, functions: Functions, problems: Problems) -> Checked | None:
+def check_only(
+    model: Node, own: Signature, node: Node, functions: Functions, problems: Problems
+) -> Checked | None:
     """The system of a top-level model. `node` holds the parameters that it takes."""
-    own = _keys(model, node.value, functions, problems) or {}
-    lacking = [key for key in own if own[key].default is typed.REQUIRED and key not in node.value]
-    for key in lacking:
-        message = f"{model.value} needs `{key}` in every scenario: set it under `parameters`"
+    required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
+    if lacking := [f"`{name}`" for name in required if name not in node.value]:
+        message = f"{model.value} needs {', '.join(lacking)} in every scenario: see `parameters`"
         problems.add(model, "model", message)
-    if lacking or not typed.valid(values := typed.read_keys(own, node, "", problems)):
         return None
-    return _checked(System(model.value, values), node, "", functions, problems)
+    if not typed.valid(values := typed.read_keys(own.keys, node, "", problems)):
+        return None
+    system = System(model.value, values, takes_streams=own.inputs != 0)
+    return _checked(system, node, "", functions, problems)
 
 
-def _keys(
-    model: Node, given: Collection[str], functions: Functions, problems: Problems
-) -> dict[str, Key] | None:
-    """The keys of a model itself."""
+def _signature(
+    model: Node,
+    given: Collection[str],
+    functions: Functions,
+    problems: Problems,
+    *,
+    defaults_count: bool = False,
+) -> Signature | None:
+    """A function's first parameter gets the streams, unless it is one of the `given` keys.
+
+    With `defaults_count`, a default other than None also shows that it is not meant for them.
+    """
     if model.value == COMMAND:
-        return keys.COMMAND
+        return Signature(1, keys.COMMAND)
     if not is_function(model.value):
-        return typed.keys_of(MODELS[model.value])
+        return Signature(1, typed.keys_of(MODELS[model.value]))
     if (function := functions.get(model.value, model)) is INVALID:
         return None
-    inputs, own = signature_of(function, given, inputs=1)
-    if inputs == 0:
-        problems.add(model, "", f"{model.value} must take the streams first")
+    first = next(iter(inspect.signature(function).parameters.values()), None)
+    is_key = first is not None and (
+        first.name in given
+        or (defaults_count and first.default is not typed.REQUIRED and first.default is not None)
+    )
+    own = signature_of(function, given, inputs=0 if is_key else 1)
+    if own.inputs == 0 and "streams" in own.keys and "streams" not in given:
+        problems.add(model, "", f"{model.value} must take the streams first, by position")
         return None
     return own
 

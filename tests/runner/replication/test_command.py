@@ -114,8 +114,8 @@ def test_other_output_is_not_taken_for_measures(printed):
 def test_a_log_is_read(once):
     write = "printf 't,n\\n0,1\\n2,3\\n5,0\\n'"
     for script, read in ((f"{write} > o.csv", {"file": "o.csv"}), (write, {})):
-        path = once(["sh", "-c", script], read=read | {"time": "t", "count": "n"})
-        assert path.mean() == pytest.approx((2 * 1 + 3 * 3) / 5)
+        run = once(["sh", "-c", script], read=read | {"time": "t", "count": "n"})
+        assert run["trajectory"].mean() == pytest.approx((2 * 1 + 3 * 3) / 5)
     with pytest.raises(InputError, match=r"wrote no p\.csv, but o\.csv"):
         once(["sh", "-c", f"{write} > o.csv"], read={"file": "p.csv"})
 

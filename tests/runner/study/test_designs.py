@@ -20,7 +20,13 @@ MODEL = """
 def simulate(streams, nurses=1, rate=1.0, ward="a", runs=1):
     return {"wait": rate / nurses}
 
-def forgetful(nurses, rate=1):
+def plain(nurses, rate=1):
+    return {"wait": 1}
+
+def optional(days=5, nurses=1):
+    return {"wait": 1}
+
+def late(nurses, streams):
     return {"wait": 1}
 
 def needy(streams, beds):
@@ -196,7 +202,7 @@ def test_a_mistake_has_its_line_and_cause(load, text, cause):
 @pytest.mark.parametrize(
     ("head", "cause"),
     [
-        ("model: m.py:forgetful", "add `streams` before `nurses`"),
+        ("model: m.py:late", "must take the streams first"),
         ("model: m.py:needy", "needs `beds`"),
         ("model: queu", "did you mean `queue`"),
         ("modle: queue", "did you mean `model`"),
@@ -207,6 +213,20 @@ def test_a_mistake_has_its_line_and_cause(load, text, cause):
 def test_a_mistake_in_the_model(load, head, cause):
     with pytest.raises(InputError, match=rf"^\S*study.yaml:1: .*{cause}"):
         load("\nreplications: 2\ngrid: {nurses: [1]}", head)
+
+
+@pytest.mark.parametrize(
+    ("head", "expected"),
+    [
+        ("model: m.py:simulate", True),
+        ("model: m.py:plain", False),
+        ("model: m.py:optional", False),
+        ("systems: {model: {model: m.py:plain, nurses: $nurses}}", False),
+    ],
+)
+def test_a_model_may_go_without_streams(load, head, expected):
+    (system,) = load("\nreplications: 2\ngrid: {nurses: [3]}", head).scenarios[0].systems.values()
+    assert (system.takes_streams, system.parameters) == (expected, {"nurses": 3})
 
 
 SYSTEMS = "replications: 2\nsystems: {s: {model: m.py:simulate, nurses: $nurses, rate: 1}}\n"
