@@ -1,9 +1,10 @@
 """Random streams that are addressed, never advanced."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Hashable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,12 @@ from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats
 
 State = NDArray[np.uint64]
-Drawn = dict[Hashable, tuple[State, Floats]]
-"""Values drawn so far, with the generator's state after them. Runs may share one."""
+Words = NDArray[np.uint32]
+Drawn = dict[Hashable, list[Any]]
+"""A generator's state, and the values drawn before it. Runs may share one."""
 
 _NONE = np.empty(0)
+_WORD = np.dtype("<u4")
 _SEEDS = 2**31 - 1
 _ROUNDS = 8
 
@@ -42,19 +45,20 @@ class Streams:
         scenario: str | None = None,
     ) -> None:
         self._seed = int(seed).to_bytes(16, "little")
-        self._address = int(replication), system, int(run), scenario
+        self._replication, self._place = int(replication), (system, int(run), scenario)
         self._open: dict[str, np.random.Generator] = {}
         self._drawn: Drawn = {}
 
     def __getitem__(self, purpose: str) -> np.random.Generator:
         if purpose not in self._open:
-            self._open[purpose] = np.random.Generator(self._start(purpose))
+            sequence = np.random.SeedSequence(self._entropy(purpose))
+            self._open[purpose] = np.random.Generator(np.random.SFC64(sequence))
         return self._open[purpose]
 
     @property
     def replication(self) -> int:
         """The replication's number, from 0."""
-        return self._address[0]
+        return self._replication
 
     def seed(self, name: str = "seed") -> int:
         """An integer from 1 to 2^31 - 1, for a library or a program that takes a seed.
@@ -63,7 +67,7 @@ class Streams:
         """
         # Hashes would collide after some 50,000 replications. A Feistel network permutes the
         # 32-bit numbers, and applying it until one falls in range permutes that range.
-        key = hashlib.sha256(self._seed + json.dumps([*self._address[1:], name]).encode()).digest()
+        key = hashlib.sha256(self._seed + json.dumps([*self._place, name]).encode()).digest()
         number = self.replication % _SEEDS
         while True:
             left, right = divmod(number, 2**16)
@@ -75,40 +79,80 @@ class Streams:
 
     def _key(self, purpose: str) -> bytes:
         """32 bytes that depend on the whole address."""
-        return hashlib.sha256(self._seed + json.dumps([*self._address, purpose]).encode()).digest()
+        return hashlib.sha256(self._seed + self._text(purpose)).digest()
 
-    def _start(self, purpose: str) -> np.random.SFC64:
+    def _text(self, purpose: str) -> bytes:
+        """The address as a JSON list."""
+        return b"[%d, %b" % (self._replication, _rest_of_list(*self._place, purpose))
+
+    def _entropy(self, purpose: str) -> Words:
         # A hash of fixed width: SeedSequence splits large numbers into words, so keys of
         # varying width could name one stream twice.
-        key = hashlib.sha256(json.dumps([*self._address, purpose]).encode()).digest()
-        sequence = np.random.SeedSequence(np.frombuffer(self._seed + key[:16], "<u4"))
-        return np.random.SFC64(sequence)
+        return np.frombuffer(self._seed + hashlib.sha256(self._text(purpose)).digest(), _WORD, 8)
 
     def _first(self, purpose: str, count: int, law: _Law) -> Floats:
         """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
-        key = self._seed, self._address, purpose, law
-        if key not in self._drawn:
-            self._drawn[key] = self._start(purpose).state["state"]["state"], _NONE
-        state, values = self._drawn[key]
+        key = self._seed, self._replication, self._place, purpose, law
+        so_far = self._drawn.setdefault(key, [None, _NONE])
+        state, values = so_far
         if len(values) < count:
-            state, uniforms = state.copy(), np.empty(count - len(values))
-            _uniforms(state, uniforms)
+            if state is None:
+                _begin(self._entropy(purpose), state := np.empty(4, np.uint64))
+            else:
+                state = state.copy()
+            _uniforms(state, uniforms := np.empty(count - len(values)))
             more = law.quantile(uniforms)
             values = np.concatenate([values, more]) if len(values) else more
-            values.flags.writeable = False
-            self._drawn[key] = state, values
+            values.setflags(write=False)
+            so_far[:] = state, values
         return values[:count]
+
+
+@functools.lru_cache(maxsize=4096, typed=True)
+def _rest_of_list(*items: object) -> bytes:
+    return json.dumps(items).encode()[1:]
+
+
+@kernel("u4 in, u8 out")
+def _begin(entropy: Words, state: State) -> None:
+    """The state of `SFC64(SeedSequence(entropy))`, which NumPy takes ten times as long to make."""
+    low, half = np.uint64(2**32 - 1), np.uint64(16)
+
+    def scrambled(word: np.uint64, salt: np.uint64, factor: int) -> tuple[np.uint64, np.uint64]:
+        after = salt * np.uint64(factor) & low
+        word = (word ^ salt) * after & low
+        return word ^ (word >> half), after
+
+    # The state first serves as the sequence's pool of four words.
+    salt = np.uint64(0x43B0D7E5)
+    for at in range(4):
+        state[at], salt = scrambled(np.uint64(entropy[at]), salt, 0x931E8875)
+    for source in range(len(entropy)):
+        for at in range(4):
+            if at != source:
+                word = state[source] if source < 4 else np.uint64(entropy[source])
+                word, salt = scrambled(word, salt, 0x931E8875)
+                word = (np.uint64(0xCA01F9DD) * state[at] - np.uint64(0x4973F715) * word) & low
+                state[at] = word ^ (word >> half)
+    a = b = c = np.uint64(0)
+    salt = np.uint64(0x8B51F9DD)
+    for at in range(0, 6, 2):
+        first, salt = scrambled(state[at % 4], salt, 0x58F38DED)
+        second, salt = scrambled(state[at % 4 + 1], salt, 0x58F38DED)
+        a, b, c = b, c, first | (second << np.uint64(32))
+    state[0], state[1], state[2], state[3] = a, b, c, 1
 
 
 @kernel("u8 out, f8 out")
 def _uniforms(state: State, out: Floats) -> None:
     """`Generator(SFC64).random` to the bit, at twice its speed: the state stays in registers."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    for at in range(len(out)):
+    # A generator that is new discards twelve numbers.
+    for at in range(-12 if counter == 1 else 0, len(out)):
         word = a + b + counter
         a = b ^ (b >> np.uint64(11))
         b = c * np.uint64(9)
         c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
         counter += np.uint64(1)
-        out[at] = np.int64(word >> np.uint64(11)) * 2.0**-53
+        out[max(at, 0)] = np.int64(word >> np.uint64(11)) * 2.0**-53
     state[0], state[1], state[2], state[3] = a, b, c, counter
