@@ -4,14 +4,16 @@ import functools
 import math
 import pickle
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from macrorep.replication.answers import Answers, Failure
+import numpy as np
+
+from macrorep.replication.answers import Answers
 from macrorep.replication.computing import Common, Replication
 from macrorep.replication.preparation import Prepared
-from macrorep.replication.records import Recorder, Records
+from macrorep.replication.records import STATUS, Recorder, Records, Status
 from macrorep.study.keeping import Kept
 from macrorep.study.spec import is_users
 from macrorep.worker import compiling, keeping, watching
@@ -116,33 +118,32 @@ Place = tuple[int, int]
 """A block's position in its task, and a replication's number."""
 
 
-class Watch:
-    """Follows a task's replications, and may stand in for them."""
-
-    def __init__(self, stopped: Callable[[], bool] = bool) -> None:
-        self.stopped = stopped
-
-    def finish(self, place: Place, compute: "Compute") -> Finished:
-        return compute(None)
-
-
-Compute = Callable[[Callable[[str], None] | None], Finished]
+Entering = Callable[[str], None]
+Compute = Callable[[int, Entering | None], Finished]
 """Computes a replication, given what to tell of each model and method that it enters."""
 
 
-def run_task(task: Task, watch: Watch | None = None) -> list[Result]:
-    """A result for each block. Runs at least one replication, and stops when the time is up."""
-    watch = watch or Watch()
+def run_task(
+    task: Task,
+    stopped: Callable[[], bool] = bool,
+    finish: Callable[[Place, Compute], Finished] | None = None,
+) -> list[Result]:
+    """A result for each block. Runs at least one replication, and stops when the time is up.
+
+    `finish` is given each replication to compute, or to stand in for.
+    """
     runners = [_Runner(at, block, task.setting) for at, block in enumerate(task.blocks)]
     compiling.listen(surely=task.setting.timeout is not None)
     deadline = time.perf_counter() + task.seconds
-    held, least = 0, task.apart.least if task.apart else 1
-    for begun, turn in enumerate((_in_order if task.apart else _together)(runners), 1):
-        for runner, number in turn:
-            compute = functools.partial(runner.compute, number)
-            held += runner.tally.add(watch.finish((runner.at, number), compute))
-        spent = time.perf_counter() > deadline or held > _MOST_VALUES
-        if (spent and begun >= least) or watch.stopped():
+    least = task.apart.least if task.apart else 1
+    order = _in_order if task.apart or len(runners) == 1 else _together
+    for begun, (runner, number, may_stop) in enumerate(order(runners), 1):
+        compute = runner.compute
+        runner.tally.add(finish((runner.at, number), compute) if finish else compute(number, None))
+        if not may_stop:
+            continue
+        full = runner.tally.recorder.values * len(runners) > _MOST_VALUES
+        if ((full or time.perf_counter() > deadline) and begun >= least) or stopped():
             break
     return [runner.tally.result() for runner in runners]
 
@@ -160,17 +161,16 @@ def salvage(task: Task, finished: Mapping[Place, Finished]) -> list[Result]:
     return results
 
 
-_Turn = Iterable[tuple["_Runner", int]]
+_Turn = tuple["_Runner", int, bool]
+"""A replication to compute, and whether the task may stop after it."""
 
 
 def _in_order(runners: list["_Runner"]) -> Iterator[_Turn]:
-    return (((runner, number),) for runner in runners for number in runner.numbers)
+    return ((runner, number, True) for runner in runners for number in runner.numbers)
 
 
 def _together(runners: list["_Runner"]) -> Iterator[_Turn]:
     """Each replication in all the blocks that have it, which share what they can."""
-    if len(runners) == 1:
-        return _in_order(runners)
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
     # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
@@ -178,16 +178,14 @@ def _together(runners: list["_Runner"]) -> Iterator[_Turn]:
         {key for later in order[at + 1 :] for key in later.prepared.identities.values()}
         for at in range(len(runners))
     ]
-
-    def turn(number: int) -> Iterator[tuple[_Runner, int]]:
+    for number in sorted(set().union(*(runner.numbers for runner in runners))):
         common = Common()
+        last = [runner for runner in order if number in runner.numbers][-1]
         for runner, needed in zip(order, needed_later, strict=True):
             if number in runner.numbers:
                 runner.common = common
-                yield runner, number
+                yield runner, number, runner is last
             common.retain(needed)
-
-    return map(turn, sorted(set().union(*(runner.numbers for runner in runners))))
 
 
 class _Runner:
@@ -206,7 +204,7 @@ class _Runner:
             + [scenario.analyses[at].method for at in block.analyses]
         )
 
-    def compute(self, number: int, entering: Callable[[str], None] | None) -> Finished:
+    def compute(self, number: int, entering: Entering | None) -> Finished:
         started = compiling.clock()
         replication = Replication(self.prepared, number, entering, self.common)
         answers = replication.answers(self._block.analyses)
@@ -230,20 +228,15 @@ class _Tally:
     """Collects the replications of one block."""
 
     def __init__(self, analyses: tuple[int, ...]) -> None:
-        self._recorder = Recorder(analyses)
-        self._failed = self._barren = self._kept_bytes = 0
+        self.recorder = Recorder(analyses)
+        self._kept_bytes = 0
         self._computing = self._seconds = 0.0
         self._cold: list[float] = []
         self._facts: list[Any] = []
 
-    def add(self, finished: Finished) -> int:
-        """Returns how many more numbers are now held."""
+    def add(self, finished: Finished) -> None:
         answers, seconds, computing, cold, kept_bytes, facts = finished
-        before = self._recorder.values
-        self._recorder.add(answers)
-        if failures := sum([isinstance(terms.get(""), Failure) for terms in answers]):
-            self._failed += 1
-            self._barren += failures == len(answers)
+        self.recorder.add(answers)
         if cold:
             self._cold.append(seconds)
         else:
@@ -252,16 +245,17 @@ class _Tally:
         self._kept_bytes += kept_bytes
         if facts is not None:
             self._facts.append(facts)
-        return self._recorder.values - before
 
     def result(self) -> Result:
-        done = self._recorder.count
+        done, records = self.recorder.count, self.recorder.records()
+        statuses = [terms[""].fields[STATUS] for terms in records.by_analysis.values()]
+        failures = np.sum(np.equal(statuses, Status.FAILED), axis=0)
         warm = done - len(self._cold)
         return Result(
             done,
-            self._failed,
-            self._barren,
-            self._recorder.records(),
+            int(np.count_nonzero(failures)),
+            int(np.count_nonzero(failures == len(statuses))) if statuses else 0,
+            records,
             self._seconds / warm if warm else min(self._cold, default=0),
             self._computing,
             cold=not warm,

@@ -25,7 +25,7 @@ from macrorep.replication.computing import Halted
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import compiling, watching
-from macrorep.worker.block import Compute, Finished, Place, Result, Task, Watch, run_task
+from macrorep.worker.block import Compute, Finished, Place, Result, Task, run_task
 from macrorep_core.errors import InputError
 
 SHOW_STACK = getattr(signal, "SIGUSR2", None)
@@ -151,7 +151,7 @@ def _carry_out(order: Order, slate: Slate, journal: BinaryIO) -> list[Result] | 
     watch = _Journal(order, slate, journal)
     compiling.on_change[:] = [watch.pause]
     try:
-        results = run_task(order.task, watch)
+        results = run_task(order.task, finish=watch.finish)
     except (InputError, OSError, RunError) as error:
         return error
     except Exception as error:  # It may be of a class that only this process knows.
@@ -167,9 +167,8 @@ def _carry_out(order: Order, slate: Slate, journal: BinaryIO) -> list[Result] | 
     return results
 
 
-class _Journal(Watch):
+class _Journal:
     def __init__(self, order: Order, slate: Slate, file: BinaryIO) -> None:
-        super().__init__()
         self._order, self._slate, self._file = order, slate, file
         self._place, self._step = Doing().place, ""
         self._began = self._step_began = math.inf
@@ -181,7 +180,7 @@ class _Journal(Watch):
         self._place, self._step = place, ""
         self._began = self._step_began = time.monotonic()
         self._say()
-        finished = compute(self._enter)._replace(facts=watching.facts())
+        finished = compute(place[1], self._enter)._replace(facts=watching.facts())
         # What cannot be written is only computed again, should this process be ended.
         with contextlib.suppress(Exception):
             self._file.write(pickle.dumps((place, finished)))

@@ -70,7 +70,7 @@ class Guard:
                     if report:
                         report(answer)
                 elif not told and stopped():
-                    self._connection.send(guard.STOP)
+                    self.end_child()
                     told = True
         except (EOFError, OSError):
             self.close()
@@ -82,8 +82,11 @@ class Guard:
         if self._process:
             self.close()
         else:
-            with contextlib.suppress(OSError):
-                self._connection.send(guard.STOP)
+            self.end_child()
+
+    def end_child(self) -> None:
+        with contextlib.suppress(OSError):
+            self._connection.send(guard.STOP)
 
     def close(self, *, wait: bool = False) -> None:
         self._connection.close()

@@ -35,17 +35,18 @@ class Gauge:
         """What is wrong, if anything, and else for how many seconds nothing can be."""
         own = _private(self._process) - self._idle
         others = processes.descendants(self._process.pid)
-        excess, spare = _judge(own + sum(map(_private, others)), limit)
+        excess, spare = judge(own + sum(map(_private, others)), limit)
         if excess and others:  # Forks share most of their memory, which is slow to find out.
-            excess, spare = _judge(own + sum(map(_unshared, others)), limit)
+            excess, spare = judge(own + sum(map(_unshared, others)), limit)
         return excess, spare / _FASTEST
 
 
-def _judge(use: float, limit: int | None) -> tuple[str | None, float]:
+def judge(use: float, limit: int | None) -> tuple[str | None, float]:
+    """What is wrong with this use, if anything, and else how many more bytes may be used."""
     if limit and use > limit:
         return f"it used {size(use)} of memory, and `memory` allows {size(limit)}", 0
     spare = limit - use if limit else math.inf
-    for room in rooms(use):
+    for room in _rooms(use):
         # In proportion to use, so that of several processes the largest is ended first.
         reserve = min(use / 8, max(_RESERVE * room.total, _LEAST_RESERVE))
         if room.free < reserve:
@@ -55,11 +56,11 @@ def _judge(use: float, limit: int | None) -> tuple[str | None, float]:
     return None, spare
 
 
-def rooms(use: float) -> list[Room]:
+def _rooms(use: float) -> list[Room]:
     """The machine, and each limit that this process is under."""
     machine = psutil.virtual_memory()
     found = [Room("the machine", machine.total, machine.available)]
-    for group, limit in _control_groups():
+    for group, limit in control_groups():
         with contextlib.suppress(OSError, ValueError):
             found.append(Room("the job", limit, limit - _held_by(group)))
     if granted := _granted_by_slurm():  # Not every site enforces it through a control group.
@@ -68,7 +69,7 @@ def rooms(use: float) -> list[Room]:
 
 
 @functools.cache
-def _control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
+def control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
     """The groups that hold this process and limit memory, in either version of Linux's scheme."""
     found = []
     with contextlib.suppress(OSError):

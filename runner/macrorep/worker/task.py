@@ -26,7 +26,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
         )
     from macrorep.worker import watching
-    from macrorep.worker.block import Watch, run_task, salvage
+    from macrorep.worker.block import run_task, salvage
 
     task: Task = pickle.loads(payload)
     setting = task.setting
@@ -42,7 +42,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
     if task.guarded:
         return _under_guard(task, halted)
     processes.keep_freed_memory()
-    results = run_task(task, Watch(halted))
+    results = run_task(task, halted)
     return pickle.dumps([result._replace(facts=(watching.facts(),)) for result in results])
 
 

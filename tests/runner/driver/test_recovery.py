@@ -42,23 +42,34 @@ def test_killed_workers_are_replaced_and_a_second_run_refused(project, live, und
 
 
 TWICE_LOST = """
-import os
+import time
 from pathlib import Path
-from distributed import get_worker
+import psutil
 
 def simulate(streams):
     turns = Path(__file__).with_name("turns")
     turns.write_text(turn := turns.read_text() + ".")
-    if turn == ".":
-        get_worker().handlers["get_data"] = lambda **_: os._exit(1)
     if turn == "..":
-        os._exit(1)
+        psutil.Process().parent().parent().kill()
+        time.sleep(60)
     return streams["values"].normal(size=40)
+"""
+FIRST_FETCH_KILLS = """
+import os, pathlib, sys
+if "macrorep.clusters.pool" in sys.orig_argv:
+    from distributed import Worker
+
+    def get_data(self, comm, usual=Worker.get_data, **keys):
+        return os._exit(1) if pathlib.Path("turns").read_text() == "." else usual(self, comm, **keys)
+
+    Worker.get_data = get_data
 """
 
 
 def test_a_result_is_lost_as_it_is_fetched_and_then_its_second_worker(project):
     project.write(TWICE_LOST, "slow.py")
+    project.write(FIRST_FETCH_KILLS, "site/sitecustomize.py")
+    project.environment["PYTHONPATH"] = str(project.path / "site")
     project.write("", "turns")
     project.write("""
         replications: 1
