@@ -118,20 +118,20 @@ class Driver:
     def _receive(self, hand: Hand, results: list[Result] | None) -> None:
         for at, deal in enumerate(hand.deals):
             if results is not None:
-                self._record(deal, results[at])
+                self._record(deal, results[at], shared=len(results) > 1)
             elif deal.work.losses < _MOST_LOSSES:
                 self._dealer.lost(deal, alone=len(hand.deals) == 1)
             else:
                 self._record(deal, _given_up(deal))
 
-    def _record(self, deal: Deal, result: Result) -> None:
+    def _record(self, deal: Deal, result: Result, *, shared: bool = False) -> None:
         scenario, replications = deal.work.scenario, deal.replications[: result.done]
         if result.done:
             self._writer.add(scenario, replications, result.records)
             self._backlog.stored(scenario.name, replications)
             self._observer.computed(scenario.name, result.done, result.failed, result.cost)
         self._dealer.settle(deal, result)
-        self._pace.note(deal.work, result)
+        self._pace.note(deal.work, result, shared=shared)
         self.done += result.done
         self.failed += result.failed
         self.computing += result.computing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from macrorep.driver.dealing import MOST_SHARED_SECONDS
 from macrorep.driver.work import Work
 from macrorep.study.spec import Study
 from macrorep.support.events import Observer
@@ -13,6 +14,8 @@ _SCOUTS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _SURELY_WARM = 60.0
 """Loading libraries is a small part of a replication that takes this long."""
+_MOST_ALONE = 100
+"""After this many blocks, scenarios that have not shared a task are taken never to."""
 _FAR_LONGER = 20
 _LONG_UNCOMPARED = 30.0
 _MOST_NOTICES = 5
@@ -32,7 +35,9 @@ class Pace:
         self._left, self._seconds, self._count = np.zeros((3, *shape))
         self._first = np.full(shape, np.nan)
         self._awaited = np.zeros(shape, bool)
-        self._shares = False
+        self._sharing = np.zeros(len(self._columns), bool)
+        self._alone: float = 0
+        """Blocks that have come back, until one has shared its task."""
         self._noticed: set[tuple[str, int]] = set()
 
     def add(self, works: list[Work]) -> set[Work]:
@@ -46,11 +51,12 @@ class Pace:
         for work in works:
             self._left[self._cell(work)] += len(work.pending)
             self._awaited[self._cell(work)] |= work in scouts
-            self._shares |= work.shares
+            self._sharing[self._cell(work)[1]] |= work.shares
         return scouts
 
-    def note(self, work: Work, result: Result) -> None:
+    def note(self, work: Work, result: Result, *, shared: bool = False) -> None:
         cell = self._cell(work)
+        self._alone += np.inf if shared else 1
         self._left[cell] -= result.done
         if not result.done or (result.cold and result.cost < _SURELY_WARM):
             return
@@ -63,7 +69,8 @@ class Pace:
     def seconds_left(self, workers: int) -> float | None:
         timed, again, open_ = np.isfinite(self._first), self._count > 0, self._left > 0
         unknown = open_ & ((self._awaited & ~timed) | ~timed.any(axis=1, keepdims=True))
-        if not workers or unknown.any() or (self._shares and not again[0].any()):
+        may_share = self._sharing & open_[0] & (self._first[0] <= MOST_SHARED_SECONDS / 2)
+        if not workers or unknown.any() or (may_share.sum() > 1 and self._alone < _MOST_ALONE):
             return None
         costs = np.zeros(self._left.shape)
         for row in np.flatnonzero(timed.any(axis=1)):

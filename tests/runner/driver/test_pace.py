@@ -33,7 +33,10 @@ def begin(scenarios, replications, shares=False):
         Work(Scenario(str(at), {}, {}, ()), (0,), (), np.arange(replications), shares)
         for at in range(scenarios)
     ]
-    study, heard = SimpleNamespace(scenarios=[work.scenario for work in works], timeout=None), Heard()
+    study, heard = (
+        SimpleNamespace(scenarios=[work.scenario for work in works], timeout=None),
+        Heard(),
+    )
     return works, Pace(study, heard), heard
 
 
@@ -60,7 +63,7 @@ def promises(costs, replications, workers, shares):
         now, _, hand, results = heapq.heappop(busy)
         for deal, result in zip(hand.deals, results, strict=True):
             dealer.settle(deal, result)
-            pace.note(deal.work, result)
+            pace.note(deal.work, result, shared=len(results) > 1)
         if (left := pace.seconds_left(workers)) is not None:
             said.append((now, left))
 

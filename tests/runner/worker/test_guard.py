@@ -208,7 +208,9 @@ def test_stopping_returns_every_finished_replication(project, guard):
 def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard, monkeypatch):
     model = "if number == 7: hold_the_gil()\n    while number == 6: held.append(np.ones(10**6))"
     study = study_of(project, model=model)
-    project.write("import macrorep.support.processes as p\np.FORKS = False", "site/sitecustomize.py")
+    project.write(
+        "import macrorep.support.processes as p\np.FORKS = False", "site/sitecustomize.py"
+    )
     monkeypatch.setenv("PYTHONPATH", str(project.path / "site"))
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "200")
     other = Guard.spawn()
