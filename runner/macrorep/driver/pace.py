@@ -35,9 +35,8 @@ class Pace:
         self._left, self._seconds, self._count = np.zeros((3, *shape))
         self._first = np.full(shape, np.nan)
         self._awaited = np.zeros(shape, bool)
-        self._sharing = np.zeros(len(self._columns), bool)
-        self._alone: float = 0
-        """Blocks that have come back, until one has shared its task."""
+        self._shares, self._has_shared = np.zeros((2, len(self._columns)), bool)
+        self._alone = 0
         self._noticed: set[tuple[str, int]] = set()
 
     def add(self, works: list[Work]) -> set[Work]:
@@ -51,12 +50,13 @@ class Pace:
         for work in works:
             self._left[self._cell(work)] += len(work.pending)
             self._awaited[self._cell(work)] |= work in scouts
-            self._sharing[self._cell(work)[1]] |= work.shares
+            self._shares[self._cell(work)[1]] |= work.shares
         return scouts
 
     def note(self, work: Work, result: Result, *, shared: bool = False) -> None:
         cell = self._cell(work)
-        self._alone += np.inf if shared else 1
+        self._has_shared[cell[1]] |= shared
+        self._alone += not shared
         self._left[cell] -= result.done
         if not result.done or (result.cold and result.cost < _SURELY_WARM):
             return
@@ -69,8 +69,7 @@ class Pace:
     def seconds_left(self, workers: int) -> float | None:
         timed, again, open_ = np.isfinite(self._first), self._count > 0, self._left > 0
         unknown = open_ & ((self._awaited & ~timed) | ~timed.any(axis=1, keepdims=True))
-        may_share = self._sharing & open_[0] & (self._first[0] <= MOST_SHARED_SECONDS / 2)
-        if not workers or unknown.any() or (may_share.sum() > 1 and self._alone < _MOST_ALONE):
+        if not workers or unknown.any() or self._sharing_is_to_come():
             return None
         costs = np.zeros(self._left.shape)
         for row in np.flatnonzero(timed.any(axis=1)):
@@ -105,6 +104,11 @@ class Pace:
             self._observer.warn(f"{text}: far longer than others, which take {others}{advice}")
         else:
             self._observer.note(f"{text}, and none has been timed yet{advice}")
+
+    def _sharing_is_to_come(self) -> bool:
+        cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MOST_SHARED_SECONDS / 2)
+        many = 0.75 * min(cheap.sum(), _SCOUTS)
+        return bool(many > 1 and self._has_shared.sum() < many and self._alone < _MOST_ALONE)
 
     def _cell(self, work: Work) -> tuple[int, int]:
         return int(bool(work.kept)), self._columns[work.scenario.name]

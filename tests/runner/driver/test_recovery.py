@@ -60,7 +60,9 @@ if "macrorep.clusters.pool" in sys.orig_argv:
     from distributed import Worker
 
     def get_data(self, comm, usual=Worker.get_data, **keys):
-        return os._exit(1) if pathlib.Path("turns").read_text() == "." else usual(self, comm, **keys)
+        if pathlib.Path("turns").read_text() == ".":
+            os._exit(1)
+        return usual(self, comm, **keys)
 
     Worker.get_data = get_data
 """
@@ -80,3 +82,29 @@ def test_a_result_is_lost_as_it_is_fetched_and_then_its_second_worker(project):
     run = project.start("run", "study.yaml", "--out", "out", "--workers", 1, "--no-report")
     assert run.wait(90) == 0, project.log
     assert (project.path / "turns").read_text() == "..."
+
+
+STUCK = """
+import re, subprocess
+from pathlib import Path
+
+def simulate(streams):
+    if streams.replication == 6:
+        subprocess.Popen(["sleep", "900"])
+        Path("stuck").touch()
+        re.match("(a+)+$", "a" * 99 + "b")
+    return {"x": streams["x"].random()}
+"""
+
+
+@pytest.mark.slow
+def test_stopping_saves_what_a_task_under_way_has_finished(project):
+    project.write(STUCK, "stuck.py")
+    project.write("{model: 'stuck.py:simulate', replications: 7, keep: 0}")
+    run = project.start("run", "study.yaml", "--out", "out", "--workers", 1, "--no-dashboard")
+    wait_for((project.path / "stuck").exists)
+    family = psutil.Process(run.pid).children(recursive=True)
+    run.terminate()
+    assert run.wait(90) == 143
+    assert project.status()["done"] == 6
+    wait_for(lambda: not living(family))

@@ -23,7 +23,7 @@ from support import living, wait_for
 pytestmark = pytest.mark.slow
 
 CODE = """
-import ctypes, os, random, re, subprocess, threading, time
+import ctypes, os, random, re, subprocess, sys, threading, time
 from pathlib import Path
 import numpy as np
 from macrorep.support import processes
@@ -146,7 +146,7 @@ def test_compiling_does_not_count_towards_the_timeout(project, guard):
     "leak",
     [
         "while True: held.append(np.ones(10**6))",
-        "subprocess.run([os.sys.executable, '-c', 'import time; x = b\"a\" * 10**8; time.sleep(99)'])",
+        "subprocess.run([sys.executable, '-c', 'import time; x = [0] * 10**7; time.sleep(99)'])",
     ],
 )
 def test_a_replication_fails_at_its_memory(project, guard, leak):
