@@ -81,7 +81,7 @@ def test_a_result_is_lost_as_it_is_fetched_and_then_its_second_worker(project):
         """)
     run = project.start("run", "study.yaml", "--out", "out", "--workers", 1, "--no-report")
     assert run.wait(90) == 0, project.log
-    assert (project.path / "turns").read_text() == "..."
+    assert (project.path / "turns").read_text() == "...."  # The last checks that it repeats.
 
 
 STUCK = """

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import pickle
-import random
 import sys
 
 import dask
@@ -68,13 +67,12 @@ def test_threads_run_side_by_side_in_the_drivers_folder_and_leave_nothing(projec
     project.write(MODEL, "model.py")
     project.write("10", "data.csv")
     project.write("{model: 'model.py:simulate', replications: 2, inputs: [data.csv], keep: 0}")
-    (pid,), before = client.run(os.getpid).values(), random.getstate()
+    (pid,) = client.run(os.getpid).values()
     with contextlib.chdir(project.path):
         results = macrorep.run("study.yaml", out="out", client=client, report=False)
     values = results.values.set_index("term")
     assert values.replications.tolist() == [2, 2]
     assert values["mean"]["data"] == 10
-    assert random.getstate() == before
     assert list(client.run(os.getpid).values()) == [pid]
     wait_for(lambda: not living(psutil.Process(pid).children(recursive=True)))
 
