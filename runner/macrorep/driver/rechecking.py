@@ -18,7 +18,7 @@ from macrorep.support.text import count, duration
 from macrorep.worker.block import Result
 
 MOST_SECONDS = 60.0
-_ENOUGH_SECONDS = 0.5
+_ENOUGH_SECONDS = 2.0
 """Once each scenario has had its turn, cheap replications go on for this long, since one with
 few possible outcomes may agree by chance."""
 _MOST_EACH = 8
@@ -64,9 +64,10 @@ class Recheck:
                 f"for changes beforehand, within the limit of {duration(MOST_SECONDS)}"
             )
 
-    def warn(self, step: Step, result: Result) -> None:
+    def warn(self, step: Step, results: list[Result]) -> None:
         """Judge one of those `left`, when it is too late to refuse."""
-        self._judge(step, result, result, may_refuse=False)
+        for result in results:
+            self._judge(step, result, result, may_refuse=False)
 
     def _choose(self, works: list[Work], may_grow: bool) -> Iterator[list[Step]]:
         """For each scenario that is extended, and for one that has stored what others will run."""

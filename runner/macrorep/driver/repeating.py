@@ -21,10 +21,10 @@ from macrorep.study.spec import Scenario
 from macrorep.worker.block import Result
 from macrorep_core.data.arrays import Integers
 
-_ENOUGH_SECONDS = 0.5
-_MOST_STEPS = 40
-"""Cheap replications go on until one of these is reached. A fault may show in one scenario only,
-or leave a coarse outcome the same by chance."""
+_ENOUGH_SECONDS = 3.0
+_FEWEST_STEPS, _MOST_STEPS = 8, 40
+"""Cheap replications go on within these limits, since a fault may show in one scenario only, or
+leave a coarse outcome the same by chance. The time allows for a kernel that must first compile."""
 
 
 class Repeats:
@@ -43,10 +43,7 @@ class Repeats:
             keys = self._keys(step)
             if keys - known and keys <= self._store.catalogue.evidence.verdicts.keys():
                 known |= keys
-                judge = functools.partial(recheck.warn, step)
-                driver.probe(
-                    Probe([step], math.inf), lambda results, judge=judge: [*map(judge, results)]
-                )
+                driver.probe(Probe([step], math.inf), functools.partial(recheck.warn, step))
         if probe := self._probe(works, workers, known):
             driver.probe(probe, functools.partial(self._arrived, probe.steps))
 
@@ -77,7 +74,8 @@ class Repeats:
             turns.append([Step(work.scenario, analyses, one) for one in numbers[:_MOST_STEPS]])
         turns = turns[:: -math.ceil(len(turns) / _MOST_STEPS) or 1]
         more = [step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1]]
-        steps = needed + more[:_MOST_STEPS]
+        tenth = sum(len(work.pending) for work in works) // 10
+        steps = needed + more[: min(max(_FEWEST_STEPS, len(turns), tenth), _MOST_STEPS)]
         return Probe(steps, math.inf, least=len(needed), enough=_ENOUGH_SECONDS) if steps else None
 
     def _is_retry(self, work: Work) -> bool:

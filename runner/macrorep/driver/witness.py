@@ -30,6 +30,9 @@ class Witness:
         self._readers: dict[str, set[str]] = {}
         """Of each file that is read back, the processes that did so."""
         self._read_back: Counter[str] = Counter()
+        code = store.study.code
+        self._code = {Path(code.folder, file) for file in (*code.sources, *code.elsewhere)}
+        """A change to one of these concerns only the functions that use it."""
         self._named: set[str] = set()
         self._inputs = self._input_versions()
 
@@ -81,6 +84,8 @@ class Witness:
     def _note_read(self, scenario: Scenario, path: str, now: str) -> None:
         if path in self._written:
             self._set_aside(path, was_read=True)
+            return
+        if Path(self._store.study.folder, path) in self._code:
             return
         read = self._evidence.read.get(scenario.name, {})
         if self._hashes.setdefault(path, read.get(path, now)) != now:

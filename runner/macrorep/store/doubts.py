@@ -68,7 +68,7 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
             continue
         told.update(suspects)
         if all(author.reference == COMMAND for author in suspects):
-            causes = "a program that does not take its seed from {seed}, the clock, or threads"
+            causes = "a seed that is not taken from {seed}; the clock; or threads"
         else:
             causes = (
                 "a generator that is not seeded from the streams, such as np.random.default_rng(); "

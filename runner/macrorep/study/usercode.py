@@ -48,6 +48,8 @@ class Code:
     pieces: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each reference, a hash of each file, module or global that it uses, without comments
     and layout. These decide whether it has changed. Format 1 has none."""
+    elsewhere: list[str] = field(default_factory=list)
+    """The files that `pieces` covers apart from the sources, as absolute paths."""
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each reference, those of its defaults that a study could give."""
     packed: dict[str, str] = field(default_factory=dict)
@@ -94,6 +96,8 @@ def add(code: Code, reference: str) -> Callable[..., Any]:
         code.digests[reference] = _installed_digest(target)
         code.pieces[reference] = _pieces({}, [target])
         function = load(code, reference)
+    for module in code.pieces[reference].keys() & sys.modules.keys() - code.sources.keys():
+        code.elsewhere[:] = sorted({*code.elsewhere, *map(str, _installed(module)[1])})
     code.defaults[reference] = _plain_defaults(function)
     return function
 
@@ -296,6 +300,13 @@ def _own_libraries(sources: dict[str, str], more: Iterable[str] = ()) -> list[st
 
 def _installed_digest(module: str, form: Callable[[str], str] = str) -> str:
     """A hash of the module's source and of what it imports from its own package."""
+    origin, sources = _installed(module)
+    if not sources:
+        return digest(origin.read_bytes().hex() if origin.is_file() else module)
+    return digest(sorted(map(form, sources.values())))
+
+
+def _installed(module: str) -> tuple[Path, dict[Path, str]]:
     try:
         spec = importlib.util.find_spec(module)
     except (Exception, SystemExit) as error:
@@ -304,12 +315,12 @@ def _installed_digest(module: str, form: Callable[[str], str] = str) -> str:
         raise InputError(f"cannot import {module}: it is neither installed nor beside the study")
     origin = Path(spec.origin or "")
     if origin.suffix != ".py":
-        return digest(origin.read_bytes().hex() if origin.is_file() else module)
+        return origin, {}
     root = origin.parents[module.count(".") + (origin.name == "__init__.py")]
     # A lone module on PYTHONPATH imports its neighbours; site-packages are not the user's code.
     only = module.partition(".")[0] if root.name.endswith("-packages") else None
     sources = _closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
-    return digest(sorted(map(form, sources.values())))
+    return origin, {root.absolute() / file: text for file, text in sources.items()}
 
 
 def _closure(

@@ -146,7 +146,6 @@ class _Watch:
         self._written_now: set[str] = set()
         self._read_back: Counter[str] = Counter()
         self._outputs: dict[tuple[str, str], tuple[str | None, int]] = {}
-        self._varying: set[str] = set()
 
     def hook(self) -> Any:
         def hear(event: str, arguments: tuple[Any, ...]) -> None:
@@ -179,15 +178,13 @@ class _Watch:
         return news
 
     def saw(self, scenario: str, system: str, runs: list[Run]) -> None:
-        if system in self._varying:
+        before, count = self._outputs.get((scenario, system), ("", 0))
+        if before is None:
             return
         now, rich = _summary(runs)
-        before, count = self._outputs.get((scenario, system), (now, 0))
+        now = now if before in ("", now) else None
         self._outputs[scenario, system] = now, count + 1
-        if now != before or now is None:
-            self._varying.add(system)
-            self._add().outputs.append((system, None, rich))
-        elif count < ENOUGH_ALIKE:
+        if now is None or count < ENOUGH_ALIKE:
             self._add().outputs.append((system, now, rich))
 
     def _add(self) -> Facts:

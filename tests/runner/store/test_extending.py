@@ -1,19 +1,22 @@
 import shutil
 import zipfile
+from collections import Counter
 
 import pytest
 import xarray as xr
 
 import macrorep
+from macrorep.driver.work import Backlog
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from macrorep.store.reconciling import reconcile
+from macrorep.study.loading import load_study
 from support import DATA, SMALL
 
-COUNTED = """
+METHOD = """
 import macrorep
-from pathlib import Path
 
 def mean(x, tag):
-    with Path(__file__).with_name("calls").open("a") as calls:
-        calls.write(tag + "\\n")
     return {"": x.mean(), "large": macrorep.Value(x.max())} if x.max() > 2.5 else x.mean()
 """
 GROWING = """
@@ -22,37 +25,47 @@ grid: {mean: [0]}
 systems:
   a: {model: independent, observations: 20, values: {dist: normal, mean: $mean, sd: 1}}
 methods:
-  old: {method: "counted.py:mean", tag: old}
+  old: {method: "own.py:mean", tag: old}
 """
 
 
 def test_only_the_new_part_is_computed(project):
-    def calls(*arguments):
-        (project.path / "calls").write_text("")
-        project.run(*arguments)
-        made = (project.path / "calls").read_text().split()
-        return made.count("old"), made.count("new")
+    def computed(replications):
+        """How often each method is due, as the run then confirms."""
+        study = load_study(project.path / "study.yaml", replications=replications)
+        store = reconcile(Folder(project.path / "out"), study)
+        works, runs = Backlog(store).next_round(), len(store.provenance)
+        due = Counter()
+        for work in works:
+            due.update(
+                {work.scenario.analyses[at].label: len(work.pending) for at in work.analyses}
+            )
+        flags = "--out", "out", "--replications", replications, "--no-report", "--no-dashboard"
+        (project.command if works else project.quick)("run", "study.yaml", *flags)
+        done = sum(one["replications"] for one in Store.open(store.folder).provenance[runs:])
+        assert done == max(due.values(), default=0)
+        return due["old"], due["new"]
 
-    project.write(COUNTED, "counted.py")
+    project.write(METHOD, "own.py")
     project.write(GROWING)
-    assert calls() == (20, 0)
-    assert calls() == (0, 0)
+    assert computed(20) == (20, 0)
+    assert computed(20) == (0, 0)
     grown = GROWING.replace("[0]", "[1, 0]") + "  new: {like: old, tag: new}\nkeep: 15\n"
     project.write(grown)
-    assert calls("--replications", 60) == (100, 120)
+    assert computed(60) == (100, 120)
     project.run("--replications", 60, out="fresh")
     assert project.tables() == project.tables("fresh")
     project.write(GROWING)
-    assert calls("--replications", 5) == (0, 0)
+    assert computed(5) == (0, 0)
     assert project.table("values").replications.max() == 5
     project.write(grown)
-    assert calls("--replications", 60) == (0, 0)
+    assert computed(60) == (0, 0)
     assert project.tables() == project.tables("fresh")
 
 
 def test_changes_never_mix(project):
     code = "import helper\ndef mean(x, tag):\n    return x.mean() + helper.SHIFT\n"
-    files = {"study.yaml": GROWING, "counted.py": code, "helper.py": "SHIFT = 0\n"}
+    files = {"study.yaml": GROWING, "own.py": code, "helper.py": "SHIFT = 0\n"}
     for name, text in files.items():
         project.write(text, name)
     project.run()
@@ -62,8 +75,8 @@ def test_changes_never_mix(project):
         ("study.yaml", "grid", "crn: {scenarios: false}\ngrid", "crn.scenarios was true"),
         ("study.yaml", "sd: 1", "sd: 2", "systems.a.values.sd was 1.0 and is now 2.0"),
         ("study.yaml", "tag: old", "tag: new", "methods.old.tag was 'old'"),
-        ("counted.py", "+", "-", "the code of counted.py:mean has changed"),
-        ("helper.py", "0", "1", "the code of counted.py:mean has changed"),
+        ("own.py", "+", "-", "the code of own.py:mean has changed"),
+        ("helper.py", "0", "1", "the code of own.py:mean has changed"),
     ]:
         project.write(files[name].replace(old, new), name)
         message = project.quick("run", "study.yaml", "--out", "out", code=2).stderr

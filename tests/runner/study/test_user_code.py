@@ -1,5 +1,7 @@
 import pytest
 
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
 from sample_code import STUDY, write
 from support import wait_for
 
@@ -73,6 +75,7 @@ def test_code_from_elsewhere_and_the_order_of_a_mapping_are_tracked(project):
     )
     project.write(STUDY.replace('judge"', 'judge", route: {cut: 1, weld: 9}'))
     project.run()
+    assert Store.open(Folder(project.path / "out")).catalogue.evidence.read == {}
     project.write(STUDY.replace('judge"', 'judge", route: {weld: 9, cut: 1}'))
     assert "order of a mapping" in project.run(code=2).stderr
     project.write("K = 100", "lib/consts.py")
