@@ -161,15 +161,15 @@ def _compute(
     store.provenance.append(record)
     run.writer.save_study()
     witness = Witness(store, record)
-    repeats = Repeats(store, witness)
+    repeats = Repeats(store, witness, cluster.expected)
 
     def stored(scenario: Scenario, replications: Integers, result: Result) -> None:
         if witness.take(scenario, result.facts):
             run.writer.save_study()
-        repeats.stored(scenario, replications)
+        repeats.stored(driver, scenario, replications, result)
 
     driver = Driver(run.writer, run.backlog, cluster, observer, stored=stored)
-    repeats.start(driver, run.works, cluster.expected, recheck)
+    repeats.start(driver, run.works, recheck)
     try:
         with _profiling(cluster, performance_report):
             driver.run(run.works)

@@ -126,8 +126,7 @@ class Recheck:
             if not difference and key in self._evidence.verdicts:
                 self.confirmed.add(key)
             elif difference and key not in self._differing:
-                cpu = next((facts.machine.cpu for facts in first.facts if facts.machine), "")
-                excuse = agreement.excuse(store, key, row, number, cpu)
+                excuse = agreement.excuse(store, key, row, number, cpu_of([first]))
                 text = (
                     f"{named(authors)} no longer gives what is stored: in replication {number} of "
                     f"{scenario.name}, {difference}. {excuse or _suspects(store, first)}"
@@ -152,6 +151,12 @@ class _Ahead(Observer):
 
     def progress(self, progress: Progress | None) -> None:
         self._observer.progress(progress and progress._replace(total=self._total))
+
+
+def cpu_of(results: list[Result]) -> str:
+    """Of the process that computed a probe."""
+    seen = (facts.machine for result in results for facts in result.facts)
+    return next((machine.cpu for machine in seen if machine), "")
 
 
 def _usual_seconds(store: Store) -> float:

@@ -1,16 +1,18 @@
 """While a run goes on, compute some of its replications again, to see whether they repeat.
 
 They run in a new process, and in another order. So what depends on the process, or on what it
-computed before, comes out differently.
+computed before, comes out differently. Only what is already stored is repeated: a model may
+write files that are named for its replication, which two at once would spoil.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Iterable
 
 from macrorep.driver.loop import Driver
 from macrorep.driver.probes import Probe, Step
-from macrorep.driver.rechecking import Recheck
+from macrorep.driver.rechecking import Recheck, cpu_of
 from macrorep.driver.witness import Witness
 from macrorep.driver.work import Work
 from macrorep.store import agreement
@@ -28,81 +30,91 @@ leave a coarse outcome the same by chance. The time allows for a kernel that mus
 
 
 class Repeats:
-    def __init__(self, store: Store, witness: Witness) -> None:
-        self._store, self._witness = store, witness
-        self._waiting: dict[str, list[tuple[Step, Result]]] = {}
-        """By scenario, those whose first computation is not yet stored."""
-        self._cpu = ""
+    def __init__(self, store: Store, witness: Witness, workers: int) -> None:
+        self._store, self._witness, self._workers = store, witness, workers
+        self._verdicts = store.catalogue.evidence.verdicts
+        self._known = {""} | {key for key, one in self._verdicts.items() if one.difference}
+        """The keys that need no check."""
+        self._due: set[str] = set()
+        """The scenarios to hear of."""
+        self._recent: dict[str, list[Step]] = {}
+        """By scenario, the latest first. The scenario that was heard of last comes last."""
+        self._arrived = self._total = 0
 
-    def start(self, driver: Driver, works: list[Work], workers: int, recheck: Recheck) -> None:
-        known = recheck.confirmed | {
-            key for key, verdict in self._store.catalogue.evidence.verdicts.items() if verdict[0]
-        }
-        # Where replications are long, one that is already stored serves both checks.
+    def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
+        self._known |= recheck.confirmed
+        # Where replications are long, one that was stored before serves both checks.
         for step in recheck.left:
-            keys = self._keys(step)
-            if keys - known and keys <= self._store.catalogue.evidence.verdicts.keys():
-                known |= keys
+            keys = {*self._keys(step.scenario, step.analyses).values()}
+            if keys and keys <= self._verdicts.keys():
+                self._known |= keys
                 driver.probe(Probe([step], math.inf), functools.partial(recheck.warn, step))
-        if probe := self._probe(works, workers, known):
-            driver.probe(probe, functools.partial(self._arrived, probe.steps))
+        for work in works:
+            if self._keys(work.scenario, work.analyses):
+                self._due.add(work.scenario.name)
+                self._total += len(work.pending)
 
-    def stored(self, scenario: Scenario, replications: Integers) -> None:
-        for step, result in self._waiting.pop(scenario.name, ()):
-            if step.number in replications:
-                self._judge(step, result)
-            else:
-                self._waiting.setdefault(scenario.name, []).append((step, result))
+    def stored(
+        self, driver: Driver, scenario: Scenario, replications: Integers, result: Result
+    ) -> None:
+        """Starts the check once each scenario has been heard of, and the latest replication was not
+        the first that its worker computed, as it will be in the probe."""
+        if scenario.name not in self._due:
+            return
+        if not (analyses := tuple(self._keys(scenario, result.records.by_analysis))):
+            return
+        steps = [Step(scenario, analyses, n) for n in replications[::-1][:_MOST_STEPS].tolist()]
+        self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MOST_STEPS]
+        self._arrived += len(replications)
+        enough = self._workers + 1 + _FEWEST_STEPS * (result.cost < _ENOUGH_SECONDS)
+        ready = len(self._recent) == len(self._due) and self._arrived >= enough
+        if not ready and self._arrived < self._total:
+            return
+        probe = self._probe()
+        self._recent.clear()
+        if probe.steps:  # Otherwise all have failed so far.
+            self._due.clear()
+            driver.probe(probe, functools.partial(self._judge, probe.steps))
 
-    def _keys(self, step: Step) -> set[str]:
-        return {team_key(self._store.study, step.scenario, at) for at in step.analyses}
+    def _judge(self, steps: list[Step], results: list[Result]) -> None:
+        store, cpu = self._store, cpu_of(results)
+        mixed = agreement.cpus_of(store.provenance[-1:]) - {cpu}
+        cause = "The workers have different kinds of CPU. " if mixed else ""
+        for (scenario, _, number), result in zip(steps, results, strict=False):
+            self._witness.take(scenario, result.facts, stored=False)
+            where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
+            for at, difference in agreement.compare(store, scenario, number, result.records):
+                key = team_key(store.study, scenario, at)
+                if not self._verdicts.setdefault(key, Verdict()).difference and difference:
+                    text = f"replication {number}{where} was computed twice, and {difference}"
+                    self._verdicts[key] = Verdict(text, cause)
+        store.catalogue.changed = True
 
-    def _probe(self, works: list[Work], workers: int, known: Collection[str]) -> Probe | None:
+    def _keys(self, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
+        keys = {at: team_key(self._store.study, scenario, at) for at in analyses}
+        return {at: key for at, key in keys.items() if key not in self._known}
+
+    def _probe(self) -> Probe:
+        """First a replication of each model and method, and then the scenarios in turn."""
+        turns = list(reversed(self._recent.values()))
         needed: list[Step] = []
-        covered = {"", *known}
-        turns = []
-        for work in reversed(works):
-            keys = {at: team_key(self._store.study, work.scenario, at) for at in work.analyses}
-            analyses = tuple(at for at, key in keys.items() if key and key not in known)
-            if not analyses or self._is_retry(work):
-                continue
-            numbers = work.pending[: max(_MOST_STEPS, 2 * workers + 1)].tolist()
-            if covered != (covered := covered | {*keys.values()}):
-                # Late enough not to be the first that its worker computes, as it is here.
-                number = numbers.pop(min(2 * workers, len(numbers) - 1))
-                needed.append(Step(work.scenario, analyses, number))
-            turns.append([Step(work.scenario, analyses, one) for one in numbers[:_MOST_STEPS]])
-        turns = turns[:: -math.ceil(len(turns) / _MOST_STEPS) or 1]
-        more = [step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1]]
-        tenth = sum(len(work.pending) for work in works) // 10
-        steps = needed + more[: min(max(_FEWEST_STEPS, len(turns), tenth), _MOST_STEPS)]
-        return Probe(steps, math.inf, least=len(needed), enough=_ENOUGH_SECONDS) if steps else None
+        covered: set[str] = set()
+        for step in (step for turn in turns for step in turn):
+            keys = self._keys(step.scenario, step.analyses)
+            if not covered.issuperset(keys.values()):
+                done = self._succeeded(step)
+                if new := {keys[at] for at in done.analyses} - covered:
+                    covered |= new
+                    needed.append(done)
+        turns = turns[:: math.ceil(len(turns) / _MOST_STEPS)]
+        room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MOST_STEPS)
+        steps = (step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1])
+        more = (one for one in map(self._succeeded, steps) if one.analyses and one not in needed)
+        return Probe(
+            [*needed, *itertools.islice(more, room)], math.inf, len(needed), _ENOUGH_SECONDS
+        )
 
-    def _is_retry(self, work: Work) -> bool:
-        first = int(work.pending[0])
-        return State.FAILED in self._store.states(work.scenario, first + 1, first)[[*work.analyses]]
-
-    def _arrived(self, steps: list[Step], results: list[Result]) -> None:
-        for step, result in zip(steps, results, strict=False):
-            self._cpu = next((one.machine.cpu for one in result.facts if one.machine), self._cpu)
-            self._witness.take(step.scenario, result.facts, stored=False)
-            if not self._judge(step, result):
-                self._waiting.setdefault(step.scenario.name, []).append((step, result))
-
-    def _judge(self, step: Step, result: Result) -> bool:
-        """Returns whether there was anything to compare."""
-        store, (scenario, _, number) = self._store, step
-        verdicts = store.catalogue.evidence.verdicts
-        comparisons = list(agreement.compare(store, scenario, number, result.records))
-        for at, difference in comparisons:
-            key, verdict = team_key(store.study, scenario, at), Verdict()
-            if difference:
-                where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
-                mixed = agreement.cpus_of(store.provenance[-1:]) - {self._cpu}
-                verdict = Verdict(
-                    f"replication {number}{where} was computed twice, and {difference}",
-                    "The workers have different kinds of CPU. " if mixed else "",
-                )
-            if key not in verdicts or (difference and not verdicts[key].difference):
-                verdicts[key], store.catalogue.changed = verdict, True
-        return bool(comparisons)
+    def _succeeded(self, step: Step) -> Step:
+        """Without what failed, which may have been slow to."""
+        states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
+        return step._replace(analyses=tuple(at for at in step.analyses if states[at] == State.DONE))

@@ -86,6 +86,10 @@ def edited_meanwhile(streams, mean):
         os.system(f"echo {mean} > next.csv; mv next.csv {table}")
     return {"x": streams["x"].random() + 0 * value}
 
+def new_folder(streams, mean):
+    Path(f"run-{mean}-{streams.replication}").mkdir()
+    return {"x": streams["x"].random()}
+
 def timed(x):
     return time.perf_counter() * 1e6 % 1
 
@@ -99,7 +103,7 @@ UNREPEATABLE = [
     "in_a_global",
 ]
 IDENTICAL = ["fixed_seed", "fixed_seed_count"]
-FILES = ["edited_meanwhile", "shared_file", "shared_file_of_a_program", "own_files"]
+FILES = ["edited_meanwhile", "shared_file", "shared_file_of_a_program", "own_files", "new_folder"]
 SOUND = [
     "seeded_at_import",
     "set_order",
@@ -165,6 +169,7 @@ def test_the_terminal_shows_each_warning(ran):
 
 
 def test_replay_only_warns_of_what_is_not_repeatable(ran):
+    (ran[0].path / "run-10-7").rmdir()
     done = ran[0].command("replay", "out", "--scenario", "mean=10", "--replication", 7)
     differing = [line.split()[3] for line in done.stdout.splitlines() if "differs" in line]
     assert "unseeded" in differing
