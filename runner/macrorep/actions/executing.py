@@ -161,7 +161,7 @@ def _compute(
     store.provenance.append(record)
     run.writer.save_study()
     witness = Witness(store, record)
-    repeats = Repeats(store, witness, cluster.expected)
+    repeats = Repeats(store, witness)
 
     def stored(scenario: Scenario, replications: Integers, result: Result) -> None:
         if witness.take(scenario, result.facts):

@@ -30,8 +30,8 @@ leave a coarse outcome the same by chance. The time allows for a kernel that mus
 
 
 class Repeats:
-    def __init__(self, store: Store, witness: Witness, workers: int) -> None:
-        self._store, self._witness, self._workers = store, witness, workers
+    def __init__(self, store: Store, witness: Witness) -> None:
+        self._store, self._witness = store, witness
         self._verdicts = store.catalogue.evidence.verdicts
         self._known = {""} | {key for key, one in self._verdicts.items() if one.difference}
         """The keys that need no check."""
@@ -66,8 +66,10 @@ class Repeats:
         steps = [Step(scenario, analyses, n) for n in replications[::-1][:_MOST_STEPS].tolist()]
         self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MOST_STEPS]
         self._arrived += len(replications)
-        enough = self._workers + 1 + _FEWEST_STEPS * (result.cost < _ENOUGH_SECONDS)
-        ready = len(self._recent) == len(self._due) and self._arrived >= enough
+        # A process describes its machine with its first replication.
+        seasoned = result.done > 1 or not any(facts.machine for facts in result.facts)
+        enough = self._arrived > _FEWEST_STEPS or result.cost > _ENOUGH_SECONDS
+        ready = seasoned and enough and len(self._recent) == len(self._due)
         if not ready and self._arrived < self._total:
             return
         probe = self._probe()
