@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from macrorep.store.evidence import Verdict
 from macrorep.store.reading import Store
 from macrorep.study.recipes import Author, authors_of, key_of, model_author, named
 from macrorep.study.spec import COMMAND
@@ -58,14 +59,12 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
         team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams
     }
     failed = {team: one for team, one in verdicts.items() if one and one.difference}
-    cleared = {
-        author for team, one in verdicts.items() if one and team not in failed for author in team
-    }
+    cleared = {team[0] for team, one in verdicts.items() if len(team) == 1 and one == Verdict()}
     told: set[Author] = set()
     for team in sorted(failed, key=len):
-        suspects = [author for author in team if author not in cleared] or list(team)
-        if told.intersection(suspects):
+        if told.intersection(team):
             continue
+        suspects = [author for author in team if author not in cleared] or list(team)
         told.update(suspects)
         if all(author.reference == COMMAND for author in suspects):
             causes = "a seed that is not taken from {seed}; the clock; or threads"

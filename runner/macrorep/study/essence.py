@@ -16,6 +16,9 @@ from macrorep.support.text import digest
 
 MOST_HASHED_BYTES = 10**9
 
+BOOKKEEPING = {"__doc__", "__firstlineno__", "__static_attributes__"}
+"""What the compiler adds to a class."""
+
 _UNCOUNTED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"}
 """Python 3.13 joins these pairs only when both are on one line."""
@@ -95,7 +98,7 @@ def instructions(code: types.CodeType) -> list[tuple[str, Any]]:
         if step.opname in _FUSED:
             halves = step.opname.replace("_FAST_", "_FAST ").split()
             steps += [(step.offset, *pair) for pair in zip(halves, step.argval, strict=True)]
-        elif step.opname == "STORE_NAME" and step.argval in ("__doc__", "__firstlineno__"):
+        elif step.opname == "STORE_NAME" and step.argval in BOOKKEEPING:
             steps.pop()
         elif step.opcode in dis.hasconst:
             steps.append((step.offset, step.opname, code.co_consts[step.arg or 0]))

@@ -33,9 +33,7 @@ _GLOBAL_GENERATORS = {
 """`from random import gauss` and SciPy's frozen laws hold one. A copy would escape seeding."""
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _CACHED = type(functools.cache(len))
-_UNCOUNTED = {
-    "__dict__", "__doc__", "__firstlineno__", "__slotnames__", "__weakref__", "_abc_impl",
-}  # fmt: skip
+_UNCOUNTED = essence.BOOKKEEPING | {"__dict__", "__slotnames__", "__weakref__", "_abc_impl"}
 """Attributes of a class that are its documentation, or Python's own bookkeeping."""
 
 

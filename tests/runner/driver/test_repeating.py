@@ -93,6 +93,9 @@ def new_folder(streams, mean):
 def timed(x):
     return time.perf_counter() * 1e6 % 1
 
+def passed_on(x):
+    return x
+
 def constant(x):
     return 1
 """
@@ -124,6 +127,7 @@ methods:
   measures: {{method: measures}}
   timed: {{method: "models.py:timed", systems: [seeded_at_import], of: x}}
   constant: {{method: "models.py:constant", systems: [seeded_at_import, unseeded], of: x}}
+  passed_on: {{method: "models.py:passed_on", systems: [unseeded], of: x}}
 """
 
 pytestmark = pytest.mark.slow

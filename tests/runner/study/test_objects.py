@@ -43,6 +43,7 @@ def factorial(n):
 def model(streams, extra=0):
     """A model."""
     fixed = Ward().load() + factorial(3) + len(WARDS) + TABLE.beds.sum() + Shift.DAY.value
+    assert f"{fixed!r:>4}"
     return {"fixed": fixed + extra, "x": expovariate(1) + LAW.rvs()}
 '''
 
