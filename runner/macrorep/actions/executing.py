@@ -31,6 +31,7 @@ from macrorep.worker.block import Result
 from macrorep.worker.watching import machine
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
+from macrorep_core.randomness import ambient
 
 if TYPE_CHECKING:
     from macrorep.driver.rechecking import Recheck
@@ -101,7 +102,11 @@ def run_study(
     *,
     performance_report: Path | None = None,
 ) -> Reduction:
-    with interrupts.unwinding(), _held(study, folder, launcher, observer, manner) as held:
+    with (
+        ambient.preserved(),  # Dask's scheduler draws from the caller's global generator.
+        interrupts.unwinding(),
+        _held(study, folder, launcher, observer, manner) as held,
+    ):
         if not held.works:
             held.open(observer)
             observer.note("every replication is already stored")
