@@ -30,6 +30,22 @@ def warnings(
             if message := _fault(name, own, scenario, used, taken):
                 warned.add(name)
                 yield own[name], message if row is None else f"scenarios.{row}: {message}"
+    if any(own.keys() - used for own in design.rows.values()):
+        yield from _twins(design, by_row, used | warned)
+
+
+def _twins(
+    design: Design, by_row: dict[str | None, Scenario], known: set[str]
+) -> Iterator[tuple[Node, str]]:
+    """Rows that compute the same, although a parameter differs."""
+    first: dict[str, str] = {}
+    for row in filter(by_row.__contains__, design.rows):
+        other = first.setdefault(repr((by_row[row].systems, by_row[row].analyses)), row)
+        for name, node in (design.rows[other] | design.rows[row]).items():
+            values = [by_row[one].parameters.get(name) for one in (row, other)]
+            if name not in known and values[0] != values[1]:
+                known.add(name)
+                yield node, f"nothing uses ${name}, so the row `{row}` only repeats `{other}`"
 
 
 def _fault(

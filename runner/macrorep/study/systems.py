@@ -74,9 +74,10 @@ def check_system(
     node: Node, where: str, functions: Functions, problems: Problems
 ) -> Checked | None:
     name = choice(node, "model", _NAMES, where, problems)
-    if name is None or not (
-        own := _signature(node.child("model"), node.value, functions, problems)
-    ):
+    if name is None:
+        return None
+    named = [key for key in node.value if key not in keys.SYSTEM]
+    if (own := _signature(node.child("model"), named, functions, problems)) is None:
         return None
     if is_function(name):
         refuse_reserved(functions.get(name, node), node.value, keys.SYSTEM, where, problems)

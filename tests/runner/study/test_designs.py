@@ -253,6 +253,13 @@ def test_a_parameter_without_effect(load, head, row, warning):
     ] * bool(warning)
 
 
+def test_rows_that_differ_only_in_a_label(load):
+    rows = "parameters: {nurses: 1}\nscenarios: {a: {}, b: {staff: 4}}"
+    (warning,) = load(rows, SYSTEMS).warnings
+    assert warning.endswith("nothing uses $staff, so the row `b` only repeats `a`")
+    assert load(rows.replace("4", "4, nurses: 4"), SYSTEMS).warnings == ()
+
+
 def test_inputs_leave_out_results(load, project):
     for name in ("data/a.csv", "data/deep/b.csv", "out/tables/values.csv", "out/store.zarr/x"):
         project.write("1", name)
