@@ -1,11 +1,12 @@
 """What all readers share: a table's columns as they were written, and what is said about them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macrorep.support.text import count, shorten
 from macrorep_core.data.arrays import Integers
@@ -26,10 +27,15 @@ MISSING = (
     ".",
     "?",
     "missing",
+    "unknown",
+    "-nan",
 )
 
-FOOT = 8
-"""The most rows of totals and the like that are looked for below a table."""
+FOOT = 208
+"""How many of a table's last rows are searched for labels of totals."""
+
+SIGN = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪%]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|[SND][EOK]K|kr\.?|zł|Kč)"
+"""Of a currency, or of per cent."""
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _TYPED = re.compile(
@@ -38,15 +44,46 @@ _TYPED = re.compile(
     r"|[-+]?inf(inity)?|true|false|\d+ days?,? .*",
     re.IGNORECASE,
 )
+_WITH_UNITS = re.compile(
+    rf"[-+−(]*({SIGN}\s*[-−(]?[\d.,'’\s]*\d|\d[\d.,'’\s]*{SIGN})\)?"
+    r"|-?(\d+([.,]\d+)?\s*(w|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|[mµun]?s|secs?|seconds?"
+    r"|millis)[\s,]*(and )?)+[\d:]*|P[\dYMWD]*(T[\d.,HMS]+|\d[WD])"
+)
+
+Row = list[str]
+Flags = NDArray[np.bool_]
 
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
-def is_typed(cell: str) -> bool:
+def is_bare(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time."""
     return len(cell) < 80 and bool(_TYPED.fullmatch(cell.strip()))
+
+
+def is_typed(cell: str) -> bool:
+    """Whether it looks like one of those, an amount or a length of time. A name might, too."""
+    return is_bare(cell) or (len(cell) < 80 and bool(_WITH_UNITS.fullmatch(cell.strip())))
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_typed(cell)
+
+
+def has_text(row: Row) -> bool:
+    return any(cell.strip(" \t\x1a\0") for cell in row)
+
+
+def fitted(row: Row, width: int) -> Row:
+    return row[:width] + [""] * (width - len(row))
+
+
+def flags(array: Any) -> Flags:
+    """An Arrow array of truth values, in which null is false."""
+    found: Flags = array.fill_null(False).to_numpy(zero_copy_only=False)
+    return found
 
 
 @dataclass
@@ -68,7 +105,12 @@ def listed(rows: Sequence[int] | Integers) -> str:
 class Header(NamedTuple):
     names: list[str]
     """Empty where a column has none."""
-    examples: list[str]
+    sample: list[Row]
+    """The first rows."""
+
+    def cells(self, column: int) -> list[str]:
+        """Those of the sample that are not missing."""
+        return [row[column].strip() for row in self.sample if not is_missing(row[column])]
 
     def title(self, column: int) -> str:
         return f"`{self.names[column]}`" if self.names[column] else f"column {column + 1}"
@@ -76,9 +118,10 @@ class Header(NamedTuple):
     def listing(self) -> str:
         lines = [
             f"  {at}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
-            for at, (name, example) in enumerate(zip(self.names, self.examples, strict=True), 1)
+            for at, name in enumerate(self.names[:60], 1)
+            for example in self.cells(at - 1)[:1] or [""]
         ]
-        return "\n".join(["The columns are:", *lines[:60], *["  ..."] * (len(lines) > 60)])
+        return "\n".join(["The columns are:", *lines, *["  ..."] * (len(self.names) > 60)])
 
 
 class Columns(NamedTuple):
@@ -86,9 +129,17 @@ class Columns(NamedTuple):
     """Arrow arrays by position: text, or numbers and times where the source has such types."""
     rows: Integers
     """Each row's number, as an editor or a spreadsheet shows it."""
+    labels: Any
+    """The first column, where it holds words."""
+    foot: list[str]
+    """The first filled cell of each of the last rows."""
+
+
+Types = Callable[[Mapping[int, Any]], Mapping[int, Any]]
+"""From the first cells of some columns, the Arrow types that the rest may be read as."""
 
 
 class Table(NamedTuple):
     header: Header
-    load: Callable[[Sequence[int]], Columns]
+    load: Callable[[Sequence[int], Types], Columns]
     delimiter: str | None = None

@@ -1,13 +1,17 @@
 """Split text into rows of cells, finding the separator from the rows themselves."""
 
 import csv
+import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
-from macrorep.readers import grid
-from macrorep.readers.cells import Remarks, Table, is_typed
+from macrorep.readers import arrow, collecting, dialects, embedded, grid
+from macrorep.readers.cells import Remarks, Row, Table, has_text, is_typed
+from macrorep.readers.collecting import Block
+from macrorep.readers.text import Text, lines_of
 from macrorep_core.errors import InputError
 
 # The rarer a sign is inside a cell, the earlier it is believed.
@@ -22,28 +26,150 @@ _SEPARATORS = {
 _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
-def table(
-    lines: Callable[[], Iterator[str]], remarks: Remarks, words: Sequence[str], decimal: str | None
-) -> Table:
-    sample = list(itertools.islice(lines(), grid.SAMPLE))
-    if not any(map(str.strip, sample)):
-        raise InputError("it is empty")
-    separator = _separator(sample, decimal)
+class _Layout(NamedTuple):
+    separator: str | None
+    shape: grid.Shape
+    sample: list[Row]
+    skip: int
+    """The lines above the data. A quoted cell may take up several."""
+    remarks: Remarks
+
+
+def table(text: Text, remarks: Remarks, words: set[str], decimal: str | None) -> Table:
+    rewritten = dialects.rewriter(sample_of(text.lines()), remarks)
+
+    def lines() -> Iterator[str]:
+        return map(rewritten, text.lines()) if rewritten else text.lines()
+
+    separator, shape, sample, skip, own = _layout(lines, words, decimal)
     remarks.notes.append(
         f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
     )
-    found = grid.table(
-        lambda: _checked(_split(lines(), separator, strict=True)),
-        remarks,
-        words,
-        spaced=separator in (" ", "  "),
+    remarks.notes += own.notes
+    remarks.warnings += own.warnings
+    shape = shape._replace(spaced=separator in (" ", "  "))
+
+    def below() -> Iterator[Row]:
+        return rows(itertools.islice(lines(), skip, None), separator, skip)
+
+    def blocks() -> Iterator[Block]:
+        if rewritten or separator == "  ":
+            return collecting.batches(below())
+        return _blocks(text.blocks(skip), separator, len(shape.names), below)
+
+    return collecting.table(shape, sample, blocks, remarks)._replace(delimiter=separator)
+
+
+def sample_of(lines: Iterable[str]) -> list[str]:
+    def width(line: str) -> int:
+        return 1 + max(*map(line.count, "\t;|,"), len(line.split(maxsplit=grid.MOST_COLUMNS)) - 1)
+
+    sample = grid.sample_of(lines, width)
+    if not any(map(str.strip, sample)):
+        raise InputError("it is empty")
+    return sample
+
+
+def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterator[Row]:
+    """`above` is the number of lines before these."""
+    reader = _split(lines, separator, strict=True)
+    try:
+        yield from reader
+    except csv.Error as error:
+        line = above + getattr(reader, "line_num", 0)
+        raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
+
+
+def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
+    """That of a file which is one table, unless a table among other text fits better."""
+    try:
+        whole = _whole(lines, words, decimal)
+    except InputError:
+        if found := embedded.find(lines(), words):
+            return _inside(found)
+        raise
+    shape = whole.shape
+    named = embedded.named(shape.names, words)
+    body = [
+        row
+        for row in whole.sample[shape.first :]
+        if has_text(row) and not grid.is_comment(row, shape.comments)
+    ]
+    data = sum(len(row) == shape.usual and shape.is_data(row) for row in body)
+    ragged = data < 0.9 * len(body) or not body
+    if not ragged and any(shape.names) and (named or all(map(str.isdecimal, words))):
+        return whole
+    found = embedded.find(lines(), words)
+    if not found or (gain := embedded.named(found.names, words) - named) < 0:
+        return whole
+    better = gain or found.labelled or (ragged and len(found.rows) >= data / 2)
+    return _inside(found) if better else whole
+
+
+def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
+    head, remarks = sample_of(lines()), Remarks()
+    separator = _separator(head, decimal)
+    sample = list(itertools.islice(rows(lines(), separator), len(head)))
+    shape = grid.shape(sample, words, remarks)
+    taken = itertools.count()
+    counted = (line for line, _ in zip(lines(), taken, strict=False))
+    list(itertools.islice(rows(counted, separator), shape.first))
+    skip = next(taken)
+    if separator == " " and 0 < skip <= len(head) and any(shape.names):
+        shape = _with_spaces_in_names(shape, head[skip - 1], sample, remarks)
+    return _Layout(separator, shape, sample, skip, remarks)
+
+
+def _with_spaces_in_names(
+    shape: grid.Shape, line: str, sample: list[Row], remarks: Remarks
+) -> grid.Shape:
+    """A header with more words than any row has cells would put names on the wrong columns."""
+    widest = max((len(row) for row in sample[shape.first :] if shape.is_data(row)), default=0)
+    if len(shape.names) <= widest:
+        return shape
+    if names := embedded.spaced_names(line, widest):
+        return shape._replace(names=names)
+    remarks.warnings.append(
+        f"the header has {len(shape.names)} words and the rows have {widest} cells: if a name "
+        "has a space in it, those after it are misplaced, so give columns by position"
     )
-    return found._replace(delimiter=separator)
+    return shape
 
 
-def _split(
-    lines: Iterable[str], separator: str | None, *, strict: bool = False
-) -> Iterator[list[str]]:
+def _inside(found: embedded.Found) -> _Layout:
+    width, first = len(found.names), found.first
+    shape = grid.Shape(first, found.names, width, grid.typed_columns(found.rows, width))
+    note = f"{'names above' if found.labelled else 'header in'} row {first + found.labelled}"
+    return _Layout(found.separator, shape, [[]] * first + found.rows, first, Remarks([note]))
+
+
+def _blocks(
+    blocks: Iterator[bytes], separator: str | None, width: int, whole: Callable[[], Iterator[Row]]
+) -> Iterator[Block]:
+    """Each with a quick way to be read, if Arrow would split it as `_split` does."""
+
+    def split(data: bytes) -> list[Row]:
+        return list(_split(lines_of(data), separator, strict=True))
+
+    for data in blocks:
+        if quick := arrow.reader(data, separator, width):
+            yield Block(functools.partial(split, data), quick, split(arrow.last_lines(data)))
+            continue
+        while True:
+            try:
+                found = split(data)
+                break
+            except csv.Error as error:
+                # A quoted cell may go on in the next block.
+                if "end of data" not in str(error) or not (more := next(blocks, b"")):
+                    for _ in whole():  # This knows the line.
+                        pass
+                    raise
+                data += more
+        yield Block(found.copy)
+
+
+def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False) -> Iterator[Row]:
     if separator == "  ":
         return (re.split(r"\s{2,}", line.strip()) for line in lines)
     if separator == " ":
@@ -73,14 +199,6 @@ def _tidy_quotes(lines: Iterable[str], separator: str | None) -> Iterator[str]:
                 else line
             )
         yield line
-
-
-def _checked(rows: Iterator[list[str]]) -> Iterator[list[str]]:
-    try:
-        yield from rows
-    except csv.Error as error:
-        line = getattr(rows, "line_num", "?")
-        raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
 
 
 def _separator(sample: list[str], decimal: str | None) -> str | None:

@@ -17,10 +17,6 @@ SECONDS = {
 EPOCH = datetime.datetime(1970, 1, 1)
 
 
-def _detail(default: Any = None) -> Any:
-    return field(default=default, repr=False, compare=False)
-
-
 class Parts(dict[str, "Log"]):
     """Logs by a column's value, as text. A number finds its equal, however that is spelt."""
 
@@ -65,23 +61,27 @@ class Log:
     """The replications, by their value of `run`, in order of first appearance."""
     groups: dict[str, "Log"] = field(default_factory=Parts, repr=False)
     """Likewise by `by`. With both options, each group has the runs."""
-    arrivals: Floats | None = _detail()
+    arrivals: Floats | None = field(default=None, repr=False)
     """When the stays began, in order. Of a trajectory, also those outside its window."""
-    stays: Floats | None = _detail()
+    stays: Floats | None = field(default=None, repr=False)
     """How long each of them lasted, or NaN if it has not ended."""
-    times: Floats | None = _detail()
+    times: Floats | None = field(default=None, repr=False)
     """A series' values of `order_by`, in order."""
-    time_unit: str | None = _detail()
+    time_unit: str | None = field(default=None, repr=False)
     """That of `arrivals` and `times`, where the file has dates or times of day."""
-    origin: float | None = _detail()
+    origin: float | None = field(default=None, repr=False)
     """With dates, time 0 in seconds from the start of 1970, as the first row's clock reads."""
-    offset: float | None = _detail()
+    offset: float | None = field(default=None, repr=False)
     """The first row's seconds east of UTC, if the times have zones."""
-    shifts: tuple[tuple[float, float], ...] = _detail(())
+    shifts: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     """When the zone changes, and how far the clock is then ahead of the first row's."""
-    base: int = _detail(0)
+    base: int = field(default=0, repr=False)
     """What was taken from times that are numbers with more digits than a float holds."""
-    end_given: bool = _detail(False)
+    quantity: str = field(default="the value", repr=False)
+    """What `data` holds, in words or by its header."""
+    grouped_by: str | None = field(default=None, repr=False)
+    """The header of `by`."""
+    end_given: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.runs or self.groups:

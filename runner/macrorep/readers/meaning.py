@@ -4,9 +4,9 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from macrorep.readers.cells import Remarks, listed
+from macrorep.readers.cells import Flags, Remarks, listed
+from macrorep.readers.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
@@ -14,113 +14,183 @@ from macrorep_core.errors import InputError
 Window = tuple[float | None, float | None]
 
 
+class Records(NamedTuple):
+    """Arrivals and departures, times and counts, or an order and values."""
+
+    times: Floats
+    values: Floats
+    rows: Integers
+    labels: dict[str, Codes]
+
+    def take(self, chosen: Flags | Integers | slice) -> "Records":
+        labels = {role: codes[chosen] for role, codes in self.labels.items()}
+        return Records(self.times[chosen], self.values[chosen], self.rows[chosen], labels)
+
+    def only(self, good: Flags, what: str, remarks: Remarks) -> "Records":
+        if good.all():
+            return self
+        remarks.warn_of(self.rows[~good], f"{what} not used")
+        if not good.any():
+            raise InputError("no row can be used")
+        return self.take(good)
+
+    def in_order(self) -> "Records":
+        return self if _is_sorted(self.times) else self.take(np.argsort(self.times, kind="stable"))
+
+
 class Built(NamedTuple):
     data: Output
     rows: int
     start: float
     end: float
+    arrivals: Floats | None = None
+    stays: Floats | None = None
+    times: Floats | None = None
 
 
-def stays(
-    arrivals: Floats, departures: Floats, rows: Integers, window: Window, remarks: Remarks
-) -> Built:
-    used = _usable(np.isfinite(arrivals), rows, "with no arrival", remarks)
-    used &= _usable(~(departures < arrivals), rows, "with a negative stay", remarks)
-    arrivals, departures, rows = arrivals[used], departures[used], rows[used]
-    _require_rows(rows)
-    if not (left := np.isfinite(departures)).all():
+def usable_stays(records: Records, remarks: Remarks) -> Records:
+    records = records.only(np.isfinite(records.times), "with no arrival", remarks)
+    records = records.only(~(records.values < records.times), "with a negative stay", remarks)
+    if not (left := np.isfinite(records.values)).all():
         said = remarks.notes if left.mean() > 0.5 else remarks.warnings
-        said.append(f"no departure, so still there: {listed(rows[~left])}")
-        if left.mean() > 0.5:
-            longest = (departures - arrivals)[left].max()
-            remarks.warn_of(
-                rows[~left & (departures[left].max() - arrivals > 3 * longest)],
-                "still there after over 3 times the longest stay, whose departure may be lost",
-            )
-    _check_stacking(arrivals, rows, remarks)
-    path = Trajectory.from_stays(arrivals, departures, *window)
-    _check_window(path, arrivals.min(), departures[left].max(initial=arrivals.max()), remarks)
-    _check_gaps(np.append(arrivals, departures[left]), np.append(rows, rows[left]), path, remarks)
-    return Built(path, len(rows), path.start, path.end)
+        said.append(f"no departure, so still there: {listed(records.rows[~left])}")
+    return records
 
 
-def counts(
-    times: Floats, values: Floats, rows: Integers, window: Window, remarks: Remarks
-) -> Built:
-    used = _usable(
-        np.isfinite(times) & np.isfinite(values), rows, "with no time or no count", remarks
-    )
-    times, values, rows = times[used], values[used], rows[used]
-    _require_rows(rows)
-    remarks.warn_of(rows[values < 0], "with a negative count")
-    _check_stacking(times, rows, remarks)
-    _check_extremes(values, rows, remarks)
-    ties = np.unique(times, return_counts=True)[1]
-    if len(ties) > 1 and (usual := int(np.median(ties))) > 1 and np.mean(ties == usual) > 0.8:
-        remarks.warnings.append(
-            f"most times have {usual} rows, of which only the last counts: if these are "
-            "several places or runs, choose one with --where"
+def usable_counts(records: Records, remarks: Remarks) -> Records:
+    filled = np.isfinite(records.times) & np.isfinite(records.values)
+    records = records.only(filled, "with no time or no count", remarks)
+    remarks.warn_of(records.rows[records.values < 0], "with a negative count")
+    return records
+
+
+def usable_values(records: Records, remarks: Remarks) -> Records:
+    records = records.only(np.isfinite(records.values), "with a missing or infinite value", remarks)
+    return records.only(np.isfinite(records.times), "with nothing to order by", remarks)
+
+
+def span(records: Records) -> tuple[float, float]:
+    """From the first arrival to the last event."""
+    arrivals, departures = records.times, records.values
+    last = departures.max(initial=arrivals.max(), where=np.isfinite(departures))
+    return float(arrivals.min()), float(last)
+
+
+def window_of(records: Records, window: Window, remarks: Remarks) -> tuple[float, float]:
+    """That of some stays."""
+    first, last = span(records)
+    start, end = first if window[0] is None else window[0], last if window[1] is None else window[1]
+    if window != (None, None):
+        _check_window(start, end, first, last, remarks)
+    return start, end
+
+
+def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
+    _check_stacking(records, remarks)
+    arrivals, departures, rows, _ = records
+    if not (left := np.isfinite(departures)).all() and left.mean() > 0.5:
+        longest = (departures - arrivals).max(initial=0, where=left)
+        remarks.warn_of(
+            rows[~left & (departures.max(initial=-np.inf, where=left) - arrivals > 3 * longest)],
+            "still there after over 3 times the longest stay, whose departure may be lost",
         )
-    if (times[1:] < times[:-1]).any() and len(ties) < len(times):
+    came, lengths = _lengths(records)
+    if not _is_dense(came, window):
+        _check_gaps(
+            np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
+        )
+    path = Trajectory.from_stays(arrivals, departures, *window)
+    return Built(path, len(rows), *window, came, lengths)
+
+
+def lengths_of_stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
+    """Those that begin in the window and have ended."""
+    _check_stacking(records, remarks)
+    records = records.take((records.times >= window[0]) & (records.times <= window[1]))
+    came, lengths = _lengths(records.take(np.isfinite(records.values)))
+    if not len(came):
+        raise InputError("no stay that begins in the window has ended")
+    return Built(lengths, len(came), *window, came, lengths)
+
+
+def counts(records: Records, window: Window, remarks: Remarks) -> Built:
+    times, _, rows, _ = records
+    _check_stacking(records, remarks)
+    check_extremes(records, remarks)
+    ordered = records.in_order()
+    tied = ordered.times[1:] == ordered.times[:-1]
+    if tied.sum() > 0.4 * len(tied):
+        ties = np.diff(np.flatnonzero(np.concatenate([[True], ~tied, [True]])))
+        if len(ties) > 1 and (usual := int(np.median(ties))) > 1 and np.mean(ties == usual) > 0.8:
+            remarks.warnings.append(
+                f"most times have {usual} rows, of which only the last counts: if these are "
+                "several places or runs, give --by or --run, or choose one with --where"
+            )
+    if ordered is not records and tied.any():
         remarks.warnings.append(
             "the rows are out of order and some times are tied: the last such row in the file wins"
         )
-    start, end = window
-    if start is not None and start < times.min():
+    (start, end), first, last = window, ordered.times[0], ordered.times[-1]
+    if start is not None and start < first:
         remarks.warnings.append(
             "no count is known before the first row, so the window starts there"
         )
         start = None
-    path = Trajectory.from_counts(times, values, start, end)
-    _check_window(path, times.min(), times.max(), remarks)
-    _check_gaps(times, rows, path, remarks)
+    path = Trajectory.from_counts(ordered.times, ordered.values, start, end)
+    _check_window(path.start, path.end, first, last, remarks)
+    if not _is_dense(ordered.times, (path.start, path.end)):
+        _check_gaps(times, rows, (path.start, path.end), remarks)
     return Built(path, len(rows), path.start, path.end)
 
 
 def series(
-    values: Floats, order: Floats | None, rows: Integers, window: Window, remarks: Remarks
-) -> Built:
-    """Without an order, the window counts the values from 1."""
-    used = _usable(np.isfinite(values), rows, "with a missing or infinite value", remarks)
-    if order is not None:
-        used &= _usable(np.isfinite(order) | ~used, rows, "with nothing to order by", remarks)
-        _check_stacking(order[used], rows[used], remarks)
-    values, order = values[used], np.arange(1.0, used.sum() + 1) if order is None else order[used]
-    _require_rows(rows[used])
+    records: Records, window: Window, ordered: bool, remarks: Remarks
+) -> tuple[Built, Records]:
+    """Also gives the records used. Unless they are `ordered`, the window counts them from 1."""
+    if ordered:
+        _check_stacking(records, remarks)
+        records = records.in_order()
+    else:
+        records = records._replace(times=np.arange(1.0, len(records.rows) + 1))
     start, end = window
-    inside = (order >= (-np.inf if start is None else start)) & (
-        order <= (np.inf if end is None else end)
-    )
-    if not inside.any():
+    first = 0 if start is None else np.searchsorted(records.times, start)
+    stop = len(records.rows) if end is None else np.searchsorted(records.times, end, side="right")
+    if first >= stop:
         raise InputError("no value lies between --start and --end")
-    _check_extremes(values[inside], rows[used][inside], remarks)
-    ordered = values[inside][np.argsort(order[inside], kind="stable")]
-    return Built(
-        read_only(ordered), len(ordered), float(order[inside].min()), float(order[inside].max())
+    times, values, rows, _ = records = records.take(slice(first, stop))
+    built = Built(read_only(values), len(rows), float(times[0]), float(times[-1]))
+    return built._replace(times=read_only(times) if ordered else None), records
+
+
+def _lengths(records: Records) -> tuple[Floats, Floats]:
+    """The arrivals in order, and how long each stay lasted."""
+    came, left, _, _ = records.in_order()
+    lengths = left - came
+    lengths[np.isinf(lengths)] = np.nan
+    return read_only(came), read_only(lengths)
+
+
+def _is_sorted(times: Floats) -> bool:
+    return bool((times[1:] >= times[:-1]).all())
+
+
+def _is_dense(ordered: Floats, window: tuple[float, float]) -> bool:
+    """Whether the times leave no fiftieth of the window empty, which is quickly seen."""
+    return len(ordered) > 100 and bool(
+        np.diff(np.searchsorted(ordered, np.linspace(*window, 101))).all()
     )
 
 
-def _usable(
-    good: NDArray[np.bool_], rows: Integers, what: str, remarks: Remarks
-) -> NDArray[np.bool_]:
-    remarks.warn_of(rows[~good], f"{what} not used")
-    return good
-
-
-def _require_rows(rows: Integers) -> None:
-    if not len(rows):
-        raise InputError("no row can be used")
-
-
-def _check_window(path: Trajectory, first: float, last: float, remarks: Remarks) -> None:
-    if path.end <= first or path.start >= last > first:
+def _check_window(start: float, end: float, first: float, last: float, remarks: Remarks) -> None:
+    if end <= first or start >= last > first:
         raise InputError("--start and --end leave out everything that was recorded")
-    if max(first - path.start, path.end - last) > path.duration / 4:
+    if max(first - start, end - last) > (end - start) / 4:
         remarks.warnings.append("much of the window lies outside the times that were recorded")
 
 
-def _check_extremes(values: Floats, rows: Integers, remarks: Remarks) -> None:
+def check_extremes(records: Records, remarks: Remarks) -> None:
     """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
+    _, values, rows, _ = records
     if len(values) < 10:
         return
     distances = np.abs(values / 2 - np.quantile(values, 0.5, method="lower") / 2)
@@ -128,12 +198,17 @@ def _check_extremes(values: Floats, rows: Integers, remarks: Remarks) -> None:
     top = np.sort(np.partition(distances, -few - 1)[-few - 1 :])
     if len(leaps := np.flatnonzero((top[1:] / 10 > top[:-1]) & (top[:-1] > 0))):
         far = distances > top[leaps[0]]
-        remarks.warn_of(rows[far], f"used with a value far from all others ({values[far][0]:g})")
+        remarks.warn_of(
+            rows[far],
+            "used with a value far from all others, for which there is --missing if it is a "
+            f"placeholder ({values[far][0]:g})",
+        )
 
 
-def _check_stacking(times: Floats, rows: Integers, remarks: Remarks) -> None:
+def _check_stacking(records: Records, remarks: Remarks) -> None:
     """Replications written one after another each cover the whole span again."""
-    if len(times) < 6 or not (span := np.ptp(times)):
+    times, _, rows, _ = records
+    if len(times) < 6 or _is_sorted(times) or not (span := np.ptp(times)):
         return
     resets = np.flatnonzero(np.diff(times) < -0.6 * span) + 1
     # A shuffled file jumps back at about one row in twelve.
@@ -151,22 +226,25 @@ def _check_stacking(times: Floats, rows: Integers, remarks: Remarks) -> None:
     ):
         remarks.warnings.append(
             f"time starts again at {listed(rows[resets])}: if these are stacked replications, "
-            "choose one with --where"
+            "name their column with --run, or choose one with --where"
         )
 
 
-def _check_gaps(times: Floats, rows: Integers, path: Trajectory, remarks: Remarks) -> None:
-    ordered = np.sort(times[(times >= path.start) & (times <= path.end)])
+def _check_gaps(
+    times: Floats, rows: Integers, window: tuple[float, float], remarks: Remarks
+) -> None:
+    start, end = window
+    ordered = np.sort(times[(times >= start) & (times <= end)])
     gaps = np.diff(ordered)
     if (gaps > 0).sum() < 10:
         return
     long = np.flatnonzero(
-        gaps > max(15 * np.quantile(gaps[gaps > 0], 0.9, method="lower"), path.duration / 50)
+        gaps > max(15 * np.quantile(gaps[gaps > 0], 0.9, method="lower"), (end - start) / 50)
     )
     if len(long):
         after = [rows[np.argmax(times == ordered[at + 1])] for at in long]
         remarks.warnings.append(
             "a long gap in which nothing is recorded, "
-            f"{gaps[long].sum() / path.duration:.0%} of the "
+            f"{gaps[long].sum() / (end - start):.0%} of the "
             f"window in all, ends at {listed(after)}"
         )

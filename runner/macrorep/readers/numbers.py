@@ -1,5 +1,7 @@
 """Numbers as people write them."""
 
+import contextlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,12 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import MISSING
+from macrorep.readers.cells import MISSING, SIGN, flags
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
 _SPACE = " \t\r\n\u00a0\u202f\ufeff\x1a"
+_EXACT = 2**53
+_LONG_FRACTION = r"^\d{9,15}\.\d{8,}$"
+"""More digits than a float ever prints, as in seconds since 1970 to the nanosecond."""
 
 
 def is_text(column: Any) -> bool:
@@ -41,11 +46,72 @@ def first_match(column: Any, pattern: str) -> str | None:
     return None if at < 0 else str(column[at].as_py())
 
 
-def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
-    """The mark that these columns use, decided once for all of them."""
+def sample(column: Any, size: int = 200) -> Any:
+    """Cells from all along it, without the missing ones."""
+    column = column.drop_null() if column.null_count else column
+    places, found, start = np.linspace(0, len(column) - 1, min(len(column), size)), [], 0
+    for chunk in column.chunks:  # Taking from all at once would join them first.
+        own = places[(places >= start) & (places < start + len(chunk))]
+        found.append(chunk.take((own - start).astype(int)))
+        start += len(chunk)
+    return pa.chunked_array(found, column.type)
+
+
+def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
+    """Amounts without their sign of a currency or of per cent, and that sign."""
+    signed = rf"^[-+−(]*(?P<before>{SIGN})?\s*[-−(]?[\d.,'’\s]*(?P<after>{SIGN})?\)?$"
+    if not is_text(column) or not first_match(
+        sample(column), rf"^[-+−(]*{SIGN}.*\d|\d.*{SIGN}\)?$"
+    ):
+        return column, None
+    column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
+    parts = pc.extract_regex(column, signed)
+    own = pc.binary_join_element_wise(*(pc.struct_field(parts, at) for at in (0, 1)), "")
+    found = pc.unique(own).drop_null().to_pylist()
+    signs = [sign for sign in found if sign]
+    if len(signs) > 1 or (signs == ["%"] and "" in found):
+        other = signs[1] if len(signs) > 1 else "plain numbers"
+        raise InputError(f"{title} mixes {signs[0]} and {other}, which cannot be converted")
+    bare = pc.replace_substring_regex(column, rf"\s*{SIGN}\s*", "")
+    # Accountants put a loss in brackets, and a dash for nothing.
+    bare = pc.replace_substring_regex(bare, r"^\((.*)\)$", r"-\1")
+    bare = pc.replace_substring_regex(bare, "^-$", "0")
+    return pc.if_else(parts.is_valid(), bare, column), next(iter(signs), None)
+
+
+def is_too_precise(column: Any) -> bool:
+    """Whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
+    if pa.types.is_integer(column.type):
+        return bool((pc.max(column).as_py() or 0) > _EXACT)
+    cells = sample(column, 20).to_pylist() if is_text(column) else []
+    return any(
+        re.match(_LONG_FRACTION, cell) or (re.fullmatch(r"\d{16,19}", cell) and int(cell) > _EXACT)
+        for cell in cells
+    )
+
+
+def from_base(column: Any) -> tuple[Floats, int]:
+    """Such numbers, counted from the least of the large ones."""
+    rough, fraction = parse(column, "."), np.zeros(1)
+    if is_text(column):
+        parts = pc.extract_regex(column, r"^(?P<whole>[1-8]?\d{1,18})(?P<fraction>\.\d+|)$")
+        column = pc.struct_field(parts, "whole")
+        fraction = floats(pc.binary_join_element_wise("0", pc.struct_field(parts, "fraction"), ""))
+    exact = flags(column.is_valid())
+    large = exact & (rough > np.nanmax(rough) / 2)
+    whole = column.fill_null(0).cast(pa.int64(), safe=False).to_numpy()
+    base = int(whole.min(where=large, initial=whole.max()))
+    return np.where(exact, (whole - base) + fraction, rough - base), base
+
+
+def decimal_mark(columns: Iterable[Any], delimiter: str | None, usual: str | None = None) -> str:
+    """The mark that these columns use, decided once for all of them.
+
+    `usual` is taken where no cell settles it.
+    """
     columns = [c for c in columns if is_text(c)]
     if delimiter != ";" and not any(
-        pc.any(pc.match_substring(c, ",")).as_py() or _grouped_by_points(c) for c in columns
+        pc.any(pc.match_substring(c, ",")).as_py() or grouped_by_points(c) for c in columns
     ):
         return "."
 
@@ -67,15 +133,15 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None) -> str:
     # Where no number goes without the mark, it is not there for thousands.
     if unsure and "," in unsure and delimiter == ";" and not example(r"^[-+−]?\d+(\.\d+)?$"):
         return ","
-    if unsure:
+    if unsure and not usual:
         raise InputError(
             f"{unsure} may hold a decimal mark or a separator of thousands: give "
             "--decimal . or --decimal ,"
         )
-    return "."
+    return usual or "."
 
 
-def _grouped_by_points(column: Any) -> bool:
+def grouped_by_points(column: Any) -> bool:
     """What writes 1.200 for a fraction does not write 950 without one."""
     return all(first_match(column[:1000], form) for form in (r"^[1-9]\d?\.\d\d0$", r"^\d{3}$"))
 
@@ -84,11 +150,13 @@ def parse(column: Any, decimal: str) -> Floats:
     """NaN where a cell is missing or is no number."""
     if not is_text(column):
         return floats(column)
-    if decimal == ".":
-        try:
+    if len(getattr(column, "chunks", ())) > 1:  # One odd cell slows only its own chunk.
+        return np.concatenate([parse(chunk, decimal) for chunk in column.chunks])
+    with contextlib.suppress(pa.ArrowInvalid):
+        if decimal == ".":
             return floats(column)
-        except pa.ArrowInvalid:
-            pass
+        if not pc.any(pc.match_substring(column, ".")).as_py():
+            return floats(pc.replace_substring(column, ",", "."))
     text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     group = "[" + ("," if decimal == "." else ".") + " '’_]"
     grouped = pc.match_substring_regex(

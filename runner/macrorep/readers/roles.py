@@ -2,19 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Literal, NamedTuple
 
-from macrorep.readers.cells import Header, Remarks
-from macrorep.readers.log import SECONDS as SECONDS
+from macrorep.readers.cells import Header, Remarks, is_typed, is_word
 from macrorep.readers.log import Kind
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
-KINDS: dict[str, Kind] = {
-    "arrival": "stays", "departure": "stays", "duration": "stays",
-    "time": "counts", "count": "counts", "value": "series", "order_by": "series",
+Shape = Kind | Literal["events"]
+
+_SHAPES: dict[str, set[Shape]] = {
+    "arrival": {"stays"}, "departure": {"stays"}, "duration": {"stays"},
+    "time": {"counts", "events"}, "count": {"counts"}, "value": {"series"}, "order_by": {"series"},
+    "case": {"events"}, "event": {"events"}, "opens": {"events"}, "closes": {"events"},
+    "of": {"stays", "events"},
 }  # fmt: skip
+LABELS = ("case", "event", "run", "by")
+"""The roles whose cells are names, and not amounts."""
 
 _UNITS = {
     "nanoseconds": "ns nanos nanoseconds",
@@ -40,53 +45,103 @@ _WORDS = {
     "count": "count counts n number system insystem numberinsystem ninsystem occupancy census "
     "queue queuelength wip level",
     "value": "value values wait waits waiting delay latency x y observation",
-    "replication": "replication rep run replicate replicationid runid runnumber",
 }
+_WEAKER_WORDS = {
+    "departure": "complete stop stopped done",
+    "duration": "elapsed",
+    "case": "case caseid caseconceptname casenumber entity entityid patient patientid customer "
+    "customerid trace traceid job jobid order orderid ticket ticketid agent agentid id name",
+    "event": "event eventname lifecycletransition transition lifecycle activity conceptname "
+    "eventtype action step state status",
+}
+"""These count only where the others give no shape. The earlier a word, the likelier."""
+_RUN = re.compile(
+    r"(?:(?:sim|simulation|model|random|rng) ?)?"
+    r"(replication|replicate|repetition|rep|run|chain|realization|realisation|seed|trial|iteration)"
+    r"(?: ?(?:id|number|num|no|nr|n|index|idx))?"
+)
+_RUN_ORDER = ("trial", "iteration", "seed")
+"""These come after the other words, and `iteration` is as often a step within a run."""
+_SCENARIO = re.compile(r"(scenario|policy|plan|config(uration)?|treatment|variant)( ?(id|name))?")
 _ADVICE = (
     "Name them: --arrival with --departure or --duration for stays, --time and --count for "
-    "counts, or --value for a series."
+    "counts, --value for a series, or --case, --event and --time for events."
 )
 
 
 class Roles(NamedTuple):
-    kind: Kind
+    shape: Shape
     columns: dict[str, list[int]]
     """For each role, the columns that are added to make it."""
+    labels: dict[str, list[int]]
+    """Likewise for `LABELS`, whose columns are crossed."""
+
+
+class Unclear(InputError):
+    """The options that were given do not settle what to read, and others might."""
+
+    def __init__(self, message: str, options: Mapping[str, str | None] | None = None) -> None:
+        super().__init__(message)
+        self.options = options
+        """Those to add, if they are known."""
 
 
 def go_together(one: str, other: str) -> bool:
     """Whether two options of `read_log` can be given at once."""
-    if {one, other} == {"departure", "duration"}:
-        return False
-    return KINDS.get(one, KINDS.get(other)) == KINDS.get(other, KINDS.get(one))
+    if one not in _SHAPES or other not in _SHAPES:
+        return True
+    return {one, other} != {"departure", "duration"} and bool(_SHAPES[one] & _SHAPES[other])
+
+
+def shapes_for(options: Iterable[str]) -> set[Shape]:
+    every: set[Shape] = {"stays", "counts", "series", "events"}
+    return every.intersection(*(_SHAPES[one] for one in options if one in _SHAPES))
 
 
 def is_known(name: str) -> bool:
-    return role_of(name) is not None
+    return role_of(name) is not None or rank_as_run(name) is not None
 
 
 def role_of(name: str) -> str | None:
-    words = _words(name)
-    core = "".join(word for word in words if word not in _FILLER)
-    if words[:3] == ["time", "in", "system"]:
+    own, core = words(name), _core(name)
+    if own[:3] == ["time", "in", "system"]:
         return "duration"
-    if words and not core:
+    if own and not core:
         return "time"
     return next((role for role, known in _WORDS.items() if core in known.split()), None)
 
 
+def rank_as_run(name: str) -> int | None:
+    """If the name is that of a column which numbers runs, how doubtful that is, from 0."""
+    match = _RUN.fullmatch(" ".join(words(name)))
+    return None if not match else (_RUN_ORDER.index(match[1]) + 1 if match[1] in _RUN_ORDER else 0)
+
+
+def names_scenarios(name: str) -> bool:
+    return bool(_SCENARIO.fullmatch(" ".join(words(name))))
+
+
+def without_unit(name: str) -> str:
+    """`time` for `Time (ps)`, and `step` for NetLogo's `[step]`."""
+    return re.sub(r"(?<=\S)\s*[(\[][^(\[]*[)\]]$", "", _folded(name)).strip("[]")
+
+
+def spellings(unit: str) -> list[str]:
+    return _UNITS[unit].split()
+
+
 def unit_in(name: str) -> str | None:
     found = [
-        unit for unit, spellings in _UNITS.items() if set(spellings.split()) & set(_words(name))
+        unit for unit, spellings in _UNITS.items() if set(spellings.split()) & set(words(name))
     ]
     return found[0] if len(found) == 1 else None
 
 
 def find(header: Header, name: str) -> int:
-    """A column by its name in any letter case, or by its position from 1."""
+    """A column by its name in any letter case, also without its unit, or by its position from 1."""
     name = name.strip()
-    for fold in (str, _folded):
-        matches = [at for at, own in enumerate(header.names) if own and fold(own) == fold(name)]
+    for fold, wanted in ((str, name), (_folded, _folded(name)), (without_unit, _folded(name))):
+        matches = [at for at, own in enumerate(header.names) if own and fold(own) == wanted]
         if len(matches) > 1:
             raise InputError(
                 f"several columns are named `{name}`: give a position.\n{header.listing()}"
@@ -102,53 +157,95 @@ def find(header: Header, name: str) -> int:
     )
 
 
-def assign(header: Header, given: Mapping[str, str], remarks: Remarks) -> Roles:
-    kinds = {KINDS[role] for role in given}
-    if len(kinds) > 1 or given.keys() >= {"departure", "duration"}:
-        flags = " and ".join(f"--{role.replace('_', '-')}" for role in given)
-        raise InputError(f"{flags} do not go together. {_ADVICE}")
+def assign(
+    header: Header, given: Mapping[str, str], others: Iterable[str], remarks: Remarks
+) -> Roles:
+    """`given` has the columns that the user names, and `others` the other options in use."""
+    options = [option for option in (*given, *others) if option in _SHAPES]
+    allowed = shapes_for(options)
+    if not allowed or given.keys() >= {"departure", "duration"}:
+        raise InputError(f"{' and '.join(map(flag, options))} do not go together. {_ADVICE}")
     columns = {role: _sum_of(header, text) for role, text in given.items()}
-    taken = {at for parts in columns.values() for at in parts}
-    guesses: dict[str | None, list[int]] = {}
-    for at, name in enumerate(header.names):
-        if at not in taken:
-            guesses.setdefault(role_of(name), []).append(at)
-    if len(header.names) == 1:
-        guesses = {"value": [0]} if not guesses.keys() & {"arrival", "departure", "time"} else {}
-
-    def has(role: str) -> bool:
-        return role in columns or role in guesses
-
-    end = "duration" if "duration" in columns or not has("departure") else "departure"
-    shapes: dict[Kind, tuple[str, ...]] = {
-        "stays": ("arrival", end),
-        "counts": ("time", "count"),
-        "series": ("value",),
-    }
-    possible = [kind for kind, needs in shapes.items() if all(map(has, needs)) and kinds <= {kind}]
-    if not kinds and "series" in possible and (len(possible) > 1 or has("time")):
-        possible.remove("series")  # Values beside times may be a series or a trajectory.
+    guesses = guess(header, {at for parts in columns.values() for at in parts}, weakly=False)
+    if not (possible := _possible(columns, guesses, allowed - {"events"})):
+        guesses = guess(header, {at for parts in columns.values() for at in parts}, weakly=True)
+        possible = _possible(columns, guesses, allowed)
     if len(possible) != 1:
-        raise InputError(f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}")
-    for role in (role for role in shapes[possible[0]] if role not in columns):
+        raise Unclear(f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}")
+    shape, needs = possible.popitem()
+    for role in (role for role in needs if role not in columns):
         if len(guesses[role]) > 1:
             choices = " or ".join(map(header.title, guesses[role]))
-            raise InputError(
+            raise Unclear(
                 f"{choices} could be the {role}: choose with --{role}.\n{header.listing()}"
             )
         columns[role] = guesses[role]
-    if "departure" in columns and columns["departure"] == columns["arrival"]:
-        raise InputError("--arrival and --departure name the same column")
+    for one, other in (("arrival", "departure"), ("run", "by"), ("case", "event")):
+        if one in columns and columns[one] == columns.get(other):
+            raise InputError(f"--{one} and --{other} name the same column")
     for role, parts in columns.items():
         how = "" if role in given else " (chosen from the header)"
         remarks.notes.append(
             f"{role.replace('_', ' ')}: {' + '.join(map(header.title, parts))}{how}"
         )
-    return Roles(possible[0], columns)
+    labels = {role: columns.pop(role) for role in LABELS if role in columns}
+    return Roles(shape, columns, labels)
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def guess(header: Header, taken: set[int], *, weakly: bool) -> dict[str, list[int]]:
+    """The columns whose headers suggest each role."""
+    free = {at: name for at, name in enumerate(header.names) if at not in taken}
+    found: dict[str, list[int]] = {}
+    for at, name in free.items():
+        if role := role_of(name):
+            found.setdefault(role, []).append(at)
+    if len(header.names) == 1:
+        return {"value": [0]} if not found.keys() & {"arrival", "departure", "time"} else {}
+    for role, rivals in found.items():
+        # An empty `timestamp` beside `time` is no rival, nor is `finished` with true and false.
+        timed = [at for at in rivals if any(map(_is_amount, header.cells(at)[:20]))]
+        found[role] = timed or rivals
+    for role, known in _WEAKER_WORDS.items() if weakly else ():
+        order = known.split()
+        ranked = sorted(
+            (order.index(core), at)
+            for at, name in free.items()
+            if (core := "".join(words(name)) if role in LABELS else _core(name)) in order
+            and (role != "event" or any(map(is_word, header.cells(at))))
+        )
+        if ranked and role not in found:
+            found[role] = [ranked[0][1]]
+    return found
+
+
+def _is_amount(cell: str) -> bool:
+    return is_typed(cell) and cell.lower() not in ("true", "false")
+
+
+def _possible(
+    columns: Mapping[str, list[int]], guesses: Mapping[str, list[int]], allowed: set[Shape]
+) -> dict[Shape, tuple[str, ...]]:
+    """The shapes for which there are columns, with the roles that each needs."""
+    known = columns.keys() | guesses.keys()
+    end = "duration" if "duration" in columns or "departure" not in known else "departure"
+    needs: dict[Shape, tuple[str, ...]] = {
+        "stays": ("arrival", end),
+        "counts": ("time", "count"),
+        "events": ("case", "event", "time"),
+        "series": ("value",),
+    }
+    possible = {shape: own for shape, own in needs.items() if shape in allowed and known >= {*own}}
+    if allowed != {"series"} and (len(possible) > 1 or "time" in known):
+        possible.pop("series", None)  # Values beside times may be a series or a trajectory.
+    return possible
 
 
 def _sum_of(header: Header, text: str) -> list[int]:
-    whole = any(_folded(name) == _folded(text) for name in header.names)
+    whole = any(_folded(text) in (_folded(name), without_unit(name)) for name in header.names)
     return [find(header, part) for part in ([text] if whole else text.split("+"))]
 
 
@@ -156,5 +253,9 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|['’]s\b", " ", name).lower())
+
+
+def _core(name: str) -> str:
+    return "".join(word for word in words(name) if word not in _FILLER)

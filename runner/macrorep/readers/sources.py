@@ -1,7 +1,7 @@
 """Open a file or a DataFrame as a table, by what it holds rather than by its name."""
 
 import bz2
-import codecs
+import contextlib
 import datetime
 import gzip
 import io
@@ -12,20 +12,26 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from types import EllipsisType
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers import delimited, grid
-from macrorep.readers.cells import Columns, Header, Remarks, Table
+from macrorep.readers import collecting, delimited, grid
+from macrorep.readers.cells import FOOT, Columns, Header, Remarks, Row, Table, Types
+from macrorep.readers.text import Text
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
 MOST_BYTES = 4 * 2**30
 """After decompression."""
 
-DAMAGED = (
+_CHUNKS = 2**16, 2**22
+"""The least and the most that is read at once. Most passes need only the start."""
+
+_SHOWN = 100
+_DAMAGED = (
     EOFError,
     gzip.BadGzipFile,
     zlib.error,
@@ -39,23 +45,24 @@ _COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp1253",
-)
+
+
+class Sheet(NamedTuple):
+    rows: Callable[[], Iterator[Row]]
+
+
+@contextlib.contextmanager
+def naming(source: Any, remarks: Remarks) -> Iterator[None]:
+    """Puts the source's name, and the warnings so far, into whatever goes wrong with it."""
+    name = source if isinstance(source, str | Path) else "the DataFrame"
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([f"{name}: {error}", *remarks.warnings])) from None
+    except _DAMAGED as error:
+        raise InputError(f"{name} is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
 
 
 def open_table(
@@ -68,6 +75,29 @@ def open_table(
     decimal: str | None,
 ) -> Table:
     """`words` are the names and values that the user gave, which help to find the header."""
+    opened = open_source(source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal)
+    known = {word.lower() for word in words}
+    if isinstance(opened, Text):
+        return delimited.table(opened, remarks, known, decimal)
+    if isinstance(opened, Sheet):
+        sample = grid.sample_of(opened.rows())
+        shape = grid.shape(sample, known, remarks)
+        return collecting.table(
+            shape, sample, lambda: collecting.batches(opened.rows(), shape.first), remarks
+        )
+    return opened
+
+
+def open_source(
+    source: Any,
+    remarks: Remarks,
+    words: Sequence[str] = (),
+    *,
+    encoding: str | None = None,
+    sheet: str | EllipsisType | None = None,
+    decimal: str | None = None,
+) -> Text | Sheet | Table:
+    """A `sheet` of `...` is the first, and one of None the only one."""
     if not isinstance(source, str | Path):
         return _from_frame(source)
     path = Path(source)
@@ -91,30 +121,19 @@ def open_table(
         raise InputError("this is an old or encrypted Excel file: save it as .xlsx or CSV")
     if head.startswith(b"PK\x03\x04"):
         with raw() as file:
-            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, remarks, words)
+            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, remarks)
 
     def chunks() -> Iterator[bytes]:
         with raw() as file:
             stream, total = unpack(file) if unpack else file, 0
-            while chunk := stream.read(2**22):
+            while chunk := stream.read(min(max(total, _CHUNKS[0]), _CHUNKS[1])):
                 if (total := total + len(chunk)) > MOST_BYTES:
                     raise _too_large()
                 yield chunk
 
     if piped is None and path.stat().st_size > MOST_BYTES:
         raise _too_large()
-    chosen = _encoding(chunks, encoding, words, remarks)
-
-    def lines() -> Iterator[str]:
-        with (
-            raw() as file,
-            io.TextIOWrapper(
-                unpack(file) if unpack else file, chosen, "replace", newline=""
-            ) as text,
-        ):
-            yield from text
-
-    return delimited.table(lines, remarks, words, decimal)
+    return Text(chunks, encoding, words, remarks)
 
 
 def _too_large() -> InputError:
@@ -127,46 +146,9 @@ def _read_pipe(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def _encoding(
-    chunks: Callable[[], Iterator[bytes]], given: str | None, words: Sequence[str], remarks: Remarks
-) -> str:
-    head = next(chunks(), b"")
-    if given:
-        try:
-            b"x".decode(given, "replace")
-            codecs.getincrementaldecoder(given)("replace").decode(head)
-        except LookupError:
-            raise InputError(f"unknown encoding {given}; try utf-8, cp1252 or latin-1") from None
-        except UnicodeError:
-            raise InputError(f"it is not {given} text: try without --encoding") from None
-        return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
-    wide = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if not wide and head[:400].count(0) > 2:
-        even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-        if abs(even - odd) < len(head[:400]) / 4:
-            raise InputError("this is not a text, xlsx or Parquet file")
-        wide = "utf-16-be" if even > odd else "utf-16-le"
-    decoder = codecs.getincrementaldecoder(wide or "utf-8")()
-    try:
-        for chunk in chunks():
-            decoder.decode(chunk)
-    except UnicodeDecodeError:
-        if wide:
-            raise InputError(f"its {wide.upper()} text is damaged") from None
-        # Numbers and dates are the same in every code page, so only the user's words can tell.
-        page = max(
-            _CODE_PAGES,
-            key=lambda name: sum(w.lower() in head.decode(name, "replace").lower() for w in words),
-        )
-        remarks.notes.append(f"not UTF-8, so read as {page} (--encoding changes that)")
-        return page
-    remarks.notes += [wide.upper()] if wide else []
-    return wide or "utf-8-sig"
-
-
 def _from_workbook(
-    data: io.BytesIO, sheet: str | None, decimal: str | None, remarks: Remarks, words: Sequence[str]
-) -> Table:
+    data: io.BytesIO, sheet: str | EllipsisType | None, decimal: str | None, remarks: Remarks
+) -> Sheet:
     import openpyxl
 
     with zipfile.ZipFile(data) as archive:
@@ -186,6 +168,10 @@ def _from_workbook(
         for page in book.worksheets
         if any(any(c is not None for c in row) for row in page.values)
     }
+    if sheet is ...:
+        sheet = next(iter(filled), None)
+        if len(filled) > 1:
+            remarks.warnings.append(f"only the first of its sheets, `{sheet}`, is read")
     if sheet is None and len(filled) != 1:
         raise InputError(
             f"give --sheet; {suggest('', filled)}" if filled else "the workbook is empty"
@@ -203,7 +189,7 @@ def _from_workbook(
             return _as_text(cell)
         return re.sub(r"\.\d{3}$", r"\g<0>0", str(cell)).replace(".", decimal or ".")
 
-    return grid.table(lambda: ([*map(spelt, row)] for row in filled[name].values), remarks, words)
+    return Sheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
 
 
 def _as_text(cell: Any) -> str:
@@ -218,16 +204,25 @@ def _from_parquet(raw: Callable[[], IO[bytes]]) -> Table:
 
     with raw() as file:
         parquet = pq.ParquetFile(file)
-        names, first = parquet.schema_arrow.names, next(parquet.iter_batches(1), None)
+        names, first = parquet.schema_arrow.names, next(parquet.iter_batches(_SHOWN), None)
     if first is None:
         raise InputError("it has no rows")
 
-    def load(wanted: Sequence[int]) -> Columns:
+    def load(wanted: Sequence[int], _types: Types) -> Columns:
         with raw() as file:
-            table = pq.ParquetFile(file).read([names[at] for at in wanted])
-        return Columns({at: table[names[at]] for at in wanted}, np.arange(1, len(table) + 1))
+            table = pq.ParquetFile(file).read([names[at] for at in {0, *wanted}])
+        return _columns({at: table[names[at]] for at in {0, *wanted}})
 
-    return Table(Header(names, [str(column[0]) for column in first.columns]), load)
+    sample = zip(*(column.to_pylist() for column in first.columns), strict=True)
+    return Table(Header(names, [[*map(_as_text, row)] for row in sample]), load)
+
+
+def _columns(arrays: dict[int, Any]) -> Columns:
+    first = arrays[0]
+    words = pa.types.is_string(first.type) or pa.types.is_large_string(first.type)
+    labels = first if words else pa.chunked_array([pa.nulls(len(first), pa.string())])
+    foot = labels[-FOOT:].fill_null("").to_pylist()
+    return Columns(arrays, np.arange(1, len(first) + 1), labels, foot)
 
 
 def _from_frame(frame: Any) -> Table:
@@ -255,7 +250,8 @@ def _from_frame(frame: Any) -> Table:
         except (pa.ArrowException, TypeError):
             return pa.chunked_array([[_as_text(cell) for cell in part]])
 
-    def load(wanted: Sequence[int]) -> Columns:
-        return Columns({at: convert(parts[at]) for at in wanted}, np.arange(1, len(frame) + 1))
+    def load(wanted: Sequence[int], _types: Types) -> Columns:
+        return _columns({at: convert(parts[at]) for at in {0, *wanted}})
 
-    return Table(Header(names, [str(part.iloc[0]) for part in parts]), load)
+    sample = zip(*(part.iloc[:_SHOWN] for part in parts), strict=True)
+    return Table(Header(names, [[*map(_as_text, row)] for row in sample]), load)

@@ -47,6 +47,10 @@ class Times(NamedTuple):
     values: Floats
     offset: float | None = None
     """Seconds east of UTC at the first row, if the times have zones."""
+    base: int = 0
+    """What the values are counted from, where a float could not hold them whole."""
+    zones: Floats | None = None
+    """Each row's seconds east of UTC, if they differ."""
 
 
 def spelt_out(column: Any) -> Any:
@@ -71,8 +75,7 @@ def hidden_format(column: Any) -> str | None:
 def is_temporal(column: Any) -> bool:
     if not numbers.is_text(column):
         return bool(pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type))
-    sample = column.drop_null()
-    sample = sample.take(np.linspace(0, len(sample) - 1, min(len(sample), 200)).astype(int))
+    sample = numbers.sample(column)
     dated = (
         r"(?i)\d:\d\d|\d[-/]\d+[-/]\d|^\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\b|^\d{4}\.\d\d\.\d\d"
         r"|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.* \d"
@@ -96,27 +99,77 @@ def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times],
     ], order if decided else None
 
 
+def plain_type(column: Any) -> Any:
+    """The Arrow type that holds all that this text says, if it is ISO 8601 with no zone or Z."""
+    first = _first(column)
+    if not first or not (match := re.fullmatch(r"\d{4}-\d\d-\d\d[T :.\d]*(Z?)", first)):
+        return None
+    kind = pa.timestamp("us", "UTC" if match[1] else None)
+    try:
+        column.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+    return kind
+
+
+def _first(column: Any) -> Any:
+    return next(
+        (chunk.drop_null()[0].as_py() for chunk in column.chunks if chunk.null_count < len(chunk)),
+        None,
+    )
+
+
 def _typed(column: Any) -> Times | None:
     """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
-    offset = None
+    offset, zones, first = None, None, _first(column)
     if numbers.is_text(column):
-        first = column.drop_null()[:1]
-        if not len(first) or not re.match(r"\d{4}-\d\d-\d\d", first[0].as_py()):
+        if not first or not re.match(r"\d{4}-\d\d-\d\d", first):
             return None
-        offset = _Split(first).times("ymd").offset
-        try:
-            column = column.cast(pa.timestamp("us", None if offset is None else "UTC"))
-        except pa.ArrowInvalid:
+        offset = _Split(pa.chunked_array([[first]])).times("ymd").offset
+        text, column = column, _stamps(column, None if offset is None else "UTC")
+        if column is None:
             return None
-    elif (
-        pa.types.is_timestamp(column.type)
-        and column.type.tz
-        and len(first := column.drop_null()[:1])
-    ):
-        offset = first[0].as_py().utcoffset().total_seconds()
-    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
-    seconds = numbers.floats(column.cast(pa.int64())) / per_second
-    return Times("clock" if pa.types.is_duration(column.type) else "date", seconds, offset)
+        zones = None if offset is None else _written_zones(text)
+    elif pa.types.is_timestamp(column.type) and column.type.tz and first:
+        offset = first.utcoffset().total_seconds()
+        if column.type.tz != "UTC":
+            ahead = pc.subtract(
+                pc.local_timestamp(column), column.cast(pa.timestamp(column.type.unit))
+            )
+            zones = _if_varied(_seconds(ahead))
+    if pa.types.is_duration(column.type):
+        return Times("clock", _seconds(column))
+    base, ticks = 0, column.cast(pa.int64())
+    if column.type.unit == "ns" and (ticks.fill_null(0).to_numpy() % 1000).any():
+        base = pc.min(ticks).as_py() // 10**9
+    return Times("date", _seconds(column, base), offset, base, zones)
+
+
+def _stamps(text: Any, zone: str | None) -> Any:
+    for unit in ("us", "ns"):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return text.cast(pa.timestamp(unit, zone))
+    return None
+
+
+def _seconds(column: Any, base: int = 0) -> Floats:
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[column.type.unit]
+    seconds, start = np.empty(len(column)), 0
+    for chunk in column.chunks:
+        ticks = pc.subtract(chunk.cast(pa.int64()), base * per_second)
+        np.divide(numbers.floats(ticks), per_second, out=seconds[start : start + len(chunk)])
+        start += len(chunk)
+    return seconds
+
+
+def _written_zones(text: Any) -> Floats | None:
+    ends = pc.utf8_slice_codeunits(text, -6).combine_chunks().dictionary_encode()
+    found = (re.search(r"(Z|[-+][\d:]+)$", end) for end in ends.dictionary.to_pylist())
+    return _if_varied(_spread(ends, [_tail(end[0])[1] if end else np.nan for end in found]))
+
+
+def _if_varied(zones: Floats) -> Floats | None:
+    return zones if np.fmax.reduce(zones) > np.fmin.reduce(zones) else None
 
 
 def _by_format(column: Any, pattern: str) -> Times:
@@ -191,7 +244,7 @@ class _Split:
             return Times("date", seconds)
         if np.isnan(zones).any():
             raise InputError("some times have a zone and some have none: write them all alike")
-        return Times("date", seconds - zone, float(zones[0]))
+        return Times("date", seconds - zone, float(zones[0]), zones=_if_varied(zone))
 
 
 def _spread(encoded: Any, values: list[float]) -> Floats:

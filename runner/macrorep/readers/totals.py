@@ -1,47 +1,63 @@
 """Rows that sum up the others, known by their label or by their arithmetic."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from macrorep.readers.cells import FOOT
+from macrorep.readers.cells import Flags, flags
 from macrorep_core.data.arrays import Floats
 
-Flags = NDArray[np.bool_]
+SUMMARY = re.compile(
+    r"((grand |sub ?)?totals?|sum(me)?|gesamt|mean|average|avg|median|(min|max)(imum)?|count"
+    r"|sd|std?\.? ?(dev)?|standard deviation)( \D*|\W*| \(.*\))",
+    re.IGNORECASE,
+)
 
-_LABEL = r"(?i)(^|\s|sub-?)totals?\W*$"
+_TOTAL = r"(?i)(^|\s|sub-?)totals?\W*$"
+_DEPTH = 8
+"""The most rows of totals and the like that are looked for below a table."""
 _ROUNDING = 1e-3
 """A total is often taken before its terms are rounded."""
 
 
-def find(labels: Any, columns: Iterable[Floats]) -> tuple[Flags, Flags]:
-    """The rows that are totals, and those that may be. `labels` is the table's first column."""
-    sure, unsure = np.zeros((2, len(labels)), bool)
-    if pa.types.is_string(labels.type) or pa.types.is_large_string(labels.type):
-        sure |= _labelled(labels)
-    usable = ~sure
+def labelled(labels: Any, foot: list[str]) -> Flags:
+    """Totals by the first column anywhere, and other summaries by their first word at the foot."""
+    found = np.concatenate([np.zeros(0, bool), *map(_totals_in, labels.chunks)])
+    if found.sum() >= len(found) / 2:
+        found[:] = False
+    elif found.any():
+        # `North total` is a total where other rows say `North`, and else a name like any other.
+        groups = pc.replace_substring_regex(labels.filter(found), _TOTAL, "")
+        groups = pc.utf8_trim_whitespace(groups)
+        bare = pc.match_substring_regex(groups, r"(?i)^(grand|sub|\PL*)$")
+        found[found.copy()] = flags(pc.or_(bare, pc.is_in(groups, pc.unique(labels))))
+    summary = [bool(SUMMARY.fullmatch(label.strip())) for label in foot]
+    depth = min(_DEPTH, (len(foot) + 1) // 2)
+    if depth and not any(summary[:-depth]):  # Or else such labels are part of the data.
+        found[-depth:] |= summary[-depth:]
+    return found
+
+
+def summed(columns: Iterable[Floats], usable: Flags) -> tuple[Flags, Flags]:
+    """The rows that hold a column's sum, and those that may do so by chance."""
+    sure, unsure = np.zeros((2, len(usable)), bool)
     for column in columns:
-        filled = np.flatnonzero(usable & np.isfinite(column))
-        for rows, depth in ((filled, FOOT), (filled[::-1], 1)):
-            size, certain = _foot(column[rows], depth)
-            (sure if certain else unsure)[rows[len(rows) - size :]] = True
+        filled = usable & np.isfinite(column)
+        values = column if filled.all() else column[filled]
+        for step, depth in ((1, _DEPTH), (-1, 1)):
+            size, certain = _foot(values[::step], depth)
+            if size:
+                (sure if certain else unsure)[np.flatnonzero(filled)[::step][-size:]] = True
     return sure, unsure & ~sure
 
 
-def _labelled(labels: Any) -> Flags:
-    """`North total` is a total where other rows say `North`, and else a name like any other."""
-    named: Flags = pc.match_substring_regex(labels, _LABEL).fill_null(False).to_numpy()
-    if not 0 < named.sum() < len(named) / 2:
-        return np.zeros(len(named), bool)
-    groups = pc.utf8_trim_whitespace(pc.replace_substring_regex(labels.filter(named), _LABEL, ""))
-    bare = pc.match_substring_regex(groups, "(?i)^(grand|sub)?$")
-    found = named.copy()
-    found[named] = pc.or_(bare, pc.is_in(groups, pc.unique(labels))).to_numpy()
-    return found
+def _totals_in(chunk: Any) -> Flags:
+    if chunk.null_count == len(chunk) or b"total" not in bytes(chunk.buffers()[2]).lower():
+        return np.zeros(len(chunk), bool)
+    return flags(pc.match_substring_regex(chunk, _TOTAL))
 
 
 def _foot(values: Floats, depth: int) -> tuple[int, bool]:
@@ -49,13 +65,17 @@ def _foot(values: Floats, depth: int) -> tuple[int, bool]:
 
     Among few values, or with a small sum, that may be chance.
     """
-    values = values / (np.abs(values).max(initial=0) or 1)
-    for size in range(1, min(depth, len(values) - 3) + 1):
-        body, foot = values[:-size], values[-size:]
-        total, largest, terms = body.sum(), np.abs(body).max(), np.count_nonzero(body)
-        error = np.abs(foot - total).min()
-        if terms >= 8 and abs(total) > 3 * largest and error <= _ROUNDING * abs(total):
-            return size, True
-        if size == 1 and terms >= 3 and abs(total) > largest and error <= 1e-9:
-            return size, False
+    with np.errstate(over="ignore", invalid="ignore"):
+        head = values[:-depth].sum()
+        for size in range(1, min(depth, len(values) - 3) + 1):
+            body, foot = values[:-size], values[-size:]
+            total = head + values[-depth:-size].sum()
+            error = np.abs(foot - total).min()
+            if not error <= _ROUNDING * abs(total) < np.inf:
+                continue
+            largest, terms = np.abs(body).max(), np.count_nonzero(body)
+            if terms >= 8 and abs(total) > 3 * largest:
+                return size, True
+            if size == 1 and terms >= 3 and abs(total) > largest and error <= 1e-9 * abs(total):
+                return size, False
     return 0, False

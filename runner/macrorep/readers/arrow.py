@@ -1,0 +1,73 @@
+"""Let Arrow split a block of lines in which nothing is odd."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from macrorep.readers.cells import FOOT, MISSING
+
+Reader = Callable[[Mapping[int, Any]], dict[int, Any] | None]
+"""From columns' types to the columns, or to None if some row or cell does not fit."""
+
+_NULLS = sorted(
+    {spelt(word) for word in MISSING for spelt in (str, str.upper, str.title)} | {"NaN"}
+)
+_LONGEST_CELL = 2**17
+"""Python's `csv` refuses longer ones."""
+
+
+def reader(data: bytes, separator: str | None, width: int) -> Reader | None:
+    """None if quotes or the like could make Arrow split the lines otherwise than Python does."""
+    step = _LONGEST_CELL // 2
+    if any(data.find(b"\n", at, at + step) < 0 for at in range(0, len(data) - step, step)):
+        return None
+    if separator == " ":
+        unusual = any(sign in data for sign in b'"\v\f\x1c\x1d\x1e\x1f') or not data.isascii()
+        return None if unusual else functools.partial(_spaced, data, width)
+    separator = separator or "\x1f"
+    if b'"' in data:
+        sign = rf"\x{ord(separator):02x}"
+        cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"\r\n{sign}]*)'
+        whole = pa.array([data], pa.binary())
+        if not pc.match_substring_regex(whole, rf"^(?:{cell}[\r\n{sign}])*{cell}$")[0].as_py():
+            return None
+    return functools.partial(_separated, data, separator, width)
+
+
+def last_lines(data: bytes) -> bytes:
+    return b"\n".join(data.rsplit(b"\n", FOOT + 1)[-FOOT - 1 :])
+
+
+def _separated(
+    data: bytes, separator: str, width: int, types: Mapping[int, Any]
+) -> dict[int, Any] | None:
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=[str(at) for at in range(width)]),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                include_columns=[str(at) for at in types],
+                column_types={str(at): kind for at, kind in types.items()},
+                null_values=_NULLS,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return {at: table[str(at)] for at in types}
+
+
+def _spaced(data: bytes, width: int, types: Mapping[int, Any]) -> dict[int, Any] | None:
+    if not (lines := _separated(data, "\x1f", 1, {0: pa.string()})):
+        return None
+    rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines[0]))
+    if not pc.all(pc.equal(pc.list_value_length(rows), width)).as_py():
+        return None
+    try:
+        return {at: pc.list_element(rows, at).cast(kind) for at, kind in types.items()}
+    except pa.ArrowInvalid:
+        return None

@@ -1,0 +1,241 @@
+"""From fields to a `Log`, split into groups and runs if the user asks."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrorep.readers import events, labels, meaning
+from macrorep.readers.axis import Axis, Moment
+from macrorep.readers.cells import Header, Remarks
+from macrorep.readers.fields import Fields
+from macrorep.readers.log import SECONDS, Kind, Log, Parts
+from macrorep.readers.meaning import Built, Records, Window
+from macrorep.readers.roles import Roles
+from macrorep.support.text import count, shorten
+from macrorep_core.errors import InputError
+
+_SHOWN = 3
+"""Warnings about single runs, or groups."""
+_NOUNS = {"run": "run", "by": "group"}
+
+
+class Asked(NamedTuple):
+    start: Moment
+    end: Moment
+    unit: str
+    of: str | None
+    opens: Sequence[str]
+    closes: Sequence[str]
+
+
+def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks: Remarks) -> Log:
+    axis = Axis(fields, asked.unit)
+    window = axis.bound(asked.start, "--start"), axis.bound(asked.end, "--end")
+    kind: Kind = "stays" if assigned.shape == "events" else assigned.shape
+    start, end = window
+    if start is not None and end is not None and start >= end + (kind == "series"):
+        raise InputError("--start must come before --end")
+    blank = _blank(fields, header, assigned, axis, asked, "series" if asked.of else kind)
+    ordered = "order_by" in fields.values
+    names = {
+        role: fields.labels[role].names.to_pylist() for role in _NOUNS if role in fields.labels
+    }
+    records = _records(fields, axis, asked, remarks)
+    if asked.of:
+        _check_unfinished(records, remarks)
+    if "value" in fields.values and fields.values["value"].kind == "clock":
+        remarks.notes.append(f"lengths of time in {asked.unit} (--unit changes that)")
+    fields.values.clear()  # With dates these are copies, and large.
+    log = _Builder(blank, kind, window, ordered, names).groups(records, remarks)
+    if (
+        axis.kind == "number"
+        and kind != "series"
+        and 36_526 < float(log.start) < float(log.end) < 55_000
+    ):
+        remarks.notes.append("the times are plain numbers; if they are a spreadsheet's dates, days")
+    return _with(log, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+
+
+def _blank(
+    fields: Fields, header: Header, assigned: Roles, axis: Axis, asked: Asked, kind: Kind
+) -> Log:
+    """What the file's Log and all its parts have in common."""
+
+    def title(parts: Sequence[int]) -> str:
+        return "+".join(header.names[at] or f"column {at + 1}" for at in parts)
+
+    details, stated = axis.details(), fields.stated_unit
+    quantity = "the stay" if asked.of else "the number present"
+    if own := assigned.columns.get("value") or assigned.columns.get("count"):
+        quantity = title(own) if header.names[own[0]] else "the value"
+    if asked.of:
+        stated = details["time_unit"] or stated
+    elif kind == "series" and fields.values["value"].kind == "clock":
+        stated = asked.unit
+    unit = None if kind == "series" else details["time_unit"]
+    return Log(
+        np.empty(0), kind, 0, 0, 0, unit, (), (), stated,
+        quantity=quantity,
+        grouped_by=title(assigned.labels["by"]) if "by" in assigned.labels else None,
+        end_given=asked.end is not None,
+        **details,
+    )  # fmt: skip
+
+
+def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Records:
+    """The rows that can be used."""
+    read, rows = fields.values, fields.rows
+    codes = {role: one.codes for role, one in fields.labels.items()}
+    if "value" in read:
+        value = read["value"]
+        values = value.values / SECONDS[asked.unit] if value.kind == "clock" else value.values
+        order = axis.of(read["order_by"]) if "order_by" in read else np.broadcast_to(0.0, len(rows))
+        return meaning.usable_values(Records(order, values, rows, codes), remarks)
+    if "count" in read:
+        records = Records(axis.of(read["time"]), read["count"].values, rows, codes)
+        return meaning.usable_counts(records, remarks)
+    if "arrival" in read:
+        records = Records(axis.of(read.pop("arrival")), axis.of(read.pop("departure")), rows, codes)
+        return meaning.usable_stays(records, remarks)
+    times = axis.of(read["time"])
+    records = Records(times, times, rows, codes).only(np.isfinite(times), "with no time", remarks)
+    cases = labels.joined(*(own for role, own in records.labels.items() if role != "event"))
+    happened = fields.labels["event"]._replace(codes=records.labels["event"])
+    opening, ends = events.stays(
+        cases, happened, records.times, records.rows, (asked.opens, asked.closes), remarks
+    )
+    return meaning.usable_stays(records.take(opening)._replace(values=ends), remarks)
+
+
+def _check_unfinished(records: Records, remarks: Remarks) -> None:
+    unfinished = ~np.isfinite(records.values)
+    remarks.warn_of(
+        records.rows[unfinished],
+        "not used, whose stay has not ended (long stays are the likelier to be cut off)",
+    )
+
+
+def _with(log: Log, **changes: Any) -> Log:
+    return dataclasses.replace(log, **{"data": vars(log).get("data")} | changes)
+
+
+class _Part(NamedTuple):
+    log: Log
+    start: float
+    end: float
+
+
+@dataclasses.dataclass
+class _Builder:
+    blank: Log
+    kind: Kind
+    """Of the records."""
+    window: Window
+    ordered: bool
+    names: dict[str, list[str]]
+
+    def groups(self, records: Records, remarks: Remarks) -> Log:
+        if "by" not in self.names:
+            return self._runs(records, remarks).log
+        return self._split(records, "by", self._runs, remarks).log
+
+    def _runs(self, records: Records, remarks: Remarks) -> _Part:
+        used: list[Records] = []
+        shared = meaning.window_of(records, self.window, remarks) if self.kind == "stays" else None
+
+        def one(own: Records, said: Remarks) -> _Part:
+            if shared:
+                of_stays = meaning.stays if self.blank.kind == "stays" else meaning.lengths_of_stays
+                return self._part(of_stays(own, shared, said))
+            if self.kind == "counts":
+                return self._part(meaning.counts(own, self.window, said))
+            built, inside = meaning.series(own, self.window, self.ordered, said)
+            used.append(inside)
+            return self._part(built)
+
+        split = "run" in self.names
+        part = self._split(records, "run", one, remarks) if split else one(records, remarks)
+        if split and shared and self.blank.kind == "stays":
+            _check_shared(part.log.runs, shared, remarks)
+        if len(used) > 1:  # A run may have one value, which only the others show to be far out.
+            pooled = [np.concatenate([own[at] for own in used]) for at in (1, 2)]
+            used = [records._replace(values=pooled[0], rows=pooled[1])]
+        for own in used:
+            meaning.check_extremes(own, remarks)
+        return part
+
+    def _part(self, built: Built) -> _Part:
+        start, end = self.blank.show(built.start), self.blank.show(built.end)
+        log = _with(self.blank, **built._asdict() | {"start": start, "end": end})
+        return _Part(log, built.start, built.end)
+
+    def _split(
+        self,
+        records: Records,
+        role: str,
+        make: Callable[[Records, Remarks], _Part],
+        remarks: Remarks,
+    ) -> _Part:
+        noun, parts, warnings, lost = _NOUNS[role], {}, [], {}
+        for code, own in _by_code(records, role):
+            name, said = self.names[role][code], Remarks()
+            try:
+                parts[name] = make(own, said)
+            except InputError as error:
+                lost[name] = str(error)
+            warnings += [f"{noun} {shorten(name, 40)}: {text}" for text in said.warnings]
+        if not parts:
+            raise InputError(next(iter(lost.values())))
+        for cause in dict.fromkeys(lost.values()):
+            left_out = [shorten(name, 40) for name in lost if lost[name] == cause]
+            remarks.warnings.append(
+                f"{count(len(left_out), noun)} not used, since {cause}: "
+                f"{', '.join(left_out[:8])}{', ...' * (len(left_out) > 8)}"
+            )
+        remarks.warnings += warnings[:_SHOWN]
+        if len(warnings) > _SHOWN:
+            more = count(len(warnings) - _SHOWN, "more warning")
+            remarks.warnings.append(f"and {more} about single {noun}s, which --where can show")
+        start, end = min(p.start for p in parts.values()), max(p.end for p in parts.values())
+        log = _with(
+            self.blank,
+            rows=sum(part.log.rows for part in parts.values()),
+            start=self.blank.show(start),
+            end=self.blank.show(end),
+            **{f"{noun}s": Parts({name: part.log for name, part in parts.items()})},
+        )
+        return _Part(log, start, end)
+
+
+def _by_code(records: Records, role: str) -> Iterator[tuple[int, Records]]:
+    """In order of first appearance."""
+    codes = records.labels[role]
+    order = np.argsort(codes, kind="stable")
+    places = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    for own in sorted(places, key=lambda own: int(own[0])):
+        yield int(codes[own[0]]), records.take(own)
+
+
+def _check_shared(runs: dict[str, Log], window: tuple[float, float], remarks: Remarks) -> None:
+    """A run that starts late or stops early would count as empty for the rest of the window."""
+    arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
+    first = max(min(own[0] for own in arrivals.values()), window[0])
+    last = min(max(own[-1] for own in arrivals.values()), window[1])
+    idle = {}
+    for name, own in arrivals.items():
+        gap = max(own[0] - first, last - own[-1])
+        # Among n Poisson arrivals, a gap of k mean spacings has a chance of about exp(-k).
+        if len(own) > 1 and gap > max(
+            (last - first) / 10, (12 + math.log(len(runs))) * np.ptp(own) / (len(own) - 1)
+        ):
+            idle[name] = min(gap / (window[1] - window[0]), 1)
+    if idle:
+        name = max(idle, key=idle.__getitem__)
+        remarks.warnings.append(
+            f"the runs share one window, but run {shorten(name, 40)} has no arrivals in "
+            f"{idle[name]:.0%} of it at one end, where it counts as empty: give --start and --end "
+            "that all runs cover"
+        )

@@ -1,0 +1,169 @@
+"""A table of settings, such as a study's scenarios, with each cell as the value that it spells."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from macrorep.readers import delimited, dialects, grid, numbers, sources
+from macrorep.readers.cells import Remarks, Row, Table, has_text, is_bare
+from macrorep.readers.text import Text
+from macrorep_core.errors import InputError
+
+_NUMBER = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
+_TRUTHS = {"true": True, "false": False}
+
+
+class Design(NamedTuple):
+    names: list[str]
+    rows: dict[int, dict[str, Any]]
+    """By their number as a spreadsheet shows it. Empty cells are absent, and so are empty rows."""
+    warnings: tuple[str, ...]
+
+
+def read_table(source: Any, most_rows: int) -> Design:
+    """From a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
+    remarks = Remarks()
+    with sources.naming(source, remarks):
+        opened = sources.open_source(source, remarks, sheet=...)
+        if isinstance(opened, Table):
+            names, rows = _of_frame(source, most_rows)
+        elif isinstance(opened, Text):
+            names, rows = _of_cells(*_split(opened, remarks), most_rows, remarks)
+        else:
+            names, rows = _of_cells(opened.rows(), None, most_rows, remarks)
+        if repeated := [name for name, times in Counter(names).items() if times > 1]:
+            raise InputError(f"several columns are named `{repeated[0]}`")
+        if not rows:
+            raise InputError("it has no rows below its header")
+    return Design(names, rows, tuple(remarks.warnings))
+
+
+def _too_long(most_rows: int) -> InputError:
+    return InputError(f"it has more rows than the limit of {most_rows:,}")
+
+
+def _of_frame(source: Any, most_rows: int) -> tuple[list[str], dict[int, dict[str, Any]]]:
+    import pandas as pd
+
+    frame = pd.read_parquet(source) if isinstance(source, str | Path) else pd.DataFrame(source)
+    if len(frame) > most_rows:
+        raise _too_long(most_rows)
+    frame = frame.reset_index([name for name in frame.index.names if name is not None])
+    if unnamed := [at for at, name in enumerate(frame.columns, 1) if not isinstance(name, str)]:
+        raise InputError(f"column {unnamed[0]} needs a name that is text")
+    names = [name.strip() for name in frame.columns]
+    columns = []
+    for _, column in frame.items():
+        cells = [
+            None if absent else cell.tolist() if hasattr(cell, "tolist") else cell
+            for cell, absent in zip(column, column.isna(), strict=True)
+        ]
+        # pandas turns whole numbers into floats where a cell is empty.
+        if None in cells and all(c is None or (type(c) is float and c.is_integer()) for c in cells):
+            cells = [None if cell is None else int(cell) for cell in cells]
+        columns.append(cells)
+    rows = {
+        number: {name: cell for name, cell in zip(names, row, strict=True) if cell is not None}
+        for number, row in enumerate(zip(*columns, strict=True), 1)
+    }
+    return names, {number: row for number, row in rows.items() if row}
+
+
+def _split(text: Text, remarks: Remarks) -> tuple[Iterator[Row], str | None]:
+    """The cells may all be words, so the separator is the one that gives most rows one width."""
+    sample = delimited.sample_of(text.lines())
+    rewritten = dialects.rewriter(sample, remarks) or str
+    lines = [line for line in map(rewritten, sample) if line.strip() and line[0] != "#"]
+
+    def agreeing(separator: str) -> int:
+        try:
+            rows = list(delimited.rows(lines, separator))
+        except InputError:
+            return 0
+        # The names have it too: under a single one, 0,5 is a number.
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        named = {len(row) for row in rows if not any(map(is_bare, row[-1:] + row[:1]))}
+        return max((widths[width] for width in named), default=0)
+
+    best = max("\t;|,", key=agreeing)
+    separator = best if agreeing(best) else None
+    if not separator and lines and len(lines[0].split()) > 1:
+        separator = " " if len({len(line.split()) for line in lines}) == 1 else None
+    return delimited.rows(map(rewritten, text.lines()), separator), separator
+
+
+def _of_cells(
+    cells: Iterable[Row], separator: str | None, most_rows: int, remarks: Remarks
+) -> tuple[list[str], dict[int, dict[str, Any]]]:
+    filled = (
+        (number, [cell.strip() for cell in row])
+        for number, row in enumerate(cells, 1)
+        if has_text(row) and not re.match(r"sep=|#( |$)", row[0].strip())
+    )
+    rows = dict(itertools.islice(filled, most_rows + grid.SAMPLE))
+    if not rows:
+        raise InputError("it is empty")
+    top = _header_row(rows)
+    remarks.warn_of([number for number in rows if number < top], "above the header not used")
+    header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
+    if len(rows) > most_rows:
+        raise _too_long(most_rows)
+    # pandas and R write the rows' numbers under no name, and R may leave the cell out too.
+    if all(len(row) == len(header) + 1 for row in rows.values()) and _are_counted(rows):
+        header = ["", *header]
+    for number, row in rows.items():
+        for at, cell in enumerate(row):
+            if cell and not any(header[at : at + 1]) and (at or not _are_counted(rows)):
+                raise InputError(
+                    f"row {number} has {cell!r} in column {at + 1}, which has no name in row {top}"
+                )
+    values = _values({cell for row in rows.values() for cell in row}, separator)
+    named = {
+        number: {
+            name: values[cell] for name, cell in zip(header, row, strict=False) if name and cell
+        }
+        for number, row in rows.items()
+    }
+    return list(filter(None, header)), {number: row for number, row in named.items() if row}
+
+
+def _header_row(rows: dict[int, Row]) -> int:
+    """The first that is no title: it has no numbers, and is as wide as most."""
+    counts = {number: sum(map(bool, row)) for number, row in rows.items()}
+    usual = sorted(counts.values())[len(counts) // 2]
+    for number, row in itertools.islice(rows.items(), 20):
+        if counts[number] >= max(usual - 1, min(usual, 2)) and not any(map(is_bare, row)):
+            return number
+    raise InputError(f"row {next(iter(rows))} must name the columns")
+
+
+def _are_counted(rows: dict[int, Row]) -> bool:
+    return all(row[0].isdecimal() for row in rows.values())
+
+
+def _values(cells: set[str], separator: str | None) -> dict[str, Any]:
+    values: dict[str, Any] = {cell: _TRUTHS.get(cell.lower(), cell) for cell in cells}
+    figures = sorted(filter(_NUMBER.fullmatch, cells))
+    column = pa.chunked_array([figures], pa.string())
+    mark = _decimal_mark(column, separator)
+    for cell, number in zip(figures, numbers.parse(column, mark).tolist(), strict=True):
+        if cell.lstrip("+-").isdecimal():
+            values[cell] = int(cell)
+        elif math.isfinite(number):
+            whole = mark not in cell and "e" not in cell.lower()
+            values[cell] = int(number) if whole else number
+    return values
+
+
+def _decimal_mark(column: Any, separator: str | None) -> str:
+    try:
+        return numbers.decimal_mark([column], separator)
+    except InputError as error:
+        cause = str(error).partition(": give")[0]
+        raise InputError(f"{cause}: write all numbers alike, as 1200 and 1.25 are") from None
