@@ -135,7 +135,9 @@ class Backlog:
         for pattern, runs in patterns.items():
             analyses = tuple(at for at in range(len(undone)) if pattern[at])
             items = tuple(one for at, one in enumerate(kept, len(undone)) if pattern[at])
+            pending = np.concatenate(runs)
+            # `barren` counts only until anything succeeds, and so far nothing before these has.
             works.append(
-                Work(scenario, analyses, items, np.concatenate(runs), shares and not items)
+                Work(scenario, analyses, items, pending, shares and not items, barren=start)
             )
         return works

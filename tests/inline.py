@@ -1,0 +1,49 @@
+"""Run a study in this process, with the real schedule and store and no cluster."""
+
+import numpy as np
+
+from macrorep.api.results import Results
+from macrorep.driver.work import Backlog
+from macrorep.replication.computing import Replication
+from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.records import Recorder
+from macrorep.store.folder import Folder
+from macrorep.store.lock import Lock
+from macrorep.store.reconciling import reconcile
+from macrorep.store.writing import Writer
+from macrorep.study.loading import load_study
+from macrorep.tables.reduction import Reduction
+from macrorep.tables.tidy import write_tables
+from macrorep_core.randomness import ambient
+
+
+def run(project, study, code=None, out="out", order=0, most=np.inf):
+    """Blocks are of random size and arrive in the random `order`. It breaks off after `most`."""
+    if code:
+        project.write(code, "mine.py")
+    resolved, folder = load_study(project.write(study)), Folder(project.path / out)
+    chance, spent = np.random.default_rng(order), 0
+    with folder.claimed(), Lock(folder, print) as lock, ambient.preserved():
+        store = reconcile(folder, resolved)
+        writer, backlog, blocks = Writer(store, lock), Backlog(store), []
+        while spent < most:
+            for work in backlog.next_round():
+                parts = min(chance.integers(1, 4), len(work.pending))
+                blocks += [(work, part) for part in np.array_split(work.pending, parts)]
+            if not blocks:
+                break
+            work, numbers = blocks.pop(chance.integers(len(blocks)))
+            prepared, recorder = Prepared(Job.of(resolved, work.scenario)), Recorder(work.analyses)
+            for number in numbers.tolist():
+                recorder.add(Replication(prepared, number).answers(work.analyses))
+            writer.add(work.scenario, numbers, recorder.records())
+            backlog.stored(work.scenario.name, numbers)
+            spent += len(numbers)
+        writer.save()
+        reduction = Reduction(store)
+        write_tables(reduction, folder)
+    return Results(reduction)
+
+
+def warnings(results):
+    return "\n".join(results._reduction.warnings)

@@ -1,0 +1,197 @@
+"""What models and methods return, written as their users write it."""
+
+import math
+from collections import namedtuple
+from dataclasses import make_dataclass
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import inline
+import macrorep
+from macrorep import InputError, NotApplicable
+from macrorep.replication import inputs
+from macrorep.replication.answers import as_answers
+from macrorep.study.spec import Analysis
+from macrorep_core.methods.measuring import measures
+from support import assert_mean
+
+
+def measured(returned, **keys):
+    analysis = Analysis("measures", "measures", ("a",), **keys)
+    found = measures(inputs.all_outputs(analysis, "a", inputs.as_run(returned)))
+    return {term: getattr(outcome, "value", None) for term, outcome in found.items()}
+
+
+@pytest.mark.parametrize(
+    "returned",
+    [
+        {"wait": 2.5, "served": 7},
+        {"wait": np.float32(2.5), "served": np.int64(7), "ward": "B", "env": object()},
+        {"wait": Decimal("2.5"), "served": np.array(7), "log": pd.DataFrame({"t": [1, 2]})},
+        {"wait": [2, 3], "served": macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)},
+        {"wait": pd.Series([2, 3]), "served": lambda: 7},
+        pd.Series({"wait": 2.5, "served": 7}),
+        pd.Series({"wait": 2.5, "ward": "B", "served": 7}),
+        pd.Series([2.5, 7], index=pd.CategoricalIndex(["wait", "served"])),
+        pd.DataFrame({"wait": 2.5, "served": 7, "ward": "B"}, index=[12]),
+        namedtuple("Result", "wait served")(2.5, 7),
+        make_dataclass("Result", ["wait", "served"])(2.5, 7),
+    ],
+)
+def test_numbers_by_name(returned):
+    assert list(measured(returned).items()) == [("wait", 2.5), ("served", 7)]
+
+
+def test_other_shapes_of_measures():
+    nested = {"wait": {"mean": 1, 95: 4}, "busy": pd.Series({"a": True, "b": np.False_})}
+    assert measured(nested) == {"wait.mean": 1, "wait.95": 4, "busy.a": 1, "busy.b": 0}
+    assert measured(nested, of="wait.95") == {"wait.95": 4}
+    assert measured(3) == {"value": 3}
+    assert measured(np.arange(3)) == {"series": 1}
+    assert measured({"waits": [1, 2, 3, 9], "n": 3}, above=2) == {"waits": 0.5, "n": 1}
+    assert measured({"wait": 1.0, "n": 3}, of="n") == {"n": 3}
+
+
+def test_a_measure_without_a_value_is_not_applicable_alone():
+    absent = [None, np.nan, pd.NA, np.inf, [], [None], np.ma.masked, pd.Timedelta(1), (1, 2)]
+    found = measured({"wait": 1, **{str(at): one for at, one in enumerate(absent)}})
+    assert list(found.values()) == [1, *[None] * len(absent)]
+    partly = measures({"waits": [1, np.nan, 3]})["waits"]
+    assert partly.value == 2
+    assert "missing values" in partly.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("returned", "message"),
+    [
+        (pd.DataFrame({"wait": [1, 2]}), "nothing to measure.*DataFrame"),
+        (pd.Series([1, 2], index=["wait", "wait"]), "two measures have the name `wait`"),
+        ({f"patient {at}": 1 for at in range(1001)}, "more than 1,000 measures"),
+    ],
+)
+def test_what_cannot_be_measured_is_refused(returned, message):
+    with pytest.raises(InputError, match=message):
+        measured(returned)
+
+
+def test_only_trajectories_and_series_are_kept():
+    path = macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)
+    numbers = {"n": 1, "by_ward": pd.Series({"a": 1.0}), "log": pd.DataFrame({"t": [1, 2]})}
+    assert macrorep.Run(numbers).keepable() is None
+    assert macrorep.Run(numbers | {"queue": path}).keepable() == ("queue", path)
+
+
+def test_a_term_without_an_answer_leaves_the_others():
+    broken = stats.ttest_1samp([1.0, np.nan], 0)
+    terms = {"a": 1, "b": np.nan, "c": None, "d": broken, "e": macrorep.Estimate(1, np.nan)}
+    answers = as_answers(terms)
+    assert answers.pop("a").value == 1
+    assert [type(answer) for answer in answers.values()] == [NotApplicable] * 4
+
+
+def test_estimates_and_open_intervals():
+    estimate = macrorep.Estimate(1, 2, df=7, level=0.9)
+    assert (estimate.low, estimate.high) == pytest.approx(stats.t.interval(0.9, 7, 1, 2))
+    assert macrorep.Estimate(0, 1).high == pytest.approx(stats.norm.ppf(0.975))
+    assert macrorep.Interval(0, -math.inf, 1).low == -math.inf
+    for low, high in [(-math.inf, math.inf), (math.inf, math.inf), (math.nan, math.inf)]:
+        with pytest.raises(InputError, match="finite"):
+            macrorep.Interval(0, low, high)
+    for arguments in [(0, -1), (0, 1, 0), (0, 1, None, 95)]:
+        with pytest.raises(InputError):
+            macrorep.Estimate(*arguments)
+
+
+CODE = """
+import numpy as np, pandas as pd, macrorep
+
+def simulate(streams):
+    x = streams["x"].exponential()
+    return {"log": pd.DataFrame({"x": [x, x]}), "n": x, "kpi": pd.Series({"z": x, "a": 9.0})}
+
+def spoil(log):
+    del log["x"]
+    return 0
+
+def terms(log):
+    return {"x": log.x[0], "large": log.x[0] if log.x[0] > 0.6 else np.nan}
+
+def first(values):
+    return values[0]
+
+def draw(log, *, streams):
+    return streams["x"].exponential()
+
+def bound(n):
+    return macrorep.Interval(n[0], -np.inf, 3 * n[0])
+"""
+STUDY = """
+replications: 100
+model: mine.py:simulate
+methods:
+  spoil: {method: "mine.py:spoil"}
+  terms: {method: "mine.py:terms"}
+  number: {method: "mine.py:first", of: n}
+  named: {method: "mine.py:first", of: kpi}
+  draw: {method: "mine.py:draw"}
+  bound: {method: "mine.py:bound", of: n, truth: 1}
+  measures: {method: measures}
+keep: 0
+"""
+
+
+@pytest.mark.slow
+def test_what_reaches_a_users_method(project):
+    results = inline.run(project, STUDY, CODE)
+    outcomes = results.outcomes().groupby(["method", "term"])
+    x = outcomes.get_group(("measures", "n")).value.to_numpy()
+    assert_mean(x, 1)
+    for line in [("terms", "x"), ("number", ""), ("named", "")]:
+        assert outcomes.get_group(line).value.tolist() == x.tolist()
+    assert "took them for a series" in outcomes.get_group(("named", "")).note.iloc[0]
+    assert set(outcomes.get_group(("number", "")).note) == {""}
+    assert not set(outcomes.get_group(("draw", "")).value) & set(x)
+    assert outcomes.get_group(("measures", "n")).statistic.isna().all()
+
+    values = results.values.set_index(["method", "term"])
+    assert values.not_applicable["terms", "large"] == (x <= 0.6).sum()
+    assert list(values.loc["measures"].index) == ["n", "kpi.z", "kpi.a"]
+    (row,) = results.coverage.itertuples()
+    assert (row.coverage, row.mean_half_width) == ((3 * x >= 1).mean(), math.inf)
+
+
+@pytest.mark.slow
+def test_the_order_of_measures_does_not_depend_on_timing(project):
+    code = """
+        def simulate(streams):
+            names = streams["x"].permutation(list("abcdef"))[:3].tolist()
+            return dict.fromkeys(names, 1)
+        """
+    study = "{model: 'mine.py:simulate', replications: 12, keep: 0}"
+    orders = [
+        inline.run(project, study, code, out=f"out{at}", order=at).values.term.tolist()
+        for at in range(4)
+    ]
+    streams = [macrorep.Streams(0, at, system="model")["x"] for at in range(12)]
+    names = [name for one in streams for name in one.permutation(list("abcdef"))[:3]]
+    assert orders == [list(dict.fromkeys(names))] * 4
+
+
+@pytest.mark.slow
+def test_the_measures_of_a_built_in_model_come_with_theory(project):
+    study = """
+        replications: 20
+        model: queue
+        parameters:
+          arrivals: {dist: exponential, rate: 0.5}
+          service: {dist: exponential, rate: 1}
+          horizon: 20000
+        keep: 0
+        """
+    values = inline.run(project, study).values
+    assert values.theory.tolist() == pytest.approx([1, 0.5, 1, 2, 2])
+    assert (abs(values["mean"] - values.theory) < 4 * values.mcse).all()
