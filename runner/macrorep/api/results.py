@@ -42,8 +42,8 @@ class Results:
 
     @property
     def complete(self) -> bool:
-        """Whether every replication is done, and none failed."""
-        return self._reduction.tally.done == self._reduction.tally.total
+        """Whether every replication is done, none failed, and `solve` found its solutions."""
+        return self._reduction.complete
 
     @functools.cached_property
     def power(self) -> "pd.DataFrame":

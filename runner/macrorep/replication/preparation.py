@@ -4,11 +4,11 @@ import copy
 import dataclasses
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from macrorep.replication import command, inputs
-from macrorep.replication.answers import Answer, Answers, Failure, Ordered, as_answers
+from macrorep.replication.answers import Answers, Ordered, as_answers
 from macrorep.study import usercode
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
@@ -20,8 +20,6 @@ from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.models.base import Run, require_matching_index
 from macrorep_core.randomness.streams import Streams
-
-__all__ = ["Answer", "Answers", "Call", "Failure", "Job", "Prepared"]
 
 _NAMED_SERIES = (
     "it was given a few numbers with names, and took them for a series of observations: "
@@ -67,6 +65,8 @@ class Prepared:
             program = command.model(system.parameters, self.job.code.folder)
             return lambda streams: inputs.as_run(program(streams))
         function = _load(self.job.code, system.model)
+        if not system.takes_streams:
+            return lambda _: inputs.as_run(function(**copy.deepcopy(system.parameters)))
         return lambda streams: inputs.as_run(function(streams, **copy.deepcopy(system.parameters)))
 
 
@@ -111,7 +111,18 @@ class Call:
         self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None = None
     ) -> Answers:
         if self._whole:
-            return Ordered(self._function(*taken, **self.options))
+            answers: Answers = Ordered(self._function(*taken, **self.options))
+        else:
+            answers = self._answers(taken, runs, streams)
+        warnings = [one for name in self._of_users for one in self._warnings(name, runs(name))]
+        for term, answer in answers.items() if warnings else ():
+            if isinstance(answer, Outcome):
+                answers[term] = dataclasses.replace(answer, warnings=(*answer.warnings, *warnings))
+        return answers
+
+    def _answers(
+        self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None
+    ) -> Answers:
         options = self.options if self.method else copy.deepcopy(self.options)
         if self._wants_factors:
             first = runs(self.analysis.systems[0])[0]
@@ -127,19 +138,17 @@ class Call:
                 "the systems share streams, which invalidates a test that does not allow for it: "
                 "give the method a `paired` keyword, or set `crn: {systems: false}`"
             )
-        if any(self._took_names_for_a_series(name, runs(name)[0]) for name in self._of_users):
-            return {term: _warned(answer, _NAMED_SERIES) for term, answer in answers.items()}
         return answers
 
-    def _took_names_for_a_series(self, system: str, run: Run) -> bool:
-        name = inputs.chosen(self.analysis, self.method, system, run)
-        return looks_like_measures(run.given(name)) and run.converted(name) is not None
-
-
-def _warned(answer: Answer, warning: str) -> Answer:
-    if not isinstance(answer, Outcome):
-        return answer
-    return dataclasses.replace(answer, warnings=(*answer.warnings, warning))
+    def _warnings(self, system: str, runs: list[Run]) -> Iterator[str]:
+        """About what a user's model gave."""
+        for run in runs:
+            if isinstance(run, command.LoggedRun):
+                yield from run.warnings
+        if not self._whole:
+            name = inputs.chosen(self.analysis, self.method, system, runs[0])
+            if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
+                yield _NAMED_SERIES
 
 
 def _load(code: Code, reference: str) -> Callable[..., Any]:

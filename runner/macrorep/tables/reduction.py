@@ -3,7 +3,7 @@
 import functools
 
 from macrorep.store.reading import Store
-from macrorep.tables import idle
+from macrorep.tables import idle, solutions
 from macrorep.tables.incidents import Note
 from macrorep.tables.lines import Line, Sample, Summary
 from macrorep.tables.summarising import Spread, Summaries
@@ -20,6 +20,13 @@ class Reduction:
         totals = {name: tally.total for name, tally in self.tallies.items()}
         found = Summaries(store, self.study.scenarios, totals, spread)
         self.summaries, self._notes = found.tables, found.notes
+        self.searches = solutions.searches(store)
+        self.summaries["solutions"] = [search.summary() for search in self.searches]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every replication is done, none failed, and each search has its solution."""
+        return self.tally.done == self.tally.total and all(one.crossing for one in self.searches)
 
     @property
     def names(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections import Counter
 from macrorep.store.reading import Store
 from macrorep.study.spec import Precision, Study
 from macrorep.support.text import suggest
-from macrorep.tables import precision, ranking
+from macrorep.tables import precision, ranking, solutions
 from macrorep.tables.lines import Sample, all_lines
 from macrorep.tables.rules import Rule, follow
 from macrorep_core.analysis.stopping import FIRST
@@ -15,6 +15,8 @@ from macrorep_core.errors import InputError
 def rules(store: Store) -> list[Rule]:
     """Those of a study that stops early, and otherwise none."""
     study = store.study
+    if study.solve:
+        return solutions.rules(store)
     if study.precision is not None:
         return precision.rules(store)
     if study.best and study.best.indifference:

@@ -24,9 +24,10 @@ _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
 class Labels:
     """The columns that say which line a row belongs to."""
 
-    def __init__(self, study: Study, others: tuple[str, ...]) -> None:
+    def __init__(self, study: Study, others: tuple[str, ...], without: str | None = None) -> None:
         scenarios = study.scenarios
-        self._parameters = list({name: 0 for one in scenarios for name in one.parameters})
+        parameters = list({name: 0 for one in scenarios for name in one.parameters})
+        self._parameters = [name for name in parameters if name != without]
         varied = {name: 0 for one in scenarios for each in one.analyses for name in each.varied}
         # A varied `level` is the coverage table's own column.
         self._options = [name for name in varied if not (name == "level" and name in others)]
@@ -56,7 +57,8 @@ class Tidy:
         self._summaries, self.figures = reduction.summaries[name], COLUMNS[name]
         late = list(YIELDING.get(name, ()))
         ours = (*COUNTS, *self.figures[: len(self.figures) - len(late)])
-        self._labels = Labels(reduction.study, ours)
+        solve = reduction.study.solve if name == "solutions" else None
+        self._labels = Labels(reduction.study, ours, solve.parameter if solve else None)
         self.columns = [*self._labels.columns, *ours]
         self.columns += renamed(late, set(self.columns), "mean_")
 
