@@ -89,11 +89,8 @@ class Replay:
             return lines + self._causes(), "" in excuses
         if not compared:
             return ["No outcome is stored to compare this with."] * bool(self._answers), False
-        return [
-            "This is the stored outcome"
-            + ", as far as one is stored" * (len(compared) < len(self._answers))
-            + "."
-        ], False
+        partly = ", as far as one is stored" if len(compared) < len(self._answers) else ""
+        return [f"This is the stored outcome{partly}."], False
 
     def _causes(self) -> list[str]:
         if self._number < self._store.catalogue.evidence.accepted_from(self._scenario.name):

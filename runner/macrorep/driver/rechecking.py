@@ -1,5 +1,6 @@
 """Before a store is extended, compute some of it again: no list of causes finds every change."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from macrorep.driver.work import Work
 from macrorep.store import agreement
 from macrorep.store.evidence import Verdict
 from macrorep.store.reading import State, Store
-from macrorep.store.reconciling import Changes, settle
+from macrorep.store.reconciling import settle
 from macrorep.study.recipes import authors_of, key_of, named, team_key
 from macrorep.study.spec import Scenario
 from macrorep.support.events import Observer, Progress
@@ -30,8 +31,9 @@ class Recheck:
         self._store, self._evidence = store, store.catalogue.evidence
         self._turns = list(self._choose(works, may_grow)) if works and store.provenance else []
         self._total = sum(len(work.pending) for work in works)
-        self._changes: Changes = {}
-        self._differing: dict[str, str] = {}
+        self._changed: dict[str, str] = {}
+        """By key, the first difference that is a reason to refuse."""
+        self._doubted: set[str] = set()
         self.confirmed: set[str] = set()
         """The keys of the code that is repeatable, and still gives what is stored."""
         self.left: list[Step] = []
@@ -51,12 +53,9 @@ class Recheck:
             for step, result in zip(probe.steps, results, strict=False):
                 checked.add(step.scenario.name)
                 self._judge(step, result, results[0])
-        self.confirmed -= self._differing.keys()
-        if accept:  # The cause is no scenario's own.
-            for key, text in self._differing.items():
-                if text in self._changes:
-                    self._changes[text] = self._scenarios_with(key)
-        settle(self._store, self._changes, accept=accept)
+        self.confirmed -= self._changed.keys() | self._doubted
+        changes = {text: self._scenarios_with(key) for key, text in self._changed.items()}
+        settle(self._store, changes, accept=accept)
         self.left = [turn[0] for turn in self._turns if turn[0].scenario.name not in checked]
         if self.left:
             observer.note(
@@ -91,7 +90,11 @@ class Recheck:
             at: team_key(self._store.study, scenario, at) for at in range(len(scenario.analyses))
         }
         verdicts = self._evidence.verdicts
-        return {at: key for at, key in keys.items() if key and not verdicts.get(key, Verdict())[0]}
+        return {
+            at: key
+            for at, key in keys.items()
+            if key and not verdicts.get(key, Verdict()).difference
+        }
 
     def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[Step]:
         """The most recent replications, which the present code is most sure to have made."""
@@ -103,6 +106,8 @@ class Recheck:
             for number, column in enumerate(done.T, start)
             if column.any()
         ]
+        # What an earlier release stored can only warn, and has done so if there are later ones.
+        steps = [one for one in steps if one.number >= self._evidence.unrecorded[1]] or steps
         return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[:_MOST_EACH]
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
@@ -110,9 +115,7 @@ class Recheck:
         number = max(1, min(workers, len(self._turns), round(seconds * len(self._turns) / 2)))
         probes = []
         for turns in (self._turns[at::number] for at in range(number)):
-            steps = [
-                step for at in range(_MOST_EACH) for turn in turns for step in turn[at : at + 1]
-            ]
+            steps = list(in_turn(turns))
             probes.append(Probe(steps, MOST_SECONDS, least=len(turns), enough=_ENOUGH_SECONDS))
         return probes
 
@@ -125,19 +128,20 @@ class Recheck:
             key, row = key_of(store.study, authors), store.cell(scenario, analysis).rows[""]
             if not difference and key in self._evidence.verdicts:
                 self.confirmed.add(key)
-            elif difference and key not in self._differing:
-                excuse = agreement.excuse(store, key, row, number, cpu_of([first]))
-                text = (
-                    f"{named(authors)} no longer gives what is stored: in replication {number} of "
-                    f"{scenario.name}, {difference}. {excuse or _suspects(store, first)}"
-                )
-                self._differing[key] = text.removesuffix(".")
-                if may_refuse and not excuse:
-                    self._changes[self._differing[key]] = [scenario.name]
-                else:
-                    text = f"Older and newer replications may be unlike, since {text}"
-                    self._evidence.warn(text, self._scenarios_with(key))
-                    store.catalogue.changed = True
+            if not difference:
+                continue
+            excuse = agreement.excuse(store, key, row, number, cpu_of([first]))
+            text = (
+                f"{named(authors)} no longer gives what is stored: in replication {number} of "
+                f"{scenario.name}, {difference}. {excuse or _suspects(store, first)}"
+            )
+            if may_refuse and not excuse:
+                self._changed.setdefault(key, text.removesuffix("."))
+            elif key not in self._doubted:
+                self._doubted.add(key)
+                text = f"Older and newer replications may be unlike, since {text}"
+                self._evidence.warn(text, self._scenarios_with(key))
+                store.catalogue.changed = True
 
     def _scenarios_with(self, key: str) -> list[str]:
         return [one.name for one in self._store.study.scenarios if key in self._keys(one).values()]
@@ -151,6 +155,11 @@ class _Ahead(Observer):
 
     def progress(self, progress: Progress | None) -> None:
         self._observer.progress(progress and progress._replace(total=self._total))
+
+
+def in_turn(turns: list[list[Step]]) -> Iterator[Step]:
+    """The first of each, then the second of each, and so on."""
+    return (step for steps in itertools.zip_longest(*turns) for step in steps if step)
 
 
 def cpu_of(results: list[Result]) -> str:

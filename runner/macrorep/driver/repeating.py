@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 from macrorep.driver.loop import Driver
 from macrorep.driver.probes import Probe, Step
-from macrorep.driver.rechecking import Recheck, cpu_of
+from macrorep.driver.rechecking import Recheck, cpu_of, in_turn
 from macrorep.driver.witness import Witness
 from macrorep.driver.work import Work
 from macrorep.store import agreement
@@ -110,8 +110,11 @@ class Repeats:
                     needed.append(done)
         turns = turns[:: math.ceil(len(turns) / _MOST_STEPS)]
         room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MOST_STEPS)
-        steps = (step for at in range(_MOST_STEPS) for turn in turns for step in turn[at : at + 1])
-        more = (one for one in map(self._succeeded, steps) if one.analyses and one not in needed)
+        more = (
+            one
+            for one in map(self._succeeded, in_turn(turns))
+            if one.analyses and one not in needed
+        )
         return Probe(
             [*needed, *itertools.islice(more, room)], math.inf, len(needed), _ENOUGH_SECONDS
         )
