@@ -32,7 +32,8 @@ def weighted(values: Floats, weights: Floats, shares: ArrayLike) -> Floats:
     reached = np.cumsum(weights[order])
     # A share that is met exactly must not be missed through rounding.
     wanted = np.atleast_1d(np.asarray(shares, dtype=np.float64)) * (reached[-1] * (1 - 1e-11))
-    return values[order[np.searchsorted(reached, wanted, side="right")]]
+    found: Floats = values[order[np.searchsorted(reached, wanted, side="right")]]
+    return found
 
 
 def _tally(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

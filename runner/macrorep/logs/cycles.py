@@ -30,7 +30,7 @@ class Cycle(NamedTuple):
 
     @property
     def flag(self) -> str:
-        return f"--period {self.name or f'{self.length:.4g}'}"
+        return f"--period {self.name or f'{self.length:.10g}'}"
 
 
 def times_of(log: Log) -> Floats | None:
@@ -112,7 +112,10 @@ def followed(log: Log) -> list[Cycle]:
         if any(abs(p.period * step / cycle.length - 1) < p.uncertainty + 0.01 for p in peaks)
         or _follows(log, cycle.length)
     ]
-    return dated or [Cycle(peak.period * step) for peak in peaks[:1]]
+    if dated or not peaks:
+        return dated
+    length = _plainest(peaks[0].period * step, peaks[0].uncertainty / 2)
+    return [Cycle(round(length) if axis_unit(log) == "observations" else length)]
 
 
 def calendar(log: Log) -> list[Cycle]:
@@ -124,6 +127,12 @@ def mismatch(a: Log, b: Log, length: float) -> float:
     """The share of one log's window that would have to move to cover the cycle as the other's."""
     first, second = (folding.coverage(*extent_of(log), fold_of(log, length, 168)) for log in (a, b))
     return float(np.abs(first / first.sum() - second / second.sum()).sum() / 2)
+
+
+def _plainest(number: float, uncertainty: float) -> float:
+    """The number with no more digits than are known, and at least two."""
+    rounded = (float(f"{number:.{digits}g}") for digits in range(2, 18))
+    return next(one for one in rounded if abs(one / number - 1) <= uncertainty)
 
 
 def _evenly(log: Log) -> tuple[Output, float]:

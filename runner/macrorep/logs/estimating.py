@@ -7,6 +7,7 @@ from macrorep.logs import figures, window
 from macrorep.logs.answer import Answer, Named, cautions, mean_of, period
 from macrorep_core.analysis import batching, cosine
 from macrorep_core.data.arrays import moments
+from macrorep_core.data.options import Warmup
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS, steady
@@ -15,7 +16,7 @@ _FEWEST_EFFECTIVE = 50
 
 
 def interval(
-    named: Named, *, method: str | None, level: float, warmup: float | str, quantile: float | None
+    named: Named, *, method: str | None, level: float, warmup: Warmup, quantile: float | None
 ) -> Answer:
     named = window.steady(named)
     log, method = named.log, method or "steady_state"
@@ -66,7 +67,8 @@ def _shortness(data: Output) -> list[str]:
     error = cosine.mean(data).standard_error
     # A path with few jumps is smooth between them, which would pass for precision.
     most = len(data.times) if isinstance(data, Trajectory) else len(data)
-    if not error or (worth := min((_sd(data) / error) ** 2, most)) >= _FEWEST_EFFECTIVE:
+    worth = min((_sd(data) / error) ** 2, most) if error else most
+    if worth >= _FEWEST_EFFECTIVE:
         return []
     return [
         f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "

@@ -97,6 +97,7 @@ def validation(system: Interval, means: Sequence[float], tolerance: float) -> "F
     }
     axes.set(xlabel="model run", ylabel="mean")
     axes.locator_params(axis="x", integer=True)
+    axes.xaxis.set_major_formatter(lambda at, _: f"{at:.0f}" if at else "system")
     canvas.legend(axes, list(handles.values()), list(handles))
     return figure
 

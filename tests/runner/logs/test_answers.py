@@ -42,7 +42,9 @@ def test_interval(project):
     found = answer(project, "interval", "a.csv", "--warmup", "auto")
     # Two hundred customers drain in about 800 time units.
     assert 500 < found["warmup"] < 1500
-    assert found["high"] == macrorep.heidelberger_welch_interval(path, warmup="auto").high
+    assert found["high"] == macrorep.steady_state_interval(path, warmup="auto").high
+    older = answer(project, "interval", "a.csv", "--method", "heidelberger_welch")
+    assert older["high"] == macrorep.heidelberger_welch_interval(path).high
     assert found["warnings"] == []
     save(project, "short.csv", queue(0.95, horizon=1000))
     assert any("too short" in text for text in answer(project, "interval", "short.csv")["warnings"])
@@ -91,4 +93,4 @@ def test_answers_say_what_would_mislead(project):
     assert "--step" in project.quick("spectrum", "a", "--step", "nan", code=2).stderr
     assert "--step" in project.quick("spectrum", "a", "--value", 1, "--step", 5, code=2).stderr
     (project.path / "few").write_text("in,out\n1,2\n2,5\n4,6\n")
-    assert "about 4 independent" in " ".join(found("interval", "few")["warnings"])
+    assert "about 4 independent" in " ".join(found("interval", "few", "--end", 6)["warnings"])
