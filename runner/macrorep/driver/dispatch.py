@@ -6,6 +6,7 @@ import itertools
 import pickle
 import pkgutil
 import re
+import threading
 import time
 import uuid
 from collections import deque
@@ -64,6 +65,7 @@ class Dispatch:
         self._cluster, self._run, self._slow = cluster, run, slow
         self._flying: dict[object, tuple[Errand, Future[Any]]] = {}
         self._arrivals: deque[tuple[Future[Any], Any]] = deque()
+        self._arrived = threading.Event()
         self._reports: deque[Any] = deque()
         self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
         self._tended = 0.0
@@ -138,8 +140,11 @@ class Dispatch:
                 self._slow(self._flying[key][0].scenarios[underway.block], underway)
 
     def pause(self) -> None:
-        """Also when busy, so that the next call to `submit` has many tasks to share its cost."""
-        time.sleep(0.01 if self.workers else 0.05)
+        """Until something comes back. Also when busy, so that many tasks share each `submit`."""
+        time.sleep(0.01)
+        if not self._arrivals:
+            self._arrived.wait(0.1 if self.workers else 0.02)
+        self._arrived.clear()
 
     def recall(self, patient: Callable[[], bool]) -> None:
         """Have the tasks return what they have finished, and hand that on."""
@@ -190,6 +195,7 @@ class Dispatch:
         except Exception as error:
             outcome = error
         self._arrivals.append((future, outcome))
+        self._arrived.set()
 
     def _results(self, outcome: Any) -> list[Result] | None:
         if outcome is None or isinstance(outcome, KilledWorker):
