@@ -51,3 +51,6 @@ methods:
     method: batch_means_test
     vary: {batches: [10, 20, 40]}
   interarrival: {method: interarrival_test}
+
+# The runs of two replications are stored. `macrorep replay` gives those of any other.
+keep: {trajectories: 2, magnitudes: 2}

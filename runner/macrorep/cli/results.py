@@ -10,9 +10,6 @@ from macrorep.store.folder import Folder
 from macrorep.support.console import Console, show
 from macrorep_core.errors import InputError
 
-_PAGE = 95
-"""Characters across a page with narrow margins."""
-
 
 @click.command()
 @options.folder
@@ -23,11 +20,14 @@ _PAGE = 95
     type=click.Choice(["csv", "json", "markdown", "latex"]),
     default="csv",
     show_default=True,
-    help="csv and json are tidy; markdown and latex are methods by scenarios.",
+    help="csv and json are tidy; markdown and latex are for people.",
 )
-@click.option("--transpose", is_flag=True, help="Scenarios by methods, in markdown and latex.")
+@click.option("--transpose", is_flag=True, help="Swap rows and columns, in markdown and latex.")
 def table(directory: Path, name: str, form: str, transpose: bool) -> None:
-    """Print a table from what is stored: power, statistics, coverage, curves or values.
+    """Print a table from what is stored.
+
+    NAME is values, differences, ranking, estimates, solutions, power, statistics, coverage or
+    curves.
 
     \b
     Example:
@@ -35,22 +35,19 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
     """
     from macrorep.actions.opening import reduce_folder
     from macrorep.tables.tidy import Tidy
-    from macrorep.tables.wide import Wide
+    from macrorep.tables.views import wide_table
 
     reduction, name = reduce_folder(directory), name.removesuffix(".csv")
     tidy = Tidy(reduction, name)
     if name not in reduction.names:
         raise InputError(f"this study has no {name} table; it has {', '.join(reduction.names)}")
-    _warn_if_unfinished(reduction)
+    _warn(reduction)
     if form in ("csv", "json"):
         text = tidy.csv() if form == "csv" else tidy.json()
     else:
-        wide = Wide.of(reduction, name)
+        wide = wide_table(reduction, name)
         wide = wide.transposed() if transpose else wide
         text = wide.markdown() if form == "markdown" else wide.latex()
-        if form == "latex" and wide.width > _PAGE > wide.transposed().width:
-            advice = "without" if transpose else "with"
-            Console().note(f"this is wider than a page, and would fit {advice} --transpose")
     click.echo(text.encode(), nl=False)
 
 
@@ -69,13 +66,17 @@ def report(directory: Path) -> None:
 
     folder = Folder(directory)
     reduction = reduce_folder(directory)
-    _warn_if_unfinished(reduction)
+    _warn(reduction)
     write_tables(reduction, folder)
     files.write(reduction, Console(), always=True)
     show(str(folder.report))
 
 
-def _warn_if_unfinished(reduction: Any) -> None:
+def _warn(reduction: Any) -> None:
+    from macrorep.report.findings import cautions
+
+    for text in cautions(reduction):
+        Console().warn(text)
     tally = reduction.tally
     if tally.done < tally.total:
         Console().warn(

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import math
-import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -19,15 +18,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from matplotlib.transforms import ScaledTranslation
 
 from macrorep.report import margins, typeface
+from macrorep.report.looks import COLOURS as COLOURS
+from macrorep.report.looks import GREY as GREY
+from macrorep.support.folding import abridge, fold
 from macrorep.support.text import printable
 from macrorep_core.data.paths import Output, Trajectory
 
 T = TypeVar("T")
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-"""Okabe and Ito's, which stay distinct under colour blindness, less their faint yellow."""
-MARKERS = "os^DvPX"
-GREY = "#555555"
 WIDTH = 9.0
 _SLICES = 600
 
@@ -102,14 +100,14 @@ def panels(
     return figure, axes[:count]
 
 
-def columns_of(axes: Sequence[Axes]) -> int:
-    spec = axes[0].get_subplotspec()
-    return spec.get_gridspec().ncols if spec else 1
+def columns_for(count: int, most: int = 4) -> int:
+    return 2 if count == 4 else min(count, most if count > 6 and count != 9 else 3)
 
 
 def label_bottoms(axes: Sequence[Axes], text: str) -> None:
     """Name the x axis of the lowest panel in each column."""
-    columns = columns_of(axes)
+    spec = axes[0].get_subplotspec()
+    columns = spec.get_gridspec().ncols if spec else 1
     for one in axes[-columns:]:
         one.set_xlabel(label(text, 90 // columns))
 
@@ -127,12 +125,18 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def fit_x_to(axes: Axes, values: Sequence[float]) -> None:
+    """A log scale for a parameter's values if they call for one, and whole ticks for counts."""
+    low, high = min(values), max(values)
+    if low > 0 and high >= 20 * low and np.median(values) < high / 4:
+        log_scale(axes, "x")
+    elif all(value == int(value) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+
+
 def label(text: str, width: int = 40, lines: int = 2) -> str:
-    """Users' text, wrapped. What is too long loses its middle, since names differ at their ends."""
-    text, most = " ".join(printable(text).split()), width * lines
-    if len(text) > most:
-        text = f"{text[: most // 2 - 4]}…{text[-(most // 2 - 4) :]}"
-    return "\n".join(textwrap.wrap(text, width))
+    """Users' text, wrapped and if need be shortened."""
+    return "\n".join(fold(abridge(" ".join(printable(text).split()), width * lines), width))
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
@@ -143,13 +147,15 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
 
 
 def legend_above(figure: Figure, handles: Mapping[str, Any]) -> None:
-    names = [f" {label(name, 34)}" for name in handles]
-    figure.legend(handles.values(), names, loc="upper center", ncols=min(len(names), 4))
+    names = [f" {label(name, 40)}" for name in handles]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    columns = min(len(names), int(14 * figure.get_figwidth()) // (longest + 8))
+    figure.legend(handles.values(), names, loc="upper center", ncols=columns)
 
 
 def footnote(figure: Figure, text: str) -> None:
-    place = {"transform": figure.dpi_scale_trans, "va": "bottom", "fontsize": 7.5, "color": GREY}
-    figure.text(0.08, 0.06, label(text, int(15 * figure.get_figwidth()), 3), **place)
+    text, inches = label(text, int(15 * figure.get_figwidth()), 3), figure.dpi_scale_trans
+    figure.text(0.08, 0.06, text, transform=inches, va="bottom", fontsize=7.5, color=GREY)
 
 
 def spread_over(items: Sequence[T], most: int) -> list[T]:
@@ -176,12 +182,11 @@ def shown(part: int, whole: int, noun: str) -> str:
 
 
 def row_panels(
-    titles: Sequence[str], rows: Sequence[str], **shared: Any
+    titles: Sequence[str], rows: Sequence[str], columns: int = 0, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
     """Panels with the same rows, which are named at the left and counted from the top."""
     names = [label(row, 60, 1) for row in rows]
-    most = 4 if len(titles) > 6 and max(map(len, names)) < 30 else 3
-    columns = 2 if len(titles) == 4 else min(len(titles), most)
+    columns = columns or columns_for(len(titles), 4 if max(map(len, names)) < 30 else 3)
     height = 0.75 + 0.15 * len(rows) + 0.05 * min(len(rows), 5)
     figure, axes = panels(len(titles), columns, height, **shared)
     stripes = [

@@ -1,11 +1,11 @@
 """The report's files in a results folder. Only figures that macrorep wrote are ever removed."""
 
 import hashlib
-import importlib
 import json
 from pathlib import Path
 from typing import Any
 
+from macrorep.report.findings import cautions
 from macrorep.store.folder import Folder
 from macrorep.support.events import Observer
 from macrorep.support.text import digest
@@ -15,7 +15,9 @@ from macrorep.version import __version__
 
 def preload() -> None:
     """Load the drawing libraries, for a caller that has a second to spare."""
-    importlib.import_module("macrorep.report.page")
+    from macrorep.report import page
+
+    page.prepare()
 
 
 def write(reduction: Reduction, observer: Observer, *, always: bool = False) -> None:
@@ -75,6 +77,5 @@ def _stamp(reduction: Reduction) -> str:
         hashlib.sha256((store.folder.tables / f"{name}.csv").read_bytes()).hexdigest()
         for name in reduction.names
     ]
-    return digest(
-        [__version__, study.text, study.replications, study.seeding.seed, store.provenance, tables]
-    )
+    run = [study.text, study.replications, study.seeding.seed, store.provenance]
+    return digest([__version__, *run, tables, cautions(reduction)])

@@ -1,13 +1,24 @@
 """A table's summaries arranged by method and scenario."""
 
+import functools
+import math
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from macrorep.report.looks import COLOURS, Look
+from macrorep.report.wording import Span, listed
 from macrorep.study.spec import Scenario, System, is_users
-from macrorep.tables.lines import Line
+from macrorep.tables.lines import Line, Sample
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.tables.wide import Titles
+from macrorep.tables.rounding import is_known
+from macrorep.tables.titles import Titles, part
+
+MOST_DRAWN = 100_000
+"""Replications, in a figure that shows each one."""
 
 
 class Layout:
@@ -17,23 +28,88 @@ class Layout:
         self, reduction: Reduction, table: str, keep: Callable[[Summary], bool] = lambda _: True
     ) -> None:
         self.reduction = reduction
-        title = Titles(reduction.summaries[table])
+        self.title = Titles(reduction.summaries[table])
         self.by_method: dict[str, dict[str, Summary]] = {}
         self.by_scenario: dict[str, dict[str, Summary]] = {}
         self.scenarios: dict[str, Scenario] = {}
         for summary in reduction.summaries[table]:
             if summary.figures and keep(summary):
-                method, scenario = title(summary.line), summary.line.scenario
+                method, scenario = self.title(summary.line), summary.line.scenario
                 self.by_method.setdefault(method, {})[scenario.name] = summary
                 self.by_scenario.setdefault(scenario.name, {})[method] = summary
                 self.scenarios[scenario.name] = scenario
-        self.by_method = {m: self.by_method[m] for m in title.in_order() if m in self.by_method}
+        self.by_method = {
+            m: self.by_method[m] for m in self.title.in_order() if m in self.by_method
+        }
+        self._table = table
 
     def __bool__(self) -> bool:
         return bool(self.by_method)
 
     def summaries(self) -> list[Summary]:
         return [summary for row in self.by_scenario.values() for summary in row.values()]
+
+    def drawn(self, summary: Summary) -> Sample:
+        return self.reduction.sample(summary.line, MOST_DRAWN)
+
+    def how_many_drawn(self) -> str:
+        """For the caption of a figure that uses `drawn`."""
+        most = max(self.reduction.tallies[name].total for name in self.scenarios)
+        return f" Drawn from the first {MOST_DRAWN:,} replications." * (most > MOST_DRAWN)
+
+    def look(self, method: str) -> Look:
+        """The same in every figure, whichever methods and scenarios it shows."""
+        return self._looks[_key(next(iter(self.by_method[method].values())).line)]
+
+    @functools.cached_property
+    def _looks(self) -> dict[tuple[str, ...], Look]:
+        # An estimator is drawn with the intervals, and again with the estimates.
+        tables = ["coverage", "estimates"] if self._table == "estimates" else [self._table]
+        lines = [one.line for name in tables for one in self.reduction.summaries[name]]
+        keys = list({_key(line): 0 for line in lines})
+        variants = Counter(label for label, _ in {key[:2] for key in keys})
+        if len(variants) == 1 or max(variants.values()) <= len(COLOURS):
+            return {key: Look.number(at) for at, key in enumerate(keys)}
+        # With too many variants for a colour each, they share their method's.
+        families: dict[str, list[tuple[str, ...]]] = {}
+        for key in keys:
+            families.setdefault(key[0], []).append(key)
+        return {
+            key: Look.variant(family, at)
+            for family, own in enumerate(families.values())
+            for at, key in enumerate(own)
+        }
+
+    def span(self, summary: Summary, column: str) -> Span:
+        """A figure with its table's interval."""
+        numbers = (summary.figures.get(name) for name in (column, "ci_low", "ci_high"))
+        value, low, high = (number if is_known(number) else math.nan for number in numbers)
+        return Span(value, low, high, self.note(summary))
+
+    def note(self, summary: Summary) -> str:
+        share = part(self.reduction, summary)
+        return f"n = {share}" if share else ""
+
+    def footnote(self, methods: Iterable[str] | None = None) -> str:
+        """Which of the methods, by default all, rest on part of the replications."""
+        partial = []
+        for method in self.by_method if methods is None else dict.fromkeys(methods):
+            row = self.by_method[method]
+            if own := {name: s for name, s in row.items() if part(self.reduction, s)}:
+                name = min(own, key=lambda name: np.min(own[name].replications))
+                share, others = part(self.reduction, own[name]), len(own) - 1
+                where = f" in {name}" * (len(row) > 1) + f", and in {others:,} more" * bool(others)
+                partial.append(f"{method} ({share}{where})")
+        return partly(partial)
+
+
+def partly(names: Sequence[str]) -> str:
+    """A figure's footnote."""
+    return f"From part of the replications: {listed(names, 3)}." if names else ""
+
+
+def _key(line: Line) -> tuple[str, ...]:
+    return line.analysis.label, line.analysis.variant, line.analysis.system, line.term
 
 
 def is_null(line: Line) -> bool:

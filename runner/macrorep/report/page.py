@@ -2,24 +2,35 @@
 
 import base64
 import functools
+import itertools
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
-from macrorep.report import comparisons, plot_curves, plot_intervals, plot_runs, plot_tests
+from macrorep.report import (
+    canvas,
+    details,
+    plot_curves,
+    plot_estimators,
+    plot_intervals,
+    plot_measures,
+    plot_runs,
+    plot_searches,
+    plot_tests,
+)
 from macrorep.report.canvas import Plot
-from macrorep.report.findings import findings
-from macrorep.report.layout import Layout
+from macrorep.report.findings import cautions, findings, problems
 from macrorep.report.painting import paint
-from macrorep.study.binding import model_of
+from macrorep.report.say_tests import contests
 from macrorep.support.events import Observer
-from macrorep.support.text import flow
+from macrorep.tables.incidents import Note
+from macrorep.tables.influences import influences
 from macrorep.tables.reduction import Reduction
-from macrorep.tables.rounding import with_error
+from macrorep.tables.views import is_what_if, wide_table
 from macrorep.tables.wide import Wide
 from macrorep.version import __version__
 
@@ -42,135 +53,124 @@ class Section:
     title: str
     tables: list[Wide]
     """Shown at once. Those under `details` open on a click."""
-    details: list[Wide] = field(default_factory=list)
+    plots: Iterable[Plot] = ()
+    details: Iterable[Wide] = ()
+    """This and `plots` are lazy, since a notebook shows neither."""
     figures: list[Drawn] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
+def prepare() -> None:
+    """Do what every report needs first, and that does not depend on its results."""
+    for name in ("report", "parts"):
+        _templates().get_template(f"{name}.html.jinja")
+    with canvas.styled():
+        figure, _ = canvas.panels(1, 1, 0.1)
+        canvas.render(figure, "png")
+        canvas.save(figure, "pdf")
+
+
 def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
     """The page and its figures. One that cannot be drawn is named in its place."""
-    parts: list[tuple[Section, Callable[[Reduction], Iterator[Plot]] | None]] = [
-        (
-            Section(
-                "Tests",
-                _wide(reduction, "power"),
-                [*comparisons.power_tables(reduction), *_frequencies(reduction)],
-            ),
-            plot_tests.plots,
-        ),
-        (
-            Section(
-                "Intervals",
-                _wide(reduction, "coverage"),
-                [*_widths(reduction), *comparisons.interval_tables(reduction)],
-            ),
-            plot_intervals.plots,
-        ),
-        (Section("Curves", [], [*comparisons.curve_tables(reduction)]), plot_curves.plots),
-        (Section("Values", _wide(reduction, "values")), None),
-        (Section("Sample runs", []), plot_runs.plots),
-    ]
-    planned = [(section, p) for section, plots in parts if plots for p in plots(reduction)]
+    sections, study = _sections(reduction), reduction.study
+    planned = [(section, plot) for section in sections for plot in section.plots]
     for (section, plot), images in zip(planned, paint([p for _, p in planned]), strict=True):
         if isinstance(images, str):
             section.problems.append(f"The figure {plot.name} could not be drawn: {images}")
             observer.warn(section.problems[-1])
         else:
             section.figures.append(Drawn(plot.name, plot.caption, *images))
-    sections = [s for s, _ in parts if s.tables or s.figures or s.problems]
-    study = reduction.study
-    html = (
-        _templates()
-        .get_template("report.html.jinja")
-        .render(
-            study=study,
-            tally=reduction.tally,
-            findings=findings(reduction),
-            sections=sections,
-            notes=[
-                note
-                for kind in ("failed", "not applicable", "warning")
-                for note in reduction.notes(kind)
-            ],
-            scenarios=_scenarios(reduction),
-            provenance=reduction.store.provenance,
-            command=shlex.join(
-                [
-                    "macrorep",
-                    "run",
-                    "study.yaml",
-                    "--seed",
-                    str(study.seeding.seed),
-                    "--replications",
-                    str(study.replications),
-                ]
-            ),
-            version=__version__,
-        )
+    for section in sections:
+        section.details = list(section.details)
+    every = _notes(reduction)
+    notes = [note for note in every if note.matters or note.is_own]
+    flags = ["--seed", str(study.seeding.seed), "--replications", str(study.replications)]
+    html = _render(
+        "report",
+        reduction,
+        sections=[s for s in sections if s.tables or s.details or s.figures or s.problems],
+        notes=notes,
+        by_chance=len(every) - len(notes),
+        scenarios=details.scenario_table(reduction),
+        provenance=reduction.store.provenance,
+        command=shlex.join(["macrorep", "run", "study.yaml", *flags]),
+        version=__version__,
     )
     return html, [figure for section in sections for figure in section.figures]
 
 
 def notebook_view(reduction: Reduction) -> str:
-    tables = [table for name in ("power", "coverage", "values") for table in _wide(reduction, name)]
+    tables = [table for section in _sections(reduction) for table in section.tables]
+    return _render("notebook", reduction, tables=tables, names=reduction.names)
+
+
+def _sections(reduction: Reduction) -> list[Section]:
+    """The answer to the study's own question comes first."""
+
+    def wide(*names: str) -> list[Wide]:
+        return [wide_table(reduction, n).upright() for n in names if n in reduction.names]
+
+    if reduction.study.solve:
+        trials = wide("power", "coverage", "values")
+        plots = plot_searches.solution_plots(reduction)
+        return [Section("Solutions", wide("solutions"), plots, trials)]
+    found = influences(reduction)
+    fitted = any(one.effects for one in found)
+    strengths = [one.strengths for one in contests(reduction) if one.strengths]
+    what_if = is_what_if(reduction)
+    values = Section(
+        "Measures" if what_if else "Values",
+        wide("values", "differences"),
+        itertools.chain(plot_measures.difference_plots(reduction), plot_measures.plots(reduction)),
+        details.difference_tables(reduction),
+    )
+    return [
+        Section("Ranking", wide("ranking"), plot_searches.ranking_plots(reduction)),
+        Section(
+            "Effects",
+            [details.influence_table(reduction, found)] if fitted else [],
+            plot_searches.influence_plots(reduction),
+        ),
+        *[values] * what_if,
+        Section(
+            "Estimators",
+            details.estimator_tables(reduction),
+            plot_estimators.plots(reduction),
+        ),
+        Section(
+            "Tests",
+            [*(details.strength_table(reduction, one) for one in strengths), *wide("power")],
+            plot_tests.plots(reduction),
+            details.power_tables(reduction),
+        ),
+        Section(
+            "Intervals",
+            wide("coverage"),
+            plot_intervals.plots(reduction),
+            details.interval_tables(reduction),
+        ),
+        Section("Curves", [], plot_curves.plots(reduction), details.curve_tables(reduction)),
+        *[values] * (not what_if),
+        Section("Sample runs", [], plot_runs.plots(reduction)),
+    ]
+
+
+def _notes(reduction: Reduction) -> list[Note]:
+    return [n for kind in ("failed", "warning", "not applicable") for n in reduction.notes(kind)]
+
+
+def _render(name: str, reduction: Reduction, **more: object) -> str:
     return (
         _templates()
-        .get_template("notebook.html.jinja")
+        .get_template(f"{name}.html.jinja")
         .render(
             study=reduction.study,
             tally=reduction.tally,
+            cautions=[*cautions(reduction), *problems(reduction)],
             findings=findings(reduction),
-            tables=tables,
-            names=reduction.names,
+            telling=[note for note in _notes(reduction) if note.matters],
+            **more,
         )
-    )
-
-
-def _wide(reduction: Reduction, name: str) -> list[Wide]:
-    return [Wide.of(reduction, name).upright()] if name in reduction.names else []
-
-
-def _widths(reduction: Reduction) -> Iterator[Wide]:
-    if layout := Layout(reduction, "coverage"):
-        cells = (
-            (
-                method,
-                scenario,
-                with_error(s.figures["mean_half_width"], s.figures["half_width_mcse"]),
-            )
-            for scenario, row in layout.by_scenario.items()
-            for method, s in row.items()
-        )
-        yield Wide.pivot("Mean half-width, with its standard error.", cells).upright()
-
-
-def _frequencies(reduction: Reduction) -> Iterator[Wide]:
-    cells = [
-        (f"{factor} in {name}", scenario.name, f"{frequency:.6g}")
-        for scenario in reduction.study.scenarios
-        for name, system in scenario.systems.items()
-        if (model := model_of(system)) and any(name in one.systems for one in scenario.analyses)
-        for factor, frequency in model.oscillation()[0].items()
-    ]
-    if cells:
-        caption = "Driving frequencies. A factor is missed if the output has no gain at its own."
-        wide = Wide.pivot(caption, cells)
-        yield wide._replace(header=["factor", *wide.header[1:]]).upright()
-
-
-def _scenarios(reduction: Reduction) -> Wide:
-    scenarios = reduction.study.scenarios
-    names = list({name: 0 for scenario in scenarios for name in scenario.parameters})
-    rows = [
-        [
-            one.name,
-            *(flow(one.parameters.get(name, "")) for name in names),
-            *(f"{number:,}" for number in reduction.tallies[one.name]),
-        ]
-        for one in scenarios
-    ]
-    return Wide(
-        "Scenarios and their replications.", ["scenario", *names, "planned", "done", "failed"], rows
     )
 
 

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from macrorep.replication.records import Status
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, Plot
 from macrorep.report.layout import Layout
 from macrorep.support.text import slug
+from macrorep.tables import shapes
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep_core.data.arrays import Floats
 
 _MOST_FIGURES = 12
 _MOST_PANELS = 6
@@ -23,7 +22,8 @@ _NEIGHBOURS = 21
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
     figures: dict[tuple[str, str], dict[str, list[Summary]]] = {}
-    summaries = Layout(reduction, "curves").summaries()
+    layout = Layout(reduction, "curves")
+    summaries = layout.summaries()
     for summary in summaries:
         scenario, analysis, term, _ = summary.line
         panels = figures.setdefault((analysis.label, term), {})
@@ -40,11 +40,12 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             + canvas.shown(sum(map(len, chosen.values())), sum(map(len, panels.values())), "curves")
             + canvas.shown(_MOST_FIGURES, len(figures), "kinds of curve"),
             functools.partial(_means, reduction, chosen),
+            layout.footnote(layout.title(one.line) for group in chosen.values() for one in group),
         )
     if detailed := [
         s
         for s in summaries
-        if s.figures["theory_sd"] is not None and replicates(reduction, s) is not None
+        if s.figures["theory_sd"] is not None and shapes.standardised(reduction, s) is not None
     ]:
         yield Plot(
             "curve-distributions",
@@ -53,32 +54,17 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             f"correlation among {_NEIGHBOURS} neighbouring points."
             + canvas.shown(_MOST_PANELS, len(detailed), "curves"),
             functools.partial(_distributions, reduction, detailed[:_MOST_PANELS]),
+            layout.footnote(layout.title(one.line) for one in detailed[:_MOST_PANELS]),
         )
 
 
-def replicates(reduction: Reduction, summary: Summary) -> Floats | None:
-    """Standardised y as (point, replication), if enough replications share one x, and vary."""
-    figures = summary.figures
-    if (summary.replications != summary.replications.max()).any() or summary.replications[0] < 10:
-        return None
-    status = reduction.sample(summary.line).status
-    y = reduction.store.curves(summary.line.row, len(status), slice(1, 2))[0]
-    y = y[: len(figures["x"]), status == Status.CURVE]
-    if y.shape != (len(figures["x"]), summary.replications[0]) or not np.isfinite(y).all():
-        return None
-    with np.errstate(divide="ignore", invalid="ignore"):
-        standard: Floats = (y - figures["mean"][:, None]) / figures["sd"][:, None]
-    return standard if np.isfinite(standard).all(axis=1).sum() > 1 else None
-
-
 def _means(reduction: Reduction, panels: dict[str, list[Summary]]) -> Figure:
-    figure, axes = canvas.panels(len(panels), 2 if len(panels) == 4 else 3)
+    figure, axes = canvas.panels(len(panels), canvas.columns_for(len(panels), 3))
     handles, theory = {}, {}
-    variants = list({s.line.analysis.variant: 0 for group in panels.values() for s in group})
     for one, (title, summaries) in zip(axes, panels.items(), strict=True):
         for summary in summaries:
             figures, variant = summary.figures, summary.line.analysis.variant
-            colour, x = COLOURS[variants.index(variant) % (len(COLOURS) - 1)], figures["x"]
+            colour, x = _colour(reduction, summary), figures["x"]
             one.fill_between(
                 x, figures["q025"], figures["q975"], color=colour, alpha=0.15, linewidth=0
             )
@@ -89,6 +75,14 @@ def _means(reduction: Reduction, panels: dict[str, list[Summary]]) -> Figure:
         one.set_title(canvas.label(title, 34))
     canvas.legend_above(figure, handles | theory)
     return figure
+
+
+def _colour(reduction: Reduction, summary: Summary) -> str:
+    """Each method has figures of its own, so its variants have all colours but theory's black."""
+    own = summary.line.analysis
+    analyses = (one.line.analysis for one in reduction.summaries["curves"])
+    variants = list({one.variant: 0 for one in analyses if one.label == own.label})
+    return COLOURS[variants.index(own.variant) % (len(COLOURS) - 1)]
 
 
 def _label(axes: Axes, reduction: Reduction, summary: Summary, *, spread: bool = False) -> None:
@@ -104,10 +98,14 @@ def _distributions(reduction: Reduction, summaries: list[Summary]) -> Figure:
     figure, axes = canvas.panels(3 * len(summaries), 3, 2.1)
     for at, summary in enumerate(summaries):
         spread, normal, matrix = axes[3 * at : 3 * at + 3]
-        standard, figures, line = replicates(reduction, summary), summary.figures, summary.line
+        standard, figures, line = (
+            shapes.standardised(reduction, summary),
+            summary.figures,
+            summary.line,
+        )
         assert standard is not None
         x = figures["x"]
-        spread.plot(x, figures["sd"], color=COLOURS[0], linewidth=0.8)
+        spread.plot(x, figures["sd"], color=_colour(reduction, summary), linewidth=0.8)
         spread.plot(x, figures["theory_sd"], "k--", linewidth=1)
         _label(spread, reduction, summary, spread=True)
         spread.set_ylim(bottom=0)
@@ -130,7 +128,7 @@ def _distributions(reduction: Reduction, summaries: list[Summary]) -> Figure:
         normal.legend(loc="upper left")
 
         near = slice(max(points[0], 0), max(points[0], 0) + _NEIGHBOURS)
-        correlations = standard[near] @ standard[near].T / (count - 1)
+        correlations = shapes.correlations(standard[near])
         mesh = matrix.pcolormesh(x[near], x[near], correlations, cmap="RdBu_r", vmin=-1, vmax=1)
         matrix.set(xlabel=spread.get_xlabel(), ylabel=spread.get_xlabel())
         figure.colorbar(

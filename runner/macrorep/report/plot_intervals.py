@@ -1,19 +1,25 @@
 """Figures for intervals."""
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from macrorep.replication.records import Status
 from macrorep.report import canvas
-from macrorep.report.canvas import COLOURS, GREY, Plot
+from macrorep.report.canvas import GREY, Plot
 from macrorep.report.layout import Layout
 from macrorep.report.trends import Measure, mean_of, rate_of, trends
 from macrorep.tables.reduction import Reduction, Summary
+from macrorep.tables.rivals import zipped
 
 _ZIP_LINES = 200
+
+
+def has_width(summary: Summary) -> bool:
+    """An interval that is open on one side has none."""
+    return math.isfinite(summary.figures["mean_half_width"])
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
@@ -23,7 +29,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             judged,
             Measure("coverage", "coverage", rate_of("coverage"), lambda s: s.figures["level"]),
         )
-    if every := Layout(reduction, "coverage"):
+    if every := Layout(reduction, "coverage", has_width):
         widths = Measure(
             "width", "mean half-width", mean_of("mean_half_width", "half_width_mcse"), is_size=True
         )
@@ -39,30 +45,30 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         yield Plot(
             "zip",
             "Zip plots: the intervals, ranked by how far the truth (the vertical line) is from "
-            "their centre, in half-widths. Those that miss are orange, and should begin at the "
+            "the estimate, in half-widths. Those that miss are red, and should begin at the "
             f"dashed nominal level. Each panel has up to {_ZIP_LINES}, at evenly spaced ranks."
-            + canvas.shown(len(chosen), len(judged.summaries()), "cases"),
-            functools.partial(_zip, reduction, chosen, width if width > 1 else 3),
+            + canvas.shown(len(chosen), len(judged.summaries()), "cases")
+            + judged.how_many_drawn(),
+            functools.partial(_zip, judged, chosen, width if width > 1 else 3),
+            judged.footnote(method for _, method, _ in chosen),
         )
 
 
-def _zip(reduction: Reduction, chosen: list[tuple[str, str, Summary]], columns: int) -> Figure:
+def _zip(layout: Layout, chosen: list[tuple[str, str, Summary]], columns: int) -> Figure:
     figure, axes = canvas.panels(len(chosen), columns, 2.3, sharey=True)
     for at, (one, (scenario, method, summary)) in enumerate(zip(axes, chosen, strict=True)):
-        sample, truth = reduction.sample(summary.line), summary.figures["truth"]
-        low, high = sample.of(Status.INTERVAL, "low"), sample.of(Status.INTERVAL, "high")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            distance = np.nan_to_num(np.abs((low + high) / 2 - truth) / (high - low))
-        ranks = np.linspace(0, len(low) - 1, min(len(low), _ZIP_LINES)).round().astype(int)
-        picked = np.argsort(distance, kind="stable")[ranks]
-        low, high = low[picked], high[picked]
-        colours = np.where((low <= truth) & (truth <= high), COLOURS[5], COLOURS[1]).tolist()
-        one.hlines(
-            100 * (ranks + 0.5) / summary.replications, low, high, colors=colours, linewidth=0.6
-        )
+        truth = summary.figures["truth"]
+        ranks, low, high = zipped(layout.drawn(summary), truth, _ZIP_LINES)
+        covers = (low <= truth) & (truth <= high)
+        # An open end runs to the edge of the panel.
+        ends = np.concatenate([low, high, [truth]])
+        low, high = np.clip([low, high], *np.quantile(ends[np.isfinite(ends)], [0, 1]))
+        colours = np.where(covers, "#b0b0b0", "#c1121f").tolist()
+        one.hlines(100 * ranks, low, high, colors=colours, linewidth=0.6)
         one.axvline(truth, color="black", linewidth=0.8)
         if level := summary.figures["level"]:
             one.axhline(100 * level, color=GREY, linestyle="--", linewidth=0.8)
         title = "\n".join(canvas.label(text, 110 // columns) for text in (scenario, method))
-        one.set(title=title, xlabel="interval", ylabel="" if at % columns else "rank (%)")
+        one.set(title=title, ylabel="" if at % columns else "rank (%)")
+    canvas.label_bottoms(axes, "interval")
     return figure

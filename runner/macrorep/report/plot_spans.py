@@ -11,7 +11,8 @@ from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY
 from macrorep.report.wording import Span
 
-Panels = Mapping[str, Mapping[str, Span]]
+Panels = Mapping[str, Mapping[str, Span | None]]
+"""None keeps a row's place."""
 
 
 def means(panels: Panels, xlabel: str = "mean", colours: Mapping[str, str] | None = None) -> Figure:
@@ -27,10 +28,10 @@ def forest(panels: Panels, xlabel: str, colours: Mapping[str, str] | None = None
 def _draw(panels: Panels, xlabel: str, colours: Mapping[str, str], *, zero: bool) -> Figure:
     rows = list({label: 0 for spans in panels.values() for label in spans})
     figure, axes = canvas.row_panels(list(panels), rows)
-    for one, spans in zip(axes, panels.values(), strict=True):
+    for one, given in zip(axes, panels.values(), strict=True):
         if zero:
             one.axvline(0, color=GREY, linewidth=0.8)
-        if spans:
+        if spans := {label: span for label, span in given.items() if span}:
             own = [colours.get(label, COLOURS[0]) for label in spans]
             draw_spans(one, list(map(rows.index, spans)), list(spans.values()), own, hollow=zero)
     canvas.label_bottoms(axes, xlabel)
@@ -47,7 +48,8 @@ def draw_spans(
         for span, colour in zip(spans, colours, strict=True)
     ]
     axes.scatter(value, rows, 16, facecolors=faces, edgecolors=colours, linewidths=1, zorder=3)
-    beside = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "fontsize": 7}
+    beside = axes.get_yaxis_transform()
     for row, span in zip(rows, spans, strict=True):
         if span.note:
-            axes.text(1.02, row, canvas.label(span.note, 24, 1), color=GREY, **beside)
+            note = canvas.label(span.note, 24, 1)
+            axes.text(1.02, row, note, color=GREY, size=7, va="center_baseline", transform=beside)

@@ -7,17 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from scipy import special
 
 from macrorep.replication.records import Status
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY, Plot
-from macrorep.report.layout import Layout, is_null
+from macrorep.report.layout import MOST_DRAWN, Layout, is_null
 from macrorep.report.trends import Measure, rate_of, trends
-from macrorep.tables.lines import Sample
 from macrorep.tables.reduction import Reduction
+from macrorep.tables.rivals import critical_values
 from macrorep_core.analysis.summaries import Z95
-from macrorep_core.data.arrays import Floats
 
 _MOST_METHODS = 42
 
@@ -38,8 +36,10 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         "whiskers from 2.5% to 97.5%. The black mark is the critical value: of t, F or the "
         "normal if the p-values follow one, else where they cross alpha, if they do."
         + canvas.shown(len(scenarios), len(layout.scenarios), "scenarios")
-        + canvas.shown(len(methods), len(layout.by_method), "methods"),
+        + canvas.shown(len(methods), len(layout.by_method), "methods")
+        + layout.how_many_drawn(),
         functools.partial(_boxes, layout, scenarios, methods),
+        layout.footnote(),
     )
 
     null = Layout(reduction, "power", lambda summary: is_null(summary.line))
@@ -54,35 +54,34 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         f"The distribution of the p-values {where}. Under its null hypothesis a valid "
         "test stays on "
         "the diagonal, within the grey 95% pointwise band, or below it."
-        + canvas.shown(len(chosen), len(pool.scenarios), "such scenarios"),
+        + canvas.shown(len(chosen), len(pool.scenarios), "such scenarios")
+        + pool.how_many_drawn(),
         functools.partial(_calibration, pool, chosen, sets),
+        pool.footnote(),
     )
 
 
 def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
     figure, axes = canvas.row_panels(scenarios, methods)
-    families = list({s.line.analysis.label: 0 for s in layout.summaries()})
     marks = {}
     for method in methods:
         own = {name: s for name, s in layout.by_method[method].items() if name in scenarios}
-        samples = [layout.reduction.sample(summary.line) for summary in own.values()]
+        samples = [layout.drawn(summary) for summary in own.values()]
         found = critical_values(samples, layout.reduction.study.alpha) if own else []
         marks[method] = dict(zip(own, found, strict=True))
     for one, scenario in zip(axes, scenarios, strict=True):
         rows, quantiles, colours, critical = [], [], [], []
         for row, method in enumerate(methods):
             if summary := layout.by_scenario[scenario].get(method):
-                sample = layout.reduction.sample(summary.line)
+                sample = layout.drawn(summary)
                 sizes = np.abs(sample.of(Status.TEST, "statistic"))
                 rows.append(row)
                 quantiles.append(np.quantile(sizes, [0.025, 0.25, 0.5, 0.75, 0.975]))
-                colours.append(
-                    COLOURS[families.index(summary.line.analysis.label) % (len(COLOURS) - 1)]
-                )
+                colours.append(layout.look(method).colour)
                 critical.append(marks[method][scenario])
         if rows:
             _draw_boxes(one, np.array(rows), np.array(quantiles), colours, critical)
-        one.set_xlabel("|statistic|")
+    canvas.label_bottoms(axes, "|statistic|")
     return figure
 
 
@@ -102,41 +101,6 @@ def _draw_boxes(
         axes.set_xlim(left=0)
 
 
-def critical_values(samples: Sequence[Sample], alpha: float) -> list[float]:
-    """For one method in several scenarios. From t, F or the normal if one of them gives its
-    p-values, else from where the p-values cross alpha. NaN if they do not."""
-
-    def degrees(sample: Sample) -> Floats:
-        return np.nan_to_num(sample.of(Status.TEST, "df"), nan=np.inf)
-
-    df = np.concatenate([degrees(sample)[:200] for sample in samples])
-    sizes, pvalues = (
-        np.abs(np.concatenate([sample.of(Status.TEST, field)[:200] for sample in samples]))
-        for field in ("statistic", "pvalue")
-    )
-    typical = np.array([np.median(degrees(sample)) for sample in samples])
-    # P-values that all underflow to zero would fit any distribution.
-    for tails, quantiles in (
-        (2 * special.stdtr(df, -sizes), special.stdtrit(typical, 1 - alpha / 2)),
-        (special.fdtrc(df, df, sizes), special.fdtri(typical, typical, 1 - alpha)),
-    ):
-        if pvalues.max() > 1e-290 and np.allclose(tails, pvalues, rtol=1e-6, atol=1e-300):
-            return list(map(float, quantiles))
-    return [_crossing(sample, alpha) for sample in samples]
-
-
-def _crossing(sample: Sample, alpha: float) -> float:
-    sizes, pvalues = np.abs(sample.of(Status.TEST, "statistic")), sample.of(Status.TEST, "pvalue")
-    rejected = pvalues <= alpha
-    if (
-        rejected.all()
-        or not rejected.any()
-        or np.median(sizes[rejected]) <= np.median(sizes[~rejected])
-    ):
-        return np.nan
-    return float(np.quantile(sizes, 1 - rejected.mean()))
-
-
 def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]) -> Figure:
     figure, axes = canvas.panels(len(scenarios) * len(sets), len(scenarios), 2.4)
     levels = np.linspace(0, 1, 201)
@@ -147,20 +111,23 @@ def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]
             if not any(method in layout.by_scenario[scenario] for method in methods):
                 one.set_axis_off()
                 continue
-            fewest = min(summary.replications for summary in layout.by_scenario[scenario].values())
+            fewest = min(
+                MOST_DRAWN, *(s.replications for s in layout.by_scenario[scenario].values())
+            )
             reach = Z95 * np.sqrt(levels * (1 - levels) / fewest)
             one.fill_between(
                 levels, levels - reach, levels + reach, color=GREY, alpha=0.2, linewidth=0
             )
             one.plot([0, 1], [0, 1], "--", color=GREY, linewidth=0.8)
-            for method, colour in zip(methods, COLOURS, strict=False):
+            for method in methods:
+                colour, _, dashes = layout.look(method)
                 if summary := layout.by_scenario[scenario].get(method):
-                    pvalues = np.sort(
-                        layout.reduction.sample(summary.line).of(Status.TEST, "pvalue")
-                    )
+                    pvalues = np.sort(layout.drawn(summary).of(Status.TEST, "pvalue"))
                     share = np.searchsorted(pvalues, levels, side="right") / len(pvalues)
-                    (handles[method],) = one.plot(levels, share, color=colour, linewidth=1)
-            one.set(xlabel="level", ylabel="share of p-values ≤ level", xlim=(0, 1), ylim=(0, 1.02))
+                    (handles[method],) = one.plot(levels, share, color=colour, lw=1, ls=dashes)
+            one.set(
+                xlabel="level", ylabel="share of p-values up to it", xlim=(0, 1), ylim=(0, 1.02)
+            )
             one.set_title(canvas.label(scenario, 28))
         canvas.legend(own[-1], list(handles.values()), list(handles))
     return figure

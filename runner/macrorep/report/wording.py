@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from macrorep.support.text import flow
-from macrorep.tables.rounding import to_error, with_interval
+from macrorep.tables.rounding import is_real, to_error, with_interval
 
 __all__ = ["Span", "difference", "listed", "sentence", "setting", "with_interval"]
 
@@ -33,7 +33,10 @@ class Span(NamedTuple):
 
 
 def setting(name: str, value: Any) -> str:
-    """As "4 nurses" where the name is a plural and the value a count, or else "load = 0.9"."""
+    """As "4 nurses" where the name is a plural and the value a count, "no triage" for a switch
+    that is off, or else "load = 0.9"."""
+    if isinstance(value, bool):
+        return name if value else f"no {name}"
     counts = type(value) is int and value > 1 and _PLURAL.fullmatch(name)
     return f"{value} {name}" if counts else f"{name} = {flow(value)}"
 
@@ -50,7 +53,9 @@ def difference(
         return sentence(f"{subject}, {measure} {unclear} than {baseline}: {span}")
     ends = sorted(map(abs, (span.low, span.high)))
     size, low, high = to_error((ends[1] - ends[0]) / 2, abs(span.value), *ends)
-    extent = f"{low} to {high}" if ends[0] < ends[1] else "in every replication"
+    extent = (
+        f"{low} to {high}" if is_real(ends[1] - ends[0], span.value) else "in every replication"
+    )
     extent += f", {span.note}" if span.note else ""
     way = "higher" if span.value > 0 else "lower"
     return sentence(f"{subject}, {measure} is {size} {way} than {baseline} ({extent})")

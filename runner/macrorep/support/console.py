@@ -20,6 +20,7 @@ class Console(Observer):
         self._bar: Any = None
         self._started: float | None = None
         self._printed = 0.0
+        self._completed: int | None = None
 
     def note(self, text: str) -> None:
         # The terminal may have closed, which is no reason to lose work.
@@ -39,6 +40,9 @@ class Console(Observer):
         self._started = self._started or now
         done, total, failed, workers, left = progress
         parts = [f"{done:,}/{total:,} replications", *([f"{failed:,} failed"] if failed else [])]
+        if done == total == self._completed:
+            return
+        self._completed = total if done == total else None
         if done == total:
             parts.append(f"in {duration(now - self._started)}")
         else:

@@ -1,6 +1,9 @@
-"""Users' text as LaTeX prints it."""
+"""Users' text as LaTeX prints it, and tables that fit its page."""
 
 import re
+from collections.abc import Sequence
+
+from macrorep.support.folding import fold
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
@@ -21,6 +24,21 @@ _ESCAPES = str.maketrans({
     **{symbol: f"$\\{name}$" for symbol, name in _MATH.items()},
 })  # fmt: skip
 
+_LINE = 32.5
+"""Ems in a line of the `article` class, at the narrowest of its three sizes of type."""
+_INDENT = 1.5
+_SMALL = 0.85
+"""The width of `\\footnotesize` letters against normal ones."""
+_GAP, _SMALL_GAP = 1.2, 0.8
+_LONGEST_LABEL, _LONGEST_CELL = 24, 12
+_MOST_LINES = 40
+_EMS = {
+    **dict.fromkeys(" fjrs()'-_", 0.39), **dict.fromkeys("il.,:;[]!|", 0.28), "t": 0.39,
+    **dict.fromkeys("0123456789acegoz", 0.5), **dict.fromkeys("bdhknpquvxy", 0.56),
+    **dict.fromkeys("MW", 1.03), **dict.fromkeys("m%", 0.84),
+}  # fmt: skip
+"""Computer Modern's widths, rounded up. Other letters are taken for capitals."""
+
 
 def escape(text: str) -> str:
     # Two hyphens or apostrophes would merge into one sign.
@@ -32,3 +50,76 @@ def needs(source: str) -> str:
     foreign = max(source) > "\N{LATIN SMALL LETTER Z WITH CARON}"
     fonts = ", and XeLaTeX or LuaLaTeX with a font that has its characters" * foreign
     return rf"Needs \usepackage{{booktabs}}{fonts}."
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """A header and rows. If they are too many or too wide for a page, they are set in smaller type
+    and, if need be, in parts that each repeat the header and the first column."""
+    natural = [max(map(_width, column)) + _GAP for column in zip(*rows, strict=True)]
+    if sum(natural) <= _LINE - _INDENT and len(rows) <= _MOST_LINES:
+        return _tabular([[[cell] for cell in row] for row in rows])
+    header, *body = rows
+    cells = [
+        [_broken(cell, _LONGEST_CELL if at else _LONGEST_LABEL) for at, cell in enumerate(row)]
+        for row in body
+    ]
+    widths = [
+        max(_width(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
+    ]
+    tops = [_broken(name, max(width, 5)) for name, width in zip(header, widths, strict=True)]
+    widths = [
+        max(width, *map(_width, top)) * _SMALL + _SMALL_GAP
+        for width, top in zip(widths, tops, strict=True)
+    ]
+    heights = [max(map(len, row)) for row in cells]
+    parts = [
+        _tabular([[row[at] for at in (0, *across)] for row in (tops, *(cells[at] for at in down))])
+        for across in _runs(widths, 1, _LINE - widths[0])
+        for down in _runs(heights, 0, _MOST_LINES)
+    ]
+    stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
+    return f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}\n{stacked}\\par}}"
+
+
+def _runs(sizes: Sequence[float], first: int, room: float) -> list[list[int]]:
+    """The indexes from `first` on, in runs whose sizes fit the room."""
+    runs: list[list[int]] = [[]]
+    for at in range(first, len(sizes)):
+        if runs[-1] and sum(sizes[one] for one in runs[-1]) + sizes[at] > room:
+            runs.append([])
+        runs[-1].append(at)
+    return runs
+
+
+def _width(text: str) -> float:
+    return sum(_EMS.get(letter, 0.78 if letter < "\u2e80" else 1) for letter in text)
+
+
+def _broken(text: str, ems: float) -> list[str]:
+    lines, most = [text], len(text)
+    while most > 1 and max(map(_width, lines)) > ems:
+        most = min(most - 1, int(ems / min(_EMS.values())))
+        lines = fold(text, most)
+    return lines
+
+
+def _tabular(rows: Sequence[Sequence[list[str]]]) -> str:
+    def cell(lines: list[str], side: str, anchor: str) -> str:
+        text = r"\\".join(map(escape, lines))
+        inner = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\\end{{tabular}}"
+        return inner if len(lines) > 1 else text
+
+    def row(cells: Sequence[list[str]], anchor: str) -> str:
+        return " & ".join(cell(one, side, anchor) for one, side in zip(cells, sides, strict=True))
+
+    sides = "l" + "r" * (len(rows[0]) - 1)
+    lines = [
+        f"\\begin{{tabular}}{{{sides}}}",
+        r"\toprule",
+        row(rows[0], "b") + r" \\",
+        r"\midrule",
+        *(row(cells, "t") + r" \\" for cells in rows[1:]),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep.report import canvas, comparisons, plot_tests
+from macrorep.report import canvas, plot_tests
 from macrorep.report.findings import findings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.support import processes
-from macrorep.tables import latex
+from macrorep.tables import latex, rivals
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.rounding import with_error
 from support import Project
@@ -21,11 +21,12 @@ STUDY = f"""
 name: '{NAMES[0]}'
 replications: 300
 scenarios:
-  '{NAMES[1]}': {{label: '{NAMES[3]}'}}
-  '{NAMES[2]}': {{label: '@x'}}
+  '{NAMES[1]}': {{label: '{NAMES[3]}', size: 40}}
+  '{NAMES[2]}': {{label: '@x', size: 60}}
 grid: {{mean: [0, 0.3, 0.6]}}
 systems:
-  '{NAMES[0]}': {{model: independent, observations: 40, values: {{dist: normal, mean: 0, sd: 1}}}}
+  '{NAMES[0]}':
+    {{model: independent, observations: $size, values: {{dist: normal, mean: 0, sd: 1}}}}
   b: {{like: '{NAMES[0]}', values: {{dist: normal, mean: $mean, sd: 1}}}}
 methods:
   '{NAMES[3]}': {{method: batch_means_test}}
@@ -86,9 +87,10 @@ def test_names_stay_text_in_tables_and_notebooks(done):
 def test_findings_follow_the_numbers(reduction):
     text = " ".join(findings(reduction))
     assert "=1+1 is the most powerful" in text
-    assert "No miss of the nominal level is shown for =1+1" in text
+    assert "No test raises clearly too many false alarms" in text
     assert "wrong covers less often than it claims in 4 of 6" in text
-    assert f"coverage is shown for {NAMES[2]}, allowing for 12 comparisons" in text
+    assert "wrong is biased in 4 of 6" in text
+    assert len(findings(reduction)) == 5
 
 
 def test_paired_errors_allow_for_shared_streams(done, reduction):
@@ -96,19 +98,17 @@ def test_paired_errors_allow_for_shared_streams(done, reduction):
     rates = outcomes.eval("hit = pvalue <= 0.05").pivot_table("hit", "replication", "method")
     differences = rates["=1+1"] - rates["_under"]
     summaries = reduction.summaries["power"]
-    found = comparisons.paired(
-        list(zip(summaries[::2], summaries[1::2], strict=True)), comparisons.rejections(reduction)
-    )
-    assert found == pytest.approx((differences.mean(), differences.sem()))
+    found = rivals.rejection_gap(reduction, zip(summaries[::2], summaries[1::2], strict=True))
+    assert found[:2] == pytest.approx((differences.mean(), differences.sem()))
 
 
 def test_figures_have_labels_and_the_critical_value(reduction):
     line = reduction.summaries["power"][0].line
-    marks = plot_tests.critical_values([reduction.sample(line)], 0.05)
+    marks = rivals.critical_values([reduction.sample(line)], 0.05)
     assert marks == pytest.approx([1.991], abs=0.002)
     with canvas.styled():
         for plot in plot_tests.plots(reduction):
-            assert all(axes.get_xlabel() for axes in plot.draw().axes)
+            assert plot.draw().axes[-1].get_xlabel()
 
 
 def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
@@ -129,11 +129,11 @@ def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
     reduction = Reduction(Store.open(Folder(project.path / "out")))
     text = " ".join(findings(reduction))
     assert "gaps rejects at a rate of" in text
-    assert "to 1.00 in rate=9)" in text
-    assert "too many false alarms: means." in text
+    assert "to 1.00 with rate = 9." in text
+    assert "means raises false alarms too often" in text
     samples = [reduction.sample(summary.line) for summary in reduction.summaries["power"][1::2]]
-    assert plot_tests.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
-    assert np.isnan(plot_tests.critical_values(samples[2:], 0.05)).all()
+    assert rivals.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
+    assert np.isnan(rivals.critical_values(samples[2:], 0.05)).all()
 
 
 def test_latex_prints_what_was_written():

@@ -1,0 +1,84 @@
+"""Judge summaries over replications against one another, and against what is promised.
+
+In an array, NaN marks a replication that gave nothing.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from macrorep_core.analysis import across
+from macrorep_core.analysis.student import Estimate
+from macrorep_core.data.arrays import Floats
+
+_FALSE_ALARMS = 0.05
+"""The chance that any of a set of comparisons is called clear when none is real."""
+_ROUNDING = 1e-12
+
+
+def mean_gap(pairs: Iterable[tuple[Floats, Floats]]) -> Estimate:
+    """The mean of the first minus that of the second, averaged over the pairs.
+
+    Each mean is over all the replications that gave a value, also where the other side gave none.
+    The error comes from each replication's influence on the whole, so it allows for any streams
+    that sides or pairs share. For one full pair it is that of the paired differences.
+    """
+    influence, gaps = np.zeros(0), []
+    for pair in pairs:
+        means = []
+        for sign, values in zip((1, -1), pair, strict=True):
+            given = np.isfinite(values)
+            means.append(float(values[given].mean()) if given.any() else math.nan)
+            own = np.where(given, sign * (values - means[-1]), 0) / max(given.sum(), 1)
+            influence = np.pad(influence, (0, max(len(values) - len(influence), 0)))
+            influence[: len(values)] += own if given.sum() > 1 else math.nan
+        # Two ways to compute one thing may differ in the last bit, and always to the same side.
+        gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
+    if np.isnan(influence).any():
+        return Estimate(float(np.mean(gaps)), math.nan, math.nan)
+    spread = across.mean(influence * len(influence) / len(gaps))
+    return spread._replace(value=float(np.mean(gaps)))
+
+
+def ratio(top: Floats, bottom: Floats) -> Estimate:
+    """The ratio of the means where both have a value, with the delta method's error."""
+    both = np.isfinite(top) & np.isfinite(bottom)
+    if not both.any() or not (scale := float(bottom[both].mean())):
+        return Estimate(math.nan, math.nan, math.nan)
+    value = float(top[both].mean()) / scale
+    return across.mean((top[both] - value * bottom[both]) / scale)._replace(value=value)
+
+
+def is_clear(estimate: Estimate, comparisons: int) -> bool:
+    """Whether it is not zero, allowing for the number of comparisons."""
+    low, high = across.bounds(estimate, across.level_for(comparisons, 1 - _FALSE_ALARMS))
+    return bool(low > 0 or high < 0)
+
+
+def binomial_tail(hits: int, trials: int, nominal: float, sign: int) -> float:
+    """The chance of so many hits or more, or for a negative `sign` of so few or fewer."""
+    if sign > 0:
+        return float(special.bdtrc(hits - 1, trials, nominal))
+    return float(special.bdtr(hits, trials, nominal))
+
+
+def is_rare(tail: float, comparisons: int) -> bool:
+    """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
+    return tail < _FALSE_ALARMS / (2 * comparisons)
+
+
+def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Floats, Floats]:
+    """At up to `points` replications, from the `first` value (2 or more) on: their number, the mean
+    so far, and its 95% half-width."""
+    where = np.flatnonzero(np.isfinite(values))
+    if len(where) < first:
+        return np.empty(0), np.empty(0), np.empty(0)
+    centre = float(values[where].mean())
+    deviations = values[where] - centre
+    counts = np.unique(np.linspace(first, len(where), points).round().astype(int))
+    means = np.cumsum(deviations)[counts - 1] / counts
+    squares = np.cumsum(deviations**2)[counts - 1] - counts * means**2
+    errors = np.sqrt(np.maximum(squares, 0) / (counts - 1) / counts)
+    return where[counts - 1] + 1.0, centre + means, special.stdtrit(counts - 1, 0.975) * errors

@@ -1,0 +1,26 @@
+"""The colours, markers and dashes that tell lines apart."""
+
+from typing import NamedTuple
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's, which stay distinct under colour blindness, less their faint yellow."""
+GREY = "#555555"
+_MARKERS = "os^DvPX"
+_DASHES = ("-", "--", ":", "-.")
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+    dashes: str
+
+    @classmethod
+    def number(cls, at: int) -> "Look":
+        """Each time that the colours come round, they have other markers."""
+        turn, place = divmod(at, len(COLOURS))
+        return cls(COLOURS[place], _MARKERS[(place + turn) % len(_MARKERS)], _DASHES[0])
+
+    @classmethod
+    def variant(cls, family: int, at: int) -> "Look":
+        colour = COLOURS[family % len(COLOURS)]
+        return cls(colour, _MARKERS[at % len(_MARKERS)], _DASHES[at % len(_DASHES)])
