@@ -1,5 +1,6 @@
 """A day at a walk-in clinic. Times are in minutes."""
 
+import random
 import statistics
 
 import simpy
@@ -7,8 +8,7 @@ import simpy
 OPEN = 10 * 60
 
 
-def simulate(streams, nurses, fast_track, arrivals_per_hour=10):
-    rng = streams["patients"]  # A NumPy generator, seeded for this replication.
+def simulate(nurses, fast_track, arrivals_per_hour=10):
     env = simpy.Environment()
     staff = simpy.PriorityResource(env, capacity=nurses)
     waits, care = [], []
@@ -24,12 +24,12 @@ def simulate(streams, nurses, fast_track, arrivals_per_hour=10):
 
     def door():
         while True:
-            yield env.timeout(rng.exponential(60 / arrivals_per_hour))
+            yield env.timeout(random.expovariate(arrivals_per_hour / 60))
             if env.now >= OPEN:
                 return
             # Drawn on arrival, so that every scenario sees the same patients.
-            minor = rng.random() < 0.6
-            minutes = rng.gamma(2, 4 if minor else 14)
+            minor = random.random() < 0.6
+            minutes = random.gammavariate(2, 4 if minor else 14)
             env.process(patient(minor, minutes))
 
     env.process(door())

@@ -5,7 +5,6 @@ import itertools
 from macrorep.report import say_estimators, say_measures, say_rates, say_searches, say_tests
 from macrorep.store.doubts import accepted_changes, doubts
 from macrorep.tables.reduction import Reduction
-from macrorep.tables.solutions import searches
 
 _MOST = 5
 _TOPICS = (
@@ -41,4 +40,4 @@ def cautions(reduction: Reduction) -> list[str]:
 
 def problems(reduction: Reduction) -> list[str]:
     """Why searches found no solution, which makes the run a failure."""
-    return [search.problem for search in searches(reduction.store) if search.problem]
+    return [search.problem for search in reduction.searches if search.problem]

@@ -13,7 +13,7 @@ from macrorep.report.wording import with_interval
 from macrorep.tables.influences import Influence, influences, ranked_parameters
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.rounding import is_known
-from macrorep.tables.solutions import Search, searches
+from macrorep.tables.solutions import Search
 from macrorep.tables.titles import part
 from macrorep.tables.views import in_rank_order
 
@@ -42,7 +42,7 @@ def ranking_plots(reduction: Reduction) -> Iterator[Plot]:
 
 
 def solution_plots(reduction: Reduction) -> Iterator[Plot]:
-    tried = [search for search in searches(reduction.store) if len(search.trials.x)]
+    tried = [search for search in reduction.searches if len(search.trials.x)]
     if chosen := canvas.spread_over(tried, _MOST_SEARCHES):
         partial = [
             one.line.scenario.name

@@ -12,7 +12,6 @@ from macrorep.support.text import count, flow
 from macrorep.tables import influences as sampled
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.rounding import is_known, with_interval
-from macrorep.tables.solutions import searches
 from macrorep.tables.titles import part
 from macrorep.tables.views import in_rank_order
 from macrorep_core.analysis import contrasts
@@ -43,11 +42,11 @@ def ranking(reduction: Reduction) -> Iterator[str]:
 
 def solutions(reduction: Reduction) -> Iterator[str]:
     """A search that has no solution is a failure, and is told among those."""
-    found = [(one, one.crossing) for one in searches(reduction.store) if one.crossing]
+    found = [(one, one.crossing) for one in reduction.searches if one.crossing]
     most = _MOST_SOLUTIONS + (len(found) == _MOST_SOLUTIONS + 1)
     for search, crossing in found[:most]:
         solve, summary = search.solve, search.summary()
-        where = f"{place(search.scenario)}, " * (len(searches(reduction.store)) > 1)
+        where = f"{place(search.scenario)}, " * (len(reduction.searches) > 1)
         text = f"{where}{search.quantity} reaches {flow(solve.target)} at {solve.parameter} = "
         text += with_interval(*crossing)
         if solve.step and (curve := search.curve):

@@ -64,7 +64,7 @@ def conclude(reduction: Reduction, console: Console) -> int:
     for line in replay:
         console.note(line)
     show("\n".join(closing))
-    return int(reduction.tally.done < reduction.tally.total or bool(problems(reduction)))
+    return int(not reduction.complete)
 
 
 def _within(paragraphs: list[list[str]], room: int, width: int) -> tuple[list[str], int]:
