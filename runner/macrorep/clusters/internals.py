@@ -6,7 +6,7 @@ Each has a test in test_internals.py, and pyproject.toml bounds the versions.
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from distributed import Client, Scheduler, Security
+    from distributed import Client, Scheduler
     from tornado.ioloop import IOLoop
     from tornado.web import Application
 
@@ -40,13 +40,17 @@ def memory() -> int:
     return int(MEMORY_LIMIT)
 
 
-def keys_of(security: "Security") -> dict[str, str]:
-    return {"key": str(security.tls_worker_key), "cert": str(security.tls_worker_cert)}
+def keys_of(security: Any) -> dict[str, str]:
+    return {"key": security.tls_worker_key, "cert": security.tls_worker_cert}
 
 
 def loop_of(client: "Client") -> "IOLoop":
     assert client.loop
     return client.loop
+
+
+def plugin(scheduler: "Scheduler", name: str) -> object:
+    return scheduler.plugins.get(name)
 
 
 def workers(dask_scheduler: "Scheduler") -> list[Worker]:

@@ -92,7 +92,7 @@ class _Pool:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=self._errors,
-            env=os.environ | processes.ONE_THREAD,
+            env=os.environ | processes.ONE_THREAD | processes.SAME_HASHES,
             # Out of the terminal's reach, so that Ctrl-C goes to the driver alone.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -3,24 +3,28 @@
 import fcntl
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import tempfile
 import time
+import urllib.request
 from pathlib import Path
 
 import psutil
 import pytest
 from distributed import Client, Security
 
+from macrorep.clusters.slurm import commands
 from support import ROOT, SLOW, require, wait_for
 
 PROFILE = (ROOT / "slurm/local.yaml").read_text()
+PATH = os.environ["PATH"]
 OUT = "o ut 'a' \"b\" $(touch x) %j #1"
 FLAGS = "study.yaml", "--slurm", "profile.yaml", "--out", OUT, "--no-report"
 
-pytestmark = pytest.mark.xdist_group("slurm")
+pytestmark = [pytest.mark.xdist_group("slurm"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +63,33 @@ def site(cluster, project):
 
 
 def slurm(*command):
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    """The real command, whatever a test has put on the PATH or in the environment."""
+    plain = {"SLURM_CONF": os.environ["SLURM_CONF"], "PATH": PATH}
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=plain).stdout
+
+
+@pytest.fixture
+def wrap(site, monkeypatch):
+    """Puts a script before a command on the PATH. `$real` is the command itself."""
+    monkeypatch.setenv("PATH", f"{site.path / 'bin'}:{PATH}")
+    site.environment["PATH"] = os.environ["PATH"]
+
+    def wrapped(name, body):
+        script = f"#!/bin/bash\nreal={shutil.which(name, path=PATH)}\n{body}\n"
+        site.write(script, f"bin/{name}").chmod(0o755)
+
+    return wrapped
+
+
+def customize(site, code):
+    """Runs `code` at the start of each Python, in the jobs too."""
+    site.write(code, "custom/sitecustomize.py")
+    site.environment["PYTHONPATH"] = str(site.path / "custom")
+
+
+def dashboard(site):
+    with urllib.request.urlopen(site.status(OUT)["dashboard"] + "?ask", timeout=90) as answer:
+        return json.load(answer)
 
 
 def hurry(job):
@@ -74,8 +104,21 @@ def jobs(*options):
 
 
 def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
+    # As on Debian, with a profile that names no address, and a user who filters squeue.
+    site.write(PROFILE.partition("scheduler_host")[0], "profile.yaml")
+    customize(
+        site,
+        """
+        import socket
+        real, here = socket.gethostbyname, socket.gethostname()
+        socket.gethostbyname = lambda name: "127.0.1.1" if name == here else real(name)
+        """,
+    )
+    site.environment |= {"SQUEUE_USERS": "nobody", "SCANCEL_STATE": "SUSPENDED"}
     run = site.start("run", *FLAGS, "--dashboard", "0")
     wait_for(lambda: site.status(OUT)["done"])
+    wait_for(lambda: dashboard(site)["jobs"]["states"] == {"RUNNING": 2})
+    assert {row["id"] for row in dashboard(site)["jobs"]["rows"]} == set(jobs())
     (keys,) = site.path.rglob("keys.json")
     assert keys.stat().st_mode & 0o777 == 0o600
     address = json.loads(keys.read_text())["scheduler"]
@@ -88,11 +131,12 @@ def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
     assert {c.laddr.ip for c in psutil.Process(run.pid).net_connections()} == {"127.0.0.1"}
     first = jobs()
     slurm("scancel", *first)
-    wait_for(lambda: not set(first) & set(jobs()))
+    wait_for(lambda: dashboard(site)["jobs"]["states"].get("CANCELLED") == 2)
     site.release()
     assert run.wait(180) == 0, site.log
     assert site.log.count("submitted job") > len(first)
     assert "ssh -N -L" in site.log
+    assert "warning" not in site.log
     assert site.tables(OUT) == undisturbed
 
 
@@ -113,6 +157,11 @@ def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
 def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert "--signal=B:USR1" in site.quick("submit", *FLAGS, "--dry-run").stdout
     assert not (site.path / OUT).exists()
+    # From a shell inside an allocation, and with defaults that contradict the script.
+    inside = slurm("srun", "--ntasks=3", "--mem-per-cpu=100", "--cpu-bind=none", "env")
+    site.environment |= dict(re.findall(r"(?m)^(SLURM\w+)=(.*)", inside))
+    site.environment |= {"SBATCH_PARTITION": "nowhere", "SBATCH_NO_REQUEUE": "1"}
+    assert "SLURM_MEM_PER_CPU" in site.environment
     site.command("submit", *FLAGS, "--dashboard", "0")
     (site.path / "slow.py").unlink()
     site.write(SLOW.replace("400", "1").replace("slow.py:simulate", "independent"))
@@ -120,6 +169,7 @@ def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     status = site.status(OUT)
     assert status["job"]["state"] == "RUNNING"
     assert status["dashboard"].startswith("http://127.0.0.1:")
+    assert [row["id"] for row in dashboard(site)["jobs"]["rows"]] == [status["job"]["id"]]
     slurm("scancel", "--batch", "--signal=USR1", status["job"]["id"])
     wait_for(lambda: status["job"]["id"] in jobs("--states=PENDING"))
     site.release()
@@ -141,14 +191,71 @@ def test_a_submitted_run_that_makes_no_progress_gives_up(site):
         slurm("scancel", "--batch", "--signal=USR1", job["id"])
     wait_for(lambda: site.status(OUT)["job"]["state"] == "FAILED")
     assert "giving up" in log.read_text()
+    assert "more than the wall time of 00:10:00" in site.quick("status", OUT).stdout
 
 
-def test_cancel(site):
+def test_worker_jobs_are_not_replaced_for_ever_if_no_replication_fits(site, wrap):
+    # SLURM's shortest time limit is a minute.
+    wrap("squeue", 'set -o pipefail; $real "$@" | sed s/CANCELLED/TIMEOUT/')
+    site.write(SLOW.replace("0.5", "600"))
+    site.write(PROFILE.replace("jobs: 2", "jobs: 1"), "profile.yaml")
+    run = site.start("run", *FLAGS, "--dashboard", "0")
+    wait_for(lambda: site.status(OUT).get("dashboard"))
+    for turn in range(1, 4):
+        wait_for(lambda turn=turn: site.log.count("submitted job") == turn)
+        wait_for(lambda: any(row["workers"] for row in dashboard(site)["jobs"]["rows"]))
+        slurm("scancel", *jobs())
+    assert run.wait(90) == 1
+    assert site.log.count("no replication finished in this turn") == 2
+    assert "more than the wall time of 00:10:00: raise" in site.log
+
+
+def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, wrap, monkeypatch):
+    busy = site.path / "busy"
+    wrap("sbatch", 'set -o pipefail; echo "Welcome to 2 clusters"; $real "$@" | sed "s/$/;far/"')
+    for name in ("squeue", "scancel"):
+        wrap(
+            name,
+            f"""[[ "$1 $2" == "-M far" ]] || {{ touch {site.path}/strayed; exit; }}
+            if rm {busy}-once 2>/dev/null || [[ -e {busy} ]]; then
+                echo "slurm_load_jobs error: Socket timed out" >&2; exit 1
+            fi
+            echo "CLUSTER: far"; exec $real "${{@:3}}"
+            """,
+        )
+    customize(
+        site,
+        """
+        import os, sys
+        if "macrorep.cli.job" in sys.orig_argv:
+            from macrorep.clusters.slurm import launchers
+            launchers._PATIENCE = 1
+        elif "macrorep.clusters.slurm.node" in sys.orig_argv and os.environ["SLURM_NODEID"] == "1":
+            os._exit(1)
+        """,
+    )
+    monkeypatch.setattr(commands, "_PAUSES", (0, 0))
+    monkeypatch.setenv("SQUEUE_USERS", "nobody")
+    monkeypatch.setenv("SCANCEL_STATE", "SUSPENDED")
     site.command("submit", *FLAGS, "--no-dashboard")
     assert "macrorep cancel" in site.quick("submit", *FLAGS, code=2).stderr
-    wait_for(lambda: site.status(OUT)["done"])
+
+    log = site.path / site.status(OUT)["job"]["log"]
+    wait_for(lambda: site.status(OUT)["done"] and "with 1 of 2 workers" in log.read_text())
+    assert "1 of 2 workers" in site.quick("status", OUT).stdout
+
+    busy.touch()
+    for command in (("cancel", OUT), ("submit", *FLAGS)):
+        assert "is unknown, so nothing was done" in site.quick(*command, code=1).stderr
+    assert "unknown, since squeue fails" in site.quick("status", OUT).stdout
+    assert jobs("--states=RUNNING") == jobs() == [site.status(OUT)["job"]["id"]]
+
+    busy.rename(f"{busy}-once")
     assert "Cancelled job" in site.quick("cancel", OUT).stdout
     assert site.status(OUT)["state"] == "incomplete"
+    busy.touch()
+    assert site.status(OUT)["state"] == "unknown"
+    assert not (site.path / "strayed").exists()
 
 
 @pytest.mark.parametrize("command", ["run", "submit"])

@@ -17,7 +17,7 @@ from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.support.files import write_private
-from macrorep.support.processes import python_module
+from macrorep.support.processes import SAME_HASHES, python_module
 from macrorep.version import __version__
 
 _PATIENCE = 30.0
@@ -103,9 +103,8 @@ class Allocation(_Slurm):
                 "--export=ALL", "--kill-on-bad-exit=0", "--wait=0",
                 *python_module(scripts.NODE, str(path)),
             ]  # fmt: skip
-            step = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, env=environment.for_queries()
-            )
+            variables = environment.for_queries() | SAME_HASHES
+            step = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=variables)
             crew = Crew(nodes * profile.cores, site.observer)
 
             def tend(_wanted: int, workers: int) -> None:

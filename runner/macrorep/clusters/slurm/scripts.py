@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from macrorep.clusters.slurm.profile import Profile
+from macrorep.support.processes import SAME_HASHES
 from macrorep.support.text import slug
 from macrorep_core.errors import InputError
 
@@ -14,7 +15,8 @@ BATCH = "macrorep.cli.job"
 
 def worker_script(profile: Profile, name: str, logs: Path, settings: Path) -> str:
     directives = ["--nodes=1", "--ntasks=1", "--no-requeue", _output(logs, "worker")]
-    return _script(profile, name, directives, [], NODE, settings)
+    exports = [f"export {variable}={value}" for variable, value in SAME_HASHES.items()]
+    return _script(profile, name, directives, exports, NODE, settings)
 
 
 def batch_script(profile: Profile, name: str, logs: Path, folder: Path) -> str:

@@ -1,0 +1,201 @@
+"use strict";
+// Whatever comes from the run is added as text, never as markup.
+
+const part = (id) => document.getElementById(id);
+const number = new Intl.NumberFormat("en-US").format;
+const ENDINGS = {
+  finished: "The computing has ended. The tables are being written to",
+  stopped: "The run has stopped. What it finished is saved in",
+  lost: "The run cannot be reached: it has ended, or the connection is lost. Its results are in",
+};
+
+function make(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function shape(className, shares) {
+  const made = make("i", className);
+  for (const [side, share] of Object.entries(shares)) made.style[side] = `${100 * share}%`;
+  return made;
+}
+
+const cell = (content) => (content.tagName === "TD" ? content : make("td", "", content));
+const row = (...cells) => make("tr", "", ...cells.map(cell));
+const label = (text) => make("span", "label", text);
+const tally = (counts) =>
+  Object.entries(counts).map(([state, n]) => `${number(n)} ${state.toLowerCase()}`).join(", ");
+const more = (n) => (n ? [make("p", "quiet", `and ${number(n)} more`)] : []);
+
+function table(header, rows) {
+  return make("table", "", make("tr", "", ...header.map((text) => make("th", "", text))), ...rows);
+}
+
+function remark(text, className) {
+  const said = make("td", className, text);
+  said.colSpan = 5;
+  return text ? [make("tr", "remark", said)] : [];
+}
+
+function bar({ done, failed, total }) {
+  const parts = [done, failed].map((n) => shape("", { width: n / total }));
+  return make("div", "bar", ...parts);
+}
+
+const drawn = new Map();
+
+// A part whose data has not changed is left alone, which also keeps what is selected in it.
+function draw(id, data, build) {
+  const key = JSON.stringify(data);
+  if (drawn.get(id) !== key) part(id).replaceChildren(...build(data));
+  drawn.set(id, key);
+}
+
+function tiles({ overall, workers, left, elapsed, may_grow, ended }) {
+  const tile = (name, value, below, className = "") =>
+    make("div", "", make("span", "quiet", name), make("b", className, value), make("span", "quiet", below));
+  const { done = 0, failed = 0, total } = overall ?? {};
+  const share = (n) => `${Math.floor((1000 * n) / (done + failed)) / 10}%`;
+  const planned = may_grow ? "planned so far" : "replications";
+  const expected = workers.expected > workers.count ? ` of ${number(workers.expected)}` : "";
+  return [
+    tile("Done", total ? number(done) : "–", total ? `of ${number(total)} ${planned}` : "starting"),
+    tile("Failed", number(failed), failed ? `${share(failed)} of those run` : "", failed ? "failed" : ""),
+    tile("Time left", (!ended && left) || (may_grow ? "open" : "–"), `after ${elapsed}`),
+    tile("Workers", number(workers.count) + expected, ended ? "" : `${number(workers.busy)} busy`),
+  ];
+}
+
+function scenarios(rows) {
+  const lines = rows.flatMap((one) => [
+    row(
+      label(one.name),
+      make("td", "wide", bar(one)),
+      `${number(one.done)} of ${number(one.total)}`,
+      make("td", one.failed ? "failed" : "quiet", number(one.failed)),
+      make("td", one.left ? "" : "quiet", one.left ?? one.state),
+    ),
+    ...remark(one.failure, "failed"),
+  ]);
+  if (!rows.length) return [make("p", "quiet", "No scenario has those words in its name.")];
+  return [table(["scenario", "", "done", "failed", "time left"], lines)];
+}
+
+function panel({ title, what, mark, rows }) {
+  const ends = rows.flatMap((one) => [one.value, one.low, one.high, one.mark]).filter(Number.isFinite);
+  const [least, most] = [Math.min(...ends), Math.max(...ends)];
+  const at = (x) => (most > least ? (x / 2 - least / 2) / (most / 2 - least / 2) : 0.5);
+  const lines = rows.map((one) => {
+    const plot = make("div", "plot");
+    if (one.mark !== null) plot.append(shape("mark", { left: at(one.mark) }));
+    if (one.low !== null && one.high !== null) {
+      plot.append(shape("span", { left: at(one.low), width: at(one.high) - at(one.low) }));
+    }
+    if (one.value !== null) plot.append(shape("point", { left: at(one.value) }));
+    const count = make("td", "quiet", number(one.replications));
+    return row(label(one.scenario), make("td", "wide", plot), one.text, count);
+  });
+  const heading = make("div", "heading", make("h3", "", title), make("span", "quiet", what));
+  const header = ["scenario", mark ? `line: ${mark}` : "", "estimate (95% interval)", "n"];
+  return make("section", "card", heading, table(header, lines));
+}
+
+function showScenarios({ overall, scenarios: { rows, first, size, found }, estimates }) {
+  const count = Object.values(overall.states).reduce((sum, n) => sum + n, 0);
+  draw("overall", overall, () => [bar(overall)]);
+  draw("scenarios", rows, scenarios);
+  draw("estimates", estimates.panels, (panels) => panels.map(panel));
+  page = first / size;
+  part("states").textContent = tally(overall.states);
+  part("controls").hidden = count <= size;
+  part("range").textContent = found ? `${number(first + 1)} to ${number(first + rows.length)} of ${number(found)}` : "";
+  part("previous").disabled = !first;
+  part("next").disabled = first + size >= found;
+  part("measure").hidden &&= !estimates.more;
+  part("about-estimates").textContent = [
+    count > size && "For the scenarios shown above.",
+    estimates.more && `${number(estimates.more)} more are not shown.`,
+    estimates.pending ? "Being worked out…" : !estimates.panels.length && "There are none to show.",
+  ].filter(Boolean).join(" ");
+}
+
+function show(run) {
+  const { overall, jobs } = run;
+  const share = overall ? `${Math.floor((100 * (overall.done + overall.failed)) / overall.total)}% ` : "";
+  document.title = share + run.name;
+  part("name").textContent = run.name;
+  part("description").textContent = run.description;
+  draw("warnings", run.warnings, (texts) => texts.map((text) => make("p", "warning", text)));
+  draw("tiles", run, tiles);
+  draw("workers", run.workers, ({ rows, more: rest }) => {
+    const lines = rows.map((one) => row(label(one.host), number(one.workers), number(one.busy)));
+    if (!rows.length) return [make("p", "quiet", "Waiting for workers.")];
+    return [table(["host", "workers", "busy"], lines), ...more(rest)];
+  });
+  part("slurm").hidden = !jobs.rows.length;
+  part("job-states").textContent = tally(jobs.states);
+  draw("jobs", jobs, () => {
+    const lines = jobs.rows.flatMap((one) => [
+      row(one.id, one.state, number(one.workers)),
+      ...remark(one.reason, "quiet"),
+    ]);
+    return [table(["job", "state", "workers"], lines), ...more(jobs.more)];
+  });
+  if (overall) showScenarios(run);
+}
+
+function say(state, notice) {
+  part("state").textContent = state;
+  part("state").className = `badge ${state}`;
+  part("notice").textContent = notice;
+  part("notice").hidden = !notice;
+}
+
+let page = 0;
+let folder = "its folder";
+let over = false;
+let asking = new AbortController();
+
+// One question is always open, which the server answers when a refresh is due or the run ends.
+async function follow() {
+  asking.abort();
+  if (over || document.hidden) return;
+  const { signal } = (asking = new AbortController());
+  for (let again = false; !over; again = true) {
+    const query = new URLSearchParams({ ask: 1, page, ...(again && { again: 1 }) });
+    for (const id of ["find", "order", "measure"]) query.set(id, part(id).value);
+    const slow = setTimeout(() => say("waiting", "The run is busy, so this page is behind."), 20000);
+    let run;
+    try {
+      run = await (await fetch(`?${query}`, { signal })).json();
+    } catch {
+      if (signal.aborted) return;
+      run = { ended: "lost" };
+    } finally {
+      clearTimeout(slow);
+    }
+    if (run.name !== undefined) {
+      folder = run.folder;
+      show(run);
+    }
+    const problem = run.problem ? `This page cannot be brought up to date: ${run.problem}` : "";
+    say(run.ended ?? "running", run.ended ? `${ENDINGS[run.ended]} ${folder}.` : problem);
+    // A lost run may be back: a tunnel is opened again, or a requeued job has its next turn.
+    if (run.ended === "lost") await new Promise((resolve) => setTimeout(resolve, 5000));
+    else over = Boolean(run.ended);
+  }
+}
+
+function turnTo(next) {
+  page = next;
+  follow();
+}
+
+part("find").oninput = part("order").onchange = () => turnTo(0);
+part("previous").onclick = () => turnTo(Math.max(page - 1, 0));
+part("next").onclick = () => turnTo(page + 1);
+part("measure").oninput = follow;
+document.addEventListener("visibilitychange", follow);
+follow();

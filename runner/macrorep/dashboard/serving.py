@@ -1,0 +1,70 @@
+"""The driver's side of the page. While no browser asks, it does nothing."""
+
+import asyncio
+import contextlib
+import json
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any
+from urllib.parse import urljoin
+
+from macrorep.clusters import internals
+from macrorep.clusters.base import Cluster
+from macrorep.dashboard import relay
+from macrorep.dashboard.budget import Budget
+from macrorep.dashboard.view import View
+
+_SHARE = 0.005
+"""Of the driver's time, for answers. Their estimates have a budget of their own."""
+_CARRIAGE = 0.005
+"""Seconds that the scheduler and the client spend on passing a question and its answer."""
+
+
+class Dashboard:
+    def __init__(self, cluster: Cluster, view: View) -> None:
+        self._client, self._view = cluster.client, view
+        # Other runs may be on a scheduler that is not ours.
+        self._name = "study" if cluster.ours else f"study-{uuid.uuid4().hex[:8]}"
+        self.address = urljoin(cluster.dashboard or "", self._name)
+        self._budget = Budget(_SHARE, most=0.25)
+        self._last: relay.Question | None = None
+        self._client.register_plugin(relay.Relay(self._name, self._client.id, home=cluster.ours))
+        self._asked = self._call(relay.exchange, None)
+
+    def answer(self) -> None:
+        """Answer a question, if there is one and time for it. It never waits."""
+        asked = self._asked
+        if not asked.done() or asked.cancelled() or asked.exception() or not asked.result():
+            return
+        if self._budget.allows():
+            with self._budget.spending(besides=_CARRIAGE):
+                self._last = asked.result()
+                self._asked = self._call(relay.exchange, self._shown(None))
+
+    @contextlib.contextmanager
+    def served(self) -> Iterator[None]:
+        """An open page is told how the run ends."""
+        ended = "stopped"
+        try:
+            yield
+            ended = "finished"
+        finally:
+            with contextlib.suppress(Exception):  # The scheduler has gone, and the page with it.
+                self._call(relay.leave, self._shown(ended)).result(timeout=5)
+            self._asked.cancel()
+
+    def _shown(self, ended: str | None) -> str:
+        try:
+            shown = self._view.of(*self._last) if self._last else {}
+            return json.dumps(shown | {"ended": ended}, allow_nan=False)
+        except Exception as error:  # No fault of the page may end the run.
+            return json.dumps({"problem": repr(error), "ended": ended})
+
+    def _call(self, function: Callable[..., Any], answer: str | None) -> Future[Any]:
+        async def call() -> Any:
+            run: Any = self._client.run_on_scheduler
+            return await run(function, self._name, answer, asynchronous=True)
+
+        loop: Any = internals.loop_of(self._client)
+        return asyncio.run_coroutine_threadsafe(call(), loop.asyncio_loop)

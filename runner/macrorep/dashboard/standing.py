@@ -1,0 +1,83 @@
+"""How far each scenario is, from the driver's events. Nothing here reads the store."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from macrorep.support.events import Progress
+from macrorep.support.text import duration
+
+
+class Count(NamedTuple):
+    """Of a scenario's replications, those of earlier runs included."""
+
+    name: str
+    total: int
+    left: int
+    failed: int
+    cost: float | None
+    """Seconds for one, once this run has computed any."""
+
+    @property
+    def done(self) -> int:
+        return self.total - self.left - self.failed
+
+    @property
+    def state(self) -> str:
+        return "finished" if not self.left else "waiting" if self.cost is None else "running"
+
+
+ORDERS = {
+    "running": lambda count: ("running", "finished", "waiting").index(count.state),
+    "failed": lambda count: -count.failed,
+}
+
+
+class Standing:
+    def __init__(self) -> None:
+        self._left, self._failed = Counter[str](), Counter[str]()
+        self._costs: dict[str, float] = {}
+
+    @property
+    def begun(self) -> bool:
+        return bool(self._left)
+
+    def added(self, scenario: str, replications: int) -> None:
+        self._left[scenario] += replications
+
+    def computed(self, scenario: str, replications: int, failed: int, cost: float) -> None:
+        self._left[scenario] -= replications
+        self._failed[scenario] += failed
+        if replications:
+            self._costs[scenario] = (cost + self._costs.get(scenario, cost)) / 2
+
+    def counts(self, targets: Mapping[str, int]) -> list[Count]:
+        return [
+            Count(name, total, self._left[name], self._failed[name], self._costs.get(name))
+            for name, total in targets.items()
+            if total
+        ]
+
+
+def overall(counts: list[Count]) -> dict[str, Any]:
+    return {
+        "done": sum(count.done for count in counts),
+        "failed": sum(count.failed for count in counts),
+        "total": sum(count.total for count in counts),
+        "states": Counter(count.state for count in counts),
+    }
+
+
+def times_left(shown: list[Count], counts: list[Count], progress: Progress) -> list[str | None]:
+    """The running scenarios share the workers equally, and one that waits takes any free place."""
+    seconds = {one.name: one.left * (one.cost or 0) for one in counts if one.state == "running"}
+    queue = any(one.state == "waiting" for one in counts)
+    found: list[str | None] = []
+    for count in shown:
+        if count.name not in seconds or progress.seconds_left is None or not progress.workers:
+            found.append(None)
+            continue
+        own = seconds[count.name]
+        meanwhile = sum(own if queue else min(own, other) for other in seconds.values())
+        found.append(duration(min(meanwhile / progress.workers, progress.seconds_left)))
+    return found

@@ -1,0 +1,100 @@
+"""What the page shows, as plain data. Its size does not grow with the study."""
+
+import time
+from collections import Counter, deque
+from typing import Any
+
+from macrorep.clusters.base import Cluster
+from macrorep.clusters.internals import Worker
+from macrorep.dashboard import standing
+from macrorep.dashboard.estimates import Estimates
+from macrorep.driver.work import Backlog
+from macrorep.store.reading import Store
+from macrorep.support.events import Progress
+from macrorep.support.text import duration, shorten
+
+_SCENARIOS = 20
+_ROWS = 12
+"""Of hosts, jobs and warnings."""
+
+
+class View:
+    def __init__(self, store: Store, backlog: Backlog, cluster: Cluster) -> None:
+        self._store, self._backlog, self._cluster = store, backlog, cluster
+        self._estimates = Estimates(store, backlog.targets)
+        self._started = time.monotonic()
+        self.standing = standing.Standing()
+        self.progress = Progress(0, 0, 0, 0, None)
+        self.warnings: deque[str] = deque(maxlen=_ROWS)
+
+    def of(self, arguments: dict[str, str], workers: list[Worker]) -> dict[str, Any]:
+        study, left = self._store.study, self.progress.seconds_left
+        warnings = [*self._estimates.doubts(), *self.warnings, *study.warnings]
+        shown = {
+            "name": study.name,
+            "description": study.description,
+            "folder": str(self._store.folder.path),
+            "warnings": list(dict.fromkeys(warnings))[:_ROWS],
+            "elapsed": duration(time.monotonic() - self._started),
+            "left": None if left is None else duration(left),
+            "may_grow": self._backlog.may_grow,
+            "workers": self._workers(workers),
+            "jobs": self._jobs(),
+        }
+        return shown | self._scenarios(arguments) if self.standing.begun else shown
+
+    def _scenarios(self, arguments: dict[str, str]) -> dict[str, Any]:
+        counts = self.standing.counts(self._backlog.targets)
+        found = [count for count in counts if _has(count.name, arguments.get("find", ""))]
+        if order := standing.ORDERS.get(arguments.get("order", "")):
+            found.sort(key=order)
+        asked = arguments.get("page", "")
+        page = int(asked) if asked.isdecimal() and len(asked) < 10 else 0
+        first = min(page, max(len(found) - 1, 0) // _SCENARIOS) * _SCENARIOS
+        shown = found[first : first + _SCENARIOS]
+        self._estimates.refresh(shown, counts)
+        times = standing.times_left(shown, counts, self.progress)
+        rows = [
+            {
+                "name": count.name,
+                "done": count.done,
+                "failed": count.failed,
+                "total": count.total,
+                "state": count.state,
+                "left": left,
+                "failure": self._estimates.failure(count.name),
+            }
+            for count, left in zip(shown, times, strict=True)
+        ]
+        wanted = arguments.get("measure", "")
+        return {
+            "overall": standing.overall(counts),
+            "scenarios": {"rows": rows, "first": first, "size": _SCENARIOS, "found": len(found)},
+            "estimates": self._estimates.panels(shown, lambda title: _has(title, wanted)),
+        }
+
+    def _workers(self, workers: list[Worker]) -> dict[str, Any]:
+        threads, busy = Counter[str](), Counter[str]()
+        for worker in workers:
+            threads[worker.host] += worker.threads
+            busy[worker.host] += min(worker.tasks, worker.threads)
+        hosts = [{"host": host, "workers": threads[host], "busy": busy[host]} for host in threads]
+        # Those that need a look come first, since not all may be shown.
+        hosts.sort(key=lambda one: (one["busy"] == one["workers"], one["host"]))
+        return {
+            "count": threads.total(),
+            "busy": busy.total(),
+            "expected": self._cluster.expected if self._cluster.ours else None,
+            "rows": hosts[:_ROWS],
+            "more": len(hosts[_ROWS:]),
+        }
+
+    def _jobs(self) -> dict[str, Any]:
+        jobs = sorted(self._cluster.jobs(), key=lambda job: job.workers > 0)
+        rows = [job._replace(reason=shorten(job.reason, 200))._asdict() for job in jobs[:_ROWS]]
+        states = Counter(job.state for job in jobs)
+        return {"rows": rows, "more": len(jobs[_ROWS:]), "states": states}
+
+
+def _has(text: str, words: str) -> bool:
+    return all(word in text.lower() for word in words.lower().split())

@@ -1,0 +1,33 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from macrorep.dashboard import standing
+from macrorep.dashboard.budget import Budget
+from macrorep.support.events import Progress
+
+
+@given(st.lists(st.tuples(st.floats(0, 5), st.floats(0, 3)), min_size=1, max_size=300))
+def test_work_stays_within_its_share_however_often_it_is_asked_for(requests):
+    now = spent = 0.0
+    budget = Budget(0.01, most=0.5, clock=lambda: now)
+    for pause, cost in requests:
+        now += pause
+        if budget.allows():
+            assert spent <= 0.5 + 0.01 * now + 1e-9
+            with budget.spending():
+                now += cost
+            spent += cost
+    now += 100 * 3.01
+    assert budget.allows()
+
+
+def test_time_left_is_that_of_sharing_the_workers_equally():
+    # Two workers share 20 s and 60 s of work: the first ends after 20 s, the second 20 s later.
+    counted = standing.Standing()
+    for name, replications in {"short": 30, "long": 70, "over": 10}.items():
+        counted.added(name, replications)
+        counted.computed(name, 10, 1, 1.0)
+    counts = counted.counts({"short": 100, "long": 100, "over": 100, "untried": 0})
+    assert [(count.done, count.failed) for count in counts] == [(79, 1), (39, 1), (99, 1)]
+    progress = Progress(30, 110, 3, 2, 40.0)
+    assert standing.times_left(counts, counts, progress) == ["20 s", "40 s", None]
