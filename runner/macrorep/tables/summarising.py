@@ -13,7 +13,7 @@ from macrorep.tables import curves, figures, ranking
 from macrorep.tables.columns import COLUMNS
 from macrorep.tables.figures import Reduced
 from macrorep.tables.incidents import Collector
-from macrorep.tables.lines import Line, Sample, Summary, counterpart, lines_of
+from macrorep.tables.lines import Line, Summary, counterpart, lines_of
 from macrorep_core.methods import METHODS
 
 _TABLES = {
@@ -90,7 +90,7 @@ class Summaries:
         given: list[Status] = []
         listed: list[Summary] = []
         for line, reduced in cell:
-            self.notes.add(line, Sample(self._store, line, self._totals[line.scenario.name]))
+            self.notes.count(line, reduced.tried, reduced.noted)
             bare = Summary(line, 0, reduced.failed, reduced.not_applicable, {})
             for name, status, found in reduced.rows:
                 self.tables[name].append(
