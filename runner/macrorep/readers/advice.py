@@ -107,19 +107,18 @@ class _Sample:
                 "arrival": [*kinds["date"], kinds["clock"][0]],
                 "departure": [*kinds["date"], kinds["clock"][-1]],
             }
-        for came in self._likely("arrival", kinds["date"] + self._rising())[:3]:
+        rising = kinds["date"] + self._rising()
+        for came in self._likely("arrival", [*rising, *self._read])[:12]:
             for left in self._likely("departure", list(self._read)[::-1]):
                 if "duration" not in self._given and self._follows(came, left):
                     yield {"arrival": [came], "departure": [left]}
-            named = came in self._guesses.get("arrival", ()) or self._given.keys() & {
-                "arrival",
-                "duration",
-                "of",
-            }
-            rest = [at for at in self._read if at != came and self._read[at].kind != "date"]
-            for length in self._likely("duration", kinds["clock"] + rest[::-1] * bool(named))[:1]:
-                if length != came:
-                    yield {"arrival": [came], "duration": [length]}
+            asked = self._given.keys() & {"arrival", "duration", "of"}
+            named = asked or (came in self._guesses.get("arrival", ()) and came in rising)
+            if not named and came not in kinds["date"]:
+                continue
+            rest = [at for at in self._read if self._read[at].kind != "date"][::-1]
+            lasting = self._likely("duration", kinds["clock"] + rest * bool(named))
+            yield from ({"arrival": [came], "duration": [at]} for at in lasting if at != came)
 
     def counts(self, *, forced: bool) -> Iterator[dict[str, list[int]]]:
         for time in self._likely("time", self._rising() * forced)[:1]:
@@ -167,7 +166,8 @@ class _Sample:
         if a.kind != b.kind or not len(gaps) or (gaps < 0).mean() > 0.05 or not gaps.any():
             return False
         named = left in self._guesses.get("departure", ()) or a.kind == "date"
-        return bool(named or 0 < gaps.std() < a.values[both].std() > np.median(gaps) / 2)
+        spread, varied = a.values[both].std(), len(set(a.values[both])) > len(gaps) / 2
+        return bool(named or (varied and max(2 * gaps.std(), np.median(gaps) / 2) < spread))
 
     def _is_identifier(self, at: int, read: Times) -> bool:
         name = self._header.names[at]
@@ -182,7 +182,9 @@ def _is_count(read: Times) -> bool:
 
 def _read(header: Header, at: int) -> Times | None:
     cells = header.cells(at)
-    if 2 * sum(is_typed(cell) and not cell.isalpha() for cell in cells) <= len(cells):
+    if 2 * sum(is_typed(cell) and not cell.isalpha() for cell in cells) <= max(
+        len(cells), len(header.sample) / 2
+    ):
         return None
     column = numbers.cleaned(pa.chunked_array([[row[at] for row in header.sample]]))
     try:

@@ -89,21 +89,23 @@ def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | 
             return _inside(found)
         raise
     shape = whole.shape
-    named = embedded.named(shape.names, words)
     body = [
-        row
+        len(row) == shape.usual and shape.is_data(row)
         for row in whole.sample[shape.first :]
         if has_text(row) and not grid.is_comment(row, shape.comments)
     ]
-    data = sum(len(row) == shape.usual and shape.is_data(row) for row in body)
-    ragged = data < 0.9 * len(body) or not body
-    if not ragged and any(shape.names) and (named or all(map(str.isdecimal, words))):
+    ragged, fit = sum(body) < 0.9 * len(body) or not body, embedded.fit(shape.names, words)
+    # Where spaces separate, any line above the table may pass for its header.
+    unsure = not any(shape.names) or (whole.separator in (" ", "  ") and shape.first > 1)
+    if not (ragged or unsure) and (fit[0] or all(map(str.isdecimal, words))):
         return whole
-    found = embedded.find(lines(), words)
-    if not found or (gain := embedded.named(found.names, words) - named) < 0:
+    if not (found := embedded.find(lines(), words)):
         return whole
-    better = gain or found.labelled or (ragged and len(found.rows) >= data / 2)
-    return _inside(found) if better else whole
+    other, long = embedded.fit(found.names, words), len(found.rows) >= sum(body) / 2
+    detached = unsure and not any(body[:3]) and found.first > shape.first
+    better = other[0] > fit[0] or (other >= fit and (ragged or unsure) and long)
+    labelled = found.labelled and other[0] >= fit[0]
+    return _inside(found) if better or detached or labelled else whole
 
 
 def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
@@ -139,7 +141,7 @@ def _with_spaces_in_names(
 def _inside(found: embedded.Found) -> _Layout:
     width, first = len(found.names), found.first
     shape = grid.Shape(first, found.names, width, grid.typed_columns(found.rows, width))
-    note = f"{'names above' if found.labelled else 'header in'} row {first + found.labelled}"
+    note = f"names above row {first + 1}" if found.labelled else f"header in row {first}"
     return _Layout(found.separator, shape, [[]] * first + found.rows, first, Remarks([note]))
 
 

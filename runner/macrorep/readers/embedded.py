@@ -37,14 +37,15 @@ def find(lines: Iterable[str], words: set[str]) -> Found | None:
             break
         head.append(line.strip("\r\n"))
     tables = list(_tables(head))
-    if any(named(table.names, words) for table in tables):
-        return max(tables, key=lambda table: named(table.names, words))
+    if any(fit(table.names, words)[0] for table in tables):
+        return max(tables, key=lambda table: fit(table.names, words)[0])
     return max(tables, key=lambda table: (table.labelled, len(table.rows)), default=None)
 
 
-def named(names: list[str], words: set[str]) -> int:
+def fit(names: list[str], words: set[str]) -> tuple[int, int]:
+    """How many of the user's words are among the names, and how many names are obvious ones."""
     own = {form for name in names for form in (name.lower(), roles.without_unit(name))}
-    return len(words & own - {""})
+    return len(words & own - {""}), sum(map(roles.is_known, names))
 
 
 def spaced_names(line: str, width: int) -> Row | None:

@@ -90,7 +90,9 @@ def read_fields(
     for role in ("arrival", "time", "order_by"):
         if role in values and values[role].kind == "clock":
             split = found.keys() & {"run", "by"}
-            _require_one_day(np.empty(0) if split else values[role].values, role, several)
+            _require_one_day(
+                np.empty(0) if split else values[role].values, role, several, header, assigned
+            )
     if "departure" in values and values["departure"].kind == "date":
         # Databases write the year 9999 for an end that has not come.
         values["departure"].values[values["departure"].values > _YEAR_9000] = np.nan
@@ -189,10 +191,18 @@ def _unreadable(
     return bad
 
 
-def _require_one_day(seconds: Floats, role: str, days: list[str]) -> None:
+def _require_one_day(
+    seconds: Floats, role: str, days: list[str], header: Header, assigned: Roles
+) -> None:
     """Times of day alone would fold several days onto one."""
     steps = np.diff(seconds[np.isfinite(seconds)])
     wraps = (steps < -43_200).any() and (steps >= 0).mean() > 0.7
     if days or wraps:
         flag = f"{roles.flag(role)} {days[0] if days else 'DATE'}+TIME"
-        raise InputError(f"the times of day span several days: join them to a date, as in {flag}")
+        joined = {
+            one: f"{days[0]}+{header.names[assigned.columns[one][0]]}"
+            for one in (role, "departure")
+            if days and one in assigned.columns
+        }
+        message = f"the times of day span several days: join them to a date, as in {flag}"
+        raise roles.Unclear(message, joined) if joined else InputError(message)

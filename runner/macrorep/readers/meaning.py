@@ -96,6 +96,10 @@ def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Bu
         )
     came, lengths = _lengths(records)
     if not _is_dense(came, window):
+        # Departures thin out after the last arrival, which is odd only if a stay is far too long.
+        ended = lengths[~np.isnan(lengths)]
+        usual = len(ended) and ended.max() <= 10 * np.quantile(ended, 0.9)
+        left &= departures <= came[-1] if usual else True
         _check_gaps(
             np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
         )

@@ -95,7 +95,7 @@ def from_base(column: Any) -> tuple[Floats, int]:
     rough, fraction = parse(column, "."), np.zeros(1)
     if is_text(column):
         parts = pc.extract_regex(column, r"^(?P<whole>[1-8]?\d{1,18})(?P<fraction>\.\d+|)$")
-        column = pc.struct_field(parts, "whole")
+        column = pc.struct_field(parts, "whole").cast(pa.int64())
         fraction = floats(pc.binary_join_element_wise("0", pc.struct_field(parts, "fraction"), ""))
     exact = flags(column.is_valid())
     large = exact & (rough > np.nanmax(rough) / 2)
