@@ -78,13 +78,19 @@ def check(
             f"--missing={quoted}. It stands in {listed(rows[found])}"
         )
 
-    for role in ("value", "count", "arrival"):
+    for role in ("value", "count"):
         for at in assigned.columns.get(role, ()):
             if read[at].kind == "number" and (code := _code_below(read[at].values)) is not None:
                 warn(at, read[at].values == code, "no value")
     if assigned.shape != "stays" or values["arrival"].kind != values["departure"].kind:
         return
     came, left = values["arrival"], values["departure"]
+    # simmer writes an arrival of -1 for those who are yet to come.
+    if came.kind == "number" and not came.base and np.fmin.reduce(came.values, initial=0) < 0:
+        (at, *_), unborn = assigned.columns["arrival"], came.values < 0
+        unended = (came.values[unborn] == -1).all() and not (left.values[unborn] >= 0).any()
+        if unended or _code_below(came.values) is not None:
+            warn(at, unborn, "no arrival")
     early = left.values < (came.values + (came.base - left.base) if came.base else came.values)
     ends = assigned.columns.get("duration") or assigned.columns["departure"]
     for at in (at for at in ends if at not in assigned.columns["arrival"]):

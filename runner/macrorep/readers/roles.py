@@ -215,7 +215,7 @@ def guess(header: Header, taken: set[int], *, weakly: bool) -> dict[str, list[in
             (order.index(core), at)
             for at, name in free.items()
             if (core := "".join(words(name)) if role in LABELS else _core(name)) in order
-            and (role != "event" or any(map(is_word, header.cells(at))))
+            and (role != "event" or len(set(filter(is_word, header.cells(at)))) > 1)
         )
         if ranked and role not in found:
             found[role] = [ranked[0][1]]

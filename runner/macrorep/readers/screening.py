@@ -34,7 +34,7 @@ class Screen:
         self._odd: dict[str, list[int]] = defaultdict(list)
         self._repeats: list[int] = []
         self._others: list[int] = []
-        self._in_parts = self._begun = self._in_other = self._after_gap = False
+        self._in_parts = self._begun = self._remarked = self._in_other = self._after_gap = False
         self._text: list[int] = []
         """The rows of text since the last row of data."""
         self._heading: Row | None = None
@@ -100,7 +100,10 @@ class Screen:
             self._text, self._heading = [], None
             self._in_other = self._after_gap = False
         elif is_comment(row, self._shape.comments):
-            self._odd[_COMMENTED] += [number] * (len(row) == self._width and _may_be_data(row))
+            # Stan lists numbers among the comments above its first row.
+            doubtful = len(row) == self._width and (self._begun or not self._remarked)
+            self._odd[_COMMENTED] += [number] * (doubtful and _may_be_data(row))
+            self._remarked |= not _may_be_data(row)
         elif _RULE.fullmatch("".join(row)) and "" not in map(str.strip, row[1:-1]):
             self._after_gap = True
         elif not self._is_aside(row, number):
