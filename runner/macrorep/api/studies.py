@@ -43,7 +43,8 @@ def run(
     else to `workers` processes on this machine. `progress` shows the dashboard's link and a
     progress bar. `accept_changes` extends the results although the code or its inputs have
     changed. Raises `InputError` for a mistake and `RunError` if the run cannot go on.
-    Replications that fail are counted in the tables, with a warning.
+    Replications that fail are counted in the tables, with a warning. So is a search that finds
+    no solution.
     """
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
@@ -57,7 +58,8 @@ def run(
         scheduler=client,
     )
     folder = reduction.store.folder
-    for text in (*doubts(reduction.store), *accepted_changes(reduction.store)):
+    store, unsolved = reduction.store, filter(None, (one.problem for one in reduction.searches))
+    for text in (*doubts(store), *accepted_changes(store), *reduction.warnings, *unsolved):
         observer.warn(text)
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]
