@@ -65,7 +65,7 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
         if (function := functions.get(name, node.child("method"))) is INVALID:
             return []
         refuse_reserved(function, node.value | axes, keys.METHOD, where, problems)
-        inputs, own = signature_of(function, [*node.value, *axes, *keys.FILLED])
+        inputs, own, _ = signature_of(function, [*node.value, *axes, *keys.FILLED])
         if inputs == 0:
             problems.add(node.child("method"), where, f"{name} must take outputs first")
             return []

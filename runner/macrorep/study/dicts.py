@@ -64,7 +64,7 @@ class _Converter:
     def _value(self, value: Any, place: Place) -> Any:
         if isinstance(value, np.floating):
             return float(str(value))  # A float32's 0.1 stays 0.1.
-        if isinstance(value, np.bool_ | np.integer):
+        if isinstance(value, np.bool_ | np.integer) and not isinstance(value, np.timedelta64):
             return value.item()
         for kind in (bool, int, float):
             if isinstance(value, kind):
@@ -79,16 +79,16 @@ class _Converter:
         if isinstance(value, Mapping):
             self._count(len(value), place)
             return {_key(key): self.node(item, (*place, str(key))) for key, item in value.items()}
-        if getattr(value, "ndim", None) == 0:
+        if isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind != "O":
             return self._value(value[()], place)
-        if isinstance(value, list | tuple | range) or hasattr(value, "tolist"):
+        if isinstance(value, list | tuple | range) or (
+            getattr(value, "ndim", 0) and hasattr(value, "tolist")
+        ):
             self._count(len(value), place)
             return [self.node(item, (*place, str(at))) for at, item in enumerate(value)]
-        kind_of = "a function" if callable(value) else f"a {type(value).__name__}"
-        raise InputError(
-            f"cannot be {kind_of}: a study holds numbers, text, lists and dicts. "
-            "Give your function a name for it, and let the function look it up"
-        )
+        if callable(value):
+            raise InputError("cannot be a function: only a `model` or a `method` can")
+        raise InputError(f"cannot be a {type(value).__name__}: use numbers, text, lists and dicts")
 
     def _reference(self, function: Any, place: Place) -> str:
         """A built-in's name, or that under which the function travels."""

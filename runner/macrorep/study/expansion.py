@@ -104,7 +104,8 @@ class Expansion:
         if (own := self._checked[key]) is None:
             return None
         taken = own.keys
-        self._taken.update(taken)
+        # What is taken for the streams may be a parameter that the study has misspelt.
+        self._taken.update(taken, {*own.names} - {"streams"} - self._known)
         self.used.update(taken)
         node = model._replace(
             value={name: parameters[name] for name in taken if name in parameters}

@@ -68,6 +68,8 @@ class Signature(NamedTuple):
     inputs: int | None
     """How many positional arguments it is called with; None for any number."""
     keys: dict[str, Key]
+    names: tuple[str, ...] = ()
+    """Of the inputs."""
 
 
 def signature_of(
@@ -93,4 +95,5 @@ def signature_of(
     }
     if inspect.Parameter.VAR_KEYWORD in kinds:
         keys = dict.fromkeys(given, Key(Node, None)) | keys
-    return Signature(None if inspect.Parameter.VAR_POSITIONAL in kinds else leading, keys)
+    names = tuple(parameter.name for parameter in parameters[:leading])
+    return Signature(None if inspect.Parameter.VAR_POSITIONAL in kinds else leading, keys, names)

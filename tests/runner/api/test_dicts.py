@@ -42,6 +42,7 @@ def test_numpy_and_pandas_values_become_plain():
         ({"gird": {}}, "unknown key `gird`; did you mean `grid`?"),
         ({"grid": {"n": {1, 2}}}, "grid.n: cannot be a set"),
         ({"grid": {"n": range(10**12)}}, "grid.n: the study passes the limit"),
+        ({"parameters": {"n": np.datetime64("2020")}}, "parameters.n: cannot be a datetime64"),
         ({"parameters": {"n": len}}, "parameters.n: cannot be a function"),
     ],
 )

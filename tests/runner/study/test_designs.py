@@ -26,6 +26,9 @@ def plain(nurses, rate=1):
 def optional(days=5, nurses=1):
     return {"wait": 1}
 
+def ward(beds, nurses):
+    return {"wait": 1}
+
 def late(nurses, streams):
     return {"wait": 1}
 
@@ -244,6 +247,7 @@ SYSTEMS = "replications: 2\nsystems: {s: {model: m.py:simulate, nurses: $nurses,
         (HEAD, "wards: b", "does not take `wards`, so it is only a label; did you mean `ward`"),
         (HEAD, "colour: red", "does not take `colour`"),
         (HEAD, "runs: 3", None),
+        (HEAD.replace("simulate", "ward"), "bed: 3", "did you mean `beds`"),
     ],
 )
 def test_a_parameter_without_effect(load, head, row, warning):
