@@ -108,13 +108,13 @@ class Replication:
         return answers
 
     def runs(self, system: str) -> list[Run]:
-        if system not in self._runs:
+        if (runs := self._runs.get(system)) is None:
             try:
-                self._runs[system] = self._simulate(system)
+                runs = self._runs[system] = self._simulate(system)
             except (Exception, SystemExit) as error:
                 self._runs[system] = error
                 raise
-        if isinstance(runs := self._runs[system], BaseException):
+        if isinstance(runs, BaseException):
             raise runs
         return runs
 
@@ -143,8 +143,9 @@ class Replication:
         return shared.magnitudes(bins, detrend, exact=False), grids[side], detrend
 
     def _simulate(self, name: str) -> list[Run]:
-        common, identity = self._common, self._prepared.identities.get(name)
-        if common and identity in common.runs:
+        common = self._common
+        identity = common and self._prepared.identities.get(name)
+        if common and identity and identity in common.runs:
             return common.runs[identity]
         if self._entering:
             self._entering(f"the model of {name}")
@@ -187,10 +188,10 @@ class Replication:
         if (inputs := self._selected.get(call.takes)) is None:
             inputs = []
             for name in call.analysis.systems:
-                outputs = [self._select(call, name, run) for run in self.runs(name)]
-                inputs.append(
-                    outputs if self._prepared.job.scenario.systems[name].runs else outputs[0]
-                )
+                if self._prepared.job.scenario.systems[name].runs:
+                    inputs.append([self._select(call, name, run) for run in self.runs(name)])
+                else:
+                    inputs.append(self._select(call, name, self.runs(name)[0]))
             self._selected[call.takes] = inputs
         return inputs
 
