@@ -94,7 +94,7 @@ def timed(x):
     return time.perf_counter() * 1e6 % 1
 
 def passed_on(x):
-    return x
+    return np.mean(x)
 
 def constant(x):
     return 1
