@@ -42,7 +42,8 @@ def differences(reduction: Reduction) -> Iterator[str]:
         return
     moved = {layout.title(summary.line) for summary in clear}
     still = [title for title in layout.by_method if title not in moved]
-    for summary in itertools.islice(_by_news(layout, clear), _MOST_STATED + (not still)):
+    stated = _MOST_STATED + (not still) - bool(reduction.study.best)
+    for summary in itertools.islice(_by_news(layout, clear), stated):
         yield _difference(layout, summary, clear=True)
     if still:
         allowing = f"allowing for {count(len(every), 'comparison')}"

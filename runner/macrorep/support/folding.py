@@ -4,13 +4,13 @@ import re
 
 
 def fold(text: str, width: int) -> list[str]:
-    """Lines of at most `width`, broken after a space, a comma or an underscore where one can."""
+    """Lines of at most `width`, broken after a space or a comma, or else an underscore or "="."""
     lines = [""]
-    for word in re.findall(r"[^ ,_]*[ ,_]+|[^ ,_]+", text):
+    for word in re.findall(r"[^ ,]*[ ,]+|[^ ,]+", text):
         if lines[-1] and len((lines[-1] + word).rstrip()) > width:
             lines.append("")
         while len(word.rstrip()) > width:
-            cut = word.rfind("=", 0, width) + 1 or width
+            cut = max(word.rfind(sign, 0, width) for sign in "_=") + 1 or width
             lines[-1:], word = [word[:cut], ""], word[cut:]
         lines[-1] += word
     return [line.rstrip() for line in lines]

@@ -5,13 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from macrorep.replication.notes import gist
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import is_users
-from macrorep.tables.lines import Line, Noted, Sample
+from macrorep.tables.lines import Line, Noted
 from macrorep_core.analysis import contrasts
 
 _BY_CHANCE = 0.05
@@ -74,9 +72,6 @@ class Collector:
         self._notes: dict[tuple[str, str, str], Note] = {}
         self._tried: Counter[tuple[str, str]] = Counter()
         self._analyses = 0
-
-    def add(self, line: Line, sample: Sample) -> None:
-        self.count(line, int(np.isfinite(sample.status).sum()), sample.noted())
 
     def count(self, line: Line, tried: int, noted: Iterable[Noted]) -> None:
         method, scenario = line.analysis.label, line.scenario.name

@@ -27,10 +27,10 @@ _ESCAPES = str.maketrans({
 _LINE = 32.5
 """Ems in a line of the `article` class, at the narrowest of its three sizes of type."""
 _INDENT = 1.5
-_SMALL = 0.85
-"""The width of `\\footnotesize` letters against normal ones."""
-_GAP, _SMALL_GAP = 1.2, 0.8
-_LONGEST_LABEL, _LONGEST_CELL = 24, 12
+_SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
+"""The width of their letters against normal ones."""
+_GAP, _SMALL_GAP = 1.2, 0.6
+_LONGEST_LABEL, _LONGEST_CELL = 25, 13
 _MOST_LINES = 40
 _EMS = {
     **dict.fromkeys(" fjrs()'-_", 0.39), **dict.fromkeys("il.,:;[]!|", 0.28), "t": 0.39,
@@ -59,32 +59,42 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     if sum(natural) <= _LINE - _INDENT and len(rows) <= _MOST_LINES:
         return _tabular([[[cell] for cell in row] for row in rows])
     header, *body = rows
-    cells = [
-        [_broken(cell, _LONGEST_CELL if at else _LONGEST_LABEL) for at, cell in enumerate(row)]
-        for row in body
-    ]
+    cells = [[_broken(row[0], _LONGEST_LABEL), *map(_cell, row[1:])] for row in body]
     widths = [
         max(_width(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
     ]
-    tops = [_broken(name, max(width, 5)) for name, width in zip(header, widths, strict=True)]
-    widths = [
-        max(width, *map(_width, top)) * _SMALL + _SMALL_GAP
-        for width, top in zip(widths, tops, strict=True)
-    ]
-    heights = [max(map(len, row)) for row in cells]
+    tops = [_top(name, width) for name, width in zip(header, widths, strict=True)]
+    widths = [max(width, *map(_width, top)) for width, top in zip(widths, tops, strict=True)]
+
+    def columns(size: str) -> list[list[int]]:
+        first, *others = (width * _SIZES[size] + _SMALL_GAP for width in widths)
+        return [[0, *(at + 1 for at in run)] for run in _runs(others, _LINE - first)]
+
+    size = min(_SIZES, key=lambda size: len(columns(size)))
     parts = [
-        _tabular([[row[at] for at in (0, *across)] for row in (tops, *(cells[at] for at in down))])
-        for across in _runs(widths, 1, _LINE - widths[0])
-        for down in _runs(heights, 0, _MOST_LINES)
+        _tabular([[row[at] for at in across] for row in (tops, *(cells[at] for at in down))])
+        for across in columns(size)
+        for down in _runs([max(map(len, row)) for row in cells], _MOST_LINES)
     ]
     stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
-    return f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}\n{stacked}\\par}}"
+    return f"{{\\{size}\\setlength{{\\tabcolsep}}{{3pt}}\n{stacked}\\par}}"
 
 
-def _runs(sizes: Sequence[float], first: int, room: float) -> list[list[int]]:
-    """The indexes from `first` on, in runs whose sizes fit the room."""
+def _cell(text: str) -> list[str]:
+    """A remark in square brackets goes below its number."""
+    return [line for part in re.split(r" (?=\[)", text) for line in _broken(part, _LONGEST_CELL)]
+
+
+def _top(name: str, ems: float) -> list[str]:
+    """A column's name, as near the width of its cells as its words allow."""
+    words = re.findall(r"[^ ,_]*[,_]?" if "," not in name else r"[^ ,]*,?", name)
+    return _broken(name, max(ems, min(max(map(_width, words)), _LONGEST_CELL)))
+
+
+def _runs(sizes: Sequence[float], room: float) -> list[list[int]]:
+    """The indexes, in runs whose sizes fit the room."""
     runs: list[list[int]] = [[]]
-    for at in range(first, len(sizes)):
+    for at in range(len(sizes)):
         if runs[-1] and sum(sizes[one] for one in runs[-1]) + sizes[at] > room:
             runs.append([])
         runs[-1].append(at)

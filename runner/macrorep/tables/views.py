@@ -7,7 +7,6 @@ from macrorep.tables.reduction import Reduction, Summary
 from macrorep.tables.rounding import (
     is_known,
     rate_with_error,
-    to_error,
     with_error,
     with_interval,
     with_margin,
@@ -143,20 +142,20 @@ def baseline_of(reduction: Reduction) -> str:
 def _ranking(reduction: Reduction) -> Wide:
     summaries, best = reduction.summaries["ranking"], reduction.study.best
     assert best is not None
+    values = {summary.line.row: summary.figures for summary in reduction.summaries["values"]}
     rows = []
     for summary in in_rank_order(summaries):
         figures, cells = summary.figures, [_why_none(summary), "", ""]
         if is_known(figures.get("mean")):
-            low, high = figures.get("ci_low"), figures.get("ci_high")
-            reach = (high - low) / 2 if is_known(low) and is_known(high) else None
-            gap = with_interval(figures["gap"], low, high) if is_known(figures.get("gap")) else ""
-            (mean,) = to_error(reach or _typical_reach(summaries), figures["mean"])
-            cells = [mean, marked(reduction, summary, gap), figures["verdict"]]
+            own = values.get(summary.line.row, {})
+            mean = with_margin(figures["mean"], own.get("ci_low"), own.get("ci_high"))
+            gap = ""
+            if is_known(figures["gap"]) and figures["leader"] != summary.line.scenario.name:
+                gap = with_interval(figures["gap"], figures["ci_low"], figures["ci_high"])
+            cells = [mean, marked(reduction, summary, gap).strip(), figures["verdict"]]
         rows.append([summary.line.scenario.name, *cells, f"{summary.replications:,}"])
     goal = "lowest" if best.goal == "min" else "highest"
-    caption = (
-        f"Scenarios from the {goal} mean {best.term}. The gap is to the leader, with its interval."
-    )
+    caption = f"By {goal} mean {best.term}, with the gap to the leader and 95% intervals."
     header = ["scenario", "mean", "gap", "verdict", "replications"]
     return Wide(captioned(reduction, caption, summaries), header, rows, "")
 
@@ -170,12 +169,6 @@ def in_rank_order(summaries: Sequence[Summary]) -> list[Summary]:
     return sorted(summaries, key=place)
 
 
-def _typical_reach(summaries: Sequence[Summary]) -> float | None:
-    ends = [(one.figures["ci_low"], one.figures["ci_high"]) for one in summaries if one.figures]
-    reaches = [(high - low) / 2 for low, high in ends if low < high]
-    return min(reaches, default=None)
-
-
 def estimates(reduction: Reduction, columns: Sequence[str] = tuple(PERFORMANCE)) -> Wide:
     summaries = reduction.summaries["estimates"]
     title, several = Titles(summaries), len({one.line.scenario.name for one in summaries}) > 1
@@ -187,7 +180,12 @@ def estimates(reduction: Reduction, columns: Sequence[str] = tuple(PERFORMANCE))
             return "" if summary.figures else _why_none(summary)
         if column.endswith("coverage"):
             return rate_with_error(value, error, summary.replications)
-        return with_error(value, error)
+        # Against an estimator that differs only in its rounding, the gain is none.
+        return (
+            "0"
+            if column == "relative_precision" and abs(value) < 1e-12
+            else with_error(value, error)
+        )
 
     rows = []
     for summary in summaries:

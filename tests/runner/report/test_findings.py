@@ -1,0 +1,206 @@
+"""Studies whose answers are known, and what the terminal and the report say of them."""
+
+import re
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+
+import macrorep
+from macrorep.actions.opening import reduce_folder
+from macrorep.report import canvas, page, plot_measures, plot_searches, plot_tests
+from macrorep.report.findings import findings
+from macrorep.report.terminal import conclude
+from macrorep.support.console import Console
+from macrorep.support.events import Observer
+from support import Project
+
+pytestmark = pytest.mark.slow
+
+CODE = """
+import numpy as np
+from scipy import special
+import macrorep
+
+def ward(nurses, load):
+    noise = np.random.normal(size=12) * (1 + load + nurses / 10)
+    rare = noise[0] if np.random.random() < 0.3 else None
+    idle = {f"idle_{at}": value for at, value in enumerate(noise[2:])}
+    return {"wait": 60 * load / nurses + noise[1], "rare": rare, **idle}
+
+def surface(a, b, c):
+    return {"y": 8 * (b - 0.5) ** 2 - 3 * a + np.random.normal(0, 0.1)}
+
+def draws(streams, shift):
+    return np.append(streams["x"].random(2), streams["x"].normal(shift))
+
+def z(x, scale):
+    size = scale * x[2]
+    warnings = ("now and then",) * int(x[1] < 0.03) + ("often",) * int(x[1] > 0.7)
+    return macrorep.TestResult(size, 2 * special.ndtr(-abs(size)), warnings=warnings)
+
+def steady(x):
+    return macrorep.TestResult(1, float(x[0] > 0.4))
+
+def choosy(x):
+    # Where it applies, it nearly always agrees with `steady`.
+    if x[0] > 0.42:
+        raise macrorep.NotApplicable("not my kind")
+    return steady(x)
+"""
+
+WARD = """
+model: ours.py:ward
+replications: 30
+crn: {scenarios: false}
+grid: {nurses: [3, 4, 6], load: [0.5, 1]}
+baseline: {nurses: 3, load: 1}
+best: {term: wait, goal: min}
+"""
+
+TESTS = """
+replications: 200
+scenarios: {far: {shift: 12}, farther: {shift: 24}}
+systems:
+  a: {model: ours.py:draws, shift: $shift}
+  b: {like: a}
+methods:
+  strong: {method: ours.py:z, systems: [a], vary: {scale: [1, 0.8]}}
+  weak: {method: ours.py:z, systems: [a], scale: 0.5}
+  steady: {method: ours.py:steady, systems: [b]}
+  choosy: {method: ours.py:choosy, systems: [b]}
+keep: 0
+"""
+
+SAMPLE = """
+model: ours.py:surface
+replications: 2
+crn: {scenarios: false}
+sample: {points: 30, ranges: {c: [0, 1], b: [0, 1], a: [0, 1]}}
+"""
+
+
+def run(tmp_path_factory, study):
+    project = Project(tmp_path_factory.mktemp("findings"))
+    project.write(CODE, "ours.py")
+    project.write(study)
+    project.run("--workers", 1)
+    return project, reduce_folder(project.path / "out")
+
+
+@pytest.fixture(scope="module")
+def ward(tmp_path_factory):
+    return run(tmp_path_factory, WARD)
+
+
+@pytest.fixture(scope="module")
+def tests(tmp_path_factory):
+    return run(tmp_path_factory, TESTS)
+
+
+def terminal(reduction, capsys, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    conclude(reduction, Console())
+    printed = capsys.readouterr()
+    return (printed.err + printed.out).splitlines()
+
+
+@pytest.mark.parametrize("columns", [50, 80, 140])
+def test_a_run_ends_within_the_terminal(ward, tests, capsys, monkeypatch, columns):
+    for _, reduction in (ward, tests):
+        *lines, folder = terminal(reduction, capsys, monkeypatch, columns)
+        assert len(lines) < 30
+        assert max(map(len, lines)) <= columns
+        assert str(reduction.store.folder.tables) in folder
+        assert 0 < sum(line.startswith("- ") for line in lines) <= 5
+
+
+def test_a_what_if_is_told_in_the_users_words_and_noise_is_not(ward):
+    project, reduction = ward
+    best, *others = findings(reduction)
+    assert best == "With 6 nurses and load = 0.5, wait is the lowest, with 95% confidence."
+    row = (
+        project.table("differences").set_index(["scenario", "term"]).loc["nurses=6,load=1", "wait"]
+    )
+    size, low, high = -row.difference, -row.ci_high, -row.ci_low
+    said = re.search(
+        r"With 6 nurses, wait is (\S+) lower than with 3 \((\S+) to (\S+)\)", str(others)
+    )
+    assert list(map(float, said.groups())) == pytest.approx([size, low, high], abs=0.05)
+    assert not any("idle" in text for text in others[:-1])
+    assert others[-1].startswith("No scenario shows a clear change in rare, idle_0")
+
+
+def test_a_figure_from_part_of_the_replications_says_so_everywhere(ward):
+    project, reduction = ward
+    count = project.table("values").query("term == 'rare'").replications.iloc[0]
+    mark = f"n = {count} of 30"
+    for form in ("markdown", "latex"):
+        assert mark in project.quick("table", "out", "values", "--format", form).stdout
+        for name in ("differences", "ranking"):
+            text = project.quick("table", "out", name, "--format", form).stdout
+            assert ("of 30" in text) == (name == "differences")
+    assert mark in macrorep.open_results(project.path / "out")._repr_html_()
+    plots = [*plot_measures.difference_plots(reduction), *plot_measures.plots(reduction)]
+    assert all("rare (" in plot.footnote and "wait" not in plot.footnote for plot in plots)
+
+
+def test_every_figure_of_a_what_if_is_drawn(ward):
+    html, figures = page.build(ward[1], Observer())
+    assert "could not be drawn" not in html
+    names = ["ranking", "differences", "values-by-nurses", "values-map", "running-means"]
+    assert [figure.name for figure in figures] == names
+
+
+def test_the_forest_and_the_map_show_the_tables_numbers(ward):
+    project, reduction = ward
+    plots = [*plot_measures.difference_plots(reduction), *plot_measures.plots(reduction)]
+    with canvas.styled():
+        forest, heat = (p.draw().axes[0] for p in plots if p.name in ("differences", "values-map"))
+    wait = project.table("differences").query("term == 'wait'")
+    ends = [segment[:, 0] for segment in forest.collections[1].get_segments()]
+    np.testing.assert_allclose(ends, wait[["ci_low", "ci_high"]])
+    means = project.table("values").query("term == 'wait'").pivot_table("mean", "load", "nurses")
+    np.testing.assert_allclose(heat.collections[0].get_array(), means)
+
+
+def test_saturated_tests_are_ranked_by_their_statistic(tests, capsys, monkeypatch):
+    text = "\n".join(terminal(tests[1], capsys, monkeypatch, 200))
+    assert "The statistic of strong is 2.0 times that of weak" in text
+    assert "strong does best with scale=1." in text
+    assert "Median |statistic|" in text
+
+
+def test_rates_from_different_replications_are_compared_as_the_table_gives_them(tests):
+    project, reduction = tests
+    rates = project.table("power").groupby("method").rejection_rate.mean()
+    assert rates["steady"] < 0.5 < 0.9 < rates["choosy"]
+    (said,) = [text for text in findings(reduction) if "steady" in text]
+    assert re.search(r"choosy is the most powerful: .* 0\.9\d \[n = as few as \d+ of 200\]", said)
+
+
+def test_only_warnings_above_their_chance_rate_are_shown(tests, capsys, monkeypatch):
+    assert "now and then" in {note.text for note in tests[1].notes("warning")}
+    text = "\n".join(terminal(tests[1], capsys, monkeypatch, 200))
+    assert "often" in text
+    assert "now and then" not in text
+
+
+def test_a_method_has_one_colour_in_all_figures(tests):
+    with canvas.styled():
+        figures = {plot.name: plot.draw() for plot in plot_tests.plots(tests[1])}
+    boxes = list(map(to_hex, figures["statistics"].axes[0].collections[1].get_colors()))
+    assert len(set(boxes)) == 5
+    for name in ("power-by-shift", "calibration"):
+        legend = figures[name].axes[-1].get_legend()
+        assert [to_hex(handle.get_color()) for handle in legend.legend_handles] == boxes
+
+
+def test_a_sample_ranks_its_parameters(tmp_path_factory):
+    _, reduction = run(tmp_path_factory, SAMPLE)
+    effects, idle = findings(reduction)
+    assert re.fullmatch(r"y falls with a \(\d+% of its variation\) and varies with b .*", effects)
+    assert idle.startswith("No clear effect shows for c")
+    with canvas.styled():
+        _, scatter = (plot.draw() for plot in plot_searches.influence_plots(reduction))
+    assert [axes.get_xlabel() for axes in scatter.axes] == ["a", "b", "c"]
