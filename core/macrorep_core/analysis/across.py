@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep_core.analysis.student import Estimate, welch
-from macrorep_core.analysis.summaries import describe
+from macrorep_core.analysis.summaries import describe_sorted
 from macrorep_core.data.arrays import Floats, Moments
 
 
@@ -31,10 +31,8 @@ def bounds(estimate: Estimate, level: float = 0.95) -> tuple[float, float]:
 def paired(a: Floats, b: Floats) -> Contrast:
     """The mean of `a` minus `b`, over the positions at which both have a value."""
     a, b = a[: len(b)], b[: len(a)]
-    if not (both := ~(np.isnan(a) | np.isnan(b))).all():
-        a, b = a[both], b[both]
     spread = moments(a - b)
-    apart = math.hypot(moments(a).sd, moments(b).sd)
+    apart = math.hypot(*(side.sd for side in moments_of_pairs(a, b)))
     ratio = apart / spread.sd if spread.sd else math.inf if apart else math.nan
     return Contrast(_estimate(spread), spread.n, ratio * ratio)
 
@@ -54,10 +52,15 @@ def level_for(comparisons: int, level: float = 0.95) -> float:
 
 def moments(values: Floats) -> Moments:
     """Those of the values that are there, to the bit as the tables give them."""
-    if (missing := np.isnan(values)).any():
-        values = values[~missing]
-    figures = describe(values, {}) if len(values) else {}
-    return Moments(len(values), figures.get("mean", math.nan), figures.get("sd", math.nan), 0.0)
+    count = len(values) - int(np.count_nonzero(np.isnan(values)))
+    # NaN sorts last.
+    figures = describe_sorted(np.sort(np.asarray(values, float))[:count], {}) if count else {}
+    return Moments(count, figures.get("mean", math.nan), figures.get("sd", math.nan), 0.0)
+
+
+def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:
+    """Of each, over the positions at which the other has a value too."""
+    return moments(np.where(np.isnan(b), np.nan, a)), moments(np.where(np.isnan(a), np.nan, b))
 
 
 def _estimate(spread: Moments) -> Estimate:

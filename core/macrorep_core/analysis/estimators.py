@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep_core.analysis import across, student
-from macrorep_core.data.arrays import Floats
+from macrorep_core.data.arrays import Floats, unit_of
 from macrorep_core.data.outcomes import Outcome, require_level
 from macrorep_core.errors import InputError
 
@@ -65,22 +65,18 @@ def accuracy(estimates: Floats, truth: float | None) -> Figures:
         figures |= _with_error("empirical_se", spread.sd, spread.sd / math.sqrt(2 * (spread.n - 1)))
     if truth is None:
         return figures
-    errors = estimates - truth
-    mse, mse_error, _ = across.mean(np.square(errors, out=errors))
-    rmse = math.sqrt(mse)
+    rmse, relative, _ = _root_mean_square(estimates, truth)
     return (
         figures
         | _with_error("bias", spread.mean - truth, spread.standard_error)
-        | _with_error("mse", mse, mse_error)
-        | _with_error("rmse", rmse, mse_error / (2 * rmse) if rmse else mse_error)
+        | _with_error("mse", rmse * rmse, 2 * relative * rmse * rmse)
+        | _with_error("rmse", rmse, relative * rmse)
     )
 
 
 def stated_error(errors: Floats, empirical_se: float) -> Figures:
     """`model_se`, and its `relative_error` against the spread that the estimates really have."""
-    variance, variance_error, df = across.mean(np.square(errors))
-    model_se = math.sqrt(variance)
-    relative = variance_error / (2 * variance) if variance else variance_error
+    model_se, relative, df = _root_mean_square(errors, 0)
     figures = _with_error("model_se", model_se, model_se * relative)
     if not empirical_se > 0:
         return figures
@@ -91,16 +87,24 @@ def stated_error(errors: Floats, empirical_se: float) -> Figures:
 
 def relative_precision(estimates: Floats, first: Floats) -> Figures:
     """The gain over the `first` method, in the replications where both have an estimate."""
-    if not (both := ~(np.isnan(estimates) | np.isnan(first))).all():
-        estimates, first = estimates[both], first[both]
-    own, other = across.moments(estimates), across.moments(first)
+    own, other = across.moments_of_pairs(estimates, first)
     if not (own.sd > 0 and other.sd > 0):
         return {}
     products = (estimates - own.mean) / own.sd
     products *= (first - other.mean) / other.sd
-    rho, ratio = float(products.sum()) / (own.n - 1), (other.sd / own.sd) ** 2
+    rho = float(np.nansum(products)) / (own.n - 1)
+    ratio = (other.sd / own.sd) * (other.sd / own.sd)
     error = 2 * ratio * math.sqrt(max(1 - rho**2, 0) / (own.n - 1))
     return _with_error("relative_precision", ratio - 1, error)
+
+
+def _root_mean_square(values: Floats, around: float) -> tuple[float, float, float]:
+    """With its standard error as a share of it, by the delta method, and degrees of freedom."""
+    squares = values - around
+    unit = unit_of(float(max(np.nanmax(squares), -np.nanmin(squares))) or 1)
+    squares /= unit
+    mean, error, df = across.mean(np.square(squares, out=squares))
+    return math.sqrt(mean) * unit, error / (2 * mean) if mean else error, df
 
 
 def _with_error(name: str, value: float, error: float) -> Figures:

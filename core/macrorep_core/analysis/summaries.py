@@ -36,7 +36,12 @@ def rate_of(hits: Floats) -> Rate:
 
 def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[str, float]:
     """Mean, spread and the quantiles at `levels`. One value has no `sd` or `mcse`."""
-    ordered, last = np.sort(np.asarray(values, dtype=float)), len(values) - 1
+    return describe_sorted(np.sort(np.asarray(values, dtype=float)), levels)
+
+
+def describe_sorted(ordered: Floats, levels: Mapping[str, float]) -> dict[str, float]:
+    """As `describe`. It overwrites the values, since there may be tens of millions."""
+    count, last = len(ordered), len(ordered) - 1
     # NumPy's default rule, which its own `quantile` takes twenty times as long to apply.
     summary = {}
     for name, level in levels.items():
@@ -44,14 +49,13 @@ def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[s
         low, high = float(ordered[int(below)]), float(ordered[min(int(below) + 1, last)])
         summary[name] = low + share * (high - low)
     if not last:
-        return summary | {"mean": float(values[0])}
+        return summary | {"mean": float(ordered[0])}
     unit = unit_of(max(-ordered[0], ordered[-1]) or 1)
-    # In place, since there may be tens of millions.
     middle, deviations = float(ordered[last // 2]), ordered
     deviations -= middle
     deviations /= unit
-    shift = float(deviations.sum()) / len(values)
+    shift = float(deviations.sum()) / count
     deviations -= shift
     sd = math.sqrt(float(np.square(deviations, out=deviations).sum()) / last) * unit
     mean = middle + shift * unit
-    return summary | {"mean": mean, "sd": sd, "mcse": sd / math.sqrt(len(values))}
+    return summary | {"mean": mean, "sd": sd, "mcse": sd / math.sqrt(count)}

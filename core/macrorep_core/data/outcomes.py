@@ -64,11 +64,12 @@ class Interval(Outcome):
     level: float | None = None
 
     def __post_init__(self) -> None:
-        self._check("estimate", "level")
-        if self.low != -math.inf:
-            self._check("low")
-        if self.high != math.inf or self.low == -math.inf:
-            self._check("high")
+        if self.low == -math.inf:
+            self._check("estimate", "high", "level")
+        elif self.high == math.inf:
+            self._check("estimate", "low", "level")
+        else:
+            self._check("estimate", "low", "high", "level")
         if self.low > self.high:
             raise InputError(f"an interval's low, {self.low}, is above its high, {self.high}")
         if self.level is not None:

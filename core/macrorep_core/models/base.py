@@ -1,6 +1,7 @@
 """What a model is, and what it returns."""
 
 import copy
+import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Protocol
@@ -17,6 +18,7 @@ from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import InputError
 from macrorep_core.randomness.streams import Streams
 
+_REFILLED = np.ndarray, list
 Shape = Literal["trajectory", "series"]
 
 
@@ -36,16 +38,18 @@ class Run:
         factors: Mapping[str, float] | None = None,
         by_time: bool = False,
     ) -> None:
-        if not outputs or not all(isinstance(name, str) for name in outputs):
+        self._given: dict[str, Any] = {}
+        self._lazy: set[str] = set()
+        for name, given in outputs.items():
+            if isinstance(name, str):
+                # A copy, since a model may fill the same array again in its next run.
+                self._given[name] = copy.copy(given) if isinstance(given, _REFILLED) else given
+            if callable(given):
+                self._lazy.add(name)
+        if not 0 < len(self._given) == len(outputs):
             raise InputError("a run needs at least one output, each named by a string")
-        # Copies, since a model may fill the same array again in its next run.
-        self._given: dict[str, Any] = {
-            name: copy.copy(given) if isinstance(given, (np.ndarray, list)) else given
-            for name, given in outputs.items()
-        }
-        self._lazy = {name for name, given in outputs.items() if callable(given)}
         self._ready: dict[str, Output] = {}
-        self.factors = dict(factors or {})
+        self.factors = dict(factors) if factors else {}
         self.by_time = by_time
 
     @property
@@ -63,7 +67,7 @@ class Run:
         if name not in self._given:
             raise InputError(f"the run has no output {name!r}; it has {', '.join(self.names)}")
         if name in self._lazy:
-            self._given[name] = self._given[name]()
+            self._given[name] = _computed(self._given[name])
             self._lazy.remove(name)
         return self._given[name]
 
@@ -77,12 +81,24 @@ class Run:
 
     def keepable(self, name: str | None = None) -> tuple[str, Output] | None:
         """An output and its name if it is a trajectory or a series, by default the first such."""
-        for one in self.names if name is None else [name]:
+        for one in (one for one in self.names if name in (None, one)):
             given = self.given(one)
             named = as_number(given) is not None or looks_like_measures(given)
             if not named and (output := self.converted(one)) is not None:
                 return one, output
         return None
+
+
+def _computed(function: Callable[..., Any]) -> Any:
+    """One that needs arguments is no lazy output but an object, such as a fitted curve."""
+    try:
+        return function()
+    except TypeError:
+        try:
+            inspect.signature(function).bind()
+        except (TypeError, ValueError):
+            return function
+        raise
 
 
 class Taker(Protocol):

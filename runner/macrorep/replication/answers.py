@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.named import as_number, by_name
-from macrorep_core.data.outcomes import Outcome, TestResult, Value
+from macrorep_core.data.outcomes import Interval, Outcome, TestResult, Value
 from macrorep_core.errors import InputError, NotApplicable
 
 
@@ -19,11 +19,16 @@ Answers = dict[str, Answer]
 """By term."""
 
 
+_PLAIN = frozenset({TestResult, Interval, Value})
+
+
 class Ordered(dict[str, Answer]):
     """Answers whose terms the tables list in this order."""
 
 
 def as_answers(returned: Any) -> Answers:
+    if type(returned) in _PLAIN and not returned.terms:
+        return {"": returned}
     if isinstance(returned, Outcome):
         terms = {term: _term(term, item) for term, item in returned.terms.items()}
         answers = {"": _answer(returned), **terms}

@@ -114,6 +114,8 @@ class Call:
             answers: Answers = Ordered(self._function(*taken, **self.options))
         else:
             answers = self._answers(taken, runs, streams)
+        if not self._of_users:
+            return answers
         warnings = [one for name in self._of_users for one in self._warnings(name, runs(name))]
         for term, answer in answers.items() if warnings else ():
             if isinstance(answer, Outcome):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.replication.records import Status
+from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store.reading import Store
 from macrorep.tables.lines import QUANTITIES, Line, Noted, Sample
 from macrorep_core.analysis import across, estimators, student, summaries
@@ -50,7 +50,9 @@ def difference(store: Store, line: Line, stop: int, base: Line, base_stop: int) 
     ran = np.isfinite(own.status[:base_stop]) & np.isfinite(other.status[:stop])
     reference = other.measure(alpha, kind)
     base_mean = across.mean(reference).value
-    estimate, pairs, variance_ratio = across.paired(own.measure(alpha, kind), reference)
+    values = own.measure(alpha, kind)
+    del own, other  # Their columns of statuses take room that the rest needs.
+    estimate, pairs, variance_ratio = across.paired(values, reference)
     return _interval(estimate) | {
         "pairs": pairs,
         "difference": estimate.value,
@@ -65,7 +67,11 @@ def difference(store: Store, line: Line, stop: int, base: Line, base_stop: int) 
 
 
 def relative_precision(store: Store, line: Line, stop: int, first: Line) -> Figures:
-    own, other = (Sample(store, one, stop).measure(store.study.alpha) for one in (line, first))
+    def estimates(fields: Floats) -> Floats:
+        is_value = fields[STATUS] == Status.VALUE
+        return np.where(is_value, fields[VALUE], fields[FIELDS.index("estimate")])
+
+    own, other = (Sample(store, one, stop).column(estimates) for one in (line, first))
     return estimators.relative_precision(own, other)
 
 
@@ -96,24 +102,23 @@ def _of_intervals(line: Line, sample: Sample) -> Iterator[tuple[str, Figures]]:
     expected = line.expected().mean
     truth = None if expected is None else float(expected)
     coverage = {"level": _common(sample.of(Status.INTERVAL, "level"))} | _half_widths(sample)
-    accuracy = estimators.accuracy(sample.of(Status.INTERVAL, "estimate"), truth)
     if truth is not None:
-        coverage |= {"truth": truth, "bias": accuracy["bias"]}
-        coverage |= _rate("coverage", sample.covers(truth))
+        mean = across.mean(sample.of(Status.INTERVAL, "estimate")).value
+        coverage |= {"truth": truth, "bias": mean - truth} | _rate("coverage", sample.covers(truth))
     yield "coverage", coverage
 
     errors = sample.of(Status.INTERVAL, "se")
-    if states_errors := not np.isnan(errors).all():
-        accuracy |= estimators.stated_error(errors, accuracy.get("empirical_se", math.nan))
-    if states_errors or line.truth is not None:
-        debiased = summaries.rate_of(sample.covers(accuracy["mean"]))
-        yield "estimates", accuracy | {
-            "truth": truth,
-            "coverage": coverage.get("coverage"),
-            "coverage_mcse": coverage.get("mcse"),
-            "debiased_coverage": debiased.rate,
-            "debiased_coverage_mcse": debiased.mcse,
-        }  # fmt: skip
+    states_errors = not np.isnan(errors).all()
+    if not states_errors and line.truth is None:
+        return
+    found: Figures = {"truth": truth}
+    found |= estimators.accuracy(sample.of(Status.INTERVAL, "estimate"), truth)
+    if states_errors:
+        found |= estimators.stated_error(errors, found.get("empirical_se", math.nan))
+    debiased = summaries.rate_of(sample.covers(found["mean"]))
+    found |= {"coverage": coverage.get("coverage"), "coverage_mcse": coverage.get("mcse")}
+    found |= {"debiased_coverage": debiased.rate, "debiased_coverage_mcse": debiased.mcse}
+    yield "estimates", found
 
 
 def _half_widths(sample: Sample) -> Figures:

@@ -40,6 +40,14 @@ def test_intervals_and_differences_cover_95_per_cent_alone_and_together():
         assert_rate(hits, 0.95)
 
 
+def test_an_estimators_measures_hold_at_any_scale():
+    x = np.random.default_rng(4).normal(size=50)
+    for scale in 1e-200, 1e200:
+        assert estimators.accuracy(x * scale, 0)["rmse"] / scale == pytest.approx(
+            np.mean(x**2) ** 0.5
+        )
+
+
 def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     studies = []
     for x in np.random.default_rng(3).normal(size=(1000, 300, 8)):

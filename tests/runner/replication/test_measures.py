@@ -33,7 +33,7 @@ def measured(returned, **keys):
         {"wait": np.float32(2.5), "served": np.int64(7), "ward": "B", "env": object()},
         {"wait": Decimal("2.5"), "served": np.array(7), "log": pd.DataFrame({"t": [1, 2]})},
         {"wait": [2, 3], "served": macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)},
-        {"wait": pd.Series([2, 3]), "served": lambda: 7},
+        {"wait": pd.Series([2, 3]), "served": lambda: 7, "fit": np.poly1d([1, 2]).__call__},
         pd.Series({"wait": 2.5, "served": 7}),
         pd.Series({"wait": 2.5, "ward": "B", "served": 7}),
         pd.Series([2.5, 7], index=pd.CategoricalIndex(["wait", "served"])),
@@ -82,6 +82,7 @@ def test_only_trajectories_and_series_are_kept():
     path = macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)
     numbers = {"n": 1, "by_ward": pd.Series({"a": 1.0}), "log": pd.DataFrame({"t": [1, 2]})}
     assert macrorep.Run(numbers).keepable() is None
+    assert macrorep.Run(numbers).keepable("by_ward.a") is None
     assert macrorep.Run(numbers | {"queue": path}).keepable() == ("queue", path)
 
 
