@@ -1,7 +1,8 @@
 """The manual's examples, run page by page in an empty folder.
 
 A block with a title is a file. Otherwise `sh` and `python` blocks are run, and a `text` block is
-what the command before it printed. `console` blocks need a cluster, or a checkout.
+what the command before it printed. `console` blocks need a cluster, or a checkout. A
+command that is meant to fail ends in `# exits with N`.
 """
 
 import re
@@ -38,9 +39,9 @@ def test_examples_and_links(project, page):
             for line in body.splitlines():
                 name, *arguments = shlex.split(line, comments=True)
                 assert name == "macrorep"
-                printed = (project.command if arguments[0] == "run" else project.quick)(
-                    *arguments
-                ).stdout
+                code = int(found[1]) if (found := re.search(r"# exits with (\d+)", line)) else 0
+                command = project.command if arguments[0] in ("run", "plan") else project.quick
+                printed = command(*arguments, code=code).stdout
         elif language == "text":
             assert body in printed
 
@@ -54,7 +55,7 @@ def test_the_reference_names_everything():
         "python": set(macrorep.__all__) - set(METHODS),
         "methods": {*METHODS, *(key for one in METHODS.values() for key in keys_of(one.function))},
         "study-file": {*keys.STUDY, *keys.SYSTEM, *keys.METHOD, *MODELS, *models},
-        "slurm": set(keys_of(Profile)),
+        "profile": set(keys_of(Profile)),
     }
     for name, words in expected.items():
         assert [word for word in words if f"`{word}" not in page(name)] == []

@@ -38,21 +38,17 @@ class _Runs(NamedTuple):
 def steady(named: Named) -> Named:
     """The runs in one window, which for stays closes at the last arrival of any."""
     name, log = named
-    if log.kind != "stays":
+    last = {
+        run: part.arrivals[-1]
+        for run, part in log.runs.items()
+        if part.arrivals is not None and len(part.arrivals)
+    }
+    latest = max(last, key=last.__getitem__, default=None)
+    if latest is None or (end := window.steady_end(log.runs[latest])) is None:
         return named
-    runs = dict(log.runs)
-    changes: dict[str, Any] = {}
-    latest = max(runs, key=lambda run: np.max(runs[run].arrivals, initial=-np.inf))  # type: ignore[type-var,arg-type]
-    if (end := window.steady_end(runs[latest])) is not None:
-        runs = {run: window.steady(Named(run, part), end).log for run, part in runs.items()}
-        changes = {"end": runs[latest].end, "notes": log.notes + runs[latest].notes}
-    early = [run for run, part in runs.items() if window.emptying(part)]
-    warning = (
-        f"in {count(len(early), 'run')} ({wording.listed(early)}) nobody arrives in the last part "
-        "of the window, where the system only empties: --end sets where it closes"
-    )
-    changes |= {"data": None, "runs": runs, "warnings": log.warnings + (warning,) * bool(early)}
-    return Named(name, dataclasses.replace(log, **changes))
+    runs = {run: window.steady(Named(run, part), end).log for run, part in log.runs.items()}
+    closed: dict[str, Any] = {"end": runs[latest].end, "notes": log.notes + runs[latest].notes}
+    return Named(name, dataclasses.replace(log, **closed | {"data": None, "runs": runs}))
 
 
 def interval(named: Named, *, level: float, warmup: float | str, quantile: float | None) -> Answer:

@@ -52,15 +52,13 @@ def save(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: P
         groups.save(store, kept.path(replication), encoded, scratch)
 
 
-def lacking(store: Store | Path, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
+def lacking(store: Store, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
     lacks, stop = np.arange(start, stop) < kept.replications, min(stop, kept.replications)
     if start < stop:
-        for number in groups.stored(
-            store if isinstance(store, Path) else store.folder.store, kept, start, stop
-        ):
+        for number in groups.stored(store.folder.store, kept, start, stop):
             lacks[number - start] = False
-        for number in () if isinstance(store, Path) else store.packs.stored(kept, start, stop):
+        for number in store.packs.stored(kept, start, stop):
             lacks[number - start] = False
     return lacks
 

@@ -70,8 +70,13 @@ class Pack:
             name: Column(path / name, dtype, tuple(facts["chunk"]), kind.dimensions)
             for name, dtype in kind.arrays.items()
         }
+        # xarray cannot open a store as one tree if two groups differ in a dimension of one name.
+        # A store of the other layout can be opened so, and this is the only pack that it may hold.
+        along = "replication" if kind.arrays else "number"
         self._columns = {
-            name: Column(path / name, dtype, (_ENTRIES_A_CHUNK,), ("replication",))
+            name: Column(
+                path / name.replace("replication", along), dtype, (_ENTRIES_A_CHUNK,), (along,)
+            )
             for name, dtype in (_LABELS | kind.labels).items()
         }
         self.labels: dict[int, Labels] = dict(self._read_labels())
