@@ -9,7 +9,7 @@ from macrorep.actions import running
 from macrorep.actions.request import USUAL, Manner, Request
 from macrorep.api.results import Results
 from macrorep.config import typed
-from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.report import findings
 from macrorep.study import describing
 from macrorep.study.keys import Workers
 from macrorep.support.console import Console
@@ -58,8 +58,7 @@ def run(
         scheduler=client,
     )
     folder = reduction.store.folder
-    store, unsolved = reduction.store, filter(None, (one.problem for one in reduction.searches))
-    for text in (*doubts(store), *accepted_changes(store), *reduction.warnings, *unsolved):
+    for text in (*findings.cautions(reduction), *findings.problems(reduction)):
         observer.warn(text)
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]
