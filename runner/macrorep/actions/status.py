@@ -28,7 +28,9 @@ def status_of(folder: Folder) -> dict[str, Any]:
         "dashboard": (live or {}).get("dashboard"),
         "tunnel": (live or {}).get("tunnel"),
         "job": job and _job(job),
-        "scenarios": [{"scenario": name, **_counts(one)} for name, one in by_scenario.items()],
+        "scenarios": [
+            {"scenario": name, **_counts(one)} for name, one in by_scenario.items() if one.total
+        ],
         "workers": (live or {}).get("workers"),
         "expected_workers": (live or {}).get("expected_workers"),
     }

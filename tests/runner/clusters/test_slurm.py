@@ -16,6 +16,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
+import macrorep
 from macrorep.clusters.slurm import commands
 from support import ROOT, SLOW, require, wait_for
 
@@ -158,7 +159,7 @@ def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert "--signal=B:USR1" in site.quick("submit", *FLAGS, "--dry-run").stdout
     assert not (site.path / OUT).exists()
     # From a shell inside an allocation, and with defaults that contradict the script.
-    inside = slurm("srun", "--ntasks=3", "--mem-per-cpu=100", "--cpu-bind=none", "env")
+    inside = slurm("salloc", "--ntasks=3", "--mem-per-cpu=100", "srun", "--cpu-bind=none", "env")
     site.environment |= dict(re.findall(r"(?m)^(SLURM\w+)=(.*)", inside))
     site.environment |= {"SBATCH_PARTITION": "nowhere", "SBATCH_NO_REQUEUE": "1"}
     assert "SLURM_MEM_PER_CPU" in site.environment
@@ -199,6 +200,15 @@ def test_worker_jobs_are_not_replaced_for_ever_if_no_replication_fits(site, wrap
     wrap("squeue", 'set -o pipefail; $real "$@" | sed s/CANCELLED/TIMEOUT/')
     site.write(SLOW.replace("0.5", "600"))
     site.write(PROFILE.replace("jobs: 2", "jobs: 1"), "profile.yaml")
+    customize(
+        site,
+        """
+        import sys
+        if "run" in sys.orig_argv:
+            from macrorep.clusters.slurm import jobs
+            jobs._POLL = jobs._SLOWEST_POLL = 0.3
+        """,
+    )
     run = site.start("run", *FLAGS, "--dashboard", "0")
     wait_for(lambda: site.status(OUT).get("dashboard"))
     for turn in range(1, 4):
@@ -256,6 +266,42 @@ def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, w
     busy.touch()
     assert site.status(OUT)["state"] == "unknown"
     assert not (site.path / "strayed").exists()
+
+
+def test_a_search_over_a_program_with_packed_trajectories(site):
+    site.write(
+        """
+        replications: 100
+        systems:
+          sim:
+            model: command
+            argv: [awk, -f, "{here}/level.awk", "{seed}", $level]
+            read: {file: out.csv, time: t, count: n}
+        solve: {parameter: level, between: [1, 9], step: 1, target: 6}
+        keep: {layout: packed, trajectories: 2}
+        """
+    )
+    site.write(
+        """
+        BEGIN {
+            srand(ARGV[1] + 0); print "t,n" > "out.csv"
+            for (t = 0; t < 20; t++) print t "," ARGV[2] + int(4 * rand()) > "out.csv"
+        }
+        """,
+        "level.awk",
+    )
+    site.command("submit", *FLAGS, "--no-dashboard")
+    site.run("--workers", 1)
+    wait_for(lambda: not jobs())
+    assert site.status(OUT)["job"]["state"] == "COMPLETED"
+    assert site.tables(OUT) == site.tables()
+    assert site.table("solutions", OUT).solution[0] == pytest.approx(4.5, abs=0.2)
+    tried = site.status(OUT)["scenarios"]
+    assert all(one["total"] for one in tried)
+    here, there = (macrorep.open_results(site.path / out) for out in ("out", OUT))
+    paths = [one.trajectory(tried[0]["scenario"], "sim") for one in (here, there)]
+    assert paths[0].values.tolist() == paths[1].values.tolist()
+    assert (site.path / OUT / "store.zarr/packed").is_dir()
 
 
 @pytest.mark.parametrize("command", ["run", "submit"])
