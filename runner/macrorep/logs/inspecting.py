@@ -55,7 +55,7 @@ def _record(named: Named) -> Answer:
     paths = [data for data in outputs if isinstance(data, Trajectory)]
     values = [data.values if isinstance(data, Trajectory) else data for data in outputs]
     means = [mean_of(data) for data in outputs]
-    tick = clocks.resolution(paths[0]) if paths else 0
+    tick = _resolution(paths[0]) if paths else 0
     facts = _outline(log) | {
         "mean": mean_of(np.array(means)),
         "min": float(min(own.min() for own in values)),
@@ -97,6 +97,11 @@ def _outline(log: Log) -> dict[str, Any]:
 def _window(log: Log) -> str:
     start, end = (f"{at:.10g}" if isinstance(at, float) else at for at in (log.start, log.end))
     return f"window: {start} to {end}"
+
+
+def _resolution(path: Trajectory) -> float:
+    """The first million jumps show it as well as all would."""
+    return clocks.resolution(path.between(end=path.times[10**6]) if len(path.times) > 10**6 else path)
 
 
 def _pooled(outputs: list[Output]) -> Output:

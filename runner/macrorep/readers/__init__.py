@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import pyarrow as pa
+
 from macrorep.readers import advice, building, roles, sources
 from macrorep.readers.axis import Moment
 from macrorep.readers.cells import Remarks
@@ -95,6 +97,7 @@ def read_log(
         try:
             assigned = roles.assign(table.header, given, options.keys() - given.keys(), remarks)
             fields = read_fields(table, assigned, selected, spelt, remarks)
+            pa.default_memory_pool().release_unused()
             return building.build(fields, table.header, assigned, asked, remarks)
         except roles.Unclear as error:
             if not (more := error.options or advice.columns(table.header, options)):

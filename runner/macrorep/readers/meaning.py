@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.readers.cells import Flags, Remarks, listed
 from macrorep.readers.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
-from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.data.paths import Output, Trajectory, _window
 from macrorep_core.errors import InputError
 
 Window = tuple[float | None, float | None]
@@ -86,6 +86,7 @@ def window_of(records: Records, window: Window, remarks: Remarks) -> tuple[float
 
 
 def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
+    """Uses up the records, whose columns are sorted in place to save memory."""
     _check_stacking(records, remarks)
     arrivals, departures, rows, _ = records
     if not (left := np.isfinite(departures)).all() and left.mean() > 0.5:
@@ -94,27 +95,29 @@ def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Bu
             rows[~left & (departures.max(initial=-np.inf, where=left) - arrivals > 3 * longest)],
             "still there after over 3 times the longest stay, whose departure may be lost",
         )
-    came, lengths = _lengths(records)
-    if not _is_dense(came, window):
+    lengths = _lengths(records)
+    if not _is_dense(arrivals, window):
         # Departures thin out after the last arrival, which is odd only if a stay is far too long.
         ended = lengths[~np.isnan(lengths)]
         usual = len(ended) and ended.max() <= 10 * np.quantile(ended, 0.9)
-        left &= departures <= came[-1] if usual else True
+        left &= departures <= arrivals.max() if usual else True
         _check_gaps(
             np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
         )
-    path = Trajectory.from_stays(arrivals, departures, *window)
-    return Built(path, len(rows), *window, came, lengths)
+    came, went = _sorted(arrivals), _sorted(departures)
+    path = Trajectory._from_sorted_events(came, went[: went.searchsorted(np.inf)], *_window(*window))
+    return Built(path, len(rows), *window, read_only(came), lengths)
 
 
 def lengths_of_stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
     """Those that begin in the window and have ended."""
     _check_stacking(records, remarks)
-    records = records.take((records.times >= window[0]) & (records.times <= window[1]))
-    came, lengths = _lengths(records.take(np.isfinite(records.values)))
-    if not len(came):
+    begun = (records.times >= window[0]) & (records.times <= window[1])
+    if not (used := begun & np.isfinite(records.values)).any():
         raise InputError("no stay that begins in the window has ended")
-    return Built(lengths, len(came), *window, came, lengths)
+    records = records if used.all() else records.take(used)
+    lengths = _lengths(records)
+    return Built(lengths, len(lengths), *window, read_only(np.sort(records.times)), lengths)
 
 
 def counts(records: Records, window: Window, remarks: Remarks) -> Built:
@@ -142,7 +145,7 @@ def counts(records: Records, window: Window, remarks: Remarks) -> Built:
         start = None
     path = Trajectory.from_counts(ordered.times, ordered.values, start, end)
     _check_window(path.start, path.end, first, last, remarks)
-    if not _is_dense(ordered.times, (path.start, path.end)):
+    if not _is_dense(times, (path.start, path.end)):
         _check_gaps(times, rows, (path.start, path.end), remarks)
     return Built(path, len(rows), path.start, path.end)
 
@@ -166,23 +169,28 @@ def series(
     return built._replace(times=read_only(times) if ordered else None), records
 
 
-def _lengths(records: Records) -> tuple[Floats, Floats]:
-    """The arrivals in order, and how long each stay lasted."""
-    came, left, _, _ = records.in_order()
-    lengths = left - came
+def _lengths(records: Records) -> Floats:
+    """How long each stay lasted, in order of arrival."""
+    lengths = records.values - records.times
     lengths[np.isinf(lengths)] = np.nan
-    return read_only(came), read_only(lengths)
+    in_order = _is_sorted(records.times)
+    return read_only(lengths if in_order else lengths[np.argsort(records.times, kind="stable")])
+
+
+def _sorted(times: Floats) -> Floats:
+    if not _is_sorted(times):
+        times.sort()
+    return times
 
 
 def _is_sorted(times: Floats) -> bool:
     return bool((times[1:] >= times[:-1]).all())
 
 
-def _is_dense(ordered: Floats, window: tuple[float, float]) -> bool:
-    """Whether the times leave no fiftieth of the window empty, which is quickly seen."""
-    return len(ordered) > 100 and bool(
-        np.diff(np.searchsorted(ordered, np.linspace(*window, 101))).all()
-    )
+def _is_dense(times: Floats, window: tuple[float, float]) -> bool:
+    """Whether some of the times already leave no fiftieth of the window empty."""
+    some = np.sort(times[:: len(times) // 10_000 + 1])
+    return bool(np.diff(some.searchsorted(np.linspace(*window, 101))).all())
 
 
 def _check_window(start: float, end: float, first: float, last: float, remarks: Remarks) -> None:

@@ -38,7 +38,12 @@ def cleaned(column: Any) -> Any:
 
 
 def floats(column: Any) -> Floats:
-    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    """With NaN for null. A large column is copied once, into memory that NumPy can give back."""
+    parts = [
+        chunk.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        for chunk in getattr(column, "chunks", [column])
+    ]
+    return np.concatenate([np.empty(0), *parts])
 
 
 def first_match(column: Any, pattern: str) -> str | None:
