@@ -70,5 +70,5 @@ def measure(folder: Path) -> None:
             f"`inspect`, five million rows: {name}",
             f"{ours.seconds:.1f} s, {ours.driver_mb:,.0f} MB",
             f"pandas: {theirs.seconds:.1f} s, {theirs.driver_mb:,.0f} MB",
-            f"{theirs.seconds / ours.seconds:.1f}",
+            f"{theirs.seconds / ours.seconds:.2g}x",
         )

@@ -14,6 +14,7 @@ from macrorep_core.data.paths import Output, Trajectory
 
 _SHARES = {"q50": 0.5, "q90": 0.9, "q95": 0.95, "q99": 0.99}
 _MOST_DRAWN = 6
+_MOST_JUMPS = 300_000
 
 
 def inspect(named: Named) -> Answer:
@@ -55,6 +56,7 @@ def _record(named: Named) -> Answer:
     paths = [data for data in outputs if isinstance(data, Trajectory)]
     values = [data.values if isinstance(data, Trajectory) else data for data in outputs]
     means = [mean_of(data) for data in outputs]
+    stays = {"stays": _stays(log)} if log.kind == "stays" else {}
     tick = _resolution(paths[0]) if paths else 0
     facts = _outline(log) | {
         "mean": mean_of(np.array(means)),
@@ -62,6 +64,7 @@ def _record(named: Named) -> Answer:
         "max": float(max(own.max() for own in values)),
         "resolution": tick or None,
         **_percentiles(_pooled(outputs)),
+        **stays,
     }
     spans = {path.duration for path in paths}
     lines = [_window(log) + (f" ({period(spans.pop(), log)})" if len(spans) == 1 else "")]
@@ -75,9 +78,7 @@ def _record(named: Named) -> Answer:
         f"percentiles: {_listed(facts)}",
         f"range: {facts['min']:.10g} to {facts['max']:.10g}",
     ]
-    if log.kind == "stays":
-        facts["stays"] = _stays(log)
-        lines += _stays_in_words(facts["stays"], log)
+    lines += _stays_in_words(facts["stays"], log) if stays else []
     lines += [f"clock: ticks every {period(tick, log)}"] if tick else []
     runs = [Named(f"run {name}", run) for name, run in log.runs.items()][:_MOST_DRAWN]
     warnings = list(log.warnings) if runs else cautions([named])
@@ -100,8 +101,9 @@ def _window(log: Log) -> str:
 
 
 def _resolution(path: Trajectory) -> float:
-    """The first million jumps show it as well as all would."""
-    return clocks.resolution(path.between(end=path.times[10**6]) if len(path.times) > 10**6 else path)
+    """The first jumps of a long record show it as well as all would."""
+    head = path.between(end=path.times[_MOST_JUMPS]) if len(path.times) > _MOST_JUMPS else path
+    return clocks.resolution(head)
 
 
 def _pooled(outputs: list[Output]) -> Output:

@@ -4,11 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import pyarrow as pa
-
 from macrorep.readers import advice, building, roles, sources
 from macrorep.readers.axis import Moment
-from macrorep.readers.cells import Remarks
+from macrorep.readers.cells import Remarks, release_memory
 from macrorep.readers.fields import read_fields
 from macrorep.readers.log import Log as Log
 from macrorep.readers.spelling import Spelling
@@ -97,7 +95,7 @@ def read_log(
         try:
             assigned = roles.assign(table.header, given, options.keys() - given.keys(), remarks)
             fields = read_fields(table, assigned, selected, spelt, remarks)
-            pa.default_memory_pool().release_unused()
+            release_memory()
             return building.build(fields, table.header, assigned, asked, remarks)
         except roles.Unclear as error:
             if not (more := error.options or advice.columns(table.header, options)):

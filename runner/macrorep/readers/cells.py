@@ -1,11 +1,13 @@
 """What all readers share: a table's columns as they were written, and what is said about them."""
 
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from macrorep.support.text import count, shorten
@@ -63,6 +65,7 @@ def is_bare(cell: str) -> bool:
     return len(cell) < 80 and bool(_TYPED.fullmatch(cell.strip()))
 
 
+@functools.lru_cache(2**14)
 def is_typed(cell: str) -> bool:
     """Whether it looks like one of those, an amount or a length of time. A name might, too."""
     return is_bare(cell) or (len(cell) < 80 and bool(_WITH_UNITS.fullmatch(cell.strip())))
@@ -84,6 +87,11 @@ def flags(array: Any) -> Flags:
     """An Arrow array of truth values, in which null is false."""
     found: Flags = array.fill_null(False).to_numpy(zero_copy_only=False)
     return found
+
+
+def release_memory() -> None:
+    """Arrow keeps what it has freed, and NumPy cannot use that."""
+    pa.default_memory_pool().release_unused()
 
 
 @dataclass

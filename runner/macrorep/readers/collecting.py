@@ -79,7 +79,9 @@ class _Collector:
             for at, chunks in self._chunks.items():
                 chunks += [_cast(chunk, self._types[at]) for chunk in arrays[at].chunks]
         first = self._shape.first + 1
-        rows = np.arange(first, first + self._taken, dtype=np.min_scalar_type(-2 * (first + self._taken)))
+        rows = np.arange(
+            first, first + self._taken, dtype=np.min_scalar_type(-2 * (first + self._taken))
+        )
         rows = np.delete(rows, self._left_out) if self._left_out else rows
         self._screen.report(self._taken, *(rows[[0, -1]] if len(rows) else (0, 0)), remarks)
         foot = [next(filter(None, map(str.strip, row)), "") for row in self._foot]

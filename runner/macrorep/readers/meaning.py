@@ -105,7 +105,9 @@ def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Bu
             np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
         )
     came, went = _sorted(arrivals), _sorted(departures)
-    path = Trajectory._from_sorted_events(came, went[: went.searchsorted(np.inf)], *_window(*window))
+    path = Trajectory._from_sorted_events(
+        came, went[: went.searchsorted(np.inf)], *_window(*window)
+    )
     return Built(path, len(rows), *window, read_only(came), lengths)
 
 

@@ -70,8 +70,9 @@ def check(
     """Warn of those that were not declared."""
 
     def warn(at: int, found: Flags, meaning: str) -> None:
-        cell = cells[at][int(np.argmax(found))].as_py()
-        text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+        cell = cells[at][int(np.argmax(found))]
+        is_float = pa.types.is_floating(cell.type)
+        text = f"{cell.as_py():.15g}" if is_float else cell.cast(pa.string()).as_py()
         quoted = f"'{text}'" if " " in text else text
         remarks.warnings.append(
             f"{text} in {header.title(at)} looks like a placeholder: if it means {meaning}, give "

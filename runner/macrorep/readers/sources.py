@@ -213,8 +213,18 @@ def _from_parquet(raw: Callable[[], IO[bytes]]) -> Table:
             table = pq.ParquetFile(file).read([names[at] for at in {0, *wanted}])
         return _columns({at: table[names[at]] for at in {0, *wanted}})
 
-    sample = zip(*(column.to_pylist() for column in first.columns), strict=True)
-    return Table(Header(names, [[*map(_as_text, row)] for row in sample]), load)
+    sample = zip(*map(_shown, first.columns), strict=True)
+    return Table(Header(names, [*map(list, sample)]), load)
+
+
+def _shown(column: Any) -> list[str]:
+    if pa.types.is_duration(column.type):
+        column = column.cast(pa.duration("us"), safe=False)
+        return [*map(_as_text, column.to_pylist())]
+    try:
+        return list(column.cast(pa.string()).fill_null("").to_pylist())
+    except pa.ArrowException:
+        return [str(column.type)] * len(column)
 
 
 def _columns(arrays: dict[int, Any]) -> Columns:

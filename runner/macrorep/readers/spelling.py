@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from macrorep.readers import lengths, numbers, placeholders, times
-from macrorep.readers.cells import Flags, Header, Remarks, flags
+from macrorep.readers.cells import Flags, Header, Remarks, flags, release_memory
 from macrorep.readers.roles import Roles
 from macrorep.readers.times import Times
 from macrorep_core.errors import InputError
@@ -150,6 +150,9 @@ def read(
             numbers.from_base(cells[at]) if precise else (numbers.parse(cells[at], decimal), 0)
         )
         parsed[at] = Times("number", values, base=base)
+        if pa.types.is_floating(cells[at].type):  # One copy of them is enough.
+            cells[at] = pa.chunked_array([pa.array(values)])
+            release_memory()
 
     absent, date_format = {}, order or spelt.date_format
     for at, column in cells.items():

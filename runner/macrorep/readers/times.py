@@ -112,7 +112,7 @@ def plain_type(column: Any) -> Any:
     return kind
 
 
-def _first(column: Any) -> Any:
+def _first(column: Any) -> str | None:
     return next(
         (chunk.drop_null()[0].as_py() for chunk in column.chunks if chunk.null_count < len(chunk)),
         None,
@@ -121,22 +121,21 @@ def _first(column: Any) -> Any:
 
 def _typed(column: Any) -> Times | None:
     """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
-    offset, zones, first = None, None, _first(column)
+    offset, zones = None, None
     if numbers.is_text(column):
-        if not first or not re.match(r"\d{4}-\d\d-\d\d", first):
+        if not (first := _first(column)) or not re.match(r"\d{4}-\d\d-\d\d", first):
             return None
         offset = _Split(pa.chunked_array([[first]])).times("ymd").offset
         text, column = column, _stamps(column, None if offset is None else "UTC")
         if column is None:
             return None
         zones = None if offset is None else _written_zones(text)
-    elif pa.types.is_timestamp(column.type) and column.type.tz and first:
-        offset = first.utcoffset().total_seconds()
-        if column.type.tz != "UTC":
-            ahead = pc.subtract(
-                pc.local_timestamp(column), column.cast(pa.timestamp(column.type.unit))
-            )
-            zones = _if_varied(_seconds(ahead))
+    elif pa.types.is_timestamp(column.type) and column.type.tz == "UTC":
+        offset = 0.0
+    elif pa.types.is_timestamp(column.type) and column.type.tz and column.null_count < len(column):
+        in_utc = column.cast(pa.timestamp(column.type.unit))
+        ahead = _seconds(pc.subtract(pc.local_timestamp(column), in_utc))
+        offset, zones = float(ahead[np.isfinite(ahead)][0]), _if_varied(ahead)
     if pa.types.is_duration(column.type):
         return Times("clock", _seconds(column))
     base, ticks = 0, column.cast(pa.int64())
@@ -180,7 +179,10 @@ def _by_format(column: Any, pattern: str) -> Times:
     if numbers.is_text(column):
         try:
             parsed = pd.to_datetime(
-                column.to_pandas(), format=pattern, errors="coerce", utc="%z" in pattern.lower()
+                pd.Series(column.to_numpy(), dtype=object),
+                format=pattern,
+                errors="coerce",
+                utc="%z" in pattern.lower(),
             )
         except (ValueError, re.error) as error:
             raise InputError(
@@ -191,7 +193,9 @@ def _by_format(column: Any, pattern: str) -> Times:
             if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
                 return _typed(column) or plain.times("dmy")
         dated = re.search("%[^HIMSfpzZ]", pattern) or parsed.dt.tz
-        column = pa.chunked_array([pa.array(parsed if dated else parsed - parsed.dt.normalize())])
+        moments = parsed.dt.tz_localize(None) if dated else parsed - parsed.dt.normalize()
+        column = pa.chunked_array([pa.array(moments.to_numpy(), mask=parsed.isna().to_numpy())])
+        column = column.cast(pa.timestamp(column.type.unit, "UTC")) if parsed.dt.tz else column
     found = _typed(column)
     assert found is not None
     return found
