@@ -6,16 +6,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+PARTS = "kernels", "studies", "scaling", "intake", "own_code", "reducing", "dashboard", "reading"
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 print("| work | macrorep | baseline | ratio |\n| --- | --- | --- | --- |")
-for part in sys.argv[1:] or (
-    "kernels",
-    "studies",
-    "scaling",
-    "intake",
-    "own_code",
-    "dashboard",
-    "reading",
-):
+for part in sys.argv[1:] or PARTS:
     with tempfile.TemporaryDirectory() as folder:
         importlib.import_module(f"benchmarks.{part}").measure(Path(folder))
