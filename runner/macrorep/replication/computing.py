@@ -148,7 +148,7 @@ class Replication:
         if common and identity and identity in common.runs:
             return common.runs[identity]
         if self._entering:
-            self._entering(f"the model of {name}")
+            self._entering(_model_of(name))
         seeding, scenario, _ = self._prepared.job
         runs, system = [], scenario.systems[name]
         for run in range(system.runs or 1):
@@ -216,7 +216,7 @@ class Replication:
 
     def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
         broken = [name for name in analysis.systems if self._runs.get(name) is error]
-        culprit = f"the model of {broken[0]}" if broken else f"the method {analysis.label}"
+        culprit = _model_of(broken[0]) if broken else f"the method {analysis.label}"
         if isinstance(error, Halted):
             return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
@@ -229,3 +229,8 @@ class Replication:
             walk = walk.tb_next
         details = "".join(traceback.format_exception(type(error), error, frames))
         return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
+
+
+def _model_of(system: str) -> str:
+    """A study with a top-level `model` has one system, of that name."""
+    return "the model" if system == "model" else f"the model of {system}"
