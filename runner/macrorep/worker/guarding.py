@@ -35,7 +35,7 @@ class Guard:
         ours, theirs = socket.socketpair()
         with theirs:
             theirs.set_inheritable(True)
-            handing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "start_new_session": True}
+            handing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "process_group": 0}
             if sys.platform == "win32":
                 handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
                 apart = subprocess.CREATE_NEW_PROCESS_GROUP
@@ -104,7 +104,7 @@ def fork_one() -> None:
     if not os.fork():
         try:
             ours.close()
-            os.setsid()  # It has to outlive a kill of the worker's group, to clear up.
+            os.setpgid(0, 0)  # It has to outlive a kill of the worker's group, to clear up.
             guard.serve(_connection(theirs))
         except Exception:
             traceback.print_exc()

@@ -27,7 +27,7 @@ def simulate(streams):
     while len(list(Path().glob("began-*"))) < 2:
         assert time.monotonic() < deadline, "the other replication has not begun"
         ctypes.PyDLL(None).usleep(100_000)
-    ctypes.PyDLL(None).sleep(3)  # With the GIL, and for longer than the worker's time to live.
+    ctypes.PyDLL(None).sleep(8)  # With the GIL. Dask gives up on a worker after five seconds.
     return {"data": float(Path("data.csv").read_text()), "drawn": random.random()}
 """
 
