@@ -38,6 +38,10 @@ def _kind(work: Work) -> tuple[str, bool]:
     return work.scenario.name, bool(work.kept)
 
 
+def _urgency(work: Work) -> float:
+    return (work.cost or 0) if work.tried else math.inf
+
+
 def one_task_of(costs: dict[Work, float]) -> list[Work]:
     """The first of some works that could share a task, and as many others as are cheap enough."""
     works: list[Work] = []
@@ -95,11 +99,16 @@ class Dealer:
         if scout:
             self._scouts.append(work)
 
-    def deal(self, workers: int) -> Hand | None:
+    def deal(self, workers: int, *, in_rounds: bool = False) -> Hand | None:
+        """`in_rounds`, the slowest work goes first. The rest then fill the ends of its rounds."""
         while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
             self._aside.append(self._queue.popleft())
         if not self._queue:
             return None
+        if in_rounds and self.any_done:
+            slowest = max(itertools.islice(self._queue, 4 * _AT_ONCE), key=_urgency)
+            self._queue.remove(slowest)
+            self._queue.appendleft(slowest)
         scout = self._scout()
         works = [scout] if scout else self._company()
         first = works[0]

@@ -85,7 +85,7 @@ class Driver:
         if not self.stopped_early:
             self._take_on(self._backlog.next_round())
         workers = max(dispatch.workers, self._cluster.expected)
-        hands = iter(lambda: self._dealer.deal(workers), None)
+        hands = iter(lambda: self._dealer.deal(workers, in_rounds=self._backlog.may_grow), None)
         errands = itertools.chain(self._probes.errands(), map(self._errand, hands))
         dispatch.submit(itertools.islice(errands, dispatch.room))
         self._writer.save_if_due()

@@ -25,7 +25,7 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
         dealer.add(work, scout=chance.random() < 0.5)
     flying = []
     while True:
-        while len(flying) < 2 * workers and (hand := dealer.deal(workers)):
+        while len(flying) < 2 * workers and (hand := dealer.deal(workers, in_rounds=seed % 2)):
             assert len(hand.deals) == 1 or all(deal.work.shares for deal in hand.deals)
             assert len(hand.deals) == 1 or not hand.isolated
             flying.append(hand)
@@ -70,3 +70,15 @@ def test_a_cheap_scenario_that_is_behind_catches_up_in_one_step():
             cost = costs[deal.work.scenario.name]
             dealer.settle(deal, Result(len(deal.replications), 0, 0, None, cost, 0))
     assert sum(block[0] < 10_000 for block in blocks) == 2
+
+
+def test_in_rounds_the_slowest_scenario_goes_first_and_the_others_fill_in():
+    dealer, costs, order = Dealer(any_done=True), {"quick": 0.01, "slow": 0.1}, []
+    for name in costs:
+        dealer.add(Work(Scenario(name, {}, {}, ()), (0,), (), np.arange(300), shares=False))
+    while hand := dealer.deal(2, in_rounds=True):
+        ((work, replications),) = hand.deals
+        order.append(work.scenario.name)
+        dealer.settle(hand.deals[0], Result(len(replications), 0, 0, None, costs[order[-1]], 0))
+    assert set(order[2:]) == set(costs)
+    assert order[2:] == sorted(order[2:], reverse=True)
