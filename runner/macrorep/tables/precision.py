@@ -85,7 +85,8 @@ def _of_rates(store: Store, scenario: Scenario) -> Rule:
     assert isinstance(precision, float)
     while count < cap:
         yield [(scenario, count)]
-        if max(_half_widths(store, scenario, count), default=math.inf) <= precision:
+        widths = _half_widths(store, scenario, count)
+        if next(widths, math.inf) <= precision and all(width <= precision for width in widths):
             return
         count = 100 * math.ceil(count * 1.25 / 100)
     yield [(scenario, cap)]

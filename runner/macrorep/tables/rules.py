@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Scenario
 
+_AHEAD = 16
+
 Demand = list[tuple[Scenario, int]]
 Rule = Iterator[Demand]
 
@@ -21,11 +23,12 @@ def follow(store: Store, rules: Iterable[Rule]) -> Counter[str]:
     stored: Counter[str] = Counter()
 
     def is_stored(scenario: Scenario, stop: int) -> bool:
-        start = stored[scenario.name]
-        if stop > start and (store.states(scenario, stop, start) == State.MISSING).any():
-            return False
-        stored[scenario.name] = max(start, stop)
-        return True
+        if stop > (start := stored[scenario.name]):
+            # Far ahead, since rules ask often and a read costs little more for being long.
+            ahead = max(min(_AHEAD * stop, store.study.replications), stop)
+            missing = (store.states(scenario, ahead, start) == State.MISSING).any(axis=0)
+            stored[scenario.name] += int(missing.argmax()) if missing.any() else len(missing)
+        return stop <= stored[scenario.name]
 
     for rule in rules:
         for demand in rule:

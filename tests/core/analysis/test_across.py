@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from macrorep_core.analysis import across, estimators
@@ -61,3 +63,12 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     for name in names:
         values, errors = np.array([[one[name], one[f"{name}_mcse"]] for one in studies]).T
         assert values.std() == pytest.approx(errors.mean(), rel=Z / (2 * len(studies)) ** 0.5)
+
+
+@given(st.lists(st.tuples(*[st.integers(-9, 9) | st.just(np.nan)] * 2), max_size=8))
+def test_a_pair_counts_only_if_it_is_whole(pairs):
+    a, b = np.array(pairs, float).reshape(-1, 2).T
+    whole = np.isfinite(a + b)
+    found = across.paired(a, b)
+    np.testing.assert_equal(tuple(found), tuple(across.paired(a[whole], b[whole])))
+    assert found.pairs == whole.sum()
