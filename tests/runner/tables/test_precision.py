@@ -1,3 +1,7 @@
+import pytest
+
+
+@pytest.mark.slow
 def test_precision_stops_at_fixed_counts(project):
     project.write("""
         replications: 5000
