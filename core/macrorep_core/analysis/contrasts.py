@@ -11,7 +11,7 @@ from scipy import special
 
 from macrorep_core.analysis import across
 from macrorep_core.analysis.student import Estimate
-from macrorep_core.data.arrays import Floats
+from macrorep_core.data.arrays import Floats, unit_of
 
 _FALSE_ALARMS = 0.05
 """The chance that any of a set of comparisons is called clear when none is real."""
@@ -76,9 +76,11 @@ def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Float
     if len(where) < first:
         return np.empty(0), np.empty(0), np.empty(0)
     centre = float(values[where].mean())
-    deviations = values[where] - centre
+    unit = unit_of(float(np.abs(values[where]).max()) or 1)
+    deviations = (values[where] - centre) / unit
     counts = np.unique(np.linspace(first, len(where), points).round().astype(int))
     means = np.cumsum(deviations)[counts - 1] / counts
     squares = np.cumsum(deviations**2)[counts - 1] - counts * means**2
     errors = np.sqrt(np.maximum(squares, 0) / (counts - 1) / counts)
-    return where[counts - 1] + 1.0, centre + means, special.stdtrit(counts - 1, 0.975) * errors
+    reaches = special.stdtrit(counts - 1, 0.975) * errors
+    return where[counts - 1] + 1.0, centre + means * unit, reaches * unit

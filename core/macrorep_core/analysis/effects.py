@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from macrorep_core.data.arrays import Floats
+from macrorep_core.data.arrays import Floats, unit_of
 
 _DEGREE = 3
 
@@ -37,8 +37,9 @@ def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> 
     def within(values: Floats) -> Floats:
         return values - (np.bincount(groups, values) / np.bincount(groups))[groups]
 
-    y = within(response)
-    if degree < 1 or np.abs(y).max() <= 1e-12 * np.abs(response).max():
+    unit = unit_of(float(np.abs(response).max()) or 1)
+    y = within(response / unit)
+    if degree < 1 or np.abs(y).max() <= 1e-12:
         return []
     columns = [np.unique(column, return_inverse=True) for column in points.T]
     bases = [
@@ -74,7 +75,7 @@ def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> 
                 float(special.fdtrc(terms, df, gain / terms / noise)),
                 int(np.sign(rise)) if abs(rise) > 0.8 * np.ptp(curve) else 0,
                 x,
-                curve + response.mean(),
+                curve * unit + response.mean(),
             )
         )
     return effects

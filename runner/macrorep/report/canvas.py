@@ -142,7 +142,7 @@ def label(text: str, width: int = 40, lines: int = 2) -> str:
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """To the right of the axes, where it hides nothing."""
     # The space keeps a name that starts with an underscore from being left out.
-    names = [f" {label(text, 46)}" for text in labels]
+    names = [f" {label(text, 52)}" for text in labels]
     axes.legend(handles, names, loc="center left", bbox_to_anchor=(1.0, 0.5), handletextpad=0.2)
 
 

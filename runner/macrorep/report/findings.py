@@ -1,9 +1,13 @@
 """A study's findings: at most five short sentences, the most important first."""
 
+import dataclasses
 import itertools
 
+from macrorep.replication.notes import gist
 from macrorep.report import say_estimators, say_measures, say_rates, say_searches, say_tests
+from macrorep.report.wording import listed
 from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.tables.incidents import Note
 from macrorep.tables.reduction import Reduction
 
 _MOST = 5
@@ -36,6 +40,24 @@ def findings(reduction: Reduction) -> list[str]:
 def cautions(reduction: Reduction) -> list[str]:
     """What a reader must know before believing any finding."""
     return [*doubts(reduction.store), *accepted_changes(reduction.store), *reduction.warnings]
+
+
+def telling_notes(reduction: Reduction, *kinds: str) -> list[Note]:
+    """Those that chance does not explain. Methods that give the same message share a note."""
+    alike: dict[tuple[str, str], list[Note]] = {}
+    for note in (note for kind in kinds for note in reduction.notes(kind) if note.matters):
+        alike.setdefault((note.kind, gist(note.text.partition("\n")[0])), []).append(note)
+    return [
+        dataclasses.replace(
+            notes[0],
+            method=listed(list({note.method: 0 for note in notes})),
+            cases=[case for note in notes for case in note.cases],
+            telling=[case for note in notes for case in note.telling],
+            out_of=sum({note.method: note.out_of for note in notes}.values()),
+            varies=any(note.varies or note.text != notes[0].text for note in notes),
+        )
+        for notes in alike.values()
+    ]
 
 
 def problems(reduction: Reduction) -> list[str]:

@@ -1,18 +1,20 @@
 """The colours, markers and dashes that tell lines apart."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's, which stay distinct under colour blindness, less their faint yellow."""
 GREY = "#555555"
 _MARKERS = "os^DvPX"
-_DASHES = ("-", "--", ":", "-.")
+_DASHES: tuple[Any, ...] = (
+    "-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)),
+)  # fmt: skip
 
 
 class Look(NamedTuple):
     colour: str
     marker: str
-    dashes: str
+    dashes: Any
 
     @classmethod
     def number(cls, at: int) -> "Look":

@@ -23,11 +23,10 @@ from macrorep.report import (
     plot_tests,
 )
 from macrorep.report.canvas import Plot
-from macrorep.report.findings import cautions, findings, problems
+from macrorep.report.findings import cautions, findings, problems, telling_notes
 from macrorep.report.painting import paint
 from macrorep.report.say_tests import contests
 from macrorep.support.events import Observer
-from macrorep.tables.incidents import Note
 from macrorep.tables.influences import influences
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.views import is_what_if, wide_table
@@ -35,6 +34,7 @@ from macrorep.tables.wide import Wide
 from macrorep.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 250, 60
+_KINDS = ("failed", "warning", "not applicable")
 
 
 class Drawn(NamedTuple):
@@ -82,7 +82,7 @@ def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
             section.figures.append(Drawn(plot.name, plot.caption, *images))
     for section in sections:
         section.details = list(section.details)
-    every = _notes(reduction)
+    every = [note for kind in _KINDS for note in reduction.notes(kind)]
     notes = [note for note in every if note.matters or note.is_own]
     flags = ["--seed", str(study.seeding.seed), "--replications", str(study.replications)]
     html = _render(
@@ -155,10 +155,6 @@ def _sections(reduction: Reduction) -> list[Section]:
     ]
 
 
-def _notes(reduction: Reduction) -> list[Note]:
-    return [n for kind in ("failed", "warning", "not applicable") for n in reduction.notes(kind)]
-
-
 def _render(name: str, reduction: Reduction, **more: object) -> str:
     return (
         _templates()
@@ -168,7 +164,7 @@ def _render(name: str, reduction: Reduction, **more: object) -> str:
             tally=reduction.tally,
             cautions=[*cautions(reduction), *problems(reduction)],
             findings=findings(reduction),
-            telling=[note for note in _notes(reduction) if note.matters],
+            telling=telling_notes(reduction, *_KINDS),
             **more,
         )
     )

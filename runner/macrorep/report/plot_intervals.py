@@ -60,9 +60,10 @@ def _zip(layout: Layout, chosen: list[tuple[str, str, Summary]], columns: int) -
         truth = summary.figures["truth"]
         ranks, low, high = zipped(layout.drawn(summary), truth, _ZIP_LINES)
         covers = (low <= truth) & (truth <= high)
-        # An open end runs to the edge of the panel.
+        # An open end runs past all the others.
         ends = np.concatenate([low, high, [truth]])
-        low, high = np.clip([low, high], *np.quantile(ends[np.isfinite(ends)], [0, 1]))
+        first, last = np.quantile(ends[np.isfinite(ends)], [0, 1])
+        low, high = np.clip([low, high], first - (last - first) / 5, last + (last - first) / 5)
         colours = np.where(covers, "#b0b0b0", "#c1121f").tolist()
         one.hlines(100 * ranks, low, high, colors=colours, linewidth=0.6)
         one.axvline(truth, color="black", linewidth=0.8)

@@ -29,7 +29,7 @@ def named_terms(study: Study) -> list[str]:
 
 
 def differences(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "differences", lambda s: is_known(s.figures.get("difference")))
+    layout = Layout(reduction, "differences", lambda s: is_known(s.figures.get("mcse")))
     every = layout.summaries()
     clear = [
         one

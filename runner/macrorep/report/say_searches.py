@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.report.layout import Layout
 from macrorep.report.places import place
 from macrorep.report.wording import listed, sentence
-from macrorep.support.text import count, flow
+from macrorep.support.text import count
 from macrorep.tables import influences as sampled
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.rounding import is_known, with_interval
@@ -28,7 +28,7 @@ def ranking(reduction: Reduction) -> Iterator[str]:
     goal, leader = "lowest" if best.goal == "min" else "highest", left[0]
     note = f", from part of the replications ({layout.note(leader)})" * bool(layout.note(leader))
     if leader.figures["verdict"] == "best":
-        within = f", or within {flow(best.indifference)} of it" * bool(best.indifference)
+        within = f", or within {best.indifference or 0:.12g} of it" * bool(best.indifference)
         confidence = f"with {100 * (1 - reduction.study.alpha):g}% confidence"
         where = place(leader.line.scenario)
         yield sentence(f"{where}, {best.term} is the {goal}{within}, {confidence}{note}")
@@ -47,7 +47,7 @@ def solutions(reduction: Reduction) -> Iterator[str]:
     for search, crossing in found[:most]:
         solve, summary = search.solve, search.summary()
         where = f"{place(search.scenario)}, " * (len(reduction.searches) > 1)
-        text = f"{where}{search.quantity} reaches {flow(solve.target)} at {solve.parameter} = "
+        text = f"{where}{search.quantity} reaches {solve.target:.12g} at {solve.parameter} = "
         text += with_interval(*crossing)
         if solve.step and (curve := search.curve):
             after = math.ceil(crossing.solution / solve.step) * solve.step

@@ -6,11 +6,11 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from macrorep.report import details
-from macrorep.report.findings import cautions, findings, problems
+from macrorep.report.findings import cautions, findings, problems, telling_notes
 from macrorep.report.fitting import fitted
 from macrorep.report.say_tests import contests
 from macrorep.support.console import Console, show
@@ -21,41 +21,58 @@ from macrorep.tables.influences import influences
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.wide import Wide
 
-_LINES = 27
-"""With the last of the progress above them, they stay within 30."""
+_LINES = 25
+"""With three blank ones, and the last of the progress above them, they stay within 30."""
 _WIDTH = 100
 """Where there is no terminal to ask."""
-_LEAST_TABLE = 6
+_LEAST_TABLE = 7
 _LONGEST_NOTE = 400
-_MOST_NOTES = 5
 _HANGING: dict[str, Any] = {"subsequent_indent": "  ", "break_on_hyphens": False}
+
+
+class _Room:
+    """The lines that are left, which go to what asks first."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.left, self.unsaid = width, _LINES, 0
+
+    def take(self, paragraphs: Iterable[list[str]], *, least: int, spare: int = 0) -> list[str]:
+        """The lines of the `least` first paragraphs, and of more while `spare` lines remain."""
+        lines: list[str] = []
+        for at, paragraph in enumerate(paragraphs):
+            height = sum(math.ceil(len(line) / self.width) for line in paragraph)
+            if at < least or height <= self.left - spare:
+                self.left -= height
+                lines += paragraph
+            else:
+                self.unsaid += 1
+        return lines
 
 
 def conclude(reduction: Reduction, console: Console) -> int:
     """Show a run's results, and return its exit code."""
     width = max(shutil.get_terminal_size((_WIDTH, 0)).columns, 40)
-    replay, closing = list(_replay(reduction)), list(_closing(reduction))
+    room = _Room(width)
 
-    def height(lines: list[str]) -> int:
-        return sum(max(math.ceil(len(line) / width), 1) for line in lines)
+    def notes(*kinds: str) -> list[list[str]]:
+        texts = (f"{note.kind}: {note}" for note in telling_notes(reduction, *kinds))
+        return [_wrapped(abridge(text, _LONGEST_NOTE), width) for text in texts]
 
-    # The lines go to what matters most: doubts, then failures, findings, other notes and the table.
-    room = _LINES - height([*replay, *closing]) - 1
+    replay = room.take([list(_replay(reduction, width))], least=1)
+    closing = room.take([list(_closing(reduction))], least=1)
+    # However many there are, a doubt about the results is never left out.
     grave = [f"warning: {text}" for text in cautions(reduction)]
-    grave += [*(f"error: {text}" for text in problems(reduction)), *_notes(reduction, "failed")]
-    lesser = [*_notes(reduction, "warning"), *_notes(reduction, "not applicable")]
-    above, unsaid = _within([_wrapped(text, width) for text in grave], room - 1, width)
-    said = [textwrap.wrap(f"- {text}", width, **_HANGING) for text in findings(reduction)]
-    listed, _ = _within(said, room - height(above) - 1, width)
-    room -= height([*above, *listed])
-    notes = [_wrapped(text, width) for text in lesser[:_MOST_NOTES]]
-    more, left = _within(notes, max(room - _LEAST_TABLE - 2, min(room - 1, 3)), width)
-    if unsaid := unsaid + left + len(lesser[_MOST_NOTES:]):
-        more.append(f"... and {count(unsaid, 'more note')}, which the report lists")
-    room -= height(more) + 1
-    table = fitted(list(_tables(reduction)), width, room) if room >= _LEAST_TABLE - 1 else []
+    grave += [f"error: {text}" for text in problems(reduction)]
+    above = room.take((_wrapped(text, width) for text in grave), least=len(grave))
+    above += room.take(notes("failed"), least=1, spare=_LEAST_TABLE)
+    said = (textwrap.wrap(f"- {text}", width, **_HANGING) for text in findings(reduction))
+    listed = room.take(said, least=1)
+    above += room.take(notes("warning", "not applicable"), least=1, spare=_LEAST_TABLE)
+    if room.unsaid:
+        above += room.take([[f"... and {room.unsaid:,} more, which a report lists"]], least=1)
+    table = fitted(list(_tables(reduction)), width, room.left) if room.left > 3 else []
 
-    for line in (*above, *more):
+    for line in above:
         console.note(line)
     for block in filter(None, (listed, table)):
         show("\n" + "\n".join(block))
@@ -67,28 +84,12 @@ def conclude(reduction: Reduction, console: Console) -> int:
     return int(not reduction.complete)
 
 
-def _within(paragraphs: list[list[str]], room: int, width: int) -> tuple[list[str], int]:
-    """The lines of the first paragraphs that fit, and how many paragraphs are left."""
-    lines: list[str] = []
-    for at, paragraph in enumerate(paragraphs):
-        room -= sum(math.ceil(len(line) / width) for line in paragraph)
-        if room < 0:
-            return lines, len(paragraphs) - at
-        lines += paragraph
-    return lines, 0
-
-
 def _wrapped(text: str, width: int) -> list[str]:
     """In a log file a message stays on one line, where a search finds it."""
     if not (sys.stderr.isatty() or os.environ.get("COLUMNS")):
         return [text]
     lines = textwrap.wrap(text.replace("not repeatable", "not\0repeatable"), width, **_HANGING)
     return [line.replace("\0", " ") for line in lines]
-
-
-def _notes(reduction: Reduction, kind: str) -> list[str]:
-    notes = reduction.notes(kind)
-    return [abridge(f"{kind}: {note}", _LONGEST_NOTE) for note in notes if note.matters]
 
 
 def _tables(reduction: Reduction) -> Iterator[Wide]:
@@ -111,12 +112,12 @@ def _tables(reduction: Reduction) -> Iterator[Wide]:
             yield views.bare_rates(reduction, name)
 
 
-def _replay(reduction: Reduction) -> Iterator[str]:
+def _replay(reduction: Reduction, width: int) -> Iterator[str]:
     if failures := reduction.notes("failed"):
         folder, (scenario, replication) = reduction.store.folder, failures[0].first
         command = ["macrorep", "replay", str(folder.path), "--scenario", scenario]
         failed = count(reduction.tally.failed, "replication")
-        yield f"{failed} failed, and the next run tries them again."
+        yield from _wrapped(f"{failed} failed, and the next run tries them again.", width)
         yield f"Tracebacks are in {folder.failures}. To debug one:"
         yield f"  {shlex.join(command)} --replication {replication}"
 

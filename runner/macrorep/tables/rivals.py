@@ -65,8 +65,7 @@ def is_student(samples: Sequence[Sample]) -> bool:
     """Whether a method's p-values are those of a two-sided t or normal test of its statistics.
     Only such statistics are on one scale."""
     df, sizes, pvalues = _first_tests(samples)
-    tails = 2 * special.stdtr(df, -sizes)
-    return bool(np.allclose(tails, pvalues, rtol=1e-6, atol=1e-300))
+    return _fit(2 * special.stdtr(df, -sizes), pvalues)
 
 
 def critical_values(samples: Sequence[Sample], alpha: float) -> list[float]:
@@ -74,12 +73,10 @@ def critical_values(samples: Sequence[Sample], alpha: float) -> list[float]:
     p-values, else from where the p-values cross alpha. NaN if they do not."""
     df, sizes, pvalues = _first_tests(samples)
     typical = np.array([np.median(_degrees(sample)) for sample in samples])
-    # P-values that all underflow to zero would fit any distribution.
-    if pvalues.max() > 1e-290:
-        if is_student(samples):
-            return list(map(float, special.stdtrit(typical, 1 - alpha / 2)))
-        if np.allclose(special.fdtrc(df, df, sizes), pvalues, rtol=1e-6, atol=1e-300):
-            return list(map(float, special.fdtri(typical, typical, 1 - alpha)))
+    if is_student(samples):
+        return list(map(float, special.stdtrit(typical, 1 - alpha / 2)))
+    if _fit(special.fdtrc(df, df, sizes), pvalues):
+        return list(map(float, special.fdtri(typical, typical, 1 - alpha)))
     return [_crossing(sample, alpha) for sample in samples]
 
 
@@ -90,6 +87,11 @@ def _gap(
         return values(reduction.sample(summary.line), summary.figures)
 
     return contrasts.mean_gap((of(a), of(b)) for a, b in pairs)
+
+
+def _fit(tails: Floats, pvalues: Floats) -> bool:
+    """P-values that all underflow to zero would fit any distribution."""
+    return bool(pvalues.max() > 1e-290 and np.allclose(tails, pvalues, rtol=1e-6, atol=1e-300))
 
 
 def _degrees(sample: Sample) -> Floats:

@@ -11,6 +11,8 @@ from macrorep.tables.reduction import Reduction, Summary
 SATURATED = 0.95
 _NEAR = 0.97
 """A variant with this share of the largest statistic is as good as the best."""
+_STUDENT = ("wafm_test", "batch_means_test", "interarrival_test")
+"""Known to be t tests, even where every p-value is too small to show it."""
 
 
 class Strength(NamedTuple):
@@ -41,7 +43,8 @@ def strengths(reduction: Reduction, tests: Mapping[str, Mapping[str, Summary]]) 
     found = []
     for name, variants in families.items():
         samples = [reduction.sample(s.line, 200) for row in variants for s in row.values()]
-        if not rivals.is_student(samples):
+        method = next(iter(variants[0].values())).line.analysis.method
+        if method not in _STUDENT and not rivals.is_student(samples):
             if name in saturated:
                 return []
             continue

@@ -207,7 +207,7 @@ def _solutions(reduction: Reduction) -> Wide:
             if lost := failed + not_applicable:
                 found += f" [n = {spent - lost:,} of {spent:,}]"
         rows.append([line.scenario.name, found, f"{spent:,}"])
-    caption = f"The {solve.parameter} that gives {flow(solve.target)}, with its 95% interval."
+    caption = f"The {solve.parameter} that gives {solve.target:.12g}, with its 95% interval."
     header = ["scenario", solve.parameter, "replications"]
     return Wide(captioned(reduction, caption, []), header, rows, "")
 

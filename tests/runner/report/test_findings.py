@@ -11,6 +11,7 @@ from macrorep.actions.opening import reduce_folder
 from macrorep.report import canvas, page, plot_measures, plot_searches, plot_tests
 from macrorep.report.findings import findings
 from macrorep.report.terminal import conclude
+from macrorep.report.wording import with_interval
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
 from support import Project
@@ -72,6 +73,13 @@ methods:
 keep: 0
 """
 
+SOLVE = """
+model: ours.py:ward
+replications: 400
+grid: {load: [1, 5]}
+solve: {parameter: nurses, between: [4, 12], step: 1, term: wait, target: 8}
+"""
+
 SAMPLE = """
 model: ours.py:surface
 replications: 2
@@ -80,11 +88,11 @@ sample: {points: 30, ranges: {c: [0, 1], b: [0, 1], a: [0, 1]}}
 """
 
 
-def run(tmp_path_factory, study):
+def run(tmp_path_factory, study, code=0):
     project = Project(tmp_path_factory.mktemp("findings"))
     project.write(CODE, "ours.py")
     project.write(study)
-    project.run("--workers", 1)
+    project.run("--workers", 1, code=code)
     return project, reduce_folder(project.path / "out")
 
 
@@ -194,6 +202,20 @@ def test_a_method_has_one_colour_in_all_figures(tests):
     for name in ("power-by-shift", "calibration"):
         legend = figures[name].axes[-1].get_legend()
         assert [to_hex(handle.get_color()) for handle in legend.legend_handles] == boxes
+
+
+def test_solve_gives_its_solution_or_fails_with_the_reason(tmp_path_factory, capsys, monkeypatch):
+    project, reduction = run(tmp_path_factory, SOLVE, code=1)
+    row = project.table("solutions").iloc[0]
+    assert findings(reduction) == [
+        "With load = 1, the mean of wait reaches 8 at nurses = "
+        f"{with_interval(row.solution, row.ci_low, row.ci_high)}, and is below it from 8."
+    ]
+    assert "stays above the target" in terminal(reduction, capsys, monkeypatch, 300)[0]
+    assert "none found" in project.quick("table", "out", "solutions", "--format", "latex").stdout
+    html, figures = page.build(reduction, Observer())
+    assert [figure.name for figure in figures] == ["solutions"]
+    assert html.index("stays above the target") < html.index("Findings")
 
 
 def test_a_sample_ranks_its_parameters(tmp_path_factory):
