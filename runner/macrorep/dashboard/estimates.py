@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from macrorep.dashboard.budget import Budget
 from macrorep.dashboard.standing import Count
-from macrorep.store.doubts import doubts
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep.support.text import shorten
@@ -16,11 +15,9 @@ from macrorep.tables.rounding import with_interval
 from macrorep.tables.summarising import Summaries
 from macrorep_core.analysis.summaries import Z95
 
-_SHARE = 0.01
 _PANELS = 12
 _REMEMBERED = 100
 """Scenarios: those of a few pages."""
-_DOUBT_EVERY = 10.0
 
 
 class _Kind(NamedTuple):
@@ -59,13 +56,10 @@ class _Known(NamedTuple):
 
 
 class Estimates:
-    def __init__(self, store: Store, targets: Mapping[str, int]) -> None:
-        self._store, self._targets = store, targets
-        self._budget = Budget(_SHARE, most=0.5)
+    def __init__(self, store: Store, targets: Mapping[str, int], budget: Budget) -> None:
+        self._store, self._targets, self._budget = store, targets, budget
         self._scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
         self._known: dict[str, _Known] = {}
-        self._doubts: list[str] = []
-        self._doubted = -math.inf
 
     def refresh(self, shown: list[Count], counts: list[Count]) -> None:
         """Work out those that have changed, the most outdated first."""
@@ -85,12 +79,6 @@ class Estimates:
                 self._known[name] = self._work_out(self._scenarios[name], stages[name])
         for name in list(self._known)[:-_REMEMBERED]:
             del self._known[name]
-
-    def doubts(self) -> list[str]:
-        if time.monotonic() - self._doubted > _DOUBT_EVERY and self._budget.allows():
-            with self._budget.spending():
-                self._doubts, self._doubted = doubts(self._store), time.monotonic()
-        return self._doubts
 
     def failure(self, scenario: str) -> str | None:
         return self._known[scenario].failure if scenario in self._known else None

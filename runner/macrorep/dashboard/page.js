@@ -117,7 +117,7 @@ function showScenarios({ overall, scenarios: { rows, first, size, found }, estim
   part("about-estimates").textContent = [
     count > size && "For the scenarios shown above.",
     estimates.more && `${number(estimates.more)} more are not shown.`,
-    estimates.pending ? "Being worked out…" : !estimates.panels.length && "There are none to show.",
+    estimates.pending ? "Being worked out…" : !estimates.panels.length && "There are none to show yet.",
   ].filter(Boolean).join(" ");
 }
 
@@ -182,10 +182,11 @@ async function follow() {
     }
     const problem = run.problem ? `This page cannot be brought up to date: ${run.problem}` : "";
     say(run.ended ?? "running", run.ended ? `${ENDINGS[run.ended]} ${folder}.` : problem);
-    // A lost run may be back: a tunnel is opened again, or a requeued job has its next turn.
+    // A lost run may be back, as when a tunnel is opened again.
     if (run.ended === "lost") await new Promise((resolve) => setTimeout(resolve, 5000));
     else over = Boolean(run.ended);
   }
+  for (const control of document.querySelectorAll("input, select, button")) control.disabled = true;
 }
 
 function turnTo(next) {

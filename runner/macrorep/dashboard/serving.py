@@ -12,11 +12,8 @@ from urllib.parse import urljoin
 from macrorep.clusters import internals
 from macrorep.clusters.base import Cluster
 from macrorep.dashboard import relay
-from macrorep.dashboard.budget import Budget
 from macrorep.dashboard.view import View
 
-_SHARE = 0.005
-"""Of the driver's time, for answers. Their estimates have a budget of their own."""
 _CARRIAGE = 0.005
 """Seconds that the scheduler and the client spend on passing a question and its answer."""
 
@@ -27,7 +24,7 @@ class Dashboard:
         # Other runs may be on a scheduler that is not ours.
         self._name = "study" if cluster.ours else f"study-{uuid.uuid4().hex[:8]}"
         self.address = urljoin(cluster.dashboard or "", self._name)
-        self._budget = Budget(_SHARE, most=0.25)
+        self._budget = view.budgets.answers
         self._last: relay.Question | None = None
         self._client.register_plugin(relay.Relay(self._name, self._client.id, home=cluster.ours))
         self._asked = self._call(relay.exchange, None)

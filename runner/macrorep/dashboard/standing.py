@@ -1,11 +1,15 @@
 """How far each scenario is, from the driver's events. Nothing here reads the store."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from macrorep.support.events import Progress
 from macrorep.support.text import duration
+
+_RECENT = 48
+"""Results. A scenario with none among them is waiting, as one that was only timed early is."""
 
 
 class Count(NamedTuple):
@@ -16,7 +20,7 @@ class Count(NamedTuple):
     left: int
     failed: int
     cost: float | None
-    """Seconds for one, once this run has computed any."""
+    """Seconds for one, while the scenario is running."""
 
     @property
     def done(self) -> int:
@@ -37,6 +41,8 @@ class Standing:
     def __init__(self) -> None:
         self._left, self._failed = Counter[str](), Counter[str]()
         self._costs: dict[str, float] = {}
+        self._results = 0
+        self._latest: dict[str, tuple[int, float]] = {}
 
     @property
     def begun(self) -> bool:
@@ -50,10 +56,19 @@ class Standing:
         self._failed[scenario] += failed
         if replications:
             self._costs[scenario] = (cost + self._costs.get(scenario, cost)) / 2
+            self._results += 1
+            self._latest[scenario] = self._results, time.monotonic()
 
     def counts(self, targets: Mapping[str, int]) -> list[Count]:
+        now = time.monotonic()
+        running = {
+            name: self._costs[name]
+            for name, (result, at) in self._latest.items()
+            if self._results - result < _RECENT or now - at < 3 * self._costs[name]
+        }
+        left, failed = self._left.get, self._failed.get
         return [
-            Count(name, total, self._left[name], self._failed[name], self._costs.get(name))
+            Count(name, total, left(name, 0), failed(name, 0), running.get(name))
             for name, total in targets.items()
             if total
         ]

@@ -7,8 +7,10 @@ from typing import Any
 from macrorep.clusters.base import Cluster
 from macrorep.clusters.internals import Worker
 from macrorep.dashboard import standing
+from macrorep.dashboard.budget import Budgets
 from macrorep.dashboard.estimates import Estimates
 from macrorep.driver.work import Backlog
+from macrorep.store.doubts import doubts
 from macrorep.store.reading import Store
 from macrorep.support.events import Progress
 from macrorep.support.text import duration, shorten
@@ -21,7 +23,9 @@ _ROWS = 12
 class View:
     def __init__(self, store: Store, backlog: Backlog, cluster: Cluster) -> None:
         self._store, self._backlog, self._cluster = store, backlog, cluster
-        self._estimates = Estimates(store, backlog.targets)
+        self.budgets = Budgets()
+        self._estimates = Estimates(store, backlog.targets, self.budgets.estimates)
+        self._doubts: list[str] = []
         self._started = time.monotonic()
         self.standing = standing.Standing()
         self.progress = Progress(0, 0, 0, 0, None)
@@ -29,7 +33,10 @@ class View:
 
     def of(self, arguments: dict[str, str], workers: list[Worker]) -> dict[str, Any]:
         study, left = self._store.study, self.progress.seconds_left
-        warnings = [*self._estimates.doubts(), *self.warnings, *study.warnings]
+        if self.budgets.doubts.allows():
+            with self.budgets.doubts.spending():
+                self._doubts = doubts(self._store)
+        warnings = [*self._doubts, *self.warnings, *study.warnings]
         shown = {
             "name": study.name,
             "description": study.description,

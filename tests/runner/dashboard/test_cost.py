@@ -1,15 +1,17 @@
+import time
+
 from hypothesis import given
 from hypothesis import strategies as st
 
 from macrorep.dashboard import standing
-from macrorep.dashboard.budget import Budget
+from macrorep.dashboard.budget import Budget, Budgets
 from macrorep.support.events import Progress
 
 
 @given(st.lists(st.tuples(st.floats(0, 5), st.floats(0, 3)), min_size=1, max_size=300))
 def test_work_stays_within_its_share_however_often_it_is_asked_for(requests):
     now = spent = 0.0
-    budget = Budget(0.01, most=0.5, clock=lambda: now)
+    budget = Budget(0.01, most=0.5, meter=lambda: now, clock=lambda: now)
     for pause, cost in requests:
         now += pause
         if budget.allows():
@@ -19,6 +21,26 @@ def test_work_stays_within_its_share_however_often_it_is_asked_for(requests):
             spent += cost
     now += 100 * 3.01
     assert budget.allows()
+
+
+def test_costly_estimates_do_not_hold_up_the_counts(monkeypatch):
+    used = 0.0
+    monkeypatch.setattr(time, "thread_time", lambda: used)
+    budgets = Budgets()
+    with budgets.answers.spending(), budgets.estimates.spending(besides=60):
+        used += 60
+    assert budgets.answers.allows()
+    assert not budgets.estimates.allows()
+
+
+def test_a_scenario_that_was_only_timed_early_is_waiting():
+    counted = standing.Standing()
+    for name, results in {"last": 1, "first": 60}.items():
+        counted.added(name, 100)
+        for _ in range(results):
+            counted.computed(name, 1, 0, 0.0)
+    states = [count.state for count in counted.counts({"first": 100, "last": 100})]
+    assert states == ["running", "waiting"]
 
 
 def test_time_left_is_that_of_sharing_the_workers_equally():
