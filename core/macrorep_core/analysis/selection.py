@@ -25,23 +25,27 @@ class Look(NamedTuple):
 
 
 def kim_nelson(
-    values: Floats, *, scenarios: int, indifference: float, alpha: float, first: int = FIRST
+    values: Floats, *, scenarios: int, indifference: float, alpha: float, cap: int
 ) -> Look:
     """One look of Kim and Nelson's (2001) procedure, at those of `scenarios` that are still in.
 
-    The variance of a pair's differences is that of its `first` ones, the paper's n0.
+    The variance of a pair's differences is that of its first ones, the paper's n0. Two scenarios
+    that were constant in those may hide a rare event, so their first stage is longer.
     """
+    n0, longer = max(min(FIRST, cap), 2), max(min(QUIET, cap), 2)
+    constant = np.fmax.reduce(values[:, :n0], axis=1) == np.fmin.reduce(values[:, :n0], axis=1)
     values, unit = _scaled(values)
     d = indifference / unit
-    h2 = (first - 1) * ((2 * alpha / (scenarios - 1)) ** (-2 / (first - 1)) - 1)
+    h2 = (n0 - 1) * ((2 * alpha / (scenarios - 1)) ** (-2 / (n0 - 1)) - 1)
     out, undecided = np.zeros(len(values), bool), np.zeros((len(values),) * 2, bool)
     for rivals, differences, both in _pairs(values):
         r = both.sum(axis=-1)
         trail = differences.sum(axis=-1) / np.maximum(r, 1)
-        if both[..., :first].all():
-            s2 = _variance(differences[..., :first], both[..., :first])
+        first = np.where(constant[:, None] & constant[rivals], longer, n0)
+        if both[..., :n0].all() and not constant.any():
+            s2 = _variance(differences[..., :n0], both[..., :n0])
         else:
-            s2 = _variance(differences, both & (both.cumsum(axis=-1) <= first))
+            s2 = _variance(differences, both & (both.cumsum(axis=-1) <= first[..., None]))
         margin = np.maximum((h2 * s2 / d - r * d) / (2 * np.maximum(r, 1)), 0)
         out |= ((r >= first) & (trail > margin + _noise(values, rivals))).any(axis=1)
         coming = (r > 0) | (values.shape[1] < QUIET)

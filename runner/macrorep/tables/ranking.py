@@ -35,7 +35,7 @@ class Contest:
                 scenarios=len(study.scenarios),
                 indifference=indifference,
                 alpha=study.alpha,
-                first=max(min(stopping.FIRST, study.replications), 2),
+                cap=study.replications,
             )
             self._drop(look.out)
             if look.settled:

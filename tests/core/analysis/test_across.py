@@ -50,6 +50,7 @@ def test_an_estimators_measures_hold_at_any_scale():
         )
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     studies = []
     for x in np.random.default_rng(3).normal(size=(1000, 300, 8)):

@@ -59,7 +59,11 @@ def contest(draws, indifference):
     for count in stopping.checkpoints(draws.shape[1]):
         spent[left] = count
         look = selection.kim_nelson(
-            draws[left, :count], scenarios=len(draws), indifference=indifference, alpha=0.05
+            draws[left, :count],
+            scenarios=len(draws),
+            indifference=indifference,
+            alpha=0.05,
+            cap=draws.shape[1],
         )
         left = left[~look.out]
         if look.settled:
@@ -78,6 +82,7 @@ def test_the_best_is_found_when_it_leads_by_just_the_indifference(scenarios, sha
     assert np.mean(right) >= 0.95
 
 
+@pytest.mark.slow
 def test_well_spread_scenarios_take_under_a_third_of_equal_allocation():
     chance, means = np.random.default_rng(3), 0.25 * np.arange(10)[:, None]
     spent = [contest(means + chance.normal(size=(10, 1500)), 0.25)[1] for _ in range(50)]
@@ -93,7 +98,7 @@ def test_one_look_is_the_papers():
         margin = (h2 * (a - b)[:20].var(ddof=1) / 0.4**2 - 60) * 0.4 / (2 * 60)
         return a.mean() - b.mean() > max(margin, 0)
 
-    out = selection.kim_nelson(values, scenarios=12, indifference=0.4, alpha=0.05).out
+    out = selection.kim_nelson(values, scenarios=12, indifference=0.4, alpha=0.05, cap=CAP).out
     assert out.tolist() == [any(trails(a, b) for b in values) for a in values]
     assert 0 < out.sum() < 11
 
@@ -102,6 +107,13 @@ def test_ties_and_scenarios_without_values_stay_in():
     x = np.random.default_rng(5).normal(size=400)
     assert contest(np.array([x, x + 1, (x + 0.1) - 0.1]), 0.1) == ([0, 2], 60)
     assert contest(np.array([x, x + 1, x * np.nan]), 0.1) == ([0, 2], 20 + 2 * 243)
+
+
+def test_a_cost_that_is_constant_at_first_may_hide_a_rare_event():
+    rare, steady = np.zeros(3000), np.ones(3000)
+    rare[30::20] = 40
+    assert contest(np.array([rare, steady]), 0.5)[0] == [1]
+    assert contest(np.array([steady[:50], 2 * steady[:50]]), 0.5) == ([0], 100)
 
 
 def test_without_indifference_the_best_is_seldom_called_worse():
