@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from macrorep.cli import options
+from macrorep.cli import loading, options
 from macrorep.support.console import Console, show
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     from macrorep.logs.answer import Answer, Named
+    from macrorep.readers import Log
 
 _UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
 _READING: dict[str, dict[str, Any]] = {
@@ -79,7 +80,11 @@ def reads_logs(
             paths = [given.pop("first"), *_listed(given.pop("rest", None))]
             if len(paths) == 1 and any(v for k, v in reading.items() if k.startswith("b_")):
                 raise click.UsageError("the --b- options are for a second file: give one")
-            logs = _read(paths, reading, one_record_first)
+            with loading.while_reading(paths):
+                read = _read(paths, reading, one_record_first)
+            from macrorep.logs.answer import Named
+
+            logs = [Named(*one) for one in read]
             _present(function(logs, **given), logs, as_json, plot)
 
         made = click.command(epilog=_COLUMNS + _SIDES * sides)(command)
@@ -102,8 +107,9 @@ def _listed(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
     return (paths,) if isinstance(paths, Path) else paths or ()
 
 
-def _read(paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool) -> list["Named"]:
-    from macrorep.logs.answer import Named
+def _read(
+    paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool
+) -> list[tuple[str, "Log"]]:
     from macrorep.readers import read_log
     from macrorep.readers.roles import go_together
 
@@ -132,7 +138,7 @@ def _read(paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool
             if at or not one_record_first or "run" not in shared or "run" in own:
                 raise
             log = read_log(path, **chosen | {"run": None})
-        logs.append(Named(name, log))
+        logs.append((name, log))
     return logs
 
 
