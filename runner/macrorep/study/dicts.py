@@ -82,7 +82,7 @@ class _Converter:
         if isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind != "O":
             return self._value(value[()], place)
         if isinstance(value, list | tuple | range) or (
-            getattr(value, "ndim", 0) and hasattr(value, "tolist")
+            getattr(value, "ndim", 0) > 0 and hasattr(value, "tolist")
         ):
             self._count(len(value), place)
             return [self.node(item, (*place, str(at))) for at, item in enumerate(value)]

@@ -50,6 +50,7 @@ def test_the_sample_size_of_a_t_test():
 LINE, RATIOS = np.linspace(-5, 5, 65), np.geomspace(1, 500, 65)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "means", "draw", "target", "truth"),
     [

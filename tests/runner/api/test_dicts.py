@@ -58,6 +58,7 @@ def test_our_own_methods_may_be_given_as_functions():
     assert study.scenarios[0].analyses[0].method == "batch_means_interval"
 
 
+@pytest.mark.slow
 def test_plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plan = macrorep.plan({"model": model, "replications": 5, "grid": {"n": range(1, 4)}}, workers=1)
