@@ -1,7 +1,10 @@
+import pytest
+
 import macrorep
 from support import small_paths
 
 
+@pytest.mark.slow
 def test_replay_repeats_the_stored_outcome(small):
     done = small.quick(
         "replay", "out", "--scenario", "rate=0.7", "--replication", 4, "--trajectory", "run.csv"

@@ -29,6 +29,7 @@ methods:
 """
 
 
+@pytest.mark.slow
 def test_only_the_new_part_is_computed(project):
     def computed(replications):
         """How often each method is due, as the run then confirms."""
@@ -63,6 +64,7 @@ def test_only_the_new_part_is_computed(project):
     assert project.tables() == project.tables("fresh")
 
 
+@pytest.mark.slow
 def test_changes_never_mix(project):
     code = "import helper\ndef mean(x, tag):\n    return x.mean() + helper.SHIFT\n"
     files = {"study.yaml": GROWING, "own.py": code, "helper.py": "SHIFT = 0\n"}
@@ -104,6 +106,7 @@ def test_a_folder_of_the_users_own_is_left_alone(project):
     assert theirs.exists()
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_opens_and_extends(project):
     with zipfile.ZipFile(DATA / "format-1.zip") as archive:
         archive.extractall(project.path / "out")

@@ -21,6 +21,7 @@ def test_a_mistake_in_the_code_is_reported_once_before_the_run(project, code, ca
     assert project.quick("run", "study.yaml", code=2).stderr.count(cause) == 1
 
 
+@pytest.mark.slow
 def test_workers_run_the_code_as_it_was_read(project):
     write(project, model="import helper")
     project.write("", "helper.py")
@@ -31,6 +32,7 @@ def test_workers_run_the_code_as_it_was_read(project):
     assert run.wait() == 0, project.log
 
 
+@pytest.mark.slow
 def test_each_folder_has_its_own_helpers_and_arrays_are_copied(project):
     model = (
         "import numpy, helper\nx = numpy.zeros(5)\ndef f(streams, shift):\n x[:] = helper.K "
@@ -67,6 +69,7 @@ def test_keys_that_would_not_arrive_as_written_are_refused(project, keys, cause)
     assert cause in project.quick("plan", "study.yaml", code=2).stderr
 
 
+@pytest.mark.slow
 def test_code_from_elsewhere_and_the_order_of_a_mapping_are_tracked(project):
     project.write("K = 1", "lib/consts.py")
     head = "import sys\nsys.path.append('lib')\nimport consts\n"
