@@ -78,7 +78,7 @@ def _record(named: Named) -> Answer:
         f"percentiles: {_listed(facts)}",
         f"range: {facts['min']:.10g} to {facts['max']:.10g}",
     ]
-    lines += _stays_in_words(facts["stays"], log) if stays else []
+    lines += _stays_in_words(stays["stays"], log) if stays else []
     lines += [f"clock: ticks every {period(tick, log)}"] if tick else []
     runs = [Named(f"run {name}", run) for name, run in log.runs.items()][:_MOST_DRAWN]
     warnings = list(log.warnings) if runs else cautions([named])

@@ -75,11 +75,9 @@ def read_log(
     given = {role: str(keywords[role]) for role in _COLUMNS if keywords[role] is not None}
     selected = {str(column): str(wanted) for column, wanted in (where or {}).items()}
     lists = {name: _texts(keywords[name]) for name in ("opens", "closes", "missing")}
-    options = {
-        name: own
-        for name, own in (keywords | lists | {"where": selected}).items()
-        if name != "source" and own not in (None, (), {}) and (name != "unit" or own != "hours")
-    }
+    apart = {"source": None, "where": selected, "unit": "" if unit == "hours" else unit, **lists}
+    options = {name: own for name, own in keywords.items() if name not in apart and own is not None}
+    options |= {name: own for name, own in apart.items() if own}
     spelt = Spelling(date_format, decimal, duration_unit, duration_format, lists["missing"])
     asked = building.Asked(start, end, unit, of, lists["opens"], lists["closes"])
     words = [

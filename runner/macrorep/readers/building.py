@@ -45,7 +45,7 @@ def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks
     }
     records = _records(fields, axis, asked, remarks)
     if asked.of:
-        _check_unfinished(records, remarks)
+        _check_unfinished(records, window, remarks)
     if "value" in fields.values and fields.values["value"].kind == "clock":
         remarks.notes.append(f"lengths of time in {asked.unit} (--unit changes that)")
     fields.values.clear()  # With dates these are copies, and large.
@@ -110,8 +110,11 @@ def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Reco
     return meaning.usable_stays(records.take(opening)._replace(values=ends), remarks)
 
 
-def _check_unfinished(records: Records, remarks: Remarks) -> None:
+def _check_unfinished(records: Records, window: Window, remarks: Remarks) -> None:
+    start, end = window
     unfinished = ~np.isfinite(records.values)
+    unfinished &= start is None or records.times >= start
+    unfinished &= end is None or records.times <= end
     remarks.warn_of(
         records.rows[unfinished],
         "not used, whose stay has not ended (long stays are the likelier to be cut off)",
@@ -119,7 +122,8 @@ def _check_unfinished(records: Records, remarks: Remarks) -> None:
 
 
 def _with(log: Log, **changes: Any) -> Log:
-    return dataclasses.replace(log, **{"data": vars(log).get("data")} | changes)
+    changes.setdefault("data", vars(log).get("data"))
+    return dataclasses.replace(log, **changes)
 
 
 class _Part(NamedTuple):

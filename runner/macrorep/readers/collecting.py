@@ -83,7 +83,7 @@ class _Collector:
             first, first + self._taken, dtype=np.min_scalar_type(-2 * (first + self._taken))
         )
         rows = np.delete(rows, self._left_out) if self._left_out else rows
-        self._screen.report(self._taken, *(rows[[0, -1]] if len(rows) else (0, 0)), remarks)
+        self._screen.report(self._taken, range(rows[0], rows[-1]) if len(rows) else (), remarks)
         foot = [next(filter(None, map(str.strip, row)), "") for row in self._foot]
         return Columns(self._arrays(), rows, pa.chunked_array(self._labels, pa.string()), foot)
 

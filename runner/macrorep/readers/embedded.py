@@ -31,7 +31,8 @@ class Found(NamedTuple):
 
 def find(lines: Iterable[str], words: set[str]) -> Found | None:
     """The first table that has most of the user's words as names, or else the longest."""
-    head, size = [], 0
+    head: list[str] = []
+    size = 0
     for line in lines:
         if len(head) == MOST_LINES or (size := size + len(line)) > _MOST_SIZE:
             break
@@ -62,10 +63,10 @@ def _tables(lines: list[str]) -> Iterator[Found]:
     for at, line in enumerate(lines):
         if _ASIDE.match(line):
             continue
-        above = range(at - 1, max(previous, 0) - 1, -1)
+        since = range(at - 1, max(previous, 0) - 1, -1)
         previous = at
         # Most lines are rows that follow rows, and the cheapest sign of a name is a letter.
-        above = [one for one in above if re.search(r"[^\W\d_eET]", lines[one])]
+        above = [one for one in since if re.search(r"[^\W\d_eET]", lines[one])]
         if above and re.search(r"\d", line) and (found := _starting_at(lines, at, above)):
             yield found
 

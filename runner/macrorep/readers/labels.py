@@ -132,5 +132,6 @@ def _summaries(names: list[str], rows: Integers) -> Flags:
     """`mean` or `95% CI` where the runs have numbers."""
     words = np.array([not is_bare(name) and not is_missing(name) for name in names])
     known = np.array([bool(totals.SUMMARY.fullmatch(n) or _OVERALL.fullmatch(n)) for n in names])
-    numbered = np.count_nonzero(~words) > max(np.count_nonzero(words & ~known), 1)
-    return (known & (not known.all())) | (words & (rows == 1) & numbered)
+    numbered = int((~words).sum()) > max(int((words & ~known).sum()), 1)
+    found: Flags = (known & (not known.all())) | (words & (rows == 1) & numbered)
+    return found

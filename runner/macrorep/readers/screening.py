@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -64,8 +64,8 @@ class Screen:
                 at += 1
         return kept
 
-    def report(self, rows: int, first: int, last: int, remarks: Remarks) -> None:
-        """`rows` were taken in all. `first` and `last` are the numbers of those kept."""
+    def report(self, rows: int, within: Container[int], remarks: Remarks) -> None:
+        """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
         odd = self._odd
         if len(odd[_LONG]) > max(2, 0.02 * rows):
             raise InputError(
@@ -73,7 +73,7 @@ class Screen:
                 f"{listed(odd[_LONG])}: does the separator also stand, unquoted, in numbers or "
                 "text?"
             )
-        odd[_EMPTY] = [row for row in odd[_EMPTY] if first < row < last]
+        odd[_EMPTY] = [row for row in odd[_EMPTY] if row in within]
         for what, found in odd.items():
             remarks.warn_of(sorted(set(found)), what)
         if self._in_parts:

@@ -38,7 +38,7 @@ class Text:
         words: Sequence[str],
         remarks: Remarks,
     ) -> None:
-        self._chunks = lambda: _limited(chunks())
+        self._chunks: Callable[[], Iterator[bytes]] = lambda: _limited(chunks())
         self._encoding = _encoding(self._chunks, encoding, words, remarks)
 
     def blocks(self, skip: int = 0) -> Iterator[bytes]:

@@ -17,6 +17,7 @@ SUMMARY = re.compile(
 )
 
 _TOTAL = r"(?i)(^|\s|sub-?)totals?\W*$"
+_NAME = re.compile(r"(?i)(min|max|count) [^\W\d]")
 _DEPTH = 8
 """The most rows of totals and the like that are looked for below a table."""
 _ROUNDING = 1e-3
@@ -35,6 +36,10 @@ def labelled(labels: Any, foot: list[str]) -> Flags:
         bare = pc.match_substring_regex(groups, r"(?i)^(grand|sub|\PL*)$")
         found[found.copy()] = flags(pc.or_(bare, pc.is_in(groups, pc.unique(labels))))
     summary = [bool(SUMMARY.fullmatch(label.strip())) for label in foot]
+    for at in range(
+        max(len(foot) - _DEPTH, 0), len(foot) - 1
+    ):  # Max Planck is no summary, as the rows after him show.
+        summary[at] &= not _NAME.match(foot[at]) or all(summary[at + 1 :])
     depth = min(_DEPTH, (len(foot) + 1) // 2)
     if depth and not any(summary[:-depth]):  # Or else such labels are part of the data.
         found[-depth:] |= summary[-depth:]

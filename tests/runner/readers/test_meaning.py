@@ -80,6 +80,8 @@ def test_stacked_replications_and_long_gaps(project):
         ("simmer_resources.csv", "--count system --where replication=1", 1.615975, 6),
         ("ciw_two_node_records.csv", "--arrival 4 --departure 10", 5.708810, 6),
         ("hospital_short_stay.csv", "", 28.079941, 132),
+        ("carwash_events.csv", "", 0.786307, 4),
+        ("carwash_events.csv", "--of stays", 5.191781, 10),
         ("hpc_easy.swf", "--arrival 2 --duration 3+4", 10.718640, 19),
     ],
 )

@@ -16,8 +16,9 @@ from sample_logs import BODY, WAITS, read
         (BODY + "Average,5\n" + "\n" * 12, "row 12"),
         (BODY + "North Total,50\n" + BODY + "Subtotal,50\n" + BODY, "rows 12, 23"),
         (BODY + "Hip total,5\nsum,5\n" + BODY, None),
+        (BODY + "Max Planck,4\nNorth,6\n", None),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_totals_are_left_out(project, rows, left_out):
     log = read(project, "ward,wait\n" + rows)

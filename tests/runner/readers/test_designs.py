@@ -1,0 +1,56 @@
+import pandas as pd
+import pytest
+
+import macrorep
+from macrorep.readers.designs import read_table
+
+PLAIN = "scenario,n,rate,triage,rule\nlow,3,0.5,true,none\n,,,,\nhigh,4,,FALSE,007\n"
+ROWS = [
+    {"scenario": "low", "n": 3, "rate": 0.5, "triage": True, "rule": "none"},
+    {"scenario": "high", "n": 4, "triage": False, "rule": "007"},
+]
+
+
+def table(project, content, encoding="utf-8"):
+    (project.path / "design").write_bytes(content.encode(encoding))
+    return read_table(project.path / "design", 5)
+
+
+def typed(rows):
+    return [{name: (cell, type(cell)) for name, cell in row.items()} for row in rows]
+
+
+def test_every_source_gives_the_same_cells(project):
+    frame = pd.DataFrame(ROWS)
+    frame.to_excel(project.path / "design.xlsx", index=False)
+    frame.to_parquet(project.path / "design.parquet")
+    found = [
+        table(project, PLAIN),
+        table(project, PLAIN.replace(",", ";").replace(".", ","), "utf-8-sig"),
+        table(project, "Our design\n\n" + PLAIN.replace(",", "\t"), "utf-16"),
+        table(project, frame.to_csv()),
+        *(read_table(project.path / f"design.{kind}", 5) for kind in ("xlsx", "parquet")),
+        read_table(frame, 5),
+    ]
+    assert [typed(one.rows.values()) for one in found] == [typed(ROWS)] * len(found)
+    assert list(found[0].rows) == [2, 4]
+
+
+def test_tables_of_one_column_or_of_words(project):
+    assert table(project, "rate\n0,5\n2\n").rows == {2: {"rate": 0.5}, 3: {"rate": 2}}
+    assert table(project, "a;b\nx, y;z\n").rows == {2: {"a": "x, y", "b": "z"}}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("a,b\n1,2\n3,4,5\n", "row 3 has '5' in column 3"),
+        ("a,a\n1,2\n", "several columns are named `a`"),
+        ("1,2\n3,4\n", "row 1 must name"),
+        ("a,b\n", "no rows"),
+        ("a\n" + "1\n" * 6, "limit of 5"),
+    ],
+)
+def test_what_is_wrong_is_named(project, content, cause):
+    with pytest.raises(macrorep.InputError, match=cause):
+        table(project, content)
