@@ -96,14 +96,16 @@ def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | 
     ]
     ragged, fit = sum(body) < 0.9 * len(body) or not body, embedded.fit(shape.names, words)
     # Where spaces separate, any line above the table may pass for its header.
-    unsure = not any(shape.names) or (whole.separator in (" ", "  ") and shape.first > 1)
+    spaced = whole.separator in (" ", "  ")
+    unsure = not any(shape.names) or (spaced and bool(shape.first > 1 or whole.remarks.warnings))
     if not (ragged or unsure) and (fit[0] or all(map(str.isdecimal, words))):
         return whole
     if not (found := embedded.find(lines(), words)):
         return whole
-    other, long = embedded.fit(found.names, words), len(found.rows) >= sum(body) / 2
+    other = embedded.fit(found.names, words)
+    likely = len(found.rows) >= sum(body) / 2 or (spaced and other[0] > 0)
+    better = other[0] > fit[0] or (other >= fit and (ragged or unsure) and likely)
     detached = unsure and not any(body[:3]) and found.first > shape.first
-    better = other[0] > fit[0] or (other >= fit and (ragged or unsure) and long)
     labelled = found.labelled and other[0] >= fit[0]
     return _inside(found) if better or detached or labelled else whole
 

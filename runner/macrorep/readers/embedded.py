@@ -37,7 +37,7 @@ def find(lines: Iterable[str], words: set[str]) -> Found | None:
         if len(head) == MOST_LINES or (size := size + len(line)) > _MOST_SIZE:
             break
         head.append(line.strip("\r\n"))
-    tables = list(_tables(head))
+    tables = list(_tables(head, words))
     if any(fit(table.names, words)[0] for table in tables):
         return max(tables, key=lambda table: fit(table.names, words)[0])
     return max(tables, key=lambda table: (table.labelled, len(table.rows)), default=None)
@@ -58,7 +58,7 @@ def spaced_names(line: str, width: int) -> Row | None:
     return None
 
 
-def _tables(lines: list[str]) -> Iterator[Found]:
+def _tables(lines: list[str], words: set[str]) -> Iterator[Found]:
     previous = -1
     for at, line in enumerate(lines):
         if _ASIDE.match(line):
@@ -67,11 +67,11 @@ def _tables(lines: list[str]) -> Iterator[Found]:
         previous = at
         # Most lines are rows that follow rows, and the cheapest sign of a name is a letter.
         above = [one for one in since if re.search(r"[^\W\d_eET]", lines[one])]
-        if above and re.search(r"\d", line) and (found := _starting_at(lines, at, above)):
+        if above and re.search(r"\d", line) and (found := _starting_at(lines, at, above, words)):
             yield found
 
 
-def _starting_at(lines: list[str], at: int, above: list[int]) -> Found | None:
+def _starting_at(lines: list[str], at: int, above: list[int], words: set[str]) -> Found | None:
     """The table whose first row this is, if one of the lines `above` names its columns."""
     for separator in _SEPARATORS:
         row = _cells(lines[at], separator)
@@ -79,19 +79,31 @@ def _starting_at(lines: list[str], at: int, above: list[int]) -> Found | None:
             continue
         if names := _labels([lines[one] for one in reversed(above)], len(row)):
             return Found(at, names, separator, _rows(lines, at, separator, len(row)), True)
-        # A line that is no comment is the likelier header, as above Stan's comments.
-        for one in dict.fromkeys([above[-1], above[0]]):
-            if one != above[0] and _ASIDE.match(lines[one]):
-                continue
-            names = (
-                spaced_names(lines[one], len(row))
-                if separator == " "
-                else grid.unmarked(_cells(lines[one], separator), len(row))
-            )
-            if names and len(names) == len(row) and _is_header(names, row):
-                return Found(one + 1, names, separator, _rows(lines, at, separator, len(row)))
-        return None
+        headers = {
+            one: names
+            for one in above[: grid.SAMPLE]
+            if (names := _names(lines[one], separator, len(row))) and _is_header(names, row)
+        }
+        # A line that is no comment is the likelier, as above Stan's comments, or else the nearest.
+        top = max(
+            headers,
+            key=lambda one: (
+                fit(headers[one], words)[0],
+                not _ASIDE.match(lines[one]) or "fields" in lines[one].lower(),
+            ),
+            default=None,
+        )
+        if top is None:
+            return None
+        return Found(top + 1, headers[top], separator, _rows(lines, at, separator, len(row)))
     return None
+
+
+def _names(line: str, separator: str, width: int) -> Row | None:
+    if separator == " ":
+        return spaced_names(line, width)
+    names = grid.unmarked(_cells(line, separator), width)
+    return names if len(names) == width else None
 
 
 def _cells(line: str, separator: str) -> Row:

@@ -96,7 +96,7 @@ def test_limits(project, content, limit):
 @pytest.mark.parametrize(
     ("content", "flags"),
     [
-        (BEFORE + TABLE.replace(" 7\n", " 7.5\n", 1), "--value Temp"),
+        (BEFORE + TABLE.replace("10.5", "12.5"), "--value Temp"),
         ("began,length\n2024-01-01 10:00,1h\n2024-01-01 11:00,2h\n", "--arrival began --duration length"),
         ("id,a,b\n1,0,3\n2,10,12\n3,25,29\n4,40,41\n", "--arrival a --departure b"),
         ("who,what,at\nx,in,0\nx,out,1\ny,in,2\ny,out,5\n", "--case who --event what --time at"),

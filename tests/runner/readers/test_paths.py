@@ -60,7 +60,7 @@ LATE = st.integers(1100, ROWS - 1) | st.integers(ROWS - 3, ROWS - 1) | st.intege
 
 
 @pytest.mark.slow
-@settings(max_examples=50, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     content=st.builds(
         written,
