@@ -94,7 +94,8 @@ class Streams:
         """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
         key = self._seed, self._replication, self._place, purpose, law
         so_far = self._drawn.setdefault(key, [None, _NONE])
-        state, values = so_far
+        state = so_far[0]
+        values: Floats = so_far[1]
         if len(values) < count:
             if state is None:
                 _begin(self._entropy(purpose), state := np.empty(4, np.uint64))

@@ -14,7 +14,7 @@ import os
 import pickle
 import shutil
 import signal
-import sys
+import socket
 import tempfile
 import time
 from multiprocessing.connection import Connection, wait
@@ -59,9 +59,18 @@ class _Fault(NamedTuple):
 
 def serve(worker: Connection) -> None:
     """Answer each `Task` with pickled results or a pickled error, after any `Underway`."""
+
+    def hang_up(*_: object) -> None:
+        # An exception would be lost if the signal came during a fork.
+        with (
+            contextlib.suppress(OSError),
+            socket.fromfd(worker.fileno(), socket.AF_INET, socket.SOCK_STREAM) as end,
+        ):
+            end.shutdown(socket.SHUT_RDWR)
+
     for name in ("SIGTERM", "SIGHUP", "SIGINT"):
         if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: sys.exit(1))
+            signal.signal(getattr(signal, name), hang_up)
     processes.keep_freed_memory()
     guard = _Guard(worker)
     try:
@@ -72,7 +81,6 @@ def serve(worker: Connection) -> None:
                 else:
                     guard.dismiss()
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
         guard.dismiss()
 
 

@@ -1,7 +1,4 @@
-"""A worker's guards: one for each of its threads that runs users' code.
-
-`python -m macrorep.worker.guarding HANDLE` is a guard, for a process that cannot fork one.
-"""
+"""A worker's guards: one for each of its threads that runs users' code."""
 
 import contextlib
 import os
@@ -15,9 +12,13 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from macrorep.support import processes
+from macrorep.support.errors import RunError
 from macrorep.worker import guard
 from macrorep.worker.block import Task
 from macrorep.worker.guard import Underway
+
+_START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as g; g.main(sys.argv[1])"
+"""Not `python -m`, since this process may have found macrorep on a path of its own."""
 
 _idle: list["Guard"] = []
 _lock = threading.Lock()
@@ -41,7 +42,7 @@ class Guard:
                 apart = subprocess.CREATE_NEW_PROCESS_GROUP
                 handing = {"startupinfo": handles, "creationflags": apart}
             process = subprocess.Popen(
-                processes.python_module(__name__, str(theirs.fileno()), *map(str, sys.path)),
+                [sys.executable, "-P", "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
                 stdin=subprocess.DEVNULL,
                 env=processes.ONE_THREAD | dict(os.environ) | processes.SAME_HASHES,
                 **handing,
@@ -73,8 +74,13 @@ class Guard:
                     self.end_child()
                     told = True
         except (EOFError, OSError):
-            self.close()
-            return None
+            self.close(wait=True)
+        if self._process and self._process.returncode == 1:
+            raise RunError(
+                f"the process for your code failed on {socket.gethostname()}: "
+                "the worker's standard error says why"
+            )
+        return None
 
     def dismiss(self) -> None:
         """End its child. A forked guard stays for the next run, since it cannot be replaced."""
@@ -150,8 +156,8 @@ def _connection(end: socket.socket) -> Connection:
     return Connection(end.detach())
 
 
-if __name__ == "__main__":
-    handle, *sys.path[:] = sys.argv[1:]
+def main(handle: str) -> None:
+    """Be a guard that was spawned."""
     del sys.argv[1:]
     guard.serve(_connection(socket.socket(fileno=int(handle))))
     os._exit(0)  # Unloading the libraries is slow.

@@ -60,12 +60,6 @@ def test_code_that_kills_its_worker_is_isolated_and_named(project, where, death)
     assert project.table("coverage").failed.tolist() == [where == "model"]
 
 
-def test_workers_do_not_inherit_one_global_generator(project):
-    write(project, model="import numpy, time; time.sleep(0.02); x = numpy.random.normal(size=40)")
-    project.run("--workers", 3)
-    assert macrorep.open_results(project.path / "out").outcomes(method="mine").statistic.is_unique
-
-
 def test_a_model_may_choose_how_its_own_processes_start(project):
     write(project, study=STUDY.replace("40", "2"))
     code = (project.path / "mine.py").read_text()

@@ -239,3 +239,17 @@ def test_a_plan_does_not_hang_or_touch_the_callers_generators(project, monkeypat
     assert forecast.seconds >= 6
     assert (random.getstate(), str(np.random.get_state())) == before  # noqa: NPY002
     wait_for(lambda: not leftovers(project))
+
+
+def test_a_guard_that_is_terminated_clears_up_and_blames_nothing(project):
+    study, other = study_of(project, model="hold_the_gil()"), Guard.spawn()
+    tasks, (scenario,) = Tasks(study), study.scenarios
+    task = tasks.task([tasks.block(scenario, (0,), np.arange(1))], 1, [scenario])
+
+    def terminate():
+        if (stuck := project.path / "stuck").exists():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                psutil.Process(int(stuck.read_text().split()[1])).parent().terminate()
+
+    assert other.carry_out(task, terminate) is None
+    wait_for(lambda: not leftovers(project))
