@@ -9,6 +9,8 @@ import pytest
 import macrorep
 from support import living, wait_for, workers_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("number", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
@@ -97,7 +99,6 @@ def simulate(streams):
 """
 
 
-@pytest.mark.slow
 def test_stopping_saves_what_a_task_under_way_has_finished(project):
     project.write(STUCK, "stuck.py")
     project.write("{model: 'stuck.py:simulate', replications: 7, keep: 0}")

@@ -3,6 +3,8 @@ import pytest
 import macrorep
 from sample_code import STUDY, write
 
+pytestmark = pytest.mark.slow
+
 
 def firsts():
     return [macrorep.Streams(0, at, system="a")["values"].normal() for at in range(40)]

@@ -78,6 +78,7 @@ def test_a_users_method_never_sees_a_shared_run(project):
     assert base.runs("b") is batched.runs("b")
 
 
+@pytest.mark.slow
 def test_a_study_gives_the_same_rows_when_split_and_extended(project):
     study = STUDY.replace("  failing: {n: 50}\n", "")
     project.write(study.replace("  faster: {rate: 0.8}\n", ""))
