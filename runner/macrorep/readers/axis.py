@@ -1,7 +1,6 @@
 """A file's time axis. Dates are counted in a unit from the first one."""
 
 import datetime
-import decimal
 from typing import Any
 
 import numpy as np
@@ -50,11 +49,12 @@ class Axis:
             return None
         cell = numbers.cleaned(pa.chunked_array([[str(moment)]]))
         if self.kind == "number":
-            read = Times(
-                "number", numbers.parse(cell, self._decimal if "," in str(moment) else ".")
+            mark = self._decimal if "," in str(moment) else "."
+            precise = numbers.is_too_precise(cell, mark)
+            values, base = (
+                numbers.from_base(cell, mark) if precise else (numbers.parse(cell, mark), 0)
             )
-            if numbers.is_too_precise(cell):
-                return float(decimal.Decimal(cell[0].as_py()) - self._base)
+            read = Times("number", values, base=base)
         else:
             read = times.parse([cell], self._date_format)[0][0]
         if (

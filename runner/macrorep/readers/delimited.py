@@ -214,7 +214,10 @@ def _separator(sample: list[str], decimal: str | None) -> str | None:
     ] or filled
     body = [line for line in plain if re.search(r"\d", line)] or plain
     body = body[min(len(body) // 3, 30) :]
-    titles = [line for line in plain[:30] if not re.search(r"(^|[\s,;|])[-+]?\d", line)]
+    worded = [not re.search(r"(^|[\s,;|])[-+]?\d", line) for line in plain[:30]]
+    while worded and worded[-1] and not all(worded):  # Text below the rows heads nothing.
+        worded.pop()
+    titles = list(itertools.compress(plain, worded))
     # Under a heading without a comma, 1,5 is one number.
     one_heading = titles and "," not in titles[-1]
     numbers = sum(bool(_ONE_NUMBER.fullmatch(line)) for line in body)

@@ -16,7 +16,9 @@ from macrorep.readers.text import Text
 from macrorep_core.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
-_TRUTHS = {"true": True, "false": False}
+_WORDS = {"true": True, "false": False, "inf": math.inf, "-inf": -math.inf}
+_STRAY = re.compile(r"(?i).*\d.*|n/?a|nan|-+|#.*")
+"""Among numbers, text that is unlikely to be meant as a setting."""
 
 
 class Design(NamedTuple):
@@ -34,6 +36,11 @@ def read_table(source: Any, most_rows: int) -> Design:
         if isinstance(opened, Table):
             names, rows = _of_frame(source, most_rows)
         elif isinstance(opened, Text):
+            if opened.guessed:
+                remarks.warnings.append(
+                    f"it is not UTF-8, so its letters are read as {opened.guessed}: if they come "
+                    "out wrong, save it as UTF-8"
+                )
             names, rows = _of_cells(*_split(opened, remarks), most_rows, remarks)
         else:
             names, rows = _of_cells(opened.rows(), None, most_rows, remarks)
@@ -104,7 +111,7 @@ def _of_cells(
     filled = (
         (number, [cell.strip() for cell in row])
         for number, row in enumerate(cells, 1)
-        if has_text(row) and not re.match(r"sep=|#( |$)", row[0].strip())
+        if has_text(row) and not re.match(r"sep=|#( |$)|```", row[0].strip())
     )
     rows = dict(itertools.islice(filled, most_rows + grid.SAMPLE))
     if not rows:
@@ -130,7 +137,21 @@ def _of_cells(
         }
         for number, row in rows.items()
     }
-    return list(filter(None, header)), {number: row for number, row in named.items() if row}
+    names = list(filter(None, header))
+    _check_strays(names, named, remarks)
+    return names, {number: row for number, row in named.items() if row}
+
+
+def _check_strays(names: list[str], rows: dict[int, dict[str, Any]], remarks: Remarks) -> None:
+    for name in names:
+        cells = {number: row[name] for number, row in rows.items() if name in row}
+        words = {number: cell for number, cell in cells.items() if isinstance(cell, str)}
+        if 2 * len(words) <= len(cells):
+            strays = [number for number, cell in words.items() if _STRAY.fullmatch(cell)]
+            remarks.warn_of(strays, f"with text among the numbers of `{name}`")
+    last = max(rows, default=0)
+    if last and str(next(iter(rows[last].values()), "")).lower() in ("total", "totals", "sum"):
+        remarks.warn_of([last], "used that looks like a total")
 
 
 def _header_row(rows: dict[int, Row]) -> int:
@@ -148,7 +169,7 @@ def _are_counted(rows: dict[int, Row]) -> bool:
 
 
 def _values(cells: set[str], separator: str | None) -> dict[str, Any]:
-    values: dict[str, Any] = {cell: _TRUTHS.get(cell.lower(), cell) for cell in cells}
+    values: dict[str, Any] = {cell: _WORDS.get(cell.lower(), cell) for cell in cells}
     figures = sorted(filter(_NUMBER.fullmatch, cells))
     column = pa.chunked_array([figures], pa.string())
     mark = _decimal_mark(column, separator)

@@ -96,6 +96,7 @@ def read_fields(
     if "departure" in values and values["departure"].kind == "date":
         # Databases write the year 9999 for an end that has not come.
         values["departure"].values[values["departure"].values > _YEAR_9000] = np.nan
+    _check_digits(values, remarks)
     placeholders.check(values, parsed, cells, header, assigned, rows, remarks)
     adding.past_midnight(values, parsed, assigned, rows, remarks)
     return Fields(values, found, rows, date_format, decimal, unit)
@@ -119,6 +120,21 @@ def _steps(header: Header, assigned: Roles) -> list[int]:
         and name in ("JobID", "JobIDRaw")
         and any(re.search(r"\.(batch|extern|ba?t?c?\+|ex\w*\+)$", c) for c in header.cells(at))
     ]
+
+
+def _check_digits(values: Mapping[str, Times], remarks: Remarks) -> None:
+    """pandas turns whole nanoseconds into floats where one is missing, and they lose digits."""
+    ends = [values[role] for role in ("arrival", "departure") if role in values]
+    largest = max(
+        (np.fmax.reduce(one.values, initial=0) for one in ends if not one.base), default=0
+    )
+    if numbers.EXACT < largest < np.inf:
+        stays = ends[1].values - (ends[0].values + (ends[0].base - ends[1].base))
+        if (stays < 100 * np.spacing(largest)).mean() > 0.25:
+            remarks.warnings.append(
+                "the times are floats, which at their size are rounded to "
+                f"{np.spacing(largest):g}, and many stays are hardly longer: keep them as integers"
+            )
 
 
 def _kept(read: Times, keep: Flags) -> Times:

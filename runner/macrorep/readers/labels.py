@@ -51,6 +51,8 @@ def read(
     if role in ("run", "case"):  # Where `none` is no name, as it may be of a policy.
         texts = [numbers.cleaned(text).fill_null("") for text in texts]
     text = texts[0] if len(texts) == 1 else pc.binary_join_element_wise(*texts, "+")
+    if not pc.all(pc.string_is_ascii(text)).as_py():  # An accent can be written in two ways.
+        text = pc.utf8_normalize(text, "NFC")
     codes, names = _encoded(text)
     if role in ("run", "by"):
         if np.count_nonzero(np.bincount(codes[keep])) > MOST_PARTS:

@@ -3,19 +3,20 @@
 import contextlib
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import MISSING, SIGN, flags
+from macrorep.readers.cells import MISSING, SIGN
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
 _SPACE = " \t\r\n\u00a0\u202f\ufeff\x1a"
-_EXACT = 2**53
+EXACT = 2**53
 _LONG_FRACTION = r"^\d{9,15}\.\d{8,}$"
 """More digits than a float ever prints, as in seconds since 1970 to the nanosecond."""
 
@@ -84,29 +85,28 @@ def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
     return pc.if_else(parts.is_valid(), bare, column), next(iter(signs), None)
 
 
-def is_too_precise(column: Any) -> bool:
+def is_too_precise(column: Any, decimal: str = ".") -> bool:
     """Whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
     if pa.types.is_integer(column.type):
-        return bool((pc.max(column).as_py() or 0) > _EXACT)
-    cells = sample(column, 20).to_pylist() if is_text(column) else []
-    return any(
-        re.match(_LONG_FRACTION, cell) or (re.fullmatch(r"\d{16,19}", cell) and int(cell) > _EXACT)
-        for cell in cells
-    )
+        return bool((pc.max(column).as_py() or 0) > EXACT)
+    cells = _plain(sample(column, 20), decimal).drop_null().to_pylist() if is_text(column) else []
+    return any(re.match(_LONG_FRACTION, cell) or EXACT < float(cell) < 2**63 for cell in cells)
 
 
-def from_base(column: Any) -> tuple[Floats, int]:
+def from_base(column: Any, decimal: str = ".") -> tuple[Floats, int]:
     """Such numbers, counted from the least of the large ones."""
-    rough, fraction = parse(column, "."), np.zeros(1)
-    if is_text(column):
-        parts = pc.extract_regex(column, r"^(?P<whole>[1-8]?\d{1,18})(?P<fraction>\.\d+|)$")
-        column = pc.struct_field(parts, "whole").cast(pa.int64())
-        fraction = floats(pc.binary_join_element_wise("0", pc.struct_field(parts, "fraction"), ""))
-    exact = flags(column.is_valid())
-    large = exact & (rough > np.nanmax(rough) / 2)
-    whole = column.fill_null(0).cast(pa.int64(), safe=False).to_numpy()
-    base = int(whole.min(where=large, initial=whole.max()))
-    return np.where(exact, (whole - base) + fraction, rough - base), base
+    rough = parse(column, decimal)
+    large = (rough > np.nanmax(rough, where=rough < 2**63, initial=0) / 2) & (rough < 2**63)
+    column, fraction = column.filter(large), np.zeros(1)
+    try:
+        whole = column.cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        exact = [*map(Decimal, _plain(column, decimal).to_pylist())]
+        whole, fraction = np.array([*map(int, exact)]), np.array([float(x % 1) for x in exact])
+    base = int(whole.min())
+    values = rough - base
+    values[large] = (whole - base) + fraction
+    return values, base
 
 
 def decimal_mark(columns: Iterable[Any], delimiter: str | None, usual: str | None = None) -> str:
@@ -162,6 +162,11 @@ def parse(column: Any, decimal: str) -> Floats:
             return floats(column)
         if not pc.any(pc.match_substring(column, ".")).as_py():
             return floats(pc.replace_substring(column, ",", "."))
+    return floats(_plain(column, decimal))
+
+
+def _plain(column: Any, decimal: str) -> Any:
+    """Each number as a program would write it, and null for anything else."""
     text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     group = "[" + ("," if decimal == "." else ".") + " '’_]"
     grouped = pc.match_substring_regex(
@@ -173,4 +178,4 @@ def parse(column: Any, decimal: str) -> Floats:
         text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
     for word, digit in (("true", "1"), ("false", "0")):
         text = pc.if_else(pc.equal(pc.ascii_lower(text), word), digit, text)
-    return floats(pc.if_else(pc.match_substring_regex(text, _PLAIN), text, None))
+    return pc.if_else(pc.match_substring_regex(text, _PLAIN), text, None)

@@ -91,6 +91,8 @@ class Screen:
             remarks.notes.append(f"text from row {self._text[0]} on is not read")
 
     def _judge(self, row: Row, number: int) -> bool:
+        if row == [""] and self._width == 1:  # A missing value, which pandas writes as "".
+            return not self._in_other and not self._text
         if not has_text(row):
             self._odd[_EMPTY] += [number] * (self._width == 1)
             self._after_gap = True

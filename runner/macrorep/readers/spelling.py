@@ -145,9 +145,11 @@ def read(
     decimal = spelt.decimal or numbers.decimal_mark((cells[at] for at in plain), delimiter, usual)
     remarks.notes += ["decimal commas"] * (decimal == ",")
     for at in plain:
-        precise = at in moments - spans and numbers.is_too_precise(cells[at])
+        precise = at in moments - spans and numbers.is_too_precise(cells[at], decimal)
         values, base = (
-            numbers.from_base(cells[at]) if precise else (numbers.parse(cells[at], decimal), 0)
+            numbers.from_base(cells[at], decimal)
+            if precise
+            else (numbers.parse(cells[at], decimal), 0)
         )
         parsed[at] = Times("number", values, base=base)
         if pa.types.is_floating(cells[at].type):  # One copy of them is enough.

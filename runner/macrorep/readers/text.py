@@ -40,6 +40,7 @@ class Text:
     ) -> None:
         self._chunks: Callable[[], Iterator[bytes]] = lambda: _limited(chunks())
         self._encoding = _encoding(self._chunks, encoding, words, remarks)
+        self.guessed = self._encoding if self._encoding in _CODE_PAGES and not encoding else None
 
     def blocks(self, skip: int = 0) -> Iterator[bytes]:
         """Whole lines in UTF-8, from after the first `skip`."""

@@ -41,6 +41,13 @@ def test_tables_of_one_column_or_of_words(project):
     assert table(project, "a;b\nx, y;z\n").rows == {2: {"a": "x, y", "b": "z"}}
 
 
+def test_what_is_probably_no_setting_is_warned_of(project):
+    assert table(project, "n,c\n1,auto\n2,5\n3,inf\n").warnings == ()
+    for content, warning in (("n\n1\n#DIV/0!\n", "text among"), ("s,n\na,1\nTotal,1\n", "total")):
+        assert warning in table(project, content).warnings[0]
+    assert "cp1252" in table(project, "s,n\ngröße,1\n", "cp1252").warnings[0]
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -45,9 +45,10 @@ d                  14.0
         "".join(f'"{line}"\n' for line in COMMAS.split()),
         "".join('"{},""{}"",""{}""";;\n'.format(*line.split(",")) for line in COMMAS.split()),
         "| Step | Temp |\n|---|---|\n| 0 | 10.5 |\n| 1 | 11.5 |\n| 2 | 14 |\n\nDone in 3 s.\n",
+        "```\nTemp,Step\n105e-1,0\n115e-1,1\n14,2\n```\n",
         UNDERLINED,
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_table_is_found_and_nothing_else_is_read(project, content):
     log = read(project, content, value="temp")
@@ -68,6 +69,10 @@ def test_breaks_in_a_table_are_warned_of(project, content, rows, warning):
     log = read(project, content, value="Temp")
     assert (log.rows, log.data.mean(), len(log.warnings)) == (rows, 12, 1)
     assert warning in log.warnings[0]
+
+
+def test_text_below_two_columns_does_not_make_their_comma_a_decimal_mark(project):
+    assert read(project, "in,out\n0,2\n1,3\n2,4\n3,4\nDone\n").data.mean() == 1.75
 
 
 def test_the_steps_of_slurm_jobs_are_not_counted_twice(project):
@@ -97,12 +102,14 @@ def test_limits(project, content, limit):
     ("content", "flags"),
     [
         (BEFORE + TABLE.replace("10.5", "12.5"), "--value Temp"),
-        ("began,length\n2024-01-01 10:00,1h\n2024-01-01 11:00,2h\n", "--arrival began --duration length"),
+        ("began,length\n2024-01-01 10:00,1h\n2024-01-01 11:00,2h\n",
+         "--arrival began --duration length"),
         ("id,a,b\n1,0,3\n2,10,12\n3,25,29\n4,40,41\n", "--arrival a --departure b"),
         ("who,what,at\nx,in,0\nx,out,1\ny,in,2\ny,out,5\n", "--case who --event what --time at"),
         ("t,queue,system\n0,0,1\n1,1,2\n", "--time t --count queue"),
         ("seed,a cost\n1,2.5\n2,1.5\n", "--value 'a cost' --run seed"),
-        ("date,in,out\n2024-01-01,08:00,09:00\n2024-01-02,08:30,09:30\n", "--arrival date+in --departure date+out"),
+        ("date,in,out\n2024-01-01,08:00,09:00\n2024-01-02,08:30,09:30\n",
+         "--arrival date+in --departure date+out"),
     ],
     ids=range(7),
 )  # fmt: skip

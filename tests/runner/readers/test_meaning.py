@@ -174,6 +174,7 @@ def test_typed_cells_keep_their_meaning(project):
         ("ward,wait\n" + BODY + "North,-999\n" + BODY, {}, r"\(-999\): row 12"),
         ("wait,id\n3,1\n#####,2\n4,3\n5,4\n", {}, "comments: row 3"),
         ("wait\n3\n\n4\n5\n\n", {}, "empty.*: row 3$"),
+        ('wait\n""\n3\n4\n', {}, "missing.*: row 2$"),
         ("NA\n2\n3\n4\n", {}, "not used: row 1"),
         ("id,wait\n1,2,5\n2,3,5\n3,1,5\n", {}, "header has 2 cells"),
         ("in,out\n0,\n1,2\n5,6\n9,10\n", {}, "may be lost: row 2"),
@@ -184,7 +185,7 @@ def test_typed_cells_keep_their_meaning(project):
         ("t,site,n\n0,A,1\n0,B,9\n1,A,2\n1,B,8\n", {}, "most times have 2 rows"),
         ("ward,wait\nICU,1\nicu,2\n", {"where": {"ward": "ICU"}}, "leaves out.*'icu'"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_may_be_misread_is_warned_of(project, content, options, warning):
     (found,) = read(project, content, **options).warnings

@@ -63,7 +63,13 @@ def test_a_length_that_could_be_either(project):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["1712000000000000{}", "1712000000.000000{}", "2024-04-01T19:33:20.000000{}Z"],
+    [
+        "1712000000000000{}",
+        "1712000000000000{}.0",
+        "1'712'000'000'000'000'{}",
+        "1712000000.000000{}",
+        "2024-04-01T19:33:20.000000{}Z",
+    ],
 )
 def test_nanoseconds_since_1970_keep_their_digits(project, spelling):
     a, b, c, d = map(spelling.format, (101, 303, 202, 505))
@@ -77,6 +83,8 @@ def test_nanoseconds_in_a_dataframe():
     frame = pd.DataFrame({"in": came, "duration": [202, 303]})
     log = macrorep.read_log(frame)
     assert (log.start, log.data.mean()) == (1712000000000000101, 1.25)
+    floats = pd.DataFrame({"in": came, "out": [came[0] + 600.0, None]})
+    assert "rounded to 256" in macrorep.read_log(floats).warnings[0]
     dated = pd.DataFrame({"in": pd.to_datetime(came), "duration": pd.to_timedelta([202, 303])})
     assert macrorep.read_log(dated).data.mean() == pytest.approx(1.25)
 
