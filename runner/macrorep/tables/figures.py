@@ -67,7 +67,7 @@ def difference(store: Store, line: Line, stop: int, base: Line, base_stop: int) 
 
 
 def relative_precision(store: Store, line: Line, stop: int, first: Line) -> Figures:
-    def estimates(fields: Floats) -> Floats:
+    def estimates(fields: Floats) -> Any:
         is_value = fields[STATUS] == Status.VALUE
         return np.where(is_value, fields[VALUE], fields[FIELDS.index("estimate")])
 
