@@ -17,7 +17,7 @@ from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import InputError
 
 BATCHES = 100
-TOO_SHORT = "the run is too short for how slowly it varies, so the error is likely understated"
+TOO_SHORT = "the run is too short for how slowly it varies, so the stated error is only rough"
 _FEWEST_COSINES, _MOST_COSINES = 3, 20
 _BATCHES_PER_COSINE = 8
 _FEWEST_EFFECTIVE = 25

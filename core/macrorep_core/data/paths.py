@@ -91,8 +91,11 @@ class Trajectory:
         if len(at) != len(values):
             raise InputError(f"there are {len(at)} times but {len(values)} counts")
         order = np.argsort(at, kind="stable")
-        whole = cls(*_settle(at[order], values[order]), math.inf)
-        return whole._cut(at.min() if start is None else start, at.max() if end is None else end)
+        at, values = at[order], values[order]
+        del order
+        window = at[0] if start is None else start, at[-1] if end is None else end
+        kept = _settle_in_place(at, values)
+        return cls(at[:kept], values[:kept], math.inf)._cut(*window)
 
     @property
     def times(self) -> Floats:
