@@ -14,6 +14,7 @@ scenarios:
   5_varying_days: {cycle: 24, horizon: 120, cv: 0.2}
   5_weeks: {cycle: 168, horizon: 840}
   none_5_days: {cycle: null, rates: [1], horizon: 120}
+  none_5_varying_days: {cycle: 24, rates: [1], horizon: 120, cv: 0.2}
   none_5_weeks: {cycle: null, rates: [1], horizon: 840}
 
 systems:

@@ -106,11 +106,13 @@ def coverage(start: float, end: float, fold: Fold) -> Floats:
     return covered
 
 
-def swing_pvalue(table: Floats) -> float:
+def swing_pvalue(table: Floats, harmonics: int = 1) -> float:
     """The F test of a sinusoid in a table with a row for each of three or more cycles.
 
     Each cycle gives the sinusoid's two coefficients, and their scatter is the error. So the test
-    holds for any spectrum of noise, and when some cycles are busier than others.
+    holds for any spectrum of noise, and when some cycles are busier than others. Noise that is about
+    white, as in counts of arrivals, can be judged on more `harmonics`, which gains much power when
+    cycles are few. It is never taken to be less than the sinusoid's own scatter shows.
     """
     cycles, bins = table.shape
     deviations = table - table.flat[0]
@@ -118,8 +120,9 @@ def swing_pvalue(table: Floats) -> float:
     # A trend would look like the same sawtooth in every cycle.
     slope = np.polyfit(np.arange(cycles), deviations.mean(axis=1), 1)[0]
     within = np.arange(bins) / bins
-    waves = (deviations - slope * within) @ np.exp(2j * np.pi * within)
-    signal = cycles * abs(waves.mean()) ** 2
+    waves = np.fft.rfft(deviations - slope * within)[:, 1 : harmonics + 1]
+    signal, scatter = cycles * abs(waves[:, 0].mean()) ** 2, waves.var(axis=0, ddof=1)
     if signal < 1e-12:
         return 1.0
-    return float(special.fdtrc(2, 2 * cycles - 2, signal / max(waves.var(ddof=1), 1e-20)))
+    noise = max(scatter[0], scatter.mean(), 1e-20)
+    return float(special.fdtrc(2, 2 * (cycles - 1) * harmonics, signal / noise))

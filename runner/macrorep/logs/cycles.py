@@ -18,6 +18,9 @@ _FIRST_MONDAY = 4 * 86400
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BINS = 28
 _FEWEST_CYCLES, _MOST_CYCLES = 3, 2000
+_SHORTFALL = 0.15
+"""Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
+_HARMONICS = 4
 _ARRIVALS_CHANCE, _LEVEL_CHANCE = 0.01, 0.003
 """A cycle usually starts in the arrivals, and shows there first."""
 
@@ -146,20 +149,20 @@ def _evenly(log: Log) -> tuple[Output, float]:
 def _follows(log: Log, length: float) -> bool:
     data, (start, end) = log.data, extent_of(log)
     times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
-    if (end - start) / length < _FEWEST_CYCLES - 1 or times is None:
+    cycles = int(min((end - start) / length + _SHORTFALL, _MOST_CYCLES))
+    if cycles < _FEWEST_CYCLES or times is None:
         return False
-    cycles = min(whole_cycles(log, length), _MOST_CYCLES)
     # Dates without a time of day put everything at midnight, which is the clock's doing.
     phases = np.round((times[:: max(len(times) // 1000, 1)] - start) / length * _BINS) % _BINS
-    if cycles < _FEWEST_CYCLES or len(np.unique(phases)) < 4:
+    if len(np.unique(phases)) < 4:
         return False
     width = min(length, (end - start) / cycles) / _BINS
     # Just before the edges, so that rounding cannot move a regular reading from bin to bin.
     edges = start + width * (np.arange(cycles * _BINS + 1) - 1e-6)
     at = np.searchsorted(times, edges)
 
-    def swings(totals: Floats, chance: float) -> bool:
-        return folding.swing_pvalue(totals.reshape(cycles, _BINS)) < chance
+    def swings(totals: Floats, chance: float, harmonics: int = 1) -> bool:
+        return folding.swing_pvalue(totals.reshape(cycles, _BINS), harmonics) < chance
 
     if not isinstance(data, Trajectory):
         sums = np.append(0, np.cumsum(data - data.mean()))
@@ -169,4 +172,4 @@ def _follows(log: Log, length: float) -> bool:
     else:
         arrived = np.searchsorted(log.arrivals, edges).astype(np.float64)
     levels = data._means(start, width, cycles * _BINS)
-    return swings(np.diff(arrived), _ARRIVALS_CHANCE) or swings(levels, _LEVEL_CHANCE)
+    return swings(np.diff(arrived), _ARRIVALS_CHANCE, _HARMONICS) or swings(levels, _LEVEL_CHANCE)
