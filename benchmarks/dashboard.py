@@ -32,7 +32,7 @@ methods:
 crn: {{scenarios: false}}
 keep: 0
 """
-_SECONDS, _ROUNDS = 12, 3
+_SECONDS, _ROUNDS = 24, 2
 
 
 def measure(folder: Path) -> None:
@@ -70,6 +70,7 @@ def _turns(study: Path, out: Path) -> tuple[float, float]:
                 if run.poll() is not None:
                     raise RuntimeError(log.read_text())
                 time.sleep(0.2)
+            time.sleep(15)  # The start of a run is not like the rest.
             for _ in range(_ROUNDS):
                 page.goto(found[1])
                 page.wait_for_selector("#estimates .point", timeout=120_000)

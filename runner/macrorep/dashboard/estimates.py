@@ -16,6 +16,8 @@ from macrorep.tables.summarising import Summaries
 from macrorep_core.analysis.summaries import Z95
 
 _PANELS = 12
+_ROUND = 12.0
+"""Seconds between renewals, since each makes a browser draw all the panels again."""
 _REMEMBERED = 100
 """Scenarios: those of a few pages."""
 
@@ -60,18 +62,20 @@ class Estimates:
         self._store, self._targets, self._budget = store, targets, budget
         self._scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
         self._known: dict[str, _Known] = {}
+        self._next_round = 0.0
 
     def refresh(self, shown: list[Count], counts: list[Count]) -> None:
         """Work out those that have changed, the most outdated first."""
         ended = {count.name: count.total - count.left for count in counts}
-        stages = {}
-        for name in (count.name for count in shown if ended[count.name]):
-            stage = ended[name], ended.get(self._scenarios[name].baseline or "", 0)
-            if name not in self._known or self._known[name].stage != stage:
-                stages[name] = stage
-        for name in sorted(
-            stages, key=lambda one: self._known[one].at if one in self._known else 0
-        ):
+        if renewing := time.monotonic() > self._next_round:
+            self._next_round = time.monotonic() + _ROUND
+        stages, ages = {}, {name: known.at for name, known in self._known.items()}
+        for count in (count for count in shown if ended[count.name]):
+            stage = ended[count.name], ended.get(self._scenarios[count.name].baseline or "", 0)
+            known = self._known.get(count.name)
+            if not known or (known.stage != stage and (renewing or not count.left)):
+                stages[count.name] = stage
+        for name in sorted(stages, key=lambda name: ages.get(name, 0)):
             if not self._budget.allows():
                 break
             with self._budget.spending():

@@ -16,7 +16,7 @@ from tornado.web import Application, RedirectHandler, RequestHandler
 
 from macrorep.clusters import internals
 
-_REFRESH = 2.0
+_REFRESH = 3.0
 
 
 class Question(NamedTuple):
