@@ -1,8 +1,11 @@
 import psutil
+import pytest
 from distributed import Client, LocalCluster
 
 import macrorep
 from support import SMALL, Project, wait_for, workers_of
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_cluster_of_the_users_own(small):
