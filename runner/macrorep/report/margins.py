@@ -5,7 +5,9 @@ size. Ours do not, so once is enough.
 """
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 _PAD = 0.06
 """Inches around each panel's text."""
@@ -23,6 +25,7 @@ def arrange(figure: Figure) -> None:
     for one, spec in places.items():
         extras = [*one.texts, *one.child_axes, *filter(None, [one.get_legend()])]
         outer = one.get_tightbbox(bbox_extra_artists=extras, for_layout_only=True) or one.bbox
+        _pin_labels(one, figure)
         row, column, inner = spec.rowspan.start, spec.colspan.start, one.bbox
         left[column] = max(left[column], inner.x0 - outer.x0)
         right[column] = max(right[column], outer.x1 - inner.x1)
@@ -43,3 +46,12 @@ def arrange(figure: Figure) -> None:
         row, column = spec.rowspan.start, spec.colspan.start
         x, y = ends[column] - right[column] - across, height - depths[row] + bottom[row]
         one.set_position((x / width, y / height, across / width, down / height))
+
+
+def _pin_labels(axes: Axes, figure: Figure) -> None:
+    """Where they now are, beside their panel. Else each format would measure the ticks again."""
+    for axis, anchor in ((axes.xaxis, (0.5, 0)), (axes.yaxis, (0, 0.5))):
+        place = axis.label.get_transform().transform(axis.label.get_position())
+        x, y = (place - axes.transAxes.transform(anchor)) / figure.dpi
+        beside = axes.transAxes + ScaledTranslation(x, y, figure.dpi_scale_trans)
+        axis.set_label_coords(*anchor, transform=beside)

@@ -64,8 +64,11 @@ def _zip(layout: Layout, chosen: list[tuple[str, str, Summary]], columns: int) -
         ends = np.concatenate([low, high, [truth]])
         first, last = np.quantile(ends[np.isfinite(ends)], [0, 1])
         low, high = np.clip([low, high], first - (last - first) / 5, last + (last - first) / 5)
-        colours = np.where(covers, "#b0b0b0", "#c1121f").tolist()
-        one.hlines(100 * ranks, low, high, colors=colours, linewidth=0.6)
+        for own, colour in ((covers, "#b0b0b0"), (~covers, "#c1121f")):
+            # One broken line, which draws far sooner than a line for each.
+            x = np.column_stack([low, high, np.full(len(low), np.nan)])[own].ravel()
+            y = np.repeat(100 * ranks[own], 3)
+            one.plot(x, y, color=colour, linewidth=0.6, solid_capstyle="butt")
         one.axvline(truth, color="black", linewidth=0.8)
         if level := summary.figures["level"]:
             one.axhline(100 * level, color=GREY, linestyle="--", linewidth=0.8)

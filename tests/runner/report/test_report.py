@@ -53,6 +53,7 @@ def reduction(done):
     return Reduction(Store.open(Folder(done.path / "out")))
 
 
+@pytest.mark.slow
 def test_the_page_loads_offline_and_names_stay_text(done, browser):
     page, trouble = browser.new_page(), []
     page.on("console", lambda message: trouble.append(message.text))
@@ -71,6 +72,7 @@ def test_the_page_loads_offline_and_names_stay_text(done, browser):
     assert all(widths)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_tables_and_notebooks(done):
     assert set(done.table("power").label) == {"'=1+1", "'@x"}
     assert "param_mean" in done.table("statistics")
@@ -84,6 +86,7 @@ def test_names_stay_text_in_tables_and_notebooks(done):
     assert set(results.power.label) == {"=1+1", "@x"}
 
 
+@pytest.mark.slow
 def test_findings_follow_the_numbers(reduction):
     text = " ".join(findings(reduction))
     assert "=1+1 is the most powerful" in text
@@ -93,6 +96,7 @@ def test_findings_follow_the_numbers(reduction):
     assert len(findings(reduction)) == 5
 
 
+@pytest.mark.slow
 def test_paired_errors_allow_for_shared_streams(done, reduction):
     outcomes = macrorep.open_results(done.path / "out").outcomes().query("status == 'test'")
     rates = outcomes.eval("hit = pvalue <= 0.05").pivot_table("hit", "replication", "method")
@@ -102,6 +106,7 @@ def test_paired_errors_allow_for_shared_streams(done, reduction):
     assert found[:2] == pytest.approx((differences.mean(), differences.sem()))
 
 
+@pytest.mark.slow
 def test_figures_have_labels_and_the_critical_value(reduction):
     line = reduction.summaries["power"][0].line
     marks = rivals.critical_values([reduction.sample(line)], 0.05)
@@ -111,6 +116,7 @@ def test_figures_have_labels_and_the_critical_value(reduction):
             assert plot.draw().axes[-1].get_xlabel()
 
 
+@pytest.mark.slow
 def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
     project.write("""
         replications: 100
@@ -142,6 +148,7 @@ def test_latex_prints_what_was_written():
     assert "XeLaTeX" not in latex.needs(latex.escape("Łódź λ"))
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_is_marked(project):
     project.write(STUDY.replace("300", "20"))
     project.run()
@@ -183,11 +190,13 @@ except KeyboardInterrupt:
         ("os.kill(parent, signal.SIGINT)", "stopped"),
     ],
 )
+@pytest.mark.slow
 def test_drawing_survives_a_killed_fork_and_stops_on_ctrl_c(in_a_fork, printed):
     command = [sys.executable, "-c", PAINT.format(in_a_fork=in_a_fork)]
     assert subprocess.check_output(command, text=True, timeout=120).strip() == printed
 
 
+@pytest.mark.slow
 def test_a_failure_to_draw_loses_nothing(project):
     project.write(STUDY.replace("300", "5"))
     project.write("raise ImportError('broken')", "site/matplotlib/__init__.py")
