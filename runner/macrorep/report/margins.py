@@ -54,4 +54,4 @@ def _pin_labels(axes: Axes, figure: Figure) -> None:
         place = axis.label.get_transform().transform(axis.label.get_position())
         x, y = (place - axes.transAxes.transform(anchor)) / figure.dpi
         beside = axes.transAxes + ScaledTranslation(x, y, figure.dpi_scale_trans)
-        axis.set_label_coords(*anchor, transform=beside)
+        axis.set_label_coords(anchor[0], anchor[1], beside)
