@@ -6,6 +6,7 @@ import pytest
 
 import macrorep
 from macrorep.report.findings import findings
+from macrorep.store.doubts import doubts
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.tables.reduction import Reduction
@@ -129,8 +130,9 @@ def test_omnibus(tmp_path):
     assert (best - ours).max() < 0.15
 
 
-@pytest.mark.parametrize("name", ["simpy", "ciw", "own-method"])
+@pytest.mark.parametrize("name", ["simpy", "ciw", "own-method", "what-if", "estimators", "command"])
 def test_examples_of_users_code(project, name):
     project.quick("new", name)
     project.run("--replications", 10, study=f"{name}.yaml")
     assert project.status()["state"] == "complete"
+    assert doubts(Store.open(Folder(project.path / "out"))) == []

@@ -137,7 +137,8 @@ def _read(
         except InputError:
             if at or not one_record_first or "run" not in shared or "run" in own:
                 raise
-            log = read_log(path, **chosen | {"run": None})
+            del chosen["run"]
+            log = read_log(path, **chosen)
         logs.append((name, log))
     return logs
 

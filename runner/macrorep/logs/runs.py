@@ -48,7 +48,8 @@ def steady(named: Named) -> Named:
         return named
     runs = {run: window.steady(Named(run, part), end).log for run, part in log.runs.items()}
     closed: dict[str, Any] = {"end": runs[latest].end, "notes": log.notes + runs[latest].notes}
-    return Named(name, dataclasses.replace(log, **closed | {"data": None, "runs": runs}))
+    closed |= {"data": None, "runs": runs}
+    return Named(name, dataclasses.replace(log, **closed))
 
 
 def interval(named: Named, *, level: float, warmup: float | str, quantile: float | None) -> Answer:

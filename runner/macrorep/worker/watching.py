@@ -23,7 +23,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import macrorep
 import macrorep_core
 from macrorep.study import essence
 from macrorep.version import __version__
@@ -129,7 +128,7 @@ def _version(module: str) -> str | None:
 class _Watch:
     def __init__(self, folder: Path) -> None:
         self._folder, self._process = folder, uuid.uuid4().hex
-        packages = (Path(one.__file__ or "").parent for one in (macrorep, macrorep_core))
+        packages = Path(__file__).parents[1], Path(macrorep_core.__file__).parent
         prefixes = {sys.prefix, sys.base_prefix} - {"/", "/usr", "/usr/local"}
         self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
         temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
