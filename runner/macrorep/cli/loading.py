@@ -1,7 +1,8 @@
-"""Keep the loading of libraries out of the time that a command on files takes."""
+"""Load the libraries for a command on files in the way that takes least time and memory."""
 
 import contextlib
 import importlib
+import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,8 @@ _LARGE = 2**24
 @contextlib.contextmanager
 def while_reading(paths: Sequence[Path]) -> Iterator[None]:
     """SciPy and Numba take a second to load, which can pass while Arrow parses a large file."""
+    if "pyarrow" not in sys.modules:  # Its own allocator would keep 100 MB that it has freed.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     importlib.import_module("macrorep.readers")
     _spare_pandas()
     if not any(path.is_file() and path.stat().st_size > _LARGE for path in paths):

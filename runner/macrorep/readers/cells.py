@@ -90,8 +90,9 @@ def flags(array: Any) -> Flags:
 
 
 def release_memory() -> None:
-    """Arrow keeps what it has freed, and NumPy cannot use that."""
+    """Arrow and the C library each keep what they have freed, which large arrays cannot use."""
     pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()
 
 
 @dataclass

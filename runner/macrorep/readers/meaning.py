@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Flags, Remarks, listed
+from macrorep.readers.cells import Flags, Remarks, listed, release_memory
 from macrorep.readers.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
 from macrorep_core.data.paths import Output, Trajectory, _window
 from macrorep_core.errors import InputError
+
+_LARGE = 10**6
 
 Window = tuple[float | None, float | None]
 
@@ -105,6 +107,9 @@ def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Bu
             np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
         )
     came, went = _sorted(arrivals), _sorted(departures)
+    del left
+    if len(came) > _LARGE:
+        release_memory()
     path = Trajectory._from_sorted_events(
         came, went[: went.searchsorted(np.inf)], *_window(*window)
     )
@@ -145,6 +150,8 @@ def counts(records: Records, window: Window, remarks: Remarks) -> Built:
             "no count is known before the first row, so the window starts there"
         )
         start = None
+    if len(times) > _LARGE:
+        release_memory()
     path = Trajectory.from_counts(ordered.times, ordered.values, start, end)
     _check_window(path.start, path.end, first, last, remarks)
     if not _is_dense(times, (path.start, path.end)):
@@ -207,11 +214,14 @@ def check_extremes(records: Records, remarks: Remarks) -> None:
     _, values, rows, _ = records
     if len(values) < 10:
         return
-    distances = np.abs(values / 2 - np.quantile(values, 0.5, method="lower") / 2)
-    few = 1 + np.count_nonzero(distances) // 20
-    top = np.sort(np.partition(distances, -few - 1)[-few - 1 :])
+    ordered = np.sort(values)
+    middle = ordered[(len(values) - 1) // 2]
+    few = 1 + np.count_nonzero(values != middle) // 20
+    # Halves, since a distance might overflow. The farthest values are among those at the ends.
+    ends = np.append(ordered[: few + 1], ordered[-few - 1 :])
+    top = np.sort(np.abs(ends / 2 - middle / 2))[-few - 1 :]
     if len(leaps := np.flatnonzero((top[1:] / 10 > top[:-1]) & (top[:-1] > 0))):
-        far = distances > top[leaps[0]]
+        far = np.abs(values / 2 - middle / 2) > top[leaps[0]]
         remarks.warn_of(
             rows[far],
             "used with a value far from all others, for which there is --missing if it is a "
