@@ -3,7 +3,7 @@
 name: cycles
 description: The omnibus test on whole days, against the same system without a daily cycle.
 seed: 2027
-replications: 2000
+replications: 1500
 
 parameters:
   rates: [0.52, 0.65, 0.87, 1.13, 1.35, 1.48, 1.48, 1.35, 1.13, 0.87, 0.65, 0.52]
@@ -14,6 +14,8 @@ parameters:
 scenarios:
   5_days: {horizon: 120}
   5_varying_days: {horizon: 120, cv: 0.2}
+  5_days_more: {horizon: 120, other_rate: 11.2}
+  5_days_more_no_cycle: {horizon: 120, other_rate: 11.2, rates: [1], cycle: null}
   15_days: {horizon: 360}
   15_varying_days: {horizon: 360, cv: 0.2}
   15_days_more: {horizon: 360, other_rate: 10.7}

@@ -21,6 +21,8 @@ from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import method
 
 _FEWEST_BATCHES, _MOST_BATCHES = 12, 64
+_FEWEST_EFFECTIVE = 8
+"""Independent batches that two records of whole cycles are taken to be worth, at the least."""
 _JUMPS_PER_BATCH = 30
 _MOST_SAMPLES = 2**15
 _STRATA = 12
@@ -68,13 +70,16 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
 
     typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
     crowding = [r.total(r.span * r.level / (r.level + typical)) for r in records]
-    memories = dict.fromkeys(features, _memory(crowding))
+    memory = _memory(crowding)
+    tests = {name: _compare(values, crowding, memory) for name, values in features.items()}
     rho = _correlation(*(features[name] for name in RATES))
     if period:
-        # Cycles are long and few. The noise in these two estimates would cost power and size.
-        memories |= dict.fromkeys(RATES, _inflation(crowding))
-        rho = math.copysign(_beyond_chance(abs(rho), sum(map(len, crowding))), rho)
-    tests = {name: _compare(values, crowding, memories[name]) for name, values in features.items()}
+        # Cycles are long and few, and correlations among so few are mostly noise. Taken at face
+        # value they would cost size, and hide even a gross change of rate now and then.
+        count = sum(map(len, crowding))
+        rho = math.copysign(_beyond_chance(abs(rho), count), rho)
+        memory, most = _inflation(crowding), count / _FEWEST_EFFECTIVE
+        tests |= {name: _compare(features[name], crowding, memory, most) for name in RATES}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, rho), 1 / _RATES_SHARE),
@@ -253,7 +258,9 @@ def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, l
         yield f"dynamics_{band[0]}-{band[1]}", _residuals(list(zip(means, norms, strict=True)))
 
 
-def _compare(values: Sequence[Floats], levels: Sequence[Floats], memory: float) -> TestResult:
+def _compare(
+    values: Sequence[Floats], levels: Sequence[Floats], memory: float, most: float = math.inf
+) -> TestResult:
     """Student's test on the effective number of batches.
 
     Under heavy load the level swings slowly. A feature that follows it in part has that long
@@ -264,7 +271,7 @@ def _compare(values: Sequence[Floats], levels: Sequence[Floats], memory: float) 
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
     following = max(_correlation(values, levels) ** 2 - _DRIVES, 0) / (1 - _DRIVES)
-    inflation = max(_inflation(values), 1 + following * (memory - 1))
+    inflation = min(max(_inflation(values), 1 + following * (memory - 1)), most)
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)

@@ -79,8 +79,8 @@ def _after(log: Log, warmup: float) -> Log:
     if isinstance(log.data, Trajectory):
         return dataclasses.replace(log, data=log.data.between(log.data.start + warmup))
     rest = slice(int(warmup), None)
-    times = None if log.times is None else log.times[rest]
-    return dataclasses.replace(log, data=log.data[rest], times=times)
+    times, arrivals = (None if own is None else own[rest] for own in (log.times, log.arrivals))
+    return dataclasses.replace(log, data=log.data[rest], times=times, arrivals=arrivals)
 
 
 def require_alike(logs: Sequence[Named]) -> list[str]:
@@ -119,7 +119,7 @@ def _trend(data: Output) -> list[str]:
 
 def _spacing(log: Log) -> list[str]:
     times = times_of(log)
-    if times is None or isinstance(log.data, Trajectory):
+    if times is None or log.times is None or isinstance(log.data, Trajectory):
         return []
     if (weighted := spacing.mean_over_time(log.data, times)) is None:
         return []

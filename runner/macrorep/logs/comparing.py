@@ -201,10 +201,11 @@ def _cycle_means(
     each = batching.cycles_per_batch(counts, batches)
     means, warnings = [], []
     for (name, log), count in zip(logs, counts, strict=True):
-        assert log.times is not None
+        times = cycles.times_of(log)
+        assert times is not None
         assert not isinstance(log.data, Trajectory)
-        edges = log.times[0] + each * length * (np.arange(count // each + 1) - 1e-9)
-        firsts = np.searchsorted(log.times, edges)
+        edges = times[0] + each * length * (np.arange(count // each + 1) - 1e-9)
+        firsts = np.searchsorted(times, edges)
         means.append(batching.group_means(log.data[: firsts[-1]], firsts[:-1]))
         if rest := len(log.data) - firsts[-1]:
             warnings.append(

@@ -21,8 +21,8 @@ _FEWEST_CYCLES, _MOST_CYCLES = 3, 2000
 _SHORTFALL = 0.15
 """Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
 _HARMONICS = 4
-_ARRIVALS_CHANCE, _LEVEL_CHANCE = 0.01, 0.003
-"""A cycle usually starts in the arrivals, and shows there first."""
+_CHANCE, _DAILY_ARRIVALS_CHANCE = 0.004, 0.025
+"""The commonest cycle starts in the arrivals, and five days hold few of them."""
 
 
 class Cycle(NamedTuple):
@@ -37,8 +37,8 @@ class Cycle(NamedTuple):
 
 
 def times_of(log: Log) -> Floats | None:
-    """When a series' values were taken, if that is known and not all at once."""
-    times = log.times
+    """When a series' values were taken, or its stays began, if that is not all at once."""
+    times = log.arrivals if log.times is None and log.kind == "series" else log.times
     return times if times is not None and times[-1] > times[0] else None
 
 
@@ -113,7 +113,7 @@ def followed(log: Log) -> list[Cycle]:
         cycle
         for cycle in calendar(log)
         if any(abs(p.period * step / cycle.length - 1) < p.uncertainty + 0.01 for p in peaks)
-        or _follows(log, cycle.length)
+        or _follows(log, cycle)
     ]
     if dated or not peaks:
         return dated
@@ -146,8 +146,8 @@ def _evenly(log: Log) -> tuple[Output, float]:
     return spacing.regular(log.data, times, step).values, step
 
 
-def _follows(log: Log, length: float) -> bool:
-    data, (start, end) = log.data, extent_of(log)
+def _follows(log: Log, cycle: Cycle) -> bool:
+    data, (start, end), length = log.data, extent_of(log), cycle.length
     times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
     cycles = int(min((end - start) / length + _SHORTFALL, _MOST_CYCLES))
     if cycles < _FEWEST_CYCLES or times is None:
@@ -166,10 +166,11 @@ def _follows(log: Log, length: float) -> bool:
 
     if not isinstance(data, Trajectory):
         sums = np.append(0, np.cumsum(data - data.mean()))
-        return swings(np.diff(sums[at]), _ARRIVALS_CHANCE)
+        return swings(np.diff(sums[at]), 2 * _CHANCE)
     if log.arrivals is None:
         arrived = np.append(0, np.cumsum(np.maximum(np.diff(data.values), 0)))[at]
     else:
         arrived = np.searchsorted(log.arrivals, edges).astype(np.float64)
+    chance = _DAILY_ARRIVALS_CHANCE if cycle.name == "day" else _CHANCE
     levels = data._means(start, width, cycles * _BINS)
-    return swings(np.diff(arrived), _ARRIVALS_CHANCE, _HARMONICS) or swings(levels, _LEVEL_CHANCE)
+    return swings(np.diff(arrived), chance, _HARMONICS) or swings(levels, _CHANCE)

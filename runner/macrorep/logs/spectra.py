@@ -117,7 +117,8 @@ def _at_equal_steps(
         if len(paths) == 2:
             *paths, changed = clocks.on_one_clock(*paths)
         return [*paths], step or max(map(_step, paths)), unit, [*changed]
-    times = [own for _, log in logs if (own := cycles.times_of(log)) is not None]
+    ordered = [cycles.times_of(log) for _, log in logs if log.times is not None]
+    times = [own for own in ordered if own is not None]
     if len(times) < len(logs):
         if step is not None:
             raise InputError("--step needs times, and a series without --order-by has none")
