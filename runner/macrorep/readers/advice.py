@@ -42,6 +42,8 @@ def columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
         ("series", sample.series()),
     )
     found = next((one for shape, own in guesses if shape in allowed for one in own), {})
+    if "time" in found:
+        found["time"] = sample.with_date(found["time"])
     if found and sample.runs:
         found["run"] = sample.runs[:1]
     return {
@@ -79,6 +81,16 @@ class _Sample:
             if name and self._header.names.count(name) == 1 and "+" not in name
             else str(at + 1)
         )
+
+    def with_date(self, time: list[int]) -> list[int]:
+        """A date and a time of day, where the table has one of each and this is either."""
+        days = [
+            at
+            for at, one in self._read.items()
+            if one.kind == "date" and not np.nansum(one.values % 86400)
+        ]
+        clocks = [at for at, one in self._read.items() if one.kind == "clock"]
+        return days + clocks if len(days) == len(clocks) == 1 and time in (days, clocks) else time
 
     def events(self) -> Iterator[dict[str, list[int]]]:
         cells = [self._header.cells(at) for at in range(len(self._header.names[:_MOST_COLUMNS]))]

@@ -211,14 +211,15 @@ def guess(header: Header, taken: set[int], *, weakly: bool) -> dict[str, list[in
         found[role] = timed or rivals
     for role, known in _WEAKER_WORDS.items() if weakly else ():
         order = known.split()
+        # Process mining writes `complete` in every row of a log that has no other transition.
         ranked = sorted(
-            (order.index(core), at)
+            (role == "event" and len(set(header.cells(at))) < 2, order.index(core), at)
             for at, name in free.items()
             if (core := "".join(words(name)) if role in LABELS else _core(name)) in order
-            and (role != "event" or len(set(filter(is_word, header.cells(at)))) > 1)
+            and (role != "event" or any(map(is_word, header.cells(at))))
         )
         if ranked and role not in found:
-            found[role] = [ranked[0][1]]
+            found[role] = [ranked[0][-1]]
     return found
 
 

@@ -106,12 +106,13 @@ def test_limits(project, content, limit):
          "--arrival began --duration length"),
         ("id,a,b\n1,0,3\n2,10,12\n3,25,29\n4,40,41\n", "--arrival a --departure b"),
         ("who,what,at\nx,in,0\nx,out,1\ny,in,2\ny,out,5\n", "--case who --event what --time at"),
+        ("date,time,n\n2024-01-01,23:00,1\n2024-01-02,01:00,2\n", "--time date+time --count n"),
         ("t,queue,system\n0,0,1\n1,1,2\n", "--time t --count queue"),
         ("seed,a cost\n1,2.5\n2,1.5\n", "--value 'a cost' --run seed"),
         ("date,in,out\n2024-01-01,08:00,09:00\n2024-01-02,08:30,09:30\n",
          "--arrival date+in --departure date+out"),
     ],
-    ids=range(7),
+    ids=range(8),
 )  # fmt: skip
 def test_an_unclear_file_gets_a_command_that_works(project, content, flags):
     with pytest.raises(macrorep.InputError, match="would probably work") as error:
