@@ -16,9 +16,10 @@ from macrorep_core.data.arrays import Floats, unit_of
 _FALSE_ALARMS = 0.05
 """The chance that any of a set of comparisons is called clear when none is real."""
 _ROUNDING = 1e-12
+_BLOCK = 2**20
 
 
-def mean_gap(pairs: Iterable[tuple[Floats, Floats]]) -> Estimate:
+def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Estimate:
     """The mean of the first minus that of the second, averaged over the pairs.
 
     Each mean is over all the replications that gave a value, also where the other side gave none.
@@ -28,27 +29,37 @@ def mean_gap(pairs: Iterable[tuple[Floats, Floats]]) -> Estimate:
     influence, gaps = np.zeros(0), []
     for pair in pairs:
         means = []
-        for sign, values in zip((1, -1), pair, strict=True):
+        # One side at a time, since each may hold ten million values.
+        for values in pair:
             given = np.isfinite(values)
-            means.append(float(values[given].mean()) if given.any() else math.nan)
-            own = np.where(given, sign * (values - means[-1]), 0) / max(given.sum(), 1)
-            influence = np.pad(influence, (0, max(len(values) - len(influence), 0)))
-            influence[: len(values)] += own if given.sum() > 1 else math.nan
+            count = int(given.sum())
+            means.append(float(values.mean(where=given)) if count else math.nan)
+            if len(values) > len(influence):
+                influence = np.pad(influence, (0, len(values) - len(influence)))
+            weight = (1 if len(means) == 1 else -1) / count if count > 1 else math.nan
+            for start in range(0, len(values), _BLOCK):
+                part = slice(start, min(start + _BLOCK, len(values)))
+                influence[part] += np.where(given[part], values[part] - means[-1], 0) * weight
+            del values
         # Two ways to compute one thing may differ in the last bit, and always to the same side.
         gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
     if np.isnan(influence).any():
         return Estimate(float(np.mean(gaps)), math.nan, math.nan)
-    spread = across.mean(influence * len(influence) / len(gaps))
-    return spread._replace(value=float(np.mean(gaps)))
+    influence *= len(influence) / len(gaps)
+    return across.mean(influence)._replace(value=float(np.mean(gaps)))
 
 
 def ratio(top: Floats, bottom: Floats) -> Estimate:
     """The ratio of the means where both have a value, with the delta method's error."""
     both = np.isfinite(top) & np.isfinite(bottom)
-    if not both.any() or not (scale := float(bottom[both].mean())):
+    if not both.any() or not (scale := float(bottom.mean(where=both))):
         return Estimate(math.nan, math.nan, math.nan)
-    value = float(top[both].mean()) / scale
-    return across.mean((top[both] - value * bottom[both]) / scale)._replace(value=value)
+    value = float(top.mean(where=both)) / scale
+    residuals = np.multiply(bottom, -value, out=np.full(len(top), np.nan), where=both)
+    residuals += top
+    del top, bottom  # They may hold ten million values each.
+    residuals /= scale
+    return across.mean(residuals)._replace(value=value)
 
 
 def is_clear(estimate: Estimate, comparisons: int) -> bool:

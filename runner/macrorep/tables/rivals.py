@@ -34,13 +34,21 @@ def measure_gap(reduction: Reduction, pairs: Pairs) -> Estimate:
 
 
 def squared_error_gap(reduction: Reduction, pairs: Pairs) -> Estimate:
-    alpha = reduction.study.alpha
-    return _gap(reduction, pairs, lambda one, figures: (one.measure(alpha) - figures["truth"]) ** 2)
+    def squares(sample: Sample, figures: dict[str, float]) -> Floats:
+        errors = sample.measure(reduction.study.alpha)
+        errors -= figures["truth"]
+        errors *= errors
+        return errors
+
+    return _gap(reduction, pairs, squares)
 
 
 def width_ratio(reduction: Reduction, top: Summary, bottom: Summary) -> Estimate:
-    samples = (reduction.sample(summary.line) for summary in (top, bottom))
-    return contrasts.ratio(*(sample.field("high") - sample.field("low") for sample in samples))
+    def widths(summary: Summary) -> Floats:
+        sample = reduction.sample(summary.line)
+        return sample.where(Status.INTERVAL, ("high", "low"), np.subtract)
+
+    return contrasts.ratio(widths(top), widths(bottom))
 
 
 def tail(summary: Summary, column: str, nominal: float, sign: int) -> float:
@@ -86,7 +94,7 @@ def _gap(
     def of(summary: Summary) -> Floats:
         return values(reduction.sample(summary.line), summary.figures)
 
-    return contrasts.mean_gap((of(a), of(b)) for a, b in pairs)
+    return contrasts.mean_gap(map(of, pair) for pair in pairs)
 
 
 def _fit(tails: Floats, pvalues: Floats) -> bool:
