@@ -130,7 +130,9 @@ class _Sample:
                 continue
             rest = [at for at in self._read if self._read[at].kind != "date"][::-1]
             lasting = self._likely("duration", kinds["clock"] + rest * bool(named))
-            yield from ({"arrival": [came], "duration": [at]} for at in lasting if at != came)
+            for at in lasting:
+                if at != came and at not in self._guesses.get("time", ()):
+                    yield {"arrival": [came], "duration": [at]}
 
     def counts(self, *, forced: bool) -> Iterator[dict[str, list[int]]]:
         for time in self._likely("time", self._rising() * forced)[:1]:
