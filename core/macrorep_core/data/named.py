@@ -17,6 +17,7 @@ from macrorep_core.errors import InputError
 MOST_NAMES = 1000
 _DEEPEST = 8
 _SHORT = 100
+_FEW_GROUPS = 12
 
 
 def as_number(given: Any) -> float | None:
@@ -53,6 +54,14 @@ def looks_like_measures(given: Any) -> bool:
     """Whether something that passes for a series is more likely a few numbers by name."""
     labelled = hasattr(given, "iloc") or hasattr(given, "_fields")
     return labelled and len(given) < _SHORT and by_name(given) is not None
+
+
+def grouping_of(given: Any) -> str | None:
+    """The name of the index of a short pandas Series, if `groupby` may have made it from codes."""
+    if not hasattr(given, "iloc") or not 1 < len(given) <= _FEW_GROUPS:
+        return None
+    index = given.index
+    return str(index.name) if index.name is not None and index.dtype.kind in "biu" else None
 
 
 def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:

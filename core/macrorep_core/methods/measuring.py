@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from macrorep_core.data.arrays import as_vector
-from macrorep_core.data.named import as_number
+from macrorep_core.data.named import as_number, grouping_of
 from macrorep_core.data.outcomes import Value
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import InputError, NotApplicable
@@ -37,7 +37,7 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
         return _value(name, number)
     if isinstance(given, Trajectory):
         return _value(name, given.mean())
-    if isinstance(given, datetime.timedelta | np.timedelta64):
+    if _holds_durations(given):
         return NotApplicable(f"`{name}` is a duration: return it as a number, in your own unit")
     if isinstance(given, tuple):
         return NotApplicable(
@@ -46,15 +46,29 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
     try:
         series = as_vector(given, name)
     except InputError:
+        if hasattr(given, "iloc") and given.shape[1:] == (1,):
+            return NotApplicable(f"`{name}` is a table of one column: return that column")
         return None
     present = series[~np.isnan(series)]
     if not len(present):
         return NotApplicable(f"`{name}` has no values")
     with np.errstate(over="ignore", invalid="ignore"):
         mean = float(present.mean())
-    if len(present) < len(series):
-        return _value(name, mean, f"the mean of `{name}` leaves out its missing values")
-    return _value(name, mean)
+    warnings = [f"the mean of `{name}` leaves out its missing values"] * (
+        len(present) < len(series)
+    )
+    if index := grouping_of(given):
+        warnings.append(
+            f"`{name}` was averaged over its index `{index}`: for a measure each, return its "
+            "`.to_dict()`, and for this mean without the warning, its `.values`"
+        )
+    return _value(name, mean, *warnings)
+
+
+def _holds_durations(given: Any) -> bool:
+    first = given[0] if isinstance(given, list) and given else given
+    kind = getattr(getattr(given, "dtype", None), "kind", "")
+    return kind == "m" or isinstance(first, datetime.timedelta | np.timedelta64)
 
 
 def _value(name: str, number: float, *warnings: str) -> Value | NotApplicable:

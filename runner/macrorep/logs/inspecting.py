@@ -44,6 +44,8 @@ def _groups(named: Named) -> Answer:
             "mean stay": lambda facts: _number(facts["stays"]["mean"]),
             "95% stay": lambda facts: _number(facts["stays"]["q95"]),
         }
+    if log.kind != "series" and len({(g.start, g.end) for g in log.groups.values()}) > 1:
+        columns["own window"] = lambda facts: _between(facts["start"], facts["end"])
     unit = f"; stays in {unit}" if log.kind == "stays" and (unit := _unit_of_stays(log)) else ""
     lines = [_window(log), f"{log.quantity}, by {groups.column}{unit}:", *groups.table(columns)]
     return Answer(_outline(log) | groups.facts(), lines, groups.warnings, groups.draw_each)
@@ -96,8 +98,11 @@ def _outline(log: Log) -> dict[str, Any]:
 
 
 def _window(log: Log) -> str:
-    start, end = (f"{at:.10g}" if isinstance(at, float) else at for at in (log.start, log.end))
-    return f"window: {start} to {end}"
+    return f"window: {_between(log.start, log.end)}"
+
+
+def _between(*ends: float | str) -> str:
+    return " to ".join(f"{at:.10g}" if isinstance(at, float) else at for at in ends)
 
 
 def _resolution(path: Trajectory) -> float:

@@ -49,7 +49,8 @@ def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks
     if "value" in fields.values and fields.values["value"].kind == "clock":
         remarks.notes.append(f"lengths of time in {asked.unit} (--unit changes that)")
     fields.values.clear()  # With dates these are copies, and large.
-    log = _Builder(blank, kind, window, ordered, names).groups(records, remarks)
+    runs = fields.labels["run"].in_file if "run" in fields.labels else 0
+    log = _Builder(blank, kind, window, ordered, names, runs).groups(records, remarks)
     if (
         axis.kind == "number"
         and kind != "series"
@@ -107,7 +108,10 @@ def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Reco
     opening, ends = events.stays(
         cases, happened, records.times, records.rows, (asked.opens, asked.closes), remarks
     )
-    return meaning.usable_stays(records.take(opening)._replace(values=ends), remarks)
+    case = np.unique(cases, return_inverse=True)[1]
+    np.maximum.at(seen := np.full(case.max() + 1, -np.inf), case, records.times)
+    stays = records.take(opening)._replace(values=ends, seen=seen[case[opening]])
+    return meaning.usable_stays(stays, remarks)
 
 
 def _check_unfinished(records: Records, window: Window, remarks: Remarks) -> None:
@@ -140,6 +144,7 @@ class _Builder:
     window: Window
     ordered: bool
     names: dict[str, list[str]]
+    runs_in_file: int
 
     def groups(self, records: Records, remarks: Remarks) -> Log:
         if "by" not in self.names:
@@ -164,6 +169,7 @@ class _Builder:
         part = self._split(records, "run", one, remarks) if split else one(records, remarks)
         if split and shared and self.blank.kind == "stays":
             _check_shared(part.log.runs, shared, remarks)
+            _check_absent(part.log.runs, self.runs_in_file, remarks)
         if len(used) > 1:  # A run may have one value, which only the others show to be far out.
             pooled = [np.concatenate([own[at] for own in used]) for at in (1, 2)]
             used = [records._replace(values=pooled[0], rows=pooled[1])]
@@ -204,6 +210,8 @@ class _Builder:
             more = count(len(warnings) - _SHOWN, "more warning")
             remarks.warnings.append(f"and {more} about single {noun}s, which --where can show")
         start, end = min(p.start for p in parts.values()), max(p.end for p in parts.values())
+        if role == "by" and self.blank.kind == "stays":
+            _check_windows(parts, end - start, remarks)
         log = _with(
             self.blank,
             rows=sum(part.log.rows for part in parts.values()),
@@ -221,6 +229,26 @@ def _by_code(records: Records, role: str) -> Iterator[tuple[int, Records]]:
     places = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     for own in sorted(places, key=lambda own: int(own[0])):
         yield int(codes[own[0]]), records.take(own)
+
+
+def _check_windows(groups: dict[str, _Part], whole: float, remarks: Remarks) -> None:
+    """A group's mean leaves out the time before its first arrival and after its last stay."""
+    name = min(groups, key=lambda name: groups[name].end - groups[name].start)
+    if (share := (groups[name].end - groups[name].start) / whole) < 0.8:
+        remarks.warnings.append(
+            f"each group has a window of its own, and that of {shorten(name, 40)} covers only "
+            f"{share:.0%} of the file's: give --start and --end to measure all over the same time"
+        )
+
+
+def _check_absent(runs: dict[str, Log], in_file: int, remarks: Remarks) -> None:
+    """Where stays are rare, a run that has no row was probably empty, and did take place."""
+    if len(runs) < in_file and np.median([run.rows for run in runs.values()]) < 10:
+        remarks.warnings.append(
+            f"{in_file - len(runs):,} of the file's {in_file:,} runs have no stay here, and are "
+            "left out. If they were run and nobody came, the mean number present is "
+            f"{len(runs) / in_file:.3g} times that given"
+        )
 
 
 def _check_shared(runs: dict[str, Log], window: tuple[float, float], remarks: Remarks) -> None:

@@ -1,6 +1,7 @@
 """Stays from a log with a row for each event."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -65,7 +66,9 @@ def stays(
         rows[order[at[reopened]]], "not used, opening a stay that opens again without having closed"
     )
     remarks.warn_of(
-        rows[order[at[overlapping]]], "opening a stay while its case has one open, so both count"
+        rows[order[at[overlapping]]],
+        "opening a stay while its case has one open, so both count, and which ends first is a "
+        "guess (--case A+B keeps activities apart)",
     )
     used = opens[codes[at]]
     used[reopened] = False
@@ -100,16 +103,21 @@ def _boundaries(
         )
     found = []
     for (option, own), given in zip(wanted.items(), chosen, strict=True):
-        folded = [name.strip().casefold() for name in own]
+        folded = [_folded(name) for name in own]
         for name, fold in zip(own, folded, strict=True):
-            if fold not in map(str.casefold, present):
+            if fold not in map(_folded, present):
                 raise InputError(f"there is no event {name!r}; {suggest(name, present)}")
-        found.append(np.array([name.casefold() in folded for name in names]))
+        found.append(np.array([_folded(name) in folded for name in names]))
         how = "" if given else " (chosen from the events)"
         remarks.notes.append(f"{option}: {' or '.join(f'`{name}`' for name in own)}{how}")
     if (found[0] & found[1]).any():
         raise InputError("--opens and --closes name the same event")
     return found[0], found[1]
+
+
+def _folded(name: str) -> str:
+    """pandas writes the code 1 as 1.0 where a cell is empty."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", name.strip().casefold())
 
 
 def _pair(

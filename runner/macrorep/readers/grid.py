@@ -167,7 +167,7 @@ def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | 
 def unmarked(row: Row, usual: int) -> Row:
     """A header's names, without a sign that makes it a comment or a word such as `Fields:`."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
-    if not names or not names[0].startswith(("#", "%", "@", "//")):
+    if not names or not re.match(r"[#%]|//|@(?!\w)", names[0]):  # `@timestamp` is a name.
         return names
     if len(names) > usual and _MARKER.fullmatch(names[0]):
         return names[1 + (len(names) > usual + 1 and bool(_MARKER.fullmatch(names[1]))) :]

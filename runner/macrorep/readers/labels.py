@@ -21,6 +21,8 @@ MOST_PARTS = 100_000
 """Of runs and groups."""
 
 _NOUNS = {"run": "run number", "by": "group", "case": "case", "event": "event"}
+_MOST_SUSPECTS = 6
+_TIME = re.compile(r"(?i)time|step|tick|date|day|week|month|year|hour|period")
 _OVERALL = re.compile(r"(?i)all|overall|summary")
 
 
@@ -29,6 +31,8 @@ class Labels(NamedTuple):
     """Each row's place in `names`, or -1."""
     names: Any
     """An Arrow array."""
+    in_file: int = 0
+    """How many of the names are in use, also in rows that are not kept."""
 
 
 def as_text(column: Any) -> Any:
@@ -53,12 +57,12 @@ def read(
     text = texts[0] if len(texts) == 1 else pc.binary_join_element_wise(*texts, "+")
     if not pc.all(pc.string_is_ascii(text)).as_py():  # An accent can be written in two ways.
         text = pc.utf8_normalize(text, "NFC")
-    codes, names = _encoded(text)
+    codes, names, _ = _encoded(text)
     if role in ("run", "by"):
         if np.count_nonzero(np.bincount(codes[keep])) > MOST_PARTS:
             raise InputError(f"{title} has more values than the limit of {MOST_PARTS:,}")
         # pandas writes 3 as 3.0 where a cell is empty, and files must pair by it.
-        places, plain = _encoded(pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1"))
+        places, plain, _ = _encoded(pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1"))
         firsts = np.unique(places, return_index=True)[1]
         codes, names = places[codes], plain if role == "run" else names.take(firsts)
     unnamed = flags(pc.match_substring_regex(names, r"^\+*$"))
@@ -69,7 +73,7 @@ def read(
         if not (keep & (codes >= 0)).any():
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
         remarks.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
-    return Labels(codes, names)
+    return Labels(codes, names, len(names) - int(unnamed.sum()))
 
 
 def joined(*codes: Codes) -> Codes:
@@ -85,7 +89,10 @@ def stacking(header: Header, assigned: Roles) -> list[int]:
     taken = set().union(*assigned.columns.values(), *assigned.labels.values())
     free = {at: name for at, name in enumerate(header.names) if at not in taken}
     if "run" in assigned.labels:
-        return [at for at, name in free.items() if roles.names_scenarios(name)]
+        named = [at for at, name in free.items() if roles.names_scenarios(name)]
+        opening = ((at, header.cells(at)[:2]) for at in free if not _TIME.search(free[at]))
+        steady = [at for at, cells in opening if len(cells) == 2 and cells[0] == cells[1] != ""]
+        return list(dict.fromkeys(named + steady[:_MOST_SUSPECTS]))
     ranks = {at: rank for at, name in free.items() if (rank := roles.rank_as_run(name)) is not None}
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -99,7 +106,10 @@ def check_stacking(
 ) -> None:
     for at, column in columns.items():
         name = header.names[at]
-        if not (distinct := varies(column, keep, found)):
+        distinct = _blocks(column, keep, found) if "run" in found else 0
+        if not distinct and ("run" not in found or roles.names_scenarios(name)):
+            distinct = varies(column, keep, found)
+        if not distinct:
             continue
         if "iteration" in name.lower() and distinct == keep.sum():  # It counts steps.
             continue
@@ -114,7 +124,7 @@ def check_stacking(
 
 def varies(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
     """Its number of values among the rows to keep, or 0 if each run or group has only one."""
-    codes, names = _encoded(as_text(column))
+    codes, names, _ = _encoded(as_text(column))
     filled = keep & flags(numbers.cleaned(names).is_valid())[codes]
     distinct = int(np.count_nonzero(np.bincount(codes[filled])))
     parts = [found[role].codes[filled] for role in ("by", "run") if role in found]
@@ -122,6 +132,20 @@ def varies(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
         within = len(np.unique(joined(*parts, codes[filled]))) > len(np.unique(joined(*parts)))
         return distinct * within
     return distinct * (distinct > 1)
+
+
+def _blocks(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
+    """Its number of values if it was a loop's parameter, and else 0. Then each value has one
+    stretch of rows, and all have as many runs."""
+    codes, runs = _encoded(as_text(column)).codes[keep], found["run"].codes[keep]
+    if "by" in found and len(runs):  # The first group stands for all.
+        first = found["by"].codes[keep] == found["by"].codes[keep][0]
+        codes, runs = codes[first], runs[first]
+    edges = np.flatnonzero(np.diff(codes)) + 1
+    if not len(edges) or len(edges) + 1 != len(np.unique(codes)):
+        return 0
+    sizes = {len(np.unique(part)) for part in np.split(runs, edges)}
+    return (len(edges) + 1) * (len(sizes) == 1 and sizes.pop() > 2)
 
 
 def _encoded(text: Any) -> Labels:
@@ -135,5 +159,7 @@ def _summaries(names: list[str], rows: Integers) -> Flags:
     words = np.array([not is_bare(name) and not is_missing(name) for name in names])
     known = np.array([bool(totals.SUMMARY.fullmatch(n) or _OVERALL.fullmatch(n)) for n in names])
     numbered = int((~words).sum()) > max(int((words & ~known).sum()), 1)
-    found: Flags = (known & (not known.all())) | (words & (rows == 1) & numbered)
+    # Each scenario may have its own summary rows, as it has one for each run.
+    few = rows <= np.median(rows[~words]) if numbered else rows == 1
+    found: Flags = (known & (not known.all())) | (words & few & numbered)
     return found

@@ -23,10 +23,13 @@ class Records(NamedTuple):
     values: Floats
     rows: Integers
     labels: dict[str, Codes]
+    seen: Floats | None = None
+    """Of stays from events: the time of each case's last event, which the log surely reaches."""
 
     def take(self, chosen: Flags | Integers | slice) -> "Records":
         labels = {role: codes[chosen] for role, codes in self.labels.items()}
-        return Records(self.times[chosen], self.values[chosen], self.rows[chosen], labels)
+        seen = None if self.seen is None else self.seen[chosen]
+        return Records(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
 
     def only(self, good: Flags, what: str, remarks: Remarks) -> "Records":
         if good.all():
@@ -75,6 +78,8 @@ def span(records: Records) -> tuple[float, float]:
     """From the first arrival to the last event."""
     arrivals, departures = records.times, records.values
     last = departures.max(initial=arrivals.max(), where=np.isfinite(departures))
+    if records.seen is not None:
+        last = records.seen.max(initial=last, where=~np.isfinite(departures))
     return float(arrivals.min()), float(last)
 
 
@@ -90,7 +95,7 @@ def window_of(records: Records, window: Window, remarks: Remarks) -> tuple[float
 def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
     """Uses up the records, whose columns are sorted in place to save memory."""
     _check_stacking(records, remarks)
-    arrivals, departures, rows, _ = records
+    arrivals, departures, rows, *_ = records
     if not (left := np.isfinite(departures)).all() and left.mean() > 0.5:
         longest = (departures - arrivals).max(initial=0, where=left)
         remarks.warn_of(
@@ -128,7 +133,7 @@ def lengths_of_stays(records: Records, window: tuple[float, float], remarks: Rem
 
 
 def counts(records: Records, window: Window, remarks: Remarks) -> Built:
-    times, _, rows, _ = records
+    times, _, rows, *_ = records
     _check_stacking(records, remarks)
     check_extremes(records, remarks)
     ordered = records.in_order()
@@ -173,7 +178,7 @@ def series(
     stop = len(records.rows) if end is None else np.searchsorted(records.times, end, side="right")
     if first >= stop:
         raise InputError("no value lies between --start and --end")
-    times, values, rows, _ = records = records.take(slice(first, stop))
+    times, values, rows, *_ = records = records.take(slice(first, stop))
     built = Built(read_only(values), len(rows), float(times[0]), float(times[-1]))
     return built._replace(times=read_only(times) if ordered else None), records
 
@@ -211,7 +216,7 @@ def _check_window(start: float, end: float, first: float, last: float, remarks: 
 
 def check_extremes(records: Records, remarks: Remarks) -> None:
     """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
-    _, values, rows, _ = records
+    _, values, rows, *_ = records
     if len(values) < 10:
         return
     ordered = np.sort(values)
@@ -231,7 +236,7 @@ def check_extremes(records: Records, remarks: Remarks) -> None:
 
 def _check_stacking(records: Records, remarks: Remarks) -> None:
     """Replications written one after another each cover the whole span again."""
-    times, _, rows, _ = records
+    times, _, rows, *_ = records
     if len(times) < 6 or _is_sorted(times) or not (span := np.ptp(times)):
         return
     resets = np.flatnonzero(np.diff(times) < -0.6 * span) + 1

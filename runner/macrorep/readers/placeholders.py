@@ -20,7 +20,8 @@ _NINES = re.compile(r"-?9{2,}(\.9+)?")
 
 
 class Declared:
-    """`starts` are the columns in which 0 is a time like any other."""
+    """`starts` are the columns in which 0 is a time like any other, as is a positive number that
+    later times follow."""
 
     def __init__(self, values: Sequence[str], starts: set[int]) -> None:
         self._values, self._starts = [value.strip() for value in values], starts
@@ -29,6 +30,8 @@ class Declared:
     def as_text(self, column: Any, at: int) -> Any:
         """The column with null for the cells that are spelt as a placeholder is."""
         for value in self._for(at) if numbers.is_text(column) else ():
+            if at in self._starts and value.isdecimal():
+                continue
             same = pc.equal(pc.utf8_lower(column), value.lower())
             self._found[value] += pc.sum(same).as_py() or 0
             column = pc.if_else(same, None, column)
@@ -43,6 +46,9 @@ class Declared:
                 wanted = Times("number", numbers.parse(cell, "," if "," in value else "."))
             else:
                 wanted = times.parse([cell], date_format or "dmy")[0][0]
+            among = 0 < wanted.values[0] - read.base < np.fmax.reduce(read.values, initial=0)
+            if at in self._starts and read.kind == "number" and among:
+                continue
             if wanted.kind == read.kind or wanted.values[0] == 0:
                 same = read.values == wanted.values[0] - read.base
                 self._found[value] += int(same.sum())
@@ -97,6 +103,10 @@ def check(
     for at in (at for at in ends if at not in assigned.columns["arrival"]):
         own, is_length = read[at], "duration" in assigned.columns
         codes = _codes_among(own, early, is_length) if early.any() else []
+        if codes and own.kind == "clock":  # Midnight is also a real time to leave.
+            stays, midnight = left.values - came.values + 86400 * early, own.values == 0
+            longest = np.fmax.reduce(stays[~midnight], initial=0)
+            codes = codes if np.fmax.reduce(stays[midnight]) > longest > 0 else []
         far = _code_above(own.values, None if is_length or own.kind == "clock" else came.values)
         for code in codes + (
             [] if far is None or own.base != came.base * (not is_length) else [far]

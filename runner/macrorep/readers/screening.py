@@ -20,6 +20,7 @@ _SHORT = "cut short, so the last cells count as missing"
 _SHIFTED = "not used, since it is not clear which cell is missing"
 _COMMENTED = "taken for comments"
 _EMPTY = "left empty between values"
+_DOUBTFUL = "of words not used, and what follows is taken for the same table"
 _TEXT = "of text not used"
 
 
@@ -101,6 +102,9 @@ class Screen:
             self._in_parts |= self._begun and bool(self._text)
             self._text, self._heading = [], None
             self._in_other = self._after_gap = False
+        elif is_comment(row, self._shape.comments) and self._names_other_columns(row, number):
+            self._others.append(number)
+            self._in_other = True
         elif is_comment(row, self._shape.comments):
             # Stan lists numbers among the comments above its first row.
             doubtful = len(row) == self._width and (self._begun or not self._remarked)
@@ -129,12 +133,28 @@ class Screen:
             and (not self._shape.spaced or len(row) <= self._width + row[0].startswith("#"))
         )
 
+    def _names_other_columns(self, comment: Row, number: int) -> bool:
+        """Whether a comment heads a table of the same width, as after a restart."""
+        ours = [name.lower() for name in self._shape.names]
+        own = [name.lower() for name in unmarked(comment, self._shape.usual)]
+        if not (self._begun and len(own) == self._width > 1 and all(map(is_word, own))):
+            return False
+        if sorted(own) == sorted(ours):
+            raise InputError(f"a header with the columns in another order stands in row {number}")
+        return any(map(str.__eq__, own, ours))
+
     def _is_aside(self, row: Row, number: int) -> bool:
         """Whether the row is text, or belongs to another table."""
         heading, self._heading = self._heading, None
         if heading and len(heading) == len(row) and any(map(is_typed, row)):
             names = {name.strip().lower() for name in heading}
             like_ours = len(row) == self._shape.usual and self._shape.is_data(row)
+            unrelated = not names & {name.lower() for name in self._shape.names}
+            # Where the rows hold text anyway, one that lacks its number is all words too.
+            wordy = len(self._shape.typed) < self._width and not self._shape.spaced
+            if like_ours and unrelated and wordy and len(self._text) == 1:
+                self._odd[_DOUBTFUL].append(self._text.pop())
+                return False
             if 2 * sum(map(is_typed, row)) >= sum(map(is_word, row)):
                 self._others += self._text[-1:] * (like_ours or bool(names & self._wanted))
                 self._in_other = True

@@ -192,6 +192,9 @@ def _lengths(column: Any, header: Header, at: int, given: str | None, remarks: R
     seconds, short, longer = lengths.read(column)
     form = given or _stated_format(header.names[at])
     if not form and short.any():
+        # Excel adds the seconds to h:mm from 24 hours on.
+        days = (re.fullmatch(r"(\d+):\d\d:00", cell) for cell in longer)
+        longer = [] if all(found and int(found[1]) >= 24 for found in days) else longer
         form, other = ("mm:ss", "hh:mm") if longer else ("hh:mm", "mm:ss")
         # What leaves out the hours where there are none does not also write 0:45:10.
         sure = longer and not any(re.fullmatch(r"0+:\d+:\d+", cell) for cell in longer)

@@ -220,6 +220,11 @@ class Replication:
         if isinstance(error, Halted):
             return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
+        if isinstance(error, AttributeError) and isinstance(error.obj, Streams):
+            summary += (
+                ". The first parameter receives the streams: take a generator by name, as in "
+                'streams["arrivals"], and build any object of parameters inside the function'
+            )
         frames = error.__traceback__
         # Our own frames are the same for every failure.
         walk = frames

@@ -26,7 +26,8 @@ def performance(reduction: Reduction) -> Iterator[str]:
         (bias,) = to_error(off[0].figures["bias_mcse"], off[0].figures["bias"])
         yield f"{method} is biased{_cases(layout, method, off, f'by {bias}')}."
     if not biased:
-        yield f"No clear bias shows in {listed(list(layout.by_method))}."
+        partial = ", from part of the replications" * bool(layout.footnote())
+        yield f"No clear bias shows in {listed(list(layout.by_method))}{partial}."
     for method, off in list(_clearly_off(layout, "relative_error").items())[:_MOST_NAMED]:
         error = off[0].figures["relative_error"]
         size = f"{abs(error):.{0 if abs(error) >= 0.02 else 2}%} too {'large' if error > 0 else 'small'}"
@@ -42,9 +43,10 @@ def _most_accurate(layout: Layout) -> Iterator[str]:
         contests.setdefault(question, []).append(one)
     held = [sorted(own, key=lambda s: s.figures["rmse"]) for own in contests.values() if own[1:]]
     wins: dict[str, list[Summary]] = {}
-    for best, second, *_ in held:
-        gap = rivals.squared_error_gap(layout.reduction, [(second, best)])
-        if contrasts.is_clear(gap, sum(len(own) - 1 for own in held)):
+    comparisons = sum(len(own) - 1 for own in held)
+    for best, *rest in held:
+        gaps = (rivals.squared_error_gap(layout.reduction, [(one, best)]) for one in rest)
+        if all(contrasts.is_clear(gap, comparisons) for gap in gaps):
             wins.setdefault(layout.title(best.line), []).append(best)
     told = []
     for method, won in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MOST_NAMED]:

@@ -42,12 +42,21 @@ def differences(reduction: Reduction) -> Iterator[str]:
         return
     moved = {layout.title(summary.line) for summary in clear}
     still = [title for title in layout.by_method if title not in moved]
-    stated = _MOST_STATED + (not still) - bool(reduction.study.best)
+    partial = [title for title in still if layout.footnote([title])]
+    still = [title for title in still if title not in partial]
+    stated = _MOST_STATED + 1 - bool(still) - bool(partial) - bool(reduction.study.best)
     for summary in itertools.islice(_by_news(layout, clear), stated):
         yield _difference(layout, summary, clear=True)
+    if partial:
+        yield _untold(partial)
     if still:
         allowing = f"allowing for {count(len(every), 'comparison')}"
         yield f"No scenario shows a clear change in {listed(still)}, {allowing}."
+
+
+def _untold(titles: list[str]) -> str:
+    """Pairs that agree say nothing of the replications in which one side has no value."""
+    return f"No verdict on {listed(titles)}: only part of the replications can be compared."
 
 
 def _by_news(layout: Layout, clear: list[Summary]) -> Iterator[Summary]:
@@ -125,6 +134,8 @@ def means(reduction: Reduction) -> Iterator[str]:
             )
             start, end = low.line.scenario, high.line.scenario
             yield f"{title} runs from {first} {place(start)} to {last} {place(end)}."
-    if still:
+    if partial := [title for title in still if layout.footnote([title])]:
+        yield _untold(partial)
+    if still := [title for title in still if title not in partial]:
         allowing = f", allowing for {pairs:,} comparisons" * (pairs > 1)
         yield f"The scenarios show no clear difference in {listed(still)}{allowing}."

@@ -26,14 +26,20 @@ def ranking(reduction: Reduction) -> Iterator[str]:
     ranked = in_rank_order(layout.summaries())
     left = [one for one in ranked if one.figures["verdict"] != "worse"] or ranked[:1]
     goal, leader = "lowest" if best.goal == "min" else "highest", left[0]
-    note = f", from part of the replications ({layout.note(leader)})" * bool(layout.note(leader))
+    partial = next(filter(None, map(layout.note, ranked)), "")
+    note = f", from part of the replications ({partial})" * bool(partial)
     if leader.figures["verdict"] == "best":
         within = f", or within {best.indifference or 0:.12g} of it" * bool(best.indifference)
         confidence = f"with {100 * (1 - reduction.study.alpha):g}% confidence"
         where = place(leader.line.scenario)
         yield sentence(f"{where}, {best.term} is the {goal}{within}, {confidence}{note}")
     else:
-        others = listed([one.line.scenario.name for one in left[1:]] or ["another"], 3)
+        blank = [
+            f"{one.line.scenario.name}, which gave none,"
+            for one in reduction.summaries["ranking"]
+            if not is_known(one.figures.get("mean"))
+        ]
+        others = listed([one.line.scenario.name for one in left[1:]] + blank or ["another"], 3)
         where = place(leader.line.scenario)
         yield sentence(
             f"{where}, {best.term} is the {goal} so far{note}, but {others} could be the best"

@@ -47,13 +47,18 @@ def warnings(store: Store, tables: Tables, tallies: Mapping[str, Tally]) -> Iter
 
 def _imprecise(store: Store, tallies: Mapping[str, Tally]) -> Iterator[str]:
     cap = store.study.replications
-    short = [
+    needs = [
         need
         for scenario, baseline in precision.watched(store.study)
         if tallies[scenario.name].total == cap
         for need in precision.needs(store, scenario, baseline, cap)
-        if need.for_width > cap
     ]
+    short = [need for need in needs if need.for_width > cap]
+    if not needs and all(tally.total == cap for tally in tallies.values()):
+        yield (
+            "`precision` has no effect, since none of its terms has a value that could be judged"
+            + ", in both a scenario and its baseline" * bool(store.study.baseline)
+        )
     if not short:
         return
     line, needed, _ = max(short, key=lambda need: (need.for_width, need.line.name))

@@ -145,7 +145,10 @@ def _ranking(reduction: Reduction) -> Wide:
     values = {summary.line.row: summary.figures for summary in reduction.summaries["values"]}
     rows = []
     for summary in in_rank_order(summaries):
-        figures, cells = summary.figures, [_why_none(summary), "", ""]
+        figures, cells = (
+            summary.figures,
+            [_why_none(summary), "", summary.figures.get("verdict") or ""],
+        )
         if is_known(figures.get("mean")):
             own = values.get(summary.line.row, {})
             mean = with_margin(figures["mean"], own.get("ci_low"), own.get("ci_high"))
@@ -161,10 +164,12 @@ def _ranking(reduction: Reduction) -> Wide:
 
 
 def in_rank_order(summaries: Sequence[Summary]) -> list[Summary]:
-    def place(summary: Summary) -> tuple[int, float]:
+    def place(summary: Summary) -> tuple[int, bool, float]:
         verdict, gap = summary.figures.get("verdict"), summary.figures.get("gap")
         order = {"best": 0, "possible": 1, "worse": 2}.get(str(verdict), 3)
-        return order, gap if is_known(gap) else float("inf")
+        # A gap is paired, so where replications are missing it may be negative.
+        trails = summary.figures.get("leader") != summary.line.scenario.name
+        return order, trails, gap if is_known(gap) else float("inf")
 
     return sorted(summaries, key=place)
 

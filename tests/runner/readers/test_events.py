@@ -26,7 +26,7 @@ def events(project, text, **options):
         ("a+0 a-2 b+1 b-2 c+6 c?7 d+9 d?9 d-10", 0.8, None),
         ("b-1 a+0 a-4 b+8 b-10", 0.6, "not opened: row 2"),
         ("b+0 b-1 a+0 a+6 a-10", 0.5, "opens again.*row 4"),
-        ("a+0 a+2 a-4 a-10", 1.2, "both count: row 3"),
+        ("a+0 a+2 a-4 a-10", 1.2, "both count.*: row 3"),
         ("a+0 a-2 b+1 b-10 c+5 c!6", 1.6, "`renege`.*--closes"),
     ],
 )

@@ -1,0 +1,92 @@
+"""Studies in which a plausible sentence or figure would be wrong."""
+
+import pytest
+
+import inline
+import macrorep
+from macrorep.report.findings import findings
+
+
+def told(project, study, code):
+    results = inline.run(project, "model: mine.py:f\nreplications: 100\n" + study, code)
+    return results, "\n".join(findings(results._reduction))
+
+
+def test_pairs_that_agree_say_nothing_of_the_rest(project):
+    code = """
+    def f(streams, k):
+        u = streams["u"].random()
+        return {"wait": u if k == 1 or u < 0.3 else None, "other": u}
+    """
+    _, text = told(project, "grid: {k: [1, 2]}\nbaseline: {k: 1}", code)
+    assert "No verdict on wait" in text
+    assert "No scenario shows a clear change in other," in text
+
+
+def test_the_most_accurate_must_beat_all_others(project):
+    code = """
+    import macrorep
+    def f(streams): return streams["x"].normal(size=2)
+    def a(x): return macrorep.Estimate(x[0], 1)
+    def b(x): return macrorep.Estimate(1.001 * x[0], 1)
+    def c(x, *, scale): return macrorep.Estimate(scale * x[1], 1)
+    """
+    draws = [macrorep.Streams(0, at, system="model")["x"].normal(size=2) for at in range(100)]
+    first, second = (sum(x[at] ** 2 for x in draws) ** 0.5 for at in (0, 1))
+    study = f"""methods:
+      a: {{method: "mine.py:a", truth: 0}}
+      b: {{method: "mine.py:b", truth: 0}}
+      c: {{method: "mine.py:c", truth: 0, scale: {1.01 * first / second}}}"""
+    results, text = told(project, study, code)
+    assert results.estimates.rmse.is_monotonic_increasing
+    assert "smallest error" not in text
+
+
+def test_the_leader_in_the_finding_is_that_of_the_table(project):
+    code = """
+    def f(streams, k):
+        x = streams["x"].normal(0, 5)
+        return {"cost": x if k == 1 else x + 0.01 + (-1) ** streams.replication if x < 0 else None}
+    """
+    results, text = told(project, "grid: {k: [1, 2]}\nbest: {term: cost, goal: min}", code)
+    assert results.ranking["mean"].idxmin() == 1
+    assert "With k = 2, cost is the lowest so far, from part of the replications" in text
+
+
+def test_a_scenario_without_values_is_named(project):
+    code = "def f(streams, k): return {'cost': None if k == 3 else k + streams['x'].random()}"
+    _, text = told(project, "grid: {k: [1, 2, 3]}\nbest: {term: cost, goal: min}", code)
+    assert "k=3, which gave none, could be the best" in text
+
+
+def test_precision_on_what_the_baseline_lacks(project):
+    code = "def f(streams, k): return {'all': k, f'w{k}': streams['x'].random()}"
+    study = "grid: {k: [1, 2]}\nbaseline: {k: 1}\nprecision: {absolute: 1, terms: [w2]}"
+    assert "`precision` has no effect" in inline.warnings(told(project, study, code)[0])
+
+
+@pytest.mark.parametrize(
+    ("entry", "note"),
+    [
+        ("frame.groupby('priority').w.mean()", "averaged over its index `priority`"),
+        ("pd.to_timedelta(frame.w, 'm')", "is a duration"),
+        ("list(pd.to_timedelta(frame.w, 'm'))", "is a duration"),
+        ("frame[['w']]", "return that column"),
+        ("frame.w", ""),
+    ],
+)
+def test_what_pandas_gives_is_never_misread_in_silence(project, entry, note):
+    code = f"""
+    import pandas as pd
+    frame = pd.DataFrame({{"priority": [1, 1, 2], "w": [1.0, 3.0, 10.0]}})
+    def f(streams): return {{"one": 1, "it": {entry}}}
+    """
+    results = inline.run(project, "model: mine.py:f\nreplications: 2", code)
+    (found,) = set(results.outcomes().query("term == 'it'").note)
+    assert note in found
+    assert bool(found) == bool(note)
+
+
+def test_a_model_that_wants_an_object_of_parameters_is_told_why_it_fails(project):
+    results = inline.run(project, "model: mine.py:f\nreplications: 1", "def f(p): return p.nurses")
+    assert "first parameter receives the streams" in results.outcomes().note[0]
