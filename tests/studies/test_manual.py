@@ -59,7 +59,8 @@ def test_the_reference_names_everything():
     }
     for name, words in expected.items():
         assert [word for word in words if f"`{word}" not in page(name)] == []
+    on_flags = "".join(map(page, ("commands", "own-data", "files", "several-runs")))
     for name, command in main.commands.items():
         assert f"macrorep {name}" in command.help
         flags = [p.opts[0] for p in command.params if p.opts[0].startswith("--") and not p.hidden]
-        assert [flag for flag in flags if flag not in page("commands") + page("own-data")] == []
+        assert [flag for flag in flags if flag not in on_flags] == []

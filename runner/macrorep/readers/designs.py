@@ -111,19 +111,27 @@ def _of_cells(
     filled = (
         (number, [cell.strip() for cell in row])
         for number, row in enumerate(cells, 1)
-        if has_text(row) and not re.match(r"sep=|#( |$)|```", row[0].strip())
+        if has_text(row)
     )
     rows = dict(itertools.islice(filled, most_rows + grid.SAMPLE))
+    comments = {n: row for n, row in rows.items() if re.match(r"sep=|#( |$)|```", row[0])}
+    rows = {number: row for number, row in rows.items() if number not in comments}
     if not rows:
         raise InputError("it is empty")
     top = _header_row(rows)
     remarks.warn_of([number for number in rows if number < top], "above the header not used")
     header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
-    if len(rows) > most_rows:
+    if len(rows) + len(comments) >= most_rows + grid.SAMPLE - top or len(rows) > most_rows:
         raise _too_long(most_rows)
+    like_rows = [n for n, row in comments.items() if n > top and sum(map(bool, row)) > 1]
+    remarks.warn_of(like_rows, "taken for comments, and not used")
     # pandas and R write the rows' numbers under no name, and R may leave the cell out too.
-    if all(len(row) == len(header) + 1 for row in rows.values()) and _are_counted(rows):
+    wider = all(len(row) == len(header) + 1 for row in rows.values())
+    if wider and _are_counted(rows) and any(row[-1] for row in rows.values()):
         header = ["", *header]
+        remarks.warnings.append(
+            "each row has one cell more than the header, so the first is taken for its number"
+        )
     for number, row in rows.items():
         for at, cell in enumerate(row):
             if cell and not any(header[at : at + 1]) and (at or not _are_counted(rows)):

@@ -19,11 +19,12 @@ import numpy as np
 import pyarrow as pa
 
 from macrorep.readers import collecting, delimited, grid
-from macrorep.readers.cells import FOOT, Columns, Header, Remarks, Row, Table, Types
+from macrorep.readers.cells import FOOT, Columns, Header, Remarks, Row, Table, Types, listed
 from macrorep.readers.text import Text
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
+_BARE_FORMULA = re.compile(rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 MOST_BYTES = 4 * 2**30
 """After decompression."""
 
@@ -156,6 +157,9 @@ def _from_workbook(
             raise InputError("this is a zip archive and not an xlsx workbook: unpack or convert it")
         if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
             raise _too_large()
+        pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+        uncomputed = any(_BARE_FORMULA.search(archive.read(name)) for name in pages)
+    is_design = sheet is ...
     try:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(data, read_only=True, data_only=True)
@@ -182,6 +186,14 @@ def _from_workbook(
     if name is None:
         raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
     remarks.notes.append(f"xlsx, sheet `{name}`")
+    if uncomputed and (rows := _rows_with_bare_formulas(data, filled[name])):
+        fault = (
+            f"a formula has no value in {listed(rows)}: open the workbook in a spreadsheet, and "
+            "save it"
+        )
+        if is_design:  # Its cell would take the default.
+            raise InputError(fault)
+        remarks.warnings.append(f"{fault}. Until then it counts as missing")
 
     # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
     def spelt(cell: Any) -> str:
@@ -190,6 +202,20 @@ def _from_workbook(
         return re.sub(r"\.\d{3}$", r"\g<0>0", str(cell)).replace(".", decimal or ".")
 
     return Sheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
+
+
+def _rows_with_bare_formulas(data: io.BytesIO, values: Any) -> list[int]:
+    """Libraries write formulas without computing them."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):
+        formulas = openpyxl.load_workbook(data, read_only=True)[values.title]
+    formulas.reset_dimensions()
+    return [
+        number
+        for number, pair in enumerate(zip(formulas.values, values.values, strict=False), 1)
+        if any(text is not None and value is None for text, value in zip(*pair, strict=False))
+    ]
 
 
 def _as_text(cell: Any) -> str:

@@ -56,9 +56,11 @@ def solutions(reduction: Reduction) -> Iterator[str]:
         text = f"{where}{search.quantity} reaches {solve.target:.12g} at {solve.parameter} = "
         text += with_interval(*crossing)
         if solve.step and (curve := search.curve):
-            after = math.ceil(crossing.solution / solve.step) * solve.step
+            low, high = (np.ceil(end / solve.step) * solve.step for end in crossing[1:])
             rises = np.interp(crossing.solution, curve.x, np.gradient(curve.fit)) > 0
-            text += f", and is {'above' if rises else 'below'} it from {after:.12g}"
+            if math.isfinite(high):
+                surely = "" if low == high else "clearly "
+                text += f", and is {surely}{'above' if rises else 'below'} it from {high:.12g}"
         partial = summary.failed + summary.not_applicable > 0
         yield sentence(text + ", from part of the replications" * partial)
     if len(found) > most:

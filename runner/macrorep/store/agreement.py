@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.replication.records import FIELDS, NOTE, PLACE, STATUS, Record, Records, Status
+from macrorep.replication.records import FIELDS, NOTE, PLACE, STATUS, VALUE, Record, Records, Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep_core.data.arrays import Floats
 
 RELATIVE, ABSOLUTE = 1e-6, 1e-12
 """What counts as rounding. A sum in another order differs by this much in single precision."""
+_OF_LARGEST = 1e-13
 
 
 class Comparison(NamedTuple):
@@ -30,9 +31,12 @@ def compare(store: Store, scenario: Scenario, number: int, again: Records) -> It
         states = [record.fields[STATUS, 0] for record in (*stored.values(), terms[""])]
         if np.isnan(states).any() or Status.FAILED in states:
             continue
+        # A balance that should be zero has the rounding of the sums that it is made from.
+        sizes = [one.fields[VALUE, 0] for one in stored.values()]
+        noise = max(ABSOLUTE, _OF_LARGEST * np.fmax.reduce(np.abs(sizes), initial=0))
         found = ""
         for term in stored | terms:
-            if values := _difference(stored.get(term), terms.get(term)):
+            if values := _difference(stored.get(term), terms.get(term), noise):
                 found = f"`{term or analysis.title}` was {values[0]}, and then {values[1]}"
                 break
         yield Comparison(at, found)
@@ -65,7 +69,9 @@ def _stored(store: Store, row: int, number: int) -> Record:
     return Record(fields, store.curves(row, number + 1, start=number) if is_curve else None, {})
 
 
-def _difference(first: Record | None, second: Record | None) -> tuple[str, str] | None:
+def _difference(
+    first: Record | None, second: Record | None, noise: float
+) -> tuple[str, str] | None:
     kinds = [Status(one.fields[STATUS, 0]) if one else Status.ABSENT for one in (first, second)]
     if kinds[0] != kinds[1]:
         return _kind(kinds[0]), _kind(kinds[1])
@@ -76,7 +82,7 @@ def _difference(first: Record | None, second: Record | None) -> tuple[str, str] 
     for at, name in enumerate(FIELDS):
         old, new = first.fields[at], second.fields[at]
         # A small p-value magnifies the rounding of its statistic.
-        if at not in idle and _apart(old, new, RELATIVE if name == "pvalue" else ABSOLUTE).any():
+        if at not in idle and _apart(old, new, RELATIVE if name == "pvalue" else noise).any():
             return f"{old[0]:.8g}", f"{new[0]:.8g}"
     if first.curves is not None and second.curves is not None:
         old, new = first.curves[:, : second.curves.shape[1]], second.curves

@@ -77,7 +77,8 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
         who = named(suspects)
         yield (
             f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
-            f"{failed[team].cause}Likely causes: {causes}."
+            f"{failed[team].cause}Likely causes: {causes}. Until that is mended, a changed "
+            "library or environment variable cannot be found when the study is extended."
         )
 
 
@@ -89,6 +90,9 @@ def _identical(store: Store) -> Iterator[str]:
             else "a fixed seed inside it, such as random.seed(42): remove that, or use "
             "streams.seed()"
         )
+        alike = store.catalogue.evidence.sameness[key_of(store.study, [author])] or {}
+        if not any(one.rich for one in alike.values()):
+            cause = f"an event too rare for so few replications; or else {cause}"
         yield (
             f"All replications of {author} are identical"
             f"{' within each scenario' * (len(store.study.scenarios) > 1)}. If it is meant to be "

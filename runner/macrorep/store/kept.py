@@ -55,10 +55,10 @@ def save(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: P
 def lacking(store: Store, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
     lacks, stop = np.arange(start, stop) < kept.replications, min(stop, kept.replications)
-    if start < stop:
-        for number in groups.stored(store.folder.store, kept, start, stop):
+    for one in _under_each_name(store, kept) if start < stop else ():
+        for number in groups.stored(store.folder.store, one, start, stop):
             lacks[number - start] = False
-        for number in store.packs.stored(kept, start, stop):
+        for number in store.packs.stored(one, start, stop):
             lacks[number - start] = False
     return lacks
 
@@ -78,10 +78,15 @@ def find_output(
         if (kept.system, kept.run or 0, kept.analysis) != (system, run, None):
             continue
         # The main output is kept under no name, and shows its own once loaded.
-        found = kept.output in (None, output) and _load_output(store, kept, replication)
-        if found and output in (None, found[0]):
-            return found
+        for one in _under_each_name(store, kept) if kept.output in (None, output) else ():
+            if (found := _load_output(store, one, replication)) and output in (None, found[0]):
+                return found
     return None
+
+
+def _under_each_name(store: Store, kept: Kept) -> list[Kept]:
+    """A new grid axis renames a scenario, and what it had kept stays where it is."""
+    return [kept, *map(kept.formerly, store.former_names.get((kept.scenario, kept.system), ()))]
 
 
 def _load_output(store: Store, kept: Kept, replication: int) -> tuple[str, Output] | None:

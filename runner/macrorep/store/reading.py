@@ -1,6 +1,7 @@
 """Open a store, finished or still being written, and read its outcomes."""
 
 import enum
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,16 @@ class Store:
         cell = self.catalogue.find(scenario, analysis)
         assert cell is not None
         return cell
+
+    @functools.cached_property
+    def former_names(self) -> dict[tuple[str, str], list[str]]:
+        """By scenario and system, the other scenarios whose runs of it were the same."""
+        current = {scenario.name for scenario in self.study.scenarios}
+        return {
+            (cell.scenario, system): [name for name in cell.formerly if name not in current]
+            for cell in self.catalogue.cells
+            for system in (cell.systems if cell.formerly else ())
+        }
 
     def curve_sheet(self, row: int) -> Sheet:
         points, replications = self.catalogue.curves[str(row)].chunk

@@ -40,7 +40,14 @@ class Kept(NamedTuple):
     def is_met_by(self, fingerprint: str, samples: int | None, bins: int | None = None) -> bool:
         """Whether what is stored was made by the same system, and has the bins asked for."""
         enough = not (samples and bins) or bins >= min(self.bins or samples, samples // 2)
-        return fingerprint == self.fingerprint and enough
+        return self.fingerprint in (fingerprint, "") and enough
+
+    def formerly(self, scenario: str) -> "Kept":
+        """Under an earlier name, whose recipe said the same in other words."""
+        kind, _, rest = self.group.split("/", 2)
+        return self._replace(
+            group=f"{kind}/{slug(scenario)}/{rest}", scenario=scenario, fingerprint=""
+        )
 
     def path(self, replication: int) -> str:
         return f"{self.group}/{replication}" + ("" if self.run is None else f"-{self.run}")

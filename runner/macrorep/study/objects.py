@@ -33,7 +33,13 @@ _GLOBAL_GENERATORS = {
 """`from random import gauss` and SciPy's frozen laws hold one. A copy would escape seeding."""
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _CACHED = type(functools.cache(len))
-_UNCOUNTED = essence.BOOKKEEPING | {"__dict__", "__slotnames__", "__weakref__", "_abc_impl"}
+_UNCOUNTED = essence.BOOKKEEPING | {
+    "__dict__",
+    "__slotnames__",
+    "__weakref__",
+    "_abc_impl",
+    "_value2member_map_",
+}
 """Attributes of a class that are its documentation, or Python's own bookkeeping."""
 
 
@@ -134,16 +140,40 @@ def unlike_members(first: types.ModuleType, second: types.ModuleType) -> list[st
             return Anatomy().hash(item.__code__)
         if isinstance(item, type) and item.__module__ == first.__name__:
             return {name: state(one) for name, one in vars(item).items() if name[0] != "_"}
-        with contextlib.suppress(TypeError, ValueError):
-            return json.dumps(item)
+        if type(item).__module__ == first.__name__ and hasattr(item, "__dict__"):
+            return {name: state(one) for name, one in vars(item).items() if _is_setting(one)}
+        with contextlib.suppress(Exception):
+            is_data = isinstance(item, np.ndarray) or hasattr(item, "iloc")
+            return Anatomy().hash(item) if is_data else json.dumps(item)
         return None
 
-    # What starts out empty is a cache or a log, which a trial call may have filled.
+    def differs(now: Any, fresh: Any) -> bool:
+        # What starts out empty is a cache or a log, which a trial call may have filled, unless it
+        # now holds settings by name.
+        if state(fresh) in ("[]", "{}"):
+            return isinstance(now, dict) and any(
+                type(k) is str and _is_setting(now[k]) for k in now
+            )
+        return bool(state(now) != state(fresh))
+
     return [
         name
         for name, item in vars(second).items()
-        if name[0] != "_" and state(item) not in ("[]", "{}", state(getattr(first, name, None)))
+        if name[0] != "_" and differs(getattr(first, name, None), item)
     ]
+
+
+def _is_setting(item: Any) -> bool:
+    return type(item) in _SCALARS
+
+
+def _pandas_parts(item: Any) -> list[Any]:
+    """Of a Series, an index or an array, without the caches that using it fills."""
+    if hasattr(item, "iloc"):
+        return [item.name, item.index, item.array]
+    values = getattr(item, "asi8", None)
+    labels = list(getattr(item, "names", ())), getattr(item.dtype, "categories", None)
+    return [repr(item.dtype), *labels, np.asarray(item) if values is None else values]
 
 
 class Anatomy:
@@ -233,13 +263,18 @@ class Anatomy:
         library = type(item).__module__.partition(".")[0]
         if type(item) is np.ndarray and not item.dtype.hasobject:
             return str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).hexdigest()
-        # These three change inside as they are used.
+        # These change inside as they are used.
         if isinstance(item, _CACHED):
             return self.hash(item.__wrapped__)
         if library == "numba" and hasattr(item, "py_func"):
             return self._all([item.py_func, item.targetoptions])
         if library == "pandas" and type(item).__name__ == "DataFrame":
             return self._all([item.index, item.columns, *(one.array for _, one in item.items())])
+        if library == "pandas" and hasattr(item, "dtype") and hasattr(item, "__len__"):
+            return self._all(_pandas_parts(item))
+        if library == "scipy" and hasattr(item, "tocoo"):
+            entries = item.tocsr(copy=True).sorted_indices().tocoo()
+            return self._all([item.shape, entries.coords, entries.data])
         reducer = cloudpickle.Pickler.dispatch_table.get(type(item))
         reduced = reducer(item) if reducer else item.__reduce_ex__(4)
         if isinstance(reduced, str):

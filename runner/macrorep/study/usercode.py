@@ -13,6 +13,7 @@ import importlib.util
 import inspect
 import sys
 import traceback
+import types
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
@@ -210,10 +211,10 @@ def _add_object(code: Code, reference: str) -> Callable[..., Any]:
             sources |= _add_file(code, file, PurePosixPath())
         else:
             elsewhere.add(module)
-    _warn_of_stale_modules(code, sources)
     named = {f"`{name}`": value for name, value in anatomy.globals.items()}
     named["the function itself"] = itself
     libraries = _own_libraries(sources, elsewhere)
+    _warn_of_stale_modules(code, sources, libraries)
     code.pieces[reference] = named | _pieces(sources, libraries) | {"Python": objects.PYTHON}
     code.digests[reference] = digest(code.pieces[reference])
     return function
@@ -228,17 +229,24 @@ def _file_of(module: str, folder: Path) -> str | None:
     return file if not loaded or Path(loaded).resolve() == (folder / file).resolve() else None
 
 
-def _warn_of_stale_modules(code: Code, files: Iterable[str]) -> None:
+def _warn_of_stale_modules(code: Code, files: Iterable[str], libraries: list[str]) -> None:
     """Workers import a module from its file, and so miss what was done to it in this process."""
     from macrorep.study import objects
 
+    fresh: dict[str, tuple[str, types.ModuleType]] = {}
     for file in files:
         name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        if (live := sys.modules.get(name)) is None:
-            continue
-        with _importing(code, file), _importer(code, None, serving=True):
-            fresh = importlib.import_module(name)
-        if names := objects.unlike_members(live, fresh):
+        if name in sys.modules:
+            with _importing(code, file), _importer(code, None, serving=True):
+                fresh[name] = file, importlib.import_module(name)
+    for name in libraries:
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        if spec and not spec.submodule_search_locations:
+            with contextlib.suppress(Exception), _importing(code, name):
+                spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+                fresh[name] = Path(spec.origin).name, module
+    for name, (file, module) in fresh.items():
+        if names := objects.unlike_members(sys.modules[name], module):
             warnings.warn(
                 f"`{name}.{names[0]}` is not what {file} makes it, and the workers use the file: "
                 "reload the module, or pass the value as a parameter",

@@ -180,7 +180,8 @@ class _Journal:
         self._place, self._step = place, ""
         self._began = self._step_began = time.monotonic()
         self._say()
-        finished = compute(place[1], self._enter)._replace(facts=watching.facts())
+        scenario = hash(self._order.task.blocks[place[0]].job)
+        finished = compute(place[1], self._enter)._replace(facts=watching.facts(scenario))
         # What cannot be written is only computed again, should this process be ended.
         with contextlib.suppress(Exception):
             self._file.write(pickle.dumps((place, finished)))

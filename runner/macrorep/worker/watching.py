@@ -17,6 +17,7 @@ import tempfile
 import time
 import uuid
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -89,9 +90,9 @@ def start(folder: str) -> None:
         sys.meta_path.insert(0, _watch)
 
 
-def facts() -> Facts | None:
+def facts(scenario: Hashable = None) -> Facts | None:
     """Call it after each replication. Where no code is watched, it only describes the machine."""
-    return _watch.news() if _watch else Facts(machine=machine())
+    return _watch.news(scenario) if _watch else Facts(machine=machine())
 
 
 def saw(scenario: str, system: str, runs: list[Run]) -> None:
@@ -140,6 +141,10 @@ class _Watch:
         self._first = True
         self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
         self._read_now: dict[str, str] = {}
+        self._times_read: Counter[str] = Counter()
+        self._held: set[str] = set()
+        self._told: set[Hashable] = set()
+        """The scenarios that know of all that is held."""
         self._place = functools.lru_cache(maxsize=MOST_FILES)(self._find_place)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
@@ -167,11 +172,11 @@ class _Watch:
         if frame and frame.f_globals["__name__"] in _CALLERS:
             self._imported.add(name)
 
-    def news(self) -> Facts | None:
+    def news(self, scenario: Hashable) -> Facts | None:
         if self._imported:
             self._note_libraries()
-        if self._read_now:
-            self._add().read, self._read_now = self._read_now, {}
+        if self._read_now or (self._held and scenario not in self._told):
+            self._note_reads(scenario)
         self._written_now.clear()
         news, self._news, self._began, self._first = self._news, None, time.time_ns(), False
         return news
@@ -185,6 +190,20 @@ class _Watch:
         self._outputs[scenario, system] = now, count + 1
         if now is None or count < ENOUGH_ALIKE:
             self._add().outputs.append((system, now, rich))
+
+    def _note_reads(self, scenario: Hashable) -> None:
+        """What is read only once, on import or into a cache, may serve every later scenario."""
+        for name in self._read_now:
+            self._times_read[name] += 1
+            if self._times_read[name] == 1:
+                self._held.add(name)
+                self._told.clear()
+            else:
+                self._held.discard(name)
+        held = () if scenario in self._told else self._held - self._written
+        self._add().read = {name: self._hashes[name][1] for name in held} | self._read_now
+        self._told.add(scenario)
+        self._read_now = {}
 
     def _add(self) -> Facts:
         self._news = self._news or Facts(self._process)

@@ -61,3 +61,25 @@ def test_what_is_probably_no_setting_is_warned_of(project):
 def test_what_is_wrong_is_named(project, content, cause):
     with pytest.raises(macrorep.InputError, match=cause):
         table(project, content)
+
+
+def test_a_trailing_separator_shifts_nothing(project):
+    table = read_table(project.write("servers,rate\n2,0.5,\n4,0.9,\n", "d.csv"), 10)
+    assert table.rows == {2: {"servers": 2, "rate": 0.5}, 3: {"servers": 4, "rate": 0.9}}
+    assert "its number" in read_table(project.write("k,rate\n1,0,5\n", "d.csv"), 10).warnings[0]
+
+
+def test_rows_that_are_taken_for_comments_are_named(project):
+    table = read_table(project.write("scenario,k\nbase,1\n# 2,2\n# a remark\n", "d.csv"), 10)
+    assert [("comments" in text, "row 3" in text) for text in table.warnings] == [(True, True)]
+
+
+def test_a_formula_that_was_never_computed_is_not_an_empty_cell(project):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["servers", "rate"], [1, 0.5], [2, "=A3*0.8"]):
+        book.active.append(row)
+    book.save(project.path / "d.xlsx")
+    with pytest.raises(ValueError, match="formula has no value in row 3"):
+        read_table(project.path / "d.xlsx", 10)

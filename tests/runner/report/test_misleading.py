@@ -50,7 +50,9 @@ def test_the_leader_in_the_finding_is_that_of_the_table(project):
     """
     results, text = told(project, "grid: {k: [1, 2]}\nbest: {term: cost, goal: min}", code)
     assert results.ranking["mean"].idxmin() == 1
-    assert "With k = 2, cost is the lowest so far, from part of the replications" in text
+    assert (
+        "With k = 2, cost is the lowest, with 95% confidence, from part of the replications" in text
+    )
 
 
 def test_a_scenario_without_values_is_named(project):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep.study import usercode
+from macrorep.study import objects, usercode
 from macrorep.study.usercode import Code
 from macrorep_core.errors import InputError
 from support import ROOT
@@ -189,3 +189,29 @@ def test_a_script_without_a_guard_and_then_a_jupyter_kernel(project):
     assert (
         "This is the stored outcome." in project.quick("replay", "out", "--replication", 1).stdout
     )
+
+
+def test_using_data_does_not_change_its_hash():
+    import pandas as pd
+    from scipy import sparse
+
+    def made(last):
+        days = pd.date_range("2024-01-01", periods=3, tz="UTC")
+        return pd.Series([1, 2, last], days, name="n"), sparse.csr_array([[0, 1], [last, 0]])
+
+    series, matrix = made(3)
+    before = [objects.Anatomy().hash(one) for one in (series, matrix)]
+    assert repr(series.resample("2D").sum()) and repr(series) and (matrix @ matrix).sum() == 6  # noqa: PT018
+    assert [objects.Anatomy().hash(one) for one in (series, matrix)] == before
+    assert not {objects.Anatomy().hash(one) for one in made(4)} & set(before)
+
+
+def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
+    source = "import numpy\nclass C: pass\nCFG = C(); CFG.mean = 1\nA = numpy.ones(2)\nSET = {}\nLOG = []"
+    live, fresh = types.ModuleType("shop"), types.ModuleType("shop")
+    for module in (live, fresh):
+        exec(source, vars(module))
+    live.LOG.append(1)
+    assert objects.unlike_members(live, fresh) == []
+    live.CFG.mean, live.A[0], live.SET["mean"] = 2, 2, 2
+    assert objects.unlike_members(live, fresh) == ["CFG", "A", "SET"]

@@ -1,0 +1,35 @@
+"""What is known of one scenario must reach the others that share it."""
+
+import numpy as np
+import pytest
+
+import macrorep
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+
+CODE = """
+from pathlib import Path
+
+LOSS = float(Path(__file__).with_name("loss.txt").read_text())
+
+def f(streams, k, b=1):
+    return {"x": LOSS * k * b * streams["x"].random(3)}
+"""
+STUDY = "model: mine.py:f\nreplications: 4\ngrid: {k: [1, 2, 3]}"
+
+
+@pytest.mark.slow
+def test_a_file_read_on_import_and_runs_kept_before_a_new_axis(project):
+    project.write(CODE, "mine.py")
+    project.write("100", "loss.txt")
+    project.write(STUDY)
+    project.run("--workers", 1)
+    read = Store.open(Folder(project.path / "out")).catalogue.evidence.read
+    assert {name: list(files) for name, files in read.items()} == {
+        f"k={k}": ["loss.txt"] for k in (1, 2, 3)
+    }
+
+    project.write(STUDY.replace("]}", "], b: [1, 2]}"))
+    assert "12/12 replications" in project.run("--workers", 1).stderr
+    kept = macrorep.open_results(project.path / "out").trajectory("k=2,b=1", "model", 3)
+    assert np.allclose(kept, 200 * macrorep.Streams(0, 3, system="model")["x"].random(3))
