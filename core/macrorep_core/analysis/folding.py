@@ -110,9 +110,9 @@ def swing_pvalue(table: Floats, harmonics: int = 1) -> float:
     """The F test of a sinusoid in a table with a row for each of three or more cycles.
 
     Each cycle gives the sinusoid's two coefficients, and their scatter is the error. So the test
-    holds for any spectrum of noise, and when some cycles are busier than others. Noise that is about
-    white, as in counts of arrivals, can be judged on more `harmonics`, which gains much power when
-    cycles are few. It is never taken to be less than the sinusoid's own scatter shows.
+    holds for any spectrum of noise, and when some cycles are busier than others. Noise that is
+    about white, as in counts of arrivals, can be judged on more `harmonics`, which gains much power
+    when cycles are few. It is never taken to be less than the sinusoid's own scatter shows.
     """
     cycles, bins = table.shape
     deviations = table - table.flat[0]

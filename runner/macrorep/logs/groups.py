@@ -173,9 +173,10 @@ def differences(
             lines.append(
                 f"With {found.column} = {value} the records differ, but not in their mean."
             )
+    show = "shows" if len(differing) == 1 else "show"
     lines.append(
-        f"{len(differing):,} of {count(number, 'comparison')} {'shows' if len(differing) == 1 else 'show'}"
-        f" a difference at {100 * alpha:g}%{', allowing for their number' * (number > 1)}."
+        f"{len(differing):,} of {count(number, 'comparison')} {show} a difference at "
+        f"{100 * alpha:g}%{', allowing for their number' * (number > 1)}."
     )
     table = found.table(
         {

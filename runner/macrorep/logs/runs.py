@@ -58,7 +58,7 @@ def interval(named: Named, *, level: float, warmup: float | str, quantile: float
     span = Span(estimate.value, *across.bounds(estimate, level))
     what = "mean" if quantile is None else f"{quantile:g} quantile"
     lines = [
-        f"The {what} of {named.log.quantity} averages {span} over {count(len(runs.values), 'run')}, "
+        f"The {what} of {named.log.quantity} averages {span} over {len(runs.values):,} runs, "
         f"with Student's {100 * level:g}% interval across them."
     ]
     if any(runs.dropped):

@@ -30,7 +30,8 @@ def performance(reduction: Reduction) -> Iterator[str]:
         yield f"No clear bias shows in {listed(list(layout.by_method))}{partial}."
     for method, off in list(_clearly_off(layout, "relative_error").items())[:_MOST_NAMED]:
         error = off[0].figures["relative_error"]
-        size = f"{abs(error):.{0 if abs(error) >= 0.02 else 2}%} too {'large' if error > 0 else 'small'}"
+        places = 0 if abs(error) >= 0.02 else 2
+        size = f"{abs(error):.{places}%} too {'large' if error > 0 else 'small'}"
         yield f"The standard error of {method} is off{_cases(layout, method, off, size)}."
 
 

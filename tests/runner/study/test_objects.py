@@ -207,7 +207,8 @@ def test_using_data_does_not_change_its_hash():
 
 
 def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
-    source = "import numpy\nclass C: pass\nCFG = C(); CFG.mean = 1\nA = numpy.ones(2)\nSET = {}\nLOG = []"
+    source = "import numpy\nclass C: pass\nCFG = C(); CFG.mean = 1\n"
+    source += "A = numpy.ones(2)\nSET = {}\nLOG = []"
     live, fresh = types.ModuleType("shop"), types.ModuleType("shop")
     for module in (live, fresh):
         exec(source, vars(module))
