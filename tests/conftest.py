@@ -12,6 +12,8 @@ settings.load_profile("seeded")
 
 # The tests start hundreds of processes, which import three times as fast from bytecode.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Parallel test workers inherit a width from readline, at which messages would be wrapped.
+os.environ.pop("COLUMNS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

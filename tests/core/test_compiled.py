@@ -13,6 +13,7 @@ USE = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is set as on Linux")
 def test_kernels_are_cached_for_a_read_only_package_by_many_at_once(tmp_path):
     package = tmp_path / "macrorep_core"

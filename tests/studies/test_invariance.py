@@ -1,13 +1,16 @@
+import pytest
 import xarray as xr
 
 from support import SMALL
 
 
+@pytest.mark.slow
 def test_tables_do_not_depend_on_the_workers(small):
     small.run("--workers", 1, out="one")
     assert small.tables("one") == small.tables()
 
 
+@pytest.mark.slow
 def test_outcomes_do_not_depend_on_what_else_is_listed(small):
     other = SMALL.replace("[0.5, 0.7]", "[0.7, 0.6, 0.5]").replace(
         "[[1, 20], ", "[[1, 8192], [1, 20], "

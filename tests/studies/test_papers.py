@@ -31,6 +31,7 @@ def assert_rates(ours, count, theirs, their_count=np.inf):
     ).all()
 
 
+@pytest.mark.slow
 def test_discrimination(tmp_path):
     results = run("discrimination", tmp_path, 100)
     ours = results.power.assign(mean_abs=results.statistics.mean_abs, test=results.power.method)
@@ -45,6 +46,7 @@ def test_discrimination(tmp_path):
     assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 500e6
 
 
+@pytest.mark.slow
 def test_coverage(tmp_path):
     results = run("coverage", tmp_path, 1000)
     keys = ["table", "rho", "batch_size", "method"]
@@ -62,6 +64,7 @@ def test_coverage(tmp_path):
     ).all()
 
 
+@pytest.mark.slow
 def test_intervals(tmp_path):
     # Heidelberger and Welch's interval covers 87 to 90% in the reference.
     coverage = run("intervals", tmp_path, 200).coverage.coverage
@@ -69,6 +72,7 @@ def test_intervals(tmp_path):
     assert_rates(coverage, 200, np.clip(coverage, 0.87, 0.9))
 
 
+@pytest.mark.slow
 def test_screening(tmp_path):
     power = run("screening", tmp_path, 400).power.query("window == 'bartlett' and term == 'x'")
     assert_rates(
@@ -76,6 +80,7 @@ def test_screening(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_screening_a_queue(tmp_path):
     results = run("screening-queue", tmp_path, 300)
     rates = results.power.fillna({"window": ""})
@@ -89,6 +94,7 @@ def test_screening_a_queue(tmp_path):
     assert "filter (window=bartlett): idle raises false alarms too often" in text
 
 
+@pytest.mark.slow
 def test_spectra(tmp_path):
     results = run("spectra", tmp_path, 400)
     curves = results.curves.query("method == 'spectrum' and lags == 300")
@@ -103,6 +109,7 @@ def test_spectra(tmp_path):
     assert_rates(size[["fcfs", "constant"]], 400, [0.05, 0.05])
 
 
+@pytest.mark.slow
 def test_validation(tmp_path):
     results = run("validation", tmp_path, 200)
     sets = results.values.query("method == 'decimation'").q50.tolist()
@@ -111,6 +118,7 @@ def test_validation(tmp_path):
     assert_rates(coverage, 200, [0.43, 0.43, 0.87])
 
 
+@pytest.mark.slow
 def test_magnitudes(tmp_path):
     results = run("magnitudes", tmp_path, 150)
     curves = results.curves.query("x > 10").eval("ratio = mean / theory")
@@ -122,6 +130,7 @@ def test_magnitudes(tmp_path):
     assert ratios["busy_75", "none", "squared"] > 1.05
 
 
+@pytest.mark.slow
 def test_omnibus(tmp_path):
     power = run("omnibus", tmp_path, 200).power.query("term == '' and scenario != 'same'")
     ours = power.query("method == 'omnibus'").set_index("scenario").rejection_rate
@@ -130,6 +139,7 @@ def test_omnibus(tmp_path):
     assert (best - ours).max() < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["simpy", "ciw", "own-method", "what-if", "estimators", "command"])
 def test_examples_of_users_code(project, name):
     project.quick("new", name)

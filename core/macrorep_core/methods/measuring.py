@@ -46,8 +46,6 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
     try:
         series = as_vector(given, name)
     except InputError:
-        if hasattr(given, "iloc") and given.shape[1:] == (1,):
-            return NotApplicable(f"`{name}` is a table of one column: return that column")
         return None
     present = series[~np.isnan(series)]
     if not len(present):

@@ -31,6 +31,7 @@ def test_a_gap_of_rounding_or_of_one_value_is_not_clear():
     assert contrasts.is_clear(contrasts.mean_gap([(values + 1e-6, values)]), 1)
 
 
+@pytest.mark.slow
 def test_few_sets_of_null_comparisons_have_a_clear_one():
     def any_clear(samples, comparisons):
         gaps = (contrasts.mean_gap([(one, samples[0])]) for one in samples[1:])

@@ -32,6 +32,7 @@ def test_welch_and_paired_tests_match_scipy():
     assert macrorep.welch_interval(x, y).low == pytest.approx(oracle.confidence_interval().low)
 
 
+@pytest.mark.slow
 def test_detrending_restores_the_size():
     runs = list(pairs(queue(), queue(), 1000))
     options = {"band": (500, 2048), "samples": 4096}

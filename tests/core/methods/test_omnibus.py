@@ -18,12 +18,14 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NULLS)
 def test_size(name):
     runs = pairs(NULLS[name], NULLS[name], 400)
     assert_at_most([macrorep.omnibus_test(a, b).pvalue <= 0.05 for a, b in runs], 0.05)
 
 
+@pytest.mark.slow
 def test_size_when_one_clock_is_as_coarse_as_a_service():
     runs = [(a, rounded(b, 1)) for a, b in pairs(queue(horizon=4000), queue(horizon=4000), 400)]
     results = [macrorep.omnibus_test(a, b) for a, b in runs]
@@ -54,6 +56,7 @@ def test_it_is_symmetric():
     assert macrorep.omnibus_test(a, b).pvalue == pytest.approx(macrorep.omnibus_test(b, a).pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tick", "spoil"),
     [

@@ -10,6 +10,7 @@ import macrorep
 from support import ar1, assert_at_most, assert_rate, pairs, queue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("window", "oracle"),
     [("bartlett", kernel.Bartlett), ("parzen", kernel.Parzen), ("tukey", kernel.TukeyHanning)],
@@ -55,6 +56,7 @@ def test_a_negative_estimate_is_replaced_and_reported():
     ).all()
 
 
+@pytest.mark.slow
 def test_the_log_spectrum_test_keeps_its_size_on_a_queue():
     fcfs = queue(0.9, horizon=20_000)
     assert_at_most(

@@ -1,6 +1,9 @@
+import pytest
+
 from support import SMALL
 
 
+@pytest.mark.slow
 def test_plan_writes_nothing_and_run_refuses_what_cannot_fit(project):
     project.write(SMALL)
     assert "Time: about" in project.quick("plan", "study.yaml").stdout

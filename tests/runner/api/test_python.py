@@ -9,6 +9,7 @@ import macrorep
 from support import small_paths
 
 
+@pytest.mark.slow
 def test_results_in_python(small):
     results = macrorep.open_results(small.path / "out")
     assert results.complete
@@ -21,6 +22,7 @@ def test_results_in_python(small):
         results.trajectory("rate=0.7", "b", 2)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(small):
     small.write(
         "import macrorep\nprint(macrorep.run('study.yaml', out='script', report=False))", "go.py"

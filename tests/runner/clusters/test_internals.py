@@ -17,6 +17,7 @@ PUBLIC = {"dask", "distributed", "zarr", "zarr.buffer", "zarr.codecs", "zarr.sto
 DOCUMENTED = {"distributed": distributed.__all__, "dask.utils": ["parse_bytes", "parse_timedelta"]}
 
 
+@pytest.mark.slow
 def test_no_other_module_imports_a_private_part():
     private = []
     for path in (ROOT / "runner").rglob("*.py"):
@@ -65,6 +66,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_the_schedulers_workers(client):
     assert client.run_on_scheduler(internals.workers) == [("0", "127.0.0.1", 2, 0)]
 

@@ -104,6 +104,7 @@ def jobs(*options):
     return slurm("squeue", "--noheader", "--format=%i", *options).split()
 
 
+@pytest.mark.slow
 def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
     # As on Debian, with a profile that names no address, and a user who filters squeue.
     site.write(PROFILE.partition("scheduler_host")[0], "profile.yaml")
@@ -141,6 +142,7 @@ def test_cancelled_jobs_are_replaced_and_strangers_refused(site, undisturbed):
     assert site.tables(OUT) == undisturbed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
     site.write(PROFILE + "directives: [--hold]", "profile.yaml")
@@ -155,6 +157,7 @@ def test_pending_jobs_show_their_reason_and_are_cancelled(site, number):
     assert run.wait(90) == 128 + number
 
 
+@pytest.mark.slow
 def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert "--signal=B:USR1" in site.quick("submit", *FLAGS, "--dry-run").stdout
     assert not (site.path / OUT).exists()
@@ -180,6 +183,7 @@ def test_a_submitted_run_survives_its_wall_time(site, undisturbed):
     assert site.tables(OUT) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_submitted_run_that_makes_no_progress_gives_up(site):
     site.write(SLOW.replace("0.5", "600"))
     site.command("submit", *FLAGS, "--no-dashboard")
@@ -195,6 +199,7 @@ def test_a_submitted_run_that_makes_no_progress_gives_up(site):
     assert "more than the wall time of 00:10:00" in site.quick("status", OUT).stdout
 
 
+@pytest.mark.slow
 def test_worker_jobs_are_not_replaced_for_ever_if_no_replication_fits(site, wrap):
     # SLURM's shortest time limit is a minute.
     wrap("squeue", 'set -o pipefail; $real "$@" | sed s/CANCELLED/TIMEOUT/')
@@ -220,6 +225,7 @@ def test_worker_jobs_are_not_replaced_for_ever_if_no_replication_fits(site, wrap
     assert "more than the wall time of 00:10:00: raise" in site.log
 
 
+@pytest.mark.slow
 def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, wrap, monkeypatch):
     busy = site.path / "busy"
     wrap("sbatch", 'set -o pipefail; echo "Welcome to 2 clusters"; $real "$@" | sed "s/$/;far/"')
@@ -268,6 +274,7 @@ def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, w
     assert not (site.path / "strayed").exists()
 
 
+@pytest.mark.slow
 def test_a_search_over_a_program_with_packed_trajectories(site):
     site.write(
         """
@@ -304,12 +311,14 @@ def test_a_search_over_a_program_with_packed_trajectories(site):
     assert (site.path / OUT / "store.zarr/packed").is_dir()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "submit"])
 def test_a_rejected_job_shows_slurms_message(site, command):
     site.write(PROFILE.replace("partition: main", "partition: nowhere"), "profile.yaml")
     assert "nvalid partition" in site.command(command, *FLAGS, "--no-dashboard", code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setup", "cause"),
     [

@@ -45,6 +45,7 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
     assert dealer.tasks_left() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "together"), [(0.001, 4), (0.04, 2), (5, 1)])
 def test_only_cheap_scenarios_share_a_task(cost, together):
     dealer = Dealer(any_done=True)

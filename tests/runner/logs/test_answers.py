@@ -50,6 +50,7 @@ def test_interval(project):
     assert any("too short" in text for text in answer(project, "interval", "short.csv")["warnings"])
 
 
+@pytest.mark.slow
 def test_spectrum(project):
     save(project, "a.csv", queue(0.5, horizon=100_000))
     found = answer(project, "spectrum", "a.csv")
@@ -67,6 +68,7 @@ def test_spectrum(project):
     assert answer(project, "spectrum", "wave.txt")["periods"] == [pytest.approx(25, rel=0.01)]
 
 
+@pytest.mark.slow
 def test_validate(project):
     record = save(project, "real.csv", queue(0.6))
     runs = [save(project, f"{at}.csv", queue(), at) for at in range(1, 6)]

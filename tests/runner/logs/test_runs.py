@@ -94,6 +94,7 @@ def test_groups_against_a_baseline_allow_for_their_number(project, rows):
     assert ask(project, f"{line} --baseline extra")["groups"]["now"]["difference"]["low"] > 0
 
 
+@pytest.mark.slow
 def test_many_like_groups_seldom_differ():
     from macrorep.logs import questions
 

@@ -1,6 +1,9 @@
+import pytest
+
 import macrorep
 
 
+@pytest.mark.slow
 def test_what_a_method_may_return(project):
     methods = "".join(
         f"  {name}: {{method: 'lib.mine:{name}'}}\n"
@@ -38,6 +41,7 @@ def test_what_a_method_may_return(project):
     assert project.table("curves").replications.tolist() == [30, positive]
 
 
+@pytest.mark.slow
 def test_an_unpaired_test_refuses_shared_streams(project):
     project.write(
         "import macrorep\ndef test(a, b): return macrorep.TestResult(0, 1)\ndef gap(a, "

@@ -136,7 +136,8 @@ def test_a_what_if_is_told_in_the_users_words_and_noise_is_not(ward):
     )
     assert list(map(float, said.groups())) == pytest.approx([size, low, high], abs=0.05)
     assert not any("idle" in text for text in others[:-1])
-    assert others[-1].startswith("No scenario shows a clear change in rare, idle_0")
+    assert others[-1].startswith("No scenario shows a clear change in idle_0")
+    assert others[-2].startswith("No verdict on rare")
 
 
 def test_a_figure_from_part_of_the_replications_says_so_everywhere(ward):

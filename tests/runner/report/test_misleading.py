@@ -73,7 +73,6 @@ def test_precision_on_what_the_baseline_lacks(project):
         ("frame.groupby('priority').w.mean()", "averaged over its index `priority`"),
         ("pd.to_timedelta(frame.w, 'm')", "is a duration"),
         ("list(pd.to_timedelta(frame.w, 'm'))", "is a duration"),
-        ("frame[['w']]", "return that column"),
         ("frame.w", ""),
     ],
 )

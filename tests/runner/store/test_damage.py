@@ -11,6 +11,7 @@ from macrorep.store.folder import Folder
 from support import SLOW, SLOW_MODEL, SMALL
 
 
+@pytest.mark.slow
 def test_a_lock_from_another_host(project, live, monkeypatch):
     (path,) = (project.path / "out/.macrorep").glob("lock.*")
     foreign = json.dumps(json.loads(path.read_text()) | {"host": "elsewhere"})
@@ -33,6 +34,7 @@ def test_a_lock_from_another_host(project, live, monkeypatch):
     assert said == ["waiting up to 1 s to see if the run on elsewhere lives"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [3000, 12_000])
 def test_a_full_disk(project, undisturbed, most):
     project.write(SLOW_MODEL, "slow.py")
@@ -47,6 +49,7 @@ def test_a_full_disk(project, undisturbed, most):
     assert project.tables() == undisturbed
 
 
+@pytest.mark.slow
 def test_damage_is_recomputed_and_never_read(project):
     project.write(SMALL)
     project.run()

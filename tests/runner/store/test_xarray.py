@@ -6,6 +6,7 @@ import macrorep
 from support import small_paths
 
 
+@pytest.mark.slow
 def test_the_store_opens_in_plain_xarray(small):
     tree = xr.open_datatree(small.path / "out/store.zarr", engine="zarr", consolidated=False).load()
     pvalues = tree["outcomes"].sel(field="pvalue")

@@ -7,6 +7,7 @@ import macrorep
 from support import SMALL, small_paths
 
 
+@pytest.mark.slow
 def test_tables_have_the_promised_columns(small):
     lead = "scenario,rate,system,method,band,term,replications,failed,not_applicable,"
     assert {name: text.decode().splitlines()[0] for name, text in small.tables().items()} == {
@@ -17,6 +18,7 @@ def test_tables_have_the_promised_columns(small):
     }
 
 
+@pytest.mark.slow
 def test_tables_summarise_the_methods_called_by_hand(small):
     runs = [small_paths(0.7, at) for at in range(30)]
     tests = [macrorep.wafm_test(*run, band=(30, 8000), batches=10, samples=16384) for run in runs]
@@ -43,6 +45,7 @@ def test_tables_summarise_the_methods_called_by_hand(small):
     assert (row.truth, row.coverage, row.bias) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_shared_streams_make_a_test_paired(project):
     project.write(SMALL + "crn: {systems: true, scenarios: false}\n")
     project.run()
@@ -52,6 +55,7 @@ def test_shared_streams_make_a_test_paired(project):
     assert project.table("coverage").query("system == 'a'").bias.nunique() == 2
 
 
+@pytest.mark.slow
 def test_the_table_command(small):
     assert small.quick("table", "out", "power").stdout_bytes == small.tables()["power.csv"]
     rows = json.loads(small.quick("table", "out", "coverage", "--format", "json").stdout)
