@@ -122,11 +122,8 @@ def run_study(
         with (
             launcher.start(site) as cluster,
             watched(held.store, held.lock, held.backlog, cluster, observer) as watching,
+            report_files.preloading() if manner.report else contextlib.nullcontext(),
         ):
-            if manner.report:
-                # While the workers start. `_publish` reports a failure, once the work is safe.
-                with contextlib.suppress(Exception):
-                    report_files.preload()
             if run is None:
                 recheck.run(cluster, watching, accept=manner.accept_changes)
                 run = held.open(watching)

@@ -1,23 +1,43 @@
 """The report's files in a results folder. Only figures that macrorep wrote are ever removed."""
 
+import contextlib
 import hashlib
 import json
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from macrorep.report.findings import cautions
 from macrorep.store.folder import Folder
+from macrorep.support import processes
 from macrorep.support.events import Observer
 from macrorep.support.text import digest
 from macrorep.tables.reduction import Reduction
 from macrorep.version import __version__
 
 
-def preload() -> None:
-    """Load the drawing libraries, for a caller that has a second to spare."""
-    from macrorep.report import page
+@contextlib.contextmanager
+def preloading() -> Iterator[None]:
+    """Load the drawing libraries while workers start. `write` reports a failure, once the work is
+    safe. A user's process gets no thread for it, since drawing sets Matplotlib's global style."""
+    if not processes.is_ours():
+        _preload()
+        yield
+        return
+    loader = threading.Thread(target=_preload, daemon=True)
+    loader.start()
+    try:
+        yield
+    finally:
+        loader.join()
 
-    page.prepare()
+
+def _preload() -> None:
+    with contextlib.suppress(Exception):
+        from macrorep.report import page
+
+        page.prepare()
 
 
 def write(reduction: Reduction, observer: Observer, *, always: bool = False) -> None:

@@ -45,8 +45,8 @@ def _most_accurate(layout: Layout) -> Iterator[str]:
     held = [sorted(own, key=lambda s: s.figures["rmse"]) for own in contests.values() if own[1:]]
     wins: dict[str, list[Summary]] = {}
     comparisons = sum(len(own) - 1 for own in held)
-    for best, *rest in held:
-        gaps = (rivals.squared_error_gap(layout.reduction, [(one, best)]) for one in rest)
+    for best, *worse in held:
+        gaps = (rivals.squared_error_gap(layout.reduction, [(one, best)]) for one in worse)
         if all(contrasts.is_clear(gap, comparisons) for gap in gaps):
             wins.setdefault(layout.title(best.line), []).append(best)
     told = []

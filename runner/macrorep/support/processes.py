@@ -54,6 +54,10 @@ def keep_freed_memory() -> None:
     _call_c("mallopt", mmap_threshold, 2**25)
 
 
+def is_ours() -> bool:
+    return _ours.is_set()
+
+
 def forkable_cores() -> int:
     """How many forks could work at once. A user's process may have threads that hold locks."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" and _ours.is_set() else 0
