@@ -3,10 +3,8 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks import lindley
-from benchmarks.measure import best_of, process, row, run
+from benchmarks.measure import process, row, run
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 
@@ -27,9 +25,9 @@ precision: {{relative: 0.002}}
 def measure(folder: Path) -> None:
     out, study = folder / "out", folder / "study.yaml"
     shutil.copy(lindley.__file__, folder)
-    streams = {"queue": np.random.default_rng(0)}
-    (seconds,) = best_of(lambda: lindley.simulate(streams, customers=10_000), rounds=50)
-    customers = round(10_000 * 0.002 / seconds)
+    # From the baseline itself, which keeps both cores busy as the study will.
+    idle, busy = (process("benchmarks.lindley", count, 10_000).seconds for count in (2, 4002))
+    customers = round(10_000 * 0.002 / ((busy - idle) / 2000))
 
     # In turns, since the machine's speed drifts. The round with the middle ratio is shown.
     study.write_text(PLAIN.format(replications=_REPLICATIONS, customers=customers))

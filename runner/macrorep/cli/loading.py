@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from macrorep.support import processes
+
 _LARGE = 2**24
 
 
@@ -21,6 +23,7 @@ def while_reading(paths: Sequence[Path]) -> Iterator[None]:
     if not any(path.is_file() and path.stat().st_size > _LARGE for path in paths):
         yield
         return
+    processes.keep_freed_memory()  # Or each block of the file would come as fresh pages.
     loader, interval = threading.Thread(target=_load), sys.getswitchinterval()
     sys.setswitchinterval(1e-4)  # Or the reader would wait 5 ms after each call into Arrow.
     loader.start()

@@ -39,7 +39,10 @@ def reader(data: bytes, separator: str | None, width: int) -> Reader | None:
 
 
 def last_lines(data: bytes) -> bytes:
-    return b"\n".join(data.rsplit(b"\n", FOOT + 1)[-FOOT - 1 :])
+    start = len(data)
+    for _ in range(FOOT + 1):
+        start = data.rfind(b"\n", 0, max(start, 0))
+    return data[start + 1 :]
 
 
 def _separated(
