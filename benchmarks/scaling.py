@@ -27,6 +27,20 @@ methods:
   interval: {{method: heidelberger_welch_interval}}
 keep: 0
 """
+KEEPING = """
+replications: {replications}
+grid: {{rate: {{from: 0.5, to: 0.9, points: {scenarios}}}}}
+systems:
+  a:
+    model: queue
+    arrivals: {{dist: exponential, rate: 0.7}}
+    service: {{dist: exponential, rate: 1}}
+    horizon: 2000
+  b: {{like: a, arrivals: {{dist: exponential, rate: $rate}}}}
+methods:
+  wafm: {{method: wafm_test, samples: 4096, batches: 10}}
+keep: {{{keep}}}
+"""
 
 
 def measure(folder: Path) -> None:
@@ -60,6 +74,22 @@ def measure(folder: Path) -> None:
         *(CHEAP.format(replications=100, means=list(range(1, n + 1))) for n in (100, 1000)),
     )
     grown("ten million customers a run", *(LONG.format(horizon=h) for h in (1_250_000, 12_500_000)))
+
+    def kept(keep: str, replications: int, scenarios: int) -> str:
+        study.write_text(KEEPING.format(keep=keep, replications=replications, scenarios=scenarios))
+        done = run(study, out, "--no-report")
+        entries = len(list(out.rglob("*")))
+        return (
+            f"{entries:,} files and folders, {done.seconds:.1f} s, driver {done.driver_mb:.0f} MB"
+        )
+
+    row(
+        "20 scenarios that keep 10 replications, packed",
+        kept("layout: packed", 10, 20),
+        f"in groups: {kept('layout: groups', 10, 20)}",
+    )
+    everything = "layout: packed, trajectories: all, magnitudes: all"
+    row("10,000 kept replications, packed", kept(everything, 5000, 2))
 
     flags = ROOT / "studies/discrimination.yaml", out, "--replications", 800, "--no-report"
     two = run(*flags).seconds
