@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from macrorep_core.analysis import batching, spectral
-from macrorep_core.data.arrays import moments
+from macrorep_core.data.arrays import Floats, Integers, moments
 from macrorep_core.data.paths import Output, Trajectory
 
 _TREND_BATCHES = 24
 MOST_POINTS = 2**16
 _CHANCE = 0.002
+_REACH = 60
 
 
 class Peak(NamedTuple):
@@ -65,8 +66,8 @@ def peaks(output: Output) -> list[Peak]:
     inner = power[4:-1]
     found = []
     summits = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
-    for k in (4 + np.flatnonzero(summits)).tolist():
-        reach = min(max(k // 2, 20), 60)
+    for k in _hopeful(power, 4 + np.flatnonzero(summits)).tolist():
+        reach = min(max(k // 2, 20), _REACH)
         # The taper spreads a cycle over two bins each way. In a falling spectrum the few bins
         # below count as much as the many above, or its slope would pass for a peak.
         below, above = power[max(k - reach, 1) : k - 2], power[k + 3 : k + reach + 1]
@@ -82,3 +83,13 @@ def peaks(output: Output) -> list[Peak]:
                 Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k)
             )
     return sorted(found, key=lambda peak: -peak.share)
+
+
+def _hopeful(power: Floats, summits: Integers) -> Integers:
+    """Without those that would not stand out even if their background were known exactly. A long
+    record has a thousand, and this is much quicker than judging each."""
+    inside = (summits >= 2 * _REACH) & (summits + _REACH < len(power))
+    k, offsets = summits[inside], np.arange(3, _REACH + 1)
+    medians = sum(np.median(power[k[:, None] + side], axis=1) for side in (-offsets, offsets))
+    hopeless = power[k] < medians / (2 * math.log(2)) * np.log(k / _CHANCE)
+    return np.setdiff1d(summits, k[hopeless])

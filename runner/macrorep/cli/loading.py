@@ -24,6 +24,7 @@ def while_reading(paths: Sequence[Path]) -> Iterator[None]:
         yield
         return
     processes.keep_freed_memory()  # Or each block of the file would come as fresh pages.
+    processes.grow_heap_in_strides()
     loader, interval = threading.Thread(target=_load), sys.getswitchinterval()
     sys.setswitchinterval(1e-4)  # Or the reader would wait 5 ms after each call into Arrow.
     loader.start()

@@ -54,6 +54,12 @@ def keep_freed_memory() -> None:
     _call_c("mallopt", mmap_threshold, 2**25)
 
 
+def grow_heap_in_strides() -> None:
+    """For a process that fills hundreds of megabytes in small pieces, from several threads."""
+    top_pad = -2
+    _call_c("mallopt", top_pad, 2**26)
+
+
 def is_ours() -> bool:
     return _ours.is_set()
 
