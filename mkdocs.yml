@@ -21,6 +21,9 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_bases: false
+            show_labels: false
+            show_attribute_values: false
+            merge_init_into_class: true
 
 markdown_extensions:
   - pymdownx.highlight: {noclasses: true}
