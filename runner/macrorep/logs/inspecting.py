@@ -102,7 +102,7 @@ def _window(log: Log) -> str:
 
 
 def _between(*ends: float | str) -> str:
-    return " to ".join(f"{at:.10g}" if isinstance(at, float) else at for at in ends)
+    return " to ".join(f"{at:.10g}" if isinstance(at, float) else str(at) for at in ends)
 
 
 def _resolution(path: Trajectory) -> float:

@@ -106,3 +106,12 @@ def test_an_event_log_reaches_the_last_event_of_a_case_that_is_still_there(proje
     text = "case,event,time\na,arrival,0\nb,arrival,1\na,depart,4\nb,xray,10\n"
     log = read(project, text)
     assert (log.end, log.data.mean()) == (10, 1.3)
+
+
+@pytest.mark.parametrize("command", ["inspect", "inspect --by rep", "interval --run rep"])
+def test_the_commands_show_nanosecond_epochs_in_full(project, command):
+    first = 1_712_000_000_000_000_553
+    rows = (f"{at % 2},{first + 100 * at},{first + 100 * at + 150 + at}" for at in range(40))
+    project.write("\n".join(["rep,in,out", *rows]), "log.csv")
+    printed = project.quick(*command.split(), "log.csv", "--arrival", "in", "--departure", "out")
+    assert str(first + 3900 if "interval" in command else first) in printed.stdout
