@@ -1,6 +1,7 @@
 """A clock that stands still while Numba compiles, which is done once and is no part of the work."""
 
 import functools
+import importlib
 import sys
 import threading
 import time
@@ -30,6 +31,9 @@ def listen(*, surely: bool) -> None:
 
 @functools.cache
 def _register() -> None:
+    # The package first. Importing a part takes Python's locks in the opposite order to a thread
+    # that is importing the whole, which can leave LLVM's own lock held for ever.
+    importlib.import_module("numba")
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
