@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import os
 import random
+import socket
 import threading
 from pathlib import Path
 
@@ -221,7 +223,9 @@ def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard
 
     def die():
         wait_for((project.path / "stuck").exists)
-        other.close(wait=True)
+        # Closing it would race with the thread that reads it.
+        with socket.socket(fileno=os.dup(other._connection.fileno())) as end:
+            end.shutdown(socket.SHUT_RDWR)
 
     threading.Thread(target=die, daemon=True).start()
     with contextlib.suppress(TypeError):  # There is no answer.
