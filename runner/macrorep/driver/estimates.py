@@ -8,8 +8,8 @@ from typing import NamedTuple
 from macrorep.driver.dealing import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
 from macrorep.driver.pilot import Pilot
 from macrorep.driver.work import Work
-from macrorep.study.binding import model_of, options_of
-from macrorep.study.keeping import Kept
+from macrorep.study.binding import model_of
+from macrorep.study.keeping import Kept, magnitudes_in
 from macrorep.study.spec import Scenario, Study, is_users
 from macrorep.support.text import size
 from macrorep_core.errors import InputError
@@ -118,9 +118,7 @@ def _bytes(work: Work) -> float:
 
 def _kept_bytes(scenario: Scenario, kept: Kept) -> float:
     if kept.analysis is not None:
-        options = options_of(scenario.analyses[kept.analysis])
-        bins = (options["samples"] or 2 * options["band"][1]) // 2
-        return float(3.5 * options["batches"] * min(kept.bins or bins, bins))
+        return 3.5 * magnitudes_in(scenario, kept)
     if not (model := model_of(scenario.systems[kept.system])):
         return 0
     is_trajectory = model.outputs[kept.output or next(iter(model.outputs))] == "trajectory"

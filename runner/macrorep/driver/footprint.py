@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 from macrorep.driver.work import Work
-from macrorep.study.binding import model_of, options_of
-from macrorep.study.keeping import Kept
+from macrorep.study.binding import model_of
+from macrorep.study.keeping import Kept, magnitudes_in
 from macrorep.study.spec import Study
 from macrorep.support.events import Observer
 
@@ -67,9 +67,7 @@ def _shape(work: Work, kept: Kept) -> str:
 
 def _values(work: Work, kept: Kept) -> int:
     if kept.analysis is not None:
-        options = options_of(work.scenario.analyses[kept.analysis])
-        bins = (options["samples"] or 2 * options["band"][1]) // 2
-        return int(options["batches"] * min(kept.bins or bins, bins))
+        return magnitudes_in(work.scenario, kept)
     model = model_of(work.scenario.systems[kept.system])
     # A customer makes two events, each with a time and a value.
     return int(model.length() * (4 if _shape(work, kept) == "trajectory" else 1)) if model else 0

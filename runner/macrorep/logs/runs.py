@@ -97,8 +97,9 @@ def compare(a: Named, b: Named, *, alpha: float, paired: bool) -> Answer:
                 f"--paired needs two or more run numbers that both {a.name} and {b.name} have, "
                 f"and there {'is 1' if partners else 'are none'}"
             )
+        shared = set(partners)
         for one, side in zip((a, b), sides, strict=True):
-            if alone := [name for name in side.values if name not in set(partners)]:
+            if alone := [name for name in side.values if name not in shared]:
                 warnings.append(
                     f"{one.name}: {count(len(alone), 'run')} without a partner left out: "
                     f"{wording.listed(alone, 8)}"
@@ -163,7 +164,8 @@ def _reduce(named: Named, warmup: float | str, quantile: float | None) -> _Runs:
             "are not independent and the interval is too narrow"
         )
     lengths = {name: extent(data) for name, data in used.items()}
-    if short := [name for name in lengths if lengths[name] < np.median([*lengths.values()]) / 10]:
+    usual = np.median([*lengths.values()])
+    if short := [name for name in lengths if lengths[name] < usual / 10]:
         found.warnings.append(
             f"{count(len(short), 'run')} of under a tenth of the usual length counted as much as "
             f"the others: {wording.listed(short, 8)}"

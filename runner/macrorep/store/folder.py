@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from macrorep.support.files import move, write_durably
+from macrorep.support.files import holds, move, write_durably
 from macrorep_core.errors import InputError
 
 
@@ -83,7 +83,7 @@ class Folder:
 
     def write(self, path: Path, data: bytes) -> None:
         """Replace a file in one step, unless it already holds `data`."""
-        if not (path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data):
+        if not holds(path, data):
             self.private.mkdir(exist_ok=True)
             write_durably(path, data, self.private)
 

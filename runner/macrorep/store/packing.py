@@ -19,7 +19,7 @@ from macrorep.store import encoding
 from macrorep.store.encoding import METADATA
 from macrorep.store.packs import Entry, Labels, Pack
 from macrorep.study.keeping import Kept
-from macrorep.support.files import move, sync_folder, write_durably
+from macrorep.support.files import holds, move, sync_folder, write_durably
 
 ROOT = "packed"
 _INBOX = "to-pack"
@@ -174,7 +174,7 @@ class Packs:
 
     def _describe_parents(self, pack: Path, scratch: Path) -> None:
         for path in (self._root / METADATA, pack.with_name(METADATA)):
-            if not (path.is_file() and path.read_bytes() == encoding.group()):
+            if not holds(path, encoding.group()):
                 write_durably(path, encoding.group(), scratch)
 
 

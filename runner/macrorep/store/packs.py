@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from macrorep.store import encoding
 from macrorep.store.columns import Column
 from macrorep.store.encoding import METADATA
-from macrorep.support.files import write_durably
+from macrorep.support.files import holds, write_durably
 
 Arrays = dict[str, NDArray[Any]]
 Labels = dict[str, Any]
@@ -148,7 +148,7 @@ class Pack:
                 attributes["sample_dimension"] = _KINDS[self.kind].dimensions[0]
             files[column.path] = column.metadata(self._facts["entries"], attributes)
         for folder, data in (files | {self.path: encoding.sealed(self._facts)}).items():
-            if not ((path := folder / METADATA).is_file() and path.read_bytes() == data):
+            if not holds(path := folder / METADATA, data):
                 write_durably(path, data, scratch)
 
     def _read_labels(self) -> Iterator[tuple[int, Labels]]:

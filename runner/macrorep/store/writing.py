@@ -18,7 +18,7 @@ from macrorep.store.encoding import METADATA, Files, MemoryArray, sealed
 from macrorep.store.lock import Lock
 from macrorep.store.reading import FORMAT_VERSION, Store
 from macrorep.study.spec import Analysis, Scenario
-from macrorep.support.files import move, sync_folder, write_durably
+from macrorep.support.files import holds, move, sync_folder, write_durably
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
@@ -160,5 +160,5 @@ class Writer:
     def _put(self, files: Files, root: Path | None = None) -> None:
         for name, data in files.items():
             path = (root or self.store.folder.store) / name
-            if not (path.is_file() and path.read_bytes() == data):
+            if not holds(path, data):
                 write_durably(path, data, self._lock.scratch)

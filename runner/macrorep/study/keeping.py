@@ -62,6 +62,14 @@ def main_output(scenario: Scenario, system: str) -> str:
     return next(iter(model.outputs)) if model else MAIN
 
 
+def magnitudes_in(scenario: Scenario, kept: Kept) -> int:
+    """About how many one replication keeps of a transform."""
+    assert kept.analysis is not None
+    options = options_of(scenario.analyses[kept.analysis])
+    bins = (options["samples"] or 2 * options["band"][1]) // 2
+    return int(options["batches"] * min(kept.bins or bins, bins))
+
+
 def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
     """Each system's main output and those named by `of`, and each distinct transform."""
     trajectories, magnitudes = (

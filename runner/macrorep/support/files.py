@@ -36,6 +36,10 @@ def write_durably(path: Path, data: bytes, scratch: Path) -> None:
     sync_folder(path.parent)
 
 
+def holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+
+
 def write_synced(path: Path, data: bytes) -> None:
     with path.open("xb") as file:
         file.write(data)
