@@ -1,5 +1,6 @@
 """Compile numerical kernels with Numba on first use, through its on-disk cache."""
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -17,9 +18,10 @@ def kernel(
     """Compile a function for one signature, written as `f8 in, i8 out, f8`.
 
     `f8 in` is a contiguous vector that is only read, `f8 out` one that is written, and a digit
-    gives more dimensions (`f8 out3`). `salt` must change when code from another file that the
-    kernel uses does, since Numba watches only the kernel's own file. `any_order` lets the
-    compiler regroup sums and fuse them with products. A kernel allocates nothing.
+    gives more dimensions (`f8 out3`). `f8 strided in2` need not be contiguous. `salt` must change
+    when code from another file that the kernel uses does, since Numba watches only the kernel's
+    own file. `any_order` lets the compiler regroup sums and fuse them with products. A kernel
+    allocates nothing.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -36,7 +38,7 @@ def kernel(
 
 
 def warm_up() -> None:
-    """Load Numba's machinery, which takes most of a second, and no particular kernel."""
+    """Load Numba's machinery, which takes a quarter of a second, and no particular kernel."""
     _identity(0)
 
 
@@ -58,7 +60,8 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, any_order:
         if not role:
             return getattr(numba, name)
         dimensions = int(role[-1]) if role[-1].isdigit() else 1
-        return numba.types.Array(getattr(numba, name), dimensions, "C", readonly="in" in role)
+        layout = "A" if "strided" in role else "C"
+        return numba.types.Array(getattr(numba, name), dimensions, layout, readonly="in" in role)
 
     arguments = tuple(parse(part) for part in signature.split(","))
     # Numba numbers the entries of one cache index without a lock, so unlike CPUs that start
@@ -69,6 +72,22 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, any_order:
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     settings["fastmath"] = {"reassoc", "contract"} if any_order else False
     try:
-        return numba.njit(arguments, cache=True, **settings)(function)
+        return _through_cache(numba.njit(cache=True, **settings)(function), arguments)
     except Exception:  # No folder is writable, the disk is full, or a cache file is damaged.
         return numba.njit(arguments, **settings)(function)
+
+
+def _through_cache(dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
+    """Numba loads its whole compiler before it reads its cache, which doubles its time to start.
+
+    A cached kernel needs none of that, and on a miss the compiler loads itself. The short cut is
+    private to Numba: if it goes, kernels only take longer to load.
+    """
+    with contextlib.suppress(AttributeError, ImportError):
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(dispatcher.targetctx)  # LLVM ends the process over a missing symbol.
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    dispatcher.compile(arguments)
+    dispatcher.disable_compile()
+    return dispatcher
