@@ -133,8 +133,14 @@ def batch_means(output: Output, layout: Layout) -> Floats:
     """The batches' means, weighted exactly by time for a trajectory."""
     if isinstance(output, Trajectory):
         return output._means(output.start + layout.skipped, layout.size, layout.batches)
-    means = np.empty(layout.batches)
-    _average(np.ascontiguousarray(output), int(layout.skipped), int(layout.size), means)
+    means: Floats = row_means(np.ascontiguousarray(output)[None], layout)[0]
+    return means
+
+
+def row_means(rows: Floats, layout: Layout) -> Floats:
+    """The batch means of each of several series."""
+    means = np.empty((len(rows), layout.batches))
+    _average(rows, int(layout.skipped), int(layout.size), means)
     return means
 
 
@@ -160,13 +166,15 @@ def group_means(series: Floats, firsts: Integers) -> Floats:
     return means
 
 
-@kernel("f8 in, i8, i8, f8 out", any_order=True)
-def _average(series: Floats, skipped: int, size: int, means: Floats) -> None:
-    for batch in range(len(means)):
-        first, total = np.uint64(skipped + batch * size), 0.0
-        for at in range(np.uint64(size)):
-            total += series[first + at]
-        means[batch] = total / size
+@kernel("f8 in2, i8, i8, f8 out2", any_order=True)
+def _average(rows: Floats, skipped: int, size: int, means: Floats) -> None:
+    for row in range(len(rows)):
+        series = rows[row]
+        for batch in range(means.shape[1]):
+            first, total = np.uint64(skipped + batch * size), 0.0
+            for at in range(np.uint64(size)):
+                total += series[first + at]
+            means[row, batch] = total / size
 
 
 def sampled(output: Output, step: float, least: int) -> Floats:

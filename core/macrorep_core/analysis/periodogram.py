@@ -24,27 +24,37 @@ class Fit(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def fit_log(values: Floats, spread: Moments, points: int, width: int, degree: int) -> Fit:
-    """Fit the logs of `points` ordinates, each the mean of `width` successive I(n/N) from n = 1.
-
-    Discrete data can give ordinates of exactly zero, which have no log and are left out.
-    """
-    unit, bins = unit_of(spread.sd), points * width
-    work = np.empty((2, bins))
-    if len(values) <= _MOST_DIRECT and bins <= 100:
-        _sum_directly(values, spread.mean, unit, _rotations(len(values), bins), work)
+def fit_logs(
+    rows: Floats, spreads: list[Moments], points: int, width: int, degree: int
+) -> list[Fit]:
+    """For each row, fit the logs of `points` ordinates, each the mean of `width` successive
+    I(n/N) from n = 1."""
+    units, bins, count = [unit_of(one.sd) for one in spreads], points * width, rows.shape[1]
+    work, intercepts = np.empty((len(rows), 2, bins)), np.empty(len(rows))
+    if count <= _MOST_DIRECT and bins <= 100:
+        scales = np.array([[one.mean for one in spreads], units])
+        _sum_directly(rows, scales, _rotations(count, bins), work)
     else:
-        spectrum = fft.rfft((values - spread.mean) / unit)[1 : bins + 1]
-        work[:] = spectrum.real, spectrum.imag
+        for values, spread, unit, dft in zip(rows, spreads, units, work, strict=True):
+            spectrum = fft.rfft((values - spread.mean) / unit)[1 : bins + 1]
+            dft[:] = spectrum.real, spectrum.imag
     weights, leverage = _regular_weights(points, width, degree)
-    intercept = _weigh_logs(work, len(values), weights)
-    if math.isfinite(intercept):
-        return Fit(intercept, leverage, unit)
-    usable = np.flatnonzero(np.isfinite(logs := work[0, :points]))
-    if len(usable) < 0.9 * points:
+    _weigh_logs(work, count, weights, intercepts)
+    return [
+        Fit(intercept, leverage, units[row])
+        if math.isfinite(intercept)
+        else _without_zeros(work[row, 0, :points], width, degree, units[row])
+        for row, intercept in enumerate(intercepts.tolist())
+    ]
+
+
+def _without_zeros(logs: Floats, width: int, degree: int, unit: float) -> Fit:
+    """Discrete data can give ordinates of exactly zero, which have no log."""
+    usable = np.flatnonzero(np.isfinite(logs))
+    if len(usable) < 0.9 * len(logs):
         raise NotApplicable("the values are periodic: their periodogram has zeros, and so no log")
     weights, leverage = _intercept_weights(usable, width, degree)
-    warning = f"{points - len(usable)} zero(s) of the periodogram were left out of the fit"
+    warning = f"{len(logs) - len(usable)} zero(s) of the periodogram were left out of the fit"
     return Fit(float((weights * logs[usable]).sum()), leverage, unit, (warning,))
 
 
@@ -54,34 +64,40 @@ def _rotations(count: int, bins: int) -> Floats:
     return np.array([np.cos(angles), np.sin(angles)])
 
 
-@kernel("f8 in, f8, f8, f8 in2, f8 out2", any_order=True)
-def _sum_directly(values: Floats, mean: float, unit: float, rotations: Floats, dft: Floats) -> None:
-    """The DFT, up to its phase, by Horner's rule for all bins at once."""
-    cos, sin, real, imag = rotations[0], rotations[1], dft[0], dft[1]
-    for n in range(len(real)):
-        real[n] = imag[n] = 0
-    # Two values a pass, since the stores are the limit. A zero at the end only turns the phase.
-    for at in range(0, len(values), 2):
-        one = (values[at] - mean) / unit
-        two = (values[at + 1] - mean) / unit if at + 1 < len(values) else 0.0
+@kernel("f8 in2, f8 in2, f8 in2, f8 out3", any_order=True)
+def _sum_directly(rows: Floats, scales: Floats, rotations: Floats, dfts: Floats) -> None:
+    """Each row's DFT, up to its phase, by Horner's rule for all bins at once. `scales` holds the
+    rows' means and then their units."""
+    cos, sin = rotations[0], rotations[1]
+    for row in range(len(rows)):
+        values, mean, unit = rows[row], scales[0, row], scales[1, row]
+        real, imag = dfts[row, 0], dfts[row, 1]
         for n in range(len(real)):
-            c, s = cos[n], sin[n]
-            x, y = real[n] * c - imag[n] * s + one, real[n] * s + imag[n] * c
-            real[n], imag[n] = x * c - y * s + two, x * s + y * c
+            real[n] = imag[n] = 0
+        # Two values a pass, since the stores are the limit. A last zero only turns the phase.
+        for at in range(0, len(values), 2):
+            one = (values[at] - mean) / unit
+            two = (values[at + 1] - mean) / unit if at + 1 < len(values) else 0.0
+            for n in range(len(real)):
+                c, s = cos[n], sin[n]
+                x, y = real[n] * c - imag[n] * s + one, real[n] * s + imag[n] * c
+                real[n], imag[n] = x * c - y * s + two, x * s + y * c
 
 
-@kernel("f8 out2, i8, f8 in")
-def _weigh_logs(dft: Floats, count: int, weights: Floats) -> float:
-    """The weighted sum of the ordinates' logs, which it leaves in `dft[0]`. A zero gives NaN."""
-    width, total = dft.shape[1] // len(weights), 0.0
-    for point in range(len(weights)):
-        power = 0.0
-        for n in range(point * width, (point + 1) * width):
-            power += dft[0, n] ** 2 + dft[1, n] ** 2
-        ordinate = power / (count * width)
-        dft[0, point] = math.log(ordinate) if ordinate > 1e-22 else math.nan
-        total += weights[point] * dft[0, point]
-    return total
+@kernel("f8 out3, i8, f8 in, f8 out")
+def _weigh_logs(dfts: Floats, count: int, weights: Floats, totals: Floats) -> None:
+    """Weighted sums of the ordinates' logs, which it leaves in `dfts[:, 0]`. A zero gives NaN."""
+    width = dfts.shape[2] // len(weights)
+    for row in range(len(dfts)):
+        dft, total = dfts[row], 0.0
+        for point in range(len(weights)):
+            power = 0.0
+            for n in range(point * width, (point + 1) * width):
+                power += dft[0, n] ** 2 + dft[1, n] ** 2
+            ordinate = power / (count * width)
+            dft[0, point] = math.log(ordinate) if ordinate > 1e-22 else math.nan
+            total += weights[point] * dft[0, point]
+        totals[row] = total
 
 
 @functools.lru_cache(maxsize=256)

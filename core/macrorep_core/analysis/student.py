@@ -81,9 +81,12 @@ def difference(
 
 def clearly_correlated(*sides: Moments) -> bool:
     """Whether the pooled lag-one autocorrelation is positive beyond chance."""
-    count = sum(side.n for side in sides)
-    # Under independence each estimate has mean -1/n and variance about 1/n.
-    return sum(side.n * side.lag1 + 1 for side in sides if side.sd) > _CLEARLY * math.sqrt(count)
+    count, excess = 0, 0.0
+    for n, _, sd, lag1 in sides:
+        count += n
+        # Under independence each estimate has mean -1/n and variance about 1/n.
+        excess += n * lag1 + 1 if sd else 0
+    return excess > _CLEARLY * math.sqrt(count)
 
 
 CORRELATED_BATCHES = (

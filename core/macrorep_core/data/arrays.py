@@ -89,25 +89,34 @@ class Moments(NamedTuple):
 def moments(values: Floats) -> Moments:
     """The moments of two or more values. Equal values have an `sd` of exactly 0, and any that
     is not finite makes the mean so."""
-    return Moments(len(values), *_moments(np.ascontiguousarray(values)))
+    _moments(np.ascontiguousarray(values)[None], found := np.empty((1, 3)))
+    return Moments(len(values), *found.tolist()[0])
 
 
-@kernel("f8 in")
-def _moments(values: Floats) -> tuple[float, float, float]:
-    size = 1e-300
-    for value in values:
-        size = max(size, abs(value))
-    shrink = 2.0 ** -math.floor(math.log2(min(size, 1e308)))
-    first = values[0] * shrink
-    shift = 0.0
-    for value in values:
-        shift += value * shrink - first
-    shift /= len(values)
-    squares = products = previous = 0.0
-    for value in values:
-        deviation = value * shrink - first - shift
-        squares += deviation * deviation
-        products += deviation * previous
-        previous = deviation
-    lag1 = products / squares if squares > 0 else 0.0
-    return (first + shift) / shrink, math.sqrt(squares / (len(values) - 1)) / shrink, lag1
+def row_moments(rows: Floats) -> list[Moments]:
+    _moments(rows, found := np.empty((len(rows), 3)))
+    n = rows.shape[1]
+    return [Moments(n, mean, sd, lag1) for mean, sd, lag1 in found.tolist()]
+
+
+@kernel("f8 in2, f8 out2")
+def _moments(rows: Floats, found: Floats) -> None:
+    for row in range(len(rows)):
+        values, size = rows[row], 1e-300
+        for value in values:
+            size = max(size, abs(value))
+        shrink = 2.0 ** -math.floor(math.log2(min(size, 1e308)))
+        first = values[0] * shrink
+        shift = 0.0
+        for value in values:
+            shift += value * shrink - first
+        shift /= len(values)
+        squares = products = previous = 0.0
+        for value in values:
+            deviation = value * shrink - first - shift
+            squares += deviation * deviation
+            products += deviation * previous
+            previous = deviation
+        found[row, 0] = (first + shift) / shrink
+        found[row, 1] = math.sqrt(squares / (len(values) - 1)) / shrink
+        found[row, 2] = products / squares if squares > 0 else 0.0

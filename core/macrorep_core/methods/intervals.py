@@ -5,6 +5,7 @@ For a trajectory, `batch_size` and `warmup` are lengths of time; for a series, c
 """
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -12,17 +13,24 @@ from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 
 from macrorep_core.analysis import batching, student
-from macrorep_core.analysis.periodogram import fit_log
+from macrorep_core.analysis.periodogram import Fit, fit_logs
 from macrorep_core.data import defaults
-from macrorep_core.data.arrays import as_vector, moments
+from macrorep_core.data.arrays import Floats, Moments, as_vector, row_moments
 from macrorep_core.data.options import Batches, Positive, Probability, Warmup
 from macrorep_core.data.outcomes import Interval, Value
-from macrorep_core.data.paths import Trajectory, as_output
+from macrorep_core.data.paths import Output, Trajectory, as_output
+from macrorep_core.data.stacks import Intervals, Stack
 from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Options, method, true_mean
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
 _TOO_CORRELATED = 0.7
+_TOO_SHORT = "the run is too short for how slowly it varies, so the interval is likely too narrow"
+_CONSTANT = "the batch means are all equal, so the interval has no width"
+
+_Runs = Trajectory | ArrayLike | Stack
+_Width = tuple[float, tuple[str, ...]]
+"""An interval's half-width, and its warnings."""
 
 
 def _check_batching(options: Options) -> None:
@@ -37,7 +45,19 @@ def _check_fit(options: Options) -> None:
         )
 
 
-@method("interval", check=_check_batching, theory=true_mean)
+def _student(
+    x: _Runs, batch_size: float | None, batches: int | None, level: float, warmup: float | str
+) -> Intervals:
+    runs = _Batched(x, warmup, batch_size, batches, default=20, least=2)
+    t, correlated = student.quantile(runs.batches - 1, level), (student.CORRELATED_BATCHES,)
+    widths: list[_Width] = [
+        (t * spread.standard_error, correlated if student.clearly_correlated(spread) else ())
+        for spread in runs.spreads
+    ]
+    return runs.intervals(widths, level)
+
+
+@method("interval", check=_check_batching, theory=true_mean, stacked=_student)
 def batch_means_interval(
     x: Trajectory | ArrayLike,
     *,
@@ -47,13 +67,28 @@ def batch_means_interval(
     warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
     """Student's interval from batch means, which must be independent. 20 batches by default."""
-    run = _Batched(x, warmup, batch_size, batches, default=20, least=2)
-    spread = run.spread
-    warnings = (student.CORRELATED_BATCHES,) if student.clearly_correlated(spread) else ()
-    return run.interval(spread.standard_error, spread.n - 1, level, warnings)
+    return _student(x, batch_size, batches, level, warmup).only()
 
 
-@method("interval", check=_check_batching, theory=true_mean)
+def _moeller_welch(
+    x: _Runs, batch_size: float | None, batches: int | None, level: float, warmup: float | str
+) -> Intervals:
+    if batches is not None and batches < 8:
+        raise InputError(f"the fit needs at least 8 batches, not {batches}", "batches")
+    if not (batch_size or batches or isinstance(x, Trajectory)):
+        batch_size = 1
+    runs = _Batched(x, warmup, batch_size, batches, default=1000, least=8)
+    z = student.quantile(math.inf, level)
+
+    def width(spread: Moments, fit: Fit) -> _Width:
+        # The paper subtracts Euler's constant, but E[log I] is log p minus it.
+        p0 = math.exp(fit.intercept + np.euler_gamma)
+        return z * (fit.unit * math.sqrt(p0 / spread.n)), fit.warnings
+
+    return runs.intervals(runs.fitted(width, min(runs.batches // 2, 100), 1, 2), level)
+
+
+@method("interval", check=_check_batching, theory=true_mean, stacked=_moeller_welch)
 def moeller_welch_interval(
     x: Trajectory | ArrayLike,
     *,
@@ -67,21 +102,25 @@ def moeller_welch_interval(
     The batch means may be correlated. By default a series is not batched, and a trajectory has
     1,000 batches. It covers a little less than `level`.
     """
-    if batches is not None and batches < 8:
-        raise InputError(f"the fit needs at least 8 batches, not {batches}", "batches")
-    if not (batch_size or batches or isinstance(x, Trajectory)):
-        batch_size = 1
-    run = _Batched(x, warmup, batch_size, batches, default=1000, least=8)
-    if run.constant:
-        return run.interval(0, math.inf, level)
-    points = min(run.spread.n // 2, 100)
-    intercept, _, unit, warnings = fit_log(run.means, run.spread, points, width=1, degree=2)
-    # The paper subtracts Euler's constant, but E[log I] is log p minus it.
-    p0 = math.exp(intercept + np.euler_gamma)
-    return run.interval(unit * math.sqrt(p0 / run.spread.n), math.inf, level, warnings)
+    return _moeller_welch(x, batch_size, batches, level, warmup).only()
 
 
-@method("interval", check=_check_fit, theory=true_mean)
+def _heidelberger_welch(
+    x: _Runs, batches: int, points: int, degree: int, level: float, warmup: float | str
+) -> Intervals:
+    _check_fit({"points": points, "batches": batches})
+    runs = _Batched(x, warmup, None, batches, default=batches, least=batches)
+
+    def width(spread: Moments, fit: Fit) -> _Width:
+        s2 = 0.645 * fit.leverage
+        p0 = math.exp(fit.intercept + 0.270 - s2 / 2)
+        half = student.quantile(2 / math.expm1(s2), level) * (fit.unit * math.sqrt(p0 / batches))
+        return half, (*fit.warnings, _TOO_SHORT) if spread.lag1 > _TOO_CORRELATED else fit.warnings
+
+    return runs.intervals(runs.fitted(width, points, 2, degree), level)
+
+
+@method("interval", check=_check_fit, theory=true_mean, stacked=_heidelberger_welch)
 def heidelberger_welch_interval(
     x: Trajectory | ArrayLike,
     *,
@@ -96,26 +135,15 @@ def heidelberger_welch_interval(
     It fits a polynomial to the log of `points` averaged pairs of the batch means' periodogram,
     corrects the intercept's bias, and takes Student's t for the fit's own uncertainty.
     """
-    _check_fit({"points": points, "batches": batches})
-    run = _Batched(x, warmup, None, batches, default=batches, least=batches)
-    if run.constant:
-        return run.interval(0, math.inf, level)
-    intercept, leverage, unit, warnings = fit_log(run.means, run.spread, points, 2, degree)
-    s2 = 0.645 * leverage
-    p0 = math.exp(intercept + 0.270 - s2 / 2)
-    if run.spread.lag1 > _TOO_CORRELATED:
-        warnings += (
-            "the run is too short for how slowly it varies, so the interval is likely too narrow",
-        )
-    return run.interval(unit * math.sqrt(p0 / batches), 2 / math.expm1(s2), level, warnings)
+    return _heidelberger_welch(x, batches, points, degree, level, warmup).only()
 
 
 class _Batched:
-    """The batch means of a run after its warm-up."""
+    """The batch means of one run or of a stack after the warm-up, as a row for each run."""
 
     def __init__(
         self,
-        x: Trajectory | ArrayLike,
+        x: _Runs,
         warmup: float | str,
         size: float | None,
         batches: int | None,
@@ -124,33 +152,66 @@ class _Batched:
         least: int,
     ) -> None:
         _check_batching({"batch_size": size, "batches": batches})
-        output = whole = x if isinstance(x, Trajectory) else as_vector(x, "the series")
-        self.warnings: tuple[str, ...] = ()
-        self.terms: dict[str, Value] = {}
+        whole: Output
+        if isinstance(x, Stack):
+            if warmup == "auto":
+                raise InputError("each run has a warm-up of its own", "warmup")
+            output, whole = x.rows[0], x.rows.ravel()
+        else:
+            output = whole = x if isinstance(x, Trajectory) else as_vector(x, "the series")
+        dropped = 0.0
+        self._warnings: tuple[str, ...] = ()
         if warmup:
-            output, dropped, self.warnings = batching.after_warmup(as_output(whole), warmup)
-            self.terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
+            as_output(whole)
+            output, dropped, self._warnings = batching.after_warmup(output, warmup)
+        self._terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
         if size:
             layout = batching.by_size(output, size, least)
         else:
             layout = batching.by_count(output, batches or default)
-        self.means = batching.batch_means(output, layout)
-        self.spread = moments(self.means)
+        self.batches = layout.batches
+        if isinstance(x, Stack):
+            cut = layout._replace(skipped=dropped + layout.skipped)
+            if cut not in x.derived:
+                x.derived[cut] = _described(batching.row_means(x.rows, cut))
+            described: _Described = x.derived[cut]
+        else:
+            described = _described(batching.batch_means(output, layout)[None])
+        self._means, self.spreads, self._estimates, self._constant = described
         if layout.skipped:
             as_output(whole)
-            self.warnings += layout.warnings(output)
+            self._warnings += layout.warnings(output)
         # A NaN or infinity in any batch shows in the mean, which saves a pass over a sound series.
-        if not math.isfinite(self.spread.mean):
+        if not all(map(math.isfinite, self._estimates)):
             as_output(whole)
             raise InputError("the values are too large to sum: rescale them")
-        self.constant = self.spread.sd <= 1e-15 * abs(self.spread.mean)
 
-    def interval(
-        self, error: float, df: float, level: float, warnings: tuple[str, ...] = ()
-    ) -> Interval:
-        if self.constant:
-            warnings = ("the batch means are all equal, so the interval has no width",)
-        mean = self.spread.mean
-        half = student.quantile(df, level) * error
-        warnings = self.warnings + warnings
-        return Interval(mean, mean - half, mean + half, level, warnings=warnings, terms=self.terms)
+    def fitted(
+        self, width: Callable[[Moments, Fit], _Width], points: int, each: int, degree: int
+    ) -> list[_Width]:
+        """From a fit to each run's log periodogram. A constant run has none, and no width."""
+        means, spreads = self._means, self.spreads
+        if self._constant:
+            varied = sorted(set(range(len(spreads))).difference(self._constant))
+            means, spreads = means[varied], [spreads[row] for row in varied]
+        widths = list(map(width, spreads, fit_logs(means, spreads, points, each, degree)))
+        for row in self._constant:
+            widths.insert(row, (0.0, ()))
+        return widths
+
+    def intervals(self, widths: list[_Width], level: float) -> Intervals:
+        warnings = [self._warnings + own for _, own in widths]
+        for row in self._constant:
+            warnings[row] = (*self._warnings, _CONSTANT)
+        halves = [half for half, _ in widths]
+        return Intervals(self._estimates, halves, warnings, level, self._terms)
+
+
+_Described = tuple[Floats, list[Moments], list[float], list[int]]
+
+
+def _described(means: Floats) -> _Described:
+    """Batch means, their moments, the runs' own means, and the rows that are constant."""
+    spreads = row_moments(means)
+    constant = [row for row, one in enumerate(spreads) if one.sd <= 1e-15 * abs(one.mean)]
+    return means, spreads, [one.mean for one in spreads], constant

@@ -8,6 +8,7 @@ from macrorep_core.analysis.theory import Known
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
 from macrorep_core.data.outcomes import Kind
+from macrorep_core.data.stacks import Intervals
 from macrorep_core.fourier import Grid
 
 Options = Mapping[str, Any]
@@ -66,6 +67,9 @@ class Method:
     truth_terms: tuple[str, ...] = ("",)
     """The terms whose true value a study's `truth` states."""
     transformed: Transformed | None = None
+    stacked: Callable[..., Intervals] | None = None
+    """The same method, given all its options and a `Stack`. If it raises, the rows are given to
+    `function` one by one."""
     revision: int = 1
     """Raised when a correction changes the outcomes, so that old and new are never mixed."""
 

@@ -12,11 +12,11 @@ from annotated_types import Gt
 from macrorep_core import limits
 from macrorep_core.analysis.frequencies import driving_frequencies
 from macrorep_core.analysis.theory import Known
-from macrorep_core.data.arrays import read_only
+from macrorep_core.data.arrays import Floats, read_only
 from macrorep_core.data.named import as_number, looks_like_measures
 from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import InputError
-from macrorep_core.randomness.streams import Streams
+from macrorep_core.randomness.streams import StackedStreams, Streams
 
 _REFILLED = np.ndarray, list
 Shape = Literal["trajectory", "series"]
@@ -173,6 +173,14 @@ class Model:
     """Raised when a correction changes the runs, so that old and new results are never mixed."""
 
     def run(self, streams: Streams) -> Run:
+        raise NotImplementedError
+
+    def stacks(self, output: str) -> bool:
+        """Whether `stack` can give this series."""
+        return False
+
+    def stack(self, streams: StackedStreams, output: str) -> Floats:
+        """A row for each replication, with the bits that `run` gives it."""
         raise NotImplementedError
 
     def length(self) -> float:

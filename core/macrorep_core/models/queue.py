@@ -16,7 +16,7 @@ from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.models.base import Model, Run, Shape, frequencies_of
 from macrorep_core.models.oscillation import QueueFactor, Wave
-from macrorep_core.models.service import accumulate, serve, serve_in_order
+from macrorep_core.models.service import accumulate, serve, serve_in_order, wait_in_order
 from macrorep_core.models.timetable import MOST_CYCLES, follow_timetable
 from macrorep_core.randomness.distributions import (
     Deterministic,
@@ -28,7 +28,7 @@ from macrorep_core.randomness.distributions import (
     Uniform,
     as_duration,
 )
-from macrorep_core.randomness.streams import Streams
+from macrorep_core.randomness.streams import StackedStreams, Streams
 
 # Under shortest job first, later arrivals overtake. They keep coming until every observed
 # customer has started, but no more than this many, since a long job can starve at full load.
@@ -144,6 +144,12 @@ class Queue(Model):
             Wave(self.factors, self._frequencies, "service"),
         )
 
+    @functools.cached_property
+    def _in_order(self) -> bool:
+        """Whether one pass over the gaps and the services settles every wait."""
+        plain = not (self.initial or self.index == "time" or self.period)
+        return plain and self.servers == 1 and self.discipline == "fcfs"
+
     @property
     def load(self) -> float:
         return self._rate * self._services.moments()[0] / self.servers
@@ -202,6 +208,17 @@ class Queue(Model):
             by_time=by_time,
         )
 
+    def stacks(self, output: str) -> bool:
+        plain = self._in_order and self.customers is not None and not self.factors
+        return plain and output in ("waits", "times_in_system")
+
+    def stack(self, streams: StackedStreams, output: str) -> Floats:
+        (law, scale), first, count = self._gaps.standard, int(self.warmup), int(self.length())
+        gaps = law.draws(streams, "arrivals", count)
+        services = self._services.draws(streams, "service", count)
+        wait_in_order(gaps, scale, services, waits := np.empty(gaps.shape))
+        return waits[:, first:] if output == "waits" else waits[:, first:] + services[:, first:]
+
     def _observe(self, streams: Streams) -> tuple[_Customers, int, int]:
         """Enough customers to settle what is observed, and the first and stop of those that are,
         counted after the initial ones."""
@@ -241,8 +258,7 @@ class Queue(Model):
         if service_wave and not by_time:
             services = services * service_wave.at(np.arange(count, dtype=float))
         arrivals = np.empty(count)
-        plain = not (self.initial or by_time or self.period)
-        if self.servers == 1 and self.discipline == "fcfs" and plain:
+        if self._in_order:
             waits, departures = np.empty(count), np.empty(count)
             serve_in_order(gaps, scale, services, arrivals, waits, departures)
             return _Customers(_finite(arrivals), services, waits, departures)

@@ -26,7 +26,13 @@ class Independent(Model):
     observations: Count
 
     def run(self, streams: Streams) -> Run:
-        return Run({"series": self.values.draws(streams, "values", self.observations)})
+        return Run({"series": self.stack(streams, "series")})
+
+    def stacks(self, output: str) -> bool:
+        return True
+
+    def stack(self, streams: Streams, output: str) -> Floats:
+        return self.values.draws(streams, "values", self.observations)
 
     def length(self) -> float:
         return self.observations

@@ -51,6 +51,27 @@ def serve_in_order(
         departures[i] = free = start + services[i]
 
 
+@kernel("f8 strided in2, f8, f8 strided in2, f8 out2")
+def wait_in_order(gaps: Floats, scale: float, services: Floats, waits: Floats) -> None:
+    """The waits alone of `serve_in_order`, for a run in each row. Four take turns, since each
+    customer's sum waits for the last one's. The last row fills any places that are left."""
+
+    def turn(row: np.uint64, i: int, time: float, free: float) -> tuple[float, float]:
+        time += gaps[row, i] * scale
+        start = max(free, time)
+        waits[row, i] = start - time
+        return time, start + services[row, i]
+
+    last = np.uint64(len(gaps) - 1)
+    for row in range(0, len(gaps), 4):
+        first, second = np.uint64(row), min(np.uint64(row + 1), last)
+        third, fourth = min(np.uint64(row + 2), last), min(np.uint64(row + 3), last)
+        a = b = c = d = 0.0, 0.0
+        for i in range(np.uint64(gaps.shape[1])):
+            a, b = turn(first, i, a[0], a[1]), turn(second, i, b[0], b[1])
+            c, d = turn(third, i, c[0], c[1]), turn(fourth, i, d[0], d[1])
+
+
 @kernel("f8 in, f8 in, f8 out, f8 out, i8 out, f8 out, f8 out")
 def _serve(
     arrivals: Floats,

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ Words = NDArray[np.uint32]
 Drawn = dict[Hashable, list[Any]]
 """A generator's state, and the values drawn before it. Runs may share one."""
 
-_NONE = np.empty(0)
+_NONE = np.empty((0, 0))
 _WORD = np.dtype("<u4")
 _SEEDS = 2**31 - 1
 _ROUNDS = 8
@@ -46,12 +46,13 @@ class Streams:
     ) -> None:
         self._seed = int(seed).to_bytes(16, "little")
         self._replication, self._place = int(replication), (system, int(run), scenario)
+        self._replications: tuple[int, ...] = (self._replication,)
         self._open: dict[str, np.random.Generator] = {}
         self._drawn: Drawn = {}
 
     def __getitem__(self, purpose: str) -> np.random.Generator:
         if purpose not in self._open:
-            sequence = np.random.SeedSequence(self._entropy(purpose))
+            sequence = np.random.SeedSequence(self._entropy(purpose)[0])
             self._open[purpose] = np.random.Generator(np.random.SFC64(sequence))
         return self._open[purpose]
 
@@ -79,34 +80,52 @@ class Streams:
 
     def _key(self, purpose: str) -> bytes:
         """32 bytes that depend on the whole address."""
-        return hashlib.sha256(self._seed + self._text(purpose)).digest()
+        return hashlib.sha256(self._seed + self._texts(purpose)[0]).digest()
 
-    def _text(self, purpose: str) -> bytes:
-        """The address as a JSON list."""
-        return b"[%d, %b" % (self._replication, _rest_of_list(*self._place, purpose))
+    def _texts(self, purpose: str) -> list[bytes]:
+        """Each replication's address, as a JSON list."""
+        rest = _rest_of_list(*self._place, purpose)
+        return [b"[%d, %b" % (number, rest) for number in self._replications]
 
     def _entropy(self, purpose: str) -> Words:
+        """A row for each replication."""
         # A hash of fixed width: SeedSequence splits large numbers into words, so keys of
         # varying width could name one stream twice.
-        return np.frombuffer(self._seed + hashlib.sha256(self._text(purpose)).digest(), _WORD, 8)
+        hashes = [hashlib.sha256(text).digest()[:16] for text in self._texts(purpose)]
+        return np.ndarray((len(hashes), 8), _WORD, self._seed + self._seed.join(hashes))
 
     def _first(self, purpose: str, count: int, law: _Law) -> Floats:
         """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
-        key = self._seed, self._replication, self._place, purpose, law
+        return self._rows(purpose, count, law)[0, :count]
+
+    def _rows(self, purpose: str, count: int, law: _Law) -> Floats:
+        """At least `count` of them for each replication."""
+        key = self._seed, self._replications, self._place, purpose, law
         so_far = self._drawn.setdefault(key, [None, _NONE])
-        state = so_far[0]
+        states = so_far[0]
         values: Floats = so_far[1]
-        if len(values) < count:
-            if state is None:
-                _begin(self._entropy(purpose), state := np.empty(4, np.uint64))
+        if states is None or values.shape[1] < count:
+            rows = len(self._replications)
+            if states is None:
+                _begin(self._entropy(purpose), states := np.empty((rows, 4), np.uint64))
             else:
-                state = state.copy()
-            _uniforms(state, uniforms := np.empty(count - len(values)))
-            more = law.quantile(uniforms)
-            values = np.concatenate([values, more]) if len(values) else more
+                states = states.copy()
+            _uniforms(states, uniforms := np.empty((rows, count - values.shape[1])))
+            more = law.quantile(uniforms.ravel()).reshape(uniforms.shape)
+            values = np.concatenate([values, more], axis=1) if values.size else more
             values.setflags(write=False)
-            so_far[:] = state, values
-        return values[:count]
+            so_far[:] = states, values
+        return values
+
+
+class StackedStreams(Streams):
+    """The same streams in several replications. A law's draws from it have a row for each."""
+
+    def __init__(self, one: Streams, replications: Sequence[int]) -> None:
+        vars(self).update(vars(one), _replications=tuple(replications))
+
+    def _first(self, purpose: str, count: int, law: _Law) -> Floats:
+        return self._rows(purpose, count, law)[:, :count]
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
@@ -114,9 +133,9 @@ def _rest_of_list(*items: object) -> bytes:
     return json.dumps(items).encode()[1:]
 
 
-@kernel("u4 in, u8 out")
-def _begin(entropy: Words, state: State) -> None:
-    """The state of `SFC64(SeedSequence(entropy))`, which NumPy takes ten times as long to make."""
+@kernel("u4 in2, u8 out2")
+def _begin(entropies: Words, states: State) -> None:
+    """The states of `SFC64(SeedSequence(entropy))`, which NumPy takes ten times as long to make."""
     low, half = np.uint64(2**32 - 1), np.uint64(16)
 
     def scrambled(word: np.uint64, salt: np.uint64, factor: int) -> tuple[np.uint64, np.uint64]:
@@ -124,36 +143,40 @@ def _begin(entropy: Words, state: State) -> None:
         word = (word ^ salt) * after & low
         return word ^ (word >> half), after
 
-    # The state first serves as the sequence's pool of four words.
-    salt = np.uint64(0x43B0D7E5)
-    for at in range(4):
-        state[at], salt = scrambled(np.uint64(entropy[at]), salt, 0x931E8875)
-    for source in range(len(entropy)):
+    for row in range(len(states)):
+        entropy, state = entropies[row], states[row]
+        # The state first serves as the sequence's pool of four words.
+        salt = np.uint64(0x43B0D7E5)
         for at in range(4):
-            if at != source:
-                word = state[source] if source < 4 else np.uint64(entropy[source])
-                word, salt = scrambled(word, salt, 0x931E8875)
-                word = (np.uint64(0xCA01F9DD) * state[at] - np.uint64(0x4973F715) * word) & low
-                state[at] = word ^ (word >> half)
-    a = b = c = np.uint64(0)
-    salt = np.uint64(0x8B51F9DD)
-    for at in range(0, 6, 2):
-        first, salt = scrambled(state[at % 4], salt, 0x58F38DED)
-        second, salt = scrambled(state[at % 4 + 1], salt, 0x58F38DED)
-        a, b, c = b, c, first | (second << np.uint64(32))
-    state[0], state[1], state[2], state[3] = a, b, c, 1
+            state[at], salt = scrambled(np.uint64(entropy[at]), salt, 0x931E8875)
+        for source in range(len(entropy)):
+            for at in range(4):
+                if at != source:
+                    word = state[source] if source < 4 else np.uint64(entropy[source])
+                    word, salt = scrambled(word, salt, 0x931E8875)
+                    word = (np.uint64(0xCA01F9DD) * state[at] - np.uint64(0x4973F715) * word) & low
+                    state[at] = word ^ (word >> half)
+        a = b = c = np.uint64(0)
+        salt = np.uint64(0x8B51F9DD)
+        for at in range(0, 6, 2):
+            first, salt = scrambled(state[at % 4], salt, 0x58F38DED)
+            second, salt = scrambled(state[at % 4 + 1], salt, 0x58F38DED)
+            a, b, c = b, c, first | (second << np.uint64(32))
+        state[0], state[1], state[2], state[3] = a, b, c, 1
 
 
-@kernel("u8 out, f8 out")
-def _uniforms(state: State, out: Floats) -> None:
+@kernel("u8 out2, f8 out2")
+def _uniforms(states: State, rows: Floats) -> None:
     """`Generator(SFC64).random` to the bit, at twice its speed: the state stays in registers."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    # A generator that is new discards twelve numbers.
-    for at in range(-12 if counter == 1 else 0, len(out)):
-        word = a + b + counter
-        a = b ^ (b >> np.uint64(11))
-        b = c * np.uint64(9)
-        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-        counter += np.uint64(1)
-        out[max(at, 0)] = np.int64(word >> np.uint64(11)) * 2.0**-53
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+    for row in range(len(states)):
+        state, out = states[row], rows[row]
+        a, b, c, counter = state[0], state[1], state[2], state[3]
+        # A generator that is new discards twelve numbers.
+        for at in range(-12 if counter == 1 else 0, len(out)):
+            word = a + b + counter
+            a = b ^ (b >> np.uint64(11))
+            b = c * np.uint64(9)
+            c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+            counter += np.uint64(1)
+            out[max(at, 0)] = np.int64(word >> np.uint64(11)) * 2.0**-53
+        state[0], state[1], state[2], state[3] = a, b, c, counter

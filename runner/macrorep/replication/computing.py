@@ -149,16 +149,9 @@ class Replication:
             return common.runs[identity]
         if self._entering:
             self._entering(_model_of(name))
-        seeding, scenario, _ = self._prepared.job
-        runs, system = [], scenario.systems[name]
+        runs, system = [], self._prepared.job.scenario.systems[name]
         for run in range(system.runs or 1):
-            streams = Streams(
-                seeding.seed,
-                self._number,
-                system=None if seeding.systems else name,
-                run=run,
-                scenario=None if seeding.scenarios else scenario.name,
-            )
+            streams = self._prepared.streams(self._number, name, run)
             if common:
                 streams._drawn = common.drawn
             if is_users(system.model):

@@ -58,6 +58,16 @@ class Prepared:
         self.calls = [Call(analysis, job, self.identities) for analysis in job.scenario.analyses]
         self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
+    def streams(self, number: int, system: str, run: int = 0) -> Streams:
+        seeding, scenario, _ = self.job
+        return Streams(
+            seeding.seed,
+            number,
+            system=None if seeding.systems else system,
+            run=run,
+            scenario=None if seeding.scenarios else scenario.name,
+        )
+
     def _model(self, system: System) -> Callable[[Streams], Run]:
         if model := model_of(system):
             return model.run

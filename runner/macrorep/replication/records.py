@@ -12,6 +12,7 @@ from macrorep.replication.notes import Notes
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.outcomes import Curve
+from macrorep_core.data.stacks import Intervals
 from macrorep_core.errors import NotApplicable
 
 FIELDS = (
@@ -70,6 +71,7 @@ class Recorder:
     def __init__(self, analyses: tuple[int, ...]) -> None:
         self._analyses = analyses
         self._rows: dict[int, dict[str, list[Any]]] = {at: defaultdict(list) for at in analyses}
+        self._stacks: dict[int, list[Intervals]] = {at: [] for at in analyses}
         self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
         self._notes = Notes([])
         self.count = 0
@@ -89,6 +91,13 @@ class Recorder:
             self.values += len(terms) * len(FIELDS)
         self.count += 1
 
+    def add_stack(self, answers: list[Intervals]) -> None:
+        """Only before the first `add`."""
+        for at, intervals in zip(self._analyses, answers, strict=True):
+            self._stacks[at].append(intervals)
+        self.count += (rows := len(answers[0].estimates))
+        self.values += rows * len(answers) * len(FIELDS)
+
     def records(self) -> Records:
         found = {}
         for at, terms in self._rows.items():
@@ -99,6 +108,8 @@ class Recorder:
 
     def _record(self, at: int, term: str, overall: Any) -> Record:
         fields = absent(overall)
+        if not term and (stacks := self._stacks[at]):
+            self._fill(fields, stacks)
         if rows := self._rows[at].get(term):
             table = np.array(rows, dtype=float).reshape(-1, 1 + len(FIELDS)).T
             fields[:, table[0].astype(int)] = table[1:]
@@ -112,14 +123,32 @@ class Recorder:
         }
         return Record(fields, points, style)
 
+    def _fill(self, fields: Floats, stacks: list[Intervals]) -> None:
+        warnings = [one for stack in stacks for one in stack.warnings]
+        notes = {one: self._note(one) for one in dict.fromkeys(warnings)}
+        estimates = np.concatenate([stack.estimates for stack in stacks])
+        halves = np.concatenate([stack.half_widths for stack in stacks])
+        columns = {
+            "status": Status.INTERVAL,
+            "note": [notes[one] for one in warnings],
+            "estimate": estimates,
+            "low": estimates - halves,
+            "high": estimates + halves,
+            "level": stacks[0].level,
+        }
+        for name, values in columns.items():
+            fields[FIELDS.index(name), : len(warnings)] = values
+
+    def _note(self, warnings: tuple[str, ...]) -> float:
+        return self._notes.index("\n".join(warnings)) if warnings else nan
+
     def _row(self, answer: Any) -> tuple[Any, ...]:
         """The column and then the fields. NumPy reads None as NaN."""
         if isinstance(answer, Failure):
             return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
         if isinstance(answer, NotApplicable):
             return self.count, Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[nan] * 8
-        note = self._notes.index("\n".join(answer.warnings)) if answer.warnings else nan
-        lead = self.count, _STATUSES[answer.kind], note
+        lead = self.count, _STATUSES[answer.kind], self._note(answer.warnings)
         if answer.kind == "test":
             return *lead, answer.statistic, answer.pvalue, answer.df, nan, nan, nan, nan, nan
         if answer.kind == "interval":

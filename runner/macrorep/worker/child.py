@@ -25,7 +25,8 @@ from macrorep.replication.computing import Halted
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import compiling, watching
-from macrorep.worker.block import Compute, Finished, Place, Result, Task, run_task
+from macrorep.worker.block import Compute, Finished, Place, Result, Task
+from macrorep.worker.turns import run_task
 from macrorep_core.errors import InputError
 
 SHOW_STACK = getattr(signal, "SIGUSR2", None)

@@ -24,9 +24,10 @@ from typing import Any, NamedTuple
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import child
-from macrorep.worker.block import Task, salvage
+from macrorep.worker.block import Task
 from macrorep.worker.child import ANY_STEP, Doing, Order, Slate, Verdict
 from macrorep.worker.memory import Gauge
+from macrorep.worker.turns import salvage
 
 STOP = "stop"
 """From the worker: end the child, and return what is finished of any task."""

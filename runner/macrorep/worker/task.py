@@ -26,7 +26,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
         )
     from macrorep.worker import watching
-    from macrorep.worker.block import run_task, salvage
+    from macrorep.worker.turns import run_task, salvage
 
     task: Task = pickle.loads(payload)
     setting = task.setting

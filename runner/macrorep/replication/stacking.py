@@ -1,0 +1,82 @@
+"""Several replications at once, for the built-in models and methods that can take them so.
+
+Each gets the bits that it gets alone. Whatever goes wrong is raised, and is then left to
+`Replication`, which knows whose failure it is.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.replication.preparation import Call, Prepared
+from macrorep.study.binding import model_of
+from macrorep_core.data.arrays import as_series
+from macrorep_core.data.paths import indicator
+from macrorep_core.data.stacks import Intervals, Stack
+from macrorep_core.errors import InputError
+from macrorep_core.models.base import Model, choose_output
+from macrorep_core.randomness.streams import Drawn, StackedStreams
+
+
+class Source(NamedTuple):
+    """Where an analysis gets its stack."""
+
+    system: str
+    model: Model
+    output: str
+    above: float | None
+
+
+def source_of(prepared: Prepared, call: Call) -> Source | None:
+    """None if the analysis needs its replications one by one."""
+    if not (call.method and call.method.stacked):
+        return None
+    (name,) = call.analysis.systems
+    system = prepared.job.scenario.systems[name]
+    if system.runs or not (model := model_of(system)):
+        return None
+    shapes = model.outputs
+    output = choose_output(name, shapes, shapes.__getitem__, call.analysis.of, call.method)
+    return Source(name, model, output, call.above) if model.stacks(output) else None
+
+
+class Stacked:
+    """Some replications, in any number of scenarios. These share what they can, as in `Common`."""
+
+    def __init__(self, numbers: Sequence[int]) -> None:
+        self._numbers = numbers
+        self._drawn: Drawn = {}
+        self._stacks: dict[str, dict[tuple[str, float | None], Stack]] = {}
+        self._answers: dict[str, Intervals] = {}
+
+    def answer(self, prepared: Prepared, call: Call, source: Source) -> Intervals:
+        assert call.method
+        assert call.method.stacked
+        if call.identity in self._answers:
+            return self._answers[call.identity]
+        found = call.method.stacked(self._stack(prepared, source), **call.options)
+        if not math.isfinite(sum(map(abs, found.estimates)) + sum(found.half_widths)):
+            raise InputError("the end of an interval may overflow")
+        if call.identity:
+            self._answers[call.identity] = found
+        return found
+
+    def retain(self, identities: set[str]) -> None:
+        """Call it after each scenario."""
+        for identity in self._stacks.keys() - identities:
+            del self._stacks[identity]
+
+    def _stack(self, prepared: Prepared, source: Source) -> Stack:
+        system, model, output, above = source
+        stacks = self._stacks.setdefault(prepared.identities.get(system, system), {})
+        if (output, above) not in stacks:
+            if above is None:
+                (one := prepared.streams(0, system))._drawn = self._drawn
+                rows = model.stack(StackedStreams(one, self._numbers), output)
+            else:
+                plain = self._stack(prepared, source._replace(above=None)).rows
+                rows = np.asarray(indicator(as_series(plain.ravel()), above)).reshape(plain.shape)
+            stacks[output, above] = Stack(np.ascontiguousarray(rows))
+        return stacks[output, above]

@@ -1,0 +1,123 @@
+"""Compute the replications of one block, write what they keep, and collect the rest."""
+
+import functools
+import pickle
+from typing import Any
+
+import numpy as np
+
+from macrorep.replication.computing import Common, Replication
+from macrorep.replication.preparation import Prepared
+from macrorep.replication.records import STATUS, Recorder, Status
+from macrorep.replication.stacking import Stacked, source_of
+from macrorep.study.spec import is_users
+from macrorep.worker import compiling, keeping, watching
+from macrorep.worker.block import Block, Entering, Finished, Result, Setting
+from macrorep_core.data.stacks import Intervals
+
+_warm: set[frozenset[str]] = set()
+"""The sets of models and methods that this process has run."""
+
+
+class Runner:
+    """Computes the replications of one block."""
+
+    def __init__(self, at: int, block: Block, setting: Setting) -> None:
+        self.at, self._block, self._setting = at, block, setting
+        self.prepared, self.tally = _prepare(block.job), Tally(block.analyses)
+        self.numbers = dict.fromkeys(block.replications.tolist())
+        """Those that no stack has held."""
+        self.common: Common | None = None
+        calls = [self.prepared.calls[at] for at in block.analyses]
+        sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
+        self.sources = sources if len(sources) == len(calls) and not block.kept else {}
+        """Of every analysis, or of none if the block cannot be stacked."""
+        scenario = self.prepared.job.scenario
+        self._name = scenario.name
+        self._own = [name for name, system in scenario.systems.items() if is_users(system.model)]
+        self._uses = frozenset(
+            [system.model for system in scenario.systems.values()]
+            + [scenario.analyses[at].method for at in block.analyses]
+        )
+
+    def compute(self, number: int, entering: Entering | None) -> Finished:
+        started = compiling.clock()
+        replication = Replication(self.prepared, number, entering, self.common)
+        answers = replication.answers(self._block.analyses)
+        seconds = computing = compiling.clock() - started
+        kept_bytes = 0
+        for kept in self._block.kept:
+            if store := self._setting.store:
+                keeping.keep(replication, kept, number, store, self._setting.scratch)
+            else:
+                kept_bytes += keeping.size_of(replication, kept)
+            seconds = compiling.clock() - started
+        for system in self._own:
+            if runs := replication.simulated().get(system):
+                watching.saw(self._name, system, runs)
+        return Finished(answers, seconds, computing, self._cold(), kept_bytes)
+
+    def compute_stack(self, stacked: Stacked) -> tuple[list[Intervals], float, bool]:
+        """The answers, their seconds, and whether those may include loading."""
+        started = compiling.clock()
+        answers = [stacked.answer(self.prepared, *one) for one in self.sources.items()]
+        return answers, compiling.clock() - started, self._cold()
+
+    def _cold(self) -> bool:
+        if cold := self._uses not in _warm:
+            _warm.add(self._uses)
+        return cold
+
+
+class Tally:
+    """Collects the replications of one block."""
+
+    def __init__(self, analyses: tuple[int, ...]) -> None:
+        self.recorder = Recorder(analyses)
+        self._kept_bytes = 0
+        self._computing = self._seconds = 0.0
+        self._cold: list[float] = []
+        self._facts: list[Any] = []
+
+    def add(self, finished: Finished) -> None:
+        answers, seconds, computing, cold, kept_bytes, facts = finished
+        self.recorder.add(answers)
+        if cold:
+            self._cold.append(seconds)
+        else:
+            self._seconds += seconds
+        self._computing += computing
+        self._kept_bytes += kept_bytes
+        if facts is not None:
+            self._facts.append(facts)
+
+    def add_stack(self, answers: list[Intervals], seconds: float, cold: bool) -> None:
+        self.recorder.add_stack(answers)
+        if cold:
+            rows = len(answers[0].estimates)
+            self._cold += [seconds / rows] * rows
+        else:
+            self._seconds += seconds
+        self._computing += seconds
+
+    def result(self) -> Result:
+        done, records = self.recorder.count, self.recorder.records()
+        statuses = [terms[""].fields[STATUS] for terms in records.by_analysis.values()]
+        failures = np.sum(np.equal(statuses, Status.FAILED), axis=0)
+        warm = done - len(self._cold)
+        return Result(
+            done,
+            int(np.count_nonzero(failures)),
+            int(np.count_nonzero(failures == len(statuses))) if statuses else 0,
+            records,
+            self._seconds / warm if warm else min(self._cold, default=0),
+            self._computing,
+            cold=not warm,
+            facts=tuple(self._facts),
+            kept_bytes=self._kept_bytes,
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _prepare(job: bytes) -> Prepared:
+    return Prepared(pickle.loads(job))
