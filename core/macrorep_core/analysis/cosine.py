@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from macrorep_core.analysis import batching, student
 from macrorep_core.data.arrays import Floats, moments
@@ -63,7 +63,8 @@ def mean(output: Output) -> Mean:
     effective = count * (1 - lag1) / (1 + lag1)
     df = max(int(effective / _BATCHES_PER_COSINE), _FEWEST_COSINES)
     df = min(df, _MOST_COSINES, count - 1)
-    error = math.sqrt(float(np.square(fft.dct(scaled, norm="ortho")[1 : df + 1]).mean()) / count)
+    cosines = scipy.fft.dct(scaled, norm="ortho")[1 : df + 1]
+    error = math.sqrt(float(np.square(cosines).mean()) / count)
     warnings = (TOO_SHORT,) if effective < _FEWEST_EFFECTIVE else ()
     return Mean(spread.mean, error * spread.sd, df, _lean(scaled, error), warnings)
 

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers, Moments, unit_of
@@ -36,7 +36,7 @@ def fit_logs(
         _sum_directly(rows, scales, _rotations(count, bins), work)
     else:
         for values, spread, unit, dft in zip(rows, spreads, units, work, strict=True):
-            spectrum = fft.rfft((values - spread.mean) / unit)[1 : bins + 1]
+            spectrum = scipy.fft.rfft((values - spread.mean) / unit)[1 : bins + 1]
             dft[:] = spectrum.real, spectrum.imag
     weights, leverage = _regular_weights(points, width, degree)
     _weigh_logs(work, count, weights, intercepts)

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from macrorep_core.data.arrays import Floats, moments, require_length, unit_of
 from macrorep_core.data.options import Window
@@ -46,9 +46,9 @@ def centred(series: Floats) -> tuple[Floats, float]:
 
 def lagged_products(deviations: Floats, lags: int) -> Floats:
     """The sum of x_t x_(t + tau), for tau = 0 to `lags`."""
-    size = fft.next_fast_len(len(deviations) + lags, real=True)
-    spectrum = fft.rfft(deviations, size)
-    products: Floats = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: lags + 1]
+    size = scipy.fft.next_fast_len(len(deviations) + lags, real=True)
+    spectrum = scipy.fft.rfft(deviations, size)
+    products: Floats = scipy.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: lags + 1]
     return products
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers
@@ -24,7 +24,7 @@ def magnitudes(
         block = batches[first : first + size]
         spikes, values = np.zeros((len(block), samples)), np.empty((2, len(block), bins))
         _scatter(jumps.offsets, jumps.sample, jumps.sizes, block, spikes)
-        _magnitudes(fft.rfft(spikes).view(np.float64), jumps.net[block], gains, values)
+        _magnitudes(scipy.fft.rfft(spikes).view(np.float64), jumps.net[block], gains, values)
         yield block, values
 
 

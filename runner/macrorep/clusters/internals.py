@@ -40,10 +40,6 @@ def memory() -> int:
     return int(MEMORY_LIMIT)
 
 
-def keys_of(security: Any) -> dict[str, str]:
-    return {"key": security.tls_worker_key, "cert": security.tls_worker_cert}
-
-
 def loop_of(client: "Client") -> "IOLoop":
     assert client.loop
     return client.loop

@@ -11,11 +11,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import dask
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster
 from tornado.web import Application, RequestHandler
 
 from macrorep.clusters import internals
 from macrorep.clusters.base import LOOPBACK, Site
+from macrorep.clusters.keys import new_keys, security
 from macrorep_core.errors import InputError
 
 _MOST_FILES = 2**14
@@ -31,18 +32,12 @@ class Scheduler(NamedTuple):
     """What a worker needs to join. It holds the keys."""
 
 
-def security(keys: dict[str, str]) -> Security:
-    roles = ("client", "scheduler", "worker")
-    parts = {f"tls_{role}_{part}": keys[part] for role in roles for part in ("key", "cert")}
-    return Security(require_encryption=True, tls_ca_file=keys["cert"], **parts)
-
-
 @contextlib.contextmanager
 def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
     """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
     always TLS."""
     _allow_many_connections()
-    keys = internals.keys_of(Security.temporary())
+    keys = new_keys()
     dashboard = site.dashboard or f"{LOOPBACK}:0"
     config = {
         # A block on a lost worker comes straight back, to be run again in isolation.

@@ -38,7 +38,8 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
 
     from macrorep.clusters import addresses
     from macrorep.clusters.base import LOOPBACK
-    from macrorep.clusters.scheduler import SELDOM_WOKEN, security
+    from macrorep.clusters.keys import security
+    from macrorep.clusters.scheduler import SELDOM_WOKEN
 
     logging.getLogger("distributed").setLevel(logging.ERROR)
     dask.config.set(

@@ -1,6 +1,7 @@
 """Turn plots into files' bytes, on several cores where that is safe."""
 
 import contextlib
+import gc
 import multiprocessing
 import signal
 from collections.abc import Sequence
@@ -62,6 +63,7 @@ def _paint(plot: Plot) -> Images | str:
 
 def _adopt(plots: Sequence[Plot]) -> None:
     processes.follow_parent()
+    gc.freeze()  # A collection would copy every page that holds an inherited object.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _inherited[:] = plots
 

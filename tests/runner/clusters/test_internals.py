@@ -7,7 +7,7 @@ import urllib.request
 
 import distributed
 import pytest
-from distributed import Client, LocalCluster, SchedulerPlugin, Security
+from distributed import Client, LocalCluster, SchedulerPlugin
 from tornado.web import Application, RequestHandler
 
 from macrorep.clusters import internals
@@ -35,12 +35,6 @@ def test_no_other_module_imports_a_private_part():
 def test_the_limits_of_the_machine():
     assert 1 <= internals.cores() <= os.cpu_count()
     assert internals.memory() > 2**28
-
-
-def test_temporary_keys_are_held_as_text():
-    keys = internals.keys_of(Security.temporary())
-    assert "PRIVATE KEY-----" in keys["key"]
-    assert "BEGIN CERTIFICATE" in keys["cert"]
 
 
 @pytest.mark.parametrize("module", [*internals.PAGES, internals.BOKEH_PAGES])
