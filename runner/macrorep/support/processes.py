@@ -41,8 +41,14 @@ def claim() -> None:
     # The driver's own matrices are tiny, and a pool of BLAS threads only slows its start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting among the objects that imports create costs a second, and frees nothing.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
+    gc.callbacks.append(_collect_sooner)
     atexit.register(gc.freeze)
+
+
+def _collect_sooner(*_: object) -> None:
+    gc.set_threshold(100_000)
+    gc.callbacks.remove(_collect_sooner)
 
 
 @functools.cache
