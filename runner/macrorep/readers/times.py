@@ -39,6 +39,11 @@ _ZONES = {
     "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6,
     "PST": -8, "PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11,
 }  # fmt: skip
+_AS_UTC = {
+    "%z": (r"^(.*)[-+]\d\d(?::?\d\d)*", r"\1+0000"),
+    "%Z": (r"^(.*[^\w/+-])?[A-Za-z][\w/+-]*", r"\1UTC"),
+}
+"""How to replace a cell's zone, which is its last offset or its last word."""
 
 
 class Times(NamedTuple):
@@ -121,23 +126,27 @@ def _first(column: Any) -> str | None:
 
 def _typed(column: Any) -> Times | None:
     """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
+    if not numbers.is_text(column):
+        return _of_type(column)
+    if not (first := _first(column)) or not re.match(r"\d{4}-\d\d-\d\d", first):
+        return None
+    offset = _Split(pa.chunked_array([[first]])).times("ymd").offset
+    if (stamps := _stamps(column, None if offset is None else "UTC")) is None:
+        return None
+    zones = None if offset is None else _written_zones(column)
+    return _of_type(stamps)._replace(offset=offset, zones=zones)
+
+
+def _of_type(column: Any) -> Times:
+    if pa.types.is_duration(column.type):
+        return Times("clock", _seconds(column))
     offset, zones = None, None
-    if numbers.is_text(column):
-        if not (first := _first(column)) or not re.match(r"\d{4}-\d\d-\d\d", first):
-            return None
-        offset = _Split(pa.chunked_array([[first]])).times("ymd").offset
-        text, column = column, _stamps(column, None if offset is None else "UTC")
-        if column is None:
-            return None
-        zones = None if offset is None else _written_zones(text)
-    elif pa.types.is_timestamp(column.type) and column.type.tz == "UTC":
+    if column.type.tz == "UTC":
         offset = 0.0
-    elif pa.types.is_timestamp(column.type) and column.type.tz and column.null_count < len(column):
+    elif column.type.tz and column.null_count < len(column):
         in_utc = column.cast(pa.timestamp(column.type.unit))
         ahead = _seconds(pc.subtract(pc.local_timestamp(column), in_utc))
         offset, zones = float(ahead[np.isfinite(ahead)][0]), _if_varied(ahead)
-    if pa.types.is_duration(column.type):
-        return Times("clock", _seconds(column))
     base, ticks = 0, column.cast(pa.int64())
     if column.type.unit == "ns" and (ticks.fill_null(0).to_numpy() % 1000).any():
         base = pc.min(ticks).as_py() // 10**9
@@ -172,33 +181,42 @@ def _if_varied(zones: Floats) -> Floats | None:
 
 
 def _by_format(column: Any, pattern: str) -> Times:
+    if not numbers.is_text(column):
+        if is_temporal(column):
+            return _of_type(column)
+        column = column.cast(pa.string())
+    parsed = _strptime(column, pattern)
+    if parsed.isna().all():  # The pattern is for another column: this may be the time of day.
+        plain = _Split(column)
+        if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
+            return _typed(column) or plain.times("dmy")
+    if parsed.dt.tz is None:
+        dated = re.search("%[^HIMSfp]", pattern)
+        return _of_series(parsed if dated else parsed - parsed.dt.normalize())
+    # pandas forgets the zones. Each is how much later its row would be, had it said UTC.
+    in_utc = pc.replace_substring_regex(column, *_AS_UTC["%z" if "%z" in pattern else "%Z"])
+    ahead = (_strptime(in_utc, pattern) - parsed).dt.total_seconds().fillna(0)
+    zones = ahead.where(parsed.notna()).to_numpy()
+    offset = float(zones[parsed.notna().argmax()]) if parsed.notna().any() else 0.0
+    return _of_series(parsed.dt.tz_localize(None))._replace(offset=offset, zones=_if_varied(zones))
+
+
+def _strptime(column: Any, pattern: str) -> Any:
     import pandas as pd
 
-    if not numbers.is_text(column):
-        column = column if is_temporal(column) else column.cast(pa.string())
-    if numbers.is_text(column):
-        try:
-            parsed = pd.to_datetime(
-                pd.Series(column.to_numpy(), dtype=object),
-                format=pattern,
-                errors="coerce",
-                utc="%z" in pattern.lower(),
-            )
-        except (ValueError, re.error) as error:
-            raise InputError(
-                f"--date-format {pattern} is no strptime pattern, nor dmy, mdy or ymd: {error}"
-            ) from None
-        if parsed.isna().all():  # The pattern is for another column: this may be the time of day.
-            plain = _Split(column)
-            if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
-                return _typed(column) or plain.times("dmy")
-        dated = re.search("%[^HIMSfpzZ]", pattern) or parsed.dt.tz
-        moments = parsed.dt.tz_localize(None) if dated else parsed - parsed.dt.normalize()
-        column = pa.chunked_array([pa.array(moments.to_numpy(), mask=parsed.isna().to_numpy())])
-        column = column.cast(pa.timestamp(column.type.unit, "UTC")) if parsed.dt.tz else column
-    found = _typed(column)
-    assert found is not None
-    return found
+    cells = pd.Series(column.to_numpy(), dtype=object)
+    try:
+        return pd.to_datetime(cells, format=pattern, errors="coerce", utc="%z" in pattern.lower())
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f"--date-format {pattern} is no strptime pattern, nor dmy, mdy or ymd: {error}"
+        ) from None
+
+
+def _of_series(moments: Any) -> Times:
+    return _of_type(
+        pa.chunked_array([pa.array(moments.to_numpy(), mask=moments.isna().to_numpy())])
+    )
 
 
 class _Split:
@@ -235,6 +253,7 @@ class _Split:
                 "clock",
                 lengths + clock - np.nan_to_num(zone),
                 float(zone[zoned][0]) if zoned.any() else None,
+                zones=_if_varied(zone),
             )
         seconds = _spread(self._date, [_date(date, order) for date in self.dates])
         for found in np.unique(year[np.isfinite(year)]):  # As in Mon Jan 1 07:44:00 2024.

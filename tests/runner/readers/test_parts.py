@@ -112,6 +112,23 @@ def test_a_change_to_summer_time_is_recorded(project):
         assert (log.shifts, log.show(0)) == (((3, 1),), "2024-03-31T00:00:00+01:00")
 
 
+@pytest.mark.parametrize(
+    ("written", "options"),
+    [
+        ("%d/%b/%Y:%H:%M:%S %z,", {"date_format": "%d/%b/%Y:%H:%M:%S %z"}),
+        ("%b %d %H:%M %z %Y,", {"date_format": "%b %d %H:%M %z %Y"}),
+        ("%d-%m-%Y %H:%M Europe/Paris,", {"date_format": "%d-%m-%Y %H:%M %Z"}),
+        ("%Y-%m-%d,%H:%M%z", {"time": "t+clock"}),
+    ],
+)
+def test_the_clock_on_the_wall_is_kept_however_zones_are_read(project, written, options):
+    times = pd.date_range("2024-03-31", periods=4, freq="h", tz="Europe/Paris")
+    text = "t,clock,n\n" + "".join(f"{time:{written}},1\n" for time in times)
+    log = read(project, text, **{"time": "t", "count": "n", "start": "2024-03-31 01:00"} | options)
+    assert (log.start, log.data.duration) == ("2024-03-31T01:00:00+01:00", 2)
+    assert log.shifts == ((2, 1),)
+
+
 def test_inspect_gives_percentiles_of_the_number_present_and_of_stays(project):
     random = np.random.default_rng(0)
     came = random.integers(0, 1000, 300)
