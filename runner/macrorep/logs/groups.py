@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from macrorep.logs.answer import Answer, Named
 from macrorep.report import wording
 from macrorep.report.wording import Span
+from macrorep.support.console import aligned
 from macrorep.support.text import count, suggest
 from macrorep_core.errors import InputError, NotApplicable
 
@@ -90,14 +91,10 @@ class Groups:
         for value in self._order:
             answer = self.answers.get(value)
             cells = [cell(answer.facts) if answer else "no answer" for cell in columns.values()]
-            rows.append([" ".join(value.split()), *cells])
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = [
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-        ]
+            rows.append([value, *cells])
         windows = (w for one in self.answers.values() for w in one.facts.get("windows", ()))
         notes = {one["note"]: 0 for one in windows if one["note"]}
-        return lines + [f"In each group {note}. --end changes that." for note in notes]
+        return aligned(rows) + [f"In each group {note}. --end changes that." for note in notes]
 
     def sections(self) -> list[str]:
         """For answers that are tables themselves."""

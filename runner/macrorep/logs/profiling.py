@@ -8,6 +8,7 @@ from macrorep.logs import cycles, figures, window
 from macrorep.logs.answer import Answer, Named, amount, cautions
 from macrorep.logs.cycles import Cycle
 from macrorep.readers import Log
+from macrorep.support.console import aligned
 from macrorep_core.analysis import batching, folding
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Trajectory
@@ -102,13 +103,12 @@ def _lines(rows: list[dict[str, Any]], title: str, log: Log) -> list[str]:
     table = [header] + [
         [row["label"], *(_number(row[key]) for key in ("arrivals", *_FIGURES))] for row in rows
     ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return [
         f"{what} over {title}.",
         f"The mean is highest from {top['label']}: {_number(top['mean'])}, with a 95th percentile "
         f"of {_number(top['q95'])}.",
         "",
-        *("  ".join(map(str.rjust, cells, widths)) for cells in table),
+        *aligned(table),
         "",
         f"`{counted}` is {meaning}, averaged over the cycles."
         + " The other columns are weighted by time." * (log.kind != "series"),

@@ -74,20 +74,30 @@ def show(text: str = "") -> None:
     print(printable(text))
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, with the first column to the left and the others to the right."""
+    table = [[" ".join(cell.split()) for cell in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return [
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for name, *cells in table
+    ]
+
+
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Aligned columns, continued below where they pass the terminal's width. No cell is cut."""
-    table = [[" ".join(cell.split()) for cell in row] for row in (header, *rows[:_MOST_ROWS])]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    table = [header, *rows[:_MOST_ROWS]]
+
+    def lines(panel: Sequence[int]) -> list[str]:
+        return aligned([[row[at] for at in (0, *panel)] for row in table])
+
     room, panels = shutil.get_terminal_size((120, 24)).columns, [[1]]
     for column in range(2, len(header)):
-        if widths[0] + sum(widths[at] + 2 for at in (*panels[-1], column)) > room:
+        if max(map(len, lines([*panels[-1], column]))) > room:
             panels.append([])
         panels[-1].append(column)
     for panel in panels[:4]:
-        for row in table:
-            cells = [row[0].ljust(widths[0]), *(row[at].rjust(widths[at]) for at in panel)]
-            show("  ".join(cells).rstrip())
-        show()
+        show("\n".join([*lines(panel), ""]))
     hidden = {"row": len(rows) - _MOST_ROWS, "column": sum(map(len, panels[4:]))}
     if more := [count(number, f"more {noun}") for noun, number in hidden.items() if number > 0]:
         show(f"... and {' and '.join(more)}\n")
