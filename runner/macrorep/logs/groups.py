@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from macrorep.logs.answer import Answer, Named
+from macrorep.readers.labels import plain
 from macrorep.report import wording
 from macrorep.report.wording import Span
 from macrorep.support.console import aligned
@@ -60,18 +61,9 @@ class Groups:
 
     @classmethod
     def each(cls, logs: Sequence[Named], ask: Ask) -> "Groups":
-        """A file that was read without `--by` takes part whole, in every group."""
-        grouped = [one for one in logs if one.log.groups]
-        values = list({value: 0 for _, log in grouped for value in log.groups})
-        common = [v for v in values if all(v in log.groups for _, log in grouped)]
-        if not common:
-            raise InputError(f"the files have no value of {grouped[0].log.grouped_by} in common")
-        cases = {
-            value: [Named(name, log.groups[value] if log.groups else log) for name, log in logs]
-            for value in common
-        }
+        cases, lone = shared(logs)
         found = cls(logs, cases, ask)
-        if lone := [value for value in values if value not in cases]:
+        if lone:
             found.warnings.append(
                 f"{found.column} = {wording.listed(lone, 8)}: not in every file, so left out"
             )
@@ -124,6 +116,28 @@ class Groups:
             rest = "" if at else _first_of(len(shown), len(self.answers))
             one.set_title(canvas.label(f"{self.column} = {shown[at][0]}", 80) + rest)
         return figure
+
+
+def shared(logs: Sequence[Named]) -> tuple[dict[str, list[Named]], list[str]]:
+    """The files' parts for each value that all have, and the values that some lack.
+
+    A file that was read without `--by` takes part whole, in every group.
+    """
+    parts = [{plain(value): part for value, part in log.groups.items()} for _, log in logs]
+    values: dict[str, str] = {}
+    for value in (value for _, log in logs for value in log.groups):
+        values.setdefault(plain(value), value)
+    cases = {
+        value: [
+            Named(name, own.get(key, log)) for (name, log), own in zip(logs, parts, strict=True)
+        ]
+        for key, value in values.items()
+        if all(key in own for own in parts if own)
+    }
+    if not cases:
+        column = next(log.grouped_by for _, log in logs if log.groups)
+        raise InputError(f"the files have no value of {column} in common")
+    return cases, [value for value in values.values() if value not in cases]
 
 
 def against_baseline(named: Named, baseline: str | None, alpha: float, ask: Ask) -> Answer:

@@ -1,7 +1,6 @@
 """Stays from a log with a row for each event."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from macrorep.readers import roles
 from macrorep.readers.cells import Flags, Remarks
-from macrorep.readers.labels import Codes, Labels
+from macrorep.readers.labels import Codes, Labels, plain
 from macrorep.support.text import count, suggest
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
@@ -116,8 +115,7 @@ def _boundaries(
 
 
 def _folded(name: str) -> str:
-    """pandas writes the code 1 as 1.0 where a cell is empty."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", name.strip().casefold())
+    return plain(name.strip().casefold())
 
 
 def _pair(

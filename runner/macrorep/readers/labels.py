@@ -20,6 +20,9 @@ Codes = NDArray[np.signedinteger[Any]]
 MOST_PARTS = 100_000
 """Of runs and groups."""
 
+WHOLE = r"^(-?\d+)[.,]0$"
+"""pandas writes 3 as 3.0 where a cell is empty, and it is still the same name."""
+
 _NOUNS = {"run": "run number", "by": "group", "case": "case", "event": "event"}
 _MOST_SUSPECTS = 6
 _TIME = re.compile(r"(?i)time|step|tick|date|day|week|month|year|hour|period")
@@ -61,10 +64,9 @@ def read(
     if role in ("run", "by"):
         if np.count_nonzero(np.bincount(codes[keep])) > MOST_PARTS:
             raise InputError(f"{title} has more values than the limit of {MOST_PARTS:,}")
-        # pandas writes 3 as 3.0 where a cell is empty, and files must pair by it.
-        places, plain, _ = _encoded(pc.replace_substring_regex(names, r"^(-?\d+)[.,]0$", r"\1"))
+        places, bare, _ = _encoded(pc.replace_substring_regex(names, WHOLE, r"\1"))
         firsts = np.unique(places, return_index=True)[1]
-        codes, names = places[codes], plain if role == "run" else names.take(firsts)
+        codes, names = places[codes], bare if role == "run" else names.take(firsts)
     unnamed = flags(pc.match_substring_regex(names, r"^\+*$"))
     if role == "run":
         unnamed = unnamed | _summaries(names.to_pylist(), np.bincount(codes, minlength=len(names)))
@@ -74,6 +76,10 @@ def read(
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
         remarks.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
     return Labels(codes, names, len(names) - int(unnamed.sum()))
+
+
+def plain(name: str) -> str:
+    return re.sub(WHOLE, r"\1", name)
 
 
 def joined(*codes: Codes) -> Codes:

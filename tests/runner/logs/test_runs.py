@@ -145,6 +145,14 @@ def test_a_group_without_an_answer_says_why_and_the_rest_stand(project, rows):
     assert ["plan = rota: no answer" in text for text in found["warnings"]] == [True]
 
 
+def test_groups_pair_across_files_although_one_writes_3_as_a_float(project, rows):
+    rows.assign(rep=rows.rep.astype(float))[rows.rep > 0].to_csv(project.path / "floats.csv")
+    found = ask(project, "compare runs.csv floats.csv --value wait --by rep --run plan")
+    gaps = {value: group["difference"]["estimate"] for value, group in found["groups"].items()}
+    assert gaps == pytest.approx({str(rep): 0 for rep in range(1, 12)})
+    assert "rep = 0: not in every file, so left out" in found["warnings"]
+
+
 def test_runs_that_repeat_are_warned_of(project, rows):
     first = rows[(rows.plan == "now") & (rows.rep < 3)]
     pd.concat([first, first.assign(rep=first.rep + 3)]).to_csv(project.path / "runs.csv")
