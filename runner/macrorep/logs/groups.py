@@ -69,6 +69,12 @@ class Groups:
             )
         return found
 
+    def allow_for(self, number: int, alpha: float) -> None:
+        """Decide `differs` as one of that many tests, by Bonferroni."""
+        for answer in self.answers.values():
+            adjusted = min(answer.facts["pvalue"] * number, 1.0)
+            answer.facts.update(adjusted_pvalue=adjusted, differs=adjusted <= alpha)
+
     def facts(self) -> dict[str, Any]:
         groups = {
             value: {"error": self._errors[value]}
@@ -168,11 +174,9 @@ def differences(
     found: Groups, alpha: float, xlabel: str, finding: Callable[[str, Span, bool], str]
 ) -> Answer:
     """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
-    spans, number = {}, len(found.answers)
-    for value, answer in found.answers.items():
-        adjusted = min(answer.facts["pvalue"] * number, 1.0)
-        answer.facts.update(adjusted_pvalue=adjusted, differs=adjusted <= alpha)
-        spans[value] = span_of(answer.facts["difference"])
+    number = len(found.answers)
+    found.allow_for(number, alpha)
+    spans = {value: span_of(answer.facts["difference"]) for value, answer in found.answers.items()}
     differing = [value for value, answer in found.answers.items() if answer.facts["differs"]]
     differing.sort(key=lambda value: -abs(spans[value].value))
     lines = []

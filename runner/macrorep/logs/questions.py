@@ -1,6 +1,7 @@
 """Send each question to its answer, for one record, for several runs, or for each group."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from macrorep.logs.groups import Ask, Groups, span_of
 from macrorep.logs.window import stated
 from macrorep.report import wording
 from macrorep.report.wording import Span
+from macrorep.support.text import count
 from macrorep_core.errors import InputError
 
 
@@ -71,18 +73,7 @@ def compare(logs: list[Named], *, paired: bool, baseline: str | None, **settings
 
 def validate(logs: list[Named], **settings: Any) -> Answer:
     if _grouped(logs):
-        found = Groups.each(logs, functools.partial(validate, **settings))
-        table = found.table(
-            {
-                "system": lambda facts: f"{facts['system_mean']:.5g}",
-                "system minus model": lambda facts: str(span_of(facts["difference"])),
-                "p-value": lambda facts: f"{facts['pvalue']:.2g}",
-                "tolerance": lambda facts: str(facts["verdict"]),
-            }
-        )
-        spans = {v: span_of(answer.facts["difference"]) for v, answer in found.answers.items()}
-        draw = functools.partial(found.draw_spans, spans, "system minus model", forest=True)
-        return Answer(found.facts(), table, found.warnings, draw)
+        return _validate_groups(logs, **settings)
     from macrorep.logs import validating
 
     system, *files = logs[0], *(runs.steady(one) if one.log.runs else one for one in logs[1:])
@@ -97,6 +88,31 @@ def validate(logs: list[Named], **settings: Any) -> Answer:
     models = [part for file in files for part in _apart(file)]
     answer = validating.validate(Named(system.name, system.log.leaves()[0]), models, **settings)
     return answer._replace(warnings=whole + answer.warnings)
+
+
+def _validate_groups(logs: list[Named], **settings: Any) -> Answer:
+    """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
+    number, alpha = len(groups.shared(logs)[0]), settings["alpha"]
+    found = Groups.each(logs, functools.partial(validate, among=number, **settings))
+    found.allow_for(number, alpha)
+    table = found.table(
+        {
+            "system": lambda facts: f"{facts['system_mean']:.5g}",
+            "system minus model": lambda facts: str(span_of(facts["difference"])),
+            "p-value": lambda facts: f"{facts['pvalue']:.2g}",
+            "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
+            "tolerance": lambda facts: str(facts["verdict"]),
+        }
+    )
+    verdicts = Counter(answer.facts["verdict"] for answer in found.answers.values())
+    summary = (
+        f"The model is within the tolerance of {100 * settings['tolerance']:g}% in "
+        f"{verdicts['within']:,} of {count(number, 'group')} and outside it in "
+        f"{verdicts['outside']:,}{', allowing for their number' * (number > 1)}."
+    )
+    spans = {v: span_of(answer.facts["difference"]) for v, answer in found.answers.items()}
+    draw = functools.partial(found.draw_spans, spans, "system minus model", forest=True)
+    return Answer(found.facts(), [summary, "", *table], found.warnings, draw)
 
 
 def spectrum(logs: list[Named], **settings: Any) -> Answer:

@@ -24,7 +24,9 @@ def validate(
     sets: int | None,
     alpha: float,
     tolerance: float,
+    among: int = 1,
 ) -> Answer:
+    """The verdict is one `among` so many, which share the chance `alpha` of a wrong one."""
     if len(models) < 2:
         raise InputError("give at least two runs of the model, or use `macrorep compare` for one")
     if not 0 <= tolerance < math.inf:
@@ -42,7 +44,7 @@ def validate(
     assert isinstance(count, Value)
 
     record, runs = cosine.mean(system.log.data)._replace(value=observed), moments(as_series(means))
-    found = equivalence.judge(record, runs, tolerance, alpha)
+    found = equivalence.judge(record, runs, tolerance, alpha / among)
     warnings += [f"{system.name}: {text}" for text in record.warnings if text == cosine.TOO_SHORT]
     deviation = (runs.mean - observed) / abs(observed) if observed else None
     differs = result.pvalue <= alpha

@@ -137,6 +137,30 @@ def test_validate_takes_the_models_runs_from_one_file(project, rows):
     assert sorted(found["model_means"]) == pytest.approx(sorted(means(rows, "now")))
 
 
+def test_verdicts_on_groups_allow_for_their_number(project):
+    random, shifts = np.random.default_rng(5), np.linspace(0.4, 1.6, 10)
+    real = pd.DataFrame({"g": np.repeat(range(10), 200), "x": random.normal(10, 2, 2000)})
+    model = pd.DataFrame({"g": np.repeat(range(10), 5), "rep": np.tile(range(5), 10)})
+    model["x"] = (real.groupby("g").x.mean() + shifts).to_numpy()[model.g] + (model.rep - 2) / 10
+    real.to_csv(project.path / "real.csv")
+    model.to_csv(project.path / "model.csv")
+    line = "validate real.csv model.csv --value x --run rep"
+    found = ask(project, f"{line} --by g")["groups"]
+    verdicts = [group["verdict"] for group in found.values()]
+    alone, strictly = (
+        [ask(project, f"{line} --where g={g} --alpha {alpha}") for g in found]
+        for alpha in (0.05, 0.005)
+    )
+    assert verdicts == [one["verdict"] for one in strictly] != [one["verdict"] for one in alone]
+    for group, one in zip(found.values(), alone, strict=True):
+        assert group["difference"] == one["difference"]
+        assert group["adjusted_pvalue"] == pytest.approx(min(10 * one["pvalue"], 1))
+    assert (
+        f"in {verdicts.count('within')} of 10 groups and outside it in {verdicts.count('outside')}, "
+        "allowing for their number"
+    ) in project.quick(*line.split(), "--by", "g").stdout
+
+
 def test_a_group_without_an_answer_says_why_and_the_rest_stand(project, rows):
     rows[(rows.plan != "rota") | (rows.rep == 0)].to_csv(project.path / "runs.csv", index=False)
     found = ask(project, "interval runs.csv --value wait --by plan --run rep")
