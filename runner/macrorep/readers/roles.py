@@ -30,6 +30,8 @@ _UNITS = {
     "hours": "h hr hrs hour hours",
     "days": "d day days",
 }
+_NO_UNIT = re.compile(r"\b(per \w+|of (the )?(day|hour|minute))\b")
+"""Neither `time of day` nor `cost per day` is in days."""
 _FILLER = set(
     " ".join(
         ["time times date datetime timestamp stamp ts dt hh mm ss at of utc room", *_UNITS.values()]
@@ -131,9 +133,8 @@ def spellings(unit: str) -> list[str]:
 
 
 def unit_in(name: str) -> str | None:
-    found = [
-        unit for unit, spellings in _UNITS.items() if set(spellings.split()) & set(words(name))
-    ]
+    own = set(_NO_UNIT.sub("", " ".join(words(name))).split())
+    found = [unit for unit in _UNITS if own.intersection(spellings(unit))]
     return found[0] if len(found) == 1 else None
 
 

@@ -115,3 +115,22 @@ def test_the_commands_show_nanosecond_epochs_in_full(project, command):
     project.write("\n".join(["rep,in,out", *rows]), "log.csv")
     printed = project.quick(*command.split(), "log.csv", "--arrival", "in", "--departure", "out")
     assert str(first + 3900 if "interval" in command else first) in printed.stdout
+
+
+@pytest.mark.parametrize(
+    ("header", "stay", "unit"),
+    [
+        ("hour of day", 0.5, "hours"),
+        ("time_of_day", 30, None),
+        ("number of days", 30 / 1440, "days"),
+    ],
+)
+def test_a_time_of_day_is_not_in_days(header, stay, unit):
+    frame = pd.DataFrame({header: [8.5, 9], "duration_min": 30})
+    log = macrorep.read_log(frame, arrival=1, duration=2)
+    assert (log.stays.tolist(), log.stated_unit) == (pytest.approx([stay] * 2), unit)
+
+
+def test_a_rate_is_no_length_of_time():
+    frame = pd.DataFrame({"jobs per hour": WAITS})
+    assert macrorep.read_log(frame, value=1).stated_unit is None
