@@ -168,6 +168,11 @@ def _matching(column: Any, value: str, title: str, decimal: str, remarks: Remark
     alike = flags(pc.equal(pc.utf8_lower(distinct), value.lower()))
     if same.any() and (others := distinct.filter(alike & ~same).to_pylist()):
         remarks.warnings.append(f"--where leaves out the rows with {others[0]!r} in {title}")
+    if len({*map(labels.plain, pooled := distinct.filter(same).to_pylist())}) > 1:
+        remarks.warnings.append(
+            f"--where takes {' and '.join(map(repr, pooled[:4]))} in {title} for one number, and "
+            "keeps them all: --by tells them apart"
+        )
     for found in (same, alike):
         if found.any():
             return flags(pc.is_in(text, distinct.filter(found)))

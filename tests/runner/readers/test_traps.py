@@ -134,3 +134,10 @@ def test_a_time_of_day_is_not_in_days(header, stay, unit):
 def test_a_rate_is_no_length_of_time():
     frame = pd.DataFrame({"jobs per hour": WAITS})
     assert macrorep.read_log(frame, value=1).stated_unit is None
+
+
+def test_names_that_are_equal_as_numbers_are_not_pooled_in_silence(project):
+    text = "version,wait\n1.1,1\n1.10,3\n2,5\n2.0,6\n"
+    assert "'1.1' and '1.10'" in said(read(project, text, value="wait", where={"version": "1.1"}))
+    log = read(project, text, value="wait", where={"version": 2})
+    assert (log.data.tolist(), log.warnings) == ([5, 6], ())
