@@ -112,6 +112,8 @@ def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | 
 
 def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
     head, remarks = sample_of(lines()), Remarks()
+    if not re.search(r"(?i)\d|true|false|inf", "".join(head)):  # No separator would be found.
+        raise InputError(grid.NO_DATA)
     separator = _separator(head, decimal)
     sample = list(itertools.islice(rows(lines(), separator), len(head)))
     shape = grid.shape(sample, words, remarks)

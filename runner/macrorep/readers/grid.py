@@ -21,6 +21,7 @@ from macrorep_core.errors import InputError
 
 MOST_COLUMNS = 20_000
 SAMPLE = 500
+NO_DATA = "it has no rows with numbers or times"
 _SAMPLE_SIZE = 2**19
 _COMMENTS = ("#", "%", "//", ";")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -78,7 +79,7 @@ def shape(sample: list[Row], words: set[str], remarks: Remarks) -> Shape:
     late = [row for row in filled if any(map(is_typed, row))]
     late = late[min(len(late) // 3, 30) :]
     if not late:
-        raise InputError("it has no rows with numbers or times")
+        raise InputError(NO_DATA)
     # A sign that starts most rows, as in #1024, marks no comment.
     comments = tuple(
         c for c in _COMMENTS if sum(is_comment(row, (c,)) for row in late) <= len(late) / 2

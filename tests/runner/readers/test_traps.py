@@ -141,3 +141,8 @@ def test_names_that_are_equal_as_numbers_are_not_pooled_in_silence(project):
     assert "'1.1' and '1.10'" in said(read(project, text, value="wait", where={"version": "1.1"}))
     log = read(project, text, value="wait", where={"version": 2})
     assert (log.data.tolist(), log.warnings) == ([5, 6], ())
+
+
+def test_a_quoted_header_alone_is_said_to_have_no_rows(project):
+    with pytest.raises(macrorep.InputError, match="no rows"):
+        read(project, '"time","count"\n')
