@@ -6,6 +6,7 @@ import numpy as np
 
 from macrorep.logs import figures
 from macrorep.logs.answer import Answer, Named, cautions, mean_of, period
+from macrorep.logs.window import shown
 from macrorep.readers import Log
 from macrorep.support.text import count
 from macrorep_core.analysis import clocks, quantiles
@@ -102,7 +103,7 @@ def _window(log: Log) -> str:
 
 
 def _between(*ends: float | str) -> str:
-    return " to ".join(f"{at:.10g}" if isinstance(at, float) else str(at) for at in ends)
+    return " to ".join(map(shown, ends))
 
 
 def _resolution(path: Trajectory) -> float:

@@ -49,7 +49,7 @@ def emptying(log: Log) -> list[str]:
     if last > path.start and tail <= max(2 * lull, path.duration / 100):
         return []
     return [
-        f"nobody arrives after {_shown(log.show(last))}, so in {tail / path.duration:.0%} of the "
+        f"nobody arrives after {shown(log.show(last))}, so in {tail / path.duration:.0%} of the "
         "window the system only empties: --end sets where the window closes"
     ]
 
@@ -60,7 +60,7 @@ def stated(answer: Answer, logs: Sequence[Named]) -> Answer:
     lines = []
     if closed:
         ends = ", ".join(
-            f"{_shown(log.end)} in {name}" if len(logs) > 1 else _shown(log.end)
+            f"{shown(log.end)} in {name}" if len(logs) > 1 else shown(log.end)
             for name, log in closed[:3]
         )
         lines.append(
@@ -83,5 +83,8 @@ def _last_arrival(log: Log) -> float | None:
     return None if log.arrivals is None or not len(log.arrivals) else float(log.arrivals[-1])
 
 
-def _shown(moment: float | str) -> str:
-    return f"{moment:.10g}" if isinstance(moment, float) else str(moment)
+def shown(moment: float | str) -> str:
+    """Times since 1970 differ only in their last digits."""
+    if not isinstance(moment, float):
+        return str(moment)
+    return f"{moment:.{10 if abs(moment) < 1e9 else 16}g}"

@@ -146,3 +146,8 @@ def test_names_that_are_equal_as_numbers_are_not_pooled_in_silence(project):
 def test_a_quoted_header_alone_is_said_to_have_no_rows(project):
     with pytest.raises(macrorep.InputError, match="no rows"):
         read(project, '"time","count"\n')
+
+
+def test_a_window_in_milliseconds_since_1970_is_shown_whole(project):
+    project.write("time,count\n1700000000123,1\n1700000000456,2\n", "log.csv")
+    assert "1700000000123 to 1700000000456" in project.quick("inspect", "log.csv").stdout
