@@ -49,7 +49,7 @@ def compare(
     x, y = a.log.data, b.log.data
     method = _choose(method, isinstance(x, Trajectory), batches, period)
     batches = batches or defaults.COMPARED_BATCHES
-    length = None if period is None else _length(period, logs)
+    length = cycle = None if period is None else _length(period, logs)
     warnings += _cycle_warnings(logs, length)
     if length and any(cycles.times_of(log) is not None for _, log in logs):
         (x, y), left_out = _cycle_means(logs, length, batches)
@@ -118,7 +118,7 @@ def compare(
         "tests": {
             name: {"statistic": one.statistic, "pvalue": one.pvalue} for name, one in every.items()
         },
-        "period": None if period is None else _length(period, logs),
+        "period": cycle,
     }
     answer = window.stated(Answer(facts, lines, warnings, lambda: figures.records(logs)), logs)
     return answer._replace(lines=answer.lines + table)

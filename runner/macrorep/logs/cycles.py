@@ -46,7 +46,7 @@ def axis_unit(log: Log) -> str:
     """What periods are measured in."""
     if log.kind == "series" and times_of(log) is None:
         return "observations"
-    return log.time_unit or log.unit or "time units"
+    return log.time_unit or "time units"
 
 
 def cycle_of(period: float | str, log: Log) -> Cycle:

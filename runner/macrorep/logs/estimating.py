@@ -1,5 +1,7 @@
 """An interval from one record."""
 
+from typing import Any
+
 import numpy as np
 
 from macrorep.config.calls import checked
@@ -20,12 +22,12 @@ def interval(
 ) -> Answer:
     named = window.steady(named)
     log, method = named.log, method or "steady_state"
-    options = {"level": level, "warmup": warmup}
+    options: dict[str, Any] = {"level": level, "warmup": warmup}
     if quantile is None:
         result = checked(METHODS[f"{method}_interval"].function)(log.data, **options)
         what, how = "mean", f" ({method})"
     elif method == "steady_state":
-        result = checked(steady.quantile_interval)(log.data, q=quantile, level=level, warmup=warmup)
+        result = checked(steady.quantile_interval)(log.data, q=quantile, **options)
         what, how = f"{quantile:g} quantile", " (by time)" * isinstance(log.data, Trajectory)
     else:
         raise InputError(f"--method {method} is for a mean, and cannot go with --quantile")

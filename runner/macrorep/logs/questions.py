@@ -16,8 +16,8 @@ from macrorep_core.errors import InputError
 
 
 def interval(logs: list[Named], **settings: Any) -> Answer:
+    _refuse_with_runs(logs, settings, "method")
     if _grouped(logs):
-        _refuse_with_runs(logs, settings, "method")
         found = Groups.each(logs, functools.partial(interval, **settings))
         spans = {value: span_of(answer.facts) for value, answer in found.answers.items()}
         what = "mean" if settings["quantile"] is None else f"{settings['quantile']:g} quantile"
@@ -27,7 +27,6 @@ def interval(logs: list[Named], **settings: Any) -> Answer:
         draw = functools.partial(found.draw_spans, spans, what, forest=False)
         return Answer(found.facts(), found.table(columns), found.warnings, draw)
     if _has_runs(logs[0]):
-        _refuse_with_runs(logs, settings, "method")
         del settings["method"]
         logs = [runs.steady(logs[0])]
         return stated(runs.interval(logs[0], **settings), logs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from macrorep.readers import advice, building, roles, sources
 from macrorep.readers.axis import Moment
@@ -19,7 +19,7 @@ Column = str | int | None
 Unit = Literal["seconds", "minutes", "hours", "days"]
 
 _COLUMNS = ("arrival", "departure", "duration", "time", "count", "value", "order_by", *roles.LABELS)
-_UNITS = ("seconds", "minutes", "hours", "days")
+_UNITS = get_args(Unit)
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "unit": _UNITS,
     "duration_unit": (*_UNITS, None),

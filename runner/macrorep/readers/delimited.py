@@ -191,9 +191,7 @@ def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False)
 def _tidy_quotes(lines: Iterable[str], separator: str | None) -> Iterator[str]:
     """Removes what would upset strict parsing, by which an open quote cannot swallow rows."""
     padded = re.compile(
-        rf'" +(?={re.escape(separator)}|\s*$)'
-        if separator not in (None, " ") and separator
-        else r'" +$'
+        rf'" +(?={re.escape(separator)}|\s*$)' if separator and separator != " " else r'" +$'
     )
     for line in lines:
         if '"' in line:

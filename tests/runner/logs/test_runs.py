@@ -137,6 +137,7 @@ def test_validate_takes_the_models_runs_from_one_file(project, rows):
     assert sorted(found["model_means"]) == pytest.approx(sorted(means(rows, "now")))
 
 
+@pytest.mark.slow
 def test_verdicts_on_groups_allow_for_their_number(project):
     random, shifts = np.random.default_rng(5), np.linspace(0.4, 1.6, 10)
     real = pd.DataFrame({"g": np.repeat(range(10), 200), "x": random.normal(10, 2, 2000)})
@@ -156,8 +157,8 @@ def test_verdicts_on_groups_allow_for_their_number(project):
         assert group["difference"] == one["difference"]
         assert group["adjusted_pvalue"] == pytest.approx(min(10 * one["pvalue"], 1))
     assert (
-        f"in {verdicts.count('within')} of 10 groups and outside it in {verdicts.count('outside')}, "
-        "allowing for their number"
+        f"in {verdicts.count('within')} of 10 groups and outside it in {verdicts.count('outside')},"
+        " allowing for their number"
     ) in project.quick(*line.split(), "--by", "g").stdout
 
 
