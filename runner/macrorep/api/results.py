@@ -104,6 +104,10 @@ class Results:
                     columns = dict(zip(labels.columns, labels.of(line), strict=True))
                     frames.append(pd.DataFrame(columns | self._outcomes(line, se)))
         frame = pd.concat(frames, ignore_index=True)
+        if (option := labels.option_columns.get("level")) and (
+            frame[option].isna() | (frame[option] == frame["level"])
+        ).all():
+            frame = frame.drop(columns=option)
         return frame if frame[se].notna().any() else frame.drop(columns=se)
 
     def trajectory(

@@ -14,7 +14,7 @@ from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
 from macrorep.support.text import flow, suggest
 from macrorep.tables.columns import COLUMNS, COUNTS, YIELDING
-from macrorep.tables.lines import Line
+from macrorep.tables.lines import Line, Summary
 from macrorep.tables.reduction import Reduction
 from macrorep_core.errors import InputError
 
@@ -24,16 +24,24 @@ _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
 class Labels:
     """The columns that say which line a row belongs to."""
 
-    def __init__(self, study: Study, others: tuple[str, ...], without: str | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        others: tuple[str, ...],
+        without: str | None = None,
+        *,
+        has_level: bool = False,
+    ) -> None:
+        """With `has_level`, one of the `others` already shows a varied `level`."""
         scenarios = study.scenarios
         parameters = list({name: 0 for one in scenarios for name in one.parameters})
         self._parameters = [name for name in parameters if name != without]
         varied = {name: 0 for one in scenarios for each in one.analyses for name in each.varied}
-        # A varied `level` is the coverage table's own column.
-        self._options = [name for name in varied if not (name == "level" and name in others)]
+        self._options = [name for name in varied if not (has_level and name == "level")]
         taken = {"scenario", "system", "method", "term", *others}
         options = renamed(self._options, taken, "option_")
         parameters = renamed(self._parameters, taken | set(options), "param_")
+        self.option_columns = dict(zip(self._options, options, strict=True))
         self.columns = ["scenario", *parameters, "system", "method", *options, "term"]
 
     def of(self, line: Line) -> list[Any]:
@@ -58,7 +66,9 @@ class Tidy:
         late = list(YIELDING.get(name, ()))
         ours = (*COUNTS, *self.figures[: len(self.figures) - len(late)])
         solve = reduction.study.solve if name == "solutions" else None
-        self._labels = Labels(reduction.study, ours, solve.parameter if solve else None)
+        without = solve.parameter if solve else None
+        has_level = name == "coverage" and all(map(_shows_its_level, self._summaries))
+        self._labels = Labels(reduction.study, ours, without, has_level=has_level)
         self.columns = [*self._labels.columns, *ours]
         self.columns += renamed(late, set(self.columns), "mean_")
 
@@ -86,6 +96,12 @@ class Tidy:
 
         rows = (dict(zip(self.columns, map(finite, row), strict=True)) for row in self.rows())
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+
+
+def _shows_its_level(summary: Summary) -> bool:
+    """A user's option `level` may be something other than the level of the intervals."""
+    level = summary.figures.get("level")
+    return level is None or summary.line.analysis.varied.get("level", level) == level
 
 
 def inert(cell: Any) -> Any:

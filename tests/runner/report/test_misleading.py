@@ -91,3 +91,22 @@ def test_what_pandas_gives_is_never_misread_in_silence(project, entry, note):
 def test_a_model_that_wants_an_object_of_parameters_is_told_why_it_fails(project):
     results = inline.run(project, "model: mine.py:f\nreplications: 1", "def f(p): return p.nurses")
     assert "first parameter receives the streams" in results.outcomes().note[0]
+
+
+@pytest.mark.parametrize(
+    ("returned", "table", "column"),
+    [
+        ("macrorep.Interval(0, -1, 1, level)", "coverage", "level"),
+        ("macrorep.Interval(0, -1, 1, 0.95)", "coverage", "option_level"),
+        ("level", "values", "level"),
+    ],
+)
+def test_a_varied_option_called_level_tells_its_rows_apart(project, returned, table, column):
+    code = f"import macrorep\ndef f(streams): return [1, 2]\ndef m(x, level): return {returned}"
+    methods = "methods: {m: {method: 'mine.py:m', vary: {level: [0.5, 0.8]}}}"
+    results = inline.run(project, f"model: mine.py:f\nreplications: 1\n{methods}", code)
+    rows, outcomes = getattr(results, table), results.outcomes()
+    assert rows[column].tolist() == [0.5, 0.8]
+    assert outcomes.get("option_level", outcomes.level).tolist() == [0.5, 0.8]
+    assert ("option_level" in rows) == ("0.95" in returned)
+    assert ("option_level" in outcomes) == ("level)" not in returned)
