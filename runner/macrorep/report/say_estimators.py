@@ -8,7 +8,7 @@ from macrorep.report.wording import listed
 from macrorep.support.text import count
 from macrorep.tables import rivals, shapes
 from macrorep.tables.reduction import Reduction, Summary
-from macrorep.tables.rounding import is_known, to_error
+from macrorep.tables.rounding import is_known, is_real, to_error
 from macrorep.tables.views import marked
 from macrorep_core.analysis import contrasts
 from macrorep_core.analysis.student import Estimate
@@ -47,7 +47,8 @@ def _most_accurate(layout: Layout) -> Iterator[str]:
     comparisons = sum(len(own) - 1 for own in held)
     for best, *worse in held:
         gaps = (rivals.squared_error_gap(layout.reduction, [(one, best)]) for one in worse)
-        if all(contrasts.is_clear(gap, comparisons) for gap in gaps):
+        errs = is_real(worse[0].figures["rmse"], best.figures["truth"])
+        if errs and all(contrasts.is_clear(gap, comparisons) for gap in gaps):
             wins.setdefault(layout.title(best.line), []).append(best)
     told = []
     for method, won in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MOST_NAMED]:
@@ -69,6 +70,7 @@ def _clearly_off(layout: Layout, column: str) -> dict[str, list[Summary]]:
             one
             for one in row.values()
             if is_known(error := one.figures.get(f"{column}_mcse"))
+            and is_real(abs(one.figures[column]), one.figures["truth"] if column == "bias" else 1)
             and contrasts.is_clear(
                 Estimate(one.figures[column], error, one.replications - 1), comparisons
             )
@@ -107,8 +109,9 @@ def values(reduction: Reduction) -> Iterator[str]:
 
     worst = [max(row.values(), key=errors_off) for row in layout.by_method.values()]
     for summary in sorted(worst, key=errors_off, reverse=True):
-        differs = contrasts.is_clear(error(summary), len(layout.summaries()))
-        figures, title = summary.figures, layout.title(summary.line)
+        figures, title, off = summary.figures, layout.title(summary.line), error(summary)
+        differs = contrasts.is_clear(off, len(layout.summaries()))
+        differs &= is_real(abs(off.value), figures["theory"])
         mean, theory = to_error(figures["mcse"], figures["mean"], figures["theory"])
         worst_case = "at worst " * (len(layout.by_method[title]) > 1)
         where = f", {place(summary.line.scenario)}" * (len(reduction.tallies) > 1)

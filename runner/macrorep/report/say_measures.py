@@ -124,8 +124,9 @@ def means(reduction: Reduction) -> Iterator[str]:
         if len(layout.by_method[title]) == 1:
             where = f" {place(low.line.scenario)}" * (len(study.scenarios) > 1)
             yield sentence(f"the mean of {title}{where} is {layout.span(low, 'mean')}")
-        elif not contrasts.is_clear(rivals.measure_gap(reduction, [(high, low)]), pairs):
-            still.append(title)
+        elif not contrasts.is_clear(gap := rivals.measure_gap(reduction, [(high, low)]), pairs):
+            # A single replication shows nothing either way.
+            still += [title] * (is_known(gap.standard_error) or bool(layout.footnote([title])))
         elif (said := said + 1) <= _MOST_STATED:
             error = max(summary.figures.get("mcse") or 0 for summary in (low, high))
             first, last = (

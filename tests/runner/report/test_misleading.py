@@ -110,3 +110,19 @@ def test_a_varied_option_called_level_tells_its_rows_apart(project, returned, ta
     assert outcomes.get("option_level", outcomes.level).tolist() == [0.5, 0.8]
     assert ("option_level" in rows) == ("0.95" in returned)
     assert ("option_level" in outcomes) == ("level)" not in returned)
+
+
+def test_rounding_is_neither_bias_nor_error(project):
+    code = """
+    def f(streams): return streams["x"].normal(size=2)
+    def a(x): return 0.1 + 0.2
+    def b(x): return x[0] + 0.1 + 0.2 - x[0]
+    """
+    study = "methods: {a: {method: 'mine.py:a', truth: 0.3}, b: {method: 'mine.py:b', truth: 0.3}}"
+    assert told(project, study, code)[1] == "No clear bias shows in a and b."
+
+
+def test_one_replication_does_not_show_that_scenarios_are_alike(project):
+    study = "model: mine.py:f\nreplications: 1\ngrid: {k: [1, 100]}"
+    results = inline.run(project, study, "def f(k): return {'cost': k}")
+    assert findings(results._reduction) == []
