@@ -93,7 +93,7 @@ function panel({ title, what, mark, rows }) {
     if (one.low !== null && one.high !== null) {
       plot.append(shape("span", { left: at(one.low), width: at(one.high) - at(one.low) }));
     }
-    if (one.value !== null) plot.append(shape("point", { left: at(one.value) }));
+    plot.append(shape("point", { left: at(one.value) }));
     const count = make("td", "quiet", number(one.replications));
     return row(label(one.scenario), make("td", "wide", plot), one.text, count);
   });

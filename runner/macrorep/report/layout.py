@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from macrorep.report.looks import COLOURS, Look
+from macrorep.report.places import place
 from macrorep.report.wording import Span, listed
 from macrorep.study.spec import Scenario, System, is_users
+from macrorep.support.text import count
 from macrorep.tables.lines import Line, Sample
 from macrorep.tables.reduction import Reduction, Summary
 from macrorep.tables.rounding import is_known
@@ -89,6 +91,13 @@ class Layout:
     def note(self, summary: Summary) -> str:
         share = part(self.reduction, summary)
         return f"n = {share}" if share else ""
+
+    def cases(self, off: Sequence[Summary], worst: str) -> str:
+        """The end of a sentence on where one method is `off`, with the `worst` of the first."""
+        line = off[0].line
+        every = count(len(self.by_method[self.title(line)]), "scenario")
+        cases = f" in {len(off):,} of {every}: at worst" if len(off) > 1 else ":"
+        return f"{cases} {worst}" + f", {place(line.scenario)}" * (len(self.reduction.tallies) > 1)
 
     def footnote(self, methods: Iterable[str] | None = None) -> str:
         """Which of the methods, by default all, rest on part of the replications."""

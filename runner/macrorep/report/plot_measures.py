@@ -52,10 +52,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     lines = [] if sampled else sweeps(scenarios)[: 1 if many else _MOST_SWEEPS]
     for sweep in lines:
         names = canvas.spread_over(list(sweep.groups), len(COLOURS))
-        moving = f" Along a line, {', '.join(sweep.moving)} may change too." * bool(sweep.moving)
         yield Plot(
             f"values-by-{slug(sweep.parameter)}",
-            f"Each mean against {sweep.parameter}, with 95% intervals.{moving}"
+            f"Each mean against {sweep.parameter}, with 95% intervals.{sweep.remark}"
             + canvas.shown(len(names), len(sweep.groups), "lines")
             + canvas.shown(len(measures), len(layout.by_method), "measures"),
             functools.partial(_along, layout, measures, sweep, names),

@@ -15,13 +15,13 @@ Panels = Mapping[str, Mapping[str, Span | None]]
 """None keeps a row's place."""
 
 
-def means(panels: Panels, xlabel: str = "mean", colours: Mapping[str, str] | None = None) -> Figure:
-    """`colours` has those of the rows that are not blue."""
-    return _draw(panels, xlabel, colours or {}, zero=False)
+def means(panels: Panels, xlabel: str = "mean") -> Figure:
+    return _draw(panels, xlabel, {}, zero=False)
 
 
 def forest(panels: Panels, xlabel: str, colours: Mapping[str, str] | None = None) -> Figure:
-    """Differences, with a line at zero. The mark of one whose interval holds zero is hollow."""
+    """Differences, with a line at zero. The mark of one whose interval holds zero is hollow.
+    `colours` has those of the rows that are not blue."""
     return _draw(panels, xlabel, colours or {}, zero=True)
 
 

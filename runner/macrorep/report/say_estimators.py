@@ -24,7 +24,7 @@ def performance(reduction: Reduction) -> Iterator[str]:
     biased = _clearly_off(layout, "bias")
     for method, off in list(biased.items())[:_MOST_NAMED]:
         (bias,) = to_error(off[0].figures["bias_mcse"], off[0].figures["bias"])
-        yield f"{method} is biased{_cases(layout, method, off, f'by {bias}')}."
+        yield f"{method} is biased{layout.cases(off, marked(reduction, off[0], f'by {bias}'))}."
     if not biased:
         partial = ", from part of the replications" * bool(layout.footnote())
         yield f"No clear bias shows in {listed(list(layout.by_method))}{partial}."
@@ -32,7 +32,8 @@ def performance(reduction: Reduction) -> Iterator[str]:
         error = off[0].figures["relative_error"]
         places = 0 if abs(error) >= 0.02 else 2
         size = f"{abs(error):.{places}%} too {'large' if error > 0 else 'small'}"
-        yield f"The standard error of {method} is off{_cases(layout, method, off, size)}."
+        cases = layout.cases(off, marked(reduction, off[0], size))
+        yield f"The standard error of {method} is off{cases}."
 
 
 def _most_accurate(layout: Layout) -> Iterator[str]:
@@ -77,13 +78,6 @@ def _clearly_off(layout: Layout, column: str) -> dict[str, list[Summary]]:
         ]:
             found[method] = sorted(off, key=lambda summary: -abs(summary.figures[column]))
     return dict(sorted(found.items(), key=lambda item: -abs(item[1][0].figures[column])))
-
-
-def _cases(layout: Layout, method: str, off: list[Summary], size: str) -> str:
-    every, worst = len(layout.by_method[method]), off[0]
-    cases = f" in {len(off):,} of {count(every, 'scenario')}: at worst" if len(off) > 1 else ":"
-    where = f", {place(worst.line.scenario)}" * (len(layout.reduction.tallies) > 1)
-    return f"{cases} {marked(layout.reduction, worst, size)}{where}"
 
 
 def values(reduction: Reduction) -> Iterator[str]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from macrorep.report.layout import Layout, is_null
-from macrorep.report.places import place
 from macrorep.report.wording import listed
 from macrorep.support.text import count
 from macrorep.tables import rivals
@@ -89,9 +88,6 @@ def _kept(promise: Promise, faults: tuple[str, str], none: tuple[str, str]) -> I
 
 def _misses(promise: Promise, found: dict[str, list[Summary]], fault: str) -> Iterator[str]:
     for at, (method, off) in enumerate(list(found.items())[:_MOST_NAMED]):
-        every = len(promise.layout.by_method[method])
-        cases = f" in {len(off):,} of {count(every, 'scenario')}: at worst" if len(off) > 1 else ":"
-        where = f", {place(off[0].line.scenario)}" * (len(promise.layout.reduction.tallies) > 1)
         more = len(found) - _MOST_NAMED if at == 0 else 0
         others = f" So do {more:,} more." if more > 1 else " So does 1 more." * (more == 1)
-        yield f"{method} {fault}{cases} {promise.against(off[0])}{where}.{others}"
+        yield f"{method} {fault}{promise.layout.cases(off, promise.against(off[0]))}.{others}"

@@ -22,6 +22,11 @@ class Sweep(NamedTuple):
     def label(self) -> str:
         return self.parameter + f" (with {', '.join(self.moving)})" * bool(self.moving)
 
+    @property
+    def remark(self) -> str:
+        """For a figure's caption."""
+        return f" Along a line, {', '.join(self.moving)} may change too." * bool(self.moving)
+
 
 class Plane(NamedTuple):
     """Scenarios on a grid of two numeric parameters, with any others held."""

@@ -94,11 +94,11 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 def _tables(reduction: Reduction) -> Iterator[Wide]:
     """The table that carries the findings, then briefer forms of it."""
-    names, study = reduction.names, reduction.study
+    names, study, found = reduction.names, reduction.study, influences(reduction)
     if "solutions" in names or "ranking" in names:
         yield views.wide_table(reduction, "solutions" if study.solve else "ranking")
-    elif any(one.effects for one in influences(reduction)):
-        yield details.influence_table(reduction, influences(reduction))
+    elif any(one.effects for one in found):
+        yield details.influence_table(reduction, found)
     elif "values" in names and views.is_what_if(reduction) and "estimates" not in names:
         yield views.wide_table(reduction, "values")
     elif strongest := next((one.strengths for one in contests(reduction) if one.strengths), None):

@@ -49,13 +49,12 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             list(sweep.groups), min(_MOST_PANELS // len(sets), 3 if len(sets) > 1 else 9)
         )
         groups = {name: sweep.groups[name] for name in names}
-        moving = f" Along a line, {', '.join(sweep.moving)} may change too." if sweep.moving else ""
         yield Plot(
             f"{measure.name}-by-{slug(sweep.parameter)}",
             f"{measure.label.capitalize()} against {sweep.parameter}, with 95% Monte "
             "Carlo intervals."
             + nominal
-            + moving
+            + sweep.remark
             + canvas.shown(sum(map(len, groups.values())), len(scenarios), "scenarios")
             + methods,
             functools.partial(_draw_sweep, layout, measure, sweep._replace(groups=groups), sets),
