@@ -24,6 +24,9 @@ _ESCAPES = str.maketrans({
     **{symbol: f"$\\{name}$" for symbol, name in _MATH.items()},
 })  # fmt: skip
 
+_MINUS = re.compile(r"(?<![\w.)\]%-])-(?=\.?[0-9]|inf\b)|(?<=[0-9]e)-(?=[0-9])")
+"""The sign of a number or of its exponent, and not the hyphen of `ward-2` or `1-20`."""
+
 _LINE = 32.5
 """Ems in a line of the `article` class, at the narrowest of its three sizes of type."""
 _INDENT = 1.5
@@ -55,6 +58,7 @@ def needs(source: str) -> str:
 def table(rows: Sequence[Sequence[str]]) -> str:
     """A header and rows. If they are too many or too wide for a page, they are set in smaller type
     and, if need be, in parts that each repeat the header and the first column."""
+    rows = [[_MINUS.sub("−", cell) for cell in row] for row in rows]
     natural = [max(map(_width, column)) + _GAP for column in zip(*rows, strict=True)]
     if sum(natural) <= _LINE - _INDENT and len(rows) <= _MOST_LINES:
         return _tabular([[[cell] for cell in row] for row in rows])

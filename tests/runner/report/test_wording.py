@@ -75,6 +75,14 @@ def test_a_table_fits_or_says_what_is_left_out(rows, columns, width, height):
     assert not lines or whole != lines[-1].startswith("... and")
 
 
+def test_latex_has_a_minus_in_numbers_and_a_hyphen_in_names():
+    rows = [["ward-2 (1-20)", "-1.5 (-inf to -0.5)"], ["half-width", "-1.2e-09"]]
+    text = Wide("", ["", "shift=-1"], rows).latex()
+    assert " & shift=$-$1 " in text
+    assert "ward-2 (1-20) & $-$1.5 ($-$inf to $-$0.5) " in text
+    assert "half-width & $-$1.2e$-$09 " in text
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
 def test_latex_tables_fit_the_page(tmp_path):
