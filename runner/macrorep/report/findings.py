@@ -5,6 +5,7 @@ import itertools
 
 from macrorep.replication.notes import gist
 from macrorep.report import say_estimators, say_measures, say_rates, say_searches, say_tests
+from macrorep.report.say_events import unseen
 from macrorep.report.wording import listed
 from macrorep.store.doubts import accepted_changes, doubts
 from macrorep.tables.incidents import Note
@@ -39,7 +40,8 @@ def findings(reduction: Reduction) -> list[str]:
 
 def cautions(reduction: Reduction) -> list[str]:
     """What a reader must know before believing any finding."""
-    return [*doubts(reduction.store), *accepted_changes(reduction.store), *reduction.warnings]
+    store = reduction.store
+    return [*doubts(store), *accepted_changes(store), *reduction.warnings, *unseen(reduction)]
 
 
 def telling_notes(reduction: Reduction, *kinds: str) -> list[Note]:

@@ -86,6 +86,7 @@ def _rows(
     elif status is Status.VALUE:
         values = sample.of(status, "value")
         figures: Figures = summaries.describe(values)
+        figures["is_binary"] = bool(((values == 0) | (values == 1)).all())
         mean = student.Estimate(figures["mean"], figures.get("mcse", math.nan), len(values) - 1)
         yield "values", figures | _interval(mean) | {"theory": line.expected().mean}
         if (truth := line.truth) is not None:

@@ -1,10 +1,11 @@
 """Studies in which a plausible sentence or figure would be wrong."""
 
 import pytest
+from scipy import stats
 
 import inline
 import macrorep
-from macrorep.report.findings import findings
+from macrorep.report.findings import cautions, findings
 
 
 def told(project, study, code):
@@ -126,3 +127,33 @@ def test_one_replication_does_not_show_that_scenarios_are_alike(project):
     study = "model: mine.py:f\nreplications: 1\ngrid: {k: [1, 100]}"
     results = inline.run(project, study, "def f(k): return {'cost': k}")
     assert findings(results._reduction) == []
+
+
+def test_an_event_that_never_or_always_happened_is_not_certain(project):
+    code = """
+    def f(streams, k, fast, days):
+        u = streams["u"].random()
+        return {
+            "full": u > k / 2, "served": u < 2, "coin": u < 0.5,
+            "staff": k, "quick": fast, "days": days, "seven": 7, "lost": int(4 * u / k**2),
+        }
+    """
+    study = "parameters: {days: 1}\nscenarios: {a: {k: 1, fast: false}, b: {k: 2, fast: true}}"
+    results, _ = told(project, study, code)
+    never, always = (stats.binomtest(hits, 100).proportion_ci() for hits in (0, 100))
+    assert cautions(results._reduction) == [
+        "`full` never happened in 100 replications in b: "
+        f"its chance may still be up to {never.high:.1%} (exact 95% interval)",
+        "`served` always happened in 100 replications, in each of 2 scenarios: "
+        f"its chance may still be as low as {always.low:.1%} (exact 95% interval)",
+    ]
+    assert "up to 3.6%" in project.quick("table", "out", "values").stderr
+    assert results.values.query("term == 'full'").ci_high.iloc[1] == 0
+
+
+def test_many_events_that_never_happened_take_three_warnings(project):
+    results, _ = told(project, "", "def f(streams): return dict.fromkeys('abcdefgh', False)")
+    assert cautions(results._reduction)[2:] == [
+        "`c`, `d`, `e` and 3 more also never or always happened: "
+        "the chance of the other outcome may still be up to 3.6%"
+    ]
