@@ -18,9 +18,10 @@ class Look(NamedTuple):
 
     @classmethod
     def number(cls, at: int) -> "Look":
-        """Each time that the colours come round, they have other markers."""
+        """Dashes let a line show through one that covers it. Each time that the colours come
+        round, they have other markers."""
         turn, place = divmod(at, len(COLOURS))
-        return cls(COLOURS[place], _MARKERS[(place + turn) % len(_MARKERS)], _DASHES[0])
+        return cls(COLOURS[place], _MARKERS[(place + turn) % len(_MARKERS)], _DASHES[place])
 
     @classmethod
     def variant(cls, family: int, at: int) -> "Look":

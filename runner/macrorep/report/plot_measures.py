@@ -13,6 +13,7 @@ from macrorep.report.layout import Layout
 from macrorep.report.looks import Look
 from macrorep.report.say_measures import named_terms
 from macrorep.report.sweeps import Plane, Sweep, plane, sweeps
+from macrorep.report.trends import APART, side_by_side
 from macrorep.support.text import slug
 from macrorep.tables.reduction import Reduction
 from macrorep.tables.rounding import is_known
@@ -55,6 +56,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         yield Plot(
             f"values-by-{slug(sweep.parameter)}",
             f"Each mean against {sweep.parameter}, with 95% intervals.{sweep.remark}"
+            + APART * (len(names) > 1)
             + canvas.shown(len(names), len(sweep.groups), "lines")
             + canvas.shown(len(measures), len(layout.by_method), "measures"),
             functools.partial(_along, layout, measures, sweep, names),
@@ -122,14 +124,16 @@ def _along(layout: Layout, measures: list[str], sweep: Sweep, groups: list[str])
     handles = {}
     every = [one.parameters[sweep.parameter] for name in groups for one in sweep.groups[name]]
     for one, title in zip(axes, measures, strict=True):
-        row = layout.by_method[title]
+        row, drawn = layout.by_method[title], []
         for at, group in enumerate(groups):
             if own := [scenario for scenario in sweep.groups[group] if scenario.name in row]:
-                colour, marker, _ = Look.number(at)
+                colour, marker, dashes = Look.number(at)
                 x = [scenario.parameters[sweep.parameter] for scenario in own]
                 y, low, high, _ = zip(*(layout.span(row[s.name], "mean") for s in own), strict=True)
-                one.vlines(x, low, high, color=colour, linewidth=1)
-                (handles[group],) = one.plot(x, y, color=colour, marker=marker)
+                bars = one.vlines(x, low, high, color=colour, linewidth=1)
+                (handles[group],) = one.plot(x, y, color=colour, marker=marker, ls=dashes)
+                drawn.append([handles[group], bars])
+        side_by_side(one, drawn)
         canvas.fit_x_to(one, every)
     canvas.label_bottoms(axes, sweep.label)
     if len(handles) > 1:

@@ -3,10 +3,14 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from macrorep.report import canvas
 from macrorep.report.canvas import COLOURS, GREY, Plot
@@ -20,6 +24,11 @@ from macrorep_core.analysis.summaries import Z95
 
 _MOST_PANELS = 12
 _MOST_SETS = 6
+_NEAR = 0.015
+"""The share of a panel's height within which one mark hides another."""
+_STEP, _SPREAD = 4, 14
+"""Points between lines that are moved apart, and between the outermost."""
+APART = " Any lines that coincide are set slightly apart."
 
 
 class Measure(NamedTuple):
@@ -40,7 +49,7 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
     sets = sets[:_MOST_SETS]
     has_nominal = any(measure.nominal(summary) for summary in layout.summaries())
     nominal = (
-        " The dashed line is the nominal level, and the grey band its Monte Carlo range."
+        " The grey line is the nominal level, and the grey band its Monte Carlo range."
         * has_nominal
     )
     found = [] if layout.reduction.study.sampled else sweeps(scenarios)
@@ -55,6 +64,7 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
             "Carlo intervals."
             + nominal
             + sweep.remark
+            + APART * (len(layout.by_method) > 1)
             + canvas.shown(sum(map(len, groups.values())), len(scenarios), "scenarios")
             + methods,
             functools.partial(_draw_sweep, layout, measure, sweep._replace(groups=groups), sets),
@@ -87,7 +97,7 @@ def _draw_sweep(
         handles = {}
         own = axes[row * len(groups) : (row + 1) * len(groups)]
         for at, (one, (title, scenarios)) in enumerate(zip(own, groups.items(), strict=True)):
-            every = []
+            every, drawn = [], []
             for method in methods:
                 colour, marker, dashes = layout.look(method)
                 summaries = [
@@ -101,6 +111,8 @@ def _draw_sweep(
                     one.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
                     (handles[method],) = one.plot(x, y, color=colour, marker=marker, ls=dashes)
                     every += summaries
+                    drawn.append([handles[method]])
+            side_by_side(one, drawn)
             _nominal(one, measure, every, "h")
             canvas.fit_x_to(one, [scenario.parameters[parameter] for scenario in scenarios])
             one.set(
@@ -113,6 +125,25 @@ def _draw_sweep(
     if _spans_scales(layout, measure):
         canvas.log_scale(axes[0], "y")
     return figure
+
+
+def side_by_side(axes: Axes, lines: Sequence[Sequence[Artist]]) -> None:
+    """Move lines that coincide all along sideways, by a mark's width or less. The others stay.
+    Each is a `Line2D`, and then what moves with it."""
+    points = [np.asarray(cast(Line2D, line).get_xydata()) for line, *_ in lines]
+    for at, (own, artists) in enumerate(zip(points, lines, strict=True)):
+        near = 0, _NEAR * np.ptp(np.vstack(points)[:, 1])
+        alike = [
+            place
+            for place, other in enumerate(points)
+            if other.shape == own.shape and (np.abs(other - own) <= near).all()
+        ]
+        if len(alike) > 1:
+            steps = alike.index(at) - (len(alike) - 1) / 2
+            inches = steps * min(_STEP, _SPREAD / (len(alike) - 1)) / 72
+            shift = ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
+            for artist in artists:
+                artist.set(transform=axes.transData + shift, clip_on=False)
 
 
 def _draw_points(
