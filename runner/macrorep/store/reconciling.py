@@ -158,6 +158,7 @@ class _Comparison:
             label = old[author.part][":code"]
             pieces = old.get(author.pieces, self._evidence.released.get(label))
             found += recipes.changed_code(author, pieces, new[author.pieces])
+        found += recipes.changed_model(old, new)
         found += recipes.changed_inputs(old.get(INPUTS, {}), self.inputs)
         return found + [recipes.changed_file(path) for path in self.edited(cell.scenario)]
 

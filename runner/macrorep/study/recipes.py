@@ -20,6 +20,8 @@ Inputs = dict[str, dict[str, str]]
 """For each entry of `inputs`, the hash of each of its files."""
 
 INPUTS = ":inputs"
+_HIDDEN = ":hidden"
+"""Holds the name of a top-level model, if a parameter called `model` stands in its place."""
 
 
 class Author(NamedTuple):
@@ -90,6 +92,8 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
     recipe: Recipe = {}
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)
+        if "model" in (system := scenario.systems[name]).parameters:
+            recipe[_HIDDEN] = {"model": usercode.title(system.model)}
     recipe[f"methods.{analysis.label}"] = (
         part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
     )
@@ -125,6 +129,11 @@ def changed_code(author: Author, old: Pieces | None, new: Pieces) -> list[str]:
         return [f"{title} ran in another version of Python, so its code cannot be compared"]
     where = f" ({', '.join(names[:5])})" if names and names != [title.rpartition(":")[0]] else ""
     return [f"the code of {title} has changed{where}"]
+
+
+def changed_model(old: Recipe, new: Recipe) -> list[str]:
+    """Another function as the model, where `settings` cannot show that."""
+    return list(_differences(old[_HIDDEN], new[_HIDDEN])) if _HIDDEN in old.keys() & new else []
 
 
 def changed_inputs(old: Inputs, new: Inputs) -> list[str]:

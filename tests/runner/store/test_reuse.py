@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+import inline
 import macrorep
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
+from macrorep.store.reconciling import reconcile
+from macrorep.study.loading import load_study
 
 CODE = """
 from pathlib import Path
@@ -33,3 +36,12 @@ def test_a_file_read_on_import_and_runs_kept_before_a_new_axis(project):
     assert "12/12 replications" in project.run("--workers", 1).stderr
     kept = macrorep.open_results(project.path / "out").trajectory("k=2,b=1", "model", 3)
     assert np.allclose(kept, 200 * macrorep.Streams(0, 3, system="model")["x"].random(3))
+
+
+def test_a_parameter_called_model_does_not_hide_another_function(project):
+    code = "def old(model): return 1\ndef new(model): return 2"
+    study = "model: mine.py:old\nreplications: 2\ngrid: {model: [ols]}"
+    inline.run(project, study, code)
+    changed = load_study(project.write(study.replace("old", "new")))
+    with pytest.raises(macrorep.InputError, match=r"model was '.*:old' and is now '.*:new'"):
+        reconcile(Folder(project.path / "out"), changed)
