@@ -272,7 +272,9 @@ def _plain_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     except ValueError:
         return {}
     plain = (type(None), bool, int, float, str)
-    return {one.name: one.default for one in parameters if type(one.default) in plain}
+    found = {one.name: one.default for one in parameters if type(one.default) in plain}
+    # No study can give NaN, and it would differ from itself.
+    return {name: value for name, value in found.items() if value == value}
 
 
 def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:

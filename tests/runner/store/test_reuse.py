@@ -6,7 +6,7 @@ import pytest
 import inline
 import macrorep
 from macrorep.store.folder import Folder
-from macrorep.store.reading import Store
+from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import reconcile
 from macrorep.study.loading import load_study
 
@@ -45,3 +45,11 @@ def test_a_parameter_called_model_does_not_hide_another_function(project):
     changed = load_study(project.write(study.replace("old", "new")))
     with pytest.raises(macrorep.InputError, match=r"model was '.*:old' and is now '.*:new'"):
         reconcile(Folder(project.path / "out"), changed)
+
+
+def test_a_default_of_nan_is_no_change(project):
+    study = "model: mine.py:f\nreplications: 2\n"
+    inline.run(project, study, "def f(streams, cap=float('nan')): return 1")
+    listed = load_study(project.write(study + "inputs: [mine.py]"))
+    store = reconcile(Folder(project.path / "out"), listed)
+    assert store.states(listed.scenarios[0], 2).tolist() == [[State.DONE] * 2]
