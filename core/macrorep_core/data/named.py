@@ -5,6 +5,7 @@ pandas objects are known by their attributes, since the science does not depend 
 
 import dataclasses
 import decimal
+import itertools
 import math
 import numbers
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from macrorep_core.data.arrays import Floats, as_vector
 from macrorep_core.errors import InputError
 
 MOST_NAMES = 1000
@@ -50,6 +52,29 @@ def by_name(given: Any) -> list[tuple[str, Any]] | None:
     return [(_label(name), item) for name, item in given.items()]
 
 
+def parts_of(given: Any) -> list[tuple[str, Any]] | None:
+    """What is measured separately: as `by_name`, and a DataFrame's only column under its name."""
+    entries = by_name(given)
+    if entries is None and hasattr(given, "iloc") and given.shape[1:] == (1,):
+        return [(_label(name), column) for name, column in given.items()]
+    return entries
+
+
+def observations(given: Any) -> Floats | None:
+    """A series or a matrix of one column as floats, with NaN for what is missing. None for
+    anything else."""
+    if isinstance(given, np.ndarray) and given.shape[1:] == (1,):
+        given = given[:, 0]
+    try:
+        return as_vector(given, "it")
+    except InputError:
+        if not isinstance(given, list) and getattr(given, "ndim", None) != 1:
+            return None
+    # NumPy cannot convert pandas' NA.
+    found = list(itertools.takewhile(lambda one: one is not None, map(as_number, given)))
+    return np.array(found, dtype=float) if 0 < len(found) == len(given) else None
+
+
 def looks_like_measures(given: Any) -> bool:
     """Whether something that passes for a series is more likely a few numbers by name."""
     labelled = hasattr(given, "iloc") or hasattr(given, "_fields")
@@ -81,7 +106,7 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _leaves(entries: list[tuple[str, Any]], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     for name, item in entries:
-        if type(item) is float or depth == _DEEPEST or (inner := by_name(item)) is None:
+        if type(item) is float or depth == _DEEPEST or (inner := parts_of(item)) is None:
             yield prefix + name, item
         else:
             yield from _leaves(inner, f"{prefix}{name}.", depth + 1)

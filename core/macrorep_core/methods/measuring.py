@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep_core.data.arrays import as_vector
-from macrorep_core.data.named import as_number, grouping_of
+from macrorep_core.data.named import as_number, grouping_of, observations
 from macrorep_core.data.outcomes import Value
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import InputError, NotApplicable
@@ -43,9 +42,7 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
         return NotApplicable(
             f"`{name}` is a tuple: return a dict to name its numbers, or a list for their mean"
         )
-    try:
-        series = as_vector(given, name)
-    except InputError:
+    if (series := observations(given)) is None:
         return None
     present = series[~np.isnan(series)]
     if not len(present):

@@ -10,7 +10,6 @@ import numpy as np
 from macrorep.study.spec import Analysis
 from macrorep.support.text import suggest
 from macrorep_core.data import named
-from macrorep_core.data.arrays import as_vector
 from macrorep_core.data.paths import Trajectory, indicator
 from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Method
@@ -65,7 +64,7 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
     entries = [(name, run.given(name)) for name in ([of] if of in run.names else run.names)]
     if run.names == (_UNNAMED,):
         alone = entries[0][1]
-        entries = named.by_name(alone) or entries
+        entries = named.parts_of(alone) or entries
         if named.as_number(alone) is not None:
             entries = [("value", alone)]
     outputs = named.flattened(entries)
@@ -82,8 +81,6 @@ def _exceeding(given: Any, above: float) -> Any:
     if isinstance(given, Trajectory):
         return indicator(given, above)
     number = named.as_number(given)
-    try:
-        values = as_vector(given if number is None else [number], "it")
-    except InputError:
+    if (values := named.observations(given if number is None else [number])) is None:
         return given
     return np.where(np.isnan(values), np.nan, values > above)

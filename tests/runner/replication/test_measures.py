@@ -31,7 +31,7 @@ def measured(returned, **keys):
     [
         {"wait": 2.5, "served": 7},
         {"wait": np.float32(2.5), "served": np.int64(7), "ward": "B", "env": object()},
-        {"wait": Decimal("2.5"), "served": np.array(7), "log": pd.DataFrame({"t": [1, 2]})},
+        {"wait": Decimal("2.5"), "served": np.array(7), "log": pd.DataFrame(np.eye(2))},
         {"wait": [2, 3], "served": macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)},
         {"wait": pd.Series([2, 3]), "served": lambda: 7, "fit": np.poly1d([1, 2]).__call__},
         pd.Series({"wait": 2.5, "served": 7}),
@@ -56,6 +56,22 @@ def test_other_shapes_of_measures():
     assert measured({"wait": 1.0, "n": 3}, of="n") == {"n": 3}
 
 
+def test_a_table_of_one_column_is_observations_however_many_rows_it_has():
+    for waits, mean in (([1, 2, 6], 3), ([3], 3), ([], None)):
+        table = pd.DataFrame({"wait": waits})
+        assert measured(table) == {"wait": mean}
+        assert measured({"log": table, "w": table.to_numpy()}) == {"log.wait": mean, "w": mean}
+    table = pd.DataFrame({"wait": [1, 2, 3, 9]})
+    assert measured({"a": table, "b": table.to_numpy()}, above=2) == {"a.wait": 0.5, "b": 0.5}
+
+
+def test_pandas_missing_value_does_not_drop_a_series():
+    late = pd.Series([True, pd.NA, False, False, False], dtype="boolean")
+    returned = {"late": late, "waits": [1, pd.NA, 5], "wards": ["A", pd.NA]}
+    assert measured(returned) == {"late": 0.25, "waits": 3}
+    assert measured(returned, of="waits", above=2) == {"waits": 0.5}
+
+
 def test_a_measure_without_a_value_is_not_applicable_alone():
     absent = [None, np.nan, pd.NA, np.inf, [], [None], np.ma.masked, pd.Timedelta(1), (1, 2)]
     found = measured({"wait": 1, **{str(at): one for at, one in enumerate(absent)}})
@@ -68,7 +84,7 @@ def test_a_measure_without_a_value_is_not_applicable_alone():
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
-        (pd.DataFrame({"wait": [1, 2]}), "nothing to measure.*DataFrame"),
+        (pd.DataFrame({"wait": [1, 2], "stay": [3, 4]}), "nothing to measure.*DataFrame"),
         (pd.Series([1, 2], index=["wait", "wait"]), "two measures have the name `wait`"),
         ({f"patient {at}": 1 for at in range(1001)}, "more than 1,000 measures"),
     ],
@@ -160,7 +176,7 @@ def test_what_reaches_a_users_method(project):
 
     values = results.values.set_index(["method", "term"])
     assert values.not_applicable["terms", "large"] == (x <= 0.6).sum()
-    assert list(values.loc["measures"].index) == ["n", "kpi.z", "kpi.a"]
+    assert list(values.loc["measures"].index) == ["log.x", "n", "kpi.z", "kpi.a"]
     (row,) = results.coverage.itertuples()
     assert (row.coverage, row.mean_half_width) == ((3 * x >= 1).mean(), math.inf)
 
