@@ -82,11 +82,11 @@ def looks_like_measures(given: Any) -> bool:
 
 
 def grouping_of(given: Any) -> str | None:
-    """The name of the index of a short pandas Series, if `groupby` may have made it from codes."""
+    """The name of the index of a short pandas Series, if `groupby` may have made it."""
     if not hasattr(given, "iloc") or not 1 < len(given) <= _FEW_GROUPS:
         return None
     index = given.index
-    return str(index.name) if index.name is not None and index.dtype.kind in "biu" else None
+    return str(index.name) if index.name is not None and index.dtype.kind in "biuO" else None
 
 
 def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -72,6 +72,14 @@ def test_pandas_missing_value_does_not_drop_a_series():
     assert measured(returned, of="waits", above=2) == {"waits": 0.5}
 
 
+def test_a_mean_of_means_by_group_has_a_warning():
+    log = pd.DataFrame({"wait": [1, 2, 6], "age": [30, 30, 70]})
+    for groups in (log.age, pd.cut(log.age, [0, 65, 99])):
+        (outcome,) = measures({"wait": log.groupby(groups, observed=True).wait.mean()}).values()
+        assert "averaged over its index `age`" in outcome.warnings[0]
+    assert measures({"wait": log.wait})["wait"].warnings == ()
+
+
 def test_a_measure_without_a_value_is_not_applicable_alone():
     absent = [None, np.nan, pd.NA, np.inf, [], [None], np.ma.masked, pd.Timedelta(1), (1, 2)]
     found = measured({"wait": 1, **{str(at): one for at, one in enumerate(absent)}})
