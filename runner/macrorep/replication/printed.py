@@ -14,6 +14,8 @@ from macrorep_core.errors import InputError
 _WORDS = {"": None, "na": None, "null": None, "none": None, "true": True, "false": False}
 _NOT_A_NUMBER = re.compile(r"(?<=[:,\[])\s*-?(?:nan|NA)(?=\s*[,}\]])")
 """As C and R print it."""
+_UNUSUAL_NUMBER = re.compile(r"[-+]?(\d[\d.]*,[\d.,]*\d([eE][-+]?\d+)?|\d*\.\d*[dD][-+]\d+)")
+"""With a comma, or with Fortran's exponent. It must not pass for a label."""
 _MOST_STARTS = 1000
 
 
@@ -50,7 +52,7 @@ def _header_and_row(text: str) -> dict[str, str] | None:
     except (csv.Error, ValueError):
         return None
     if delimiter == ";":
-        names, cells = ([cell.replace(",", ".") for cell in one] for one in (names, cells))
+        names, cells = (list(map(_with_point, one)) for one in (names, cells))
     if delimiter == "\t":  # Empty cells at the end went with the white space.
         cells += [""] * (len(names) - len(cells))
     # R puts the row's name first, under an empty header.
@@ -59,9 +61,20 @@ def _header_and_row(text: str) -> dict[str, str] | None:
         len(names) == len(cells)
         and len(found) == sum(bool(name.strip()) for name in names)
         and not any(isinstance(_value(name), float) for name in found)
-        and not all(isinstance(_value(cell), str) for cell in found.values())
     )
-    return found if sound else None
+    for name, cell in found.items() if sound else ():
+        if _UNUSUAL_NUMBER.fullmatch(cell.strip()):
+            raise InputError(
+                f"`{printable(name)}` is printed as {shorten(cell.strip(), 40)}: "
+                "print numbers as 1234.5 or 1.2345e3"
+            )
+    has_number = not all(isinstance(_value(cell), str) for cell in found.values())
+    return found if sound and has_number else None
+
+
+def _with_point(cell: str) -> str:
+    """In place of a decimal comma."""
+    return cell if "." in cell or cell.count(",") > 1 else cell.replace(",", ".")
 
 
 def _value(item: Any) -> Any:
@@ -72,9 +85,8 @@ def _value(item: Any) -> Any:
         return _WORDS.get(item.strip().lower(), item)
     if isinstance(item, list):
         values = list(map(_value, item))
-        if (
-            len(values) == 1 and values[0] is None
-        ):  # R writes each number as a list, also a missing one.
+        # R writes each number as a list, also a missing one.
+        if len(values) == 1 and values[0] is None:
             return None
         if all(value is None or isinstance(value, int | float) for value in values):
             return np.array(values, dtype=float)

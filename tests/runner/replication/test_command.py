@@ -111,6 +111,15 @@ def test_other_output_is_not_taken_for_measures(printed):
         measures_in(printed)
 
 
+@pytest.mark.parametrize(
+    "printed", ["a\tb\n1,5\t2", 'a,b\n"1,234.5",2', "a;b\n1.234,5;2", "a,b\n0.15D+01,2"]
+)
+def test_a_number_that_cannot_be_read_is_not_taken_for_a_label(printed):
+    with pytest.raises(InputError, match="`a` is printed as"):
+        measures_in(printed)
+    assert measures_in("a;b\n1.2.3;2,5") == {"a": "1.2.3", "b": 2.5}
+
+
 def test_a_log_is_read(once):
     write = "printf 't,n\\n0,1\\n2,3\\n5,0\\n'"
     for script, read in ((f"{write} > o.csv", {"file": "o.csv"}), (write, {})):
