@@ -23,6 +23,8 @@ from macrorep_core.errors import InputError
 
 _OURS = ("here", "seed", "replication")
 _TOKEN = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}|[{}]")
+_ENDS_OF_A_NAME = [re.compile(end) for end in (r"\Z", r"['\"]", r"[:;,\s'\"()<>|&]")]
+"""It may end the argument, or be a part of it, as in a line of shell or a class path."""
 _ONE_RECORD = ("run", "by")
 """Options of `read_log` that would give several records, where a replication is one."""
 
@@ -124,13 +126,15 @@ def _read(node: Node, where: str, problems: Problems) -> dict[str, Any]:
     return dict(node.plain())
 
 
-def files_named(argv: list[str], folder: str) -> Iterator[str]:
-    """The files under `{here}` that the arguments name in every replication."""
-    for text in filter(None, map(_marked, argv)):
-        for rest in text.split("\0")[1:]:
-            # The name may end the argument, or be one of several in it, as in a class path.
-            names = (rest.lstrip("/"), re.split(r"[:;,\s]", rest.lstrip("/"))[0])
-            yield from [name for name in names if os.path.isfile(Path(folder, name))][:1]
+def shared_names(argv: list[str]) -> list[str]:
+    """What may be the name of a file under `{here}`, and is the same in every replication."""
+
+    def names(number: int) -> Iterator[str]:
+        for text in arguments(argv, here="\0", seed=number, replication=number):
+            for rest in text.split("\0")[1:]:
+                yield from (end.split(rest.lstrip("/"))[0] for end in _ENDS_OF_A_NAME)
+
+    return sorted({*names(0)} & {*names(1)})
 
 
 def _marked(argument: str) -> str | None:

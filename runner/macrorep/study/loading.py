@@ -217,4 +217,5 @@ def _patterns(node: Node | None, folder: str, problems: Problems) -> dict[str, l
 def _named_by_commands(scenarios: tuple[Scenario, ...], folder: str) -> dict[str, list[str]]:
     systems = (one for scenario in scenarios for one in scenario.systems.values())
     argv = {text for one in systems if one.model == COMMAND for text in one.parameters["argv"]}
-    return {file: [file] for file in command.files_named(sorted(argv), folder)}
+    names = command.shared_names(list(argv))
+    return {name: [name] for name in names if os.path.isfile(Path(folder, name))}

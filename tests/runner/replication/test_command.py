@@ -77,6 +77,16 @@ def test_a_mistake_is_refused_before_any_work(project, argv, cause):
         load_study(project.write(text + "parameters: {rate: 1, seed: 2}"))
 
 
+def test_the_files_that_argv_names_are_inputs(project):
+    named = ("a b.csv", "a.jar", "b.jar", "in.csv", "my model.R", "sim")
+    for name in (*named, "trace0", "trace1", "other"):
+        project.write("", name)
+    argv = ["sh", "--in={here}/a b.csv", "{here}/a.jar:{here}/b.jar", "{here}/trace{replication}"]
+    argv += ["{here}/sim {seed} <{here}/in.csv|cat", "source('{here}/my model.R')"]
+    study = {"replications": 1, "systems": {"s": {"model": "command", "argv": argv}}}
+    assert load_study(project.write(json.dumps(study))).inputs == named
+
+
 @pytest.mark.parametrize(
     "printed",
     [
