@@ -12,14 +12,24 @@ from hypothesis import strategies as st
 import macrorep
 from macrorep.driver import footprint
 from macrorep.driver.work import Backlog
+from macrorep.replication.computing import Replication
+from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.records import Recorder
 from macrorep.store.columns import Column
 from macrorep.store.folder import Folder
+from macrorep.store.kept import find_output
+from macrorep.store.lock import Lock
+from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
+from macrorep.store.writing import Writer
+from macrorep.study.keeping import kept_of
 from macrorep.study.loading import load_study
 from macrorep.support.events import Observer
+from macrorep.worker.keeping import keep
 from support import SLOW, SMALL, Project, small_paths, wait_for
 
 PACKED = SMALL.replace("keep: {", "keep: {layout: packed, ")
+GRID = "model: f.py:f\nreplications: 1\ngrid: {n: {from: 1, to: %d, step: 1}}"
 TRAJECTORIES = "packed/trajectories/number_in_system"
 
 
@@ -133,6 +143,29 @@ def test_a_model_of_numbers_alone_is_not_run_again_for_something_to_keep(project
     assert xr.open_datatree(
         project.path / "out/store.zarr", engine="zarr", consolidated=False
     ).load()
+
+
+def test_the_number_of_files_does_not_grow_with_the_scenarios(project):
+    project.write("def f(n): return [0, n]", "f.py")
+
+    def files(scenarios):
+        study = load_study(project.write(GRID % scenarios))
+        folder = Folder(project.path / f"out{scenarios}")
+        with folder.claimed(), Lock(folder, print) as lock:
+            writer = Writer(reconcile(folder, study), lock)
+            for scenario in study.scenarios:
+                (kept,) = kept_of(writer.store.study, scenario)
+                replication = Replication(Prepared(Job.of(study, scenario)), 0)
+                recorder = Recorder((0,))
+                recorder.add(replication.answers((0,)))
+                keep(replication, kept, 0, folder.store, lock.scratch)
+                writer.add(scenario, np.array([0]), recorder.records())
+            writer.save()
+        _, last = find_output(Store.open(folder), study.scenarios[-1], "model")
+        assert last.tolist() == [0, scenarios]
+        return len(list(folder.store.rglob("*")))
+
+    assert files(2) == files(20)
 
 
 def planned(project, text):
