@@ -1,1 +1,1 @@
-"""A YAML file, validated and expanded into a frozen study."""
+"""A YAML file or a dict, validated and expanded into a frozen study."""
