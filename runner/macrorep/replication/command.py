@@ -4,6 +4,7 @@ import contextlib
 import os
 import shlex
 import signal
+import stat
 import subprocess
 import tempfile
 import threading
@@ -14,7 +15,7 @@ from typing import Any
 import psutil
 
 from macrorep.replication.printed import measures_in
-from macrorep.study.command import arguments
+from macrorep.study.command import arguments, shared_names
 from macrorep.support import processes
 from macrorep.support.text import printable, shorten, size
 from macrorep_core.errors import InputError
@@ -51,6 +52,7 @@ def keeping(show: Callable[[str], None]) -> Iterator[None]:
 
 def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
     """A function like a user's own model. `here` is the study's folder."""
+    shared = [Path(here, name) for name in shared_names(parameters["argv"])]
 
     def run(streams: Streams) -> Any:
         argv = arguments(
@@ -59,16 +61,16 @@ def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
         if _shows:
             folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
             _shows[-1](f"Command: {shlex.join(argv)}\nIts folder is kept: {folder / 'work'}")
-            return _run(argv, parameters.get("read"), folder)
+            return _run(argv, parameters.get("read"), folder, shared)
         with tempfile.TemporaryDirectory(
             prefix="macrorep-", dir=processes.scratch(), ignore_cleanup_errors=True
         ) as name:
-            return _run(argv, parameters.get("read"), Path(name))
+            return _run(argv, parameters.get("read"), Path(name), shared)
 
     return run
 
 
-def _run(argv: list[str], read: dict[str, Any] | None, folder: Path) -> Any:
+def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: list[Path]) -> Any:
     work, output, errors = folder / "work", folder / "stdout.txt", folder / "stderr.txt"
     work.mkdir()
     limits = {output: ("standard output", MOST_PRINTED), errors: ("standard error", MOST_PRINTED)}
@@ -83,7 +85,13 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path) -> Any:
                     return f"the program wrote more than the limit of {size(most)} to {name}"
         return None
 
+    versions = {path: _version(path) for path in shared}
     code = _execute(argv, work, output, errors, excess)
+    if changed := [path.name for path in shared if _version(path) != versions[path]]:
+        raise RuntimeError(
+            f"{changed[0]} changed while the program ran, and all replications share it. If the "
+            "program writes it, delete it and name it without {here}: each run has its own folder"
+        )
     if message := excess():
         raise RuntimeError(message)
     if code:
@@ -91,6 +99,14 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path) -> Any:
     if read is None:
         return measures_in(output.read_text("utf-8-sig", "replace"))
     return _record(source, limits[source][0], options)
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    """None if it is no file."""
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG((status := path.stat()).st_mode):
+            return status.st_size, status.st_mtime_ns
+    return None
 
 
 def _execute(

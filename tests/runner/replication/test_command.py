@@ -87,6 +87,17 @@ def test_the_files_that_argv_names_are_inputs(project):
     assert load_study(project.write(json.dumps(study))).inputs == named
 
 
+def test_a_program_may_not_write_a_file_that_replications_share(once, project):
+    def writing(name):
+        return once(["sh", "-c", 'echo \'{"x": 1}\' >> "$0"; cat "$0"', name])
+
+    for _ in ("is new", "exists"):
+        with pytest.raises(RuntimeError, match=r"out\.json changed .* without \{here\}"):
+            writing("{here}/out.json")
+    assert writing("out.json") == writing("{here}/out{replication}.json") == {"x": 1}
+    assert (project.path / "out7.json").exists()
+
+
 @pytest.mark.parametrize(
     "printed",
     [
