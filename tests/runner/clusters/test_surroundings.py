@@ -8,8 +8,9 @@ import pytest
 
 from macrorep import InputError
 from macrorep.clusters import addresses
-from macrorep.clusters.slurm import commands, environment, network
+from macrorep.clusters.slurm import commands, environment, network, scripts
 from macrorep.clusters.slurm.launchers import Crew
+from macrorep.clusters.slurm.profile import Profile
 from macrorep.support import files
 from macrorep.support.events import Observer
 
@@ -66,6 +67,15 @@ def test_a_new_job_keeps_the_sites_settings_and_not_the_allocations(monkeypatch)
         patch.setattr(os, "environ", kept | dropped)
         found = environment.for_sbatch("#SBATCH --qos=long\n")
     assert found == kept
+
+
+@pytest.mark.parametrize(
+    ("directive", "ours"),
+    [("--mem-bind=local", True), ("--mem-per-cpu=1G", False), ("--mem 0", False)],
+)
+def test_a_job_asks_for_memory_once(tmp_path, directive, ours):
+    profile = Profile(cores=2, memory="4GB", walltime="01:00:00", directives=(directive,))
+    assert ("--mem=4096M" in scripts.batch_script(profile, "study", tmp_path, tmp_path)) == ours
 
 
 def test_too_few_workers_are_reported_once_and_slow_ones_never():

@@ -1,5 +1,6 @@
 """Job scripts. Only a profile's `setup` and `directives` are code; all else stays text."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -52,7 +53,7 @@ def _script(
         *own,
     ]
     # SLURM refuses two ways of asking for memory, and some sites allow only the other.
-    if not any(line.startswith("--mem") for line in profile.directives):
+    if not any(re.match("--mem(?!-bind)", line) for line in profile.directives):
         directives.append(f"--mem={profile.megabytes}M")
     command = [profile.python or sys.executable, "-P", "-m", module, str(argument.absolute())]
     lines = [
