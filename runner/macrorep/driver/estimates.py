@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from macrorep.driver.dealing import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
+from macrorep.driver.footprint import shape_and_size
 from macrorep.driver.pilot import Pilot
 from macrorep.driver.work import Work
 from macrorep.study.binding import model_of
-from macrorep.study.keeping import Kept, magnitudes_in
 from macrorep.study.spec import Scenario, Study, is_users
 from macrorep.support.text import size
 from macrorep_core.errors import InputError
@@ -19,6 +19,7 @@ _IDLE_WORKER = 250e6
 _PER_CUSTOMER = 110
 _PER_SAMPLE = 60
 _PER_STORED_NUMBER = 7
+_PER_KEPT_NUMBER = {"trajectory": 3.5, "series": 7, "magnitudes": 3.5}
 _PER_OUTCOME = 20
 
 _PILOT_SECONDS = 6.0
@@ -109,17 +110,6 @@ def _weight(work: Work) -> float:
 
 def _bytes(work: Work) -> float:
     """For one replication. Curves and users' models add to this."""
-    return (
-        1
-        + _PER_OUTCOME * len(work.analyses)
-        + sum(_kept_bytes(work.scenario, k) for k in work.kept)
-    )
-
-
-def _kept_bytes(scenario: Scenario, kept: Kept) -> float:
-    if kept.analysis is not None:
-        return 3.5 * magnitudes_in(scenario, kept)
-    if not (model := model_of(scenario.systems[kept.system])):
-        return 0
-    is_trajectory = model.outputs[kept.output or next(iter(model.outputs))] == "trajectory"
-    return _PER_STORED_NUMBER * model.length() * (1 + is_trajectory)
+    kept = (shape_and_size(work.scenario, one) for one in work.kept)
+    outcomes = 1 + _PER_OUTCOME * len(work.analyses)
+    return outcomes + sum(_PER_KEPT_NUMBER[shape] * numbers for shape, numbers in kept)

@@ -5,8 +5,8 @@ from collections import Counter
 
 from macrorep.driver.work import Work
 from macrorep.study.binding import model_of
-from macrorep.study.keeping import Kept, magnitudes_in
-from macrorep.study.spec import Study
+from macrorep.study.keeping import Kept, magnitudes_in, main_output
+from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
 
 MANY_FILES = 10_000
@@ -27,7 +27,7 @@ def files_for(study: Study, works: list[Work]) -> int:
     values: Counter[str] = Counter()
     for work in works:
         for kept in (one for one in work.kept if one.packed):
-            values[kept.label] += len(work.pending) * _values(work, kept)
+            values[kept.label] += len(work.pending) * shape_and_size(work.scenario, kept)[1]
     for count in values.values():
         # Chunks grow fourfold before a pack has more than a few hundred.
         chunks = count / _PACKED_VALUES_A_FILE
@@ -54,20 +54,17 @@ def _in_groups(works: list[Work]) -> int:
     grouped = [(work, kept) for work in works for kept in work.kept if not kept.packed]
     above = _ABOVE_A_GROUP * len({kept.group for _, kept in grouped})
     return above + sum(
-        len(work.pending) * _IN_A_GROUP[_shape(work, kept)] for work, kept in grouped
+        len(work.pending) * _IN_A_GROUP[shape_and_size(work.scenario, kept)[0]]
+        for work, kept in grouped
     )
 
 
-def _shape(work: Work, kept: Kept) -> str:
+def shape_and_size(scenario: Scenario, kept: Kept) -> tuple[str, int]:
+    """What one replication keeps, and about how many numbers: 0 for a user's model."""
     if kept.analysis is not None:
-        return "magnitudes"
-    model = model_of(work.scenario.systems[kept.system])
-    return model.outputs[kept.output or next(iter(model.outputs))] if model else "trajectory"
-
-
-def _values(work: Work, kept: Kept) -> int:
-    if kept.analysis is not None:
-        return magnitudes_in(work.scenario, kept)
-    model = model_of(work.scenario.systems[kept.system])
+        return "magnitudes", magnitudes_in(scenario, kept)
+    if not (model := model_of(scenario.systems[kept.system])):
+        return "trajectory", 0
+    shape = model.outputs[kept.output or main_output(scenario, kept.system)]
     # A customer makes two events, each with a time and a value.
-    return int(model.length() * (4 if _shape(work, kept) == "trajectory" else 1)) if model else 0
+    return shape, int(model.length() * (4 if shape == "trajectory" else 1))
