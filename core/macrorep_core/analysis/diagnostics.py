@@ -66,30 +66,30 @@ def peaks(output: Output) -> list[Peak]:
     inner = power[4:-1]
     found = []
     summits = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
-    for k in _hopeful(power, 4 + np.flatnonzero(summits)).tolist():
-        reach = min(max(k // 2, 20), _REACH)
-        # The taper spreads a cycle over two bins each way. In a falling spectrum the few bins
-        # below count as much as the many above, or its slope would pass for a peak.
-        below, above = power[max(k - reach, 1) : k - 2], power[k + 3 : k + reach + 1]
-        sides = [float(np.median(side)) / math.log(2) for side in (below, above) if len(side)]
-        background, worth = max(sum(sides) / len(sides), 1e-300), (len(below) + len(above)) / 4
-        # The tail of F with 2 and 2 * worth degrees of freedom.
-        log_chance = -worth * math.log1p(min(power[k] / background, 1e300) / worth)
-        # The lowest bins, where daily and weekly cycles lie, get most of the allowance.
-        if log_chance < math.log(_CHANCE / k):
-            lobe = power[k - 1 : k + 2]
-            centre = k + float(lobe[2] - lobe[0]) / float(lobe.sum()) * 1.5
-            found.append(
-                Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k)
-            )
+    for k in _standing_out(power, 4 + np.flatnonzero(summits)).tolist():
+        lobe = power[k - 1 : k + 2]
+        centre = k + float(lobe[2] - lobe[0]) / float(lobe.sum()) * 1.5
+        found.append(Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k))
     return sorted(found, key=lambda peak: -peak.share)
 
 
-def _hopeful(power: Floats, summits: Integers) -> Integers:
-    """Without those that would not stand out even if their background were known exactly. A long
-    record has a thousand, and this is much quicker than judging each."""
-    inside = (summits >= 2 * _REACH) & (summits + _REACH < len(power))
-    k, offsets = summits[inside], np.arange(3, _REACH + 1)
-    medians = sum(np.median(power[k[:, None] + side], axis=1) for side in (-offsets, offsets))
-    hopeless = power[k] < medians / (2 * math.log(2)) * np.log(k / _CHANCE)
-    return np.setdiff1d(summits, k[hopeless])
+def _standing_out(power: Floats, summits: Integers) -> Integers:
+    """Those that are higher than chance would make them, given the bins on each side."""
+    if not len(summits):
+        return summits
+    # The taper spreads a cycle over two bins each way.
+    k, offsets = summits[:, None], np.arange(3, _REACH + 1)
+    bins = np.stack([k - offsets, k + offsets])
+    unused = (offsets > np.maximum(k // 2, 20)) | (bins < 1) | (bins >= len(power))
+    sides = np.ma.masked_array(power.take(bins, mode="clip"), unused)
+    # In a falling spectrum the few bins below count as much as the many above, or its slope would
+    # pass for a peak.
+    medians = np.ma.median(sides, axis=2)  # type: ignore[no-untyped-call]
+    background = medians.mean(axis=0).filled() / math.log(2)
+    worth = sides.count(axis=(0, 2)) / 4
+    # The tail of F with 2 and 2 * worth degrees of freedom.
+    ratio = power[summits] / np.maximum(background, 1e-300 * power[summits])
+    log_chance = -worth * np.log1p(ratio / worth)
+    # The lowest bins, where daily and weekly cycles lie, get most of the allowance.
+    clear: Integers = summits[log_chance < np.log(_CHANCE / summits)]
+    return clear
