@@ -17,7 +17,7 @@ from macrorep_core.data.options import Probability, Warmup
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.methods.registry import Expected, Query, method, true_mean
-from macrorep_core.methods.validation import true_difference
+from macrorep_core.methods.validation import true_difference_term
 
 _FEWEST_VALUES = 10
 _SECTIONS = 5
@@ -82,11 +82,7 @@ def quantile_interval(
     return _with_warmup(interval, warmup, dropped, warnings)
 
 
-def _true_difference(query: Query) -> Expected:
-    return true_difference(query) if query.term == "difference" else Expected(None)
-
-
-@method("test", independent=True, truth_terms=("difference",), theory=_true_difference)
+@method("test", independent=True, truth_terms=("difference",), theory=true_difference_term)
 def steady_state_test(
     a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, level: Probability = defaults.LEVEL
 ) -> TestResult:

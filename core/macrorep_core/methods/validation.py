@@ -24,9 +24,13 @@ Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
 _WINDOW = 256
 
 
-def true_difference(query: Query) -> Expected:
+def _true_difference(query: Query) -> Expected:
     system, model = (known.mean for known in query.known)
     return Expected(None if system is None or model is None else system - model)
+
+
+def true_difference_term(query: Query) -> Expected:
+    return _true_difference(query) if query.term == "difference" else Expected(None)
 
 
 @method("value", lists=(0, 1), truth_terms=("deviation",))
@@ -50,7 +54,7 @@ def deviation_check(
     return Value(float(within), terms={"deviation": Value(deviation)})
 
 
-@method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=true_difference)
+@method("interval", lists=(0, 1), needs_lists=True, independent=True, theory=_true_difference)
 def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.LEVEL) -> Interval:
     """Welch's interval for the system's mean minus the model's.
 
@@ -66,7 +70,7 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.L
     needs_lists=True,
     independent=True,
     truth_terms=("difference",),
-    theory=lambda query: true_difference(query) if query.term == "difference" else Expected(None),
+    theory=true_difference_term,
 )
 def decimation_test(
     system: Trajectory | ArrayLike,

@@ -51,7 +51,7 @@ def _take_turn(folder: Folder) -> int | None:
         manner = Manner(
             report=order["report"],
             dashboard=order["dashboard"],
-            accept_changes=order.get("accept_changes", False),
+            accept_changes=order["accept_changes"],
         )
         reduction = run_study(study, folder, Allocation(profile), console, manner)
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
