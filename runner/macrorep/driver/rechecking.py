@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from macrorep.clusters.base import Cluster
+from macrorep.driver import terms
 from macrorep.driver.probes import Probe, Step, compute
 from macrorep.driver.work import Work
 from macrorep.store import agreement
-from macrorep.store.evidence import Verdict
 from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import settle
-from macrorep.study.recipes import authors_of, key_of, named, team_key
+from macrorep.study.recipes import authors_of, key_of, named
 from macrorep.study.spec import Scenario
 from macrorep.support.events import Observer, Progress
 from macrorep.support.text import count, duration
@@ -35,7 +35,7 @@ class Recheck:
         """By key, the first difference that is a reason to refuse."""
         self._doubted: set[str] = set()
         self.confirmed: set[str] = set()
-        """The keys of the code that is repeatable, and still gives what is stored."""
+        """The keys of the code that still gives what is stored, as far as it is repeatable."""
         self.left: list[Step] = []
         """A stored replication of each scenario that there was no time for."""
 
@@ -85,16 +85,7 @@ class Recheck:
                 yield steps
 
     def _keys(self, scenario: Scenario) -> dict[int, str]:
-        """Of the analyses that run users' code, unless that is known to vary."""
-        keys = {
-            at: team_key(self._store.study, scenario, at) for at in range(len(scenario.analyses))
-        }
-        verdicts = self._evidence.verdicts
-        return {
-            at: key
-            for at, key in keys.items()
-            if key and not verdicts.get(key, Verdict()).difference
-        }
+        return terms.keys_to_check(self._store, scenario, range(len(scenario.analyses)))
 
     def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[Step]:
         """The most recent replications, which the present code is most sure to have made."""
@@ -122,7 +113,8 @@ class Recheck:
     def _judge(self, step: Step, result: Result, first: Result, *, may_refuse: bool = True) -> None:
         """The `first` result of a process describes its machine and libraries."""
         store, (scenario, _, number) = self._store, step
-        for at, difference in agreement.compare(store, scenario, number, result.records):
+        again = terms.expected(store, scenario, number, result.records)
+        for at, difference in agreement.compare(store, scenario, number, again):
             analysis = scenario.analyses[at]
             authors = authors_of(scenario, analysis)
             key, row = key_of(store.study, authors), store.cell(scenario, analysis).rows[""]
@@ -130,7 +122,9 @@ class Recheck:
                 self.confirmed.add(key)
             if not difference:
                 continue
-            excuse = agreement.excuse(store, key, row, number, cpu_of([first]))
+            # That the code varies is no excuse here, since this term did repeat.
+            judged = "" if terms.varies(store, scenario, at) else key
+            excuse = agreement.excuse(store, judged, row, number, cpu_of([first]))
             text = (
                 f"{named(authors)} no longer gives what is stored: in replication {number} of "
                 f"{scenario.name}, {difference}. {excuse or _suspects(store, first)}"

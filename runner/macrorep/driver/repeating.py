@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Iterable
 
+from macrorep.driver import terms
 from macrorep.driver.loop import Driver
 from macrorep.driver.probes import Probe, Step
 from macrorep.driver.rechecking import Recheck, cpu_of, in_turn
@@ -33,7 +34,7 @@ class Repeats:
     def __init__(self, store: Store, witness: Witness) -> None:
         self._store, self._witness = store, witness
         self._verdicts = store.catalogue.evidence.verdicts
-        self._known = {""} | {key for key, one in self._verdicts.items() if one.difference}
+        self._known: set[str] = set()
         """The keys that need no check."""
         self._due: set[str] = set()
         """The scenarios to hear of."""
@@ -82,7 +83,9 @@ class Repeats:
         store, cpu = self._store, cpu_of(results)
         mixed = agreement.cpus_of(store.provenance[-1:]) - {cpu}
         cause = "The workers have different kinds of CPU. " if mixed else ""
+        repeats = []
         for (scenario, _, number), result in zip(steps, results, strict=False):
+            repeats.append((scenario, number, result.records))
             self._witness.take(scenario, result.facts, stored=False)
             where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
             for at, difference in agreement.compare(store, scenario, number, result.records):
@@ -90,10 +93,11 @@ class Repeats:
                 if not self._verdicts.setdefault(key, Verdict()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
                     self._verdicts[key] = Verdict(text, cause)
+        terms.judge(store, repeats)
         store.catalogue.changed = True
 
     def _keys(self, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
-        keys = {at: team_key(self._store.study, scenario, at) for at in analyses}
+        keys = terms.keys_to_check(self._store, scenario, analyses)
         return {at: key for at, key in keys.items() if key not in self._known}
 
     def _probe(self) -> Probe:

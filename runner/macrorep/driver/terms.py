@@ -1,0 +1,105 @@
+"""The terms that do repeat, of code that is not repeatable as a whole.
+
+A model may return its own run time beside sound measures, and those can still show a change. Each
+term then has a verdict of its own, which the evidence holds beside that of its code.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from macrorep.replication.records import (
+    FIELDS,
+    NOTE,
+    STATUS,
+    VALUE,
+    Record,
+    Records,
+    Status,
+    absent,
+)
+from macrorep.store.evidence import Verdict
+from macrorep.store.reading import Store
+from macrorep.study.recipes import team_key
+from macrorep.study.spec import Scenario
+
+_NUMBER: dict[float, int] = {
+    Status.VALUE: VALUE,
+    Status.INTERVAL: FIELDS.index("estimate"),
+    Status.TEST: FIELDS.index("statistic"),
+}
+
+
+def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> None:
+    """From stored replications that were computed again, once their code has its verdict.
+
+    A count or a share may agree by chance, and would later be taken for a change. So a term is
+    cleared only by a number with many digits, and only while it has come again to the bit.
+    """
+    verdicts = store.catalogue.evidence.verdicts
+    for scenario, number, again in repeats:
+        for at, found in again.by_analysis.items():
+            if not varies(store, scenario, at) or _failed(found):
+                continue
+            for term, (key, row) in _terms(store, scenario, at).items():
+                old = store.fields(row, number + 1, number)
+                new = found[term].fields if term in found else absent(found[""].fields[STATUS])
+                field = _NUMBER.get(old[STATUS, 0])
+                if not np.array_equal(np.delete(old, NOTE), np.delete(new, NOTE), equal_nan=True):
+                    verdicts[key] = Verdict(f"replication {number} of {scenario.name}")
+                elif field and _has_many_digits(old[field, 0]):
+                    verdicts.setdefault(key, Verdict())
+
+
+def varies(store: Store, scenario: Scenario, at: int) -> bool:
+    """Whether an analysis runs code that was found to be not repeatable."""
+    verdict = store.catalogue.evidence.verdicts.get(team_key(store.study, scenario, at))
+    return bool(verdict and verdict.difference)
+
+
+def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
+    """Of the analyses that run users' code, unless all that they give may vary."""
+    return {
+        at: key
+        for at in analyses
+        if (key := team_key(store.study, scenario, at))
+        and (not varies(store, scenario, at) or _cleared(store, scenario, at))
+    }
+
+
+def expected(store: Store, scenario: Scenario, number: int, again: Records) -> Records:
+    """The records, with what is stored in place of each term that need not come again."""
+    found = dict(again.by_analysis)
+    for at, new in again.by_analysis.items():
+        if varies(store, scenario, at) and not _failed(new):
+            cleared = _cleared(store, scenario, at)
+            found[at] = {
+                term: Record(store.fields(row, number + 1, number), None, {})
+                for term, (_, row) in _terms(store, scenario, at).items()
+                if term not in cleared
+            } | {term: new[term] for term in cleared & new.keys()}
+    return again._replace(by_analysis=found)
+
+
+def _terms(store: Store, scenario: Scenario, at: int) -> dict[str, tuple[str, int]]:
+    """Each stored term, with the key of its verdict and its row."""
+    key, analysis = team_key(store.study, scenario, at), scenario.analyses[at]
+    rows = store.cell(scenario, analysis).rows
+    return {term: (f"{key} {analysis.title} [{term}]", row) for term, row in rows.items()}
+
+
+def _cleared(store: Store, scenario: Scenario, at: int) -> set[str]:
+    verdicts, terms = store.catalogue.evidence.verdicts, _terms(store, scenario, at)
+    return {term for term, (key, _) in terms.items() if verdicts.get(key) == Verdict()}
+
+
+def _failed(terms: dict[str, Record]) -> bool:
+    return bool(terms[""].fields[STATUS, 0] == Status.FAILED)
+
+
+def _has_many_digits(number: float) -> bool:
+    """Not a count, a ratio of small counts, or the rounding error of a balance."""
+    simple = Fraction(number).limit_denominator(1000)
+    return not math.isclose(number, simple, rel_tol=1e-14, abs_tol=1e-9)
