@@ -2,7 +2,8 @@
 
 The model is within the tolerance when its mean lies between (1 - tolerance) and (1 + tolerance)
 times the system's. Each of those two limits gets a one-sided test, as in Sasabuchi's test of a
-ratio, so neither verdict is given wrongly more often than about alpha.
+ratio. So a wrong `within` has a chance of about alpha at most, as has a wrong `outside` on
+each side.
 """
 
 import math

@@ -9,7 +9,7 @@ from typing import Any
 
 from macrorep.replication import command
 from macrorep.replication.answers import Answer, Answers
-from macrorep.replication.computing import Replication
+from macrorep.replication.computing import Replication, the_model_of
 from macrorep.replication.preparation import Job, Prepared
 from macrorep.replication.records import Recorder
 from macrorep.store import agreement
@@ -111,7 +111,9 @@ class Replay:
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
-                raise RunError(f"the model of {name} fails, so it has no output: {error}") from None
+                raise RunError(
+                    f"{the_model_of(name)} fails, so it has no output: {error}"
+                ) from None
         # Each row fills the columns of its own shape.
         shapes = sorted({not isinstance(data, Trajectory) for *_, data in tables})
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -132,7 +134,7 @@ class Replay:
 
 def _output(system: str, run: Run, name: str | None) -> Output:
     if (found := run.keepable(name)) is None:
-        what = f"`{name}` is no" if name else f"the model of {system} returns no"
+        what = f"`{name}` is no" if name else f"{the_model_of(system)} returns no"
         raise InputError(f"{what} trajectory or series, so there is nothing to write")
     return found[1]
 

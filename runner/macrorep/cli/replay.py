@@ -8,7 +8,7 @@ import click
 from macrorep.cli import options
 from macrorep.store.folder import Folder
 from macrorep.support import processes
-from macrorep.support.console import show
+from macrorep.support.console import Console, show
 
 
 @click.command()
@@ -42,6 +42,8 @@ def replay(
     processes.restart_with_same_hashes()
     from macrorep.actions.replaying import replaying
 
+    if of and not trajectory:
+        Console().warn("--of has no effect without --trajectory")
     failed = False
     with replaying(Folder(directory), scenario, replication, show) as again:
         for line, error in again.outcomes(method):

@@ -43,6 +43,8 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
         raise InputError(f"this study has no {name} table; it has {', '.join(reduction.names)}")
     _warn(reduction)
     if form in ("csv", "json"):
+        if transpose:
+            Console().warn(f"--transpose has no effect on {form}: use --format markdown or latex")
         text = tidy.csv() if form == "csv" else tidy.json()
     else:
         wide = wide_table(reduction, name)

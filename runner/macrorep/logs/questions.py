@@ -12,6 +12,7 @@ from macrorep.logs.window import stated
 from macrorep.report import wording
 from macrorep.report.wording import Span
 from macrorep.support.text import count
+from macrorep_core.data import defaults
 from macrorep_core.errors import InputError
 
 
@@ -45,7 +46,8 @@ def compare(logs: list[Named], *, paired: bool, baseline: str | None, **settings
         raise InputError("--paired pairs replications by their number: name its column with --run")
     if baseline is not None and not (len(logs) == 1 and _grouped(logs)):
         raise InputError("--baseline is a value of the --by column, for comparing within one file")
-    _refuse_with_runs(logs, settings, "method", "batches", "period")
+    band = {"band": None if settings["band"] == defaults.BAND else settings["band"]}
+    _refuse_with_runs(logs, settings | band, "method", "batches", "period", "band")
     alpha, ask = (
         settings["alpha"],
         functools.partial(compare, paired=paired, baseline=None, **settings),

@@ -52,6 +52,8 @@ def by_role(
     if duration_unit:
         own = [at for at in (lengths if plain else units) if read[at].kind == "number"]
         units |= dict.fromkeys(own, duration_unit)
+        if not own:
+            remarks.notes.append("--duration-unit has no effect here: no number is added to a time")
     if plain and not units[lead] and (unit := next(filter(None, map(units.get, lengths)), None)):
         # Times that start far from zero are likely to be a computer's or a spreadsheet's dates.
         known = columns[lead].base + columns[lead].values[np.isfinite(columns[lead].values)]

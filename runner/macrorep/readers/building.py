@@ -48,6 +48,8 @@ def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks
         _check_unfinished(records, window, remarks)
     if "value" in fields.values and fields.values["value"].kind == "clock":
         remarks.notes.append(f"lengths of time in {asked.unit} (--unit changes that)")
+    elif axis.kind == "number" and asked.unit != "hours":
+        remarks.notes.append("--unit has no effect here: plain numbers are never converted")
     fields.values.clear()  # With dates these are copies, and large.
     runs = fields.labels["run"].in_file if "run" in fields.labels else 0
     log = _Builder(blank, kind, window, ordered, names, runs).groups(records, remarks)

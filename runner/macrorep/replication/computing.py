@@ -148,7 +148,7 @@ class Replication:
         if common and identity and identity in common.runs:
             return common.runs[identity]
         if self._entering:
-            self._entering(_model_of(name))
+            self._entering(the_model_of(name))
         runs, system = [], self._prepared.job.scenario.systems[name]
         for run in range(system.runs or 1):
             streams = self._prepared.streams(self._number, name, run)
@@ -209,7 +209,7 @@ class Replication:
 
     def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
         broken = [name for name in analysis.systems if self._runs.get(name) is error]
-        culprit = _model_of(broken[0]) if broken else f"the method {analysis.label}"
+        culprit = the_model_of(broken[0]) if broken else f"the method {analysis.label}"
         if isinstance(error, Halted):
             return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
@@ -229,6 +229,6 @@ class Replication:
         return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
 
 
-def _model_of(system: str) -> str:
+def the_model_of(system: str) -> str:
     """A study with a top-level `model` has one system, of that name."""
     return "the model" if system == "model" else f"the model of {system}"

@@ -11,6 +11,7 @@ from macrorep.replication import command, inputs
 from macrorep.replication.answers import Answers, Ordered, as_answers
 from macrorep.study import usercode
 from macrorep.study.binding import model_of, options_of
+from macrorep.study.functions import takes_streams
 from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
 from macrorep.study.usercode import Code
 from macrorep_core.data.named import looks_like_measures
@@ -103,11 +104,7 @@ class Call:
             self.options["paired"] = shared
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
-        own = parameters.get("streams")
-        self.wants_streams = (
-            bool(own and own.kind is own.KEYWORD_ONLY and own.default is own.empty)
-            and "streams" not in analysis.options
-        )
+        self._wants_streams = takes_streams(self._function) and "streams" not in analysis.options
         self._of_users = [n for n in analysis.systems if is_users(job.scenario.systems[n].model)]
 
     def take(self, system: str, run: Run) -> Any:
@@ -141,7 +138,7 @@ class Call:
             if first.factors and not isinstance(taken[0], list):
                 require_matching_index(first.by_time, isinstance(taken[0], Trajectory))
             options = options | {"factors": dict(first.factors)}
-        if self.wants_streams:
+        if self._wants_streams:
             options = options | {"streams": streams}
         given = taken if self.method else map(inputs.own_copy, taken)
         answers = as_answers(self._function(*given, **options))

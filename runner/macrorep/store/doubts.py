@@ -78,7 +78,7 @@ def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str
         yield (
             f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
             f"{failed[team].cause}Likely causes: {causes}. Until that is mended, a changed "
-            "library or environment variable cannot be found when the study is extended."
+            "library or environment variable can show only in the terms that did repeat."
         )
 
 

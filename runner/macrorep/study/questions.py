@@ -156,6 +156,9 @@ def _analysis(
     """The label and system of the one analysis that is meant. Every scenario must have it."""
     labels = {one.label: one.method for scenario in scenarios for one in scenario.analyses}
     node = node.child("method")
+    if not labels:
+        problems.add(node, where, "needs a method, and no scenario has one")
+        return None
     if label is None:
         likely = [name for name, method in labels.items() if method == MEASURES] or list(labels)
         if len(likely) > 1:
