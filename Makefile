@@ -9,8 +9,9 @@ setup: $(VENV)/.dev
 run: $(VENV)/.base
 	$(BIN)/macrorep run studies/discrimination.yaml
 
+# Three at a time, since the tests of SLURM and of stopped runs mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(PYTEST_ARGS)
 
 quick: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow" $(PYTEST_ARGS)

@@ -47,9 +47,9 @@ def unseen(reduction: Reduction) -> Iterator[str]:
 
 def _is_event(summaries: list[Summary]) -> bool:
     """The store holds numbers and not their types, so it is told by being 0 or 1 throughout,
-    other than as a copy of a parameter. Our own methods have such terms as a warm-up of 0."""
+    other than as a copy of a parameter. What our other methods give is no measure."""
     line = summaries[0].line
-    if line.term and line.analysis.method in METHODS and not is_measure(line):
+    if line.analysis.method in METHODS and not is_measure(line):
         return False
     if not all(one.figures["is_binary"] for one in summaries):
         return False

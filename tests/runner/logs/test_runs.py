@@ -10,6 +10,7 @@ from scipy import stats
 import macrorep
 from macrorep.logs import runs
 from macrorep.logs.answer import Named
+from macrorep_core.data import defaults
 from support import assert_at_most
 
 PLANS = {"now": 0, "extra": -0.8, "rota": 0.02}
@@ -99,6 +100,7 @@ def test_many_like_groups_seldom_differ():
     from macrorep.logs import questions
 
     random, settings = np.random.default_rng(2), dict.fromkeys(("method", "batches", "period"))
+    settings["band"] = defaults.BAND
     frame = pd.DataFrame({"g": np.repeat(range(12), 6), "r": np.tile(range(6), 12)})
     logs = (
         macrorep.read_log(frame.assign(x=random.normal(size=72)), value="x", run="r", by="g")

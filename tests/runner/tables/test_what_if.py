@@ -117,6 +117,19 @@ def test_a_misspelt_term_stops_the_run(project, key):
         inline.run(project, f"{STUDY}replications: 60\n{key}", CODE)
 
 
+def test_best_needs_a_method(project):
+    study = """
+        model: independent
+        replications: 5
+        parameters: {none: {}, values: {dist: exponential, mean: 1}}
+        grid: {observations: [5, 6]}
+        methods: $none
+        best: {term: series, goal: min}
+        """
+    with pytest.raises(InputError, match="no scenario has one"):
+        inline.run(project, study)
+
+
 def test_estimates_agree_with_plain_numpy(project):
     code = """
         import numpy as np, macrorep
