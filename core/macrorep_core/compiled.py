@@ -37,6 +37,13 @@ def kernel(
     return decorate
 
 
+def processor() -> str:
+    """The CPU that Numba compiles for, with each feature written like `+avx2` or `-avx512f`."""
+    from numba.core.registry import cpu_target
+
+    return " ".join(cpu_target.target_context.codegen().magic_tuple())
+
+
 def warm_up() -> None:
     """Load Numba's machinery, which takes a quarter of a second, and no particular kernel."""
     _identity(0)
@@ -49,7 +56,6 @@ def _identity(number: int) -> int:
 
 def _compile(function: Callable[..., Any], signature: str, salt: str, any_order: bool) -> Any:
     import numba
-    from numba.core.registry import cpu_target
 
     # Once glibc has freed one large block, it keeps that much memory instead of returning it.
     # Otherwise each run's arrays come as fresh pages, which costs more than the simulation.
@@ -66,7 +72,7 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, any_order:
     arguments = tuple(parse(part) for part in signature.split(","))
     # Numba numbers the entries of one cache index without a lock, so unlike CPUs that start
     # together could load each other's code. A name per CPU leaves each index a single entry.
-    machine = repr((cpu_target.target_context.codegen().magic_tuple(), numba.__version__, salt))
+    machine = repr((processor(), numba.__version__, salt))
     function.__qualname__ += "_" + hashlib.sha256(machine.encode()).hexdigest()[:12]
     # Without its runtime Numba cannot allocate, but nor does it count references in inner loops.
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}

@@ -5,8 +5,8 @@ With n = PM, bin k = p + Pm of the jumps d_j, where j = r + Mq, is
     J_k = sum_r exp(-2 pi i r (m + p/P) / M) sum_q d_j exp(-2 pi i p q / P).
 
 The inner sum folds the jumps onto M rows. The outer one is an M-point FFT at frequencies shifted
-by p/P, which only changes its twiddle factors. Real jumps need only p <= P/2. Sixteen residues p
-go through every step together, one in each lane of a vector.
+by p/P, which only changes its twiddle factors. Real jumps need only p <= P/2. Eight or sixteen
+residues p go through every step together, one in each lane of a vector.
 """
 
 import functools
@@ -22,17 +22,16 @@ from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.fourier import dense, lanes
 from macrorep_core.fourier.grid import Jumps, gain
 from macrorep_core.fourier.lanes import WIDTH, fma, if_at_most, load, spread, sqrt, store
+from macrorep_core.fourier.slots import ABREAST, ROWS, Indices, Singles, arrange
 
-Singles = NDArray[np.float32]
-
-ROWS = 1024
-"""M, for five stages of radix 4. The work area of 128 kB and its tables stay in the L2 cache."""
 _PAD = 6
 """A spare row follows every 2^6, or the rows of one butterfly would compete for one cache set."""
 _PADDED = ROWS + (ROWS >> _PAD)
 _BLOCK = 16
 """Rows, with their mirrors, that are summed once for all the bands that hold them whole."""
 _BLOCKS = ROWS // 2 // _BLOCK
+_SUMMED = 16
+"""Residues that are added up before they join a band's sum, so that `WIDTH` changes no bit."""
 
 
 def suits(samples: int, jumps_per_batch: float) -> bool:
@@ -53,16 +52,16 @@ def transform(
     batches = len(jumps.offsets) - 1
     sums = np.zeros((batches, len(bands), 2, 2))
     magnitudes = np.zeros((2, batches, bins), np.float32)
+    slots, wrapped = arrange(jumps, tables.rows, tables.places)
     _transform(
-        jumps.sample,
-        jumps.sizes,
-        jumps.offsets,
+        *slots,
         jumps.net,
-        *tables,
+        *tables[2:],
         bands,
         *needed,
         _aligned(np.zeros(2 * _PADDED * WIDTH)),
         _aligned(np.zeros((4 * _BLOCKS + 1) * WIDTH)),
+        np.zeros_like(sums),
         sums,
         magnitudes,
     )
@@ -71,20 +70,22 @@ def transform(
     # Residue 0 would take a group of lanes to itself. Bin Pm is bin m of the jumps modulo M, at
     # P times the gain and 1/P of the weight.
     period, every = samples // ROWS, np.arange(batches)
-    wrapped = jumps._replace(sample=jumps.sample & (ROWS - 1))
+    short = jumps._replace(sample=wrapped)
     multiples = (bands + np.array([period - 1, 0])) // period
     if len(bands) and multiples[:, 1].any():
-        sums += dense.band_sums(wrapped, ROWS, every, multiples) / np.array([period, 1])
-    for block, values in dense.magnitudes(wrapped, ROWS, every, bins // period) if bins else ():
+        sums += dense.band_sums(short, ROWS, every, multiples) / np.array([period, 1])
+    for block, values in dense.magnitudes(short, ROWS, every, bins // period) if bins else ():
         magnitudes[:, block, period - 1 :: period] = values / period
     return sums, magnitudes
 
 
 class _Tables(NamedTuple):
-    """Constants of one n. All but the first have a row for each group of 16 residues."""
+    """Constants of one n. All but the first two have a row for each group of `WIDTH` residues."""
 
     rows: Integers
     """Where r is placed so that the FFT ends in natural order: its base-4 digits reversed."""
+    places: Integers
+    """Where that row is in the work area."""
     folds: Singles
     twiddles: Singles
     bins: Singles
@@ -112,7 +113,8 @@ def _tables(samples: int) -> _Tables:
     k = np.where((2 * p > period) | repeated, 0, np.minimum(k, samples - k))
     reversal = np.arange(ROWS).reshape((4,) * digits).T.ravel()
     return _Tables(
-        reversal + (reversal >> _PAD),
+        reversal,
+        2 * (reversal + (reversal >> _PAD)),
         rotations(p * np.arange(period)[:, None] % period / period),
         rotations(np.concatenate(stages, axis=1)),
         _aligned(k.reshape(groups, -1)),
@@ -122,7 +124,7 @@ def _tables(samples: int) -> _Tables:
 
 def _aligned(values: NDArray[np.generic]) -> Singles:
     """A single-precision copy on a cache line, so that no vector straddles two."""
-    spare = np.empty(values.size + WIDTH, np.float32)
+    spare = np.empty(values.size + 64 // 4, np.float32)
     first = -spare.ctypes.data % 64 // 4
     copy = spare[first : first + values.size].reshape(values.shape)
     copy[...] = values
@@ -130,16 +132,17 @@ def _aligned(values: NDArray[np.generic]) -> Singles:
 
 
 @kernel(
-    "i8 in, f8 in, i8 in, f8 in, i8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2, b1, b1,"
-    "f4 out, f4 out, f8 out4, f4 out3",
-    salt=inspect.getsource(lanes),
+    "i8 in, i8 in, f4 in, u2 in, u2 in, f8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2, b1, b1,"
+    "f4 out, f4 out, f8 out4, f8 out4, f4 out3",
+    salt=f"{WIDTH} {ROWS} {ABREAST} {inspect.getsource(lanes)}",
 )
 def _transform(
-    samples: Integers,
-    sizes: Floats,
-    offsets: Integers,
+    starts: Integers,
+    depths: Integers,
+    sizes: Singles,
+    turns: Indices,
+    cells: Indices,
     net: Floats,
-    rows: Integers,
     folds: Singles,
     twiddles: Singles,
     bins: Singles,
@@ -149,6 +152,7 @@ def _transform(
     needs_plain: bool,
     work: Singles,
     blocks: Singles,
+    carried: Floats,
     sums: Floats,
     magnitudes: Singles,
 ) -> None:
@@ -159,13 +163,22 @@ def _transform(
     def place(row: int) -> int:
         return 2 * (row + (row >> _PAD))
 
+    def plus(z: Any, slot: int, table: Singles) -> tuple[Any, Any]:
+        q, size = np.int64(turns[np.uint64(slot)]), spread(sizes[np.uint64(slot)])
+        return fma(size, load(table, q), z[0]), fma(size, load(table, q + 1), z[1])
+
+    def put(at: int, z: Any) -> None:
+        store(work, at, z[0])
+        store(work, at + 1, z[1])
+
     def rotate(at: int, factor: int, table: Singles) -> tuple[Any, Any]:
         x, y = load(work, at), load(work, at + 1)
         c, s = load(table, 2 * factor), load(table, 2 * factor + 1)
         return fma(x, c, -y * s), fma(x, s, y * c)
 
     def butterfly(first: int, m: int, span: int, table: Singles) -> None:
-        a, stride, factor = place(first + m), place(span), span - 1 + 3 * m
+        """Of the rows m, m + span and so on, counted from the place `first`."""
+        a, stride, factor = first + place(m), place(span), span - 1 + 3 * m
         b, c, d = a + stride, a + 2 * stride, a + 3 * stride
         ax, ay = load(work, a), load(work, a + 1)
         bx, by = rotate(b, factor, table)
@@ -173,40 +186,44 @@ def _transform(
         dx, dy = rotate(d, factor + 2, table)
         ex, ey, fx, fy = ax + cx, ay + cy, ax - cx, ay - cy
         gx, gy, hx, hy = bx + dx, by + dy, bx - dx, by - dy
-        store(work, a, ex + gx)
-        store(work, a + 1, ey + gy)
-        store(work, b, fx + hy)
-        store(work, b + 1, fy - hx)
-        store(work, c, ex - gx)
-        store(work, c + 1, ey - gy)
-        store(work, d, fx - hy)
-        store(work, d + 1, fy + hx)
+        put(a, (ex + gx, ey + gy))
+        put(b, (fx + hy, fy - hx))
+        put(c, (ex - gx, ey - gy))
+        put(d, (fx - hy, fy + hx))
 
     def add(totals: Any, x: Any, y: Any, k: Any) -> Any:
         return totals[0] + x, fma(x, k, totals[1]), totals[2] + y, fma(y, k, totals[3])
 
     for group in range(len(folds)):
         fold, twiddle, k, g = folds[group], twiddles[group], bins[group], gains[group]
+        closes = (group + 1) * WIDTH % _SUMMED == 0 or group == len(folds) - 1
         for batch in range(len(net)):
-            for at in range(2 * _PADDED):
-                store(work, at, zero)
-            for jump in range(np.uint64(offsets[batch]), np.uint64(offsets[batch + 1])):
-                j, size = np.uint64(samples[jump]), spread(np.float32(sizes[jump]))
-                r, q = 2 * rows[j % np.uint64(ROWS)], 2 * np.int64(j // np.uint64(ROWS))
-                store(work, r, fma(size, load(fold, q), load(work, r)))
-                store(work, r + 1, fma(size, load(fold, q + 1), load(work, r + 1)))
+            slot = starts[batch]
+            for row in range(0, ROWS, ABREAST):
+                a = b = c = d = zero, zero
+                for _ in range(depths[batch]):
+                    a, b = plus(a, slot, fold), plus(b, slot + 1, fold)
+                    c, d = plus(c, slot + 2, fold), plus(d, slot + 3, fold)
+                    slot += ABREAST
+                put(place(row), a)
+                put(place(row) + 2, b)
+                put(place(row) + 4, c)
+                put(place(row) + 6, d)
+            for spill in range(slot, starts[batch + 1]):
+                at = int(np.int64(cells[np.uint64(spill)]))
+                put(at, plus((load(work, at), load(work, at + 1)), spill, fold))
 
             # Radix-4 decimation in time, in an order that keeps 64 rows at a time in the L1 cache.
-            for tile in range(0, ROWS, 64):
-                for first in range(tile, tile + 64, 4):
+            for tile in range(0, place(ROWS), place(64)):
+                for first in range(tile, tile + 2 * 64, place(4)):
                     butterfly(first, 0, 1, twiddle)
                 for m in range(4):
-                    for first in range(tile, tile + 64, 16):
+                    for first in range(tile, tile + 2 * 64, place(16)):
                         butterfly(first, m, 4, twiddle)
                 for m in range(16):
                     butterfly(tile, m, 16, twiddle)
             for m in range(64):
-                for first in range(0, ROWS, 256):
+                for first in range(0, place(ROWS), place(256)):
                     butterfly(first, m, 64, twiddle)
                 for later in range(m, 256, 64):
                     butterfly(0, later, 256, twiddle)
@@ -219,16 +236,17 @@ def _transform(
                 totals = zero, zero, zero, zero
                 for side in range(2):
                     first = ROWS - (block + 1) * _BLOCK if side else block * _BLOCK
+                    at = place(first)
                     for row in range(first, first + _BLOCK):
-                        x, y = load(work, place(row)), load(work, place(row) + 1)
+                        x, y = load(work, at), load(work, at + 1)
                         detrended = plain = zero
                         if needs_detrended:
                             detrended = load(g, row) * sqrt(fma(x, x, y * y))
                         if needs_plain:
                             plain = load(g, row) * sqrt(fma(x - wrap, x - wrap, y * y))
-                        store(work, place(row), detrended)
-                        store(work, place(row) + 1, plain)
+                        put(at, (detrended, plain))
                         totals = add(totals, detrended, plain, load(k, row))
+                        at += 2
                 for part in range(4):
                     store(blocks, 4 * block + part, totals[part])
 
@@ -256,10 +274,12 @@ def _transform(
                     m += 1
                 for part in range(4):
                     store(blocks, 4 * _BLOCKS, totals[part])
-                    total = 0.0
+                    cell = batch, band, part // 2, part % 2
+                    total = carried[cell]
                     for lane in range(WIDTH):
                         total += blocks[4 * _BLOCKS * WIDTH + lane]
-                    sums[batch, band, part // 2, part % 2] += total
+                    carried[cell] = 0.0 if closes else total
+                    sums[cell] += total if closes else 0.0
 
             if magnitudes.shape[2]:
                 for m in range(min(magnitudes.shape[2] // period + 1, ROWS // 2)):

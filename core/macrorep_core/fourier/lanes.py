@@ -1,4 +1,4 @@
-"""A vector of 16 single-precision floats, for Numba kernels.
+"""A vector of single-precision floats, for Numba kernels.
 
 Numba vectorises loops only when it can prove that arrays do not overlap, which an in-place FFT
 defeats. This type hands LLVM the vectors directly; LLVM splits them to fit the CPU.
@@ -13,7 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 16
+from macrorep_core.compiled import processor
+
+WIDTH = 16 if "+avx512f" in processor() else 8
+"""Without AVX-512, a butterfly of 16 lanes does not fit in the registers."""
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
@@ -64,7 +67,7 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 
 load = _operation(_LANES, 2, lambda b, data, row: b.load(_address(b, data, row), align=4))
-"""load(array, row): the row'th group of 16 floats."""
+"""load(array, row): the row'th group of `WIDTH` floats."""
 store = _operation(types.none, 3, lambda b, data, row, x: b.store(x, _address(b, data, row), 4))
 """store(array, row, lanes)"""
 spread = _operation(_LANES, 1, _spread)

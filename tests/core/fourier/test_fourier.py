@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,7 +31,7 @@ def plain_wafm(path, band, batches, samples, weighted, detrend):
 
 @given(
     seed=st.integers(0, 10**6),
-    events=st.sampled_from([0, 1, 2, 30, 3000]),
+    events=st.sampled_from([0, 1, 2, 30, 3000, 50_000]),
     samples=st.sampled_from([2, 7, 1000, 4096, 2**14, 17 * 1024, 30011, 33 * 1024, 2**16]),
     scale=st.sampled_from([1, 1e-150, 1e150]),
     width=st.sampled_from([0, 5, 10**6]),
@@ -57,6 +61,50 @@ def test_every_bin_of_the_folded_transform(detrend):
     k = np.arange(1, samples // 2 + 1)
     error = (shared.magnitudes(samples // 2, detrend, exact=False) - expected) * k
     assert np.abs(error).max() < 1e-5 * (expected * k).mean()
+
+
+@pytest.mark.parametrize("spacing", [1, 4, 1024])
+def test_jumps_that_crowd_onto_few_rows_of_the_folded_transform(spacing):
+    samples, random = 2**20, np.random.default_rng(spacing)
+    times = np.append(0, spacing * random.integers(0, 2 * samples // spacing, 12_000))
+    path = macrorep.Trajectory.from_counts(times, random.normal(size=len(times)), 0, 2 * samples)
+    options = {"band": (1, 5000), "batches": 2, "samples": samples, "weighted": True}
+    expected = plain_wafm(path, **options, detrend="none")
+    assert macrorep.wafm(path, **options, detrend="none") == pytest.approx(expected, rel=1e-5)
+
+
+WITH_A_WIDTH = """
+import sys
+import numpy as np
+from macrorep_core import compiled
+
+processor = compiled.processor
+compiled.processor = lambda: sys.argv[1]
+from macrorep_core.fourier import lanes
+compiled.processor = processor
+import macrorep
+
+random = np.random.default_rng(1)
+values = random.normal(size=9000) * 10 ** random.uniform(-6, 0, 9000)
+path = macrorep.Trajectory.from_counts(random.uniform(0, 1, 9000), values)
+print(lanes.WIDTH)
+for samples in (2**14, 50 * 1024, 75 * 1024, 2**18):
+    print(macrorep.wafm(path, band=(1, samples // 2), batches=3, samples=samples).tolist())
+"""
+
+
+@pytest.mark.slow
+def test_the_width_of_the_processors_vectors_changes_no_bit(tmp_path):
+    wide, narrow = (
+        subprocess.check_output(
+            [sys.executable, "-c", WITH_A_WIDTH, feature],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+            text=True,
+        ).splitlines()
+        for feature in ("+avx512f", "-avx512f")
+    )
+    assert (wide[0], narrow[0]) == ("16", "8")
+    assert wide[1:] == narrow[1:]
 
 
 def test_a_band_that_cancels_is_still_accurate():

@@ -1,0 +1,89 @@
+"""Arrange a batch's jumps by the row that they are folded onto.
+
+Adding a jump to a row in memory costs twice as much as adding it in a register. So each row gets
+as many slots as rows have jumps on average, and those are summed in registers. Its later jumps
+spill over, and are added in memory. Either way, a row's jumps are added in their own order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep_core.compiled import kernel
+from macrorep_core.data.arrays import Floats, Integers
+from macrorep_core.fourier.grid import Jumps
+
+Indices = NDArray[np.uint16]
+Singles = NDArray[np.float32]
+
+ROWS = 1024
+"""M, for five stages of radix 4. The work area and its tables stay in the L2 cache."""
+ABREAST = 4
+"""Rows whose slots alternate, since they are summed together."""
+
+
+class Slots(NamedTuple):
+    """Batch b has `depths[b]` slots a row from `starts[b]`, then its spills to `starts[b + 1]`."""
+
+    starts: Integers
+    depths: Integers
+    sizes: Singles
+    """0 in a slot that no jump fills."""
+    turns: Indices
+    """2q, for the sample r + Mq. Like `cells`, it counts vectors, of which a row has two."""
+    cells: Indices
+    """Set for spills alone."""
+
+
+def arrange(jumps: Jumps, rows: Integers, places: Integers) -> tuple[Slots, Integers]:
+    """The slots, and each jump's r. That is on row `rows[r]`, whose cell is `places[r]`."""
+    depths = (np.diff(jumps.offsets) / ROWS + 0.3).astype(np.int64)
+    room = int(depths.sum()) * ROWS + len(jumps.sample)
+    slots = Slots(
+        np.empty_like(jumps.offsets),
+        depths,
+        np.empty(room, np.float32),
+        *np.empty((2, room), np.uint16),
+    )
+    wrapped, free = np.empty_like(jumps.sample), np.empty(2 * ROWS, np.int64)
+    _arrange(jumps.offsets, jumps.sample, jumps.sizes, rows, places, free, wrapped, *slots)
+    return slots, wrapped
+
+
+@kernel("i8 in, i8 in, f8 in, i8 in, i8 in, i8 out, i8 out, i8 out, i8 in, f4 out, u2 out, u2 out")
+def _arrange(
+    offsets: Integers,
+    samples: Integers,
+    doubles: Floats,
+    rows: Integers,
+    places: Integers,
+    free: Integers,
+    wrapped: Integers,
+    starts: Integers,
+    depths: Integers,
+    sizes: Singles,
+    turns: Indices,
+    cells: Indices,
+) -> None:
+    end = 0
+    nexts, stops = free[:ROWS], free[ROWS:]
+    for batch, depth in enumerate(depths):
+        starts[batch] = first = end
+        end += depth * ROWS
+        for at in range(np.uint64(first), np.uint64(end)):
+            sizes[at], turns[at] = 0, 0
+        for r in range(ROWS):
+            beside = rows[r] % ABREAST
+            nexts[r] = first + (rows[r] - beside) * depth + beside
+            stops[r] = nexts[r] + ABREAST * depth
+        for jump in range(np.uint64(offsets[batch]), np.uint64(offsets[batch + 1])):
+            q, row = divmod(np.uint64(samples[jump]), np.uint64(ROWS))
+            slot = nexts[row]
+            # Arithmetic, since a branch here is often mispredicted.
+            spills = np.int64(slot >= stops[row])
+            to = np.uint64(slot + (-spills & (end - slot)))
+            sizes[to], turns[to], cells[np.uint64(end)] = doubles[jump], 2 * q, places[row]
+            wrapped[jump], nexts[row] = row, slot + ABREAST
+            end += spills
+    starts[len(depths)] = end
