@@ -220,19 +220,24 @@ def _settle_in_place(times: Floats, values: Floats) -> int:
 @kernel("f8 in, f8 in, f8 out, f8 out")
 def _merge(arrivals: Floats, departures: Floats, times: Floats, values: Floats) -> bool:
     """Fill rows 1 onwards with the events in order, and say whether any two are tied."""
-    a = d = 0
-    level, last, tied = values[0], times[0], False
-    for row in range(1, len(times)):
+    a, d, late_a, late_d = 0, 0, len(arrivals), len(departures)
+    level, events = values[0], len(times) - 1
+    # From both ends at once, since each step waits for the one before it.
+    for row in range(1, len(times) // 2 + 1):
         arrival = arrivals[np.uint64(a)] if a < len(arrivals) else np.inf
         departure = departures[np.uint64(d)] if d < len(departures) else np.inf
+        late_arrival = arrivals[np.uint64(late_a - 1)] if late_a else -np.inf
+        late_departure = departures[np.uint64(late_d - 1)] if late_d else -np.inf
         # Arithmetic, since a branch here is mispredicted every other event.
-        up = np.int64(arrival <= departure)
-        a += int(up)
-        d += int(1 - up)
-        time = min(arrival, departure)
-        tied |= time == last
-        times[np.uint64(row)] = last = time
-        values[np.uint64(row)] = level + (a - d)
+        up, late_up = int(arrival <= departure), int(late_arrival > late_departure)
+        a, d = a + up, d + 1 - up
+        early, late = np.uint64(row), np.uint64(events + 1 - row)
+        times[early], values[early] = min(arrival, departure), level + (a - d)
+        times[late], values[late] = max(late_arrival, late_departure), level + (late_a - late_d)
+        late_a, late_d = late_a - late_up, late_d - 1 + late_up
+    tied = False
+    for row in range(events):
+        tied |= times[row] == times[row + 1]
     return tied
 
 
