@@ -24,7 +24,7 @@ _PILOT_SECONDS = 0.5
 _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
-MOST_SHARED_SECONDS = 0.1
+MOST_SHARED_SECONDS = 0.3
 """For one replication of all the scenarios in a task. It bounds what they hold in memory."""
 _TRIAL = 10
 """Until anything succeeds, work is set aside after this many failed replications."""

@@ -46,7 +46,7 @@ def test_every_replication_is_dealt_until_done_and_then_never(pendings, workers,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("cost", "together"), [(0.001, 4), (0.04, 2), (5, 1)])
+@pytest.mark.parametrize(("cost", "together"), [(0.001, 4), (0.12, 2), (5, 1)])
 def test_only_cheap_scenarios_share_a_task(cost, together):
     dealer = Dealer(any_done=True)
     for name in "abcd":
