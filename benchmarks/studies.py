@@ -22,40 +22,55 @@ def measure(folder: Path) -> None:
     )
     row("`quickstart.yaml`", f"{np.median([run(quickstart, out).seconds for _ in range(5)]):.1f} s")
 
-    def timed(name: str, *flags: object) -> tuple[float, float]:
-        study = ROOT / f"studies/{name}.yaml"
-        bare = run(study, out, *flags, "--no-report", "--no-dashboard").seconds
-        return run(study, out, *flags).seconds, bare
+    _discrimination(out, answer)
+    _coverage(out, answer)
 
-    def compared(what: str, times: tuple[float, float], name: str, slow: float) -> None:
-        ratios = f"{slow / times[0]:.3g}x ({slow / times[1]:.3g}x)"
-        row(what, f"{times[0]:.1f} s ({times[1]:.1f} s)", f"{name} {slow:.0f} s", ratios)
 
-    times = timed("discrimination")
-    ours = macrorep.open_results(out).outcomes().statistic.to_numpy().reshape(6, 28, 100)
+def _discrimination(out: Path, answer: Path) -> None:
     start = process("benchmarks.baselines", "numpy", 0, answer).seconds
-    for name, label in (("simpy", "SimPy and NumPy"), ("numpy", "NumPy")):
+
+    def scaled(name: str) -> float:
         seconds = process("benchmarks.baselines", name, _FEWER[name], answer).seconds
+        ours = macrorep.open_results(out).outcomes().statistic.to_numpy().reshape(6, 28, 100)
         theirs = np.array(json.loads(answer.read_text())).transpose(0, 2, 1)
         alike = [baselines.H2 not in first for _, first, _ in baselines.DISCRIMINATION.values()]
         np.testing.assert_allclose(ours[alike, :, : _FEWER[name]], theirs[alike], atol=1e-3)
-        compared(
-            "`discrimination.yaml`", times, label, start + (seconds - start) * 100 / _FEWER[name]
-        )
+        return start + (seconds - start) * 100 / _FEWER[name]
 
-    # In turns, since the machine's speed drifts. The round with the middle ratio is shown.
+    middle = _middle([(*_timed("discrimination", out), scaled("numpy")) for _ in range(3)])
+    _show("`discrimination.yaml`", "NumPy", *middle)
+    _show("`discrimination.yaml`", "SimPy and NumPy", *middle[:2], scaled("simpy"))
+
+
+def _coverage(out: Path, answer: Path) -> None:
     rounds = [
         (
-            timed("coverage", "--replications", 4000),
+            *_timed("coverage", out, "--replications", 4000),
             process("benchmarks.baselines", "coverage", 4000, answer).seconds,
         )
         for _ in range(3)
     ]
-    times, seconds = sorted(rounds, key=lambda one: one[1] / one[0][0])[1]
     theirs, table = np.array(json.loads(answer.read_text())), macrorep.open_results(out).coverage
     np.testing.assert_allclose(
         table[["coverage", "mean_half_width"]].T,
         theirs.transpose(1, 0, 2).reshape(2, -1),
         rtol=1e-6,
     )
-    compared("`coverage.yaml`, 4,000 replications", times, "NumPy", seconds)
+    _show("`coverage.yaml`, 4,000 replications", "NumPy", *_middle(rounds))
+
+
+def _timed(name: str, out: Path, *flags: object) -> tuple[float, float]:
+    """With the report and the dashboard, and without."""
+    study = ROOT / f"studies/{name}.yaml"
+    bare = run(study, out, *flags, "--no-report", "--no-dashboard").seconds
+    return run(study, out, *flags).seconds, bare
+
+
+def _middle(rounds: list[tuple[float, float, float]]) -> tuple[float, float, float]:
+    """The round with the middle ratio. The two sides take turns, as the machine's speed drifts."""
+    return sorted(rounds, key=lambda times: times[2] / times[0])[len(rounds) // 2]
+
+
+def _show(what: str, baseline: str, whole: float, bare: float, slow: float) -> None:
+    ratios = f"{slow / whole:.3g}x ({slow / bare:.3g}x)"
+    row(what, f"{whole:.1f} s ({bare:.1f} s)", f"{baseline} {slow:.0f} s", ratios)
