@@ -17,6 +17,15 @@ os.environ.pop("COLUMNS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that share a module's fixtures run in one process, which makes them once."""
+    for item in items:
+        own = [getattr(item.module, name, None) for name in item.fixturenames]
+        if any(own) and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
+
+
 @pytest.fixture
 def project(tmp_path):
     made = Project(tmp_path)

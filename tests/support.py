@@ -152,7 +152,7 @@ class Project:
 
     def __init__(self, path):
         self.path, self._started = path, []
-        self.environment = dict(os.environ)
+        self.environment, self._inherited = dict(os.environ), dict(os.environ)
 
     def write(self, text, name="study.yaml"):
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -193,15 +193,18 @@ class Project:
         return done
 
     def quick(self, *arguments, code=0):
-        """A command in this process, for those that start no workers."""
+        """A command in this process, which has the libraries loaded."""
         with contextlib.chdir(self.path):
             done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert done.exit_code == code, done.output
         return done
 
     def run(self, *arguments, study="study.yaml", out="out", **settings):
+        """In a new process if the test has its own code, environment or settings for one."""
         flags = "--out", out, "--no-dashboard", "--no-report"
-        return self.command("run", study, *flags, *arguments, **settings)
+        apart = settings.keys() - {"code"} or self.environment != self._inherited
+        command = self.command if apart or any(self.path.rglob("*.py")) else self.quick
+        return command("run", study, *flags, *arguments, **settings)
 
     def tables(self, out="out"):
         found = {path.name: path.read_bytes() for path in (self.path / out / "tables").iterdir()}
