@@ -3,7 +3,7 @@ description: How many patients does a t test need for 80% power?
 seed: 1
 replications: 10000 # The budget of the search.
 
-# sample-size-horizon.yaml asks the same of a queue: for how long must it be watched?
+# The template sample-size-horizon asks the same of a queue: for how long must it be watched?
 
 parameters:
   effect: 0.5 # In standard deviations. Put several under `grid`, and each gets its own answer.

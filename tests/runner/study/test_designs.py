@@ -286,7 +286,8 @@ def test_the_plan_shows_each_key(load):
 
 def test_a_copied_template_has_all_that_it_needs(tmp_path):
     for path in (ROOT / "studies").glob("*.yaml"):
-        shipped.copy(path.stem, tmp_path / path.stem)
+        written = shipped.copy(path.stem, tmp_path / path.stem)
+        assert [one.name for one in written if one.suffix == ".yaml"] == [path.name]
     copied = {path.name for path in tmp_path.glob("*/*")}
     assert copied == {path.name for path in (ROOT / "studies").glob("*.*")}
     assert load_study(tmp_path / "command" / "command.yaml").inputs == ("queue.awk",)
