@@ -20,7 +20,7 @@ PATIENCE = 20.0
 _LATER_PATIENCE = 0.1
 """The part of it that others get, once one has not ended in that time."""
 _LONG = 5.0
-"""A first replication counts only if it takes this long, since it also loads libraries."""
+"""A replication that takes this long is timed once, unless it may have loaded libraries."""
 _MOST = 200
 _SECONDS = 0.3
 
@@ -52,7 +52,7 @@ class Pilot:
         numbers = work.pending[0] + np.arange(_MOST)
         (result,) = self._run([work], numbers[:1], math.inf)
         failure = _first_failure(result.records)
-        if result.cost < _LONG and not result.crashed:
+        if (result.cold or result.cost < _LONG) and not result.crashed:
             (result,) = self._run([work], numbers[1:], min(budget, _SECONDS))
             failure = failure or _first_failure(result.records)
         seconds, timeout = result.cost, self._tasks.setting.timeout or math.inf
