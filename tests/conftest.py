@@ -19,7 +19,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests that share a module's fixtures run in one process, which makes them once."""
+    # The longest first, so that no process is left waiting at the end.
+    items.sort(key=lambda item: item.path.parent.name != "studies")
+    # The tests that share a module's fixtures run in one process, which makes them once.
     for item in items:
         own = [getattr(item.module, name, None) for name in item.fixturenames]
         if any(own) and not item.get_closest_marker("xdist_group"):

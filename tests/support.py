@@ -199,12 +199,15 @@ class Project:
         assert done.exit_code == code, done.output
         return done
 
-    def run(self, *arguments, study="study.yaml", out="out", **settings):
+    def either(self, *arguments, **settings):
         """In a new process if the test has its own code, environment or settings for one."""
-        flags = "--out", out, "--no-dashboard", "--no-report"
         apart = settings.keys() - {"code"} or self.environment != self._inherited
         command = self.command if apart or any(self.path.rglob("*.py")) else self.quick
-        return command("run", study, *flags, *arguments, **settings)
+        return command(*arguments, **settings)
+
+    def run(self, *arguments, study="study.yaml", out="out", **settings):
+        flags = "--out", out, "--no-dashboard", "--no-report"
+        return self.either("run", study, *flags, *arguments, **settings)
 
     def tables(self, out="out"):
         found = {path.name: path.read_bytes() for path in (self.path / out / "tables").iterdir()}

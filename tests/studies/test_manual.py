@@ -41,7 +41,7 @@ def test_examples_and_links(project, page):
                 name, *arguments = shlex.split(line, comments=True)
                 assert name == "macrorep"
                 code = int(found[1]) if (found := re.search(r"# exits with (\d+)", line)) else 0
-                command = project.command if arguments[0] in ("run", "plan") else project.quick
+                command = project.either if arguments[0] in ("run", "plan") else project.quick
                 printed = command(*arguments, code=code).stdout
         elif language == "text":
             assert body in printed
