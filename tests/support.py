@@ -73,6 +73,10 @@ def assert_at_most(hits, limit):
     assert stats.binom.sf(sum(hits) - 1, len(hits), limit) > stats.norm.sf(Z)
 
 
+def assert_no_traceback(command, stderr):
+    assert "Traceback (most" not in stderr or command == "replay", stderr
+
+
 def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
@@ -189,7 +193,7 @@ class Project:
             **self._process(arguments), capture_output=True, text=True, timeout=400, **settings
         )
         assert done.returncode == code, done.stderr
-        assert "Traceback (most" not in done.stderr or arguments[0] == "replay", done.stderr
+        assert_no_traceback(arguments[0], done.stderr)
         return done
 
     def quick(self, *arguments, code=0):
@@ -197,6 +201,7 @@ class Project:
         with contextlib.chdir(self.path):
             done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert done.exit_code == code, done.output
+        assert_no_traceback(arguments[0], done.stderr)
         return done
 
     def either(self, *arguments, **settings):
