@@ -4,17 +4,17 @@ import numpy as np
 
 from macrorep.api.results import Results
 from macrorep.driver.work import Backlog
+from macrorep.reduction.tables import Reduction
 from macrorep.replication.computing import Replication
 from macrorep.replication.preparation import Job, Prepared
 from macrorep.replication.records import Recorder
+from macrorep.results.tidy import write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
 from macrorep.store.reconciling import reconcile
 from macrorep.store.writing import Writer
 from macrorep.study.loading import load_study
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.tidy import write_tables
-from macrorep_core.randomness import ambient
+from macrorep_core.randomness import global_rng
 
 
 def run(project, study, code=None, out="out", order=0, most=np.inf):
@@ -23,7 +23,7 @@ def run(project, study, code=None, out="out", order=0, most=np.inf):
         project.write(code, "mine.py")
     resolved, folder = load_study(project.write(study)), Folder(project.path / out)
     chance, spent = np.random.default_rng(order), 0
-    with folder.claimed(), Lock(folder, print) as lock, ambient.preserved():
+    with folder.claimed(), Lock(folder, print) as lock, global_rng.preserved():
         store = reconcile(folder, resolved)
         writer, backlog, blocks = Writer(store, lock), Backlog(store), []
         while spent < most:

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import macrorep
+from macrorep.reduction.tables import Reduction
 from macrorep.report.findings import findings
-from macrorep.store.doubts import doubts
+from macrorep.reproducibility.warnings import doubts
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.tables.reduction import Reduction
 from support import DATA, ROOT, Z
 
 

@@ -10,7 +10,7 @@ import math
 from typing import Literal, NamedTuple
 
 from macrorep_core.analysis import student
-from macrorep_core.analysis.cosine import Mean
+from macrorep_core.analysis.time_series.cosine import Mean
 from macrorep_core.data.arrays import Moments
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep_core.analysis import across, student
+from macrorep_core.analysis import student
+from macrorep_core.analysis.replications import sample_means
 from macrorep_core.data.arrays import Floats, unit_of
 from macrorep_core.data.outcomes import Outcome, require_level
 from macrorep_core.errors import InputError
@@ -54,12 +55,12 @@ class Estimate(Outcome):
 
     def _bounds(self) -> tuple[float, float]:
         df = math.inf if self.df is None else float(self.df)
-        return across.bounds(student.Estimate(self.value, self.se, df), self.level)
+        return sample_means.bounds(student.Estimate(self.value, self.se, df), self.level)
 
 
 def accuracy(estimates: Floats, truth: float | None) -> Figures:
     """The mean and `empirical_se`, and with a truth `bias`, `mse` and `rmse`."""
-    spread = across.moments(estimates)
+    spread = sample_means.moments(estimates)
     figures = {"mean": spread.mean}
     if spread.n > 1:
         figures |= _with_error("empirical_se", spread.sd, spread.sd / math.sqrt(2 * (spread.n - 1)))
@@ -87,7 +88,7 @@ def stated_error(errors: Floats, empirical_se: float) -> Figures:
 
 def relative_precision(estimates: Floats, first: Floats) -> Figures:
     """The gain over the `first` method, in the replications where both have an estimate."""
-    own, other = across.moments_of_pairs(estimates, first)
+    own, other = sample_means.moments_of_pairs(estimates, first)
     if not (own.sd > 0 and other.sd > 0):
         return {}
     products = (estimates - own.mean) / own.sd
@@ -103,7 +104,7 @@ def _root_mean_square(values: Floats, around: float) -> tuple[float, float, floa
     squares = values - around
     unit = unit_of(float(max(np.nanmax(squares), -np.nanmin(squares))) or 1)
     squares /= unit
-    mean, error, df = across.mean(np.square(squares, out=squares))
+    mean, error, df = sample_means.mean(np.square(squares, out=squares))
     return math.sqrt(mean) * unit, error / (2 * mean) if mean else error, df
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macrorep_core import limits
-from macrorep_core.analysis import batching, student
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, as_series, require_length
 from macrorep_core.data.options import Band, Batches, Count, Detrend, Positive, Samples

@@ -12,8 +12,9 @@ import numpy as np
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 
-from macrorep_core.analysis import batching, student
-from macrorep_core.analysis.periodogram import Fit, fit_logs
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching
+from macrorep_core.analysis.time_series.periodogram import Fit, fit_logs
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, Moments, as_vector, row_moments
 from macrorep_core.data.options import Batches, Positive, Probability, Warmup

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from macrorep_core.analysis import batching, clocks, student
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching, clocks
 from macrorep_core.data.arrays import Floats, Integers, moments, unit_of
 from macrorep_core.data.options import Positive
 from macrorep_core.data.outcomes import Outcome, TestResult, Value

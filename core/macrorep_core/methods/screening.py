@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from macrorep_core.analysis import batching
-from macrorep_core.analysis.frequencies import Term, closest, terms_of
-from macrorep_core.analysis.spectral import LagWindowEstimate
+from macrorep_core.analysis.time_series import batching
+from macrorep_core.analysis.time_series.frequencies import Term, closest, terms_of
+from macrorep_core.analysis.time_series.spectral import LagWindowEstimate
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, Positive
 from macrorep_core.data.outcomes import TestResult

@@ -15,8 +15,9 @@ from annotated_types import Ge
 from numpy.typing import ArrayLike
 from scipy import special
 
-from macrorep_core.analysis import batching, spectral, student
-from macrorep_core.analysis.spectral import LagWindowEstimate
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching, spectral
+from macrorep_core.analysis.time_series.spectral import LagWindowEstimate
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, moments
 from macrorep_core.data.options import Count, Positive, Probability, Warmup, Window

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macrorep_core.analysis import batching, cosine, quantiles
+from macrorep_core.analysis.time_series import batching, cosine, quantiles
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import moments, require_length
 from macrorep_core.data.options import Probability, Warmup

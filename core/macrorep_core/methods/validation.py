@@ -11,7 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macrorep_core.analysis import batching, spectral, student
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching, spectral
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, as_series, moments, require_length, unit_of
 from macrorep_core.data.options import Batches, NonNegative, Probability

@@ -10,8 +10,8 @@ import numpy as np
 from annotated_types import Gt
 
 from macrorep_core import limits
-from macrorep_core.analysis.frequencies import driving_frequencies
 from macrorep_core.analysis.theory import Known
+from macrorep_core.analysis.time_series.frequencies import driving_frequencies
 from macrorep_core.data.arrays import Floats, read_only
 from macrorep_core.data.named import as_number, looks_like_measures
 from macrorep_core.data.paths import Output, Trajectory, as_output

@@ -8,13 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from macrorep.actions.monitoring import watched
 from macrorep.actions.request import Manner
-from macrorep.actions.watching import watched
 from macrorep.clusters.base import Cluster, Launcher, Site
-from macrorep.driver import estimates, footprint
-from macrorep.driver.witness import Witness
+from macrorep.driver import footprint, forecasting
 from macrorep.driver.work import Backlog, Work
+from macrorep.reduction.tables import Reduction
 from macrorep.report import files as report_files
+from macrorep.reproducibility.provenance import Witness
+from macrorep.results.tidy import remove_tables, write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
 from macrorep.store.reading import Store, require_ours
@@ -25,16 +27,14 @@ from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.support.text import count
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.tidy import remove_tables, write_tables
+from macrorep.worker.audit import machine
 from macrorep.worker.block import Result
-from macrorep.worker.watching import machine
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
-from macrorep_core.randomness import ambient
+from macrorep_core.randomness import global_rng
 
 if TYPE_CHECKING:
-    from macrorep.driver.rechecking import Recheck
+    from macrorep.reproducibility.rechecking import Recheck
 
 
 class Opened(NamedTuple):
@@ -75,20 +75,20 @@ def _held(
 ) -> Iterator[_Held]:
     for warning in study.warnings:
         observer.warn(warning)
-    launcher.fit(*estimates.worker_memory(study))
+    launcher.fit(*forecasting.worker_memory(study))
     with folder.claimed(), Lock(folder, observer.note) as lock:
         if manner.fresh:
             require_ours(folder)
             # Planned as if in an empty folder, so that a refusal comes before anything is removed.
             blank = reconcile(Folder(lock.scratch), study)
-            estimates.require_disk(Backlog(blank).next_round(), folder.path, freed=folder.store)
+            forecasting.require_disk(Backlog(blank).next_round(), folder.path, freed=folder.store)
             report_files.remove(folder)
             remove_tables(folder)
             folder.discard(folder.store)
         store = reconcile(folder, study, accept_changes=manner.accept_changes)
         backlog = Backlog(store)
         works = backlog.next_round()
-        estimates.require_disk(works, folder.path)
+        forecasting.require_disk(works, folder.path)
         footprint.warn_of_files(study, works, observer)
         yield _Held(lock, store, backlog, works)
 
@@ -103,7 +103,7 @@ def run_study(
     performance_report: Path | None = None,
 ) -> Reduction:
     with (
-        ambient.preserved(),  # Dask's scheduler draws from the caller's global generator.
+        global_rng.preserved(),  # Dask's scheduler draws from the caller's global generator.
         interrupts.unwinding(),
         _held(study, folder, launcher, observer, manner) as held,
     ):
@@ -111,8 +111,8 @@ def run_study(
             held.open(observer)
             observer.note("every replication is already stored")
             return finish(held.store, observer, report=manner.report)
-        from macrorep.driver.rechecking import Recheck
-        from macrorep.driver.reducing import on_cluster
+        from macrorep.driver.remote_reduction import on_cluster
+        from macrorep.reproducibility.rechecking import Recheck
 
         recheck = Recheck(held.store, held.works, may_grow=held.backlog.may_grow)
         # Nothing is written while the run may still be refused.
@@ -157,7 +157,7 @@ def _compute(
     performance_report: Path | None,
 ) -> None:
     from macrorep.driver.loop import Driver
-    from macrorep.driver.repeating import Repeats
+    from macrorep.reproducibility.repeatability import Repeats
 
     record, started, store = _provenance(), time.monotonic(), run.writer.store
     store.provenance.append(record)

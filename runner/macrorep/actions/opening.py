@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from macrorep.reduction.tables import Reduction
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.tables.reduction import Reduction
 
 
 def reduce_folder(path: str | Path) -> Reduction:

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.clusters.local import workers_for
-from macrorep.driver import estimates, footprint
-from macrorep.driver.estimates import Forecast
+from macrorep.driver import footprint, forecasting
+from macrorep.driver.forecasting import Forecast
 from macrorep.driver.work import Backlog, Work
+from macrorep.schedules import solve
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
 from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
 from macrorep.support.text import count, duration, size
-from macrorep.tables import solutions
 from macrorep_core.errors import InputError
 
 _FIXED_SECONDS = 3.0
@@ -54,15 +54,15 @@ def plan_study(study: Study, folder: Folder, workers: int | None, observer: Obse
     except InputError as error:
         observer.warn(f"{error}\nThis plan is for a fresh start.")
         store = reconcile(Folder(folder.private / "unused"), study)
-    searches = solutions.searches(store)
+    searches = solve.searches(store)
     works = _of_searches(store, searches) if searches else Backlog(store, to_cap=True).next_round()
     scenarios = [search.scenario for search in searches] or list(study.scenarios)
-    memory, largest = estimates.worker_memory(study)
+    memory, largest = forecasting.worker_memory(study)
     by_default, _ = workers_for(memory, largest)
     workers = workers or by_default
 
     by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in scenarios}
-    for work, forecast in zip(works, estimates.forecast(study, works), strict=True):
+    for work, forecast in zip(works, forecasting.forecast(study, works), strict=True):
         by_scenario[work.scenario.trial_of or work.scenario.name].append(forecast)
     for failure in {
         one.failure: None for ones in by_scenario.values() for one in ones if one.failure
@@ -73,7 +73,7 @@ def plan_study(study: Study, folder: Folder, workers: int | None, observer: Obse
     seconds = (
         total.seconds / min(workers, total.replications or 1) + total.tasks * _SECONDS_PER_TASK
     )
-    free = estimates.free_disk(folder.path)
+    free = forecasting.free_disk(folder.path)
     if total.disk > free:
         observer.warn("the results will not fit on the disk: lower `keep` or `replications`")
     footprint.warn_of_files(study, works, observer)
@@ -89,7 +89,7 @@ def plan_study(study: Study, folder: Folder, workers: int | None, observer: Obse
     )
 
 
-def _of_searches(store: Store, searches: list[solutions.Search]) -> list[Work]:
+def _of_searches(store: Store, searches: list[solve.Search]) -> list[Work]:
     """The present rounds, and the rest of each budget as if it went to the same values."""
     works = Backlog(store).next_round()
     present: dict[str | None, list[Work]] = {}

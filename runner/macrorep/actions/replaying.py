@@ -12,21 +12,21 @@ from macrorep.replication.answers import Answer, Answers
 from macrorep.replication.computing import Replication, the_model_of
 from macrorep.replication.preparation import Job, Prepared
 from macrorep.replication.records import Recorder
-from macrorep.store import agreement
-from macrorep.store.doubts import accepted_changes
+from macrorep.reproducibility import agreement
+from macrorep.reproducibility.warnings import accepted_changes
+from macrorep.results.tidy import inert
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import changed_files
 from macrorep.study.recipes import team_key
 from macrorep.support.errors import RunError
 from macrorep.support.text import suggest
-from macrorep.tables.tidy import inert
-from macrorep.worker.watching import machine
+from macrorep.worker.audit import machine
 from macrorep_core.data.outcomes import Curve, Outcome
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.models.base import Run
-from macrorep_core.randomness import ambient
+from macrorep_core.randomness import global_rng
 
 
 @contextlib.contextmanager
@@ -34,7 +34,7 @@ def replaying(
     folder: Folder, scenario: str | None, number: int, show: Callable[[str], None]
 ) -> Iterator["Replay"]:
     """`show` is told of each program that runs, and of its folder, which is kept."""
-    with ambient.preserved(), command.keeping(show):
+    with global_rng.preserved(), command.keeping(show):
         yield Replay(folder, scenario, number)
 
 

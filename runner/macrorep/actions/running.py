@@ -15,7 +15,7 @@ from macrorep.support.events import Observer
 if TYPE_CHECKING:
     from distributed import Client
 
-    from macrorep.tables.reduction import Reduction
+    from macrorep.reduction.tables import Reduction
 
 
 def run(

@@ -3,10 +3,10 @@
 from typing import Any
 
 from macrorep.clusters.slurm import submission
+from macrorep.reduction.tally import Tally, overall, tallies
 from macrorep.store import lock
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.tables.tally import Tally, overall, tallies
 
 
 def status_of(folder: Folder) -> dict[str, Any]:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macrorep.actions.opening import reduce_folder
+from macrorep.reduction.outcomes import Line, lines_of
+from macrorep.reduction.tables import Reduction
 from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
+from macrorep.results.columns import NOT_FLOATS
+from macrorep.results.tidy import Labels, Tidy, renamed
 from macrorep.store import kept as kept_store
 from macrorep.support.text import count, suggest
-from macrorep.tables.columns import NOT_FLOATS
-from macrorep.tables.lines import Line, lines_of
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.tidy import Labels, Tidy, renamed
 from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
 

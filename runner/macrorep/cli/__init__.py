@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from macrorep.cli import jobs, logs, replay, results, studies
+from macrorep.cli import datafiles, jobs, replay, results, studies
 from macrorep.cli.exits import exit_codes
 from macrorep.support import processes
 from macrorep.version import __version__
@@ -25,7 +25,13 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*studies.COMMANDS, *jobs.COMMANDS, *results.COMMANDS, replay.replay, *logs.COMMANDS],
+    commands=[
+        *studies.COMMANDS,
+        *jobs.COMMANDS,
+        *results.COMMANDS,
+        replay.replay,
+        *datafiles.COMMANDS,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="macrorep")

@@ -11,8 +11,9 @@ from macrorep.cli.exits import exit_codes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.clusters.slurm.turns import idle_turn
+from macrorep.clusters.slurm.renewal import idle_turn
 from macrorep.config import typed
+from macrorep.reduction.tally import overall, tallies
 from macrorep.report.terminal import conclude
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -20,7 +21,6 @@ from macrorep.study.spec import Study
 from macrorep.support import interrupts, processes
 from macrorep.support.console import Console
 from macrorep.support.errors import RunError, Terminated
-from macrorep.tables.tally import overall, tallies
 from macrorep.version import __version__
 from macrorep_core.errors import InputError
 

@@ -13,7 +13,7 @@ from macrorep.support.console import Console, show
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
-    from macrorep.logs.answer import Answer, Named
+    from macrorep.datafiles.answer import Answer, Named
     from macrorep.readers import Log
 
 _UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
@@ -82,7 +82,7 @@ def reads_logs(
                 raise click.UsageError("the --b- options are for a second file: give one")
             with loading.while_reading(paths):
                 read = _read(paths, reading, one_record_first)
-            from macrorep.logs.answer import Named
+            from macrorep.datafiles.answer import Named
 
             logs = [Named(*one) for one in read]
             _present(function(logs, **given), logs, as_json, plot)
@@ -161,7 +161,7 @@ def _present(answer: "Answer", logs: list["Named"], as_json: bool, plot: Path | 
     for warning in warnings:
         console.warn(warning)
     if plot:
-        from macrorep.report import canvas
+        from macrorep.render import canvas
 
         with canvas.styled():
             plot.write_bytes(canvas.render(answer.draw(), plot.suffix.lower()[1:]))

@@ -34,8 +34,8 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
       macrorep table results/quickstart power --format latex
     """
     from macrorep.actions.opening import reduce_folder
-    from macrorep.tables.tidy import Tidy
-    from macrorep.tables.views import wide_table
+    from macrorep.results.tidy import Tidy
+    from macrorep.results.views import wide_table
 
     reduction, name = reduce_folder(directory), name.removesuffix(".csv")
     tidy = Tidy(reduction, name)
@@ -64,7 +64,7 @@ def report(directory: Path) -> None:
     """
     from macrorep.actions.opening import reduce_folder
     from macrorep.report import files
-    from macrorep.tables.tidy import write_tables
+    from macrorep.results.tidy import write_tables
 
     folder = Folder(directory)
     reduction = reduce_folder(directory)

@@ -23,7 +23,7 @@ from macrorep.support.errors import RunError
 
 _NEEDED = (
     "macrorep.clusters.scheduler",
-    "macrorep.worker.guarding",
+    "macrorep.worker.sandbox.supervisor_client",
     "macrorep.worker.task",
     "macrorep.store.kept",
 )

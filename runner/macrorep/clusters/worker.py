@@ -16,13 +16,13 @@ FINISHED = 79
 
 
 def main(settings: dict[str, Any], joined: Connection) -> None:
-    from macrorep.worker import guarding
+    from macrorep.worker.sandbox import supervisor_client
 
     if log := settings.get("log"):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
     sys.path += [folder for folder in settings["path"] if folder not in sys.path]
-    guarding.fork_one()
+    supervisor_client.fork_one()
     processes.follow_parent()
     try:
         asyncio.run(_work(settings, joined))

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from macrorep.dashboard.budget import Budget
-from macrorep.dashboard.standing import Count
+from macrorep.dashboard.progress import Count
+from macrorep.reduction.outcomes import Summary
+from macrorep.reduction.summarising import Summaries
+from macrorep.render.rounding import with_interval
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep.support.text import shorten
-from macrorep.tables.lines import Summary
-from macrorep.tables.rounding import with_interval
-from macrorep.tables.summarising import Summaries
-from macrorep_core.analysis.summaries import Z95
+from macrorep_core.analysis.replications.summaries import Z95
 
 _PANELS = 12
 _ROUND = 12.0

@@ -6,11 +6,11 @@ from typing import Any
 
 from macrorep.clusters.base import Cluster
 from macrorep.clusters.internals import Worker
-from macrorep.dashboard import standing
+from macrorep.dashboard import progress
 from macrorep.dashboard.budget import Budgets
 from macrorep.dashboard.estimates import Estimates
 from macrorep.driver.work import Backlog
-from macrorep.store.doubts import doubts
+from macrorep.reproducibility.warnings import doubts
 from macrorep.store.reading import Store
 from macrorep.support.events import Progress
 from macrorep.support.text import duration, shorten
@@ -27,7 +27,7 @@ class View:
         self._estimates = Estimates(store, backlog.targets, self.budgets.estimates)
         self._doubts: list[str] = []
         self._started = time.monotonic()
-        self.standing = standing.Standing()
+        self.standing = progress.Standing()
         self.progress = Progress(0, 0, 0, 0, None)
         self.warnings: deque[str] = deque(maxlen=_ROWS)
 
@@ -53,14 +53,14 @@ class View:
     def _scenarios(self, arguments: dict[str, str]) -> dict[str, Any]:
         counts = self.standing.counts(self._backlog.targets)
         found = [count for count in counts if _has(count.name, arguments.get("find", ""))]
-        if order := standing.ORDERS.get(arguments.get("order", "")):
+        if order := progress.ORDERS.get(arguments.get("order", "")):
             found.sort(key=order)
         asked = arguments.get("page", "")
         page = int(asked) if asked.isdecimal() and len(asked) < 10 else 0
         first = min(page, max(len(found) - 1, 0) // _SCENARIOS) * _SCENARIOS
         shown = found[first : first + _SCENARIOS]
         self._estimates.refresh(shown, counts)
-        times = standing.times_left(shown, counts, self.progress)
+        times = progress.times_left(shown, counts, self.progress)
         rows = [
             {
                 "name": count.name,
@@ -75,7 +75,7 @@ class View:
         ]
         wanted = arguments.get("measure", "")
         return {
-            "overall": standing.overall(counts),
+            "overall": progress.overall(counts),
             "scenarios": {"rows": rows, "first": first, "size": _SCENARIOS, "found": len(found)},
             "estimates": self._estimates.panels(shown, lambda title: _has(title, wanted)),
         }

@@ -23,7 +23,7 @@ from macrorep.support.errors import RunError
 from macrorep.version import __version__
 from macrorep.worker import task as on_worker
 from macrorep.worker.block import Result, Task
-from macrorep.worker.guard import Underway
+from macrorep.worker.sandbox.supervisor import Underway
 from macrorep_core.errors import InputError
 
 _IN_FLIGHT = 2

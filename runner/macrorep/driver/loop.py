@@ -6,9 +6,9 @@ import sys
 from collections.abc import Callable
 
 from macrorep.clusters.base import Cluster
-from macrorep.driver.dealing import Deal, Dealer, Hand
+from macrorep.driver.batching import Deal, Dealer, Hand
 from macrorep.driver.dispatch import Dispatch, Errand
-from macrorep.driver.pace import Pace
+from macrorep.driver.eta import Pace
 from macrorep.driver.probes import Probe, Probes, Then
 from macrorep.driver.tasks import Tasks
 from macrorep.driver.work import Backlog, Work

@@ -11,8 +11,8 @@ from macrorep.replication.records import NOTE, STATUS, Records, Status
 from macrorep.study.spec import Study
 from macrorep.support.errors import RunError
 from macrorep.worker.block import Result
-from macrorep.worker.guarding import Guard
-from macrorep.worker.turns import run_task
+from macrorep.worker.sandbox.supervisor_client import Guard
+from macrorep.worker.task_loop import run_task
 from macrorep_core.data.arrays import Integers
 
 PATIENCE = 20.0

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from macrorep.schedules import registry
+from macrorep.schedules.rules import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
 from macrorep.study.keeping import Kept, kept_of
 from macrorep.study.spec import Scenario, is_users
-from macrorep.tables import schedules
-from macrorep.tables.rules import Demand, Rule
 from macrorep_core.data.arrays import Integers
 
 
@@ -52,9 +52,9 @@ class Backlog:
 
     def __init__(self, store: Store, *, to_cap: bool = False) -> None:
         self._store = store
-        rules = schedules.to_the_cap(store.study)
+        rules = registry.to_the_cap(store.study)
         if not to_cap:
-            rules = [schedules.require_terms(store), *(schedules.rules(store) or rules)]
+            rules = [registry.require_terms(store), *(registry.rules(store) or rules)]
         self._ready: deque[tuple[Rule, Demand]] = deque((rule, []) for rule in rules)
         self._waiting: dict[str, list[tuple[Rule, Demand]]] = defaultdict(list)
         self._stretches: dict[str, list[_Stretch]] = defaultdict(list)

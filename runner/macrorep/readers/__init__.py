@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from macrorep.readers import advice, building, roles, sources
-from macrorep.readers.axis import Moment
+from macrorep.readers import advice, roles
 from macrorep.readers.cells import Remarks, release_memory
-from macrorep.readers.fields import read_fields
+from macrorep.readers.formats import sources
 from macrorep.readers.log import Log as Log
-from macrorep.readers.spelling import Spelling
+from macrorep.readers.records import building
+from macrorep.readers.records.axis import Moment
+from macrorep.readers.records.fields import read_fields
+from macrorep.readers.values.column_formats import Spelling
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers import events, lengths, numbers, roles, times
+from macrorep.readers import roles
 from macrorep.readers.cells import Header, is_typed
-from macrorep.readers.times import Times
+from macrorep.readers.records import events
+from macrorep.readers.values import durations, numbers, times
+from macrorep.readers.values.times import Times
 from macrorep_core.errors import InputError
 
 _MOST_COLUMNS = 60
@@ -202,8 +204,8 @@ def _read(header: Header, at: int) -> Times | None:
         return None
     column = numbers.cleaned(pa.chunked_array([[row[at] for row in header.sample]]))
     try:
-        if lengths.fit(column, expected=True):
-            return Times("clock", lengths.read(column).seconds)
+        if durations.fit(column, expected=True):
+            return Times("clock", durations.read(column).seconds)
         if times.is_temporal(column):
             return times.parse([column], None)[0][0]
         column = numbers.without_signs(column, "")[0]

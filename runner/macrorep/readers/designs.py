@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from macrorep.readers import delimited, dialects, grid, numbers, sources
 from macrorep.readers.cells import Remarks, Row, Table, has_text, is_bare
-from macrorep.readers.text import Text
+from macrorep.readers.formats import delimited, dialects, sources, structure
+from macrorep.readers.formats.text import Text
+from macrorep.readers.values import numbers
 from macrorep_core.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
@@ -113,7 +114,7 @@ def _of_cells(
         for number, row in enumerate(cells, 1)
         if has_text(row)
     )
-    rows = dict(itertools.islice(filled, most_rows + grid.SAMPLE))
+    rows = dict(itertools.islice(filled, most_rows + structure.SAMPLE))
     comments = {n: row for n, row in rows.items() if re.match(r"sep=|#( |$)|```", row[0])}
     rows = {number: row for number, row in rows.items() if number not in comments}
     if not rows:
@@ -121,7 +122,7 @@ def _of_cells(
     top = _header_row(rows)
     remarks.warn_of([number for number in rows if number < top], "above the header not used")
     header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
-    if len(rows) + len(comments) >= most_rows + grid.SAMPLE - top or len(rows) > most_rows:
+    if len(rows) + len(comments) >= most_rows + structure.SAMPLE - top or len(rows) > most_rows:
         raise _too_long(most_rows)
     like_rows = [n for n, row in comments.items() if n > top and sum(map(bool, row)) > 1]
     remarks.warn_of(like_rows, "taken for comments, and not used")

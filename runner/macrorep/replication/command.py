@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from macrorep.replication.printed import measures_in
-from macrorep.study.command import arguments, shared_names
+from macrorep.study.entries.command import arguments, shared_names
 from macrorep.support import processes
 from macrorep.support.text import printable, shorten, size
 from macrorep_core.errors import InputError

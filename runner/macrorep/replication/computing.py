@@ -14,7 +14,7 @@ from macrorep_core.data.options import Detrend
 from macrorep_core.data.paths import Output, indicator
 from macrorep_core.errors import NotApplicable
 from macrorep_core.models.base import Run
-from macrorep_core.randomness import ambient
+from macrorep_core.randomness import global_rng
 from macrorep_core.randomness.streams import Drawn, Streams
 
 _ROOM = os.path.dirname(__file__)
@@ -155,7 +155,7 @@ class Replication:
             if common:
                 streams._drawn = common.drawn
             if is_users(system.model):
-                ambient.seed(streams)
+                global_rng.seed(streams)
             runs.append(self._prepared.models[name](streams))
         if common and identity:
             common.runs[identity] = runs
@@ -174,7 +174,7 @@ class Replication:
             run=_METHODS_RUN,
             scenario=None if seeding.scenarios else scenario.name,
         )
-        ambient.seed(streams)
+        global_rng.seed(streams)
         return streams
 
     def _inputs(self, call: Call) -> list[Any]:

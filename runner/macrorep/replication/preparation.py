@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from macrorep.replication import command, inputs
 from macrorep.replication.answers import Answers, Ordered, as_answers
-from macrorep.study import usercode
 from macrorep.study.binding import model_of, options_of
-from macrorep.study.functions import takes_streams
+from macrorep.study.entries.functions import takes_streams
 from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
-from macrorep.study.usercode import Code
+from macrorep.usercode import references
+from macrorep.usercode.references import Code
 from macrorep_core.data.named import looks_like_measures
 from macrorep_core.data.outcomes import Outcome, TestResult
 from macrorep_core.data.paths import Trajectory
@@ -161,5 +161,5 @@ class Call:
 
 
 def _load(code: Code, reference: str) -> Callable[..., Any]:
-    usercode.verify_installed(code, reference)
-    return usercode.load(code, reference)
+    references.verify_installed(code, reference)
+    return references.load(code, reference)

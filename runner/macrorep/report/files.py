@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from macrorep.reduction.tables import Reduction
 from macrorep.report.findings import cautions
 from macrorep.store.folder import Folder
 from macrorep.support import processes
 from macrorep.support.events import Observer
 from macrorep.support.text import digest
-from macrorep.tables.reduction import Reduction
 from macrorep.version import __version__
 
 

@@ -3,13 +3,17 @@
 import dataclasses
 import itertools
 
+from macrorep.reduction.diagnostics import Note
+from macrorep.reduction.tables import Reduction
+from macrorep.render.wording import listed
 from macrorep.replication.notes import gist
-from macrorep.report import say_estimators, say_measures, say_rates, say_searches, say_tests
-from macrorep.report.say_events import unseen
-from macrorep.report.wording import listed
-from macrorep.store.doubts import accepted_changes, doubts
-from macrorep.tables.incidents import Note
-from macrorep.tables.reduction import Reduction
+from macrorep.report import say_searches
+from macrorep.reproducibility.warnings import accepted_changes, doubts
+from macrorep.results import nominal_rates
+from macrorep.results.estimates import findings as say_estimators
+from macrorep.results.power import findings as say_tests
+from macrorep.results.values import findings as say_measures
+from macrorep.results.values.rare_events import unseen
 
 _MOST = 5
 _TOPICS = (
@@ -18,9 +22,9 @@ _TOPICS = (
     say_measures.differences,
     say_measures.means,
     say_tests.power,
-    say_rates.size,
+    nominal_rates.size,
     say_estimators.performance,
-    say_rates.coverage,
+    nominal_rates.coverage,
     say_estimators.values,
     say_estimators.curves,
 )

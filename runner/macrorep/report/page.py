@@ -11,26 +11,22 @@ from typing import NamedTuple
 
 import jinja2
 
-from macrorep.report import (
-    canvas,
-    details,
-    plot_curves,
-    plot_estimators,
-    plot_intervals,
-    plot_measures,
-    plot_runs,
-    plot_searches,
-    plot_tests,
-)
-from macrorep.report.canvas import Plot
+from macrorep.reduction.tables import Reduction
+from macrorep.render import canvas
+from macrorep.render.canvas import Plot
+from macrorep.render.images import paint
+from macrorep.render.wide import Wide
+from macrorep.report import plot_searches, sample_runs
 from macrorep.report.findings import cautions, findings, problems, telling_notes
-from macrorep.report.painting import paint
-from macrorep.report.say_tests import contests
+from macrorep.results import coverage, details
+from macrorep.results.curves import plots as plot_curves
+from macrorep.results.estimates import plots as plot_estimators
+from macrorep.results.power import plots as plot_tests
+from macrorep.results.power.findings import contests
+from macrorep.results.values import plots as plot_measures
+from macrorep.results.values.main_effects import influences
+from macrorep.results.views import is_what_if, wide_table
 from macrorep.support.events import Observer
-from macrorep.tables.influences import influences
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.views import is_what_if, wide_table
-from macrorep.tables.wide import Wide
 from macrorep.version import __version__
 
 _MOST_ROWS, _MOST_COLUMNS = 250, 60
@@ -146,12 +142,12 @@ def _sections(reduction: Reduction) -> list[Section]:
         Section(
             "Intervals",
             wide("coverage"),
-            plot_intervals.plots(reduction),
+            coverage.plots(reduction),
             details.interval_tables(reduction),
         ),
         Section("Curves", [], plot_curves.plots(reduction), details.curve_tables(reduction)),
         *[values] * (not what_if),
-        Section("Sample runs", [], plot_runs.plots(reduction)),
+        Section("Sample runs", [], sample_runs.plots(reduction)),
     ]
 
 

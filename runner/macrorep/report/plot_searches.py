@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from macrorep.report import canvas, plot_spans
-from macrorep.report.canvas import COLOURS, GREY, Plot
-from macrorep.report.layout import Layout, partly
-from macrorep.report.wording import with_interval
-from macrorep.tables.influences import Influence, influences, ranked_parameters
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.rounding import is_known
-from macrorep.tables.solutions import Search
-from macrorep.tables.titles import part
-from macrorep.tables.views import in_rank_order
+from macrorep.reduction.tables import Reduction
+from macrorep.render import canvas, interval_plots
+from macrorep.render.canvas import COLOURS, GREY, Plot
+from macrorep.render.rounding import is_known
+from macrorep.render.wording import with_interval
+from macrorep.results.layout import Layout, partly
+from macrorep.results.titles import part
+from macrorep.results.values.main_effects import Influence, influences, ranked_parameters
+from macrorep.results.views import in_rank_order
+from macrorep.schedules.solve import Search
 
 _MOST_RANKED = 40
 _MOST_SEARCHES = 9
@@ -36,7 +36,7 @@ def ranking_plots(reduction: Reduction) -> Iterator[Plot]:
         "ranking",
         f"How far each scenario's mean {best.term} is behind the leader's, with its interval."
         + canvas.shown(len(ranked), len(layout.summaries()), "scenarios"),
-        functools.partial(plot_spans.forest, {best.term: spans}, "behind the leader", colours),
+        functools.partial(interval_plots.forest, {best.term: spans}, "behind the leader", colours),
         layout.footnote(),
     )
 

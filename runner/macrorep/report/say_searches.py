@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macrorep.report.layout import Layout
-from macrorep.report.places import place
-from macrorep.report.wording import listed, sentence
+from macrorep.reduction.tables import Reduction
+from macrorep.render.rounding import is_known, with_interval
+from macrorep.render.wording import listed, sentence
+from macrorep.results.layout import Layout
+from macrorep.results.places import place
+from macrorep.results.titles import part
+from macrorep.results.values import main_effects as sampled
+from macrorep.results.views import in_rank_order
 from macrorep.support.text import count
-from macrorep.tables import influences as sampled
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.rounding import is_known, with_interval
-from macrorep.tables.titles import part
-from macrorep.tables.views import in_rank_order
-from macrorep_core.analysis import contrasts
+from macrorep_core.analysis.replications import contrasts
 
 _MOST_SOLUTIONS = 4
 

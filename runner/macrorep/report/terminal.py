@@ -9,17 +9,16 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from macrorep.report import details
+from macrorep.reduction.tables import Reduction
+from macrorep.render.terminal_table import fitted
+from macrorep.render.wide import Wide
 from macrorep.report.findings import cautions, findings, problems, telling_notes
-from macrorep.report.fitting import fitted
-from macrorep.report.say_tests import contests
+from macrorep.results import details, views
+from macrorep.results.power.findings import contests
+from macrorep.results.values.main_effects import influences
 from macrorep.support.console import Console, show
-from macrorep.support.folding import abridge
 from macrorep.support.text import count
-from macrorep.tables import views
-from macrorep.tables.influences import influences
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.wide import Wide
+from macrorep.support.wrapping import abridge
 
 _LINES = 25
 """With three blank ones, and the last of the progress above them, they stay within 30."""

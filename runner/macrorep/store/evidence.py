@@ -1,10 +1,15 @@
 """What runs have found out about users' code. The catalogue holds it."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from macrorep.study.recipes import Pieces
+from macrorep.study.recipes import Author, Pieces, key_of, model_author
+from macrorep.study.spec import Study
+
+_LEAST_RICH, _LEAST_PLAIN = 3, 20
+"""Equal replications that it takes to warn. A count may well be the same a few times."""
 
 
 class Verdict(NamedTuple):
@@ -87,6 +92,18 @@ class Evidence:
         for text, scenarios in self.warnings.items():
             if old in scenarios:
                 self.warn(text, [new])
+
+
+def constant_models(study: Study, evidence: Evidence) -> Iterator[Author]:
+    """Those whose replications have been the same too often for chance."""
+    names = {scenario.name for scenario in study.scenarios}
+    for author in {
+        model_author(one, name): None for one in study.scenarios for name in one.systems
+    }:
+        sameness = evidence.sameness.get(key_of(study, [author])) or {}
+        seen = (one for name, one in sameness.items() if name in names)
+        if any(one.replications >= (_LEAST_RICH if one.rich else _LEAST_PLAIN) for one in seen):
+            yield author
 
 
 def _plain(value: Any) -> Any:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
+from macrorep.store.chunked_arrays import Chunks, Sheet
 from macrorep.store.folder import Folder
 from macrorep.store.packing import Packs
-from macrorep.store.sheets import Chunks, Sheet
 from macrorep.study.spec import Analysis, Scenario, Study
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError

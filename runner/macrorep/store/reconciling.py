@@ -12,14 +12,14 @@ import numpy as np
 
 from macrorep.replication.records import Status
 from macrorep.store.catalogue import Catalogue, Cell
-from macrorep.store.doubts import constant_models
-from macrorep.store.evidence import Acceptance
+from macrorep.store.evidence import Acceptance, constant_models
 from macrorep.store.folder import Folder
 from macrorep.store.reading import State, Store
-from macrorep.study import essence, recipes, usercode
+from macrorep.study import recipes
 from macrorep.study.recipes import INPUTS, Author, Recipe, authors_of
 from macrorep.study.spec import Analysis, Precision, Scenario, Study
 from macrorep.support.text import count, digest
+from macrorep.usercode import code_hash, references
 from macrorep_core.errors import InputError
 
 Changes = dict[str, list[str]]
@@ -67,7 +67,8 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
         if len(done := done[done.any(axis=1)]):
             lacking = np.append(~done.all(axis=0), True)
             spans[scenario.name] = [int(lacking.argmax()), int(done.nonzero()[1].max()) + 1]
-    for author in list(constant_models(store)):  # Later replications must not hide these.
+    # Later replications must not hide these.
+    for author in list(constant_models(store.study, store.catalogue.evidence)):
         store.catalogue.evidence.sameness.pop(recipes.key_of(store.study, [author]))
         store.catalogue.evidence.warn(
             f"The replications of {author} from before the accepted change are identical, and "
@@ -138,7 +139,7 @@ class _Comparison:
 
     def _hash_now(self, path: str) -> str | None:
         with contextlib.suppress(OSError):
-            return essence.of_seen_file(Path(self._store.study.folder, path))
+            return code_hash.of_seen_file(Path(self._store.study.folder, path))
         return None
 
     def _analyses(self) -> Iterator[tuple[Scenario, Analysis]]:
@@ -168,7 +169,7 @@ class _Comparison:
         for reference, pieces in self._code.pieces.items():
             label = self._code.digests[reference]
             if label not in labels and not self._older.pieces:
-                same = usercode.same_but_for_comments(self._code, reference, self._older)
+                same = references.same_but_for_comments(self._code, reference, self._older)
                 label = self._older.digests[reference] if same else label
             if label in labels and any(self._evidence.unrecorded):
                 self._evidence.released[label] = pieces

@@ -11,9 +11,9 @@ from ruamel.yaml import YAML
 from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.reading import MOST_DEPTH, MOST_VALUES
 from macrorep.config.typed import INVALID
-from macrorep.study import usercode
-from macrorep.study.rows import NAME
-from macrorep.study.usercode import Code
+from macrorep.study.design.rows import NAME
+from macrorep.usercode import references
+from macrorep.usercode.references import Code
 from macrorep_core.errors import InputError
 
 Place = tuple[str, ...]
@@ -98,7 +98,7 @@ class _Converter:
         ours = str(getattr(function, "__module__", "")).partition(".")[0].startswith("macrorep")
         if place[-1] == "method" and ours and name in METHODS:
             return name
-        return usercode.register(self._code, function)
+        return references.register(self._code, function)
 
     def _count(self, values: int, place: Place) -> None:
         self._values += values

@@ -10,14 +10,15 @@ from typing import Any
 from macrorep.config import reading, typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
-from macrorep.study import command, dicts, keys, questions
-from macrorep.study.design import design_of
-from macrorep.study.expansion import Expansion
-from macrorep.study.functions import Functions
+from macrorep.study import dicts, keys, questions
+from macrorep.study.design.scenarios import design_of
+from macrorep.study.entries import command
+from macrorep.study.entries.expansion import Expansion
+from macrorep.study.entries.functions import Functions
 from macrorep.study.patterns import files_of
 from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
-from macrorep.study.usercode import Code
 from macrorep.support.text import flow, suggest
+from macrorep.usercode.references import Code
 from macrorep_core.errors import InputError
 
 _LEAST_MEMORY = 1_000_000

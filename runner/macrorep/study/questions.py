@@ -7,8 +7,8 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
 from macrorep.study import keys
-from macrorep.study.design import Design, names_parameters, none_has, values_of
-from macrorep.study.ranges import Range
+from macrorep.study.design.ranges import Range
+from macrorep.study.design.scenarios import Design, names_parameters, none_has, values_of
 from macrorep.study.spec import Best, Precision, Scenario, Solve
 from macrorep.study.templates import Setting, name_of
 from macrorep.support.text import suggest

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from macrorep.config.typed import show
-from macrorep.study import essence, usercode
 from macrorep.study.spec import Analysis, Scenario, Study, is_users
 from macrorep.support.text import digest
+from macrorep.usercode import code_hash, references
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
@@ -39,7 +39,7 @@ class Author(NamedTuple):
     def __str__(self) -> str:
         section, _, name = self.part.partition(".")
         kind = "model of" if section == "systems" else "method"
-        return f"the {kind} `{name}` ({usercode.title(self.reference)})"
+        return f"the {kind} `{name}` ({references.title(self.reference)})"
 
 
 def model_author(scenario: Scenario, system: str) -> Author:
@@ -69,7 +69,7 @@ def named(authors: Iterable[Author]) -> str:
 
 def hash_inputs(study: Study) -> Inputs:
     try:
-        hashes = {file: essence.of_file(Path(study.folder, file)) for file in study.inputs}
+        hashes = {file: code_hash.of_file(Path(study.folder, file)) for file in study.inputs}
     except OSError as error:
         raise InputError(f"cannot read the input {error.filename}: {error.strerror}") from None
     return {
@@ -80,7 +80,7 @@ def hash_inputs(study: Study) -> Inputs:
 def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
     seeding, system = study.seeding, scenario.systems[name]
     crn = {"scenarios": seeding.scenarios, "systems": seeding.systems}
-    part = {"model": usercode.title(system.model), "runs": system.runs, **system.parameters}
+    part = {"model": references.title(system.model), "runs": system.runs, **system.parameters}
     return {
         "": {"seed": seeding.seed, "crn": crn},
         f"systems.{name}": part | _origin(study, system.model, MODELS, system.parameters),
@@ -88,12 +88,12 @@ def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
 
 
 def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs: Inputs) -> Recipe:
-    part = {"method": usercode.title(analysis.method), "of": analysis.of, "above": analysis.above}
+    part = {"method": references.title(analysis.method), "of": analysis.of, "above": analysis.above}
     recipe: Recipe = {}
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)
         if "model" in (system := scenario.systems[name]).parameters:
-            recipe[_HIDDEN] = {"model": usercode.title(system.model)}
+            recipe[_HIDDEN] = {"model": references.title(system.model)}
     recipe[f"methods.{analysis.label}"] = (
         part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
     )
@@ -123,7 +123,7 @@ def changed_code(author: Author, old: Pieces | None, new: Pieces) -> list[str]:
     """`old` is None if the code is only known to have been another."""
     if old == new:
         return []
-    title = usercode.title(author.reference)
+    title = references.title(author.reference)
     names = [name for name in new if old and old.get(name) != new[name]]
     if "Python" in names:
         return [f"{title} ran in another version of Python, so its code cannot be compared"]

@@ -9,7 +9,8 @@ from typing import Any
 
 from macrorep.config.nodes import Node
 from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
-from macrorep.study import command, keys
+from macrorep.study import keys
+from macrorep.study.entries import command
 from macrorep.study.spec import COMMAND
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS

@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from macrorep.study.usercode import Code
 from macrorep.support.text import flow, suggest
+from macrorep.usercode.references import Code
 from macrorep_core.errors import InputError
 
 COMMAND = "command"

@@ -11,7 +11,7 @@ from macrorep.replication.preparation import Prepared
 from macrorep.replication.records import STATUS, Recorder, Status
 from macrorep.replication.stacking import Stacked, source_of
 from macrorep.study.spec import is_users
-from macrorep.worker import compiling, keeping, watching
+from macrorep.worker import audit, compiling, keeping
 from macrorep.worker.block import Block, Entering, Finished, Result, Setting
 from macrorep_core.data.stacks import Intervals
 
@@ -54,7 +54,7 @@ class Runner:
             seconds = compiling.clock() - started
         for system in self._own:
             if runs := replication.simulated().get(system):
-                watching.saw(self._name, system, runs)
+                audit.saw(self._name, system, runs)
         return Finished(answers, seconds, computing, self._cold(), kept_bytes)
 
     def compute_stack(self, stacked: Stacked) -> tuple[list[Intervals], float, bool]:

@@ -25,8 +25,8 @@ def replicate(version: str, payload: bytes) -> bytes | None:
         raise RunError(
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
         )
-    from macrorep.worker import watching
-    from macrorep.worker.turns import run_task, salvage
+    from macrorep.worker import audit
+    from macrorep.worker.task_loop import run_task, salvage
 
     task: Task = pickle.loads(payload)
     setting = task.setting
@@ -43,21 +43,21 @@ def replicate(version: str, payload: bytes) -> bytes | None:
         return _under_guard(task, halted)
     processes.keep_freed_memory()
     results = run_task(task, halted)
-    return pickle.dumps([result._replace(facts=(watching.facts(),)) for result in results])
+    return pickle.dumps([result._replace(facts=(audit.facts(),)) for result in results])
 
 
 def halt(run: str) -> None:
     """Have a run's tasks return what they have finished, and end the processes that it used."""
-    from macrorep.worker import guarding
+    from macrorep.worker.sandbox import supervisor_client
 
     _halted.add(run)
-    guarding.dismiss(run)
+    supervisor_client.dismiss(run)
 
 
 def _under_guard(task: "Task", halted: Callable[[], bool]) -> bytes | None:
     from distributed import get_worker
 
-    from macrorep.worker import guarding
+    from macrorep.worker.sandbox import supervisor_client
 
     worker: Any = get_worker()
     key, run = worker.get_current_task(), task.setting.run
@@ -67,7 +67,7 @@ def _under_guard(task: "Task", halted: Callable[[], bool]) -> bytes | None:
         abandoned = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
         return halted() or abandoned
 
-    with guarding.borrowed(run, stopped) as guard:
+    with supervisor_client.borrowed(run, stopped) as guard:
         return guard.carry_out(task, stopped, lambda seen: worker.log_event(run, [key, *seen]))
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from macrorep import Trajectory
-from macrorep_core.analysis import clocks
+from macrorep_core.analysis.time_series import clocks
 from support import queue, rounded, simulate
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep_core.analysis import contrasts
+from macrorep_core.analysis.replications import contrasts
 from support import assert_at_most, assert_rate
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrorep_core.analysis import diagnostics
+from macrorep_core.analysis.time_series import diagnostics
 from support import assert_at_most, queue, simulate
 
 

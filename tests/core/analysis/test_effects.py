@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from macrorep_core.analysis.effects import main_effects
+from macrorep_core.analysis.replications.main_effects import main_effects
 from support import assert_rate
 
 ONE_GROUP = np.zeros(256, dtype=np.intp)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import interpolate, special, stats
 
-from macrorep_core.analysis import response
-from macrorep_core.analysis.searching import Search
+from macrorep_core.analysis.root_finding import response
+from macrorep_core.analysis.root_finding.sequential_search import Search
 from support import assert_at_most
 
 SIZES = np.unique(np.geomspace(10, 200, 65).round())

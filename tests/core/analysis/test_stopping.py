@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep_core.analysis import selection, stopping
+from macrorep_core.analysis.replications import selection, stopping
 from support import assert_at_most
 
 CAP = 2000

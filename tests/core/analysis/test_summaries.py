@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.stats.proportion import proportion_confint
 
-from macrorep_core.analysis import summaries
+from macrorep_core.analysis.replications import summaries
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=2))

@@ -5,7 +5,7 @@ import pytest
 
 import macrorep
 from macrorep import InputError
-from macrorep_core.analysis.frequencies import driving_frequencies
+from macrorep_core.analysis.time_series.frequencies import driving_frequencies
 from support import ar1, assert_at_most
 
 

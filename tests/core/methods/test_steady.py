@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import macrorep
-from macrorep_core.analysis import cosine, equivalence, quantiles
+from macrorep_core.analysis import equivalence
+from macrorep_core.analysis.time_series import cosine, quantiles
 from macrorep_core.data.arrays import moments
 from macrorep_core.randomness import distributions as d
 from support import ar1, assert_at_most, assert_rate, queue, simulate

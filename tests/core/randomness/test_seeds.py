@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep_core.randomness import ambient
+from macrorep_core.randomness import global_rng
 from macrorep_core.randomness.streams import Streams
 from support import Z
 
@@ -30,8 +30,8 @@ def test_a_seed_depends_on_each_part_of_its_address_and_on_nothing_else():
 
 def test_the_global_generators_are_seeded_apart_and_can_be_left_as_they_were():
     def draws(streams):
-        with ambient.preserved():
-            ambient.seed(streams)
+        with global_rng.preserved():
+            global_rng.seed(streams)
             return random.random(), np.random.random()  # noqa: NPY002
 
     before = random.getstate(), str(np.random.get_state())  # noqa: NPY002

@@ -3,7 +3,7 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from macrorep.dashboard import standing
+from macrorep.dashboard import progress as standing
 from macrorep.dashboard.budget import Budget, Budgets
 from macrorep.support.events import Progress
 

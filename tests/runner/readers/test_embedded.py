@@ -7,8 +7,8 @@ import shlex
 import pytest
 
 import macrorep
-from macrorep.readers.grid import MOST_COLUMNS
-from macrorep.readers.text import MOST_LINE
+from macrorep.readers.formats.structure import MOST_COLUMNS
+from macrorep.readers.formats.text import MOST_LINE
 from sample_logs import read
 
 ROWS = "   0   10.5   7\n  50   11.5   7\n 100   14.0   7\n"

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macrorep
-from macrorep.readers import arrow, collecting, sources, spelling
+from macrorep.readers.formats import arrow, collecting, sources
+from macrorep.readers.values import column_formats
 
 ROWS = 1300
 SPELLINGS = {
@@ -80,7 +81,7 @@ def test_both_paths_give_one_answer(tmp_path_factory, content, options):
         quick = outcome(path, options)
     with (
         mock.patch.object(arrow, "reader", return_value=None),
-        mock.patch.object(spelling, "types", return_value={}),
+        mock.patch.object(column_formats, "types", return_value={}),
     ):
         assert quick == outcome(path, options)
 

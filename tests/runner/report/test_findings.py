@@ -8,10 +8,13 @@ from matplotlib.colors import to_hex
 
 import macrorep
 from macrorep.actions.opening import reduce_folder
-from macrorep.report import canvas, page, plot_measures, plot_searches, plot_tests
+from macrorep.render import canvas
+from macrorep.render.wording import with_interval
+from macrorep.report import page, plot_searches
 from macrorep.report.findings import findings
 from macrorep.report.terminal import conclude
-from macrorep.report.wording import with_interval
+from macrorep.results.power import plots as plot_tests
+from macrorep.results.values import plots as plot_measures
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
 from support import Project

@@ -5,8 +5,8 @@ from scipy import stats
 
 import inline
 import macrorep
-from macrorep.report import plot_measures
 from macrorep.report.findings import cautions, findings
+from macrorep.results.values import plots
 
 
 def told(project, study, code):
@@ -163,7 +163,7 @@ def test_many_events_that_never_happened_take_three_warnings(project):
 def test_lines_that_coincide_each_show_and_the_others_stay(project):
     study = "model: mine.py:f\nreplications: 2\ngrid: {k: [1, 2], g: [a, b, c]}"
     results = inline.run(project, study, "def f(k, g): return {'y': k + (g == 'c')}")
-    (axes,) = next(plot_measures.plots(results._reduction)).draw().axes
+    (axes,) = next(plots.plots(results._reduction)).draw().axes
     a, b, c = (line.get_transform().transform((1, 1))[0] for line in axes.lines)
     assert a < c == axes.transData.transform((1, 1))[0] < b
     assert len({line.get_linestyle() for line in axes.lines}) == 3

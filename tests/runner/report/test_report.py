@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep.report import canvas, plot_tests
+from macrorep.reduction.tables import Reduction
+from macrorep.render import canvas, latex
+from macrorep.render.rounding import with_error
 from macrorep.report.findings import findings
+from macrorep.results import method_comparisons
+from macrorep.results.power import plots
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.support import processes
-from macrorep.tables import latex, rivals
-from macrorep.tables.reduction import Reduction
-from macrorep.tables.rounding import with_error
 from support import Project
 
 NAMES = ["<script>alert(1)</script>", "a&b_c 5%", r"$\frac{$ x", "=1+1", "_under"]
@@ -102,17 +103,19 @@ def test_paired_errors_allow_for_shared_streams(done, reduction):
     rates = outcomes.eval("hit = pvalue <= 0.05").pivot_table("hit", "replication", "method")
     differences = rates["=1+1"] - rates["_under"]
     summaries = reduction.summaries["power"]
-    found = rivals.rejection_gap(reduction, zip(summaries[::2], summaries[1::2], strict=True))
+    found = method_comparisons.rejection_gap(
+        reduction, zip(summaries[::2], summaries[1::2], strict=True)
+    )
     assert found[:2] == pytest.approx((differences.mean(), differences.sem()))
 
 
 @pytest.mark.slow
 def test_figures_have_labels_and_the_critical_value(reduction):
     line = reduction.summaries["power"][0].line
-    marks = rivals.critical_values([reduction.sample(line)], 0.05)
+    marks = method_comparisons.critical_values([reduction.sample(line)], 0.05)
     assert marks == pytest.approx([1.991], abs=0.002)
     with canvas.styled():
-        for plot in plot_tests.plots(reduction):
+        for plot in plots.plots(reduction):
             assert plot.draw().axes[-1].get_xlabel()
 
 
@@ -138,8 +141,8 @@ def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
     assert "to 1.00 with rate = 9." in text
     assert "means raises false alarms too often" in text
     samples = [reduction.sample(summary.line) for summary in reduction.summaries["power"][1::2]]
-    assert rivals.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
-    assert np.isnan(rivals.critical_values(samples[2:], 0.05)).all()
+    assert method_comparisons.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
+    assert np.isnan(method_comparisons.critical_values(samples[2:], 0.05)).all()
 
 
 def test_latex_prints_what_was_written():

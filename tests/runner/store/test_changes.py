@@ -8,7 +8,7 @@ import pytest
 
 import macrorep
 from macrorep.driver.work import Backlog
-from macrorep.store.doubts import accepted_changes, doubts
+from macrorep.reproducibility.warnings import accepted_changes, doubts
 from macrorep.store.evidence import Sameness
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -201,7 +201,7 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
 
 
 def test_a_change_that_there_is_no_time_to_find_first_gets_a_warning(copy, monkeypatch):
-    monkeypatch.setattr("macrorep.driver.rechecking.MOST_SECONDS", 0)
+    monkeypatch.setattr("macrorep.reproducibility.rechecking.MAX_SECONDS", 0)
     monkeypatch.setenv("CLINIC_RATE", "20")
     with pytest.warns(UserWarning, match="may be unlike, since the model of `variable`"):
         extend(copy, 7)

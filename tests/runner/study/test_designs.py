@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from macrorep import InputError
 from macrorep.study import shipped
 from macrorep.study.describing import facts
+from macrorep.study.design.ranges import Range
 from macrorep.study.loading import load_study
-from macrorep.study.ranges import Range
 from macrorep.study.spec import Study
 from support import ROOT
 

@@ -9,7 +9,7 @@ from macrorep.replication.computing import Common, Replication
 from macrorep.replication.preparation import Job, Prepared
 from macrorep.study.loading import load_study
 from macrorep.worker.block import Block, Task
-from macrorep.worker.turns import run_task
+from macrorep.worker.task_loop import run_task
 
 STUDY = """
 replications: 200

@@ -13,7 +13,7 @@ from macrorep.replication.records import NOTE
 from macrorep.study.loading import load_study
 from macrorep.worker.block import Block, Task
 from macrorep.worker.runner import Runner
-from macrorep.worker.turns import _in_stacks, run_task
+from macrorep.worker.task_loop import _in_stacks, run_task
 
 LAWS = [
     {"dist": "exponential", "mean": 0.7},
@@ -143,7 +143,7 @@ def test_what_cannot_be_stacked_is_computed_singly(project, system, options, n, 
 
 def test_a_stack_that_fails_leaves_the_earlier_ones(project, monkeypatch):
     """Rare events: now and then they fall so that the periodogram has no log."""
-    monkeypatch.setattr("macrorep.worker.turns._MOST_ROWS", 4)
+    monkeypatch.setattr("macrorep.worker.task_loop._MAX_ROWS", 4)
     system = {"model": "independent", "values": LAWS[1], "observations": "$n"}
     blocks = blocks_of(project, system, {"above": 4}, (range(200),) * 2, n=(100, 200))
     assert all(0 < count < 200 for count in stacked_counts(blocks))

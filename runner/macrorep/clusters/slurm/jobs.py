@@ -15,7 +15,7 @@ from macrorep.clusters.base import JobSummary, Site
 from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.commands import Job, JobState
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.clusters.slurm.turns import idle_turn
+from macrorep.clusters.slurm.renewal import idle_turn
 from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.text import count

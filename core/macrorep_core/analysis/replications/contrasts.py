@@ -1,0 +1,99 @@
+"""Judge summaries over replications against one another, and against what is promised.
+
+In an array, NaN marks a replication that gave nothing.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.student import Estimate
+from macrorep_core.data.arrays import Floats, unit_of
+
+_FALSE_ALARMS = 0.05
+"""The chance that any of a set of comparisons is called clear when none is real."""
+_ROUNDING = 1e-12
+_BLOCK = 2**20
+
+
+def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Estimate:
+    """The mean of the first minus that of the second, averaged over the pairs.
+
+    Each mean is over all the replications that gave a value, also where the other side gave none.
+    The error comes from each replication's influence on the whole, so it allows for any streams
+    that sides or pairs share. For one full pair it is that of the paired differences.
+    """
+    influence, gaps = np.zeros(0), []
+    for pair in pairs:
+        means = []
+        # One side at a time, since each may hold ten million values.
+        for values in pair:
+            given = np.isfinite(values)
+            count = int(given.sum())
+            means.append(float(values.mean(where=given)) if count else math.nan)
+            if len(values) > len(influence):
+                influence = np.pad(influence, (0, len(values) - len(influence)))
+            weight = (1 if len(means) == 1 else -1) / count if count > 1 else math.nan
+            for start in range(0, len(values), _BLOCK):
+                part = slice(start, min(start + _BLOCK, len(values)))
+                influence[part] += np.where(given[part], values[part] - means[-1], 0) * weight
+            del values
+        # Two ways to compute one thing may differ in the last bit, and always to the same side.
+        gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
+    if np.isnan(influence).any():
+        return Estimate(float(np.mean(gaps)), math.nan, math.nan)
+    influence *= len(influence) / len(gaps)
+    return sample_means.mean(influence)._replace(value=float(np.mean(gaps)))
+
+
+def ratio(top: Floats, bottom: Floats) -> Estimate:
+    """The ratio of the means where both have a value, with the delta method's error."""
+    both = np.isfinite(top) & np.isfinite(bottom)
+    if not both.any() or not (scale := float(bottom.mean(where=both))):
+        return Estimate(math.nan, math.nan, math.nan)
+    value = float(top.mean(where=both)) / scale
+    residuals = np.multiply(bottom, -value, out=np.full(len(top), np.nan), where=both)
+    residuals += top
+    del top, bottom  # They may hold ten million values each.
+    residuals /= scale
+    return sample_means.mean(residuals)._replace(value=value)
+
+
+def is_clear(estimate: Estimate, comparisons: int) -> bool:
+    """Whether it is not zero, allowing for the number of comparisons."""
+    low, high = sample_means.bounds(
+        estimate, sample_means.level_for(comparisons, 1 - _FALSE_ALARMS)
+    )
+    return bool(low > 0 or high < 0)
+
+
+def binomial_tail(hits: int, trials: int, nominal: float, sign: int) -> float:
+    """The chance of so many hits or more, or for a negative `sign` of so few or fewer."""
+    if sign > 0:
+        return float(special.bdtrc(hits - 1, trials, nominal))
+    return float(special.bdtr(hits, trials, nominal))
+
+
+def is_rare(tail: float, comparisons: int) -> bool:
+    """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
+    return tail < _FALSE_ALARMS / (2 * comparisons)
+
+
+def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Floats, Floats]:
+    """At up to `points` replications, from the `first` value (2 or more) on: their number, the mean
+    so far, and its 95% half-width."""
+    where = np.flatnonzero(np.isfinite(values))
+    if len(where) < first:
+        return np.empty(0), np.empty(0), np.empty(0)
+    centre = float(values[where].mean())
+    unit = unit_of(float(np.abs(values[where]).max()) or 1)
+    deviations = (values[where] - centre) / unit
+    counts = np.unique(np.linspace(first, len(where), points).round().astype(int))
+    means = np.cumsum(deviations)[counts - 1] / counts
+    squares = np.cumsum(deviations**2)[counts - 1] - counts * means**2
+    errors = np.sqrt(np.maximum(squares, 0) / (counts - 1) / counts)
+    reaches = special.stdtrit(counts - 1, 0.975) * errors
+    return where[counts - 1] + 1.0, centre + means * unit, reaches * unit

@@ -1,0 +1,69 @@
+"""Means and differences across independent replications. NaN marks one that has no value."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep_core.analysis.replications.summaries import describe_sorted
+from macrorep_core.analysis.student import Estimate, welch
+from macrorep_core.data.arrays import Floats, Moments
+
+
+class Contrast(NamedTuple):
+    estimate: Estimate
+    pairs: int
+    variance_ratio: float
+    """The variance of the difference if the two were independent, over what it is."""
+
+
+def mean(values: Floats) -> Estimate:
+    """Its standard error and degrees of freedom are NaN with fewer than two values."""
+    return _estimate(moments(values))
+
+
+def bounds(estimate: Estimate, level: float = 0.95) -> tuple[float, float]:
+    """Student's interval, or NaN where there is no standard error."""
+    half = estimate.half_width(level)
+    return estimate.value - half, estimate.value + half
+
+
+def paired(a: Floats, b: Floats) -> Contrast:
+    """The mean of `a` minus `b`, over the positions at which both have a value."""
+    a, b = a[: len(b)], b[: len(a)]
+    spread = moments(a - b)
+    apart = math.hypot(*(side.sd for side in moments_of_pairs(a, b)))
+    ratio = apart / spread.sd if spread.sd else math.inf if apart else math.nan
+    return Contrast(_estimate(spread), spread.n, ratio * ratio)
+
+
+def unpaired(a: Floats, b: Floats) -> Estimate:
+    """The mean of `a` minus that of `b`, with Welch's standard error."""
+    first, second = moments(a), moments(b)
+    if min(first.n, second.n) < 2:
+        return Estimate(first.mean - second.mean, math.nan, math.nan)
+    return welch(first, second)
+
+
+def level_for(comparisons: int, level: float = 0.95) -> float:
+    """The level for each of several intervals at which all hold with `level` (Bonferroni)."""
+    return 1 - (1 - level) / max(comparisons, 1)
+
+
+def moments(values: Floats) -> Moments:
+    """Those of the values that are there, to the bit as the tables give them."""
+    count = len(values) - int(np.count_nonzero(np.isnan(values)))
+    # NaN sorts last.
+    figures = describe_sorted(np.sort(np.asarray(values, float))[:count], {}) if count else {}
+    return Moments(count, figures.get("mean", math.nan), figures.get("sd", math.nan), 0.0)
+
+
+def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:
+    """Of each, over the positions at which the other has a value too."""
+    return moments(np.where(np.isnan(b), np.nan, a)), moments(np.where(np.isnan(a), np.nan, b))
+
+
+def _estimate(spread: Moments) -> Estimate:
+    if spread.n < 2:
+        return Estimate(spread.mean, math.nan, math.nan)
+    return Estimate(spread.mean, spread.standard_error, spread.n - 1)

@@ -1,0 +1,108 @@
+"""Which of several scenarios could be the best. Both rules allow common random numbers.
+
+`values` is (scenario, replication), lower is better, and NaN marks a replication with no value.
+Each pair is compared over the replications that both have.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from macrorep_core.analysis.replications.stopping import FIRST, QUIET, ROUNDING
+from macrorep_core.data.arrays import Floats, unit_of
+
+Flags = NDArray[np.bool_]
+_AT_ONCE = 2**20
+
+
+class Look(NamedTuple):
+    out: Flags
+    settled: bool
+    """Whether more replications would not part those that are left."""
+
+
+def kim_nelson(
+    values: Floats, *, scenarios: int, indifference: float, alpha: float, cap: int
+) -> Look:
+    """One look of Kim and Nelson's (2001) procedure, at those of `scenarios` that are still in.
+
+    The variance of a pair's differences is that of its first ones, the paper's n0. Two scenarios
+    that were constant in those may hide a rare event, so their first stage is longer.
+    """
+    n0, longer = max(min(FIRST, cap), 2), max(min(QUIET, cap), 2)
+    constant = np.fmax.reduce(values[:, :n0], axis=1) == np.fmin.reduce(values[:, :n0], axis=1)
+    values, unit = _scaled(values)
+    d = indifference / unit
+    h2 = (n0 - 1) * ((2 * alpha / (scenarios - 1)) ** (-2 / (n0 - 1)) - 1)
+    out, undecided = np.zeros(len(values), bool), np.zeros((len(values),) * 2, bool)
+    for rivals, differences, both in _pairs(values):
+        r = both.sum(axis=-1)
+        trail = differences.sum(axis=-1) / np.maximum(r, 1)
+        first = np.where(constant[:, None] & constant[rivals], longer, n0)
+        if both[..., :n0].all() and not constant.any():
+            s2 = _variance(differences[..., :n0], both[..., :n0])
+        else:
+            s2 = _variance(differences, both & (both.cumsum(axis=-1) <= first[..., None]))
+        margin = np.maximum((h2 * s2 / d - r * d) / (2 * np.maximum(r, 1)), 0)
+        out |= ((r >= first) & (trail > margin + _noise(values, rivals))).any(axis=1)
+        coming = (r > 0) | (values.shape[1] < QUIET)
+        undecided[:, rivals] = np.where(r >= first, margin > 0, coming)
+    out = _unless_all(out, values)
+    np.fill_diagonal(undecided, False)
+    return Look(out, not undecided[~out][:, ~out].any())
+
+
+def worse(values: Floats, alpha: float) -> Flags:
+    """Those that clearly trail another. The best is among them with probability under `alpha`.
+
+    These are one-sided paired t tests, each at `alpha` over the number of the best's rivals.
+    """
+    values, _ = _scaled(values)
+    out = np.zeros(len(values), bool)
+    for rivals, differences, both in _pairs(values):
+        r = both.sum(axis=-1)
+        sizes, which = np.unique(r, return_inverse=True)
+        t = special.stdtrit(np.maximum(sizes - 1, 1), 1 - alpha / (len(values) - 1))[which]
+        margin = t.reshape(r.shape) * np.sqrt(_variance(differences, both) / np.maximum(r, 1))
+        trail = differences.sum(axis=-1) / np.maximum(r, 1)
+        out |= ((r > 1) & (trail > margin + _noise(values, rivals))).any(axis=1)
+    return _unless_all(out, values)
+
+
+def _scaled(values: Floats) -> tuple[Floats, float]:
+    unit = unit_of(float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) or 1)
+    return values / unit, unit
+
+
+def _pairs(values: Floats) -> Iterator[tuple[slice, Floats, Flags]]:
+    """A few rivals at a time: each scenario minus each of them, or 0, and where both have one."""
+    step = max(_AT_ONCE // max(values.size, 1), 1)
+    for start in range(0, len(values), step):
+        rivals = slice(start, start + step)
+        differences = values[:, None] - values[None, rivals]
+        missing = np.isnan(differences)
+        differences[missing] = 0
+        yield rivals, differences, ~missing
+
+
+def _variance(differences: Floats, used: Flags) -> Floats:
+    count = used.sum(axis=-1, keepdims=True)
+    means = (differences * used).sum(axis=-1, keepdims=True) / np.maximum(count, 1)
+    squares: Floats = np.square((differences - means) * used).sum(axis=-1)
+    squares /= np.maximum(count[..., 0] - 1, 1)
+    return squares
+
+
+def _noise(values: Floats, rivals: slice) -> Floats:
+    """A lead that rounding could give is a tie."""
+    sizes: Floats = np.fmax.reduce(np.abs(values[rivals]), axis=1, initial=0)
+    return ROUNDING * sizes
+
+
+def _unless_all(out: Flags, values: Floats) -> Flags:
+    """With missing values, pairs rest on different replications and can beat each other in a
+    circle."""
+    return np.zeros_like(out) if (out | np.isnan(values).all(axis=1)).all() else out

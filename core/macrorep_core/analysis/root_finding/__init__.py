@@ -1,0 +1,1 @@
+"""Find where a noisy response crosses a target."""

@@ -1,0 +1,91 @@
+"""Spend a budget of replications, in rounds, on finding where a response crosses a target."""
+
+import itertools
+
+import numpy as np
+
+from macrorep_core.analysis.root_finding import crossing
+from macrorep_core.analysis.root_finding.crossing import Finding
+from macrorep_core.analysis.root_finding.response import Trials
+from macrorep_core.data.arrays import Floats, Integers
+
+_SHARES = (0.1, 0.05, 0.1, 0.15, 0.25, 0.35)
+"""Of the budget, by round. The first is spread over the range, and the rest go to the crossing."""
+_REACH = 2
+"""In half-widths of the interval. Trials this far out give the slope, from the third round."""
+_FIRST_TRIALS = 9
+_LEAST_FIRST = 5
+
+
+Outcomes = list[Floats]
+"""For each candidate, without those that failed. A test's are 1 where it rejects, and else 0."""
+
+
+class Search:
+    """Each round depends on the outcomes of those before it alone.
+
+    So a search can be taken up again from what is stored, and goes the same way whenever and in
+    whatever order its outcomes came.
+    """
+
+    def __init__(self, candidates: Floats, target: float, budget: int) -> None:
+        self._candidates, self._target, self._budget = candidates, target, budget
+        self._round = 0
+        spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
+        first = max(int(budget * _SHARES[0]), _LEAST_FIRST * len(spread))
+        self.counts = _dealt(first, spread, len(candidates))
+        """How many replications each candidate is to have by the end of this round."""
+        self.finished = self.is_rate = False
+        self.trials = _trials(np.empty(0), [])
+        self.finding: Finding | None = None
+
+    def learn(self, outcomes: Outcomes) -> None:
+        """Take all the outcomes that `counts` asks for, and plan the next round."""
+        self._round += 1
+        every = np.concatenate(outcomes)
+        self.is_rate = 0 < self._target < 1 and bool(np.all((every == 0) | (every == 1)))
+        usable = np.array([len(one) >= (1 if self.is_rate else 2) for one in outcomes])
+        self.trials = _trials(self._candidates[usable], list(itertools.compress(outcomes, usable)))
+        if usable.sum() < 2:
+            self.finished, self.finding = True, None
+            return
+        self.finding = crossing.find(self.trials, self._target, is_rate=self.is_rate)
+        shares = _SHARES[self._round :]
+        self.finished = not shares or (self.finding.settled and self._round > 1)
+        if not self.finished:
+            spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
+            # A value at which everything has failed is not tried again.
+            alive = np.flatnonzero((self.counts < _LEAST_FIRST) | usable)
+            reach = min(self._round, _REACH)
+            chosen = alive[_promising(self._candidates[alive], self.trials.x, self.finding, reach)]
+            self.counts = self.counts + _dealt(spend, chosen, len(usable))
+
+
+def _trials(x: Floats, outcomes: list[Floats]) -> Trials:
+    sizes = np.array([len(one) for one in outcomes], float)
+    means = np.array([one.mean() for one in outcomes])
+    return Trials(x, sizes, means, np.array([one.var(ddof=len(one) > 1) for one in outcomes]))
+
+
+def _promising(candidates: Floats, tried: Floats, finding: Finding, reach: float) -> Integers:
+    """The two sides of each crossing and a value beyond each, all to get an equal share."""
+    if not finding.crossings:
+        # A peak between two trials might reach the target, so look around the nearest too.
+        at = np.searchsorted(tried, finding.nearest) + np.array([-1, 0, 0, 1])
+        around = np.searchsorted(candidates, tried[np.clip(at, 0, len(tried) - 1)])
+        halfway: Integers = (around + around[1]) // 2
+        return halfway
+    solutions, lows, highs = np.array(finding.crossings).T
+    lows, highs = (
+        np.clip(solutions + reach * (ends - solutions), tried[0], tried[-1])
+        for ends in (lows, highs)
+    )
+    below = np.searchsorted(candidates, [solutions, lows], "right") - 1
+    return np.stack([below, np.searchsorted(candidates, [solutions, highs])], axis=1).ravel()
+
+
+def _dealt(replications: int, chosen: Integers, candidates: int) -> Integers:
+    each, spare = divmod(replications, len(chosen))
+    counts = np.zeros(candidates, np.int64)
+    np.add.at(counts, chosen, each + (np.arange(len(chosen)) < spare))
+    return counts

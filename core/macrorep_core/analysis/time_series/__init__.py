@@ -1,0 +1,1 @@
+"""Statistics of one long run, whose values are correlated."""

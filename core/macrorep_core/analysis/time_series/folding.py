@@ -1,0 +1,128 @@
+"""Fold a record over a period: what it is like at each part of the cycle, and whether that varies.
+
+Times are counted here in bins from the start of a cycle, so that bin edges are whole numbers.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from macrorep_core.analysis.time_series import quantiles
+from macrorep_core.data.arrays import Floats, Integers
+from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory
+from macrorep_core.errors import InputError
+
+_MOST_EDGES = 20_000_000
+
+
+class Fold(NamedTuple):
+    """`bins` equal parts of each `period`, on an axis whose 0 is `phase` into a cycle."""
+
+    period: float
+    bins: int
+    phase: float = 0
+    shifts: Sequence[tuple[float, float]] = ()
+    """When the clock on the wall was reset, and how far ahead of the axis it then was."""
+
+    def place(self, times: Floats, ahead: float | Floats = 0) -> Floats:
+        """Times in bins. One that is on an edge but for rounding is put on it."""
+        scale = self.bins / self.period
+        places = (times + (ahead + self.phase)) * scale
+        nearest = np.round(places)
+        slack = 4 * CLOCK_TOLERANCE * (np.abs(times) + np.abs(ahead) + abs(self.phase)) * scale
+        return np.where(np.abs(places - nearest) <= slack, nearest, places)
+
+    def bin_of(self, times: Floats) -> Integers:
+        moments, leads = np.array([(-math.inf, 0), *self.shifts]).T
+        ahead = leads[np.searchsorted(moments, times, side="right") - 1]
+        return (np.floor(self.place(times, ahead)) % self.bins).astype(np.int64)
+
+
+class Pieces(NamedTuple):
+    """Values, each with its bin and its weight."""
+
+    bins: Integers
+    values: Floats
+    weights: Floats
+
+    def totals(self, bins: int) -> Floats:
+        return np.bincount(self.bins, self.weights, bins).astype(np.float64)
+
+    def summaries(self, bins: int, shares: Sequence[float], *, timed: bool) -> list[Floats | None]:
+        """Each bin's mean and then its quantiles, or None if nothing falls in it."""
+        order = np.argsort(self.bins.astype(np.uint16), kind="stable")
+        edges = np.searchsorted(self.bins[order], np.arange(bins + 1))
+        found: list[Floats | None] = []
+        for first, stop in itertools.pairwise(edges):
+            values, weights = self.values[order[first:stop]], self.weights[order[first:stop]]
+            if first == stop:
+                found.append(None)
+                continue
+            ranked = (
+                quantiles.weighted(values, weights, shares)
+                if timed
+                else quantiles.of(values, shares)
+            )
+            mean = values[0] + (values - values[0]) @ (weights / weights.sum())
+            found.append(np.append(mean, ranked))
+        return found
+
+
+def pieces(path: Trajectory, fold: Fold) -> Pieces:
+    """The path cut at its jumps and at the bins' edges, weighted by time in bins."""
+    if (count := path.duration / fold.period * fold.bins) > _MOST_EDGES:
+        raise InputError(
+            f"the record spans {count:.3g} bins, and the limit is {_MOST_EDGES:,}: "
+            "take a longer period or fewer bins"
+        )
+    parts = []
+    shifts = [(-math.inf, 0.0), *fold.shifts, (math.inf, 0.0)]
+    for (start, ahead), (end, _) in itertools.pairwise(shifts):
+        if max(start, path.start) < min(end, path.end):
+            cut = path.between(max(start, path.start), min(end, path.end))
+            parts.append(_cut(fold.place(np.append(cut.times, cut.end), ahead), cut.values))
+    places, values, spans = map(np.concatenate, zip(*parts, strict=True))
+    return Pieces((np.floor(places) % fold.bins).astype(np.int64), values, spans)
+
+
+def _cut(places: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    edges = np.arange(np.floor(places[0]) + 1, places[-1])
+    at = np.searchsorted(places, edges, side="right")
+    places, values = np.insert(places, at, edges), np.insert(values, at, values[at - 1])
+    spans = np.diff(places)
+    return places[:-1][spans > 0], values[spans > 0], spans[spans > 0]
+
+
+def coverage(start: float, end: float, fold: Fold) -> Floats:
+    """How many times a window covers each bin."""
+    places = fold.place(np.array([start, end]))
+    turns, rest = np.divmod(places, fold.bins)
+    reached = turns[:, None] + np.clip(rest[:, None] - np.arange(fold.bins), 0, 1)
+    covered: Floats = reached[1] - reached[0]
+    return covered
+
+
+def swing_pvalue(table: Floats, harmonics: int = 1) -> float:
+    """The F test of a sinusoid in a table with a row for each of three or more cycles.
+
+    Each cycle gives the sinusoid's two coefficients, and their scatter is the error. So the test
+    holds for any spectrum of noise, and when some cycles are busier than others. Noise that is
+    about white, as in counts of arrivals, can be judged on more `harmonics`, which gains much power
+    when cycles are few. It is never taken to be less than the sinusoid's own scatter shows.
+    """
+    cycles, bins = table.shape
+    deviations = table - table.flat[0]
+    deviations = deviations / (np.abs(deviations).max() or 1)
+    # A trend would look like the same sawtooth in every cycle.
+    slope = np.polyfit(np.arange(cycles), deviations.mean(axis=1), 1)[0]
+    within = np.arange(bins) / bins
+    waves = np.fft.rfft(deviations - slope * within)[:, 1 : harmonics + 1]
+    signal, scatter = cycles * abs(waves[:, 0].mean()) ** 2, waves.var(axis=0, ddof=1)
+    if signal < 1e-12:
+        return 1.0
+    noise = max(scatter[0], scatter.mean(), 1e-20)
+    return float(special.fdtrc(2, 2 * (cycles - 1) * harmonics, signal / noise))

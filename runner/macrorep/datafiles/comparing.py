@@ -1,0 +1,275 @@
+"""`compare`, for two single records."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from macrorep.config.calls import checked
+from macrorep.datafiles import cycles, figures, window
+from macrorep.datafiles.answer import (
+    Answer,
+    Named,
+    amount,
+    bounds,
+    cautions,
+    described,
+    mean_of,
+    p_value,
+    require_alike,
+)
+from macrorep.readers import Log
+from macrorep_core.analysis import student
+from macrorep_core.analysis.time_series import batching, clocks
+from macrorep_core.data import defaults
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.outcomes import Interval, TestResult, Value
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.methods import discrimination, omnibus, steady
+from macrorep_core.methods.omnibus import RATES
+
+_FEW_JUMPS = 200
+_UNLIKE, _DISJOINT = 0.03, 0.5
+"""How much two windows' cover of a cycle may differ: of one that they are seen to follow, and of
+a day or week that they are too short to show."""
+
+
+def compare(
+    a: Named,
+    b: Named,
+    *,
+    method: str | None,
+    alpha: float,
+    band: tuple[int, int],
+    batches: int | None,
+    period: float | str | None,
+) -> Answer:
+    logs = a, b = window.steady(a), window.steady(b)
+    warnings = require_alike(logs) + cautions(logs, cycles=False)
+    x, y = a.log.data, b.log.data
+    method = _choose(method, isinstance(x, Trajectory), batches, period)
+    batches = batches or defaults.COMPARED_BATCHES
+    length = cycle = None if period is None else _length(period, logs)
+    warnings += _cycle_warnings(logs, length)
+    if length and any(cycles.times_of(log) is not None for _, log in logs):
+        (x, y), left_out = _cycle_means(logs, length, batches)
+        warnings, length, batches = warnings + left_out, 1, min(len(x), len(y))
+
+    # On one clock, since a coarse one hides the jumps that net out within a tick.
+    rates, runs = None, {}
+    u, v = x, y
+    if isinstance(x, Trajectory) and isinstance(y, Trajectory):
+        u, v, _ = clocks.on_one_clock(x, y)
+        rates = [_arrival_rate(u), _arrival_rate(v)]
+        runs["omnibus"] = functools.partial(checked(omnibus.omnibus_test), x, y, period=length)
+        runs["wafm"] = functools.partial(
+            checked(discrimination.wafm_test), u, v, band=band, batches=batches, period=length
+        )
+        if min(len(u.times), len(v.times)) < _FEW_JUMPS:
+            warnings.append("a record is too short for any but a gross difference to show")
+    if method == "steady_state":
+        runs[method] = functools.partial(checked(steady.steady_state_test), x, y, level=1 - alpha)
+    runs["batch_means"] = functools.partial(
+        checked(discrimination.batch_means_test), u, v, batches=batches, period=length
+    )
+    tests = _attempt(runs, method)
+    warnings += _test_warnings(tests, method)
+
+    if length:
+        means, gap = _over_cycles(x, y, batches, length, 1 - alpha)
+    else:
+        means = [mean_of(x), mean_of(y)]
+        own = None if rates else tests[method].terms.get("difference")
+        gap = own if isinstance(own, Interval) else _difference(x, y, batches, 1 - alpha)
+    pvalue, differs = tests[method].pvalue, tests[method].pvalue <= alpha
+    causes = _causes(tests["omnibus"], alpha, a.log) if differs and method == "omnibus" else []
+    verdict = (
+        f"{a.name} and {b.name} differ"
+        if differs
+        else f"There is no evidence that {a.name} and {b.name} differ"
+    )
+    lines = [f"{verdict} ({method} test, {p_value(pvalue)})."]
+    lines += [f"In {a.name}, {cause}." for cause in causes]
+    lines += [
+        f"Means{' over whole cycles' * bool(length)}: {means[0]:.5g} and {means[1]:.5g}. "
+        f"The difference is {gap.estimate:.3g}, "
+        f"with a {100 * (1 - alpha):g}% interval of {gap.low:.3g} to {gap.high:.3g}."
+    ]
+    lines += [f"Upward jumps per unit of time: {rates[0]:.5g} and {rates[1]:.5g}."] if rates else []
+    every = {}
+    for name, result in tests.items():
+        every[name] = result
+        every |= {
+            f"{name}: {term}": one
+            for term, one in result.terms.items()
+            if isinstance(one, TestResult)
+        }
+    table = ["", f"{'test':<32}{'statistic':>10}  p-value"]
+    table += [f"{name:<32}{one.statistic:>10.3g}  {one.pvalue:.2g}" for name, one in every.items()]
+    facts = {
+        "pvalue": pvalue,
+        "differs": differs,
+        "alpha": alpha,
+        "method": method,
+        "causes": causes,
+        "means": means,
+        "arrival_rates": rates,
+        "difference": bounds(gap),
+        "tests": {
+            name: {"statistic": one.statistic, "pvalue": one.pvalue} for name, one in every.items()
+        },
+        "period": cycle,
+    }
+    answer = window.stated(Answer(facts, lines, warnings, lambda: figures.records(logs)), logs)
+    return answer._replace(lines=answer.lines + table)
+
+
+def _choose(method: str | None, timed: bool, batches: int | None, cycle: float | str | None) -> str:
+    if method is None:
+        return "omnibus" if timed else "batch_means" if batches or cycle else "steady_state"
+    if method in ("omnibus", "wafm") and not timed:
+        raise InputError(f"the {method} test needs trajectories, and these are series")
+    if method == "steady_state" and cycle:
+        raise InputError("the steady_state test takes no --period: use --method batch_means")
+    return method
+
+
+def _attempt(runs: Mapping[str, Callable[[], TestResult]], chosen: str) -> dict[str, TestResult]:
+    """A test that is only shown beside the chosen one may be left out."""
+    tests = {}
+    for name, run in runs.items():
+        try:
+            tests[name] = run()
+        except (NotApplicable, InputError) as error:
+            if name == chosen or (isinstance(error, InputError) and name != "batch_means"):
+                raise
+    return tests
+
+
+def _test_warnings(tests: dict[str, TestResult], chosen: str) -> list[str]:
+    """What a test left out matters only if the answer rests on it."""
+    return [
+        text if name in ("omnibus", "steady_state") else f"{name}: {text}"
+        for name, result in tests.items()
+        for text in result.warnings
+        if name == chosen or batching.LEFT_OUT not in text
+    ]
+
+
+def _length(given: float | str, logs: Sequence[Named]) -> float:
+    if len({cycles.axis_unit(log) == "observations" for _, log in logs}) > 1:
+        raise InputError("--period needs times for both series or for neither: see --order-by")
+    first, second = (cycles.cycle_of(given, log).length for _, log in logs)
+    if first != second:
+        raise InputError(f"a {given} is {first:g} in one file and {second:g} in the other")
+    return first
+
+
+def _cycle_warnings(logs: Sequence[Named], length: float | None) -> list[str]:
+    """Of cycles that the batches do not hold whole, and of windows that cover them unequally."""
+    (_, a), (_, b) = logs
+    found = sorted({*cycles.followed(a), *cycles.followed(b)}, key=lambda cycle: cycle.length)
+    found = [cycle for cycle in found if cycle.name] or found[:1]
+    if length:
+        turns = [length / cycle.length for cycle in found]
+        found = [c for c, n in zip(found, turns, strict=True) if abs(n - round(n)) > 0.1 * n]
+    warnings = []
+    if found:
+        cycle = found[-1]
+        enough = min(cycles.whole_cycles(log, cycle.length) for log in (a, b))
+        remedy = "give" if enough >= batching.FEWEST_CYCLES else "with five whole ones, give"
+        warnings.append(
+            f"there is {described(found, a)}, which the tests take for noise: {remedy} {cycle.flag}"
+        )
+    for cycle in found + (cycles.calendar(a) if cycles.calendar(b) else []):
+        whole = length and cycle.length < 1.1 * length
+        limit = _UNLIKE if cycle in found else _DISJOINT
+        if not whole and cycles.mismatch(a, b, cycle.length) > limit:
+            return [
+                *warnings,
+                f"the records cover different parts of the {cycle.name or 'cycle'}, which alone "
+                "can make them differ: choose like windows with --a-start, --b-end and so on",
+            ]
+    return warnings
+
+
+def _cycle_means(
+    logs: Sequence[Named], length: float, batches: int
+) -> tuple[list[Floats], list[str]]:
+    """Series with times, as the means of batches of whole cycles, and what that left out."""
+    counts = [cycles.whole_cycles(log, length) for _, log in logs]
+    each = batching.cycles_per_batch(counts, batches)
+    means, warnings = [], []
+    for (name, log), count in zip(logs, counts, strict=True):
+        times = cycles.times_of(log)
+        assert times is not None
+        assert not isinstance(log.data, Trajectory)
+        edges = times[0] + each * length * (np.arange(count // each + 1) - 1e-9)
+        firsts = np.searchsorted(times, edges)
+        means.append(batching.group_means(log.data[: firsts[-1]], firsts[:-1]))
+        if rest := len(log.data) - firsts[-1]:
+            warnings.append(
+                f"{name}: the last {rest:,} of {len(log.data):,} values did not fill a batch of "
+                f"{amount(each * length, cycles.axis_unit(log))} and were left out"
+            )
+    return means, warnings
+
+
+def _over_cycles(
+    x: Output, y: Output, batches: int, length: float, level: float
+) -> tuple[list[float], Interval]:
+    layouts = batching.matched(x, y, batches, period=length)
+    first, second = map(batching.batch_means, (x, y), layouts)
+    return [mean_of(first), mean_of(second)], student.difference(first, second)[0].interval(level)
+
+
+def _difference(x: Output, y: Output, batches: int, level: float) -> Interval:
+    """Centred on the whole records' means, with the error of batches that are long enough."""
+    while True:
+        means = map(batching.batch_means, (x, y), batching.matched(x, y, batches))
+        estimate, correlated = student.difference(*means)
+        if not correlated or batches < 4:
+            break
+        batches //= 2
+    return estimate._replace(value=mean_of(x) - mean_of(y)).interval(level)
+
+
+def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
+    """The terms that stand out after allowing for their number, or else the strongest."""
+    terms = {name: one for name, one in result.terms.items() if isinstance(one, TestResult)}
+    ranked = sorted(terms, key=lambda name: terms[name].pvalue)
+    clear = [
+        name
+        for name in ranked
+        if terms[name].pvalue * (2 if name in RATES else len(terms)) <= alpha
+    ]
+    length = result.terms["batch_length"]
+    assert isinstance(length, Value)
+    causes = []
+    for name in clear or ranked[:1]:
+        more = terms[name].statistic > 0
+        feature, _, detail = name.partition("_")
+        if feature == "dynamics":
+            low, high = map(int, detail.split("-"))
+            scales = (
+                f"{length.value / high:.3g} to {amount(length.value / low, cycles.axis_unit(log))}"
+            )
+            causes.append(f"swings over periods of {scales} are {'larger' if more else 'smaller'}")
+        elif detail == "regularity":
+            causes.append(
+                f"{'arrivals' if feature == 'arrival' else 'departures'} are "
+                f"{'more' if more else 'less'} regular"
+            )
+        elif detail == "feedback":
+            causes.append(
+                f"{'arrivals' if feature == 'arrival' else 'departures'} "
+                f"{'slow down' if more else 'speed up'} more when it is crowded"
+            )
+        else:
+            causes.append(f"the {feature} {detail} is {'higher' if more else 'lower'}")
+    return causes
+
+
+def _arrival_rate(data: Trajectory) -> float:
+    return float(np.maximum(np.diff(data.values), 0).sum() / data.duration)

@@ -1,0 +1,176 @@
+"""Cycles in a log: its calendar, which cycles it follows, and what part of them it covers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.readers import Log
+from macrorep.readers.log import SECONDS
+from macrorep_core.analysis.time_series import batching, diagnostics, folding, spacing
+from macrorep_core.analysis.time_series.folding import Fold
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.errors import InputError
+
+CALENDAR = {"day": 86400, "week": 7 * 86400}
+_FIRST_MONDAY = 4 * 86400
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_BINS = 28
+_FEWEST_CYCLES, _MOST_CYCLES = 3, 2000
+_SHORTFALL = 0.15
+"""Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
+_HARMONICS = 4
+_CHANCE, _DAILY_ARRIVALS_CHANCE = 0.004, 0.025
+"""The commonest cycle starts in the arrivals, and five days hold few of them."""
+
+
+class Cycle(NamedTuple):
+    length: float
+    """On the log's axis."""
+    name: str | None = None
+    """A key of `CALENDAR`."""
+
+    @property
+    def flag(self) -> str:
+        return f"--period {self.name or f'{self.length:.10g}'}"
+
+
+def times_of(log: Log) -> Floats | None:
+    """When a series' values were taken, or its stays began, if that is not all at once."""
+    times = log.arrivals if log.times is None and log.kind == "series" else log.times
+    return times if times is not None and times[-1] > times[0] else None
+
+
+def axis_unit(log: Log) -> str:
+    """What periods are measured in."""
+    if log.kind == "series" and times_of(log) is None:
+        return "observations"
+    return log.time_unit or "time units"
+
+
+def cycle_of(period: float | str, log: Log) -> Cycle:
+    """What --period means for this log."""
+    if not isinstance(period, str):
+        return next((one for one in calendar(log) if one.length == period), Cycle(period))
+    unit = axis_unit(log)
+    if unit == "time units" and log.kind != "series":
+        unit = log.stated_unit or unit
+    if unit not in SECONDS:
+        lack = (
+            "this series has no times: name them with --order-by, or give a number of values"
+            if unit == "observations"
+            else "these times are plain numbers: give its length in their unit"
+        )
+        example = CALENDAR[period] // 3600
+        raise InputError(f"--period {period} needs dates, and {lack}, such as --period {example}")
+    return Cycle(CALENDAR[period] / SECONDS[unit], period)
+
+
+def fold_of(log: Log, length: float, bins: int) -> Fold:
+    """With dates, cycles count from midnight on a Monday. Otherwise from time 0."""
+    if log.origin is None or log.time_unit is None:
+        return Fold(length, bins, math.fmod(log.base, length))
+    seconds = SECONDS[log.time_unit]
+    phase = (log.origin - _FIRST_MONDAY) % (length * seconds) / seconds
+    return Fold(length, bins, phase, log.shifts)
+
+
+def label_of(share: float, cycle: Cycle, log: Log) -> str:
+    """The moment that share of the way through a cycle, as people name it."""
+    if not cycle.name:
+        return f"{share * cycle.length:.6g}"
+    day, second = divmod(round(share * CALENDAR[cycle.name]), 86400)
+    clock = f"{second // 3600:02}:{second // 60 % 60:02}{f':{second % 60:02}' * bool(second % 60)}"
+    if cycle.name == "day":
+        return clock
+    return f"{f'day {day + 1}' if log.origin is None else _DAYS[day]} {clock}"
+
+
+def extent_of(log: Log) -> tuple[float, float]:
+    """The window on the axis of periods. A series' last value counts for one gap."""
+    if isinstance(log.data, Trajectory):
+        return log.data.start, log.data.end
+    if (times := times_of(log)) is None:
+        return 0, len(log.data)
+    return float(times[0]), float(times[-1] + (times[-1] - times[0]) / (len(times) - 1))
+
+
+def whole_cycles(log: Log, length: float) -> int:
+    """How many the log covers, or all but covers."""
+    times = times_of(log)
+    if times is None:
+        return batching.whole_cycles(log.data, length)
+    start, end = extent_of(log)
+    return batching.cycles_in(end - start, length, None if spacing.is_even(times) else len(times))
+
+
+def followed(log: Log) -> list[Cycle]:
+    """The day and the week, if the log follows them. Failing that, its strongest other cycle."""
+    series, step = _evenly(log)
+    peaks = [peak for peak in diagnostics.peaks(series) if peak.share > 0.01]
+    dated = [
+        cycle
+        for cycle in calendar(log)
+        if any(abs(p.period * step / cycle.length - 1) < p.uncertainty + 0.01 for p in peaks)
+        or _follows(log, cycle)
+    ]
+    if dated or not peaks:
+        return dated
+    length = _plainest(peaks[0].period * step, peaks[0].uncertainty / 2)
+    return [Cycle(round(length) if axis_unit(log) == "observations" else length)]
+
+
+def calendar(log: Log) -> list[Cycle]:
+    """The day and the week, for a log that has dates or times of day."""
+    return [cycle_of(name, log) for name in CALENDAR] if axis_unit(log) in SECONDS else []
+
+
+def mismatch(a: Log, b: Log, length: float) -> float:
+    """The share of one log's window that would have to move to cover the cycle as the other's."""
+    first, second = (folding.coverage(*extent_of(log), fold_of(log, length, 168)) for log in (a, b))
+    return float(np.abs(first / first.sum() - second / second.sum()).sum() / 2)
+
+
+def _plainest(number: float, uncertainty: float) -> float:
+    """The number with no more digits than are known, and at least two."""
+    rounded = (float(f"{number:.{digits}g}") for digits in range(2, 18))
+    return next(one for one in rounded if abs(one / number - 1) <= uncertainty)
+
+
+def _evenly(log: Log) -> tuple[Output, float]:
+    if isinstance(log.data, Trajectory) or (times := times_of(log)) is None:
+        return log.data, 1
+    step = spacing.usual_step(times)
+    step *= math.ceil((times[-1] - times[0]) / step / diagnostics.MOST_POINTS)
+    return spacing.regular(log.data, times, step).values, step
+
+
+def _follows(log: Log, cycle: Cycle) -> bool:
+    data, (start, end), length = log.data, extent_of(log), cycle.length
+    times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
+    cycles = int(min((end - start) / length + _SHORTFALL, _MOST_CYCLES))
+    if cycles < _FEWEST_CYCLES or times is None:
+        return False
+    # Dates without a time of day put everything at midnight, which is the clock's doing.
+    phases = np.round((times[:: max(len(times) // 1000, 1)] - start) / length * _BINS) % _BINS
+    if len(np.unique(phases)) < 4:
+        return False
+    width = min(length, (end - start) / cycles) / _BINS
+    # Just before the edges, so that rounding cannot move a regular reading from bin to bin.
+    edges = start + width * (np.arange(cycles * _BINS + 1) - 1e-6)
+    at = np.searchsorted(times, edges)
+
+    def swings(totals: Floats, chance: float, harmonics: int = 1) -> bool:
+        return folding.swing_pvalue(totals.reshape(cycles, _BINS), harmonics) < chance
+
+    if not isinstance(data, Trajectory):
+        sums = np.append(0, np.cumsum(data - data.mean()))
+        return swings(np.diff(sums[at]), 2 * _CHANCE)
+    if log.arrivals is None:
+        arrived = np.append(0, np.cumsum(np.maximum(np.diff(data.values), 0)))[at]
+    else:
+        arrived = np.searchsorted(log.arrivals, edges).astype(np.float64)
+    chance = _DAILY_ARRIVALS_CHANCE if cycle.name == "day" else _CHANCE
+    levels = data._means(start, width, cycles * _BINS)
+    return swings(np.diff(arrived), chance, _HARMONICS) or swings(levels, _CHANCE)

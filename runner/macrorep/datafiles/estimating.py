@@ -1,0 +1,88 @@
+"""An interval from one record."""
+
+from typing import Any
+
+import numpy as np
+
+from macrorep.config.calls import checked
+from macrorep.datafiles import figures, window
+from macrorep.datafiles.answer import Answer, Named, cautions, mean_of, period
+from macrorep_core.analysis.time_series import batching, cosine
+from macrorep_core.data.arrays import moments
+from macrorep_core.data.options import Warmup
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.errors import InputError
+from macrorep_core.methods import METHODS, steady
+
+_FEWEST_EFFECTIVE = 50
+
+
+def interval(
+    named: Named, *, method: str | None, level: float, warmup: Warmup, quantile: float | None
+) -> Answer:
+    named = window.steady(named)
+    log, method = named.log, method or "steady_state"
+    options: dict[str, Any] = {"level": level, "warmup": warmup}
+    if quantile is None:
+        result = checked(METHODS[f"{method}_interval"].function)(log.data, **options)
+        what, how = "mean", f" ({method})"
+    elif method == "steady_state":
+        result = checked(steady.quantile_interval)(log.data, q=quantile, **options)
+        what, how = f"{quantile:g} quantile", " (by time)" * isinstance(log.data, Trajectory)
+    else:
+        raise InputError(f"--method {method} is for a mean, and cannot go with --quantile")
+    used, dropped, _ = batching.after_warmup(log.data, warmup)
+    warnings = [*cautions([named], after=dropped), *result.warnings]
+    if shortness := _shortness(used):
+        warnings = [text for text in warnings if text != cosine.TOO_SHORT] + shortness
+    if any(batching.LEFT_OUT in text for text in result.warnings):
+        warnings.append(
+            f"the mean of all the values is {mean_of(used):.6g}: "
+            "--method steady_state leaves none out"
+        )
+    facts = {
+        "estimate": result.estimate,
+        "low": result.low,
+        "high": result.high,
+        "level": level,
+        "method": method,
+        "warmup": dropped,
+        "quantile": quantile,
+    }
+    ends = result.estimate, result.low, result.high
+    nearest = min(result.high - result.estimate, result.estimate - result.low)
+    places = max(1 - int(np.floor(np.log10(nearest or 1e-5))), 0)
+    places = 0 if all(float(x).is_integer() for x in ends) else places
+    estimate, low, high = (
+        f"{x:.{places}f}" if places < 12 and abs(x) < 1e15 else f"{x:.6g}" for x in ends
+    )
+    lines = [
+        f"The steady-state {what} is {estimate}, with a {100 * level:g}% interval of {low} to "
+        f"{high}{how}."
+    ]
+    lines += [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped else []
+    answer = Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped, what))
+    return window.stated(answer, [named])
+
+
+def _shortness(data: Output) -> list[str]:
+    error = cosine.mean(data).standard_error
+    # A path with few jumps is smooth between them, which would pass for precision.
+    most = len(data.times) if isinstance(data, Trajectory) else len(data)
+    worth = min((_sd(data) / error) ** 2, most) if error else most
+    if worth >= _FEWEST_EFFECTIVE:
+        return []
+    return [
+        f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "
+        f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
+    ]
+
+
+def _sd(data: Output) -> float:
+    if not isinstance(data, Trajectory):
+        return moments(data).sd
+    deviations = data.values - data.mean()
+    scale = float(np.abs(deviations).max()) or 1
+    return (
+        float(np.sqrt(Trajectory(data.times, (deviations / scale) ** 2, data.end).mean())) * scale
+    )

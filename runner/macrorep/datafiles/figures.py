@@ -1,0 +1,139 @@
+"""Figures for the answers. Matplotlib is loaded only when one is asked for."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from macrorep.datafiles.answer import Named, mean_of
+from macrorep.datafiles.cycles import Cycle, axis_unit, label_of
+from macrorep_core.data.outcomes import Curve, Interval
+from macrorep_core.data.paths import Trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def records(logs: Sequence[Named]) -> "Figure":
+    from macrorep.render import canvas
+
+    figure, axes = canvas.panels(len(logs), 1, 2.4, sharey=True)
+    for one, (name, log), colour in zip(axes, logs, canvas.COLOURS, strict=False):
+        canvas.draw_output(one, log.data, colour=colour)
+        mean = mean_of(log.data)
+        one.axhline(mean, color="black", linestyle="--", linewidth=0.9)
+        time = (
+            "observation" if log.kind == "series" else f"time ({log.unit})" if log.unit else "time"
+        )
+        title = f"{canvas.label(name, 70, 1)}: mean {mean:.4g} (dashed)"
+        one.set(title=title, xlabel=time, ylabel="value" if log.kind == "series" else "count")
+    return figure
+
+
+def interval(named: Named, result: Interval, dropped: float, what: str) -> "Figure":
+    from macrorep.render import canvas
+
+    figure = records([named])
+    axes, data = figure.axes[0], named.log.data
+    handles = {
+        f"interval for the {what}": axes.axhspan(
+            result.low, result.high, color=canvas.COLOURS[4], alpha=0.7, zorder=3
+        )
+    }
+    if dropped:
+        start = data.start if isinstance(data, Trajectory) else 0
+        handles["warm-up"] = axes.axvspan(
+            start, start + dropped, color=canvas.GREY, alpha=0.3, zorder=3
+        )
+    canvas.legend(axes, list(handles.values()), list(handles))
+    return figure
+
+
+def spectra(
+    logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None, unit: str
+) -> "Figure":
+    from macrorep.render import canvas
+
+    figure, axes = canvas.panels(1 + (ratio is not None), 1, 2.8)
+    handles = []
+    for curve, colour in zip(curves, canvas.COLOURS, strict=False):
+        low, high = (term.y[1:] for term in curve.terms.values() if isinstance(term, Curve))
+        axes[0].fill_between(curve.x[1:], low, high, color=colour, alpha=0.25, linewidth=0)
+        handles += axes[0].plot(curve.x[1:], curve.y[1:], color=colour, linewidth=0.9)
+    if not ratio:
+        axes[0].set_title(canvas.label(logs[0].name, 70, 1))
+    else:
+        canvas.legend(axes[0], handles, [name for name, _ in logs])
+        axes[1].plot(ratio.x[1:], ratio.y[1:], color=canvas.COLOURS[2], linewidth=0.9)
+        axes[1].axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
+    per = unit.removesuffix("s")
+    for one, label in zip(axes, ("spectrum", "first / second"), strict=False):
+        one.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
+        canvas.log_scale(one, "x")
+        canvas.log_scale(one, "y")
+    if ratio:  # Within a decade, 1 would be the only number on the axis.
+        bottom, top = axes[1].get_ylim()
+        axes[1].set_ylim(min(bottom, 0.1), max(top, 10))
+    return figure
+
+
+def validation(system: Interval, means: Sequence[float], tolerance: float) -> "Figure":
+    from macrorep.render import canvas
+
+    figure, (axes,) = canvas.panels(1, 1)
+    handles = {
+        "model runs": axes.plot(np.arange(1, len(means) + 1), means, "o", color=canvas.COLOURS[0])[
+            0
+        ],
+        "system": axes.axhline(system.estimate, color=canvas.COLOURS[1]),
+        "its interval": axes.vlines(
+            0, system.low, system.high, color=canvas.COLOURS[1], linewidth=3
+        ),
+        "tolerance": axes.axhspan(
+            *sorted(system.estimate * (1 + s * tolerance) for s in (-1, 1)),
+            color=canvas.COLOURS[1],
+            alpha=0.15,
+        ),
+    }
+    axes.set(xlabel="model run", ylabel="mean")
+    axes.locator_params(axis="x", integer=True)
+    axes.xaxis.set_major_formatter(lambda at, _: f"{at:.0f}" if at else "system")
+    canvas.legend(axes, list(handles.values()), list(handles))
+    return figure
+
+
+def profile(named: Named, rows: Sequence[dict[str, Any]], cycle: Cycle, title: str) -> "Figure":
+    from macrorep.render import canvas
+
+    figure, (top, bottom) = canvas.panels(2, 1, 2.3, sharex=True)
+    edges = np.linspace(0, cycle.length, len(rows) + 1)
+    column = {
+        key: np.array([row[key] for row in rows], dtype=np.float64)
+        for key in ("mean", "q50", "q95", "arrivals")
+    }
+    blue, timed = canvas.COLOURS[0], named.log.kind != "series"
+    floor = 0 if timed and np.nanmin(column["q50"]) >= 0 else None
+    handles = {
+        "95th percentile": top.stairs(column["q95"], edges, baseline=None, color=canvas.COLOURS[1]),
+        "mean": top.stairs(column["mean"], edges, baseline=None, color=blue, linewidth=1.6),
+        "median": top.stairs(column["q50"], edges, baseline=None, color="black", linewidth=0.6),
+    }
+    top.set(
+        title=f"{canvas.label(named.name, 50, 1)}: {title}",
+        ylabel="number present" if timed else "value",
+    )
+    top.set_ylim(bottom=floor)
+    canvas.legend(top, list(handles.values()), list(handles))
+    bottom.stairs(np.nan_to_num(column["arrivals"]), edges, fill=True, color=canvas.COLOURS[5])
+    counted = {"stays": "arrivals", "counts": "rises", "series": "values"}[named.log.kind]
+    bottom.set(xlim=(0, cycle.length), ylabel=f"{counted} in a bin")
+    if cycle.name:
+        shares = np.arange(7) / 7 if cycle.name == "week" else np.arange(8) / 8
+        labels = [label_of(share, cycle, named.log) for share in shares]
+        bottom.set_xticks(shares * cycle.length, labels)
+    else:
+        bottom.set_xlabel(f"{axis_unit(named.log)} into the cycle")
+    for one in (top, bottom):
+        one.grid(axis="x", color="#dddddd", linewidth=0.6)
+        one.set_axisbelow(True)
+    return figure

@@ -1,0 +1,220 @@
+"""One answer for each group of a file's rows."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from macrorep.datafiles.answer import Answer, Named
+from macrorep.readers.values.labels import plain
+from macrorep.render import wording
+from macrorep.render.wording import Span
+from macrorep.support.console import aligned
+from macrorep.support.text import count, suggest
+from macrorep_core.errors import InputError, NotApplicable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Ask = Callable[[list[Named]], Answer]
+Columns = Mapping[str, Callable[[dict[str, Any]], str]]
+"""The table's headers, each with how its cell is made from a group's facts."""
+
+_MOST_FINDINGS = 5
+_MOST_ROWS_DRAWN = 60
+_MOST_FIGURES = 8
+
+
+class Groups:
+    """The answers for the groups that all the files have. A group that has none says why."""
+
+    def __init__(self, logs: Sequence[Named], cases: dict[str, list[Named]], ask: Ask) -> None:
+        self.column = next(log.grouped_by for _, log in logs if log.groups) or "group"
+        self.quantity = logs[0].log.quantity
+        self.warnings = [
+            f"{name}: {text}" if len(logs) > 1 else text
+            for name, log in logs
+            if log.groups
+            for text in log.warnings
+        ]
+        self.answers: dict[str, Answer] = {}
+        self._errors: dict[str, str] = {}
+        for value, parts in cases.items():
+            try:
+                self.answers[value] = ask(parts)
+            except (InputError, NotApplicable) as error:
+                self._errors[value] = str(error)
+        if not self.answers:
+            value, cause = next(iter(self._errors.items()))
+            raise InputError(f"no group has an answer. For {self.column} = {value}: {cause}")
+        self._order = list(cases)
+        raised: dict[str, list[str]] = {}
+        for value, answer in self.answers.items():
+            for text in dict.fromkeys(answer.warnings):
+                raised.setdefault(text, []).append(value)
+        for value, cause in self._errors.items():
+            raised.setdefault(f"no answer: {cause}", []).append(value)
+        for text, values in raised.items():
+            named = text.startswith(f"{self.column} = ")
+            self.warnings += [
+                text if named else f"{self.column} = {wording.listed(values)}: {text}"
+            ]
+
+    @classmethod
+    def each(cls, logs: Sequence[Named], ask: Ask) -> "Groups":
+        cases, lone = shared(logs)
+        found = cls(logs, cases, ask)
+        if lone:
+            found.warnings.append(
+                f"{found.column} = {wording.listed(lone, 8)}: not in every file, so left out"
+            )
+        return found
+
+    def allow_for(self, number: int, alpha: float) -> None:
+        """Decide `differs` as one of that many tests, by Bonferroni."""
+        for answer in self.answers.values():
+            adjusted = min(answer.facts["pvalue"] * number, 1.0)
+            answer.facts.update(adjusted_pvalue=adjusted, differs=adjusted <= alpha)
+
+    def facts(self) -> dict[str, Any]:
+        groups = {
+            value: {"error": self._errors[value]}
+            if value in self._errors
+            else self.answers[value].facts | {"warnings": self.answers[value].warnings}
+            for value in self._order
+        }
+        return {"by": self.column, "groups": groups}
+
+    def table(self, columns: Columns) -> list[str]:
+        rows = [[self.column, *columns]]
+        for value in self._order:
+            answer = self.answers.get(value)
+            cells = [cell(answer.facts) if answer else "no answer" for cell in columns.values()]
+            rows.append([value, *cells])
+        windows = (w for one in self.answers.values() for w in one.facts.get("windows", ()))
+        notes = {one["note"]: 0 for one in windows if one["note"]}
+        return aligned(rows) + [f"In each group {note}. --end changes that." for note in notes]
+
+    def sections(self) -> list[str]:
+        """For answers that are tables themselves."""
+        parts = [[f"{self.column} = {v}", *one.lines, ""] for v, one in self.answers.items()]
+        return [line for part in parts for line in part][:-1]
+
+    def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
+        from macrorep.render import interval_plots
+
+        rows = {f"{self.column} = {v}": s for v, s in list(spans.items())[:_MOST_ROWS_DRAWN]}
+        title = self.quantity + _first_of(len(rows), len(spans))
+        return (interval_plots.forest if forest else interval_plots.means)({title: rows}, xlabel)
+
+    def draw_each(self) -> "Figure":
+        """The groups' own figures, one above the other."""
+        from matplotlib import image
+
+        from macrorep.render import canvas
+
+        shown = list(self.answers.items())[:_MOST_FIGURES]
+        images = [image.imread(io.BytesIO(canvas.render(one.draw(), "png"))) for _, one in shown]
+        height = max(picture.shape[0] / picture.shape[1] for picture in images) * 7.5
+        figure, axes = canvas.panels(len(shown), 1, height + 0.3)
+        for at, (one, picture) in enumerate(zip(axes, images, strict=True)):
+            one.imshow(picture, interpolation="lanczos")
+            one.set(xticks=[], yticks=[], frame_on=False)
+            rest = "" if at else _first_of(len(shown), len(self.answers))
+            one.set_title(canvas.label(f"{self.column} = {shown[at][0]}", 80) + rest)
+        return figure
+
+
+def shared(logs: Sequence[Named]) -> tuple[dict[str, list[Named]], list[str]]:
+    """The files' parts for each value that all have, and the values that some lack.
+
+    A file that was read without `--by` takes part whole, in every group.
+    """
+    parts = [{plain(value): part for value, part in log.groups.items()} for _, log in logs]
+    values: dict[str, str] = {}
+    for value in (value for _, log in logs for value in log.groups):
+        values.setdefault(plain(value), value)
+    cases = {
+        value: [
+            Named(name, own.get(key, log)) for (name, log), own in zip(logs, parts, strict=True)
+        ]
+        for key, value in values.items()
+        if all(key in own for own in parts if own)
+    }
+    if not cases:
+        column = next(log.grouped_by for _, log in logs if log.groups)
+        raise InputError(f"the files have no value of {column} in common")
+    return cases, [value for value in values.values() if value not in cases]
+
+
+def against_baseline(named: Named, baseline: str | None, alpha: float, ask: Ask) -> Answer:
+    """Each group minus the baseline, which is the first unless it is given."""
+    groups, column = named.log.groups, named.log.grouped_by
+    if len(groups) < 2:
+        raise InputError(f"{column} has one value only, so there is nothing to compare")
+    try:
+        base = groups[baseline] if baseline is not None else next(iter(groups.values()))
+    except KeyError:
+        raise InputError(
+            f"--baseline: {column} has no value `{baseline}`; {suggest(baseline or '', groups)}"
+        ) from None
+    parts = {value: Named(f"{column} = {value}", log) for value, log in groups.items()}
+    baseline = next(value for value, log in groups.items() if log is base)
+    cases = {value: [part, parts[baseline]] for value, part in parts.items() if value != baseline}
+    found = Groups([named], cases, ask)
+
+    def finding(value: str, span: Span, clear: bool) -> str:
+        subject = f"with {column} = {value}"
+        return wording.difference(found.quantity, subject, f"with {baseline}", span, clear=clear)
+
+    answer = differences(found, alpha, f"difference from {column} = {baseline}", finding)
+    return answer._replace(facts={"baseline": baseline} | answer.facts)
+
+
+def differences(
+    found: Groups, alpha: float, xlabel: str, finding: Callable[[str, Span, bool], str]
+) -> Answer:
+    """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
+    number = len(found.answers)
+    found.allow_for(number, alpha)
+    spans = {value: span_of(answer.facts["difference"]) for value, answer in found.answers.items()}
+    differing = [value for value, answer in found.answers.items() if answer.facts["differs"]]
+    differing.sort(key=lambda value: -abs(spans[value].value))
+    lines = []
+    for value in differing[:_MOST_FINDINGS]:
+        # A test of trajectories also sees differences that leave the mean as it is.
+        if spans[value].excludes_zero:
+            lines.append(finding(value, spans[value], True))
+        else:
+            lines.append(
+                f"With {found.column} = {value} the records differ, but not in their mean."
+            )
+    show = "shows" if len(differing) == 1 else "show"
+    lines.append(
+        f"{len(differing):,} of {count(number, 'comparison')} {show} a difference at "
+        f"{100 * alpha:g}%{', allowing for their number' * (number > 1)}."
+    )
+    table = found.table(
+        {
+            "mean": lambda facts: f"{facts['means'][0]:.5g}",
+            "against": lambda facts: f"{facts['means'][1]:.5g}",
+            f"difference ({100 * (1 - alpha):g}% interval)": lambda facts: str(
+                span_of(facts["difference"])
+            ),
+            "p-value": lambda facts: f"{facts['pvalue']:.2g}",
+            "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
+        }
+    )
+    return Answer(
+        {"alpha": alpha, "differs": bool(differing)} | found.facts(),
+        [*lines, "", *table],
+        found.warnings,
+        lambda: found.draw_spans(spans, xlabel, forest=True),
+    )
+
+
+def span_of(facts: dict[str, Any]) -> Span:
+    return Span(facts["estimate"], facts["low"], facts["high"])
+
+
+def _first_of(shown: int, total: int) -> str:
+    return f" (the first {shown} of {total:,} groups)" * (shown < total)

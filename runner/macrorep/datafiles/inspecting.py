@@ -1,0 +1,173 @@
+"""How a file was read, and what it holds."""
+
+from typing import Any
+
+import numpy as np
+
+from macrorep.datafiles import figures
+from macrorep.datafiles.answer import Answer, Named, cautions, mean_of, period
+from macrorep.datafiles.window import shown
+from macrorep.readers import Log
+from macrorep.support.text import count
+from macrorep_core.analysis.time_series import clocks, quantiles
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output, Trajectory
+
+_SHARES = {"q50": 0.5, "q90": 0.9, "q95": 0.95, "q99": 0.99}
+_MOST_DRAWN = 6
+_MOST_JUMPS = 300_000
+
+
+def inspect(named: Named) -> Answer:
+    name, log = named
+    opening = [f"{name}: {log.kind}, {count(log.rows, 'row')}", *(f"  {n}" for n in log.notes)]
+    answer = _groups(named) if log.groups else _record(named)
+    return answer._replace(
+        facts=answer.facts | {"notes": list(log.notes)}, lines=opening + answer.lines
+    )
+
+
+def _groups(named: Named) -> Answer:
+    from macrorep.datafiles.groups import Groups
+
+    log, groups = named.log, Groups.each([named], lambda logs: _record(logs[0]))
+    columns = {"rows": lambda facts: f"{facts['rows']:,}"}
+    if next(iter(log.groups.values())).runs:
+        columns["runs"] = lambda facts: f"{facts['runs']:,}"
+    columns |= {
+        "mean": lambda facts: f"{facts['mean']:.5g}",
+        "median": lambda facts: f"{facts['q50']:.5g}",
+        "95%": lambda facts: f"{facts['q95']:.5g}",
+        "max": lambda facts: f"{facts['max']:.5g}",
+    }
+    if log.kind == "stays":
+        columns |= {
+            "mean stay": lambda facts: _number(facts["stays"]["mean"]),
+            "95% stay": lambda facts: _number(facts["stays"]["q95"]),
+        }
+    if log.kind != "series" and len({(g.start, g.end) for g in log.groups.values()}) > 1:
+        columns["own window"] = lambda facts: _between(facts["start"], facts["end"])
+    unit = f"; stays in {unit}" if log.kind == "stays" and (unit := _unit_of_stays(log)) else ""
+    lines = [_window(log), f"{log.quantity}, by {groups.column}{unit}:", *groups.table(columns)]
+    return Answer(_outline(log) | groups.facts(), lines, groups.warnings, groups.draw_each)
+
+
+def _record(named: Named) -> Answer:
+    """Of one record, or of several runs."""
+    log = named.log
+    outputs = [leaf.data for leaf in log.leaves()]
+    paths = [data for data in outputs if isinstance(data, Trajectory)]
+    values = [data.values if isinstance(data, Trajectory) else data for data in outputs]
+    means = [mean_of(data) for data in outputs]
+    stays = {"stays": _stays(log)} if log.kind == "stays" else {}
+    tick = _resolution(paths[0]) if paths else 0
+    facts = _outline(log) | {
+        "mean": mean_of(np.array(means)),
+        "min": float(min(own.min() for own in values)),
+        "max": float(max(own.max() for own in values)),
+        "resolution": tick or None,
+        **_percentiles(_pooled(outputs)),
+        **stays,
+    }
+    spans = {path.duration for path in paths}
+    lines = [_window(log) + (f" ({period(spans.pop(), log)})" if len(spans) == 1 else "")]
+    if log.runs:
+        facts |= {"runs": len(means), "by_run": dict(zip(log.runs, means, strict=True))}
+        lines += [f"runs: {len(means):,}, with means from {min(means):.5g} to {max(means):.5g}"]
+    how = ["weighted by time"] * bool(paths) + ["each run counts once"] * bool(log.runs)
+    unit = f" {log.stated_unit}" if not paths and log.stated_unit else ""
+    lines += [
+        f"mean: {facts['mean']:.7g}{unit}" + (f" ({'; '.join(how)})" if how else ""),
+        f"percentiles: {_listed(facts)}",
+        f"range: {facts['min']:.10g} to {facts['max']:.10g}",
+    ]
+    lines += _stays_in_words(stays["stays"], log) if stays else []
+    lines += [f"clock: ticks every {period(tick, log)}"] if tick else []
+    runs = [Named(f"run {name}", run) for name, run in log.runs.items()][:_MOST_DRAWN]
+    warnings = list(log.warnings) if runs else cautions([named])
+    return Answer(facts, lines, warnings, lambda: figures.records(runs or [named]))
+
+
+def _outline(log: Log) -> dict[str, Any]:
+    return {
+        "kind": log.kind,
+        "rows": log.rows,
+        "start": log.start,
+        "end": log.end,
+        "unit": log.unit,
+    }
+
+
+def _window(log: Log) -> str:
+    return f"window: {_between(log.start, log.end)}"
+
+
+def _between(*ends: float | str) -> str:
+    return " to ".join(map(shown, ends))
+
+
+def _resolution(path: Trajectory) -> float:
+    """The first jumps of a long record show it as well as all would."""
+    head = path.between(end=path.times[_MOST_JUMPS]) if len(path.times) > _MOST_JUMPS else path
+    return clocks.resolution(head)
+
+
+def _pooled(outputs: list[Output]) -> Output:
+    """The runs one after another."""
+    if len(outputs) == 1:
+        return outputs[0]
+    paths = [data for data in outputs if isinstance(data, Trajectory)]
+    if not paths:
+        return np.concatenate([data for data in outputs if not isinstance(data, Trajectory)])
+    starts = np.cumsum([0, *(path.duration for path in paths)])
+    times = [path.times - path.start + at for path, at in zip(paths, starts, strict=False)]
+    values = np.concatenate([path.values for path in paths])
+    return Trajectory.from_counts(np.concatenate(times), values, end=starts[-1])
+
+
+def _percentiles(data: Output) -> dict[str, float]:
+    return dict(zip(_SHARES, quantiles.of(data, [*_SHARES.values()]).tolist(), strict=True))
+
+
+def _stays(log: Log) -> dict[str, Any]:
+    """Of those that begin in the window."""
+    parts = [_begun(leaf) for leaf in log.leaves()]
+    lengths = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    unfinished = int(np.isnan(lengths).sum())
+    ended = lengths[~np.isnan(lengths)] if unfinished else lengths
+    facts = {"count": len(ended), "unfinished": unfinished, "unit": _unit_of_stays(log)}
+    if not len(ended):
+        return facts | dict.fromkeys(["mean", *_SHARES, "max"])
+    return facts | {"mean": mean_of(ended), **_percentiles(ended), "max": float(ended.max())}
+
+
+def _begun(log: Log) -> Floats:
+    path, arrivals = log.data, log.arrivals
+    assert isinstance(path, Trajectory)
+    assert arrivals is not None
+    assert log.stays is not None
+    return log.stays[arrivals.searchsorted(path.start) : arrivals.searchsorted(path.end, "right")]
+
+
+def _unit_of_stays(log: Log) -> str | None:
+    return log.unit or log.stated_unit
+
+
+def _stays_in_words(facts: dict[str, Any], log: Log) -> list[str]:
+    open_ = f", and {facts['unfinished']:,} still there" * bool(facts["unfinished"])
+    lines = [f"stays: {facts['count']:,} ended{open_}{', in all runs' * bool(log.runs)}"]
+    if facts["count"]:
+        unit = f" {facts['unit']}" if facts["unit"] else ""
+        lines += [
+            f"  mean: {facts['mean']:.7g}{unit}",
+            f"  percentiles: {_listed(facts)}; longest {facts['max']:.5g}",
+        ]
+    return lines
+
+
+def _listed(facts: dict[str, Any]) -> str:
+    return ", ".join(f"{facts[key]:.5g} ({share:.0%})" for key, share in _SHARES.items())
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.5g}"

@@ -1,0 +1,130 @@
+"""`profile`: a record by time of day, of the week, or of any period."""
+
+from typing import Any
+
+import numpy as np
+
+from macrorep.datafiles import cycles, figures, window
+from macrorep.datafiles.answer import Answer, Named, amount, cautions
+from macrorep.datafiles.cycles import Cycle
+from macrorep.readers import Log
+from macrorep.support.console import aligned
+from macrorep_core.analysis.time_series import batching, folding
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.errors import InputError
+
+_BINS = 24
+_FIGURES = ("mean", "q50", "q95")
+
+
+def profile(named: Named, *, period: float | str | None, bins: int | None) -> Answer:
+    log = named.log
+    if period is None and not cycles.calendar(log):
+        raise InputError(
+            "there are no dates to take a day from: give the length of one cycle, "
+            f"in {cycles.axis_unit(log)}, with --period"
+        )
+    cycle = cycles.cycle_of(period or "day", log)
+    fold = cycles.fold_of(log, cycle.length, bins or _usual_bins(cycle, log))
+    start, end = cycles.extent_of(log)
+    turns = (end - start) / cycle.length
+    batching.cycles_in(end - start, cycle.length)
+    if isinstance(log.data, Trajectory):
+        pieces = folding.pieces(log.data, fold)
+        covered, arrived = pieces.totals(fold.bins), _arrived(log, log.data, fold)
+    else:
+        times = cycles.times_of(log)
+        times = np.arange(len(log.data), dtype=np.float64) if times is None else times
+        pieces = folding.Pieces(fold.bin_of(times), log.data, np.ones(len(times)))
+        arrived = pieces.totals(fold.bins)
+        # A value counts for all of its bin, even if the record ends with it.
+        first, last = np.floor(fold.place(times[[0, -1]])) + np.array([0, 1])
+        covered = folding.coverage(first, last, folding.Fold(fold.bins, fold.bins))
+    timed = isinstance(log.data, Trajectory)
+    rows: list[dict[str, Any]] = [
+        {
+            "start": at * cycle.length / fold.bins,
+            "label": cycles.label_of(at / fold.bins, cycle, log),
+            **dict(zip(_FIGURES, [None] * 3 if own is None else own.tolist(), strict=True)),
+            "arrivals": float(arrived[at] / covered[at]) if covered[at] else None,
+            "cycles": float(covered[at]),
+        }
+        for at, own in enumerate(pieces.summaries(fold.bins, (0.5, 0.95), timed=timed))
+    ]
+    if all(row["mean"] is None for row in rows):
+        raise InputError(f"the record is too short to show in a period of {cycle.length:g}")
+    unit = cycles.axis_unit(log)
+    facts = {"period": cycle.length, "unit": log.time_unit, "cycles": turns, "bins": rows}
+    width = amount(cycle.length / fold.bins, unit)
+    title = f"{turns:,.1f} {f'{cycle.name}s' if cycle.name else 'cycles'}, in bins of {width}"
+    return Answer(
+        facts,
+        _lines(rows, title, log),
+        [
+            *cautions([named], cycles=False),
+            *window.emptying(log),
+            *_doubts(rows, cycle, log, turns),
+        ],
+        lambda: figures.profile(named, rows, cycle, title),
+    )
+
+
+def _usual_bins(cycle: Cycle, log: Log) -> int:
+    """Hours for a day or a week. A series that has fewer values in a cycle gets a bin for each."""
+    usual = cycles.CALENDAR[cycle.name] // 3600 if cycle.name else _BINS
+    if isinstance(log.data, Trajectory):
+        return usual
+    times = cycles.times_of(log)
+    gaps = np.ones(1) if times is None else np.diff(np.unique(times))
+    each = cycle.length / float(gaps.min())
+    return max(round(each), 1) if each < 2 * usual else usual
+
+
+def _arrived(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
+    """The arrivals in each bin. Counts show only their net rises."""
+    if log.arrivals is None:
+        times, sizes = path.times[1:], np.maximum(np.diff(path.values), 0)
+    else:
+        times, sizes = log.arrivals, np.ones(len(log.arrivals))
+    inside = (times >= path.start) & (times < path.end)
+    return np.bincount(fold.bin_of(times[inside]), sizes[inside], fold.bins).astype(np.float64)
+
+
+def _lines(rows: list[dict[str, Any]], title: str, log: Log) -> list[str]:
+    top = max((row for row in rows if row["mean"] is not None), key=lambda row: row["mean"])
+    if log.kind == "series":
+        counted, what = "values", "The values"
+        meaning = "the number in a bin"
+    else:
+        counted, what = "arrivals" if log.kind == "stays" else "rises", "The number present"
+        meaning = "the number in a bin" if log.kind == "stays" else "the upward jumps in a bin"
+    header = ["from", counted, "mean", "median", "95th percentile"]
+    table = [header] + [
+        [row["label"], *(_number(row[key]) for key in ("arrivals", *_FIGURES))] for row in rows
+    ]
+    return [
+        f"{what} over {title}.",
+        f"The mean is highest from {top['label']}: {_number(top['mean'])}, with a 95th percentile "
+        f"of {_number(top['q95'])}.",
+        "",
+        *aligned(table),
+        "",
+        f"`{counted}` is {meaning}, averaged over the cycles."
+        + " The other columns are weighted by time." * (log.kind != "series"),
+    ]
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def _doubts(rows: list[dict[str, Any]], cycle: Cycle, log: Log, turns: float) -> list[str]:
+    found = []
+    if empty := sum(row["mean"] is None for row in rows):
+        found.append(f"nothing was recorded in {empty} of the {len(rows)} bins")
+    if turns < batching.FEWEST_CYCLES - 1:
+        found.append(f"the record covers only {turns:.2g} cycles, so much of this may be chance")
+    if cycle.name == "day" and "week" in [one.name for one in cycles.followed(log)]:
+        found.append("the days of the week differ, and are mixed here: --period week parts them")
+    return found

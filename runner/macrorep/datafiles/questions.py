@@ -1,0 +1,160 @@
+"""Send each question to its answer, for one record, for several runs, or for each group."""
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from macrorep.datafiles import groups, runs
+from macrorep.datafiles.answer import Answer, Named
+from macrorep.datafiles.groups import Ask, Groups, span_of
+from macrorep.datafiles.window import stated
+from macrorep.render import wording
+from macrorep.render.wording import Span
+from macrorep.support.text import count
+from macrorep_core.data import defaults
+from macrorep_core.errors import InputError
+
+
+def interval(logs: list[Named], **settings: Any) -> Answer:
+    _refuse_with_runs(logs, settings, "method")
+    if _grouped(logs):
+        found = Groups.each(logs, functools.partial(interval, **settings))
+        spans = {value: span_of(answer.facts) for value, answer in found.answers.items()}
+        what = "mean" if settings["quantile"] is None else f"{settings['quantile']:g} quantile"
+        header = f"{what} of {found.quantity} ({100 * settings['level']:g}% interval)"
+        columns = {header: lambda facts: str(span_of(facts))}
+        columns |= {"runs": lambda facts: f"{facts['runs']:,}"} if _has_runs(logs[0]) else {}
+        draw = functools.partial(found.draw_spans, spans, what, forest=False)
+        return Answer(found.facts(), found.table(columns), found.warnings, draw)
+    if _has_runs(logs[0]):
+        del settings["method"]
+        logs = [runs.steady(logs[0])]
+        return stated(runs.interval(logs[0], **settings), logs)
+    from macrorep.datafiles import estimating
+
+    return estimating.interval(logs[0], **settings)
+
+
+def compare(logs: list[Named], *, paired: bool, baseline: str | None, **settings: Any) -> Answer:
+    if any(map(_has_runs, logs)) != all(map(_has_runs, logs)):
+        raise InputError(
+            "give --run for both sides. To hold one record against several runs, "
+            "use `macrorep validate`"
+        )
+    if paired and not _has_runs(logs[0]):
+        raise InputError("--paired pairs replications by their number: name its column with --run")
+    if baseline is not None and not (len(logs) == 1 and _grouped(logs)):
+        raise InputError("--baseline is a value of the --by column, for comparing within one file")
+    band = {"band": None if settings["band"] == defaults.BAND else settings["band"]}
+    _refuse_with_runs(logs, settings | band, "method", "batches", "period", "band")
+    alpha, ask = (
+        settings["alpha"],
+        functools.partial(compare, paired=paired, baseline=None, **settings),
+    )
+    if len(logs) == 1:
+        if not _grouped(logs):
+            raise InputError("give a second file, or --by COL to compare the groups of this one")
+        return groups.against_baseline(logs[0], baseline, alpha, ask)
+    if _grouped(logs):
+        found, (a, b) = Groups.each(logs, ask), (one.name for one in logs)
+
+        def finding(value: str, span: Span, clear: bool) -> str:
+            subject = f"with {found.column} = {value} in {a}"
+            return wording.difference(found.quantity, subject, f"in {b}", span, clear=clear)
+
+        return groups.differences(found, alpha, f"{a} minus {b}", finding)
+    if _has_runs(logs[0]):
+        logs = list(map(runs.steady, logs))
+        return stated(runs.compare(logs[0], logs[1], alpha=alpha, paired=paired), logs)
+    from macrorep.datafiles import comparing
+
+    return comparing.compare(logs[0], logs[1], **settings)
+
+
+def validate(logs: list[Named], **settings: Any) -> Answer:
+    if _grouped(logs):
+        return _validate_groups(logs, **settings)
+    from macrorep.datafiles import validating
+
+    system, *files = logs[0], *(runs.steady(one) if one.log.runs else one for one in logs[1:])
+    if len(system.log.runs) > 1:
+        raise InputError(
+            f"{system.name} holds {len(system.log.runs):,} runs, and `validate` takes one record "
+            "of the system: choose it with --a-where, or use `macrorep compare`"
+        )
+    whole = [
+        f"{name}: {text}" for name, log in (system, *files) if log.runs for text in log.warnings
+    ]
+    models = [part for file in files for part in _apart(file)]
+    answer = validating.validate(Named(system.name, system.log.leaves()[0]), models, **settings)
+    return answer._replace(warnings=whole + answer.warnings)
+
+
+def _validate_groups(logs: list[Named], **settings: Any) -> Answer:
+    """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
+    number, alpha = len(groups.shared(logs)[0]), settings["alpha"]
+    found = Groups.each(logs, functools.partial(validate, among=number, **settings))
+    found.allow_for(number, alpha)
+    table = found.table(
+        {
+            "system": lambda facts: f"{facts['system_mean']:.5g}",
+            "system minus model": lambda facts: str(span_of(facts["difference"])),
+            "p-value": lambda facts: f"{facts['pvalue']:.2g}",
+            "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
+            "tolerance": lambda facts: str(facts["verdict"]),
+        }
+    )
+    verdicts = Counter(answer.facts["verdict"] for answer in found.answers.values())
+    summary = (
+        f"The model is within the tolerance of {100 * settings['tolerance']:g}% in "
+        f"{verdicts['within']:,} of {count(number, 'group')} and outside it in "
+        f"{verdicts['outside']:,}{', allowing for their number' * (number > 1)}."
+    )
+    spans = {v: span_of(answer.facts["difference"]) for v, answer in found.answers.items()}
+    draw = functools.partial(found.draw_spans, spans, "system minus model", forest=True)
+    return Answer(found.facts(), [summary, "", *table], found.warnings, draw)
+
+
+def spectrum(logs: list[Named], **settings: Any) -> Answer:
+    from macrorep.datafiles import spectra
+
+    return _of_single_records(logs, "spectrum", lambda parts: spectra.spectrum(parts, **settings))
+
+
+def profile(logs: list[Named], **settings: Any) -> Answer:
+    from macrorep.datafiles import profiling
+
+    return _of_single_records(logs, "profile", lambda parts: profiling.profile(*parts, **settings))
+
+
+def _of_single_records(logs: list[Named], command: str, ask: Ask) -> Answer:
+    if any(map(_has_runs, logs)):
+        raise InputError(
+            f"`{command}` takes one run at a time: choose it with --where, "
+            "or give --by in place of --run for an answer for each"
+        )
+    if not _grouped(logs):
+        return ask(logs)
+    found = Groups.each(logs, ask)
+    return Answer(found.facts(), found.sections(), found.warnings, found.draw_each)
+
+
+def _apart(file: Named) -> list[Named]:
+    parts = file.log.runs.items()
+    return [Named(f"{file.name}, run {name}", run) for name, run in parts] or [file]
+
+
+def _grouped(logs: Sequence[Named]) -> bool:
+    return any(log.groups for _, log in logs)
+
+
+def _has_runs(named: Named) -> bool:
+    return any(log.runs for log in (named.log, *named.log.groups.values()))
+
+
+def _refuse_with_runs(logs: Sequence[Named], settings: dict[str, Any], *flags: str) -> None:
+    if _has_runs(logs[0]) and (given := [flag for flag in flags if settings[flag] is not None]):
+        raise InputError(
+            f"--{given[0]} is for one long record. With --run, each run counts through its mean"
+        )

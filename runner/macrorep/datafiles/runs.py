@@ -1,0 +1,209 @@
+"""Answers from a file of several replications, each of which counts through its own mean."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from macrorep.datafiles import window
+from macrorep.datafiles.answer import Answer, Named, mean_of, period, require_alike
+from macrorep.render import wording
+from macrorep.render.wording import Span
+from macrorep.support.text import count
+from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.time_series import batching, quantiles
+from macrorep_core.data.arrays import Floats
+from macrorep_core.data.paths import Output, Trajectory, extent
+from macrorep_core.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DRAWN = 40
+_CHANCE = 0.005
+"""How often independent runs are taken for partners."""
+
+
+class _Runs(NamedTuple):
+    """One number for each run."""
+
+    values: dict[str, float]
+    dropped: list[float]
+    warnings: list[str]
+
+    def array(self, names: Iterable[str] | None = None) -> Floats:
+        return np.array([self.values[name] for name in (self.values if names is None else names)])
+
+
+def steady(named: Named) -> Named:
+    """The runs in one window, which for stays closes at the last arrival of any."""
+    name, log = named
+    last = {
+        run: part.arrivals[-1]
+        for run, part in log.runs.items()
+        if part.arrivals is not None and len(part.arrivals)
+    }
+    latest = max(last, key=last.__getitem__, default=None)
+    if latest is None or (end := window.steady_end(log.runs[latest])) is None:
+        return named
+    runs = {run: window.steady(Named(run, part), end).log for run, part in log.runs.items()}
+    closed: dict[str, Any] = {"end": runs[latest].end, "notes": log.notes + runs[latest].notes}
+    closed |= {"data": None, "runs": runs}
+    return Named(name, dataclasses.replace(log, **closed))
+
+
+def interval(named: Named, *, level: float, warmup: float | str, quantile: float | None) -> Answer:
+    runs = _reduce(named, warmup, quantile)
+    estimate = sample_means.mean(runs.array())
+    span = Span(estimate.value, *sample_means.bounds(estimate, level))
+    what = "mean" if quantile is None else f"{quantile:g} quantile"
+    lines = [
+        f"The {what} of {named.log.quantity} averages {span} over {len(runs.values):,} runs, "
+        f"with Student's {100 * level:g}% interval across them."
+    ]
+    if any(runs.dropped):
+        least, most = (period(pick(runs.dropped), named.log) for pick in (min, max))
+        lines += [f"Dropped from each run as warm-up: {least}{f' to {most}' * (least != most)}."]
+    facts = {
+        "estimate": span.value,
+        "low": span.low,
+        "high": span.high,
+        "level": level,
+        "method": "replications",
+        "warmup": float(np.mean(runs.dropped)),
+        "quantile": quantile,
+        "runs": len(runs.values),
+        "by_run": runs.values,
+    }
+    warnings = [*named.log.warnings, *runs.warnings]
+    if not estimate.standard_error:
+        warnings.append(f"every run has the same {what}, so the interval has no width")
+    rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MOST_DRAWN]}
+    rows[f"all {len(runs.values):,} runs"] = span
+    return Answer(facts, lines, warnings, lambda: _draw_means(named, rows, what))
+
+
+def compare(a: Named, b: Named, *, alpha: float, paired: bool) -> Answer:
+    """A minus B."""
+    sides = [_reduce(one, 0, None) for one in (a, b)]
+    warnings = require_alike([a, b])
+    for one, side in zip((a, b), sides, strict=True):
+        warnings += [f"{one.name}: {text}" for text in (*one.log.warnings, *side.warnings)]
+    partners = [name for name in sides[0].values if name in sides[1].values]
+    ratio = None
+    if paired:
+        if len(partners) < 2:
+            raise InputError(
+                f"--paired needs two or more run numbers that both {a.name} and {b.name} have, "
+                f"and there {'is 1' if partners else 'are none'}"
+            )
+        shared = set(partners)
+        for one, side in zip((a, b), sides, strict=True):
+            if alone := [name for name in side.values if name not in shared]:
+                warnings.append(
+                    f"{one.name}: {count(len(alone), 'run')} without a partner left out: "
+                    f"{wording.listed(alone, 8)}"
+                )
+        x, y = (side.array(partners) for side in sides)
+        estimate, _, ratio = sample_means.paired(x, y)
+    else:
+        x, y = (side.array() for side in sides)
+        estimate = sample_means.unpaired(x, y)
+        if _move_together(*(side.array(partners) for side in sides)):
+            warnings.append(
+                "runs of the same number rise and fall together, as under common random numbers, "
+                "and this test takes them for independent: give --paired"
+            )
+    constant = not estimate.standard_error and estimate.value
+    if constant:
+        warnings.append("the difference is the same in every run, so the interval has no width")
+    pvalue = 0.0 if constant else estimate.test().pvalue
+    span = Span(estimate.value, *sample_means.bounds(estimate, 1 - alpha))
+    method, means = "paired" if paired else "welch", [float(x.mean()), float(y.mean())]
+    basis = count(len(x), "pair") + " of runs" if paired else f"{len(x):,} and {len(y):,} runs"
+    lines = [
+        wording.difference(a.log.quantity, f"in {a.name}", f"in {b.name}", span),
+        f"Means: {means[0]:.5g} and {means[1]:.5g}, from {basis}. The interval is at "
+        f"{100 * (1 - alpha):g}% ({'paired' if paired else 'Welch'} t test, p = {pvalue:.2g}).",
+    ]
+    facts = {
+        "pvalue": pvalue,
+        "differs": pvalue <= alpha,
+        "alpha": alpha,
+        "method": method,
+        "means": means,
+        "difference": {"estimate": span.value, "low": span.low, "high": span.high},
+        "runs": [len(x), len(y)],
+        "variance_ratio": ratio if ratio is not None and np.isfinite(ratio) else None,
+    }
+    rows = {
+        one.name: Span(mean.value, *sample_means.bounds(mean, 1 - alpha))
+        for one, mean in zip((a, b), map(sample_means.mean, (x, y)), strict=True)
+    }
+    rows["difference"] = span
+    return Answer(facts, lines, warnings, lambda: _draw_comparison(a, rows))
+
+
+def _reduce(named: Named, warmup: float | str, quantile: float | None) -> _Runs:
+    if len(named.log.runs) < 2:
+        raise InputError(f"{named.name} has one run only, and --run needs two or more")
+    found = _Runs({}, [], [])
+    used: dict[str, Output] = {}
+    for name, run in named.log.runs.items():
+        try:
+            used[name], dropped, warnings = batching.after_warmup(run.data, warmup)
+        except InputError as error:
+            raise InputError(f"run {name}: {error}") from None
+        value = mean_of(used[name]) if quantile is None else quantiles.of(used[name], quantile)[0]
+        found.values[name] = float(value)
+        found.dropped.append(float(dropped))
+        found.warnings.extend(f"run {name}: {text}" for text in warnings)
+    if copies := _copies(used):
+        found.warnings.append(
+            f"runs {wording.listed(copies, 8)} repeat earlier ones value for value, so the runs "
+            "are not independent and the interval is too narrow"
+        )
+    lengths = {name: extent(data) for name, data in used.items()}
+    usual = np.median([*lengths.values()])
+    if short := [name for name in lengths if lengths[name] < usual / 10]:
+        found.warnings.append(
+            f"{count(len(short), 'run')} of under a tenth of the usual length counted as much as "
+            f"the others: {wording.listed(short, 8)}"
+        )
+    return found
+
+
+def _copies(runs: dict[str, Output]) -> list[str]:
+    """Among runs varied enough that no two would agree by chance."""
+    seen: dict[bytes, str] = {}
+    copies = []
+    for name, data in runs.items():
+        values = data.times if isinstance(data, Trajectory) else data
+        if len(np.unique(values[:1000])) >= 8 and seen.setdefault(values.tobytes(), name) != name:
+            copies.append(name)
+    return copies
+
+
+def _move_together(x: Floats, y: Floats) -> bool:
+    """A one-sided test of their correlation."""
+    from scipy import special
+
+    if len(x) < 3 or not (x.std() and y.std()):
+        return False
+    correlation = float(np.corrcoef(x, y)[0, 1])
+    # With no correlation, (r + 1) / 2 has a symmetric beta distribution.
+    shape = len(x) / 2 - 1
+    return bool(special.betainc(shape, shape, max(1 - correlation, 0) / 2) < _CHANCE)
+
+
+def _draw_means(named: Named, rows: dict[str, Span], what: str) -> "Figure":
+    from macrorep.render import interval_plots
+
+    return interval_plots.means({named.log.quantity: rows}, what)
+
+
+def _draw_comparison(named: Named, rows: dict[str, Span]) -> "Figure":
+    from macrorep.render import interval_plots
+
+    return interval_plots.forest({named.log.quantity: rows}, "mean")

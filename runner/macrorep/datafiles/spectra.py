@@ -1,0 +1,181 @@
+"""`spectrum`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from macrorep.config.calls import checked
+from macrorep.datafiles import cycles, figures
+from macrorep.datafiles.answer import Answer, Named, amount, cautions, require_alike
+from macrorep.datafiles.window import stated, steady
+from macrorep_core.analysis.time_series import clocks, diagnostics, spacing, spectral
+from macrorep_core.data.options import Window
+from macrorep_core.data.outcomes import Curve
+from macrorep_core.data.paths import Output, Trajectory
+from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.methods import spectra
+
+_MOST_SAMPLES = 2**16
+_REACH = 10
+"""Correlation times that the lags should cover."""
+_MOST_PEAKS = 6
+
+
+def spectrum(
+    logs: Sequence[Named],
+    *,
+    step: float | None,
+    lags: int | None,
+    window: Window,
+    prewhiten: bool,
+    level: float,
+) -> Answer:
+    logs = [steady(one) for one in logs]
+    warnings = require_alike(logs) + cautions(logs, cycles=False)
+    if step is not None and math.isnan(step):
+        raise InputError("--step must be a number")
+    data, step, unit, changed = _at_equal_steps(logs, step)
+    warnings += changed
+    options: dict[str, Any] = {"step": step, "window": window, "prewhiten": prewhiten}
+    options["lags"] = lags = lags or _lags(data, options)
+
+    records, lines, curves = [], [], []
+    for (name, log), one in zip(logs, data, strict=True):
+        curve = checked(spectra.spectrum)(one, level=level, **options)
+        time = _correlation_time(one, options)
+        samples = _samples(one, step)
+        # Values that alternate have a correlation time near 0. This is Stan's cap.
+        count = samples if isinstance(log.data, Trajectory) else min(samples, len(log.data))
+        most = count * math.log10(max(count, 10))
+        worth = min(samples * step / (2 * time), most) if time else most
+        scale = 1 if isinstance(one, Trajectory) else step
+        peaks = [p._replace(period=p.period * scale) for p in diagnostics.peaks(one)[:_MOST_PEAKS]]
+        warnings += curve.warnings
+        if lags * step < _REACH / 2 * time:
+            warnings.append(
+                f"{name}: the lags cover few correlation times, so that time is "
+                "underestimated: use a longer run, or more --lags"
+            )
+        curves.append(curve)
+        records.append(
+            {
+                "file": name,
+                "correlation_time": time,
+                "effective_sample_size": worth,
+                "periods": [peak.period for peak in peaks],
+                "frequency": curve.x.tolist(),
+                "spectrum": curve.y.tolist(),
+                **{end: _curve(curve.terms[end]).y.tolist() for end in ("low", "high")},
+            }
+        )
+        listed = ", ".join(
+            f"{amount(peak.period, unit)} ({peak.share:.1%} of the variance)" for peak in peaks
+        )
+        lines += [
+            name,
+            f"  correlation time: {amount(time, unit)}",
+            f"  effective sample size: {worth:,.0f}{' (capped)' * (worth == most)}",
+            f"  periods of clear peaks: {listed or 'none'}",
+            f"  {'period':>12}{'spectrum':>12}  {100 * level:g}% band",
+            *(
+                f"  {1 / curve.x[at] if at else math.inf:>12.4g}{curve.y[at]:>12.4g}  "
+                f"{records[-1]['low'][at]:.3g} to {records[-1]['high'][at]:.3g}"
+                for at in _shown(len(curve.x))
+            ),
+        ]
+    facts: dict[str, Any] = {"step": step, "lags": lags, "window": window, "level": level}
+    ratio = None
+    if len(data) == 2:
+        test = checked(spectra.log_spectrum_test)(*data, **options)
+        ratio = _curve(test.terms["ratio"])
+        warnings += test.warnings
+        facts |= {
+            "records": records,
+            "pvalue": test.pvalue,
+            "frequency": ratio.x.tolist(),
+            "ratio": ratio.y.tolist(),
+        }
+        lines += [f"Ratio of the first to the second; test of equal spectra: p = {test.pvalue:.2g}"]
+        lines += [
+            f"  {1 / ratio.x[at] if ratio.x[at] else math.inf:>12.4g}{ratio.y[at]:>12.4g}"
+            for at in _shown(len(ratio.x))
+        ]
+    else:
+        facts |= records[0]
+    lines.append(f"Sampled every {amount(step, unit)}, with {lags} lags and the {window} window.")
+    answer = Answer(facts, lines, warnings, lambda: figures.spectra(logs, curves, ratio, unit))
+    return stated(answer, logs)
+
+
+def _at_equal_steps(
+    logs: Sequence[Named], step: float | None
+) -> tuple[list[Output], float, str, list[str]]:
+    """The data as the methods take them, their step, its unit, and warnings of what changed."""
+    data, unit = [log.data for _, log in logs], cycles.axis_unit(logs[0].log)
+    if paths := [one for one in data if isinstance(one, Trajectory)]:
+        changed: tuple[str, ...] = ()
+        if len(paths) == 2:
+            *paths, changed = clocks.on_one_clock(*paths)
+        return [*paths], step or max(map(_step, paths)), unit, [*changed]
+    ordered = [cycles.times_of(log) for _, log in logs if log.times is not None]
+    times = [own for own in ordered if own is not None]
+    if len(times) < len(logs):
+        if step is not None:
+            raise InputError("--step needs times, and a series without --order-by has none")
+        unused = "only one series has times, so both are taken value by value"
+        return data, 1, "observations", [unused] if times else []
+    step, warnings = step or max(map(spacing.usual_step, times)), []
+    for at, ((name, log), own) in enumerate(zip(logs, times, strict=True)):
+        assert not isinstance(log.data, Trajectory)
+        data[at], filled, merged = even = spacing.regular(log.data, own, step)
+        done = [f"{merged:,} values that share a step were averaged"] if merged else []
+        if filled:
+            done.append(
+                f"{filled:,} of {len(even.values):,} steps have no value and were interpolated, "
+                "which damps the spectrum at periods as short as the gaps"
+            )
+        if done:
+            warnings.append(f"{name} was put on steps of {amount(step, unit)}: {'; '.join(done)}")
+    return data, step, unit, warnings
+
+
+def _samples(data: Output, step: float) -> float:
+    return data.duration / step if isinstance(data, Trajectory) else len(data)
+
+
+def _correlation_time(data: Output, options: dict[str, Any]) -> float:
+    """0 where the spectrum is 0 at frequency 0, as it is for values that alternate exactly."""
+    try:
+        return checked(spectra.correlation_time)(data, **options).value
+    except NotApplicable:
+        if options["window"] != "parzen":
+            raise
+        return 0
+
+
+def _curve(outcome: object) -> Curve:
+    assert isinstance(outcome, Curve)
+    return outcome
+
+
+def _shown(points: int) -> list[int]:
+    return [0, *(4**power for power in range(12) if 4**power < points - 1), points - 1]
+
+
+def _step(path: Trajectory) -> float:
+    """About one sample for each jump, in whole ticks of the record's clock."""
+    step = path.duration / min(max(len(path.times), 256), _MOST_SAMPLES)
+    tick = clocks.resolution(path)
+    return max(round(step / tick), 1) * tick if tick else float(f"{step:.2g}")
+
+
+def _lags(data: Sequence[Output], options: dict[str, Any]) -> int:
+    """The usual number, doubled until it covers the correlation, up to a quarter of the record."""
+    count = int(min(_samples(one, options["step"]) for one in data))
+    lags = spectral.choose_lags(count, None)
+    while 2 * lags <= count // 4:
+        longest = max(_correlation_time(one, options | {"lags": lags}) for one in data)
+        if lags * options["step"] >= _REACH * longest:
+            break
+        lags *= 2
+    return lags

@@ -1,0 +1,107 @@
+"""`validate`: whether a model's mean is shown to lie within a tolerance of the system's."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from macrorep.config.calls import checked
+from macrorep.datafiles import figures, window
+from macrorep.datafiles.answer import (
+    Answer,
+    Named,
+    bounds,
+    cautions,
+    mean_of,
+    p_value,
+    require_alike,
+)
+from macrorep_core.analysis import equivalence
+from macrorep_core.analysis.time_series import cosine
+from macrorep_core.data.arrays import as_series, moments
+from macrorep_core.data.outcomes import Interval, Value
+from macrorep_core.errors import InputError
+from macrorep_core.methods import validation
+
+_HOPELESS = 1000
+
+
+def validate(
+    system: Named,
+    models: Sequence[Named],
+    *,
+    split: Literal["interleaved", "contiguous"],
+    sets: int | None,
+    alpha: float,
+    tolerance: float,
+    among: int = 1,
+) -> Answer:
+    """The verdict is one `among` so many, which share the chance `alpha` of a wrong one."""
+    if len(models) < 2:
+        raise InputError("give at least two runs of the model, or use `macrorep compare` for one")
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"--tolerance must be a share of at least 0, such as 0.1, not {tolerance}")
+    logs = system, *models = [window.steady(one) for one in (system, *models)]
+    warnings = require_alike(logs) + cautions(logs)
+    means, observed = [mean_of(one.log.data) for one in models], mean_of(system.log.data)
+    if len({observed, *means}) <= len(means):
+        warnings.append("two files have the very same mean: the test needs independent runs")
+    result = checked(validation.decimation_test)(
+        system.log.data, means, split=split, sets=sets, level=1 - alpha
+    )
+    gap, count = result.terms["difference"], result.terms["sets"]
+    assert isinstance(gap, Interval)
+    assert isinstance(count, Value)
+
+    record, runs = cosine.mean(system.log.data)._replace(value=observed), moments(as_series(means))
+    found = equivalence.judge(record, runs, tolerance, alpha / among)
+    warnings += [f"{system.name}: {text}" for text in record.warnings if text == cosine.TOO_SHORT]
+    deviation = (runs.mean - observed) / abs(observed) if observed else None
+    differs = result.pvalue <= alpha
+    finding = "The" if differs else "There is no evidence that the"
+    lines = [
+        *_verdict(found, deviation, tolerance),
+        f"{finding} model's mean differs from the system's ({p_value(result.pvalue)}).",
+        f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: "
+        f"{runs.mean:.5g}, over {len(means)} runs.",
+        f"System minus model is {gap.estimate:.3g}, with a {100 * (1 - alpha):g}% "
+        f"interval of {gap.low:.3g} to {gap.high:.3g}.",
+    ]
+    facts = {
+        "pvalue": result.pvalue,
+        "differs": differs,
+        "alpha": alpha,
+        "system_mean": observed,
+        "model_means": means,
+        "difference": bounds(gap),
+        "split": split,
+        "sets": int(count.value),
+        "deviation": deviation,
+        "within_tolerance": found.verdict == "within",
+        "verdict": found.verdict,
+        "data_needed": found.needed if found.needed and found.needed < _HOPELESS else None,
+    }
+    interval = record.interval(1 - alpha)
+    answer = Answer(
+        facts,
+        lines,
+        [*warnings, *result.warnings],
+        lambda: figures.validation(interval, means, tolerance),
+    )
+    return window.stated(answer, logs)
+
+
+def _verdict(found: equivalence.Judgement, deviation: float | None, tolerance: float) -> list[str]:
+    off = "The system's mean is 0" if deviation is None else f"The model is off by {deviation:+.1%}"
+    limit = f"the tolerance of {100 * tolerance:g}%"
+    if found.needed is None:
+        return [f"{off}, and the data show that it is {found.verdict} {limit}."]
+    lines = [f"{off}, but the data leave it undecided whether the model keeps to {limit}."]
+    if found.needed >= _HOPELESS:
+        return [*lines, "It is so near that limit that no practical amount of data would decide."]
+    most = "a longer record of the system" if found.system_limits else "more runs of the model"
+    times = math.ceil(found.needed) if found.needed < 20 else float(f"{found.needed:.2g}")
+    return [
+        *lines,
+        f"If the estimates hold, about {times:.0f} times as much data would decide. "
+        f"What helps most is {most}.",
+    ]

@@ -1,0 +1,90 @@
+"""The part of a record that can be in steady state.
+
+After the last arrival in a file of stays the system only empties, which would pull its mean down.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from macrorep.datafiles.answer import Answer, Named
+from macrorep.readers import Log
+from macrorep_core.data.paths import Trajectory
+
+_CLOSED = "the window ends at the last arrival"
+
+
+def steady_end(log: Log) -> float | None:
+    """The last arrival, or None if the window stays as it is."""
+    last = _last_arrival(log)
+    if last is None or log.end_given or not isinstance(log.data, Trajectory):
+        return None
+    return last if log.data.start < last < log.data.end else None
+
+
+def steady(named: Named, end: float | None = None) -> Named:
+    """The log with its window closed at `end`, by default its own `steady_end`."""
+    name, log = named
+    end = steady_end(log) if end is None else end
+    if end is None or not isinstance(log.data, Trajectory):
+        warnings = tuple(dict.fromkeys((*log.warnings, *emptying(log))))
+        return Named(name, dataclasses.replace(log, warnings=warnings))
+    narrowed = dataclasses.replace(
+        log,
+        data=log.data.between(end=end),
+        end=log.show(end),
+        end_given=True,
+        notes=(*log.notes, _CLOSED),
+    )
+    return Named(name, narrowed)
+
+
+def emptying(log: Log) -> list[str]:
+    """A warning if much of the window lies past the last arrival."""
+    last, path = _last_arrival(log), log.data
+    if last is None or log.arrivals is None or not isinstance(path, Trajectory):
+        return []
+    tail, lull = path.end - max(last, path.start), np.diff(log.arrivals).max(initial=0)
+    if last > path.start and tail <= max(2 * lull, path.duration / 100):
+        return []
+    return [
+        f"nobody arrives after {shown(log.show(last))}, so in {tail / path.duration:.0%} of the "
+        "window the system only empties: --end sets where the window closes"
+    ]
+
+
+def stated(answer: Answer, logs: Sequence[Named]) -> Answer:
+    """The answer, saying which windows it rests on."""
+    closed = [(name, log) for name, log in logs if _CLOSED in log.notes]
+    lines = []
+    if closed:
+        ends = ", ".join(
+            f"{shown(log.end)} in {name}" if len(logs) > 1 else shown(log.end)
+            for name, log in closed[:3]
+        )
+        lines.append(
+            f"{_CLOSED.capitalize()} ({ends}{', …' * (len(closed) > 3)}), since the system only "
+            "empties after it. --end changes that."
+        )
+    windows = [
+        {
+            "file": name,
+            "start": log.start,
+            "end": log.end,
+            "note": _CLOSED if _CLOSED in log.notes else None,
+        }
+        for name, log in logs
+    ]
+    return answer._replace(facts=answer.facts | {"windows": windows}, lines=answer.lines + lines)
+
+
+def _last_arrival(log: Log) -> float | None:
+    return None if log.arrivals is None or not len(log.arrivals) else float(log.arrivals[-1])
+
+
+def shown(moment: float | str) -> str:
+    """Times since 1970 differ only in their last digits."""
+    if not isinstance(moment, float):
+        return str(moment)
+    return f"{moment:.{10 if abs(moment) < 1e9 else 16}g}"

@@ -1,0 +1,114 @@
+"""How long the rest of a run will take, once that is known, and what takes far longer."""
+
+import numpy as np
+
+from macrorep.driver.batching import MOST_SHARED_SECONDS
+from macrorep.driver.work import Work
+from macrorep.study.spec import Study
+from macrorep.support.events import Observer
+from macrorep.support.text import duration
+from macrorep.worker.block import Result
+from macrorep.worker.sandbox.supervisor import Underway
+
+_SCOUTS = 16
+_GOLDEN = (5**0.5 - 1) / 2
+_SURELY_WARM = 60.0
+"""Loading libraries is a small part of a replication that takes this long."""
+_MOST_ALONE = 100
+"""After this many blocks, scenarios that have not shared a task are taken never to."""
+_FAR_LONGER = 20
+_LONG_UNCOMPARED = 30.0
+_MOST_NOTICES = 5
+
+
+class Pace:
+    """Costs are by scenario, and apart for the replications that keep something.
+
+    A sample of the scenarios is timed early, and those between them are taken to cost in between.
+    A first block runs alone, so its cost is scaled by what sharing tasks has saved the others.
+    """
+
+    def __init__(self, study: Study, observer: Observer) -> None:
+        self._observer, self._timeout = observer, study.timeout
+        self._columns = {scenario.name: at for at, scenario in enumerate(study.scenarios)}
+        shape = 2, len(self._columns)
+        self._left, self._seconds, self._count = np.zeros((3, *shape))
+        self._first = np.full(shape, np.nan)
+        self._awaited = np.zeros(shape, bool)
+        self._shares, self._has_shared = np.zeros((2, len(self._columns)), bool)
+        self._alone = 0
+        self._noticed: set[tuple[str, int]] = set()
+
+    def add(self, works: list[Work]) -> set[Work]:
+        """Returns those to time early."""
+        scouts = set()
+        for keeps in (False, True):
+            alike = [work for work in works if bool(work.kept) == keeps]
+            # Uneven steps, which no axis of a grid can keep time with.
+            spread = [0, -1, *(int(n * _GOLDEN % 1 * len(alike)) for n in range(1, _SCOUTS - 1))]
+            scouts |= set(alike if len(alike) <= _SCOUTS else (alike[at] for at in spread))
+        for work in works:
+            self._left[self._cell(work)] += len(work.pending)
+            self._awaited[self._cell(work)] |= work in scouts
+            self._shares[self._cell(work)[1]] |= work.shares
+        return scouts
+
+    def note(self, work: Work, result: Result, *, shared: bool = False) -> None:
+        cell = self._cell(work)
+        self._has_shared[cell[1]] |= shared
+        self._alone += not shared
+        self._left[cell] -= result.done
+        if not result.done or (result.cold and result.cost < _SURELY_WARM):
+            return
+        if np.isnan(self._first[cell]):
+            self._first[cell] = max(result.cost, 1e-9)
+        else:
+            self._seconds[cell] += result.cost * result.done
+            self._count[cell] += result.done
+
+    def seconds_left(self, workers: int) -> float | None:
+        timed, again, open_ = np.isfinite(self._first), self._count > 0, self._left > 0
+        unknown = open_ & ((self._awaited & ~timed) | ~timed.any(axis=1, keepdims=True))
+        if not workers or unknown.any() or self._sharing_is_to_come():
+            return None
+        costs = np.zeros(self._left.shape)
+        for row in np.flatnonzero(timed.any(axis=1)):
+            first, count, known = self._first[row], self._count[row], np.flatnonzero(timed[row])
+            costs[row] = np.interp(np.arange(len(first)), known, first[known])
+            if (twice := again[row]).any():
+                later = self._seconds[row, twice] / count[twice]
+                costs[row] *= later.sum() / first[twice].sum()
+                costs[row, twice] = later
+        return max(float((costs * self._left).sum()) / workers, costs[open_].max(initial=0))
+
+    def underway(self, scenario: str, seen: Underway) -> None:
+        """Name a replication that has run for far longer than others did."""
+        if (scenario, seen.number) in self._noticed or len(self._noticed) >= _MOST_NOTICES:
+            return
+        with np.errstate(invalid="ignore"):
+            costs = np.fmax(self._first, self._seconds / self._count)
+        own = float(np.fmax.reduce([*costs[:, self._columns[scenario]], seen.longest]))
+        usual = own or float(np.fmax.reduce(costs, axis=None, initial=0))
+        if seen.seconds < max(_FAR_LONGER * usual, 0 if own else _LONG_UNCOMPARED):
+            return
+        if not usual and self._noticed:
+            return
+        self._noticed.add((scenario, seen.number))
+        text = (
+            f"replication {seen.number} of {scenario} has run for {duration(seen.seconds)}"
+            f"{f', now in {seen.step}' if seen.step else ''}"
+        )
+        advice = "" if self._timeout else ". If it may never end, stop the run and set a `timeout`"
+        if usual:
+            others = f"{usual * 1000:.2g} ms" if usual < 0.095 else duration(usual)
+            self._observer.warn(f"{text}: far longer than others, which take {others}{advice}")
+        else:
+            self._observer.note(f"{text}, and none has been timed yet{advice}")
+
+    def _sharing_is_to_come(self) -> bool:
+        cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MOST_SHARED_SECONDS / 2)
+        many = 0.75 * min(cheap.sum(), _SCOUTS)
+        return bool(many > 1 and self._has_shared.sum() < many and self._alone < _MOST_ALONE)
+
+    def _cell(self, work: Work) -> tuple[int, int]:
+        return int(bool(work.kept)), self._columns[work.scenario.name]

@@ -1,0 +1,115 @@
+"""What work will need: memory and disk from the sizes in the study, and time from a pilot."""
+
+import math
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+from macrorep.driver.batching import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
+from macrorep.driver.footprint import shape_and_size
+from macrorep.driver.pilot import Pilot
+from macrorep.driver.work import Work
+from macrorep.study.binding import model_of
+from macrorep.study.spec import Scenario, Study, is_users
+from macrorep.support.text import size
+from macrorep_core.errors import InputError
+
+# Measured, in bytes.
+_IDLE_WORKER = 250e6
+_PER_CUSTOMER = 110
+_PER_SAMPLE = 60
+_PER_STORED_NUMBER = 7
+_PER_KEPT_NUMBER = {"trajectory": 3.5, "series": 7, "magnitudes": 3.5}
+_PER_OUTCOME = 20
+
+_PILOT_SECONDS = 6.0
+_MOST_PILOTS = 40
+_SAVE_SECONDS = 0.004
+
+
+def worker_memory(study: Study) -> tuple[float, str]:
+    """The most that a replication needs, and its scenario. A user's model counts as nothing."""
+
+    def need(scenario: Scenario) -> float:
+        builtin = (one for one in scenario.analyses if not is_users(one.method))
+        samples: int = max((one.options.get("samples", 0) for one in builtin), default=0)
+        return _IDLE_WORKER + _PER_CUSTOMER * _length(scenario) + _PER_SAMPLE * samples
+
+    return max((need(scenario), scenario.name) for scenario in study.scenarios)
+
+
+def require_disk(works: list[Work], folder: Path, freed: Path | None = None) -> None:
+    need, free = sum(len(work.pending) * _bytes(work) for work in works), free_disk(folder)
+    if need > free and freed:
+        free += sum(path.stat().st_size for path in freed.rglob("*"))
+    if need > free:
+        raise InputError(
+            f"the results would take about {size(need)}, and {folder} has {size(free)} free: "
+            "lower `keep` or `replications`, or choose another --out"
+        )
+
+
+def free_disk(folder: Path) -> int:
+    folder = folder.absolute()
+    return shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+
+
+class Forecast(NamedTuple):
+    replications: int
+    seconds: float
+    """Of worker time."""
+    disk: float
+    tasks: int
+    failure: str | None
+
+
+def forecast(study: Study, works: list[Work]) -> list[Forecast]:
+    """One for each work, from a short pilot on this machine.
+
+    Of many works a sample is timed, and each of the others is scaled from a timed neighbour.
+    """
+    with Pilot(study) as pilot:
+        return _forecast(pilot, works)
+
+
+def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
+    order = sorted(range(len(works)), key=lambda at: (bool(works[at].kept), _weight(works[at])))
+    step = math.ceil(len(works) / _MOST_PILOTS)
+    found: dict[int, Forecast] = {}
+    for keeps in (False, True):
+        alike = [at for at in order if bool(works[at].kept) == keeps]
+        for group in (alike[first : first + step] for first in range(0, len(alike), step or 1)):
+            timed = works[group[len(group) // 2]]
+            seconds, numbers, kept, failure = pilot.time(timed, _PILOT_SECONDS * step / len(works))
+            seconds += _SAVE_SECONDS * len(timed.kept)
+            disk = kept + _PER_STORED_NUMBER * numbers
+            for at in group:
+                count, work = len(works[at].pending), works[at]
+                total = count * seconds * _weight(work) / _weight(timed)
+                tasks = min(count, 1 + math.ceil(total / TASK_SECONDS))
+                found[at] = Forecast(
+                    count, total, count * disk * _bytes(work) / _bytes(timed), tasks, failure
+                )
+    costs = {work: found[at].seconds / found[at].replications for at, work in enumerate(works)}
+    cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MOST_SHARED_SECONDS / 2}
+    remains = pilot.after_sharing(one_task_of(cheap))
+    return [
+        found[at]._replace(seconds=found[at].seconds * (remains if work in cheap else 1))
+        for at, work in enumerate(works)
+    ]
+
+
+def _length(scenario: Scenario) -> float:
+    models = ((model_of(system), system.runs or 1) for system in scenario.systems.values())
+    return sum(model.length() * runs for model, runs in models if model)
+
+
+def _weight(work: Work) -> float:
+    return (_length(work.scenario) + 5000) * (len(work.analyses) + 1)
+
+
+def _bytes(work: Work) -> float:
+    """For one replication. Curves and users' models add to this."""
+    kept = (shape_and_size(work.scenario, one) for one in work.kept)
+    outcomes = 1 + _PER_OUTCOME * len(work.analyses)
+    return outcomes + sum(_PER_KEPT_NUMBER[shape] * numbers for shape, numbers in kept)

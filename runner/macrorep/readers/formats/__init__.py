@@ -1,0 +1,1 @@
+"""Decode a file, and find the table of cells in it."""

@@ -1,0 +1,211 @@
+"""Collect the columns that are wanted, block by block.
+
+Arrow reads a block in which every row is plainly data. Any other goes through Python, row by row.
+"""
+
+import collections
+import contextlib
+import functools
+import gc
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from macrorep.readers.cells import FOOT, MISSING, Columns, Remarks, Row, Table, Types
+from macrorep.readers.formats.arrow import Reader
+from macrorep.readers.formats.row_filter import NUMBER_STARTS, Screen
+from macrorep.readers.formats.structure import Shape
+from macrorep.readers.values import numbers
+
+_BATCH = 50_000
+_SEEN = 1000
+"""Rows that are read as text before any column is given a type."""
+
+
+class Block(NamedTuple):
+    rows: Callable[[], list[Row]]
+    quick: Reader | None = None
+    last: Sequence[Row] = ()
+    """The last rows, where there is a quick way."""
+
+
+class _Untyped(Exception):
+    """A cell does not fit the type that the first ones have."""
+
+
+def table(
+    shape: Shape, sample: Sequence[Row], blocks: Callable[[], Iterator[Block]], remarks: Remarks
+) -> Table:
+    def load(wanted: Sequence[int], choose: Types) -> Columns:
+        with _no_garbage_collection():
+            with contextlib.suppress(_Untyped):
+                return _Collector(shape, wanted).collect(blocks(), choose, remarks)
+            return _Collector(shape, wanted).collect(blocks(), lambda _: {}, remarks)
+
+    return Table(shape.header(sample), load)
+
+
+def batches(rows: Iterable[Row], skip: int = 0) -> Iterator[Block]:
+    rows = itertools.islice(rows, skip, None)
+    while batch := list(itertools.islice(rows, _BATCH)):
+        yield Block(batch.copy)
+
+
+class _Collector:
+    def __init__(self, shape: Shape, wanted: Sequence[int]) -> None:
+        self._shape, self._screen = shape, Screen(shape, wanted)
+        self._types = dict.fromkeys([*wanted, 0, self._screen.key], pa.string())
+        self._chunks: dict[int, list[Any]] = {at: [] for at in wanted}
+        self._labels: list[Any] = []
+        self._foot: collections.deque[Row] = collections.deque(maxlen=FOOT)
+        self._left_out: list[int] = []
+        self._taken = 0
+
+    def collect(self, blocks: Iterator[Block], choose: Types, remarks: Remarks) -> Columns:
+        chosen = False
+        for block in blocks:
+            if not chosen and self._taken - len(self._left_out) >= _SEEN:
+                chosen = True
+                self._types |= choose(self._arrays(pa.string()))
+                for at, chunks in self._chunks.items():
+                    chunks[:] = [_cast(chunk, self._types[at]) for chunk in chunks]
+            arrays = self._quickly(block) or self._carefully(block.rows())
+            self._labels += map(_words_of, arrays[0].chunks)
+            for at, chunks in self._chunks.items():
+                chunks += [_cast(chunk, self._types[at]) for chunk in arrays[at].chunks]
+        first = self._shape.first + 1
+        rows = np.arange(
+            first, first + self._taken, dtype=np.min_scalar_type(-2 * (first + self._taken))
+        )
+        rows = np.delete(rows, self._left_out) if self._left_out else rows
+        self._screen.report(self._taken, range(rows[0], rows[-1]) if len(rows) else (), remarks)
+        foot = [next(filter(None, map(str.strip, row)), "") for row in self._foot]
+        return Columns(self._arrays(), rows, pa.chunked_array(self._labels, pa.string()), foot)
+
+    def _arrays(self, kind: Any = None) -> dict[int, Any]:
+        return {
+            at: pa.chunked_array(chunks, kind or self._types[at])
+            for at, chunks in self._chunks.items()
+        }
+
+    def _quickly(self, block: Block) -> dict[int, Any] | None:
+        if not block.quick or not self._screen.settled:
+            return None
+        as_text = dict.fromkeys(self._types, pa.string())
+        for types in [self._types, as_text][self._types == as_text :]:
+            if (arrays := block.quick(types)) and self._is_plain(arrays):
+                self._taken += len(arrays[0])
+                self._foot += block.last
+                return arrays
+        return None
+
+    def _is_plain(self, arrays: Mapping[int, Any]) -> bool:
+        """Whether the screen would pass every row without a word."""
+        if any(map(_has_nan, arrays.values())):
+            return False
+        key, first = arrays[self._screen.key], arrays[0]
+        signs = "|".join(map(re.escape, self._shape.comments))
+        if signs and numbers.is_text(first) and _matches(first, rf"^\s*({signs})", b"#%/;"):
+            return False
+        if numbers.is_text(key):
+            starts = re.escape("".join(sorted(NUMBER_STARTS)))
+            odd = (
+                key.filter(pc.match_substring_regex(key, rf"^ *([^ {starts}]|$)"))
+                if (not _only_numbers(key))
+                else key[:0]
+            )
+            odd = pc.ascii_lower(pc.ascii_trim_whitespace(odd))
+            if not pc.all(pc.is_in(odd, pa.array(MISSING)), min_count=0).as_py():
+                return False
+            if _matches(key, r"^\s*-[-+]*\s*$|--", b"-"):  # It may be a rule across the table.
+                return False
+            if not len(odd):
+                return True
+        elif not key.null_count:
+            return True
+        # Without a number in its place, a row needs one elsewhere.
+        numbered = (
+            pc.match_substring_regex(one, r"^ *-?\d") if numbers.is_text(one) else one.is_valid()
+            for one in arrays.values()
+        )
+        return bool(pc.all(functools.reduce(pc.or_, numbered)).as_py())
+
+    def _carefully(self, rows: list[Row]) -> dict[int, Any]:
+        kept = self._screen.keep(rows, self._shape.first + 1 + self._taken)
+        self._left_out += (self._taken + np.flatnonzero(~kept)).tolist()
+        self._taken += len(rows)
+        rows = rows if kept.all() else list(itertools.compress(rows, kept))
+        self._foot += rows[-FOOT:]
+        return {
+            at: pa.chunked_array([pa.array([row[at] for row in rows], pa.string())])
+            for at in self._types
+        }
+
+
+def _cast(chunk: Any, kind: Any) -> Any:
+    if chunk.type == kind:
+        return chunk
+    try:
+        cast = numbers.cleaned(chunk).cast(kind)
+    except pa.ArrowInvalid:
+        raise _Untyped from None
+    if _has_nan(cast):
+        raise _Untyped
+    return cast
+
+
+def _has_nan(column: Any) -> bool:
+    """Arrow reads more spellings of it than count as missing."""
+    return bool(pa.types.is_floating(column.type) and pc.any(pc.is_nan(column)).as_py())
+
+
+def _bytes(chunk: Any) -> bytes:
+    """All its text at once, which is far quicker to search than cell by cell."""
+    return bytes(chunk.buffers()[2] or b"")
+
+
+def _matches(column: Any, pattern: str, needs: bytes) -> bool:
+    """Whether a cell matches, which it cannot without one of the bytes `needs`."""
+    return any(
+        any(map(_bytes(chunk).__contains__, needs))
+        and pc.any(pc.match_substring_regex(chunk, pattern)).as_py()
+        for chunk in column.chunks
+    )
+
+
+def _only_numbers(column: Any) -> bool:
+    return pc.min(pc.binary_length(column)).as_py() > 0 and not any(
+        _bytes(chunk).translate(None, b"0123456789+-.") for chunk in column.chunks
+    )
+
+
+def _words_of(chunk: Any) -> Any:
+    """Labels without a letter tell nothing, and are not kept."""
+    lettered = numbers.is_text(chunk) and np.frombuffer(_bytes(chunk), np.uint8).max(initial=0) > 64
+    return chunk if lettered else _nulls(len(chunk))
+
+
+def _nulls(length: int) -> Any:
+    return _shared_nulls(length.bit_length())[:length]
+
+
+@functools.cache
+def _shared_nulls(bits: int) -> Any:
+    return pa.nulls(2**bits, pa.string())
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """It would walk each block's lists over and over, which doubles the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

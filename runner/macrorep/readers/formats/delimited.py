@@ -1,0 +1,249 @@
+"""Split text into rows of cells, finding the separator from the rows themselves."""
+
+import csv
+import functools
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from macrorep.readers.cells import Remarks, Row, Table, has_text, is_typed
+from macrorep.readers.formats import arrow, collecting, dialects, embedded, structure
+from macrorep.readers.formats.collecting import Block
+from macrorep.readers.formats.text import Text, lines_of
+from macrorep_core.errors import InputError
+
+# The rarer a sign is inside a cell, the earlier it is believed.
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "pipes",
+    ",": "commas",
+    "  ": "runs of spaces",
+    " ": "spaces",
+}
+_ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECASE)
+
+
+class _Layout(NamedTuple):
+    separator: str | None
+    shape: structure.Shape
+    sample: list[Row]
+    skip: int
+    """The lines above the data. A quoted cell may take up several."""
+    remarks: Remarks
+
+
+def table(text: Text, remarks: Remarks, words: set[str], decimal: str | None) -> Table:
+    rewritten = dialects.rewriter(sample_of(text.lines()), remarks)
+
+    def lines() -> Iterator[str]:
+        return map(rewritten, text.lines()) if rewritten else text.lines()
+
+    separator, shape, sample, skip, own = _layout(lines, words, decimal)
+    remarks.notes.append(
+        f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
+    )
+    remarks.notes += own.notes
+    remarks.warnings += own.warnings
+    shape = shape._replace(spaced=separator in (" ", "  "))
+
+    def below() -> Iterator[Row]:
+        return rows(itertools.islice(lines(), skip, None), separator, skip)
+
+    def blocks() -> Iterator[Block]:
+        if rewritten or separator == "  ":
+            return collecting.batches(below())
+        return _blocks(text.blocks(skip), separator, len(shape.names), below)
+
+    return collecting.table(shape, sample, blocks, remarks)._replace(delimiter=separator)
+
+
+def sample_of(lines: Iterable[str]) -> list[str]:
+    def width(line: str) -> int:
+        return 1 + max(
+            *map(line.count, "\t;|,"), len(line.split(maxsplit=structure.MOST_COLUMNS)) - 1
+        )
+
+    sample = structure.sample_of(lines, width)
+    if not any(map(str.strip, sample)):
+        raise InputError("it is empty")
+    return sample
+
+
+def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterator[Row]:
+    """`above` is the number of lines before these."""
+    reader = _split(lines, separator, strict=True)
+    try:
+        yield from reader
+    except csv.Error as error:
+        line = above + getattr(reader, "line_num", 0)
+        raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
+
+
+def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
+    """That of a file which is one table, unless a table among other text fits better."""
+    try:
+        whole = _whole(lines, words, decimal)
+    except InputError:
+        if found := embedded.find(lines(), words):
+            return _inside(found)
+        raise
+    shape = whole.shape
+    body = [
+        len(row) == shape.usual and shape.is_data(row)
+        for row in whole.sample[shape.first :]
+        if has_text(row) and not structure.is_comment(row, shape.comments)
+    ]
+    ragged, fit = sum(body) < 0.9 * len(body) or not body, embedded.fit(shape.names, words)
+    # Where spaces separate, any line above the table may pass for its header.
+    spaced = whole.separator in (" ", "  ")
+    unsure = not any(shape.names) or (spaced and bool(shape.first > 1 or whole.remarks.warnings))
+    if not (ragged or unsure) and (fit[0] or all(map(str.isdecimal, words))):
+        return whole
+    if not (found := embedded.find(lines(), words)):
+        return whole
+    other = embedded.fit(found.names, words)
+    likely = len(found.rows) >= sum(body) / 2 or (spaced and other[0] > 0)
+    better = other[0] > fit[0] or (other >= fit and (ragged or unsure) and likely)
+    detached = unsure and not any(body[:3]) and found.first > shape.first
+    labelled = found.labelled and other[0] >= fit[0]
+    return _inside(found) if better or detached or labelled else whole
+
+
+def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
+    head, remarks = sample_of(lines()), Remarks()
+    if not re.search(r"(?i)\d|true|false|inf", "".join(head)):  # No separator would be found.
+        raise InputError(structure.NO_DATA)
+    separator = _separator(head, decimal)
+    sample = list(itertools.islice(rows(lines(), separator), len(head)))
+    shape = structure.shape(sample, words, remarks)
+    taken = itertools.count()
+    counted = (line for line, _ in zip(lines(), taken, strict=False))
+    list(itertools.islice(rows(counted, separator), shape.first))
+    skip = next(taken)
+    if separator == " " and 0 < skip <= len(head) and any(shape.names):
+        shape = _with_spaces_in_names(shape, head[skip - 1], sample, remarks)
+    return _Layout(separator, shape, sample, skip, remarks)
+
+
+def _with_spaces_in_names(
+    shape: structure.Shape, line: str, sample: list[Row], remarks: Remarks
+) -> structure.Shape:
+    """A header with more words than any row has cells would put names on the wrong columns."""
+    widest = max((len(row) for row in sample[shape.first :] if shape.is_data(row)), default=0)
+    if len(shape.names) <= widest:
+        return shape
+    if names := embedded.spaced_names(line, widest):
+        return shape._replace(names=names)
+    remarks.warnings.append(
+        f"the header has {len(shape.names)} words and the rows have {widest} cells: if a name "
+        "has a space in it, those after it are misplaced, so give columns by position"
+    )
+    return shape
+
+
+def _inside(found: embedded.Found) -> _Layout:
+    width, first = len(found.names), found.first
+    shape = structure.Shape(first, found.names, width, structure.typed_columns(found.rows, width))
+    note = f"names above row {first + 1}" if found.labelled else f"header in row {first}"
+    return _Layout(found.separator, shape, [[]] * first + found.rows, first, Remarks([note]))
+
+
+def _blocks(
+    blocks: Iterator[bytes], separator: str | None, width: int, whole: Callable[[], Iterator[Row]]
+) -> Iterator[Block]:
+    """Each with a quick way to be read, if Arrow would split it as `_split` does."""
+
+    def split(data: bytes) -> list[Row]:
+        return list(_split(lines_of(data), separator, strict=True))
+
+    for data in blocks:
+        if quick := arrow.reader(data, separator, width):
+            yield Block(functools.partial(split, data), quick, split(arrow.last_lines(data)))
+            continue
+        while True:
+            try:
+                found = split(data)
+                break
+            except csv.Error as error:
+                # A quoted cell may go on in the next block.
+                if "end of data" not in str(error) or not (more := next(blocks, b"")):
+                    for _ in whole():  # This knows the line.
+                        pass
+                    raise
+                data += more
+        yield Block(found.copy)
+
+
+def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False) -> Iterator[Row]:
+    if separator == "  ":
+        return (re.split(r"\s{2,}", line.strip()) for line in lines)
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(
+        _tidy_quotes(lines, separator),
+        delimiter=separator or "\x1f",
+        skipinitialspace=True,
+        strict=strict,
+    )
+
+
+def _tidy_quotes(lines: Iterable[str], separator: str | None) -> Iterator[str]:
+    """Removes what would upset strict parsing, by which an open quote cannot swallow rows."""
+    padded = re.compile(
+        rf'" +(?={re.escape(separator)}|\s*$)' if separator and separator != " " else r'" +$'
+    )
+    for line in lines:
+        if '"' in line:
+            line = (
+                line.replace('"', "")
+                if line[0] == "#"
+                else padded.sub('"', line)
+                if '" ' in line
+                else line
+            )
+        yield line
+
+
+def _separator(sample: list[str], decimal: str | None) -> str | None:
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0]):
+        return declared[1]
+    filled = [line for line in sample if line.strip()]
+    plain = [
+        line for line in filled if not line.lstrip().startswith(("#", "%", "//", "; "))
+    ] or filled
+    body = [line for line in plain if re.search(r"\d", line)] or plain
+    body = body[min(len(body) // 3, 30) :]
+    worded = [not re.search(r"(^|[\s,;|])[-+]?\d", line) for line in plain[:30]]
+    while worded and worded[-1] and not all(worded):  # Text below the rows heads nothing.
+        worded.pop()
+    titles = list(itertools.compress(plain, worded))
+    # Under a heading without a comma, 1,5 is one number.
+    one_heading = titles and "," not in titles[-1]
+    numbers = sum(bool(_ONE_NUMBER.fullmatch(line)) for line in body)
+    if (one_heading or decimal == ",") and numbers > 0.7 * len(body):
+        return None
+    whole = sum(is_typed(line) and not re.search(r"[\t;|,]", line) for line in body)
+    if whole > 0.8 * len(body) and titles and len(titles[-1].split()) == 1:
+        return None
+    best, best_share = None, 0.5
+    for separator in _SEPARATORS:
+        try:
+            rows = list(_split(body, separator))
+        except csv.Error:
+            continue
+        widths = Counter(len(row) for row in rows if any(map(is_typed, row)))
+        share = sum(times for width, times in widths.items() if width > 1) / len(rows)
+        if separator == "  ":  # Only where columns are aligned throughout.
+            share *= len(widths) == 1 and not any(
+                _holds_numbers(cell) for row in rows for cell in row
+            )
+        if share > best_share + 0.2 * bool(best):
+            best, best_share = separator, share
+    return best
+
+
+def _holds_numbers(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+.\deE]+( [-+.\deE]+)+", cell))

@@ -1,0 +1,159 @@
+"""Find a table among other text, as in a simulator's log, and names that are given in comments."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from macrorep.readers import roles
+from macrorep.readers.cells import Row, fitted, is_missing, is_typed, is_word
+from macrorep.readers.formats import structure
+
+MOST_LINES = 20_000
+"""A table must start within these."""
+
+_MOST_SIZE = 2**21
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_ASIDE = re.compile(r"\s*([#@%!]|//|[-=+|:_*\s]*$)")
+_GRACE = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+)|([xy])axis\s+label)\s+"(.*)"')
+_NUMBERED = re.compile(r"(?i)[#%!]+\s*(?:col(?:umn|\.)?\s*)?\[?(\d{1,4})[\s:.=)\]-]+(\S.*)")
+
+
+class Found(NamedTuple):
+    first: int
+    """The index of the line after the names."""
+    names: list[str]
+    separator: str
+    rows: list[Row]
+    """The first ones."""
+    labelled: bool = False
+    """Whether each name has a line of its own."""
+
+
+def find(lines: Iterable[str], words: set[str]) -> Found | None:
+    """The first table that has most of the user's words as names, or else the longest."""
+    head: list[str] = []
+    size = 0
+    for line in lines:
+        if len(head) == MOST_LINES or (size := size + len(line)) > _MOST_SIZE:
+            break
+        head.append(line.strip("\r\n"))
+    tables = list(_tables(head, words))
+    if any(fit(table.names, words)[0] for table in tables):
+        return max(tables, key=lambda table: fit(table.names, words)[0])
+    return max(tables, key=lambda table: (table.labelled, len(table.rows)), default=None)
+
+
+def fit(names: list[str], words: set[str]) -> tuple[int, int]:
+    """How many of the user's words are among the names, and how many names are obvious ones."""
+    own = {form for name in names for form in (name.lower(), roles.without_unit(name))}
+    return len(words & own - {""}), sum(map(roles.is_known, names))
+
+
+def spaced_names(line: str, width: int) -> Row | None:
+    """A header over cells that spaces separate, though its names may have spaces too."""
+    for gap in (r"\s+", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"\s*,\s*"):
+        names = structure.unmarked(re.split(gap, line.strip()), width)
+        if len(names) == width:
+            return [name.strip('"') for name in names]
+    return None
+
+
+def _tables(lines: list[str], words: set[str]) -> Iterator[Found]:
+    previous = -1
+    for at, line in enumerate(lines):
+        if _ASIDE.match(line):
+            continue
+        since = range(at - 1, max(previous, 0) - 1, -1)
+        previous = at
+        # Most lines are rows that follow rows, and the cheapest sign of a name is a letter.
+        above = [one for one in since if re.search(r"[^\W\d_eET]", lines[one])]
+        if above and re.search(r"\d", line) and (found := _starting_at(lines, at, above, words)):
+            yield found
+
+
+def _starting_at(lines: list[str], at: int, above: list[int], words: set[str]) -> Found | None:
+    """The table whose first row this is, if one of the lines `above` names its columns."""
+    for separator in _SEPARATORS:
+        row = _cells(lines[at], separator)
+        if len(row) < 2 or not _is_row(row, len(row), separator):
+            continue
+        if names := _labels([lines[one] for one in reversed(above)], len(row)):
+            return Found(at, names, separator, _rows(lines, at, separator, len(row)), True)
+        headers = {
+            one: names
+            for one in above[: structure.SAMPLE]
+            if (names := _names(lines[one], separator, len(row))) and _is_header(names, row)
+        }
+        # A line that is no comment is the likelier, as above Stan's comments, or else the nearest.
+        top = max(
+            headers,
+            key=lambda one: (
+                fit(headers[one], words)[0],
+                not _ASIDE.match(lines[one]) or "fields" in lines[one].lower(),
+            ),
+            default=None,
+        )
+        if top is None:
+            return None
+        return Found(top + 1, headers[top], separator, _rows(lines, at, separator, len(row)))
+    return None
+
+
+def _names(line: str, separator: str, width: int) -> Row | None:
+    if separator == " ":
+        return spaced_names(line, width)
+    names = structure.unmarked(_cells(line, separator), width)
+    return names if len(names) == width else None
+
+
+def _cells(line: str, separator: str) -> Row:
+    if separator == " ":
+        return line.split()
+    if '"' not in line or separator not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _is_row(row: Row, width: int, separator: str) -> bool:
+    """Where spaces separate, a sentence with a number in it must not pass."""
+    if len(row) != width:
+        return False
+    typed = sum(map(is_typed, row))
+    return typed > 0 and (separator != " " or typed >= sum(map(is_word, row)))
+
+
+def _is_header(names: Row, row: Row) -> bool:
+    over = [name for name, cell in zip(names, row, strict=True) if is_typed(cell)]
+    return not any(map(is_typed, names)) and sum(map(is_missing, over)) < min(len(over), 2)
+
+
+def _rows(lines: list[str], start: int, separator: str, width: int) -> list[Row]:
+    rows = []
+    for line in lines[start : start + structure.SAMPLE]:
+        if not _ASIDE.match(line):
+            if not _is_row(row := _cells(line, separator), width, separator):
+                break
+            rows.append(row)
+    return rows
+
+
+def _labels(lines: list[str], width: int) -> Row | None:
+    """Grace's legends, which GROMACS writes, or comments such as `# Column 2: energy`."""
+    grace = {
+        int(match[1] or match[2]) + 1 if not match[3] else match[3]: match[4]
+        for line in lines
+        if (match := _GRACE.match(line))
+    }
+    if grace:
+        names = [grace.get(at, "") for at in range(1, width)]
+        only = [grace.get("y", "")] if width == 2 and not any(names) else names
+        return fitted([grace.get("x", ""), *only], width)
+    numbered = [match for line in lines if (match := _NUMBERED.match(line))]
+    numbers = [int(match[1]) for match in numbered]
+    if numbers in (list(range(width)), list(range(1, width + 1))):
+        return [re.split(r"\s{2,}|\t", match[2].strip())[0] for match in numbered]
+    return None

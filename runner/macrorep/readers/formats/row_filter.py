@@ -1,0 +1,218 @@
+"""Tell a table's rows from what stands between and below them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Container, Sequence
+
+import numpy as np
+
+from macrorep.readers.cells import Flags, Remarks, Row, fitted, has_text, is_typed, is_word, listed
+from macrorep.readers.formats.structure import Shape, is_comment, unmarked
+from macrorep_core.errors import InputError
+
+NUMBER_STARTS = frozenset("0123456789+-.")
+
+_RULE = re.compile(r"[-=+|:_*\s]*(---|===|___|\*\*\*)[-=+|:_*\s]*")
+_MESSAGE = re.compile(r"(?i)\W*(warn(ing)?|error|info|note|debug)\b|.*:$")
+
+_LONG = "with too many cells not used"
+_SHORT = "cut short, so the last cells count as missing"
+_SHIFTED = "not used, since it is not clear which cell is missing"
+_COMMENTED = "taken for comments"
+_EMPTY = "left empty between values"
+_DOUBTFUL = "of words not used, and what follows is taken for the same table"
+_TEXT = "of text not used"
+
+
+class Screen:
+    """Takes the rows below the header, in order."""
+
+    def __init__(self, shape: Shape, wanted: Sequence[int]) -> None:
+        self._shape, self._width, self._last = shape, len(shape.names), max(wanted)
+        self._wanted = {shape.names[at].lower() for at in wanted} - {""}
+        self.key = next(iter(shape.typed), 0)
+        """A row of the right width with a number here is data, unless it follows a break."""
+        self._odd: dict[str, list[int]] = defaultdict(list)
+        self._repeats: list[int] = []
+        self._others: list[int] = []
+        self._in_parts = self._begun = self._remarked = self._in_other = self._after_gap = False
+        self._text: list[int] = []
+        """The rows of text since the last row of data."""
+        self._heading: Row | None = None
+        """The last of those, if it may head another table."""
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last row was one of data."""
+        return self._begun and not (self._text or self._after_gap or self._in_other)
+
+    def keep(self, block: list[Row], start: int) -> Flags:
+        """Which rows are data, the first having the number `start`. Gives them all one width."""
+        width, key, comments = self._width, self.key, self._shape.comments
+        unusual = [
+            at
+            for at, row in enumerate(block)
+            if len(row) != width or row[key][:1] not in NUMBER_STARTS or row[0].startswith(comments)
+        ]
+        kept, at = np.ones(len(block), bool), 0
+        for stop in [*unusual, len(block)]:
+            while at <= min(stop, len(block) - 1):
+                if at < stop and self.settled:
+                    at = stop
+                    continue
+                kept[at] = self._judge(block[at], start + at)
+                block[at] = fitted(block[at], width)
+                at += 1
+        return kept
+
+    def report(self, rows: int, within: Container[int], remarks: Remarks) -> None:
+        """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
+        odd = self._odd
+        if len(odd[_LONG]) > max(2, 0.02 * rows):
+            raise InputError(
+                f"there are more cells than the {self._width} of the header in "
+                f"{listed(odd[_LONG])}: does the separator also stand, unquoted, in numbers or "
+                "text?"
+            )
+        odd[_EMPTY] = [row for row in odd[_EMPTY] if row in within]
+        for what, found in odd.items():
+            remarks.warn_of(sorted(set(found)), what)
+        if self._in_parts:
+            remarks.warnings.append(
+                "the table comes in parts with text between, which are read as one: its header "
+                f"repeats in {listed(self._repeats)}"
+            )
+        elif self._repeats:
+            remarks.notes.append(f"the header repeats in {listed(self._repeats)}")
+        if self._others:
+            remarks.warnings.append(
+                f"a table with another header is not read: {listed(self._others)}"
+            )
+        if self._text:
+            remarks.notes.append(f"text from row {self._text[0]} on is not read")
+
+    def _judge(self, row: Row, number: int) -> bool:
+        if row == [""] and self._width == 1:  # A missing value, which pandas writes as "".
+            return not self._in_other and not self._text
+        if not has_text(row):
+            self._odd[_EMPTY] += [number] * (self._width == 1)
+            self._after_gap = True
+        elif self._is_header(row):
+            self._repeats.append(number)
+            self._in_parts |= self._begun and bool(self._text)
+            self._text, self._heading = [], None
+            self._in_other = self._after_gap = False
+        elif is_comment(row, self._shape.comments) and self._names_other_columns(row, number):
+            self._others.append(number)
+            self._in_other = True
+        elif is_comment(row, self._shape.comments):
+            # Stan lists numbers among the comments above its first row.
+            doubtful = len(row) == self._width and (self._begun or not self._remarked)
+            self._odd[_COMMENTED] += [number] * (doubtful and _may_be_data(row))
+            self._remarked |= not _may_be_data(row)
+        elif _RULE.fullmatch("".join(row)) and "" not in map(str.strip, row[1:-1]):
+            self._after_gap = True
+        elif not self._is_aside(row, number):
+            self._odd[_TEXT] += self._text
+            self._text, self._heading, self._after_gap = [], None, False
+            self._begun |= any(map(is_typed, row))
+            return self._is_whole(row, number)
+        return False
+
+    def _is_header(self, row: Row) -> bool:
+        names, own = self._shape.names, unmarked(row, self._shape.usual)
+        own = [""] * (not names[0] and len(own) == self._width - 1) + own
+        if self._shape.spaced and "".join(own).split() == "".join(names).replace(" ", "").split():
+            return True
+        own = fitted(own, self._width)
+        typed = [at for at in self._shape.typed if names[at]]
+        return (
+            bool(typed)
+            and not has_text(row[self._width + 2 :])
+            and all(own[at].lower() == names[at].lower() for at in typed)
+            and (not self._shape.spaced or len(row) <= self._width + row[0].startswith("#"))
+        )
+
+    def _names_other_columns(self, comment: Row, number: int) -> bool:
+        """Whether a comment heads a table of the same width, as after a restart."""
+        ours = [name.lower() for name in self._shape.names]
+        own = [name.lower() for name in unmarked(comment, self._shape.usual)]
+        if not (self._begun and len(own) == self._width > 1 and all(map(is_word, own))):
+            return False
+        if sorted(own) == sorted(ours):
+            raise InputError(f"a header with the columns in another order stands in row {number}")
+        return any(map(str.__eq__, own, ours))
+
+    def _is_aside(self, row: Row, number: int) -> bool:
+        """Whether the row is text, or belongs to another table."""
+        heading, self._heading = self._heading, None
+        if heading and len(heading) == len(row) and any(map(is_typed, row)):
+            names = {name.strip().lower() for name in heading}
+            like_ours = len(row) == self._shape.usual and self._shape.is_data(row)
+            unrelated = not names & {name.lower() for name in self._shape.names}
+            # Where the rows hold text anyway, one that lacks its number is all words too.
+            wordy = len(self._shape.typed) < self._width and not self._shape.spaced
+            if like_ours and unrelated and wordy and len(self._text) == 1:
+                self._odd[_DOUBTFUL].append(self._text.pop())
+                return False
+            if 2 * sum(map(is_typed, row)) >= sum(map(is_word, row)):
+                self._others += self._text[-1:] * (like_ours or bool(names & self._wanted))
+                self._in_other = True
+                return True
+        broken = self._after_gap or bool(self._text)
+        if self._begun and broken and _may_be_header(row):
+            self._heading = row
+        elif self._in_other:
+            return True
+        elif not self._is_text(row):
+            return False
+        elif not broken and len(row) <= self._width and any(map(is_typed, self._cells(row))):
+            self._odd[_TEXT].append(number)
+        self._text.append(number)
+        return True
+
+    def _is_text(self, row: Row) -> bool:
+        shape, cells = self._shape, self._cells(row)
+        words, typed = sum(map(is_word, cells)), sum(map(is_typed, cells))
+        unkeyed = is_word(row[min(self.key, len(row) - 1)]) and (self.key < len(row) or not typed)
+        if self._width == 1:
+            return unkeyed and " " in row[0].strip()
+        if shape.spaced and len(row) != shape.usual:
+            return bool(words or not typed or self._text)
+        if shape.spaced:
+            broken = self._after_gap or bool(self._text)
+            return (unkeyed and (broken or typed <= words)) or (bool(self._text) and words > typed)
+        if self._text and (words > typed or has_text(row[self._width :])):
+            return True
+        alone = self.key < len(row) and not has_text(row[1:])
+        return unkeyed and (alone or len(row) not in (shape.usual, self._width))
+
+    def _cells(self, row: Row) -> Row:
+        """Those where numbers and times belong."""
+        return [row[at] for at in self._shape.typed if at < len(row)]
+
+    def _is_whole(self, row: Row, number: int) -> bool:
+        shape, typed = self._shape, any(map(is_typed, row))
+        if shape.spaced and self._last + 1 < shape.usual > len(row) and typed:
+            self._odd[_SHIFTED].append(number)
+            return False
+        if has_text(row[self._width :]):
+            self._odd[_LONG].append(number)
+            return False
+        self._odd[_SHORT] += [number] * (len(row) < min(shape.usual, self._last + 1) and typed)
+        return True
+
+
+def _may_be_header(row: Row) -> bool:
+    names = [cell.strip() for cell in row if cell.strip()]
+    return (
+        len(names) >= max(len(row) - 1, 2)
+        and all(map(is_word, names))
+        and not _MESSAGE.match(names[0])
+    )
+
+
+def _may_be_data(comment: Row) -> bool:
+    """A spreadsheet writes ##### for a number that does not fit its column."""
+    first, *rest = comment
+    return any(map(is_typed, [first.lstrip("#%/; "), *rest])) or set(first) == {"#"} != {first}

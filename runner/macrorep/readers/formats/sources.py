@@ -1,0 +1,293 @@
+"""Open a file or a DataFrame as a table, by what it holds rather than by its name."""
+
+import bz2
+import contextlib
+import datetime
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from types import EllipsisType
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from macrorep.readers.cells import FOOT, Columns, Header, Remarks, Row, Table, Types, listed
+from macrorep.readers.formats import collecting, delimited, structure
+from macrorep.readers.formats.text import Text
+from macrorep.support.text import suggest
+from macrorep_core.errors import InputError
+
+_BARE_FORMULA = re.compile(rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+MOST_BYTES = 4 * 2**30
+"""After decompression."""
+
+_CHUNKS = 2**16, 2**22
+"""The least and the most that is read at once. Most passes need only the start."""
+
+_SHOWN = 100
+_DAMAGED = (
+    EOFError,
+    gzip.BadGzipFile,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    pa.ArrowInvalid,
+)
+
+_COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+
+
+class Sheet(NamedTuple):
+    rows: Callable[[], Iterator[Row]]
+
+
+@contextlib.contextmanager
+def naming(source: Any, remarks: Remarks) -> Iterator[None]:
+    """Puts the source's name, and the warnings so far, into whatever goes wrong with it."""
+    name = source if isinstance(source, str | Path) else "the DataFrame"
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([f"{name}: {error}", *remarks.warnings])) from None
+    except _DAMAGED as error:
+        raise InputError(f"{name} is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+
+
+def open_table(
+    source: Any,
+    remarks: Remarks,
+    words: Sequence[str],
+    *,
+    encoding: str | None,
+    sheet: str | None,
+    decimal: str | None,
+) -> Table:
+    """`words` are the names and values that the user gave, which help to find the header."""
+    opened = open_source(source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal)
+    known = {word.lower() for word in words}
+    if isinstance(opened, Text):
+        return delimited.table(opened, remarks, known, decimal)
+    if isinstance(opened, Sheet):
+        sample = structure.sample_of(opened.rows())
+        shape = structure.shape(sample, known, remarks)
+        return collecting.table(
+            shape, sample, lambda: collecting.batches(opened.rows(), shape.first), remarks
+        )
+    return opened
+
+
+def open_source(
+    source: Any,
+    remarks: Remarks,
+    words: Sequence[str] = (),
+    *,
+    encoding: str | None = None,
+    sheet: str | EllipsisType | None = None,
+    decimal: str | None = None,
+) -> Text | Sheet | Table:
+    """A `sheet` of `...` is the first, and one of None the only one."""
+    if not isinstance(source, str | Path):
+        return _from_frame(source)
+    path = Path(source)
+    # A pipe can be read only once.
+    piped = None if path.is_file() else _read_pipe(path)
+
+    def raw() -> IO[bytes]:
+        return path.open("rb") if piped is None else io.BytesIO(piped)
+
+    with raw() as file:
+        head = file.read(8)
+    unpack: Callable[[IO[bytes]], IO[bytes]] | None = None
+    for magic, (name, opener) in _COMPRESSED.items():
+        if head.startswith(magic):
+            remarks.notes.append(f"compressed with {name}")
+            unpack = opener
+    if head.startswith(b"PAR1"):
+        remarks.notes.append("Parquet")
+        return _from_parquet(raw)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old or encrypted Excel file: save it as .xlsx or CSV")
+    if head.startswith(b"PK\x03\x04"):
+        with raw() as file:
+            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, remarks)
+
+    def chunks() -> Iterator[bytes]:
+        with raw() as file:
+            stream, total = unpack(file) if unpack else file, 0
+            while chunk := stream.read(min(max(total, _CHUNKS[0]), _CHUNKS[1])):
+                if (total := total + len(chunk)) > MOST_BYTES:
+                    raise _too_large()
+                yield chunk
+
+    if piped is None and path.stat().st_size > MOST_BYTES:
+        raise _too_large()
+    return Text(chunks, encoding, words, remarks)
+
+
+def _too_large() -> InputError:
+    return InputError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
+
+
+def _read_pipe(path: Path) -> bytes:
+    if path.is_dir() or path.is_char_device():
+        raise InputError("it is not a file")
+    return path.read_bytes()
+
+
+def _from_workbook(
+    data: io.BytesIO, sheet: str | EllipsisType | None, decimal: str | None, remarks: Remarks
+) -> Sheet:
+    import openpyxl
+
+    with zipfile.ZipFile(data) as archive:
+        if not any(name.startswith("xl/") for name in archive.namelist()):
+            raise InputError("this is a zip archive and not an xlsx workbook: unpack or convert it")
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise _too_large()
+        pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+        uncomputed = any(_BARE_FORMULA.search(archive.read(name)) for name in pages)
+    is_design = sheet is ...
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+    except (KeyError, ValueError, SyntaxError, OSError) as error:
+        raise InputError(f"the workbook is damaged: {error}") from None
+    for page in book.worksheets:
+        page.reset_dimensions()  # Some writers state them wrongly.
+    filled = {
+        page.title: page
+        for page in book.worksheets
+        if any(any(c is not None for c in row) for row in page.values)
+    }
+    if sheet is ...:
+        sheet = next(iter(filled), None)
+        if len(filled) > 1:
+            remarks.warnings.append(f"only the first of its sheets, `{sheet}`, is read")
+    if sheet is None and len(filled) != 1:
+        raise InputError(
+            f"give --sheet; {suggest('', filled)}" if filled else "the workbook is empty"
+        )
+    name = next(
+        (title for title in filled if sheet is None or title.lower() == sheet.lower()), None
+    )
+    if name is None:
+        raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
+    remarks.notes.append(f"xlsx, sheet `{name}`")
+    if uncomputed and (rows := _rows_with_bare_formulas(data, filled[name])):
+        fault = (
+            f"a formula has no value in {listed(rows)}: open the workbook in a spreadsheet, and "
+            "save it"
+        )
+        if is_design:  # Its cell would take the default.
+            raise InputError(fault)
+        remarks.warnings.append(f"{fault}. Until then it counts as missing")
+
+    # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
+    def spelt(cell: Any) -> str:
+        if not isinstance(cell, float):
+            return _as_text(cell)
+        return re.sub(r"\.\d{3}$", r"\g<0>0", str(cell)).replace(".", decimal or ".")
+
+    return Sheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
+
+
+def _rows_with_bare_formulas(data: io.BytesIO, values: Any) -> list[int]:
+    """Libraries write formulas without computing them."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):
+        formulas = openpyxl.load_workbook(data, read_only=True)[values.title]
+    formulas.reset_dimensions()
+    return [
+        number
+        for number, pair in enumerate(zip(formulas.values, values.values, strict=False), 1)
+        if any(text is not None and value is None for text, value in zip(*pair, strict=False))
+    ]
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(abs(cell.total_seconds()), 60)
+        return f"{'-' * (cell.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if cell is None else str(cell)
+
+
+def _from_parquet(raw: Callable[[], IO[bytes]]) -> Table:
+    import pyarrow.parquet as pq
+
+    with raw() as file:
+        parquet = pq.ParquetFile(file)
+        names, first = parquet.schema_arrow.names, next(parquet.iter_batches(_SHOWN), None)
+    if first is None:
+        raise InputError("it has no rows")
+
+    def load(wanted: Sequence[int], _types: Types) -> Columns:
+        with raw() as file:
+            table = pq.ParquetFile(file).read([names[at] for at in {0, *wanted}])
+        return _columns({at: table[names[at]] for at in {0, *wanted}})
+
+    sample = zip(*map(_shown, first.columns), strict=True)
+    return Table(Header(names, [*map(list, sample)]), load)
+
+
+def _shown(column: Any) -> list[str]:
+    if pa.types.is_duration(column.type):
+        column = column.cast(pa.duration("us"), safe=False)
+        return [*map(_as_text, column.to_pylist())]
+    try:
+        return list(column.cast(pa.string()).fill_null("").to_pylist())
+    except pa.ArrowException:
+        return [str(column.type)] * len(column)
+
+
+def _columns(arrays: dict[int, Any]) -> Columns:
+    first = arrays[0]
+    words = pa.types.is_string(first.type) or pa.types.is_large_string(first.type)
+    labels = first if words else pa.chunked_array([pa.nulls(len(first), pa.string())])
+    foot = labels[-FOOT:].fill_null("").to_pylist()
+    return Columns(arrays, np.arange(1, len(first) + 1), labels, foot)
+
+
+def _from_frame(frame: Any) -> Table:
+    import pandas as pd
+
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"give a path or a DataFrame, not {type(frame).__name__}")
+    if frame.empty:
+        raise InputError("it has no rows")
+    # Labels that are numbers would be mistaken for positions, which count from 1.
+    names = [name if isinstance(name, str) else "" for name in frame.columns]
+    parts: list[Any] = [frame.iloc[:, at] for at in range(len(names))]
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if level.name or isinstance(level, pd.DatetimeIndex):
+            names.append(str(level.name or "time"))
+            parts.append(level.to_series())
+
+    def convert(part: Any) -> Any:
+        if isinstance(part.dtype, pd.PeriodDtype):
+            part = part.dt.to_timestamp()
+        try:
+            return pa.table({"cells": part})["cells"]
+        except (pa.ArrowException, TypeError):
+            return pa.chunked_array([[_as_text(cell) for cell in part]])
+
+    def load(wanted: Sequence[int], _types: Types) -> Columns:
+        return _columns({at: convert(parts[at]) for at in {0, *wanted}})
+
+    sample = zip(*(part.iloc[:_SHOWN] for part in parts), strict=True)
+    return Table(Header(names, [[*map(_as_text, row)] for row in sample]), load)

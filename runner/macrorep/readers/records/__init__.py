@@ -1,0 +1,1 @@
+"""Turn parsed columns into trajectories and series."""

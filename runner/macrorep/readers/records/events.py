@@ -1,0 +1,172 @@
+"""Stays from a log with a row for each event."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from macrorep.readers import roles
+from macrorep.readers.cells import Flags, Remarks
+from macrorep.readers.values.labels import Codes, Labels, plain
+from macrorep.support.text import count, suggest
+from macrorep_core.data.arrays import Floats, Integers
+from macrorep_core.errors import InputError
+
+_OBVIOUS = {
+    "opens": (
+        "arrival arrive arrives arrived arriving enter enters entered entry in admit admitted "
+        "admission checkin",
+        "create created open opened submit submitted",
+        "start starts started begin begins began",
+    ),
+    "closes": (
+        "departure depart departs departed departing leave leaves left exit exits exited out "
+        "discharge discharged checkout",
+        "close closed dispose disposed",
+        "complete completes completed completion end ends ended finish finishes finished done stop",
+    ),
+}
+"""An earlier line wins: a case arrives before its service starts, and leaves after that ends."""
+
+
+class Stays(NamedTuple):
+    opening: Integers
+    """Each one's place among the events, in the order of the file."""
+    ends: Floats
+    """NaN for those that never close."""
+
+
+def obvious(names: Sequence[str], option: str) -> str | None:
+    for known in _OBVIOUS[option]:
+        if found := [name for name in names if "".join(roles.words(name)) in known.split()]:
+            return found[0] if len({name.lower() for name in found}) == 1 else None
+    return None
+
+
+def stays(
+    cases: Codes,
+    events: Labels,
+    times: Floats,
+    rows: Integers,
+    chosen: tuple[Sequence[str], Sequence[str]],
+    remarks: Remarks,
+) -> Stays:
+    """`chosen` are the events that open and close a stay, or none if they are obvious."""
+    order = np.lexsort((times, cases))
+    names, cases, times = events.names.to_pylist(), cases[order], times[order]
+    codes = events.codes[order]
+    opens, closes = _boundaries(names, codes, cases, chosen, remarks)
+    at = np.flatnonzero((opens | closes)[codes])
+    closing, orphans, reopened, overlapping = _pair(cases[at], opens[codes[at]], times[at])
+    remarks.warn_of(rows[order[at[orphans]]], "not used, closing a stay that was not opened")
+    remarks.warn_of(
+        rows[order[at[reopened]]], "not used, opening a stay that opens again without having closed"
+    )
+    remarks.warn_of(
+        rows[order[at[overlapping]]],
+        "opening a stay while its case has one open, so both count, and which ends first is a "
+        "guess (--case A+B keeps activities apart)",
+    )
+    used = opens[codes[at]]
+    used[reopened] = False
+    first, last = at[used], np.where(closing[used] < 0, -1, at[closing[used]])
+    _check_other_ends(names, codes, cases, first, last, remarks)
+    remarks.notes.append(f"{count(len(first), 'stay')} from {count(len(codes), 'event')}")
+    in_file = np.argsort(order[first])
+    return Stays(order[first][in_file], np.where(last < 0, np.nan, times[last])[in_file])
+
+
+def _boundaries(
+    names: list[str],
+    codes: Codes,
+    cases: Codes,
+    chosen: tuple[Sequence[str], Sequence[str]],
+    remarks: Remarks,
+) -> tuple[Flags, Flags]:
+    """Which of the names open a stay, and which close one."""
+    present = [names[at] for at in np.flatnonzero(np.bincount(codes))]
+    wanted = {
+        option: [*given] or [*filter(None, [obvious(present, option)])]
+        for option, given in zip(_OBVIOUS, chosen, strict=True)
+    }
+    if not all(wanted.values()):
+        changes = np.flatnonzero(cases[1:] != cases[:-1])
+        ends = {"opens": codes[np.append(0, changes + 1)], "closes": codes[np.append(changes, -1)]}
+        likely = {o: names[np.bincount(ends[o]).argmax()] for o in wanted if not wanted[o]}
+        raise roles.Unclear(
+            "it is not clear which events open and close a stay: give --opens and --closes; "
+            + suggest("", present),
+            likely,
+        )
+    found = []
+    for (option, own), given in zip(wanted.items(), chosen, strict=True):
+        folded = [_folded(name) for name in own]
+        for name, fold in zip(own, folded, strict=True):
+            if fold not in map(_folded, present):
+                raise InputError(f"there is no event {name!r}; {suggest(name, present)}")
+        found.append(np.array([_folded(name) in folded for name in names]))
+        how = "" if given else " (chosen from the events)"
+        remarks.notes.append(f"{option}: {' or '.join(f'`{name}`' for name in own)}{how}")
+    if (found[0] & found[1]).any():
+        raise InputError("--opens and --closes name the same event")
+    return found[0], found[1]
+
+
+def _folded(name: str) -> str:
+    return plain(name.strip().casefold())
+
+
+def _pair(
+    cases: Codes, opens: Flags, times: Floats
+) -> tuple[Integers, list[int], list[int], list[int]]:
+    """For events in order of case and time: the place at which each closes, or -1.
+
+    Also those that close nothing, that are opened again in place of being closed, and that open
+    within another stay.
+    """
+    follows = np.append(False, cases[1:] == cases[:-1])
+    closing = np.where(np.append(follows[1:], False), np.arange(1, len(cases) + 1), -1)
+    # Nearly all cases open and close by turns, and need no more than that.
+    out_of_turn = opens == (follows & np.roll(opens, 1))
+    orphans: list[int] = []
+    reopened: list[int] = []
+    overlapping: list[int] = []
+    irregular = np.flatnonzero(np.isin(cases, cases[out_of_turn]))
+    closing[irregular] = -1
+    for _, own in itertools.groupby(irregular.tolist(), cases.__getitem__):
+        pending: list[int] = []
+        within: dict[int, int] = {}
+        latest = -1
+        for _, tied in itertools.groupby(own, times.__getitem__):
+            # Rows of one time may be in any order: what is open closes first.
+            both = list(tied)
+            ends = [at for at in both if not opens[at]]
+            while ends and pending:
+                closing[pending.pop()] = ends.pop()
+            for latest in (at for at in both if opens[at]):
+                within |= {latest: pending[-1]} if pending else {}
+                pending.append(latest)
+                if ends:
+                    closing[pending.pop()] = ends.pop()
+            orphans += ends
+        reopened += [at for at in pending if at != latest]
+        overlapping += [at for at, outer in within.items() if closing[outer] >= 0]
+    return closing, orphans, reopened, overlapping
+
+
+def _check_other_ends(
+    names: list[str], codes: Codes, cases: Codes, first: Integers, last: Integers, remarks: Remarks
+) -> None:
+    """An event such as `renege` comes last in stays that never close, and in no other place."""
+    unclosed = first[last < 0]
+    ends = np.searchsorted(cases, cases[unclosed], side="right") - 1
+    everywhere = np.bincount(codes)
+    for code, times in Counter(codes[ends[ends > unclosed]].tolist()).most_common():
+        if times == everywhere[code]:
+            remarks.warnings.append(
+                f"{count(times, 'stay')} never closed, and the last event is `{names[code]}`: if "
+                "that ends a stay too, repeat --closes for each event that does"
+            )
+            return

@@ -1,0 +1,1 @@
+"""Parse columns of cells as numbers, times, durations and labels."""

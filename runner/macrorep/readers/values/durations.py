@@ -1,0 +1,76 @@
+"""Lengths of time as people and programs write them, in seconds."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrorep.readers import roles
+from macrorep.readers.cells import Flags
+from macrorep.readers.log import SECONDS
+from macrorep.readers.values import numbers
+from macrorep_core.data.arrays import Floats
+
+_UNITS = {word: SECONDS[unit] for unit in SECONDS for word in roles.spellings(unit)} | {
+    "m": 60, "w": 7 * 86400, "week": 7 * 86400, "weeks": 7 * 86400,
+}  # fmt: skip
+_CLOCK = re.compile(
+    r"(?P<minus>-)?(?:(?P<days>\d+)(?P<link>[-.]|\s*d(?:ays?)?,?\s*\+?|:(?=\d+:\d+:)))?"
+    r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-6]\d))?(?P<fraction>[.,]\d+)?"
+)
+_TERM = re.compile(r"(\d+(?:\.\d+|,\d\d?)?)\s*([a-zµμ]+)\.?[\s,]*(?:and )?")
+_ISO = re.compile(r"p(?:0y)?(?:0m)?([\d.,wd]*)(?:t([\d.,hms]+))?")
+
+
+class Lengths(NamedTuple):
+    seconds: Floats
+    """NaN where a cell is no length. Those of `short` are read as hours and minutes."""
+    short: Flags
+    """The cells such as 4:30."""
+    longer: list[str]
+    """The distinct cells such as 1:02:11 and 4:30.5, which show seconds."""
+
+
+def fit(column: Any, *, expected: bool) -> bool:
+    """Whether it holds lengths. Unless they are `expected`, 4:30 alone may be a time of day."""
+    cells = numbers.sample(column).to_pylist() if numbers.is_text(column) else []
+    read = [cell for cell in cells if np.isfinite(_seconds(cell)[0]) and cell != "0"]
+    return 2 * len(read) > len(cells) - cells.count("0") and (
+        expected or any(re.search(r"(?i)[a-z]|^\d+-", cell) for cell in read)
+    )
+
+
+def read(column: Any) -> Lengths:
+    encoded = column.combine_chunks().dictionary_encode()
+    cells = encoded.dictionary.to_pylist()
+    seconds, parts = np.array([*map(_seconds, cells), (np.nan, 0)]).T
+    at = encoded.indices.fill_null(len(cells)).to_numpy()
+    return Lengths(seconds[at], (parts == 2)[at], [cells[i] for i in np.flatnonzero(parts == 3)])
+
+
+def _seconds(cell: str) -> tuple[float, int]:
+    """With 2 for a cell such as 4:30, 3 for a clock reading with seconds, and else 0."""
+    text = cell.lower()
+    if match := _CLOCK.fullmatch(text):
+        return _of_clock(match)
+    sign, text = (-1, text[1:]) if text.startswith("-") else (1, text)
+    if iso := _ISO.fullmatch(text):
+        text = iso[1] + (iso[2] or "")
+    # The French write 1h30, and R's lubridate 5400s (~1.5 hours).
+    text = re.sub(r"^(\d+) ?h ?([0-5]\d)$", r"\1h\2m", text.partition(" (~")[0])
+    terms = _TERM.findall(text)
+    if text != "0" and (not terms or _TERM.sub("", text)):
+        return np.nan, 0
+    return sign * sum(float(n.replace(",", ".")) * _UNITS.get(unit, np.nan) for n, unit in terms), 0
+
+
+def _of_clock(match: re.Match[str]) -> tuple[float, int]:
+    parts = [int(part) for part in match.group("first", "second", "third") if part]
+    if len(parts) == 2:
+        parts = [0, *parts] if match["fraction"] else [*parts, 0]
+    fraction = float("0." + (match["fraction"] or ".0")[1:])
+    clock, days = 3600 * parts[0] + 60 * parts[1] + parts[2] + fraction, int(match["days"] or 0)
+    total = clock + 86400 * days
+    if match["minus"]:  # Python and pandas write an hour less than nothing as -1 day, 23:00:00.
+        total = clock - 86400 * days if "d" in (match["link"] or "") else -total
+    return total, 3 if match["third"] or match["fraction"] else 0 if match["days"] else 2

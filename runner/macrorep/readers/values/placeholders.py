@@ -1,0 +1,155 @@
+"""Values that stand for none, such as -1: those that the user declares, and those that look it."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from macrorep.readers.cells import Flags, Header, Remarks, listed
+from macrorep.readers.roles import Roles
+from macrorep.readers.values import numbers, times
+from macrorep.readers.values.times import Times
+from macrorep.support.text import count
+from macrorep_core.data.arrays import Floats, Integers
+
+_NINES = re.compile(r"-?9{2,}(\.9+)?")
+
+
+class Declared:
+    """`starts` are the columns in which 0 is a time like any other, as is a positive number that
+    later times follow."""
+
+    def __init__(self, values: Sequence[str], starts: set[int]) -> None:
+        self._values, self._starts = [value.strip() for value in values], starts
+        self._found: Counter[str] = Counter()
+
+    def as_text(self, column: Any, at: int) -> Any:
+        """The column with null for the cells that are spelt as a placeholder is."""
+        for value in self._for(at) if numbers.is_text(column) else ():
+            if at in self._starts and value.isdecimal():
+                continue
+            same = pc.equal(pc.utf8_lower(column), value.lower())
+            self._found[value] += pc.sum(same).as_py() or 0
+            column = pc.if_else(same, None, column)
+        return column
+
+    def as_values(self, read: Times, at: int, date_format: str | None) -> Flags | None:
+        """The cells that equal one, though they are spelt otherwise."""
+        equal = None
+        for value in self._for(at):
+            cell = pa.chunked_array([[value]])
+            if read.kind == "number" or not times.is_temporal(cell):
+                wanted = Times("number", numbers.parse(cell, "," if "," in value else "."))
+            else:
+                wanted = times.parse([cell], date_format or "dmy")[0][0]
+            among = 0 < wanted.values[0] - read.base < np.fmax.reduce(read.values, initial=0)
+            if at in self._starts and read.kind == "number" and among:
+                continue
+            if wanted.kind == read.kind or wanted.values[0] == 0:
+                same = read.values == wanted.values[0] - read.base
+                self._found[value] += int(same.sum())
+                equal = same if equal is None else equal | same
+        return equal
+
+    def report(self, remarks: Remarks) -> None:
+        remarks.notes += [
+            f"{value} is missing, in {count(self._found[value], 'cell')}" for value in self._values
+        ]
+
+    def _for(self, at: int) -> list[str]:
+        return [v for v in self._values if at not in self._starts or v.strip("0.,:") or not v]
+
+
+def check(
+    values: Mapping[str, Times],
+    read: Mapping[int, Times],
+    cells: Mapping[int, Any],
+    header: Header,
+    assigned: Roles,
+    rows: Integers,
+    remarks: Remarks,
+) -> None:
+    """Warn of those that were not declared."""
+
+    def warn(at: int, found: Flags, meaning: str) -> None:
+        cell = cells[at][int(np.argmax(found))]
+        is_float = pa.types.is_floating(cell.type)
+        text = f"{cell.as_py():.15g}" if is_float else cell.cast(pa.string()).as_py()
+        quoted = f"'{text}'" if " " in text else text
+        remarks.warnings.append(
+            f"{text} in {header.title(at)} looks like a placeholder: if it means {meaning}, give "
+            f"--missing={quoted}. It stands in {listed(rows[found])}"
+        )
+
+    for role in ("value", "count"):
+        for at in assigned.columns.get(role, ()):
+            if read[at].kind == "number" and (code := _code_below(read[at].values)) is not None:
+                warn(at, read[at].values == code, "no value")
+    if assigned.shape != "stays" or values["arrival"].kind != values["departure"].kind:
+        return
+    came, left = values["arrival"], values["departure"]
+    # simmer writes an arrival of -1 for those who are yet to come.
+    if came.kind == "number" and not came.base and np.fmin.reduce(came.values, initial=0) < 0:
+        (at, *_), unborn = assigned.columns["arrival"], came.values < 0
+        unended = (came.values[unborn] == -1).all() and not (left.values[unborn] >= 0).any()
+        if unended or _code_below(came.values) is not None:
+            warn(at, unborn, "no arrival")
+    early = left.values < (came.values + (came.base - left.base) if came.base else came.values)
+    ends = assigned.columns.get("duration") or assigned.columns["departure"]
+    for at in (at for at in ends if at not in assigned.columns["arrival"]):
+        own, is_length = read[at], "duration" in assigned.columns
+        codes = _codes_among(own, early, is_length) if early.any() else []
+        if codes and own.kind == "clock":  # Midnight is also a real time to leave.
+            stays, midnight = left.values - came.values + 86400 * early, own.values == 0
+            longest = np.fmax.reduce(stays[~midnight], initial=0)
+            codes = codes if np.fmax.reduce(stays[midnight]) > longest > 0 else []
+        far = _code_above(own.values, None if is_length or own.kind == "clock" else came.values)
+        for code in codes + (
+            [] if far is None or own.base != came.base * (not is_length) else [far]
+        ):
+            warn(at, own.values == code, "still there")
+
+
+def _code_below(values: Floats) -> float | None:
+    """A customary code that is the only negative value, in more rows than one."""
+    least = float(np.fmin.reduce(values, initial=0))
+    if least != -1 and not (least < 0 and _NINES.fullmatch(f"{least:.15g}")):
+        return None
+    others = values[values > least]
+    # -1 is natural among a few whole numbers, as in -1, 0, 1.
+    lone = len(others) and others.min() >= 0 and (least < -1 or len(np.unique(others[:1000])) > 10)
+    return least if lone and np.count_nonzero(values == least) > (least < -1) else None
+
+
+def _codes_among(own: Times, early: Flags, is_length: bool) -> list[float]:
+    """The ends of stays that would be negative, if they are round or keep coming back."""
+    distinct, times_ = np.unique(own.values[early], return_counts=True)
+    whole = distinct + own.base
+    if own.kind == "clock":
+        likely = (whole == 0) & (not is_length)
+    elif own.kind == "date":
+        likely = (whole <= 86400) | (times_ >= max(early.sum() / 2, 3))
+    else:
+        customary = np.isin(whole, (-1, -9, -99, -999, -9999) if is_length else (0,))
+        negative = (whole < 0) & (whole % 1 == 0) & (not is_length)
+        repeated = (times_ >= max(early.sum() / 2, 3)) & ((whole < 0) | (not is_length))
+        likely = customary | negative | repeated
+    return [float(code) for code in distinct[likely][np.argsort(-times_[likely])[:3]]]
+
+
+def _code_above(ends: Floats, arrivals: Floats | None) -> float | None:
+    """The last end, if it lies far beyond all else and is all nines or is shared."""
+    top = float(np.fmax.reduce(ends, initial=-np.inf))
+    nines = bool(_NINES.fullmatch(f"{top:.15g}"))
+    if not np.isfinite(top) or (arrivals is None and not nines):
+        return None
+    first = 0 if arrivals is None else np.fmin.reduce(arrivals)
+    last = 0 if arrivals is None else np.fmax.reduce(arrivals)
+    if top - last <= 2 * (last - first) or len(others := ends[ends < top]) < 5:
+        return None
+    far = top - others.max() > 2 * (max(others.max(), last) - first)
+    return top if far and (nines or np.count_nonzero(ends == top) > 1) else None

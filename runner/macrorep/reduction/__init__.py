@@ -1,0 +1,1 @@
+"""Read stored outcomes in parts, on the driver or on workers."""

@@ -1,0 +1,33 @@
+"""How far each scenario is."""
+
+from typing import NamedTuple
+
+from macrorep.schedules import registry
+from macrorep.store.reading import State, Store
+from macrorep.study.spec import Scenario
+
+
+class Tally(NamedTuple):
+    """Counts of replications. One in which any method failed is failed, not done."""
+
+    total: int
+    done: int
+    failed: int
+
+    @property
+    def missing(self) -> int:
+        return self.total - self.done - self.failed
+
+    @classmethod
+    def of(cls, store: Store, scenario: Scenario, total: int) -> "Tally":
+        worst = store.states(scenario, total).min(axis=0)
+        return cls(total, int((worst == State.DONE).sum()), int((worst == State.FAILED).sum()))
+
+
+def tallies(store: Store) -> dict[str, Tally]:
+    totals = registry.totals(store)
+    return {one.name: Tally.of(store, one, totals[one.name]) for one in store.study.scenarios}
+
+
+def overall(by_scenario: dict[str, Tally]) -> Tally:
+    return Tally(*map(sum, zip(*by_scenario.values(), strict=True)))

@@ -1,0 +1,1 @@
+"""Draw, round, word and typeset, with no knowledge of studies."""

@@ -1,0 +1,139 @@
+"""Users' text as LaTeX prints it, and tables that fit its page."""
+
+import re
+from collections.abc import Sequence
+
+from macrorep.support.wrapping import fold
+
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
+    "varsigma sigma tau upsilon varphi chi psi omega"
+)
+_MATH = {
+    **{chr(code): name for code, name in enumerate(_GREEK.split(), 0x3B1) if name != "o"},
+    "Γ": "Gamma", "Δ": "Delta", "Θ": "Theta", "Λ": "Lambda", "Ξ": "Xi", "Π": "Pi", "Σ": "Sigma",
+    "Φ": "Phi", "Ψ": "Psi", "Ω": "Omega", "\N{MICRO SIGN}": "mu", "±": "pm", "≤": "leq",
+    "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "→": "to",
+    "\N{MULTIPLICATION SIGN}": "times",
+}  # fmt: skip
+_ESCAPES = str.maketrans({
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
+    "*": "{*}", '"': r'\texttt{"}', "`": r"\textasciigrave{}", "−": "$-$",
+    **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
+    **{symbol: f"$\\{name}$" for symbol, name in _MATH.items()},
+})  # fmt: skip
+
+_MINUS = re.compile(r"(?<![\w.)\]%-])-(?=\.?[0-9]|inf\b)|(?<=[0-9]e)-(?=[0-9])")
+"""The sign of a number or of its exponent, and not the hyphen of `ward-2` or `1-20`."""
+
+_LINE = 32.5
+"""Ems in a line of the `article` class, at the narrowest of its three sizes of type."""
+_INDENT = 1.5
+_SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
+"""The width of their letters against normal ones."""
+_GAP, _SMALL_GAP = 1.2, 0.6
+_LONGEST_LABEL, _LONGEST_CELL = 25, 13
+_MOST_LINES = 40
+_EMS = {
+    **dict.fromkeys(" fjrs()'-_", 0.39), **dict.fromkeys("il.,:;[]!|", 0.28), "t": 0.39,
+    **dict.fromkeys("0123456789acegoz", 0.5), **dict.fromkeys("bdhknpquvxy", 0.56),
+    **dict.fromkeys("MW", 1.03), **dict.fromkeys("m%", 0.84),
+}  # fmt: skip
+"""Computer Modern's widths, rounded up. Other letters are taken for capitals."""
+
+
+def escape(text: str) -> str:
+    # Two hyphens or apostrophes would merge into one sign.
+    return re.sub(r"([-'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
+
+
+def needs(source: str) -> str:
+    """What it takes to compile a table. pdfLaTeX knows only Latin letters."""
+    foreign = max(source) > "\N{LATIN SMALL LETTER Z WITH CARON}"
+    fonts = ", and XeLaTeX or LuaLaTeX with a font that has its characters" * foreign
+    return rf"Needs \usepackage{{booktabs}}{fonts}."
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """A header and rows. If they are too many or too wide for a page, they are set in smaller type
+    and, if need be, in parts that each repeat the header and the first column."""
+    rows = [[_MINUS.sub("−", cell) for cell in row] for row in rows]
+    natural = [max(map(_width, column)) + _GAP for column in zip(*rows, strict=True)]
+    if sum(natural) <= _LINE - _INDENT and len(rows) <= _MOST_LINES:
+        return _tabular([[[cell] for cell in row] for row in rows])
+    header, *body = rows
+    cells = [[_broken(row[0], _LONGEST_LABEL), *map(_cell, row[1:])] for row in body]
+    widths = [
+        max(_width(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
+    ]
+    tops = [_top(name, width) for name, width in zip(header, widths, strict=True)]
+    widths = [max(width, *map(_width, top)) for width, top in zip(widths, tops, strict=True)]
+
+    def columns(size: str) -> list[list[int]]:
+        first, *others = (width * _SIZES[size] + _SMALL_GAP for width in widths)
+        return [[0, *(at + 1 for at in run)] for run in _runs(others, _LINE - first)]
+
+    size = min(_SIZES, key=lambda size: len(columns(size)))
+    parts = [
+        _tabular([[row[at] for at in across] for row in (tops, *(cells[at] for at in down))])
+        for across in columns(size)
+        for down in _runs([max(map(len, row)) for row in cells], _MOST_LINES)
+    ]
+    stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
+    return f"{{\\{size}\\setlength{{\\tabcolsep}}{{3pt}}\n{stacked}\\par}}"
+
+
+def _cell(text: str) -> list[str]:
+    """A remark in square brackets goes below its number."""
+    return [line for part in re.split(r" (?=\[)", text) for line in _broken(part, _LONGEST_CELL)]
+
+
+def _top(name: str, ems: float) -> list[str]:
+    """A column's name, as near the width of its cells as its words allow."""
+    words = re.findall(r"[^ ,_]*[,_]?" if "," not in name else r"[^ ,]*,?", name)
+    return _broken(name, max(ems, min(max(map(_width, words)), _LONGEST_CELL)))
+
+
+def _runs(sizes: Sequence[float], room: float) -> list[list[int]]:
+    """The indexes, in runs whose sizes fit the room."""
+    runs: list[list[int]] = [[]]
+    for at in range(len(sizes)):
+        if runs[-1] and sum(sizes[one] for one in runs[-1]) + sizes[at] > room:
+            runs.append([])
+        runs[-1].append(at)
+    return runs
+
+
+def _width(text: str) -> float:
+    return sum(_EMS.get(letter, 0.78 if letter < "\u2e80" else 1) for letter in text)
+
+
+def _broken(text: str, ems: float) -> list[str]:
+    lines, most = [text], len(text)
+    while most > 1 and max(map(_width, lines)) > ems:
+        most = min(most - 1, int(ems / min(_EMS.values())))
+        lines = fold(text, most)
+    return lines
+
+
+def _tabular(rows: Sequence[Sequence[list[str]]]) -> str:
+    def cell(lines: list[str], side: str, anchor: str) -> str:
+        text = r"\\".join(map(escape, lines))
+        inner = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\\end{{tabular}}"
+        return inner if len(lines) > 1 else text
+
+    def row(cells: Sequence[list[str]], anchor: str) -> str:
+        return " & ".join(cell(one, side, anchor) for one, side in zip(cells, sides, strict=True))
+
+    sides = "l" + "r" * (len(rows[0]) - 1)
+    lines = [
+        f"\\begin{{tabular}}{{{sides}}}",
+        r"\toprule",
+        row(rows[0], "b") + r" \\",
+        r"\midrule",
+        *(row(cells, "t") + r" \\" for cells in rows[1:]),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)

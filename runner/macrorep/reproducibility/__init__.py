@@ -1,0 +1,1 @@
+"""Check whether results repeat and whether they have changed, and record what ran."""

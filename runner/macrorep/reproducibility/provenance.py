@@ -1,0 +1,153 @@
+"""Enter in the store what the workers saw of users' code, and of themselves."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from macrorep.store.evidence import Sameness
+from macrorep.store.reading import Store
+from macrorep.study.recipes import INPUTS, key_of, model_author
+from macrorep.study.spec import Scenario
+from macrorep.usercode import code_hash
+from macrorep.worker.audit import MOST_FILES, Facts, Machine
+
+_MOST_READS = 50_000
+"""Files times scenarios. The catalogue is written whole at each save."""
+_MOST_HOSTS = 100
+_MOST_NAMED = 5
+
+
+class Witness:
+    def __init__(self, store: Store, provenance: dict[str, Any]) -> None:
+        self._store, self._provenance = store, provenance
+        self._evidence = store.catalogue.evidence
+        self._reads = sum(map(len, self._evidence.read.values()))
+        self._hashes: dict[str, str] = {}
+        """Of the files that this run has read."""
+        self._written = set(self._evidence.written)
+        self._readers: dict[str, set[str]] = {}
+        """Of each file that is read back, the processes that did so."""
+        self._read_back: Counter[str] = Counter()
+        code = store.study.code
+        self._code = {Path(code.folder, file) for file in (*code.sources, *code.elsewhere)}
+        """A change to one of these concerns only the functions that use it."""
+        self._named: set[str] = set()
+        self._inputs = self._input_versions()
+
+    def take(self, scenario: Scenario, seen: Iterable[Facts], *, stored: bool = True) -> bool:
+        """Returns whether the provenance has grown. What is not `stored` is a repeat."""
+        grown = False
+        for facts in seen:
+            for path in facts.read_back:
+                self._note_read_back(path, facts.process, stored)
+            for path in facts.written:
+                self._set_aside(path)
+            if stored:
+                grown |= self._note_machine(facts.machine) | self._note_libraries(facts.libraries)
+                for path, now in facts.read.items():
+                    self._note_read(scenario, path, now)
+                for system, output, rich in facts.outputs:
+                    self._note_output(scenario, system, output, rich)
+        return grown
+
+    def close(self) -> None:
+        """Programs and C libraries read their inputs unseen."""
+        study, catalogue = self._store.study, self._store.catalogue
+        if self._input_versions() == self._inputs:
+            return
+        cells = (self._store.cell(one, each) for one in study.scenarios for each in one.analyses)
+        inputs = next(filter(None, (catalogue.recipe(cell).get(INPUTS) for cell in cells)), {})
+        for path, before in (item for files in inputs.values() for item in files.items()):
+            with contextlib.suppress(OSError):
+                if code_hash.of_file(Path(study.folder, path)) != before:
+                    self._warn_of_edit(path)
+
+    def _note_machine(self, machine: Machine | None) -> bool:
+        if machine is None:
+            return False
+        kinds = self._provenance.setdefault("workers", [])
+        kind = {"platform": machine.platform, "cpu": machine.cpu, "versions": machine.versions}
+        known = next((one for one in kinds if one | kind == one), None)
+        if known is None:
+            kinds.append({"hosts": [machine.host], **kind})
+        elif machine.host not in known["hosts"] and len(known["hosts"]) < _MOST_HOSTS:
+            known["hosts"].append(machine.host)
+        return known is None
+
+    def _note_libraries(self, libraries: dict[str, str]) -> bool:
+        if grown := bool(libraries.keys() - self._provenance.get("libraries", {}).keys()):
+            self._provenance["libraries"] = libraries | self._provenance.get("libraries", {})
+        return grown
+
+    def _note_read(self, scenario: Scenario, path: str, now: str) -> None:
+        if path in self._written:
+            self._set_aside(path, was_read=True)
+            return
+        if Path(self._store.study.folder, path) in self._code:
+            return
+        read = self._evidence.read.get(scenario.name, {})
+        if self._hashes.setdefault(path, read.get(path, now)) != now:
+            self._warn_of_edit(path)
+            self._set_aside(path)
+        elif path not in read and self._reads < _MOST_READS:
+            self._evidence.read[scenario.name] = read | {path: now}
+            self._reads += 1
+            self._store.catalogue.changed = True
+
+    def _set_aside(self, path: str, *, was_read: bool = False) -> None:
+        """The file is no input."""
+        self._written.add(path)
+        listed = self._evidence.written
+        if (was_read or path in self._hashes) and path not in listed and len(listed) < MOST_FILES:
+            listed.append(path)
+            for read in self._evidence.read.values():
+                read.pop(path, None)
+            self._store.catalogue.changed = True
+
+    def _note_read_back(self, path: str, process: str, stored: bool) -> None:
+        """A name of a replication's own, or of a process's own, is safe."""
+        self._readers.setdefault(path, set()).add(process)
+        self._read_back[path] += stored
+        if len(self._readers[path]) > 1 and self._read_back[path] > 1:
+            self._set_aside(path)
+            self._warn(
+                path,
+                f"Your code writes {path} and reads it back. Replications run side by side in one "
+                "folder, so one may have read what another wrote. Give each a folder of its own, "
+                "with tempfile.TemporaryDirectory().",
+            )
+
+    def _warn_of_edit(self, path: str) -> None:
+        self._warn(
+            path,
+            f"The file {path} changed during a run, so replications may have read different "
+            "contents. Run again with --fresh.",
+        )
+
+    def _warn(self, path: str, text: str) -> None:
+        if path not in self._named and len(self._named) < _MOST_NAMED:
+            self._named.add(path)
+            self._evidence.warn(text, [scenario.name for scenario in self._store.study.scenarios])
+            self._store.catalogue.changed = True
+
+    def _note_output(self, scenario: Scenario, system: str, output: str | None, rich: bool) -> None:
+        key = key_of(self._store.study, [model_author(scenario, system)])
+        if (alike := self._evidence.sameness.setdefault(key, {})) is None:
+            return
+        before = alike.get(scenario.name, Sameness(output or "", 0, rich))
+        if before.digest == output:
+            alike[scenario.name] = before._replace(replications=before.replications + 1)
+        else:
+            self._evidence.sameness[key] = None
+        self._store.catalogue.changed = True
+
+    def _input_versions(self) -> dict[str, tuple[int, int] | None]:
+        study = self._store.study
+        versions: dict[str, tuple[int, int] | None] = dict.fromkeys(study.inputs)
+        for path in versions:
+            with contextlib.suppress(OSError):
+                status = Path(study.folder, path).stat()
+                versions[path] = status.st_size, status.st_mtime_ns
+        return versions

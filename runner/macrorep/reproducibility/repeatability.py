@@ -1,0 +1,128 @@
+"""While a run goes on, compute some of its replications again, to see whether they repeat.
+
+They run in a new process, and in another order. So what depends on the process, or on what it
+computed before, comes out differently. Only what is already stored is repeated: a model may
+write files that are named for its replication, which two at once would spoil.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+
+from macrorep.driver.loop import Driver
+from macrorep.driver.probes import Probe, Step
+from macrorep.driver.work import Work
+from macrorep.reproducibility import agreement, repeatable_terms
+from macrorep.reproducibility.provenance import Witness
+from macrorep.reproducibility.rechecking import Recheck, cpu_of, in_turn
+from macrorep.store.evidence import Verdict
+from macrorep.store.reading import State, Store
+from macrorep.study.recipes import team_key
+from macrorep.study.spec import Scenario
+from macrorep.worker.block import Result
+from macrorep_core.data.arrays import Integers
+
+_ENOUGH_SECONDS = 3.0
+_FEWEST_STEPS, _MOST_STEPS = 8, 40
+"""Cheap replications go on within these limits, since a fault may show in one scenario only, or
+leave a coarse outcome the same by chance. The time allows for a kernel that must first compile."""
+
+
+class Repeats:
+    def __init__(self, store: Store, witness: Witness) -> None:
+        self._store, self._witness = store, witness
+        self._verdicts = store.catalogue.evidence.verdicts
+        self._known: set[str] = set()
+        """The keys that need no check."""
+        self._due: set[str] = set()
+        """The scenarios to hear of."""
+        self._recent: dict[str, list[Step]] = {}
+        """By scenario, the latest first. The scenario that was heard of last comes last."""
+        self._arrived = self._total = 0
+
+    def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
+        self._known |= recheck.confirmed
+        # Where replications are long, one that was stored before serves both checks.
+        for step in recheck.left:
+            keys = {*self._keys(step.scenario, step.analyses).values()}
+            if keys and keys <= self._verdicts.keys():
+                self._known |= keys
+                driver.probe(Probe([step], math.inf), functools.partial(recheck.warn, step))
+        for work in works:
+            if self._keys(work.scenario, work.analyses):
+                self._due.add(work.scenario.name)
+                self._total += len(work.pending)
+
+    def stored(
+        self, driver: Driver, scenario: Scenario, replications: Integers, result: Result
+    ) -> None:
+        """Starts the check once each scenario has been heard of, and the latest replication was not
+        the first that its worker computed, as it will be in the probe."""
+        if scenario.name not in self._due:
+            return
+        if not (analyses := tuple(self._keys(scenario, result.records.by_analysis))):
+            return
+        steps = [Step(scenario, analyses, n) for n in replications[::-1][:_MOST_STEPS].tolist()]
+        self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MOST_STEPS]
+        self._arrived += len(replications)
+        # A process describes its machine with its first replication.
+        seasoned = result.done > 1 or not any(facts.machine for facts in result.facts)
+        enough = self._arrived > _FEWEST_STEPS or result.cost > _ENOUGH_SECONDS
+        ready = seasoned and enough and len(self._recent) == len(self._due)
+        if not ready and self._arrived < self._total:
+            return
+        probe = self._probe()
+        self._recent.clear()
+        if probe.steps:  # Otherwise all have failed so far.
+            self._due.clear()
+            driver.probe(probe, functools.partial(self._judge, probe.steps))
+
+    def _judge(self, steps: list[Step], results: list[Result]) -> None:
+        store, cpu = self._store, cpu_of(results)
+        mixed = agreement.cpus_of(store.provenance[-1:]) - {cpu}
+        cause = "The workers have different kinds of CPU. " if mixed else ""
+        repeats = []
+        for (scenario, _, number), result in zip(steps, results, strict=False):
+            repeats.append((scenario, number, result.records))
+            self._witness.take(scenario, result.facts, stored=False)
+            where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
+            for at, difference in agreement.compare(store, scenario, number, result.records):
+                key = team_key(store.study, scenario, at)
+                if not self._verdicts.setdefault(key, Verdict()).difference and difference:
+                    text = f"replication {number}{where} was computed twice, and {difference}"
+                    self._verdicts[key] = Verdict(text, cause)
+        repeatable_terms.judge(store, repeats)
+        store.catalogue.changed = True
+
+    def _keys(self, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
+        keys = repeatable_terms.keys_to_check(self._store, scenario, analyses)
+        return {at: key for at, key in keys.items() if key not in self._known}
+
+    def _probe(self) -> Probe:
+        """First a replication of each model and method, and then the scenarios in turn."""
+        turns = list(reversed(self._recent.values()))
+        needed: list[Step] = []
+        covered: set[str] = set()
+        for step in (step for turn in turns for step in turn):
+            keys = self._keys(step.scenario, step.analyses)
+            if not covered.issuperset(keys.values()):
+                done = self._succeeded(step)
+                if new := {keys[at] for at in done.analyses} - covered:
+                    covered |= new
+                    needed.append(done)
+        turns = turns[:: math.ceil(len(turns) / _MOST_STEPS)]
+        room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MOST_STEPS)
+        more = (
+            one
+            for one in map(self._succeeded, in_turn(turns))
+            if one.analyses and one not in needed
+        )
+        return Probe(
+            [*needed, *itertools.islice(more, room)], math.inf, len(needed), _ENOUGH_SECONDS
+        )
+
+    def _succeeded(self, step: Step) -> Step:
+        """Without what failed, which may have been slow to."""
+        states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
+        return step._replace(analyses=tuple(at for at in step.analyses if states[at] == State.DONE))

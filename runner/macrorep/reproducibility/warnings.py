@@ -1,0 +1,106 @@
+"""What a reader must know before trusting a store's numbers, in sentences."""
+
+from collections.abc import Iterator
+
+from macrorep.store.evidence import Verdict, constant_models
+from macrorep.store.reading import Store
+from macrorep.study.recipes import Author, authors_of, key_of, named
+from macrorep.study.spec import COMMAND
+
+_NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+
+
+def doubts(store: Store) -> list[str]:
+    """The warnings that come before all results."""
+    study, evidence = store.study, store.catalogue.evidence
+    names = {scenario.name for scenario in study.scenarios}
+    teams = {authors_of(one, each): None for one in study.scenarios for each in one.analyses}
+    return [
+        *_unrepeatable(store, list(teams)),
+        *_identical(store),
+        *(text for text, scenarios in evidence.warnings.items() if names.intersection(scenarios)),
+        *dict.fromkeys(_unlike_workers(store)),
+    ]
+
+
+def accepted_changes(store: Store) -> list[str]:
+    names, found = {scenario.name for scenario in store.study.scenarios}, []
+    for date, changes, scenarios in store.catalogue.evidence.accepted:
+        if spans := [span for name, span in scenarios.items() if name in names]:
+            first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+            mixed = f", except for those up to {last - 1} that were stored by then" * (last > first)
+            where = ""
+            if len(spans) < len(names):
+                where = f" in {_some([name for name in scenarios if name in names], '; ')}"
+            found.append(
+                f"A change was accepted on {date}: {_some(changes, '; ')}. "
+                f"It holds{where} from replication {first} on{mixed}."
+            )
+    return found
+
+
+def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str]:
+    verdicts = {
+        team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams
+    }
+    failed = {team: one for team, one in verdicts.items() if one and one.difference}
+    cleared = {team[0] for team, one in verdicts.items() if len(team) == 1 and one == Verdict()}
+    told: set[Author] = set()
+    for team in sorted(failed, key=len):
+        if told.intersection(team):
+            continue
+        suspects = [author for author in team if author not in cleared] or list(team)
+        told.update(suspects)
+        if all(author.reference == COMMAND for author in suspects):
+            causes = "a seed that is not taken from {seed}; the clock; or threads"
+        else:
+            causes = (
+                "a generator that is not seeded from the streams, such as np.random.default_rng(); "
+                "state that a global or a class attribute keeps between replications; the order of "
+                "a set of objects; or the clock"
+            )
+        who = named(suspects)
+        yield (
+            f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
+            f"{failed[team].cause}Likely causes: {causes}. Until that is mended, a changed "
+            "library or environment variable can show only in the terms that did repeat."
+        )
+
+
+def _identical(store: Store) -> Iterator[str]:
+    for author in constant_models(store.study, store.catalogue.evidence):
+        cause = (
+            "the program does not take its seed from {seed}"
+            if author.reference == COMMAND
+            else "a fixed seed inside it, such as random.seed(42): remove that, or use "
+            "streams.seed()"
+        )
+        alike = store.catalogue.evidence.sameness[key_of(store.study, [author])] or {}
+        if not any(one.rich for one in alike.values()):
+            cause = f"an event too rare for so few replications; or else {cause}"
+        yield (
+            f"All replications of {author} are identical"
+            f"{' within each scenario' * (len(store.study.scenarios) > 1)}. If it is meant to be "
+            f"random, its standard errors and intervals mean nothing. Likely cause: {cause}."
+        )
+
+
+def _unlike_workers(store: Store) -> Iterator[str]:
+    for record in store.provenance:
+        for package, title in _NUMERICAL.items():
+            hosts = {
+                kind["versions"].get(package): kind["hosts"][0]
+                for kind in record.get("workers", ())
+            }
+            if len(hosts) > 1:
+                listed = [
+                    f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)
+                ]
+                yield (
+                    f"The workers had different versions of {title} ({_some(listed, ', ')}), so a "
+                    "replication may depend on where it ran."
+                )
+
+
+def _some(items: list[str], joint: str, most: int = 5) -> str:
+    return joint.join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)

@@ -1,0 +1,51 @@
+"""Scenarios in a sentence: "with 4 nurses" for a point of a grid, and "in winter" for a row."""
+
+import re
+
+from macrorep.render.wording import listed, setting
+from macrorep.study.spec import Scenario
+from macrorep.support.text import flow
+
+
+def place(scenario: Scenario) -> str:
+    return _phrase(*_parts(scenario))
+
+
+def places(scenario: Scenario, base: Scenario, *, context: bool) -> tuple[str, str]:
+    """Each by what tells it from the other. With `context`, the first also by what they share."""
+    (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
+    same_row = row == base_row
+    own = {name: text for name, text in point.items() if base_point.get(name) != text}
+    theirs = {name: text for name, text in base_point.items() if point.get(name) != text}
+    first = _phrase(row, point) if context else _phrase("" if same_row else row, own)
+    if same_row and len(theirs) == 1 and (not context or len(point) == 1):
+        (name,) = theirs
+        if type(value := base.parameters[name]) in (int, float):
+            return first, f"with {value}"
+        if value is False:
+            return first, "without"
+    return first, _phrase("" if same_row else base_row, theirs)
+
+
+def changes(scenario: Scenario, base: Scenario) -> int:
+    """In how many ways two scenarios differ. A row counts as one."""
+    (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
+    return (row != base_row) + len(point.items() - base_point.items())
+
+
+def _parts(scenario: Scenario) -> tuple[str, dict[str, str]]:
+    """The name of its row, and the words for each setting that its name holds."""
+    names = "|".join(map(re.escape, scenario.parameters)) or "(?!)"
+    row, *pieces = re.split(rf"(?:^|,)({names})=", scenario.name)
+    point = {}
+    for name, written in zip(pieces[::2], pieces[1::2], strict=True):
+        value = scenario.parameters[name]
+        point[name] = setting(name, value if flow(value) == written else written)
+    return row, point
+
+
+def _phrase(row: str, point: dict[str, str]) -> str:
+    words = [f"in {row}"] if row else []
+    return " ".join(
+        [*words, f"with {listed(list(point.values()), len(point))}"] if point else words
+    )

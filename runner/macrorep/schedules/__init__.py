@@ -1,0 +1,1 @@
+"""How many replications each scenario gets."""

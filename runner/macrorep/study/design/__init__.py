@@ -1,0 +1,1 @@
+"""Expand a study's rows, grid and sample into scenarios."""

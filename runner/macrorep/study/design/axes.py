@@ -1,0 +1,81 @@
+"""Lists, ranges and samples of values, and all their combinations."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from macrorep.config import typed
+from macrorep.config.nodes import Node, Problems
+from macrorep.config.typed import INVALID, join, show
+from macrorep.study import keys
+from macrorep.study.design import ranges
+from macrorep.study.design.ranges import Range
+from macrorep.study.templates import entries, name_of
+from macrorep.support.text import digest
+
+
+def crossed(
+    axes: Mapping[str, Node], where: str, most: int, problems: Problems
+) -> list[dict[str, Node]]:
+    """Every combination of the lists and ranges in `axes`, if there are at most `most`."""
+    given = {name: _axis(node, join(where, name), problems) for name, node in axes.items()}
+    total = math.prod(one.size() if isinstance(one, Range) else len(one) for one in given.values())
+    if total > most:
+        many = f"{total:,}" if total < 10**18 else "over 10^18"
+        message = f"makes {many} combinations, where the limit leaves room for {most:,}"
+        problems.add(next(iter(axes.values())), where, message)
+        raise problems.error()
+    lists = [
+        [axes[name]._replace(value=value) for value in one.values()]
+        if isinstance(one, Range)
+        else one
+        for name, one in given.items()
+    ]
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*lists)]
+
+
+def sampled(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
+    """The points of a Latin hypercube. Raises if `sample` has a mistake, as all else needs it."""
+    from numpy.random import default_rng
+    from scipy.stats import qmc
+
+    before = problems.raised
+    given = typed.read_keys(keys.SAMPLE, node, "sample", problems)
+    nodes = entries(given["ranges"], "sample.ranges", problems) if typed.valid(given) else {}
+    found = {
+        name: ranges.in_sample(item, f"sample.ranges.{name}", problems)
+        for name, item in nodes.items()
+    }
+    if problems.raised == before and not 0 < len(found) <= keys.MOST_SAMPLED:
+        message = f"must have from 1 to {keys.MOST_SAMPLED} parameters"
+        problems.add(node.child("ranges"), "sample.ranges", message)
+    if problems.raised > before:
+        raise problems.error()
+    columns = []
+    for name, one in found.items():
+        assert one
+        # A generator for each name, so that adding or moving a parameter changes no other.
+        engine = qmc.LatinHypercube(1, rng=default_rng([seed, int(digest(name), 16)]))
+        shares = engine.random(given["points"])[:, 0].tolist()
+        columns.append([nodes[name]._replace(value=one.quantile(share)) for share in shares])
+    return [dict(zip(found, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def identity(value: object) -> str:
+    """Equal for values that count as one: 1 and 1.0, and "1", which would share their name."""
+    exact = type(value) is int and abs(value) < 2**53
+    return name_of(value + 0.0 if exact else value).removesuffix(".0")  # type: ignore[operator]
+
+
+def _axis(node: Node, where: str, problems: Problems) -> list[Node] | Range:
+    if isinstance(node.value, dict):
+        return ranges.in_grid(node, where, problems) or [Node(INVALID)]
+    if not isinstance(node.value, list) or not node.value:
+        if node.value is not INVALID:
+            problems.add(node, where, f"must be a list of values, not {show(node.plain())}")
+        return [Node(INVALID)]
+    distinct: dict[str, Node] = {}
+    for item in node.value:
+        if distinct.setdefault(identity(item.plain()), item) is not item:
+            problems.add(item, where, f"lists {show(item.plain())} twice")
+    return list(distinct.values())

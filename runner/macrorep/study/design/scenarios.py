@@ -1,0 +1,153 @@
+"""The scenarios of a study: each row, crossed with the grid and the sample, less `exclude`."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from macrorep.config.nodes import Node, Problems
+from macrorep.config.typed import is_mapping, show
+from macrorep.study.design import axes
+from macrorep.study.design.rows import rows_of
+from macrorep.study.keys import MOST_SCENARIOS
+from macrorep.study.templates import Setting, entries, name_of, walk
+from macrorep.support.text import suggest
+
+Parameters = dict[str, Node]
+
+
+class Design(NamedTuple):
+    settings: list[Setting]
+    defaults: Parameters
+    rows: dict[str, Parameters]
+    varied: dict[str, tuple[str, Node]]
+    """For each parameter of the grid, the sample or the search: which of them, and where."""
+    excluded: int = 0
+
+    def known(self) -> set[str]:
+        return {*self.defaults, *self.varied}.union(*self.rows.values())
+
+
+def design_of(
+    top: Mapping[str, Node], folder: Path, seed: int, trials: list[Parameters], problems: Problems
+) -> Design:
+    """`trials` are the values that `solve` may try in each scenario."""
+    defaults, grid = (entries(top.get(key), key, problems) for key in ("parameters", "grid"))
+    rows = rows_of(top.get("scenarios"), folder, problems)
+    sample = axes.sampled(top["sample"], seed, problems) if "sample" in top else [{}]
+    if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MOST_SCENARIOS:
+        key = "solve" if trials else "sample"
+        problems.add(top[key], key, f"makes {others:,} scenarios; the limit is {MOST_SCENARIOS:,}")
+        raise problems.error()
+    points = axes.crossed(grid, "grid", MOST_SCENARIOS // others, problems)
+    sources = {"the grid": grid, "the sample": sample[0], "`solve`": trials[0] if trials else {}}
+    design = Design([], defaults, rows, _varied(sources, rows, problems))
+
+    found: dict[str, Setting] = {}
+    for row, point, (number, drawn) in itertools.product(
+        rows or [None], points, enumerate(sample, 1)
+    ):
+        place = _label(point) + ([f"sample={number}"] if drawn else [])
+        name = ",".join(place if row is None else [row, *place]) or "default"
+        if name in found:
+            problems.add(top.get("scenarios") or top["grid"], "", f"two scenarios are `{name}`")
+        own = {} if row is None else rows[row]
+        found[name] = Setting(name, row, defaults | own | point | drawn, ",".join(place))
+    for node in itertools.chain(defaults.values(), grid.values(), *map(dict.values, rows.values())):
+        for item in walk(node):
+            if isinstance(item.value, float) and math.isnan(item.value):
+                problems.add(item, "", "a parameter cannot be NaN")
+
+    settings = list(found.values())
+    if "exclude" in top:
+        settings = _without(top["exclude"], settings, design.known(), problems)
+    excluded = len(found) - len(settings)
+    if trials:
+        settings = [_trial(setting, trial) for setting in settings for trial in trials]
+    return design._replace(settings=settings, excluded=excluded)
+
+
+def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | None, ...]:
+    """Equal for scenarios that agree in these parameters."""
+    return tuple(
+        axes.identity(parameters[name].plain()) if name in parameters else None for name in names
+    )
+
+
+def names_parameters(node: Node, known: set[str], where: str, problems: Problems) -> bool:
+    """Whether the node maps some of the study's parameters to values."""
+    if not is_mapping(node, where, problems):
+        return False
+    if not node.value:
+        problems.add(node, where, "names no parameter")
+    for name in node.value.keys() - known:
+        message = f"there is no parameter `{name}`; {suggest(name, sorted(known))}"
+        problems.add(node.value[name], where, message)
+    return bool(node.value) and node.value.keys() <= known
+
+
+def none_has(node: Node, settings: list[Setting]) -> str:
+    """Says that no scenario has the node's values, and which of them is to blame."""
+    message = f"no scenario has {show(node.plain())}"
+    for name, item in node.value.items():
+        taken = {values_of(setting.parameters, (name,))[0]: None for setting in settings}
+        if axes.identity(item.plain()) not in taken:
+            return f"{message}; for `{name}`, {_choices(item, list(filter(None, taken)))}"
+    return message
+
+
+def _choices(item: Node, values: list[str]) -> str:
+    # One number is no misspelling of another.
+    return suggest(item.value if isinstance(item.value, str) else "", values)
+
+
+def _varied(
+    sources: dict[str, Parameters], rows: dict[str, Parameters], problems: Problems
+) -> dict[str, tuple[str, Node]]:
+    varied: dict[str, tuple[str, Node]] = {}
+    for source, parameters in sources.items():
+        for name, node in parameters.items():
+            if name in varied:
+                problems.add(
+                    node, "", f"`{name}` is in {varied[name][0]} and in {source}: keep one"
+                )
+            varied[name] = source, node
+    for row, own in rows.items():
+        for name in own.keys() & varied.keys():
+            message = f"`{name}` is in {varied[name][0]} too: keep one"
+            problems.add(own[name], f"scenarios.{row}", message)
+    return varied
+
+
+def _without(
+    node: Node, settings: list[Setting], known: set[str], problems: Problems
+) -> list[Setting]:
+    by_names: dict[tuple[str, ...], list[Node]] = {}
+    for item in node.value if isinstance(node.value, list) else [node]:
+        if names_parameters(item, known, "exclude", problems):
+            by_names.setdefault(tuple(sorted(item.value)), []).append(item)
+    excluded = set()
+    for names, items in by_names.items():
+        having: dict[tuple[str | None, ...], list[str]] = {}
+        for setting in settings:
+            having.setdefault(values_of(setting.parameters, names), []).append(setting.name)
+        for item in items:
+            if not (matched := having.get(values_of(item.value, names))):
+                problems.add(item, "exclude", none_has(item, settings))
+                raise problems.error()
+            excluded.update(matched)
+    if len(excluded) == len(settings):
+        problems.add(node, "exclude", "leaves no scenario")
+        raise problems.error()
+    return [setting for setting in settings if setting.name not in excluded]
+
+
+def _trial(setting: Setting, trial: Parameters) -> Setting:
+    named = setting.row is not None or setting.point
+    name = ",".join([setting.name, *_label(trial)] if named else _label(trial))
+    return setting._replace(name=name, parameters=setting.parameters | trial, trial_of=setting.name)
+
+
+def _label(point: Parameters) -> list[str]:
+    return [f"{name}={name_of(node.plain())}" for name, node in point.items()]

@@ -1,0 +1,79 @@
+"""Warn of parameters that have no effect, and were probably meant to have one."""
+
+import difflib
+from collections.abc import Collection, Iterator, Sequence
+
+from macrorep.config.nodes import Node
+from macrorep.study import keys
+from macrorep.study.design.axes import identity
+from macrorep.study.design.scenarios import Design
+from macrorep.study.spec import Scenario
+
+_ALIKE = 0.75
+"""Stricter than `suggest`, since a parameter that nothing uses is usually a label."""
+
+
+def warnings(
+    design: Design, scenarios: Sequence[Scenario], used: set[str], taken: Collection[str] | None
+) -> Iterator[tuple[Node, str]]:
+    """`taken` are the parameters of a top-level model. Each name gets one warning at most."""
+    warned = set()
+    for name, (source, node) in design.varied.items():
+        if name not in used:
+            warned.add(name)
+            hint = _hint(name, {*used, *(taken or ())} - design.varied.keys())
+            yield node, f"{_unused(name, taken)}, so {source} only repeats work{hint}"
+    by_row = {setting.row: one for setting, one in zip(design.settings, scenarios, strict=True)}
+    for row, own in [(None, design.defaults), *design.rows.items()]:
+        for name in own.keys() - used - warned:
+            scenario = by_row.get(row, scenarios[0])
+            if message := _fault(name, own, scenario, used, taken):
+                warned.add(name)
+                yield own[name], message if row is None else f"scenarios.{row}: {message}"
+    if any(own.keys() - used for own in design.rows.values()):
+        yield from _twins(design, by_row, used | warned)
+
+
+def _twins(
+    design: Design, by_row: dict[str | None, Scenario], known: set[str]
+) -> Iterator[tuple[Node, str]]:
+    """Rows that compute the same, although a parameter differs."""
+    first: dict[str, str] = {}
+    for row in filter(by_row.__contains__, design.rows):
+        other = first.setdefault(repr((by_row[row].systems, by_row[row].analyses)), row)
+        for name, node in (design.rows[other] | design.rows[row]).items():
+            values = [by_row[one].parameters.get(name) for one in (row, other)]
+            if name not in known and values[0] != values[1]:
+                known.add(name)
+                yield node, f"nothing uses ${name}, so the row `{row}` only repeats `{other}`"
+
+
+def _fault(
+    name: str,
+    own: dict[str, Node],
+    scenario: Scenario,
+    used: set[str],
+    taken: Collection[str] | None,
+) -> str | None:
+    unused = _unused(name, taken)
+    if name in keys.STUDY_WIDE:
+        return f"{unused}, and it has no effect here: set `{name}` at the top level, for all"
+    hint = _hint(name, {*used, *(taken or ())} - own.keys())
+    if hint or taken is not None:
+        return f"{unused}, so it is only a label{hint}"
+    entries = [(f"systems.{key}", one.parameters) for key, one in scenario.systems.items()]
+    entries += [(f"methods.{one.label}", one.options) for one in scenario.analyses]
+    fixed = {where: identity(given[name]) for where, given in entries if name in given}
+    if fixed and identity(own[name].plain()) not in fixed.values():
+        return f"{unused}, so it is only a label; did you mean `{name}: ${name}` in {min(fixed)}?"
+    return None
+
+
+def _unused(name: str, taken: Collection[str] | None) -> str:
+    return f"nothing uses ${name}" if taken is None else f"the model does not take `{name}`"
+
+
+def _hint(name: str, choices: set[str]) -> str:
+    lower = {choice.lower(): choice for choice in sorted(choices)}
+    near = difflib.get_close_matches(name.lower(), lower, 1, _ALIKE)
+    return f"; did you mean `{lower[near[0]]}`?" if near else ""

@@ -1,0 +1,1 @@
+"""Check a study's systems and methods, and fill in each scenario's parameters."""

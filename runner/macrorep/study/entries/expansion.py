@@ -1,0 +1,167 @@
+"""Fill a study's systems and methods with each scenario's parameters."""
+
+import itertools
+from typing import Any
+
+from macrorep.config.nodes import Node, Problems
+from macrorep.study import keys
+from macrorep.study.design import unused_parameters
+from macrorep.study.design.scenarios import Design
+from macrorep.study.entries import analyses, command, systems
+from macrorep.study.entries.functions import Functions
+from macrorep.study.entries.systems import Checked
+from macrorep.study.questions import MEASURES
+from macrorep.study.spec import COMMAND, Analysis, Scenario
+from macrorep.study.templates import Filler, Setting
+
+_MOST_EXPANDED = 5_000_000
+_ONLY_MEASURES = Node.of({MEASURES: {"method": MEASURES}})
+
+
+class Expansion:
+    """What repeats between scenarios is checked once."""
+
+    def __init__(
+        self,
+        top: dict[str, Node],
+        design: Design,
+        shared: bool,
+        functions: Functions,
+        problems: Problems,
+    ) -> None:
+        self._top, self._shared, self._functions, self._problems = top, shared, functions, problems
+        self._design, self._known = design, design.known()
+        self._names = list(dict.fromkeys(name for one in design.settings for name in one.names))
+        self.used: set[str] = set()
+        self._taken: set[str] = set()
+        self._checked: dict[tuple[str, str], Any] = {}
+        self._model_warnings: dict[tuple[str, str], list[str]] = {}
+        self._analyses = self._values = 0
+
+    def scenarios(self) -> tuple[Scenario, ...]:
+        for key in ("systems", "methods"):
+            if key in self._top and not self._top[key].value:
+                self._problems.add(self._top[key], key, "must have at least one entry")
+        return tuple(map(self._scenario, self._design.settings))
+
+    def warn(self, scenarios: tuple[Scenario, ...]) -> None:
+        taken = self._taken if "model" in self._top else None
+        unused = unused_parameters.warnings(self._design, scenarios, self.used, taken)
+        for node, message in sorted(unused, key=lambda pair: (pair[0].line, pair[1])):
+            self._problems.warn(node, message)
+        for (system, warning), names in self._model_warnings.items():
+            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+            self._problems.warnings.append(f"{system} in {'; '.join(names[:3])}{more}: {warning}")
+
+    def _scenario(self, setting: Setting) -> Scenario:
+        filler = Filler(setting, self._problems, self.used, self._known)
+        before = self._problems.raised
+        defined = filler.inherit(self._top.get("systems", Node({})), "systems")
+        methods = filler.inherit(self._top.get("methods", _ONLY_MEASURES), "methods")
+        active = {label: node for label, node in methods.items() if self._runs(label, node, filler)}
+        if methods and not active and self._problems.raised == before:
+            message = f"no method runs in `{setting.names[0]}`: add it to some `scenarios`"
+            self._problems.add(self._top["methods"], "methods", message)
+        active = {label: filler.deep(node, f"methods.{label}") for label, node in active.items()}
+        # A system that no method here uses may depend on parameters that only other rows set.
+        checked = {
+            name: self._system(name, node, filler)
+            for name, node in defined.items()
+            if any(analyses.uses(method, name) for method in active.values())
+            or not filler.lacks_a_value(node)
+        }
+        if "model" in self._top:
+            checked["model"] = self._only_system(filler)
+        for name, one in checked.items():
+            for warning in one.warnings if one else ():
+                self._model_warnings.setdefault((name, warning), []).append(setting.name)
+        found = itertools.chain.from_iterable(
+            self._method(label, node, checked) for label, node in active.items()
+        )
+        return Scenario(
+            setting.name,
+            {name: node.plain() for name, node in setting.parameters.items()},
+            {name: one.system for name, one in checked.items() if one},
+            tuple(found),
+            trial_of=setting.trial_of,
+        )
+
+    def _system(self, name: str, node: Node, filler: Filler) -> Checked | None:
+        where = f"systems.{name}"
+        if filler.shallow(node.child("model"), f"{where}.model").value == COMMAND:
+            node = command.fill(node, where, filler, self._problems)
+        node = filler.deep(node, where)
+        if (key := self._key(where, node)) not in self._checked:
+            self._checked[key] = systems.check_system(node, where, self._functions, self._problems)
+        checked: Checked | None = self._checked[key]
+        return checked
+
+    def _only_system(self, filler: Filler) -> Checked | None:
+        """The top-level `model`, with each parameter that it takes."""
+        model, parameters = filler.deep(self._top["model"], "model"), filler.setting.parameters
+        if (key := self._key("model", model)) not in self._checked:
+            self._checked[key] = systems.only_signature(
+                model, self._known, self._functions, self._problems
+            )
+        if (own := self._checked[key]) is None:
+            return None
+        taken = own.keys
+        # What is taken for the streams may be a parameter that the study has misspelt.
+        self._taken.update(taken, {*own.names} - {"streams"} - self._known)
+        self.used.update(taken)
+        node = model._replace(
+            value={name: parameters[name] for name in taken if name in parameters}
+        )
+        if model.value == COMMAND:
+            node = command.fill(node, "", filler, self._problems)
+        # Here a parameter is itself a key of the system, so there may be `$name` inside it.
+        given = {
+            name: filler.deep(item, name) if isinstance(item.value, dict | list) else item
+            for name, item in node.value.items()
+        }
+        node = node._replace(value=given)
+        if (key := self._key(f"model {model.value}", node)) not in self._checked:
+            self._checked[key] = systems.check_only(
+                model, own, node, self._functions, self._problems
+            )
+        checked: Checked | None = self._checked[key]
+        return checked
+
+    def _runs(self, label: str, node: Node, filler: Filler) -> bool:
+        """Whether the method runs in the filler's scenario."""
+        if not isinstance(node.value, dict) or "scenarios" not in node.value:
+            return True
+        where = f"methods.{label}.scenarios"
+        listed = filler.deep(node.value["scenarios"], where)
+        if (key := self._key(where, listed)) not in self._checked:
+            self._checked[key] = analyses.names_in(listed, self._names, where, self._problems)
+        names = self._checked[key]
+        return names is None or any(name in names for name in filler.setting.names)
+
+    def _method(self, label: str, node: Node, checked: dict[str, Checked | None]) -> list[Analysis]:
+        if (key := self._key(f"methods.{label}", node)) not in self._checked:
+            self._checked[key] = analyses.variants(label, node, self._functions, self._problems)
+        variants = self._checked[key]
+        # Every scenario usually has about as many, so a study far too large is refused at once.
+        ahead = (
+            len(variants) * len(self._design.settings) * ("scenarios" not in node.plain())
+            if variants
+            else 0
+        )
+        found = []
+        for variant in variants:
+            found += analyses.bind(variant, checked, self._shared, self._problems)
+            if max(self._analyses + len(found), ahead) > keys.MOST_ANALYSES:
+                message = f"scenarios times methods pass the limit of {keys.MOST_ANALYSES:,}"
+                self._problems.add(node, f"methods.{label}", message)
+                raise self._problems.error()
+        self._analyses += len(found)
+        return found
+
+    def _key(self, where: str, node: Node) -> tuple[str, str]:
+        text = repr(node.plain())
+        self._values += len(text) // 16
+        if self._values > _MOST_EXPANDED:
+            self._problems.add(node, where, "the study is too large once parameters are filled in")
+            raise self._problems.error()
+        return where, text

@@ -1,0 +1,163 @@
+"""Check one entry of `systems`, or the top-level `model`."""
+
+import inspect
+import json
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from macrorep.config import typed
+from macrorep.config.nodes import Node, Problems, Unquoted
+from macrorep.config.typed import INVALID, join
+from macrorep.study import keys
+from macrorep.study.entries import command
+from macrorep.study.entries.functions import Functions, Signature, refuse_reserved, signature_of
+from macrorep.study.spec import COMMAND, System, is_function
+from macrorep.study.templates import walk
+from macrorep.support.text import suggest
+from macrorep_core.models import MODELS
+from macrorep_core.models.base import Model
+
+_NAMES = [*MODELS, COMMAND]
+
+
+class Checked(NamedTuple):
+    system: System
+    model: Model | None
+    """None for a user's own."""
+    warnings: list[str]
+
+
+def choice(node: Node, key: str, names: list[str], where: str, problems: Problems) -> str | None:
+    """The built-in or user's name under `key`, which decides what the other keys may be."""
+    if not isinstance(node.value, dict):
+        return None
+    if key not in node.value:
+        wrong = [other for other in node.value if f"`{key}`" in suggest(other, [key, "like"])]
+        message = f"unknown key `{wrong[0]}`; did you mean `{key}`?" if wrong else None
+        problems.add(
+            node.child(wrong[0] if wrong else None), where, message or f"the key `{key}` is missing"
+        )
+        return None
+    name = typed.read(str, node.value[key], join(where, key), problems)
+    if name is INVALID:
+        return None
+    if name not in names and not is_function(name):
+        hint = (
+            "name its function too, as in file.py:function" if "." in name else suggest(name, names)
+        )
+        problems.add(node.value[key], where, f"unknown {key} `{name}`; {hint}")
+        return None
+    return str(name)
+
+
+def plain_keys(values: dict[str, Node], where: str, problems: Problems) -> dict[str, object] | None:
+    """The keys for a user's function, which gets them as they are written."""
+    plain = {name: node.plain() for name, node in values.items()}
+    for name, node in values.items():
+        for item in walk(node):
+            if item.value != item.value:
+                problems.add(item, join(where, name), "cannot be NaN")
+            for key in item.value if isinstance(item.value, dict) else ():
+                if isinstance(key, Unquoted):
+                    message = (
+                        f"the key {key} reaches your function as text: quote it, or use a list"
+                    )
+                    problems.add(item.value[key], join(where, name), message)
+    try:
+        json.dumps(plain)
+    except TypeError:  # It holds an INVALID.
+        return None
+    return plain
+
+
+def check_system(
+    node: Node, where: str, functions: Functions, problems: Problems
+) -> Checked | None:
+    name = choice(node, "model", _NAMES, where, problems)
+    if name is None:
+        return None
+    named = [key for key in node.value if key not in keys.SYSTEM]
+    if (own := _signature(node.child("model"), named, functions, problems)) is None:
+        return None
+    if is_function(name):
+        refuse_reserved(functions.get(name, node), node.value, keys.SYSTEM, where, problems)
+    values = typed.read_keys(own.keys | keys.SYSTEM, node, where, problems)
+    if not typed.valid(values):
+        return None
+    given = {key: value for key, value in values.items() if key not in keys.SYSTEM}
+    system = System(name, given, values.get("runs"), takes_streams=own.inputs != 0)
+    return _checked(system, node, where, functions, problems)
+
+
+def only_signature(
+    model: Node, parameters: set[str], functions: Functions, problems: Problems
+) -> Signature | None:
+    """What a top-level model takes. One with `**` takes all the study's parameters."""
+    if choice(model._replace(value={"model": model}), "model", _NAMES, "", problems) is None:
+        return None
+    return _signature(model, sorted(parameters), functions, problems, defaults_count=True)
+
+
+def check_only(
+    model: Node, own: Signature, node: Node, functions: Functions, problems: Problems
+) -> Checked | None:
+    """The system of a top-level model. `node` holds the parameters that it takes."""
+    required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
+    if lacking := [f"`{name}`" for name in required if name not in node.value]:
+        message = f"{model.value} needs {', '.join(lacking)} in every scenario: see `parameters`"
+        problems.add(model, "model", message)
+        return None
+    if not typed.valid(values := typed.read_keys(own.keys, node, "", problems)):
+        return None
+    system = System(model.value, values, takes_streams=own.inputs != 0)
+    return _checked(system, node, "", functions, problems)
+
+
+def _signature(
+    model: Node,
+    given: Collection[str],
+    functions: Functions,
+    problems: Problems,
+    *,
+    defaults_count: bool = False,
+) -> Signature | None:
+    """A function's first parameter gets the streams, unless it is one of the `given` keys.
+
+    With `defaults_count`, a default other than None also shows that it is not meant for them.
+    """
+    if model.value == COMMAND:
+        return Signature(1, keys.COMMAND)
+    if not is_function(model.value):
+        return Signature(1, typed.keys_of(MODELS[model.value]))
+    if (function := functions.get(model.value, model)) is INVALID:
+        return None
+    first = next(iter(inspect.signature(function).parameters.values()), None)
+    is_key = first is not None and (
+        first.name in given
+        or (defaults_count and first.default is not typed.REQUIRED and first.default is not None)
+    )
+    own = signature_of(function, given, inputs=0 if is_key else 1)
+    if own.inputs == 0 and "streams" in own.keys and "streams" not in given:
+        problems.add(model, "", f"{model.value} must take the streams first, by position")
+        return None
+    return own
+
+
+def _checked(
+    system: System, node: Node, where: str, functions: Functions, problems: Problems
+) -> Checked | None:
+    """The system with its parameters as plain data, if they go together."""
+    model = None
+    warnings: list[str] = []
+    if system.model == COMMAND:
+        plain, warnings = command.check(system.parameters, where, functions.folder, problems)
+    elif is_function(system.model):
+        plain = plain_keys(system.parameters, where, problems)
+    else:
+        build = MODELS[system.model]
+        model = typed.attempt(lambda: build(**system.parameters), node, where, problems)
+        if model is INVALID:
+            return None
+        plain, warnings = typed.to_plain(model), list(model.warnings())
+    return None if plain is None else Checked(replace(system, parameters=plain), model, warnings)

@@ -1,1 +1,0 @@
-"""From stored outcomes to tables."""

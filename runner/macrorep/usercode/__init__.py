@@ -1,0 +1,1 @@
+"""Ship, import and hash users' code."""

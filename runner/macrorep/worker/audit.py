@@ -1,0 +1,304 @@
+"""Watch users' code from inside its process: the files that it opens, the libraries that it
+imports, and whether its outputs ever differ."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import os
+import pickle
+import platform
+import shutil
+import socket
+import stat
+import sys
+import tempfile
+import time
+import uuid
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import macrorep_core
+from macrorep.usercode import code_hash
+from macrorep.version import __version__
+from macrorep_core.data.paths import Trajectory
+from macrorep_core.models.base import Run
+
+MOST_FILES = 1000
+"""That one process follows, of those read and of those written."""
+ENOUGH_ALIKE = 20
+"""Equal outputs of a scenario after which only a difference is news."""
+
+_PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
+_EVENTS = frozenset({"open", "os.rename", "subprocess.Popen", "ctypes.dlopen"})
+_CALLERS = {f"macrorep.usercode.{name}" for name in ("references", "importing", "objects")}
+_WRITING = os.O_WRONLY | os.O_RDWR
+_SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".js", ".jar")
+_LIBRARY_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
+_SYSTEM = (
+    "/etc",
+    "/proc",
+    "/sys",
+    "/usr/bin",
+    "/usr/lib",
+    "/usr/lib64",
+    "/usr/share",
+    "/var/cache",
+)
+_CLOCK_TICK_NS = 20_000_000
+"""A file's time may lag the clock by a tick of the kernel."""
+
+
+class Machine(NamedTuple):
+    host: str
+    platform: str
+    cpu: str
+    versions: dict[str, str]
+
+
+@dataclass
+class Facts:
+    """What is new since the last ones."""
+
+    process: str = ""
+    machine: Machine | None = None
+    libraries: dict[str, str] = field(default_factory=dict)
+    read: dict[str, str] = field(default_factory=dict)
+    """The hash of each file, by its path from the study's folder if it lies there."""
+    written: list[str] = field(default_factory=list)
+    read_back: list[str] = field(default_factory=list)
+    """Files that one replication wrote, or had a program write, and then read."""
+    outputs: list[tuple[str, str | None, bool]] = field(default_factory=list)
+    """A system, a hash of its output or None if that varies, and whether it is rich."""
+
+
+_watch: "_Watch | None" = None
+
+
+def start(folder: str) -> None:
+    """Call it before users' code is imported. It cannot be undone."""
+    global _watch
+    if _watch is None:
+        _watch = _Watch(Path(folder))
+        sys.addaudithook(_watch.hook())
+        sys.meta_path.insert(0, _watch)
+
+
+def facts(scenario: Hashable = None) -> Facts | None:
+    """Call it after each replication. Where no code is watched, it only describes the machine."""
+    return _watch.news(scenario) if _watch else Facts(machine=machine())
+
+
+def saw(scenario: str, system: str, runs: list[Run]) -> None:
+    if _watch:
+        _watch.saw(scenario, system, runs)
+
+
+@functools.cache
+def machine() -> Machine:
+    versions = {"macrorep": __version__, "python": platform.python_version()}
+    versions |= {name: _version(name) or "none" for name in _PACKAGES}
+    system = f"{platform.system()} {platform.machine()}"
+    return Machine(socket.gethostname(), system, _cpu(), versions)
+
+
+def _cpu() -> str:
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("model name", "CPU part")):
+                return line.partition(":")[2].strip()
+    return platform.processor()
+
+
+def _version(module: str) -> str | None:
+    # Much faster than the metadata, and it is of what runs even after an upgrade on the disk.
+    loaded = sys.modules.get(module)
+    if loaded and isinstance(stated := vars(loaded).get("__version__"), str):
+        return stated
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError, ValueError):
+        return importlib.metadata.version(module)
+    return None
+
+
+class _Watch:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._process = folder, uuid.uuid4().hex
+        packages = Path(__file__).parents[1], Path(macrorep_core.__file__).parent
+        prefixes = {sys.prefix, sys.base_prefix} - {"/", "/usr", "/usr/local"}
+        self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
+        temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
+        self._temporary = [Path(name).resolve() for name in temporary]
+        self._news: Facts | None = Facts(self._process, machine())
+        self._busy = False
+        self._imported = {"pandas"}  # If the worker has loaded it, no import would show.
+        self._began = time.time_ns()
+        self._first = True
+        self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
+        self._read_now: dict[str, str] = {}
+        self._times_read: Counter[str] = Counter()
+        self._held: set[str] = set()
+        self._told: set[Hashable] = set()
+        """The scenarios that know of all that is held."""
+        self._place = functools.lru_cache(maxsize=MOST_FILES)(self._find_place)
+        self._written: set[str] = set()
+        self._written_now: set[str] = set()
+        self._read_back: Counter[str] = Counter()
+        self._outputs: dict[tuple[str, str], tuple[str | None, int]] = {}
+
+    def hook(self) -> Any:
+        def hear(event: str, arguments: tuple[Any, ...]) -> None:
+            if event in _EVENTS and not self._busy:
+                self._busy = True
+                try:
+                    self._hear(event, arguments)
+                except (OSError, TypeError, ValueError):
+                    pass  # The user's own call meets the same fault, and reports it.
+                finally:
+                    self._busy = False
+
+        return hear
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        """Finds nothing. It notes the imports that users' code causes, and not our own."""
+        frame = sys._getframe(1) if path is None else None
+        while frame and not str(frame.f_globals.get("__name__")).startswith("macrorep"):
+            frame = frame.f_back
+        if frame and frame.f_globals["__name__"] in _CALLERS:
+            self._imported.add(name)
+
+    def news(self, scenario: Hashable) -> Facts | None:
+        if self._imported:
+            self._note_libraries()
+        if self._read_now or (self._held and scenario not in self._told):
+            self._note_reads(scenario)
+        self._written_now.clear()
+        news, self._news, self._began, self._first = self._news, None, time.time_ns(), False
+        return news
+
+    def saw(self, scenario: str, system: str, runs: list[Run]) -> None:
+        before, count = self._outputs.get((scenario, system), ("", 0))
+        if before is None:
+            return
+        now, rich = _summary(runs)
+        now = now if before in ("", now) else None
+        self._outputs[scenario, system] = now, count + 1
+        if now is None or count < ENOUGH_ALIKE:
+            self._add().outputs.append((system, now, rich))
+
+    def _note_reads(self, scenario: Hashable) -> None:
+        """What is read only once, on import or into a cache, may serve every later scenario."""
+        for name in self._read_now:
+            self._times_read[name] += 1
+            if self._times_read[name] == 1:
+                self._held.add(name)
+                self._told.clear()
+            else:
+                self._held.discard(name)
+        held = () if scenario in self._told else self._held - self._written
+        self._add().read = {name: self._hashes[name][1] for name in held} | self._read_now
+        self._told.add(scenario)
+        self._read_now = {}
+
+    def _add(self) -> Facts:
+        self._news = self._news or Facts(self._process)
+        return self._news
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            (self._wrote if arguments[2] & _WRITING else self._reads)(_path(arguments[0]))
+        elif event == "os.rename":
+            self._wrote(_path(arguments[1]))
+        elif event == "ctypes.dlopen":
+            self._reads(_path(arguments[0]))
+        elif event == "subprocess.Popen":
+            program, words, folder, _ = arguments
+            program = os.fsdecode(program or words[0])
+            scripts = [one for one in map(os.fsdecode, words) if one.lower().endswith(_SCRIPTS)]
+            found = program if os.sep in program else shutil.which(program)
+            for name in filter(None, [found, *scripts]):
+                self._reads(_path(Path(os.fsdecode(folder or ""), name)))
+
+    def _wrote(self, path: Path) -> None:
+        name, counts = self._place(path)
+        if name is None:
+            return
+        self._written_now.add(name)
+        self._read_now.pop(name, None)
+        if name not in self._written and counts and len(self._written) < MOST_FILES:
+            self._written.add(name)
+            self._add().written.append(name)
+
+    def _reads(self, path: Path) -> None:
+        if path.suffix == ".pyc" and path.parent.name == "__pycache__":
+            path = Path(importlib.util.source_from_cache(path))
+        name, counts = self._place(path)
+        if name is None or not stat.S_ISREG((status := path.stat()).st_mode):
+            return
+        # A program or a C library may have written it unseen. If it has been read before, the
+        # user has edited it. They may also have done so just before the run.
+        since = self._began - _CLOCK_TICK_NS * (not self._first)
+        fresh = since < status.st_mtime_ns <= time.time_ns() and name not in self._hashes
+        if fresh or name in self._written_now:
+            self._note_read_back(name)
+        elif counts and (name in self._hashes or len(self._hashes) < MOST_FILES):
+            version = status.st_size, status.st_mtime_ns, status.st_ino
+            if self._hashes.get(name, [None])[0] != version:
+                self._hashes[name] = version, code_hash.of_seen_file(path)
+            self._read_now[name] = self._hashes[name][1]
+
+    def _note_read_back(self, name: str) -> None:
+        if name in self._add().read_back or self._read_back[name] >= 2:
+            return
+        if name in self._read_back or len(self._read_back) < MOST_FILES:
+            self._read_back[name] += 1
+            self._add().read_back.append(name)
+
+    def _find_place(self, path: Path) -> tuple[str | None, bool]:
+        """The file's name, or None for a library's or a cache's; and whether it is an input if it
+        is read. A folder that holds the study's folder does not hide the study's own files."""
+        inside = path.is_relative_to(self._folder)
+        name = path.relative_to(self._folder) if inside else path
+        libraries = (one for one in self._libraries if path.is_relative_to(one))
+        if _LIBRARY_NAMES.intersection(name.parts) or not all(
+            inside and self._folder.is_relative_to(one) for one in libraries
+        ):
+            return None, False
+        return name.as_posix(), inside or not any(
+            map(path.resolve().is_relative_to, self._temporary)
+        )
+
+    def _note_libraries(self) -> None:
+        self._busy = True
+        for name in sorted(self._imported - sys.stdlib_module_names - machine().versions.keys()):
+            if name in sys.modules and not name.startswith("_") and (version := _version(name)):
+                self._add().libraries[name] = version
+        self._imported, self._busy = set(), False
+
+
+def _path(name: Any) -> Path:
+    return Path(os.path.abspath(os.fsdecode(name)))
+
+
+def _summary(runs: list[Run]) -> tuple[str | None, bool]:
+    """A hash of the outputs, and whether they have too many digits to recur by chance."""
+    try:
+        outputs = [run.given(name) for run in runs for name in run.names]
+        plain = [np.append(x.times, x.values) if isinstance(x, Trajectory) else x for x in outputs]
+        if any(map(callable, plain)):
+            return None, False
+        return hashlib.sha256(pickle.dumps(plain)).hexdigest()[:16], any(map(_is_rich, plain))
+    except Exception:  # An output may be any object.
+        return None, False
+
+
+def _is_rich(output: Any) -> bool:
+    with contextlib.suppress(TypeError, ValueError):
+        numbers = np.asarray(output, dtype=float).ravel()
+        return bool((numbers.round(3) != numbers)[np.isfinite(numbers)].any())
+    return False

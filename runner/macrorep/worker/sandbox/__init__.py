@@ -1,0 +1,1 @@
+"""Run users' code in a supervised child process."""

@@ -1,0 +1,215 @@
+"""The process in which users' code runs. It has no thread but theirs.
+
+It may be killed at any moment. So it says in a shared file what it is doing, and writes each
+replication to a journal as it finishes.
+"""
+
+import contextlib
+import faulthandler
+import math
+import mmap
+import multiprocessing
+import os
+import pickle
+import re
+import signal
+import struct
+import sys
+import time
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from macrorep.replication.computing import Halted
+from macrorep.support import processes
+from macrorep.support.errors import RunError
+from macrorep.worker import audit, compiling
+from macrorep.worker.block import Compute, Finished, Place, Result, Task
+from macrorep.worker.task_loop import run_task
+from macrorep_core.errors import InputError
+
+SHOW_STACK = getattr(signal, "SIGUSR2", None)
+"""On this signal it writes its stack, even from within C code, and ends."""
+ANY_STEP = ""
+
+_LAYOUT = struct.Struct("qqddd256s")
+_FRAME = re.compile(r'  File "(.*)", line (\d+) in (.*)')
+_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8})")
+_CALLERS = tuple(
+    str(Path(__file__).parents[2] / name) for name in ("replication", "study", "usercode")
+)
+
+Frame = tuple[str, int, str]
+
+
+class Doing(NamedTuple):
+    """What the process is doing. Times are those of `time.monotonic`."""
+
+    block: int = -1
+    """Or -1 outside any replication."""
+    number: int = -1
+    began: float = math.inf
+    """Infinite while the replication's clock stands still."""
+    step_began: float = math.inf
+    longest: float = 0.0
+    """Seconds, of the task's finished replications."""
+    step: str = ""
+
+    @property
+    def place(self) -> Place:
+        return self.block, self.number
+
+
+class Verdict(NamedTuple):
+    """Why a step is not to be entered again."""
+
+    reason: str
+    stack: list[Frame]
+    timed_out: bool
+
+
+class Order(NamedTuple):
+    task: Task
+    finished: dict[Place, Finished]
+    """By a process that was ended."""
+    verdicts: dict[tuple[Place, str], Verdict]
+    """By place and step, or `ANY_STEP`."""
+
+
+class Slate:
+    """The files that the process shares with its guard."""
+
+    def __init__(self, folder: Path) -> None:
+        self.journal, self.stack, self.scratch = (folder / n for n in ("journal", "stack", "tmp"))
+        if not self.scratch.exists():
+            self.scratch.mkdir()
+            (folder / "doing").write_bytes(_LAYOUT.pack(*Doing()[:-1], b""))
+        with (folder / "doing").open("r+b") as file:
+            self._shared = mmap.mmap(file.fileno(), 0)
+
+    def write(self, block: int, number: int, *times: float, step: str = "") -> None:
+        # Packed first, since `pack_into` clears its place before it writes.
+        self._shared[:] = _LAYOUT.pack(block, number, *times, step.encode(errors="replace"))
+
+    def read(self) -> Doing:
+        while (seen := self._shared[:]) != self._shared[:]:
+            pass
+        block, number, began, step_began, longest, step = _LAYOUT.unpack(seen)
+        name = step.rstrip(b"\0").decode(errors="ignore")
+        return Doing(block, number, began, step_began, longest, name)
+
+    def close(self) -> None:
+        self._shared.close()
+
+    def finished(self) -> dict[Place, Finished]:
+        """What the journal holds. The rest is computed again."""
+        found = {}
+        # The last entry may be cut short, and any may hold an object that only users' code knows.
+        with contextlib.suppress(Exception), self.journal.open("rb") as file:
+            while True:
+                place, finished = pickle.load(file)
+                found[place] = finished
+        return found
+
+    def frames(self) -> list[Frame]:
+        """The stack below our own calls, outermost first."""
+        frames: list[Frame] = []
+        with contextlib.suppress(OSError):
+            for file, line, name in _FRAME.findall(self.stack.read_text(errors="replace")):
+                file, name = _unescaped(file), _unescaped(name)
+                if file.startswith(_CALLERS):
+                    break
+                frames.insert(0, (file, int(line), name))
+        return frames
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda match: chr(int(match[1][1:], 16)), text)
+
+
+def main(connection: Connection, folder: Path, inherited: list[Connection]) -> None:
+    for other in inherited:
+        other.close()
+    processes.lead_group()
+    multiprocessing.set_start_method(None, force=True)  # For a model to choose.
+    slate = Slate(folder)
+    os.environ[processes.SCRATCH] = str(slate.scratch)
+    with slate.stack.open("wb") as stack, slate.journal.open("ab", buffering=0) as journal:
+        faulthandler.enable(stack, all_threads=False)
+        if SHOW_STACK:
+            faulthandler.register(SHOW_STACK, stack, all_threads=False, chain=True)
+        with contextlib.suppress(EOFError, ConnectionError):
+            connection.send(None)
+            order = connection.recv()
+            with contextlib.suppress(OSError):  # This machine may not have it.
+                os.chdir(order.task.setting.working)
+            audit.start(order.task.setting.folder)
+            while True:
+                connection.send_bytes(pickle.dumps(_carry_out(order, slate, journal)))
+                order = connection.recv()
+
+
+def _carry_out(order: Order, slate: Slate, journal: BinaryIO) -> list[Result] | Exception:
+    watch = _Journal(order, slate, journal)
+    compiling.on_change[:] = [watch.pause]
+    try:
+        results = run_task(order.task, finish=watch.finish)
+    except (InputError, OSError, RunError) as error:
+        return error
+    except Exception as error:  # It may be of a class that only this process knows.
+        traceback.print_exc()
+        return RunError(f"a task could not run: {error!r}")
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(Exception):
+                stream.flush()
+    for ((at, _), _), verdict in order.verdicts.items():
+        timed_out = results[at].timed_out or verdict.timed_out
+        results[at] = results[at]._replace(crashed=True, timed_out=timed_out)
+    return results
+
+
+class _Journal:
+    def __init__(self, order: Order, slate: Slate, file: BinaryIO) -> None:
+        self._order, self._slate, self._file = order, slate, file
+        self._place, self._step = Doing().place, ""
+        self._began = self._step_began = math.inf
+        self._paused = self._longest = 0.0
+
+    def finish(self, place: Place, compute: Compute) -> Finished:
+        if place in self._order.finished:
+            return self._order.finished[place]
+        self._place, self._step = place, ""
+        self._began = self._step_began = time.monotonic()
+        self._say()
+        scenario = hash(self._order.task.blocks[place[0]].job)
+        finished = compute(place[1], self._enter)._replace(facts=audit.facts(scenario))
+        # What cannot be written is only computed again, should this process be ended.
+        with contextlib.suppress(Exception):
+            self._file.write(pickle.dumps((place, finished)))
+        self._longest = max(self._longest, finished.seconds)
+        self._place, self._began = Doing().place, math.inf
+        self._say()
+        return finished
+
+    def pause(self, paused: bool) -> None:
+        if paused:
+            self._paused = time.monotonic()
+            self._slate.write(*self._place, math.inf, math.inf, self._longest, step=self._step)
+        else:
+            self._began += time.monotonic() - self._paused
+            self._step_began += time.monotonic() - self._paused
+            self._say()
+
+    def _enter(self, step: str) -> None:
+        self._step, self._step_began = step, time.monotonic()
+        self._say()
+        if verdicts := self._order.verdicts:
+            named = self._slate.read().step  # As the guard knows it, if it is very long.
+            if found := verdicts.get((self._place, named)) or verdicts.get((self._place, ANY_STEP)):
+                raise Halted(found.reason, found.stack)
+
+    def _say(self) -> None:
+        times = self._began, self._step_began, self._longest
+        self._slate.write(*self._place, *times, step=self._step)

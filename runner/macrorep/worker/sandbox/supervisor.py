@@ -1,0 +1,239 @@
+"""The process that starts a child for users' code, and ends it when it must.
+
+It runs none of their code and none of Dask's, so nothing can keep it from its watch. It ends the
+child, and all that the child has started, as soon as the worker's connection closes.
+
+After a fault, a new child takes up the task at the replication that was under way. There the
+model or method that was at fault fails without being run, so the rest of the replication stands.
+"""
+
+import contextlib
+import math
+import multiprocessing
+import os
+import pickle
+import shutil
+import signal
+import socket
+import tempfile
+import time
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from macrorep.support import processes
+from macrorep.support.errors import RunError
+from macrorep.worker.block import Task
+from macrorep.worker.sandbox import child
+from macrorep.worker.sandbox.child import ANY_STEP, Doing, Order, Slate, Verdict
+from macrorep.worker.sandbox.memory import Gauge
+from macrorep.worker.task_loop import salvage
+
+STOP = "stop"
+"""From the worker: end the child, and return what is finished of any task."""
+FIRST_REPORT = 10.0
+"""Seconds after which the worker hears of a replication that is still under way."""
+_MOST_IDLE = 600
+"""A driver that is killed cannot say that its run has ended."""
+_TICK = 0.1
+_STACK_SECONDS = 3
+
+
+class Underway(NamedTuple):
+    block: int
+    number: int
+    step: str
+    seconds: float
+    longest: float
+    """Seconds, of the finished replications in its task."""
+
+
+class _Fault(NamedTuple):
+    doing: Doing
+    reason: str
+    certain: bool
+    """Whether the replication is to blame. If not, it gets one more try in a new process."""
+    whole: bool = False
+    """Whether no one step of it is."""
+    timed_out: bool = False
+
+
+def serve(worker: Connection) -> None:
+    """Answer each `Task` with pickled results or a pickled error, after any `Underway`."""
+
+    def hang_up(*_: object) -> None:
+        # An exception would be lost if the signal came during a fork.
+        with (
+            contextlib.suppress(OSError),
+            socket.fromfd(worker.fileno(), socket.AF_INET, socket.SOCK_STREAM) as end,
+        ):
+            end.shutdown(socket.SHUT_RDWR)
+
+    for name in ("SIGTERM", "SIGHUP", "SIGINT"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), hang_up)
+    processes.keep_freed_memory()
+    guard = _Guard(worker)
+    try:
+        with contextlib.suppress(EOFError, ConnectionError):
+            while worker.poll(_MOST_IDLE):
+                if isinstance(task := worker.recv(), Task):
+                    worker.send(guard.answer(task))
+                else:
+                    guard.dismiss()
+    finally:
+        guard.dismiss()
+
+
+class _Guard:
+    def __init__(self, worker: Connection) -> None:
+        self._worker = worker
+        self._children: dict[bool, _Child] = {}
+        """By whether it is for a task apart."""
+
+    def dismiss(self) -> None:
+        while self._children:
+            self._children.popitem()[1].end()
+
+    def answer(self, task: Task) -> bytes:
+        try:
+            return self._carry_out(task)
+        except ConnectionError:
+            raise
+        except (RunError, OSError) as error:
+            return pickle.dumps(RunError(f"cannot run your code: {error}"))
+        finally:
+            if apart := self._children.pop(True, None):
+                apart.end()
+
+    def _carry_out(self, task: Task) -> bytes:
+        order, suspected = Order(task, {}, {}), set[object]()
+        apart = bool(task.apart)
+        while True:
+            if apart not in self._children:
+                others = [self._worker, *(one.connection for one in self._children.values())]
+                self._children[apart] = _Child(others)
+            running = self._children[apart]
+            ending = self._watch(running, order)
+            if isinstance(ending, bytes):
+                return ending
+            running.kill(for_stack=ending is not None)
+            order.finished.update(advanced := running.slate.finished())
+            stack = running.slate.frames()
+            self._children.pop(apart).end()
+            if ending is None or (advanced and ending.doing.block < 0 and not task.apart):
+                return pickle.dumps(salvage(task, order.finished))
+            doing, reason, certain, whole, timed_out = ending
+            key = doing.place, doing.step
+            if doing.block >= 0 and not task.apart:
+                # The task returns soon, since its time may be up.
+                order = order._replace(task=order.task.through(doing.number))
+            if not certain and key not in suspected:
+                suspected.add(key)
+            elif doing.block < 0 or (doing.place, ANY_STEP) in order.verdicts:
+                raise RunError(f"outside any model or method, {reason}")
+            else:
+                step = ANY_STEP if whole or key in order.verdicts else doing.step
+                order.verdicts[doing.place, step] = Verdict(reason, stack, timed_out)
+
+    def _watch(self, running: "_Child", order: Order) -> bytes | _Fault | None:
+        """The child's answer, or what went wrong, or None if the task is to stop."""
+        task = order.task
+        timeout = task.setting.timeout or math.inf
+        running.send(order)
+        deadline, pause = math.inf, _TICK
+        reported = None
+        while True:
+            ready = wait([self._worker, running.connection], pause)
+            if running.connection in ready and (answer := running.receive()):
+                return answer
+            if self._worker in ready:
+                self._worker.recv()
+                return None
+            doing, now = running.slate.read(), time.monotonic()
+            if running.connection in ready or not running.process.is_alive():
+                return _Fault(doing, f"it killed its worker ({running.cause()})", certain=False)
+            if task.apart and doing.block >= 0:
+                deadline = min(deadline, now + task.apart.limit)
+            if now > deadline:
+                return None
+            if (seconds := now - doing.began) > timeout:
+                whole = now - doing.step_began < seconds / 2
+                reason = f"it ran past the timeout of {timeout:g} s"
+                return _Fault(doing, reason, certain=True, whole=whole, timed_out=True)
+            excess, spare_seconds = running.gauge.read(task.setting.memory)
+            if excess:
+                # Otherwise the memory may be what earlier replications have left behind.
+                first = not running.used and not running.slate.journal.stat().st_size
+                return _Fault(doing, excess, certain=first)
+            if reported is None or reported[0] != doing.place:
+                reported = doing.place, FIRST_REPORT
+            if seconds > reported[1]:
+                self._worker.send(Underway(*doing.place, doing.step, seconds, doing.longest))
+                reported = doing.place, 1.5 * seconds
+            pause = min(max(spare_seconds, _TICK / 10), _TICK)
+
+
+class _Child:
+    def __init__(self, inherited: list[Connection]) -> None:
+        context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
+        self._folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
+        self.slate = Slate(self._folder)
+        self.connection, theirs = context.Pipe()
+        unwanted = [self.connection, *inherited] if processes.FORKS else []
+        self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
+        with theirs:
+            self.process.start()
+        if not self.receive():
+            cause = self.cause()
+            self.end()
+            raise RunError(f"its process did not start ({cause})")
+        self.gauge = Gauge(self.process.pid)
+        self.used = False
+        """Whether it has finished a task."""
+
+    def send(self, order: Order) -> None:
+        self.slate.journal.write_bytes(b"")
+        with contextlib.suppress(ConnectionError):  # It has died, which the watch will find.
+            self.connection.send(order)
+
+    def receive(self) -> bytes | None:
+        try:
+            answer: bytes = self.connection.recv_bytes()
+        except (EOFError, OSError):
+            return None
+        self.used = True
+        return answer
+
+    def cause(self) -> str:
+        """Why it has ended."""
+        self._wait(_STACK_SECONDS)
+        if (code := self.process.exitcode) is None:
+            return "it closed a file that was not its own"
+        if code >= 0:
+            return f"exit code {code}"
+        hint = ", perhaps for want of memory" if -code == signal.SIGKILL else ""
+        return f"signal {-code}, {signal.strsignal(-code)}{hint}"
+
+    def kill(self, *, for_stack: bool = False) -> None:
+        # Found first, since those that have left its group are lost to view once it has ended.
+        family = processes.descendants(self.process.pid) if self.process.is_alive() else []
+        if for_stack and child.SHOW_STACK and self.process.is_alive():
+            os.kill(self.process.pid, child.SHOW_STACK)
+            self._wait(_STACK_SECONDS)
+        processes.kill_group(self.process.pid, family)
+        self.process.kill()
+        self.process.join()
+
+    def end(self) -> None:
+        self.kill()
+        self.connection.close()
+        self.process.close()
+        self.slate.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _wait(self, seconds: float) -> None:
+        # Not `join`, which waits for a pipe that the child's own children may hold open.
+        deadline = time.monotonic() + seconds
+        while self.process.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.002)

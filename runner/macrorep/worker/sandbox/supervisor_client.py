@@ -1,0 +1,163 @@
+"""A worker's guards: one for each of its threads that runs users' code."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from typing import Any
+
+from macrorep.support import processes
+from macrorep.support.errors import RunError
+from macrorep.worker.block import Task
+from macrorep.worker.sandbox import supervisor
+from macrorep.worker.sandbox.supervisor import Underway
+
+_START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as g; g.main(sys.argv[1])"
+"""Not `python -m`, since this process may have found macrorep on a path of its own."""
+
+_idle: list["Guard"] = []
+_lock = threading.Lock()
+
+
+class Guard:
+    def __init__(self, connection: Connection, process: "subprocess.Popen[bytes] | None") -> None:
+        self._connection, self._process = connection, process
+        self.run: str | None = None
+        """The run whose code its child may hold."""
+
+    @classmethod
+    def spawn(cls) -> "Guard":
+        """With `subprocess`, which a daemonic process may use, and one that has threads."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            theirs.set_inheritable(True)
+            handing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "process_group": 0}
+            if sys.platform == "win32":
+                handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
+                apart = subprocess.CREATE_NEW_PROCESS_GROUP
+                handing = {"startupinfo": handles, "creationflags": apart}
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                env=processes.ONE_THREAD | dict(os.environ) | processes.SAME_HASHES,
+                **handing,
+            )
+        return cls(_connection(ours), process)
+
+    @property
+    def gone(self) -> bool:
+        """Between tasks a guard says nothing, until its connection closes."""
+        return self._connection.closed or self._connection.poll()
+
+    def carry_out(
+        self,
+        task: Task,
+        stopped: Callable[[], bool] = bool,
+        report: Callable[[Underway], None] | None = None,
+    ) -> bytes | None:
+        """The pickled results or error, or None if the guard is lost."""
+        told = False
+        try:
+            self._connection.send(task)
+            while True:
+                if self._connection.poll(0.1):
+                    if isinstance(answer := self._connection.recv(), bytes):
+                        return answer
+                    if report:
+                        report(answer)
+                elif not told and stopped():
+                    self.end_child()
+                    told = True
+        except (EOFError, OSError):
+            self.close(wait=True)
+        if self._process and self._process.returncode == 1:
+            raise RunError(
+                f"the process for your code failed on {socket.gethostname()}: "
+                "the worker's standard error says why"
+            )
+        return None
+
+    def dismiss(self) -> None:
+        """End its child. A forked guard stays for the next run, since it cannot be replaced."""
+        self.run = None
+        if self._process:
+            self.close()
+        else:
+            self.end_child()
+
+    def end_child(self) -> None:
+        with contextlib.suppress(OSError):
+            self._connection.send(supervisor.STOP)
+
+    def close(self, *, wait: bool = False) -> None:
+        self._connection.close()
+        if self._process and wait:
+            self._process.wait()
+        elif self._process:
+            threading.Thread(target=self._process.wait, daemon=True).start()
+
+
+def fork_one() -> None:
+    """Before this process has threads. The guard then starts children at next to no cost."""
+    if not processes.FORKS or sys.flags.hash_randomization:
+        return
+    ours, theirs = socket.socketpair()
+    if not os.fork():
+        try:
+            ours.close()
+            os.setpgid(0, 0)  # It has to outlive a kill of the worker's group, to clear up.
+            supervisor.serve(_connection(theirs))
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
+    theirs.close()
+    _idle.append(Guard(_connection(ours), None))
+
+
+@contextlib.contextmanager
+def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[Guard]:
+    """An idle guard that has served no other run, or a new one."""
+    with _lock:
+        for one in [one for one in _idle if one.gone]:
+            _idle.remove(one)
+            one.close()
+        if found := next((one for one in _idle if one.run in (run, None)), None):
+            _idle.remove(found)
+    found = found or Guard.spawn()
+    found.run = run
+    try:
+        yield found
+    except BaseException:
+        found.close()
+        raise
+    with _lock:
+        _idle.append(found)
+    if stopped():
+        dismiss(run)
+
+
+def dismiss(run: str) -> None:
+    """End the children of the idle guards that have served a run."""
+    with _lock:
+        for one in _idle:
+            if one.run == run:
+                one.dismiss()
+
+
+def _connection(end: socket.socket) -> Connection:
+    end.setblocking(True)
+    end.set_inheritable(False)
+    return Connection(end.detach())
+
+
+def main(handle: str) -> None:
+    """Be a guard that was spawned."""
+    del sys.argv[1:]
+    supervisor.serve(_connection(socket.socket(fileno=int(handle))))
+    os._exit(0)  # Unloading the libraries is slow.

@@ -1,0 +1,101 @@
+"""A dealer and its pace, with workers that are only simulated."""
+
+import dataclasses
+import heapq
+import itertools
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from macrorep.driver.batching import Dealer
+from macrorep.driver.eta import Pace
+from macrorep.driver.work import Work
+from macrorep.study.spec import Scenario
+from macrorep.worker.block import Result
+from macrorep.worker.sandbox.supervisor import Underway
+
+
+@dataclasses.dataclass
+class Heard:
+    notes: list = dataclasses.field(default_factory=list)
+    warnings: list = dataclasses.field(default_factory=list)
+
+    def note(self, text):
+        self.notes.append(text)
+
+    def warn(self, text):
+        self.warnings.append(text)
+
+
+def begin(scenarios, replications, shares=False):
+    works = [
+        Work(Scenario(str(at), {}, {}, ()), (0,), (), np.arange(replications), shares)
+        for at in range(scenarios)
+    ]
+    study, heard = (
+        SimpleNamespace(scenarios=[work.scenario for work in works], timeout=None),
+        Heard(),
+    )
+    return works, Pace(study, heard), heard
+
+
+def promises(costs, replications, workers, shares):
+    """The times at which there was an estimate, each estimate, and when the run ended."""
+    works, pace, _ = begin(len(costs), replications, shares)
+    dealer, scouts = Dealer(any_done=False), pace.add(works)
+    for work in works:
+        dealer.add(work, scout=work in scouts)
+    now, busy, order, cold, said = 0, [], itertools.count(), workers, []
+    while True:
+        while len(busy) < workers and (hand := dealer.deal(workers)):
+            own = [costs[int(d.work.scenario.name)] / len(hand.deals) ** 0.5 for d in hand.deals]
+            most = 1 if cold > 0 else max(int(hand.seconds / sum(own)), 1)
+            done = [min(len(deal.replications), most) for deal in hand.deals]
+            loading, cold = 8 * (cold > 0), cold - 1
+            results = [
+                Result(count, 0, 0, None, cost + loading, 0, cold=bool(loading))
+                for count, cost in zip(done, own, strict=True)
+            ]
+            heapq.heappush(busy, (now + loading + np.dot(done, own), next(order), hand, results))
+        if not busy:
+            return *np.transpose(said), now
+        now, _, hand, results = heapq.heappop(busy)
+        for deal, result in zip(hand.deals, results, strict=True):
+            dealer.settle(deal, result)
+            pace.note(deal.work, result, shared=len(results) > 1)
+        if (left := pace.seconds_left(workers)) is not None:
+            said.append((now, left))
+
+
+@pytest.mark.parametrize(
+    ("costs", "replications", "workers", "shares"),
+    [
+        ([0.002], 100_000, 2, False),
+        ([0.001, 0.001, 0.1], 5000, 4, False),
+        ([0.001] * 12, 100_000, 2, True),
+        (np.geomspace(1e-4, 0.1, 200), 300, 2, False),
+        (np.tile([0.001, 0.01, 0.03], 50), 500, 8, False),
+    ],
+)
+def test_estimates_come_early_and_are_within_a_factor_of_two(costs, replications, workers, shares):
+    times, left, end = promises(costs, replications, workers, shares)
+    assert times[0] < end / 3
+    # At the very end, what is under way is not yet counted.
+    ratios = (left / np.maximum(end - times, 1e-9))[end - times > 10]
+    assert 0.5 < ratios.min() <= ratios.max() < 2
+
+
+def test_only_a_replication_far_slower_than_the_rest_is_named_and_only_once():
+    (quick, slow, _), pace, heard = begin(3, 10)
+    pace.underway("0", Underway(0, 0, "the model of a", 10, 0))
+    pace.note(quick, Result(5, 0, 0, None, 0.002, 0))
+    pace.note(slow, Result(5, 0, 0, None, 9, 0))
+    pace.underway("1", Underway(0, 6, "the model of a", 50, 0))
+    pace.underway("2", Underway(0, 0, "the model of a", 50, 0))
+    assert heard == Heard()
+    for seconds in (10, 15):
+        pace.underway("0", Underway(0, 7, "the model of a", seconds, 0))
+    (warning,) = heard.warnings
+    assert warning.startswith("replication 7 of 0 has run for 10 s, now in the model of a: far")
+    assert "2 ms" in warning

@@ -1,0 +1,219 @@
+"""Functions that are given as objects."""
+
+import random
+import subprocess
+import sys
+import types
+
+import numpy as np
+import pytest
+
+import macrorep
+from macrorep.usercode import objects
+from macrorep.usercode import references as usercode
+from macrorep.usercode.references import Code
+from macrorep_core.errors import InputError
+from support import ROOT
+
+CELL = '''
+import dataclasses, enum, functools, macrorep, numpy as np, pandas as pd
+from random import expovariate
+from scipy import stats
+
+RATE = 2
+UNUSED = 1
+WARDS = {"north", "south", "east", "west"}
+TABLE = pd.DataFrame({"beds": [3, 4], "name": ["a", "b"]})
+LAW = stats.norm(5)
+
+class Shift(enum.Enum):
+    DAY = 1
+
+@dataclasses.dataclass
+class Ward:
+    """A ward."""
+    beds: int = 3
+
+    def load(self):
+        return RATE * self.beds
+
+@functools.cache
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+def model(streams, extra=0):
+    """A model."""
+    fixed = Ward().load() + factorial(3) + len(WARDS) + TABLE.beds.sum() + Shift.DAY.value
+    assert f"{fixed!r:>4}"
+    return {"fixed": fixed + extra, "x": expovariate(1) + LAW.rvs()}
+'''
+
+
+def cell(text=CELL):
+    space = {"__name__": "__main__"}
+    exec(text, space)
+    return space
+
+
+def added(function, folder=""):
+    code = Code(str(folder))
+    reference = usercode.register(code, function)
+    usercode.add(code, reference)
+    return code, reference
+
+
+def pieces(function):
+    code, reference = added(function)
+    return code.pieces[reference]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("UNUSED = 1", "UNUSED = 2", []),
+        ('"""A ward."""', "# No docstring.\n", []),
+        ('"""A model."""', "pass", []),
+        ("fixed + extra, ", "fixed\n + extra,\n", []),
+        ("RATE = 2", "RATE = 3", ["`RATE`"]),
+        ("RATE * self", "RATE + self", ["`Ward`"]),
+        ("else 1", "else 2", ["`factorial`"]),
+        ('"west"', '"wild"', ["`WARDS`"]),
+        ("[3, 4]", "[3, 5]", ["`TABLE`"]),
+        ("norm(5)", "norm(6)", ["`LAW`"]),
+        ("DAY = 1", "DAY = 2", ["`Shift`"]),
+        ("extra=0", "extra=1", ["the function itself"]),
+        ("+ extra", "- extra", ["the function itself"]),
+    ],
+)
+def test_what_the_function_uses_counts_and_nothing_else(old, new, changed):
+    assert old in CELL
+    before, after = (pieces(cell(text)["model"]) for text in (CELL, CELL.replace(old, new)))
+    assert [name for name in after if before[name] != after[name]] == changed
+
+
+def test_a_trial_call_changes_nothing():
+    model = cell()["model"]
+    before = pieces(model)
+    model(None)
+    assert pieces(model) == before
+
+
+def test_a_copy_draws_from_the_global_generators_and_leaves_the_original_alone():
+    space = cell()
+    copy = usercode.load(*added(space["model"]))
+    results = []
+    for function in (copy, space["model"]):
+        random.seed(1)
+        np.random.seed(1)  # noqa: NPY002
+        results.append(function(None))
+    assert results[0] == results[1]
+    space["RATE"] = 10
+    assert (space["Ward"]().load(), copy(None)["fixed"]) == (30, results[0]["fixed"])
+
+
+def test_namesakes_are_told_apart():
+    code, functions = Code(), [lambda streams, n=n: n for n in range(3)]
+    references = [usercode.register(code, one) for one in functions * 2]
+    usercode.add(code, references[0])
+    assert [usercode.load(code, one)(None) for one in references] == [0, 1, 2] * 2
+    assert len(set(references)) == 3
+
+
+def test_a_global_that_cannot_travel_is_named():
+    model = cell("import threading\nLOCK = threading.Lock()\ndef model(streams): return LOCK")[
+        "model"
+    ]
+    with pytest.raises(InputError, match="`LOCK`, which it uses, cannot be pickled"):
+        added(model)
+
+
+def test_a_module_travels_as_its_file_and_a_stale_one_gets_a_warning(project, monkeypatch):
+    module = types.ModuleType("ward_rates")
+    module.__file__, module.RATE = str(project.write("RATE = 2", "ward_rates.py")), 2
+    monkeypatch.setitem(sys.modules, "ward_rates", module)
+    model = cell("import ward_rates\ndef model(streams): return ward_rates.RATE")["model"]
+    code, reference = added(model, project.path)
+    module.RATE = 3
+    with pytest.warns(UserWarning, match="`ward_rates.RATE` is not what ward_rates.py makes it"):
+        added(model, project.path)
+    (project.path / "ward_rates.py").unlink()
+    assert usercode.load(code, reference)(None) == 2
+
+
+def of_this_module(streams):
+    return len(RUN)
+
+
+def test_a_function_of_a_test_module_travels_whole(monkeypatch):
+    code, reference = added(of_this_module, ROOT)
+    assert (code.sources, "`RUN`" in code.pieces[reference]) == ({}, True)
+    monkeypatch.delitem(sys.modules, __name__)
+    assert usercode.load(code, reference)(None) == len(RUN)
+
+
+RUN = """
+def run(replications):
+    study = {"model": model, "replications": replications}
+    return macrorep.run(study, "out", workers=1, report=False)
+"""
+
+
+@pytest.mark.slow
+def test_a_script_without_a_guard_and_then_a_jupyter_kernel(project):
+    from jupyter_client.manager import run_kernel
+
+    project.write(f"{CELL}{RUN}\nprint('once')\nrun(4)", "script.py")
+    done = subprocess.run(
+        [sys.executable, "-W", "error::UserWarning", "script.py"],
+        cwd=project.path,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout) == (0, "once\n"), done.stderr
+
+    with run_kernel(kernel_name="python3", cwd=str(project.path)) as kernel:
+
+        def error_of(text):
+            reply = kernel.execute_interactive(text, timeout=300)["content"]
+            return reply.get("evalue")
+
+        assert error_of(CELL + RUN) is None
+        assert error_of("run(6)") is None
+        assert error_of(CELL + "run(6)") is None
+        assert "has changed (`RATE`)" in error_of("RATE = 3\nrun(8)")
+
+    results = macrorep.open_results(project.path / "out")
+    values = results.outcomes().query("term == 'x'").value
+    assert values.nunique() == 6
+    assert results.values.set_index("term")["mean"]["fixed"] == 6 + 6 + 4 + 7 + 1
+    project.quick("report", "out")
+    assert (
+        "This is the stored outcome." in project.quick("replay", "out", "--replication", 1).stdout
+    )
+
+
+def test_using_data_does_not_change_its_hash():
+    import pandas as pd
+    from scipy import sparse
+
+    def made(last):
+        days = pd.date_range("2024-01-01", periods=3, tz="UTC")
+        return pd.Series([1, 2, last], days, name="n"), sparse.csr_array([[0, 1], [last, 0]])
+
+    series, matrix = made(3)
+    before = [objects.Anatomy().hash(one) for one in (series, matrix)]
+    assert repr(series.resample("2D").sum()) and repr(series) and (matrix @ matrix).sum() == 6  # noqa: PT018
+    assert [objects.Anatomy().hash(one) for one in (series, matrix)] == before
+    assert not {objects.Anatomy().hash(one) for one in made(4)} & set(before)
+
+
+def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
+    source = "import numpy\nclass C: pass\nCFG = C(); CFG.mean = 1\n"
+    source += "A = numpy.ones(2)\nSET = {}\nLOG = []"
+    live, fresh = types.ModuleType("shop"), types.ModuleType("shop")
+    for module in (live, fresh):
+        exec(source, vars(module))
+    live.LOG.append(1)
+    assert objects.unlike_members(live, fresh) == []
+    live.CFG.mean, live.A[0], live.SET["mean"] = 2, 2, 2
+    assert objects.unlike_members(live, fresh) == ["CFG", "A", "SET"]
