@@ -6,7 +6,7 @@ from macrorep.api.results import Results
 from macrorep.driver.work import Backlog
 from macrorep.reduction.tables import Reduction
 from macrorep.replication.computing import Replication
-from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
 from macrorep.results.tidy import write_tables
 from macrorep.store.folder import Folder
@@ -33,7 +33,10 @@ def run(project, study, code=None, out="out", order=0, most=np.inf):
             if not blocks:
                 break
             work, numbers = blocks.pop(chance.integers(len(blocks)))
-            prepared, recorder = Prepared(Job.of(resolved, work.scenario)), Recorder(work.analyses)
+            prepared, recorder = (
+                PreparedScenario(ScenarioSpec.of(resolved, work.scenario)),
+                Recorder(work.analyses),
+            )
             for number in numbers.tolist():
                 recorder.add(Replication(prepared, number).answers(work.analyses))
             writer.add(work.scenario, numbers, recorder.records())

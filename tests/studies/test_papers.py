@@ -7,7 +7,7 @@ import pytest
 import macrorep
 from macrorep.reduction.tables import Reduction
 from macrorep.report.findings import findings
-from macrorep.reproducibility.warnings import doubts
+from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import DATA, ROOT, Z
@@ -145,4 +145,4 @@ def test_examples_of_users_code(project, name):
     project.quick("new", name)
     project.run("--replications", 10, study=f"{name}.yaml")
     assert project.status()["state"] == "complete"
-    assert doubts(Store.open(Folder(project.path / "out"))) == []
+    assert reproducibility_warnings(Store.open(Folder(project.path / "out"))) == []

@@ -10,11 +10,11 @@ import math
 from typing import Literal, NamedTuple
 
 from macrorep_core.analysis import student
-from macrorep_core.analysis.time_series.cosine import Mean
+from macrorep_core.analysis.time_series.cosine import RunMean
 from macrorep_core.data.arrays import Moments
 
 
-class Judgement(NamedTuple):
+class EquivalenceResult(NamedTuple):
     verdict: Literal["within", "outside", "undecided"]
     needed: float | None = None
     """If undecided, how many times as much data would decide, should the estimates stay."""
@@ -22,7 +22,7 @@ class Judgement(NamedTuple):
     """Whether the system's error is then the larger."""
 
 
-def judge(system: Mean, model: Moments, tolerance: float, alpha: float) -> Judgement:
+def judge(system: RunMean, model: Moments, tolerance: float, alpha: float) -> EquivalenceResult:
     """`model` holds the moments of the means of independent runs."""
     level = max(1 - 2 * alpha, 0)
     below, above = system.reach(level)
@@ -41,5 +41,5 @@ def judge(system: Mean, model: Moments, tolerance: float, alpha: float) -> Judge
         needs.append((shortfall * shortfall, reach > own))
     needed, system_limits = max(needs)
     if needed > 1:
-        return Judgement("undecided", needed, system_limits)
-    return Judgement("within" if min(gaps) <= noise and max(gaps) >= -noise else "outside")
+        return EquivalenceResult("undecided", needed, system_limits)
+    return EquivalenceResult("within" if min(gaps) <= noise and max(gaps) >= -noise else "outside")

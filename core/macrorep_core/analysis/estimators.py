@@ -55,7 +55,7 @@ class Estimate(Outcome):
 
     def _bounds(self) -> tuple[float, float]:
         df = math.inf if self.df is None else float(self.df)
-        return sample_means.bounds(student.Estimate(self.value, self.se, df), self.level)
+        return sample_means.bounds(student.StudentEstimate(self.value, self.se, df), self.level)
 
 
 def accuracy(estimates: Floats, truth: float | None) -> Figures:

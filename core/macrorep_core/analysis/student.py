@@ -15,7 +15,7 @@ from macrorep_core.errors import NotApplicable
 _CLEARLY = 2.576
 
 
-class Estimate(NamedTuple):
+class StudentEstimate(NamedTuple):
     """An estimate whose error over `standard_error` is t-distributed."""
 
     value: float
@@ -46,23 +46,23 @@ def quantile(df: float, level: float) -> float:
     return float(special.stdtrit(df, (1 + level) / 2))
 
 
-def welch(a: Moments, b: Moments) -> Estimate:
+def welch(a: Moments, b: Moments) -> StudentEstimate:
     """The difference of two independent means, with Welch-Satterthwaite degrees of freedom."""
     return combined(a.mean - b.mean, (a.standard_error, b.standard_error), (a.n - 1, b.n - 1))
 
 
-def combined(value: float, errors: Sequence[float], dfs: Sequence[float]) -> Estimate:
+def combined(value: float, errors: Sequence[float], dfs: Sequence[float]) -> StudentEstimate:
     """A sum or difference of independent estimates with these errors and degrees of freedom."""
     error = math.hypot(*errors)
     if error == 0:
-        return Estimate(value, 0.0, sum(dfs))
+        return StudentEstimate(value, 0.0, sum(dfs))
     df = 1 / sum((own / error) ** 4 / df for own, df in zip(errors, dfs, strict=True))
-    return Estimate(value, error, df)
+    return StudentEstimate(value, error, df)
 
 
 def difference(
     a: Floats, b: Floats, *, paired: bool = False, resolution: float = 1e-14
-) -> tuple[Estimate, bool]:
+) -> tuple[StudentEstimate, bool]:
     """The mean of `a` minus that of `b`, and whether successive values are clearly correlated.
 
     Spread below `resolution`, relative to the means, is rounding error and counts as none.
@@ -71,11 +71,13 @@ def difference(
     noise = resolution * max(abs(side.mean) for side in sides)
     if paired:
         sides = [moments(a - b)]
-        estimate = Estimate(sides[0].mean, sides[0].standard_error, sides[0].n - 1)
+        estimate = StudentEstimate(sides[0].mean, sides[0].standard_error, sides[0].n - 1)
     else:
         estimate = welch(*sides)
     if all(side.sd <= noise for side in sides):
-        return Estimate(estimate.value if abs(estimate.value) > noise else 0, 0, estimate.df), False
+        return StudentEstimate(
+            estimate.value if abs(estimate.value) > noise else 0, 0, estimate.df
+        ), False
     return estimate, clearly_correlated(*sides)
 
 

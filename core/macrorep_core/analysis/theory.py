@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from macrorep_core.data.arrays import Floats
-from macrorep_core.randomness.distributions import Law
+from macrorep_core.randomness.distributions import Distribution
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class MM1Dynamics:
 
 
 @dataclass(frozen=True)
-class Known:
+class AnalyticValues:
     """What theory says of one output of a model."""
 
     mean: float | None = None
@@ -114,14 +114,14 @@ def quantile_from(above: Callable[[float], float], q: float) -> float:
     return high
 
 
-def pollaczek_khinchine(arrival_rate: float, service: Law) -> float:
+def pollaczek_khinchine(arrival_rate: float, service: Distribution) -> float:
     """The mean wait in M/G/1, first come first served."""
     mean, square = service.moments()
     return arrival_rate * square / (2 * (1 - arrival_rate * mean))
 
 
 @functools.lru_cache(maxsize=256)
-def shortest_first_wait(arrival_rate: float, service: Law) -> float:
+def shortest_first_wait(arrival_rate: float, service: Distribution) -> float:
     """The mean wait in M/G/1 when the shortest job goes next, without preemption.
 
     A job at quantile u waits W0 / (1 - load(u))^2, with load(u) that of the shorter jobs.

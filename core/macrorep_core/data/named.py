@@ -16,7 +16,7 @@ import numpy as np
 from macrorep_core.data.arrays import Floats, as_vector
 from macrorep_core.errors import InputError
 
-MOST_NAMES = 1000
+MAX_NAMES = 1000
 _DEEPEST = 8
 _SHORT = 100
 _FEW_GROUPS = 12
@@ -95,9 +95,9 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
     for name, item in _leaves(entries, "", 0):
         if name in flat:
             raise InputError(f"two measures have the name `{name}`")
-        if len(flat) == MOST_NAMES:
+        if len(flat) == MAX_NAMES:
             raise InputError(
-                f"there are more than {MOST_NAMES:,} measures, such as `{name}`: "
+                f"there are more than {MAX_NAMES:,} measures, such as `{name}`: "
                 "return observations as a list or an array, without names"
             )
         flat[name] = item

@@ -9,16 +9,16 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.fourier import dense
-from macrorep_core.fourier.grid import Grid, Jumps, gain, jumps_on
+from macrorep_core.fourier.grid import Jumps, SamplingGrid, gain, jumps_on
 
-__all__ = ["Grid", "Transform", "transform"]
+__all__ = ["SamplingGrid", "Transform", "transform"]
 
 # Single precision leaves each bin an error of about 1e-7 of the jumps' norm. A band whose bins
 # average less than this share of the norm is redone in double precision, which keeps 1e-5.
 _FAINT = 0.04
 
 
-def transform(path: Trajectory, grid: Grid) -> "Transform":
+def transform(path: Trajectory, grid: SamplingGrid) -> "Transform":
     """The transform of `path` on `grid`. Every caller gets the same one, and so shares its work."""
     if grid not in path._memo:
         path._memo[grid] = Transform(jumps_on(path, grid), grid)
@@ -33,7 +33,7 @@ class Transform:
     result is the same to the bit whichever other bands and detrendings were asked for.
     """
 
-    def __init__(self, jumps: Jumps, grid: Grid) -> None:
+    def __init__(self, jumps: Jumps, grid: SamplingGrid) -> None:
         self._jumps, self._samples = jumps, grid.samples
         self._batches = np.arange(grid.batches)
         self._sums: dict[tuple[tuple[int, int], Detrend], Floats | None] = {}

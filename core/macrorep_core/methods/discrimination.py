@@ -16,10 +16,10 @@ from macrorep_core.data.options import Band, Batches, Count, Detrend, Positive, 
 from macrorep_core.data.outcomes import TestResult
 from macrorep_core.data.paths import Trajectory, as_output, require_trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.fourier import Grid, transform
-from macrorep_core.methods.registry import Options, Transformed, method
+from macrorep_core.fourier import SamplingGrid, transform
+from macrorep_core.methods.registry import Options, TransformSpec, method
 
-_MOST_CHOSEN_SAMPLES = 2**20
+_MAX_CHOSEN_SAMPLES = 2**20
 _SHORT_GAPS = 0.05
 
 
@@ -47,7 +47,9 @@ def wafm(
     return transform(path, grid).band_mean(band, weighted=weighted, detrend=detrend)
 
 
-def _plan(paths: Sequence[Trajectory], options: Options) -> tuple[list[Grid], Band, Detrend]:
+def _plan(
+    paths: Sequence[Trajectory], options: Options
+) -> tuple[list[SamplingGrid], Band, Detrend]:
     layouts = batching.matched(paths[0], paths[1], options["batches"], period=options["period"])
     grids = _grids(paths, layouts, options["band"], options["samples"])
     return grids, options["band"], options["detrend"]
@@ -63,7 +65,7 @@ def _transform_name(options: Options) -> str:
     "test",
     needs_trajectory=True,
     check=lambda options: _check_band(options["band"], options["samples"]),
-    transformed=Transformed(_transform_name, _plan),
+    transformed=TransformSpec(_transform_name, _plan),
 )
 def wafm_test(
     a: Trajectory,
@@ -163,15 +165,18 @@ def _covering(band: Band) -> int:
 
 
 def _grids(
-    paths: Sequence[Trajectory], layouts: Sequence[batching.Layout], band: Band, samples: int | None
-) -> list[Grid]:
+    paths: Sequence[Trajectory],
+    layouts: Sequence[batching.BatchLayout],
+    band: Band,
+    samples: int | None,
+) -> list[SamplingGrid]:
     _check_band(band, samples)
     if samples is None:
         steps = max(layouts[0].size / _short_gap(path) for path in paths)
-        resolving = 2 ** math.ceil(math.log2(min(max(steps, 2), _MOST_CHOSEN_SAMPLES)))
+        resolving = 2 ** math.ceil(math.log2(min(max(steps, 2), _MAX_CHOSEN_SAMPLES)))
         samples = max(resolving, _covering(band))
     return [
-        Grid(path.start + layout.skipped, layout.size, layout.batches, samples)
+        SamplingGrid(path.start + layout.skipped, layout.size, layout.batches, samples)
         for path, layout in zip(paths, layouts, strict=True)
     ]
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from macrorep_core.analysis import student
 from macrorep_core.analysis.time_series import batching
-from macrorep_core.analysis.time_series.periodogram import Fit, fit_logs
+from macrorep_core.analysis.time_series.periodogram import PeriodogramFit, fit_logs
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats, Moments, as_vector, row_moments
 from macrorep_core.data.options import Batches, Positive, Probability, Warmup
@@ -81,7 +81,7 @@ def _moeller_welch(
     runs = _Batched(x, warmup, batch_size, batches, default=1000, least=8)
     z = student.quantile(math.inf, level)
 
-    def width(spread: Moments, fit: Fit) -> _Width:
+    def width(spread: Moments, fit: PeriodogramFit) -> _Width:
         # The paper subtracts Euler's constant, but E[log I] is log p minus it.
         p0 = math.exp(fit.intercept + np.euler_gamma)
         return z * (fit.unit * math.sqrt(p0 / spread.n)), fit.warnings
@@ -112,7 +112,7 @@ def _heidelberger_welch(
     _check_fit({"points": points, "batches": batches})
     runs = _Batched(x, warmup, None, batches, default=batches, least=batches)
 
-    def width(spread: Moments, fit: Fit) -> _Width:
+    def width(spread: Moments, fit: PeriodogramFit) -> _Width:
         s2 = 0.645 * fit.leverage
         p0 = math.exp(fit.intercept + 0.270 - s2 / 2)
         half = student.quantile(2 / math.expm1(s2), level) * (fit.unit * math.sqrt(p0 / batches))
@@ -188,7 +188,11 @@ class _Batched:
             raise InputError("the values are too large to sum: rescale them")
 
     def fitted(
-        self, width: Callable[[Moments, Fit], _Width], points: int, each: int, degree: int
+        self,
+        width: Callable[[Moments, PeriodogramFit], _Width],
+        points: int,
+        each: int,
+        degree: int,
     ) -> list[_Width]:
         """From a fit to each run's log periodogram. A constant run has none, and no width."""
         means, spreads = self._means, self.spreads

@@ -9,8 +9,8 @@ from macrorep_core.data.options import Count, Detrend, Positive, Samples
 from macrorep_core.data.outcomes import Curve, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError, NotApplicable
-from macrorep_core.fourier import Grid, transform
-from macrorep_core.methods.registry import Expected, Options, Query, method
+from macrorep_core.fourier import SamplingGrid, transform
+from macrorep_core.methods.registry import Expected, Options, TheoryQuery, method
 
 
 def _check_bins(options: Options) -> None:
@@ -25,13 +25,13 @@ def _rayleigh(mean_square: Floats, term: str) -> Expected:
     return Expected(np.sqrt(np.pi / 4 * mean_square), np.sqrt((1 - np.pi / 4) * mean_square))
 
 
-def _busy_theory(query: Query) -> Expected:
+def _busy_theory(query: TheoryQuery) -> Expected:
     if query.known[0].dynamics is None or query.term == "events":
         return Expected(None)
     return _rayleigh(np.ones(len(query.x)), query.term)
 
 
-def _general_theory(query: Query) -> Expected:
+def _general_theory(query: TheoryQuery) -> Expected:
     if (dynamics := query.known[0].dynamics) is None:
         return Expected(None)
     omega, length = 2 * np.pi * query.x, query.options["length"]
@@ -85,7 +85,7 @@ def segment_magnitudes(
 
 def _weighted(segment: Trajectory, bins: int, samples: int, detrend: Detrend) -> Floats:
     _check_bins({"bins": bins, "samples": samples})
-    grid = Grid(segment.start, segment.duration, 1, samples)
+    grid = SamplingGrid(segment.start, segment.duration, 1, samples)
     magnitudes = transform(segment, grid).magnitudes(bins, detrend)[0]
     weighted: Floats = 2 * np.pi * np.arange(1, bins + 1) * magnitudes
     return weighted

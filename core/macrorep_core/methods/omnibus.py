@@ -18,14 +18,14 @@ from macrorep_core.data.options import Positive
 from macrorep_core.data.outcomes import Outcome, TestResult, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.fourier import Grid, transform
+from macrorep_core.fourier import SamplingGrid, transform
 from macrorep_core.methods.registry import method
 
-_FEWEST_BATCHES, _MOST_BATCHES = 12, 64
+_FEWEST_BATCHES, _MAX_BATCHES = 12, 64
 _FEWEST_EFFECTIVE = 8
 """Independent batches that two records of whole cycles are taken to be worth, at the least."""
 _JUMPS_PER_BATCH = 30
-_MOST_SAMPLES = 2**15
+_MAX_SAMPLES = 2**15
 _STRATA = 12
 _CLEAR_RISE = 3.0
 _DRIVES = 0.25
@@ -59,13 +59,14 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
             "one record is over 1,000 times as long as the other: are the units alike?"
         )
     jumps = (len(a.times) + len(b.times)) * shorter / (a.duration + b.duration)
-    batches = min(max(int(jumps / _JUMPS_PER_BATCH), _FEWEST_BATCHES), _MOST_BATCHES)
+    batches = min(max(int(jumps / _JUMPS_PER_BATCH), _FEWEST_BATCHES), _MAX_BATCHES)
     layouts = batching.matched(a, b, batches, period=period)
     batches = min(layout.batches for layout in layouts)
     floor = min(a.values.min(), b.values.min())
     unit = unit_of(max(a.values.max(), b.values.max()) - floor or 1)
     records = [
-        _Record.of(path, layout, floor, unit) for path, layout in zip((a, b), layouts, strict=True)
+        _CutTrajectory.of(path, layout, floor, unit)
+        for path, layout in zip((a, b), layouts, strict=True)
     ]
     features = dict(_features(records, jumps / batches))
 
@@ -95,11 +96,11 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
     return TestResult(_score(pvalue), pvalue, warnings=warnings, terms=terms)
 
 
-class _Record(NamedTuple):
+class _CutTrajectory(NamedTuple):
     """A trajectory cut at its jumps and at the ends of its batches, with time in batch lengths."""
 
     path: Trajectory
-    layout: batching.Layout
+    layout: batching.BatchLayout
     batch: Integers
     firsts: Integers
     level: Floats
@@ -109,7 +110,9 @@ class _Record(NamedTuple):
     """At the end of each piece."""
 
     @classmethod
-    def of(cls, path: Trajectory, layout: batching.Layout, floor: float, unit: float) -> "_Record":
+    def of(
+        cls, path: Trajectory, layout: batching.BatchLayout, floor: float, unit: float
+    ) -> "_CutTrajectory":
         cut = path.between(path.start + layout.skipped)
         times = np.minimum((cut.times[1:] - cut.start) / layout.size, layout.batches)
         edges = np.arange(1.0, layout.batches + 1)
@@ -125,7 +128,9 @@ class _Record(NamedTuple):
         return np.add.reduceat(values, self.firsts)
 
 
-def _features(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, list[Floats]]]:
+def _features(
+    records: Sequence[_CutTrajectory], jumps: float
+) -> Iterator[tuple[str, list[Floats]]]:
     """Each feature's batch values in the two records."""
     falls = [np.maximum(-r.jump, 0) for r in records]
     busy = [r.span * (r.level > 0) for r in records]
@@ -161,7 +166,7 @@ def _residuals(totals: Sequence[tuple[Floats, Floats]]) -> list[Floats]:
     return [np.where(np.abs(values) > noise, values, 0) for values in residuals]
 
 
-def _excess_departures(records: Sequence[_Record], falls: Sequence[Floats]) -> list[Floats]:
+def _excess_departures(records: Sequence[_CutTrajectory], falls: Sequence[Floats]) -> list[Floats]:
     """Departures beyond those expected at the levels visited, as in the log-rank test.
 
     Conditioning on the level suits any number of servers, and takes out the slow swings of a
@@ -209,7 +214,7 @@ def _rising_rates(departures: Floats, events: Floats, times: Floats) -> Floats:
 
 
 def _gaps(
-    name: str, records: Sequence[_Record], spans: Sequence[Floats], sign: int
+    name: str, records: Sequence[_CutTrajectory], spans: Sequence[Floats], sign: int
 ) -> Iterator[tuple[str, list[Floats]]]:
     """Features of the gaps between jumps of one sign, timed on the clock `spans`.
 
@@ -238,13 +243,16 @@ def _gaps(
     yield f"{name}_feedback", feedbacks
 
 
-def _dynamics(records: Sequence[_Record], jumps: float) -> Iterator[tuple[str, list[Floats]]]:
+def _dynamics(
+    records: Sequence[_CutTrajectory], jumps: float
+) -> Iterator[tuple[str, list[Floats]]]:
     """waFm in bands two octaves wide, less what the amount of jumping alone predicts."""
-    samples = min(4 ** max(math.ceil(math.log(jumps + 1, 4)), 2) * 2, _MOST_SAMPLES)
+    samples = min(4 ** max(math.ceil(math.log(jumps + 1, 4)), 2) * 2, _MAX_SAMPLES)
     bands = [(low, 4 * low - 1) for low in (4**n for n in range(8)) if 4 * low <= samples // 2]
     transforms = [
         transform(
-            r.path, Grid(r.path.start + r.layout.skipped, r.layout.size, r.layout.batches, samples)
+            r.path,
+            SamplingGrid(r.path.start + r.layout.skipped, r.layout.size, r.layout.batches, samples),
         )
         for r in records
     ]
@@ -276,7 +284,7 @@ def _compare(
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
-    return student.Estimate(a.mean - b.mean, error, df).test()
+    return student.StudentEstimate(a.mean - b.mean, error, df).test()
 
 
 def _memory(levels: Sequence[Floats]) -> float:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from macrorep_core.analysis.theory import Known
+from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
 from macrorep_core.data.outcomes import Kind
 from macrorep_core.data.stacks import Intervals
-from macrorep_core.fourier import Grid
+from macrorep_core.fourier import SamplingGrid
 
 Options = Mapping[str, Any]
 """All of a method's options, defaults included."""
@@ -22,22 +22,24 @@ class Expected(NamedTuple):
     sd: Floats | None = None
 
 
-class Query(NamedTuple):
+class TheoryQuery(NamedTuple):
     """Asks for the exact counterpart of one term of a method."""
 
-    known: Sequence[Known]
+    known: Sequence[AnalyticValues]
     options: Options
     term: str
     x: Floats
     """Where a curve is wanted."""
 
 
-class Transformed(NamedTuple):
+class TransformSpec(NamedTuple):
     """How a method transforms its trajectories, so that studies can share and keep the result."""
 
     name: Callable[[Options], str]
     """Equal for options that give the same magnitudes."""
-    plan: Callable[[Sequence[Any], Options], tuple[Sequence[Grid], tuple[int, int], Detrend]]
+    plan: Callable[
+        [Sequence[Any], Options], tuple[Sequence[SamplingGrid], tuple[int, int], Detrend]
+    ]
     """A grid for each input, the band and the detrending."""
 
 
@@ -63,10 +65,10 @@ class Method:
     """Whether it is invalid for systems that share streams."""
     check: Callable[[Options], object] | None = None
     """Raises InputError for options that cannot go together."""
-    theory: Callable[[Query], Expected] | None = None
+    theory: Callable[[TheoryQuery], Expected] | None = None
     truth_terms: tuple[str, ...] = ("",)
     """The terms whose true value a study's `truth` states."""
-    transformed: Transformed | None = None
+    transformed: TransformSpec | None = None
     stacked: Callable[..., Intervals] | None = None
     """The same method, given all its options and a `Stack`. If it raises, the rows are given to
     `function` one by one."""
@@ -89,5 +91,5 @@ def method(kind: Kind, **traits: Any) -> Callable[[F], F]:
     return register
 
 
-def true_mean(query: Query) -> Expected:
+def true_mean(query: TheoryQuery) -> Expected:
     return Expected(None if query.term else query.known[0].mean)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from macrorep_core.analysis.time_series import batching
-from macrorep_core.analysis.time_series.frequencies import Term, closest, terms_of
+from macrorep_core.analysis.time_series.frequencies import ResponseTerm, closest, terms_of
 from macrorep_core.analysis.time_series.spectral import LagWindowEstimate
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, Positive
@@ -85,7 +85,7 @@ def _positive(estimate: LagWindowEstimate, cycles: Floats) -> Floats:
 
 def _design(
     factors: Mapping[str, float], order: int, step: float, lags: int | None
-) -> tuple[list[Term], int]:
+) -> tuple[list[ResponseTerm], int]:
     """The terms, and the fewest lags that resolve them."""
     if not factors:
         raise InputError("the signal run, which comes first, oscillates no factors")

@@ -24,7 +24,7 @@ from macrorep_core.data.options import Count, Positive, Probability, Warmup, Win
 from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
 from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import NotApplicable
-from macrorep_core.methods.registry import Expected, Query, method, true_mean
+from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
 
 Lags = Annotated[Count, Ge(2)]
 _FREQUENCY = "frequency (cycles per unit of time)"
@@ -32,17 +32,17 @@ _SEGMENTS = 10
 _SHORTEST_SEGMENT = 16
 
 
-def _exact_correlogram(query: Query) -> Expected:
+def _exact_correlogram(query: TheoryQuery) -> Expected:
     dynamics = query.known[0].dynamics
     return Expected(dynamics.correlogram(query.x) if dynamics else None)
 
 
-def _exact_spectrum(query: Query) -> Expected:
+def _exact_spectrum(query: TheoryQuery) -> Expected:
     dynamics = query.known[0].dynamics
     return Expected(dynamics.spectrum(2 * np.pi * query.x) if dynamics and not query.term else None)
 
 
-def _exact_correlation_time(query: Query) -> Expected:
+def _exact_correlation_time(query: TheoryQuery) -> Expected:
     dynamics = query.known[0].dynamics
     return Expected(dynamics.correlation_time if dynamics else None)
 
@@ -129,7 +129,9 @@ def lag_window_interval(
         error = estimate.unit * math.sqrt(math.pi * g0 / len(series))
     else:
         more = ("the values are constant, so the interval has no width",)
-    interval = student.Estimate(spread.mean, error, math.inf).interval(level, warnings + more)
+    interval = student.StudentEstimate(spread.mean, error, math.inf).interval(
+        level, warnings + more
+    )
     terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
     return dataclasses.replace(interval, terms=terms)
 

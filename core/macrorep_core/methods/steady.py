@@ -16,7 +16,7 @@ from macrorep_core.data.arrays import moments, require_length
 from macrorep_core.data.options import Probability, Warmup
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Output, Trajectory, as_output
-from macrorep_core.methods.registry import Expected, Query, method, true_mean
+from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
 from macrorep_core.methods.validation import true_difference_term
 
 _FEWEST_VALUES = 10
@@ -40,7 +40,7 @@ def steady_state_interval(
     return _with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
 
 
-def _true_quantile(query: Query) -> Expected:
+def _true_quantile(query: TheoryQuery) -> Expected:
     quantile = query.known[0].quantile
     return Expected(quantile(query.options["q"]) if quantile and not query.term else None)
 
@@ -75,7 +75,7 @@ def quantile_interval(
     if not error:
         warnings += ("all sections of the run have this quantile, so the interval has no width",)
     lean = side * cosine.mean(tail).lean
-    interval = cosine.Mean(whole, error, _SECTIONS - 1, lean).interval(level)
+    interval = cosine.RunMean(whole, error, _SECTIONS - 1, lean).interval(level)
     if (values == np.floor(values)).all():  # The quantile of counts is a count.
         low, high = float(np.floor(interval.low)), float(np.ceil(interval.high))
         interval = dataclasses.replace(interval, low=low, high=high)

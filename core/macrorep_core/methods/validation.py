@@ -19,18 +19,18 @@ from macrorep_core.data.options import Batches, NonNegative, Probability
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Trajectory, as_output
 from macrorep_core.errors import InputError, NotApplicable
-from macrorep_core.methods.registry import Expected, Query, method
+from macrorep_core.methods.registry import Expected, TheoryQuery, method
 
 Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
 _WINDOW = 256
 
 
-def _true_difference(query: Query) -> Expected:
+def _true_difference(query: TheoryQuery) -> Expected:
     system, model = (known.mean for known in query.known)
     return Expected(None if system is None or model is None else system - model)
 
 
-def true_difference_term(query: Query) -> Expected:
+def true_difference_term(query: TheoryQuery) -> Expected:
     return _true_difference(query) if query.term == "difference" else Expected(None)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from annotated_types import Gt
 
 from macrorep_core import limits
-from macrorep_core.analysis.theory import Known
+from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.analysis.time_series.frequencies import driving_frequencies
 from macrorep_core.data.arrays import Floats, read_only
 from macrorep_core.data.named import as_number, looks_like_measures
@@ -19,7 +19,7 @@ from macrorep_core.errors import InputError
 from macrorep_core.randomness.streams import StackedStreams, Streams
 
 _REFILLED = np.ndarray, list
-Shape = Literal["trajectory", "series"]
+OutputType = Literal["trajectory", "series"]
 
 
 class Run:
@@ -101,7 +101,7 @@ def _computed(function: Callable[..., Any]) -> Any:
         raise
 
 
-class Taker(Protocol):
+class OutputRequirements(Protocol):
     """What a method asks of the output that it is given."""
 
     @property
@@ -114,9 +114,9 @@ class Taker(Protocol):
 def choose_output(
     system: str,
     names: Collection[str],
-    shape: Callable[[str], Shape],
+    shape: Callable[[str], OutputType],
     of: str | None,
-    method: Taker | None,
+    method: OutputRequirements | None,
 ) -> str:
     """The output that a method takes: `of`, else the one it prefers, else the first that suits."""
     if of is not None and of not in names:
@@ -168,7 +168,7 @@ def frequencies_of(
 class Model:
     """A built-in model. Its fields are its keys in a study file."""
 
-    outputs: ClassVar[dict[str, Shape]]
+    outputs: ClassVar[dict[str, OutputType]]
     revision: ClassVar[int] = 1
     """Raised when a correction changes the runs, so that old and new results are never mixed."""
 
@@ -187,9 +187,9 @@ class Model:
         """The number of customers or observations that a run is expected to hold."""
         raise NotImplementedError
 
-    def known(self, output: str, above: float | None) -> Known:
+    def known(self, output: str, above: float | None) -> AnalyticValues:
         """Theory for an output, or for the indicator that it exceeds `above`."""
-        return Known()
+        return AnalyticValues()
 
     def oscillation(self) -> tuple[dict[str, float], bool]:
         """The `factors` and `by_time` of its runs."""

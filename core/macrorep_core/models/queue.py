@@ -14,15 +14,15 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, NonNegative, Positive
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.models.base import Model, Run, Shape, frequencies_of
+from macrorep_core.models.base import Model, OutputType, Run, frequencies_of
 from macrorep_core.models.oscillation import QueueFactor, Wave
 from macrorep_core.models.service import accumulate, serve, serve_in_order, wait_in_order
-from macrorep_core.models.timetable import MOST_CYCLES, follow_timetable
+from macrorep_core.models.timetable import MAX_CYCLES, follow_timetable
 from macrorep_core.randomness.distributions import (
+    AnyDistribution,
     Deterministic,
     Distribution,
     Exponential,
-    Law,
     Normal,
     PositiveNormal,
     Uniform,
@@ -32,7 +32,7 @@ from macrorep_core.randomness.streams import StackedStreams, Streams
 
 # Under shortest job first, later arrivals overtake. They keep coming until every observed
 # customer has started, but no more than this many, since a long job can starve at full load.
-_MOST_OVERTAKERS = 1_000_000
+_MAX_OVERTAKERS = 1_000_000
 
 
 class _Customers(NamedTuple):
@@ -47,15 +47,15 @@ class _Customers(NamedTuple):
 class Queue(Model):
     """One queue before identical servers. Give `horizon` (time) or `customers` (count)."""
 
-    outputs: ClassVar[dict[str, Shape]] = {
+    outputs: ClassVar[dict[str, OutputType]] = {
         "number_in_system": "trajectory",
         "utilisation": "trajectory",
         "waits": "series",
         "times_in_system": "series",
         "interarrivals": "series",
     }
-    arrivals: Distribution
-    service: Distribution
+    arrivals: AnyDistribution
+    service: AnyDistribution
     servers: Annotated[int, Ge(1), Le(limits.SERVERS)] = 1
     discipline: Literal["fcfs", "sjf"] = "fcfs"
     horizon: Positive | None = None
@@ -109,17 +109,17 @@ class Queue(Model):
             raise InputError("at least one must be above 0", "rates")
         if self.index == "time" and self._waves[0]:
             raise InputError("the arrival rate cannot follow both these and a `period`", "factors")
-        if (cycles := self.length() / self._rate / self.period) > MOST_CYCLES:
+        if (cycles := self.length() / self._rate / self.period) > MAX_CYCLES:
             raise InputError(
-                f"a run would hold {cycles:.3g} cycles; the limit is {MOST_CYCLES:,}", "period"
+                f"a run would hold {cycles:.3g} cycles; the limit is {MAX_CYCLES:,}", "period"
             )
 
     @functools.cached_property
-    def _gaps(self) -> Law:
+    def _gaps(self) -> Distribution:
         return as_duration(self.arrivals)
 
     @functools.cached_property
-    def _services(self) -> Law:
+    def _services(self) -> Distribution:
         return as_duration(self.service)
 
     @functools.cached_property
@@ -240,7 +240,7 @@ class Queue(Model):
                     count += count // 4 + 16
                     continue
                 first, stop = arrivals.searchsorted((self.warmup, end), side="right").tolist()
-            if 0 < overtakers < _MOST_OVERTAKERS and self.stable:
+            if 0 < overtakers < _MAX_OVERTAKERS and self.stable:
                 starts = (customers.arrivals + customers.waits)[: self.initial + stop]
                 if starts.max(initial=0) >= arrivals[-1] * (1 - 1e-12):
                     overtakers *= 10
@@ -279,24 +279,26 @@ class Queue(Model):
             arrivals, services, *serve(arrivals, services, self.servers, self.discipline)
         )
 
-    def known(self, output: str, above: float | None) -> theory.Known:
+    def known(self, output: str, above: float | None) -> theory.AnalyticValues:
         if self.period or any(
             f.amplitude and f.acts_on != "nothing" for f in self.factors.values()
         ):
-            return theory.Known()
+            return theory.AnalyticValues()
         if output == "interarrivals":
-            return theory.Known(1 / self._rate if above is None else None)
+            return theory.AnalyticValues(1 / self._rate if above is None else None)
         if not self.stable:
-            return theory.Known()
+            return theory.AnalyticValues()
         service_time = self._services.moments()[0]
         poisson, fcfs = isinstance(self.arrivals, Exponential), self.discipline == "fcfs"
         markov = None
         if poisson and fcfs and isinstance(self.service, Exponential):
             markov = theory.MMc(self._rate, 1 / service_time, self.servers)
         if above is not None:
-            return theory.Known(self._exceedance(markov, output, above) if markov else None)
+            return theory.AnalyticValues(
+                self._exceedance(markov, output, above) if markov else None
+            )
         if output == "utilisation":
-            return theory.Known(self.load)
+            return theory.AnalyticValues(self.load)
         quantile = None
         if markov:
             wait = markov.mean_wait()
@@ -306,12 +308,14 @@ class Queue(Model):
             formula = theory.pollaczek_khinchine if fcfs else theory.shortest_first_wait
             wait = formula(self._rate, self._services)
         else:
-            return theory.Known()
+            return theory.AnalyticValues()
         if output != "number_in_system":
-            return theory.Known(wait if output == "waits" else wait + service_time, None, quantile)
+            return theory.AnalyticValues(
+                wait if output == "waits" else wait + service_time, None, quantile
+            )
         mm1 = markov and self.servers == 1
         dynamics = theory.MM1Dynamics(self._rate, 1 / service_time) if mm1 else None
-        return theory.Known(self._rate * (wait + service_time), dynamics, quantile)
+        return theory.AnalyticValues(self._rate * (wait + service_time), dynamics, quantile)
 
     def _exceedance(self, markov: theory.MMc, output: str, above: float) -> float:
         if output == "utilisation":

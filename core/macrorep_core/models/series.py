@@ -8,12 +8,12 @@ import numpy as np
 from annotated_types import Gt, Len, Lt
 from scipy import special
 
-from macrorep_core.analysis.theory import Known
+from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, NonNegative
-from macrorep_core.models.base import Factor, Model, Run, Shape, frequencies_of
-from macrorep_core.randomness.distributions import Distribution
+from macrorep_core.models.base import Factor, Model, OutputType, Run, frequencies_of
+from macrorep_core.randomness.distributions import AnyDistribution
 from macrorep_core.randomness.streams import Streams
 
 
@@ -21,8 +21,8 @@ from macrorep_core.randomness.streams import Streams
 class Independent(Model):
     """Independent draws from one distribution."""
 
-    outputs: ClassVar[dict[str, Shape]] = {"series": "series"}
-    values: Distribution
+    outputs: ClassVar[dict[str, OutputType]] = {"series": "series"}
+    values: AnyDistribution
     observations: Count
 
     def run(self, streams: Streams) -> Run:
@@ -37,11 +37,13 @@ class Independent(Model):
     def length(self) -> float:
         return self.observations
 
-    def known(self, output: str, above: float | None) -> Known:
+    def known(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None:
-            return Known()
+            return AnalyticValues()
         law = self.values
-        return Known(law.moments()[0], quantile=lambda q: float(law.quantile(np.array([q]))[0]))
+        return AnalyticValues(
+            law.moments()[0], quantile=lambda q: float(law.quantile(np.array([q]))[0])
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,7 @@ class Noise:
 class LinearFilter(Model):
     """Morrice and Schruben's model (1): filtered inputs plus autocorrelated noise."""
 
-    outputs: ClassVar[dict[str, Shape]] = {"series": "series"}
+    outputs: ClassVar[dict[str, OutputType]] = {"series": "series"}
     observations: Count
     factors: dict[str, FilterFactor] = field(default_factory=dict)
     noise: Noise = Noise()
@@ -88,11 +90,11 @@ class LinearFilter(Model):
     def length(self) -> float:
         return self.observations
 
-    def known(self, output: str, above: float | None) -> Known:
+    def known(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None or self.factors:
-            return Known()
+            return AnalyticValues()
         sd = self.noise.sd / math.sqrt(1 - self.noise.ar**2)
-        return Known(0.0, quantile=lambda q: sd * float(special.ndtri(q)))
+        return AnalyticValues(0.0, quantile=lambda q: sd * float(special.ndtri(q)))
 
     def oscillation(self) -> tuple[dict[str, float], bool]:
         return frequencies_of(self.factors), False

@@ -8,7 +8,7 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.randomness.distributions import Gamma
 from macrorep_core.randomness.streams import Streams
 
-MOST_CYCLES = 10_000_000
+MAX_CYCLES = 10_000_000
 
 
 def follow_timetable(

@@ -19,7 +19,7 @@ from macrorep_core.randomness.streams import Streams
 
 
 @dataclass(frozen=True, kw_only=True)
-class Law:
+class Distribution:
     def quantile(self, u: Floats) -> Floats:
         """The quantiles at `u` in [0, 1). May overwrite `u`."""
         raise NotImplementedError
@@ -29,7 +29,7 @@ class Law:
         raise NotImplementedError
 
     @functools.cached_property
-    def standard(self) -> tuple["Law", float]:
+    def standard(self) -> tuple["Distribution", float]:
         """A law and a factor that make this one. Laws that differ in scale alone share draws."""
         return self, 1.0
 
@@ -41,7 +41,7 @@ class Law:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exponential(Law):
+class Exponential(Distribution):
     """Give `rate` or `mean`."""
 
     dist: Literal["exponential"] = "exponential"
@@ -61,12 +61,12 @@ class Exponential(Law):
         return u
 
     @functools.cached_property
-    def standard(self) -> tuple[Law, float]:
+    def standard(self) -> tuple[Distribution, float]:
         return Exponential(mean=1.0), self.moments()[0]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Deterministic(Law):
+class Deterministic(Distribution):
     dist: Literal["deterministic"] = "deterministic"
     value: float
 
@@ -78,7 +78,7 @@ class Deterministic(Law):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Uniform(Law):
+class Uniform(Distribution):
     dist: Literal["uniform"] = "uniform"
     low: float
     high: float
@@ -96,7 +96,7 @@ class Uniform(Law):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gamma(Law):
+class Gamma(Distribution):
     """Erlang's distribution when `shape` is whole."""
 
     dist: Literal["gamma"] = "gamma"
@@ -110,12 +110,12 @@ class Gamma(Law):
         return _gamma_quantile(self.shape)(u) * (self.mean / self.shape)
 
     @functools.cached_property
-    def standard(self) -> tuple[Law, float]:
+    def standard(self) -> tuple[Distribution, float]:
         return Gamma(shape=self.shape, mean=self.shape), self.mean / self.shape
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lognormal(Law):
+class Lognormal(Distribution):
     """`mean` and `sd` are those of the variable itself, not of its logarithm."""
 
     dist: Literal["lognormal"] = "lognormal"
@@ -131,7 +131,7 @@ class Lognormal(Law):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Normal(Law):
+class Normal(Distribution):
     """In a queue, truncated at zero."""
 
     dist: Literal["normal"] = "normal"
@@ -146,7 +146,7 @@ class Normal(Law):
 
 
 @dataclass(frozen=True)
-class PositiveNormal(Law):
+class PositiveNormal(Distribution):
     """A normal variable, given that it is not negative."""
 
     whole: Normal
@@ -166,7 +166,7 @@ class PositiveNormal(Law):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hyperexponential(Law):
+class Hyperexponential(Distribution):
     """Exponential with `rates[i]`, with probability `probabilities[i]`."""
 
     dist: Literal["hyperexponential"] = "hyperexponential"
@@ -190,10 +190,12 @@ class Hyperexponential(Law):
         return _mixture_quantile(self.probabilities, self.rates)(u)
 
 
-Distribution = Exponential | Deterministic | Uniform | Gamma | Lognormal | Normal | Hyperexponential
+AnyDistribution = (
+    Exponential | Deterministic | Uniform | Gamma | Lognormal | Normal | Hyperexponential
+)
 
 
-def as_duration(law: Distribution) -> Law:
+def as_duration(law: AnyDistribution) -> Distribution:
     """The law of a time drawn from `law`, which cannot be negative."""
     return PositiveNormal(law) if isinstance(law, Normal) and law.sd else law
 

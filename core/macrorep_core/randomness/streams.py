@@ -23,7 +23,7 @@ _SEEDS = 2**31 - 1
 _ROUNDS = 8
 
 
-class _Law(Hashable, Protocol):
+class _Invertible(Hashable, Protocol):
     def quantile(self, u: Floats) -> Floats: ...
 
 
@@ -94,11 +94,11 @@ class Streams:
         hashes = [hashlib.sha256(text).digest()[:16] for text in self._texts(purpose)]
         return np.ndarray((len(hashes), 8), _WORD, self._seed + self._seed.join(hashes))
 
-    def _first(self, purpose: str, count: int, law: _Law) -> Floats:
+    def _first(self, purpose: str, count: int, law: _Invertible) -> Floats:
         """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
         return self._rows(purpose, count, law)[0, :count]
 
-    def _rows(self, purpose: str, count: int, law: _Law) -> Floats:
+    def _rows(self, purpose: str, count: int, law: _Invertible) -> Floats:
         """At least `count` of them for each replication."""
         key = self._seed, self._replications, self._place, purpose, law
         so_far = self._drawn.setdefault(key, [None, _NONE])
@@ -124,7 +124,7 @@ class StackedStreams(Streams):
     def __init__(self, one: Streams, replications: Sequence[int]) -> None:
         vars(self).update(vars(one), _replications=tuple(replications))
 
-    def _first(self, purpose: str, count: int, law: _Law) -> Floats:
+    def _first(self, purpose: str, count: int, law: _Invertible) -> Floats:
         return self._rows(purpose, count, law)[:, :count]
 
 

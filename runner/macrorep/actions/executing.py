@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.actions.monitoring import watched
-from macrorep.actions.request import Manner
-from macrorep.clusters.base import Cluster, Launcher, Site
+from macrorep.actions.request import RunOptions
+from macrorep.clusters.base import Cluster, ClusterContext, Launcher
 from macrorep.driver import footprint, forecasting
 from macrorep.driver.work import Backlog, Work
 from macrorep.reduction.tables import Reduction
 from macrorep.report import files as report_files
-from macrorep.reproducibility.provenance import Witness
+from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.results.tidy import remove_tables, write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
@@ -28,7 +28,7 @@ from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.support.text import count
 from macrorep.worker.audit import machine
-from macrorep.worker.block import Result
+from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 from macrorep_core.randomness import global_rng
@@ -37,14 +37,14 @@ if TYPE_CHECKING:
     from macrorep.reproducibility.rechecking import Recheck
 
 
-class Opened(NamedTuple):
+class OpenedFolder(NamedTuple):
     lock: Lock
     writer: Writer
     backlog: Backlog
     works: list[Work]
 
 
-class _Held(NamedTuple):
+class _LockedFolder(NamedTuple):
     """A folder whose store has not yet been touched."""
 
     lock: Lock
@@ -52,18 +52,18 @@ class _Held(NamedTuple):
     backlog: Backlog
     works: list[Work]
 
-    def open(self, observer: Observer) -> Opened:
+    def open(self, observer: Observer) -> OpenedFolder:
         _copy_study_file(self.store.folder, self.store.study)
         writer = Writer(self.store, self.lock)
         if damaged := writer.discard_damaged():
             observer.warn(f"found {count(damaged, 'damaged chunk')}: computing that part again")
-        return Opened(self.lock, writer, self.backlog, self.works)
+        return OpenedFolder(self.lock, writer, self.backlog, self.works)
 
 
 @contextlib.contextmanager
 def opened(
-    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: Manner
-) -> Iterator[Opened]:
+    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: RunOptions
+) -> Iterator[OpenedFolder]:
     """The folder, locked and holding a store for `study`. A refusal leaves it as it was."""
     with _held(study, folder, launcher, observer, manner) as held:
         yield held.open(observer)
@@ -71,8 +71,8 @@ def opened(
 
 @contextlib.contextmanager
 def _held(
-    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: Manner
-) -> Iterator[_Held]:
+    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: RunOptions
+) -> Iterator[_LockedFolder]:
     for warning in study.warnings:
         observer.warn(warning)
     launcher.fit(*forecasting.worker_memory(study))
@@ -90,7 +90,7 @@ def _held(
         works = backlog.next_round()
         forecasting.require_disk(works, folder.path)
         footprint.warn_of_files(study, works, observer)
-        yield _Held(lock, store, backlog, works)
+        yield _LockedFolder(lock, store, backlog, works)
 
 
 def run_study(
@@ -98,7 +98,7 @@ def run_study(
     folder: Folder,
     launcher: Launcher,
     observer: Observer,
-    manner: Manner,
+    manner: RunOptions,
     *,
     performance_report: Path | None = None,
 ) -> Reduction:
@@ -118,7 +118,9 @@ def run_study(
         # Nothing is written while the run may still be refused.
         run = None if recheck else held.open(observer)
         profiled = performance_report is not None
-        site = Site(study.name, folder, held.lock.scratch, observer, manner.dashboard, profiled)
+        site = ClusterContext(
+            study.name, folder, held.lock.scratch, observer, manner.dashboard, profiled
+        )
         with (
             launcher.start(site) as cluster,
             watched(held.store, held.lock, held.backlog, cluster, observer) as watching,
@@ -150,22 +152,22 @@ def _publish(reduction: Reduction, observer: Observer, *, report: bool) -> Reduc
 
 
 def _compute(
-    run: Opened,
+    run: OpenedFolder,
     recheck: "Recheck",
     cluster: Cluster,
     observer: Observer,
     performance_report: Path | None,
 ) -> None:
     from macrorep.driver.loop import Driver
-    from macrorep.reproducibility.repeatability import Repeats
+    from macrorep.reproducibility.repeatability import RepeatabilityCheck
 
     record, started, store = _provenance(), time.monotonic(), run.writer.store
     store.provenance.append(record)
     run.writer.save_study()
-    witness = Witness(store, record)
-    repeats = Repeats(store, witness)
+    witness = ProvenanceRecorder(store, record)
+    repeats = RepeatabilityCheck(store, witness)
 
-    def stored(scenario: Scenario, replications: Integers, result: Result) -> None:
+    def stored(scenario: Scenario, replications: Integers, result: BlockResult) -> None:
         if witness.take(scenario, result.facts):
             run.writer.save_study()
         repeats.stored(driver, scenario, replications, result)

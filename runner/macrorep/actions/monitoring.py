@@ -20,10 +20,10 @@ def watched(
 ) -> Iterator[Observer]:
     """Yields the observer that the driver reports to."""
     with contextlib.ExitStack() as stack:
-        yield _Watch(View(store, backlog, cluster), lock, cluster, observer, stack)
+        yield _Monitor(View(store, backlog, cluster), lock, cluster, observer, stack)
 
 
-class _Watch(Observer):
+class _Monitor(Observer):
     def __init__(
         self,
         view: View,

@@ -23,7 +23,7 @@ _FIXED_SECONDS = 3.0
 _SECONDS_PER_TASK = 0.004
 
 
-class Plan(NamedTuple):
+class RunForecast(NamedTuple):
     scenarios: list[tuple[Scenario, Forecast]]
     """Under `solve`, one for each search."""
     total: Forecast
@@ -46,7 +46,9 @@ class Plan(NamedTuple):
         ]
 
 
-def plan_study(study: Study, folder: Folder, workers: int | None, observer: Observer) -> Plan:
+def plan_study(
+    study: Study, folder: Folder, workers: int | None, observer: Observer
+) -> RunForecast:
     for warning in study.warnings:
         observer.warn(warning)
     try:
@@ -77,7 +79,7 @@ def plan_study(study: Study, folder: Folder, workers: int | None, observer: Obse
     if total.disk > free:
         observer.warn("the results will not fit on the disk: lower `keep` or `replications`")
     footprint.warn_of_files(study, works, observer)
-    return Plan(
+    return RunForecast(
         list(zip(scenarios, forecasts, strict=True)),
         total,
         workers,
@@ -89,7 +91,7 @@ def plan_study(study: Study, folder: Folder, workers: int | None, observer: Obse
     )
 
 
-def _of_searches(store: Store, searches: list[solve.Search]) -> list[Work]:
+def _of_searches(store: Store, searches: list[solve.TargetSearch]) -> list[Work]:
     """The present rounds, and the rest of each budget as if it went to the same values."""
     works = Backlog(store).next_round()
     present: dict[str | None, list[Work]] = {}

@@ -10,7 +10,7 @@ from typing import Any
 from macrorep.replication import command
 from macrorep.replication.answers import Answer, Answers
 from macrorep.replication.computing import Replication, the_model_of
-from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
 from macrorep.reproducibility import agreement
 from macrorep.reproducibility.warnings import accepted_changes
@@ -48,7 +48,9 @@ class Replay:
             raise InputError(f"the replications are numbered 0 to {stored - 1}, not {number}")
         self._store, self._number = store, number
         self._scenario = store.study.scenario(names[0] if scenario is None else scenario)
-        self._replication = Replication(Prepared(Job.of(store.study, self._scenario)), number)
+        self._replication = Replication(
+            PreparedScenario(ScenarioSpec.of(store.study, self._scenario)), number
+        )
         self._answers: dict[int, Answers] = {}
 
     def outcomes(self, method: str | None) -> Iterator[tuple[str, BaseException | None]]:

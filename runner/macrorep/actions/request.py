@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from macrorep.study.spec import Study
 
 
-class Request(NamedTuple):
+class StudyRequest(NamedTuple):
     """Which study, and where its results go. `replications` and `seed` override the study's."""
 
     study: str | Path | Mapping[str, Any]
@@ -31,7 +31,7 @@ class Request(NamedTuple):
         return study, Folder(Path("results", name))
 
 
-class Manner(NamedTuple):
+class RunOptions(NamedTuple):
     """How a run goes, wherever its workers are."""
 
     fresh: bool = False
@@ -41,4 +41,4 @@ class Manner(NamedTuple):
     """Extend the results although the code or its inputs have changed."""
 
 
-USUAL = Manner()
+DEFAULT_OPTIONS = RunOptions()

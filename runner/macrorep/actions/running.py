@@ -7,7 +7,7 @@ import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from macrorep.actions.request import Manner, Request
+from macrorep.actions.request import RunOptions, StudyRequest
 from macrorep.clusters import existing, local
 from macrorep.clusters.base import Launcher
 from macrorep.support.events import Observer
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 
 def run(
-    request: Request,
-    manner: Manner,
+    request: StudyRequest,
+    manner: RunOptions,
     observer: Observer,
     *,
     workers: int | None = None,
@@ -32,7 +32,7 @@ def run(
     with contextlib.ExitStack() as stack:
         launcher: Launcher
         if scheduler is None and slurm is None:
-            launcher = stack.enter_context(local.Local(workers))
+            launcher = stack.enter_context(local.LocalLauncher(workers))
         study, folder = request.resolve()
         from macrorep.actions.executing import run_study
         from macrorep.clusters.slurm import submission
@@ -41,7 +41,7 @@ def run(
         if isinstance(scheduler, str):
             scheduler = stack.enter_context(existing.connect(scheduler))
         if scheduler is not None:
-            launcher = existing.Existing(scheduler)
+            launcher = existing.ExistingCluster(scheduler)
         elif slurm is not None:
             from macrorep.clusters.slurm.launchers import WorkerJobs
             from macrorep.clusters.slurm.profile import load_profile

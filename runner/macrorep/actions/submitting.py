@@ -2,7 +2,7 @@
 
 import time
 
-from macrorep.actions.request import Manner
+from macrorep.actions.request import RunOptions
 from macrorep.clusters.slurm import commands, scripts, submission
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.config import typed
@@ -23,7 +23,7 @@ def submit(
     profile: Profile,
     folder: Folder,
     observer: Observer,
-    manner: Manner,
+    manner: RunOptions,
 ) -> str | None:
     """The job's id, or None if nothing is left to compute."""
     from macrorep.actions.executing import finish, opened

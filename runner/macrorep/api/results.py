@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macrorep.actions.opening import reduce_folder
-from macrorep.reduction.outcomes import Line, lines_of
+from macrorep.reduction.outcomes import ResultKey, keys_of
 from macrorep.reduction.tables import Reduction
 from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
 from macrorep.results.columns import NOT_FLOATS
-from macrorep.results.tidy import Labels, Tidy, renamed
+from macrorep.results.tidy import KeyColumns, TidyTable, renamed
 from macrorep.store import kept as kept_store
 from macrorep.support.text import count, suggest
 from macrorep_core.data.paths import Output
@@ -95,12 +95,12 @@ class Results:
         methods = {analysis.label: None for one in scenarios for analysis in one.analyses}
         if method is not None and method not in methods:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
-        labels = Labels(study, ("replication", *FIELDS))
+        labels = KeyColumns(study, ("replication", *FIELDS))
         (se,) = renamed(["se"], set(labels.columns), "estimate_")
         frames = []
         for one in scenarios:
             for analysis in (a for a in one.analyses if method in (None, a.label)):
-                for line in lines_of(store, one, analysis):
+                for line in keys_of(store, one, analysis):
                     columns = dict(zip(labels.columns, labels.of(line), strict=True))
                     frames.append(pd.DataFrame(columns | self._outcomes(line, se)))
         frame = pd.concat(frames, ignore_index=True)
@@ -131,7 +131,7 @@ class Results:
             )
         return found[1]
 
-    def _outcomes(self, line: Line, se: str) -> dict[str, Any]:
+    def _outcomes(self, line: ResultKey, se: str) -> dict[str, Any]:
         sample, store = self._reduction.sample(line), self._reduction.store
         given = np.flatnonzero(sample.status < Status.ABSENT)
         fields = sample.fields[:, given]
@@ -150,7 +150,7 @@ class Results:
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        table = Tidy(self._reduction, name)
+        table = TidyTable(self._reduction, name)
         frame = pd.DataFrame(list(table.rows()), columns=table.columns)
         ours = table.columns[-len(table.figures) :]
         return frame.astype({name: float for name in ours if name not in NOT_FLOATS})

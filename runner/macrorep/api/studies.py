@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from macrorep.actions import running
-from macrorep.actions.request import USUAL, Manner, Request
+from macrorep.actions.request import DEFAULT_OPTIONS, RunOptions, StudyRequest
 from macrorep.api.results import Results
 from macrorep.config import typed
 from macrorep.report import findings
@@ -29,9 +29,9 @@ def run(
     replications: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    fresh: bool = USUAL.fresh,
-    accept_changes: bool = USUAL.accept_changes,
-    report: bool = USUAL.report,
+    fresh: bool = DEFAULT_OPTIONS.fresh,
+    accept_changes: bool = DEFAULT_OPTIONS.accept_changes,
+    report: bool = DEFAULT_OPTIONS.report,
     progress: bool = False,
 ) -> Results:
     """Run a study, or the part of it that `out` still lacks, and return its results.
@@ -51,8 +51,8 @@ def run(
     workers = typed.check("workers", Workers | None, workers)
     observer = Console() if progress else Observer()
     reduction = running.run(
-        Request(study, out, replications, seed),
-        Manner(fresh, report, USUAL.dashboard if progress else None, accept_changes),
+        StudyRequest(study, out, replications, seed),
+        RunOptions(fresh, report, DEFAULT_OPTIONS.dashboard if progress else None, accept_changes),
         observer,
         workers=workers,
         scheduler=client,
@@ -105,7 +105,7 @@ def plan(
     from macrorep.actions.planning import plan_study
 
     workers = typed.check("workers", Workers | None, workers)
-    resolved, folder = Request(study, out, replications, seed).resolve()
+    resolved, folder = StudyRequest(study, out, replications, seed).resolve()
     found = plan_study(resolved, folder, workers, Observer())
     table = pd.DataFrame([scenario.parameters for scenario, _ in found.scenarios])
     table = table.rename(columns={name: f"param_{name}" for name in ("scenario", "replications")})

@@ -12,7 +12,7 @@ from macrorep.cli.reading import reads_logs
 from macrorep_core.data import defaults
 
 if TYPE_CHECKING:
-    from macrorep.datafiles.answer import Answer, Named
+    from macrorep.datafiles.answer import Answer, NamedLog
 
 F = TypeVar("F", bound=Callable[..., Any])
 _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
@@ -49,7 +49,7 @@ def _period(meaning: str) -> Callable[[F], F]:
 
 @reads_logs(sides=False)
 @click.argument("first", metavar="FILE", type=options.PATH)
-def inspect(logs: list["Named"]) -> "Answer":
+def inspect(logs: list["NamedLog"]) -> "Answer":
     """Show how a file is read, what it holds, and anything suspicious.
 
     \b
@@ -91,7 +91,7 @@ def inspect(logs: list["Named"]) -> "Answer":
 @click.option(
     "--baseline", metavar="VALUE", help="With --by: the group to compare with. [default: the first]"
 )
-def compare(logs: list["Named"], **settings: Any) -> "Answer":
+def compare(logs: list["NamedLog"], **settings: Any) -> "Answer":
     """Test whether two records come from the same system, and say what differs.
 
     \b
@@ -127,7 +127,7 @@ def _warmup(_context: click.Context, _option: click.Parameter, text: str) -> flo
     metavar="N|auto",
     help="Time or values to drop first; auto is MSER-5.",
 )
-def interval(logs: list["Named"], **settings: Any) -> "Answer":
+def interval(logs: list["NamedLog"], **settings: Any) -> "Answer":
     """Give a confidence interval for the steady-state mean, or a quantile.
 
     \b
@@ -157,7 +157,7 @@ def interval(logs: list["Named"], **settings: Any) -> "Answer":
 )
 @click.option("--prewhiten", is_flag=True, help="Fit AR(1) first, which helps a steep spectrum.")
 @_level
-def spectrum(logs: list["Named"], **settings: Any) -> "Answer":
+def spectrum(logs: list["NamedLog"], **settings: Any) -> "Answer":
     """Estimate a spectrum, the correlation time and any cycles; of two files, their ratio too.
 
     \b
@@ -191,7 +191,7 @@ def spectrum(logs: list["Named"], **settings: Any) -> "Answer":
     help="The acceptable deviation, of the system's mean.",
 )
 @_alpha
-def validate(logs: list["Named"], **settings: Any) -> "Answer":
+def validate(logs: list["NamedLog"], **settings: Any) -> "Answer":
     """Hold one record of a system against several runs of its model.
 
     \b
@@ -212,7 +212,7 @@ def validate(logs: list["Named"], **settings: Any) -> "Answer":
     metavar="N",
     help="Equal parts of the period. [default: 24; for a week, 168]",
 )
-def profile(logs: list["Named"], **settings: Any) -> "Answer":
+def profile(logs: list["NamedLog"], **settings: Any) -> "Answer":
     """Show arrivals and the number present by time of day, of the week, or of any period.
 
     \b

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from macrorep.actions.executing import run_study
-from macrorep.actions.request import Manner
+from macrorep.actions.request import RunOptions
 from macrorep.cli.exits import exit_codes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
@@ -48,7 +48,7 @@ def _take_turn(folder: Folder) -> int | None:
     before = overall(tallies(Store.open(folder))).done
     try:
         signal.signal(signal.SIGUSR1, interrupts.stop)
-        manner = Manner(
+        manner = RunOptions(
             report=order["report"],
             dashboard=order["dashboard"],
             accept_changes=order["accept_changes"],

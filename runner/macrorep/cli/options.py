@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from macrorep.actions.request import USUAL
+from macrorep.actions.request import DEFAULT_OPTIONS
 
 PATH = click.Path(path_type=Path)
 
@@ -44,7 +44,7 @@ def _address(_context: click.Context, _option: click.Parameter, value: str) -> s
 dashboard = click.option(
     "--dashboard",
     metavar="ADDRESS",
-    default=USUAL.dashboard,
+    default=DEFAULT_OPTIONS.dashboard,
     show_default=True,
     callback=_address,
     help="Where the dashboard listens. It has no login.",

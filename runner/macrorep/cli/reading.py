@@ -13,7 +13,7 @@ from macrorep.support.console import Console, show
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
-    from macrorep.datafiles.answer import Answer, Named
+    from macrorep.datafiles.answer import Answer, NamedLog
     from macrorep.readers import Log
 
 _UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
@@ -82,9 +82,9 @@ def reads_logs(
                 raise click.UsageError("the --b- options are for a second file: give one")
             with loading.while_reading(paths):
                 read = _read(paths, reading, one_record_first)
-            from macrorep.datafiles.answer import Named
+            from macrorep.datafiles.answer import NamedLog
 
-            logs = [Named(*one) for one in read]
+            logs = [NamedLog(*one) for one in read]
             _present(function(logs, **given), logs, as_json, plot)
 
         made = click.command(epilog=_COLUMNS + _SIDES * sides)(command)
@@ -150,7 +150,7 @@ def _conditions(texts: Sequence[str]) -> dict[str, str]:
     return conditions
 
 
-def _present(answer: "Answer", logs: list["Named"], as_json: bool, plot: Path | None) -> None:
+def _present(answer: "Answer", logs: list["NamedLog"], as_json: bool, plot: Path | None) -> None:
     console, warnings = Console(), list(dict.fromkeys(answer.warnings))
     if as_json:
         show(json.dumps(answer.facts | {"warnings": warnings}, indent=2, allow_nan=False))

@@ -34,11 +34,11 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
       macrorep table results/quickstart power --format latex
     """
     from macrorep.actions.opening import reduce_folder
-    from macrorep.results.tidy import Tidy
+    from macrorep.results.tidy import TidyTable
     from macrorep.results.views import wide_table
 
     reduction, name = reduce_folder(directory), name.removesuffix(".csv")
-    tidy = Tidy(reduction, name)
+    tidy = TidyTable(reduction, name)
     if name not in reduction.names:
         raise InputError(f"this study has no {name} table; it has {', '.join(reduction.names)}")
     _warn(reduction)

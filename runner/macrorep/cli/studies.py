@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from macrorep.actions.request import Manner, Request
+from macrorep.actions.request import RunOptions, StudyRequest
 from macrorep.cli import options
 from macrorep.support.console import Console, show, show_table
 from macrorep.support.text import duration, size
@@ -67,7 +67,7 @@ def plan(
     from macrorep.actions.planning import plan_study
     from macrorep.study import describing
 
-    resolved, folder = Request(study, out, replications, seed).resolve()
+    resolved, folder = StudyRequest(study, out, replications, seed).resolve()
     found = plan_study(resolved, folder, workers, Console())
     show("\n".join([describing.headline(resolved), *describing.facts(resolved), ""]))
     rows = [
@@ -129,8 +129,8 @@ def run(
 
     console = Console()
     reduction = running.run(
-        Request(study, out, replications, seed),
-        Manner(fresh, not no_report, None if no_dashboard else dashboard, accept_changes),
+        StudyRequest(study, out, replications, seed),
+        RunOptions(fresh, not no_report, None if no_dashboard else dashboard, accept_changes),
         console,
         workers=workers,
         scheduler=scheduler,
@@ -176,12 +176,12 @@ def submit(
     from macrorep.actions import submitting
     from macrorep.clusters.slurm.profile import load_profile
 
-    resolved, folder = Request(study, out, replications, seed).resolve()
+    resolved, folder = StudyRequest(study, out, replications, seed).resolve()
     profile = load_profile(slurm)
     if dry_run:
         click.echo(submitting.script_for(resolved, profile, folder), nl=False)
         return
-    manner = Manner(fresh, not no_report, None if no_dashboard else dashboard, accept_changes)
+    manner = RunOptions(fresh, not no_report, None if no_dashboard else dashboard, accept_changes)
     job = submitting.submit(resolved, profile, folder, Console(), manner)
     if job is None:
         show(f"Nothing to submit: every replication is already in {folder.path}")

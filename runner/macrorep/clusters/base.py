@@ -18,7 +18,7 @@ LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
 
 
-class Site(NamedTuple):
+class ClusterContext(NamedTuple):
     """The run that a cluster is started for."""
 
     name: str
@@ -59,7 +59,7 @@ class Launcher(Protocol):
     def fit(self, memory: float, scenario: str) -> None:
         """Raise InputError unless a worker can have this much memory."""
 
-    def start(self, site: Site) -> AbstractContextManager[Cluster]: ...
+    def start(self, site: ClusterContext) -> AbstractContextManager[Cluster]: ...
 
 
 def require_memory(need: float, scenario: str, have: float, advice: str) -> None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from macrorep.clusters.base import Cluster, Site, require_memory
+from macrorep.clusters.base import Cluster, ClusterContext, require_memory
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _PATIENCE = 5
 
 
-class Existing:
+class ExistingCluster:
     def __init__(self, client: "Client") -> None:
         self._client = client
 
@@ -24,7 +24,7 @@ class Existing:
             require_memory(memory, scenario, min(limits), "start workers with more for each thread")
 
     @contextlib.contextmanager
-    def start(self, site: Site) -> Iterator[Cluster]:
+    def start(self, site: ClusterContext) -> Iterator[Cluster]:
         last_seen: float | None = time.monotonic()
 
         def tend(_wanted: int, workers: int) -> None:

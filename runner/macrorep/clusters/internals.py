@@ -19,7 +19,7 @@ PAGES = (
 BOKEH_PAGES = "distributed.dashboard.scheduler"
 
 
-class Worker(NamedTuple):
+class WorkerInfo(NamedTuple):
     name: str
     host: str
     threads: int
@@ -49,10 +49,10 @@ def plugin(scheduler: "Scheduler", name: str) -> object:
     return scheduler.plugins.get(name)
 
 
-def workers(dask_scheduler: "Scheduler") -> list[Worker]:
+def workers(dask_scheduler: "Scheduler") -> list[WorkerInfo]:
     """For the scheduler's own loop, as through `Client.run_on_scheduler`."""
     return [
-        Worker(str(one.name), one.host, one.nthreads, len(one.processing))
+        WorkerInfo(str(one.name), one.host, one.nthreads, len(one.processing))
         for one in dask_scheduler.workers.values()
     ]
 

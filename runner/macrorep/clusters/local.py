@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from macrorep.clusters import internals
-from macrorep.clusters.base import LOOPBACK, Cluster, Site, require_memory
+from macrorep.clusters.base import LOOPBACK, Cluster, ClusterContext, require_memory
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 
-_MOST_RESTARTS = 2
+_MAX_RESTARTS = 2
 """Of a pool that is killed, before any of its workers is seen."""
 
 
@@ -33,7 +33,7 @@ def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple
     return workers, available // workers
 
 
-class Local:
+class LocalLauncher:
     """Enter it early: its pool then loads while this process does."""
 
     def __init__(self, workers: int | None = None) -> None:
@@ -50,7 +50,7 @@ class Local:
         self._workers, self._memory = workers_for(memory, scenario, self._asked)
 
     @contextlib.contextmanager
-    def start(self, site: Site) -> Iterator[Cluster]:
+    def start(self, site: ClusterContext) -> Iterator[Cluster]:
         from macrorep.clusters.scheduler import own_scheduler
 
         with _log_in(site.folder.logs) as log, own_scheduler(site, LOOPBACK) as scheduler:
@@ -68,7 +68,7 @@ class Local:
                 restarts = 0 if workers else restarts
                 if (code := self._pool.process.poll()) is None:
                     return
-                if code == 1 or restarts >= _MOST_RESTARTS:
+                if code == 1 or restarts >= _MAX_RESTARTS:
                     said = self._pool.last_words() or f"workers cannot start (exit code {code})"
                     raise RunError(f"{said}: {_last_line(log.read_bytes())}\nThe log is {log}")
                 self._pool.close()

@@ -46,13 +46,13 @@ def preload() -> None:
 
 def supervise(settings: dict[str, Any], *, leave_with_scheduler: bool) -> None:
     """Keep `settings["processes"]` workers alive. Raises RunError if they cannot start."""
-    workers: dict[int, _Worker] = {}
+    workers: dict[int, _WorkerProcess] = {}
     wanted, stillborn = settings["processes"], 0
     try:
         while wanted:
             while len(workers) < wanted:
                 with interrupts.deferred():
-                    started = _Worker(settings)
+                    started = _WorkerProcess(settings)
                     workers[started.process.sentinel] = started
             wait(list(workers), timeout=0.2)
             # Not by the sentinels alone, which a model's own subprocesses may hold open.
@@ -71,7 +71,7 @@ def supervise(settings: dict[str, Any], *, leave_with_scheduler: bool) -> None:
                 left.end()
 
 
-class _Worker:
+class _WorkerProcess:
     def __init__(self, settings: dict[str, Any]) -> None:
         context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
         self._joined, says_so = context.Pipe(duplex=False)

@@ -15,11 +15,11 @@ from distributed import Client, LocalCluster
 from tornado.web import Application, RequestHandler
 
 from macrorep.clusters import internals
-from macrorep.clusters.base import LOOPBACK, Site
+from macrorep.clusters.base import LOOPBACK, ClusterContext
 from macrorep.clusters.keys import new_keys, security
 from macrorep_core.errors import InputError
 
-_MOST_FILES = 2**14
+_MAX_FILES = 2**14
 SELDOM_WOKEN = {"distributed.admin.tick.interval": "500ms"}
 """Dask's processes otherwise wake 50 times a second, only to see if they are responsive."""
 
@@ -33,7 +33,7 @@ class Scheduler(NamedTuple):
 
 
 @contextlib.contextmanager
-def own_scheduler(site: Site, host: str) -> Iterator[Scheduler]:
+def own_scheduler(site: ClusterContext, host: str) -> Iterator[Scheduler]:
     """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
     always TLS."""
     _allow_many_connections()
@@ -95,7 +95,7 @@ def _allow_many_connections() -> None:
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_FILES)), hard))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MAX_FILES)), hard))
 
 
 def _waiting_room(scheduler: Any) -> Application:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from macrorep_core.errors import InputError
 
-_MOST_SHOWN = 100
+_MAX_SHOWN = 100
 
 
 class Unquoted(str):
@@ -66,5 +66,5 @@ class Problems:
         lines = [text for _, text in sorted(self._found)]
         if len(lines) == 1:
             return InputError(lines[0])
-        more = [f"and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
-        return InputError("\n".join([f"{len(lines)} mistakes", *lines[:_MOST_SHOWN], *more]))
+        more = [f"and {len(lines) - _MAX_SHOWN} more"] if len(lines) > _MAX_SHOWN else []
+        return InputError("\n".join([f"{len(lines)} mistakes", *lines[:_MAX_SHOWN], *more]))

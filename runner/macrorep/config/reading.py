@@ -14,9 +14,9 @@ from ruamel.yaml.reader import ReaderError
 from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep_core.errors import InputError
 
-MOST_BYTES = 1_000_000
-MOST_DEPTH = 32
-MOST_VALUES = 500_000
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 32
+MAX_VALUES = 500_000
 """After aliases are expanded."""
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
@@ -36,11 +36,11 @@ def read_text(path: Path) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16 or UTF-32."""
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MOST_BYTES:,} bytes")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -58,7 +58,7 @@ def read_text(path: Path) -> str:
 def parse(text: str, problems: Problems) -> Node:
     """The one document in `text`. Raises for mistakes that leave nothing to go on with."""
     try:
-        return _Builder(YAML(typ="safe", pure=True).parse(text), problems).document()
+        return _NodeBuilder(YAML(typ="safe", pure=True).parse(text), problems).document()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = min(mark.line + 1 if mark else 1, text.count("\n") + 1)
@@ -91,7 +91,7 @@ def _scalar(text: str) -> Any:
     return _SPECIAL.get(lower, text)
 
 
-class _Builder:
+class _NodeBuilder:
     """Builds from the parser's events, so that a limit is noticed before memory is spent."""
 
     def __init__(self, stream: Iterator[Any], problems: Problems) -> None:
@@ -119,10 +119,10 @@ class _Builder:
     def _grow(self, line: int, values: int, depth: int) -> None:
         self._values += values
         self._deepest = max(self._deepest, depth)
-        if self._values > MOST_VALUES:
-            raise self._fatal(line, f"aliases expand past the limit of {MOST_VALUES:,} values")
-        if depth > MOST_DEPTH:
-            raise self._fatal(line, f"this is nested past the limit of {MOST_DEPTH} levels")
+        if self._values > MAX_VALUES:
+            raise self._fatal(line, f"aliases expand past the limit of {MAX_VALUES:,} values")
+        if depth > MAX_DEPTH:
+            raise self._fatal(line, f"this is nested past the limit of {MAX_DEPTH} levels")
 
     def _node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from macrorep.dashboard.budget import Budget
-from macrorep.dashboard.progress import Count
+from macrorep.dashboard.progress import ScenarioProgress
 from macrorep.reduction.outcomes import Summary
 from macrorep.reduction.summarising import Summaries
 from macrorep.render.rounding import with_interval
@@ -48,7 +48,7 @@ class _Entry(NamedTuple):
     row: dict[str, Any]
 
 
-class _Known(NamedTuple):
+class _Snapshot(NamedTuple):
     """What a scenario had given at some time."""
 
     at: float
@@ -61,10 +61,10 @@ class Estimates:
     def __init__(self, store: Store, targets: Mapping[str, int], budget: Budget) -> None:
         self._store, self._targets, self._budget = store, targets, budget
         self._scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
-        self._known: dict[str, _Known] = {}
+        self._known: dict[str, _Snapshot] = {}
         self._next_round = 0.0
 
-    def refresh(self, shown: list[Count], counts: list[Count]) -> None:
+    def refresh(self, shown: list[ScenarioProgress], counts: list[ScenarioProgress]) -> None:
         """Work out those that have changed, the most outdated first."""
         ended = {count.name: count.total - count.left for count in counts}
         if renewing := time.monotonic() > self._next_round:
@@ -87,7 +87,9 @@ class Estimates:
     def failure(self, scenario: str) -> str | None:
         return self._known[scenario].failure if scenario in self._known else None
 
-    def panels(self, shown: list[Count], wanted: Callable[[str], bool]) -> dict[str, Any]:
+    def panels(
+        self, shown: list[ScenarioProgress], wanted: Callable[[str], bool]
+    ) -> dict[str, Any]:
         """One for each quantity, with a row for each scenario."""
         rows: dict[tuple[str, _Kind], list[dict[str, Any]]] = {}
         for known in filter(None, (self._known.get(count.name) for count in shown)):
@@ -107,7 +109,7 @@ class Estimates:
         pending = any(one.left < one.total and one.name not in self._known for one in shown)
         return {"panels": panels, "more": len(found[_PANELS:]), "pending": pending}
 
-    def _work_out(self, scenario: Scenario, stage: tuple[int, ...]) -> _Known:
+    def _work_out(self, scenario: Scenario, stage: tuple[int, ...]) -> _Snapshot:
         found = Summaries(self._store, [scenario], self._targets, light=True)
         failures = [note for note in found.notes.notes() if note.kind == "failed"]
         failure = None
@@ -120,7 +122,7 @@ class Estimates:
             for summary in found.tables[kind.table]
             for entry in _entry(kind, summary)
         ]
-        return _Known(time.monotonic(), stage, entries, failure)
+        return _Snapshot(time.monotonic(), stage, entries, failure)
 
 
 def _entry(kind: _Kind, summary: Summary) -> Iterator[_Entry]:

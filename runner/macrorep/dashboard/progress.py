@@ -12,7 +12,7 @@ _RECENT = 48
 """Results. A scenario with none among them is waiting, as one that was only timed early is."""
 
 
-class Count(NamedTuple):
+class ScenarioProgress(NamedTuple):
     """Of a scenario's replications, those of earlier runs included."""
 
     name: str
@@ -37,7 +37,7 @@ ORDERS = {
 }
 
 
-class Standing:
+class ProgressTracker:
     def __init__(self) -> None:
         self._left, self._failed = Counter[str](), Counter[str]()
         self._costs: dict[str, float] = {}
@@ -59,7 +59,7 @@ class Standing:
             self._results += 1
             self._latest[scenario] = self._results, time.monotonic()
 
-    def counts(self, targets: Mapping[str, int]) -> list[Count]:
+    def counts(self, targets: Mapping[str, int]) -> list[ScenarioProgress]:
         now = time.monotonic()
         running = {
             name: self._costs[name]
@@ -68,13 +68,13 @@ class Standing:
         }
         left, failed = self._left.get, self._failed.get
         return [
-            Count(name, total, left(name, 0), failed(name, 0), running.get(name))
+            ScenarioProgress(name, total, left(name, 0), failed(name, 0), running.get(name))
             for name, total in targets.items()
             if total
         ]
 
 
-def overall(counts: list[Count]) -> dict[str, Any]:
+def overall(counts: list[ScenarioProgress]) -> dict[str, Any]:
     return {
         "done": sum(count.done for count in counts),
         "failed": sum(count.failed for count in counts),
@@ -83,7 +83,9 @@ def overall(counts: list[Count]) -> dict[str, Any]:
     }
 
 
-def times_left(shown: list[Count], counts: list[Count], progress: Progress) -> list[str | None]:
+def times_left(
+    shown: list[ScenarioProgress], counts: list[ScenarioProgress], progress: Progress
+) -> list[str | None]:
     """The running scenarios share the workers equally, and one that waits takes any free place."""
     seconds = {one.name: one.left * (one.cost or 0) for one in counts if one.state == "running"}
     queue = any(one.state == "waiting" for one in counts)

@@ -19,9 +19,9 @@ from macrorep.clusters import internals
 _REFRESH = 3.0
 
 
-class Question(NamedTuple):
+class PageRequest(NamedTuple):
     arguments: dict[str, str]
-    workers: list[internals.Worker]
+    workers: list[internals.WorkerInfo]
 
 
 class Relay(SchedulerPlugin):
@@ -50,14 +50,14 @@ class Relay(SchedulerPlugin):
         loop.call_later(delay, self._questions.put_nowait, (arguments, answer))
         return answer
 
-    async def exchange(self, answer: str | None) -> Question | None:
+    async def exchange(self, answer: str | None) -> PageRequest | None:
         """Answer the last question, and wait for the next. None once the run has left."""
         if answer and self._current and not self._current.done():
             self._current.set_result(answer)
         while asked := await self._questions.get():
             arguments, self._current = asked
             if not self._current.done():
-                return Question(arguments, internals.workers(self._scheduler))
+                return PageRequest(arguments, internals.workers(self._scheduler))
         return None
 
     def leave(self, last_answer: str) -> None:
@@ -74,7 +74,7 @@ class Relay(SchedulerPlugin):
             self.leave(json.dumps({"ended": "lost"}))
 
 
-async def exchange(name: str, answer: str | None, dask_scheduler: Any) -> Question | None:
+async def exchange(name: str, answer: str | None, dask_scheduler: Any) -> PageRequest | None:
     relay = internals.plugin(dask_scheduler, name)
     return await relay.exchange(answer) if isinstance(relay, Relay) else None
 

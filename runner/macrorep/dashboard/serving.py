@@ -25,7 +25,7 @@ class Dashboard:
         self._name = "study" if cluster.ours else f"study-{uuid.uuid4().hex[:8]}"
         self.address = urljoin(cluster.dashboard or "", self._name)
         self._budget = view.budgets.answers
-        self._last: relay.Question | None = None
+        self._last: relay.PageRequest | None = None
         self._client.register_plugin(relay.Relay(self._name, self._client.id, home=cluster.ours))
         self._asked = self._call(relay.exchange, None)
 

@@ -5,12 +5,12 @@ from collections import Counter, deque
 from typing import Any
 
 from macrorep.clusters.base import Cluster
-from macrorep.clusters.internals import Worker
+from macrorep.clusters.internals import WorkerInfo
 from macrorep.dashboard import progress
 from macrorep.dashboard.budget import Budgets
 from macrorep.dashboard.estimates import Estimates
 from macrorep.driver.work import Backlog
-from macrorep.reproducibility.warnings import doubts
+from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.reading import Store
 from macrorep.support.events import Progress
 from macrorep.support.text import duration, shorten
@@ -27,15 +27,15 @@ class View:
         self._estimates = Estimates(store, backlog.targets, self.budgets.estimates)
         self._doubts: list[str] = []
         self._started = time.monotonic()
-        self.standing = progress.Standing()
+        self.standing = progress.ProgressTracker()
         self.progress = Progress(0, 0, 0, 0, None)
         self.warnings: deque[str] = deque(maxlen=_ROWS)
 
-    def of(self, arguments: dict[str, str], workers: list[Worker]) -> dict[str, Any]:
+    def of(self, arguments: dict[str, str], workers: list[WorkerInfo]) -> dict[str, Any]:
         study, left = self._store.study, self.progress.seconds_left
         if self.budgets.doubts.allows():
             with self.budgets.doubts.spending():
-                self._doubts = doubts(self._store)
+                self._doubts = reproducibility_warnings(self._store)
         warnings = [*self._doubts, *self.warnings, *study.warnings]
         shown = {
             "name": study.name,
@@ -80,7 +80,7 @@ class View:
             "estimates": self._estimates.panels(shown, lambda title: _has(title, wanted)),
         }
 
-    def _workers(self, workers: list[Worker]) -> dict[str, Any]:
+    def _workers(self, workers: list[WorkerInfo]) -> dict[str, Any]:
         threads, busy = Counter[str](), Counter[str]()
         for worker in workers:
             threads[worker.host] += worker.threads

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _ADJECTIVES = {"day": "daily", "week": "weekly"}
 
 
-class Named(NamedTuple):
+class NamedLog(NamedTuple):
     name: str
     log: Log
 
@@ -63,7 +63,7 @@ def p_value(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
 
 
-def cautions(logs: Sequence[Named], *, after: float = 0, cycles: bool = True) -> list[str]:
+def cautions(logs: Sequence[NamedLog], *, after: float = 0, cycles: bool = True) -> list[str]:
     """The readers' warnings, and what speaks against stationarity once `after` has passed."""
     found = []
     for name, whole in logs:
@@ -83,7 +83,7 @@ def _after(log: Log, warmup: float) -> Log:
     return dataclasses.replace(log, data=log.data[rest], times=times, arrivals=arrivals)
 
 
-def require_alike(logs: Sequence[Named]) -> list[str]:
+def require_alike(logs: Sequence[NamedLog]) -> list[str]:
     """Raise unless the logs can be compared. Returns a warning if their units may differ."""
     if len({log.kind == "series" for _, log in logs}) > 1:
         raise InputError(

@@ -9,7 +9,7 @@ from macrorep.config.calls import checked
 from macrorep.datafiles import cycles, figures, window
 from macrorep.datafiles.answer import (
     Answer,
-    Named,
+    NamedLog,
     amount,
     bounds,
     cautions,
@@ -36,8 +36,8 @@ a day or week that they are too short to show."""
 
 
 def compare(
-    a: Named,
-    b: Named,
+    a: NamedLog,
+    b: NamedLog,
     *,
     method: str | None,
     alpha: float,
@@ -157,7 +157,7 @@ def _test_warnings(tests: dict[str, TestResult], chosen: str) -> list[str]:
     ]
 
 
-def _length(given: float | str, logs: Sequence[Named]) -> float:
+def _length(given: float | str, logs: Sequence[NamedLog]) -> float:
     if len({cycles.axis_unit(log) == "observations" for _, log in logs}) > 1:
         raise InputError("--period needs times for both series or for neither: see --order-by")
     first, second = (cycles.cycle_of(given, log).length for _, log in logs)
@@ -166,7 +166,7 @@ def _length(given: float | str, logs: Sequence[Named]) -> float:
     return first
 
 
-def _cycle_warnings(logs: Sequence[Named], length: float | None) -> list[str]:
+def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> list[str]:
     """Of cycles that the batches do not hold whole, and of windows that cover them unequally."""
     (_, a), (_, b) = logs
     found = sorted({*cycles.followed(a), *cycles.followed(b)}, key=lambda cycle: cycle.length)
@@ -195,7 +195,7 @@ def _cycle_warnings(logs: Sequence[Named], length: float | None) -> list[str]:
 
 
 def _cycle_means(
-    logs: Sequence[Named], length: float, batches: int
+    logs: Sequence[NamedLog], length: float, batches: int
 ) -> tuple[list[Floats], list[str]]:
     """Series with times, as the means of batches of whole cycles, and what that left out."""
     counts = [cycles.whole_cycles(log, length) for _, log in logs]

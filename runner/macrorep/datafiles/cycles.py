@@ -17,7 +17,7 @@ CALENDAR = {"day": 86400, "week": 7 * 86400}
 _FIRST_MONDAY = 4 * 86400
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BINS = 28
-_FEWEST_CYCLES, _MOST_CYCLES = 3, 2000
+_FEWEST_CYCLES, _MAX_CYCLES = 3, 2000
 _SHORTFALL = 0.15
 """Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
 _HARMONICS = 4
@@ -142,14 +142,14 @@ def _evenly(log: Log) -> tuple[Output, float]:
     if isinstance(log.data, Trajectory) or (times := times_of(log)) is None:
         return log.data, 1
     step = spacing.usual_step(times)
-    step *= math.ceil((times[-1] - times[0]) / step / diagnostics.MOST_POINTS)
+    step *= math.ceil((times[-1] - times[0]) / step / diagnostics.MAX_POINTS)
     return spacing.regular(log.data, times, step).values, step
 
 
 def _follows(log: Log, cycle: Cycle) -> bool:
     data, (start, end), length = log.data, extent_of(log), cycle.length
     times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
-    cycles = int(min((end - start) / length + _SHORTFALL, _MOST_CYCLES))
+    cycles = int(min((end - start) / length + _SHORTFALL, _MAX_CYCLES))
     if cycles < _FEWEST_CYCLES or times is None:
         return False
     # Dates without a time of day put everything at midnight, which is the clock's doing.

@@ -6,7 +6,7 @@ import numpy as np
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import figures, window
-from macrorep.datafiles.answer import Answer, Named, cautions, mean_of, period
+from macrorep.datafiles.answer import Answer, NamedLog, cautions, mean_of, period
 from macrorep_core.analysis.time_series import batching, cosine
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.options import Warmup
@@ -18,7 +18,7 @@ _FEWEST_EFFECTIVE = 50
 
 
 def interval(
-    named: Named, *, method: str | None, level: float, warmup: Warmup, quantile: float | None
+    named: NamedLog, *, method: str | None, level: float, warmup: Warmup, quantile: float | None
 ) -> Answer:
     named = window.steady(named)
     log, method = named.log, method or "steady_state"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macrorep.datafiles.answer import Named, mean_of
+from macrorep.datafiles.answer import NamedLog, mean_of
 from macrorep.datafiles.cycles import Cycle, axis_unit, label_of
 from macrorep_core.data.outcomes import Curve, Interval
 from macrorep_core.data.paths import Trajectory
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def records(logs: Sequence[Named]) -> "Figure":
+def records(logs: Sequence[NamedLog]) -> "Figure":
     from macrorep.render import canvas
 
     figure, axes = canvas.panels(len(logs), 1, 2.4, sharey=True)
@@ -30,7 +30,7 @@ def records(logs: Sequence[Named]) -> "Figure":
     return figure
 
 
-def interval(named: Named, result: Interval, dropped: float, what: str) -> "Figure":
+def interval(named: NamedLog, result: Interval, dropped: float, what: str) -> "Figure":
     from macrorep.render import canvas
 
     figure = records([named])
@@ -50,7 +50,7 @@ def interval(named: Named, result: Interval, dropped: float, what: str) -> "Figu
 
 
 def spectra(
-    logs: Sequence[Named], curves: Sequence[Curve], ratio: Curve | None, unit: str
+    logs: Sequence[NamedLog], curves: Sequence[Curve], ratio: Curve | None, unit: str
 ) -> "Figure":
     from macrorep.render import canvas
 
@@ -102,7 +102,7 @@ def validation(system: Interval, means: Sequence[float], tolerance: float) -> "F
     return figure
 
 
-def profile(named: Named, rows: Sequence[dict[str, Any]], cycle: Cycle, title: str) -> "Figure":
+def profile(named: NamedLog, rows: Sequence[dict[str, Any]], cycle: Cycle, title: str) -> "Figure":
     from macrorep.render import canvas
 
     figure, (top, bottom) = canvas.panels(2, 1, 2.3, sharex=True)

@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from macrorep.datafiles.answer import Answer, Named
+from macrorep.datafiles.answer import Answer, NamedLog
 from macrorep.readers.values.labels import plain
 from macrorep.render import wording
 from macrorep.render.wording import Span
@@ -15,19 +15,21 @@ from macrorep_core.errors import InputError, NotApplicable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Ask = Callable[[list[Named]], Answer]
+Ask = Callable[[list[NamedLog]], Answer]
 Columns = Mapping[str, Callable[[dict[str, Any]], str]]
 """The table's headers, each with how its cell is made from a group's facts."""
 
-_MOST_FINDINGS = 5
-_MOST_ROWS_DRAWN = 60
-_MOST_FIGURES = 8
+_MAX_FINDINGS = 5
+_MAX_ROWS_DRAWN = 60
+_MAX_FIGURES = 8
 
 
 class Groups:
     """The answers for the groups that all the files have. A group that has none says why."""
 
-    def __init__(self, logs: Sequence[Named], cases: dict[str, list[Named]], ask: Ask) -> None:
+    def __init__(
+        self, logs: Sequence[NamedLog], cases: dict[str, list[NamedLog]], ask: Ask
+    ) -> None:
         self.column = next(log.grouped_by for _, log in logs if log.groups) or "group"
         self.quantity = logs[0].log.quantity
         self.warnings = [
@@ -60,7 +62,7 @@ class Groups:
             ]
 
     @classmethod
-    def each(cls, logs: Sequence[Named], ask: Ask) -> "Groups":
+    def each(cls, logs: Sequence[NamedLog], ask: Ask) -> "Groups":
         cases, lone = shared(logs)
         found = cls(logs, cases, ask)
         if lone:
@@ -102,7 +104,7 @@ class Groups:
     def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
         from macrorep.render import interval_plots
 
-        rows = {f"{self.column} = {v}": s for v, s in list(spans.items())[:_MOST_ROWS_DRAWN]}
+        rows = {f"{self.column} = {v}": s for v, s in list(spans.items())[:_MAX_ROWS_DRAWN]}
         title = self.quantity + _first_of(len(rows), len(spans))
         return (interval_plots.forest if forest else interval_plots.means)({title: rows}, xlabel)
 
@@ -112,7 +114,7 @@ class Groups:
 
         from macrorep.render import canvas
 
-        shown = list(self.answers.items())[:_MOST_FIGURES]
+        shown = list(self.answers.items())[:_MAX_FIGURES]
         images = [image.imread(io.BytesIO(canvas.render(one.draw(), "png"))) for _, one in shown]
         height = max(picture.shape[0] / picture.shape[1] for picture in images) * 7.5
         figure, axes = canvas.panels(len(shown), 1, height + 0.3)
@@ -124,7 +126,7 @@ class Groups:
         return figure
 
 
-def shared(logs: Sequence[Named]) -> tuple[dict[str, list[Named]], list[str]]:
+def shared(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], list[str]]:
     """The files' parts for each value that all have, and the values that some lack.
 
     A file that was read without `--by` takes part whole, in every group.
@@ -135,7 +137,7 @@ def shared(logs: Sequence[Named]) -> tuple[dict[str, list[Named]], list[str]]:
         values.setdefault(plain(value), value)
     cases = {
         value: [
-            Named(name, own.get(key, log)) for (name, log), own in zip(logs, parts, strict=True)
+            NamedLog(name, own.get(key, log)) for (name, log), own in zip(logs, parts, strict=True)
         ]
         for key, value in values.items()
         if all(key in own for own in parts if own)
@@ -146,7 +148,7 @@ def shared(logs: Sequence[Named]) -> tuple[dict[str, list[Named]], list[str]]:
     return cases, [value for value in values.values() if value not in cases]
 
 
-def against_baseline(named: Named, baseline: str | None, alpha: float, ask: Ask) -> Answer:
+def against_baseline(named: NamedLog, baseline: str | None, alpha: float, ask: Ask) -> Answer:
     """Each group minus the baseline, which is the first unless it is given."""
     groups, column = named.log.groups, named.log.grouped_by
     if len(groups) < 2:
@@ -157,7 +159,7 @@ def against_baseline(named: Named, baseline: str | None, alpha: float, ask: Ask)
         raise InputError(
             f"--baseline: {column} has no value `{baseline}`; {suggest(baseline or '', groups)}"
         ) from None
-    parts = {value: Named(f"{column} = {value}", log) for value, log in groups.items()}
+    parts = {value: NamedLog(f"{column} = {value}", log) for value, log in groups.items()}
     baseline = next(value for value, log in groups.items() if log is base)
     cases = {value: [part, parts[baseline]] for value, part in parts.items() if value != baseline}
     found = Groups([named], cases, ask)
@@ -180,7 +182,7 @@ def differences(
     differing = [value for value, answer in found.answers.items() if answer.facts["differs"]]
     differing.sort(key=lambda value: -abs(spans[value].value))
     lines = []
-    for value in differing[:_MOST_FINDINGS]:
+    for value in differing[:_MAX_FINDINGS]:
         # A test of trajectories also sees differences that leave the mean as it is.
         if spans[value].excludes_zero:
             lines.append(finding(value, spans[value], True))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.datafiles import figures
-from macrorep.datafiles.answer import Answer, Named, cautions, mean_of, period
+from macrorep.datafiles.answer import Answer, NamedLog, cautions, mean_of, period
 from macrorep.datafiles.window import shown
 from macrorep.readers import Log
 from macrorep.support.text import count
@@ -14,11 +14,11 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 
 _SHARES = {"q50": 0.5, "q90": 0.9, "q95": 0.95, "q99": 0.99}
-_MOST_DRAWN = 6
-_MOST_JUMPS = 300_000
+_MAX_DRAWN = 6
+_MAX_JUMPS = 300_000
 
 
-def inspect(named: Named) -> Answer:
+def inspect(named: NamedLog) -> Answer:
     name, log = named
     opening = [f"{name}: {log.kind}, {count(log.rows, 'row')}", *(f"  {n}" for n in log.notes)]
     answer = _groups(named) if log.groups else _record(named)
@@ -27,7 +27,7 @@ def inspect(named: Named) -> Answer:
     )
 
 
-def _groups(named: Named) -> Answer:
+def _groups(named: NamedLog) -> Answer:
     from macrorep.datafiles.groups import Groups
 
     log, groups = named.log, Groups.each([named], lambda logs: _record(logs[0]))
@@ -52,7 +52,7 @@ def _groups(named: Named) -> Answer:
     return Answer(_outline(log) | groups.facts(), lines, groups.warnings, groups.draw_each)
 
 
-def _record(named: Named) -> Answer:
+def _record(named: NamedLog) -> Answer:
     """Of one record, or of several runs."""
     log = named.log
     outputs = [leaf.data for leaf in log.leaves()]
@@ -83,7 +83,7 @@ def _record(named: Named) -> Answer:
     ]
     lines += _stays_in_words(stays["stays"], log) if stays else []
     lines += [f"clock: ticks every {period(tick, log)}"] if tick else []
-    runs = [Named(f"run {name}", run) for name, run in log.runs.items()][:_MOST_DRAWN]
+    runs = [NamedLog(f"run {name}", run) for name, run in log.runs.items()][:_MAX_DRAWN]
     warnings = list(log.warnings) if runs else cautions([named])
     return Answer(facts, lines, warnings, lambda: figures.records(runs or [named]))
 
@@ -108,7 +108,7 @@ def _between(*ends: float | str) -> str:
 
 def _resolution(path: Trajectory) -> float:
     """The first jumps of a long record show it as well as all would."""
-    head = path.between(end=path.times[_MOST_JUMPS]) if len(path.times) > _MOST_JUMPS else path
+    head = path.between(end=path.times[_MAX_JUMPS]) if len(path.times) > _MAX_JUMPS else path
     return clocks.resolution(head)
 
 

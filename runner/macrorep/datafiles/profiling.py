@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.datafiles import cycles, figures, window
-from macrorep.datafiles.answer import Answer, Named, amount, cautions
+from macrorep.datafiles.answer import Answer, NamedLog, amount, cautions
 from macrorep.datafiles.cycles import Cycle
 from macrorep.readers import Log
 from macrorep.support.console import aligned
@@ -18,7 +18,7 @@ _BINS = 24
 _FIGURES = ("mean", "q50", "q95")
 
 
-def profile(named: Named, *, period: float | str | None, bins: int | None) -> Answer:
+def profile(named: NamedLog, *, period: float | str | None, bins: int | None) -> Answer:
     log = named.log
     if period is None and not cycles.calendar(log):
         raise InputError(
@@ -36,7 +36,7 @@ def profile(named: Named, *, period: float | str | None, bins: int | None) -> An
     else:
         times = cycles.times_of(log)
         times = np.arange(len(log.data), dtype=np.float64) if times is None else times
-        pieces = folding.Pieces(fold.bin_of(times), log.data, np.ones(len(times)))
+        pieces = folding.BinnedValues(fold.bin_of(times), log.data, np.ones(len(times)))
         arrived = pieces.totals(fold.bins)
         # A value counts for all of its bin, even if the record ends with it.
         first, last = np.floor(fold.place(times[[0, -1]])) + np.array([0, 1])

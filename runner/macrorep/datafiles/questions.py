@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from macrorep.datafiles import groups, runs
-from macrorep.datafiles.answer import Answer, Named
+from macrorep.datafiles.answer import Answer, NamedLog
 from macrorep.datafiles.groups import Ask, Groups, span_of
 from macrorep.datafiles.window import stated
 from macrorep.render import wording
@@ -16,7 +16,7 @@ from macrorep_core.data import defaults
 from macrorep_core.errors import InputError
 
 
-def interval(logs: list[Named], **settings: Any) -> Answer:
+def interval(logs: list[NamedLog], **settings: Any) -> Answer:
     _refuse_with_runs(logs, settings, "method")
     if _grouped(logs):
         found = Groups.each(logs, functools.partial(interval, **settings))
@@ -36,7 +36,7 @@ def interval(logs: list[Named], **settings: Any) -> Answer:
     return estimating.interval(logs[0], **settings)
 
 
-def compare(logs: list[Named], *, paired: bool, baseline: str | None, **settings: Any) -> Answer:
+def compare(logs: list[NamedLog], *, paired: bool, baseline: str | None, **settings: Any) -> Answer:
     if any(map(_has_runs, logs)) != all(map(_has_runs, logs)):
         raise InputError(
             "give --run for both sides. To hold one record against several runs, "
@@ -72,7 +72,7 @@ def compare(logs: list[Named], *, paired: bool, baseline: str | None, **settings
     return comparing.compare(logs[0], logs[1], **settings)
 
 
-def validate(logs: list[Named], **settings: Any) -> Answer:
+def validate(logs: list[NamedLog], **settings: Any) -> Answer:
     if _grouped(logs):
         return _validate_groups(logs, **settings)
     from macrorep.datafiles import validating
@@ -87,11 +87,11 @@ def validate(logs: list[Named], **settings: Any) -> Answer:
         f"{name}: {text}" for name, log in (system, *files) if log.runs for text in log.warnings
     ]
     models = [part for file in files for part in _apart(file)]
-    answer = validating.validate(Named(system.name, system.log.leaves()[0]), models, **settings)
+    answer = validating.validate(NamedLog(system.name, system.log.leaves()[0]), models, **settings)
     return answer._replace(warnings=whole + answer.warnings)
 
 
-def _validate_groups(logs: list[Named], **settings: Any) -> Answer:
+def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
     """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
     number, alpha = len(groups.shared(logs)[0]), settings["alpha"]
     found = Groups.each(logs, functools.partial(validate, among=number, **settings))
@@ -116,19 +116,19 @@ def _validate_groups(logs: list[Named], **settings: Any) -> Answer:
     return Answer(found.facts(), [summary, "", *table], found.warnings, draw)
 
 
-def spectrum(logs: list[Named], **settings: Any) -> Answer:
+def spectrum(logs: list[NamedLog], **settings: Any) -> Answer:
     from macrorep.datafiles import spectra
 
     return _of_single_records(logs, "spectrum", lambda parts: spectra.spectrum(parts, **settings))
 
 
-def profile(logs: list[Named], **settings: Any) -> Answer:
+def profile(logs: list[NamedLog], **settings: Any) -> Answer:
     from macrorep.datafiles import profiling
 
     return _of_single_records(logs, "profile", lambda parts: profiling.profile(*parts, **settings))
 
 
-def _of_single_records(logs: list[Named], command: str, ask: Ask) -> Answer:
+def _of_single_records(logs: list[NamedLog], command: str, ask: Ask) -> Answer:
     if any(map(_has_runs, logs)):
         raise InputError(
             f"`{command}` takes one run at a time: choose it with --where, "
@@ -140,20 +140,20 @@ def _of_single_records(logs: list[Named], command: str, ask: Ask) -> Answer:
     return Answer(found.facts(), found.sections(), found.warnings, found.draw_each)
 
 
-def _apart(file: Named) -> list[Named]:
+def _apart(file: NamedLog) -> list[NamedLog]:
     parts = file.log.runs.items()
-    return [Named(f"{file.name}, run {name}", run) for name, run in parts] or [file]
+    return [NamedLog(f"{file.name}, run {name}", run) for name, run in parts] or [file]
 
 
-def _grouped(logs: Sequence[Named]) -> bool:
+def _grouped(logs: Sequence[NamedLog]) -> bool:
     return any(log.groups for _, log in logs)
 
 
-def _has_runs(named: Named) -> bool:
+def _has_runs(named: NamedLog) -> bool:
     return any(log.runs for log in (named.log, *named.log.groups.values()))
 
 
-def _refuse_with_runs(logs: Sequence[Named], settings: dict[str, Any], *flags: str) -> None:
+def _refuse_with_runs(logs: Sequence[NamedLog], settings: dict[str, Any], *flags: str) -> None:
     if _has_runs(logs[0]) and (given := [flag for flag in flags if settings[flag] is not None]):
         raise InputError(
             f"--{given[0]} is for one long record. With --run, each run counts through its mean"

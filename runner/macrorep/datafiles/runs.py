@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from macrorep.datafiles import window
-from macrorep.datafiles.answer import Answer, Named, mean_of, period, require_alike
+from macrorep.datafiles.answer import Answer, NamedLog, mean_of, period, require_alike
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
@@ -20,7 +20,7 @@ from macrorep_core.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_DRAWN = 40
+_MAX_DRAWN = 40
 _CHANCE = 0.005
 """How often independent runs are taken for partners."""
 
@@ -36,7 +36,7 @@ class _Runs(NamedTuple):
         return np.array([self.values[name] for name in (self.values if names is None else names)])
 
 
-def steady(named: Named) -> Named:
+def steady(named: NamedLog) -> NamedLog:
     """The runs in one window, which for stays closes at the last arrival of any."""
     name, log = named
     last = {
@@ -47,13 +47,15 @@ def steady(named: Named) -> Named:
     latest = max(last, key=last.__getitem__, default=None)
     if latest is None or (end := window.steady_end(log.runs[latest])) is None:
         return named
-    runs = {run: window.steady(Named(run, part), end).log for run, part in log.runs.items()}
+    runs = {run: window.steady(NamedLog(run, part), end).log for run, part in log.runs.items()}
     closed: dict[str, Any] = {"end": runs[latest].end, "notes": log.notes + runs[latest].notes}
     closed |= {"data": None, "runs": runs}
-    return Named(name, dataclasses.replace(log, **closed))
+    return NamedLog(name, dataclasses.replace(log, **closed))
 
 
-def interval(named: Named, *, level: float, warmup: float | str, quantile: float | None) -> Answer:
+def interval(
+    named: NamedLog, *, level: float, warmup: float | str, quantile: float | None
+) -> Answer:
     runs = _reduce(named, warmup, quantile)
     estimate = sample_means.mean(runs.array())
     span = Span(estimate.value, *sample_means.bounds(estimate, level))
@@ -79,12 +81,12 @@ def interval(named: Named, *, level: float, warmup: float | str, quantile: float
     warnings = [*named.log.warnings, *runs.warnings]
     if not estimate.standard_error:
         warnings.append(f"every run has the same {what}, so the interval has no width")
-    rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MOST_DRAWN]}
+    rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MAX_DRAWN]}
     rows[f"all {len(runs.values):,} runs"] = span
     return Answer(facts, lines, warnings, lambda: _draw_means(named, rows, what))
 
 
-def compare(a: Named, b: Named, *, alpha: float, paired: bool) -> Answer:
+def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     """A minus B."""
     sides = [_reduce(one, 0, None) for one in (a, b)]
     warnings = require_alike([a, b])
@@ -145,7 +147,7 @@ def compare(a: Named, b: Named, *, alpha: float, paired: bool) -> Answer:
     return Answer(facts, lines, warnings, lambda: _draw_comparison(a, rows))
 
 
-def _reduce(named: Named, warmup: float | str, quantile: float | None) -> _Runs:
+def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _Runs:
     if len(named.log.runs) < 2:
         raise InputError(f"{named.name} has one run only, and --run needs two or more")
     found = _Runs({}, [], [])
@@ -197,13 +199,13 @@ def _move_together(x: Floats, y: Floats) -> bool:
     return bool(special.betainc(shape, shape, max(1 - correlation, 0) / 2) < _CHANCE)
 
 
-def _draw_means(named: Named, rows: dict[str, Span], what: str) -> "Figure":
+def _draw_means(named: NamedLog, rows: dict[str, Span], what: str) -> "Figure":
     from macrorep.render import interval_plots
 
     return interval_plots.means({named.log.quantity: rows}, what)
 
 
-def _draw_comparison(named: Named, rows: dict[str, Span]) -> "Figure":
+def _draw_comparison(named: NamedLog, rows: dict[str, Span]) -> "Figure":
     from macrorep.render import interval_plots
 
     return interval_plots.forest({named.log.quantity: rows}, "mean")

@@ -6,7 +6,7 @@ from typing import Any
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import cycles, figures
-from macrorep.datafiles.answer import Answer, Named, amount, cautions, require_alike
+from macrorep.datafiles.answer import Answer, NamedLog, amount, cautions, require_alike
 from macrorep.datafiles.window import stated, steady
 from macrorep_core.analysis.time_series import clocks, diagnostics, spacing, spectral
 from macrorep_core.data.options import Window
@@ -15,14 +15,14 @@ from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.methods import spectra
 
-_MOST_SAMPLES = 2**16
+_MAX_SAMPLES = 2**16
 _REACH = 10
 """Correlation times that the lags should cover."""
-_MOST_PEAKS = 6
+_MAX_PEAKS = 6
 
 
 def spectrum(
-    logs: Sequence[Named],
+    logs: Sequence[NamedLog],
     *,
     step: float | None,
     lags: int | None,
@@ -49,7 +49,7 @@ def spectrum(
         most = count * math.log10(max(count, 10))
         worth = min(samples * step / (2 * time), most) if time else most
         scale = 1 if isinstance(one, Trajectory) else step
-        peaks = [p._replace(period=p.period * scale) for p in diagnostics.peaks(one)[:_MOST_PEAKS]]
+        peaks = [p._replace(period=p.period * scale) for p in diagnostics.peaks(one)[:_MAX_PEAKS]]
         warnings += curve.warnings
         if lags * step < _REACH / 2 * time:
             warnings.append(
@@ -108,7 +108,7 @@ def spectrum(
 
 
 def _at_equal_steps(
-    logs: Sequence[Named], step: float | None
+    logs: Sequence[NamedLog], step: float | None
 ) -> tuple[list[Output], float, str, list[str]]:
     """The data as the methods take them, their step, its unit, and warnings of what changed."""
     data, unit = [log.data for _, log in logs], cycles.axis_unit(logs[0].log)
@@ -164,7 +164,7 @@ def _shown(points: int) -> list[int]:
 
 def _step(path: Trajectory) -> float:
     """About one sample for each jump, in whole ticks of the record's clock."""
-    step = path.duration / min(max(len(path.times), 256), _MOST_SAMPLES)
+    step = path.duration / min(max(len(path.times), 256), _MAX_SAMPLES)
     tick = clocks.resolution(path)
     return max(round(step / tick), 1) * tick if tick else float(f"{step:.2g}")
 

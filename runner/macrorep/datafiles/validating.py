@@ -8,7 +8,7 @@ from macrorep.config.calls import checked
 from macrorep.datafiles import figures, window
 from macrorep.datafiles.answer import (
     Answer,
-    Named,
+    NamedLog,
     bounds,
     cautions,
     mean_of,
@@ -26,8 +26,8 @@ _HOPELESS = 1000
 
 
 def validate(
-    system: Named,
-    models: Sequence[Named],
+    system: NamedLog,
+    models: Sequence[NamedLog],
     *,
     split: Literal["interleaved", "contiguous"],
     sets: int | None,
@@ -90,7 +90,9 @@ def validate(
     return window.stated(answer, logs)
 
 
-def _verdict(found: equivalence.Judgement, deviation: float | None, tolerance: float) -> list[str]:
+def _verdict(
+    found: equivalence.EquivalenceResult, deviation: float | None, tolerance: float
+) -> list[str]:
     off = "The system's mean is 0" if deviation is None else f"The model is off by {deviation:+.1%}"
     limit = f"the tolerance of {100 * tolerance:g}%"
     if found.needed is None:

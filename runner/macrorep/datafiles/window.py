@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from macrorep.datafiles.answer import Answer, Named
+from macrorep.datafiles.answer import Answer, NamedLog
 from macrorep.readers import Log
 from macrorep_core.data.paths import Trajectory
 
@@ -23,13 +23,13 @@ def steady_end(log: Log) -> float | None:
     return last if log.data.start < last < log.data.end else None
 
 
-def steady(named: Named, end: float | None = None) -> Named:
+def steady(named: NamedLog, end: float | None = None) -> NamedLog:
     """The log with its window closed at `end`, by default its own `steady_end`."""
     name, log = named
     end = steady_end(log) if end is None else end
     if end is None or not isinstance(log.data, Trajectory):
         warnings = tuple(dict.fromkeys((*log.warnings, *emptying(log))))
-        return Named(name, dataclasses.replace(log, warnings=warnings))
+        return NamedLog(name, dataclasses.replace(log, warnings=warnings))
     narrowed = dataclasses.replace(
         log,
         data=log.data.between(end=end),
@@ -37,7 +37,7 @@ def steady(named: Named, end: float | None = None) -> Named:
         end_given=True,
         notes=(*log.notes, _CLOSED),
     )
-    return Named(name, narrowed)
+    return NamedLog(name, narrowed)
 
 
 def emptying(log: Log) -> list[str]:
@@ -54,7 +54,7 @@ def emptying(log: Log) -> list[str]:
     ]
 
 
-def stated(answer: Answer, logs: Sequence[Named]) -> Answer:
+def stated(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
     """The answer, saying which windows it rests on."""
     closed = [(name, log) for name, log in logs if _CLOSED in log.notes]
     lines = []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.driver.work import Work
-from macrorep.worker.block import Result
+from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
 TASK_SECONDS = 3.0
@@ -24,7 +24,7 @@ _PILOT_SECONDS = 0.5
 _SHORTEST = 0.1
 _AT_ONCE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
-MOST_SHARED_SECONDS = 0.3
+MAX_SHARED_SECONDS = 0.3
 """For one replication of all the scenarios in a task. It bounds what they hold in memory."""
 _TRIAL = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
@@ -47,27 +47,27 @@ def one_task_of(costs: dict[Work, float]) -> list[Work]:
     works: list[Work] = []
     total = 0.0
     for work, cost in costs.items():
-        if not works or (len(works) < _AT_ONCE and total + cost <= MOST_SHARED_SECONDS):
+        if not works or (len(works) < _AT_ONCE and total + cost <= MAX_SHARED_SECONDS):
             works.append(work)
             total += cost
     return works
 
 
-class Deal(NamedTuple):
+class Batch(NamedTuple):
     work: Work
     replications: Integers
 
 
-class Hand(NamedTuple):
+class TaskPlan(NamedTuple):
     """The deals of one task."""
 
-    deals: list[Deal]
+    deals: list[Batch]
     seconds: float
     """The task stops after this long, and the rest of its replications are dealt again."""
     isolated: bool
 
 
-class Dealer:
+class TaskBatcher:
     def __init__(self, *, any_done: bool) -> None:
         self._queue: deque[Work] = deque()
         self._aside: list[Work] = []
@@ -99,7 +99,7 @@ class Dealer:
         if scout:
             self._scouts.append(work)
 
-    def deal(self, workers: int, *, in_rounds: bool = False) -> Hand | None:
+    def deal(self, workers: int, *, in_rounds: bool = False) -> TaskPlan | None:
         """`in_rounds`, the slowest work goes first. The rest then fill the ends of its rounds."""
         while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
             self._aside.append(self._queue.popleft())
@@ -122,15 +122,15 @@ class Dealer:
         deals = []
         for work in works:
             if taken := int(np.searchsorted(work.pending, end)):
-                deals.append(Deal(work, work.pending[:taken]))
+                deals.append(Batch(work, work.pending[:taken]))
                 with self._changing(work):
                     work.pending = work.pending[taken:]
         if not (scout and len(scout.pending)):
             self._requeue(works)
         seconds = _aim(workers) + _GRACE if first.cost or first.losses else _PILOT_SECONDS
-        return Hand(deals, seconds, self._suspect(first))
+        return TaskPlan(deals, seconds, self._suspect(first))
 
-    def settle(self, deal: Deal, result: Result) -> None:
+    def settle(self, deal: Batch, result: BlockResult) -> None:
         """Note what came back. The rest of the replications are dealt again."""
         work, name, done = deal.work, deal.work.scenario.name, result.done
         if done < len(deal.replications) and not len(work.pending):
@@ -150,7 +150,7 @@ class Dealer:
             self._queue.extend(self._aside)
             self._aside.clear()
 
-    def lost(self, deal: Deal, *, alone: bool) -> None:
+    def lost(self, deal: Batch, *, alone: bool) -> None:
         """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
         task; isolating each of many would cost more than the task did."""
         again = dataclasses.replace(
@@ -159,7 +159,7 @@ class Dealer:
         self.add(again)
         self._queue.rotate()
 
-    def _measure(self, work: Work, result: Result) -> None:
+    def _measure(self, work: Work, result: BlockResult) -> None:
         cost = max(result.cost, 1e-7)
         if result.cold:  # It will do until there is a better figure, which then replaces it.
             if work.cost is None:

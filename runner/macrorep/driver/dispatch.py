@@ -22,8 +22,8 @@ from macrorep.driver.tasks import results_in
 from macrorep.support.errors import RunError
 from macrorep.version import __version__
 from macrorep.worker import task as on_worker
-from macrorep.worker.block import Result, Task
-from macrorep.worker.sandbox.supervisor import Underway
+from macrorep.worker.block import BlockResult, Task
+from macrorep.worker.sandbox.supervisor import SlowStepNotice
 from macrorep_core.errors import InputError
 
 _IN_FLIGHT = 2
@@ -32,17 +32,17 @@ _TEND_EVERY = 0.25
 _HALTING_SECONDS = 10
 
 
-class Errand(NamedTuple):
+class PendingTask(NamedTuple):
     task: Task
     scenarios: list[str]
     """One for each block."""
     stage: str
     """For Dask's dashboard."""
-    then: Callable[[list[Result] | None], None]
+    then: Callable[[list[BlockResult] | None], None]
     """Gets None if its worker was lost."""
 
 
-class _Call(NamedTuple):
+class _RemoteCall(NamedTuple):
     """Calls `replicate` as it is unpickled. So the scheduler needs no macrorep, and a worker that
     lacks it fails in the task, with an error that comes back."""
 
@@ -56,14 +56,14 @@ def _always() -> bool:
     return True
 
 
-class Dispatch:
+class Dispatcher:
     """On leaving it, the workers end the processes that they started for the run."""
 
     def __init__(
-        self, cluster: Cluster, run: str, slow: Callable[[str, Underway], None] | None = None
+        self, cluster: Cluster, run: str, slow: Callable[[str, SlowStepNotice], None] | None = None
     ) -> None:
         self._cluster, self._run, self._slow = cluster, run, slow
-        self._flying: dict[object, tuple[Errand, Future[Any]]] = {}
+        self._flying: dict[object, tuple[PendingTask, Future[Any]]] = {}
         self._arrivals: deque[tuple[Future[Any], Any]] = deque()
         self._arrived = threading.Event()
         self._reports: deque[Any] = deque()
@@ -108,7 +108,7 @@ class Dispatch:
         self._tended = time.monotonic()
         return True
 
-    def submit(self, errands: Iterable[Errand]) -> None:
+    def submit(self, errands: Iterable[PendingTask]) -> None:
         """In one call, since the scheduler's cost is mostly for each call."""
         if not (errands := list(errands)):
             return
@@ -118,7 +118,7 @@ class Dispatch:
             self._guarded = True
         futures = client.map(
             pickle.loads,
-            [pickle.dumps(_Call(pickle.dumps(errand.task))) for errand in errands],
+            [pickle.dumps(_RemoteCall(pickle.dumps(errand.task))) for errand in errands],
             key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in errands],
         )
         for errand, future in zip(errands, futures, strict=True):
@@ -136,7 +136,7 @@ class Dispatch:
         while self._reports:
             key, *report = self._reports.popleft()
             if self._slow and key in self._flying:
-                underway = Underway(*report)
+                underway = SlowStepNotice(*report)
                 self._slow(self._flying[key][0].scenarios[underway.block], underway)
 
     def pause(self) -> None:
@@ -197,7 +197,7 @@ class Dispatch:
         self._arrivals.append((future, outcome))
         self._arrived.set()
 
-    def _results(self, outcome: Any) -> list[Result] | None:
+    def _results(self, outcome: Any) -> list[BlockResult] | None:
         if outcome is None or isinstance(outcome, KilledWorker):
             return None
         try:

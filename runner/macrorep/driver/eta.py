@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from macrorep.driver.batching import MOST_SHARED_SECONDS
+from macrorep.driver.batching import MAX_SHARED_SECONDS
 from macrorep.driver.work import Work
 from macrorep.study.spec import Study
 from macrorep.support.events import Observer
 from macrorep.support.text import duration
-from macrorep.worker.block import Result
-from macrorep.worker.sandbox.supervisor import Underway
+from macrorep.worker.block import BlockResult
+from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
 _SCOUTS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _SURELY_WARM = 60.0
 """Loading libraries is a small part of a replication that takes this long."""
-_MOST_ALONE = 100
+_MAX_ALONE = 100
 """After this many blocks, scenarios that have not shared a task are taken never to."""
 _FAR_LONGER = 20
 _LONG_UNCOMPARED = 30.0
-_MOST_NOTICES = 5
+_MAX_NOTICES = 5
 
 
-class Pace:
+class EtaEstimator:
     """Costs are by scenario, and apart for the replications that keep something.
 
     A sample of the scenarios is timed early, and those between them are taken to cost in between.
@@ -53,7 +53,7 @@ class Pace:
             self._shares[self._cell(work)[1]] |= work.shares
         return scouts
 
-    def note(self, work: Work, result: Result, *, shared: bool = False) -> None:
+    def note(self, work: Work, result: BlockResult, *, shared: bool = False) -> None:
         cell = self._cell(work)
         self._has_shared[cell[1]] |= shared
         self._alone += not shared
@@ -81,9 +81,9 @@ class Pace:
                 costs[row, twice] = later
         return max(float((costs * self._left).sum()) / workers, costs[open_].max(initial=0))
 
-    def underway(self, scenario: str, seen: Underway) -> None:
+    def underway(self, scenario: str, seen: SlowStepNotice) -> None:
         """Name a replication that has run for far longer than others did."""
-        if (scenario, seen.number) in self._noticed or len(self._noticed) >= _MOST_NOTICES:
+        if (scenario, seen.number) in self._noticed or len(self._noticed) >= _MAX_NOTICES:
             return
         with np.errstate(invalid="ignore"):
             costs = np.fmax(self._first, self._seconds / self._count)
@@ -106,9 +106,9 @@ class Pace:
             self._observer.note(f"{text}, and none has been timed yet{advice}")
 
     def _sharing_is_to_come(self) -> bool:
-        cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MOST_SHARED_SECONDS / 2)
+        cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MAX_SHARED_SECONDS / 2)
         many = 0.75 * min(cheap.sum(), _SCOUTS)
-        return bool(many > 1 and self._has_shared.sum() < many and self._alone < _MOST_ALONE)
+        return bool(many > 1 and self._has_shared.sum() < many and self._alone < _MAX_ALONE)
 
     def _cell(self, work: Work) -> tuple[int, int]:
         return int(bool(work.kept)), self._columns[work.scenario.name]

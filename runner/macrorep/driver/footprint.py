@@ -5,7 +5,7 @@ from collections import Counter
 
 from macrorep.driver.work import Work
 from macrorep.study.binding import model_of
-from macrorep.study.keeping import Kept, magnitudes_in, main_output
+from macrorep.study.keeping import KeptOutput, magnitudes_in, main_output
 from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
 
@@ -59,7 +59,7 @@ def _in_groups(works: list[Work]) -> int:
     )
 
 
-def shape_and_size(scenario: Scenario, kept: Kept) -> tuple[str, int]:
+def shape_and_size(scenario: Scenario, kept: KeptOutput) -> tuple[str, int]:
     """What one replication keeps, and about how many numbers: 0 for a user's model."""
     if kept.analysis is not None:
         return "magnitudes", magnitudes_in(scenario, kept)

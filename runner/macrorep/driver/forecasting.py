@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from macrorep.driver.batching import MOST_SHARED_SECONDS, TASK_SECONDS, one_task_of
+from macrorep.driver.batching import MAX_SHARED_SECONDS, TASK_SECONDS, one_task_of
 from macrorep.driver.footprint import shape_and_size
 from macrorep.driver.pilot import Pilot
 from macrorep.driver.work import Work
@@ -23,7 +23,7 @@ _PER_KEPT_NUMBER = {"trajectory": 3.5, "series": 7, "magnitudes": 3.5}
 _PER_OUTCOME = 20
 
 _PILOT_SECONDS = 6.0
-_MOST_PILOTS = 40
+_MAX_PILOTS = 40
 _SAVE_SECONDS = 0.004
 
 
@@ -74,7 +74,7 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
 
 def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
     order = sorted(range(len(works)), key=lambda at: (bool(works[at].kept), _weight(works[at])))
-    step = math.ceil(len(works) / _MOST_PILOTS)
+    step = math.ceil(len(works) / _MAX_PILOTS)
     found: dict[int, Forecast] = {}
     for keeps in (False, True):
         alike = [at for at in order if bool(works[at].kept) == keeps]
@@ -91,7 +91,7 @@ def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
                     count, total, count * disk * _bytes(work) / _bytes(timed), tasks, failure
                 )
     costs = {work: found[at].seconds / found[at].replications for at, work in enumerate(works)}
-    cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MOST_SHARED_SECONDS / 2}
+    cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MAX_SHARED_SECONDS / 2}
     remains = pilot.after_sharing(one_task_of(cheap))
     return [
         found[at]._replace(seconds=found[at].seconds * (remains if work in cheap else 1))

@@ -6,11 +6,11 @@ import sys
 from collections.abc import Callable
 
 from macrorep.clusters.base import Cluster
-from macrorep.driver.batching import Deal, Dealer, Hand
-from macrorep.driver.dispatch import Dispatch, Errand
-from macrorep.driver.eta import Pace
-from macrorep.driver.probes import Probe, Probes, Then
-from macrorep.driver.tasks import Tasks
+from macrorep.driver.batching import Batch, TaskBatcher, TaskPlan
+from macrorep.driver.dispatch import Dispatcher, PendingTask
+from macrorep.driver.eta import EtaEstimator
+from macrorep.driver.probes import Probe, ProbeQueue, Then
+from macrorep.driver.tasks import TaskFactory
 from macrorep.driver.work import Backlog, Work
 from macrorep.replication.answers import Failure
 from macrorep.replication.records import Recorder
@@ -18,10 +18,10 @@ from macrorep.store.writing import Writer
 from macrorep.study.spec import Scenario
 from macrorep.support import interrupts
 from macrorep.support.events import Observer, Progress
-from macrorep.worker.block import Result
+from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
-_MOST_LOSSES = 8
+_MAX_LOSSES = 8
 
 
 class Driver:
@@ -33,15 +33,15 @@ class Driver:
         backlog: Backlog,
         cluster: Cluster,
         observer: Observer,
-        stored: Callable[[Scenario, Integers, Result], None] | None = None,
+        stored: Callable[[Scenario, Integers, BlockResult], None] | None = None,
     ) -> None:
         self._writer, self._backlog, self._cluster = writer, backlog, cluster
         self._observer, self._stored = observer, stored
-        self._tasks = Tasks(writer.store.study, writer.store.folder.store, writer.scratch)
-        self._dealer = Dealer(any_done=backlog.any_done)
-        self._probes = Probes(self._tasks)
-        self._pace = Pace(writer.store.study, observer)
-        self._dispatch = Dispatch(cluster, self._tasks.setting.run, self._pace.underway)
+        self._tasks = TaskFactory(writer.store.study, writer.store.folder.store, writer.scratch)
+        self._dealer = TaskBatcher(any_done=backlog.any_done)
+        self._probes = ProbeQueue(self._tasks)
+        self._pace = EtaEstimator(writer.store.study, observer)
+        self._dispatch = Dispatcher(cluster, self._tasks.setting.run, self._pace.underway)
         self.done = self.total = self.failed = 0
         self.computing = 0.0
 
@@ -101,30 +101,30 @@ class Driver:
         left = None if self._backlog.may_grow else self._pace.seconds_left(workers)
         self._observer.progress(Progress(self.done, self.total, self.failed, workers, left))
 
-    def _errand(self, hand: Hand) -> Errand:
+    def _errand(self, hand: TaskPlan) -> PendingTask:
         scenarios = [deal.work.scenario for deal in hand.deals]
         blocks = [
             self._tasks.block(work.scenario, work.analyses, replications, work.kept)
             for work, replications in hand.deals
         ]
         task = self._tasks.task(blocks, hand.seconds, scenarios)
-        return Errand(
+        return PendingTask(
             task._replace(guarded=task.guarded or hand.isolated),
             [scenario.name for scenario in scenarios],
             "retry" if hand.isolated else "keep" if hand.deals[0].work.kept else "run",
             functools.partial(self._receive, hand),
         )
 
-    def _receive(self, hand: Hand, results: list[Result] | None) -> None:
+    def _receive(self, hand: TaskPlan, results: list[BlockResult] | None) -> None:
         for at, deal in enumerate(hand.deals):
             if results is not None:
                 self._record(deal, results[at], shared=len(results) > 1)
-            elif deal.work.losses < _MOST_LOSSES:
+            elif deal.work.losses < _MAX_LOSSES:
                 self._dealer.lost(deal, alone=len(hand.deals) == 1)
             else:
                 self._record(deal, _given_up(deal))
 
-    def _record(self, deal: Deal, result: Result, *, shared: bool = False) -> None:
+    def _record(self, deal: Batch, result: BlockResult, *, shared: bool = False) -> None:
         scenario, replications = deal.work.scenario, deal.replications[: result.done]
         if result.done:
             self._writer.add(scenario, replications, result.records)
@@ -139,11 +139,11 @@ class Driver:
             self._stored(scenario, replications, result)
 
 
-def _given_up(deal: Deal) -> Result:
+def _given_up(deal: Batch) -> BlockResult:
     text = (
-        f"the replication was on {_MOST_LOSSES + 1} workers as each was lost: "
+        f"the replication was on {_MAX_LOSSES + 1} workers as each was lost: "
         "it may need more memory or time than a worker has"
     )
     recorder = Recorder(deal.work.analyses)
     recorder.add([{"": Failure(text)} for _ in deal.work.analyses])
-    return Result(1, 1, 1, recorder.records(), 0, 0, cold=True)
+    return BlockResult(1, 1, 1, recorder.records(), 0, 0, cold=True)

@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from macrorep.driver.tasks import Tasks, results_in
+from macrorep.driver.tasks import TaskFactory, results_in
 from macrorep.driver.work import Work
 from macrorep.replication.records import NOTE, STATUS, Records, Status
 from macrorep.study.spec import Study
 from macrorep.support.errors import RunError
-from macrorep.worker.block import Result
-from macrorep.worker.sandbox.supervisor_client import Guard
+from macrorep.worker.block import BlockResult
+from macrorep.worker.sandbox.supervisor_client import SupervisorClient
 from macrorep.worker.task_loop import run_task
 from macrorep_core.data.arrays import Integers
 
@@ -21,11 +21,11 @@ _LATER_PATIENCE = 0.1
 """The part of it that others get, once one has not ended in that time."""
 _LONG = 5.0
 """A replication that takes this long is timed once, unless it may have loaded libraries."""
-_MOST = 200
+_MAX = 200
 _SECONDS = 0.3
 
 
-class Timed(NamedTuple):
+class PilotTiming(NamedTuple):
     """For one replication."""
 
     seconds: float
@@ -37,8 +37,8 @@ class Timed(NamedTuple):
 
 class Pilot:
     def __init__(self, study: Study) -> None:
-        self._tasks = Tasks(study)
-        self._guard: Guard | None = None
+        self._tasks = TaskFactory(study)
+        self._guard: SupervisorClient | None = None
         self._patience = PATIENCE
 
     def __enter__(self) -> Self:
@@ -48,8 +48,8 @@ class Pilot:
         if self._guard:
             self._guard.close(wait=True)
 
-    def time(self, work: Work, budget: float) -> Timed:
-        numbers = work.pending[0] + np.arange(_MOST)
+    def time(self, work: Work, budget: float) -> PilotTiming:
+        numbers = work.pending[0] + np.arange(_MAX)
         (result,) = self._run([work], numbers[:1], math.inf)
         failure = _first_failure(result.records)
         if (result.cold or result.cost < _LONG) and not result.crashed:
@@ -70,23 +70,23 @@ class Pilot:
             for terms in result.records.by_analysis.values()
             for record in terms.values()
         )
-        return Timed(seconds, stored / result.done, result.kept_bytes / result.done, failure)
+        return PilotTiming(seconds, stored / result.done, result.kept_bytes / result.done, failure)
 
     def after_sharing(self, works: list[Work]) -> float:
         """The part of their time that remains when these works share a task."""
         if len(works) < 2:
             return 1
-        together = self._run(works, np.arange(_MOST), _SECONDS)
+        together = self._run(works, np.arange(_MAX), _SECONDS)
         apart = [self._run([work], np.arange(together[0].done), 1)[0] for work in works]
         return min(sum(one.cost for one in together) / sum(one.cost for one in apart), 1)
 
-    def _run(self, works: list[Work], numbers: Integers, seconds: float) -> list[Result]:
+    def _run(self, works: list[Work], numbers: Integers, seconds: float) -> list[BlockResult]:
         blocks = [self._tasks.block(w.scenario, w.analyses, numbers, w.kept) for w in works]
         task = self._tasks.task(blocks, seconds, [work.scenario for work in works])
         if not task.guarded:
             return run_task(task)
         timeout = min(task.setting.timeout or math.inf, self._patience)
-        self._guard = self._guard or Guard.spawn()
+        self._guard = self._guard or SupervisorClient.spawn()
         task = task._replace(setting=task.setting._replace(timeout=timeout))
         if (answer := self._guard.carry_out(task)) is None:
             raise RunError("the process that ran the pilot was lost")

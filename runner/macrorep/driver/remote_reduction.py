@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from macrorep.reduction.summarising import Part, Spread
+from macrorep.reduction.summarising import MapFunction, Part
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.support.text import digest
@@ -26,7 +26,7 @@ _TASKS_A_WORKER = 4
 _FETCH_SECONDS = 60
 
 
-def on_cluster(client: "Client", store: Store) -> Spread:
+def on_cluster(client: "Client", store: Store) -> MapFunction:
     """For a store that has been saved."""
 
     def spread(parts: list[Part]) -> list[Any]:

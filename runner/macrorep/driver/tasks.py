@@ -5,18 +5,18 @@ import pickle
 import uuid
 from pathlib import Path
 
-from macrorep.replication.preparation import Job
-from macrorep.study.keeping import Kept
+from macrorep.replication.preparation import ScenarioSpec
+from macrorep.study.keeping import KeptOutput
 from macrorep.study.spec import Scenario, Study, is_users
-from macrorep.worker.block import Block, Result, Setting, Task
+from macrorep.worker.block import Block, BlockResult, RunContext, Task
 from macrorep_core.data.arrays import Integers
 
-_MOST_JOBS = 64
+_MAX_JOBS = 64
 
 
-class Tasks:
+class TaskFactory:
     def __init__(self, study: Study, store: Path | None = None, scratch: Path = Path()) -> None:
-        self.setting = Setting(
+        self.setting = RunContext(
             f"macrorep-{uuid.uuid4().hex}",
             os.getcwd(),
             study.folder,
@@ -34,12 +34,15 @@ class Tasks:
         scenario: Scenario,
         analyses: tuple[int, ...],
         replications: Integers,
-        kept: tuple[Kept, ...] = (),
+        kept: tuple[KeptOutput, ...] = (),
     ) -> Block:
         if id(scenario) not in self._jobs:
-            if len(self._jobs) > _MOST_JOBS:
+            if len(self._jobs) > _MAX_JOBS:
                 self._jobs.clear()
-            self._jobs[id(scenario)] = scenario, pickle.dumps(Job.of(self._study, scenario))
+            self._jobs[id(scenario)] = (
+                scenario,
+                pickle.dumps(ScenarioSpec.of(self._study, scenario)),
+            )
         return Block(self._jobs[id(scenario)][1], analyses, kept, replications)
 
     def task(self, blocks: list[Block], seconds: float, scenarios: list[Scenario]) -> Task:
@@ -48,9 +51,9 @@ class Tasks:
         return Task(blocks, seconds, self.setting, limited or any(map(_has_users_code, scenarios)))
 
 
-def results_in(answer: bytes) -> list[Result]:
+def results_in(answer: bytes) -> list[BlockResult]:
     """Raises the error that it may hold."""
-    found: list[Result] | Exception = pickle.loads(answer)
+    found: list[BlockResult] | Exception = pickle.loads(answer)
     if isinstance(found, Exception):
         raise found
     return found

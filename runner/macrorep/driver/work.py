@@ -10,7 +10,7 @@ from macrorep.schedules import registry
 from macrorep.schedules.rules import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
-from macrorep.study.keeping import Kept, kept_of
+from macrorep.study.keeping import KeptOutput, kept_of
 from macrorep.study.spec import Scenario, is_users
 from macrorep_core.data.arrays import Integers
 
@@ -21,7 +21,7 @@ class Work:
 
     scenario: Scenario
     analyses: tuple[int, ...]
-    kept: tuple[Kept, ...]
+    kept: tuple[KeptOutput, ...]
     pending: Integers
     shares: bool
     """Whether it may share a task: it keeps nothing, and draws what other scenarios draw."""
@@ -36,7 +36,7 @@ class Work:
 
 
 @dataclass
-class _Stretch:
+class _PendingRange:
     """Replications of one scenario that were handed out together."""
 
     start: int
@@ -57,7 +57,7 @@ class Backlog:
             rules = [registry.require_terms(store), *(registry.rules(store) or rules)]
         self._ready: deque[tuple[Rule, Demand]] = deque((rule, []) for rule in rules)
         self._waiting: dict[str, list[tuple[Rule, Demand]]] = defaultdict(list)
-        self._stretches: dict[str, list[_Stretch]] = defaultdict(list)
+        self._stretches: dict[str, list[_PendingRange]] = defaultdict(list)
         self._growing: set[Rule] = set()
         self.targets = {scenario.name: 0 for scenario in store.study.scenarios}
         """How many replications each scenario is at present going to."""
@@ -106,7 +106,7 @@ class Backlog:
         self.targets[scenario.name] = stop
         if works := self._lacking(scenario, start, stop):
             outstanding = sum(len(work.pending) for work in works)
-            self._stretches[scenario.name].append(_Stretch(start, stop, outstanding))
+            self._stretches[scenario.name].append(_PendingRange(start, stop, outstanding))
         return works
 
     def _lacking(self, scenario: Scenario, start: int, stop: int) -> list[Work]:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from macrorep.readers import advice, roles
-from macrorep.readers.cells import Remarks, release_memory
+from macrorep.readers.cells import ReaderMessages, release_memory
 from macrorep.readers.formats import sources
 from macrorep.readers.log import Log as Log
 from macrorep.readers.records import building
 from macrorep.readers.records.axis import Moment
 from macrorep.readers.records.fields import read_fields
-from macrorep.readers.values.column_formats import Spelling
+from macrorep.readers.values.column_formats import ColumnFormats
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,14 +80,14 @@ def read_log(
     apart = {"source": None, "where": selected, "unit": "" if unit == "hours" else unit, **lists}
     options = {name: own for name, own in keywords.items() if name not in apart and own is not None}
     options |= {name: own for name, own in apart.items() if own}
-    spelt = Spelling(date_format, decimal, duration_unit, duration_format, lists["missing"])
-    asked = building.Asked(start, end, unit, of, lists["opens"], lists["closes"])
+    spelt = ColumnFormats(date_format, decimal, duration_unit, duration_format, lists["missing"])
+    asked = building.BuildOptions(start, end, unit, of, lists["opens"], lists["closes"])
     words = [
         *(part for text in given.values() for part in (text, *text.split("+"))),
         *selected,
         *selected.values(),
     ]
-    remarks = Remarks()
+    remarks = ReaderMessages()
     with sources.naming(source, remarks):
         table = sources.open_table(
             source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal
@@ -97,7 +97,7 @@ def read_log(
             fields = read_fields(table, assigned, selected, spelt, remarks)
             release_memory()
             return building.build(fields, table.header, assigned, asked, remarks)
-        except roles.Unclear as error:
+        except roles.AmbiguousRolesError as error:
             if not (more := error.options or advice.columns(table.header, options)):
                 raise
             call = advice.command(source, options | dict(more))

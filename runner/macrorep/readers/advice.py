@@ -16,7 +16,7 @@ from macrorep.readers.values import durations, numbers, times
 from macrorep.readers.values.times import Times
 from macrorep_core.errors import InputError
 
-_MOST_COLUMNS = 60
+_MAX_COLUMNS = 60
 _IDENTIFIER = re.compile(r"(?i)(^|[\W_])(id|index|no|nr|unnamed.*)$|[a-z](?-i:I[Dd])$")
 
 
@@ -36,7 +36,7 @@ def command(source: Any, options: Mapping[str, Any]) -> str:
 
 def columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
     """Columns for the roles that the options leave open, if any fit."""
-    allowed, sample = roles.shapes_for(options), _Sample(header, options)
+    allowed, sample = roles.shapes_for(options), _OptionGuesser(header, options)
     guesses = (
         ("events", sample.events()),
         ("stays", sample.stays()),
@@ -55,11 +55,11 @@ def columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-class _Sample:
+class _OptionGuesser:
     """Each method yields ways to read the table as one shape, the likeliest first."""
 
     def __init__(self, header: Header, options: Mapping[str, Any]) -> None:
-        self._header, names = header, header.names[:_MOST_COLUMNS]
+        self._header, names = header, header.names[:_MAX_COLUMNS]
         self._given = {role: self._place(text) for role, text in options.items()}
         self._guesses = roles.guess(header, set(), weakly=True)
         self.runs = [
@@ -95,7 +95,7 @@ class _Sample:
         return days + clocks if len(days) == len(clocks) == 1 and time in (days, clocks) else time
 
     def events(self) -> Iterator[dict[str, list[int]]]:
-        cells = [self._header.cells(at) for at in range(len(self._header.names[:_MOST_COLUMNS]))]
+        cells = [self._header.cells(at) for at in range(len(self._header.names[:_MAX_COLUMNS]))]
         named = [
             at
             for at, own in enumerate(cells)

@@ -96,7 +96,7 @@ def release_memory() -> None:
 
 
 @dataclass
-class Remarks:
+class ReaderMessages:
     notes: list[str] = field(default_factory=list)
     """How the file was read."""
     warnings: list[str] = field(default_factory=list)

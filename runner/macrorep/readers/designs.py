@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from macrorep.readers.cells import Remarks, Row, Table, has_text, is_bare
+from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_bare
 from macrorep.readers.formats import delimited, dialects, sources, structure
-from macrorep.readers.formats.text import Text
+from macrorep.readers.formats.text import TextSource
 from macrorep.readers.values import numbers
 from macrorep_core.errors import InputError
 
@@ -22,21 +22,21 @@ _STRAY = re.compile(r"(?i).*\d.*|n/?a|nan|-+|#.*")
 """Among numbers, text that is unlikely to be meant as a setting."""
 
 
-class Design(NamedTuple):
+class DesignTable(NamedTuple):
     names: list[str]
     rows: dict[int, dict[str, Any]]
     """By their number as a spreadsheet shows it. Empty cells are absent, and so are empty rows."""
     warnings: tuple[str, ...]
 
 
-def read_table(source: Any, most_rows: int) -> Design:
+def read_table(source: Any, most_rows: int) -> DesignTable:
     """From a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
-    remarks = Remarks()
+    remarks = ReaderMessages()
     with sources.naming(source, remarks):
         opened = sources.open_source(source, remarks, sheet=...)
         if isinstance(opened, Table):
             names, rows = _of_frame(source, most_rows)
-        elif isinstance(opened, Text):
+        elif isinstance(opened, TextSource):
             if opened.guessed:
                 remarks.warnings.append(
                     f"it is not UTF-8, so its letters are read as {opened.guessed}: if they come "
@@ -49,7 +49,7 @@ def read_table(source: Any, most_rows: int) -> Design:
             raise InputError(f"several columns are named `{repeated[0]}`")
         if not rows:
             raise InputError("it has no rows below its header")
-    return Design(names, rows, tuple(remarks.warnings))
+    return DesignTable(names, rows, tuple(remarks.warnings))
 
 
 def _too_long(most_rows: int) -> InputError:
@@ -83,7 +83,7 @@ def _of_frame(source: Any, most_rows: int) -> tuple[list[str], dict[int, dict[st
     return names, {number: row for number, row in rows.items() if row}
 
 
-def _split(text: Text, remarks: Remarks) -> tuple[Iterator[Row], str | None]:
+def _split(text: TextSource, remarks: ReaderMessages) -> tuple[Iterator[Row], str | None]:
     """The cells may all be words, so the separator is the one that gives most rows one width."""
     sample = delimited.sample_of(text.lines())
     rewritten = dialects.rewriter(sample, remarks) or str
@@ -107,7 +107,7 @@ def _split(text: Text, remarks: Remarks) -> tuple[Iterator[Row], str | None]:
 
 
 def _of_cells(
-    cells: Iterable[Row], separator: str | None, most_rows: int, remarks: Remarks
+    cells: Iterable[Row], separator: str | None, most_rows: int, remarks: ReaderMessages
 ) -> tuple[list[str], dict[int, dict[str, Any]]]:
     filled = (
         (number, [cell.strip() for cell in row])
@@ -151,7 +151,9 @@ def _of_cells(
     return names, {number: row for number, row in named.items() if row}
 
 
-def _check_strays(names: list[str], rows: dict[int, dict[str, Any]], remarks: Remarks) -> None:
+def _check_strays(
+    names: list[str], rows: dict[int, dict[str, Any]], remarks: ReaderMessages
+) -> None:
     for name in names:
         cells = {number: row[name] for number, row in rows.items() if name in row}
         words = {number: cell for number, cell in cells.items() if isinstance(cell, str)}

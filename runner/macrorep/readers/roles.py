@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
-from macrorep.readers.cells import Header, Remarks, is_typed, is_word
+from macrorep.readers.cells import Header, ReaderMessages, is_typed, is_word
 from macrorep.readers.log import Kind
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
@@ -79,7 +79,7 @@ class Roles(NamedTuple):
     """Likewise for `LABELS`, whose columns are crossed."""
 
 
-class Unclear(InputError):
+class AmbiguousRolesError(InputError):
     """The options that were given do not settle what to read, and others might."""
 
     def __init__(self, message: str, options: Mapping[str, str | None] | None = None) -> None:
@@ -159,7 +159,7 @@ def find(header: Header, name: str) -> int:
 
 
 def assign(
-    header: Header, given: Mapping[str, str], others: Iterable[str], remarks: Remarks
+    header: Header, given: Mapping[str, str], others: Iterable[str], remarks: ReaderMessages
 ) -> Roles:
     """`given` has the columns that the user names, and `others` the other options in use."""
     options = [option for option in (*given, *others) if option in _SHAPES]
@@ -172,12 +172,14 @@ def assign(
         guesses = guess(header, {at for parts in columns.values() for at in parts}, weakly=True)
         possible = _possible(columns, guesses, allowed)
     if len(possible) != 1:
-        raise Unclear(f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}")
+        raise AmbiguousRolesError(
+            f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}"
+        )
     shape, needs = possible.popitem()
     for role in (role for role in needs if role not in columns):
         if len(guesses[role]) > 1:
             choices = " or ".join(map(header.title, guesses[role]))
-            raise Unclear(
+            raise AmbiguousRolesError(
                 f"{choices} could be the {role}: choose with --{role}.\n{header.listing()}"
             )
         columns[role] = guesses[role]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from macrorep.reduction.outcomes import Line, Noted
+from macrorep.reduction.outcomes import NoteCount, ResultKey
 from macrorep.replication.notes import gist
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
@@ -17,7 +17,7 @@ _BY_CHANCE = 0.05
 _KINDS: dict[int, str] = {Status.FAILED: "failed", Status.NOT_APPLICABLE: "not applicable"}
 
 
-class Case(NamedTuple):
+class Occurrence(NamedTuple):
     """How often one line of the tables shows a message."""
 
     scenario: str
@@ -26,7 +26,7 @@ class Case(NamedTuple):
 
 
 @dataclass
-class Note:
+class Diagnostic:
     """One message of one method, or several that differ only in their numbers."""
 
     kind: str
@@ -36,8 +36,8 @@ class Note:
     """A scenario and replication that show it."""
     is_own: bool
     """Whether the method is the user's."""
-    cases: list[Case] = field(default_factory=list)
-    telling: list[Case] = field(default_factory=list)
+    cases: list[Occurrence] = field(default_factory=list)
+    telling: list[Occurrence] = field(default_factory=list)
     """The cases that chance does not explain. Warnings come from checks, which fire now and then
     on sound data."""
     out_of: int = 0
@@ -66,14 +66,14 @@ class Note:
         return f"{self.method} in {where}, {times}{example}: {self.text.partition(chr(10))[0]}"
 
 
-class Collector:
+class DiagnosticCollector:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._notes: dict[tuple[str, str, str], Note] = {}
+        self._notes: dict[tuple[str, str, str], Diagnostic] = {}
         self._tried: Counter[tuple[str, str]] = Counter()
         self._analyses = 0
 
-    def count(self, line: Line, tried: int, noted: Iterable[Noted]) -> None:
+    def count(self, line: ResultKey, tried: int, noted: Iterable[NoteCount]) -> None:
         method, scenario = line.analysis.label, line.scenario.name
         if not line.term:
             self._tried[method, scenario] += tried
@@ -83,20 +83,22 @@ class Collector:
             kind, text = _KINDS.get(status, "warning"), self._store.note(index)
             for part in text.splitlines() if kind == "warning" else [text]:
                 key = kind, method, gist(part)
-                fresh = Note(kind, method, part, (scenario, first), is_users(line.analysis.method))
+                fresh = Diagnostic(
+                    kind, method, part, (scenario, first), is_users(line.analysis.method)
+                )
                 note = self._notes.setdefault(key, fresh)
                 note.varies |= part != note.text
                 counts[key] += times
         for key, count in counts.items():
-            self._notes[key].cases.append(Case(scenario, min(count, tried), tried))
+            self._notes[key].cases.append(Occurrence(scenario, min(count, tried), tried))
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Diagnostic]:
         for note in self._notes.values():
             scenarios = {case.scenario for case in note.cases}
             note.out_of = sum(self._tried[note.method, scenario] for scenario in scenarios)
             note.telling = [c for c in note.cases if note.kind != "warning" or self._tells(c)]
         return list(self._notes.values())
 
-    def _tells(self, case: Case) -> bool:
+    def _tells(self, case: Occurrence) -> bool:
         tail = contrasts.binomial_tail(case.times, case.tried, _BY_CHANCE, 1)
         return case.times == case.tried or contrasts.is_rare(tail, max(self._analyses, 1))

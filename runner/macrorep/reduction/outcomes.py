@@ -12,10 +12,10 @@ from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
 from macrorep.store.reading import Store
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.spec import Analysis, Scenario
-from macrorep_core.analysis.theory import Known
+from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
 from macrorep_core.methods import METHODS
-from macrorep_core.methods.registry import Expected, Method, Query
+from macrorep_core.methods.registry import Expected, Method, TheoryQuery
 from macrorep_core.models.base import choose_output
 
 _HELD = 2**20
@@ -28,7 +28,7 @@ QUANTITIES = {Status.VALUE: "value", Status.INTERVAL: "estimate", Status.TEST: "
 """What is compared between scenarios, for each kind of outcome."""
 
 
-class Line(NamedTuple):
+class ResultKey(NamedTuple):
     scenario: Scenario
     analysis: Analysis
     term: str
@@ -61,23 +61,23 @@ class Line(NamedTuple):
                 output = choose_output(name, model.outputs, model.outputs.__getitem__, of, method)
                 known.append(model.known(output, analysis.above))
             else:
-                known.append(Known())
+                known.append(AnalyticValues())
         return method.theory(
-            Query(known, options_of(analysis), self.term, np.empty(0) if x is None else x)
+            TheoryQuery(known, options_of(analysis), self.term, np.empty(0) if x is None else x)
         )
 
 
 class Summary(NamedTuple):
     """One line in one table. For a curve, `replications` and the figures are arrays along x."""
 
-    line: Line
+    line: ResultKey
     replications: Any
     failed: int
     not_applicable: int
     figures: dict[str, Any]
 
 
-class Noted(NamedTuple):
+class NoteCount(NamedTuple):
     """How often a line has one note with one status, and in which replication first."""
 
     note: int
@@ -86,13 +86,13 @@ class Noted(NamedTuple):
     first: int
 
 
-class Sample:
+class Outcomes:
     """A line's outcomes over its first `stop` replications.
 
     Of millions, only the column that is asked for is held.
     """
 
-    def __init__(self, store: Store, line: Line, stop: int) -> None:
+    def __init__(self, store: Store, line: ResultKey, stop: int) -> None:
         self._store, self._row, self._stop = store, line.row, stop
 
     @functools.cached_property
@@ -159,19 +159,19 @@ class Sample:
             return self.rejects(alpha)
         return self.where(kind, (QUANTITIES[kind],), lambda values: values)
 
-    def noted(self) -> list[Noted]:
+    def noted(self) -> list[NoteCount]:
         """In order of note and status."""
         keys = self.column(lambda fields: fields[NOTE] * 8 + fields[STATUS], np.float32)
         if not (where := np.isfinite(keys)).any():
             return []
         found, times = np.unique(keys[where], return_counts=True)
         return [
-            Noted(*divmod(int(key), 8), int(count), int(np.argmax(keys == key)))
+            NoteCount(*divmod(int(key), 8), int(count), int(np.argmax(keys == key)))
             for key, count in zip(found, times, strict=True)
         ]
 
 
-def lines_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[Line]:
+def keys_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
     """The overall term, then the others in an order that does not depend on which came first."""
     lines = sorted(_lines(store, scenario, analysis), key=lambda line: term_order(line.term))
     if (method := METHODS.get(analysis.method)) and method.whole:
@@ -179,18 +179,18 @@ def lines_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[Line]
     return lines
 
 
-def all_lines(store: Store, scenario: Scenario) -> Iterator[Line]:
+def all_keys(store: Store, scenario: Scenario) -> Iterator[ResultKey]:
     """In no set order."""
     for analysis in scenario.analyses:
         yield from _lines(store, scenario, analysis)
 
 
-def counterpart(store: Store, line: Line, scenario: Scenario) -> Line | None:
+def counterpart(store: Store, line: ResultKey, scenario: Scenario) -> ResultKey | None:
     """The line of another scenario that has the same method, options, systems and term."""
     for analysis in scenario.analyses:
         if _same(analysis, line.analysis):
             row = store.cell(scenario, analysis).rows.get(line.term)
-            return None if row is None else Line(scenario, analysis, line.term, row)
+            return None if row is None else ResultKey(scenario, analysis, line.term, row)
     return None
 
 
@@ -199,12 +199,12 @@ def term_order(term: str) -> tuple[object, ...]:
     return "*" in term, "^" in term, [int(p) if at % 2 else p for at, p in enumerate(parts)], term
 
 
-def _lines(store: Store, scenario: Scenario, analysis: Analysis) -> list[Line]:
+def _lines(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
     rows = store.cell(scenario, analysis).rows
-    return [Line(scenario, analysis, term, row) for term, row in rows.items()]
+    return [ResultKey(scenario, analysis, term, row) for term, row in rows.items()]
 
 
-def _first_seen(store: Store, line: Line) -> tuple[float, float]:
+def _first_seen(store: Store, line: ResultKey) -> tuple[float, float]:
     """The first replication that has a measure, and its place there."""
     places = store.fields(line.row, min(_ORDERED_BY, store.study.replications))[PLACE]
     first = int(np.argmax(np.isfinite(places)))

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.reduction.diagnostics import Collector
-from macrorep.reduction.outcomes import Line, Summary, counterpart, lines_of
+from macrorep.reduction.diagnostics import DiagnosticCollector
+from macrorep.reduction.outcomes import ResultKey, Summary, counterpart, keys_of
 from macrorep.replication.records import Status
 from macrorep.results import statistics
 from macrorep.results.columns import COLUMNS
@@ -38,7 +38,7 @@ class Part(NamedTuple):
         return self.function(store, *self.arguments)
 
 
-Spread = Callable[[list[Part]], list[Any]]
+MapFunction = Callable[[list[Part]], list[Any]]
 """Gives the answer of each part."""
 
 
@@ -53,17 +53,17 @@ class Summaries:
         store: Store,
         scenarios: Sequence[Scenario],
         totals: Mapping[str, int],
-        spread: Spread | None = None,
+        spread: MapFunction | None = None,
         *,
         light: bool = False,
     ) -> None:
         self._store, self._totals = store, totals
         self._spread = spread or (lambda parts: [part(store) for part in parts])
         self.tables: dict[str, list[Summary]] = {name: [] for name in COLUMNS}
-        self.notes = Collector(store)
+        self.notes = DiagnosticCollector(store)
         self._compared: list[Summary] = []
         cells = [
-            lines_of(store, scenario, analysis)
+            keys_of(store, scenario, analysis)
             for scenario in scenarios
             if totals[scenario.name]
             for analysis in scenario.analyses
@@ -82,11 +82,13 @@ class Summaries:
             part = Part(_ranking, (dict(totals),), sum(totals.values()))
             self.tables["ranking"] = self._spread([part])[0]
 
-    def _part(self, function: Callable[..., Any], line: Line, *more: Any, width: int = 1) -> Part:
+    def _part(
+        self, function: Callable[..., Any], line: ResultKey, *more: Any, width: int = 1
+    ) -> Part:
         stop = self._totals[line.scenario.name]
         return Part(function, (line, stop, *more), stop * width)
 
-    def _enter(self, cell: list[tuple[Line, Reduced]]) -> None:
+    def _enter(self, cell: list[tuple[ResultKey, Reduced]]) -> None:
         """The lines of one analysis in one scenario."""
         silent: list[Summary] = []
         given: list[Status] = []
@@ -135,7 +137,7 @@ class Summaries:
 
     def _add_relative_precision(self) -> None:
         """Against the first method that estimates the same thing from the same runs."""
-        firsts: dict[object, Line] = {}
+        firsts: dict[object, ResultKey] = {}
         parts, waiting = [], []
         for line, *_, found in self.tables["estimates"]:
             aim = line.scenario.name, line.analysis.systems, line.term, found["truth"]
@@ -166,17 +168,17 @@ class Summaries:
             table[at] = table[at]._replace(replications=grid.counts, figures=found)
 
 
-def _slabs(lines: list[Line], grids: list[pointwise.Grid]) -> Iterator[Part]:
+def _slabs(lines: list[ResultKey], grids: list[pointwise.CurvePoints]) -> Iterator[Part]:
     for line, grid in zip(lines, grids, strict=True):
         for slab in grid.slabs():
             yield Part(pointwise.summarise, (line, grid, slab), int(grid.counts.sum()))
 
 
 def _ranking(store: Store, totals: Mapping[str, int]) -> list[Summary]:
-    return best.Contest(store).ranking(totals)
+    return best.RankAndSelect(store).ranking(totals)
 
 
-def _sort_tail(table: list[Summary], lines: list[Line]) -> None:
+def _sort_tail(table: list[Summary], lines: list[ResultKey]) -> None:
     """Put the last rows, which are those of `lines`, in their order."""
     places, start = {line.row: at for at, line in enumerate(lines)}, len(table)
     while start and table[start - 1].line.row in places:

@@ -2,9 +2,9 @@
 
 import functools
 
-from macrorep.reduction.diagnostics import Note
-from macrorep.reduction.outcomes import Line, Sample, Summary
-from macrorep.reduction.summarising import Spread, Summaries
+from macrorep.reduction.diagnostics import Diagnostic
+from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary
+from macrorep.reduction.summarising import MapFunction, Summaries
 from macrorep.reduction.tally import Tally, overall, tallies
 from macrorep.results import unused_keys
 from macrorep.schedules import solve
@@ -14,7 +14,7 @@ __all__ = ["Reduction", "Summary"]
 
 
 class Reduction:
-    def __init__(self, store: Store, spread: Spread | None = None) -> None:
+    def __init__(self, store: Store, spread: MapFunction | None = None) -> None:
         self.store, self.study = store, store.study
         self.tallies = tallies(store)
         self.tally: Tally = overall(self.tallies)
@@ -39,12 +39,12 @@ class Reduction:
         """About keys of the study that did not have their effect."""
         return list(unused_keys.warnings(self.store, self.summaries, self.tallies))
 
-    def notes(self, kind: str) -> list[Note]:
+    def notes(self, kind: str) -> list[Diagnostic]:
         """Those of one kind: "failed", "not applicable" or "warning", the most frequent first."""
         found = [note for note in self._notes.notes() if note.kind == kind]
         return sorted(found, key=lambda note: -note.count)
 
-    def sample(self, line: Line, most: int | None = None) -> Sample:
+    def sample(self, line: ResultKey, most: int | None = None) -> Outcomes:
         """The replications that the line's scenario counts, or the first `most` of them."""
         total = self.tallies[line.scenario.name].total
-        return Sample(self.store, line, min(total, most or total))
+        return Outcomes(self.store, line, min(total, most or total))

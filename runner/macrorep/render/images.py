@@ -12,7 +12,7 @@ from macrorep.render import canvas
 from macrorep.render.canvas import Plot
 from macrorep.support import interrupts, processes
 
-_MOST_PROCESSES = 4
+_MAX_PROCESSES = 4
 """Few, since the driver may be on a login node."""
 
 _inherited: list[Plot] = []
@@ -26,7 +26,7 @@ class Images(NamedTuple):
 def paint(plots: Sequence[Plot]) -> list[Images | str]:
     """Each plot's images, or the error that drawing it raised."""
     with canvas.styled():
-        count = min(processes.forkable_cores(), len(plots), _MOST_PROCESSES)
+        count = min(processes.forkable_cores(), len(plots), _MAX_PROCESSES)
         if count > 1:
             # A fork may be killed, or be refused for want of memory.
             with contextlib.suppress(BrokenProcessPool, OSError):

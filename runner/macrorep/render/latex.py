@@ -34,7 +34,7 @@ _SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
 """The width of their letters against normal ones."""
 _GAP, _SMALL_GAP = 1.2, 0.6
 _LONGEST_LABEL, _LONGEST_CELL = 25, 13
-_MOST_LINES = 40
+_MAX_LINES = 40
 _EMS = {
     **dict.fromkeys(" fjrs()'-_", 0.39), **dict.fromkeys("il.,:;[]!|", 0.28), "t": 0.39,
     **dict.fromkeys("0123456789acegoz", 0.5), **dict.fromkeys("bdhknpquvxy", 0.56),
@@ -60,7 +60,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     and, if need be, in parts that each repeat the header and the first column."""
     rows = [[_MINUS.sub("−", cell) for cell in row] for row in rows]
     natural = [max(map(_width, column)) + _GAP for column in zip(*rows, strict=True)]
-    if sum(natural) <= _LINE - _INDENT and len(rows) <= _MOST_LINES:
+    if sum(natural) <= _LINE - _INDENT and len(rows) <= _MAX_LINES:
         return _tabular([[[cell] for cell in row] for row in rows])
     header, *body = rows
     cells = [[_broken(row[0], _LONGEST_LABEL), *map(_cell, row[1:])] for row in body]
@@ -78,7 +78,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     parts = [
         _tabular([[row[at] for at in across] for row in (tops, *(cells[at] for at in down))])
         for across in columns(size)
-        for down in _runs([max(map(len, row)) for row in cells], _MOST_LINES)
+        for down in _runs([max(map(len, row)) for row in cells], _MAX_LINES)
     ]
     stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
     return f"{{\\{size}\\setlength{{\\tabcolsep}}{{3pt}}\n{stacked}\\par}}"

@@ -11,7 +11,7 @@ from matplotlib.transforms import ScaledTranslation
 
 _PAD = 0.06
 """Inches around each panel's text."""
-_LEAST = 0.4
+_MIN = 0.4
 """Inches of a panel that remain, however long its text."""
 
 
@@ -37,8 +37,8 @@ def arrange(figure: Figure) -> None:
         for own in (figure.legends, figure.texts)
     )
     width, height = figure.get_size_inches()
-    across = max((width - left.sum() - right.sum()) / columns, _LEAST)
-    down = max((height - top.sum() - bottom.sum()) / rows, _LEAST)
+    across = max((width - left.sum() - right.sum()) / columns, _MIN)
+    down = max((height - top.sum() - bottom.sum()) / rows, _MIN)
     ends, depths = np.cumsum(left + across + right), above + np.cumsum(top + down + bottom)
     width, height = ends[-1], depths[-1] + below
     figure.set_size_inches(round(width, 6), round(height, 6))

@@ -11,19 +11,19 @@ _DASHES: tuple[Any, ...] = (
 )  # fmt: skip
 
 
-class Look(NamedTuple):
+class LineStyle(NamedTuple):
     colour: str
     marker: str
     dashes: Any
 
     @classmethod
-    def number(cls, at: int) -> "Look":
+    def number(cls, at: int) -> "LineStyle":
         """Dashes let a line show through one that covers it. Each time that the colours come
         round, they have other markers."""
         turn, place = divmod(at, len(COLOURS))
         return cls(COLOURS[place], _MARKERS[(place + turn) % len(_MARKERS)], _DASHES[place])
 
     @classmethod
-    def variant(cls, family: int, at: int) -> "Look":
+    def variant(cls, family: int, at: int) -> "LineStyle":
         colour = COLOURS[family % len(COLOURS)]
         return cls(colour, _MARKERS[at % len(_MARKERS)], _DASHES[at % len(_DASHES)])

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.support.text import count, printable
 from macrorep.support.wrapping import abridge, fold
 
@@ -13,13 +13,13 @@ _GAP = "  "
 _HEADER_LINES = 3
 
 
-class _Fit(NamedTuple):
+class _FittedTable(NamedTuple):
     share: float
     """Of the cells, those that are shown."""
     lines: list[str]
 
 
-def fitted(forms: Sequence[Wide], width: int, height: int) -> list[str]:
+def fitted(forms: Sequence[WideTable], width: int, height: int) -> list[str]:
     """The first form that fits whole, as it is or turned, or else the one that shows the most.
     No number is cut, and a last line says what is left out."""
     fits = [
@@ -31,7 +31,7 @@ def fitted(forms: Sequence[Wide], width: int, height: int) -> list[str]:
     return max(fits, key=lambda fit: fit.share).lines if fits else []
 
 
-def _fit(wide: Wide, width: int, height: int, *, folded: bool) -> _Fit:
+def _fit(wide: WideTable, width: int, height: int, *, folded: bool) -> _FittedTable:
     header, *rows = ([printable(cell) for cell in row] for row in wide.lines())
     rows = [[abridge(label, width * 3 // 5), *cells] for label, *cells in rows[:height]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -49,7 +49,7 @@ def _fit(wide: Wide, width: int, height: int, *, folded: bool) -> _Fit:
     whole = columns == len(header) and len(wide.rows) <= room
     rows = rows[: max(room - (not whole), 0)]
     if not rows or columns == 1:
-        return _Fit(0, [])
+        return _FittedTable(0, [])
     heads = zip(*([""] * (depth - len(top)) + top for top in tops[:columns]), strict=True)
     lines = [
         _GAP.join([row[0].ljust(widths[0]), *map(str.rjust, row[1:columns], widths[1:])]).rstrip()
@@ -59,7 +59,7 @@ def _fit(wide: Wide, width: int, height: int, *, folded: bool) -> _Fit:
     if more := [count(number, f"more {noun}") for noun, number in hidden.items() if number]:
         lines.append(f"... and {' and '.join(more)}")
     share = len(rows) * (columns - 1) / (len(wide.rows) * (len(header) - 1))
-    return _Fit(share, [*caption, *lines])
+    return _FittedTable(share, [*caption, *lines])
 
 
 def _top(name: str, width: int) -> list[str]:

@@ -9,7 +9,7 @@ from macrorep.render import latex
 _SCREEN = 120
 
 
-class Wide(NamedTuple):
+class WideTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -24,7 +24,7 @@ class Wide(NamedTuple):
         cells: Iterable[tuple[str, str, str]],
         columns: Iterable[str] = (),
         down: str = "method",
-    ) -> "Wide":
+    ) -> "WideTable":
         """From (row, scenario, text). The scenarios in `columns` come first."""
         rows: dict[str, dict[str, str]] = {}
         scenarios = dict.fromkeys(columns)
@@ -40,15 +40,15 @@ class Wide(NamedTuple):
         columns = zip(self.header, *self.rows, strict=True)
         return sum(max(map(len, column)) + 2 for column in columns)
 
-    def upright(self) -> "Wide":
+    def upright(self) -> "WideTable":
         """Turned, if it is wider than a screen and that makes it narrower."""
         if self.width <= _SCREEN or not self.across:
             return self
         return min(self, self.transposed(), key=lambda way: way.width)
 
-    def transposed(self) -> "Wide":
+    def transposed(self) -> "WideTable":
         header, *rows = map(list, zip(self.header, *self.rows, strict=True))
-        return Wide(self.caption, [self.across, *header[1:]], rows, header[0])
+        return WideTable(self.caption, [self.across, *header[1:]], rows, header[0])
 
     def lines(self) -> list[list[str]]:
         """The header and the rows, with each cell on one line."""

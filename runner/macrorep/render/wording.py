@@ -10,7 +10,7 @@ from macrorep.support.text import flow
 
 __all__ = ["Span", "difference", "listed", "sentence", "setting", "with_interval"]
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 _PLURAL = re.compile(r"[a-z]+[^isua_]s")
 
 
@@ -66,7 +66,7 @@ def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
-def listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:
+def listed(names: Sequence[str], most: int = _MAX_NAMED) -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

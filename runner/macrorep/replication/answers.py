@@ -22,7 +22,7 @@ Answers = dict[str, Answer]
 _PLAIN = frozenset({TestResult, Interval, Value})
 
 
-class Ordered(dict[str, Answer]):
+class OrderedAnswers(dict[str, Answer]):
     """Answers whose terms the tables list in this order."""
 
 

@@ -22,9 +22,9 @@ from macrorep_core.errors import InputError
 from macrorep_core.models.base import Run
 from macrorep_core.randomness.streams import Streams
 
-MOST_PRINTED = 100_000_000
+MAX_PRINTED = 100_000_000
 """Bytes of standard output, and of standard error."""
-MOST_READ = 1_000_000_000
+MAX_READ = 1_000_000_000
 """Bytes of the file that `read` names."""
 
 _SECONDS_BETWEEN_LOOKS = 0.05
@@ -73,10 +73,10 @@ def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
 def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: list[Path]) -> Any:
     work, output, errors = folder / "work", folder / "stdout.txt", folder / "stderr.txt"
     work.mkdir()
-    limits = {output: ("standard output", MOST_PRINTED), errors: ("standard error", MOST_PRINTED)}
+    limits = {output: ("standard output", MAX_PRINTED), errors: ("standard error", MAX_PRINTED)}
     options = dict(read or {})
     source = work / options.pop("file") if "file" in options else output
-    limits.setdefault(source, (source.name, MOST_READ))
+    limits.setdefault(source, (source.name, MAX_READ))
 
     def excess() -> str | None:
         for path, (name, most) in limits.items():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from macrorep.replication.answers import Answers, Failure
-from macrorep.replication.preparation import Call, Prepared
+from macrorep.replication.preparation import MethodCall, PreparedScenario
 from macrorep.study.spec import Analysis, is_users
 from macrorep_core import fourier
 from macrorep_core.data.arrays import Floats
@@ -22,7 +22,7 @@ _METHODS_RUN = -1
 """In a stream's address. No run of a model has this number."""
 
 
-class Halted(Exception):
+class HaltedStep(Exception):
     """Stands in for a model or method that ended its process, or had to be ended."""
 
     def __init__(self, reason: str, stack: list[tuple[str, int, str]]) -> None:
@@ -44,15 +44,15 @@ class Halted(Exception):
         return f"{self}, at {place}\nStack (most recent call last):\n{stack}"
 
 
-class Common:
+class SharedRuns:
     """What one replication has in common across scenarios, which need not be computed twice."""
 
     def __init__(self) -> None:
         self.drawn: Drawn = {}
         self.runs: dict[str, list[Run]] = {}
-        """By `Prepared.identities`."""
+        """By `PreparedScenario.identities`."""
         self.answers: dict[str, Answers] = {}
-        """By `Call.identity`."""
+        """By `MethodCall.identity`."""
 
     def retain(self, identities: set[str]) -> None:
         for identity in self.runs.keys() - identities:
@@ -68,10 +68,10 @@ class Replication:
 
     def __init__(
         self,
-        prepared: Prepared,
+        prepared: PreparedScenario,
         number: int,
         entering: Callable[[str], None] | None = None,
-        common: Common | None = None,
+        common: SharedRuns | None = None,
     ) -> None:
         self._prepared, self._number, self._entering = prepared, number, entering
         self._common = common
@@ -130,7 +130,7 @@ class Replication:
 
     def magnitudes(
         self, at: int, system: str, bins: int | None
-    ) -> tuple[Floats, fourier.Grid, Detrend]:
+    ) -> tuple[Floats, fourier.SamplingGrid, Detrend]:
         """|c_k| from bin 1 to `bins`, of one system under the transform of one analysis."""
         call = self._prepared.calls[at]
         assert call.method
@@ -177,7 +177,7 @@ class Replication:
         global_rng.seed(streams)
         return streams
 
-    def _inputs(self, call: Call) -> list[Any]:
+    def _inputs(self, call: MethodCall) -> list[Any]:
         if (inputs := self._selected.get(call.takes)) is None:
             inputs = []
             for name in call.analysis.systems:
@@ -188,7 +188,7 @@ class Replication:
             self._selected[call.takes] = inputs
         return inputs
 
-    def _select(self, call: Call, system: str, run: Run) -> Any:
+    def _select(self, call: MethodCall, system: str, run: Run) -> Any:
         output = call.take(system, run)
         if (above := call.above) is None:
             return output
@@ -210,7 +210,7 @@ class Replication:
     def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
         broken = [name for name in analysis.systems if self._runs.get(name) is error]
         culprit = the_model_of(broken[0]) if broken else f"the method {analysis.label}"
-        if isinstance(error, Halted):
+        if isinstance(error, HaltedStep):
             return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
         if isinstance(error, AttributeError) and isinstance(error.obj, Streams):

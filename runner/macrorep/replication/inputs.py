@@ -13,7 +13,7 @@ from macrorep_core.data import named
 from macrorep_core.data.paths import Trajectory, indicator
 from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Method
-from macrorep_core.models.base import Run, Shape, choose_output
+from macrorep_core.models.base import OutputType, Run, choose_output
 
 _UNNAMED = "series"
 """The name of what a model returns by itself, unless that is a trajectory."""
@@ -32,7 +32,7 @@ def as_run(returned: Any) -> Run:
 def chosen(analysis: Analysis, method: Method | None, system: str, run: Run) -> str:
     """The name of the one output that a method takes."""
 
-    def shape(name: str) -> Shape:
+    def shape(name: str) -> OutputType:
         return "trajectory" if isinstance(run.given(name), Trajectory) else "series"
 
     return choose_output(system, run.names, shape, analysis.of, method)

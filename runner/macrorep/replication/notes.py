@@ -6,8 +6,8 @@ from collections import Counter
 from macrorep.support.text import shorten
 
 _LONGEST = 8000
-_MOST = 2000
-_MOST_ALIKE = 20
+_MAX = 2000
+_MAX_ALIKE = 20
 _OTHER = "one of many distinct messages: `macrorep replay` shows it"
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d[\d.]*(e[-+]?\d+)?)")
 
@@ -31,9 +31,9 @@ class Notes:
             if len(text) > _LONGEST:
                 text = shorten(text, _LONGEST // 2) + text[-_LONGEST // 2 :]
             text = text.encode(errors="replace").decode()
-            if text not in self._index and self._alike[general := gist(text)] >= _MOST_ALIKE:
+            if text not in self._index and self._alike[general := gist(text)] >= _MAX_ALIKE:
                 text = general
-            if text not in self._index and len(self.texts) >= _MOST:
+            if text not in self._index and len(self.texts) >= _MAX:
                 text = _OTHER
             if text not in self._index:
                 self._index[text] = len(self.texts)

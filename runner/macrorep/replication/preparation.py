@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from macrorep.replication import command, inputs
-from macrorep.replication.answers import Answers, Ordered, as_answers
+from macrorep.replication.answers import Answers, OrderedAnswers, as_answers
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.entries.functions import takes_streams
 from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
 from macrorep.usercode import references
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.data.named import looks_like_measures
 from macrorep_core.data.outcomes import Outcome, TestResult
 from macrorep_core.data.paths import Trajectory
@@ -28,22 +28,22 @@ _NAMED_SERIES = (
 )
 
 
-class Job(NamedTuple):
+class ScenarioSpec(NamedTuple):
     """All that the replications of one scenario depend on."""
 
     seeding: Seeding
     scenario: Scenario
-    code: Code
+    code: UserCode
 
     @classmethod
-    def of(cls, study: Study, scenario: Scenario) -> "Job":
+    def of(cls, study: Study, scenario: Scenario) -> "ScenarioSpec":
         return cls(study.seeding, scenario, study.code)
 
 
-class Prepared:
+class PreparedScenario:
     """A scenario with its models and methods loaded."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: ScenarioSpec) -> None:
         self.job = job
         self.models = {name: self._model(system) for name, system in job.scenario.systems.items()}
         builtin = filter(None, map(model_of, job.scenario.systems.values()))
@@ -56,7 +56,9 @@ class Prepared:
             if job.seeding.scenarios and not is_users(system.model) and name not in exposed
         }
         """Equal for systems whose runs are the same in two scenarios."""
-        self.calls = [Call(analysis, job, self.identities) for analysis in job.scenario.analyses]
+        self.calls = [
+            MethodCall(analysis, job, self.identities) for analysis in job.scenario.analyses
+        ]
         self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
     def streams(self, number: int, system: str, run: int = 0) -> Streams:
@@ -81,10 +83,10 @@ class Prepared:
         return lambda streams: inputs.as_run(function(streams, **copy.deepcopy(system.parameters)))
 
 
-class Call:
+class MethodCall:
     """A method with its options."""
 
-    def __init__(self, analysis: Analysis, job: Job, identities: dict[str, str]) -> None:
+    def __init__(self, analysis: Analysis, job: ScenarioSpec, identities: dict[str, str]) -> None:
         self.analysis, self.options = analysis, options_of(analysis)
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(job.code, analysis.method)
@@ -118,7 +120,7 @@ class Call:
         self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None = None
     ) -> Answers:
         if self._whole:
-            answers: Answers = Ordered(self._function(*taken, **self.options))
+            answers: Answers = OrderedAnswers(self._function(*taken, **self.options))
         else:
             answers = self._answers(taken, runs, streams)
         if not self._of_users:
@@ -160,6 +162,6 @@ class Call:
                 yield _NAMED_SERIES
 
 
-def _load(code: Code, reference: str) -> Callable[..., Any]:
+def _load(code: UserCode, reference: str) -> Callable[..., Any]:
     references.verify_installed(code, reference)
     return references.load(code, reference)

@@ -16,7 +16,7 @@ _NOT_A_NUMBER = re.compile(r"(?<=[:,\[])\s*-?(?:nan|NA)(?=\s*[,}\]])")
 """As C and R print it."""
 _UNUSUAL_NUMBER = re.compile(r"[-+]?(\d[\d.]*,[\d.,]*\d([eE][-+]?\d+)?|\d*\.\d*[dD][-+]\d+)")
 """With a comma, or with Fortran's exponent. It must not pass for a label."""
-_MOST_STARTS = 1000
+_MAX_STARTS = 1000
 
 
 def measures_in(text: str) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def measures_in(text: str) -> dict[str, Any]:
 def _object(text: str) -> dict[str, Any] | None:
     """It begins at the first brace of one of the last lines that have one."""
     start = len(text)
-    for _ in range(_MOST_STARTS):
+    for _ in range(_MAX_STARTS):
         if (start := text.rfind("{", 0, start)) < 0:
             break
         start = text.index("{", text.rfind("\n", 0, start) + 1)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.replication.answers import Answers, Failure, Ordered
+from macrorep.replication.answers import Answers, Failure, OrderedAnswers
 from macrorep.replication.notes import Notes
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
@@ -80,7 +80,7 @@ class Recorder:
 
     def add(self, answers: list[Answers]) -> None:
         for at, terms in zip(self._analyses, answers, strict=True):
-            rows, ordered = self._rows[at], isinstance(terms, Ordered)
+            rows, ordered = self._rows[at], isinstance(terms, OrderedAnswers)
             for place, (term, answer) in enumerate(terms.items()):
                 rows[term] += self._row(answer)
                 if ordered:

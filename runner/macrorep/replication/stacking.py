@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.replication.preparation import Call, Prepared
+from macrorep.replication.preparation import MethodCall, PreparedScenario
 from macrorep.study.binding import model_of
 from macrorep_core.data.arrays import as_series
 from macrorep_core.data.paths import indicator
@@ -20,7 +20,7 @@ from macrorep_core.models.base import Model, choose_output
 from macrorep_core.randomness.streams import Drawn, StackedStreams
 
 
-class Source(NamedTuple):
+class StackSource(NamedTuple):
     """Where an analysis gets its stack."""
 
     system: str
@@ -29,7 +29,7 @@ class Source(NamedTuple):
     above: float | None
 
 
-def source_of(prepared: Prepared, call: Call) -> Source | None:
+def source_of(prepared: PreparedScenario, call: MethodCall) -> StackSource | None:
     """None if the analysis needs its replications one by one."""
     if not (call.method and call.method.stacked):
         return None
@@ -39,10 +39,10 @@ def source_of(prepared: Prepared, call: Call) -> Source | None:
         return None
     shapes = model.outputs
     output = choose_output(name, shapes, shapes.__getitem__, call.analysis.of, call.method)
-    return Source(name, model, output, call.above) if model.stacks(output) else None
+    return StackSource(name, model, output, call.above) if model.stacks(output) else None
 
 
-class Stacked:
+class StackedReplications:
     """Some replications, in any number of scenarios. These share what they can, as in `Common`."""
 
     def __init__(self, numbers: Sequence[int]) -> None:
@@ -51,7 +51,9 @@ class Stacked:
         self._stacks: dict[str, dict[tuple[str, float | None], Stack]] = {}
         self._answers: dict[str, Intervals] = {}
 
-    def answer(self, prepared: Prepared, call: Call, source: Source) -> Intervals:
+    def answer(
+        self, prepared: PreparedScenario, call: MethodCall, source: StackSource
+    ) -> Intervals:
         assert call.method
         assert call.method.stacked
         if call.identity in self._answers:
@@ -68,7 +70,7 @@ class Stacked:
         for identity in self._stacks.keys() - identities:
             del self._stacks[identity]
 
-    def _stack(self, prepared: Prepared, source: Source) -> Stack:
+    def _stack(self, prepared: PreparedScenario, source: StackSource) -> Stack:
         system, model, output, above = source
         stacks = self._stacks.setdefault(prepared.identities.get(system, system), {})
         if (output, above) not in stacks:

@@ -3,19 +3,19 @@
 import dataclasses
 import itertools
 
-from macrorep.reduction.diagnostics import Note
+from macrorep.reduction.diagnostics import Diagnostic
 from macrorep.reduction.tables import Reduction
 from macrorep.render.wording import listed
 from macrorep.replication.notes import gist
 from macrorep.report import say_searches
-from macrorep.reproducibility.warnings import accepted_changes, doubts
+from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
 from macrorep.results import nominal_rates
 from macrorep.results.estimates import findings as say_estimators
 from macrorep.results.power import findings as say_tests
 from macrorep.results.values import findings as say_measures
 from macrorep.results.values.rare_events import unseen
 
-_MOST = 5
+_MAX = 5
 _TOPICS = (
     say_searches.ranking,
     say_searches.influences,
@@ -37,20 +37,25 @@ def findings(reduction: Reduction) -> list[str]:
     said = [
         (turn, topic, text)
         for topic, sentences in enumerate(topics)
-        for turn, text in enumerate(itertools.islice(sentences(reduction), _MOST))
+        for turn, text in enumerate(itertools.islice(sentences(reduction), _MAX))
     ]
-    return [text for _, _, text in sorted(sorted(said)[:_MOST], key=lambda one: one[1])]
+    return [text for _, _, text in sorted(sorted(said)[:_MAX], key=lambda one: one[1])]
 
 
 def cautions(reduction: Reduction) -> list[str]:
     """What a reader must know before believing any finding."""
     store = reduction.store
-    return [*doubts(store), *accepted_changes(store), *reduction.warnings, *unseen(reduction)]
+    return [
+        *reproducibility_warnings(store),
+        *accepted_changes(store),
+        *reduction.warnings,
+        *unseen(reduction),
+    ]
 
 
-def telling_notes(reduction: Reduction, *kinds: str) -> list[Note]:
+def telling_notes(reduction: Reduction, *kinds: str) -> list[Diagnostic]:
     """Those that chance does not explain. Methods that give the same message share a note."""
-    alike: dict[tuple[str, str], list[Note]] = {}
+    alike: dict[tuple[str, str], list[Diagnostic]] = {}
     for note in (note for kind in kinds for note in reduction.notes(kind) if note.matters):
         alike.setdefault((note.kind, gist(note.text.partition("\n")[0])), []).append(note)
     return [

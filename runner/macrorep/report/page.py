@@ -15,7 +15,7 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import Plot
 from macrorep.render.images import paint
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.report import plot_searches, sample_runs
 from macrorep.report.findings import cautions, findings, problems, telling_notes
 from macrorep.results import coverage, details
@@ -29,11 +29,11 @@ from macrorep.results.views import is_what_if, wide_table
 from macrorep.support.events import Observer
 from macrorep.version import __version__
 
-_MOST_ROWS, _MOST_COLUMNS = 250, 60
+_MAX_ROWS, _MAX_COLUMNS = 250, 60
 _KINDS = ("failed", "warning", "not applicable")
 
 
-class Drawn(NamedTuple):
+class RenderedFigure(NamedTuple):
     name: str
     caption: str
     png: bytes
@@ -47,12 +47,12 @@ class Drawn(NamedTuple):
 @dataclass
 class Section:
     title: str
-    tables: list[Wide]
+    tables: list[WideTable]
     """Shown at once. Those under `details` open on a click."""
     plots: Iterable[Plot] = ()
-    details: Iterable[Wide] = ()
+    details: Iterable[WideTable] = ()
     """This and `plots` are lazy, since a notebook shows neither."""
-    figures: list[Drawn] = field(default_factory=list)
+    figures: list[RenderedFigure] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
@@ -66,7 +66,7 @@ def prepare() -> None:
         canvas.save(figure, "pdf")
 
 
-def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
+def build(reduction: Reduction, observer: Observer) -> tuple[str, list[RenderedFigure]]:
     """The page and its figures. One that cannot be drawn is named in its place."""
     sections, study = _sections(reduction), reduction.study
     planned = [(section, plot) for section in sections for plot in section.plots]
@@ -75,7 +75,7 @@ def build(reduction: Reduction, observer: Observer) -> tuple[str, list[Drawn]]:
             section.problems.append(f"The figure {plot.name} could not be drawn: {images}")
             observer.warn(section.problems[-1])
         else:
-            section.figures.append(Drawn(plot.name, plot.caption, *images))
+            section.figures.append(RenderedFigure(plot.name, plot.caption, *images))
     for section in sections:
         section.details = list(section.details)
     every = [note for kind in _KINDS for note in reduction.notes(kind)]
@@ -103,7 +103,7 @@ def notebook_view(reduction: Reduction) -> str:
 def _sections(reduction: Reduction) -> list[Section]:
     """The answer to the study's own question comes first."""
 
-    def wide(*names: str) -> list[Wide]:
+    def wide(*names: str) -> list[WideTable]:
         return [wide_table(reduction, n).upright() for n in names if n in reduction.names]
 
     if reduction.study.solve:
@@ -175,5 +175,5 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"most_rows": _MOST_ROWS, "most_columns": _MOST_COLUMNS}
+    environment.globals |= {"most_rows": _MAX_ROWS, "most_columns": _MAX_COLUMNS}
     return environment

@@ -11,24 +11,24 @@ from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.render.rounding import is_known
 from macrorep.render.wording import with_interval
-from macrorep.results.layout import Layout, partly
+from macrorep.results.layout import Pivot, partly
 from macrorep.results.titles import part
-from macrorep.results.values.main_effects import Influence, influences, ranked_parameters
+from macrorep.results.values.main_effects import ResponseEffects, influences, ranked_parameters
 from macrorep.results.views import in_rank_order
-from macrorep.schedules.solve import Search
+from macrorep.schedules.solve import TargetSearch
 
-_MOST_RANKED = 40
-_MOST_SEARCHES = 9
-_MOST_MEASURES, _MEASURES_A_FIGURE = 16, 4
-_MOST_PARAMETERS, _MOST_BARS = 6, 20
+_MAX_RANKED = 40
+_MAX_SEARCHES = 9
+_MAX_MEASURES, _MEASURES_A_FIGURE = 16, 4
+_MAX_PARAMETERS, _MAX_BARS = 6, 20
 _VERDICTS = {"best": COLOURS[2], "possible": COLOURS[0], "worse": "#999999"}
 
 
 def ranking_plots(reduction: Reduction) -> Iterator[Plot]:
-    layout = Layout(reduction, "ranking", lambda summary: is_known(summary.figures.get("gap")))
+    layout = Pivot(reduction, "ranking", lambda summary: is_known(summary.figures.get("gap")))
     if not (best := reduction.study.best) or not layout:
         return
-    ranked = in_rank_order(layout.summaries())[:_MOST_RANKED]
+    ranked = in_rank_order(layout.summaries())[:_MAX_RANKED]
     names = [f"{one.line.scenario.name} ({one.figures['verdict']})" for one in ranked]
     spans = {name: layout.span(one, "gap") for name, one in zip(names, ranked, strict=True)}
     colours = {n: _VERDICTS[one.figures["verdict"]] for n, one in zip(names, ranked, strict=True)}
@@ -43,7 +43,7 @@ def ranking_plots(reduction: Reduction) -> Iterator[Plot]:
 
 def solution_plots(reduction: Reduction) -> Iterator[Plot]:
     tried = [search for search in reduction.searches if len(search.trials.x)]
-    if chosen := canvas.spread_over(tried, _MOST_SEARCHES):
+    if chosen := canvas.spread_over(tried, _MAX_SEARCHES):
         partial = [
             one.line.scenario.name
             for one in reduction.summaries["solutions"]
@@ -59,7 +59,7 @@ def solution_plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _curves(searches: Sequence[Search]) -> Figure:
+def _curves(searches: Sequence[TargetSearch]) -> Figure:
     columns = canvas.columns_for(len(searches), 3)
     figure, axes = canvas.panels(len(searches), columns, 2.8)
     for at, (one, search) in enumerate(zip(axes, searches, strict=True)):
@@ -88,9 +88,9 @@ def _curves(searches: Sequence[Search]) -> Figure:
 def influence_plots(reduction: Reduction) -> Iterator[Plot]:
     # One that never varies is not worth a row.
     every = [one for one in influences(reduction) if np.ptp(one.response)]
-    found, ranked = every[:_MOST_MEASURES], ranked_parameters(every, reduction.study.sampled)
+    found, ranked = every[:_MAX_MEASURES], ranked_parameters(every, reduction.study.sampled)
 
-    def footnote(own: Sequence[Influence]) -> str:
+    def footnote(own: Sequence[ResponseEffects]) -> str:
         return partly([one.name for one in own if any(part(reduction, s) for s in one.summaries)])
 
     if fitted := [one for one in found if one.effects]:
@@ -99,8 +99,8 @@ def influence_plots(reduction: Reduction) -> Iterator[Plot]:
             "The parameters by their effect: the share of each measure's variation over the "
             "sample that each explains by itself. The rest is interactions and noise."
             + canvas.shown(len(found), len(every), "measures")
-            + canvas.shown(_MOST_BARS, len(ranked), "parameters"),
-            functools.partial(_shares, fitted, ranked[:_MOST_BARS]),
+            + canvas.shown(_MAX_BARS, len(ranked), "parameters"),
+            functools.partial(_shares, fitted, ranked[:_MAX_BARS]),
             footnote(fitted),
         )
     for number, own in enumerate(canvas.in_sets(found, _MEASURES_A_FIGURE) if found else [], 1):
@@ -108,13 +108,13 @@ def influence_plots(reduction: Reduction) -> Iterator[Plot]:
             f"sample-{number}",
             "Each measure against each parameter. A dot is a scenario's mean, and the line is the "
             "parameter's effect, averaged over the others."
-            + canvas.shown(_MOST_PARAMETERS, len(ranked), "parameters"),
-            functools.partial(_scatter, own, ranked[:_MOST_PARAMETERS]),
+            + canvas.shown(_MAX_PARAMETERS, len(ranked), "parameters"),
+            functools.partial(_scatter, own, ranked[:_MAX_PARAMETERS]),
             footnote(own),
         )
 
 
-def _shares(found: Sequence[Influence], parameters: list[str]) -> Figure:
+def _shares(found: Sequence[ResponseEffects], parameters: list[str]) -> Figure:
     figure, axes = canvas.row_panels([one.name for one in found], parameters)
     for one, influence in zip(axes, found, strict=True):
         shares = [100 * influence.effects[name].share for name in parameters]
@@ -124,7 +124,7 @@ def _shares(found: Sequence[Influence], parameters: list[str]) -> Figure:
     return figure
 
 
-def _scatter(found: Sequence[Influence], parameters: list[str]) -> Figure:
+def _scatter(found: Sequence[ResponseEffects], parameters: list[str]) -> Figure:
     columns = len(parameters)
     figure, axes = canvas.panels(len(found) * columns, columns, 1.7, sharex="col", sharey="row")
     for row, influence in enumerate(found):

@@ -11,7 +11,7 @@ from macrorep.render.canvas import Plot
 from macrorep.store.kept import find_output
 from macrorep_core.data.paths import Output, Trajectory
 
-_MOST_SYSTEMS = 8
+_MAX_SYSTEMS = 8
 _OPENING = 200
 
 
@@ -21,7 +21,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         name: one for one in reduction.study.scenarios for a in one.analyses for name in a.systems
     }
     runs = {}
-    for name, scenario in list(places.items())[:_MOST_SYSTEMS]:
+    for name, scenario in list(places.items())[:_MAX_SYSTEMS]:
         if (found := find_output(reduction.store, scenario, name)) and len(
             canvas.points_of(found[1])[0]
         ):
@@ -30,7 +30,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         yield Plot(
             "runs",
             "Replication 0 of each system: the whole run, and how it opens."
-            + canvas.shown(_MOST_SYSTEMS, len(places), "systems").replace(
+            + canvas.shown(_MAX_SYSTEMS, len(places), "systems").replace(
                 "tables have", "store has"
             ),
             functools.partial(_draw, runs),

@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.reduction.tables import Reduction
 from macrorep.render.rounding import is_known, with_interval
 from macrorep.render.wording import listed, sentence
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.places import place
 from macrorep.results.titles import part
 from macrorep.results.values import main_effects as sampled
@@ -16,11 +16,11 @@ from macrorep.results.views import in_rank_order
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 
-_MOST_SOLUTIONS = 4
+_MAX_SOLUTIONS = 4
 
 
 def ranking(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "ranking", lambda summary: is_known(summary.figures.get("mean")))
+    layout = Pivot(reduction, "ranking", lambda summary: is_known(summary.figures.get("mean")))
     if not (best := reduction.study.best) or not layout:
         return
     ranked = in_rank_order(layout.summaries())
@@ -49,7 +49,7 @@ def ranking(reduction: Reduction) -> Iterator[str]:
 def solutions(reduction: Reduction) -> Iterator[str]:
     """A search that has no solution is a failure, and is told among those."""
     found = [(one, one.crossing) for one in reduction.searches if one.crossing]
-    most = _MOST_SOLUTIONS + (len(found) == _MOST_SOLUTIONS + 1)
+    most = _MAX_SOLUTIONS + (len(found) == _MAX_SOLUTIONS + 1)
     for search, crossing in found[:most]:
         solve, summary = search.solve, search.summary()
         where = f"{place(search.scenario)}, " * (len(reduction.searches) > 1)

@@ -11,7 +11,7 @@ from typing import Any
 
 from macrorep.reduction.tables import Reduction
 from macrorep.render.terminal_table import fitted
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.report.findings import cautions, findings, problems, telling_notes
 from macrorep.results import details, views
 from macrorep.results.power.findings import contests
@@ -24,12 +24,12 @@ _LINES = 25
 """With three blank ones, and the last of the progress above them, they stay within 30."""
 _WIDTH = 100
 """Where there is no terminal to ask."""
-_LEAST_TABLE = 7
+_MIN_TABLE = 7
 _LONGEST_NOTE = 400
 _HANGING: dict[str, Any] = {"subsequent_indent": "  ", "break_on_hyphens": False}
 
 
-class _Room:
+class _LineBudget:
     """The lines that are left, which go to what asks first."""
 
     def __init__(self, width: int) -> None:
@@ -51,7 +51,7 @@ class _Room:
 def conclude(reduction: Reduction, console: Console) -> int:
     """Show a run's results, and return its exit code."""
     width = max(shutil.get_terminal_size((_WIDTH, 0)).columns, 40)
-    room = _Room(width)
+    room = _LineBudget(width)
 
     def notes(*kinds: str) -> list[list[str]]:
         texts = (f"{note.kind}: {note}" for note in telling_notes(reduction, *kinds))
@@ -63,10 +63,10 @@ def conclude(reduction: Reduction, console: Console) -> int:
     grave = [f"warning: {text}" for text in cautions(reduction)]
     grave += [f"error: {text}" for text in problems(reduction)]
     above = room.take((_wrapped(text, width) for text in grave), least=len(grave))
-    above += room.take(notes("failed"), least=1, spare=_LEAST_TABLE)
+    above += room.take(notes("failed"), least=1, spare=_MIN_TABLE)
     said = (textwrap.wrap(f"- {text}", width, **_HANGING) for text in findings(reduction))
     listed = room.take(said, least=1)
-    above += room.take(notes("warning", "not applicable"), least=1, spare=_LEAST_TABLE)
+    above += room.take(notes("warning", "not applicable"), least=1, spare=_MIN_TABLE)
     if room.unsaid:
         above += room.take([[f"... and {room.unsaid:,} more, which a report lists"]], least=1)
     table = fitted(list(_tables(reduction)), width, room.left) if room.left > 3 else []
@@ -91,7 +91,7 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
-def _tables(reduction: Reduction) -> Iterator[Wide]:
+def _tables(reduction: Reduction) -> Iterator[WideTable]:
     """The table that carries the findings, then briefer forms of it."""
     names, study, found = reduction.names, reduction.study, influences(reduction)
     if "solutions" in names or "ranking" in names:

@@ -16,13 +16,15 @@ RELATIVE, ABSOLUTE = 1e-6, 1e-12
 _OF_LARGEST = 1e-13
 
 
-class Comparison(NamedTuple):
+class OutcomeComparison(NamedTuple):
     analysis: int
     difference: str
     """In words. Empty if there is none beyond rounding."""
 
 
-def compare(store: Store, scenario: Scenario, number: int, again: Records) -> Iterator[Comparison]:
+def compare(
+    store: Store, scenario: Scenario, number: int, again: Records
+) -> Iterator[OutcomeComparison]:
     """For each analysis that gave an outcome both times. A failure may be the machine's fault."""
     for at, terms in again.by_analysis.items():
         analysis = scenario.analyses[at]
@@ -39,7 +41,7 @@ def compare(store: Store, scenario: Scenario, number: int, again: Records) -> It
             if values := _difference(stored.get(term), terms.get(term), noise):
                 found = f"`{term or analysis.title}` was {values[0]}, and then {values[1]}"
                 break
-        yield Comparison(at, found)
+        yield OutcomeComparison(at, found)
 
 
 def excuse(store: Store, key: str, row: int, number: int, cpu: str) -> str:

@@ -6,20 +6,20 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from macrorep.store.evidence import Sameness
+from macrorep.store.evidence import ConstantOutput
 from macrorep.store.reading import Store
-from macrorep.study.recipes import INPUTS, key_of, model_author
+from macrorep.study.recipes import INPUTS, key_of, model_function
 from macrorep.study.spec import Scenario
 from macrorep.usercode import code_hash
-from macrorep.worker.audit import MOST_FILES, Facts, Machine
+from macrorep.worker.audit import MAX_FILES, AuditReport, Machine
 
-_MOST_READS = 50_000
+_MAX_READS = 50_000
 """Files times scenarios. The catalogue is written whole at each save."""
-_MOST_HOSTS = 100
-_MOST_NAMED = 5
+_MAX_HOSTS = 100
+_MAX_NAMED = 5
 
 
-class Witness:
+class ProvenanceRecorder:
     def __init__(self, store: Store, provenance: dict[str, Any]) -> None:
         self._store, self._provenance = store, provenance
         self._evidence = store.catalogue.evidence
@@ -36,7 +36,7 @@ class Witness:
         self._named: set[str] = set()
         self._inputs = self._input_versions()
 
-    def take(self, scenario: Scenario, seen: Iterable[Facts], *, stored: bool = True) -> bool:
+    def take(self, scenario: Scenario, seen: Iterable[AuditReport], *, stored: bool = True) -> bool:
         """Returns whether the provenance has grown. What is not `stored` is a repeat."""
         grown = False
         for facts in seen:
@@ -72,7 +72,7 @@ class Witness:
         known = next((one for one in kinds if one | kind == one), None)
         if known is None:
             kinds.append({"hosts": [machine.host], **kind})
-        elif machine.host not in known["hosts"] and len(known["hosts"]) < _MOST_HOSTS:
+        elif machine.host not in known["hosts"] and len(known["hosts"]) < _MAX_HOSTS:
             known["hosts"].append(machine.host)
         return known is None
 
@@ -91,7 +91,7 @@ class Witness:
         if self._hashes.setdefault(path, read.get(path, now)) != now:
             self._warn_of_edit(path)
             self._set_aside(path)
-        elif path not in read and self._reads < _MOST_READS:
+        elif path not in read and self._reads < _MAX_READS:
             self._evidence.read[scenario.name] = read | {path: now}
             self._reads += 1
             self._store.catalogue.changed = True
@@ -100,7 +100,7 @@ class Witness:
         """The file is no input."""
         self._written.add(path)
         listed = self._evidence.written
-        if (was_read or path in self._hashes) and path not in listed and len(listed) < MOST_FILES:
+        if (was_read or path in self._hashes) and path not in listed and len(listed) < MAX_FILES:
             listed.append(path)
             for read in self._evidence.read.values():
                 read.pop(path, None)
@@ -127,16 +127,16 @@ class Witness:
         )
 
     def _warn(self, path: str, text: str) -> None:
-        if path not in self._named and len(self._named) < _MOST_NAMED:
+        if path not in self._named and len(self._named) < _MAX_NAMED:
             self._named.add(path)
             self._evidence.warn(text, [scenario.name for scenario in self._store.study.scenarios])
             self._store.catalogue.changed = True
 
     def _note_output(self, scenario: Scenario, system: str, output: str | None, rich: bool) -> None:
-        key = key_of(self._store.study, [model_author(scenario, system)])
+        key = key_of(self._store.study, [model_function(scenario, system)])
         if (alike := self._evidence.sameness.setdefault(key, {})) is None:
             return
-        before = alike.get(scenario.name, Sameness(output or "", 0, rich))
+        before = alike.get(scenario.name, ConstantOutput(output or "", 0, rich))
         if before.digest == output:
             alike[scenario.name] = before._replace(replications=before.replications + 1)
         else:

@@ -6,22 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from macrorep.clusters.base import Cluster
-from macrorep.driver.probes import Probe, Step, compute
+from macrorep.driver.probes import Probe, ProbeStep, compute
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
 from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import settle
-from macrorep.study.recipes import authors_of, key_of, named
+from macrorep.study.recipes import key_of, named, user_functions_of
 from macrorep.study.spec import Scenario
 from macrorep.support.events import Observer, Progress
 from macrorep.support.text import count, duration
-from macrorep.worker.block import Result
+from macrorep.worker.block import BlockResult
 
-MOST_SECONDS = 60.0
+MAX_SECONDS = 60.0
 _ENOUGH_SECONDS = 2.0
 """Once each scenario has had its turn, cheap replications go on for this long, since one with
 few possible outcomes may agree by chance."""
-_MOST_EACH = 8
+_MAX_EACH = 8
 
 
 class Recheck:
@@ -35,7 +35,7 @@ class Recheck:
         self._doubted: set[str] = set()
         self.confirmed: set[str] = set()
         """The keys of the code that still gives what is stored, as far as it is repeatable."""
-        self.left: list[Step] = []
+        self.left: list[ProbeStep] = []
         """A stored replication of each scenario that there was no time for."""
 
     def __bool__(self) -> bool:
@@ -44,8 +44,8 @@ class Recheck:
     def run(self, cluster: Cluster, observer: Observer, *, accept: bool) -> None:
         """Raises InputError if code that was repeatable now gives something else."""
         seconds = _usual_seconds(self._store)
-        probes = self._probes(seconds, cluster.expected) if seconds < MOST_SECONDS else []
-        found = compute(self._store.study, probes, cluster, _Ahead(observer, self._total))
+        probes = self._probes(seconds, cluster.expected) if seconds < MAX_SECONDS else []
+        found = compute(self._store.study, probes, cluster, _RecheckObserver(observer, self._total))
         observer.progress(None)
         checked = set()
         for probe, results in zip(probes, found, strict=True):
@@ -59,15 +59,15 @@ class Recheck:
         if self.left:
             observer.note(
                 f"{count(len(self.left), 'scenario')} of {len(self._turns):,} could not be checked "
-                f"for changes beforehand, within the limit of {duration(MOST_SECONDS)}"
+                f"for changes beforehand, within the limit of {duration(MAX_SECONDS)}"
             )
 
-    def warn(self, step: Step, results: list[Result]) -> None:
+    def warn(self, step: ProbeStep, results: list[BlockResult]) -> None:
         """Judge one of those `left`, when it is too late to refuse."""
         for result in results:
             self._judge(step, result, result, may_refuse=False)
 
-    def _choose(self, works: list[Work], may_grow: bool) -> Iterator[list[Step]]:
+    def _choose(self, works: list[Work], may_grow: bool) -> Iterator[list[ProbeStep]]:
         """For each scenario that is extended, and for one that has stored what others will run."""
         resumes: dict[str, int] = {}
         for work in works:
@@ -86,19 +86,19 @@ class Recheck:
     def _keys(self, scenario: Scenario) -> dict[int, str]:
         return repeatable_terms.keys_to_check(self._store, scenario, range(len(scenario.analyses)))
 
-    def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[Step]:
+    def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[ProbeStep]:
         """The most recent replications, which the present code is most sure to have made."""
-        start = max(self._evidence.accepted_from(scenario.name), resumes - _MOST_EACH)
-        stop = min(start + 8 * _MOST_EACH, self._store.catalogue.replications)
+        start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_EACH)
+        stop = min(start + 8 * _MAX_EACH, self._store.catalogue.replications)
         done = self._store.states(scenario, stop, start)[analyses] == State.DONE
         steps = [
-            Step(scenario, tuple(np.compress(column, analyses).tolist()), number)
+            ProbeStep(scenario, tuple(np.compress(column, analyses).tolist()), number)
             for number, column in enumerate(done.T, start)
             if column.any()
         ]
         # What an earlier release stored can only warn, and has done so if there are later ones.
         steps = [one for one in steps if one.number >= self._evidence.unrecorded[1]] or steps
-        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[:_MOST_EACH]
+        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[:_MAX_EACH]
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
         """Each is a new process, so there are no more than it takes to be done in a few seconds."""
@@ -106,16 +106,18 @@ class Recheck:
         probes = []
         for turns in (self._turns[at::number] for at in range(number)):
             steps = list(in_turn(turns))
-            probes.append(Probe(steps, MOST_SECONDS, least=len(turns), enough=_ENOUGH_SECONDS))
+            probes.append(Probe(steps, MAX_SECONDS, least=len(turns), enough=_ENOUGH_SECONDS))
         return probes
 
-    def _judge(self, step: Step, result: Result, first: Result, *, may_refuse: bool = True) -> None:
+    def _judge(
+        self, step: ProbeStep, result: BlockResult, first: BlockResult, *, may_refuse: bool = True
+    ) -> None:
         """The `first` result of a process describes its machine and libraries."""
         store, (scenario, _, number) = self._store, step
         again = repeatable_terms.expected(store, scenario, number, result.records)
         for at, difference in agreement.compare(store, scenario, number, again):
             analysis = scenario.analyses[at]
-            authors = authors_of(scenario, analysis)
+            authors = user_functions_of(scenario, analysis)
             key, row = key_of(store.study, authors), store.cell(scenario, analysis).rows[""]
             if not difference and key in self._evidence.verdicts:
                 self.confirmed.add(key)
@@ -140,7 +142,7 @@ class Recheck:
         return [one.name for one in self._store.study.scenarios if key in self._keys(one).values()]
 
 
-class _Ahead(Observer):
+class _RecheckObserver(Observer):
     """Shows the wait as the start of the run that follows."""
 
     def __init__(self, observer: Observer, total: int) -> None:
@@ -150,12 +152,12 @@ class _Ahead(Observer):
         self._observer.progress(progress and progress._replace(total=self._total))
 
 
-def in_turn(turns: list[list[Step]]) -> Iterator[Step]:
+def in_turn(turns: list[list[ProbeStep]]) -> Iterator[ProbeStep]:
     """The first of each, then the second of each, and so on."""
     return (step for steps in itertools.zip_longest(*turns) for step in steps if step)
 
 
-def cpu_of(results: list[Result]) -> str:
+def cpu_of(results: list[BlockResult]) -> str:
     """Of the process that computed a probe."""
     seen = (facts.machine for result in results for facts in result.facts)
     return next((machine.cpu for machine in seen if machine), "")
@@ -170,7 +172,7 @@ def _usual_seconds(store: Store) -> float:
     return float(seconds / max(done, 1))
 
 
-def _suspects(store: Store, result: Result) -> str:
+def _suspects(store: Store, result: BlockResult) -> str:
     before: dict[str, str] = {}
     for record in store.provenance:
         for versions in (

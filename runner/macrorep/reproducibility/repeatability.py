@@ -11,33 +11,33 @@ import math
 from collections.abc import Iterable
 
 from macrorep.driver.loop import Driver
-from macrorep.driver.probes import Probe, Step
+from macrorep.driver.probes import Probe, ProbeStep
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
-from macrorep.reproducibility.provenance import Witness
+from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.reproducibility.rechecking import Recheck, cpu_of, in_turn
-from macrorep.store.evidence import Verdict
+from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
 from macrorep.study.recipes import team_key
 from macrorep.study.spec import Scenario
-from macrorep.worker.block import Result
+from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
 _ENOUGH_SECONDS = 3.0
-_FEWEST_STEPS, _MOST_STEPS = 8, 40
+_FEWEST_STEPS, _MAX_STEPS = 8, 40
 """Cheap replications go on within these limits, since a fault may show in one scenario only, or
 leave a coarse outcome the same by chance. The time allows for a kernel that must first compile."""
 
 
-class Repeats:
-    def __init__(self, store: Store, witness: Witness) -> None:
+class RepeatabilityCheck:
+    def __init__(self, store: Store, witness: ProvenanceRecorder) -> None:
         self._store, self._witness = store, witness
         self._verdicts = store.catalogue.evidence.verdicts
         self._known: set[str] = set()
         """The keys that need no check."""
         self._due: set[str] = set()
         """The scenarios to hear of."""
-        self._recent: dict[str, list[Step]] = {}
+        self._recent: dict[str, list[ProbeStep]] = {}
         """By scenario, the latest first. The scenario that was heard of last comes last."""
         self._arrived = self._total = 0
 
@@ -55,7 +55,7 @@ class Repeats:
                 self._total += len(work.pending)
 
     def stored(
-        self, driver: Driver, scenario: Scenario, replications: Integers, result: Result
+        self, driver: Driver, scenario: Scenario, replications: Integers, result: BlockResult
     ) -> None:
         """Starts the check once each scenario has been heard of, and the latest replication was not
         the first that its worker computed, as it will be in the probe."""
@@ -63,8 +63,8 @@ class Repeats:
             return
         if not (analyses := tuple(self._keys(scenario, result.records.by_analysis))):
             return
-        steps = [Step(scenario, analyses, n) for n in replications[::-1][:_MOST_STEPS].tolist()]
-        self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MOST_STEPS]
+        steps = [ProbeStep(scenario, analyses, n) for n in replications[::-1][:_MAX_STEPS].tolist()]
+        self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MAX_STEPS]
         self._arrived += len(replications)
         # A process describes its machine with its first replication.
         seasoned = result.done > 1 or not any(facts.machine for facts in result.facts)
@@ -78,7 +78,7 @@ class Repeats:
             self._due.clear()
             driver.probe(probe, functools.partial(self._judge, probe.steps))
 
-    def _judge(self, steps: list[Step], results: list[Result]) -> None:
+    def _judge(self, steps: list[ProbeStep], results: list[BlockResult]) -> None:
         store, cpu = self._store, cpu_of(results)
         mixed = agreement.cpus_of(store.provenance[-1:]) - {cpu}
         cause = "The workers have different kinds of CPU. " if mixed else ""
@@ -89,9 +89,9 @@ class Repeats:
             where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
             for at, difference in agreement.compare(store, scenario, number, result.records):
                 key = team_key(store.study, scenario, at)
-                if not self._verdicts.setdefault(key, Verdict()).difference and difference:
+                if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
-                    self._verdicts[key] = Verdict(text, cause)
+                    self._verdicts[key] = Repeatability(text, cause)
         repeatable_terms.judge(store, repeats)
         store.catalogue.changed = True
 
@@ -102,7 +102,7 @@ class Repeats:
     def _probe(self) -> Probe:
         """First a replication of each model and method, and then the scenarios in turn."""
         turns = list(reversed(self._recent.values()))
-        needed: list[Step] = []
+        needed: list[ProbeStep] = []
         covered: set[str] = set()
         for step in (step for turn in turns for step in turn):
             keys = self._keys(step.scenario, step.analyses)
@@ -111,8 +111,8 @@ class Repeats:
                 if new := {keys[at] for at in done.analyses} - covered:
                     covered |= new
                     needed.append(done)
-        turns = turns[:: math.ceil(len(turns) / _MOST_STEPS)]
-        room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MOST_STEPS)
+        turns = turns[:: math.ceil(len(turns) / _MAX_STEPS)]
+        room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MAX_STEPS)
         more = (
             one
             for one in map(self._succeeded, in_turn(turns))
@@ -122,7 +122,7 @@ class Repeats:
             [*needed, *itertools.islice(more, room)], math.inf, len(needed), _ENOUGH_SECONDS
         )
 
-    def _succeeded(self, step: Step) -> Step:
+    def _succeeded(self, step: ProbeStep) -> ProbeStep:
         """Without what failed, which may have been slow to."""
         states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
         return step._replace(analyses=tuple(at for at in step.analyses if states[at] == State.DONE))

@@ -20,7 +20,7 @@ from macrorep.replication.records import (
     Status,
     absent,
 )
-from macrorep.store.evidence import Verdict
+from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import Store
 from macrorep.study.recipes import team_key
 from macrorep.study.spec import Scenario
@@ -48,9 +48,9 @@ def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> Non
                 new = found[term].fields if term in found else absent(found[""].fields[STATUS])
                 field = _NUMBER.get(old[STATUS, 0])
                 if not np.array_equal(np.delete(old, NOTE), np.delete(new, NOTE), equal_nan=True):
-                    verdicts[key] = Verdict(f"replication {number} of {scenario.name}")
+                    verdicts[key] = Repeatability(f"replication {number} of {scenario.name}")
                 elif field and _has_many_digits(old[field, 0]):
-                    verdicts.setdefault(key, Verdict())
+                    verdicts.setdefault(key, Repeatability())
 
 
 def varies(store: Store, scenario: Scenario, at: int) -> bool:
@@ -92,7 +92,7 @@ def _terms(store: Store, scenario: Scenario, at: int) -> dict[str, tuple[str, in
 
 def _cleared(store: Store, scenario: Scenario, at: int) -> set[str]:
     verdicts, terms = store.catalogue.evidence.verdicts, _terms(store, scenario, at)
-    return {term for term, (key, _) in terms.items() if verdicts.get(key) == Verdict()}
+    return {term for term, (key, _) in terms.items() if verdicts.get(key) == Repeatability()}
 
 
 def _failed(terms: dict[str, Record]) -> bool:

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from macrorep.store.evidence import Verdict, constant_models
+from macrorep.store.evidence import Repeatability, constant_models
 from macrorep.store.reading import Store
-from macrorep.study.recipes import Author, authors_of, key_of, named
+from macrorep.study.recipes import UserFunction, key_of, named, user_functions_of
 from macrorep.study.spec import COMMAND
 
 _NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
 
-def doubts(store: Store) -> list[str]:
+def reproducibility_warnings(store: Store) -> list[str]:
     """The warnings that come before all results."""
     study, evidence = store.study, store.catalogue.evidence
     names = {scenario.name for scenario in study.scenarios}
-    teams = {authors_of(one, each): None for one in study.scenarios for each in one.analyses}
+    teams = {user_functions_of(one, each): None for one in study.scenarios for each in one.analyses}
     return [
         *_unrepeatable(store, list(teams)),
         *_identical(store),
@@ -39,13 +39,15 @@ def accepted_changes(store: Store) -> list[str]:
     return found
 
 
-def _unrepeatable(store: Store, teams: list[tuple[Author, ...]]) -> Iterator[str]:
+def _unrepeatable(store: Store, teams: list[tuple[UserFunction, ...]]) -> Iterator[str]:
     verdicts = {
         team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams
     }
     failed = {team: one for team, one in verdicts.items() if one and one.difference}
-    cleared = {team[0] for team, one in verdicts.items() if len(team) == 1 and one == Verdict()}
-    told: set[Author] = set()
+    cleared = {
+        team[0] for team, one in verdicts.items() if len(team) == 1 and one == Repeatability()
+    }
+    told: set[UserFunction] = set()
     for team in sorted(failed, key=len):
         if told.intersection(team):
             continue

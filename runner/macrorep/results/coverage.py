@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render import canvas
 from macrorep.render.canvas import GREY, Plot
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.method_comparisons import zipped
-from macrorep.results.trends import Measure, mean_of, rate_of, trends
+from macrorep.results.trends import Metric, mean_of, rate_of, trends
 
 _ZIP_LINES = 200
 
@@ -23,14 +23,14 @@ def has_width(summary: Summary) -> bool:
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    judged = Layout(reduction, "coverage", lambda summary: "coverage" in summary.figures)
+    judged = Pivot(reduction, "coverage", lambda summary: "coverage" in summary.figures)
     if judged:
         yield from trends(
             judged,
-            Measure("coverage", "coverage", rate_of("coverage"), lambda s: s.figures["level"]),
+            Metric("coverage", "coverage", rate_of("coverage"), lambda s: s.figures["level"]),
         )
-    if every := Layout(reduction, "coverage", has_width):
-        widths = Measure(
+    if every := Pivot(reduction, "coverage", has_width):
+        widths = Metric(
             "width", "mean half-width", mean_of("mean_half_width", "half_width_mcse"), is_size=True
         )
         yield from list(trends(every, widths))[:2]
@@ -54,7 +54,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _zip(layout: Layout, chosen: list[tuple[str, str, Summary]], columns: int) -> Figure:
+def _zip(layout: Pivot, chosen: list[tuple[str, str, Summary]], columns: int) -> Figure:
     figure, axes = canvas.panels(len(chosen), columns, 2.3, sharey=True)
     for at, (one, (scenario, method, summary)) in enumerate(zip(axes, chosen, strict=True)):
         truth = summary.figures["truth"]

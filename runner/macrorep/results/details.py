@@ -4,23 +4,23 @@ from collections.abc import Callable, Iterator, Sequence
 
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import is_known, rate_with_error, to_error, with_error
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.results import method_comparisons
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Layout
-from macrorep.results.power.saturated_power import Strength
+from macrorep.results.layout import Pivot
+from macrorep.results.power.saturated_power import StatisticSize
 from macrorep.results.titles import is_measure
-from macrorep.results.values.main_effects import Influence, ranked_parameters
+from macrorep.results.values.main_effects import ResponseEffects, ranked_parameters
 from macrorep.results.views import captioned, estimates, marked
 from macrorep.study.binding import model_of
 from macrorep.support.text import flow
-from macrorep_core.analysis.student import Estimate
+from macrorep_core.analysis.student import StudentEstimate
 
-_MOST_CELLS = 6000
-_MOST_CURVES = 60
+_MAX_CELLS = 6000
+_MAX_CURVES = 60
 
 
-def strength_table(reduction: Reduction, strengths: Sequence[Strength]) -> Wide:
+def strength_table(reduction: Reduction, strengths: Sequence[StatisticSize]) -> WideTable:
     cells = [
         (one.name, scenario, marked(reduction, one.best[scenario], f"{median:.1f}"))
         for one in strengths
@@ -29,10 +29,10 @@ def strength_table(reduction: Reduction, strengths: Sequence[Strength]) -> Wide:
     caption = "Median |statistic|, since the best tests nearly always reject."
     caption += " Each has its best options in each scenario." * any(s.varies for s in strengths)
     shown = [summary for one in strengths for summary in one.best.values()]
-    return Wide.pivot(captioned(reduction, caption, shown), cells)
+    return WideTable.pivot(captioned(reduction, caption, shown), cells)
 
 
-def influence_table(reduction: Reduction, influences: Sequence[Influence]) -> Wide:
+def influence_table(reduction: Reduction, influences: Sequence[ResponseEffects]) -> WideTable:
     names = ranked_parameters(influences, reduction.study.sampled)
     rows = [
         [
@@ -43,10 +43,10 @@ def influence_table(reduction: Reduction, influences: Sequence[Influence]) -> Wi
     ]
     caption = "The share of each measure's variation that each parameter explains by itself."
     shown = [summary for one in influences for summary in one.summaries]
-    return Wide(captioned(reduction, caption, shown), ["measure", *names], rows, "parameter")
+    return WideTable(captioned(reduction, caption, shown), ["measure", *names], rows, "parameter")
 
 
-def estimator_tables(reduction: Reduction) -> list[Wide]:
+def estimator_tables(reduction: Reduction) -> list[WideTable]:
     """The estimates table in two parts, since whole it is wider than a screen."""
     if "estimates" not in reduction.names:
         return []
@@ -56,15 +56,15 @@ def estimator_tables(reduction: Reduction) -> list[Wide]:
     return [points, *[errors._replace(caption=caption)] * (len(errors.header) > 1)]
 
 
-def power_tables(reduction: Reduction) -> Iterator[Wide]:
-    if layout := Layout(reduction, "statistics"):
+def power_tables(reduction: Reduction) -> Iterator[WideTable]:
+    if layout := Pivot(reduction, "statistics"):
         yield _table(
             layout,
             "Median of the absolute test statistic.",
             lambda figures: to_error(figures.get("mcse"), figures["median_abs"])[0],
         )
     yield from _against(
-        Layout(reduction, "power", lambda summary: not summary.line.term),
+        Pivot(reduction, "power", lambda summary: not summary.line.term),
         "Rejection rate minus the highest in its scenario, with the standard error of the paired "
         "difference. The highest was picked from these data, which flatters it.",
         lambda others: max(others, key=lambda summary: summary.figures["rejection_rate"]),
@@ -80,22 +80,22 @@ def power_tables(reduction: Reduction) -> Iterator[Wide]:
     ]
     if cells:
         caption = "Driving frequencies. A factor is missed if the output has no gain at its own."
-        yield Wide.pivot(caption, cells, down="factor").upright()
+        yield WideTable.pivot(caption, cells, down="factor").upright()
 
 
-def interval_tables(reduction: Reduction) -> Iterator[Wide]:
+def interval_tables(reduction: Reduction) -> Iterator[WideTable]:
     def ratio(summary: Summary, first: Summary) -> str:
         value, error, _ = method_comparisons.width_ratio(reduction, summary, first)
         return with_error(value, error) if is_known(error) else ""
 
-    if every := Layout(reduction, "coverage"):
+    if every := Pivot(reduction, "coverage"):
         yield _table(
             every,
             "Mean half-width, with its standard error.",
             lambda figures: with_error(figures["mean_half_width"], figures["half_width_mcse"]),
         )
     yield from _against(
-        Layout(reduction, "coverage", lambda summary: "coverage" in summary.figures),
+        Pivot(reduction, "coverage", lambda summary: "coverage" in summary.figures),
         "Coverage minus that of the first method for the same quantity, with the standard error "
         "of the paired difference.",
         lambda others: others[0],
@@ -111,11 +111,11 @@ def interval_tables(reduction: Reduction) -> Iterator[Wide]:
     )
 
 
-def curve_tables(reduction: Reduction) -> Iterator[Wide]:
+def curve_tables(reduction: Reduction) -> Iterator[WideTable]:
     rows = []
-    layout = Layout(reduction, "curves")
+    layout = Pivot(reduction, "curves")
     listed = [(m, name, s) for m, row in layout.by_method.items() for name, s in row.items()]
-    for method, scenario, summary in listed[:_MOST_CURVES]:
+    for method, scenario, summary in listed[:_MAX_CURVES]:
         if (standard := shapes.standardised(reduction, summary)) is not None:
             shape = shapes.shape(summary, standard)
             name = marked(reduction, summary, f"{method}, {scenario}", standard.shape[1])
@@ -126,14 +126,14 @@ def curve_tables(reduction: Reduction) -> Iterator[Wide]:
             "Each curve across replications, as medians over its points. Normal values have no "
             "skewness or excess kurtosis; Rayleigh's have 0.63 and 0.25."
         )
-        caption += f" The first {_MOST_CURVES} are listed." * (len(listed) > _MOST_CURVES)
+        caption += f" The first {_MAX_CURVES} are listed." * (len(listed) > _MAX_CURVES)
         header = ["curve", "mean / theory", "sd / theory", "skewness", "excess kurtosis"]
-        yield Wide(caption, [*header, "correlation of neighbours"], rows)
+        yield WideTable(caption, [*header, "correlation of neighbours"], rows)
 
 
-def difference_tables(reduction: Reduction) -> Iterator[Wide]:
-    def table(column: str, form: str, caption: str) -> Iterator[Wide]:
-        if layout := Layout(reduction, "differences", lambda s: is_known(s.figures.get(column))):
+def difference_tables(reduction: Reduction) -> Iterator[WideTable]:
+    def table(column: str, form: str, caption: str) -> Iterator[WideTable]:
+        if layout := Pivot(reduction, "differences", lambda s: is_known(s.figures.get(column))):
             yield _table(layout, caption, lambda figures: format(figures[column], form))
 
     yield from table("relative", "+.1%", "The difference as a share of the baseline's mean.")
@@ -145,7 +145,7 @@ def difference_tables(reduction: Reduction) -> Iterator[Wide]:
     )
 
 
-def scenario_table(reduction: Reduction) -> Wide:
+def scenario_table(reduction: Reduction) -> WideTable:
     tallies = {name: tally for name, tally in reduction.tallies.items() if tally.total}
     scenarios = [one for one in reduction.study.scenarios if one.name in tallies]
     names = list({name: 0 for scenario in scenarios for name in scenario.parameters})
@@ -158,35 +158,35 @@ def scenario_table(reduction: Reduction) -> Wide:
         for one in scenarios
     ]
     header = ["scenario", *names, "planned", "done", "failed"]
-    return Wide("Scenarios and their replications.", header, rows)
+    return WideTable("Scenarios and their replications.", header, rows)
 
 
-def _rate(gap: Estimate, summary: Summary) -> str:
+def _rate(gap: StudentEstimate, summary: Summary) -> str:
     value, error, _ = gap
     return rate_with_error(value, error, summary.replications) if is_known(error) else ""
 
 
-def _table(layout: Layout, caption: str, text: Callable[[dict[str, float]], str]) -> Wide:
+def _table(layout: Pivot, caption: str, text: Callable[[dict[str, float]], str]) -> WideTable:
     cells = (
         (method, scenario, marked(layout.reduction, summary, text(summary.figures)))
         for method, row in layout.by_method.items()
         for scenario, summary in row.items()
     )
     down = "measure" if any(is_measure(one.line) for one in layout.summaries()) else "method"
-    return Wide.pivot(caption, cells, layout.scenarios, down).upright()
+    return WideTable.pivot(caption, cells, layout.scenarios, down).upright()
 
 
 def _against(
-    layout: Layout,
+    layout: Pivot,
     caption: str,
     choose: Callable[[list[Summary]], Summary],
     cell: Callable[[Summary, Summary], str],
     word: str,
-) -> Iterator[Wide]:
+) -> Iterator[WideTable]:
     """Each method against one chosen among those that answer the same question in its scenario."""
     cells: list[tuple[str, str, str]] = []
     for scenario, row in layout.by_scenario.items():
-        if len(cells) > _MOST_CELLS:
+        if len(cells) > _MAX_CELLS:
             caption += " Only the first scenarios are listed."
             break
         questions: dict[object, dict[str, Summary]] = {}
@@ -202,4 +202,4 @@ def _against(
                 for m, s in group.items()
             ]
     if cells:
-        yield Wide.pivot(caption, cells).upright()
+        yield WideTable.pivot(caption, cells).upright()

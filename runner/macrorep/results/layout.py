@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, Sample
+from macrorep.reduction.outcomes import Outcomes, ResultKey
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import is_known
-from macrorep.render.styles import COLOURS, Look
+from macrorep.render.styles import COLOURS, LineStyle
 from macrorep.render.wording import Span, listed
 from macrorep.results.places import place
 from macrorep.results.titles import Titles, part
 from macrorep.study.spec import Scenario, System, is_users
 from macrorep.support.text import count
 
-MOST_DRAWN = 100_000
+MAX_DRAWN = 100_000
 """Replications, in a figure that shows each one."""
 
 
-class Layout:
+class Pivot:
     """The summaries that have figures, and pass `keep`."""
 
     def __init__(
@@ -51,33 +51,33 @@ class Layout:
     def summaries(self) -> list[Summary]:
         return [summary for row in self.by_scenario.values() for summary in row.values()]
 
-    def drawn(self, summary: Summary) -> Sample:
-        return self.reduction.sample(summary.line, MOST_DRAWN)
+    def drawn(self, summary: Summary) -> Outcomes:
+        return self.reduction.sample(summary.line, MAX_DRAWN)
 
     def how_many_drawn(self) -> str:
         """For the caption of a figure that uses `drawn`."""
         most = max(self.reduction.tallies[name].total for name in self.scenarios)
-        return f" Drawn from the first {MOST_DRAWN:,} replications." * (most > MOST_DRAWN)
+        return f" Drawn from the first {MAX_DRAWN:,} replications." * (most > MAX_DRAWN)
 
-    def look(self, method: str) -> Look:
+    def look(self, method: str) -> LineStyle:
         """The same in every figure, whichever methods and scenarios it shows."""
         return self._looks[_key(next(iter(self.by_method[method].values())).line)]
 
     @functools.cached_property
-    def _looks(self) -> dict[tuple[str, ...], Look]:
+    def _looks(self) -> dict[tuple[str, ...], LineStyle]:
         # An estimator is drawn with the intervals, and again with the estimates.
         tables = ["coverage", "estimates"] if self._table == "estimates" else [self._table]
         lines = [one.line for name in tables for one in self.reduction.summaries[name]]
         keys = list({_key(line): 0 for line in lines})
         variants = Counter(label for label, _ in {key[:2] for key in keys})
         if len(variants) == 1 or max(variants.values()) <= len(COLOURS):
-            return {key: Look.number(at) for at, key in enumerate(keys)}
+            return {key: LineStyle.number(at) for at, key in enumerate(keys)}
         # With too many variants for a colour each, they share their method's.
         families: dict[str, list[tuple[str, ...]]] = {}
         for key in keys:
             families.setdefault(key[0], []).append(key)
         return {
-            key: Look.variant(family, at)
+            key: LineStyle.variant(family, at)
             for family, own in enumerate(families.values())
             for at, key in enumerate(own)
         }
@@ -117,11 +117,11 @@ def partly(names: Sequence[str]) -> str:
     return f"From part of the replications: {listed(names, 3)}." if names else ""
 
 
-def _key(line: Line) -> tuple[str, ...]:
+def _key(line: ResultKey) -> tuple[str, ...]:
     return line.analysis.label, line.analysis.variant, line.analysis.system, line.term
 
 
-def is_null(line: Line) -> bool:
+def is_null(line: ResultKey) -> bool:
     """Whether a test's rate is its size: the study defines its systems alike, or the term holds a
     factor that does nothing."""
     systems = [line.scenario.systems[name] for name in line.analysis.systems]

@@ -7,16 +7,16 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Layout, is_null
+from macrorep.results.layout import Pivot, is_null
 from macrorep.results.views import marked
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 
 
-class Promise(NamedTuple):
-    layout: Layout
+class NominalRate(NamedTuple):
+    layout: Pivot
     column: str
     nominal: Callable[[Summary], float]
     bad: int
@@ -47,9 +47,9 @@ def rate_text(reduction: Reduction, summary: Summary, column: str) -> str:
     return marked(reduction, summary, rate)
 
 
-def sizes(reduction: Reduction) -> Promise:
-    null = Layout(reduction, "power", lambda summary: is_null(summary.line))
-    return Promise(null, "rejection_rate", lambda _: reduction.study.alpha, 1)
+def sizes(reduction: Reduction) -> NominalRate:
+    null = Pivot(reduction, "power", lambda summary: is_null(summary.line))
+    return NominalRate(null, "rejection_rate", lambda _: reduction.study.alpha, 1)
 
 
 def size(reduction: Reduction) -> Iterator[str]:
@@ -61,18 +61,18 @@ def size(reduction: Reduction) -> Iterator[str]:
 
 
 def coverage(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "coverage", lambda s: "coverage" in s.figures and s.figures["level"])
+    layout = Pivot(reduction, "coverage", lambda s: "coverage" in s.figures and s.figures["level"])
     yield from _kept(
-        Promise(layout, "coverage", lambda summary: summary.figures["level"], -1),
+        NominalRate(layout, "coverage", lambda summary: summary.figures["level"], -1),
         ("covers less often than it claims", "covers more often than it claims"),
         ("interval", "covers clearly less often than it claims"),
     )
-    if unknown := Layout(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
+    if unknown := Pivot(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
         where = count(len(unknown.scenarios), "scenario")
         yield f"The coverage of {listed(list(unknown.by_method))} in {where} needs a `truth`."
 
 
-def _kept(promise: Promise, faults: tuple[str, str], none: tuple[str, str]) -> Iterator[str]:
+def _kept(promise: NominalRate, faults: tuple[str, str], none: tuple[str, str]) -> Iterator[str]:
     """Which methods miss their rate on the harmful side, how near the others come, and which miss
     it on the harmless side."""
     layout, harmful = promise.layout, promise.missed(promise.bad)
@@ -86,8 +86,8 @@ def _kept(promise: Promise, faults: tuple[str, str], none: tuple[str, str]) -> I
     yield from _misses(promise, promise.missed(-promise.bad), faults[1])
 
 
-def _misses(promise: Promise, found: dict[str, list[Summary]], fault: str) -> Iterator[str]:
-    for at, (method, off) in enumerate(list(found.items())[:_MOST_NAMED]):
-        more = len(found) - _MOST_NAMED if at == 0 else 0
+def _misses(promise: NominalRate, found: dict[str, list[Summary]], fault: str) -> Iterator[str]:
+    for at, (method, off) in enumerate(list(found.items())[:_MAX_NAMED]):
+        more = len(found) - _MAX_NAMED if at == 0 else 0
         others = f" So do {more:,} more." if more > 1 else " So does 1 more." * (more == 1)
         yield f"{method} {fault}{promise.layout.cases(off, promise.against(off[0]))}.{others}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.reduction.outcomes import QUANTITIES, Line, Noted, Sample
+from macrorep.reduction.outcomes import QUANTITIES, NoteCount, Outcomes, ResultKey
 from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store.reading import Store
 from macrorep_core.analysis import estimators, student
@@ -29,11 +29,11 @@ class Reduced(NamedTuple):
     rows: list[tuple[str, Status, Figures]]
     """Each with its table, and the kind of outcome that it summarises."""
     tried: int
-    noted: list[Noted]
+    noted: list[NoteCount]
 
 
-def reduce_line(store: Store, line: Line, stop: int) -> Reduced:
-    sample = Sample(store, line, stop)
+def reduce_line(store: Store, line: ResultKey, stop: int) -> Reduced:
+    sample = Outcomes(store, line, stop)
     kinds = {status: count for status in KINDS if (count := sample.count(status))}
     rows = [
         (table, status, figures)
@@ -44,9 +44,11 @@ def reduce_line(store: Store, line: Line, stop: int) -> Reduced:
     return Reduced(kinds, *sample.lacking, bool(declined), rows, tried, sample.noted())
 
 
-def difference(store: Store, line: Line, stop: int, base: Line, base_stop: int) -> Figures:
+def difference(
+    store: Store, line: ResultKey, stop: int, base: ResultKey, base_stop: int
+) -> Figures:
     """A scenario minus its baseline, paired by replication."""
-    own, other = Sample(store, line, stop), Sample(store, base, base_stop)
+    own, other = Outcomes(store, line, stop), Outcomes(store, base, base_stop)
     kind, alpha = own.kind or other.kind or Status.VALUE, store.study.alpha
     ran = np.isfinite(own.status[:base_stop]) & np.isfinite(other.status[:stop])
     reference = other.measure(alpha, kind)
@@ -67,17 +69,17 @@ def difference(store: Store, line: Line, stop: int, base: Line, base_stop: int) 
     }
 
 
-def relative_precision(store: Store, line: Line, stop: int, first: Line) -> Figures:
+def relative_precision(store: Store, line: ResultKey, stop: int, first: ResultKey) -> Figures:
     def estimates(fields: Floats) -> Any:
         is_value = fields[STATUS] == Status.VALUE
         return np.where(is_value, fields[VALUE], fields[FIELDS.index("estimate")])
 
-    own, other = (Sample(store, one, stop).column(estimates) for one in (line, first))
+    own, other = (Outcomes(store, one, stop).column(estimates) for one in (line, first))
     return estimators.relative_precision(own, other)
 
 
 def _rows(
-    status: Status, line: Line, sample: Sample, alpha: float
+    status: Status, line: ResultKey, sample: Outcomes, alpha: float
 ) -> Iterator[tuple[str, Figures]]:
     if status is Status.TEST:
         yield "power", {"alpha": alpha} | _rate("rejection_rate", sample.rejects(alpha))
@@ -88,7 +90,9 @@ def _rows(
         values = sample.of(status, "value")
         figures: Figures = summaries.describe(values)
         figures["is_binary"] = bool(((values == 0) | (values == 1)).all())
-        mean = student.Estimate(figures["mean"], figures.get("mcse", math.nan), len(values) - 1)
+        mean = student.StudentEstimate(
+            figures["mean"], figures.get("mcse", math.nan), len(values) - 1
+        )
         yield "values", figures | _interval(mean) | {"theory": line.expected().mean}
         if (truth := line.truth) is not None:
             yield "estimates", {"truth": truth} | estimators.accuracy(values, truth)
@@ -100,7 +104,7 @@ def _statistics(statistics: Floats) -> Figures:
     return summaries.describe(statistics) | size
 
 
-def _of_intervals(line: Line, sample: Sample) -> Iterator[tuple[str, Figures]]:
+def _of_intervals(line: ResultKey, sample: Outcomes) -> Iterator[tuple[str, Figures]]:
     expected = line.expected().mean
     truth = None if expected is None else float(expected)
     coverage = {"level": _common(sample.of(Status.INTERVAL, "level"))} | _half_widths(sample)
@@ -123,7 +127,7 @@ def _of_intervals(line: Line, sample: Sample) -> Iterator[tuple[str, Figures]]:
     yield "estimates", found
 
 
-def _half_widths(sample: Sample) -> Figures:
+def _half_widths(sample: Outcomes) -> Figures:
     widths = sample.where(Status.INTERVAL, ("low", "high"), lambda low, high: high / 2 - low / 2)
     if np.isinf(widths).any():
         return {"mean_half_width": math.inf, "half_width_mcse": None}
@@ -140,6 +144,6 @@ def _rate(name: str, hits: Floats) -> Figures:
     return {name: figures.pop("rate")} | figures
 
 
-def _interval(estimate: student.Estimate) -> Figures:
+def _interval(estimate: student.StudentEstimate) -> Figures:
     low, high = sample_means.bounds(estimate)
     return {} if math.isnan(low) else {"ci_low": low, "ci_high": high}

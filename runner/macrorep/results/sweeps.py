@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from macrorep.study.spec import Scenario
 from macrorep.support.text import flow
 
-_MOST_PARAMETERS = 6
+_MAX_PARAMETERS = 6
 
 
 class Sweep(NamedTuple):
@@ -75,7 +75,7 @@ def sweeps(scenarios: list[Scenario]) -> list[Sweep]:
     for sweep in clean + rest:
         lines = frozenset(frozenset(one.name for one in group) for group in sweep.groups.values())
         distinct.setdefault(lines, sweep)
-    return list(distinct.values())[:_MOST_PARAMETERS]
+    return list(distinct.values())[:_MAX_PARAMETERS]
 
 
 def plane(scenarios: list[Scenario]) -> Plane | None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, Summary
+from macrorep.reduction.outcomes import ResultKey, Summary
 from macrorep.reduction.tables import Reduction
 from macrorep.results.columns import COLUMNS, COUNTS, YIELDING
 from macrorep.store.folder import Folder
@@ -21,7 +21,7 @@ from macrorep_core.errors import InputError
 _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
 
 
-class Labels:
+class KeyColumns:
     """The columns that say which line a row belongs to."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Labels:
         self.option_columns = dict(zip(self._options, options, strict=True))
         self.columns = ["scenario", *parameters, "system", "method", *options, "term"]
 
-    def of(self, line: Line) -> list[Any]:
+    def of(self, line: ResultKey) -> list[Any]:
         scenario, analysis = line.scenario, line.analysis
         return [
             scenario.name,
@@ -56,7 +56,7 @@ class Labels:
         ]
 
 
-class Tidy:
+class TidyTable:
     """One table. An empty cell is None."""
 
     def __init__(self, reduction: Reduction, name: str) -> None:
@@ -68,7 +68,7 @@ class Tidy:
         solve = reduction.study.solve if name == "solutions" else None
         without = solve.parameter if solve else None
         has_level = name == "coverage" and all(map(_shows_its_level, self._summaries))
-        self._labels = Labels(reduction.study, ours, without, has_level=has_level)
+        self._labels = KeyColumns(reduction.study, ours, without, has_level=has_level)
         self.columns = [*self._labels.columns, *ours]
         self.columns += renamed(late, set(self.columns), "mean_")
 
@@ -119,7 +119,7 @@ def write_tables(reduction: Reduction, folder: Folder) -> None:
     for name in COLUMNS:
         path = folder.tables / f"{name}.csv"
         if name in reduction.names:
-            folder.write(path, Tidy(reduction, name).csv().encode())
+            folder.write(path, TidyTable(reduction, name).csv().encode())
         else:
             path.unlink(missing_ok=True)
     failures = [

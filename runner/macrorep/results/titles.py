@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, term_order
+from macrorep.reduction.outcomes import ResultKey, term_order
 from macrorep.reduction.tables import Reduction, Summary
 
 
@@ -19,7 +19,7 @@ class Titles:
             self._systems.setdefault(line.analysis.label, set()).add(line.analysis.system)
         self._bare = len({line.analysis.title for line in self._lines if is_measure(line)}) == 1
 
-    def __call__(self, line: Line) -> str:
+    def __call__(self, line: ResultKey) -> str:
         analysis = line.analysis
         if self._bare and is_measure(line) and line.term and line.term not in self._systems:
             title = line.term
@@ -29,7 +29,7 @@ class Titles:
 
     def in_order(self) -> list[str]:
         """All the titles, with a method's terms together even if only some scenarios have them."""
-        methods: dict[tuple[str, str], dict[str, Line]] = {}
+        methods: dict[tuple[str, str], dict[str, ResultKey]] = {}
         for line in self._lines:
             methods.setdefault((line.analysis.title, line.analysis.system), {})[line.term] = line
         return [
@@ -41,7 +41,7 @@ class Titles:
         ]
 
 
-def is_measure(line: Line) -> bool:
+def is_measure(line: ResultKey) -> bool:
     return line.analysis.method == "measures"
 
 

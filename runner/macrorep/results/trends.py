@@ -17,13 +17,13 @@ from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.render.interval_plots import draw_spans
 from macrorep.render.wording import Span
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.sweeps import Sweep, sweeps
 from macrorep.support.text import slug
 from macrorep_core.analysis.replications.summaries import Z95
 
-_MOST_PANELS = 12
-_MOST_SETS = 6
+_MAX_PANELS = 12
+_MAX_SETS = 6
 _NEAR = 0.015
 """The share of a panel's height within which one mark hides another."""
 _STEP, _SPREAD = 4, 14
@@ -31,7 +31,7 @@ _STEP, _SPREAD = 4, 14
 APART = " Any lines that coincide are set slightly apart."
 
 
-class Measure(NamedTuple):
+class Metric(NamedTuple):
     name: str
     label: str
     of: Callable[[Summary], tuple[float, float, float]]
@@ -42,11 +42,11 @@ class Measure(NamedTuple):
     """Whether it may be drawn on a log scale."""
 
 
-def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
+def trends(layout: Pivot, measure: Metric) -> Iterator[Plot]:
     scenarios = list(layout.scenarios.values())
     sets = canvas.in_sets(list(layout.by_method), len(COLOURS))
-    methods = canvas.shown(sum(map(len, sets[:_MOST_SETS])), len(layout.by_method), "methods")
-    sets = sets[:_MOST_SETS]
+    methods = canvas.shown(sum(map(len, sets[:_MAX_SETS])), len(layout.by_method), "methods")
+    sets = sets[:_MAX_SETS]
     has_nominal = any(measure.nominal(summary) for summary in layout.summaries())
     nominal = (
         " The grey line is the nominal level, and the grey band its Monte Carlo range."
@@ -55,7 +55,7 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
     found = [] if layout.reduction.study.sampled else sweeps(scenarios)
     for sweep in found:
         names = canvas.spread_over(
-            list(sweep.groups), min(_MOST_PANELS // len(sets), 3 if len(sets) > 1 else 9)
+            list(sweep.groups), min(_MAX_PANELS // len(sets), 3 if len(sets) > 1 else 9)
         )
         groups = {name: sweep.groups[name] for name in names}
         yield Plot(
@@ -85,8 +85,8 @@ def trends(layout: Layout, measure: Measure) -> Iterator[Plot]:
 
 
 def _draw_sweep(
-    layout: Layout,
-    measure: Measure,
+    layout: Pivot,
+    measure: Metric,
     sweep: Sweep,
     sets: list[Sequence[str]],
 ) -> Figure:
@@ -147,7 +147,7 @@ def side_by_side(axes: Axes, lines: Sequence[Sequence[Artist]]) -> None:
 
 
 def _draw_points(
-    layout: Layout, measure: Measure, scenarios: list[str], methods: list[str]
+    layout: Pivot, measure: Metric, scenarios: list[str], methods: list[str]
 ) -> Figure:
     figure, axes = canvas.row_panels(scenarios, methods, sharex=True)
     for one, scenario in zip(axes, scenarios, strict=True):
@@ -167,12 +167,12 @@ def _draw_points(
     return figure
 
 
-def _spans_scales(layout: Layout, measure: Measure) -> bool:
+def _spans_scales(layout: Pivot, measure: Metric) -> bool:
     values = [measure.of(summary)[0] for summary in layout.summaries()]
     return measure.is_size and 0 < 30 * min(values) < max(values)
 
 
-def _nominal(axes: Axes, measure: Measure, summaries: list[Summary], direction: str) -> None:
+def _nominal(axes: Axes, measure: Metric, summaries: list[Summary], direction: str) -> None:
     counts = {
         level: s.replications
         for s in sorted(summaries, key=lambda s: -s.replications)

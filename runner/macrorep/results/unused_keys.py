@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from macrorep.reduction.outcomes import Line, Summary
+from macrorep.reduction.outcomes import ResultKey, Summary
 from macrorep.reduction.tally import Tally
 from macrorep.schedules import precision
 from macrorep.store.reading import Store
@@ -74,7 +74,7 @@ def _imprecise(store: Store, tallies: Mapping[str, Tally]) -> Iterator[str]:
     )
 
 
-def _idle_truths(store: Store, answered: set[str], means: list[Line]) -> Iterator[str]:
+def _idle_truths(store: Store, answered: set[str], means: list[ResultKey]) -> Iterator[str]:
     names: dict[str, dict[str, None]] = {label: {} for label in answered}
     used = set()
     for line in means:

@@ -10,7 +10,7 @@ from macrorep.render.rounding import (
     with_interval,
     with_margin,
 )
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.results.titles import Titles, is_measure, part
 from macrorep.support.text import flow
 
@@ -38,7 +38,7 @@ _BRACKETS = "with its Monte Carlo standard error in brackets"
 _MARGIN = "± the half-width of its 95% interval"
 
 
-def wide_table(reduction: Reduction, name: str) -> Wide:
+def wide_table(reduction: Reduction, name: str) -> WideTable:
     listed = {"ranking": _ranking, "estimates": estimates, "solutions": _solutions}
     return listed[name](reduction) if name in listed else _by_scenario(reduction, name)
 
@@ -50,7 +50,7 @@ def is_what_if(reduction: Reduction) -> bool:
     return bool(asks) or any(is_measure(summary.line) for summary in values)
 
 
-def bare_rates(reduction: Reduction, name: str) -> Wide:
+def bare_rates(reduction: Reduction, name: str) -> WideTable:
     """The power or coverage table without its errors, for where there is little room."""
     summaries = reduction.summaries[name]
     worst = max((one.figures.get("mcse") or 0 for one in summaries), default=0)
@@ -75,7 +75,7 @@ def captioned(reduction: Reduction, caption: str, summaries: Sequence[Summary]) 
     return caption
 
 
-def _by_scenario(reduction: Reduction, name: str, *, bare: bool = False) -> Wide:
+def _by_scenario(reduction: Reduction, name: str, *, bare: bool = False) -> WideTable:
     summaries = reduction.summaries[name]
     title = Titles(summaries)
     rank = {text: at for at, text in enumerate(title.in_order())}
@@ -87,7 +87,7 @@ def _by_scenario(reduction: Reduction, name: str, *, bare: bool = False) -> Wide
         for place, text in _cells(reduction, name, summary, margins=margins, bare=bare)
     )
     caption = _subject(reduction, name) + (f", {_MARGIN}." if margins else f", {_BRACKETS}.")
-    return Wide.pivot(
+    return WideTable.pivot(
         captioned(reduction, caption, summaries),
         cells,
         (summary.line.scenario.name for summary in summaries),
@@ -139,7 +139,7 @@ def baseline_of(reduction: Reduction) -> str:
     return f"{written}, all else equal"
 
 
-def _ranking(reduction: Reduction) -> Wide:
+def _ranking(reduction: Reduction) -> WideTable:
     summaries, best = reduction.summaries["ranking"], reduction.study.best
     assert best is not None
     values = {summary.line.row: summary.figures for summary in reduction.summaries["values"]}
@@ -160,7 +160,7 @@ def _ranking(reduction: Reduction) -> Wide:
     goal = "lowest" if best.goal == "min" else "highest"
     caption = f"By {goal} mean {best.term}, with the gap to the leader and 95% intervals."
     header = ["scenario", "mean", "gap", "verdict", "replications"]
-    return Wide(captioned(reduction, caption, summaries), header, rows, "")
+    return WideTable(captioned(reduction, caption, summaries), header, rows, "")
 
 
 def in_rank_order(summaries: Sequence[Summary]) -> list[Summary]:
@@ -174,7 +174,7 @@ def in_rank_order(summaries: Sequence[Summary]) -> list[Summary]:
     return sorted(summaries, key=place)
 
 
-def estimates(reduction: Reduction, columns: Sequence[str] = tuple(PERFORMANCE)) -> Wide:
+def estimates(reduction: Reduction, columns: Sequence[str] = tuple(PERFORMANCE)) -> WideTable:
     summaries = reduction.summaries["estimates"]
     title, several = Titles(summaries), len({one.line.scenario.name for one in summaries}) > 1
     columns = [c for c in columns if any(is_known(one.figures.get(c)) for one in summaries)]
@@ -198,10 +198,12 @@ def estimates(reduction: Reduction, columns: Sequence[str] = tuple(PERFORMANCE))
         name = marked(reduction, summary, name) if summary.figures else name
         rows.append([name, *(cell(summary, column) for column in columns)])
     caption = captioned(reduction, f"How each estimator performs, {_BRACKETS}.", summaries)
-    return Wide(caption, ["estimator", *map(PERFORMANCE.__getitem__, columns)], rows, "measure")
+    return WideTable(
+        caption, ["estimator", *map(PERFORMANCE.__getitem__, columns)], rows, "measure"
+    )
 
 
-def _solutions(reduction: Reduction) -> Wide:
+def _solutions(reduction: Reduction) -> WideTable:
     solve = reduction.study.solve
     assert solve is not None
     rows = []
@@ -214,7 +216,7 @@ def _solutions(reduction: Reduction) -> Wide:
         rows.append([line.scenario.name, found, f"{spent:,}"])
     caption = f"The {solve.parameter} that gives {solve.target:.12g}, with its 95% interval."
     header = ["scenario", solve.parameter, "replications"]
-    return Wide(captioned(reduction, caption, []), header, rows, "")
+    return WideTable(captioned(reduction, caption, []), header, rows, "")
 
 
 def _why_none(summary: Summary) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, Sample, Summary
+from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary
 from macrorep.schedules.rules import Rule, follow
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Best, Scenario
@@ -17,7 +17,7 @@ def decides(best: Best, analysis: Analysis) -> bool:
     return (analysis.label, analysis.system) == (best.method, best.system)
 
 
-class Contest:
+class RankAndSelect:
     def __init__(self, store: Store) -> None:
         assert store.study.best
         self._store, self._study, self._best = store, store.study, store.study.best
@@ -58,7 +58,7 @@ class Contest:
         summaries = []
         for scenario in study.scenarios:
             line = self._line(scenario)
-            sample = Sample(self._store, line, totals[scenario.name])
+            sample = Outcomes(self._store, line, totals[scenario.name])
             losses = self._losses(scenario, totals[scenario.name])
             verdict = "possible" if len(self._left) > 1 else "best"
             figures = self._figures(losses, leading) | {
@@ -90,14 +90,14 @@ class Contest:
         line = self._line(scenario)
         if not self._is_ranked(line):
             return np.full(count, np.nan)
-        return self._sign * Sample(self._store, line, count).measure(self._study.alpha)
+        return self._sign * Outcomes(self._store, line, count).measure(self._study.alpha)
 
-    def _is_ranked(self, line: Line) -> bool:
+    def _is_ranked(self, line: ResultKey) -> bool:
         return self._best.term in (line.term, line.name)
 
-    def _line(self, scenario: Scenario) -> Line:
+    def _line(self, scenario: Scenario) -> ResultKey:
         """That of the term, or the overall one in a scenario that has never given it."""
         analysis = next(one for one in scenario.analyses if decides(self._best, one))
         rows = self._store.cell(scenario, analysis).rows
         term = self._best.term if self._best.term in rows else ""
-        return Line(scenario, analysis, term, rows[term])
+        return ResultKey(scenario, analysis, term, rows[term])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, Sample, all_lines, counterpart
+from macrorep.reduction.outcomes import Outcomes, ResultKey, all_keys, counterpart
 from macrorep.replication.records import Status
 from macrorep.schedules.rules import Rule
 from macrorep.store.reading import Store
@@ -14,10 +14,10 @@ from macrorep.study.spec import Precision, Scenario, Study
 from macrorep_core.analysis.replications import stopping, summaries
 
 
-class Need(NamedTuple):
+class RequiredReplications(NamedTuple):
     """The replications that one line takes, as in `stopping.Need`."""
 
-    line: Line
+    line: ResultKey
     for_width: float
     for_shape: float
 
@@ -40,25 +40,29 @@ def watched(study: Study) -> list[tuple[Scenario, Scenario | None]]:
     ]
 
 
-def needs(store: Store, scenario: Scenario, baseline: Scenario | None, count: int) -> list[Need]:
+def needs(
+    store: Store, scenario: Scenario, baseline: Scenario | None, count: int
+) -> list[RequiredReplications]:
     """Of each line that `precision` bounds, judged by the first `count` replications."""
     precision, alpha = store.study.precision, store.study.alpha
     assert isinstance(precision, Precision)
     found = []
-    for line in all_lines(store, scenario):
+    for line in all_keys(store, scenario):
         if precision.terms and line.name not in precision.terms:
             continue
-        sample = Sample(store, line, count)
+        sample = Outcomes(store, line, count)
         values = reference = sample.measure(alpha)
         if baseline:
             if (base := counterpart(store, line, baseline)) is None:
                 continue
-            reference = Sample(store, base, count).measure(alpha, sample.kind)
+            reference = Outcomes(store, base, count).measure(alpha, sample.kind)
             values = values - reference
         if len(values := values[~np.isnan(values)]):
             bound = precision.absolute or (precision.relative or 0) * abs(np.nanmean(reference))
             need = stopping.need(values, bound)
-            found.append(Need(line, *(float(one) * count / len(values) for one in need)))
+            found.append(
+                RequiredReplications(line, *(float(one) * count / len(values) for one in need))
+            )
     return found
 
 
@@ -93,8 +97,8 @@ def _of_rates(store: Store, scenario: Scenario) -> Rule:
 
 
 def _half_widths(store: Store, scenario: Scenario, count: int) -> Iterator[float]:
-    for line in all_lines(store, scenario):
-        sample = Sample(store, line, count)
+    for line in all_keys(store, scenario):
+        sample = Outcomes(store, line, count)
         rates = [sample.rejects(store.study.alpha)] if sample.count(Status.TEST) else []
         if sample.count(Status.INTERVAL) and (truth := line.expected().mean) is not None:
             rates.append(sample.covers(float(truth)))

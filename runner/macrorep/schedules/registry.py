@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from macrorep.reduction.outcomes import Sample, all_lines
+from macrorep.reduction.outcomes import Outcomes, all_keys
 from macrorep.schedules import best, precision, solve
 from macrorep.schedules.rules import Rule, follow
 from macrorep.store.reading import Store
@@ -20,7 +20,7 @@ def rules(store: Store) -> list[Rule]:
     if study.precision is not None:
         return precision.rules(store)
     if study.best and study.best.indifference:
-        return [best.Contest(store).rule()]
+        return [best.RankAndSelect(store).rule()]
     return []
 
 
@@ -47,10 +47,10 @@ def require_terms(store: Store) -> Rule:
     yield [(scenario, count) for scenario in study.scenarios]
     known: dict[str, None] = {}
     for scenario in study.scenarios:
-        for line in all_lines(store, scenario):
+        for line in all_keys(store, scenario):
             if study.best and not best.decides(study.best, line.analysis):
                 continue
-            if line.term or Sample(store, line, count).kind:
+            if line.term or Outcomes(store, line, count).kind:
                 known |= dict.fromkeys([line.name] if line.term else [line.name, ""])
         if known.keys() >= set(terms):
             return

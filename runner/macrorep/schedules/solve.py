@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Line, Sample, Summary, lines_of
+from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary, keys_of
 from macrorep.replication.records import Status
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Analysis, Scenario
 from macrorep.support.text import suggest
 from macrorep_core.analysis.root_finding import sequential_search
-from macrorep_core.analysis.root_finding.crossing import Crossing, Curve
+from macrorep_core.analysis.root_finding.crossing import Crossing, FittedCurve
 from macrorep_core.analysis.root_finding.response import Trials
 from macrorep_core.data.arrays import Floats
 
@@ -19,7 +19,7 @@ Round = list[tuple[Scenario, int]]
 """The scenarios tried, and how many replications each is to have."""
 
 
-class Search:
+class TargetSearch:
     """That for one of the user's scenarios, whose candidate values are scenarios too."""
 
     def __init__(self, store: Store, candidates: list[Scenario]) -> None:
@@ -32,7 +32,9 @@ class Search:
         )
         """As the user wrote it. The store does not hold it."""
         values = np.array([one.parameters[parameter] for one in candidates], float)
-        self._search = sequential_search.Search(values, self.solve.target, store.study.replications)
+        self._search = sequential_search.SequentialSearch(
+            values, self.solve.target, store.study.replications
+        )
         self.term, self.is_test = self.solve.term or "", False
         self._unclear = ""
         self._failed = self._not_applicable = self._spent = 0
@@ -59,7 +61,7 @@ class Search:
         return self._search.trials
 
     @property
-    def curve(self) -> Curve | None:
+    def curve(self) -> FittedCurve | None:
         return self._search.finding.curve if self._search.finding else None
 
     @property
@@ -86,7 +88,7 @@ class Search:
     def summary(self) -> Summary:
         figures = {"parameter": self.solve.parameter, "target": self.solve.target}
         figures |= dict(zip(("solution", "ci_low", "ci_high"), self.crossing or (), strict=False))
-        line = Line(self.scenario, self._analysis(self.scenario), self.term, -1)
+        line = ResultKey(self.scenario, self._analysis(self.scenario), self.term, -1)
         return Summary(line, self._spent, self._failed, self._not_applicable, figures)
 
     def _why_not(self) -> str:
@@ -116,8 +118,8 @@ class Search:
     def _learn(self, counts: list[int]) -> None:
         samples = [
             {
-                line.term: Sample(self._store, line, count)
-                for line in (lines_of(self._store, one, self._analysis(one)) if count else ())
+                line.term: Outcomes(self._store, line, count)
+                for line in (keys_of(self._store, one, self._analysis(one)) if count else ())
             }
             for one, count in zip(self._candidates, counts, strict=True)
         ]
@@ -134,7 +136,7 @@ class Search:
         self._not_applicable = self._spent - self._failed - sum(map(len, outcomes))
         self._search.learn(outcomes)
 
-    def _numbers(self, sample: Sample) -> Floats:
+    def _numbers(self, sample: Outcomes) -> Floats:
         values = sample.measure(self._store.study.alpha)
         return values[np.isfinite(values)]
 
@@ -154,7 +156,7 @@ def rules(store: Store) -> list[Iterator[Round]]:
     return [search.rounds() for search in _unstarted(store)]
 
 
-def searches(store: Store) -> list[Search]:
+def searches(store: Store) -> list[TargetSearch]:
     """Each as far as the store takes it. A study without `solve` has none."""
     found = _unstarted(store)
     for search in found:
@@ -164,9 +166,9 @@ def searches(store: Store) -> list[Search]:
     return found
 
 
-def _unstarted(store: Store) -> list[Search]:
+def _unstarted(store: Store) -> list[TargetSearch]:
     groups: dict[str, list[Scenario]] = {}
     for scenario in store.study.scenarios:
         if scenario.trial_of is not None:
             groups.setdefault(scenario.trial_of, []).append(scenario)
-    return [Search(store, candidates) for candidates in groups.values()]
+    return [TargetSearch(store, candidates) for candidates in groups.values()]

@@ -29,7 +29,7 @@ class Cell:
 
 
 @dataclass
-class CurveSheet:
+class CurveLayout:
     points: int
     chunk: list[int]
     style: dict[str, str]
@@ -43,7 +43,7 @@ class Catalogue:
     rows: int = 0
     cells: list[Cell] = field(default_factory=list)
     parts: list[dict[str, Any]] = field(default_factory=list)
-    curves: dict[str, CurveSheet] = field(default_factory=dict)
+    curves: dict[str, CurveLayout] = field(default_factory=dict)
     """By row."""
     notes: list[str] = field(default_factory=list)
     evidence: Evidence = field(default_factory=Evidence)
@@ -67,7 +67,7 @@ class Catalogue:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Catalogue":
-        curves = {row: CurveSheet(**sheet) for row, sheet in data["curves"].items()}
+        curves = {row: CurveLayout(**sheet) for row, sheet in data["curves"].items()}
         parts: dict[str, Any] = {
             "cells": [Cell(**cell) for cell in data["cells"]],
             "curves": curves,
@@ -126,7 +126,7 @@ class Catalogue:
         if str(row) not in self.curves:
             height = min(points, _CHUNK_CELLS)
             chunk = [height, min(4 * _CHUNK_CELLS // height, self.chunk[1])]
-            self.curves[str(row)] = CurveSheet(0, chunk, style)
+            self.curves[str(row)] = CurveLayout(0, chunk, style)
         if points > self.curves[str(row)].points:
             self.curves[str(row)].points, self.changed = points, True
 

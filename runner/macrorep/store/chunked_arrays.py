@@ -13,13 +13,13 @@ from macrorep_core.data.arrays import Floats, Integers
 _CACHED = 16
 
 
-class Sheet(NamedTuple):
+class ChunkedArray(NamedTuple):
     path: Path
     chunk: tuple[int, int, int]
     """A chunk holds every layer, so that a replication's fields are stored in one step."""
 
 
-class Chunks:
+class ChunkCache:
     """Reads and changes sheets. A chunk that is missing or damaged reads as NaN."""
 
     def __init__(self) -> None:
@@ -34,7 +34,12 @@ class Chunks:
         return sum(chunk.nbytes for chunk in self._changed.values())
 
     def read(
-        self, sheet: Sheet, rows: range, stop: int, layers: slice = slice(None), start: int = 0
+        self,
+        sheet: ChunkedArray,
+        rows: range,
+        stop: int,
+        layers: slice = slice(None),
+        start: int = 0,
     ) -> Floats:
         """Replications `start` to `stop` of some rows."""
         height, width = sheet.chunk[1:]
@@ -45,7 +50,7 @@ class Chunks:
                     values[:, outside, among] = chunk[layers, inside, within]
         return values
 
-    def filled(self, sheet: Sheet, rows: int, stop: int, start: int = 0) -> Integers:
+    def filled(self, sheet: ChunkedArray, rows: int, stop: int, start: int = 0) -> Integers:
         """For each replication, how many rows have a number in the first layer."""
         height, width = sheet.chunk[1:]
         counts = np.zeros(stop - start, np.int64)
@@ -58,7 +63,7 @@ class Chunks:
                     counts[among] += self._filled[path][within]
         return counts
 
-    def write(self, sheet: Sheet, row: int, replications: Integers, values: Floats) -> None:
+    def write(self, sheet: ChunkedArray, row: int, replications: Integers, values: Floats) -> None:
         """Set the rows from `row` on, for increasing `replications`."""
         height, width = sheet.chunk[1:]
         for column in range(replications[0] // width, replications[-1] // width + 1):
@@ -77,7 +82,7 @@ class Chunks:
             yield path, self._codec(chunk.shape).encode(chunk)["c.0.0.0"]
             self._remember(path, self._changed.pop(path))
 
-    def _edit(self, path: Path, sheet: Sheet) -> Floats:
+    def _edit(self, path: Path, sheet: ChunkedArray) -> Floats:
         self._filled.pop(path, None)
         if path not in self._changed:
             chunk = self._load(path, sheet)
@@ -85,7 +90,7 @@ class Chunks:
             self._clean.pop(path, None)
         return self._changed[path]
 
-    def _load(self, path: Path, sheet: Sheet) -> Floats | None:
+    def _load(self, path: Path, sheet: ChunkedArray) -> Floats | None:
         if path in self._changed:
             return self._changed[path]
         if (chunk := self._clean.pop(path, None)) is None:
@@ -107,7 +112,7 @@ class Chunks:
 
 
 @functools.lru_cache(maxsize=4096)
-def _path(sheet: Sheet, band: int, column: int) -> Path:
+def _path(sheet: ChunkedArray, band: int, column: int) -> Path:
     return sheet.path / f"c.0.{band}.{column}"
 
 

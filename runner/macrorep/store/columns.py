@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from macrorep.store.encoding import MemoryArray, intact
 
 
-class Column:
+class GrowingArray:
     """`chunk` is the rows in a chunk, and then the shape of one row."""
 
     def __init__(

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from macrorep.study.recipes import Author, Pieces, key_of, model_author
+from macrorep.study.recipes import Pieces, UserFunction, key_of, model_function
 from macrorep.study.spec import Study
 
-_LEAST_RICH, _LEAST_PLAIN = 3, 20
+_MIN_RICH, _MIN_PLAIN = 3, 20
 """Equal replications that it takes to warn. A count may well be the same a few times."""
 
 
-class Verdict(NamedTuple):
+class Repeatability(NamedTuple):
     """Of computing replications twice."""
 
     difference: str = ""
@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
     """A cause that was seen, beside the usual ones."""
 
 
-class Sameness(NamedTuple):
+class ConstantOutput(NamedTuple):
     """The one output that a model has given in a scenario."""
 
     digest: str
@@ -30,7 +30,7 @@ class Sameness(NamedTuple):
     """Whether it has too many digits to recur by chance."""
 
 
-class Acceptance(NamedTuple):
+class AcceptedChange(NamedTuple):
     date: str
     changes: list[str]
     scenarios: dict[str, list[int]]
@@ -39,9 +39,9 @@ class Acceptance(NamedTuple):
 
 @dataclass
 class Evidence:
-    verdicts: dict[str, Verdict] = field(default_factory=dict)
+    verdicts: dict[str, Repeatability] = field(default_factory=dict)
     """By `recipes.key_of` the authors of an analysis."""
-    sameness: dict[str, dict[str, Sameness] | None] = field(default_factory=dict)
+    sameness: dict[str, dict[str, ConstantOutput] | None] = field(default_factory=dict)
     """By the key of a model, and by scenario. None once two of its replications have differed."""
     read: dict[str, dict[str, str]] = field(default_factory=dict)
     """By scenario, the hash of each file that was seen to be read. A path is relative to the
@@ -50,7 +50,7 @@ class Evidence:
     """Files that were read, and are no inputs since they changed during a run."""
     warnings: dict[str, list[str]] = field(default_factory=dict)
     """Each with the scenarios that it concerns."""
-    accepted: list[Acceptance] = field(default_factory=list)
+    accepted: list[AcceptedChange] = field(default_factory=list)
     unrecorded: list[int] = field(default_factory=lambda: [0, 0])
     """The rows and replications that the store had in format 1, which held no evidence."""
     released: dict[str, Pieces] = field(default_factory=dict)
@@ -59,12 +59,12 @@ class Evidence:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Evidence":
         parts: dict[str, Any] = {
-            "verdicts": {key: Verdict(**one) for key, one in data["verdicts"].items()},
+            "verdicts": {key: Repeatability(**one) for key, one in data["verdicts"].items()},
             "sameness": {
-                key: seen and {name: Sameness(**one) for name, one in seen.items()}
+                key: seen and {name: ConstantOutput(**one) for name, one in seen.items()}
                 for key, seen in data["sameness"].items()
             },
-            "accepted": [Acceptance(**one) for one in data["accepted"]],
+            "accepted": [AcceptedChange(**one) for one in data["accepted"]],
         }
         return cls(**data | parts)
 
@@ -94,20 +94,20 @@ class Evidence:
                 self.warn(text, [new])
 
 
-def constant_models(study: Study, evidence: Evidence) -> Iterator[Author]:
+def constant_models(study: Study, evidence: Evidence) -> Iterator[UserFunction]:
     """Those whose replications have been the same too often for chance."""
     names = {scenario.name for scenario in study.scenarios}
     for author in {
-        model_author(one, name): None for one in study.scenarios for name in one.systems
+        model_function(one, name): None for one in study.scenarios for name in one.systems
     }:
         sameness = evidence.sameness.get(key_of(study, [author])) or {}
         seen = (one for name, one in sameness.items() if name in names)
-        if any(one.replications >= (_LEAST_RICH if one.rich else _LEAST_PLAIN) for one in seen):
+        if any(one.replications >= (_MIN_RICH if one.rich else _MIN_PLAIN) for one in seen):
             yield author
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Verdict | Sameness | Acceptance):
+    if isinstance(value, Repeatability | ConstantOutput | AcceptedChange):
         return value._asdict()
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

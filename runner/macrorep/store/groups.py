@@ -13,14 +13,14 @@ import zarr
 
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA, Files
-from macrorep.study.keeping import Kept
+from macrorep.study.keeping import KeptOutput
 from macrorep.support.files import make_folders, move, sync_folder, write_durably, write_synced
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.fourier import Grid
+from macrorep_core.fourier import SamplingGrid
 
 
-def output_files(kept: Kept, name: str, output: Output) -> Files:
+def output_files(kept: KeptOutput, name: str, output: Output) -> Files:
     if not isinstance(output, Trajectory):
         return _seal(kept, encoding.array("value", output, ("observation",)), output=name)
     files = encoding.array("time", output.times, ("event",))
@@ -28,7 +28,9 @@ def output_files(kept: Kept, name: str, output: Output) -> Files:
     return _seal(kept, files, output=name, end=output.end)
 
 
-def magnitude_files(kept: Kept, magnitudes: Floats, grid: Grid, detrend: str) -> Files:
+def magnitude_files(
+    kept: KeptOutput, magnitudes: Floats, grid: SamplingGrid, detrend: str
+) -> Files:
     files = encoding.array("magnitude", magnitudes.astype(np.float32), ("batch", "bin"))
     files |= encoding.array("bin", np.arange(1, magnitudes.shape[1] + 1, dtype=np.int32), ("bin",))
     return _seal(kept, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())
@@ -58,7 +60,7 @@ def save(store: Path, path: str, files: Files, scratch: Path) -> None:
     sync_folder(target.parent)
 
 
-def stored(store: Path, kept: Kept, start: int, stop: int) -> Iterator[int]:
+def stored(store: Path, kept: KeptOutput, start: int, stop: int) -> Iterator[int]:
     """The replications in a range that are whole, and as `kept` asks."""
     for found in (store / kept.group).glob("*" if kept.run is None else f"*-{kept.run}"):
         number = found.name.partition("-")[0]
@@ -70,14 +72,14 @@ def stored(store: Path, kept: Kept, start: int, stop: int) -> Iterator[int]:
             yield int(number)
 
 
-def _is_stored(store: Path, kept: Kept, replication: int) -> bool:
+def _is_stored(store: Path, kept: KeptOutput, replication: int) -> bool:
     found = _verified(store / kept.path(replication))
     return bool(
         found and kept.is_met_by(found["fingerprint"], found.get("samples"), found.get("bins"))
     )
 
 
-def load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output] | None:
+def load_output(store: Path, kept: KeptOutput, replication: int) -> tuple[str, Output] | None:
     if not _is_stored(store, kept, replication):
         return None
     folder = store / kept.path(replication)
@@ -91,7 +93,7 @@ def load_output(store: Path, kept: Kept, replication: int) -> tuple[str, Output]
     return attributes["output"], Trajectory(read("time"), read("value"), attributes["end"])
 
 
-def _seal(kept: Kept, files: Files, **attributes: Any) -> Files:
+def _seal(kept: KeptOutput, files: Files, **attributes: Any) -> Files:
     """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
     checksums = {name: _checksum(data) for name, data in files.items()}
     attributes |= {"fingerprint": kept.fingerprint, "files": checksums}

@@ -7,52 +7,54 @@ from numpy.typing import NDArray
 
 from macrorep.store import groups, packing
 from macrorep.store.encoding import Files
-from macrorep.store.packs import Entry
+from macrorep.store.packs import PackEntry
 from macrorep.store.reading import Store
-from macrorep.study.keeping import Kept, kept_of
+from macrorep.study.keeping import KeptOutput, kept_of
 from macrorep.study.spec import Scenario
 from macrorep.support.text import suggest
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.fourier import Grid
+from macrorep_core.fourier import SamplingGrid
 
 Encoded = Files | bytes
 """A group's files, or a parcel for a pack."""
 
 
-def encode_output(kept: Kept, replication: int, name: str, output: Output) -> Encoded:
+def encode_output(kept: KeptOutput, replication: int, name: str, output: Output) -> Encoded:
     if not kept.packed:
         return groups.output_files(kept, name, output)
     if isinstance(output, Trajectory):
         arrays = {"time": output.times, "value": output.values}
-        entry = Entry({"output": name, "end": output.end}, arrays)
+        entry = PackEntry({"output": name, "end": output.end}, arrays)
         return packing.parcel(kept, replication, "trajectories", entry)
-    return packing.parcel(kept, replication, "series", Entry({"output": name}, {"value": output}))
+    return packing.parcel(
+        kept, replication, "series", PackEntry({"output": name}, {"value": output})
+    )
 
 
 def encode_magnitudes(
-    kept: Kept, replication: int, magnitudes: Floats, grid: Grid, detrend: str
+    kept: KeptOutput, replication: int, magnitudes: Floats, grid: SamplingGrid, detrend: str
 ) -> Encoded:
     if not kept.packed:
         return groups.magnitude_files(kept, magnitudes, grid, detrend)
-    entry = Entry(grid._asdict(), {"magnitude": magnitudes.astype(np.float32)[None]})
+    entry = PackEntry(grid._asdict(), {"magnitude": magnitudes.astype(np.float32)[None]})
     return packing.parcel(kept, replication, "magnitudes", entry)
 
 
-def encode_nothing(kept: Kept, replication: int) -> Encoded:
+def encode_nothing(kept: KeptOutput, replication: int) -> Encoded:
     """For a run that gave no trajectory or series. It is packed in both layouts."""
-    return packing.parcel(kept, replication, "empty", Entry({}, {}))
+    return packing.parcel(kept, replication, "empty", PackEntry({}, {}))
 
 
-def save(store: Path, kept: Kept, replication: int, encoded: Encoded, scratch: Path) -> None:
+def save(store: Path, kept: KeptOutput, replication: int, encoded: Encoded, scratch: Path) -> None:
     if isinstance(encoded, bytes):
         packing.leave(encoded, scratch)
     else:
         groups.save(store, kept.path(replication), encoded, scratch)
 
 
-def lacking(store: Store, kept: Kept, start: int, stop: int) -> NDArray[np.bool_]:
+def lacking(store: Store, kept: KeptOutput, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
     lacks, stop = np.arange(start, stop) < kept.replications, min(stop, kept.replications)
     for one in _under_each_name(store, kept) if start < stop else ():
@@ -84,15 +86,15 @@ def find_output(
     return None
 
 
-def _under_each_name(store: Store, kept: Kept) -> list[Kept]:
+def _under_each_name(store: Store, kept: KeptOutput) -> list[KeptOutput]:
     """A new grid axis renames a scenario, and what it had kept stays where it is."""
     return [kept, *map(kept.formerly, store.former_names.get((kept.scenario, kept.system), ()))]
 
 
-def _load_output(store: Store, kept: Kept, replication: int) -> tuple[str, Output] | None:
+def _load_output(store: Store, kept: KeptOutput, replication: int) -> tuple[str, Output] | None:
     match store.packs.find(kept, replication):
-        case "trajectories", Entry(labels, arrays):
+        case "trajectories", PackEntry(labels, arrays):
             return labels["output"], Trajectory(arrays["time"], arrays["value"], labels["end"])
-        case "series", Entry(labels, arrays):
+        case "series", PackEntry(labels, arrays):
             return labels["output"], arrays["value"]
     return groups.load_output(store.folder.store, kept, replication)

@@ -17,19 +17,19 @@ import numpy as np
 
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA
-from macrorep.store.packs import Entry, Labels, Pack
-from macrorep.study.keeping import Kept
+from macrorep.store.packs import Labels, Pack, PackEntry
+from macrorep.study.keeping import KeptOutput
 from macrorep.support.files import holds, move, sync_folder, write_durably
 
 ROOT = "packed"
 _INBOX = "to-pack"
-_MOST_HELD_BYTES = 48 * 2**20
+_MAX_HELD_BYTES = 48 * 2**20
 
 _Place = tuple[str, str, str, int]
 """The pack's name, and the scenario, system and run."""
 
 
-def parcel(kept: Kept, replication: int, kind: str, entry: Entry) -> bytes:
+def parcel(kept: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
     """What a worker leaves for the driver."""
     labels = entry.labels | {
         "scenario": kept.scenario,
@@ -62,7 +62,7 @@ class Packs:
         self._unreadable: list[Path] = []
         self._places: dict[_Place, dict[int, tuple[Pack, int]]] = {}
 
-    def stored(self, kept: Kept, start: int, stop: int) -> Iterator[int]:
+    def stored(self, kept: KeptOutput, start: int, stop: int) -> Iterator[int]:
         """The replications in a range that are whole, and as `kept` asks."""
         entries = self._entries(_place_of(kept))
         within = [number for number in entries if start <= number < stop]
@@ -71,7 +71,7 @@ class Packs:
             if self.find(kept, number):
                 yield number
 
-    def find(self, kept: Kept, replication: int) -> tuple[str, Entry] | None:
+    def find(self, kept: KeptOutput, replication: int) -> tuple[str, PackEntry] | None:
         """The entry with its kind. An outdated one is dropped, since another will replace it."""
         if replication not in (entries := self._entries(_place_of(kept))):
             return None
@@ -99,7 +99,7 @@ class Packs:
     def take_in(self, scratch: Path, scenarios: int) -> None:
         """Move into the packs what workers have left."""
         inbox = scratch / _INBOX
-        waiting: dict[str, dict[tuple[_Place, int], Entry]] = {}
+        waiting: dict[str, dict[tuple[_Place, int], PackEntry]] = {}
         held = 0
         if names := os.listdir(inbox) if inbox.is_dir() else []:
             self._drop(scratch)
@@ -108,7 +108,7 @@ class Packs:
                 arrays = dict(parcel)
             (inbox / name).unlink()
             path, kind, label, replications, labels = json.loads(arrays.pop("header").item())
-            entry, place = Entry(labels, arrays), _place(label, labels)
+            entry, place = PackEntry(labels, arrays), _place(label, labels)
             # A worker that was taken for lost may leave what another has left already.
             if labels["replication"] in self._entries(place):
                 continue
@@ -117,7 +117,7 @@ class Packs:
                 self._packs[path] = Pack.empty(self._root / path, kind, label, entry, expected)
             waiting.setdefault(path, {})[place, labels["replication"]] = entry
             held += sum(array.nbytes for array in arrays.values())
-            if held > _MOST_HELD_BYTES:
+            if held > _MAX_HELD_BYTES:
                 self._append(waiting, scratch)
                 waiting, held = {}, 0
         self._append(waiting, scratch)
@@ -144,7 +144,9 @@ class Packs:
             entered = self._places.setdefault(_place(pack.name, labels), {})
             entered[labels["replication"]] = pack, at
 
-    def _append(self, waiting: dict[str, dict[tuple[_Place, int], Entry]], scratch: Path) -> None:
+    def _append(
+        self, waiting: dict[str, dict[tuple[_Place, int], PackEntry]], scratch: Path
+    ) -> None:
         for path, entries in waiting.items():
             pack = self._packs[path]
             before = len(pack.labels)
@@ -162,7 +164,7 @@ class Packs:
                 if entry := old.read(at):
                     entries.append(entry)
                     held += sum(array.nbytes for array in entry.arrays.values())
-                if held > _MOST_HELD_BYTES:
+                if held > _MAX_HELD_BYTES:
                     new.append(entries, scratch)
                     entries, held = [], 0
             if entries:
@@ -182,7 +184,7 @@ def _place(name: str, labels: Labels) -> _Place:
     return name, labels["scenario"], labels["system"], labels["run"]
 
 
-def _place_of(kept: Kept) -> _Place:
+def _place_of(kept: KeptOutput) -> _Place:
     return kept.label, kept.scenario, kept.system, kept.run or 0
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.store import encoding
-from macrorep.store.columns import Column
+from macrorep.store.columns import GrowingArray
 from macrorep.store.encoding import METADATA
 from macrorep.support.files import holds, write_durably
 
@@ -32,28 +32,28 @@ _LABELS = {
 _RAGGED = {"output": str, "first": np.int64, "count": np.int64, "checksum": np.int64}
 
 
-class _Kind(NamedTuple):
+class _PackLayout(NamedTuple):
     arrays: dict[str, Any]
     dimensions: tuple[str, ...]
     labels: dict[str, Any]
 
 
 _KINDS = {
-    "trajectories": _Kind(
+    "trajectories": _PackLayout(
         {"time": np.float64, "value": np.float64}, ("event",), _RAGGED | {"end": np.float64}
     ),
-    "series": _Kind({"value": np.float64}, ("observation",), _RAGGED),
-    "magnitudes": _Kind(
+    "series": _PackLayout({"value": np.float64}, ("observation",), _RAGGED),
+    "magnitudes": _PackLayout(
         {"magnitude": np.float32},
         ("replication", "batch", "bin"),
         {"start": np.float64, "length": np.float64, "samples": np.int64, "checksum": np.int64},
     ),
     # Remembers the runs that gave no trajectory or series, which are then not run again for one.
-    "empty": _Kind({}, (), {}),
+    "empty": _PackLayout({}, (), {}),
 }
 
 
-class Entry(NamedTuple):
+class PackEntry(NamedTuple):
     labels: Labels
     arrays: Arrays
     """Magnitudes have a first dimension of length 1."""
@@ -67,14 +67,14 @@ class Pack:
         self.row_shape: list[int] = facts["chunk"][1:]
         kind = _KINDS[self.kind]
         self._arrays = {
-            name: Column(path / name, dtype, tuple(facts["chunk"]), kind.dimensions)
+            name: GrowingArray(path / name, dtype, tuple(facts["chunk"]), kind.dimensions)
             for name, dtype in kind.arrays.items()
         }
         # xarray cannot open a store as one tree if two groups differ in a dimension of one name.
         # A store of the other layout can be opened so, and this is the only pack that it may hold.
         along = "replication" if kind.arrays else "number"
         self._columns = {
-            name: Column(
+            name: GrowingArray(
                 path / name.replace("replication", along), dtype, (_ENTRIES_A_CHUNK,), (along,)
             )
             for name, dtype in (_LABELS | kind.labels).items()
@@ -91,7 +91,7 @@ class Pack:
         return None if facts is None else cls(path, facts)
 
     @classmethod
-    def empty(cls, path: Path, kind: str, name: str, like: Entry, expected: int) -> Self:
+    def empty(cls, path: Path, kind: str, name: str, like: PackEntry, expected: int) -> Self:
         """With chunks that suit `expected` entries."""
         shape = next((array.shape for array in like.arrays.values()), (1,))
         least, most = _CHUNK_VALUES
@@ -102,7 +102,7 @@ class Pack:
     def emptied(self, path: Path) -> Self:
         return type(self)(path, self._facts | {"entries": 0, "rows": 0})
 
-    def read(self, at: int) -> Entry | None:
+    def read(self, at: int) -> PackEntry | None:
         """None if the entry is damaged, which is remembered."""
         labels = self.labels[at]
         first = labels.get("first", at)
@@ -112,12 +112,12 @@ class Pack:
             if (array := column.read(first, first + labels.get("count", 1))) is not None
         }
         if len(found) == len(self._arrays) and _checksum(found) == labels.get("checksum", 0):
-            return Entry(labels, found)
+            return PackEntry(labels, found)
         self.damaged += at not in self.dropped
         self.dropped.add(at)
         return None
 
-    def append(self, entries: list[Entry], scratch: Path) -> None:
+    def append(self, entries: list[PackEntry], scratch: Path) -> None:
         count, rows = self._facts["entries"], self._facts["rows"]
         added, end = [], rows
         for labels, arrays in entries:

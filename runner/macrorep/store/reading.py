@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
-from macrorep.store.chunked_arrays import Chunks, Sheet
+from macrorep.store.chunked_arrays import ChunkCache, ChunkedArray
 from macrorep.store.folder import Folder
 from macrorep.store.packing import Packs
 from macrorep.study.spec import Analysis, Scenario, Study
@@ -41,9 +41,9 @@ class Store:
             provenance,
             catalogue,
         )
-        self.chunks, self.packs = Chunks(), Packs(folder.store)
+        self.chunks, self.packs = ChunkCache(), Packs(folder.store)
         rows, replications = catalogue.chunk
-        self.outcomes = Sheet(folder.store / "outcomes", (len(FIELDS), rows, replications))
+        self.outcomes = ChunkedArray(folder.store / "outcomes", (len(FIELDS), rows, replications))
 
     @classmethod
     def open(cls, folder: Folder) -> "Store":
@@ -68,9 +68,11 @@ class Store:
             for system in (cell.systems if cell.formerly else ())
         }
 
-    def curve_sheet(self, row: int) -> Sheet:
+    def curve_sheet(self, row: int) -> ChunkedArray:
         points, replications = self.catalogue.curves[str(row)].chunk
-        return Sheet(self.folder.store / "curves" / str(row) / "points", (2, points, replications))
+        return ChunkedArray(
+            self.folder.store / "curves" / str(row) / "points", (2, points, replications)
+        )
 
     def fields(self, row: int, stop: int, start: int = 0) -> Floats:
         """(field, replication). A curve whose points are lost reads as not yet run."""

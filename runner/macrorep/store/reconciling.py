@@ -12,11 +12,11 @@ import numpy as np
 
 from macrorep.replication.records import Status
 from macrorep.store.catalogue import Catalogue, Cell
-from macrorep.store.evidence import Acceptance, constant_models
+from macrorep.store.evidence import AcceptedChange, constant_models
 from macrorep.store.folder import Folder
 from macrorep.store.reading import State, Store
 from macrorep.study import recipes
-from macrorep.study.recipes import INPUTS, Author, Recipe, authors_of
+from macrorep.study.recipes import INPUTS, Recipe, UserFunction, user_functions_of
 from macrorep.study.spec import Analysis, Precision, Scenario, Study
 from macrorep.support.text import count, digest
 from macrorep.usercode import code_hash, references
@@ -25,7 +25,7 @@ from macrorep_core.errors import InputError
 Changes = dict[str, list[str]]
 """Each in words, with the scenarios that it concerns."""
 
-_MOST_SHOWN = 20
+_MAX_SHOWN = 20
 
 
 def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> Store:
@@ -37,7 +37,7 @@ def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> 
         store = Store.open(folder)
     else:
         store = Store(folder, study, [], _blank_catalogue(study))
-    comparison = _Comparison(store, study)
+    comparison = _Reconciler(store, study)
     comparison.enter_cells()
     if comparison.conflicts:
         raise InputError(
@@ -76,13 +76,13 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
             list(spans),
         )
     today = datetime.datetime.now(datetime.UTC).date().isoformat()
-    store.catalogue.evidence.accepted.append(Acceptance(today, list(changes), spans))
+    store.catalogue.evidence.accepted.append(AcceptedChange(today, list(changes), spans))
     store.catalogue.changed = True
 
 
 def changed_files(store: Store, scenario: Scenario) -> list[str]:
     """How the inputs, and the files that were read, differ from what the stored study knew."""
-    comparison = _Comparison(store, store.study)
+    comparison = _Reconciler(store, store.study)
     found = [recipes.changed_file(path) for path in comparison.edited(scenario.name)]
     for analysis in scenario.analyses:
         stored = store.catalogue.recipe(store.cell(scenario, analysis)).get(INPUTS, {})
@@ -100,7 +100,7 @@ def _blank_catalogue(study: Study) -> Catalogue:
     )
 
 
-class _Comparison:
+class _Reconciler:
     def __init__(self, store: Store, study: Study) -> None:
         self._store, self._catalogue, self._code = store, store.catalogue, study.code
         self._evidence, self.inputs = store.catalogue.evidence, recipes.hash_inputs(study)
@@ -115,7 +115,10 @@ class _Comparison:
         self._take_over_renamed()
         self._keep_labels()
         for scenario, analysis in self._analyses():
-            authors, recipe = authors_of(scenario, analysis), self._recipe(scenario, analysis)
+            authors, recipe = (
+                user_functions_of(scenario, analysis),
+                self._recipe(scenario, analysis),
+            )
             cell = self._catalogue.find(scenario, analysis)
             same = cell is not None and self._catalogue.recipe(cell) == recipe
             if same and not (authors and self.edited(scenario.name)):
@@ -148,10 +151,10 @@ class _Comparison:
     def _recipe(self, scenario: Scenario, analysis: Analysis) -> Recipe:
         return recipes.analysis_recipe(self._store.study, scenario, analysis, self.inputs)
 
-    def _settings(self, recipe: Recipe, authors: Iterable[Author]) -> Recipe:
+    def _settings(self, recipe: Recipe, authors: Iterable[UserFunction]) -> Recipe:
         return recipes.settings(recipe, self._store.study, authors)
 
-    def _changes(self, cell: Cell, new: Recipe, authors: tuple[Author, ...]) -> list[str]:
+    def _changes(self, cell: Cell, new: Recipe, authors: tuple[UserFunction, ...]) -> list[str]:
         if not authors:
             return []
         old, found = self._catalogue.recipe(cell), []
@@ -180,7 +183,7 @@ class _Comparison:
         stored: dict[str, str] = {}
         fresh: dict[str, str] = {}
         for scenario, analysis in self._analyses():
-            for part, reference in authors_of(scenario, analysis):
+            for part, reference in user_functions_of(scenario, analysis):
                 if reference not in fresh:
                     fresh[reference] = digest([self._code.pieces.get(reference), self.inputs])
                 if reference not in stored and (cell := self._catalogue.find(scenario, analysis)):
@@ -212,7 +215,7 @@ class _Comparison:
 
     def _match(self, homeless: list[tuple[Scenario, Analysis]], spare: list[Cell]) -> None:
         @functools.cache
-        def by_settings(authors: tuple[Author, ...]) -> dict[str, list[Cell]]:
+        def by_settings(authors: tuple[UserFunction, ...]) -> dict[str, list[Cell]]:
             found: dict[str, list[Cell]] = {}
             for cell in spare:
                 recipe = self._catalogue.recipe(cell)
@@ -223,7 +226,10 @@ class _Comparison:
 
         offers: dict[str, list[list[Cell]]] = {}
         for scenario, analysis in homeless:
-            authors, recipe = authors_of(scenario, analysis), self._recipe(scenario, analysis)
+            authors, recipe = (
+                user_functions_of(scenario, analysis),
+                self._recipe(scenario, analysis),
+            )
             key = json.dumps([self._settings(recipe, authors), analysis.varied])
             if cells := [
                 cell
@@ -241,7 +247,7 @@ class _Comparison:
                     self._catalogue.rename(cell, name)
 
 
-def _same_function(old: Recipe, new: Recipe, author: Author) -> bool:
+def _same_function(old: Recipe, new: Recipe, author: UserFunction) -> bool:
     return all(
         old[author.part].get(key) == new[author.part].get(key) for key in ("model", "method")
     )
@@ -270,6 +276,6 @@ def _note(changes: Changes, texts: Iterable[str], scenario: str) -> None:
 def _listed(folder: Folder, changes: Changes) -> str:
     lines = [
         f"  {change} (in {names[0] if len(names) == 1 else count(len(names), 'scenario')})\n"
-        for change, names in list(changes.items())[:_MOST_SHOWN]
+        for change, names in list(changes.items())[:_MAX_SHOWN]
     ]
     return f"{folder.path} holds results that were made another way:\n" + "".join(lines)

@@ -23,8 +23,8 @@ from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
 _SAVE_EVERY = 2.0
-_MOST_UNSAVED_BYTES = 48 * 2**20
-_MOST_TERMS = 10_000
+_MAX_UNSAVED_BYTES = 48 * 2**20
+_MAX_TERMS = 10_000
 
 
 class Writer:
@@ -69,7 +69,7 @@ class Writer:
                         self.store.curve_sheet(row), 0, replications, record.curves
                     )
                 self.store.chunks.write(self.store.outcomes, row, replications, fields[:, None])
-            if self.store.chunks.unsaved_bytes > _MOST_UNSAVED_BYTES:
+            if self.store.chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
                 self.save()
 
     def save_if_due(self) -> None:
@@ -95,8 +95,8 @@ class Writer:
         return found + self.store.packs.mend(self.scratch)
 
     def _add_term(self, cell: Cell, term: str, analysis: Analysis) -> None:
-        if len(cell.rows) > _MOST_TERMS:
-            raise InputError(f"{analysis.title} returns more than {_MOST_TERMS:,} distinct terms")
+        if len(cell.rows) > _MAX_TERMS:
+            raise InputError(f"{analysis.title} returns more than {_MAX_TERMS:,} distinct terms")
         # The replications that are already stored did not return this term. If one of the
         # cell's rows has lost them, they are run again, and that corrects this row too.
         status = self.store.status(cell.rows[""], self.store.catalogue.replications)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from macrorep.study.spec import COMMAND, Precision, Study
 from macrorep.support.text import count, flow, shorten, size
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def headline(study: Study) -> str:
@@ -82,6 +82,6 @@ def _questions(study: Study) -> Iterator[str]:
 
 
 def _listed(items: Sequence[str]) -> str:
-    if len(items) <= _MOST_LISTED:
+    if len(items) <= _MAX_LISTED:
         return ", ".join(items)
-    return f"{', '.join(items[: _MOST_LISTED - 2])}, ..., {items[-1]} ({len(items):,} in all)"
+    return f"{', '.join(items[: _MAX_LISTED - 2])}, ..., {items[-1]} ({len(items):,} in all)"

@@ -9,17 +9,17 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from macrorep.config.nodes import Node, Problems, Unquoted
-from macrorep.config.reading import MOST_DEPTH, MOST_VALUES
+from macrorep.config.reading import MAX_DEPTH, MAX_VALUES
 from macrorep.config.typed import INVALID
 from macrorep.study.design.rows import NAME
 from macrorep.usercode import references
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 
 Place = tuple[str, ...]
 
 
-def to_nodes(study: Mapping[str, Any], code: Code, problems: Problems) -> Node:
+def to_nodes(study: Mapping[str, Any], code: UserCode, problems: Problems) -> Node:
     """The nodes that a file with the same content would give. Functions join `code`."""
     root = _Converter(code, problems).node(study, ())
     problems.check()
@@ -49,11 +49,11 @@ def name_for(root: Node) -> str:
 
 
 class _Converter:
-    def __init__(self, code: Code, problems: Problems) -> None:
+    def __init__(self, code: UserCode, problems: Problems) -> None:
         self._code, self._problems, self._values = code, problems, 0
 
     def node(self, value: Any, place: Place) -> Node:
-        if self._values > MOST_VALUES:  # That has been reported.
+        if self._values > MAX_VALUES:  # That has been reported.
             return Node(INVALID)
         try:
             return Node(self._value(value, place))
@@ -102,11 +102,11 @@ class _Converter:
 
     def _count(self, values: int, place: Place) -> None:
         self._values += values
-        if len(place) > MOST_DEPTH:
-            self._values += MOST_VALUES
-            raise InputError(f"this is nested past the limit of {MOST_DEPTH} levels")
-        if self._values > MOST_VALUES:
-            raise InputError(f"the study passes the limit of {MOST_VALUES:,} values")
+        if len(place) > MAX_DEPTH:
+            self._values += MAX_VALUES
+            raise InputError(f"this is nested past the limit of {MAX_DEPTH} levels")
+        if self._values > MAX_VALUES:
+            raise InputError(f"the study passes the limit of {MAX_VALUES:,} values")
 
 
 def _names_code(place: Place) -> bool:

@@ -12,7 +12,7 @@ MAIN = "main"
 """Names the first output of a user's model, whose real name is not known before it runs."""
 
 
-class Kept(NamedTuple):
+class KeptOutput(NamedTuple):
     """One thing that is stored for each of the first `replications`."""
 
     group: str
@@ -42,7 +42,7 @@ class Kept(NamedTuple):
         enough = not (samples and bins) or bins >= min(self.bins or samples, samples // 2)
         return self.fingerprint in (fingerprint, "") and enough
 
-    def formerly(self, scenario: str) -> "Kept":
+    def formerly(self, scenario: str) -> "KeptOutput":
         """Under an earlier name, whose recipe said the same in other words."""
         kind, _, rest = self.group.split("/", 2)
         return self._replace(
@@ -62,7 +62,7 @@ def main_output(scenario: Scenario, system: str) -> str:
     return next(iter(model.outputs)) if model else MAIN
 
 
-def magnitudes_in(scenario: Scenario, kept: Kept) -> int:
+def magnitudes_in(scenario: Scenario, kept: KeptOutput) -> int:
     """About how many one replication keeps of a transform."""
     assert kept.analysis is not None
     options = options_of(scenario.analyses[kept.analysis])
@@ -70,13 +70,13 @@ def magnitudes_in(scenario: Scenario, kept: Kept) -> int:
     return int(options["batches"] * min(kept.bins or bins, bins))
 
 
-def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
+def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
     """Each system's main output and those named by `of`, and each distinct transform."""
     trajectories, magnitudes = (
         study.replications if count is None else min(count, study.replications)
         for count in (study.keep.trajectories, study.keep.magnitudes)
     )
-    found: dict[tuple[str, int | None], Kept] = {}
+    found: dict[tuple[str, int | None], KeptOutput] = {}
     for name, system in scenario.systems.items():
         uses = [(at, one) for at, one in enumerate(scenario.analyses) if name in one.systems]
         if not uses or not (trajectories or magnitudes):
@@ -87,7 +87,7 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
         for output in dict.fromkeys(outputs):
             group = trajectory_group(scenario.name, name, output or main_output(scenario, name))
             for run in range(system.runs) if system.runs else [None]:
-                kept = Kept(group, trajectories, *source, run, output)
+                kept = KeptOutput(group, trajectories, *source, run, output)
                 found.setdefault((group, run), kept)
         for at, analysis in uses if magnitudes and study.keep.bins != 0 else []:
             method = METHODS.get(analysis.method)
@@ -98,6 +98,6 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[Kept, ...]:
                 )
                 parts += [] if analysis.above is None else [f"above{analysis.above}"]
                 group = f"magnitudes/{slug(scenario.name)}/{slug(name)}/{slug('-'.join(parts))}"
-                kept = Kept(group, magnitudes, *source, None, None, at, study.keep.bins)
+                kept = KeptOutput(group, magnitudes, *source, None, None, at, study.keep.bins)
                 found.setdefault((group, None), kept)
     return tuple(found.values())

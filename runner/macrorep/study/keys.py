@@ -10,25 +10,25 @@ from macrorep.config.typed import Key
 from macrorep_core.data.options import Probability
 from macrorep_core.errors import InputError
 
-MOST_REPLICATIONS = 10_000_000
-MOST_SCENARIOS = 20_000
-MOST_ANALYSES = 200_000
+MAX_REPLICATIONS = 10_000_000
+MAX_SCENARIOS = 20_000
+MAX_ANALYSES = 200_000
 """Methods, after `vary` and `systems` are expanded, summed over scenarios."""
-MOST_OUTCOMES = 1_000_000_000
+MAX_OUTCOMES = 1_000_000_000
 """Analyses times replications."""
-MOST_RUNS = 10_000
-LEAST_BUDGET = 100
+MAX_RUNS = 10_000
+MIN_BUDGET = 100
 """Replications for one search of `solve`."""
-MOST_SAMPLED = 100
+MAX_SAMPLED = 100
 """Parameters in a sample."""
 
 Seed = Annotated[int, Ge(0), Lt(2**64)]
-Replications = Annotated[int, Ge(1), Le(MOST_REPLICATIONS)]
+Replications = Annotated[int, Ge(1), Le(MAX_REPLICATIONS)]
 Workers = Annotated[int, Ge(1), Le(1024)]
 Amount = Annotated[int, Ge(0)] | Literal["all"]
 Positive = Annotated[float, Gt(0)]
 HalfWidth = Annotated[float, Gt(0), Lt(0.5)]
-Points = Annotated[int, Ge(2), Le(MOST_SCENARIOS)]
+Points = Annotated[int, Ge(2), Le(MAX_SCENARIOS)]
 Ends = tuple[float, float]
 
 
@@ -131,7 +131,7 @@ COMMAND = {"argv": Key(Node), "read": Key(Node, None)}
 SYSTEM = {
     "model": Key(str),
     "like": Key(str, None),
-    "runs": Key(Annotated[int, Ge(1), Le(MOST_RUNS)] | None, None),
+    "runs": Key(Annotated[int, Ge(1), Le(MAX_RUNS)] | None, None),
 }
 
 METHOD = {

@@ -14,14 +14,14 @@ from macrorep.study import dicts, keys, questions
 from macrorep.study.design.scenarios import design_of
 from macrorep.study.entries import command
 from macrorep.study.entries.expansion import Expansion
-from macrorep.study.entries.functions import Functions
+from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.patterns import files_of
 from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
 from macrorep.support.text import flow, suggest
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 
-_LEAST_MEMORY = 1_000_000
+_MIN_MEMORY = 1_000_000
 
 
 def load_study(
@@ -32,14 +32,14 @@ def load_study(
 ) -> Study:
     """The study in a file or a dict. `replications` and `seed` override its own."""
     if isinstance(source, Mapping):
-        code, problems = Code(str(Path.cwd())), Problems("")
+        code, problems = UserCode(str(Path.cwd())), Problems("")
         root = dicts.to_nodes(source, code, problems)
         text, name = dicts.to_text(root), dicts.name_for(root)
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"a study is a file's path or a dict, not a {type(source).__name__}")
     else:
         path = Path(source)
-        code, problems = Code(str(path.resolve().parent)), Problems(str(path))
+        code, problems = UserCode(str(path.resolve().parent)), Problems(str(path))
         text, name = reading.read_text(path), path.stem
         root = reading.parse(text, problems)
     if not typed.is_mapping(root, "a study", problems):
@@ -48,8 +48,8 @@ def load_study(
     name = _text(top["name"], "name", problems) or name
     study = _build(name, text, root, top, code, problems)
     total = sum(len(scenario.analyses) for scenario in study.scenarios) * study.replications
-    if total > keys.MOST_OUTCOMES:
-        message = f"that is {total:,} outcomes; the limit is {keys.MOST_OUTCOMES:,}"
+    if total > keys.MAX_OUTCOMES:
+        message = f"that is {total:,} outcomes; the limit is {keys.MAX_OUTCOMES:,}"
         raise InputError(problems.placed(Node(None), message))
     return study
 
@@ -74,7 +74,7 @@ def _top(root: Node, overrides: dict[str, Any], problems: Problems) -> dict[str,
 
 
 def _build(
-    name: str, text: str, root: Node, top: dict[str, Any], code: Code, problems: Problems
+    name: str, text: str, root: Node, top: dict[str, Any], code: UserCode, problems: Problems
 ) -> Study:
     # An empty key is as good as none, except for these, where it is a mistake.
     given = {
@@ -95,10 +95,10 @@ def _build(
     search, trials = questions.search(given.get("solve"), problems)
     design = design_of(given, Path(code.folder), seeding.seed, trials, problems)
     baselines, lacking = questions.baselines(given.get("baseline"), design, problems)
-    expansion = Expansion(given, design, seeding.systems, Functions(code, problems), problems)
+    expansion = Expansion(given, design, seeding.systems, FunctionLoader(code, problems), problems)
     scenarios = expansion.scenarios()
-    if search and top["replications"] is not INVALID and top["replications"] < keys.LEAST_BUDGET:
-        message = f"needs at least {keys.LEAST_BUDGET} `replications`, which are its budget"
+    if search and top["replications"] is not INVALID and top["replications"] < keys.MIN_BUDGET:
+        message = f"needs at least {keys.MIN_BUDGET} `replications`, which are its budget"
         problems.add(given["solve"], "solve", message)
     problems.check()
 
@@ -126,7 +126,7 @@ def _build(
         scenarios=tuple(
             dataclasses.replace(one, baseline=baselines.get(one.name)) for one in scenarios
         ),
-        code=code if own else Code(),
+        code=code if own else UserCode(),
         text=text,
         warnings=tuple(problems.warnings),
         folder=code.folder,
@@ -200,7 +200,7 @@ def _memory(node: Node | None, problems: Problems) -> int | None:
         amount = parse_bytes(node.value) if isinstance(node.value, str | int | float) else 0
     except (ValueError, OverflowError):
         amount = 0
-    if amount < _LEAST_MEMORY:
+    if amount < _MIN_MEMORY:
         message = f"must be a size of at least 1MB, such as 8GB, not {typed.show(node.plain())}"
         problems.add(node, "memory", message)
     return amount

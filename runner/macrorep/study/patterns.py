@@ -9,7 +9,7 @@ from pathlib import Path
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
-MOST_FILES = 10_000
+MAX_FILES = 10_000
 
 
 def files_of(pattern: str, folder: str) -> list[str]:
@@ -17,9 +17,9 @@ def files_of(pattern: str, folder: str) -> list[str]:
     path = Path(folder, pattern)
     if os.path.isfile(path):
         return [Path(pattern).as_posix()]
-    found = sorted(set(itertools.islice(_matches(pattern, folder), MOST_FILES + 1)))
-    if len(found) > MOST_FILES:
-        raise InputError(f"{pattern} is more than the limit of {MOST_FILES:,} files")
+    found = sorted(set(itertools.islice(_matches(pattern, folder), MAX_FILES + 1)))
+    if len(found) > MAX_FILES:
+        raise InputError(f"{pattern} is more than the limit of {MAX_FILES:,} files")
     if not found:
         near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
         raise InputError(f"no file matches `{pattern}`; {near}")

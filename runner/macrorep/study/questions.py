@@ -10,7 +10,7 @@ from macrorep.study import keys
 from macrorep.study.design.ranges import Range
 from macrorep.study.design.scenarios import Design, names_parameters, none_has, values_of
 from macrorep.study.spec import Best, Precision, Scenario, Solve
-from macrorep.study.templates import Setting, name_of
+from macrorep.study.templates import DesignPoint, name_of
 from macrorep.support.text import suggest
 
 MEASURES = "measures"
@@ -77,7 +77,7 @@ def _by_values(node: Node, design: Design, problems: Problems) -> dict[str, str 
         return {}
     given, others = tuple(node.value), tuple(design.known() - node.value.keys())
     wanted = values_of(node.value, given)
-    having: dict[tuple[str | None, ...], list[Setting]] = {}
+    having: dict[tuple[str | None, ...], list[DesignPoint]] = {}
     for setting in design.settings:
         if values_of(setting.parameters, given) == wanted:
             having.setdefault(values_of(setting.parameters, others), []).append(setting)

@@ -24,7 +24,7 @@ _HIDDEN = ":hidden"
 """Holds the name of a top-level model, if a parameter called `model` stands in its place."""
 
 
-class Author(NamedTuple):
+class UserFunction(NamedTuple):
     """A model or method of the user's."""
 
     part: str
@@ -42,28 +42,28 @@ class Author(NamedTuple):
         return f"the {kind} `{name}` ({references.title(self.reference)})"
 
 
-def model_author(scenario: Scenario, system: str) -> Author:
-    return Author(f"systems.{system}", scenario.systems[system].model)
+def model_function(scenario: Scenario, system: str) -> UserFunction:
+    return UserFunction(f"systems.{system}", scenario.systems[system].model)
 
 
-def authors_of(scenario: Scenario, analysis: Analysis) -> tuple[Author, ...]:
+def user_functions_of(scenario: Scenario, analysis: Analysis) -> tuple[UserFunction, ...]:
     """The user's code that the analysis runs."""
-    models = [model_author(scenario, name) for name in analysis.systems]
-    method = Author(f"methods.{analysis.label}", analysis.method)
+    models = [model_function(scenario, name) for name in analysis.systems]
+    method = UserFunction(f"methods.{analysis.label}", analysis.method)
     return tuple(one for one in (*models, method) if is_users(one.reference))
 
 
-def key_of(study: Study, authors: Iterable[Author]) -> str:
+def key_of(study: Study, authors: Iterable[UserFunction]) -> str:
     """Stays the same for as long as the store holds what these authors made."""
     return " ".join(f"{one.part}@{study.code.digests.get(one.reference, '')}" for one in authors)
 
 
 def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
     """The key of an analysis's authors. It is empty if all that it runs is built in."""
-    return key_of(study, authors_of(scenario, scenario.analyses[analysis]))
+    return key_of(study, user_functions_of(scenario, scenario.analyses[analysis]))
 
 
-def named(authors: Iterable[Author]) -> str:
+def named(authors: Iterable[UserFunction]) -> str:
     return " or ".join(map(str, authors))
 
 
@@ -97,12 +97,12 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
     recipe[f"methods.{analysis.label}"] = (
         part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
     )
-    for author in authors_of(scenario, analysis):
+    for author in user_functions_of(scenario, analysis):
         recipe |= {author.pieces: study.code.pieces.get(author.reference, {}), INPUTS: inputs}
     return recipe
 
 
-def settings(recipe: Recipe, study: Study, authors: Iterable[Author]) -> Recipe:
+def settings(recipe: Recipe, study: Study, authors: Iterable[UserFunction]) -> Recipe:
     """What the study file decides, with the defaults of users' functions filled in."""
     found = {name: part for name, part in recipe.items() if not name.startswith(":")}
     for author in authors:
@@ -111,7 +111,7 @@ def settings(recipe: Recipe, study: Study, authors: Iterable[Author]) -> Recipe:
     return found
 
 
-def changed_settings(old: Recipe, new: Recipe, authors: Iterable[Author]) -> list[str]:
+def changed_settings(old: Recipe, new: Recipe, authors: Iterable[UserFunction]) -> list[str]:
     """What differs between two `settings`, in words."""
     found = list(_differences(old, new))
     if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in authors):
@@ -119,7 +119,7 @@ def changed_settings(old: Recipe, new: Recipe, authors: Iterable[Author]) -> lis
     return found
 
 
-def changed_code(author: Author, old: Pieces | None, new: Pieces) -> list[str]:
+def changed_code(author: UserFunction, old: Pieces | None, new: Pieces) -> list[str]:
     """`old` is None if the code is only known to have been another."""
     if old == new:
         return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from macrorep.support.text import flow, suggest
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 
 COMMAND = "command"
@@ -125,7 +125,7 @@ class Study:
     """A number bounds the half-width of rates."""
     keep: Keep
     scenarios: tuple[Scenario, ...]
-    code: Code
+    code: UserCode
     text: str
     """The study file."""
     warnings: tuple[str, ...] = ()
@@ -171,7 +171,7 @@ class Study:
             "scenarios": tuple(map(_scenario, data["scenarios"])),
             "seeding": Seeding(**data["seeding"]),
             "keep": Keep(**data["keep"]),
-            "code": Code(**data["code"]),
+            "code": UserCode(**data["code"]),
         }
         for key, kind in (("precision", Precision), ("best", Best), ("solve", Solve)):
             if isinstance(data.get(key), dict):

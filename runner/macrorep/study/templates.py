@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from macrorep.config.nodes import Node, Problems
-from macrorep.config.reading import MOST_VALUES
+from macrorep.config.reading import MAX_VALUES
 from macrorep.config.typed import INVALID, is_mapping, join
 from macrorep.support.text import flow, suggest
 
 
-class Setting(NamedTuple):
+class DesignPoint(NamedTuple):
     """One scenario's parameters."""
 
     name: str
@@ -39,11 +39,11 @@ def walk(node: Node) -> Iterator[Node]:
             yield from walk(child)
 
 
-class Filler:
+class TemplateFiller:
     """Fills templates with one scenario's parameters."""
 
     def __init__(
-        self, setting: Setting, problems: Problems, used: set[str], known: set[str]
+        self, setting: DesignPoint, problems: Problems, used: set[str], known: set[str]
     ) -> None:
         self.setting, self._problems, self._used, self.known = setting, problems, used, known
         self._values = 0
@@ -120,8 +120,8 @@ class Filler:
 
     def _borrow(self, node: Node, via: str) -> Node:
         self._values += 1
-        if self._values > MOST_VALUES:
-            self._problems.add(node, "", f"parameters expand past {MOST_VALUES:,} values")
+        if self._values > MAX_VALUES:
+            self._problems.add(node, "", f"parameters expand past {MAX_VALUES:,} values")
             raise self._problems.error()
         value = node.value
         if isinstance(value, dict):

@@ -10,7 +10,7 @@ from typing import Any
 from macrorep.support.events import Observer, Progress
 from macrorep.support.text import count, duration, printable
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 
 
 class Console(Observer):
@@ -86,7 +86,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Aligned columns, continued below where they pass the terminal's width. No cell is cut."""
-    table = [header, *rows[:_MOST_ROWS]]
+    table = [header, *rows[:_MAX_ROWS]]
 
     def lines(panel: Sequence[int]) -> list[str]:
         return aligned([[row[at] for at in (0, *panel)] for row in table])
@@ -98,6 +98,6 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         panels[-1].append(column)
     for panel in panels[:4]:
         show("\n".join([*lines(panel), ""]))
-    hidden = {"row": len(rows) - _MOST_ROWS, "column": sum(map(len, panels[4:]))}
+    hidden = {"row": len(rows) - _MAX_ROWS, "column": sum(map(len, panels[4:]))}
     if more := [count(number, f"more {noun}") for noun, number in hidden.items() if number > 0]:
         show(f"... and {' and '.join(more)}\n")

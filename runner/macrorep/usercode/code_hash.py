@@ -14,7 +14,7 @@ from typing import Any
 
 from macrorep.support.text import digest
 
-MOST_HASHED_BYTES = 10**9
+MAX_HASHED_BYTES = 10**9
 
 BOOKKEEPING = {"__doc__", "__firstlineno__", "__static_attributes__"}
 """What the compiler adds to a class."""
@@ -45,7 +45,7 @@ def of_file(path: Path) -> str:
 def of_seen_file(path: Path) -> str:
     """Of a file that users' code opened. Each worker hashes it, so a huge one goes by size."""
     size = path.stat().st_size
-    return of_file(path) if size <= MOST_HASHED_BYTES else f"{size} bytes"
+    return of_file(path) if size <= MAX_HASHED_BYTES else f"{size} bytes"
 
 
 def _words(tree: ast.AST) -> Iterator[str]:

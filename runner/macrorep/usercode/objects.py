@@ -137,14 +137,14 @@ def unlike_members(first: types.ModuleType, second: types.ModuleType) -> list[st
 
     def state(item: Any) -> Any:
         if isinstance(item, types.FunctionType):
-            return Anatomy().hash(item.__code__)
+            return ObjectHasher().hash(item.__code__)
         if isinstance(item, type) and item.__module__ == first.__name__:
             return {name: state(one) for name, one in vars(item).items() if name[0] != "_"}
         if type(item).__module__ == first.__name__ and hasattr(item, "__dict__"):
             return {name: state(one) for name, one in vars(item).items() if _is_setting(one)}
         with contextlib.suppress(Exception):
             is_data = isinstance(item, np.ndarray) or hasattr(item, "iloc")
-            return Anatomy().hash(item) if is_data else json.dumps(item)
+            return ObjectHasher().hash(item) if is_data else json.dumps(item)
         return None
 
     def differs(now: Any, fresh: Any) -> bool:
@@ -176,7 +176,7 @@ def _pandas_parts(item: Any) -> list[Any]:
     return [repr(item.dtype), *labels, np.asarray(item) if values is None else values]
 
 
-class Anatomy:
+class ObjectHasher:
     """Hashes of objects and of all that they use. Unlike a pickle, they are the same in another
     process, and after a comment is added."""
 

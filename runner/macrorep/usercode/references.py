@@ -27,17 +27,17 @@ from macrorep.usercode.importing import Importer, importer_for
 from macrorep_core.errors import InputError
 from macrorep_core.randomness import global_rng
 
-MOST_BYTES = 5_000_000
-MOST_PACKED_BYTES = 20_000_000
+MAX_BYTES = 5_000_000
+MAX_PACKED_BYTES = 20_000_000
 OBJECT = "<python>"
 """Stands for the file in the reference of a function that was given as an object."""
 
 _GIVEN: dict[int, dict[str, Callable[..., Any]]] = {}
-"""The objects that were registered, by the id of their `Code`, while that lives."""
+"""The objects that were registered, by the id of their `UserCode`, while that lives."""
 
 
 @dataclass(frozen=True)
-class Code:
+class UserCode:
     """The user's functions that a study names, as they were when it was read."""
 
     folder: str = ""
@@ -57,7 +57,7 @@ class Code:
     """The functions that were given as objects, under the version of Python that can load them."""
 
 
-def register(code: Code, function: Callable[..., Any]) -> str:
+def register(code: UserCode, function: Callable[..., Any]) -> str:
     """The reference by which a study can name the object."""
     if id(code) not in _GIVEN:
         weakref.finalize(code, _GIVEN.pop, id(code))
@@ -77,7 +77,7 @@ def title(reference: str) -> str:
     return reference.partition("#")[0] if reference.startswith(f"{OBJECT}:") else reference
 
 
-def add(code: Code, reference: str) -> Callable[..., Any]:
+def add(code: UserCode, reference: str) -> Callable[..., Any]:
     """Read into `code` what the reference needs, and load it."""
     target = reference.rpartition(":")[0]
     folder = Path(code.folder)
@@ -103,7 +103,7 @@ def add(code: Code, reference: str) -> Callable[..., Any]:
     return function
 
 
-def load(code: Code, reference: str) -> Callable[..., Any]:
+def load(code: UserCode, reference: str) -> Callable[..., Any]:
     """Import the function. Raises InputError, naming the user's line, if that fails."""
     target, _, name = reference.rpartition(":")
     file = _local_file(target, code.sources.__contains__)
@@ -126,7 +126,7 @@ def load(code: Code, reference: str) -> Callable[..., Any]:
     return call
 
 
-def verify_installed(code: Code, reference: str) -> None:
+def verify_installed(code: UserCode, reference: str) -> None:
     """Refuse an installed module that is not the one the study was read with."""
     target = reference.rpartition(":")[0]
     if target == OBJECT or _local_file(target, code.sources.__contains__):
@@ -139,7 +139,7 @@ def verify_installed(code: Code, reference: str) -> None:
         raise InputError(f"the module {target} is not as it was when the run started")
 
 
-def same_but_for_comments(code: Code, reference: str, older: Code) -> bool:
+def same_but_for_comments(code: UserCode, reference: str, older: UserCode) -> bool:
     """Whether a function is as in `older`, which is of format 1: it has sources and no pieces."""
     pieces = code.pieces.get(reference, {})
     if not (files := pieces.keys() & code.sources.keys()) or not files <= older.sources.keys():
@@ -152,13 +152,13 @@ def same_but_for_comments(code: Code, reference: str, older: Code) -> bool:
         return False
 
 
-def _importer(code: Code, file: str | None, *, serving: bool) -> Importer:
+def _importer(code: UserCode, file: str | None, *, serving: bool) -> Importer:
     sources = tuple(code.sources.items()) if serving else ()
     return importer_for(code.folder, PurePosixPath(file or "").parent, sources)
 
 
 @contextlib.contextmanager
-def _importing(code: Code, what: str) -> Iterator[None]:
+def _importing(code: UserCode, what: str) -> Iterator[None]:
     try:
         with global_rng.fixed():
             yield
@@ -172,15 +172,15 @@ def _importing(code: Code, what: str) -> Iterator[None]:
         raise InputError(f"cannot import {what}{place}: {type(error).__name__}: {error}") from None
 
 
-def _add_file(code: Code, file: str, beside: PurePosixPath) -> dict[str, str]:
+def _add_file(code: UserCode, file: str, beside: PurePosixPath) -> dict[str, str]:
     sources = _closure(Path(code.folder), file, beside)
     code.sources.update(sources)
-    if sum(map(len, code.sources.values())) > MOST_BYTES:
-        raise InputError(f"the code beside the study passes the limit of {MOST_BYTES:,} bytes")
+    if sum(map(len, code.sources.values())) > MAX_BYTES:
+        raise InputError(f"the code beside the study passes the limit of {MAX_BYTES:,} bytes")
     return sources
 
 
-def _add_object(code: Code, reference: str) -> Callable[..., Any]:
+def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
     from macrorep.usercode import objects
 
     given = _GIVEN.get(id(code), {})
@@ -188,7 +188,7 @@ def _add_object(code: Code, reference: str) -> Callable[..., Any]:
         raise InputError(
             f"{reference} was given to macrorep.run as an object: run the study from Python again"
         )
-    function, anatomy = given[reference], objects.Anatomy()
+    function, anatomy = given[reference], objects.ObjectHasher()
     try:
         itself = anatomy.hash(function)
         if not code.packed:
@@ -199,10 +199,10 @@ def _add_object(code: Code, reference: str) -> Callable[..., Any]:
             f"{reference} cannot go to the workers, since {culprit} cannot be pickled ({error}): "
             "make such an object inside the function"
         ) from None
-    if len(code.packed[objects.PYTHON]) > MOST_PACKED_BYTES:
+    if len(code.packed[objects.PYTHON]) > MAX_PACKED_BYTES:
         raise InputError(
             f"the functions and the globals that they use pass the limit of "
-            f"{size(MOST_PACKED_BYTES)}: save large data to a file, and read it in the function"
+            f"{size(MAX_PACKED_BYTES)}: save large data to a file, and read it in the function"
         )
     sources: dict[str, str] = {}
     elsewhere = set()
@@ -229,7 +229,7 @@ def _file_of(module: str, folder: Path) -> str | None:
     return file if not loaded or Path(loaded).resolve() == (folder / file).resolve() else None
 
 
-def _warn_of_stale_modules(code: Code, files: Iterable[str], libraries: list[str]) -> None:
+def _warn_of_stale_modules(code: UserCode, files: Iterable[str], libraries: list[str]) -> None:
     """Workers import a module from its file, and so miss what was done to it in this process."""
     from macrorep.usercode import objects
 
@@ -254,7 +254,7 @@ def _warn_of_stale_modules(code: Code, files: Iterable[str], libraries: list[str
             )
 
 
-def _unpacked(code: Code, importer: Importer) -> dict[str, Callable[..., Any]]:
+def _unpacked(code: UserCode, importer: Importer) -> dict[str, Callable[..., Any]]:
     from macrorep.usercode import objects
 
     if objects.PYTHON not in code.packed:

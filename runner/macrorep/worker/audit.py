@@ -30,7 +30,7 @@ from macrorep.version import __version__
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.models.base import Run
 
-MOST_FILES = 1000
+MAX_FILES = 1000
 """That one process follows, of those read and of those written."""
 ENOUGH_ALIKE = 20
 """Equal outputs of a scenario after which only a difference is news."""
@@ -63,7 +63,7 @@ class Machine(NamedTuple):
 
 
 @dataclass
-class Facts:
+class AuditReport:
     """What is new since the last ones."""
 
     process: str = ""
@@ -78,21 +78,21 @@ class Facts:
     """A system, a hash of its output or None if that varies, and whether it is rich."""
 
 
-_watch: "_Watch | None" = None
+_watch: "_Auditor | None" = None
 
 
 def start(folder: str) -> None:
     """Call it before users' code is imported. It cannot be undone."""
     global _watch
     if _watch is None:
-        _watch = _Watch(Path(folder))
+        _watch = _Auditor(Path(folder))
         sys.addaudithook(_watch.hook())
         sys.meta_path.insert(0, _watch)
 
 
-def facts(scenario: Hashable = None) -> Facts | None:
+def facts(scenario: Hashable = None) -> AuditReport | None:
     """Call it after each replication. Where no code is watched, it only describes the machine."""
-    return _watch.news(scenario) if _watch else Facts(machine=machine())
+    return _watch.news(scenario) if _watch else AuditReport(machine=machine())
 
 
 def saw(scenario: str, system: str, runs: list[Run]) -> None:
@@ -126,7 +126,7 @@ def _version(module: str) -> str | None:
     return None
 
 
-class _Watch:
+class _Auditor:
     def __init__(self, folder: Path) -> None:
         self._folder, self._process = folder, uuid.uuid4().hex
         packages = Path(__file__).parents[1], Path(macrorep_core.__file__).parent
@@ -134,7 +134,7 @@ class _Watch:
         self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
         temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
         self._temporary = [Path(name).resolve() for name in temporary]
-        self._news: Facts | None = Facts(self._process, machine())
+        self._news: AuditReport | None = AuditReport(self._process, machine())
         self._busy = False
         self._imported = {"pandas"}  # If the worker has loaded it, no import would show.
         self._began = time.time_ns()
@@ -145,7 +145,7 @@ class _Watch:
         self._held: set[str] = set()
         self._told: set[Hashable] = set()
         """The scenarios that know of all that is held."""
-        self._place = functools.lru_cache(maxsize=MOST_FILES)(self._find_place)
+        self._place = functools.lru_cache(maxsize=MAX_FILES)(self._find_place)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
         self._read_back: Counter[str] = Counter()
@@ -172,7 +172,7 @@ class _Watch:
         if frame and frame.f_globals["__name__"] in _CALLERS:
             self._imported.add(name)
 
-    def news(self, scenario: Hashable) -> Facts | None:
+    def news(self, scenario: Hashable) -> AuditReport | None:
         if self._imported:
             self._note_libraries()
         if self._read_now or (self._held and scenario not in self._told):
@@ -205,8 +205,8 @@ class _Watch:
         self._told.add(scenario)
         self._read_now = {}
 
-    def _add(self) -> Facts:
-        self._news = self._news or Facts(self._process)
+    def _add(self) -> AuditReport:
+        self._news = self._news or AuditReport(self._process)
         return self._news
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -230,7 +230,7 @@ class _Watch:
             return
         self._written_now.add(name)
         self._read_now.pop(name, None)
-        if name not in self._written and counts and len(self._written) < MOST_FILES:
+        if name not in self._written and counts and len(self._written) < MAX_FILES:
             self._written.add(name)
             self._add().written.append(name)
 
@@ -246,7 +246,7 @@ class _Watch:
         fresh = since < status.st_mtime_ns <= time.time_ns() and name not in self._hashes
         if fresh or name in self._written_now:
             self._note_read_back(name)
-        elif counts and (name in self._hashes or len(self._hashes) < MOST_FILES):
+        elif counts and (name in self._hashes or len(self._hashes) < MAX_FILES):
             version = status.st_size, status.st_mtime_ns, status.st_ino
             if self._hashes.get(name, [None])[0] != version:
                 self._hashes[name] = version, code_hash.of_seen_file(path)
@@ -255,7 +255,7 @@ class _Watch:
     def _note_read_back(self, name: str) -> None:
         if name in self._add().read_back or self._read_back[name] >= 2:
             return
-        if name in self._read_back or len(self._read_back) < MOST_FILES:
+        if name in self._read_back or len(self._read_back) < MAX_FILES:
             self._read_back[name] += 1
             self._add().read_back.append(name)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from macrorep.replication.answers import Answers
 from macrorep.replication.records import Records
-from macrorep.study.keeping import Kept
+from macrorep.study.keeping import KeptOutput
 from macrorep_core.data.arrays import Integers
 
 
@@ -17,11 +17,11 @@ class Block(NamedTuple):
     job: bytes
     """The pickled `Job`, by which a worker knows a scenario that it has already prepared."""
     analyses: tuple[int, ...]
-    kept: tuple[Kept, ...]
+    kept: tuple[KeptOutput, ...]
     replications: Integers
 
 
-class Setting(NamedTuple):
+class RunContext(NamedTuple):
     """What all the tasks of a run have in common."""
 
     run: str = ""
@@ -37,7 +37,7 @@ class Setting(NamedTuple):
     scratch: Path = Path()
 
 
-class Apart(NamedTuple):
+class IsolationLimits(NamedTuple):
     """For a task whose blocks run one after another, in a new child process."""
 
     least: int
@@ -51,10 +51,10 @@ class Task(NamedTuple):
     """Several if their scenarios share random numbers, which are then drawn once for all."""
     seconds: float
     """No replication begins after this long."""
-    setting: Setting = Setting()
+    setting: RunContext = RunContext()
     guarded: bool = False
     """Whether it runs in a child process."""
-    apart: Apart | None = None
+    apart: IsolationLimits | None = None
 
     def through(self, number: int) -> "Task":
         """The replications up to this one, however long they take."""
@@ -65,7 +65,7 @@ class Task(NamedTuple):
         return self._replace(blocks=blocks, seconds=math.inf)
 
 
-class Result(NamedTuple):
+class BlockResult(NamedTuple):
     """Of the first `done` replications of a block."""
 
     done: int
@@ -88,7 +88,7 @@ class Result(NamedTuple):
     """What would have been kept, if there is no store."""
 
 
-class Finished(NamedTuple):
+class FinishedReplication(NamedTuple):
     """One replication of one block."""
 
     answers: list[Answers]
@@ -104,5 +104,5 @@ Place = tuple[int, int]
 
 
 Entering = Callable[[str], None]
-Compute = Callable[[int, Entering | None], Finished]
+Compute = Callable[[int, Entering | None], FinishedReplication]
 """Computes a replication, given what to tell of each model and method that it enters."""

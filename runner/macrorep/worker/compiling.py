@@ -9,12 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 
-class _Thread(threading.local):
+class _CompileTime(threading.local):
     depth = 0
     since = spent = 0.0
 
 
-_thread = _Thread()
+_thread = _CompileTime()
 on_change: list[Callable[[bool], None]] = []
 """Each is told when compiling begins, and when it ends."""
 

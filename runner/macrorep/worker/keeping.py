@@ -4,26 +4,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.replication.computing import Replication
-from macrorep.study.keeping import Kept
+from macrorep.study.keeping import KeptOutput
 
 if TYPE_CHECKING:
     from macrorep.store.kept import Encoded
 
 
-def keep(replication: Replication, kept: Kept, number: int, store: Path, scratch: Path) -> None:
+def keep(
+    replication: Replication, kept: KeptOutput, number: int, store: Path, scratch: Path
+) -> None:
     from macrorep.store import kept as kept_store
 
     if encoded := _encode(replication, kept, number):
         kept_store.save(store, kept, number, encoded, scratch)
 
 
-def size_of(replication: Replication, kept: Kept) -> int:
+def size_of(replication: Replication, kept: KeptOutput) -> int:
     """About how many bytes it would store."""
     encoded = _encode(replication, kept._replace(packed=False), 0) or {}
     return 0 if isinstance(encoded, bytes) else sum(map(len, encoded.values()))
 
 
-def _encode(replication: Replication, kept: Kept, number: int) -> "Encoded | None":
+def _encode(replication: Replication, kept: KeptOutput, number: int) -> "Encoded | None":
     """None if the model or the transform fails, which its analyses report."""
     from macrorep.store import kept as kept_store
 

@@ -6,28 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.replication.computing import Common, Replication
-from macrorep.replication.preparation import Prepared
+from macrorep.replication.computing import Replication, SharedRuns
+from macrorep.replication.preparation import PreparedScenario
 from macrorep.replication.records import STATUS, Recorder, Status
-from macrorep.replication.stacking import Stacked, source_of
+from macrorep.replication.stacking import StackedReplications, source_of
 from macrorep.study.spec import is_users
 from macrorep.worker import audit, compiling, keeping
-from macrorep.worker.block import Block, Entering, Finished, Result, Setting
+from macrorep.worker.block import Block, BlockResult, Entering, FinishedReplication, RunContext
 from macrorep_core.data.stacks import Intervals
 
 _warm: set[frozenset[str]] = set()
 """The sets of models and methods that this process has run."""
 
 
-class Runner:
+class BlockRunner:
     """Computes the replications of one block."""
 
-    def __init__(self, at: int, block: Block, setting: Setting) -> None:
+    def __init__(self, at: int, block: Block, setting: RunContext) -> None:
         self.at, self._block, self._setting = at, block, setting
-        self.prepared, self.tally = _prepare(block.job), Tally(block.analyses)
+        self.prepared, self.tally = _prepare(block.job), BlockCollector(block.analyses)
         self.numbers = dict.fromkeys(block.replications.tolist())
         """Those that no stack has held."""
-        self.common: Common | None = None
+        self.common: SharedRuns | None = None
         calls = [self.prepared.calls[at] for at in block.analyses]
         sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
         self.sources = sources if len(sources) == len(calls) and not block.kept else {}
@@ -40,7 +40,7 @@ class Runner:
             + [scenario.analyses[at].method for at in block.analyses]
         )
 
-    def compute(self, number: int, entering: Entering | None) -> Finished:
+    def compute(self, number: int, entering: Entering | None) -> FinishedReplication:
         started = compiling.clock()
         replication = Replication(self.prepared, number, entering, self.common)
         answers = replication.answers(self._block.analyses)
@@ -55,9 +55,9 @@ class Runner:
         for system in self._own:
             if runs := replication.simulated().get(system):
                 audit.saw(self._name, system, runs)
-        return Finished(answers, seconds, computing, self._cold(), kept_bytes)
+        return FinishedReplication(answers, seconds, computing, self._cold(), kept_bytes)
 
-    def compute_stack(self, stacked: Stacked) -> tuple[list[Intervals], float, bool]:
+    def compute_stack(self, stacked: StackedReplications) -> tuple[list[Intervals], float, bool]:
         """The answers, their seconds, and whether those may include loading."""
         started = compiling.clock()
         answers = [stacked.answer(self.prepared, *one) for one in self.sources.items()]
@@ -69,7 +69,7 @@ class Runner:
         return cold
 
 
-class Tally:
+class BlockCollector:
     """Collects the replications of one block."""
 
     def __init__(self, analyses: tuple[int, ...]) -> None:
@@ -79,7 +79,7 @@ class Tally:
         self._cold: list[float] = []
         self._facts: list[Any] = []
 
-    def add(self, finished: Finished) -> None:
+    def add(self, finished: FinishedReplication) -> None:
         answers, seconds, computing, cold, kept_bytes, facts = finished
         self.recorder.add(answers)
         if cold:
@@ -100,12 +100,12 @@ class Tally:
             self._seconds += seconds
         self._computing += seconds
 
-    def result(self) -> Result:
+    def result(self) -> BlockResult:
         done, records = self.recorder.count, self.recorder.records()
         statuses = [terms[""].fields[STATUS] for terms in records.by_analysis.values()]
         failures = np.sum(np.equal(statuses, Status.FAILED), axis=0)
         warm = done - len(self._cold)
-        return Result(
+        return BlockResult(
             done,
             int(np.count_nonzero(failures)),
             int(np.count_nonzero(failures == len(statuses))) if statuses else 0,
@@ -119,5 +119,5 @@ class Tally:
 
 
 @functools.lru_cache(maxsize=64)
-def _prepare(job: bytes) -> Prepared:
-    return Prepared(pickle.loads(job))
+def _prepare(job: bytes) -> PreparedScenario:
+    return PreparedScenario(pickle.loads(job))

@@ -4,37 +4,37 @@ import itertools
 import time
 from collections.abc import Callable, Iterator, Mapping
 
-from macrorep.replication.computing import Common
-from macrorep.replication.stacking import Stacked
+from macrorep.replication.computing import SharedRuns
+from macrorep.replication.stacking import StackedReplications
 from macrorep.worker import compiling
-from macrorep.worker.block import Compute, Finished, Place, Result, Task
-from macrorep.worker.runner import Runner, Tally
+from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Place, Task
+from macrorep.worker.runner import BlockCollector, BlockRunner
 from macrorep_core.data.stacks import IN_TURN
 
-_MOST_VALUES = 1_000_000
+_MAX_VALUES = 1_000_000
 """A task also stops once it holds this many numbers, which bounds memory on both sides."""
 _VALUES_A_STACK = 2**20
 """More would leave the processor's cache."""
 _VALUES_IN_ALL = 6_000_000
 """In a task's stacks together, which bounds the draws that they hold for one another."""
-_MOST_ROWS = 2048
+_MAX_ROWS = 2048
 
 
 def run_task(
     task: Task,
     stopped: Callable[[], bool] = bool,
-    finish: Callable[[Place, Compute], Finished] | None = None,
-) -> list[Result]:
+    finish: Callable[[Place, Compute], FinishedReplication] | None = None,
+) -> list[BlockResult]:
     """A result for each block. Runs at least one replication, and stops when the time is up.
 
     `finish` is given each replication to compute, or to stand in for.
     """
-    runners = [Runner(at, block, task.setting) for at, block in enumerate(task.blocks)]
+    runners = [BlockRunner(at, block, task.setting) for at, block in enumerate(task.blocks)]
     compiling.listen(surely=task.setting.timeout is not None)
     deadline = time.perf_counter() + task.seconds
     least = task.apart.least if task.apart else 1
 
-    def one_by_one() -> Iterator[Runner | None]:
+    def one_by_one() -> Iterator[BlockRunner | None]:
         order = _in_order if task.apart or len(runners) == 1 else _together
         for runner, number, may_stop in order(runners):
             at, compute = runner.at, runner.compute
@@ -45,17 +45,17 @@ def run_task(
     for begun, last in enumerate(itertools.chain(stacks, one_by_one()), 1):
         if not last:
             continue
-        full = last.tally.recorder.values * len(runners) > _MOST_VALUES
+        full = last.tally.recorder.values * len(runners) > _MAX_VALUES
         if ((full or time.perf_counter() > deadline) and begun >= least) or stopped():
             break
     return [runner.tally.result() for runner in runners]
 
 
-def salvage(task: Task, finished: Mapping[Place, Finished]) -> list[Result]:
+def salvage(task: Task, finished: Mapping[Place, FinishedReplication]) -> list[BlockResult]:
     """The results of a task that was cut short."""
     results = []
     for at, block in enumerate(task.blocks):
-        tally = Tally(block.analyses)
+        tally = BlockCollector(block.analyses)
         for number in block.replications.tolist():
             if (at, number) not in finished:
                 break
@@ -64,15 +64,15 @@ def salvage(task: Task, finished: Mapping[Place, Finished]) -> list[Result]:
     return results
 
 
-_Turn = tuple[Runner, int, bool]
+_Turn = tuple[BlockRunner, int, bool]
 """A replication to compute, and whether the task may stop after it."""
 
 
-def _in_order(runners: list[Runner]) -> Iterator[_Turn]:
+def _in_order(runners: list[BlockRunner]) -> Iterator[_Turn]:
     return ((runner, number, True) for runner in runners for number in runner.numbers)
 
 
-def _sharing(runners: list[Runner]) -> list[tuple[Runner, set[str]]]:
+def _sharing(runners: list[BlockRunner]) -> list[tuple[BlockRunner, set[str]]]:
     """Each in its turn, with the runs that later ones need."""
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
@@ -83,7 +83,7 @@ def _sharing(runners: list[Runner]) -> list[tuple[Runner, set[str]]]:
     ]
 
 
-def _in_stacks(runners: list[Runner]) -> Iterator[Runner]:
+def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
     """Compute replications in stacks until one fails, and yield where the task may stop."""
     if not all(runner.sources for runner in runners):
         return
@@ -92,17 +92,17 @@ def _in_stacks(runners: list[Runner]) -> Iterator[Runner]:
         for runner in runners
         for length in {one.system: one.model.length() for one in runner.sources.values()}.values()
     ]
-    rows = int(min(_VALUES_A_STACK / max(lengths), _VALUES_IN_ALL / sum(lengths), _MOST_ROWS))
+    rows = int(min(_VALUES_A_STACK / max(lengths), _VALUES_IN_ALL / sum(lengths), _MAX_ROWS))
     if not (rows := rows - rows % IN_TURN):
         return
     order, numbers = _sharing(runners), sorted(set().union(*(r.numbers for r in runners)))
     for first in range(0, len(numbers), rows):
-        stacks: dict[tuple[int, ...], Stacked] = {}
+        stacks: dict[tuple[int, ...], StackedReplications] = {}
         found = []
         for runner, needed in order:
             if own := tuple(filter(runner.numbers.__contains__, numbers[first : first + rows])):
                 if own not in stacks:
-                    stacks[own] = Stacked(own)
+                    stacks[own] = StackedReplications(own)
                 try:
                     found.append((runner, own, runner.compute_stack(stacks[own])))
                 except Exception:
@@ -116,11 +116,11 @@ def _in_stacks(runners: list[Runner]) -> Iterator[Runner]:
         yield found[-1][0]
 
 
-def _together(runners: list[Runner]) -> Iterator[_Turn]:
+def _together(runners: list[BlockRunner]) -> Iterator[_Turn]:
     """Each replication in all the blocks that have it, which share what they can."""
     order = _sharing(runners)
     for number in sorted(set().union(*(runner.numbers for runner in runners))):
-        common = Common()
+        common = SharedRuns()
         last = [runner for runner, _ in order if number in runner.numbers][-1]
         for runner, needed in order:
             if number in runner.numbers:

@@ -5,7 +5,7 @@ import pytest
 from scipy import interpolate, special, stats
 
 from macrorep_core.analysis.root_finding import response
-from macrorep_core.analysis.root_finding.sequential_search import Search
+from macrorep_core.analysis.root_finding.sequential_search import SequentialSearch
 from support import assert_at_most
 
 SIZES = np.unique(np.geomspace(10, 200, 65).round())
@@ -22,7 +22,7 @@ def rejections(rates, generator, count):
 
 
 def finished(x, means, draw, target, budget, seed):
-    generator, search = np.random.default_rng(seed), Search(x, target, budget)
+    generator, search = np.random.default_rng(seed), SequentialSearch(x, target, budget)
     outcomes = [np.empty(0)] * len(x)
     while not search.finished:
         for at in np.flatnonzero(search.counts):

@@ -124,7 +124,7 @@ def test_a_wrong_verdict_on_a_tolerance_is_rare(sign, ratio, noise, seldom):
 
 
 def test_the_data_needed_would_just_decide():
-    system, runs = cosine.Mean(10, 1, 20), moments(np.array([10.2, 10.3, 10.4]))
+    system, runs = cosine.RunMean(10, 1, 20), moments(np.array([10.2, 10.3, 10.4]))
     needed = equivalence.judge(system, runs, 0.1, 0.05).needed
     for more, verdict in ((0.99 * needed, "undecided"), (1.01 * needed, "within")):
         longer = system._replace(standard_error=more**-0.5), runs._replace(sd=runs.sd / more**0.5)

@@ -9,7 +9,7 @@ import pytest
 from macrorep import InputError
 from macrorep.clusters import addresses
 from macrorep.clusters.slurm import commands, environment, network, scripts
-from macrorep.clusters.slurm.launchers import Crew
+from macrorep.clusters.slurm.launchers import WorkerCountCheck
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.support import files
 from macrorep.support.events import Observer
@@ -82,7 +82,7 @@ def test_too_few_workers_are_reported_once_and_slow_ones_never():
     said = []
     observer = Observer()
     observer.note = observer.warn = said.append
-    crew = Crew(8, observer)
+    crew = WorkerCountCheck(8, observer)
     for now, workers in [(0, 0), (25, 0), (26, 4), (50, 8), (900, 7), (905, 8), (2000, 8)]:
         crew.count(workers, now)
     assert not said

@@ -34,7 +34,7 @@ def test_costly_estimates_do_not_hold_up_the_counts(monkeypatch):
 
 
 def test_a_scenario_that_was_only_timed_early_is_waiting():
-    counted = standing.Standing()
+    counted = standing.ProgressTracker()
     for name, results in {"last": 1, "first": 60}.items():
         counted.added(name, 100)
         for _ in range(results):
@@ -45,7 +45,7 @@ def test_a_scenario_that_was_only_timed_early_is_waiting():
 
 def test_time_left_is_that_of_sharing_the_workers_equally():
     # Two workers share 20 s and 60 s of work: the first ends after 20 s, the second 20 s later.
-    counted = standing.Standing()
+    counted = standing.ProgressTracker()
     for name, replications in {"short": 30, "long": 70, "over": 10}.items():
         counted.added(name, replications)
         counted.computed(name, 10, 1, 1.0)

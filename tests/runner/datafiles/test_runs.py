@@ -9,7 +9,7 @@ from scipy import stats
 
 import macrorep
 from macrorep.datafiles import runs
-from macrorep.datafiles.answer import Named
+from macrorep.datafiles.answer import NamedLog
 from macrorep_core.data import defaults
 from support import assert_at_most
 
@@ -107,7 +107,7 @@ def test_many_like_groups_seldom_differ():
         for _ in range(60)
     )
     answers = (
-        questions.compare([Named("f", log)], paired=False, baseline=None, alpha=0.05, **settings)
+        questions.compare([NamedLog("f", log)], paired=False, baseline=None, alpha=0.05, **settings)
         for log in logs
     )
     assert_at_most([answer.facts["differs"] for answer in answers], 0.05)

@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from macrorep.driver.batching import Dealer
-from macrorep.driver.eta import Pace
+from macrorep.driver.batching import TaskBatcher
+from macrorep.driver.eta import EtaEstimator
 from macrorep.driver.work import Work
 from macrorep.study.spec import Scenario
-from macrorep.worker.block import Result
-from macrorep.worker.sandbox.supervisor import Underway
+from macrorep.worker.block import BlockResult
+from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
 
 @dataclasses.dataclass
@@ -37,13 +37,13 @@ def begin(scenarios, replications, shares=False):
         SimpleNamespace(scenarios=[work.scenario for work in works], timeout=None),
         Heard(),
     )
-    return works, Pace(study, heard), heard
+    return works, EtaEstimator(study, heard), heard
 
 
 def promises(costs, replications, workers, shares):
     """The times at which there was an estimate, each estimate, and when the run ended."""
     works, pace, _ = begin(len(costs), replications, shares)
-    dealer, scouts = Dealer(any_done=False), pace.add(works)
+    dealer, scouts = TaskBatcher(any_done=False), pace.add(works)
     for work in works:
         dealer.add(work, scout=work in scouts)
     now, busy, order, cold, said = 0, [], itertools.count(), workers, []
@@ -54,7 +54,7 @@ def promises(costs, replications, workers, shares):
             done = [min(len(deal.replications), most) for deal in hand.deals]
             loading, cold = 8 * (cold > 0), cold - 1
             results = [
-                Result(count, 0, 0, None, cost + loading, 0, cold=bool(loading))
+                BlockResult(count, 0, 0, None, cost + loading, 0, cold=bool(loading))
                 for count, cost in zip(done, own, strict=True)
             ]
             heapq.heappush(busy, (now + loading + np.dot(done, own), next(order), hand, results))
@@ -88,14 +88,14 @@ def test_estimates_come_early_and_are_within_a_factor_of_two(costs, replications
 
 def test_only_a_replication_far_slower_than_the_rest_is_named_and_only_once():
     (quick, slow, _), pace, heard = begin(3, 10)
-    pace.underway("0", Underway(0, 0, "the model of a", 10, 0))
-    pace.note(quick, Result(5, 0, 0, None, 0.002, 0))
-    pace.note(slow, Result(5, 0, 0, None, 9, 0))
-    pace.underway("1", Underway(0, 6, "the model of a", 50, 0))
-    pace.underway("2", Underway(0, 0, "the model of a", 50, 0))
+    pace.underway("0", SlowStepNotice(0, 0, "the model of a", 10, 0))
+    pace.note(quick, BlockResult(5, 0, 0, None, 0.002, 0))
+    pace.note(slow, BlockResult(5, 0, 0, None, 9, 0))
+    pace.underway("1", SlowStepNotice(0, 6, "the model of a", 50, 0))
+    pace.underway("2", SlowStepNotice(0, 0, "the model of a", 50, 0))
     assert heard == Heard()
     for seconds in (10, 15):
-        pace.underway("0", Underway(0, 7, "the model of a", seconds, 0))
+        pace.underway("0", SlowStepNotice(0, 7, "the model of a", seconds, 0))
     (warning,) = heard.warnings
     assert warning.startswith("replication 7 of 0 has run for 10 s, now in the model of a: far")
     assert "2 ms" in warning

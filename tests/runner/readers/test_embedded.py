@@ -7,8 +7,8 @@ import shlex
 import pytest
 
 import macrorep
-from macrorep.readers.formats.structure import MOST_COLUMNS
-from macrorep.readers.formats.text import MOST_LINE
+from macrorep.readers.formats.structure import MAX_COLUMNS
+from macrorep.readers.formats.text import MAX_LINE
 from sample_logs import read
 
 ROWS = "   0   10.5   7\n  50   11.5   7\n 100   14.0   7\n"
@@ -86,10 +86,10 @@ def test_the_steps_of_slurm_jobs_are_not_counted_twice(project):
 @pytest.mark.parametrize(
     ("content", "limit"),
     [
-        (lambda: b"x\n1\n" + b"1," * MOST_LINE, "line longer than the limit of 4 MiB"),
-        (lambda: gzip.compress(b"1" * 2 * MOST_LINE, 1), "line longer"),
-        (lambda: b"1," * MOST_COLUMNS + b"1\n", "more columns than the limit of 20,000"),
-        (lambda: b"1 " * MOST_COLUMNS + b"1\n", "more columns"),
+        (lambda: b"x\n1\n" + b"1," * MAX_LINE, "line longer than the limit of 4 MiB"),
+        (lambda: gzip.compress(b"1" * 2 * MAX_LINE, 1), "line longer"),
+        (lambda: b"1," * MAX_COLUMNS + b"1\n", "more columns than the limit of 20,000"),
+        (lambda: b"1 " * MAX_COLUMNS + b"1\n", "more columns"),
     ],
     ids=range(4),
 )

@@ -89,11 +89,11 @@ def test_both_paths_give_one_answer(tmp_path_factory, content, options):
 @pytest.mark.parametrize(("spelt", "separator"), [("eighths", ","), ("iso", ";"), ("whole", " ")])
 def test_only_the_first_block_and_an_odd_one_go_through_python(tmp_path, spelt, separator):
     (tmp_path / "log").write_bytes(written(spelt, separator, "p", [(900, 2, "NA")], [(600, "#")]))
-    careful = collecting._Collector._carefully
+    careful = collecting._ColumnCollector._carefully
     with (
         mock.patch.object(sources, "_CHUNKS", (2**11, 2**11)),
         mock.patch.object(
-            collecting._Collector, "_carefully", autospec=True, side_effect=careful
+            collecting._ColumnCollector, "_carefully", autospec=True, side_effect=careful
         ) as spy,
     ):
         assert macrorep.read_log(tmp_path / "log").rows == ROWS

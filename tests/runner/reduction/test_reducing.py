@@ -15,7 +15,7 @@ from macrorep.driver.work import Backlog
 from macrorep.reduction import outcomes
 from macrorep.reduction.tables import Reduction
 from macrorep.results.curves import pointwise
-from macrorep.results.tidy import Tidy
+from macrorep.results.tidy import TidyTable
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import wait_for
@@ -50,7 +50,7 @@ keep: 0
 
 
 def tables(reduction):
-    found = {name: Tidy(reduction, name).csv() for name in reduction.names}
+    found = {name: TidyTable(reduction, name).csv() for name in reduction.names}
     return found | {"notes": list(map(str, reduction.notes("warning")))}
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from macrorep.render.terminal_table import fitted
-from macrorep.render.wide import Wide
+from macrorep.render.wide import WideTable
 from macrorep.render.wording import Span, difference, with_interval
 from macrorep.results.places import place, places
 from macrorep.study.spec import Scenario
@@ -67,7 +67,9 @@ def test_folding_loses_no_letter(text, width):
 )
 def test_a_table_fits_or_says_what_is_left_out(rows, columns, width, height):
     cell = "0.25 (0.75)"
-    wide = Wide("Rates.", ["method", *columns], [[row] + [cell] * len(columns) for row in rows])
+    wide = WideTable(
+        "Rates.", ["method", *columns], [[row] + [cell] * len(columns) for row in rows]
+    )
     lines = fitted([wide], width, height)
     assert len(lines) <= height
     assert all(len(line) <= width for line in lines)
@@ -77,7 +79,7 @@ def test_a_table_fits_or_says_what_is_left_out(rows, columns, width, height):
 
 def test_latex_has_a_minus_in_numbers_and_a_hyphen_in_names():
     rows = [["ward-2 (1-20)", "-1.5 (-inf to -0.5)"], ["half-width", "-1.2e-09"]]
-    text = Wide("", ["", "shift=-1"], rows).latex()
+    text = WideTable("", ["", "shift=-1"], rows).latex()
     assert " & shift=$-$1 " in text
     assert "ward-2 (1-20) & $-$1.5 ($-$inf to $-$0.5) " in text
     assert "half-width & $-$1.2e$-$09 " in text
@@ -88,7 +90,7 @@ def test_latex_has_a_minus_in_numbers_and_a_hyphen_in_names():
 def test_latex_tables_fit_the_page(tmp_path):
     def table(rows, columns, label, cell):
         header = ["method", *(f"nurses={at},FAST_TRACK=false" for at in range(columns))]
-        return Wide(
+        return WideTable(
             "A 5% level.", header, [[f"{label}{at}"] + [cell] * columns for at in range(rows)]
         )
 

@@ -163,7 +163,7 @@ def test_a_log_is_read(once):
     ],
 )
 def test_a_failure_has_its_cause(once, monkeypatch, script, cause):
-    monkeypatch.setattr(command, "MOST_PRINTED", 10_000)
+    monkeypatch.setattr(command, "MAX_PRINTED", 10_000)
     with pytest.raises(RuntimeError, match=cause):
         once(["sh", "-c", script])
 

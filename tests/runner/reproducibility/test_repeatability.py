@@ -2,7 +2,7 @@
 
 import pytest
 
-from macrorep.reproducibility.warnings import doubts
+from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import Project
@@ -144,7 +144,7 @@ def ran(tmp_path_factory):
 
 
 def culprits(store, words):
-    return sorted(text.split("`")[1] for text in doubts(store) if words in text)
+    return sorted(text.split("`")[1] for text in reproducibility_warnings(store) if words in text)
 
 
 def test_what_is_not_repeatable_is_named_and_nothing_else(ran):
@@ -156,20 +156,25 @@ def test_identical_replications_are_named_and_nothing_else(ran):
 
 
 def test_a_file_that_replications_share_is_named_with_the_remedy(ran):
-    found = [text for text in doubts(ran[2]) if "reads it back" in text]
+    found = [text for text in reproducibility_warnings(ran[2]) if "reads it back" in text]
     assert sorted(text.split()[3] for text in found) == ["by-program.txt", "out.txt"]
     assert all("TemporaryDirectory" in text for text in found)
     assert not any(ran[2].catalogue.evidence.read.values())
-    assert len(doubts(ran[2])) == len(UNREPEATABLE) + 1 + len(IDENTICAL) + len(found) + 1
+    assert (
+        len(reproducibility_warnings(ran[2]))
+        == len(UNREPEATABLE) + 1 + len(IDENTICAL) + len(found) + 1
+    )
 
 
 def test_a_file_that_changes_during_the_run_is_named(ran):
-    assert any("rates.csv changed during a run" in text for text in doubts(ran[2]))
+    assert any(
+        "rates.csv changed during a run" in text for text in reproducibility_warnings(ran[2])
+    )
 
 
 def test_the_terminal_shows_each_warning(ran):
     shown = " ".join((ran[1].stderr + ran[1].stdout).split())
-    assert [text for text in doubts(ran[2]) if text not in shown] == []
+    assert [text for text in reproducibility_warnings(ran[2]) if text not in shown] == []
 
 
 def test_replay_only_warns_of_what_is_not_repeatable(ran):
@@ -199,5 +204,5 @@ def test_workers_with_other_versions_get_a_warning(ran):
         "versions": kind["versions"] | {"scipy": "1.0", "dask": "1"},
     }
     store.provenance[0]["workers"].append(other)
-    (text,) = set(doubts(store)) - set(doubts(ran[2]))
+    (text,) = set(reproducibility_warnings(store)) - set(reproducibility_warnings(ran[2]))
     assert "SciPy (1.0 on node7" in text

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import inline
-from macrorep.driver.probes import Step
-from macrorep.driver.tasks import Tasks
+from macrorep.driver.probes import ProbeStep
+from macrorep.driver.tasks import TaskFactory
 from macrorep.driver.work import Backlog
 from macrorep.reproducibility import rechecking
-from macrorep.reproducibility.provenance import Witness
-from macrorep.reproducibility.repeatability import Repeats
-from macrorep.reproducibility.warnings import doubts
+from macrorep.reproducibility.provenance import ProvenanceRecorder
+from macrorep.reproducibility.repeatability import RepeatabilityCheck
+from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reconciling import reconcile
 from macrorep.study.loading import load_study
@@ -51,7 +51,7 @@ class OneWorker:
 
 
 def computed(study, steps):
-    tasks = Tasks(study)
+    tasks = TaskFactory(study)
     blocks = [tasks.block(one, analyses, np.array([number])) for one, analyses, number in steps]
     with global_rng.preserved():
         return run_task(tasks.task(blocks, 1e9, []))
@@ -72,8 +72,10 @@ def store(project, monkeypatch):
 
 
 def repeat(store):
-    steps = [Step(store.study.scenarios[0], (0, 1), number) for number in range(4)]
-    Repeats(store, Witness(store, {}))._judge(steps, computed(store.study, steps))
+    steps = [ProbeStep(store.study.scenarios[0], (0, 1), number) for number in range(4)]
+    RepeatabilityCheck(store, ProvenanceRecorder(store, {}))._judge(
+        steps, computed(store.study, steps)
+    )
 
 
 def recheck(store):
@@ -88,7 +90,7 @@ def test_what_varies_could_agree_by_chance_or_fails_is_no_change(store, monkeypa
     for name, value in changed.items():
         monkeypatch.setenv(f"CLINIC_{name}", value)
     assert recheck(store)
-    (text,) = doubts(store)
+    (text,) = reproducibility_warnings(store)
     assert "not repeatable" in text
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import macrorep
 from macrorep.driver.work import Backlog
-from macrorep.reproducibility.warnings import accepted_changes, doubts
-from macrorep.store.evidence import Sameness
+from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
+from macrorep.store.evidence import ConstantOutput
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile, settle
@@ -75,7 +75,7 @@ def original(tmp_path_factory):
     for name, text in FILES.items():
         project.write(text, name).chmod(0o755)
     project.run("--workers", 1)
-    assert doubts(Store.open(Folder(project.path / "out"))) == []
+    assert reproducibility_warnings(Store.open(Folder(project.path / "out"))) == []
     return project
 
 
@@ -193,10 +193,10 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
     assert "models.py:files has changed" in text
 
     key = next(iter(store.catalogue.evidence.sameness))
-    store.catalogue.evidence.sameness[key] = {"north": Sameness("abc", 6, rich=True)}
+    store.catalogue.evidence.sameness[key] = {"north": ConstantOutput("abc", 6, rich=True)}
     settle(store, {"the seed is gone": ["north"]}, accept=True)
     store.catalogue.evidence.sameness[key] = None
-    (text,) = doubts(store)
+    (text,) = reproducibility_warnings(store)
     assert "before the accepted change are identical" in text
 
 
@@ -216,7 +216,7 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     assert "warning: mean on ambient differs" in shown
     with pytest.warns(UserWarning, match="earlier release"):
         extend(project, 8)
-    (text,) = doubts(Store.open(Folder(project.path / "out")))
+    (text,) = reproducibility_warnings(Store.open(Folder(project.path / "out")))
     assert "`ambient`" in text
     assert "not repeatable" not in text
     assert project.status()["done"] == 8

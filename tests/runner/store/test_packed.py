@@ -13,9 +13,9 @@ import macrorep
 from macrorep.driver import footprint
 from macrorep.driver.work import Backlog
 from macrorep.replication.computing import Replication
-from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
-from macrorep.store.columns import Column
+from macrorep.store.columns import GrowingArray
 from macrorep.store.folder import Folder
 from macrorep.store.kept import find_output
 from macrorep.store.lock import Lock
@@ -155,7 +155,7 @@ def test_the_number_of_files_does_not_grow_with_the_scenarios(project):
             writer = Writer(reconcile(folder, study), lock)
             for scenario in study.scenarios:
                 (kept,) = kept_of(writer.store.study, scenario)
-                replication = Replication(Prepared(Job.of(study, scenario)), 0)
+                replication = Replication(PreparedScenario(ScenarioSpec.of(study, scenario)), 0)
                 recorder = Recorder((0,))
                 recorder.add(replication.answers((0,)))
                 keep(replication, kept, 0, folder.store, lock.scratch)
@@ -193,7 +193,7 @@ def test_a_run_of_many_files_names_the_key(project):
 @settings(max_examples=15)
 @given(st.lists(st.integers(0, 9), max_size=5), st.data())
 def test_a_column_is_what_was_appended(tmp_path_factory, sizes, data):
-    column, length = Column(tmp_path_factory.mktemp("column"), np.int64, (4,), ("a",)), 0
+    column, length = GrowingArray(tmp_path_factory.mktemp("column"), np.int64, (4,), ("a",)), 0
     for size in sizes:
         for path, chunk in column.appended(length, np.arange(length, length + size)):
             path.write_bytes(chunk)

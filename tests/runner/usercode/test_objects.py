@@ -11,7 +11,7 @@ import pytest
 import macrorep
 from macrorep.usercode import objects
 from macrorep.usercode import references as usercode
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 from support import ROOT
 
@@ -56,7 +56,7 @@ def cell(text=CELL):
 
 
 def added(function, folder=""):
-    code = Code(str(folder))
+    code = UserCode(str(folder))
     reference = usercode.register(code, function)
     usercode.add(code, reference)
     return code, reference
@@ -112,7 +112,7 @@ def test_a_copy_draws_from_the_global_generators_and_leaves_the_original_alone()
 
 
 def test_namesakes_are_told_apart():
-    code, functions = Code(), [lambda streams, n=n: n for n in range(3)]
+    code, functions = UserCode(), [lambda streams, n=n: n for n in range(3)]
     references = [usercode.register(code, one) for one in functions * 2]
     usercode.add(code, references[0])
     assert [usercode.load(code, one)(None) for one in references] == [0, 1, 2] * 2
@@ -201,10 +201,10 @@ def test_using_data_does_not_change_its_hash():
         return pd.Series([1, 2, last], days, name="n"), sparse.csr_array([[0, 1], [last, 0]])
 
     series, matrix = made(3)
-    before = [objects.Anatomy().hash(one) for one in (series, matrix)]
+    before = [objects.ObjectHasher().hash(one) for one in (series, matrix)]
     assert repr(series.resample("2D").sum()) and repr(series) and (matrix @ matrix).sum() == 6  # noqa: PT018
-    assert [objects.Anatomy().hash(one) for one in (series, matrix)] == before
-    assert not {objects.Anatomy().hash(one) for one in made(4)} & set(before)
+    assert [objects.ObjectHasher().hash(one) for one in (series, matrix)] == before
+    assert not {objects.ObjectHasher().hash(one) for one in made(4)} & set(before)
 
 
 def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():

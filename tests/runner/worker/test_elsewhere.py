@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import macrorep
 from macrorep.support.errors import RunError
 from macrorep.version import __version__
-from macrorep.worker.block import Setting, Task
+from macrorep.worker.block import RunContext, Task
 from macrorep.worker.task import replicate
 from support import living, wait_for
 
@@ -97,6 +97,6 @@ def test_a_worker_without_this_release_is_named(project, client, module, has):
 
 def test_inputs_that_a_worker_cannot_see_are_named_before_it_computes(tmp_path):
     (tmp_path / "here.csv").touch()
-    setting = Setting(folder=str(tmp_path), inputs=("here.csv", "data/gone.csv"))
+    setting = RunContext(folder=str(tmp_path), inputs=("here.csv", "data/gone.csv"))
     with pytest.raises(RunError, match=r"cannot see these `inputs` in .*: data/gone.csv\. "):
         replicate(__version__, pickle.dumps(Task([], 1, setting)))

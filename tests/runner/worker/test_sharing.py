@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
-from macrorep.replication.computing import Common, Replication
-from macrorep.replication.preparation import Job, Prepared
+from macrorep.replication.computing import Replication, SharedRuns
+from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.study.loading import load_study
 from macrorep.worker.block import Block, Task
 from macrorep.worker.task_loop import run_task
@@ -39,7 +39,7 @@ keep: 0
 
 def jobs_of(project, text):
     study = load_study(project.write(text))
-    return [Job.of(study, scenario) for scenario in study.scenarios]
+    return [ScenarioSpec.of(study, scenario) for scenario in study.scenarios]
 
 
 @pytest.mark.parametrize("crn", ["{}", "{systems: true}", "{scenarios: false}"])
@@ -58,9 +58,9 @@ def test_scenarios_give_together_what_they_give_alone(project, crn):
 
 
 def test_a_repeated_system_is_simulated_and_analysed_once(project):
-    common = Common()
+    common = SharedRuns()
     base, batched, _, faster = (
-        Replication(Prepared(job), 0, common=common) for job in jobs_of(project, STUDY)[:4]
+        Replication(PreparedScenario(job), 0, common=common) for job in jobs_of(project, STUDY)[:4]
     )
     assert base.runs("a") is faster.runs("a")
     assert base.runs("b") is not faster.runs("b")
@@ -71,9 +71,9 @@ def test_a_repeated_system_is_simulated_and_analysed_once(project):
 def test_a_users_method_never_sees_a_shared_run(project):
     project.write("def peek(x): return 0", "mine.py")
     study = STUDY.replace("keep: 0", "  mine: {method: 'mine.py:peek', systems: [a]}")
-    common = Common()
+    common = SharedRuns()
     base, batched = (
-        Replication(Prepared(job), 0, common=common) for job in jobs_of(project, study)[:2]
+        Replication(PreparedScenario(job), 0, common=common) for job in jobs_of(project, study)[:2]
     )
     assert base.runs("a") is not batched.runs("a")
     assert base.runs("b") is batched.runs("b")

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from macrorep.replication.preparation import Job
+from macrorep.replication.preparation import ScenarioSpec
 from macrorep.replication.records import NOTE
 from macrorep.study.loading import load_study
 from macrorep.worker.block import Block, Task
-from macrorep.worker.runner import Runner
+from macrorep.worker.runner import BlockRunner
 from macrorep.worker.task_loop import _in_stacks, run_task
 
 LAWS = [
@@ -40,13 +40,13 @@ def blocks_of(project, system, options, numbers=(range(11), range(11)), crn=True
     }
     loaded = load_study(project.write(json.dumps(study)))
     return [
-        Block(pickle.dumps(Job.of(loaded, one)), tuple(range(6)), (), np.array(own))
+        Block(pickle.dumps(ScenarioSpec.of(loaded, one)), tuple(range(6)), (), np.array(own))
         for one, own in zip(loaded.scenarios, numbers, strict=True)
     ]
 
 
 def stacked_counts(blocks):
-    runners = [Runner(at, block, Task([], 0).setting) for at, block in enumerate(blocks)]
+    runners = [BlockRunner(at, block, Task([], 0).setting) for at, block in enumerate(blocks)]
     list(_in_stacks(runners))
     return [runner.tally.recorder.count for runner in runners]
 

@@ -13,13 +13,13 @@ import psutil
 import pytest
 
 from macrorep.driver import forecasting, pilot
-from macrorep.driver.tasks import Tasks, results_in
+from macrorep.driver.tasks import TaskFactory, results_in
 from macrorep.driver.work import Work
 from macrorep.replication.records import NOTE, STATUS, VALUE, Status
 from macrorep.study.loading import load_study
 from macrorep.support.errors import RunError
 from macrorep.worker.sandbox import memory
-from macrorep.worker.sandbox.supervisor_client import Guard
+from macrorep.worker.sandbox.supervisor_client import SupervisorClient
 from support import living, wait_for
 
 pytestmark = pytest.mark.slow
@@ -61,7 +61,7 @@ keep: 0
 
 @pytest.fixture(scope="module")
 def spawned():
-    made = Guard.spawn()
+    made = SupervisorClient.spawn()
     yield made
     made.close(wait=True)
 
@@ -78,7 +78,7 @@ def study_of(project, keys="", model="pass", method="pass"):
 
 
 def compute(guard, study, numbers=range(6), **hooks):
-    tasks, (scenario,) = Tasks(study), study.scenarios
+    tasks, (scenario,) = TaskFactory(study), study.scenarios
     task = tasks.task([tasks.block(scenario, (0, 1), np.array(numbers))], math.inf, [scenario])
     (result,) = results_in(guard.carry_out(task, **hooks))
     return result
@@ -215,7 +215,7 @@ def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard
     )
     monkeypatch.setenv("PYTHONPATH", str(project.path / "site"))
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "200")
-    other = Guard.spawn()
+    other = SupervisorClient.spawn()
     spawned, forked = compute(other, study), compute(guard, study)
     for term in ("python", "numpy", "order"):
         assert values(spawned, term) == values(forked, term)
@@ -246,8 +246,8 @@ def test_a_plan_does_not_hang_or_touch_the_callers_generators(project, monkeypat
 
 
 def test_a_guard_that_is_terminated_clears_up_and_blames_nothing(project):
-    study, other = study_of(project, model="hold_the_gil()"), Guard.spawn()
-    tasks, (scenario,) = Tasks(study), study.scenarios
+    study, other = study_of(project, model="hold_the_gil()"), SupervisorClient.spawn()
+    tasks, (scenario,) = TaskFactory(study), study.scenarios
     task = tasks.task([tasks.block(scenario, (0,), np.arange(1))], 1, [scenario])
 
     def terminate():

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from macrorep_core.analysis.replications import sample_means
-from macrorep_core.analysis.student import Estimate
+from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.data.arrays import Floats, unit_of
 
 _FALSE_ALARMS = 0.05
@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 _BLOCK = 2**20
 
 
-def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Estimate:
+def mean_gap(pairs: Iterable[Iterable[Floats]]) -> StudentEstimate:
     """The mean of the first minus that of the second, averaged over the pairs.
 
     Each mean is over all the replications that gave a value, also where the other side gave none.
@@ -44,16 +44,16 @@ def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Estimate:
         # Two ways to compute one thing may differ in the last bit, and always to the same side.
         gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
     if np.isnan(influence).any():
-        return Estimate(float(np.mean(gaps)), math.nan, math.nan)
+        return StudentEstimate(float(np.mean(gaps)), math.nan, math.nan)
     influence *= len(influence) / len(gaps)
     return sample_means.mean(influence)._replace(value=float(np.mean(gaps)))
 
 
-def ratio(top: Floats, bottom: Floats) -> Estimate:
+def ratio(top: Floats, bottom: Floats) -> StudentEstimate:
     """The ratio of the means where both have a value, with the delta method's error."""
     both = np.isfinite(top) & np.isfinite(bottom)
     if not both.any() or not (scale := float(bottom.mean(where=both))):
-        return Estimate(math.nan, math.nan, math.nan)
+        return StudentEstimate(math.nan, math.nan, math.nan)
     value = float(top.mean(where=both)) / scale
     residuals = np.multiply(bottom, -value, out=np.full(len(top), np.nan), where=both)
     residuals += top
@@ -62,7 +62,7 @@ def ratio(top: Floats, bottom: Floats) -> Estimate:
     return sample_means.mean(residuals)._replace(value=value)
 
 
-def is_clear(estimate: Estimate, comparisons: int) -> bool:
+def is_clear(estimate: StudentEstimate, comparisons: int) -> bool:
     """Whether it is not zero, allowing for the number of comparisons."""
     low, high = sample_means.bounds(
         estimate, sample_means.level_for(comparisons, 1 - _FALSE_ALARMS)

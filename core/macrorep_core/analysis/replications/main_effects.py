@@ -11,7 +11,7 @@ from macrorep_core.data.arrays import Floats, unit_of
 _DEGREE = 3
 
 
-class Effect(NamedTuple):
+class MainEffect(NamedTuple):
     share: float
     """Of the response's variance: the parameter's main effect, or first-order Sobol index."""
     pvalue: float
@@ -23,7 +23,7 @@ class Effect(NamedTuple):
     """The response along `x`, averaged over the other parameters."""
 
 
-def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> list[Effect]:
+def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> list[MainEffect]:
     """An effect for each column of `points`, or none if they are too few or nothing varies.
 
     The model is a sum of cubics, one in the ranks of each parameter, so that it sees a U as well as
@@ -70,7 +70,7 @@ def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> 
         beyond_noise = count * float(part.var()) - terms * noise
         rise = float(curve[-1] - curve[0])
         effects.append(
-            Effect(
+            MainEffect(
                 max(beyond_noise / total, 0),
                 float(special.fdtrc(terms, df, gain / terms / noise)),
                 int(np.sign(rise)) if abs(rise) > 0.8 * np.ptp(curve) else 0,

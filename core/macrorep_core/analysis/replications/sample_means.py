@@ -6,42 +6,42 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep_core.analysis.replications.summaries import describe_sorted
-from macrorep_core.analysis.student import Estimate, welch
+from macrorep_core.analysis.student import StudentEstimate, welch
 from macrorep_core.data.arrays import Floats, Moments
 
 
-class Contrast(NamedTuple):
-    estimate: Estimate
+class PairedDifference(NamedTuple):
+    estimate: StudentEstimate
     pairs: int
     variance_ratio: float
     """The variance of the difference if the two were independent, over what it is."""
 
 
-def mean(values: Floats) -> Estimate:
+def mean(values: Floats) -> StudentEstimate:
     """Its standard error and degrees of freedom are NaN with fewer than two values."""
     return _estimate(moments(values))
 
 
-def bounds(estimate: Estimate, level: float = 0.95) -> tuple[float, float]:
+def bounds(estimate: StudentEstimate, level: float = 0.95) -> tuple[float, float]:
     """Student's interval, or NaN where there is no standard error."""
     half = estimate.half_width(level)
     return estimate.value - half, estimate.value + half
 
 
-def paired(a: Floats, b: Floats) -> Contrast:
+def paired(a: Floats, b: Floats) -> PairedDifference:
     """The mean of `a` minus `b`, over the positions at which both have a value."""
     a, b = a[: len(b)], b[: len(a)]
     spread = moments(a - b)
     apart = math.hypot(*(side.sd for side in moments_of_pairs(a, b)))
     ratio = apart / spread.sd if spread.sd else math.inf if apart else math.nan
-    return Contrast(_estimate(spread), spread.n, ratio * ratio)
+    return PairedDifference(_estimate(spread), spread.n, ratio * ratio)
 
 
-def unpaired(a: Floats, b: Floats) -> Estimate:
+def unpaired(a: Floats, b: Floats) -> StudentEstimate:
     """The mean of `a` minus that of `b`, with Welch's standard error."""
     first, second = moments(a), moments(b)
     if min(first.n, second.n) < 2:
-        return Estimate(first.mean - second.mean, math.nan, math.nan)
+        return StudentEstimate(first.mean - second.mean, math.nan, math.nan)
     return welch(first, second)
 
 
@@ -63,7 +63,7 @@ def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:
     return moments(np.where(np.isnan(b), np.nan, a)), moments(np.where(np.isnan(a), np.nan, b))
 
 
-def _estimate(spread: Moments) -> Estimate:
+def _estimate(spread: Moments) -> StudentEstimate:
     if spread.n < 2:
-        return Estimate(spread.mean, math.nan, math.nan)
-    return Estimate(spread.mean, spread.standard_error, spread.n - 1)
+        return StudentEstimate(spread.mean, math.nan, math.nan)
+    return StudentEstimate(spread.mean, spread.standard_error, spread.n - 1)

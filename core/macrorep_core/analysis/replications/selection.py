@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 _AT_ONCE = 2**20
 
 
-class Look(NamedTuple):
+class InterimDecision(NamedTuple):
     out: Flags
     settled: bool
     """Whether more replications would not part those that are left."""
@@ -26,7 +26,7 @@ class Look(NamedTuple):
 
 def kim_nelson(
     values: Floats, *, scenarios: int, indifference: float, alpha: float, cap: int
-) -> Look:
+) -> InterimDecision:
     """One look of Kim and Nelson's (2001) procedure, at those of `scenarios` that are still in.
 
     The variance of a pair's differences is that of its first ones, the paper's n0. Two scenarios
@@ -52,7 +52,7 @@ def kim_nelson(
         undecided[:, rivals] = np.where(r >= first, margin > 0, coming)
     out = _unless_all(out, values)
     np.fill_diagonal(undecided, False)
-    return Look(out, not undecided[~out][:, ~out].any())
+    return InterimDecision(out, not undecided[~out][:, ~out].any())
 
 
 def worse(values: Floats, alpha: float) -> Flags:

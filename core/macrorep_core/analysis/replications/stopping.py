@@ -16,7 +16,7 @@ QUIET = 200
 ROUNDING = 1e-12
 
 
-class Need(NamedTuple):
+class SampleSize(NamedTuple):
     """How many values a mean takes, as far as those so far can tell."""
 
     for_width: Floats
@@ -33,7 +33,7 @@ def checkpoints(cap: int) -> Iterator[int]:
     yield cap
 
 
-def need(values: Floats, half_width: float | Floats) -> Need:
+def need(values: Floats, half_width: float | Floats) -> SampleSize:
     """For a 95% interval of that half-width. The last axis holds one value or more.
 
     A sample that has not yet met the long tail has a low mean and a low variance together, so it
@@ -53,7 +53,7 @@ def need(values: Floats, half_width: float | Floats) -> Need:
         reached = student.quantile(count - 1, 0.95) * np.sqrt(variance / (count - 1)) * size
         for_width = count * np.square(reached / half_width)
         for_shape = np.minimum(np.minimum(200 * skew, 150 + 40 * skew), 500)
-    return Need(np.where(varies, for_width, 0), np.where(varies, for_shape, QUIET))
+    return SampleSize(np.where(varies, for_width, 0), np.where(varies, for_shape, QUIET))
 
 
 def next_check(count: int, for_width: float, cap: int) -> int:

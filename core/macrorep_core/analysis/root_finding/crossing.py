@@ -14,7 +14,7 @@ _CLEAR = 0.9999
 _STEPS_BETWEEN_TRIALS = 32
 
 
-class Curve(NamedTuple):
+class FittedCurve(NamedTuple):
     """The fit, and its pointwise 95% band."""
 
     x: Floats
@@ -31,8 +31,8 @@ class Crossing(NamedTuple):
     high: float
 
 
-class Finding(NamedTuple):
-    curve: Curve
+class CrossingFit(NamedTuple):
+    curve: FittedCurve
     crossings: list[Crossing]
     """More than one only if the curve is clearly off the target between them."""
     nearest: float
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     """Whether it is clear that there is not exactly one crossing."""
 
 
-def find(trials: Trials, target: float, *, is_rate: bool) -> Finding:
+def find(trials: Trials, target: float, *, is_rate: bool) -> CrossingFit:
     """Fit a curve to at least two trials, and find where it crosses the target."""
     response, steps = Response(trials, target, is_rate=is_rate), _STEPS_BETWEEN_TRIALS
     tried = np.arange(len(trials.x))
@@ -49,7 +49,7 @@ def find(trials: Trials, target: float, *, is_rate: bool) -> Finding:
     fit, error = response.at(x)
     gap = fit - response.link(np.array(target))
     half, margin = (special.stdtrit(response.df, level) * error for level in (0.975, _CLEAR))
-    curve = Curve(x, *map(response.inverse, (fit, fit - half, fit + half)))
+    curve = FittedCurve(x, *map(response.inverse, (fit, fit - half, fit + half)))
 
     # Far from its trials a spline may swing through the target, so only they say on which side.
     clear = [at for at in range(0, len(x), steps) if abs(gap[at]) > margin[at]]
@@ -63,7 +63,7 @@ def find(trials: Trials, target: float, *, is_rate: bool) -> Finding:
     nearest = trials.x[np.argmin((np.abs(gap) / error)[::steps])]
     changes = np.count_nonzero(np.diff(gap[clear] > 0))
     settled = changes > 1 or (changes == 0 and len(clear) == len(tried))
-    return Finding(curve, crossings, float(nearest), bool(settled))
+    return CrossingFit(curve, crossings, float(nearest), bool(settled))
 
 
 def _crossing(x: Floats, gap: Floats, half: Floats, span: slice) -> Crossing:

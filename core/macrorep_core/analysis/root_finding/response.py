@@ -19,7 +19,7 @@ _PRIOR = -np.log(_ROUGHNESS) / 4
 """Their log probabilities, which lean to the smooth."""
 _SCORING_STEPS = 4
 _POOLED_DF = 20
-_LEAST_VARIANCE = 1e-14
+_MIN_VARIANCE = 1e-14
 
 Scale = Callable[[Floats], Floats]
 
@@ -64,7 +64,7 @@ class _Spline:
         line = np.stack([np.ones(size), u])
         systems = np.zeros((len(_ROUGHNESS), size + 2, size + 2))
         systems[:, :size, :size] = _ROUGHNESS[:, None, None] * _cubic(u, u)
-        systems[:, range(size), range(size)] = np.maximum(variance, _LEAST_VARIANCE)
+        systems[:, range(size), range(size)] = np.maximum(variance, _MIN_VARIANCE)
         systems[:, size:, :size], systems[:, :size, size:] = line, line.T
         padded = np.append(y, [0, 0])
         weights = np.linalg.solve(systems, padded[None, :, None])[..., 0]
@@ -78,7 +78,7 @@ class _Spline:
     def at(self, u: Floats) -> tuple[Floats, Floats]:
         basis = np.vstack([self._roughness * _cubic(self._u, u), np.ones(len(u)), u])
         variance = -np.sum(basis * np.linalg.solve(self._system, basis), axis=0)
-        return self._weights @ basis, np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+        return self._weights @ basis, np.sqrt(np.maximum(variance, _MIN_VARIANCE))
 
 
 def _cubic(u: Floats, v: Floats) -> Floats:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from macrorep_core.analysis.root_finding import crossing
-from macrorep_core.analysis.root_finding.crossing import Finding
+from macrorep_core.analysis.root_finding.crossing import CrossingFit
 from macrorep_core.analysis.root_finding.response import Trials
 from macrorep_core.data.arrays import Floats, Integers
 
@@ -14,14 +14,14 @@ _SHARES = (0.1, 0.05, 0.1, 0.15, 0.25, 0.35)
 _REACH = 2
 """In half-widths of the interval. Trials this far out give the slope, from the third round."""
 _FIRST_TRIALS = 9
-_LEAST_FIRST = 5
+_MIN_FIRST = 5
 
 
 Outcomes = list[Floats]
 """For each candidate, without those that failed. A test's are 1 where it rejects, and else 0."""
 
 
-class Search:
+class SequentialSearch:
     """Each round depends on the outcomes of those before it alone.
 
     So a search can be taken up again from what is stored, and goes the same way whenever and in
@@ -32,12 +32,12 @@ class Search:
         self._candidates, self._target, self._budget = candidates, target, budget
         self._round = 0
         spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
-        first = max(int(budget * _SHARES[0]), _LEAST_FIRST * len(spread))
+        first = max(int(budget * _SHARES[0]), _MIN_FIRST * len(spread))
         self.counts = _dealt(first, spread, len(candidates))
         """How many replications each candidate is to have by the end of this round."""
         self.finished = self.is_rate = False
         self.trials = _trials(np.empty(0), [])
-        self.finding: Finding | None = None
+        self.finding: CrossingFit | None = None
 
     def learn(self, outcomes: Outcomes) -> None:
         """Take all the outcomes that `counts` asks for, and plan the next round."""
@@ -55,7 +55,7 @@ class Search:
         if not self.finished:
             spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
             # A value at which everything has failed is not tried again.
-            alive = np.flatnonzero((self.counts < _LEAST_FIRST) | usable)
+            alive = np.flatnonzero((self.counts < _MIN_FIRST) | usable)
             reach = min(self._round, _REACH)
             chosen = alive[_promising(self._candidates[alive], self.trials.x, self.finding, reach)]
             self.counts = self.counts + _dealt(spend, chosen, len(usable))
@@ -67,7 +67,7 @@ def _trials(x: Floats, outcomes: list[Floats]) -> Trials:
     return Trials(x, sizes, means, np.array([one.var(ddof=len(one) > 1) for one in outcomes]))
 
 
-def _promising(candidates: Floats, tried: Floats, finding: Finding, reach: float) -> Integers:
+def _promising(candidates: Floats, tried: Floats, finding: CrossingFit, reach: float) -> Integers:
     """The two sides of each crossing and a value beyond each, all to get an equal share."""
     if not finding.crossings:
         # A peak between two trials might reach the target, so look around the nearest too.

@@ -21,7 +21,7 @@ _SHORTFALL = 20
 falls that little short of the whole days that it covers."""
 
 
-class Layout(NamedTuple):
+class BatchLayout(NamedTuple):
     """Equal batches that end where the output does. What is left over is at the start, where
     any transient is."""
 
@@ -36,22 +36,22 @@ class Layout(NamedTuple):
         return (f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} {LEFT_OUT}",)
 
 
-def by_count(output: Output, batches: int) -> Layout:
+def by_count(output: Output, batches: int) -> BatchLayout:
     if isinstance(output, Trajectory):
-        return Layout(0, output.duration / batches, batches)
+        return BatchLayout(0, output.duration / batches, batches)
     require_length(len(output), batches)
     size, skipped = divmod(len(output), batches)
-    return Layout(skipped, size, batches)
+    return BatchLayout(skipped, size, batches)
 
 
-def by_size(output: Output, size: float, least: int) -> Layout:
+def by_size(output: Output, size: float, least: int) -> BatchLayout:
     """As many batches of `size` as fit, which must be `least` or more."""
     if not isinstance(output, Trajectory):
         if size != int(size):
             raise InputError(f"batch_size counts values here, so it cannot be {size}", "batch_size")
         require_length(len(output), least * int(size))
         batches, skipped = divmod(len(output), int(size))
-        return Layout(skipped, size, batches)
+        return BatchLayout(skipped, size, batches)
     fit = output.duration / size
     if fit > limits.RUN_LENGTH:
         raise InputError(f"that makes {fit:.3g} pieces; the limit is {limits.RUN_LENGTH:,}")
@@ -62,12 +62,12 @@ def by_size(output: Output, size: float, least: int) -> Layout:
             f"the trajectory is too short: it lasts {output.duration:g} "
             f"and needs at least {least * size:g}"
         )
-    return Layout(0 if whole else output.duration - batches * size, size, batches)
+    return BatchLayout(0 if whole else output.duration - batches * size, size, batches)
 
 
 def matched(
     a: Output, b: Output, batches: int, *, paired: bool = False, period: float | None = None
-) -> tuple[Layout, Layout]:
+) -> tuple[BatchLayout, BatchLayout]:
     """Batches of one length for both: `batches` in the shorter and as many as fit in the longer.
 
     With a `period`, each is the whole number of cycles that comes nearest to that.
@@ -109,7 +109,9 @@ def cycles_per_batch(cycles: Sequence[int], batches: int) -> int:
     return max(min(round(min(cycles) / batches), min(cycles) // 2), 1)
 
 
-def _in_cycles(a: Output, b: Output, batches: int, period: float) -> tuple[Layout, Layout]:
+def _in_cycles(
+    a: Output, b: Output, batches: int, period: float
+) -> tuple[BatchLayout, BatchLayout]:
     if not isinstance(a, Trajectory) and period != int(period):
         raise InputError(f"period counts values here, so it cannot be {period}", "period")
     cycles = whole_cycles(a, period), whole_cycles(b, period)
@@ -118,7 +120,7 @@ def _in_cycles(a: Output, b: Output, batches: int, period: float) -> tuple[Layou
     size = min(each * period, extent(a) / counts[0], extent(b) / counts[1])
     rests = [extent(output) - count * size for output, count in zip((a, b), counts, strict=True)]
     first, second = (
-        Layout(rest if rest > 1e-12 * count * size else 0, size, count)
+        BatchLayout(rest if rest > 1e-12 * count * size else 0, size, count)
         for rest, count in zip(rests, counts, strict=True)
     )
     return first, second
@@ -129,7 +131,7 @@ def require_alike(a: Output, b: Output) -> None:
         raise InputError("a trajectory cannot be compared with a series")
 
 
-def batch_means(output: Output, layout: Layout) -> Floats:
+def batch_means(output: Output, layout: BatchLayout) -> Floats:
     """The batches' means, weighted exactly by time for a trajectory."""
     if isinstance(output, Trajectory):
         return output._means(output.start + layout.skipped, layout.size, layout.batches)
@@ -137,7 +139,7 @@ def batch_means(output: Output, layout: Layout) -> Floats:
     return means
 
 
-def row_means(rows: Floats, layout: Layout) -> Floats:
+def row_means(rows: Floats, layout: BatchLayout) -> Floats:
     """The batch means of each of several series."""
     means = np.empty((len(rows), layout.batches))
     _average(rows, int(layout.skipped), int(layout.size), means)

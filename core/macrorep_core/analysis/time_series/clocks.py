@@ -15,7 +15,7 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory, _settle
 
 _FEWEST_GAPS = 8
-_MOST_GAPS = 5000
+_MAX_GAPS = 5000
 _IN_PHASE = 0.45
 """Minutes printed as hours with two decimals reach 0.54, and random times next to nothing."""
 _JITTER = 0.02
@@ -69,7 +69,7 @@ def _clock(path: Trajectory) -> _Clock:
     if len(times) <= _FEWEST_GAPS:
         return _Clock()
     every = np.diff(times)
-    gaps = np.sort(every[:: max(len(every) // _MOST_GAPS, 1)])
+    gaps = np.sort(every[:: max(len(every) // _MAX_GAPS, 1)])
     noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
     exact = _common_divisor(gaps, noise)
     exact = _refined(gaps, exact) if exact > 100 * noise else 0

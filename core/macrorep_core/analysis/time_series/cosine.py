@@ -19,14 +19,14 @@ from macrorep_core.errors import InputError
 
 BATCHES = 100
 TOO_SHORT = "the run is too short for how slowly it varies, so the stated error is only rough"
-_FEWEST_COSINES, _MOST_COSINES = 3, 20
+_FEWEST_COSINES, _MAX_COSINES = 3, 20
 _BATCHES_PER_COSINE = 8
 _FEWEST_EFFECTIVE = 25
 _SKEW_BATCHES = 20
-_MOST_SHRINKING = 0.3
+_MAX_SHRINKING = 0.3
 
 
-class Mean(NamedTuple):
+class RunMean(NamedTuple):
     """A run's mean, with what an interval for it needs."""
 
     value: float
@@ -49,7 +49,7 @@ class Mean(NamedTuple):
         return Interval(value, value - below, value + above, level, warnings=self.warnings)
 
 
-def mean(output: Output) -> Mean:
+def mean(output: Output) -> RunMean:
     """From all of a trajectory, or of a series of two or more values."""
     count = BATCHES if isinstance(output, Trajectory) else min(BATCHES, len(output))
     means = batching.covering_means(output, count)
@@ -58,16 +58,16 @@ def mean(output: Output) -> Mean:
         raise InputError("the values are too large to sum: rescale them")
     if spread.sd <= 4e-15 * abs(spread.mean):
         flat = "the batch means are all equal, so the interval has no width"
-        return Mean(spread.mean, 0, count - 1, warnings=(flat,))
+        return RunMean(spread.mean, 0, count - 1, warnings=(flat,))
     scaled = (means - spread.mean) / spread.sd
     lag1 = min(max(spread.lag1, 0), 0.99)
     effective = count * (1 - lag1) / (1 + lag1)
     df = max(int(effective / _BATCHES_PER_COSINE), _FEWEST_COSINES)
-    df = min(df, _MOST_COSINES, count - 1)
+    df = min(df, _MAX_COSINES, count - 1)
     cosines = scipy.fft.dct(scaled, norm="ortho")[1 : df + 1]
     error = math.sqrt(float(np.square(cosines).mean()) / count)
     warnings = (TOO_SHORT,) if effective < _FEWEST_EFFECTIVE else ()
-    return Mean(spread.mean, error * spread.sd, df, _lean(scaled, error), warnings)
+    return RunMean(spread.mean, error * spread.sd, df, _lean(scaled, error), warnings)
 
 
 def difference(a: Output, b: Output, level: float) -> tuple[TestResult, Interval]:
@@ -79,7 +79,7 @@ def difference(a: Output, b: Output, level: float) -> tuple[TestResult, Interval
     first, second = mean(a), mean(b)
     shares = max(1 - extent(a) / extent(b), 0), max(1 - extent(b) / extent(a), 0)
 
-    def towards(sign: int) -> student.Estimate:
+    def towards(sign: int) -> student.StudentEstimate:
         leans = sign * first.lean, -sign * second.lean
         errors = [
             one.standard_error * math.exp(max(lean, 0) * share)
@@ -113,4 +113,4 @@ def _lean(means: Floats, error: float) -> float:
 
 
 def _stretch(lean: float) -> float:
-    return math.exp(lean if lean > 0 else max(lean / 2, -_MOST_SHRINKING))
+    return math.exp(lean if lean > 0 else max(lean / 2, -_MAX_SHRINKING))

@@ -11,7 +11,7 @@ from macrorep_core.data.arrays import Floats, Integers, moments
 from macrorep_core.data.paths import Output, Trajectory
 
 _TREND_BATCHES = 24
-MOST_POINTS = 2**16
+MAX_POINTS = 2**16
 _CHANCE = 0.002
 _REACH = 60
 
@@ -50,9 +50,9 @@ def peaks(output: Output) -> list[Peak]:
     A record must hold at least four turns of a cycle.
     """
     if isinstance(output, Trajectory):
-        layout = batching.by_count(output, min(max(len(output.times), 64), MOST_POINTS))
+        layout = batching.by_count(output, min(max(len(output.times), 64), MAX_POINTS))
     elif len(output) >= 32:
-        layout = batching.by_size(output, math.ceil(len(output) / MOST_POINTS), 32)
+        layout = batching.by_size(output, math.ceil(len(output) / MAX_POINTS), 32)
     else:
         return []
     series = batching.batch_means(output, layout)

@@ -16,7 +16,7 @@ from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory
 from macrorep_core.errors import InputError
 
-_MOST_EDGES = 20_000_000
+_MAX_EDGES = 20_000_000
 
 
 class Fold(NamedTuple):
@@ -42,7 +42,7 @@ class Fold(NamedTuple):
         return (np.floor(self.place(times, ahead)) % self.bins).astype(np.int64)
 
 
-class Pieces(NamedTuple):
+class BinnedValues(NamedTuple):
     """Values, each with its bin and its weight."""
 
     bins: Integers
@@ -72,11 +72,11 @@ class Pieces(NamedTuple):
         return found
 
 
-def pieces(path: Trajectory, fold: Fold) -> Pieces:
+def pieces(path: Trajectory, fold: Fold) -> BinnedValues:
     """The path cut at its jumps and at the bins' edges, weighted by time in bins."""
-    if (count := path.duration / fold.period * fold.bins) > _MOST_EDGES:
+    if (count := path.duration / fold.period * fold.bins) > _MAX_EDGES:
         raise InputError(
-            f"the record spans {count:.3g} bins, and the limit is {_MOST_EDGES:,}: "
+            f"the record spans {count:.3g} bins, and the limit is {_MAX_EDGES:,}: "
             "take a longer period or fewer bins"
         )
     parts = []
@@ -86,7 +86,7 @@ def pieces(path: Trajectory, fold: Fold) -> Pieces:
             cut = path.between(max(start, path.start), min(end, path.end))
             parts.append(_cut(fold.place(np.append(cut.times, cut.end), ahead), cut.values))
     places, values, spans = map(np.concatenate, zip(*parts, strict=True))
-    return Pieces((np.floor(places) % fold.bins).astype(np.int64), values, spans)
+    return BinnedValues((np.floor(places) % fold.bins).astype(np.int64), values, spans)
 
 
 def _cut(places: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:

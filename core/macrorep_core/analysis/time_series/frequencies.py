@@ -11,7 +11,7 @@ from macrorep_core.errors import InputError
 _BEST = {2: ((1, 5), 13), 5: ((1, 4, 13, 19, 29), 69)}
 
 
-class Term(NamedTuple):
+class ResponseTerm(NamedTuple):
     """One frequency, in cycles per observation, at which a term of the response shows."""
 
     name: str
@@ -23,19 +23,19 @@ def fold(frequency: float) -> float:
     return abs(frequency - round(frequency))
 
 
-def terms_of(factors: Mapping[str, float], order: int) -> list[Term]:
+def terms_of(factors: Mapping[str, float], order: int) -> list[ResponseTerm]:
     """The factors and, for order 2, their squares and products. A product shows twice."""
-    terms = [Term(name, fold(f)) for name, f in factors.items()]
+    terms = [ResponseTerm(name, fold(f)) for name, f in factors.items()]
     if order == 2:
-        terms += [Term(f"{name}^2", fold(2 * f)) for name, f in factors.items()]
+        terms += [ResponseTerm(f"{name}^2", fold(2 * f)) for name, f in factors.items()]
         for (a, f), (b, g) in itertools.combinations(sorted(factors.items()), 2):
-            terms += [Term(f"{a}*{b}", fold(f + g)), Term(f"{a}*{b}", fold(f - g))]
+            terms += [ResponseTerm(f"{a}*{b}", fold(f + g)), ResponseTerm(f"{a}*{b}", fold(f - g))]
     return terms
 
 
-def closest(terms: list[Term]) -> tuple[float, str]:
+def closest(terms: list[ResponseTerm]) -> tuple[float, str]:
     """The least distance between two terms, and which they are. Refuses terms that coincide."""
-    ordered = sorted([Term("the mean", 0), *terms], key=lambda term: term.frequency)
+    ordered = sorted([ResponseTerm("the mean", 0), *terms], key=lambda term: term.frequency)
     pairs = [(b.frequency - a.frequency, a, b) for a, b in itertools.pairwise(ordered)]
     if collisions := [(a, b) for gap, a, b in pairs if gap < 1e-9]:
         listed = "; ".join(f"{a.name} and {b.name} at {b.frequency:.6g}" for a, b in collisions[:8])

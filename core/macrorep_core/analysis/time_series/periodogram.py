@@ -11,11 +11,11 @@ from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers, Moments, unit_of
 from macrorep_core.errors import NotApplicable
 
-_MOST_DIRECT = 2000
+_MAX_DIRECT = 2000
 """Up to this many values, summing a hundred bins directly costs less than a call of the FFT."""
 
 
-class Fit(NamedTuple):
+class PeriodogramFit(NamedTuple):
     intercept: float
     leverage: float
     """[(X'X)^-1]_00."""
@@ -26,12 +26,12 @@ class Fit(NamedTuple):
 
 def fit_logs(
     rows: Floats, spreads: list[Moments], points: int, width: int, degree: int
-) -> list[Fit]:
+) -> list[PeriodogramFit]:
     """For each row, fit the logs of `points` ordinates, each the mean of `width` successive
     I(n/N) from n = 1."""
     units, bins, count = [unit_of(one.sd) for one in spreads], points * width, rows.shape[1]
     work, intercepts = np.empty((len(rows), 2, bins)), np.empty(len(rows))
-    if count <= _MOST_DIRECT and bins <= 100:
+    if count <= _MAX_DIRECT and bins <= 100:
         scales = np.array([[one.mean for one in spreads], units])
         _sum_directly(rows, scales, _rotations(count, bins), work)
     else:
@@ -41,21 +41,21 @@ def fit_logs(
     weights, leverage = _regular_weights(points, width, degree)
     _weigh_logs(work, count, weights, intercepts)
     return [
-        Fit(intercept, leverage, units[row])
+        PeriodogramFit(intercept, leverage, units[row])
         if math.isfinite(intercept)
         else _without_zeros(work[row, 0, :points], width, degree, units[row])
         for row, intercept in enumerate(intercepts.tolist())
     ]
 
 
-def _without_zeros(logs: Floats, width: int, degree: int, unit: float) -> Fit:
+def _without_zeros(logs: Floats, width: int, degree: int, unit: float) -> PeriodogramFit:
     """Discrete data can give ordinates of exactly zero, which have no log."""
     usable = np.flatnonzero(np.isfinite(logs))
     if len(usable) < 0.9 * len(logs):
         raise NotApplicable("the values are periodic: their periodogram has zeros, and so no log")
     weights, leverage = _intercept_weights(usable, width, degree)
     warning = f"{len(logs) - len(usable)} zero(s) of the periodogram were left out of the fit"
-    return Fit(float((weights * logs[usable]).sum()), leverage, unit, (warning,))
+    return PeriodogramFit(float((weights * logs[usable]).sum()), leverage, unit, (warning,))
 
 
 @functools.lru_cache(maxsize=256)

@@ -11,10 +11,10 @@ from macrorep_core.errors import InputError
 
 _EVEN = 0.11
 """How far a gap may be from the mean gap. Calendar months are within it."""
-_MOST_STEPS_PER_VALUE = 10
+_MAX_STEPS_PER_VALUE = 10
 
 
-class Regular(NamedTuple):
+class RegularSeries(NamedTuple):
     """A series at equal steps."""
 
     values: Floats
@@ -35,22 +35,22 @@ def usual_step(times: Floats) -> float:
     if is_even(times):
         return span / len(gaps)
     median = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
-    return max(median, span / (_MOST_STEPS_PER_VALUE * len(times)))
+    return max(median, span / (_MAX_STEPS_PER_VALUE * len(times)))
 
 
-def regular(values: Floats, times: Floats, step: float) -> Regular:
+def regular(values: Floats, times: Floats, step: float) -> RegularSeries:
     """The mean of the values nearest to each step, and a straight line across steps with none."""
     if (steps := float(times[-1] - times[0]) / step) > limits.SAMPLES:
         raise InputError(f"that makes {steps:.3g} steps; the limit is {limits.SAMPLES:,}", "step")
     if round(steps) + 1 == len(values) and is_even(times):
-        return Regular(values)
+        return RegularSeries(values)
     grid = np.arange(round(steps) + 1)
     firsts = np.searchsorted(times, times[0] + (grid - 0.5) * step)
     sizes = np.diff(firsts, append=len(times))
     (held,) = np.nonzero(sizes)
     means = np.add.reduceat(values, firsts[held]) / sizes[held]
     merged = int(sizes[sizes > 1].sum())
-    return Regular(np.interp(grid, held, means), len(grid) - len(held), merged)
+    return RegularSeries(np.interp(grid, held, means), len(grid) - len(held), merged)
 
 
 def mean_over_time(values: Floats, times: Floats) -> float | None:

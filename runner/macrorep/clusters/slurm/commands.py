@@ -22,7 +22,7 @@ _FORGOTTEN = "Invalid job id"
 """How squeue answers for a single job that it no longer knows."""
 
 
-class Job(NamedTuple):
+class SlurmJob(NamedTuple):
     id: str
     cluster: str | None = None
     """Where a site has several, the id alone may be another job's."""
@@ -56,17 +56,17 @@ def try_out(script: str) -> None:
     _sbatch(script, "--test-only")
 
 
-def submit(script: str, *options: str) -> Job:
+def submit(script: str, *options: str) -> SlurmJob:
     """Tried once, since a submission that gets no answer may still have made a job."""
     printed = _sbatch(script, "--parsable", *options)
     # A whole line, so that a number in a site's greeting is not taken for the id.
     if not (found := re.findall(r"(?m)^([0-9]+)(?:;(\S+))?\s*$", printed)):
         raise RunError(f"sbatch printed no job id, but {printed.strip()!r}: look at squeue")
     number, cluster = found[-1]
-    return Job(number, cluster or None)
+    return SlurmJob(number, cluster or None)
 
 
-def states(jobs: Collection[Job]) -> dict[Job, JobState]:
+def states(jobs: Collection[SlurmJob]) -> dict[SlurmJob, JobState]:
     found = dict.fromkeys(jobs, JobState())
     for cluster, where, ids in _by_cluster(jobs):
         options = "--noheader", "--all", "--states=all", "--format=%i|%T|%r|%k"
@@ -75,13 +75,13 @@ def states(jobs: Collection[Job]) -> dict[Job, JobState]:
         except RunError as error:
             if _FORGOTTEN not in str(error):
                 unknown = JobState("UNKNOWN", str(error).splitlines()[-1])
-                found |= {Job(one, cluster): unknown for one in ids}
+                found |= {SlurmJob(one, cluster): unknown for one in ids}
             continue
         for line in listing.splitlines():
             number, *cells = line.strip().split("|", 3)
             if number in ids and len(cells) == 3:
                 state, reason, comment = ("" if cell == "None" else cell for cell in cells)
-                found[Job(number, cluster)] = JobState(state, reason, comment)
+                found[SlurmJob(number, cluster)] = JobState(state, reason, comment)
     return found
 
 
@@ -89,7 +89,7 @@ def node_addresses() -> list[str]:
     return _insist("sinfo", "--noheader", "--all", "--Node", "--format=%o").split()
 
 
-def cancel(jobs: Collection[Job]) -> None:
+def cancel(jobs: Collection[SlurmJob]) -> None:
     for _, where, ids in _by_cluster(jobs):
         _insist("scancel", *where, "--quiet", *ids)
 
@@ -98,7 +98,7 @@ def requeue_this_job() -> None:
     _insist("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
 
 
-def _by_cluster(jobs: Collection[Job]) -> Iterator[tuple[str | None, list[str], list[str]]]:
+def _by_cluster(jobs: Collection[SlurmJob]) -> Iterator[tuple[str | None, list[str], list[str]]]:
     """Each cluster, the options that name it, and its jobs' ids."""
     for cluster in {job.cluster for job in jobs}:
         where = ["-M", cluster] if cluster else []

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from macrorep.clusters import internals
-from macrorep.clusters.base import JobSummary, Site
+from macrorep.clusters.base import ClusterContext, JobSummary
 from macrorep.clusters.slurm import commands, scripts
-from macrorep.clusters.slurm.commands import Job, JobState
+from macrorep.clusters.slurm.commands import JobState, SlurmJob
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.clusters.slurm.renewal import idle_turn
 from macrorep.support import interrupts
@@ -29,7 +29,7 @@ _PENDING = JobState("PENDING")
 
 
 @dataclass
-class _Known:
+class _TrackedJob:
     """What we know of a job."""
 
     turn: int
@@ -41,12 +41,12 @@ class _Known:
     """Since when it has been running without workers."""
 
 
-class Jobs:
+class JobManager:
     """Keeps as many jobs in the queue as the work can use."""
 
-    def __init__(self, profile: Profile, site: Site, client: Any, script: str) -> None:
+    def __init__(self, profile: Profile, site: ClusterContext, client: Any, script: str) -> None:
         self._profile, self._site, self._client, self._script = profile, site, client, script
-        self._jobs: dict[Job, _Known] = {}
+        self._jobs: dict[SlurmJob, _TrackedJob] = {}
         self._ended: deque[JobSummary] = deque(maxlen=5)
         self._said: set[str] = set()
         self._failed_starts = self._idle_turns = 0
@@ -56,7 +56,7 @@ class Jobs:
         self._shape = (0, 0)
         # A busy controller may take a minute to answer, in which the workers would run dry.
         self._asker = ThreadPoolExecutor(1)
-        self._answer: Future[dict[Job, JobState]] | None = None
+        self._answer: Future[dict[SlurmJob, JobState]] | None = None
 
     @contextlib.contextmanager
     def submitted(self) -> Iterator[None]:
@@ -110,7 +110,7 @@ class Jobs:
             self._answer = self._asker.submit(commands.states, empty)
         self._submit_up_to(needed)
 
-    def _learn(self, job: Job, state: JobState) -> None:
+    def _learn(self, job: SlurmJob, state: JobState) -> None:
         known, log = self._jobs[job], scripts.log_of(self._site.folder.logs, "worker", job.id)
         known.state = state
         if state.ended:
@@ -132,7 +132,7 @@ class Jobs:
             if time.monotonic() - known.empty_since > _SLOW_START:
                 self._say(f"job {job.id} runs, but has no workers: see {log}")
 
-    def _timed_out(self, known: _Known) -> None:
+    def _timed_out(self, known: _TrackedJob) -> None:
         """Jobs that ran side by side count as one turn."""
         if self._advanced_at < (known.joined_at or 0) and known.turn >= self._idle_turns:
             self._idle_turns += 1
@@ -155,7 +155,7 @@ class Jobs:
             try:
                 with interrupts.deferred():
                     job = commands.submit(self._script)
-                    self._jobs[job] = _Known(self._idle_turns)
+                    self._jobs[job] = _TrackedJob(self._idle_turns)
             except InputError as refusal:
                 if not self._jobs and not self._ever_joined:
                     raise
@@ -165,7 +165,7 @@ class Jobs:
                 return
             self._site.observer.note(f"submitted job {job.id}")
 
-    def _cancel(self, jobs: list[Job]) -> None:
+    def _cancel(self, jobs: list[SlurmJob]) -> None:
         try:
             commands.cancel(jobs)
         except RunError as error:
@@ -180,5 +180,5 @@ class Jobs:
             self._site.observer.note(text)
 
 
-def _summary(job: Job, known: _Known) -> JobSummary:
+def _summary(job: SlurmJob, known: _TrackedJob) -> JobSummary:
     return JobSummary(job.id, known.state.state, known.state.reason, known.workers)

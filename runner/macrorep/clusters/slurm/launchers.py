@@ -9,10 +9,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from macrorep.clusters.base import LOOPBACK, Cluster, JobSummary, Site, require_memory
+from macrorep.clusters.base import LOOPBACK, Cluster, ClusterContext, JobSummary, require_memory
 from macrorep.clusters.scheduler import Scheduler, own_scheduler
 from macrorep.clusters.slurm import commands, environment, network, scripts
-from macrorep.clusters.slurm.jobs import Jobs
+from macrorep.clusters.slurm.jobs import JobManager
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
@@ -34,7 +34,7 @@ class _Slurm:
 
     @contextlib.contextmanager
     def _scheduler(
-        self, site: Site, interface: str | None, host: str | None
+        self, site: ClusterContext, interface: str | None, host: str | None
     ) -> Iterator[tuple[Scheduler, Path]]:
         """A scheduler, and the file of settings and keys by which nodes join it."""
         host = network.scheduler_address(interface, host)
@@ -59,13 +59,13 @@ class WorkerJobs(_Slurm):
         super().fit(memory, scenario)
 
     @contextlib.contextmanager
-    def start(self, site: Site) -> Iterator[Cluster]:
+    def start(self, site: ClusterContext) -> Iterator[Cluster]:
         profile, logs = self._profile, site.folder.logs
         with self._scheduler(site, profile.scheduler_interface, profile.scheduler_host) as (
             scheduler,
             path,
         ):
-            jobs = Jobs(
+            jobs = JobManager(
                 profile,
                 site,
                 scheduler.client,
@@ -89,7 +89,7 @@ class Allocation(_Slurm):
     """The driver is inside a job, and starts workers on each of its nodes."""
 
     @contextlib.contextmanager
-    def start(self, site: Site) -> Iterator[Cluster]:
+    def start(self, site: ClusterContext) -> Iterator[Cluster]:
         profile, nodes = self._profile, int(os.environ["SLURM_JOB_NUM_NODES"])
         job = os.environ["SLURM_JOB_ID"]
         log = scripts.log_of(site.folder.logs, "job", job)
@@ -105,7 +105,7 @@ class Allocation(_Slurm):
             ]  # fmt: skip
             variables = environment.for_queries() | SAME_HASHES
             step = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=variables)
-            crew = Crew(nodes * profile.cores, site.observer)
+            crew = WorkerCountCheck(nodes * profile.cores, site.observer)
 
             def tend(_wanted: int, workers: int) -> None:
                 if step.poll() is not None:
@@ -135,7 +135,7 @@ class Allocation(_Slurm):
             step.wait(5)
 
 
-class Crew:
+class WorkerCountCheck:
     """Says when an allocation has fewer workers than it pays for."""
 
     def __init__(self, expected: int, observer: Observer) -> None:

@@ -4,15 +4,15 @@ from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 
-_MOST_IDLE = 3
+_MAX_IDLE = 3
 
 
 def idle_turn(in_a_row: int, profile: Profile, observer: Observer) -> None:
     """Say that a turn has ended without a result. Raises RunError once that is enough."""
     cause = f"A replication seems to need more than the wall time of {profile.walltime}"
-    if in_a_row >= _MOST_IDLE:
+    if in_a_row >= _MAX_IDLE:
         raise RunError(
             f"giving up: no replication finished in {in_a_row} turns. {cause}: "
             "raise the profile's `walltime`, or shorten the model's runs"
         )
-    observer.warn(f"no replication finished in this turn ({in_a_row} of {_MOST_IDLE}). {cause}")
+    observer.warn(f"no replication finished in this turn ({in_a_row} of {_MAX_IDLE}). {cause}")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from macrorep.clusters.slurm import commands, scripts
-from macrorep.clusters.slurm.commands import Job, JobState
+from macrorep.clusters.slurm.commands import JobState, SlurmJob
 from macrorep.store.folder import Folder
 from macrorep.support.errors import RunError
 from macrorep.support.text import digest
@@ -14,7 +14,7 @@ from macrorep_core.errors import InputError
 
 
 class Submission(NamedTuple):
-    job: Job
+    job: SlurmJob
     state: JobState
     log: Path
     problem: str | None
@@ -37,7 +37,7 @@ def find(folder: Folder) -> Submission | None:
     record, turns = load(folder, "job"), load(folder, "turns")
     if not record:
         return None
-    job, state = Job(record["id"], record.get("cluster")), JobState()
+    job, state = SlurmJob(record["id"], record.get("cluster")), JobState()
     if shutil.which("squeue"):
         state = commands.states([job])[job]
     # The id alone is not enough: the folder may be a copy, or the id reused by now.

@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import FOOT, MISSING, Columns, Remarks, Row, Table, Types
+from macrorep.readers.cells import FOOT, MISSING, Columns, ReaderMessages, Row, Table, Types
 from macrorep.readers.formats.arrow import Reader
-from macrorep.readers.formats.row_filter import NUMBER_STARTS, Screen
-from macrorep.readers.formats.structure import Shape
+from macrorep.readers.formats.row_filter import NUMBER_STARTS, RowFilter
+from macrorep.readers.formats.structure import TableStructure
 from macrorep.readers.values import numbers
 
 _BATCH = 50_000
@@ -27,38 +27,41 @@ _SEEN = 1000
 """Rows that are read as text before any column is given a type."""
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     rows: Callable[[], list[Row]]
     quick: Reader | None = None
     last: Sequence[Row] = ()
     """The last rows, where there is a quick way."""
 
 
-class _Untyped(Exception):
+class _TypeMismatch(Exception):
     """A cell does not fit the type that the first ones have."""
 
 
 def table(
-    shape: Shape, sample: Sequence[Row], blocks: Callable[[], Iterator[Block]], remarks: Remarks
+    shape: TableStructure,
+    sample: Sequence[Row],
+    blocks: Callable[[], Iterator[RowBlock]],
+    remarks: ReaderMessages,
 ) -> Table:
     def load(wanted: Sequence[int], choose: Types) -> Columns:
         with _no_garbage_collection():
-            with contextlib.suppress(_Untyped):
-                return _Collector(shape, wanted).collect(blocks(), choose, remarks)
-            return _Collector(shape, wanted).collect(blocks(), lambda _: {}, remarks)
+            with contextlib.suppress(_TypeMismatch):
+                return _ColumnCollector(shape, wanted).collect(blocks(), choose, remarks)
+            return _ColumnCollector(shape, wanted).collect(blocks(), lambda _: {}, remarks)
 
     return Table(shape.header(sample), load)
 
 
-def batches(rows: Iterable[Row], skip: int = 0) -> Iterator[Block]:
+def batches(rows: Iterable[Row], skip: int = 0) -> Iterator[RowBlock]:
     rows = itertools.islice(rows, skip, None)
     while batch := list(itertools.islice(rows, _BATCH)):
-        yield Block(batch.copy)
+        yield RowBlock(batch.copy)
 
 
-class _Collector:
-    def __init__(self, shape: Shape, wanted: Sequence[int]) -> None:
-        self._shape, self._screen = shape, Screen(shape, wanted)
+class _ColumnCollector:
+    def __init__(self, shape: TableStructure, wanted: Sequence[int]) -> None:
+        self._shape, self._screen = shape, RowFilter(shape, wanted)
         self._types = dict.fromkeys([*wanted, 0, self._screen.key], pa.string())
         self._chunks: dict[int, list[Any]] = {at: [] for at in wanted}
         self._labels: list[Any] = []
@@ -66,7 +69,9 @@ class _Collector:
         self._left_out: list[int] = []
         self._taken = 0
 
-    def collect(self, blocks: Iterator[Block], choose: Types, remarks: Remarks) -> Columns:
+    def collect(
+        self, blocks: Iterator[RowBlock], choose: Types, remarks: ReaderMessages
+    ) -> Columns:
         chosen = False
         for block in blocks:
             if not chosen and self._taken - len(self._left_out) >= _SEEN:
@@ -93,7 +98,7 @@ class _Collector:
             for at, chunks in self._chunks.items()
         }
 
-    def _quickly(self, block: Block) -> dict[int, Any] | None:
+    def _quickly(self, block: RowBlock) -> dict[int, Any] | None:
         if not block.quick or not self._screen.settled:
             return None
         as_text = dict.fromkeys(self._types, pa.string())
@@ -153,9 +158,9 @@ def _cast(chunk: Any, kind: Any) -> Any:
     try:
         cast = numbers.cleaned(chunk).cast(kind)
     except pa.ArrowInvalid:
-        raise _Untyped from None
+        raise _TypeMismatch from None
     if _has_nan(cast):
-        raise _Untyped
+        raise _TypeMismatch
     return cast
 
 

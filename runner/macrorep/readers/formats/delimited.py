@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from macrorep.readers.cells import Remarks, Row, Table, has_text, is_typed
+from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_typed
 from macrorep.readers.formats import arrow, collecting, dialects, embedded, structure
-from macrorep.readers.formats.collecting import Block
-from macrorep.readers.formats.text import Text, lines_of
+from macrorep.readers.formats.collecting import RowBlock
+from macrorep.readers.formats.text import TextSource, lines_of
 from macrorep_core.errors import InputError
 
 # The rarer a sign is inside a cell, the earlier it is believed.
@@ -26,16 +26,16 @@ _SEPARATORS = {
 _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
-class _Layout(NamedTuple):
+class _DelimitedLayout(NamedTuple):
     separator: str | None
-    shape: structure.Shape
+    shape: structure.TableStructure
     sample: list[Row]
     skip: int
     """The lines above the data. A quoted cell may take up several."""
-    remarks: Remarks
+    remarks: ReaderMessages
 
 
-def table(text: Text, remarks: Remarks, words: set[str], decimal: str | None) -> Table:
+def table(text: TextSource, remarks: ReaderMessages, words: set[str], decimal: str | None) -> Table:
     rewritten = dialects.rewriter(sample_of(text.lines()), remarks)
 
     def lines() -> Iterator[str]:
@@ -52,7 +52,7 @@ def table(text: Text, remarks: Remarks, words: set[str], decimal: str | None) ->
     def below() -> Iterator[Row]:
         return rows(itertools.islice(lines(), skip, None), separator, skip)
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[RowBlock]:
         if rewritten or separator == "  ":
             return collecting.batches(below())
         return _blocks(text.blocks(skip), separator, len(shape.names), below)
@@ -63,7 +63,7 @@ def table(text: Text, remarks: Remarks, words: set[str], decimal: str | None) ->
 def sample_of(lines: Iterable[str]) -> list[str]:
     def width(line: str) -> int:
         return 1 + max(
-            *map(line.count, "\t;|,"), len(line.split(maxsplit=structure.MOST_COLUMNS)) - 1
+            *map(line.count, "\t;|,"), len(line.split(maxsplit=structure.MAX_COLUMNS)) - 1
         )
 
     sample = structure.sample_of(lines, width)
@@ -82,7 +82,9 @@ def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterato
         raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
 
 
-def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
+def _layout(
+    lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
+) -> _DelimitedLayout:
     """That of a file which is one table, unless a table among other text fits better."""
     try:
         whole = _whole(lines, words, decimal)
@@ -112,8 +114,10 @@ def _layout(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | 
     return _inside(found) if better or detached or labelled else whole
 
 
-def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None) -> _Layout:
-    head, remarks = sample_of(lines()), Remarks()
+def _whole(
+    lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
+) -> _DelimitedLayout:
+    head, remarks = sample_of(lines()), ReaderMessages()
     if not re.search(r"(?i)\d|true|false|inf", "".join(head)):  # No separator would be found.
         raise InputError(structure.NO_DATA)
     separator = _separator(head, decimal)
@@ -125,12 +129,12 @@ def _whole(lines: Callable[[], Iterator[str]], words: set[str], decimal: str | N
     skip = next(taken)
     if separator == " " and 0 < skip <= len(head) and any(shape.names):
         shape = _with_spaces_in_names(shape, head[skip - 1], sample, remarks)
-    return _Layout(separator, shape, sample, skip, remarks)
+    return _DelimitedLayout(separator, shape, sample, skip, remarks)
 
 
 def _with_spaces_in_names(
-    shape: structure.Shape, line: str, sample: list[Row], remarks: Remarks
-) -> structure.Shape:
+    shape: structure.TableStructure, line: str, sample: list[Row], remarks: ReaderMessages
+) -> structure.TableStructure:
     """A header with more words than any row has cells would put names on the wrong columns."""
     widest = max((len(row) for row in sample[shape.first :] if shape.is_data(row)), default=0)
     if len(shape.names) <= widest:
@@ -144,16 +148,20 @@ def _with_spaces_in_names(
     return shape
 
 
-def _inside(found: embedded.Found) -> _Layout:
+def _inside(found: embedded.EmbeddedTable) -> _DelimitedLayout:
     width, first = len(found.names), found.first
-    shape = structure.Shape(first, found.names, width, structure.typed_columns(found.rows, width))
+    shape = structure.TableStructure(
+        first, found.names, width, structure.typed_columns(found.rows, width)
+    )
     note = f"names above row {first + 1}" if found.labelled else f"header in row {first}"
-    return _Layout(found.separator, shape, [[]] * first + found.rows, first, Remarks([note]))
+    return _DelimitedLayout(
+        found.separator, shape, [[]] * first + found.rows, first, ReaderMessages([note])
+    )
 
 
 def _blocks(
     blocks: Iterator[bytes], separator: str | None, width: int, whole: Callable[[], Iterator[Row]]
-) -> Iterator[Block]:
+) -> Iterator[RowBlock]:
     """Each with a quick way to be read, if Arrow would split it as `_split` does."""
 
     def split(data: bytes) -> list[Row]:
@@ -161,7 +169,7 @@ def _blocks(
 
     for data in blocks:
         if quick := arrow.reader(data, separator, width):
-            yield Block(functools.partial(split, data), quick, split(arrow.last_lines(data)))
+            yield RowBlock(functools.partial(split, data), quick, split(arrow.last_lines(data)))
             continue
         while True:
             try:
@@ -174,7 +182,7 @@ def _blocks(
                         pass
                     raise
                 data += more
-        yield Block(found.copy)
+        yield RowBlock(found.copy)
 
 
 def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False) -> Iterator[Row]:

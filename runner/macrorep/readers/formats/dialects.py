@@ -5,14 +5,14 @@ import itertools
 import re
 from collections.abc import Callable
 
-from macrorep.readers.cells import Remarks, is_bare
+from macrorep.readers.cells import ReaderMessages, is_bare
 
 _QUOTED_WHOLE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\s*')
 _QUOTED_WITHIN = re.compile(r'[,;\t]""|""[,;\t]')
 _UNDERLINED = re.compile(r" *-+( +-+)+\s*")
 
 
-def rewriter(sample: list[str], remarks: Remarks) -> Callable[[str], str] | None:
+def rewriter(sample: list[str], remarks: ReaderMessages) -> Callable[[str], str] | None:
     if _is_requoted(sample):
         remarks.notes.append("rows quoted whole")
         return _unquoted

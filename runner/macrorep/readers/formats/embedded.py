@@ -9,17 +9,17 @@ from macrorep.readers import roles
 from macrorep.readers.cells import Row, fitted, is_missing, is_typed, is_word
 from macrorep.readers.formats import structure
 
-MOST_LINES = 20_000
+MAX_LINES = 20_000
 """A table must start within these."""
 
-_MOST_SIZE = 2**21
+_MAX_SIZE = 2**21
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ASIDE = re.compile(r"\s*([#@%!]|//|[-=+|:_*\s]*$)")
 _GRACE = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+)|([xy])axis\s+label)\s+"(.*)"')
 _NUMBERED = re.compile(r"(?i)[#%!]+\s*(?:col(?:umn|\.)?\s*)?\[?(\d{1,4})[\s:.=)\]-]+(\S.*)")
 
 
-class Found(NamedTuple):
+class EmbeddedTable(NamedTuple):
     first: int
     """The index of the line after the names."""
     names: list[str]
@@ -30,12 +30,12 @@ class Found(NamedTuple):
     """Whether each name has a line of its own."""
 
 
-def find(lines: Iterable[str], words: set[str]) -> Found | None:
+def find(lines: Iterable[str], words: set[str]) -> EmbeddedTable | None:
     """The first table that has most of the user's words as names, or else the longest."""
     head: list[str] = []
     size = 0
     for line in lines:
-        if len(head) == MOST_LINES or (size := size + len(line)) > _MOST_SIZE:
+        if len(head) == MAX_LINES or (size := size + len(line)) > _MAX_SIZE:
             break
         head.append(line.strip("\r\n"))
     tables = list(_tables(head, words))
@@ -59,7 +59,7 @@ def spaced_names(line: str, width: int) -> Row | None:
     return None
 
 
-def _tables(lines: list[str], words: set[str]) -> Iterator[Found]:
+def _tables(lines: list[str], words: set[str]) -> Iterator[EmbeddedTable]:
     previous = -1
     for at, line in enumerate(lines):
         if _ASIDE.match(line):
@@ -72,14 +72,16 @@ def _tables(lines: list[str], words: set[str]) -> Iterator[Found]:
             yield found
 
 
-def _starting_at(lines: list[str], at: int, above: list[int], words: set[str]) -> Found | None:
+def _starting_at(
+    lines: list[str], at: int, above: list[int], words: set[str]
+) -> EmbeddedTable | None:
     """The table whose first row this is, if one of the lines `above` names its columns."""
     for separator in _SEPARATORS:
         row = _cells(lines[at], separator)
         if len(row) < 2 or not _is_row(row, len(row), separator):
             continue
         if names := _labels([lines[one] for one in reversed(above)], len(row)):
-            return Found(at, names, separator, _rows(lines, at, separator, len(row)), True)
+            return EmbeddedTable(at, names, separator, _rows(lines, at, separator, len(row)), True)
         headers = {
             one: names
             for one in above[: structure.SAMPLE]
@@ -96,7 +98,9 @@ def _starting_at(lines: list[str], at: int, above: list[int], words: set[str]) -
         )
         if top is None:
             return None
-        return Found(top + 1, headers[top], separator, _rows(lines, at, separator, len(row)))
+        return EmbeddedTable(
+            top + 1, headers[top], separator, _rows(lines, at, separator, len(row))
+        )
     return None
 
 

@@ -6,8 +6,17 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from macrorep.readers.cells import Flags, Remarks, Row, fitted, has_text, is_typed, is_word, listed
-from macrorep.readers.formats.structure import Shape, is_comment, unmarked
+from macrorep.readers.cells import (
+    Flags,
+    ReaderMessages,
+    Row,
+    fitted,
+    has_text,
+    is_typed,
+    is_word,
+    listed,
+)
+from macrorep.readers.formats.structure import TableStructure, is_comment, unmarked
 from macrorep_core.errors import InputError
 
 NUMBER_STARTS = frozenset("0123456789+-.")
@@ -24,10 +33,10 @@ _DOUBTFUL = "of words not used, and what follows is taken for the same table"
 _TEXT = "of text not used"
 
 
-class Screen:
+class RowFilter:
     """Takes the rows below the header, in order."""
 
-    def __init__(self, shape: Shape, wanted: Sequence[int]) -> None:
+    def __init__(self, shape: TableStructure, wanted: Sequence[int]) -> None:
         self._shape, self._width, self._last = shape, len(shape.names), max(wanted)
         self._wanted = {shape.names[at].lower() for at in wanted} - {""}
         self.key = next(iter(shape.typed), 0)
@@ -65,7 +74,7 @@ class Screen:
                 at += 1
         return kept
 
-    def report(self, rows: int, within: Container[int], remarks: Remarks) -> None:
+    def report(self, rows: int, within: Container[int], remarks: ReaderMessages) -> None:
         """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
         odd = self._odd
         if len(odd[_LONG]) > max(2, 0.02 * rows):

@@ -18,14 +18,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import FOOT, Columns, Header, Remarks, Row, Table, Types, listed
+from macrorep.readers.cells import FOOT, Columns, Header, ReaderMessages, Row, Table, Types, listed
 from macrorep.readers.formats import collecting, delimited, structure
-from macrorep.readers.formats.text import Text
+from macrorep.readers.formats.text import TextSource
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
 _BARE_FORMULA = re.compile(rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
-MOST_BYTES = 4 * 2**30
+MAX_BYTES = 4 * 2**30
 """After decompression."""
 
 _CHUNKS = 2**16, 2**22
@@ -48,12 +48,12 @@ _COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
 }
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     rows: Callable[[], Iterator[Row]]
 
 
 @contextlib.contextmanager
-def naming(source: Any, remarks: Remarks) -> Iterator[None]:
+def naming(source: Any, remarks: ReaderMessages) -> Iterator[None]:
     """Puts the source's name, and the warnings so far, into whatever goes wrong with it."""
     name = source if isinstance(source, str | Path) else "the DataFrame"
     try:
@@ -68,7 +68,7 @@ def naming(source: Any, remarks: Remarks) -> Iterator[None]:
 
 def open_table(
     source: Any,
-    remarks: Remarks,
+    remarks: ReaderMessages,
     words: Sequence[str],
     *,
     encoding: str | None,
@@ -78,9 +78,9 @@ def open_table(
     """`words` are the names and values that the user gave, which help to find the header."""
     opened = open_source(source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal)
     known = {word.lower() for word in words}
-    if isinstance(opened, Text):
+    if isinstance(opened, TextSource):
         return delimited.table(opened, remarks, known, decimal)
-    if isinstance(opened, Sheet):
+    if isinstance(opened, Worksheet):
         sample = structure.sample_of(opened.rows())
         shape = structure.shape(sample, known, remarks)
         return collecting.table(
@@ -91,13 +91,13 @@ def open_table(
 
 def open_source(
     source: Any,
-    remarks: Remarks,
+    remarks: ReaderMessages,
     words: Sequence[str] = (),
     *,
     encoding: str | None = None,
     sheet: str | EllipsisType | None = None,
     decimal: str | None = None,
-) -> Text | Sheet | Table:
+) -> TextSource | Worksheet | Table:
     """A `sheet` of `...` is the first, and one of None the only one."""
     if not isinstance(source, str | Path):
         return _from_frame(source)
@@ -128,17 +128,17 @@ def open_source(
         with raw() as file:
             stream, total = unpack(file) if unpack else file, 0
             while chunk := stream.read(min(max(total, _CHUNKS[0]), _CHUNKS[1])):
-                if (total := total + len(chunk)) > MOST_BYTES:
+                if (total := total + len(chunk)) > MAX_BYTES:
                     raise _too_large()
                 yield chunk
 
-    if piped is None and path.stat().st_size > MOST_BYTES:
+    if piped is None and path.stat().st_size > MAX_BYTES:
         raise _too_large()
-    return Text(chunks, encoding, words, remarks)
+    return TextSource(chunks, encoding, words, remarks)
 
 
 def _too_large() -> InputError:
-    return InputError(f"it is larger than the limit of {MOST_BYTES // 2**30} GiB")
+    return InputError(f"it is larger than the limit of {MAX_BYTES // 2**30} GiB")
 
 
 def _read_pipe(path: Path) -> bytes:
@@ -148,14 +148,14 @@ def _read_pipe(path: Path) -> bytes:
 
 
 def _from_workbook(
-    data: io.BytesIO, sheet: str | EllipsisType | None, decimal: str | None, remarks: Remarks
-) -> Sheet:
+    data: io.BytesIO, sheet: str | EllipsisType | None, decimal: str | None, remarks: ReaderMessages
+) -> Worksheet:
     import openpyxl
 
     with zipfile.ZipFile(data) as archive:
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise InputError("this is a zip archive and not an xlsx workbook: unpack or convert it")
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise _too_large()
         pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
         uncomputed = any(_BARE_FORMULA.search(archive.read(name)) for name in pages)
@@ -201,7 +201,7 @@ def _from_workbook(
             return _as_text(cell)
         return re.sub(r"\.\d{3}$", r"\g<0>0", str(cell)).replace(".", decimal or ".")
 
-    return Sheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
+    return Worksheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
 
 
 def _rows_with_bare_formulas(data: io.BytesIO, values: Any) -> list[int]:

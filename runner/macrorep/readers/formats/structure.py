@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from macrorep.readers import roles
 from macrorep.readers.cells import (
     Header,
-    Remarks,
+    ReaderMessages,
     Row,
     fitted,
     has_text,
@@ -19,7 +19,7 @@ from macrorep.readers.cells import (
 )
 from macrorep_core.errors import InputError
 
-MOST_COLUMNS = 20_000
+MAX_COLUMNS = 20_000
 SAMPLE = 500
 NO_DATA = "it has no rows with numbers or times"
 _SAMPLE_SIZE = 2**19
@@ -30,7 +30,7 @@ _MARKER = re.compile(r"(?i)[#%@!/]*\s*((fields|columns|variables)\s*[:=]?)?")
 _Line = TypeVar("_Line", bound=Sized)
 
 
-class Shape(NamedTuple):
+class TableStructure(NamedTuple):
     first: int
     """The index of the first row below the header."""
     names: list[str]
@@ -55,8 +55,8 @@ def sample_of(lines: Iterable[_Line], width: Callable[[_Line], int] = len) -> li
     """The first lines or rows: fewer, if they are long."""
     sample, size, long = [], 0, 0
     for line in itertools.islice(lines, SAMPLE):
-        if width(line) > MOST_COLUMNS:
-            raise InputError(f"it has more columns than the limit of {MOST_COLUMNS:,}")
+        if width(line) > MAX_COLUMNS:
+            raise InputError(f"it has more columns than the limit of {MAX_COLUMNS:,}")
         sample.append(line)
         size, long = size + len(line), long + (len(line) > _SAMPLE_SIZE / SAMPLE)
         if size > _SAMPLE_SIZE and long > 8:
@@ -73,7 +73,7 @@ def typed_columns(rows: Sequence[Row], width: int) -> list[int]:
     ]
 
 
-def shape(sample: list[Row], words: set[str], remarks: Remarks) -> Shape:
+def shape(sample: list[Row], words: set[str], remarks: ReaderMessages) -> TableStructure:
     """`words` are those that the user gave, in lower case."""
     filled = [row for row in sample if has_text(row)]
     late = [row for row in filled if any(map(is_typed, row))]
@@ -87,7 +87,7 @@ def shape(sample: list[Row], words: set[str], remarks: Remarks) -> Shape:
     late = [row for row in late if not is_comment(row, comments)] or late
     usual = Counter(map(len, late)).most_common(1)[0][0]
     typed = typed_columns(late, usual)
-    found = Shape(0, [], usual, typed, comments)
+    found = TableStructure(0, [], usual, typed, comments)
     data = [at for at, row in enumerate(sample) if found.is_data(row)]
     if not data:
         raise InputError("it has no column of numbers or times")

@@ -5,10 +5,10 @@ import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from macrorep.readers.cells import Remarks
+from macrorep.readers.cells import ReaderMessages
 from macrorep_core.errors import InputError
 
-MOST_LINE = 4 * 2**20
+MAX_LINE = 4 * 2**20
 """In bytes."""
 
 _MARKS = {
@@ -30,13 +30,13 @@ _CODE_PAGES = (
 )
 
 
-class Text:
+class TextSource:
     def __init__(
         self,
         chunks: Callable[[], Iterator[bytes]],
         encoding: str | None,
         words: Sequence[str],
-        remarks: Remarks,
+        remarks: ReaderMessages,
     ) -> None:
         self._chunks: Callable[[], Iterator[bytes]] = lambda: _limited(chunks())
         self._encoding = _encoding(self._chunks, encoding, words, remarks)
@@ -83,14 +83,17 @@ def _limited(chunks: Iterable[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
         end = b"\n" if b"\n" in chunk else b"\r"
         first = chunk.find(end)
-        if length + (len(chunk) if first < 0 else first) > MOST_LINE:
-            raise InputError(f"it has a line longer than the limit of {MOST_LINE // 2**20} MiB")
+        if length + (len(chunk) if first < 0 else first) > MAX_LINE:
+            raise InputError(f"it has a line longer than the limit of {MAX_LINE // 2**20} MiB")
         length = length + len(chunk) if first < 0 else len(chunk) - chunk.rfind(end) - 1
         yield chunk
 
 
 def _encoding(
-    chunks: Callable[[], Iterator[bytes]], given: str | None, words: Sequence[str], remarks: Remarks
+    chunks: Callable[[], Iterator[bytes]],
+    given: str | None,
+    words: Sequence[str],
+    remarks: ReaderMessages,
 ) -> str:
     head = b"".join(itertools.islice(chunks(), 6))
     if given:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Header, Remarks
+from macrorep.readers.cells import Header, ReaderMessages
 from macrorep.readers.log import SECONDS, Kind, Log, Parts
 from macrorep.readers.records import conversion, events
 from macrorep.readers.records.axis import Axis, Moment
-from macrorep.readers.records.conversion import Built, Records, Window
+from macrorep.readers.records.conversion import ConvertedData, LogRows, Window
 from macrorep.readers.records.fields import Fields
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import labels
@@ -23,7 +23,7 @@ _SHOWN = 3
 _NOUNS = {"run": "run", "by": "group"}
 
 
-class Asked(NamedTuple):
+class BuildOptions(NamedTuple):
     start: Moment
     end: Moment
     unit: str
@@ -32,7 +32,9 @@ class Asked(NamedTuple):
     closes: Sequence[str]
 
 
-def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks: Remarks) -> Log:
+def build(
+    fields: Fields, header: Header, assigned: Roles, asked: BuildOptions, remarks: ReaderMessages
+) -> Log:
     axis = Axis(fields, asked.unit)
     window = axis.bound(asked.start, "--start"), axis.bound(asked.end, "--end")
     kind: Kind = "stays" if assigned.shape == "events" else assigned.shape
@@ -53,7 +55,7 @@ def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks
         remarks.notes.append("--unit has no effect here: plain numbers are never converted")
     fields.values.clear()  # With dates these are copies, and large.
     runs = fields.labels["run"].in_file if "run" in fields.labels else 0
-    log = _Builder(blank, kind, window, ordered, names, runs).groups(records, remarks)
+    log = _LogBuilder(blank, kind, window, ordered, names, runs).groups(records, remarks)
     if (
         axis.kind == "number"
         and kind != "series"
@@ -64,7 +66,7 @@ def build(fields: Fields, header: Header, assigned: Roles, asked: Asked, remarks
 
 
 def _blank(
-    fields: Fields, header: Header, assigned: Roles, axis: Axis, asked: Asked, kind: Kind
+    fields: Fields, header: Header, assigned: Roles, axis: Axis, asked: BuildOptions, kind: Kind
 ) -> Log:
     """What the file's Log and all its parts have in common."""
 
@@ -89,7 +91,7 @@ def _blank(
     )  # fmt: skip
 
 
-def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Records:
+def _records(fields: Fields, axis: Axis, asked: BuildOptions, remarks: ReaderMessages) -> LogRows:
     """The rows that can be used."""
     read, rows = fields.values, fields.rows
     codes = {role: one.codes for role, one in fields.labels.items()}
@@ -97,15 +99,15 @@ def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Reco
         value = read["value"]
         values = value.values / SECONDS[asked.unit] if value.kind == "clock" else value.values
         order = axis.of(read["order_by"]) if "order_by" in read else np.broadcast_to(0.0, len(rows))
-        return conversion.usable_values(Records(order, values, rows, codes), remarks)
+        return conversion.usable_values(LogRows(order, values, rows, codes), remarks)
     if "count" in read:
-        records = Records(axis.of(read["time"]), read["count"].values, rows, codes)
+        records = LogRows(axis.of(read["time"]), read["count"].values, rows, codes)
         return conversion.usable_counts(records, remarks)
     if "arrival" in read:
-        records = Records(axis.of(read.pop("arrival")), axis.of(read.pop("departure")), rows, codes)
+        records = LogRows(axis.of(read.pop("arrival")), axis.of(read.pop("departure")), rows, codes)
         return conversion.usable_stays(records, remarks)
     times = axis.of(read["time"])
-    records = Records(times, times, rows, codes).only(np.isfinite(times), "with no time", remarks)
+    records = LogRows(times, times, rows, codes).only(np.isfinite(times), "with no time", remarks)
     cases = labels.joined(*(own for role, own in records.labels.items() if role != "event"))
     happened = fields.labels["event"]._replace(codes=records.labels["event"])
     opening, ends = events.stays(
@@ -117,7 +119,7 @@ def _records(fields: Fields, axis: Axis, asked: Asked, remarks: Remarks) -> Reco
     return conversion.usable_stays(stays, remarks)
 
 
-def _check_unfinished(records: Records, window: Window, remarks: Remarks) -> None:
+def _check_unfinished(records: LogRows, window: Window, remarks: ReaderMessages) -> None:
     start, end = window
     unfinished = ~np.isfinite(records.values)
     unfinished &= start is None or records.times >= start
@@ -133,14 +135,14 @@ def _with(log: Log, **changes: Any) -> Log:
     return dataclasses.replace(log, **changes)
 
 
-class _Part(NamedTuple):
+class _BuiltPart(NamedTuple):
     log: Log
     start: float
     end: float
 
 
 @dataclasses.dataclass
-class _Builder:
+class _LogBuilder:
     blank: Log
     kind: Kind
     """Of the records."""
@@ -149,18 +151,18 @@ class _Builder:
     names: dict[str, list[str]]
     runs_in_file: int
 
-    def groups(self, records: Records, remarks: Remarks) -> Log:
+    def groups(self, records: LogRows, remarks: ReaderMessages) -> Log:
         if "by" not in self.names:
             return self._runs(records, remarks).log
         return self._split(records, "by", self._runs, remarks).log
 
-    def _runs(self, records: Records, remarks: Remarks) -> _Part:
-        used: list[Records] = []
+    def _runs(self, records: LogRows, remarks: ReaderMessages) -> _BuiltPart:
+        used: list[LogRows] = []
         shared = (
             conversion.window_of(records, self.window, remarks) if self.kind == "stays" else None
         )
 
-        def one(own: Records, said: Remarks) -> _Part:
+        def one(own: LogRows, said: ReaderMessages) -> _BuiltPart:
             if shared:
                 of_stays = (
                     conversion.stays if self.blank.kind == "stays" else conversion.lengths_of_stays
@@ -184,21 +186,21 @@ class _Builder:
             conversion.check_extremes(own, remarks)
         return part
 
-    def _part(self, built: Built) -> _Part:
+    def _part(self, built: ConvertedData) -> _BuiltPart:
         start, end = self.blank.show(built.start), self.blank.show(built.end)
         log = _with(self.blank, **built._asdict() | {"start": start, "end": end})
-        return _Part(log, built.start, built.end)
+        return _BuiltPart(log, built.start, built.end)
 
     def _split(
         self,
-        records: Records,
+        records: LogRows,
         role: str,
-        make: Callable[[Records, Remarks], _Part],
-        remarks: Remarks,
-    ) -> _Part:
+        make: Callable[[LogRows, ReaderMessages], _BuiltPart],
+        remarks: ReaderMessages,
+    ) -> _BuiltPart:
         noun, parts, warnings, lost = _NOUNS[role], {}, [], {}
         for code, own in _by_code(records, role):
-            name, said = self.names[role][code], Remarks()
+            name, said = self.names[role][code], ReaderMessages()
             try:
                 parts[name] = make(own, said)
             except InputError as error:
@@ -226,10 +228,10 @@ class _Builder:
             end=self.blank.show(end),
             **{f"{noun}s": Parts({name: part.log for name, part in parts.items()})},
         )
-        return _Part(log, start, end)
+        return _BuiltPart(log, start, end)
 
 
-def _by_code(records: Records, role: str) -> Iterator[tuple[int, Records]]:
+def _by_code(records: LogRows, role: str) -> Iterator[tuple[int, LogRows]]:
     """In order of first appearance."""
     codes = records.labels[role]
     order = np.argsort(codes, kind="stable")
@@ -238,7 +240,7 @@ def _by_code(records: Records, role: str) -> Iterator[tuple[int, Records]]:
         yield int(codes[own[0]]), records.take(own)
 
 
-def _check_windows(groups: dict[str, _Part], whole: float, remarks: Remarks) -> None:
+def _check_windows(groups: dict[str, _BuiltPart], whole: float, remarks: ReaderMessages) -> None:
     """A group's mean leaves out the time before its first arrival and after its last stay."""
     name = min(groups, key=lambda name: groups[name].end - groups[name].start)
     if (share := (groups[name].end - groups[name].start) / whole) < 0.8:
@@ -248,7 +250,7 @@ def _check_windows(groups: dict[str, _Part], whole: float, remarks: Remarks) -> 
         )
 
 
-def _check_absent(runs: dict[str, Log], in_file: int, remarks: Remarks) -> None:
+def _check_absent(runs: dict[str, Log], in_file: int, remarks: ReaderMessages) -> None:
     """Where stays are rare, a run that has no row was probably empty, and did take place."""
     if len(runs) < in_file and np.median([run.rows for run in runs.values()]) < 10:
         remarks.warnings.append(
@@ -258,7 +260,9 @@ def _check_absent(runs: dict[str, Log], in_file: int, remarks: Remarks) -> None:
         )
 
 
-def _check_shared(runs: dict[str, Log], window: tuple[float, float], remarks: Remarks) -> None:
+def _check_shared(
+    runs: dict[str, Log], window: tuple[float, float], remarks: ReaderMessages
+) -> None:
     """A run that starts late or stops early would count as empty for the rest of the window."""
     arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
     first = max(min(own[0] for own in arrivals.values()), window[0])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Flags, Remarks, listed, release_memory
+from macrorep.readers.cells import Flags, ReaderMessages, listed, release_memory
 from macrorep.readers.values.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
 from macrorep_core.data.paths import Output, Trajectory, _window
@@ -16,7 +16,7 @@ _LARGE = 10**6
 Window = tuple[float | None, float | None]
 
 
-class Records(NamedTuple):
+class LogRows(NamedTuple):
     """Arrivals and departures, times and counts, or an order and values."""
 
     times: Floats
@@ -26,12 +26,12 @@ class Records(NamedTuple):
     seen: Floats | None = None
     """Of stays from events: the time of each case's last event, which the log surely reaches."""
 
-    def take(self, chosen: Flags | Integers | slice) -> "Records":
+    def take(self, chosen: Flags | Integers | slice) -> "LogRows":
         labels = {role: codes[chosen] for role, codes in self.labels.items()}
         seen = None if self.seen is None else self.seen[chosen]
-        return Records(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
+        return LogRows(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
 
-    def only(self, good: Flags, what: str, remarks: Remarks) -> "Records":
+    def only(self, good: Flags, what: str, remarks: ReaderMessages) -> "LogRows":
         if good.all():
             return self
         remarks.warn_of(self.rows[~good], f"{what} not used")
@@ -39,11 +39,11 @@ class Records(NamedTuple):
             raise InputError("no row can be used")
         return self.take(good)
 
-    def in_order(self) -> "Records":
+    def in_order(self) -> "LogRows":
         return self if _is_sorted(self.times) else self.take(np.argsort(self.times, kind="stable"))
 
 
-class Built(NamedTuple):
+class ConvertedData(NamedTuple):
     data: Output
     rows: int
     start: float
@@ -53,7 +53,7 @@ class Built(NamedTuple):
     times: Floats | None = None
 
 
-def usable_stays(records: Records, remarks: Remarks) -> Records:
+def usable_stays(records: LogRows, remarks: ReaderMessages) -> LogRows:
     records = records.only(np.isfinite(records.times), "with no arrival", remarks)
     records = records.only(~(records.values < records.times), "with a negative stay", remarks)
     if not (left := np.isfinite(records.values)).all():
@@ -62,19 +62,19 @@ def usable_stays(records: Records, remarks: Remarks) -> Records:
     return records
 
 
-def usable_counts(records: Records, remarks: Remarks) -> Records:
+def usable_counts(records: LogRows, remarks: ReaderMessages) -> LogRows:
     filled = np.isfinite(records.times) & np.isfinite(records.values)
     records = records.only(filled, "with no time or no count", remarks)
     remarks.warn_of(records.rows[records.values < 0], "with a negative count")
     return records
 
 
-def usable_values(records: Records, remarks: Remarks) -> Records:
+def usable_values(records: LogRows, remarks: ReaderMessages) -> LogRows:
     records = records.only(np.isfinite(records.values), "with a missing or infinite value", remarks)
     return records.only(np.isfinite(records.times), "with nothing to order by", remarks)
 
 
-def span(records: Records) -> tuple[float, float]:
+def span(records: LogRows) -> tuple[float, float]:
     """From the first arrival to the last event."""
     arrivals, departures = records.times, records.values
     last = departures.max(initial=arrivals.max(), where=np.isfinite(departures))
@@ -83,7 +83,7 @@ def span(records: Records) -> tuple[float, float]:
     return float(arrivals.min()), float(last)
 
 
-def window_of(records: Records, window: Window, remarks: Remarks) -> tuple[float, float]:
+def window_of(records: LogRows, window: Window, remarks: ReaderMessages) -> tuple[float, float]:
     """That of some stays."""
     first, last = span(records)
     start, end = first if window[0] is None else window[0], last if window[1] is None else window[1]
@@ -92,7 +92,7 @@ def window_of(records: Records, window: Window, remarks: Remarks) -> tuple[float
     return start, end
 
 
-def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
+def stays(records: LogRows, window: tuple[float, float], remarks: ReaderMessages) -> ConvertedData:
     """Uses up the records, whose columns are sorted in place to save memory."""
     _check_stacking(records, remarks)
     arrivals, departures, rows, *_ = records
@@ -118,10 +118,12 @@ def stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Bu
     path = Trajectory._from_sorted_events(
         came, went[: went.searchsorted(np.inf)], *_window(*window)
     )
-    return Built(path, len(rows), *window, read_only(came), lengths)
+    return ConvertedData(path, len(rows), *window, read_only(came), lengths)
 
 
-def lengths_of_stays(records: Records, window: tuple[float, float], remarks: Remarks) -> Built:
+def lengths_of_stays(
+    records: LogRows, window: tuple[float, float], remarks: ReaderMessages
+) -> ConvertedData:
     """Those that begin in the window and have ended."""
     _check_stacking(records, remarks)
     begun = (records.times >= window[0]) & (records.times <= window[1])
@@ -129,10 +131,10 @@ def lengths_of_stays(records: Records, window: tuple[float, float], remarks: Rem
         raise InputError("no stay that begins in the window has ended")
     records = records if used.all() else records.take(used)
     lengths = _lengths(records)
-    return Built(lengths, len(lengths), *window, read_only(np.sort(records.times)), lengths)
+    return ConvertedData(lengths, len(lengths), *window, read_only(np.sort(records.times)), lengths)
 
 
-def counts(records: Records, window: Window, remarks: Remarks) -> Built:
+def counts(records: LogRows, window: Window, remarks: ReaderMessages) -> ConvertedData:
     times, _, rows, *_ = records
     _check_stacking(records, remarks)
     check_extremes(records, remarks)
@@ -161,12 +163,12 @@ def counts(records: Records, window: Window, remarks: Remarks) -> Built:
     _check_window(path.start, path.end, first, last, remarks)
     if not _is_dense(times, (path.start, path.end)):
         _check_gaps(times, rows, (path.start, path.end), remarks)
-    return Built(path, len(rows), path.start, path.end)
+    return ConvertedData(path, len(rows), path.start, path.end)
 
 
 def series(
-    records: Records, window: Window, ordered: bool, remarks: Remarks
-) -> tuple[Built, Records]:
+    records: LogRows, window: Window, ordered: bool, remarks: ReaderMessages
+) -> tuple[ConvertedData, LogRows]:
     """Also gives the records used. Unless they are `ordered`, the window counts them from 1."""
     if ordered:
         _check_stacking(records, remarks)
@@ -179,11 +181,11 @@ def series(
     if first >= stop:
         raise InputError("no value lies between --start and --end")
     times, values, rows, *_ = records = records.take(slice(first, stop))
-    built = Built(read_only(values), len(rows), float(times[0]), float(times[-1]))
+    built = ConvertedData(read_only(values), len(rows), float(times[0]), float(times[-1]))
     return built._replace(times=read_only(times) if ordered else None), records
 
 
-def _lengths(records: Records) -> Floats:
+def _lengths(records: LogRows) -> Floats:
     """How long each stay lasted, in order of arrival."""
     lengths = records.values - records.times
     lengths[np.isinf(lengths)] = np.nan
@@ -207,14 +209,16 @@ def _is_dense(times: Floats, window: tuple[float, float]) -> bool:
     return bool(np.diff(some.searchsorted(np.linspace(*window, 101))).all())
 
 
-def _check_window(start: float, end: float, first: float, last: float, remarks: Remarks) -> None:
+def _check_window(
+    start: float, end: float, first: float, last: float, remarks: ReaderMessages
+) -> None:
     if end <= first or start >= last > first:
         raise InputError("--start and --end leave out everything that was recorded")
     if max(first - start, end - last) > (end - start) / 4:
         remarks.warnings.append("much of the window lies outside the times that were recorded")
 
 
-def check_extremes(records: Records, remarks: Remarks) -> None:
+def check_extremes(records: LogRows, remarks: ReaderMessages) -> None:
     """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
     _, values, rows, *_ = records
     if len(values) < 10:
@@ -234,7 +238,7 @@ def check_extremes(records: Records, remarks: Remarks) -> None:
         )
 
 
-def _check_stacking(records: Records, remarks: Remarks) -> None:
+def _check_stacking(records: LogRows, remarks: ReaderMessages) -> None:
     """Replications written one after another each cover the whole span again."""
     times, _, rows, *_ = records
     if len(times) < 6 or _is_sorted(times) or not (span := np.ptp(times)):
@@ -260,7 +264,7 @@ def _check_stacking(records: Records, remarks: Remarks) -> None:
 
 
 def _check_gaps(
-    times: Floats, rows: Integers, window: tuple[float, float], remarks: Remarks
+    times: Floats, rows: Integers, window: tuple[float, float], remarks: ReaderMessages
 ) -> None:
     start, end = window
     ordered = np.sort(times[(times >= start) & (times <= end)])

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Header, Remarks, listed
+from macrorep.readers.cells import Header, ReaderMessages, listed
 from macrorep.readers.log import SECONDS
 from macrorep.readers.roles import Roles
 from macrorep.readers.values.times import Times
@@ -23,7 +23,7 @@ def by_role(
     assigned: Roles,
     rows: Integers,
     duration_unit: str | None,
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> tuple[dict[str, Times], str | None]:
     """Each role's columns added, a duration to its arrival, and the unit that the header states."""
     columns, parts = read, dict(assigned.columns)
@@ -78,7 +78,7 @@ def past_midnight(
     read: Mapping[int, Times],
     assigned: Roles,
     rows: Integers,
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> None:
     """Under one date, a time out that is earlier than the time in is on the next day."""
     came, left = ({*assigned.columns.get(role, ())} for role in ("arrival", "departure"))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, Remarks
-from macrorep.readers.values.labels import Codes, Labels, plain
+from macrorep.readers.cells import Flags, ReaderMessages
+from macrorep.readers.values.labels import Codes, LabelColumn, plain
 from macrorep.support.text import count, suggest
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
@@ -47,11 +47,11 @@ def obvious(names: Sequence[str], option: str) -> str | None:
 
 def stays(
     cases: Codes,
-    events: Labels,
+    events: LabelColumn,
     times: Floats,
     rows: Integers,
     chosen: tuple[Sequence[str], Sequence[str]],
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> Stays:
     """`chosen` are the events that open and close a stay, or none if they are obvious."""
     order = np.lexsort((times, cases))
@@ -83,7 +83,7 @@ def _boundaries(
     codes: Codes,
     cases: Codes,
     chosen: tuple[Sequence[str], Sequence[str]],
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> tuple[Flags, Flags]:
     """Which of the names open a stay, and which close one."""
     present = [names[at] for at in np.flatnonzero(np.bincount(codes))]
@@ -95,7 +95,7 @@ def _boundaries(
         changes = np.flatnonzero(cases[1:] != cases[:-1])
         ends = {"opens": codes[np.append(0, changes + 1)], "closes": codes[np.append(changes, -1)]}
         likely = {o: names[np.bincount(ends[o]).argmax()] for o in wanted if not wanted[o]}
-        raise roles.Unclear(
+        raise roles.AmbiguousRolesError(
             "it is not clear which events open and close a stay: give --opens and --closes; "
             + suggest("", present),
             likely,
@@ -157,7 +157,12 @@ def _pair(
 
 
 def _check_other_ends(
-    names: list[str], codes: Codes, cases: Codes, first: Integers, last: Integers, remarks: Remarks
+    names: list[str],
+    codes: Codes,
+    cases: Codes,
+    first: Integers,
+    last: Integers,
+    remarks: ReaderMessages,
 ) -> None:
     """An event such as `renege` comes last in stays that never close, and in no other place."""
     unclosed = first[last < 0]

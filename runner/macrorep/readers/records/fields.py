@@ -9,25 +9,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, Header, Remarks, Table, flags, is_missing, listed
+from macrorep.readers.cells import Flags, Header, ReaderMessages, Table, flags, is_missing, listed
 from macrorep.readers.records import derived_columns
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import column_formats, labels, numbers, placeholders, totals
-from macrorep.readers.values.column_formats import Spelling
-from macrorep.readers.values.labels import Labels
+from macrorep.readers.values.column_formats import ColumnFormats
+from macrorep.readers.values.labels import LabelColumn
 from macrorep.readers.values.times import Times
 from macrorep.support.text import shorten, suggest
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
 
-_MOST_UNREADABLE = 0.05
+_MAX_UNREADABLE = 0.05
 _YEAR_9000 = 7030 * 365.25 * 86400
 
 
 class Fields(NamedTuple):
     values: dict[str, Times]
     """By role. NaN is a missing cell; rows with unreadable ones are gone."""
-    labels: dict[str, Labels]
+    labels: dict[str, LabelColumn]
     rows: Integers
     date_format: str | None
     """As given, or as decided."""
@@ -37,7 +37,11 @@ class Fields(NamedTuple):
 
 
 def read_fields(
-    table: Table, assigned: Roles, where: Mapping[str, str], spelt: Spelling, remarks: Remarks
+    table: Table,
+    assigned: Roles,
+    where: Mapping[str, str],
+    spelt: ColumnFormats,
+    remarks: ReaderMessages,
 ) -> Fields:
     header = table.header
     used = sorted({at for parts in assigned.columns.values() for at in parts})
@@ -126,7 +130,7 @@ def _steps(header: Header, assigned: Roles) -> list[int]:
     ]
 
 
-def _check_digits(values: Mapping[str, Times], remarks: Remarks) -> None:
+def _check_digits(values: Mapping[str, Times], remarks: ReaderMessages) -> None:
     """pandas turns whole nanoseconds into floats where one is missing, and they lose digits."""
     ends = [values[role] for role in ("arrival", "departure") if role in values]
     largest = max(
@@ -147,7 +151,11 @@ def _kept(read: Times, keep: Flags) -> Times:
 
 
 def _leave_out_totals(
-    keep: Flags, labelled: Flags, parsed: Mapping[int, Times], rows: Integers, remarks: Remarks
+    keep: Flags,
+    labelled: Flags,
+    parsed: Mapping[int, Times],
+    rows: Integers,
+    remarks: ReaderMessages,
 ) -> None:
     amounts = (one.values for one in parsed.values() if one.kind == "number" and not one.base)
     sums, doubts = totals.summed(amounts, ~labelled)
@@ -158,7 +166,7 @@ def _leave_out_totals(
         keep &= ~sums
 
 
-def _matching(column: Any, value: str, title: str, decimal: str, remarks: Remarks) -> Flags:
+def _matching(column: Any, value: str, title: str, decimal: str, remarks: ReaderMessages) -> Flags:
     """The rows that hold the value: as text, else in another letter case, else as a number."""
     # A value such as NA, for North America, is selected as it is written.
     column = labels.as_text(column) if is_missing(value) else numbers.cleaned(column)
@@ -201,10 +209,10 @@ def _unreadable(
     rows: Integers,
     column: Any,
     title: str,
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> Flags:
     example = repr(shorten(str(column[int(np.argmax(bad))].as_py()), 40))
-    if bad.sum() > max(2, _MOST_UNREADABLE * keep.sum()) or bad.sum() == keep.sum():
+    if bad.sum() > max(2, _MAX_UNREADABLE * keep.sum()) or bad.sum() == keep.sum():
         raise InputError(
             f"{title} holds {bad.sum():,} cells that are no number or time, such as {example}, in "
             f"{listed(rows[bad])}. Is it the right column? --decimal and --date-format "
@@ -230,4 +238,4 @@ def _require_one_day(
             if days and one in assigned.columns
         }
         message = f"the times of day span several days: join them to a date, as in {flag}"
-        raise roles.Unclear(message, joined) if joined else InputError(message)
+        raise roles.AmbiguousRolesError(message, joined) if joined else InputError(message)

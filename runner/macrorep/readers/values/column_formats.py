@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import Flags, Header, Remarks, flags, release_memory
+from macrorep.readers.cells import Flags, Header, ReaderMessages, flags, release_memory
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import durations, numbers, placeholders, times
 from macrorep.readers.values.times import Times
@@ -19,7 +19,7 @@ _POINTED = ("$", "£", "¥", "₹", "USD", "GBP")
 _FORMATS = {"hh:mm": "hours and minutes", "mm:ss": "minutes and seconds"}
 
 
-class Spelling(NamedTuple):
+class ColumnFormats(NamedTuple):
     date_format: str | None
     decimal: str | None
     duration_unit: str | None
@@ -27,7 +27,7 @@ class Spelling(NamedTuple):
     missing: tuple[str, ...]
 
 
-class Read(NamedTuple):
+class ParsedColumns(NamedTuple):
     columns: dict[int, Times]
     date_format: str | None
     decimal: str
@@ -39,7 +39,7 @@ def types(
     head: Mapping[int, Any],
     assigned: Roles,
     named: set[int],
-    spelt: Spelling,
+    spelt: ColumnFormats,
     delimiter: str | None,
 ) -> dict[int, Any]:
     """The types that lose nothing which `read` would see in the text, judged by the first rows.
@@ -81,14 +81,16 @@ def read(
     cells: dict[int, Any],
     header: Header,
     assigned: Roles,
-    spelt: Spelling,
+    spelt: ColumnFormats,
     delimiter: str | None,
-    remarks: Remarks,
-) -> Read:
+    remarks: ReaderMessages,
+) -> ParsedColumns:
     """`cells` are left as they were read: without placeholders and signs of a currency."""
     moments = _of(assigned, *_MOMENTS)
     may_be_times = moments | _of(assigned, "duration")
-    declared = placeholders.Declared(spelt.missing, _of(assigned, "arrival", "time", "order_by"))
+    declared = placeholders.DeclaredPlaceholders(
+        spelt.missing, _of(assigned, "arrival", "time", "order_by")
+    )
     cells |= {at: declared.as_text(column, at) for at, column in cells.items()}
     cells |= {at: times.spelt_out(cells[at]) for at in may_be_times}
     # A pattern that is all digits, such as %d%m%y, cannot be told from numbers by looking.
@@ -163,7 +165,7 @@ def read(
             parsed[at] = parsed[at]._replace(values=np.where(equal, np.nan, parsed[at].values))
             absent[at] = absent[at] | equal
     declared.report(remarks)
-    return Read(parsed, date_format, decimal, absent)
+    return ParsedColumns(parsed, date_format, decimal, absent)
 
 
 def _of(assigned: Roles, *wanted: str) -> set[int]:
@@ -188,7 +190,9 @@ def _stated_format(name: str) -> str | None:
     return "hh:mm" if re.search(r"(?i)h\]?:m", name) else None
 
 
-def _lengths(column: Any, header: Header, at: int, given: str | None, remarks: Remarks) -> Times:
+def _lengths(
+    column: Any, header: Header, at: int, given: str | None, remarks: ReaderMessages
+) -> Times:
     seconds, short, longer = durations.read(column)
     form = given or _stated_format(header.names[at])
     if not form and short.any():

@@ -22,7 +22,7 @@ _TERM = re.compile(r"(\d+(?:\.\d+|,\d\d?)?)\s*([a-zµμ]+)\.?[\s,]*(?:and )?")
 _ISO = re.compile(r"p(?:0y)?(?:0m)?([\d.,wd]*)(?:t([\d.,hms]+))?")
 
 
-class Lengths(NamedTuple):
+class Durations(NamedTuple):
     seconds: Floats
     """NaN where a cell is no length. Those of `short` are read as hours and minutes."""
     short: Flags
@@ -40,12 +40,12 @@ def fit(column: Any, *, expected: bool) -> bool:
     )
 
 
-def read(column: Any) -> Lengths:
+def read(column: Any) -> Durations:
     encoded = column.combine_chunks().dictionary_encode()
     cells = encoded.dictionary.to_pylist()
     seconds, parts = np.array([*map(_seconds, cells), (np.nan, 0)]).T
     at = encoded.indices.fill_null(len(cells)).to_numpy()
-    return Lengths(seconds[at], (parts == 2)[at], [cells[i] for i in np.flatnonzero(parts == 3)])
+    return Durations(seconds[at], (parts == 2)[at], [cells[i] for i in np.flatnonzero(parts == 3)])
 
 
 def _seconds(cell: str) -> tuple[float, int]:

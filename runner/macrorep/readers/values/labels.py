@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, Header, Remarks, flags, is_bare, is_missing
+from macrorep.readers.cells import Flags, Header, ReaderMessages, flags, is_bare, is_missing
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import numbers, totals
 from macrorep_core.data.arrays import Integers
@@ -18,19 +18,19 @@ from macrorep_core.errors import InputError
 
 Codes = NDArray[np.signedinteger[Any]]
 
-MOST_PARTS = 100_000
+MAX_PARTS = 100_000
 """Of runs and groups."""
 
 WHOLE = r"^(-?\d+)[.,]0$"
 """pandas writes 3 as 3.0 where a cell is empty, and it is still the same name."""
 
 _NOUNS = {"run": "run number", "by": "group", "case": "case", "event": "event"}
-_MOST_SUSPECTS = 6
+_MAX_SUSPECTS = 6
 _TIME = re.compile(r"(?i)time|step|tick|date|day|week|month|year|hour|period")
 _OVERALL = re.compile(r"(?i)all|overall|summary")
 
 
-class Labels(NamedTuple):
+class LabelColumn(NamedTuple):
     codes: Codes
     """Each row's place in `names`, or -1."""
     names: Any
@@ -52,8 +52,13 @@ def as_text(column: Any) -> Any:
 
 
 def read(
-    columns: Sequence[Any], role: str, title: str, keep: Flags, rows: Integers, remarks: Remarks
-) -> Labels:
+    columns: Sequence[Any],
+    role: str,
+    title: str,
+    keep: Flags,
+    rows: Integers,
+    remarks: ReaderMessages,
+) -> LabelColumn:
     """Of the rows to `keep`, those without a label are warned of."""
     texts = [as_text(column) for column in columns]
     if role in ("run", "case"):  # Where `none` is no name, as it may be of a policy.
@@ -63,8 +68,8 @@ def read(
         text = pc.utf8_normalize(text, "NFC")
     codes, names, _ = _encoded(text)
     if role in ("run", "by"):
-        if np.count_nonzero(np.bincount(codes[keep])) > MOST_PARTS:
-            raise InputError(f"{title} has more values than the limit of {MOST_PARTS:,}")
+        if np.count_nonzero(np.bincount(codes[keep])) > MAX_PARTS:
+            raise InputError(f"{title} has more values than the limit of {MAX_PARTS:,}")
         places, bare, _ = _encoded(pc.replace_substring_regex(names, WHOLE, r"\1"))
         firsts = np.unique(places, return_index=True)[1]
         codes, names = places[codes], bare if role == "run" else names.take(firsts)
@@ -76,7 +81,7 @@ def read(
         if not (keep & (codes >= 0)).any():
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
         remarks.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
-    return Labels(codes, names, len(names) - int(unnamed.sum()))
+    return LabelColumn(codes, names, len(names) - int(unnamed.sum()))
 
 
 def plain(name: str) -> str:
@@ -99,7 +104,7 @@ def stacking(header: Header, assigned: Roles) -> list[int]:
         named = [at for at, name in free.items() if roles.names_scenarios(name)]
         opening = ((at, header.cells(at)[:2]) for at in free if not _TIME.search(free[at]))
         steady = [at for at, cells in opening if len(cells) == 2 and cells[0] == cells[1] != ""]
-        return list(dict.fromkeys(named + steady[:_MOST_SUSPECTS]))
+        return list(dict.fromkeys(named + steady[:_MAX_SUSPECTS]))
     ranks = {at: rank for at, name in free.items() if (rank := roles.rank_as_run(name)) is not None}
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -107,9 +112,9 @@ def stacking(header: Header, assigned: Roles) -> list[int]:
 def check_stacking(
     columns: Mapping[int, Any],
     header: Header,
-    found: Mapping[str, Labels],
+    found: Mapping[str, LabelColumn],
     keep: Flags,
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> None:
     for at, column in columns.items():
         name = header.names[at]
@@ -129,7 +134,7 @@ def check_stacking(
         return
 
 
-def varies(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
+def varies(column: Any, keep: Flags, found: Mapping[str, LabelColumn]) -> int:
     """Its number of values among the rows to keep, or 0 if each run or group has only one."""
     codes, names, _ = _encoded(as_text(column))
     filled = keep & flags(numbers.cleaned(names).is_valid())[codes]
@@ -141,7 +146,7 @@ def varies(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
     return distinct * (distinct > 1)
 
 
-def _blocks(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
+def _blocks(column: Any, keep: Flags, found: Mapping[str, LabelColumn]) -> int:
     """Its number of values if it was a loop's parameter, and else 0. Then each value has one
     stretch of rows, and all have as many runs."""
     codes, runs = _encoded(as_text(column)).codes[keep], found["run"].codes[keep]
@@ -155,10 +160,10 @@ def _blocks(column: Any, keep: Flags, found: Mapping[str, Labels]) -> int:
     return (len(edges) + 1) * (len(sizes) == 1 and sizes.pop() > 2)
 
 
-def _encoded(text: Any) -> Labels:
+def _encoded(text: Any) -> LabelColumn:
     chunks = pa.chunked_array(text if isinstance(text, pa.ChunkedArray) else [text])
     encoded = chunks.dictionary_encode().combine_chunks()
-    return Labels(encoded.indices.to_numpy(), encoded.dictionary)
+    return LabelColumn(encoded.indices.to_numpy(), encoded.dictionary)
 
 
 def _summaries(names: list[str], rows: Integers) -> Flags:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import Flags, Header, Remarks, listed
+from macrorep.readers.cells import Flags, Header, ReaderMessages, listed
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import numbers, times
 from macrorep.readers.values.times import Times
@@ -19,7 +19,7 @@ from macrorep_core.data.arrays import Floats, Integers
 _NINES = re.compile(r"-?9{2,}(\.9+)?")
 
 
-class Declared:
+class DeclaredPlaceholders:
     """`starts` are the columns in which 0 is a time like any other, as is a positive number that
     later times follow."""
 
@@ -55,7 +55,7 @@ class Declared:
                 equal = same if equal is None else equal | same
         return equal
 
-    def report(self, remarks: Remarks) -> None:
+    def report(self, remarks: ReaderMessages) -> None:
         remarks.notes += [
             f"{value} is missing, in {count(self._found[value], 'cell')}" for value in self._values
         ]
@@ -71,7 +71,7 @@ def check(
     header: Header,
     assigned: Roles,
     rows: Integers,
-    remarks: Remarks,
+    remarks: ReaderMessages,
 ) -> None:
     """Warn of those that were not declared."""
 

@@ -12,33 +12,33 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.support.text import slug
 
-_MOST_FIGURES = 12
-_MOST_PANELS = 6
+_MAX_FIGURES = 12
+_MAX_PANELS = 6
 _NEIGHBOURS = 21
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
     figures: dict[tuple[str, str], dict[str, list[Summary]]] = {}
-    layout = Layout(reduction, "curves")
+    layout = Pivot(reduction, "curves")
     summaries = layout.summaries()
     for summary in summaries:
         scenario, analysis, term, _ = summary.line
         panels = figures.setdefault((analysis.label, term), {})
         panels.setdefault(f"{scenario.name}: {analysis.system}", []).append(summary)
-    for (label, term), panels in list(figures.items())[:_MOST_FIGURES]:
+    for (label, term), panels in list(figures.items())[:_MAX_FIGURES]:
         chosen = {
             title: panels[title][: len(COLOURS) - 1]
-            for title in canvas.spread_over(list(panels), _MOST_PANELS)
+            for title in canvas.spread_over(list(panels), _MAX_PANELS)
         }
         name = f"{label}: {term}" if term else label
         yield Plot(
             f"curve-{slug(f'{label}-{term}' if term else label)}",
             f"{name}. Lines are means over the replications, and bands hold the middle 95% of them."
             + canvas.shown(sum(map(len, chosen.values())), sum(map(len, panels.values())), "curves")
-            + canvas.shown(_MOST_FIGURES, len(figures), "kinds of curve"),
+            + canvas.shown(_MAX_FIGURES, len(figures), "kinds of curve"),
             functools.partial(_means, reduction, chosen),
             layout.footnote(layout.title(one.line) for group in chosen.values() for one in group),
         )
@@ -52,9 +52,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             "How the curves vary between replications: their standard deviation against theory, "
             "a normal probability plot of the standardised values at two points, and the "
             f"correlation among {_NEIGHBOURS} neighbouring points."
-            + canvas.shown(_MOST_PANELS, len(detailed), "curves"),
-            functools.partial(_distributions, reduction, detailed[:_MOST_PANELS]),
-            layout.footnote(layout.title(one.line) for one in detailed[:_MOST_PANELS]),
+            + canvas.shown(_MAX_PANELS, len(detailed), "curves"),
+            functools.partial(_distributions, reduction, detailed[:_MAX_PANELS]),
+            layout.footnote(layout.title(one.line) for one in detailed[:_MAX_PANELS]),
         )
 
 

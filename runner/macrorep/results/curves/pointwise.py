@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.reduction.outcomes import Line, Sample
+from macrorep.reduction.outcomes import Outcomes, ResultKey
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
 from macrorep_core.analysis.replications import summaries
@@ -25,7 +25,7 @@ _RAGGED = 6
 _WINDOW = 2**20
 
 
-class Grid(NamedTuple):
+class CurvePoints(NamedTuple):
     x: Floats
     counts: Integers
     given: NDArray[np.bool_]
@@ -40,8 +40,8 @@ class Grid(NamedTuple):
         return list(itertools.starmap(range, itertools.pairwise(edges)))
 
 
-def grid_of(store: Store, line: Line, stop: int) -> Grid:
-    given = Sample(store, line, stop).status == Status.CURVE
+def grid_of(store: Store, line: ResultKey, stop: int) -> CurvePoints:
+    given = Outcomes(store, line, stop).status == Status.CURVE
     at, counts, total = np.empty(0), np.empty(0, np.int64), 0
     for (x,) in _windows(store, line, given, slice(0, 1)):
         total += x.shape[1]
@@ -53,17 +53,17 @@ def grid_of(store: Store, line: Line, stop: int) -> Grid:
             more, times = np.unique(x[np.isfinite(x)], return_counts=True)
         at, where = np.unique(np.concatenate([at, more]), return_inverse=True)
         counts = np.bincount(where, np.concatenate([counts, times])).astype(np.int64)
-    return Grid(at, counts, given, bool((counts == total).all()))
+    return CurvePoints(at, counts, given, bool((counts == total).all()))
 
 
-def summarise(store: Store, line: Line, grid: Grid, slab: range) -> Floats:
+def summarise(store: Store, line: ResultKey, grid: CurvePoints, slab: range) -> Floats:
     """(figure, point)"""
     groups = (_aligned if grid.aligned else _ragged)(store, line, grid, slab)
     described = map(summaries.describe, groups)
     return np.array([[one.get(name, np.nan) for name in FIGURES] for one in described]).T
 
 
-def _aligned(store: Store, line: Line, grid: Grid, slab: range) -> list[Floats]:
+def _aligned(store: Store, line: ResultKey, grid: CurvePoints, slab: range) -> list[Floats]:
     values, filled = np.empty((len(slab), int(grid.given.sum()))), 0
     for (y,) in _windows(store, line, grid.given, slice(1, 2), slab):
         values[:, filled : filled + y.shape[1]] = y
@@ -71,7 +71,7 @@ def _aligned(store: Store, line: Line, grid: Grid, slab: range) -> list[Floats]:
     return list(values)
 
 
-def _ragged(store: Store, line: Line, grid: Grid, slab: range) -> list[Floats]:
+def _ragged(store: Store, line: ResultKey, grid: CurvePoints, slab: range) -> list[Floats]:
     found = []
     for points in _windows(store, line, grid.given, slice(None)):
         found.append(points[:, (grid.x[slab[0]] <= points[0]) & (points[0] <= grid.x[slab[-1]])])
@@ -82,7 +82,11 @@ def _ragged(store: Store, line: Line, grid: Grid, slab: range) -> list[Floats]:
 
 
 def _windows(
-    store: Store, line: Line, given: NDArray[np.bool_], layers: slice, points: range | None = None
+    store: Store,
+    line: ResultKey,
+    given: NDArray[np.bool_],
+    layers: slice,
+    points: range | None = None,
 ) -> Iterator[Floats]:
     """(layer, point, replication) of the `given` replications, a few chunks at a time."""
     sheet = store.catalogue.curves[str(line.row)]

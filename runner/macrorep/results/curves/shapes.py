@@ -8,11 +8,11 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.replication.records import Status
 from macrorep_core.data.arrays import Floats
 
-MOST_VALUES = 4_000_000
+MAX_VALUES = 4_000_000
 """Of one curve. Its shape comes from as many of the first replications as this allows."""
 
 
-class Shape(NamedTuple):
+class CurveShape(NamedTuple):
     """Medians over a curve's points. A ratio to theory is None where there is none."""
 
     mean_ratio: float | None
@@ -27,7 +27,7 @@ def standardised(reduction: Reduction, summary: Summary) -> Floats | None:
     figures, counts = summary.figures, summary.replications
     if (counts != counts.max()).any() or counts[0] < 10:
         return None
-    status = reduction.sample(summary.line, max(MOST_VALUES // len(counts), 10)).status
+    status = reduction.sample(summary.line, max(MAX_VALUES // len(counts), 10)).status
     y = reduction.store.curves(summary.line.row, len(status), slice(1, 2))[0]
     y = y[: len(counts), status == Status.CURVE]
     if len(y) != len(counts) or y.shape[1] < 10 or not np.isfinite(y).all():
@@ -37,7 +37,7 @@ def standardised(reduction: Reduction, summary: Summary) -> Floats | None:
     return standard if np.isfinite(standard).all(axis=1).sum() > 1 else None
 
 
-def shape(summary: Summary, standard: Floats) -> Shape:
+def shape(summary: Summary, standard: Floats) -> CurveShape:
     figures, z = summary.figures, standard[np.isfinite(standard).all(axis=1)]
 
     def over_theory(own: str, exact: str) -> float | None:
@@ -48,7 +48,7 @@ def shape(summary: Summary, standard: Floats) -> Shape:
 
     squares = z * z
     moments = (squares * z, squares * squares - 3, z[1:] * z[:-1])
-    return Shape(
+    return CurveShape(
         over_theory("mean", "theory"),
         over_theory("sd", "theory_sd"),
         *(float(np.median(one.mean(axis=1))) for one in moments),

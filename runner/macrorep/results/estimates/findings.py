@@ -7,29 +7,29 @@ from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.places import place
 from macrorep.results.views import marked
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
-from macrorep_core.analysis.student import Estimate
+from macrorep_core.analysis.student import StudentEstimate
 
-_MOST_NAMED = 2
+_MAX_NAMED = 2
 
 
 def performance(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "estimates", lambda s: is_known(s.figures.get("bias_mcse")))
+    layout = Pivot(reduction, "estimates", lambda s: is_known(s.figures.get("bias_mcse")))
     if not layout:
         return
     yield from _most_accurate(layout)
     biased = _clearly_off(layout, "bias")
-    for method, off in list(biased.items())[:_MOST_NAMED]:
+    for method, off in list(biased.items())[:_MAX_NAMED]:
         (bias,) = to_error(off[0].figures["bias_mcse"], off[0].figures["bias"])
         yield f"{method} is biased{layout.cases(off, marked(reduction, off[0], f'by {bias}'))}."
     if not biased:
         partial = ", from part of the replications" * bool(layout.footnote())
         yield f"No clear bias shows in {listed(list(layout.by_method))}{partial}."
-    for method, off in list(_clearly_off(layout, "relative_error").items())[:_MOST_NAMED]:
+    for method, off in list(_clearly_off(layout, "relative_error").items())[:_MAX_NAMED]:
         error = off[0].figures["relative_error"]
         places = 0 if abs(error) >= 0.02 else 2
         size = f"{abs(error):.{places}%} too {'large' if error > 0 else 'small'}"
@@ -37,7 +37,7 @@ def performance(reduction: Reduction) -> Iterator[str]:
         yield f"The standard error of {method} is off{cases}."
 
 
-def _most_accurate(layout: Layout) -> Iterator[str]:
+def _most_accurate(layout: Pivot) -> Iterator[str]:
     """Among the estimators of one quantity in one scenario, which has clearly the least RMSE."""
     contests: dict[object, list[Summary]] = {}
     for one in layout.summaries():
@@ -55,7 +55,7 @@ def _most_accurate(layout: Layout) -> Iterator[str]:
         if errs and all(contrasts.is_clear(gap, comparisons) for gap in gaps):
             wins.setdefault(layout.title(best.line), []).append(best)
     told = []
-    for method, won in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MOST_NAMED]:
+    for method, won in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MAX_NAMED]:
         where = f" in {len(won):,} of {count(len(layout.by_method[method]), 'scenario')}"
         where = where if len(won) > 1 else f" {place(won[0].line.scenario)}"
         told.append((method, where * (len(layout.reduction.tallies) > 1)))
@@ -66,7 +66,7 @@ def _most_accurate(layout: Layout) -> Iterator[str]:
         yield f"{method} has clearly the smallest error (RMSE){where}{rest}{partial}."
 
 
-def _clearly_off(layout: Layout, column: str) -> dict[str, list[Summary]]:
+def _clearly_off(layout: Pivot, column: str) -> dict[str, list[Summary]]:
     """By method, where a measure that should be zero is not. The worst come first."""
     comparisons, found = len(layout.summaries()), {}
     for method, row in layout.by_method.items():
@@ -76,7 +76,7 @@ def _clearly_off(layout: Layout, column: str) -> dict[str, list[Summary]]:
             if is_known(error := one.figures.get(f"{column}_mcse"))
             and is_real(abs(one.figures[column]), one.figures["truth"] if column == "bias" else 1)
             and contrasts.is_clear(
-                Estimate(one.figures[column], error, one.replications - 1), comparisons
+                StudentEstimate(one.figures[column], error, one.replications - 1), comparisons
             )
         ]:
             found[method] = sorted(off, key=lambda summary: -abs(summary.figures[column]))
@@ -86,7 +86,7 @@ def _clearly_off(layout: Layout, column: str) -> dict[str, list[Summary]]:
 def values(reduction: Reduction) -> Iterator[str]:
     """Those whose truth comes from theory. Where the study states it, they are estimators."""
     estimators = {summary.line.row for summary in reduction.summaries["estimates"]}
-    layout = Layout(
+    layout = Pivot(
         reduction,
         "values",
         lambda s: (
@@ -96,10 +96,10 @@ def values(reduction: Reduction) -> Iterator[str]:
         ),
     )
 
-    def error(summary: Summary) -> Estimate:
+    def error(summary: Summary) -> StudentEstimate:
         figures = summary.figures
         off = figures["mean"] - figures["theory"]
-        return Estimate(off, figures["mcse"], summary.replications - 1)
+        return StudentEstimate(off, figures["mcse"], summary.replications - 1)
 
     def errors_off(summary: Summary) -> float:
         return abs(error(summary).value) / error(summary).standard_error
@@ -119,7 +119,7 @@ def values(reduction: Reduction) -> Iterator[str]:
 
 
 def curves(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "curves")
+    layout = Pivot(reduction, "curves")
     gaps = [(gap, s) for s in layout.summaries() if (gap := shapes.area_off(s)) is not None]
     gaps.sort(key=lambda one: one[0])
     for (gap, one), rank in zip(

@@ -10,19 +10,19 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import GREY, Plot
 from macrorep.render.rounding import is_known
-from macrorep.results.layout import Layout
-from macrorep.results.trends import Measure, mean_of, trends
+from macrorep.results.layout import Pivot
+from macrorep.results.trends import Metric, mean_of, trends
 from macrorep.results.views import PERFORMANCE
 
 _DRAWN = ("bias", "rmse", "relative_error", "coverage")
-_MOST_SCENARIOS, _MOST_METHODS = 8, 14
+_MAX_SCENARIOS, _MAX_METHODS = 8, 14
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    if not (layout := Layout(reduction, "estimates", lambda s: is_known(s.figures.get("bias")))):
+    if not (layout := Pivot(reduction, "estimates", lambda s: is_known(s.figures.get("bias")))):
         return
-    scenarios = canvas.spread_over(list(layout.scenarios), _MOST_SCENARIOS)
-    methods = list(layout.by_method)[:_MOST_METHODS]
+    scenarios = canvas.spread_over(list(layout.scenarios), _MAX_SCENARIOS)
+    methods = list(layout.by_method)[:_MAX_METHODS]
     columns = [c for c in _DRAWN if any(is_known(s.figures.get(c)) for s in layout.summaries())]
     yield Plot(
         "estimates",
@@ -33,12 +33,12 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         functools.partial(_lollipops, layout, scenarios, methods, columns),
         layout.footnote(),
     )
-    rmse = Measure("rmse", "root mean squared error", mean_of("rmse", "rmse_mcse"), is_size=True)
+    rmse = Metric("rmse", "root mean squared error", mean_of("rmse", "rmse_mcse"), is_size=True)
     yield from (plot for plot in trends(layout, rmse) if plot.name != rmse.name)
 
 
 def _lollipops(
-    layout: Layout, scenarios: list[str], methods: list[str], columns: list[str]
+    layout: Pivot, scenarios: list[str], methods: list[str], columns: list[str]
 ) -> Figure:
     cases = [(scenario, column) for scenario in scenarios for column in columns]
     titles = [scenario if len(layout.scenarios) > 1 else "" for scenario, _ in cases]

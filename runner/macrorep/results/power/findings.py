@@ -10,10 +10,10 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Layout, is_null
+from macrorep.results.layout import Pivot, is_null
 from macrorep.results.nominal_rates import rate_text, sizes
 from macrorep.results.places import place
-from macrorep.results.power.saturated_power import SATURATED, Strength, strengths
+from macrorep.results.power.saturated_power import SATURATED, StatisticSize, strengths
 from macrorep.results.titles import part
 from macrorep.support.text import count, flow
 from macrorep_core.analysis.replications import contrasts
@@ -24,17 +24,17 @@ _ALIKE = 1.1
 Tests = dict[str, dict[str, Summary]]
 
 
-class Contest(NamedTuple):
+class PowerComparison(NamedTuple):
     """Valid tests of the same systems, in the same scenarios, where those systems may differ."""
 
     systems: str
     tests: Tests
-    strengths: list[Strength]
+    strengths: list[StatisticSize]
     """Only if power is saturated."""
 
 
-def contests(reduction: Reduction) -> list[Contest]:
-    layout = Layout(reduction, "power", lambda s: not s.line.term and not is_null(s.line))
+def contests(reduction: Reduction) -> list[PowerComparison]:
+    layout = Pivot(reduction, "power", lambda s: not s.line.term and not is_null(s.line))
     liberal = sizes(reduction).missed(1)
     by_systems: dict[str, Tests] = {}
     for method, row in layout.by_method.items():
@@ -44,7 +44,7 @@ def contests(reduction: Reduction) -> list[Contest]:
     for systems, rows in by_systems.items():
         scenarios = max(rows.values(), key=len).keys()
         tests = {method: row for method, row in rows.items() if row.keys() == scenarios}
-        found.append(Contest(systems, tests, strengths(reduction, tests)))
+        found.append(PowerComparison(systems, tests, strengths(reduction, tests)))
     return found
 
 
@@ -98,7 +98,7 @@ def _by_rate(reduction: Reduction, tests: Tests) -> Iterator[str]:
         yield f"The rate of {best} runs from {low} to {high}."
 
 
-def _by_statistic(reduction: Reduction, ranked: list[Strength]) -> Iterator[str]:
+def _by_statistic(reduction: Reduction, ranked: list[StatisticSize]) -> Iterator[str]:
     """The rival that trails by most comes first, then how the leader gets there."""
     leader, *others = ranked
     ratios = {
@@ -114,8 +114,8 @@ def _by_statistic(reduction: Reduction, ranked: list[Strength]) -> Iterator[str]
 
 def _against(
     reduction: Reduction,
-    leader: Strength,
-    other: Strength,
+    leader: StatisticSize,
+    other: StatisticSize,
     ratios: dict[str, float],
     comparisons: int,
 ) -> str:
@@ -140,7 +140,7 @@ def _against(
     return text + ", in part of the replications" * any(part(reduction, s) for s in used) + "."
 
 
-def _best_options(strength: Strength) -> str:
+def _best_options(strength: StatisticSize) -> str:
     analyses = {scenario: summary.line.analysis for scenario, summary in strength.best.items()}
     variant, times = Counter(one.variant for one in analyses.values()).most_common(1)[0]
     text = f"{strength.name} does best with {variant}"

@@ -12,23 +12,23 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.replication.records import Status
-from macrorep.results.layout import MOST_DRAWN, Layout, is_null
+from macrorep.results.layout import MAX_DRAWN, Pivot, is_null
 from macrorep.results.method_comparisons import critical_values
-from macrorep.results.trends import Measure, rate_of, trends
+from macrorep.results.trends import Metric, rate_of, trends
 from macrorep_core.analysis.replications.summaries import Z95
 
-_MOST_METHODS = 42
+_MAX_METHODS = 42
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    if not (layout := Layout(reduction, "power")):
+    if not (layout := Pivot(reduction, "power")):
         return
     alpha = reduction.study.alpha
     yield from trends(
-        layout, Measure("power", "rejection rate", rate_of("rejection_rate"), lambda _: alpha)
+        layout, Metric("power", "rejection rate", rate_of("rejection_rate"), lambda _: alpha)
     )
 
-    methods = list(layout.by_method)[:_MOST_METHODS]
+    methods = list(layout.by_method)[:_MAX_METHODS]
     scenarios = canvas.spread_over(list(layout.scenarios), canvas.most_method_panels(len(methods)))
     yield Plot(
         "statistics",
@@ -42,9 +42,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         layout.footnote(),
     )
 
-    null = Layout(reduction, "power", lambda summary: is_null(summary.line))
+    null = Pivot(reduction, "power", lambda summary: is_null(summary.line))
     pool = null or layout
-    sets = canvas.in_sets(list(pool.by_method)[:_MOST_METHODS], len(COLOURS))
+    sets = canvas.in_sets(list(pool.by_method)[:_MAX_METHODS], len(COLOURS))
     chosen = canvas.spread_over(list(pool.scenarios), 2 if len(sets) > 2 else 3)
     where = (
         "where there is nothing to find" if null else "(no scenario has two systems defined alike)"
@@ -61,7 +61,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     )
 
 
-def _boxes(layout: Layout, scenarios: list[str], methods: list[str]) -> Figure:
+def _boxes(layout: Pivot, scenarios: list[str], methods: list[str]) -> Figure:
     figure, axes = canvas.row_panels(scenarios, methods)
     marks = {}
     for method in methods:
@@ -101,7 +101,7 @@ def _draw_boxes(
         axes.set_xlim(left=0)
 
 
-def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]) -> Figure:
+def _calibration(layout: Pivot, scenarios: list[str], sets: list[Sequence[str]]) -> Figure:
     figure, axes = canvas.panels(len(scenarios) * len(sets), len(scenarios), 2.4)
     levels = np.linspace(0, 1, 201)
     for row, methods in enumerate(sets):
@@ -112,7 +112,7 @@ def _calibration(layout: Layout, scenarios: list[str], sets: list[Sequence[str]]
                 one.set_axis_off()
                 continue
             fewest = min(
-                MOST_DRAWN, *(s.replications for s in layout.by_scenario[scenario].values())
+                MAX_DRAWN, *(s.replications for s in layout.by_scenario[scenario].values())
             )
             reach = Z95 * np.sqrt(levels * (1 - levels) / fewest)
             one.fill_between(

@@ -15,7 +15,7 @@ _STUDENT = ("wafm_test", "batch_means_test", "interarrival_test")
 """Known to be t tests, even where every p-value is too small to show it."""
 
 
-class Strength(NamedTuple):
+class StatisticSize(NamedTuple):
     """A method at its best options in each scenario."""
 
     name: str
@@ -27,7 +27,9 @@ class Strength(NamedTuple):
     """Whether there were options to choose from."""
 
 
-def strengths(reduction: Reduction, tests: Mapping[str, Mapping[str, Summary]]) -> list[Strength]:
+def strengths(
+    reduction: Reduction, tests: Mapping[str, Mapping[str, Summary]]
+) -> list[StatisticSize]:
     """The strongest first, of tests by title and scenario. None unless the two best nearly always
     reject, and have statistics on one scale. A lone method's variants are the rivals."""
     medians = {
@@ -55,7 +57,7 @@ def strengths(reduction: Reduction, tests: Mapping[str, Mapping[str, Summary]]) 
         chosen = np.where(near[usual], usual, sizes.argmax(axis=0))
         best = {one: variants[at][one] for one, at in zip(variants[0], chosen, strict=True)}
         own = {scenario: medians[summary.line.row] for scenario, summary in best.items()}
-        found.append(Strength(name, best, own, len(variants) > 1))
+        found.append(StatisticSize(name, best, own, len(variants) > 1))
     scores = {one.name: np.log1p(list(one.medians.values())).mean() for one in found}
     # Those as good as the strongest keep the study's order.
     top = max(scores.values()) + np.log(_NEAR)

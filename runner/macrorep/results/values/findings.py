@@ -9,7 +9,7 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import difference, listed, sentence
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.places import changes, place, places
 from macrorep.results.titles import is_measure
 from macrorep.results.views import marked
@@ -17,9 +17,9 @@ from macrorep.study.spec import Precision, Study
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 
-_MOST_STATED = 4
+_MAX_STATED = 4
 """Differences, which leaves room to say what did not clearly change."""
-_MOST_WEIGHED = 500
+_MAX_WEIGHED = 500
 
 
 def named_terms(study: Study) -> list[str]:
@@ -29,7 +29,7 @@ def named_terms(study: Study) -> list[str]:
 
 
 def differences(reduction: Reduction) -> Iterator[str]:
-    layout = Layout(reduction, "differences", lambda s: is_known(s.figures.get("mcse")))
+    layout = Pivot(reduction, "differences", lambda s: is_known(s.figures.get("mcse")))
     every = layout.summaries()
     clear = [
         one
@@ -44,7 +44,7 @@ def differences(reduction: Reduction) -> Iterator[str]:
     still = [title for title in layout.by_method if title not in moved]
     partial = [title for title in still if layout.footnote([title])]
     still = [title for title in still if title not in partial]
-    stated = _MOST_STATED + 1 - bool(still) - bool(partial) - bool(reduction.study.best)
+    stated = _MAX_STATED + 1 - bool(still) - bool(partial) - bool(reduction.study.best)
     for summary in itertools.islice(_by_news(layout, clear), stated):
         yield _difference(layout, summary, clear=True)
     if partial:
@@ -59,7 +59,7 @@ def _untold(titles: list[str]) -> str:
     return f"No verdict on {listed(titles)}: only part of the replications can be compared."
 
 
-def _by_news(layout: Layout, clear: list[Summary]) -> Iterator[Summary]:
+def _by_news(layout: Pivot, clear: list[Summary]) -> Iterator[Summary]:
     """The largest differences, preferring a single change to several, a measure that the study
     names, and a scenario or a way of moving that has not been told yet. Last come those without
     chance in them, which mostly echo a parameter."""
@@ -76,14 +76,14 @@ def _by_news(layout: Layout, clear: list[Summary]) -> Iterator[Summary]:
         stale += 2 * changes(line.scenario, figures["base"].scenario)
         return not is_real(figures["mcse"], gap), stale, -abs(gap) / max(abs(base), abs(base + gap))
 
-    left = sorted(clear, key=rank)[:_MOST_WEIGHED]
+    left = sorted(clear, key=rank)[:_MAX_WEIGHED]
     while left:
         chosen = left.pop(min(range(len(left)), key=lambda at: rank(left[at])))
         told.update(topics(chosen))
         yield chosen
 
 
-def _difference(layout: Layout, summary: Summary, *, clear: bool) -> str:
+def _difference(layout: Pivot, summary: Summary, *, clear: bool) -> str:
     title, quantity = layout.title(summary.line), summary.figures["quantity"]
     several = len({scenario.baseline for scenario in layout.scenarios.values()}) > 1
     return difference(
@@ -99,7 +99,7 @@ def means(reduction: Reduction) -> Iterator[str]:
     study = reduction.study
     if study.baseline or study.sampled:
         return
-    layout = Layout(
+    layout = Pivot(
         reduction,
         "values",
         lambda s: (
@@ -129,7 +129,7 @@ def means(reduction: Reduction) -> Iterator[str]:
         ):
             # A single replication shows nothing either way.
             still += [title] * (is_known(gap.standard_error) or bool(layout.footnote([title])))
-        elif (said := said + 1) <= _MOST_STATED:
+        elif (said := said + 1) <= _MAX_STATED:
             error = max(summary.figures.get("mcse") or 0 for summary in (low, high))
             first, last = (
                 marked(reduction, one, to_error(error, one.figures["mean"])[0])

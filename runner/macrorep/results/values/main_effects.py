@@ -9,7 +9,7 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import is_known
 from macrorep.results.titles import Titles
 from macrorep.support.text import flow
-from macrorep_core.analysis.replications.main_effects import Effect, main_effects
+from macrorep_core.analysis.replications.main_effects import MainEffect, main_effects
 from macrorep_core.data.arrays import Floats
 
 _RESPONSES = (
@@ -19,18 +19,18 @@ _RESPONSES = (
 )
 
 
-class Influence(NamedTuple):
+class ResponseEffects(NamedTuple):
     name: str
     summaries: list[Summary]
     response: Floats
-    effects: dict[str, Effect]
+    effects: dict[str, MainEffect]
     """By parameter, the largest first. Empty if the points are too few, or nothing varies."""
 
     def values_of(self, parameter: str) -> Floats:
         return _values(self.summaries, parameter)
 
 
-def influences(reduction: Reduction) -> list[Influence]:
+def influences(reduction: Reduction) -> list[ResponseEffects]:
     sampled, found = reduction.study.sampled, []
     for table, column, name in _RESPONSES if sampled else ():
         title, lines = Titles(reduction.summaries[table]), dict[str, list[Summary]]()
@@ -46,11 +46,11 @@ def influences(reduction: Reduction) -> list[Influence]:
             ]
             effects = main_effects(points, response, np.unique(others, return_inverse=True)[1])
             ranked = sorted(zip(sampled, effects, strict=False), key=lambda one: -one[1].share)
-            found.append(Influence(name.format(own), summaries, response, dict(ranked)))
+            found.append(ResponseEffects(name.format(own), summaries, response, dict(ranked)))
     return found
 
 
-def ranked_parameters(found: Sequence[Influence], parameters: Sequence[str]) -> list[str]:
+def ranked_parameters(found: Sequence[ResponseEffects], parameters: Sequence[str]) -> list[str]:
     """By their share summed over the responses."""
     return sorted(
         parameters, key=lambda name: -sum(one.effects[name].share for one in found if one.effects)

@@ -11,8 +11,8 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.render.rounding import is_known
-from macrorep.render.styles import Look
-from macrorep.results.layout import Layout
+from macrorep.render.styles import LineStyle
+from macrorep.results.layout import Pivot
 from macrorep.results.sweeps import Plane, Sweep, plane, sweeps
 from macrorep.results.trends import APART, side_by_side
 from macrorep.results.values.findings import named_terms
@@ -20,19 +20,19 @@ from macrorep.results.views import baseline_of, is_what_if
 from macrorep.support.text import slug
 from macrorep_core.analysis.replications.contrasts import running_mean
 
-_MOST_MEASURES = 16
-_MOST_DETAILED = 8
+_MAX_MEASURES = 16
+_MAX_DETAILED = 8
 """Measures in the heat map and the running means."""
-_MOST_ROWS = 24
-_MOST_SWEEPS = 3
-_MOST_NUMBERED = 36
+_MAX_ROWS = 24
+_MAX_SWEEPS = 3
+_MAX_NUMBERED = 36
 """Cells of a heat map that each show their number."""
 _SETTLED = 5
 """Replications before which a running mean's interval would dwarf the rest."""
 
 
 def difference_plots(reduction: Reduction) -> Iterator[Plot]:
-    if layout := Layout(reduction, "differences", lambda s: is_known(s.figures.get("difference"))):
+    if layout := Pivot(reduction, "differences", lambda s: is_known(s.figures.get("difference"))):
         panels, shown = _spans(layout, "difference")
         label = f"difference from {baseline_of(reduction)}"
         yield Plot(
@@ -46,13 +46,13 @@ def difference_plots(reduction: Reduction) -> Iterator[Plot]:
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    if not (layout := Layout(reduction, "values")):
+    if not (layout := Pivot(reduction, "values")):
         return
-    scenarios, measures = list(layout.scenarios.values()), _chosen(layout, _MOST_MEASURES)
-    detailed, sampled = _chosen(layout, _MOST_DETAILED), reduction.study.sampled
+    scenarios, measures = list(layout.scenarios.values()), _chosen(layout, _MAX_MEASURES)
+    detailed, sampled = _chosen(layout, _MAX_DETAILED), reduction.study.sampled
     # With many measures, figures that would show the same means again are left out.
-    many = len(measures) > _MOST_DETAILED
-    lines = [] if sampled else sweeps(scenarios)[: 1 if many else _MOST_SWEEPS]
+    many = len(measures) > _MAX_DETAILED
+    lines = [] if sampled else sweeps(scenarios)[: 1 if many else _MAX_SWEEPS]
     for sweep in lines:
         names = canvas.spread_over(list(sweep.groups), len(COLOURS))
         yield Plot(
@@ -96,7 +96,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _chosen(layout: Layout, most: int) -> list[str]:
+def _chosen(layout: Pivot, most: int) -> list[str]:
     """In the model's order. Those that the study names are never left out."""
     named = named_terms(layout.reduction.study)
     terms = {title: next(iter(row.values())).line.term for title, row in layout.by_method.items()}
@@ -104,10 +104,10 @@ def _chosen(layout: Layout, most: int) -> list[str]:
     return [title for title in terms if title in kept]
 
 
-def _spans(layout: Layout, column: str) -> tuple[interval_plots.Panels, str]:
+def _spans(layout: Pivot, column: str) -> tuple[interval_plots.Panels, str]:
     """The panels, and what the caption says of those left out."""
-    measures = _chosen(layout, _MOST_MEASURES)
-    scenarios = canvas.spread_over(list(layout.scenarios), _MOST_ROWS)
+    measures = _chosen(layout, _MAX_MEASURES)
+    scenarios = canvas.spread_over(list(layout.scenarios), _MAX_ROWS)
     panels = {
         title: {name: layout.span(row[name], column) if name in row else None for name in scenarios}
         for title, row in ((title, layout.by_method[title]) for title in measures)
@@ -124,7 +124,7 @@ def _panels(measures: Sequence[str]) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def _along(layout: Layout, measures: list[str], sweep: Sweep, groups: list[str]) -> Figure:
+def _along(layout: Pivot, measures: list[str], sweep: Sweep, groups: list[str]) -> Figure:
     figure, axes = _panels(measures)
     handles = {}
     every = [one.parameters[sweep.parameter] for name in groups for one in sweep.groups[name]]
@@ -132,7 +132,7 @@ def _along(layout: Layout, measures: list[str], sweep: Sweep, groups: list[str])
         row, drawn = layout.by_method[title], []
         for at, group in enumerate(groups):
             if own := [scenario for scenario in sweep.groups[group] if scenario.name in row]:
-                colour, marker, dashes = Look.number(at)
+                colour, marker, dashes = LineStyle.number(at)
                 x = [scenario.parameters[sweep.parameter] for scenario in own]
                 y, low, high, _ = zip(*(layout.span(row[s.name], "mean") for s in own), strict=True)
                 bars = one.vlines(x, low, high, color=colour, linewidth=1)
@@ -146,7 +146,7 @@ def _along(layout: Layout, measures: list[str], sweep: Sweep, groups: list[str])
     return figure
 
 
-def _heat(layout: Layout, measures: list[str], grid: Plane) -> Figure:
+def _heat(layout: Pivot, measures: list[str], grid: Plane) -> Figure:
     figure, axes = _panels(measures)
     columns = canvas.columns_for(len(measures))
     for at, (one, title) in enumerate(zip(axes, measures, strict=True)):
@@ -168,7 +168,7 @@ def _heat(layout: Layout, measures: list[str], grid: Plane) -> Figure:
             if np.isfinite(mean)
         }
         letters = len(grid.x) * max(map(len, texts.values()))
-        if means.size > _MOST_NUMBERED or letters > 108 // columns:
+        if means.size > _MAX_NUMBERED or letters > 108 // columns:
             figure.colorbar(mesh, one.inset_axes((1.04, 0, 0.05, 1)))
             continue
         dark = np.nanmin(means) + 0.6 * (np.nanmax(means) - np.nanmin(means))
@@ -179,7 +179,7 @@ def _heat(layout: Layout, measures: list[str], grid: Plane) -> Figure:
     return figure
 
 
-def _running(layout: Layout, measures: list[str], scenarios: list[str]) -> Figure:
+def _running(layout: Pivot, measures: list[str], scenarios: list[str]) -> Figure:
     figure, axes = _panels(measures)
     handles, alpha = {}, layout.reduction.study.alpha
     for one, title in zip(axes, measures, strict=True):

@@ -5,26 +5,26 @@ from collections.abc import Iterator
 
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.wording import listed
-from macrorep.results.layout import Layout
+from macrorep.results.layout import Pivot
 from macrorep.results.places import place
 from macrorep.results.titles import is_measure
 from macrorep.support.text import count
 from macrorep_core.methods import METHODS
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 
 
 def unseen(reduction: Reduction) -> Iterator[str]:
     """A search is left out, since it tries extremes on purpose and its answer is no mean."""
     if reduction.study.solve:
         return
-    layout, found = Layout(reduction, "values"), []
+    layout, found = Pivot(reduction, "values"), []
     for title, row in layout.by_method.items():
         if _is_event(every := list(row.values())):
             for side in (0, 1):
                 if own := [s for s in every if s.figures["mean"] == side and s.replications > 1]:
                     found.append((title, side, own))
-    most = _MOST_NAMED - (len(found) > _MOST_NAMED)
+    most = _MAX_NAMED - (len(found) > _MAX_NAMED)
     for title, side, own in found[:most]:
         fewest = min(one.replications for one in own)
         where = f" {place(own[0].line.scenario)}" * (len(reduction.tallies) > 1)

@@ -46,8 +46,8 @@ def sampled(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
         name: ranges.in_sample(item, f"sample.ranges.{name}", problems)
         for name, item in nodes.items()
     }
-    if problems.raised == before and not 0 < len(found) <= keys.MOST_SAMPLED:
-        message = f"must have from 1 to {keys.MOST_SAMPLED} parameters"
+    if problems.raised == before and not 0 < len(found) <= keys.MAX_SAMPLED:
+        message = f"must have from 1 to {keys.MAX_SAMPLED} parameters"
         problems.add(node.child("ranges"), "sample.ranges", message)
     if problems.raised > before:
         raise problems.error()

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from macrorep.config.nodes import Node, Problems
-from macrorep.study.keys import MOST_SCENARIOS
+from macrorep.study.keys import MAX_SCENARIOS
 from macrorep.study.templates import entries, name_of
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
@@ -23,8 +23,8 @@ def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, di
     if node is not None and isinstance(node.value, list):
         node = _named(node, problems)
     rows = entries(node, "scenarios", problems)
-    if node is not None and len(rows) > MOST_SCENARIOS:
-        problems.add(node, "scenarios", f"there are more than {MOST_SCENARIOS:,}")
+    if node is not None and len(rows) > MAX_SCENARIOS:
+        problems.add(node, "scenarios", f"there are more than {MAX_SCENARIOS:,}")
         raise problems.error()
     return {name: entries(row, f"scenarios.{name}", problems) for name, row in rows.items()}
 
@@ -37,7 +37,7 @@ def _read(node: Node, folder: Path, problems: Problems) -> Node:
     if not path.is_file():
         near = suggest(path.name, sorted(one.name for one in path.parent.glob("*.*")))
         raise InputError(f"there is no file {node.value} beside the study; {near}")
-    table, listed = read_table(path, most_rows=MOST_SCENARIOS), []
+    table, listed = read_table(path, most_rows=MAX_SCENARIOS), []
     for warning in table.warnings:
         problems.warn(node, f"{node.value}: {warning}")
     for number, cells in table.rows.items():

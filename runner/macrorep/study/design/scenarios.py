@@ -10,15 +10,15 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import is_mapping, show
 from macrorep.study.design import axes
 from macrorep.study.design.rows import rows_of
-from macrorep.study.keys import MOST_SCENARIOS
-from macrorep.study.templates import Setting, entries, name_of, walk
+from macrorep.study.keys import MAX_SCENARIOS
+from macrorep.study.templates import DesignPoint, entries, name_of, walk
 from macrorep.support.text import suggest
 
 Parameters = dict[str, Node]
 
 
 class Design(NamedTuple):
-    settings: list[Setting]
+    settings: list[DesignPoint]
     defaults: Parameters
     rows: dict[str, Parameters]
     varied: dict[str, tuple[str, Node]]
@@ -36,15 +36,15 @@ def design_of(
     defaults, grid = (entries(top.get(key), key, problems) for key in ("parameters", "grid"))
     rows = rows_of(top.get("scenarios"), folder, problems)
     sample = axes.sampled(top["sample"], seed, problems) if "sample" in top else [{}]
-    if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MOST_SCENARIOS:
+    if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MAX_SCENARIOS:
         key = "solve" if trials else "sample"
-        problems.add(top[key], key, f"makes {others:,} scenarios; the limit is {MOST_SCENARIOS:,}")
+        problems.add(top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}")
         raise problems.error()
-    points = axes.crossed(grid, "grid", MOST_SCENARIOS // others, problems)
+    points = axes.crossed(grid, "grid", MAX_SCENARIOS // others, problems)
     sources = {"the grid": grid, "the sample": sample[0], "`solve`": trials[0] if trials else {}}
     design = Design([], defaults, rows, _varied(sources, rows, problems))
 
-    found: dict[str, Setting] = {}
+    found: dict[str, DesignPoint] = {}
     for row, point, (number, drawn) in itertools.product(
         rows or [None], points, enumerate(sample, 1)
     ):
@@ -53,7 +53,7 @@ def design_of(
         if name in found:
             problems.add(top.get("scenarios") or top["grid"], "", f"two scenarios are `{name}`")
         own = {} if row is None else rows[row]
-        found[name] = Setting(name, row, defaults | own | point | drawn, ",".join(place))
+        found[name] = DesignPoint(name, row, defaults | own | point | drawn, ",".join(place))
     for node in itertools.chain(defaults.values(), grid.values(), *map(dict.values, rows.values())):
         for item in walk(node):
             if isinstance(item.value, float) and math.isnan(item.value):
@@ -87,7 +87,7 @@ def names_parameters(node: Node, known: set[str], where: str, problems: Problems
     return bool(node.value) and node.value.keys() <= known
 
 
-def none_has(node: Node, settings: list[Setting]) -> str:
+def none_has(node: Node, settings: list[DesignPoint]) -> str:
     """Says that no scenario has the node's values, and which of them is to blame."""
     message = f"no scenario has {show(node.plain())}"
     for name, item in node.value.items():
@@ -121,8 +121,8 @@ def _varied(
 
 
 def _without(
-    node: Node, settings: list[Setting], known: set[str], problems: Problems
-) -> list[Setting]:
+    node: Node, settings: list[DesignPoint], known: set[str], problems: Problems
+) -> list[DesignPoint]:
     by_names: dict[tuple[str, ...], list[Node]] = {}
     for item in node.value if isinstance(node.value, list) else [node]:
         if names_parameters(item, known, "exclude", problems):
@@ -143,7 +143,7 @@ def _without(
     return [setting for setting in settings if setting.name not in excluded]
 
 
-def _trial(setting: Setting, trial: Parameters) -> Setting:
+def _trial(setting: DesignPoint, trial: Parameters) -> DesignPoint:
     named = setting.row is not None or setting.point
     name = ",".join([setting.name, *_label(trial)] if named else _label(trial))
     return setting._replace(name=name, parameters=setting.parameters | trial, trial_of=setting.name)

@@ -9,8 +9,13 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
 from macrorep.study.design.axes import crossed
-from macrorep.study.entries.functions import Functions, refuse_reserved, signature_of, takes_streams
-from macrorep.study.entries.systems import Checked, choice, plain_keys
+from macrorep.study.entries.functions import (
+    FunctionLoader,
+    refuse_reserved,
+    signature_of,
+    takes_streams,
+)
+from macrorep.study.entries.systems import CheckedSystem, choice, plain_keys
 from macrorep.study.spec import Analysis, is_function
 from macrorep.study.templates import entries, walk
 from macrorep.support.text import flow, suggest
@@ -19,7 +24,7 @@ from macrorep_core.methods import METHODS
 from macrorep_core.methods.registry import Method
 from macrorep_core.models.base import choose_output, require_matching_index
 
-_MOST_VARIANTS = 10_000
+_MAX_VARIANTS = 10_000
 
 
 def names_in(node: Node, choices: list[str], where: str, problems: Problems) -> list[str] | None:
@@ -55,7 +60,9 @@ class Variant:
     """For a built-in method, all of them, with their types."""
 
 
-def variants(label: str, node: Node, functions: Functions, problems: Problems) -> list[Variant]:
+def variants(
+    label: str, node: Node, functions: FunctionLoader, problems: Problems
+) -> list[Variant]:
     where = f"methods.{label}"
     name = choice(node, "method", list(METHODS), where, problems)
     if name is None:
@@ -91,7 +98,7 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
             )
 
     found = []
-    for point in crossed(axes, f"{where}.vary", _MOST_VARIANTS, problems):
+    for point in crossed(axes, f"{where}.vary", _MAX_VARIANTS, problems):
         merged = node._replace(value=node.value | point)
         values = typed.read_keys(own | keys.METHOD, merged, where, problems)
         given = {key: value for key, value in values.items() if key not in keys.METHOD}
@@ -115,7 +122,7 @@ def variants(label: str, node: Node, functions: Functions, problems: Problems) -
 
 
 def bind(
-    variant: Variant, systems: Mapping[str, Checked | None], shared: bool, problems: Problems
+    variant: Variant, systems: Mapping[str, CheckedSystem | None], shared: bool, problems: Problems
 ) -> list[Analysis]:
     """The analyses of one variant: on each system, or on its two together."""
     node, inputs, where = variant.node, variant.inputs, f"methods.{variant.analysis.label}"
@@ -139,7 +146,7 @@ def bind(
     return analyses
 
 
-def _check_fit(variant: Variant, members: Mapping[str, Checked], shared: bool) -> None:
+def _check_fit(variant: Variant, members: Mapping[str, CheckedSystem], shared: bool) -> None:
     """Raise if the method cannot work on these systems, as far as is known before they run."""
     analysis = variant.analysis
     method = METHODS.get(analysis.method)
@@ -160,7 +167,7 @@ def _check_fit(variant: Variant, members: Mapping[str, Checked], shared: bool) -
                 require_matching_index(by_time, model.outputs[output] == "trajectory")
 
 
-def _check_runs(method: Method, method_name: str, members: Mapping[str, Checked]) -> None:
+def _check_runs(method: Method, method_name: str, members: Mapping[str, CheckedSystem]) -> None:
     for at, (name, checked) in enumerate(members.items()):
         runs = checked.system.runs
         if runs and at not in method.lists:

@@ -17,7 +17,7 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key, join
 from macrorep.study import keys
-from macrorep.study.templates import Filler, walk
+from macrorep.study.templates import TemplateFiller, walk
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
@@ -44,7 +44,7 @@ def read_keys() -> dict[str, Key]:
     return {"file": Key(str, None), **named}
 
 
-def fill(node: Node, where: str, filler: Filler, problems: Problems) -> Node:
+def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> Node:
     """The system with parameters filled into `argv`, and without its own keys that went there."""
     if "argv" not in node.value:
         return node

@@ -8,13 +8,13 @@ from macrorep.study import keys
 from macrorep.study.design import unused_parameters
 from macrorep.study.design.scenarios import Design
 from macrorep.study.entries import analyses, command, systems
-from macrorep.study.entries.functions import Functions
-from macrorep.study.entries.systems import Checked
+from macrorep.study.entries.functions import FunctionLoader
+from macrorep.study.entries.systems import CheckedSystem
 from macrorep.study.questions import MEASURES
 from macrorep.study.spec import COMMAND, Analysis, Scenario
-from macrorep.study.templates import Filler, Setting
+from macrorep.study.templates import DesignPoint, TemplateFiller
 
-_MOST_EXPANDED = 5_000_000
+_MAX_EXPANDED = 5_000_000
 _ONLY_MEASURES = Node.of({MEASURES: {"method": MEASURES}})
 
 
@@ -26,7 +26,7 @@ class Expansion:
         top: dict[str, Node],
         design: Design,
         shared: bool,
-        functions: Functions,
+        functions: FunctionLoader,
         problems: Problems,
     ) -> None:
         self._top, self._shared, self._functions, self._problems = top, shared, functions, problems
@@ -53,8 +53,8 @@ class Expansion:
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             self._problems.warnings.append(f"{system} in {'; '.join(names[:3])}{more}: {warning}")
 
-    def _scenario(self, setting: Setting) -> Scenario:
-        filler = Filler(setting, self._problems, self.used, self._known)
+    def _scenario(self, setting: DesignPoint) -> Scenario:
+        filler = TemplateFiller(setting, self._problems, self.used, self._known)
         before = self._problems.raised
         defined = filler.inherit(self._top.get("systems", Node({})), "systems")
         methods = filler.inherit(self._top.get("methods", _ONLY_MEASURES), "methods")
@@ -86,17 +86,17 @@ class Expansion:
             trial_of=setting.trial_of,
         )
 
-    def _system(self, name: str, node: Node, filler: Filler) -> Checked | None:
+    def _system(self, name: str, node: Node, filler: TemplateFiller) -> CheckedSystem | None:
         where = f"systems.{name}"
         if filler.shallow(node.child("model"), f"{where}.model").value == COMMAND:
             node = command.fill(node, where, filler, self._problems)
         node = filler.deep(node, where)
         if (key := self._key(where, node)) not in self._checked:
             self._checked[key] = systems.check_system(node, where, self._functions, self._problems)
-        checked: Checked | None = self._checked[key]
+        checked: CheckedSystem | None = self._checked[key]
         return checked
 
-    def _only_system(self, filler: Filler) -> Checked | None:
+    def _only_system(self, filler: TemplateFiller) -> CheckedSystem | None:
         """The top-level `model`, with each parameter that it takes."""
         model, parameters = filler.deep(self._top["model"], "model"), filler.setting.parameters
         if (key := self._key("model", model)) not in self._checked:
@@ -124,10 +124,10 @@ class Expansion:
             self._checked[key] = systems.check_only(
                 model, own, node, self._functions, self._problems
             )
-        checked: Checked | None = self._checked[key]
+        checked: CheckedSystem | None = self._checked[key]
         return checked
 
-    def _runs(self, label: str, node: Node, filler: Filler) -> bool:
+    def _runs(self, label: str, node: Node, filler: TemplateFiller) -> bool:
         """Whether the method runs in the filler's scenario."""
         if not isinstance(node.value, dict) or "scenarios" not in node.value:
             return True
@@ -138,7 +138,9 @@ class Expansion:
         names = self._checked[key]
         return names is None or any(name in names for name in filler.setting.names)
 
-    def _method(self, label: str, node: Node, checked: dict[str, Checked | None]) -> list[Analysis]:
+    def _method(
+        self, label: str, node: Node, checked: dict[str, CheckedSystem | None]
+    ) -> list[Analysis]:
         if (key := self._key(f"methods.{label}", node)) not in self._checked:
             self._checked[key] = analyses.variants(label, node, self._functions, self._problems)
         variants = self._checked[key]
@@ -151,8 +153,8 @@ class Expansion:
         found = []
         for variant in variants:
             found += analyses.bind(variant, checked, self._shared, self._problems)
-            if max(self._analyses + len(found), ahead) > keys.MOST_ANALYSES:
-                message = f"scenarios times methods pass the limit of {keys.MOST_ANALYSES:,}"
+            if max(self._analyses + len(found), ahead) > keys.MAX_ANALYSES:
+                message = f"scenarios times methods pass the limit of {keys.MAX_ANALYSES:,}"
                 self._problems.add(node, f"methods.{label}", message)
                 raise self._problems.error()
         self._analyses += len(found)
@@ -161,7 +163,7 @@ class Expansion:
     def _key(self, where: str, node: Node) -> tuple[str, str]:
         text = repr(node.plain())
         self._values += len(text) // 16
-        if self._values > _MOST_EXPANDED:
+        if self._values > _MAX_EXPANDED:
             self._problems.add(node, where, "the study is too large once parameters are filled in")
             raise self._problems.error()
         return where, text

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, REQUIRED, Key
 from macrorep.usercode import references
-from macrorep.usercode.references import Code
+from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 
 
-class Functions:
+class FunctionLoader:
     """Imports each function once, so that a failure is reported once."""
 
-    def __init__(self, code: Code, problems: Problems) -> None:
+    def __init__(self, code: UserCode, problems: Problems) -> None:
         self._code, self._problems = code, problems
         self._loaded: dict[str, Any] = {}
         self._errors: set[str] = set()

@@ -11,7 +11,12 @@ from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.typed import INVALID, join
 from macrorep.study import keys
 from macrorep.study.entries import command
-from macrorep.study.entries.functions import Functions, Signature, refuse_reserved, signature_of
+from macrorep.study.entries.functions import (
+    FunctionLoader,
+    Signature,
+    refuse_reserved,
+    signature_of,
+)
 from macrorep.study.spec import COMMAND, System, is_function
 from macrorep.study.templates import walk
 from macrorep.support.text import suggest
@@ -21,7 +26,7 @@ from macrorep_core.models.base import Model
 _NAMES = [*MODELS, COMMAND]
 
 
-class Checked(NamedTuple):
+class CheckedSystem(NamedTuple):
     system: System
     model: Model | None
     """None for a user's own."""
@@ -72,8 +77,8 @@ def plain_keys(values: dict[str, Node], where: str, problems: Problems) -> dict[
 
 
 def check_system(
-    node: Node, where: str, functions: Functions, problems: Problems
-) -> Checked | None:
+    node: Node, where: str, functions: FunctionLoader, problems: Problems
+) -> CheckedSystem | None:
     name = choice(node, "model", _NAMES, where, problems)
     if name is None:
         return None
@@ -91,7 +96,7 @@ def check_system(
 
 
 def only_signature(
-    model: Node, parameters: set[str], functions: Functions, problems: Problems
+    model: Node, parameters: set[str], functions: FunctionLoader, problems: Problems
 ) -> Signature | None:
     """What a top-level model takes. One with `**` takes all the study's parameters."""
     if choice(model._replace(value={"model": model}), "model", _NAMES, "", problems) is None:
@@ -100,8 +105,8 @@ def only_signature(
 
 
 def check_only(
-    model: Node, own: Signature, node: Node, functions: Functions, problems: Problems
-) -> Checked | None:
+    model: Node, own: Signature, node: Node, functions: FunctionLoader, problems: Problems
+) -> CheckedSystem | None:
     """The system of a top-level model. `node` holds the parameters that it takes."""
     required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
     if lacking := [f"`{name}`" for name in required if name not in node.value]:
@@ -117,7 +122,7 @@ def check_only(
 def _signature(
     model: Node,
     given: Collection[str],
-    functions: Functions,
+    functions: FunctionLoader,
     problems: Problems,
     *,
     defaults_count: bool = False,
@@ -145,8 +150,8 @@ def _signature(
 
 
 def _checked(
-    system: System, node: Node, where: str, functions: Functions, problems: Problems
-) -> Checked | None:
+    system: System, node: Node, where: str, functions: FunctionLoader, problems: Problems
+) -> CheckedSystem | None:
     """The system with its parameters as plain data, if they go together."""
     model = None
     warnings: list[str] = []
@@ -160,4 +165,6 @@ def _checked(
         if model is INVALID:
             return None
         plain, warnings = typed.to_plain(model), list(model.warnings())
-    return None if plain is None else Checked(replace(system, parameters=plain), model, warnings)
+    return (
+        None if plain is None else CheckedSystem(replace(system, parameters=plain), model, warnings)
+    )

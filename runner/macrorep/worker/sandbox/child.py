@@ -21,11 +21,11 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from macrorep.replication.computing import Halted
+from macrorep.replication.computing import HaltedStep
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import audit, compiling
-from macrorep.worker.block import Compute, Finished, Place, Result, Task
+from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Place, Task
 from macrorep.worker.task_loop import run_task
 from macrorep_core.errors import InputError
 
@@ -43,7 +43,7 @@ _CALLERS = tuple(
 Frame = tuple[str, int, str]
 
 
-class Doing(NamedTuple):
+class ChildStatus(NamedTuple):
     """What the process is doing. Times are those of `time.monotonic`."""
 
     block: int = -1
@@ -61,7 +61,7 @@ class Doing(NamedTuple):
         return self.block, self.number
 
 
-class Verdict(NamedTuple):
+class HaltReason(NamedTuple):
     """Why a step is not to be entered again."""
 
     reason: str
@@ -69,22 +69,22 @@ class Verdict(NamedTuple):
     timed_out: bool
 
 
-class Order(NamedTuple):
+class ChildRequest(NamedTuple):
     task: Task
-    finished: dict[Place, Finished]
+    finished: dict[Place, FinishedReplication]
     """By a process that was ended."""
-    verdicts: dict[tuple[Place, str], Verdict]
+    verdicts: dict[tuple[Place, str], HaltReason]
     """By place and step, or `ANY_STEP`."""
 
 
-class Slate:
+class SharedStatus:
     """The files that the process shares with its guard."""
 
     def __init__(self, folder: Path) -> None:
         self.journal, self.stack, self.scratch = (folder / n for n in ("journal", "stack", "tmp"))
         if not self.scratch.exists():
             self.scratch.mkdir()
-            (folder / "doing").write_bytes(_LAYOUT.pack(*Doing()[:-1], b""))
+            (folder / "doing").write_bytes(_LAYOUT.pack(*ChildStatus()[:-1], b""))
         with (folder / "doing").open("r+b") as file:
             self._shared = mmap.mmap(file.fileno(), 0)
 
@@ -92,17 +92,17 @@ class Slate:
         # Packed first, since `pack_into` clears its place before it writes.
         self._shared[:] = _LAYOUT.pack(block, number, *times, step.encode(errors="replace"))
 
-    def read(self) -> Doing:
+    def read(self) -> ChildStatus:
         while (seen := self._shared[:]) != self._shared[:]:
             pass
         block, number, began, step_began, longest, step = _LAYOUT.unpack(seen)
         name = step.rstrip(b"\0").decode(errors="ignore")
-        return Doing(block, number, began, step_began, longest, name)
+        return ChildStatus(block, number, began, step_began, longest, name)
 
     def close(self) -> None:
         self._shared.close()
 
-    def finished(self) -> dict[Place, Finished]:
+    def finished(self) -> dict[Place, FinishedReplication]:
         """What the journal holds. The rest is computed again."""
         found = {}
         # The last entry may be cut short, and any may hold an object that only users' code knows.
@@ -133,7 +133,7 @@ def main(connection: Connection, folder: Path, inherited: list[Connection]) -> N
         other.close()
     processes.lead_group()
     multiprocessing.set_start_method(None, force=True)  # For a model to choose.
-    slate = Slate(folder)
+    slate = SharedStatus(folder)
     os.environ[processes.SCRATCH] = str(slate.scratch)
     with slate.stack.open("wb") as stack, slate.journal.open("ab", buffering=0) as journal:
         faulthandler.enable(stack, all_threads=False)
@@ -150,7 +150,9 @@ def main(connection: Connection, folder: Path, inherited: list[Connection]) -> N
                 order = connection.recv()
 
 
-def _carry_out(order: Order, slate: Slate, journal: BinaryIO) -> list[Result] | Exception:
+def _carry_out(
+    order: ChildRequest, slate: SharedStatus, journal: BinaryIO
+) -> list[BlockResult] | Exception:
     watch = _Journal(order, slate, journal)
     compiling.on_change[:] = [watch.pause]
     try:
@@ -171,13 +173,13 @@ def _carry_out(order: Order, slate: Slate, journal: BinaryIO) -> list[Result] | 
 
 
 class _Journal:
-    def __init__(self, order: Order, slate: Slate, file: BinaryIO) -> None:
+    def __init__(self, order: ChildRequest, slate: SharedStatus, file: BinaryIO) -> None:
         self._order, self._slate, self._file = order, slate, file
-        self._place, self._step = Doing().place, ""
+        self._place, self._step = ChildStatus().place, ""
         self._began = self._step_began = math.inf
         self._paused = self._longest = 0.0
 
-    def finish(self, place: Place, compute: Compute) -> Finished:
+    def finish(self, place: Place, compute: Compute) -> FinishedReplication:
         if place in self._order.finished:
             return self._order.finished[place]
         self._place, self._step = place, ""
@@ -189,7 +191,7 @@ class _Journal:
         with contextlib.suppress(Exception):
             self._file.write(pickle.dumps((place, finished)))
         self._longest = max(self._longest, finished.seconds)
-        self._place, self._began = Doing().place, math.inf
+        self._place, self._began = ChildStatus().place, math.inf
         self._say()
         return finished
 
@@ -208,7 +210,7 @@ class _Journal:
         if verdicts := self._order.verdicts:
             named = self._slate.read().step  # As the guard knows it, if it is very long.
             if found := verdicts.get((self._place, named)) or verdicts.get((self._place, ANY_STEP)):
-                raise Halted(found.reason, found.stack)
+                raise HaltedStep(found.reason, found.stack)
 
     def _say(self) -> None:
         times = self._began, self._step_began, self._longest

@@ -15,16 +15,16 @@ from macrorep.support.text import size
 _FASTEST = 4e9
 """Bytes a second at which a process can take up memory."""
 _RESERVE = 0.05
-_LEAST_RESERVE = 200e6
+_MIN_RESERVE = 200e6
 
 
-class Room(NamedTuple):
+class MemoryLimit(NamedTuple):
     name: str
     total: float
     free: float
 
 
-class Gauge:
+class MemoryGauge:
     """Counts what a process has taken since it was ready to load users' code."""
 
     def __init__(self, pid: int) -> None:
@@ -48,7 +48,7 @@ def judge(use: float, limit: int | None) -> tuple[str | None, float]:
     spare = limit - use if limit else math.inf
     for room in _rooms(use):
         # In proportion to use, so that of several processes the largest is ended first.
-        reserve = min(use / 8, max(_RESERVE * room.total, _LEAST_RESERVE))
+        reserve = min(use / 8, max(_RESERVE * room.total, _MIN_RESERVE))
         if room.free < reserve:
             left = f"{size(max(room.free, 0))} of its {size(room.total)}"
             return f"it used {size(use)} of memory, and {room.name} had only {left} left", 0
@@ -56,15 +56,15 @@ def judge(use: float, limit: int | None) -> tuple[str | None, float]:
     return None, spare
 
 
-def _rooms(use: float) -> list[Room]:
+def _rooms(use: float) -> list[MemoryLimit]:
     """The machine, and each limit that this process is under."""
     machine = psutil.virtual_memory()
-    found = [Room("the machine", machine.total, machine.available)]
+    found = [MemoryLimit("the machine", machine.total, machine.available)]
     for group, limit in control_groups():
         with contextlib.suppress(OSError, ValueError):
-            found.append(Room("the job", limit, limit - _held_by(group)))
+            found.append(MemoryLimit("the job", limit, limit - _held_by(group)))
     if granted := _granted_by_slurm():  # Not every site enforces it through a control group.
-        found.append(Room("the job", granted, granted - use))
+        found.append(MemoryLimit("the job", granted, granted - use))
     return found
 
 

@@ -25,21 +25,27 @@ from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker.block import Task
 from macrorep.worker.sandbox import child
-from macrorep.worker.sandbox.child import ANY_STEP, Doing, Order, Slate, Verdict
-from macrorep.worker.sandbox.memory import Gauge
+from macrorep.worker.sandbox.child import (
+    ANY_STEP,
+    ChildRequest,
+    ChildStatus,
+    HaltReason,
+    SharedStatus,
+)
+from macrorep.worker.sandbox.memory import MemoryGauge
 from macrorep.worker.task_loop import salvage
 
 STOP = "stop"
 """From the worker: end the child, and return what is finished of any task."""
 FIRST_REPORT = 10.0
 """Seconds after which the worker hears of a replication that is still under way."""
-_MOST_IDLE = 600
+_MAX_IDLE = 600
 """A driver that is killed cannot say that its run has ended."""
 _TICK = 0.1
 _STACK_SECONDS = 3
 
 
-class Underway(NamedTuple):
+class SlowStepNotice(NamedTuple):
     block: int
     number: int
     step: str
@@ -49,7 +55,7 @@ class Underway(NamedTuple):
 
 
 class _Fault(NamedTuple):
-    doing: Doing
+    doing: ChildStatus
     reason: str
     certain: bool
     """Whether the replication is to blame. If not, it gets one more try in a new process."""
@@ -59,7 +65,7 @@ class _Fault(NamedTuple):
 
 
 def serve(worker: Connection) -> None:
-    """Answer each `Task` with pickled results or a pickled error, after any `Underway`."""
+    """Answer each `Task` with pickled results or a pickled error, after any `SlowStepNotice`."""
 
     def hang_up(*_: object) -> None:
         # An exception would be lost if the signal came during a fork.
@@ -73,10 +79,10 @@ def serve(worker: Connection) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), hang_up)
     processes.keep_freed_memory()
-    guard = _Guard(worker)
+    guard = _Supervisor(worker)
     try:
         with contextlib.suppress(EOFError, ConnectionError):
-            while worker.poll(_MOST_IDLE):
+            while worker.poll(_MAX_IDLE):
                 if isinstance(task := worker.recv(), Task):
                     worker.send(guard.answer(task))
                 else:
@@ -85,7 +91,7 @@ def serve(worker: Connection) -> None:
         guard.dismiss()
 
 
-class _Guard:
+class _Supervisor:
     def __init__(self, worker: Connection) -> None:
         self._worker = worker
         self._children: dict[bool, _Child] = {}
@@ -107,7 +113,7 @@ class _Guard:
                 apart.end()
 
     def _carry_out(self, task: Task) -> bytes:
-        order, suspected = Order(task, {}, {}), set[object]()
+        order, suspected = ChildRequest(task, {}, {}), set[object]()
         apart = bool(task.apart)
         while True:
             if apart not in self._children:
@@ -134,9 +140,9 @@ class _Guard:
                 raise RunError(f"outside any model or method, {reason}")
             else:
                 step = ANY_STEP if whole or key in order.verdicts else doing.step
-                order.verdicts[doing.place, step] = Verdict(reason, stack, timed_out)
+                order.verdicts[doing.place, step] = HaltReason(reason, stack, timed_out)
 
-    def _watch(self, running: "_Child", order: Order) -> bytes | _Fault | None:
+    def _watch(self, running: "_Child", order: ChildRequest) -> bytes | _Fault | None:
         """The child's answer, or what went wrong, or None if the task is to stop."""
         task = order.task
         timeout = task.setting.timeout or math.inf
@@ -169,7 +175,7 @@ class _Guard:
             if reported is None or reported[0] != doing.place:
                 reported = doing.place, FIRST_REPORT
             if seconds > reported[1]:
-                self._worker.send(Underway(*doing.place, doing.step, seconds, doing.longest))
+                self._worker.send(SlowStepNotice(*doing.place, doing.step, seconds, doing.longest))
                 reported = doing.place, 1.5 * seconds
             pause = min(max(spare_seconds, _TICK / 10), _TICK)
 
@@ -178,7 +184,7 @@ class _Child:
     def __init__(self, inherited: list[Connection]) -> None:
         context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
         self._folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
-        self.slate = Slate(self._folder)
+        self.slate = SharedStatus(self._folder)
         self.connection, theirs = context.Pipe()
         unwanted = [self.connection, *inherited] if processes.FORKS else []
         self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
@@ -188,11 +194,11 @@ class _Child:
             cause = self.cause()
             self.end()
             raise RunError(f"its process did not start ({cause})")
-        self.gauge = Gauge(self.process.pid)
+        self.gauge = MemoryGauge(self.process.pid)
         self.used = False
         """Whether it has finished a task."""
 
-    def send(self, order: Order) -> None:
+    def send(self, order: ChildRequest) -> None:
         self.slate.journal.write_bytes(b"")
         with contextlib.suppress(ConnectionError):  # It has died, which the watch will find.
             self.connection.send(order)

@@ -15,23 +15,23 @@ from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker.block import Task
 from macrorep.worker.sandbox import supervisor
-from macrorep.worker.sandbox.supervisor import Underway
+from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
 _START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as g; g.main(sys.argv[1])"
 """Not `python -m`, since this process may have found macrorep on a path of its own."""
 
-_idle: list["Guard"] = []
+_idle: list["SupervisorClient"] = []
 _lock = threading.Lock()
 
 
-class Guard:
+class SupervisorClient:
     def __init__(self, connection: Connection, process: "subprocess.Popen[bytes] | None") -> None:
         self._connection, self._process = connection, process
         self.run: str | None = None
         """The run whose code its child may hold."""
 
     @classmethod
-    def spawn(cls) -> "Guard":
+    def spawn(cls) -> "SupervisorClient":
         """With `subprocess`, which a daemonic process may use, and one that has threads."""
         ours, theirs = socket.socketpair()
         with theirs:
@@ -58,7 +58,7 @@ class Guard:
         self,
         task: Task,
         stopped: Callable[[], bool] = bool,
-        report: Callable[[Underway], None] | None = None,
+        report: Callable[[SlowStepNotice], None] | None = None,
     ) -> bytes | None:
         """The pickled results or error, or None if the guard is lost."""
         told = False
@@ -117,11 +117,11 @@ def fork_one() -> None:
         finally:
             os._exit(0)
     theirs.close()
-    _idle.append(Guard(_connection(ours), None))
+    _idle.append(SupervisorClient(_connection(ours), None))
 
 
 @contextlib.contextmanager
-def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[Guard]:
+def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
     """An idle guard that has served no other run, or a new one."""
     with _lock:
         for one in [one for one in _idle if one.gone]:
@@ -129,7 +129,7 @@ def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[Guard]:
             one.close()
         if found := next((one for one in _idle if one.run in (run, None)), None):
             _idle.remove(found)
-    found = found or Guard.spawn()
+    found = found or SupervisorClient.spawn()
     found.run = run
     try:
         yield found
