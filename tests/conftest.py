@@ -1,11 +1,16 @@
 import os
 import shutil
 import signal
+import tempfile
 
 import pytest
 from hypothesis import settings
 
-from support import SLOW, SLOW_MODEL, SMALL, Project, require, wait_for
+# Before macrorep is imported. The module `codes` reads it.
+_logs = tempfile.TemporaryDirectory()
+os.environ["MACROREP_DEBUG_LOG"] = os.path.join(_logs.name, "debug.log")
+
+from support import SLOW, SLOW_MODEL, SMALL, Project, require, wait_for  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

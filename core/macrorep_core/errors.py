@@ -1,4 +1,9 @@
-"""The errors that describe a user's input rather than a fault in the program."""
+"""The errors and warnings that describe a user's input rather than a fault in the program."""
+
+import json
+import logging
+
+_log = logging.getLogger("macrorep.warnings")
 
 
 class InputError(ValueError):
@@ -17,3 +22,23 @@ class NotApplicable(ValueError):
 
     Raise it, or return it in place of an outcome. A study counts it apart from failures.
     """
+
+
+class CodedWarning(str):
+    """A warning's sentence, with a `code` for its kind and the `numbers` that it states.
+
+    It is shown, stored and pickled as plain text. The debug log keeps the code and the numbers.
+    """
+
+    code: str
+    numbers: dict[str, float]
+
+    def __new__(cls, code: str, text: str, /, **numbers: float) -> "CodedWarning":
+        warning = super().__new__(cls, text)
+        warning.code, warning.numbers = code, numbers
+        if _log.isEnabledFor(logging.DEBUG):
+            _log.debug(json.dumps([code, text, numbers], default=float))
+        return warning
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)

@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Submodules and `macrorep_core` are pr
 import importlib
 from typing import TYPE_CHECKING
 
+from macrorep.support import debug
 from macrorep.version import __version__
 
 if TYPE_CHECKING:
@@ -87,6 +88,8 @@ __all__ = [
     "wafm_test",
     "welch_interval",
 ]
+
+debug.start_log()
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {

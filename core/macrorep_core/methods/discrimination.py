@@ -64,6 +64,7 @@ def _transform_name(options: Options) -> str:
 @method(
     "test",
     needs_trajectory=True,
+    is_t_test=True,
     check=lambda options: _check_band(options["band"], options["samples"]),
     transformed=TransformSpec(_transform_name, _plan),
 )
@@ -95,7 +96,7 @@ def wafm_test(
     return student.batch_test(x, y, paired=paired, warnings=warnings, resolution=1e-6)
 
 
-@method("test")
+@method("test", is_t_test=True)
 def batch_means_test(
     a: Trajectory | ArrayLike,
     b: Trajectory | ArrayLike,
@@ -116,7 +117,7 @@ def batch_means_test(
     return student.batch_test(x, y, paired=paired, warnings=warnings)
 
 
-@method("test", prefers="interarrivals")
+@method("test", prefers="interarrivals", is_t_test=True)
 def interarrival_test(
     a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, paired: bool = False
 ) -> TestResult:

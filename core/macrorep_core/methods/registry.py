@@ -63,6 +63,10 @@ class Method:
     needs_lists: bool = False
     independent: bool = False
     """Whether it is invalid for systems that share streams."""
+    is_t_test: bool = False
+    """Whether its p-values are those of a two-sided t test of its statistic."""
+    factor_terms: bool = False
+    """Whether its terms are the model's factors and their products, as in `a`, `a^2` and `a*b`."""
     check: Callable[[Options], object] | None = None
     """Raises InputError for options that cannot go together."""
     theory: Callable[[TheoryQuery], Expected] | None = None

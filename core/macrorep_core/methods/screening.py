@@ -26,7 +26,7 @@ def _check(options: Options) -> None:
         _design(options["factors"], options["order"], options["step"], options["lags"])
 
 
-@method("test", independent=True, check=_check)
+@method("test", independent=True, factor_terms=True, check=_check)
 def screening_test(
     signal: Trajectory | ArrayLike,
     control: Trajectory | ArrayLike,

@@ -143,6 +143,11 @@ class Factor:
 
     frequency: Annotated[float, Gt(0)] | None = None
 
+    @property
+    def acts(self) -> bool:
+        """Whether it changes the output at all."""
+        raise NotImplementedError
+
 
 def frequencies_of(
     factors: Mapping[str, Factor], first: Collection[str] = (), unit: float = 1
@@ -169,6 +174,10 @@ class Model:
     """A built-in model. Its fields are its keys in a study file."""
 
     outputs: ClassVar[dict[str, OutputType]]
+    length_keys: ClassVar[tuple[str, ...]] = ("observations",)
+    """The keys that say only how long a run is."""
+    factor_keys: ClassVar[tuple[str, ...]] = ("factors",)
+    """The keys that say only how its inputs oscillate."""
     revision: ClassVar[int] = 1
     """Raised when a correction changes the runs, so that old and new results are never mixed."""
 
@@ -194,6 +203,10 @@ class Model:
     def oscillation(self) -> tuple[dict[str, float], bool]:
         """The `factors` and `by_time` of its runs."""
         return {}, False
+
+    def idle_factors(self) -> set[str]:
+        """The names of the factors that leave the output as it is."""
+        return {name for name, factor in getattr(self, "factors", {}).items() if not factor.acts}
 
     def warnings(self) -> list[str]:
         return []

@@ -23,6 +23,10 @@ class QueueFactor(Factor):
     acts_on: Literal["arrivals", "service", "nothing"]
     amplitude: Annotated[float, Ge(0), Lt(1)]
 
+    @property
+    def acts(self) -> bool:
+        return self.amplitude > 0 and self.acts_on != "nothing"
+
 
 class Wave:
     """1 plus the cosines of the factors that act on one input."""

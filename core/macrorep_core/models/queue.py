@@ -54,6 +54,8 @@ class Queue(Model):
         "times_in_system": "series",
         "interarrivals": "series",
     }
+    length_keys: ClassVar[tuple[str, ...]] = ("horizon", "customers")
+    factor_keys: ClassVar[tuple[str, ...]] = ("factors", "index")
     arrivals: AnyDistribution
     service: AnyDistribution
     servers: Annotated[int, Ge(1), Le(limits.SERVERS)] = 1

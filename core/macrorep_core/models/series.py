@@ -53,6 +53,10 @@ class FilterFactor(Factor):
     amplitude: NonNegative
     response: Annotated[tuple[float, ...], Len(1, 10_000)] = (1.0,)
 
+    @property
+    def acts(self) -> bool:
+        return self.amplitude > 0 and any(self.response)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:

@@ -1,0 +1,24 @@
+"""The debug log. Each module logs to `logging.getLogger(__name__)`, at the level DEBUG."""
+
+import logging
+import os
+import warnings
+
+VARIABLE = "MACROREP_DEBUG_LOG"
+
+
+def start_log() -> None:
+    """Append to the file that the variable names, if any. The processes of a run inherit it."""
+    if not (path := os.environ.get(VARIABLE)):
+        return
+    try:
+        handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        warnings.warn(f"{VARIABLE} has no effect: {error}", stacklevel=2)
+        return
+    os.environ[VARIABLE] = handler.baseFilename  # Workers may start in another folder.
+    handler.setFormatter(logging.Formatter("%(asctime)s %(process)d %(name)s %(message)s"))
+    logger = logging.getLogger("macrorep")
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    logger.propagate = False

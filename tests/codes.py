@@ -1,0 +1,64 @@
+"""Read the codes and numbers of the warnings in what a user was shown.
+
+Every process of a test writes to one debug log, which pairs each sentence with its code.
+"""
+
+import ast
+import functools
+import json
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+_MARK = b" macrorep.warnings "
+_logged, _read_to = {}, 0
+
+
+@functools.cache
+def known_codes():
+    """Those that the source can give."""
+    texts = (path.read_text() for top in ("core", "runner") for path in (ROOT / top).rglob("*.py"))
+    return {
+        part.value
+        for text in texts
+        if "CodedWarning(" in text
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "CodedWarning"
+        for part in ast.walk(node.args[0])
+        if isinstance(part, ast.Constant)
+    }
+
+
+class Codes(dict):
+    """Numbers by code. Asking for a code that does not exist fails, even with `not in`."""
+
+    def __contains__(self, code):
+        assert code in known_codes(), f"no warning has the code {code!r}"
+        return super().__contains__(code)
+
+
+def warnings_in(shown):
+    """`shown` is a text, such as a command's standard error, or several."""
+    text = _plain(shown if isinstance(shown, str) else "\n".join(map(str, shown)))
+    found = [(text.find(sentence), *data) for sentence, data in _log().items() if sentence in text]
+    codes = Codes()
+    for _, code, numbers in sorted(found, key=lambda item: item[0]):
+        codes.setdefault(code, numbers)
+    return codes
+
+
+def _log():
+    global _read_to
+    with open(os.environ["MACROREP_DEBUG_LOG"], "rb") as log:
+        log.seek(_read_to)
+        lines, newline, _ = log.read().rpartition(b"\n")
+    _read_to += len(lines + newline)
+    for line in lines.splitlines():
+        if _MARK in line:
+            code, sentence, numbers = json.loads(line.partition(_MARK)[2])
+            _logged[_plain(sentence)] = code, numbers
+    return _logged
+
+
+def _plain(text):
+    return " ".join(text.split())
