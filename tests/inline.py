@@ -8,7 +8,7 @@ from macrorep.reduction.tables import Reduction
 from macrorep.replication.computing import Replication
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
-from macrorep.results.tidy import write_tables
+from macrorep.report.tidy import write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
 from macrorep.store.reconciling import reconcile

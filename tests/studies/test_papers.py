@@ -6,7 +6,7 @@ import pytest
 
 import macrorep
 from macrorep.reduction.tables import Reduction
-from macrorep.report.findings import findings
+from macrorep.report.study_results import findings
 from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store

@@ -15,8 +15,8 @@ from macrorep.driver import footprint, forecasting
 from macrorep.driver.work import Backlog, Work
 from macrorep.reduction.tables import Reduction
 from macrorep.report import files as report_files
+from macrorep.report.tidy import remove_tables, write_tables
 from macrorep.reproducibility.provenance import ProvenanceRecorder
-from macrorep.results.tidy import remove_tables, write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
 from macrorep.store.reading import Store, require_ours

@@ -12,9 +12,9 @@ from macrorep.replication.answers import Answer, Answers
 from macrorep.replication.computing import Replication, the_model_of
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
+from macrorep.report.tidy import inert
 from macrorep.reproducibility import agreement
 from macrorep.reproducibility.warnings import accepted_changes
-from macrorep.results.tidy import inert
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import changed_files

@@ -10,8 +10,8 @@ from macrorep.actions.opening import reduce_folder
 from macrorep.reduction.outcomes import ResultKey, keys_of
 from macrorep.reduction.tables import Reduction
 from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
+from macrorep.report.tidy import KeyColumns, TidyTable, renamed
 from macrorep.results.columns import NOT_FLOATS
-from macrorep.results.tidy import KeyColumns, TidyTable, renamed
 from macrorep.store import kept as kept_store
 from macrorep.support.text import count, suggest
 from macrorep_core.data.paths import Output

@@ -9,7 +9,7 @@ from macrorep.actions import running
 from macrorep.actions.request import DEFAULT_OPTIONS, RunOptions, StudyRequest
 from macrorep.api.results import Results
 from macrorep.config import typed
-from macrorep.report import findings
+from macrorep.report import study_results
 from macrorep.study import describing
 from macrorep.study.keys import Workers
 from macrorep.support.console import Console
@@ -58,7 +58,7 @@ def run(
         scheduler=client,
     )
     folder = reduction.store.folder
-    for text in (*findings.cautions(reduction), *findings.problems(reduction)):
+    for text in (*study_results.cautions(reduction), *study_results.problems(reduction)):
         observer.warn(text)
     if failures := reduction.notes("failed"):
         first = failures[0].text.splitlines()[0]

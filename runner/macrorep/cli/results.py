@@ -34,8 +34,8 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
       macrorep table results/quickstart power --format latex
     """
     from macrorep.actions.opening import reduce_folder
-    from macrorep.results.tidy import TidyTable
-    from macrorep.results.views import wide_table
+    from macrorep.report.tidy import TidyTable
+    from macrorep.results.wide_forms import wide_table
 
     reduction, name = reduce_folder(directory), name.removesuffix(".csv")
     tidy = TidyTable(reduction, name)
@@ -64,7 +64,7 @@ def report(directory: Path) -> None:
     """
     from macrorep.actions.opening import reduce_folder
     from macrorep.report import files
-    from macrorep.results.tidy import write_tables
+    from macrorep.report.tidy import write_tables
 
     folder = Folder(directory)
     reduction = reduce_folder(directory)
@@ -75,7 +75,7 @@ def report(directory: Path) -> None:
 
 
 def _warn(reduction: Any) -> None:
-    from macrorep.report.findings import cautions
+    from macrorep.report.study_results import cautions
 
     for text in cautions(reduction):
         Console().warn(text)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep.schedules import registry
-from macrorep.schedules.rules import Demand, Rule
+from macrorep.schedules.schedule import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
 from macrorep.study.keeping import KeptOutput, kept_of

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from macrorep.reduction.tables import Reduction
-from macrorep.report.findings import cautions
+from macrorep.report.study_results import cautions
 from macrorep.store.folder import Folder
 from macrorep.support import processes
 from macrorep.support.events import Observer

@@ -17,15 +17,15 @@ from macrorep.render.canvas import Plot
 from macrorep.render.images import paint
 from macrorep.render.wide import WideTable
 from macrorep.report import plot_searches, sample_runs
-from macrorep.report.findings import cautions, findings, problems, telling_notes
+from macrorep.report.study_results import cautions, findings, problems, telling_notes
 from macrorep.results import coverage, details
 from macrorep.results.curves import plots as plot_curves
 from macrorep.results.estimates import plots as plot_estimators
 from macrorep.results.power import plots as plot_tests
 from macrorep.results.power.findings import contests
 from macrorep.results.values import plots as plot_measures
-from macrorep.results.values.main_effects import influences
-from macrorep.results.views import is_what_if, wide_table
+from macrorep.results.values.effects import influences
+from macrorep.results.wide_forms import is_what_if, wide_table
 from macrorep.support.events import Observer
 from macrorep.version import __version__
 

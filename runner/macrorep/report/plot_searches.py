@@ -11,10 +11,10 @@ from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.render.rounding import is_known
 from macrorep.render.wording import with_interval
-from macrorep.results.layout import Pivot, partly
+from macrorep.results.pivot import Pivot, partly
 from macrorep.results.titles import part
-from macrorep.results.values.main_effects import ResponseEffects, influences, ranked_parameters
-from macrorep.results.views import in_rank_order
+from macrorep.results.values.effects import ResponseEffects, influences, ranked_parameters
+from macrorep.results.wide_forms import in_rank_order
 from macrorep.schedules.solve import TargetSearch
 
 _MAX_RANKED = 40

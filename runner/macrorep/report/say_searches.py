@@ -8,11 +8,11 @@ import numpy as np
 from macrorep.reduction.tables import Reduction
 from macrorep.render.rounding import is_known, with_interval
 from macrorep.render.wording import listed, sentence
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
 from macrorep.results.titles import part
-from macrorep.results.values import main_effects as sampled
-from macrorep.results.views import in_rank_order
+from macrorep.results.values import effects as sampled
+from macrorep.results.wide_forms import in_rank_order
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 

@@ -12,10 +12,10 @@ from typing import Any
 from macrorep.reduction.tables import Reduction
 from macrorep.render.terminal_table import fitted
 from macrorep.render.wide import WideTable
-from macrorep.report.findings import cautions, findings, problems, telling_notes
-from macrorep.results import details, views
+from macrorep.report.study_results import cautions, findings, problems, telling_notes
+from macrorep.results import details, wide_forms
 from macrorep.results.power.findings import contests
-from macrorep.results.values.main_effects import influences
+from macrorep.results.values.effects import influences
 from macrorep.support.console import Console, show
 from macrorep.support.text import count
 from macrorep.support.wrapping import abridge
@@ -95,20 +95,20 @@ def _tables(reduction: Reduction) -> Iterator[WideTable]:
     """The table that carries the findings, then briefer forms of it."""
     names, study, found = reduction.names, reduction.study, influences(reduction)
     if "solutions" in names or "ranking" in names:
-        yield views.wide_table(reduction, "solutions" if study.solve else "ranking")
+        yield wide_forms.wide_table(reduction, "solutions" if study.solve else "ranking")
     elif any(one.effects for one in found):
         yield details.influence_table(reduction, found)
-    elif "values" in names and views.is_what_if(reduction) and "estimates" not in names:
-        yield views.wide_table(reduction, "values")
+    elif "values" in names and wide_forms.is_what_if(reduction) and "estimates" not in names:
+        yield wide_forms.wide_table(reduction, "values")
     elif strongest := next((one.strengths for one in contests(reduction) if one.strengths), None):
         yield details.strength_table(reduction, strongest)
     elif "estimates" in names and "power" not in names:
-        yield views.estimates(reduction, ("bias", "rmse", "relative_error", "coverage"))
-        yield views.estimates(reduction, ("bias", "rmse", "coverage"))
+        yield wide_forms.estimates(reduction, ("bias", "rmse", "relative_error", "coverage"))
+        yield wide_forms.estimates(reduction, ("bias", "rmse", "coverage"))
     elif name := next((name for name in ("power", "coverage", "values") if name in names), None):
-        yield views.wide_table(reduction, name)
+        yield wide_forms.wide_table(reduction, name)
         if name != "values":
-            yield views.bare_rates(reduction, name)
+            yield wide_forms.bare_rates(reduction, name)
 
 
 def _replay(reduction: Reduction, width: int) -> Iterator[str]:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render import canvas
 from macrorep.render.canvas import GREY, Plot
-from macrorep.results.layout import Pivot
 from macrorep.results.method_comparisons import zipped
+from macrorep.results.pivot import Pivot
 from macrorep.results.trends import Metric, mean_of, rate_of, trends
 
 _ZIP_LINES = 200

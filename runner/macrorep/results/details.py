@@ -7,11 +7,11 @@ from macrorep.render.rounding import is_known, rate_with_error, to_error, with_e
 from macrorep.render.wide import WideTable
 from macrorep.results import method_comparisons
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.power.saturated_power import StatisticSize
 from macrorep.results.titles import is_measure
-from macrorep.results.values.main_effects import ResponseEffects, ranked_parameters
-from macrorep.results.views import captioned, estimates, marked
+from macrorep.results.values.effects import ResponseEffects, ranked_parameters
+from macrorep.results.wide_forms import captioned, estimates, marked
 from macrorep.study.binding import model_of
 from macrorep.support.text import flow
 from macrorep_core.analysis.student import StudentEstimate

@@ -7,8 +7,8 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Pivot, is_null
-from macrorep.results.views import marked
+from macrorep.results.pivot import Pivot, is_null
+from macrorep.results.wide_forms import marked
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 

@@ -17,7 +17,7 @@ from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.render.interval_plots import draw_spans
 from macrorep.render.wording import Span
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.sweeps import Sweep, sweeps
 from macrorep.support.text import slug
 from macrorep_core.analysis.replications.summaries import Z95

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary
-from macrorep.schedules.rules import Rule, follow
+from macrorep.schedules.schedule import Rule, follow
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Best, Scenario
 from macrorep_core.analysis.replications import sample_means, selection, stopping

@@ -8,7 +8,7 @@ import numpy as np
 
 from macrorep.reduction.outcomes import Outcomes, ResultKey, all_keys, counterpart
 from macrorep.replication.records import Status
-from macrorep.schedules.rules import Rule
+from macrorep.schedules.schedule import Rule
 from macrorep.store.reading import Store
 from macrorep.study.spec import Precision, Scenario, Study
 from macrorep_core.analysis.replications import stopping, summaries

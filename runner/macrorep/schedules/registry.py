@@ -4,7 +4,7 @@ from collections import Counter
 
 from macrorep.reduction.outcomes import Outcomes, all_keys
 from macrorep.schedules import best, precision, solve
-from macrorep.schedules.rules import Rule, follow
+from macrorep.schedules.schedule import Rule, follow
 from macrorep.store.reading import Store
 from macrorep.study.spec import Precision, Study
 from macrorep.support.text import suggest

@@ -14,8 +14,8 @@ from macrorep.driver import remote_reduction
 from macrorep.driver.work import Backlog
 from macrorep.reduction import outcomes
 from macrorep.reduction.tables import Reduction
+from macrorep.report.tidy import TidyTable
 from macrorep.results.curves import pointwise
-from macrorep.results.tidy import TidyTable
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import wait_for

@@ -11,7 +11,7 @@ from macrorep.actions.opening import reduce_folder
 from macrorep.render import canvas
 from macrorep.render.wording import with_interval
 from macrorep.report import page, plot_searches
-from macrorep.report.findings import findings
+from macrorep.report.study_results import findings
 from macrorep.report.terminal import conclude
 from macrorep.results.power import plots as plot_tests
 from macrorep.results.values import plots as plot_measures

@@ -5,7 +5,7 @@ from scipy import stats
 
 import inline
 import macrorep
-from macrorep.report.findings import cautions, findings
+from macrorep.report.study_results import cautions, findings
 from macrorep.results.values import plots
 
 

@@ -9,7 +9,7 @@ import macrorep
 from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas, latex
 from macrorep.render.rounding import with_error
-from macrorep.report.findings import findings
+from macrorep.report.study_results import findings
 from macrorep.results import method_comparisons
 from macrorep.results.power import plots
 from macrorep.store.folder import Folder
@@ -167,8 +167,8 @@ PAINT = """
 import os, signal, time
 from matplotlib.figure import Figure
 from macrorep.support import processes
-from macrorep.report.canvas import Plot
-from macrorep.report.painting import paint
+from macrorep.render.canvas import Plot
+from macrorep.render.images import paint
 
 def draw():
     if os.getpid() != parent:

@@ -12,7 +12,7 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.support.text import slug
 
 _MAX_FIGURES = 12

@@ -7,9 +7,9 @@ from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
 from macrorep.results.curves import shapes
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
-from macrorep.results.views import marked
+from macrorep.results.wide_forms import marked
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
 from macrorep_core.analysis.student import StudentEstimate

@@ -10,9 +10,9 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import GREY, Plot
 from macrorep.render.rounding import is_known
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.trends import Metric, mean_of, trends
-from macrorep.results.views import PERFORMANCE
+from macrorep.results.wide_forms import PERFORMANCE
 
 _DRAWN = ("bias", "rmse", "relative_error", "coverage")
 _MAX_SCENARIOS, _MAX_METHODS = 8, 14

@@ -10,8 +10,8 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Pivot, is_null
 from macrorep.results.nominal_rates import rate_text, sizes
+from macrorep.results.pivot import Pivot, is_null
 from macrorep.results.places import place
 from macrorep.results.power.saturated_power import SATURATED, StatisticSize, strengths
 from macrorep.results.titles import part

@@ -12,8 +12,8 @@ from macrorep.reduction.tables import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Plot
 from macrorep.replication.records import Status
-from macrorep.results.layout import MAX_DRAWN, Pivot, is_null
 from macrorep.results.method_comparisons import critical_values
+from macrorep.results.pivot import MAX_DRAWN, Pivot, is_null
 from macrorep.results.trends import Metric, rate_of, trends
 from macrorep_core.analysis.replications.summaries import Z95
 

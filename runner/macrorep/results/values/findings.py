@@ -9,10 +9,10 @@ from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import difference, listed, sentence
 from macrorep.results import method_comparisons
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.places import changes, place, places
 from macrorep.results.titles import is_measure
-from macrorep.results.views import marked
+from macrorep.results.wide_forms import marked
 from macrorep.study.spec import Precision, Study
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts

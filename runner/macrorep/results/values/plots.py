@@ -12,11 +12,11 @@ from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.render.rounding import is_known
 from macrorep.render.styles import LineStyle
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.sweeps import Plane, Sweep, plane, sweeps
 from macrorep.results.trends import APART, side_by_side
 from macrorep.results.values.findings import named_terms
-from macrorep.results.views import baseline_of, is_what_if
+from macrorep.results.wide_forms import baseline_of, is_what_if
 from macrorep.support.text import slug
 from macrorep_core.analysis.replications.contrasts import running_mean
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from macrorep.reduction.tables import Reduction, Summary
 from macrorep.render.wording import listed
-from macrorep.results.layout import Pivot
+from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
 from macrorep.results.titles import is_measure
 from macrorep.support.text import count
