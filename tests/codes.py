@@ -1,4 +1,4 @@
-"""Read the codes and numbers of the warnings in what a user was shown.
+"""Read the codes and numbers of findings, and of the warnings in what a user was shown.
 
 Every process of a test writes to one debug log, which pairs each sentence with its code.
 """
@@ -16,7 +16,7 @@ _logged, _read_to = {}, 0
 
 @functools.cache
 def known_codes():
-    """Those that the source can give."""
+    """Find the codes of all the warnings that the source can give."""
     texts = (path.read_text() for top in ("core", "runner") for path in (ROOT / top).rglob("*.py"))
     return {
         part.value
@@ -45,6 +45,31 @@ def warnings_in(shown):
     for _, code, numbers in sorted(found, key=lambda item: item[0]):
         codes.setdefault(code, numbers)
     return codes
+
+
+class Findings(dict):
+    """The first finding of each code. A code that does not exist fails, even with `not in`."""
+
+    def __contains__(self, code):
+        folders = (ROOT / "runner/macrorep" / name for name in ("results", "schedules"))
+        sources = (path.read_text() for folder in folders for path in folder.rglob("*.py"))
+        assert any(f'"{code}"' in text for text in sources), f"no finding has the code {code!r}"
+        return super().__contains__(code)
+
+    def subjects(self, code):
+        """Name the terms or methods that a finding is about."""
+        return list({key.name: None for key in self[code].about})
+
+    def scenarios(self, code):
+        return list({key.scenario.name: None for key in self[code].about})
+
+
+def findings_of(results):
+    """`results` is the public `Results`, or the `StudyResults` behind it."""
+    found = Findings()
+    for finding in getattr(results, "_results", results).findings:
+        found.setdefault(finding.code, finding)
+    return found
 
 
 def _log():

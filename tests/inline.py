@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from codes import Codes
 from macrorep.api.results import Results
 from macrorep.driver.work import Backlog
-from macrorep.reduction.tables import Reduction
 from macrorep.replication.computing import Replication
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
+from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import write_tables
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
@@ -43,10 +44,10 @@ def run(project, study, code=None, out="out", order=0, most=np.inf):
             backlog.stored(work.scenario.name, numbers)
             spent += len(numbers)
         writer.save()
-        reduction = Reduction(store)
+        reduction = StudyResults(store)
         write_tables(reduction, folder)
     return Results(reduction)
 
 
 def warnings(results):
-    return "\n".join(results._reduction.warnings)
+    return Codes({text.code: text.numbers for text in results._results.warnings})

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import macrorep
-from macrorep.reduction.tables import Reduction
-from macrorep.report.study_results import findings
+from codes import findings_of
 from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -90,8 +89,8 @@ def test_screening_a_queue(tmp_path):
     real = rates.xs("queue", level="method").loc[:, :, ["arrivals", "service"]]
     assert len(real) == 4
     assert real.min() > 0.9
-    text = " ".join(findings(Reduction(Store.open(Folder(results.path)))))
-    assert "filter (window=bartlett): idle raises false alarms too often" in text
+    worst = findings_of(results)["oversized"].about[0]
+    assert (worst.analysis.title, worst.term) == ("filter (window=bartlett)", "idle")
 
 
 @pytest.mark.slow

@@ -13,8 +13,8 @@ from macrorep.actions.request import RunOptions
 from macrorep.clusters.base import Cluster, ClusterContext, Launcher
 from macrorep.driver import footprint, forecasting
 from macrorep.driver.work import Backlog, Work
-from macrorep.reduction.tables import Reduction
 from macrorep.report import files as report_files
+from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import remove_tables, write_tables
 from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.store.folder import Folder
@@ -30,7 +30,7 @@ from macrorep.support.text import count
 from macrorep.worker.audit import machine
 from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.randomness import global_rng
 
 if TYPE_CHECKING:
@@ -56,28 +56,29 @@ class _LockedFolder(NamedTuple):
         _copy_study_file(self.store.folder, self.store.study)
         writer = Writer(self.store, self.lock)
         if damaged := writer.discard_damaged():
-            observer.warn(f"found {count(damaged, 'damaged chunk')}: computing that part again")
+            text = f"found {count(damaged, 'damaged chunk')}: computing that part again"
+            observer.warn(CodedWarning("damaged_chunks", text, chunks=damaged))
         return OpenedFolder(self.lock, writer, self.backlog, self.works)
 
 
 @contextlib.contextmanager
 def opened(
-    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: RunOptions
+    study: Study, folder: Folder, launcher: Launcher, observer: Observer, options: RunOptions
 ) -> Iterator[OpenedFolder]:
-    """The folder, locked and holding a store for `study`. A refusal leaves it as it was."""
-    with _held(study, folder, launcher, observer, manner) as held:
-        yield held.open(observer)
+    """Lock the folder, and give it a store for `study`. A refusal leaves it as it was."""
+    with _locked(study, folder, launcher, observer, options) as locked:
+        yield locked.open(observer)
 
 
 @contextlib.contextmanager
-def _held(
-    study: Study, folder: Folder, launcher: Launcher, observer: Observer, manner: RunOptions
+def _locked(
+    study: Study, folder: Folder, launcher: Launcher, observer: Observer, options: RunOptions
 ) -> Iterator[_LockedFolder]:
     for warning in study.warnings:
         observer.warn(warning)
     launcher.fit(*forecasting.worker_memory(study))
     with folder.claimed(), Lock(folder, observer.note) as lock:
-        if manner.fresh:
+        if options.fresh:
             require_ours(folder)
             # Planned as if in an empty folder, so that a refusal comes before anything is removed.
             blank = reconcile(Folder(lock.scratch), study)
@@ -85,7 +86,7 @@ def _held(
             report_files.remove(folder)
             remove_tables(folder)
             folder.discard(folder.store)
-        store = reconcile(folder, study, accept_changes=manner.accept_changes)
+        store = reconcile(folder, study, accept_changes=options.accept_changes)
         backlog = Backlog(store)
         works = backlog.next_round()
         forecasting.require_disk(works, folder.path)
@@ -98,57 +99,58 @@ def run_study(
     folder: Folder,
     launcher: Launcher,
     observer: Observer,
-    manner: RunOptions,
+    options: RunOptions,
     *,
     performance_report: Path | None = None,
-) -> Reduction:
+) -> StudyResults:
     with (
         global_rng.preserved(),  # Dask's scheduler draws from the caller's global generator.
         interrupts.unwinding(),
-        _held(study, folder, launcher, observer, manner) as held,
+        _locked(study, folder, launcher, observer, options) as locked,
     ):
-        if not held.works:
-            held.open(observer)
+        if not locked.works:
+            locked.open(observer)
             observer.note("every replication is already stored")
-            return finish(held.store, observer, report=manner.report)
+            return finish(locked.store, observer, report=options.report)
         from macrorep.driver.remote_reduction import on_cluster
         from macrorep.reproducibility.rechecking import Recheck
 
-        recheck = Recheck(held.store, held.works, may_grow=held.backlog.may_grow)
+        recheck = Recheck(locked.store, locked.works, may_grow=locked.backlog.may_grow)
         # Nothing is written while the run may still be refused.
-        run = None if recheck else held.open(observer)
+        run = None if recheck else locked.open(observer)
         profiled = performance_report is not None
-        site = ClusterContext(
-            study.name, folder, held.lock.scratch, observer, manner.dashboard, profiled
+        context = ClusterContext(
+            study.name, folder, locked.lock.scratch, observer, options.dashboard, profiled
         )
         with (
-            launcher.start(site) as cluster,
-            watched(held.store, held.lock, held.backlog, cluster, observer) as watching,
-            report_files.preloading() if manner.report else contextlib.nullcontext(),
+            launcher.start(context) as cluster,
+            watched(locked.store, locked.lock, locked.backlog, cluster, observer) as monitor,
+            report_files.preloading() if options.report else contextlib.nullcontext(),
         ):
             if run is None:
-                recheck.run(cluster, watching, accept=manner.accept_changes)
-                run = held.open(watching)
-            _compute(run, recheck, cluster, watching, performance_report)
-            reduction = Reduction(held.store, on_cluster(cluster.client, held.store))
-        return _publish(reduction, observer, report=manner.report)
+                recheck.run(cluster, monitor, accept=options.accept_changes)
+                run = locked.open(monitor)
+            _compute(run, recheck, cluster, monitor, performance_report)
+            results = StudyResults(locked.store, on_cluster(cluster.client, locked.store))
+        return _publish(results, observer, report=options.report)
 
 
-def finish(store: Store, observer: Observer, *, report: bool) -> Reduction:
-    """For a store that lacks nothing."""
-    return _publish(Reduction(store), observer, report=report)
+def finish(store: Store, observer: Observer, *, report: bool) -> StudyResults:
+    """Write the tables and the report of a store that lacks nothing."""
+    return _publish(StudyResults(store), observer, report=report)
 
 
-def _publish(reduction: Reduction, observer: Observer, *, report: bool) -> Reduction:
-    write_tables(reduction, reduction.store.folder)
+def _publish(results: StudyResults, observer: Observer, *, report: bool) -> StudyResults:
+    write_tables(results, results.store.folder)
     if not report:
-        report_files.remove_if_outdated(reduction)
-        return reduction
+        report_files.remove_if_outdated(results)
+        return results
     try:
-        report_files.write(reduction, observer)
+        report_files.write(results, observer)
     except Exception as error:
-        observer.warn(f"the results are safe, but the report could not be made: {error!r}")
-    return reduction
+        text = f"the results are safe, but the report could not be made: {error!r}"
+        observer.warn(CodedWarning("report_failed", text))
+    return results
 
 
 def _compute(
@@ -164,11 +166,11 @@ def _compute(
     record, started, store = _provenance(), time.monotonic(), run.writer.store
     store.provenance.append(record)
     run.writer.save_study()
-    witness = ProvenanceRecorder(store, record)
-    repeats = RepeatabilityCheck(store, witness)
+    recorder = ProvenanceRecorder(store, record)
+    repeats = RepeatabilityCheck(store, recorder)
 
     def stored(scenario: Scenario, replications: Integers, result: BlockResult) -> None:
-        if witness.take(scenario, result.facts):
+        if recorder.take(scenario, result.facts):
             run.writer.save_study()
         repeats.stored(driver, scenario, replications, result)
 
@@ -177,7 +179,7 @@ def _compute(
     try:
         with _profiling(cluster, performance_report):
             driver.run(run.works)
-        witness.close()
+        recorder.close()
         run.writer.save()
     finally:
         record |= {
@@ -189,7 +191,8 @@ def _compute(
         with contextlib.suppress(OSError, RunError):  # The first error is the one to show.
             run.writer.save_study()
     if driver.stopped_early:
-        observer.warn("stopped early, since every replication so far has failed")
+        text = "stopped early, since every replication so far has failed"
+        observer.warn(CodedWarning("stopped_early", text))
 
 
 @contextlib.contextmanager
@@ -207,11 +210,11 @@ def _copy_study_file(folder: Folder, study: Study) -> None:
     """If the user has edited the copy and runs another file, their edit is kept beside it."""
     copy = folder.study_file
     if copy.exists():
-        held = copy.read_text("utf-8-sig", "replace")
-        if held == study.text:
+        text = copy.read_text("utf-8-sig", "replace")
+        if text == study.text:
             return
         with contextlib.suppress(InputError):
-            if held != Store.open(folder).study.text:
+            if text != Store.open(folder).study.text:
                 shutil.copy2(copy, copy.with_name(f"study.edited-{time.time_ns()}.yaml"))
     folder.write(copy, study.text.encode())
 

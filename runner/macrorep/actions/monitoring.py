@@ -10,6 +10,7 @@ from macrorep.driver.work import Backlog
 from macrorep.store.lock import Lock
 from macrorep.store.reading import Store
 from macrorep.support.events import Observer, Progress
+from macrorep_core.errors import CodedWarning
 
 _PUBLISH_EVERY = 1.0
 
@@ -40,7 +41,8 @@ class _Monitor(Observer):
             try:
                 self._dashboard = Dashboard(cluster, view)
             except Exception as error:
-                observer.warn(f"the scheduler cannot serve the study's page: {error!r}")
+                text = f"the scheduler cannot serve the study's page: {error!r}"
+                observer.warn(CodedWarning("dashboard_failed", text))
             else:
                 stack.enter_context(self._dashboard.served())
                 self._address = self._dashboard.address

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from macrorep.reduction.tables import Reduction
+from macrorep.report.study_results import StudyResults
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 
 
-def reduce_folder(path: str | Path) -> Reduction:
-    return Reduction(Store.open(Folder(Path(path))))
+def reduce_folder(path: str | Path) -> StudyResults:
+    return StudyResults(Store.open(Folder(Path(path))))

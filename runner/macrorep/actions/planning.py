@@ -9,23 +9,23 @@ from macrorep.clusters.local import workers_for
 from macrorep.driver import footprint, forecasting
 from macrorep.driver.forecasting import Forecast
 from macrorep.driver.work import Backlog, Work
-from macrorep.schedules import solve
+from macrorep.schedules.registry import schedule_of
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
 from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
 from macrorep.support.text import count, duration, size
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _FIXED_SECONDS = 3.0
-"""To start the workers, and to write the tables and the report."""
+"""The time to start the workers, and to write the tables and the report."""
 _SECONDS_PER_TASK = 0.004
 
 
 class RunForecast(NamedTuple):
     scenarios: list[tuple[Scenario, Forecast]]
-    """Under `solve`, one for each search."""
+    """Trials that share a budget count as the scenario that they are trials of."""
     total: Forecast
     workers: int
     seconds: float
@@ -54,11 +54,11 @@ def plan_study(
     try:
         store = reconcile(folder, study)
     except InputError as error:
-        observer.warn(f"{error}\nThis plan is for a fresh start.")
+        observer.warn(CodedWarning("plan_starts_over", f"{error}\nThis plan is for a fresh start."))
         store = reconcile(Folder(folder.private / "unused"), study)
-    searches = solve.searches(store)
-    works = _of_searches(store, searches) if searches else Backlog(store, to_cap=True).next_round()
-    scenarios = [search.scenario for search in searches] or list(study.scenarios)
+    budgets = schedule_of(store).budgets()
+    works = _spending(store, budgets) if budgets else Backlog(store, to_cap=True).next_round()
+    scenarios = [scenario for scenario, _ in budgets] or list(study.scenarios)
     memory, largest = forecasting.worker_memory(study)
     by_default, _ = workers_for(memory, largest)
     workers = workers or by_default
@@ -66,10 +66,8 @@ def plan_study(
     by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in scenarios}
     for work, forecast in zip(works, forecasting.forecast(study, works), strict=True):
         by_scenario[work.scenario.trial_of or work.scenario.name].append(forecast)
-    for failure in {
-        one.failure: None for ones in by_scenario.values() for one in ones if one.failure
-    }:
-        observer.warn(f"the pilot failed in {failure}")
+    for failure in {f.failure: None for own in by_scenario.values() for f in own if f.failure}:
+        observer.warn(CodedWarning("pilot_failed", f"the pilot failed in {failure}"))
     forecasts = list(map(_summed, by_scenario.values()))
     total = _summed(forecasts)
     seconds = (
@@ -77,7 +75,8 @@ def plan_study(
     )
     free = forecasting.free_disk(folder.path)
     if total.disk > free:
-        observer.warn("the results will not fit on the disk: lower `keep` or `replications`")
+        text = "the results will not fit on the disk: lower `keep` or `replications`"
+        observer.warn(CodedWarning("disk_too_small", text, needed=total.disk, free=free))
     footprint.warn_of_files(study, works, observer)
     return RunForecast(
         list(zip(scenarios, forecasts, strict=True)),
@@ -91,17 +90,17 @@ def plan_study(
     )
 
 
-def _of_searches(store: Store, searches: list[solve.TargetSearch]) -> list[Work]:
-    """The present rounds, and the rest of each budget as if it went to the same values."""
+def _spending(store: Store, budgets: list[tuple[Scenario, int]]) -> list[Work]:
+    """List the present rounds, and the rest of each budget as if it went to the same values."""
     works = Backlog(store).next_round()
     present: dict[str | None, list[Work]] = {}
     for work in works:
         if work.analyses:
             present.setdefault(work.scenario.trial_of, []).append(work)
     later = []
-    for search in searches:
-        if alike := present.get(search.scenario.name):
-            shares = np.array_split(np.arange(search.unplanned), len(alike))
+    for scenario, unplanned in budgets:
+        if alike := present.get(scenario.name):
+            shares = np.array_split(np.arange(unplanned), len(alike))
             later += [
                 dataclasses.replace(work, kept=(), pending=share)
                 for work, share in zip(alike, shares, strict=True)
@@ -112,9 +111,9 @@ def _of_searches(store: Store, searches: list[solve.TargetSearch]) -> list[Work]
 
 def _summed(forecasts: list[Forecast]) -> Forecast:
     return Forecast(
-        sum(one.replications for one in forecasts),
-        sum(one.seconds for one in forecasts),
-        sum(one.disk for one in forecasts),
-        sum(one.tasks for one in forecasts),
+        sum(forecast.replications for forecast in forecasts),
+        sum(forecast.seconds for forecast in forecasts),
+        sum(forecast.disk for forecast in forecasts),
+        sum(forecast.tasks for forecast in forecasts),
         None,
     )

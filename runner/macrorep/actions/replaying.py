@@ -41,7 +41,7 @@ def replaying(
 class Replay:
     def __init__(self, folder: Folder, scenario: str | None, number: int) -> None:
         store = Store.open(folder)
-        names = [one.name for one in store.study.scenarios]
+        names = [s.name for s in store.study.scenarios]
         if scenario is None and len(names) > 1:
             raise InputError(f"give --scenario; {suggest('', names)}")
         if number >= (stored := store.catalogue.replications):
@@ -54,33 +54,33 @@ class Replay:
         self._answers: dict[int, Answers] = {}
 
     def outcomes(self, method: str | None) -> Iterator[tuple[str, BaseException | None]]:
-        """A line for each outcome. An error comes with the first analysis that it fails."""
+        """Yield a line for each outcome. An error comes with the first analysis that it fails."""
         labels = {analysis.label: None for analysis in self._scenario.analyses}
         if method is not None and method not in labels:
             raise InputError(f"there is no method `{method}`; {suggest(method, labels)}")
         seen: list[BaseException] = []
-        for at, analysis in enumerate(self._scenario.analyses):
+        for index, analysis in enumerate(self._scenario.analyses):
             if method not in (None, analysis.label):
                 continue
             name = f"{analysis.title} on {analysis.system}"
             try:
-                self._answers[at] = self._replication.answer(at)
+                self._answers[index] = self._replication.answer(index)
             except (Exception, SystemExit) as error:
                 yield f"{name}: failed: {error}", None if error in seen else error
                 seen.append(error)
                 continue
-            for term, answer in self._answers[at].items():
+            for term, answer in self._answers[index].items():
                 yield f"{name}{f' [{term}]' if term else ''}: {_describe(answer)}", None
 
     def verdict(self) -> tuple[list[str], bool]:
-        """How the outcomes so far compare with the stored ones, and whether any is amiss."""
+        """Say how the outcomes so far compare with the stored ones, and whether any is amiss."""
         store, scenario, number = self._store, self._scenario, self._number
         recorder = Recorder(tuple(self._answers))
         recorder.add(list(self._answers.values()))
         compared = list(agreement.compare(store, scenario, number, recorder.records()))
         lines, excuses = [], set()
-        for at, difference in (one for one in compared if one.difference):
-            analysis, key = scenario.analyses[at], team_key(store.study, scenario, at)
+        for index, difference in (item for item in compared if item.difference):
+            analysis, key = scenario.analyses[index], team_key(store.study, scenario, index)
             row = store.cell(scenario, analysis).rows[""]
             excuses.add(excuse := agreement.excuse(store, key, row, number, machine().cpu))
             lines.append(
@@ -109,7 +109,9 @@ class Replay:
         for name in self._scenario.systems:
             try:
                 runs = self._replication.runs(name)
-                tables += [(name, at, _output(name, run, output)) for at, run in enumerate(runs)]
+                tables += [
+                    (name, index, _output(name, run, output)) for index, run in enumerate(runs)
+                ]
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
@@ -121,8 +123,8 @@ class Replay:
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
             names = [("time", "count"), ("index", "value")]
-            writer.writerow(["system", "run", *(name for one in shapes for name in names[one])])
-            for name, at, data in tables:
+            writer.writerow(["system", "run", *(name for shape in shapes for name in names[shape])])
+            for name, index, data in tables:
                 rows: Any
                 if isinstance(data, Trajectory):
                     steps = zip(data.times.tolist(), data.values.tolist(), strict=True)
@@ -131,7 +133,7 @@ class Replay:
                     rows = enumerate(data.tolist())
                 blank = [""] * (2 * len(shapes) - 2)
                 before, after = ([], blank) if isinstance(data, Trajectory) else (blank, [])
-                writer.writerows((inert(name), at, *before, *row, *after) for row in rows)
+                writer.writerows((inert(name), index, *before, *row, *after) for row in rows)
 
 
 def _output(system: str, run: Run, name: str | None) -> Output:

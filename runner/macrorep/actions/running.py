@@ -15,19 +15,19 @@ from macrorep.support.events import Observer
 if TYPE_CHECKING:
     from distributed import Client
 
-    from macrorep.reduction.tables import Reduction
+    from macrorep.report.study_results import StudyResults
 
 
 def run(
     request: StudyRequest,
-    manner: RunOptions,
+    options: RunOptions,
     observer: Observer,
     *,
     workers: int | None = None,
     scheduler: "Client | str | None" = None,
     slurm: Path | None = None,
     performance_report: Path | None = None,
-) -> "Reduction":
+) -> "StudyResults":
     """At most one of `workers`, `scheduler` and `slurm` is given."""
     with contextlib.ExitStack() as stack:
         launcher: Launcher
@@ -48,5 +48,5 @@ def run(
 
             launcher = WorkerJobs(load_profile(slurm))
         return run_study(
-            study, folder, launcher, observer, manner, performance_report=performance_report
+            study, folder, launcher, observer, options, performance_report=performance_report
         )

@@ -3,7 +3,8 @@
 from typing import Any
 
 from macrorep.clusters.slurm import submission
-from macrorep.reduction.tally import Tally, overall, tallies
+from macrorep.reduction.tally import Tally, overall
+from macrorep.schedules.registry import tallies
 from macrorep.store import lock
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -29,7 +30,9 @@ def status_of(folder: Folder) -> dict[str, Any]:
         "tunnel": (live or {}).get("tunnel"),
         "job": job and _job(job),
         "scenarios": [
-            {"scenario": name, **_counts(one)} for name, one in by_scenario.items() if one.total
+            {"scenario": name, **_counts(tally)}
+            for name, tally in by_scenario.items()
+            if tally.total
         ],
         "workers": (live or {}).get("workers"),
         "expected_workers": (live or {}).get("expected_workers"),

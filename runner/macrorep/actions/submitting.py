@@ -23,7 +23,7 @@ def submit(
     profile: Profile,
     folder: Folder,
     observer: Observer,
-    manner: RunOptions,
+    options: RunOptions,
 ) -> str | None:
     """The job's id, or None if nothing is left to compute."""
     from macrorep.actions.executing import finish, opened
@@ -33,17 +33,17 @@ def submit(
     submission.require_none_active(folder)
     script = script_for(study, profile, folder)
     commands.try_out(script)
-    with opened(study, folder, Allocation(profile), observer, manner) as (_, writer, _, works):
+    with opened(study, folder, Allocation(profile), observer, options) as (_, writer, _, works):
         if not works:
-            finish(writer.store, observer, report=manner.report)
+            finish(writer.store, observer, report=options.report)
             return None
         order = {
             "version": __version__,
             "study": study.to_json(),
             "profile": typed.to_plain(profile),
-            "dashboard": manner.dashboard,
-            "report": manner.report,
-            "accept_changes": manner.accept_changes,
+            "dashboard": options.dashboard,
+            "report": options.report,
+            "accept_changes": options.accept_changes,
         }
         submission.save(folder, "order", order)
         submission.save(folder, "turns", {"idle": 0})

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macrorep.actions.opening import reduce_folder
-from macrorep.reduction.outcomes import ResultKey, keys_of
-from macrorep.reduction.tables import Reduction
+from macrorep.reduction.keys import ResultKey, keys_of
 from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
+from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import KeyColumns, TidyTable, renamed
-from macrorep.results.columns import NOT_FLOATS
+from macrorep.schedules.registry import all_tables
 from macrorep.store import kept as kept_store
 from macrorep.support.text import count, suggest
 from macrorep_core.data.paths import Output
@@ -24,85 +24,72 @@ if TYPE_CHECKING:
 class Results:
     """A study's tables as DataFrames, from what was stored when it was opened.
 
-    A table to which no method contributes has its columns and no rows.
+    Each table is an attribute: `power`, `statistics`, `coverage`, `curves`, `values`,
+    `differences`, `estimates`, `ranking` and `solutions`. One to which no method contributes has
+    its columns and no rows.
+
+    Example:
+        ```python
+        results = macrorep.open_results("results/quickstart")
+        print(results.power[["scenario", "method", "rejection_rate", "mcse"]])
+        ```
     """
 
-    def __init__(self, reduction: Reduction) -> None:
+    def __init__(self, results: StudyResults) -> None:
         """Private: use `run` or `open_results`."""
-        self._reduction = reduction
+        self._results = results
 
     @property
     def name(self) -> str:
-        return self._reduction.study.name
+        return self._results.study.name
 
     @property
     def path(self) -> Path:
         """The results folder."""
-        return self._reduction.store.folder.path
+        return self._results.store.folder.path
 
     @property
     def complete(self) -> bool:
-        """Whether every replication is done, none failed, and `solve` found its solutions."""
-        return self._reduction.complete
+        """Whether every replication is done, none failed, and every search found its solution."""
+        return self._results.complete
 
-    @functools.cached_property
-    def power(self) -> "pd.DataFrame":
-        return self._table("power")
+    if TYPE_CHECKING:
 
-    @functools.cached_property
-    def statistics(self) -> "pd.DataFrame":
-        return self._table("statistics")
-
-    @functools.cached_property
-    def coverage(self) -> "pd.DataFrame":
-        return self._table("coverage")
-
-    @functools.cached_property
-    def curves(self) -> "pd.DataFrame":
-        return self._table("curves")
-
-    @functools.cached_property
-    def values(self) -> "pd.DataFrame":
-        return self._table("values")
-
-    @functools.cached_property
-    def differences(self) -> "pd.DataFrame":
-        return self._table("differences")
-
-    @functools.cached_property
-    def ranking(self) -> "pd.DataFrame":
-        return self._table("ranking")
-
-    @functools.cached_property
-    def estimates(self) -> "pd.DataFrame":
-        return self._table("estimates")
-
-    @functools.cached_property
-    def solutions(self) -> "pd.DataFrame":
-        return self._table("solutions")
+        def __getattr__(self, table: str) -> "pd.DataFrame": ...
 
     def outcomes(self, scenario: str | None = None, method: str | None = None) -> "pd.DataFrame":
-        """A row for each stored outcome, of one scenario or method (its label) if given.
+        """Give what each replication returned.
 
-        `status` is the kind of outcome, "not_applicable" or "failed". `note` holds the warning,
-        reason or traceback; of many that differ only in their numbers, some have # for those.
-        A curve's `value` is its number of points. With an `Estimate` there is also a column `se`.
+        Args:
+            scenario: The name of the one scenario that is wanted. The default is all.
+            method: The label of the one method that is wanted. The default is all.
+
+        Returns:
+            A row for each stored outcome. `status` is the kind of outcome, "not_applicable" or
+                "failed". `note` holds the warning, reason or traceback; of many that differ only
+                in their numbers, some have # for those. A curve's `value` is its number of points.
+                With an `Estimate` there is also a column `se`.
+
+        Example:
+            ```python
+            print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
+            ```
         """
         import pandas as pd
 
-        store, study = self._reduction.store, self._reduction.study
+        store, study = self._results.store, self._results.study
         scenarios = study.scenarios if scenario is None else [store.study.scenario(scenario)]
-        methods = {analysis.label: None for one in scenarios for analysis in one.analyses}
+        methods = {analysis.label: None for s in scenarios for analysis in s.analyses}
         if method is not None and method not in methods:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
         labels = KeyColumns(study, ("replication", *FIELDS))
         (se,) = renamed(["se"], set(labels.columns), "estimate_")
         frames = []
-        for one in scenarios:
-            for analysis in (a for a in one.analyses if method in (None, a.label)):
-                for line in keys_of(store, one, analysis):
-                    columns = dict(zip(labels.columns, labels.of(line), strict=True))
-                    frames.append(pd.DataFrame(columns | self._outcomes(line, se)))
+        for chosen in scenarios:
+            for analysis in (a for a in chosen.analyses if method in (None, a.label)):
+                for key in keys_of(store, chosen, analysis):
+                    columns = dict(zip(labels.columns, labels.of(key), strict=True))
+                    frames.append(pd.DataFrame(columns | self._outcomes(key, se)))
         frame = pd.concat(frames, ignore_index=True)
         if (option := labels.option_columns.get("level")) and (
             frame[option].isna() | (frame[option] == frame["level"])
@@ -119,8 +106,24 @@ class Results:
         of: str | None = None,
         run: int = 0,
     ) -> Output:
-        """A kept `Trajectory` or series: the output named by `of`, or else the main one."""
-        store = self._reduction.store
+        """Read an output that `keep` stored.
+
+        Args:
+            scenario: The scenario's name.
+            system: The system's name.
+            replication: Its number, from 0.
+            of: The output's name. The default is the main one.
+            run: Which of the system's `runs`, from 0.
+
+        Returns:
+            A `Trajectory`, or an array for a series.
+
+        Example:
+            ```python
+            print(results.trajectory("rate=0.8", "baseline", replication=3))
+            ```
+        """
+        store = self._results.store
         found = kept_store.find_output(
             store, store.study.scenario(scenario), system, replication, of, run
         )
@@ -131,9 +134,9 @@ class Results:
             )
         return found[1]
 
-    def _outcomes(self, line: ResultKey, se: str) -> dict[str, Any]:
-        sample, store = self._reduction.sample(line), self._reduction.store
-        given = np.flatnonzero(sample.status < Status.ABSENT)
+    def _outcomes(self, key: ResultKey, se: str) -> dict[str, Any]:
+        sample, store = self._results.outcomes(key), self._results.store
+        given = np.flatnonzero(np.isfinite(sample.status) & (sample.status != Status.ABSENT))
         fields = sample.fields[:, given]
         # Two fields do double duty in the store.
         is_interval = fields[STATUS] == Status.INTERVAL
@@ -150,13 +153,12 @@ class Results:
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        table = TidyTable(self._reduction, name)
+        table = TidyTable(self._results, name)
         frame = pd.DataFrame(list(table.rows()), columns=table.columns)
-        ours = table.columns[-len(table.figures) :]
-        return frame.astype({name: float for name in ours if name not in NOT_FLOATS})
+        return frame.astype(dict.fromkeys(table.float_columns, float))
 
     def __repr__(self) -> str:
-        tally, tables = self._reduction.tally, ", ".join(self._reduction.names)
+        tally, tables = self._results.tally, ", ".join(self._results.names)
         failed = f", {tally.failed:,} failed" if tally.failed else ""
         done = f"{tally.done:,} of {count(tally.total, 'replication')}{failed}"
         return f"<Results of {self.name}: {done}; tables {tables}>"
@@ -164,9 +166,28 @@ class Results:
     def _repr_html_(self) -> str:
         from macrorep.report.page import notebook_view
 
-        return notebook_view(self._reduction)
+        return notebook_view(self._results)
+
+
+for _name in all_tables():
+    setattr(
+        Results, _name, functools.cached_property(functools.partial(Results._table, name=_name))
+    )
+    vars(Results)[_name].__set_name__(Results, _name)
 
 
 def open_results(path: str | Path) -> Results:
-    """The results in a folder, whether the study is finished or not."""
+    """Read the results in a folder, whether the study is finished or not.
+
+    Args:
+        path: The results folder.
+
+    Returns:
+        The tables of what is stored now.
+
+    Example:
+        ```python
+        print(macrorep.open_results("results/quickstart").power)
+        ```
+    """
     return Results(reduce_folder(path))

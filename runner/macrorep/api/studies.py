@@ -9,12 +9,11 @@ from macrorep.actions import running
 from macrorep.actions.request import DEFAULT_OPTIONS, RunOptions, StudyRequest
 from macrorep.api.results import Results
 from macrorep.config import typed
-from macrorep.report import study_results
 from macrorep.study import describing
 from macrorep.study.keys import Workers
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,36 +35,55 @@ def run(
 ) -> Results:
     """Run a study, or the part of it that `out` still lacks, and return its results.
 
-    `study` is a file, or a dict with the same keys, in which `model` and `method` may be functions
-    and `scenarios` a DataFrame.
+    Replications that fail are counted in the tables, with a warning. So is a search that finds no
+    solution.
 
-    `out` is `results/<name>` by default. The work goes to `client`, a Dask client of yours, or
-    else to `workers` processes on this machine. `progress` shows the dashboard's link and a
-    progress bar. `accept_changes` extends the results although the code or its inputs have
-    changed. Raises `InputError` for a mistake and `RunError` if the run cannot go on.
-    Replications that fail are counted in the tables, with a warning. So is a search that finds
-    no solution.
+    Args:
+        study: A study file, or a dict with the same keys. In a dict, `model` and `method` may be
+            functions, and `scenarios` a DataFrame.
+        out: The results folder. The default is `results/<name>`.
+        client: A Dask client of yours, whose workers do the work.
+        replications: Overrides the study's.
+        seed: Overrides the study's.
+        workers: How many processes to start on this machine, if there is no `client`. The default
+            is one for each core.
+        fresh: Discard the folder's results and start over.
+        accept_changes: Extend the results although the code or its inputs have changed.
+        report: Write `report.html` and the figures.
+        progress: Show the dashboard's link and a progress bar.
+
+    Returns:
+        The study's tables, and what is stored of each replication.
+
+    Raises:
+        InputError: The study or an argument has a mistake.
+        RunError: The run cannot go on. What it has stored is kept.
+
+    Example:
+        ```python
+        results = macrorep.run("quickstart.yaml", replications=200)
+        print(results.power)
+        ```
     """
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
     workers = typed.check("workers", Workers | None, workers)
     observer = Console() if progress else Observer()
-    reduction = running.run(
+    results = running.run(
         StudyRequest(study, out, replications, seed),
         RunOptions(fresh, report, DEFAULT_OPTIONS.dashboard if progress else None, accept_changes),
         observer,
         workers=workers,
         scheduler=client,
     )
-    folder = reduction.store.folder
-    for text in (*study_results.cautions(reduction), *study_results.problems(reduction)):
+    folder = results.store.folder
+    for text in (*results.warnings, *results.problems):
         observer.warn(text)
-    if failures := reduction.notes("failed"):
-        first = failures[0].text.splitlines()[0]
-        observer.warn(
-            f"{reduction.tally.failed:,} replications failed: see {folder.failures}. {first}"
-        )
-    return Results(reduction)
+    if failures := results.diagnostics("failed"):
+        failed, first = results.tally.failed, failures[0].text.splitlines()[0]
+        text = f"{failed:,} replications failed: see {folder.failures}. {first}"
+        observer.warn(CodedWarning("replications_failed", text, failed=failed))
+    return Results(results)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,14 +91,15 @@ class Plan:
     """What a run would take. Printing it gives a summary."""
 
     scenarios: "pd.DataFrame"
-    """A row for each: its name, its parameters, and the replications still to run."""
+    """A row for each scenario: its name, its parameters, and the replications still to run."""
     replications: int
     workers: int
     seconds: float
-    """On that many workers."""
+    """The wall time on that many workers."""
     disk: float
+    """The bytes that the results will take."""
     memory: float
-    """Bytes, as for `disk`, for each worker."""
+    """The bytes that each worker needs."""
     files: int
     _text: str
 
@@ -98,7 +117,23 @@ def plan(
 ) -> Plan:
     """Check a study, and estimate from a short pilot what `run` would take. Nothing is written.
 
-    The arguments are those of `run`. Raises `InputError` for a mistake.
+    Args:
+        study: A study file, or a dict with the same keys, as for `run`.
+        out: The results folder. What it already holds is left out of the plan.
+        replications: Overrides the study's.
+        seed: Overrides the study's.
+        workers: How many workers the time is for. The default is one for each core.
+
+    Returns:
+        The replications still to run, with the time, disk and memory that they need.
+
+    Raises:
+        InputError: The study or an argument has a mistake.
+
+    Example:
+        ```python
+        print(macrorep.plan("quickstart.yaml", workers=8))
+        ```
     """
     import pandas as pd
 

@@ -13,8 +13,9 @@ from macrorep.clusters.slurm.launchers import Allocation
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.clusters.slurm.renewal import idle_turn
 from macrorep.config import typed
-from macrorep.reduction.tally import overall, tallies
+from macrorep.reduction.tally import overall
 from macrorep.report.terminal import conclude
+from macrorep.schedules.registry import tallies
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.study.spec import Study
@@ -48,14 +49,14 @@ def _take_turn(folder: Folder) -> int | None:
     before = overall(tallies(Store.open(folder))).done
     try:
         signal.signal(signal.SIGUSR1, interrupts.stop)
-        manner = RunOptions(
+        options = RunOptions(
             report=order["report"],
             dashboard=order["dashboard"],
             accept_changes=order["accept_changes"],
         )
-        reduction = run_study(study, folder, Allocation(profile), console, manner)
+        results = run_study(study, folder, Allocation(profile), console, options)
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-        return conclude(reduction, console)
+        return conclude(results, console)
     except Terminated as stop:
         if stop.signal_number != signal.SIGUSR1:
             raise

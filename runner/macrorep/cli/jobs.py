@@ -45,7 +45,10 @@ def status(directory: Path, as_json: bool) -> None:
             show(f"{key}: {found[key]}")
     show()
     columns = ["done", "failed", "missing", "total"]
-    rows = [[one["scenario"], *(f"{one[key]:,}" for key in columns)] for one in found["scenarios"]]
+    rows = [
+        [counts["scenario"], *(f"{counts[key]:,}" for key in columns)]
+        for counts in found["scenarios"]
+    ]
     show_table(["scenario", *columns], rows)
 
 

@@ -9,6 +9,7 @@ from macrorep.cli import options
 from macrorep.store.folder import Folder
 from macrorep.support import processes
 from macrorep.support.console import Console, show
+from macrorep_core.errors import CodedWarning
 
 
 @click.command()
@@ -43,7 +44,7 @@ def replay(
     from macrorep.actions.replaying import replaying
 
     if of and not trajectory:
-        Console().warn("--of has no effect without --trajectory")
+        Console().warn(CodedWarning("unused_flag", "--of has no effect without --trajectory"))
     failed = False
     with replaying(Folder(directory), scenario, replication, show) as again:
         for line, error in again.outcomes(method):

@@ -1,14 +1,17 @@
 """Commands that show what a results folder holds."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from macrorep.cli import options
 from macrorep.store.folder import Folder
 from macrorep.support.console import Console, show
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
+
+if TYPE_CHECKING:
+    from macrorep.report.study_results import StudyResults
 
 
 @click.command()
@@ -35,19 +38,20 @@ def table(directory: Path, name: str, form: str, transpose: bool) -> None:
     """
     from macrorep.actions.opening import reduce_folder
     from macrorep.report.tidy import TidyTable
-    from macrorep.results.wide_forms import wide_table
+    from macrorep.schedules.registry import all_tables
 
-    reduction, name = reduce_folder(directory), name.removesuffix(".csv")
-    tidy = TidyTable(reduction, name)
-    if name not in reduction.names:
-        raise InputError(f"this study has no {name} table; it has {', '.join(reduction.names)}")
-    _warn(reduction)
+    results, name = reduce_folder(directory), name.removesuffix(".csv")
+    tidy = TidyTable(results, name)
+    if name not in results.names:
+        raise InputError(f"this study has no {name} table; it has {', '.join(results.names)}")
+    _warn(results)
     if form in ("csv", "json"):
         if transpose:
-            Console().warn(f"--transpose has no effect on {form}: use --format markdown or latex")
+            text = f"--transpose has no effect on {form}: use --format markdown or latex"
+            Console().warn(CodedWarning("unused_flag", text))
         text = tidy.csv() if form == "csv" else tidy.json()
     else:
-        wide = wide_table(reduction, name)
+        wide = all_tables()[name].wide(results)
         wide = wide.transposed() if transpose else wide
         text = wide.markdown() if form == "markdown" else wide.latex()
     click.echo(text.encode(), nl=False)
@@ -67,23 +71,20 @@ def report(directory: Path) -> None:
     from macrorep.report.tidy import write_tables
 
     folder = Folder(directory)
-    reduction = reduce_folder(directory)
-    _warn(reduction)
-    write_tables(reduction, folder)
-    files.write(reduction, Console(), always=True)
+    results = reduce_folder(directory)
+    _warn(results)
+    write_tables(results, folder)
+    files.write(results, Console(), always=True)
     show(str(folder.report))
 
 
-def _warn(reduction: Any) -> None:
-    from macrorep.report.study_results import cautions
-
-    for text in cautions(reduction):
+def _warn(results: "StudyResults") -> None:
+    for text in results.warnings:
         Console().warn(text)
-    tally = reduction.tally
-    if tally.done < tally.total:
-        Console().warn(
-            f"the run is unfinished: {tally.done:,} of {tally.total:,} replications are done"
-        )
+    total, done, _ = results.tally
+    if done < total:
+        text = f"the run is unfinished: {done:,} of {total:,} replications are done"
+        Console().warn(CodedWarning("unfinished_run", text, done=done, total=total))
 
 
 COMMANDS = [table, report]

@@ -128,7 +128,7 @@ def run(
     from macrorep.actions import running
 
     console = Console()
-    reduction = running.run(
+    results = running.run(
         StudyRequest(study, out, replications, seed),
         RunOptions(fresh, not no_report, None if no_dashboard else dashboard, accept_changes),
         console,
@@ -139,7 +139,7 @@ def run(
     )
     from macrorep.report.terminal import conclude
 
-    sys.exit(conclude(reduction, console))
+    sys.exit(conclude(results, console))
 
 
 @click.command()
@@ -181,8 +181,10 @@ def submit(
     if dry_run:
         click.echo(submitting.script_for(resolved, profile, folder), nl=False)
         return
-    manner = RunOptions(fresh, not no_report, None if no_dashboard else dashboard, accept_changes)
-    job = submitting.submit(resolved, profile, folder, Console(), manner)
+    run_options = RunOptions(
+        fresh, not no_report, None if no_dashboard else dashboard, accept_changes
+    )
+    job = submitting.submit(resolved, profile, folder, Console(), run_options)
     if job is None:
         show(f"Nothing to submit: every replication is already in {folder.path}")
     else:

@@ -2,56 +2,36 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from macrorep.dashboard.budget import Budget
 from macrorep.dashboard.progress import ScenarioProgress
-from macrorep.reduction.outcomes import Summary
-from macrorep.reduction.summarising import Summaries
+from macrorep.reduction import ResultKey, Row, Summaries
 from macrorep.render.rounding import with_interval
+from macrorep.results.trends import Metric
+from macrorep.schedules.registry import all_tables
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep.support.text import shorten
-from macrorep_core.analysis.replications.summaries import Z95
 
 _PANELS = 12
 _ROUND = 12.0
 """Seconds between renewals, since each makes a browser draw all the panels again."""
 _REMEMBERED = 100
-"""Scenarios: those of a few pages."""
-
-
-class _Kind(NamedTuple):
-    table: str
-    column: str
-    what: str
-    mark: str = ""
-    """What the estimate is to be held against: another column, or "zero"."""
-    error: str = ""
-    """The column of its standard error, if the table has no interval for it."""
-
-
-_KINDS = (
-    _Kind("values", "mean", "mean", "theory"),
-    _Kind("differences", "difference", "difference from the baseline", "zero"),
-    _Kind("power", "rejection_rate", "rejection rate", "alpha"),
-    _Kind("coverage", "coverage", "coverage", "level"),
-    _Kind("estimates", "bias", "bias", "zero", "bias_mcse"),
-    _Kind("coverage", "mean_half_width", "mean half-width", error="half_width_mcse"),
-)
+"""How many scenarios are remembered: those of a few pages."""
 
 
 class _Entry(NamedTuple):
     title: str
-    kind: _Kind
+    metric: int
     row: dict[str, Any]
 
 
 class _Snapshot(NamedTuple):
     """What a scenario had given at some time."""
 
-    at: float
+    time: float
     stage: tuple[int, ...]
     entries: list[_Entry]
     failure: str | None
@@ -63,13 +43,16 @@ class Estimates:
         self._scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
         self._known: dict[str, _Snapshot] = {}
         self._next_round = 0.0
+        self._tables = [table for table in all_tables().values() if table.metrics]
+        ranked = [item for table in self._tables for item in table.metrics.items()]
+        self._metrics = [metric for _, metric in sorted(ranked, key=lambda item: item[0])]
 
     def refresh(self, shown: list[ScenarioProgress], counts: list[ScenarioProgress]) -> None:
         """Work out those that have changed, the most outdated first."""
         ended = {count.name: count.total - count.left for count in counts}
         if renewing := time.monotonic() > self._next_round:
             self._next_round = time.monotonic() + _ROUND
-        stages, ages = {}, {name: known.at for name, known in self._known.items()}
+        stages, ages = {}, {name: known.time for name, known in self._known.items()}
         for count in (count for count in shown if ended[count.name]):
             stage = ended[count.name], ended.get(self._scenarios[count.name].baseline or "", 0)
             known = self._known.get(count.name)
@@ -80,7 +63,7 @@ class Estimates:
                 break
             with self._budget.spending():
                 self._known.pop(name, None)
-                self._known[name] = self._work_out(self._scenarios[name], stages[name])
+                self._known[name] = self._summarise(self._scenarios[name], stages[name])
         for name in list(self._known)[:-_REMEMBERED]:
             del self._known[name]
 
@@ -90,71 +73,65 @@ class Estimates:
     def panels(
         self, shown: list[ScenarioProgress], wanted: Callable[[str], bool]
     ) -> dict[str, Any]:
-        """One for each quantity, with a row for each scenario."""
-        rows: dict[tuple[str, _Kind], list[dict[str, Any]]] = {}
+        """Give a panel for each quantity, with a row for each scenario."""
+        rows: dict[tuple[str, int], list[dict[str, Any]]] = {}
         for known in filter(None, (self._known.get(count.name) for count in shown)):
-            for title, kind, row in known.entries:
-                rows.setdefault((title, kind), []).append(row)
-        found = [(title, kind) for title, kind in rows if wanted(f"{title} {kind.what}")]
-        found.sort(key=lambda panel: _KINDS.index(panel[1]))
+            for title, index, row in known.entries:
+                rows.setdefault((title, index), []).append(row)
+        found = [
+            (title, index)
+            for title, index in rows
+            if wanted(f"{title} {self._metrics[index].label}")
+        ]
+        found.sort(key=lambda panel: panel[1])
         panels = [
             {
                 "title": title,
-                "what": kind.what,
-                "mark": kind.mark * any(row["mark"] is not None for row in rows[title, kind]),
-                "rows": rows[title, kind],
+                "what": self._metrics[index].label,
+                "mark": self._metrics[index].reference
+                * any(row["mark"] is not None for row in rows[title, index]),
+                "rows": rows[title, index],
             }
-            for title, kind in found[:_PANELS]
+            for title, index in found[:_PANELS]
         ]
-        pending = any(one.left < one.total and one.name not in self._known for one in shown)
+        pending = any(s.left < s.total and s.name not in self._known for s in shown)
         return {"panels": panels, "more": len(found[_PANELS:]), "pending": pending}
 
-    def _work_out(self, scenario: Scenario, stage: tuple[int, ...]) -> _Snapshot:
-        found = Summaries(self._store, [scenario], self._targets, light=True)
-        failures = [note for note in found.notes.notes() if note.kind == "failed"]
+    def _summarise(self, scenario: Scenario, stage: tuple[int, ...]) -> _Snapshot:
+        summaries = Summaries(self._store, self._tables, self._targets, [scenario])
         failure = None
-        if failures:
-            text = max(failures, key=lambda note: note.count).text
-            failure = shorten(text.partition("\n")[0], 300)
+        if failures := summaries.diagnostics("failed"):
+            failure = shorten(failures[0].text.partition("\n")[0], 300)
         entries = [
-            entry
-            for kind in _KINDS
-            for summary in found.tables[kind.table]
-            for entry in _entry(kind, summary)
+            _Entry(_title(row.key), index, point)
+            for index, metric in enumerate(self._metrics)
+            for row in summaries.rows(metric.row)
+            if (point := _point(metric, row))["value"] is not None
         ]
         return _Snapshot(time.monotonic(), stage, entries, failure)
 
 
-def _entry(kind: _Kind, summary: Summary) -> Iterator[_Entry]:
-    figures = {"zero": 0.0} | summary.figures
-    value, low, high, error, mark = (
-        _finite(figures.get(key))
-        for key in (kind.column, "ci_low", "ci_high", kind.error, kind.mark)
-    )
-    if value is None:
-        return
-    if kind.error:
-        low, high = (None if error is None else value + side * Z95 * error for side in (-1, 1))
-    row = {
-        "scenario": summary.line.scenario.name,
-        "value": value,
-        "low": low,
-        "high": high,
-        "mark": mark,
-        "text": with_interval(value, low, high),
-        "replications": int(figures.get("pairs", summary.replications)),
+def _point(metric: Metric[Any], row: Row) -> dict[str, Any]:
+    value, low, high, _ = metric.of(row)
+    return {
+        "scenario": row.key.scenario.name,
+        "value": _finite(value),
+        "low": _finite(low),
+        "high": _finite(high),
+        "mark": _finite(metric.reference_of(row)),
+        "text": with_interval(value, _finite(low), _finite(high)),
+        "replications": row.used,
     }
-    yield _Entry(_title(summary), kind, row)
 
 
-def _title(summary: Summary) -> str:
-    scenario, analysis, term, _ = summary.line
-    if analysis.method == "measures" == analysis.title and term:
+def _title(key: ResultKey) -> str:
+    scenario, analysis, term, _ = key
+    if key.is_measure and analysis.title == analysis.method and term:
         title = term
     else:
         title = analysis.title + f": {term}" * bool(term)
     return f"{title}, {analysis.system}" if len(scenario.systems) > 1 else title
 
 
-def _finite(figure: float | None) -> float | None:
-    return float(figure) if figure is not None and math.isfinite(figure) else None
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None

@@ -27,9 +27,9 @@ _FETCH_SECONDS = 60
 
 
 def on_cluster(client: "Client", store: Store) -> MapFunction:
-    """For a store that has been saved."""
+    """Give a function that maps parts on the cluster. The store must have been saved."""
 
-    def spread(parts: list[Part]) -> list[Any]:
+    def map_parts(parts: list[Part[Any]]) -> list[Any]:
         size = sum(part.size for part in parts)
         if size < _WORTH_SENDING or not (workers := _workers(client)):
             return [part(store) for part in parts]
@@ -47,12 +47,12 @@ def on_cluster(client: "Client", store: Store) -> MapFunction:
                 future.release()
         return answers
 
-    return spread
+    return map_parts
 
 
 def reduce(payload: bytes, path: str, stamp: str) -> bytes | None:
-    """On a worker. None unless it sees the very files that the driver does: a chunk that it could
-    not see would pass for replications that have not run."""
+    """Run parts on a worker, or give None unless it sees the very files that the driver does: a
+    chunk that it could not see would pass for replications that have not run."""
     if _stamp(Path(path)) != stamp:
         return None
     store = Store.open(Folder(Path(path)))
@@ -60,9 +60,9 @@ def reduce(payload: bytes, path: str, stamp: str) -> bytes | None:
     return None if store.chunks.damaged else pickle.dumps(answers)
 
 
-def _batches(parts: list[Part], size: float) -> list[list[Part]]:
+def _batches(parts: list[Part[Any]], size: float) -> list[list[Part[Any]]]:
     """Neighbours stay together, since they share chunks."""
-    batches: list[list[Part]] = []
+    batches: list[list[Part[Any]]] = []
     filled = size
     for part in parts:
         if filled >= size:
@@ -74,7 +74,7 @@ def _batches(parts: list[Part], size: float) -> list[list[Part]]:
 
 
 def _stamp(path: Path) -> str:
-    """All that the last bit of a table depends on."""
+    """Hash all that the last bit of a table depends on."""
     store = Folder(path).store
     files = sorted(
         (file.relative_to(store).as_posix(), (about := file.stat()).st_size, about.st_mtime_ns)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.schedules import registry
+from macrorep.schedules.registry import schedule_of
 from macrorep.schedules.schedule import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
@@ -26,7 +26,7 @@ class Work:
     shares: bool
     """Whether it may share a task: it keeps nothing, and draws what other scenarios draw."""
     tried: bool = False
-    """Whether any of it has been dealt."""
+    """Whether any of it has been sent in a task."""
     cost: float | None = None
     """Seconds for one replication, once measured."""
     barren: int = 0
@@ -52,12 +52,13 @@ class Backlog:
 
     def __init__(self, store: Store, *, to_cap: bool = False) -> None:
         self._store = store
-        rules = registry.to_the_cap(store.study)
+        schedule = schedule_of(store)
+        rules = schedule.to_the_cap()
         if not to_cap:
-            rules = [registry.require_terms(store), *(registry.rules(store) or rules)]
+            rules = [schedule.require_terms(), *(schedule.rules() or rules)]
         self._ready: deque[tuple[Rule, Demand]] = deque((rule, []) for rule in rules)
         self._waiting: dict[str, list[tuple[Rule, Demand]]] = defaultdict(list)
-        self._stretches: dict[str, list[_PendingRange]] = defaultdict(list)
+        self._ranges: dict[str, list[_PendingRange]] = defaultdict(list)
         self._growing: set[Rule] = set()
         self.targets = {scenario.name: 0 for scenario in store.study.scenarios}
         """How many replications each scenario is at present going to."""
@@ -89,16 +90,16 @@ class Backlog:
 
     def stored(self, scenario: str, replications: Integers) -> None:
         """Note that these, in rising order, are now in the store, done or failed."""
-        stretches = self._stretches[scenario]
-        for stretch in stretches:
-            low, high = np.searchsorted(replications, (stretch.start, stretch.stop))
-            stretch.outstanding -= int(high - low)
-        if not all(stretch.outstanding for stretch in stretches):
-            stretches[:] = [stretch for stretch in stretches if stretch.outstanding]
+        ranges = self._ranges[scenario]
+        for pending in ranges:
+            low, high = np.searchsorted(replications, (pending.start, pending.stop))
+            pending.outstanding -= int(high - low)
+        if not all(pending.outstanding for pending in ranges):
+            ranges[:] = [pending for pending in ranges if pending.outstanding]
             self._ready += self._waiting.pop(scenario, [])
 
     def _is_stored(self, scenario: Scenario, stop: int) -> bool:
-        return all(stretch.start >= stop for stretch in self._stretches[scenario.name])
+        return all(pending.start >= stop for pending in self._ranges[scenario.name])
 
     def _extend(self, scenario: Scenario, stop: int) -> list[Work]:
         if stop <= (start := self.targets[scenario.name]):
@@ -106,7 +107,7 @@ class Backlog:
         self.targets[scenario.name] = stop
         if works := self._lacking(scenario, start, stop):
             outstanding = sum(len(work.pending) for work in works)
-            self._stretches[scenario.name].append(_PendingRange(start, stop, outstanding))
+            self._ranges[scenario.name].append(_PendingRange(start, stop, outstanding))
         return works
 
     def _lacking(self, scenario: Scenario, start: int, stop: int) -> list[Work]:
@@ -114,7 +115,7 @@ class Backlog:
         states = store.states(scenario, stop, start)
         undone = states != State.DONE
         self.any_done |= not undone.all()
-        unkept = [kept_store.lacking(store, one, start, stop) for one in kept]
+        unkept = [kept_store.lacking(store, output, start, stop) for output in kept]
         # Retries are work apart, so that a run which stops early still tries something new.
         lacks = np.vstack([undone, *unkept, (states == State.FAILED).any(axis=0)])
         # Runs of replications that lack the same, gathered by what that is.
@@ -133,8 +134,10 @@ class Backlog:
         shares = builtin and store.study.seeding.scenarios and len(store.study.scenarios) > 1
         works = []
         for pattern, runs in patterns.items():
-            analyses = tuple(at for at in range(len(undone)) if pattern[at])
-            items = tuple(one for at, one in enumerate(kept, len(undone)) if pattern[at])
+            analyses = tuple(index for index in range(len(undone)) if pattern[index])
+            items = tuple(
+                output for index, output in enumerate(kept, len(undone)) if pattern[index]
+            )
             pending = np.concatenate(runs)
             # `barren` counts only until anything succeeds, and so far nothing before these has.
             works.append(

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from macrorep.reduction.outcomes import NoteCount, ResultKey
+from macrorep.reduction.keys import ResultKey
+from macrorep.reduction.outcomes import NoteCount
 from macrorep.replication.notes import gist
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
-from macrorep.study.spec import is_users
 from macrorep_core.analysis.replications import contrasts
 
 _BY_CHANCE = 0.05
@@ -18,7 +18,7 @@ _KINDS: dict[int, str] = {Status.FAILED: "failed", Status.NOT_APPLICABLE: "not a
 
 
 class Occurrence(NamedTuple):
-    """How often one line of the tables shows a message."""
+    """How often the outcomes of one key carry a message."""
 
     scenario: str
     times: int
@@ -34,10 +34,10 @@ class Diagnostic:
     text: str
     first: tuple[str, int]
     """A scenario and replication that show it."""
-    is_own: bool
+    is_users: bool
     """Whether the method is the user's."""
     cases: list[Occurrence] = field(default_factory=list)
-    telling: list[Occurrence] = field(default_factory=list)
+    significant: list[Occurrence] = field(default_factory=list)
     """The cases that chance does not explain. Warnings come from checks, which fire now and then
     on sound data."""
     out_of: int = 0
@@ -48,12 +48,8 @@ class Diagnostic:
     def count(self) -> int:
         return sum(case.times for case in self.cases)
 
-    @property
-    def matters(self) -> bool:
-        return bool(self.telling)
-
     def __str__(self) -> str:
-        cases = self.telling or self.cases
+        cases = self.significant or self.cases
         names = list({case.scenario: 0 for case in cases})
         where = "; ".join(names) if len(names) <= 3 else f"{len(names):,} scenarios"
         if self.kind == "warning":
@@ -69,36 +65,36 @@ class Diagnostic:
 class DiagnosticCollector:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._notes: dict[tuple[str, str, str], Diagnostic] = {}
+        self._found: dict[tuple[str, str, str], Diagnostic] = {}
         self._tried: Counter[tuple[str, str]] = Counter()
         self._analyses = 0
 
-    def count(self, line: ResultKey, tried: int, noted: Iterable[NoteCount]) -> None:
-        method, scenario = line.analysis.label, line.scenario.name
-        if not line.term:
+    def count(self, key: ResultKey, tried: int, notes: Iterable[NoteCount]) -> None:
+        method, scenario = key.analysis.label, key.scenario.name
+        if not key.term:
             self._tried[method, scenario] += tried
             self._analyses += 1
         counts: Counter[tuple[str, str, str]] = Counter()
-        for index, status, times, first in noted:
+        for index, status, times, first in notes:
             kind, text = _KINDS.get(status, "warning"), self._store.note(index)
             for part in text.splitlines() if kind == "warning" else [text]:
-                key = kind, method, gist(part)
-                fresh = Diagnostic(
-                    kind, method, part, (scenario, first), is_users(line.analysis.method)
-                )
-                note = self._notes.setdefault(key, fresh)
-                note.varies |= part != note.text
-                counts[key] += times
-        for key, count in counts.items():
-            self._notes[key].cases.append(Occurrence(scenario, min(count, tried), tried))
+                message = kind, method, gist(part)
+                fresh = Diagnostic(kind, method, part, (scenario, first), not key.method)
+                found = self._found.setdefault(message, fresh)
+                found.varies |= part != found.text
+                counts[message] += times
+        for message, count in counts.items():
+            self._found[message].cases.append(Occurrence(scenario, min(count, tried), tried))
 
-    def notes(self) -> list[Diagnostic]:
-        for note in self._notes.values():
-            scenarios = {case.scenario for case in note.cases}
-            note.out_of = sum(self._tried[note.method, scenario] for scenario in scenarios)
-            note.telling = [c for c in note.cases if note.kind != "warning" or self._tells(c)]
-        return list(self._notes.values())
+    def collected(self) -> list[Diagnostic]:
+        for found in self._found.values():
+            scenarios = {case.scenario for case in found.cases}
+            found.out_of = sum(self._tried[found.method, scenario] for scenario in scenarios)
+            found.significant = [
+                c for c in found.cases if found.kind != "warning" or self._is_rare(c)
+            ]
+        return list(self._found.values())
 
-    def _tells(self, case: Occurrence) -> bool:
+    def _is_rare(self, case: Occurrence) -> bool:
         tail = contrasts.binomial_tail(case.times, case.tried, _BY_CHANCE, 1)
         return case.times == case.tried or contrasts.is_rare(tail, max(self._analyses, 1))

@@ -1,186 +1,182 @@
 """Cut the reduction into parts that each read their own chunks, and put their answers together."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from macrorep.reduction.diagnostics import DiagnosticCollector
-from macrorep.reduction.outcomes import ResultKey, Summary, counterpart, keys_of
+from macrorep.reduction.diagnostics import Diagnostic, DiagnosticCollector
+from macrorep.reduction.keys import ResultKey, keys_of
+from macrorep.reduction.outcomes import NoteCount, Outcomes
+from macrorep.reduction.rows import R, Row
+from macrorep.reduction.tally import Tally, overall
 from macrorep.replication.records import Status
-from macrorep.results import statistics
-from macrorep.results.columns import COLUMNS
-from macrorep.results.curves import pointwise
-from macrorep.results.statistics import Reduced
-from macrorep.schedules import best
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
-from macrorep_core.methods import METHODS
 
-_TABLES = {
-    Status.TEST: ("power", "statistics"),
-    Status.INTERVAL: ("coverage",),
-    Status.CURVE: ("curves",),
-    Status.VALUE: ("values",),
-}
+_KINDS = (Status.TEST, Status.INTERVAL, Status.CURVE, Status.VALUE)
+T = TypeVar("T")
+
+Summariser = Callable[[Row, Outcomes], Row | None]
+"""Adds a table's statistics to a key's counts. Workers import it, so it cannot be a lambda."""
 
 
-class Part(NamedTuple):
+class Part(NamedTuple, Generic[T]):
     """A function of the store, whose answer is the same wherever it runs."""
 
-    function: Callable[..., Any]
+    function: Callable[..., T]
     arguments: tuple[Any, ...]
     size: int
     """About how many replications or points it reads."""
 
-    def __call__(self, store: Store) -> Any:
+    def __call__(self, store: Store) -> T:
         return self.function(store, *self.arguments)
 
 
-MapFunction = Callable[[list[Part]], list[Any]]
+MapFunction = Callable[[list[Part[Any]]], list[Any]]
 """Gives the answer of each part."""
 
 
-class Summaries:
-    """The rows of each table for some scenarios, each over as many replications as `totals` say.
+@dataclass(frozen=True, eq=False)
+class Reducer:
+    """How the rows of one table are made."""
 
-    A `light` one leaves out what is costly or needs all scenarios: curves and the ranking.
-    """
+    row: type[Row]
+    summarise: Mapping[Status, Summariser] = field(default_factory=dict)
+    """For each kind of outcome that the table takes, how one key's row is made."""
+    lists_silent_keys: bool = True
+    """Whether a key that gave nothing gets a row with its counts."""
+    combine: Callable[["Summaries"], None] = lambda _: None
+    """Adds or completes the rows that need several keys, once each key is summarised."""
+
+
+class _KeySummary(NamedTuple):
+    counts: Row
+    kinds: dict[Status, int]
+    """How many replications gave each kind of outcome."""
+    declined: bool
+    """Whether it was ever said to be not applicable, rather than just left out."""
+    rows: list[tuple[str, Row]]
+    tried: int
+    notes: list[NoteCount]
+
+
+class Summaries:
+    """The rows of some tables for some scenarios, each over as many replications as its total."""
 
     def __init__(
         self,
         store: Store,
-        scenarios: Sequence[Scenario],
+        reducers: Sequence[Reducer],
         totals: Mapping[str, int],
-        spread: MapFunction | None = None,
-        *,
-        light: bool = False,
+        scenarios: Iterable[Scenario],
+        map_parts: MapFunction | None = None,
     ) -> None:
-        self._store, self._totals = store, totals
-        self._spread = spread or (lambda parts: [part(store) for part in parts])
-        self.tables: dict[str, list[Summary]] = {name: [] for name in COLUMNS}
-        self.notes = DiagnosticCollector(store)
-        self._compared: list[Summary] = []
-        cells = [
-            keys_of(store, scenario, analysis)
-            for scenario in scenarios
-            if totals[scenario.name]
-            for analysis in scenario.analyses
-        ]
-        parts = [self._part(statistics.reduce_line, line) for lines in cells for line in lines]
-        answers = iter(self._spread(parts))
-        for lines in cells:
-            self._enter(list(zip(lines, itertools.islice(answers, len(lines)), strict=True)))
-        self._add_differences()
-        self._add_relative_precision()
-        if light:
-            self.tables["curves"].clear()
-            return
-        self._add_curves()
-        if store.study.best:
-            part = Part(_ranking, (dict(totals),), sum(totals.values()))
-            self.tables["ranking"] = self._spread([part])[0]
+        self.store, self.study, self.totals = store, store.study, totals
+        self._reducers, self._map_parts = reducers, map_parts
+        self._diagnostics = DiagnosticCollector(store)
+        self.tables: dict[str, list[Row]] = {reducer.row.table: [] for reducer in reducers}
+        self.scalars: list[Row] = []
+        """The counts of the keys whose outcomes are values, intervals or tests."""
+        steps = [(kind, r.row.table, step) for r in reducers for kind, step in r.summarise.items()]
+        analyses = [keys_of(store, s, a) for s in scenarios if totals[s.name] for a in s.analyses]
+        found = iter(self.map(self.part(_summarise, k, steps) for keys in analyses for k in keys))
+        for keys in analyses:
+            self._add_analysis(keys, itertools.islice(found, len(keys)))
+        for reducer in reducers:
+            reducer.combine(self)
 
-    def _part(
-        self, function: Callable[..., Any], line: ResultKey, *more: Any, width: int = 1
-    ) -> Part:
-        stop = self._totals[line.scenario.name]
-        return Part(function, (line, stop, *more), stop * width)
+    @property
+    def names(self) -> list[str]:
+        """The tables that have rows."""
+        return [name for name, rows in self.tables.items() if rows]
 
-    def _enter(self, cell: list[tuple[ResultKey, Reduced]]) -> None:
-        """The lines of one analysis in one scenario."""
-        silent: list[Summary] = []
+    def rows(self, row_type: type[R]) -> list[R]:
+        """List the rows of a table that have statistics."""
+        return [row for row in self.tables[row_type.table] if isinstance(row, row_type)]
+
+    def diagnostics(self, *kinds: str) -> list[Diagnostic]:
+        """List the "failed", "not applicable" or "warning" ones, the most frequent first."""
+        found = sorted(self._diagnostics.collected(), key=lambda diagnostic: -diagnostic.count)
+        return [diagnostic for kind in kinds for diagnostic in found if diagnostic.kind == kind]
+
+    def outcomes(self, key: ResultKey, limit: int | None = None) -> Outcomes:
+        """Give the replications that the key's scenario counts, or the first `limit` of them."""
+        total = self.totals[key.scenario.name]
+        return Outcomes(self.store, key, min(total, limit or total))
+
+    def part(
+        self, function: Callable[..., T], key: ResultKey, *more: Any, width: int = 1
+    ) -> Part[T]:
+        """Plan `function(store, key, total, *more)`, which reads `width` values a replication."""
+        total = self.totals[key.scenario.name]
+        return Part(function, (key, total, *more), total * width)
+
+    def map(self, parts: Iterable[Part[T]]) -> list[T]:
+        return self._map_parts(list(parts)) if self._map_parts else [p(self.store) for p in parts]
+
+    def _add_analysis(self, keys: list[ResultKey], summaries: Iterable[_KeySummary]) -> None:
+        rows: list[tuple[str, Row]] = []
         given: list[Status] = []
-        listed: list[Summary] = []
-        for line, reduced in cell:
-            self.notes.count(line, reduced.tried, reduced.noted)
-            bare = Summary(line, 0, reduced.failed, reduced.not_applicable, {})
-            for name, status, found in reduced.rows:
-                self.tables[name].append(
-                    bare._replace(replications=reduced.kinds[status], figures=found)
-                )
-            if count := reduced.kinds.get(Status.CURVE):
-                self.tables["curves"].append(bare._replace(replications=count, figures={}))
-            given += reduced.kinds
-            if not reduced.kinds and (not line.term or reduced.declined):
-                silent.append(bare)
-            count = sum(reduced.kinds.values()) - reduced.kinds.get(Status.CURVE, 0)
-            if count or (line.term and reduced.declined and not reduced.kinds):
-                listed.append(bare._replace(replications=count))
-        # Their counts still need a place. A user's method is taken for a test until it answers.
-        method = METHODS.get(cell[0][0].analysis.method)
+        silent, scalars = [], []
+        for key, (counts, kinds, declined, own, tried, notes) in zip(keys, summaries, strict=True):
+            for row in (counts, *(row for _, row in own)):
+                row.key = key  # Not the copy that a worker sent back.
+            self._diagnostics.count(key, tried, notes)
+            rows += own
+            given += kinds
+            if not kinds and (not key.term or declined):
+                silent.append(counts)
+            count = sum(kinds.values()) - kinds.get(Status.CURVE, 0)
+            if count or (key.term and declined and not kinds):
+                scalars.append(replace(counts, replications=count))
+        # A user's method is taken for a test until it answers.
+        method = keys[0].method
         kind = given[0] if given else Status[method.kind.upper() if method else "TEST"]
-        for name in _TABLES[kind]:
-            self.tables[name] += [one for one in silent if one.line.term or not given]
-        if method and method.whole:
-            _sort_tail(self.tables["values"], [line for line, _ in cell])
-        if kind is not Status.CURVE or any(one.replications for one in listed):
-            self._compared += [one for one in listed if one.line.scenario.baseline]
-
-    def _add_differences(self) -> None:
-        if not self._compared:
-            return
-        by_name = {scenario.name: scenario for scenario in self._store.study.scenarios}
-        parts, waiting = [], []
-        for summary in self._compared:
-            baseline = by_name[str(summary.line.scenario.baseline)]
-            base = counterpart(self._store, summary.line, baseline)
-            found = {"baseline": baseline.name, "pairs": 0, "base": base}
-            self.tables["differences"].append(summary._replace(figures=found))
-            if base:
-                more = base, self._totals[baseline.name]
-                parts.append(self._part(statistics.difference, summary.line, *more, width=2))
-                waiting.append(found)
-        for found, answer in zip(waiting, self._spread(parts), strict=True):
-            found |= answer
-
-    def _add_relative_precision(self) -> None:
-        """Against the first method that estimates the same thing from the same runs."""
-        firsts: dict[object, ResultKey] = {}
-        parts, waiting = [], []
-        for line, *_, found in self.tables["estimates"]:
-            aim = line.scenario.name, line.analysis.systems, line.term, found["truth"]
-            found["first"] = first = firsts.setdefault(aim, line)
-            if first is line:
-                found |= {"relative_precision": 0.0, "relative_precision_mcse": 0.0}
-            else:
-                parts.append(self._part(statistics.relative_precision, line, first, width=2))
-                waiting.append(found)
-        for found, answer in zip(waiting, self._spread(parts), strict=True):
-            found |= answer
-
-    def _add_curves(self) -> None:
-        table, sheets = self.tables["curves"], self._store.catalogue.curves
-        lines = {at: one.line for at, one in enumerate(table) if one.replications}
-        grids = self._spread(
-            [
-                self._part(pointwise.grid_of, line, width=sheets[str(line.row)].points)
-                for line in lines.values()
-            ]
-        )
-        slabs = iter(self._spread(list(_slabs(list(lines.values()), grids))))
-        for (at, line), grid in zip(lines.items(), grids, strict=True):
-            values = np.hstack([next(slabs) for _ in grid.slabs()])
-            theory, theory_sd = line.expected(grid.x)
-            found = dict(zip(pointwise.FIGURES, values, strict=True))
-            found |= {"x": grid.x, "theory": theory, "theory_sd": theory_sd}
-            table[at] = table[at]._replace(replications=grid.counts, figures=found)
+        for reducer in self._reducers:
+            if reducer.lists_silent_keys and kind in reducer.summarise:
+                rows += [(reducer.row.table, row) for row in silent if row.key.term or not given]
+        if keys[0].is_measure:
+            places = {key.term: index for index, key in enumerate(keys)}
+            rows.sort(key=lambda item: places[item[1].key.term])
+        for table, row in rows:
+            self.tables[table].append(row)
+        if kind is not Status.CURVE or any(row.replications for row in scalars):
+            self.scalars += scalars
 
 
-def _slabs(lines: list[ResultKey], grids: list[pointwise.CurvePoints]) -> Iterator[Part]:
-    for line, grid in zip(lines, grids, strict=True):
-        for slab in grid.slabs():
-            yield Part(pointwise.summarise, (line, grid, slab), int(grid.counts.sum()))
+class Reduction(Summaries):
+    """The summaries of all of a study's scenarios, with how far each scenario is."""
+
+    def __init__(
+        self,
+        store: Store,
+        reducers: Sequence[Reducer],
+        tallies: dict[str, Tally],
+        map_parts: MapFunction | None = None,
+    ) -> None:
+        self.tallies, self.tally = tallies, overall(tallies)
+        totals = {name: tally.total for name, tally in tallies.items()}
+        super().__init__(store, reducers, totals, store.study.scenarios, map_parts)
+
+    @property
+    def is_conclusive(self) -> bool:
+        """Whether all has run and something came of it, so that an unused study key shows."""
+        rows = itertools.chain.from_iterable(self.tables.values())
+        return not self.tally.missing and any(row.has_statistics for row in rows)
 
 
-def _ranking(store: Store, totals: Mapping[str, int]) -> list[Summary]:
-    return best.RankAndSelect(store).ranking(totals)
-
-
-def _sort_tail(table: list[Summary], lines: list[ResultKey]) -> None:
-    """Put the last rows, which are those of `lines`, in their order."""
-    places, start = {line.row: at for at, line in enumerate(lines)}, len(table)
-    while start and table[start - 1].line.row in places:
-        start -= 1
-    table[start:] = sorted(table[start:], key=lambda summary: places[summary.line.row])
+def _summarise(
+    store: Store, key: ResultKey, stop: int, steps: list[tuple[Status, str, Summariser]]
+) -> _KeySummary:
+    outcomes = Outcomes(store, key, stop)
+    kinds = {status: count for status in _KINDS if (count := outcomes.count(status))}
+    failed, declined = outcomes.count(Status.FAILED), outcomes.count(Status.NOT_APPLICABLE)
+    counts = Row(key, 0, failed, declined + outcomes.count(Status.ABSENT), stop)
+    rows = [
+        (table, row)
+        for status, count in kinds.items()
+        for kind, table, step in steps
+        if kind is status and (row := step(replace(counts, replications=count), outcomes))
+    ]
+    return _KeySummary(counts, kinds, bool(declined), rows, outcomes.tried, outcomes.note_counts())

@@ -1,8 +1,7 @@
-"""How far each scenario is."""
+"""Count how far each scenario is."""
 
 from typing import NamedTuple
 
-from macrorep.schedules import registry
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Scenario
 
@@ -22,11 +21,6 @@ class Tally(NamedTuple):
     def of(cls, store: Store, scenario: Scenario, total: int) -> "Tally":
         worst = store.states(scenario, total).min(axis=0)
         return cls(total, int((worst == State.DONE).sum()), int((worst == State.FAILED).sum()))
-
-
-def tallies(store: Store) -> dict[str, Tally]:
-    totals = registry.totals(store)
-    return {one.name: Tally.of(store, one, totals[one.name]) for one in store.study.scenarios}
 
 
 def overall(by_scenario: dict[str, Tally]) -> Tally:

@@ -1,33 +1,37 @@
-"""One look for every figure: panels, colours, labels and files."""
+"""One look for every figure: panels, colours, labels and files.
+
+Matplotlib is imported only to draw, so that a run, and its tables, do not depend on it.
+"""
 
 import contextlib
 import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import matplotlib as mpl
-import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
 
-from macrorep.render import margins, typeface
 from macrorep.render.styles import COLOURS as COLOURS
 from macrorep.render.styles import GREY as GREY
 from macrorep.support.text import printable
 from macrorep.support.wrapping import abridge, fold
 from macrorep_core.data.paths import Output, Trajectory
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:
+    Axes = Figure = Any
+
 T = TypeVar("T")
 
 WIDTH = 9.0
 _SLICES = 600
+_NEAR = 0.015
+"""The share of a panel's height within which one mark hides another."""
+_STEP, _SPREAD = 4, 14
+"""Points between lines that are moved apart, and between the outermost."""
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
@@ -58,7 +62,12 @@ class Plot(NamedTuple):
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """Our style, whatever the user's own settings are."""
+    """Use our style, whatever the user's own settings are."""
+    import matplotlib as mpl
+    import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
+
+    from macrorep.render import typeface
+
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE | {"font.family": typeface.families()})
@@ -68,6 +77,8 @@ def styled() -> Iterator[None]:
 
 def render(figure: Figure, form: str) -> bytes:
     """Lay a figure out, and save it."""
+    from macrorep.render import margins
+
     margins.arrange(figure)
     return save(figure, form)
 
@@ -86,6 +97,10 @@ def save(figure: Figure, form: str) -> bytes:
 def panels(
     count: int, columns: int, height: float = 2.5, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     size = WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2)
@@ -114,6 +129,8 @@ def label_bottoms(axes: Sequence[Axes], text: str) -> None:
 
 def log_scale(axes: Axes, which: str) -> None:
     """Call it after plotting, since the ticks depend on the range."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
@@ -121,7 +138,7 @@ def log_scale(axes: Axes, which: str) -> None:
         axis.set_major_locator(MaxNLocator(4))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=6))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_locator(NullLocator())
 
 
@@ -131,7 +148,7 @@ def fit_x_to(axes: Axes, values: Sequence[float]) -> None:
     if low > 0 and high >= 20 * low and np.median(values) < high / 4:
         log_scale(axes, "x")
     elif all(value == int(value) for value in values):
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+        axes.locator_params("x", nbins=5, integer=True)
 
 
 def label(text: str, width: int = 40, lines: int = 2) -> str:
@@ -197,13 +214,43 @@ def row_panels(
         # Plain texts, since a tick costs five times as much to make and to draw.
         one.yaxis.set_visible(False)
         across = one.get_yaxis_transform()
-        beside = across + ScaledTranslation(-0.06, 0, figure.dpi_scale_trans)
+        beside = across + _shift(one, -0.06)
         for row, name in enumerate(names if at % columns == 0 else []):
             one.text(0, row, name, transform=beside, ha="right", va="center_baseline")
         one.set(ylim=(len(rows) - 0.4, -0.6), title=label(title, 72 // columns, 3))
-        shading = PolyCollection(stripes, color="#f2f2f2", zorder=0, transform=across)
-        one.add_collection(shading, autolim=False)
+        polygons(one, stripes, color="#f2f2f2", zorder=0, transform=across)
     return figure, axes
+
+
+def polygons(axes: Axes, corners: Sequence[Any], **style: Any) -> None:
+    """Draw many filled shapes at once. They leave the limits of the axes as they are."""
+    from matplotlib.collections import PolyCollection
+
+    axes.add_collection(PolyCollection(corners, **style), autolim=False)
+
+
+def side_by_side(axes: Axes, lines: Sequence[Sequence[Any]]) -> None:
+    """Move lines that coincide all along sideways, by a mark's width or less. The others stay.
+    Each is a `Line2D`, and then what moves with it."""
+    points = [np.asarray(line.get_xydata()) for line, *_ in lines]
+    for index, (own, artists) in enumerate(zip(points, lines, strict=True)):
+        near = 0, _NEAR * np.ptp(np.vstack(points)[:, 1])
+        alike = [
+            place
+            for place, other in enumerate(points)
+            if other.shape == own.shape and (np.abs(other - own) <= near).all()
+        ]
+        if len(alike) > 1:
+            steps = alike.index(index) - (len(alike) - 1) / 2
+            shift = _shift(axes, steps * min(_STEP, _SPREAD / (len(alike) - 1)) / 72)
+            for artist in artists:
+                artist.set(transform=axes.transData + shift, clip_on=False)
+
+
+def _shift(axes: Axes, inches: float) -> Any:
+    from matplotlib.transforms import ScaledTranslation
+
+    return ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
 
 
 def draw_output(

@@ -4,11 +4,9 @@ for each label."""
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from macrorep.render import canvas
-from macrorep.render.canvas import COLOURS, GREY
+from macrorep.render.canvas import COLOURS, GREY, Axes, Figure
 from macrorep.render.wording import Span
 
 Panels = Mapping[str, Mapping[str, Span | None]]

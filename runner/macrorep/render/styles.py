@@ -17,13 +17,13 @@ class LineStyle(NamedTuple):
     dashes: Any
 
     @classmethod
-    def number(cls, at: int) -> "LineStyle":
+    def number(cls, index: int) -> "LineStyle":
         """Dashes let a line show through one that covers it. Each time that the colours come
         round, they have other markers."""
-        turn, place = divmod(at, len(COLOURS))
+        turn, place = divmod(index, len(COLOURS))
         return cls(COLOURS[place], _MARKERS[(place + turn) % len(_MARKERS)], _DASHES[place])
 
     @classmethod
-    def variant(cls, family: int, at: int) -> "LineStyle":
+    def variant(cls, family: int, index: int) -> "LineStyle":
         colour = COLOURS[family % len(COLOURS)]
-        return cls(colour, _MARKERS[at % len(_MARKERS)], _DASHES[at % len(_DASHES)])
+        return cls(colour, _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)])

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from macrorep.reduction.tables import Reduction
-from macrorep.report.study_results import cautions
+from macrorep.report.study_results import StudyResults
 from macrorep.store.folder import Folder
 from macrorep.support import processes
 from macrorep.support.events import Observer
@@ -40,28 +39,27 @@ def _preload() -> None:
         page.prepare()
 
 
-def write(reduction: Reduction, observer: Observer, *, always: bool = False) -> None:
+def write(results: StudyResults, observer: Observer, *, always: bool = False) -> None:
     """Write the page and figures, unless they are current."""
-    folder, stamp = reduction.store.folder, _stamp(reduction)
+    folder, stamp = results.store.folder, _stamp(results)
     if not always and _is_current(folder, stamp):
         return
     # First, so that a failure to draw cannot leave an old report beside new tables.
     remove(folder)
     from macrorep.report import page
 
-    html, figures = page.build(reduction, observer)
-    images = {f"{one.name}.png": one.png for one in figures} | {
-        f"{one.name}.pdf": one.pdf for one in figures
-    }
+    html, figures = page.build(results, observer)
+    images = {f"{figure.name}.png": figure.png for figure in figures}
+    images |= {f"{figure.name}.pdf": figure.pdf for figure in figures}
     folder.write(_manifest(folder), json.dumps({"stamp": stamp, "figures": list(images)}).encode())
     for name, data in images.items():
         folder.write(folder.figures / name, data)
     folder.write(folder.report, html.encode())
 
 
-def remove_if_outdated(reduction: Reduction) -> None:
-    if not _is_current(reduction.store.folder, _stamp(reduction)):
-        remove(reduction.store.folder)
+def remove_if_outdated(results: StudyResults) -> None:
+    if not _is_current(results.store.folder, _stamp(results)):
+        remove(results.store.folder)
 
 
 def remove(folder: Folder) -> None:
@@ -90,12 +88,12 @@ def _is_current(folder: Folder, stamp: str) -> bool:
     )
 
 
-def _stamp(reduction: Reduction) -> str:
-    """Changes whenever the report would. The tables must be written first."""
-    store, study = reduction.store, reduction.study
+def _stamp(results: StudyResults) -> str:
+    """Give a hash that changes whenever the report would. The tables must be written first."""
+    store, study = results.store, results.study
     tables = [
         hashlib.sha256((store.folder.tables / f"{name}.csv").read_bytes()).hexdigest()
-        for name in reduction.names
+        for name in results.names
     ]
     run = [study.text, study.replications, study.seeding.seed, store.provenance]
-    return digest([__version__, *run, tables, cautions(reduction)])
+    return digest([__version__, *run, tables, results.warnings])

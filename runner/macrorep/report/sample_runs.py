@@ -1,13 +1,11 @@
-"""A stored sample run of each system."""
+"""Draw a stored sample run of each system, unless the scenarios are a search's trials."""
 
 import functools
 from collections.abc import Iterator
 
-from matplotlib.figure import Figure
-
-from macrorep.reduction.tables import Reduction
+from macrorep.reduction import Reduction
 from macrorep.render import canvas
-from macrorep.render.canvas import Plot
+from macrorep.render.canvas import Figure, Plot
 from macrorep.store.kept import find_output
 from macrorep_core.data.paths import Output, Trajectory
 
@@ -16,35 +14,31 @@ _OPENING = 200
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
+    if reduction.study.scenarios[0].trial_of is not None:
+        return
     # From the last scenarios, since a study's first is often the one where nothing differs.
-    places = {
-        name: one for one in reduction.study.scenarios for a in one.analyses for name in a.systems
-    }
+    places = {name: s for s in reduction.study.scenarios for a in s.analyses for name in a.systems}
     runs = {}
     for name, scenario in list(places.items())[:_MAX_SYSTEMS]:
-        if (found := find_output(reduction.store, scenario, name)) and len(
-            canvas.points_of(found[1])[0]
-        ):
+        found = find_output(reduction.store, scenario, name)
+        if found and len(canvas.points_of(found[1])[0]):
             runs[f"{name} in {scenario.name}"] = found
     if runs:
+        shown = canvas.shown(_MAX_SYSTEMS, len(places), "systems")
         yield Plot(
             "runs",
             "Replication 0 of each system: the whole run, and how it opens."
-            + canvas.shown(_MAX_SYSTEMS, len(places), "systems").replace(
-                "tables have", "store has"
-            ),
+            + shown.replace("tables have", "store has"),
             functools.partial(_draw, runs),
         )
 
 
 def _draw(runs: dict[str, tuple[str, Output]]) -> Figure:
-    figure, axes = canvas.panels(2 * len(runs), 2, 1.7)
-    for at, (title, (name, output)) in enumerate(runs.items()):
-        for one, most in zip(axes[2 * at : 2 * at + 2], (None, _OPENING), strict=True):
-            canvas.draw_output(one, output, most)
-            one.set(
-                xlabel="time" if isinstance(output, Trajectory) else "observation",
-                ylabel=canvas.label(name, 20),
-            )
-        axes[2 * at].set_title(canvas.label(title, 60))
+    figure, panels = canvas.panels(2 * len(runs), 2, 1.7)
+    for index, (title, (name, output)) in enumerate(runs.items()):
+        for axes, limit in zip(panels[2 * index : 2 * index + 2], (None, _OPENING), strict=True):
+            canvas.draw_output(axes, output, limit)
+            across = "time" if isinstance(output, Trajectory) else "observation"
+            axes.set(xlabel=across, ylabel=canvas.label(name, 20))
+        panels[2 * index].set_title(canvas.label(title, 60))
     return figure

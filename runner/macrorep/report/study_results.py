@@ -1,76 +1,91 @@
-"""A study's findings: at most five short sentences, the most important first."""
+"""A study's reduced tables, with all that they have to say: findings, warnings and problems."""
 
 import dataclasses
+import functools
 import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
+from macrorep.reduction import Reduction
 from macrorep.reduction.diagnostics import Diagnostic
-from macrorep.reduction.tables import Reduction
+from macrorep.reduction.summarising import MapFunction
+from macrorep.render.wide import WideTable
 from macrorep.render.wording import listed
 from macrorep.replication.notes import gist
-from macrorep.report import say_searches
 from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
-from macrorep.results import nominal_rates
-from macrorep.results.estimates import findings as say_estimators
-from macrorep.results.power import findings as say_tests
-from macrorep.results.values import findings as say_measures
-from macrorep.results.values.rare_events import unseen
+from macrorep.results.finding import Finding
+from macrorep.results.table import Ranked, ResultTable, Section
+from macrorep.schedules.registry import all_tables, schedule_of, tallies
+from macrorep.store.reading import Store
 
-_MAX = 5
-_TOPICS = (
-    say_searches.ranking,
-    say_searches.influences,
-    say_measures.differences,
-    say_measures.means,
-    say_tests.power,
-    nominal_rates.size,
-    say_estimators.performance,
-    nominal_rates.coverage,
-    say_estimators.values,
-    say_estimators.curves,
-)
-"""In order of importance. Each gives its own sentences in that order too."""
+_MAX_FINDINGS = 5
+T = TypeVar("T")
 
 
-def findings(reduction: Reduction) -> list[str]:
-    """Every topic has its first sentence before any has its second."""
-    topics = (say_searches.solutions,) if reduction.study.solve else _TOPICS
-    said = [
-        (turn, topic, text)
-        for topic, sentences in enumerate(topics)
-        for turn, text in enumerate(itertools.islice(sentences(reduction), _MAX))
-    ]
-    return [text for _, _, text in sorted(sorted(said)[:_MAX], key=lambda one: one[1])]
+class StudyResults(Reduction):
+    def __init__(self, store: Store, map_parts: MapFunction | None = None) -> None:
+        self._all = list(all_tables().values())
+        super().__init__(store, self._all, tallies(store), map_parts)
+        self._leading = [t for t in self._all if t.supersedes and self.tables[t.row.table]]
 
+    @property
+    def complete(self) -> bool:
+        """Whether every replication is done, none failed, and no table has a problem."""
+        return self.tally.done == self.tally.total and not self.problems
 
-def cautions(reduction: Reduction) -> list[str]:
-    """What a reader must know before believing any finding."""
-    store = reduction.store
-    return [
-        *reproducibility_warnings(store),
-        *accepted_changes(store),
-        *reduction.warnings,
-        *unseen(reduction),
-    ]
+    @property
+    def problems(self) -> list[str]:
+        return [text for table in self._all for text in table.problems(self)]
 
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        """What a reader must know before believing any finding."""
+        return [
+            *reproducibility_warnings(self.store),
+            *accepted_changes(self.store),
+            *schedule_of(self.store).warnings(self),
+            *itertools.chain(*self._by_rank(self._all, lambda table: table.warnings)),
+        ]
 
-def telling_notes(reduction: Reduction, *kinds: str) -> list[Diagnostic]:
-    """Those that chance does not explain. Methods that give the same message share a note."""
-    alike: dict[tuple[str, str], list[Diagnostic]] = {}
-    for note in (note for kind in kinds for note in reduction.notes(kind) if note.matters):
-        alike.setdefault((note.kind, gist(note.text.partition("\n")[0])), []).append(note)
-    return [
-        dataclasses.replace(
-            notes[0],
-            method=listed(list({note.method: 0 for note in notes})),
-            cases=[case for note in notes for case in note.cases],
-            telling=[case for note in notes for case in note.telling],
-            out_of=sum({note.method: note.out_of for note in notes}.values()),
-            varies=any(note.varies or note.text != notes[0].text for note in notes),
-        )
-        for notes in alike.values()
-    ]
+    @functools.cached_property
+    def findings(self) -> list[Finding]:
+        """The most important few. Every topic has its first before any has its second."""
+        topics = self._by_rank(self._leading or self._all, lambda table: table.findings)
+        found = {
+            (turn, topic): finding
+            for topic, own in enumerate(topics)
+            for turn, finding in enumerate(itertools.islice(own, _MAX_FINDINGS))
+        }
+        return [found[k] for k in sorted(sorted(found)[:_MAX_FINDINGS], key=lambda k: k[1])]
 
+    def sections(self) -> list[Section]:
+        sources = self._by_rank(self._leading or self._all, lambda table: table.sections)
+        return list(itertools.chain(*sources))
 
-def problems(reduction: Reduction) -> list[str]:
-    """Why searches found no solution, which makes the run a failure."""
-    return [search.problem for search in reduction.searches if search.problem]
+    def headline(self) -> list[WideTable]:
+        """Give the table that carries the findings, and then briefer forms of it."""
+        forms = map(list, self._by_rank(self._all, lambda table: table.headlines))
+        return next(filter(None, forms), [])
+
+    def significant_diagnostics(self, *kinds: str) -> list[Diagnostic]:
+        """List those that chance does not explain. Methods that give the same message share one."""
+        alike: dict[tuple[str, str], list[Diagnostic]] = {}
+        for note in (note for note in self.diagnostics(*kinds) if note.significant):
+            alike.setdefault((note.kind, gist(note.text.partition("\n")[0])), []).append(note)
+        return [
+            dataclasses.replace(
+                notes[0],
+                method=listed(list({note.method: 0 for note in notes})),
+                cases=[case for note in notes for case in note.cases],
+                significant=[case for note in notes for case in note.significant],
+                out_of=sum({note.method: note.out_of for note in notes}.values()),
+                varies=any(note.varies or note.text != notes[0].text for note in notes),
+            )
+            for notes in alike.values()
+        ]
+
+    def _by_rank(
+        self, tables: list[ResultTable], sources: Callable[[ResultTable], Ranked[T]]
+    ) -> Iterator[Iterable[T]]:
+        ranked = [item for table in tables for item in sources(table).items()]
+        return (source(self) for _, source in sorted(ranked, key=lambda item: item[0]))

@@ -5,14 +5,14 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from macrorep.reduction.outcomes import ResultKey, Summary
-from macrorep.reduction.tables import Reduction
-from macrorep.results.columns import COLUMNS, COUNTS, YIELDING
+from macrorep.reduction import Reduction, ResultKey, Row
+from macrorep.reduction.rows import COUNTS
+from macrorep.schedules.registry import all_tables
 from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
 from macrorep.support.text import flow, suggest
@@ -22,37 +22,37 @@ _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
 
 
 class KeyColumns:
-    """The columns that say which line a row belongs to."""
+    """The columns that say which key a row belongs to. They give way to the `others`.
+
+    The parameter `omitted` gets no column, nor do the varied options that are `shown` elsewhere.
+    """
 
     def __init__(
         self,
         study: Study,
-        others: tuple[str, ...],
-        without: str | None = None,
-        *,
-        has_level: bool = False,
+        others: Iterable[str],
+        omitted: str | None = None,
+        shown: Container[str] = (),
     ) -> None:
-        """With `has_level`, one of the `others` already shows a varied `level`."""
-        scenarios = study.scenarios
-        parameters = list({name: 0 for one in scenarios for name in one.parameters})
-        self._parameters = [name for name in parameters if name != without]
-        varied = {name: 0 for one in scenarios for each in one.analyses for name in each.varied}
-        self._options = [name for name in varied if not (has_level and name == "level")]
+        parameters = list({name: 0 for scenario in study.scenarios for name in scenario.parameters})
+        self._parameters = [name for name in parameters if name != omitted]
+        varied = {name: 0 for s in study.scenarios for a in s.analyses for name in a.varied}
+        self._options = [name for name in varied if name not in shown]
         taken = {"scenario", "system", "method", "term", *others}
         options = renamed(self._options, taken, "option_")
         parameters = renamed(self._parameters, taken | set(options), "param_")
         self.option_columns = dict(zip(self._options, options, strict=True))
         self.columns = ["scenario", *parameters, "system", "method", *options, "term"]
 
-    def of(self, line: ResultKey) -> list[Any]:
-        scenario, analysis = line.scenario, line.analysis
+    def of(self, key: ResultKey) -> list[Any]:
+        scenario, analysis = key.scenario, key.analysis
         return [
             scenario.name,
             *(_cell(scenario.parameters.get(name)) for name in self._parameters),
             analysis.system,
             analysis.label,
             *(_cell(analysis.varied.get(name)) for name in self._options),
-            line.term,
+            key.term,
         ]
 
 
@@ -60,25 +60,30 @@ class TidyTable:
     """One table. An empty cell is None."""
 
     def __init__(self, reduction: Reduction, name: str) -> None:
-        if name not in COLUMNS:
-            raise InputError(f"there is no table `{name}`; {suggest(name, COLUMNS)}")
-        self._summaries, self.figures = reduction.summaries[name], COLUMNS[name]
-        late = list(YIELDING.get(name, ()))
-        ours = (*COUNTS, *self.figures[: len(self.figures) - len(late)])
-        solve = reduction.study.solve if name == "solutions" else None
-        without = solve.parameter if solve else None
-        has_level = name == "coverage" and all(map(_shows_its_level, self._summaries))
-        self._labels = KeyColumns(reduction.study, ours, without, has_level=has_level)
-        self.columns = [*self._labels.columns, *ours]
-        self.columns += renamed(late, set(self.columns), "mean_")
+        if not (table := all_tables().get(name)):
+            raise InputError(f"there is no table `{name}`; {suggest(name, all_tables())}")
+        self._rows, self._table, self._own = reduction.tables[name], table, table.row.columns()
+        early = [*COUNTS, *(column for column in self._own if column not in table.late_columns)]
+        shown = [c for c in table.option_columns if all(_shows(row, c) for row in self._rows)]
+        study = reduction.study
+        self._labels = KeyColumns(study, early, table.omitted_parameter(study), shown)
+        self.columns = [*self._labels.columns, *early]
+        for column, prefix in table.late_columns.items():
+            self.columns += renamed([column], set(self.columns), prefix)
+
+    @property
+    def float_columns(self) -> list[str]:
+        kinds = zip(self.columns[-len(self._own) :], self._own.values(), strict=True)
+        return [column for column, kind in kinds if kind not in (str, int)]
 
     def rows(self) -> Iterator[list[Any]]:
-        for line, replications, failed, not_applicable, figures in self._summaries:
-            labels = self._labels.of(line)
-            if figures.get("level") is None and "level" in line.analysis.varied:
-                figures = figures | {"level": _cell(line.analysis.varied["level"])}
-            cells = [replications, failed, not_applicable, *map(figures.get, self.figures)]
-            points = np.size(replications)
+        for source in self._rows:
+            labels, given = self._labels.of(source.key), dict(source.cells())
+            for column in self._table.option_columns:
+                if given.get(column) is None:
+                    given[column] = _cell(source.key.analysis.varied.get(column))
+            cells = [given.get(column) for column in (*COUNTS, *self._own)]
+            points = np.size(given["replications"])
             columns = [c.tolist() if isinstance(c, np.ndarray) else [c] * points for c in cells]
             for row in zip(*columns, strict=True):
                 yield labels + [None if cell != cell else cell for cell in row]
@@ -98,10 +103,10 @@ class TidyTable:
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
 
 
-def _shows_its_level(summary: Summary) -> bool:
-    """A user's option `level` may be something other than the level of the intervals."""
-    level = summary.figures.get("level")
-    return level is None or summary.line.analysis.varied.get("level", level) == level
+def _shows(row: Row, column: str) -> bool:
+    """Tell whether a column agrees with the option of its name, which may mean something else."""
+    cell = row.cells().get(column)
+    return cell is None or row.key.analysis.varied.get(column, cell) == cell
 
 
 def inert(cell: Any) -> Any:
@@ -116,7 +121,7 @@ def inert(cell: Any) -> Any:
 
 def write_tables(reduction: Reduction, folder: Folder) -> None:
     """Write the tables that have rows, and the tracebacks of what failed."""
-    for name in COLUMNS:
+    for name in all_tables():
         path = folder.tables / f"{name}.csv"
         if name in reduction.names:
             folder.write(path, TidyTable(reduction, name).csv().encode())
@@ -125,7 +130,7 @@ def write_tables(reduction: Reduction, folder: Folder) -> None:
     failures = [
         f"{note.method}: {note.count:,} times, first in replication {note.first[1]} of "
         f"{note.first[0]}\n{note.text}\n"
-        for note in reduction.notes("failed")
+        for note in reduction.diagnostics("failed")
     ]
     if failures:
         folder.write(folder.failures, "\n".join(failures).encode())
@@ -134,7 +139,7 @@ def write_tables(reduction: Reduction, folder: Folder) -> None:
 
 
 def remove_tables(folder: Folder) -> None:
-    for path in (folder.failures, *(folder.tables / f"{name}.csv" for name in COLUMNS)):
+    for path in (folder.failures, *(folder.tables / f"{name}.csv" for name in all_tables())):
         path.unlink(missing_ok=True)
 
 
@@ -143,7 +148,7 @@ def _cell(value: Any) -> Any:
 
 
 def renamed(names: list[str], taken: set[str], prefix: str) -> list[str]:
-    """The names, with `prefix` before those that are taken."""
+    """Put `prefix` before the names that are taken."""
     columns = []
     for name in names:
         column = name

@@ -1,93 +1,79 @@
-"""Findings on rates that are promised: a test's size, and an interval's coverage."""
+"""What the tables of promised rates share: a test's size, and an interval's coverage."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic
 
-from macrorep.reduction.tables import Reduction, Summary
-from macrorep.render.rounding import rate_with_error
-from macrorep.render.wording import listed
-from macrorep.results import method_comparisons
-from macrorep.results.pivot import Pivot, is_null
-from macrorep.results.wide_forms import marked
-from macrorep.support.text import count
+from macrorep.reduction import Reduction, Row
+from macrorep.reduction.rows import R
+from macrorep.render.rounding import is_known, rate_with_error
+from macrorep.render.wide import WideTable
+from macrorep.results.finding import Finding
+from macrorep.results.pivot import Pivot
+from macrorep.results.wide_forms import WITH_ERROR, by_scenario
 from macrorep_core.analysis.replications import contrasts
 
 _MAX_NAMED = 3
 
 
-class NominalRate(NamedTuple):
-    layout: Pivot
-    column: str
-    nominal: Callable[[Summary], float]
-    bad: int
-    """The sign of the harmful side."""
+@dataclass(frozen=True)
+class NominalRate(Generic[R]):
+    """Rows whose main estimate is a rate, held against the rate that each promises."""
 
-    def tail(self, summary: Summary, sign: int) -> float:
-        return method_comparisons.tail(summary, self.column, self.nominal(summary), sign)
+    pivot: Pivot[R]
+    nominal: Callable[[R], float]
 
-    def missed(self, sign: int) -> dict[str, list[Summary]]:
-        """By method, the rates that are clearly on that side of nominal. The worst come first."""
+    def misses(self, sign: int) -> dict[str, list[R]]:
+        """Find by method the rates that are clearly on that side of nominal, the worst first."""
 
-        def excess(summary: Summary) -> float:
-            return float(sign * (self.nominal(summary) - summary.figures[self.column]))
+        def excess(row: R) -> float:
+            return sign * (self.nominal(row) - row.span.value)
 
-        rates, found = len(self.layout.summaries()), {}
-        for method, row in self.layout.by_method.items():
-            if off := [s for s in row.values() if contrasts.is_rare(self.tail(s, sign), rates)]:
+        rates, found = len(self.pivot.rows), {}
+        for method, rows in self.pivot.by_method.items():
+            if off := [r for r in rows.values() if contrasts.is_rare(self._tail(r, sign), rates)]:
                 found[method] = sorted(off, key=excess)
         return dict(sorted(found.items(), key=lambda item: excess(item[1][0])))
 
-    def against(self, summary: Summary) -> str:
-        rate = rate_text(self.layout.reduction, summary, self.column)
-        return f"{rate} against {self.nominal(summary):g}"
+    def missed(self, code: str, sign: int, fault: str) -> Iterator[Finding]:
+        """Name the methods that miss their rate on one side."""
+        found = self.misses(sign)
+        for index, (method, off) in enumerate(list(found.items())[:_MAX_NAMED]):
+            more = len(found) - _MAX_NAMED if index == 0 else 0
+            others = f" So do {more:,} more." if more > 1 else " So does 1 more." * (more == 1)
+            text = f"{method} {fault}{self.pivot.cases(off, self._against(off[0]))}.{others}"
+            yield Finding(code, off, text, rate=off[0].span.value, nominal=self.nominal(off[0]))
+
+    def kept(self, code: str, sign: int, claim: str) -> Iterator[Finding]:
+        """Say how near the methods that do not miss their rate on that side come."""
+        missing, methods = self.misses(sign), self.pivot.by_method
+        if sound := [row for m in methods if m not in missing for row in methods[m].values()]:
+            worst = min(sound, key=lambda row: self._tail(row, sign))
+            text = f"No {'other ' * bool(missing)}{claim}: at worst {self._against(worst)}."
+            yield Finding(code, [worst], text, rate=worst.span.value, nominal=self.nominal(worst))
+
+    def _tail(self, row: R, sign: int) -> float:
+        hits = round(row.span.value * row.replications)
+        return contrasts.binomial_tail(hits, row.replications, self.nominal(row), sign)
+
+    def _against(self, row: R) -> str:
+        return f"{rate_text(row)} against {self.nominal(row):g}"
 
 
-def rate_text(reduction: Reduction, summary: Summary, column: str) -> str:
-    rate = rate_with_error(summary.figures[column], None, summary.replications)
-    return marked(reduction, summary, rate)
+def rate_text(row: Row, error: float | None = None) -> str:
+    """Give a row's rate for people. Only a coverage can be unknown."""
+    if not is_known(rate := row.span.value):
+        return "no truth"
+    return row.marked(rate_with_error(rate, error, row.replications))
 
 
-def sizes(reduction: Reduction) -> NominalRate:
-    null = Pivot(reduction, "power", lambda summary: is_null(summary.line))
-    return NominalRate(null, "rejection_rate", lambda _: reduction.study.alpha, 1)
-
-
-def size(reduction: Reduction) -> Iterator[str]:
-    yield from _kept(
-        sizes(reduction),
-        ("raises false alarms too often", "raises false alarms less often than it may"),
-        ("test", "raises clearly too many false alarms"),
-    )
-
-
-def coverage(reduction: Reduction) -> Iterator[str]:
-    layout = Pivot(reduction, "coverage", lambda s: "coverage" in s.figures and s.figures["level"])
-    yield from _kept(
-        NominalRate(layout, "coverage", lambda summary: summary.figures["level"], -1),
-        ("covers less often than it claims", "covers more often than it claims"),
-        ("interval", "covers clearly less often than it claims"),
-    )
-    if unknown := Pivot(reduction, "coverage", lambda summary: "coverage" not in summary.figures):
-        where = count(len(unknown.scenarios), "scenario")
-        yield f"The coverage of {listed(list(unknown.by_method))} in {where} needs a `truth`."
-
-
-def _kept(promise: NominalRate, faults: tuple[str, str], none: tuple[str, str]) -> Iterator[str]:
-    """Which methods miss their rate on the harmful side, how near the others come, and which miss
-    it on the harmless side."""
-    layout, harmful = promise.layout, promise.missed(promise.bad)
-    yield from _misses(promise, harmful, faults[0])
-    if sound := [
-        s for m, row in layout.by_method.items() if m not in harmful for s in row.values()
-    ]:
-        worst = min(sound, key=lambda summary: promise.tail(summary, promise.bad))
-        noun, fault = none
-        yield f"No {'other ' * bool(harmful)}{noun} {fault}: at worst {promise.against(worst)}."
-    yield from _misses(promise, promise.missed(-promise.bad), faults[1])
-
-
-def _misses(promise: NominalRate, found: dict[str, list[Summary]], fault: str) -> Iterator[str]:
-    for at, (method, off) in enumerate(list(found.items())[:_MAX_NAMED]):
-        more = len(found) - _MAX_NAMED if at == 0 else 0
-        others = f" So do {more:,} more." if more > 1 else " So does 1 more." * (more == 1)
-        yield f"{method} {fault}{promise.layout.cases(off, promise.against(off[0]))}.{others}"
+def rate_forms(
+    reduction: Reduction, row_type: type[R], subject: str, error: Callable[[R], float]
+) -> Iterator[WideTable]:
+    """Lay out a table of rates, and then lay it out without its errors, for a narrow terminal."""
+    if reduction.tables[row_type.table]:
+        caption = f"{subject}, {WITH_ERROR}."
+        yield by_scenario(reduction, row_type, caption, lambda row: rate_text(row, error(row)))
+        worst = max(filter(is_known, map(error, reduction.rows(row_type))), default=0)
+        caption = f"{subject}. Standard errors are at most {worst:.2g}."
+        yield by_scenario(reduction, row_type, caption, rate_text)

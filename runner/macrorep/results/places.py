@@ -12,7 +12,7 @@ def place(scenario: Scenario) -> str:
 
 
 def places(scenario: Scenario, base: Scenario, *, context: bool) -> tuple[str, str]:
-    """Each by what tells it from the other. With `context`, the first also by what they share."""
+    """Name each by what tells it from the other, and with `context` the first in full."""
     (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
     same_row = row == base_row
     own = {name: text for name, text in point.items() if base_point.get(name) != text}
@@ -28,13 +28,13 @@ def places(scenario: Scenario, base: Scenario, *, context: bool) -> tuple[str, s
 
 
 def changes(scenario: Scenario, base: Scenario) -> int:
-    """In how many ways two scenarios differ. A row counts as one."""
+    """Count the ways in which two scenarios differ. A row counts as one."""
     (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
     return (row != base_row) + len(point.items() - base_point.items())
 
 
 def _parts(scenario: Scenario) -> tuple[str, dict[str, str]]:
-    """The name of its row, and the words for each setting that its name holds."""
+    """Give the name of its row, and the words for each setting that its name holds."""
     names = "|".join(map(re.escape, scenario.parameters)) or "(?!)"
     row, *pieces = re.split(rf"(?:^|,)({names})=", scenario.name)
     point = {}

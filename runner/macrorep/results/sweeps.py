@@ -24,7 +24,7 @@ class Sweep(NamedTuple):
 
     @property
     def remark(self) -> str:
-        """For a figure's caption."""
+        """What a figure's caption must say of the other parameters."""
         return f" Along a line, {', '.join(self.moving)} may change too." * bool(self.moving)
 
 
@@ -37,11 +37,11 @@ class Plane(NamedTuple):
     y: list[float]
     cells: dict[tuple[int, int], str]
     """The scenario in each (row, column)."""
-    held: str
+    fixed: str
 
 
 def varying_texts(scenarios: list[Scenario]) -> dict[str, dict[str, str]]:
-    """Of each parameter that varies, its value as text in each scenario."""
+    """Give each parameter that varies, with its value as text in each scenario."""
     names = list({name: 0 for scenario in scenarios for name in scenario.parameters})
     texts = {name: {s.name: flow(s.parameters.get(name)) for s in scenarios} for name in names}
     return {name: own for name, own in texts.items() if len(set(own.values())) > 1}
@@ -52,11 +52,13 @@ def sweeps(scenarios: list[Scenario]) -> list[Sweep]:
     varying = list(texts)
     found = []
     for name in varying[:20]:
-        having = [one for one in scenarios if is_number(one.parameters.get(name))]
+        having = [scenario for scenario in scenarios if is_number(scenario.parameters.get(name))]
         others = [other for other in varying[:20] if other != name]
         # Hold fixed the few parameters that leave the fewest and so the longest lines.
         choices = [*(c for n in range(3) for c in itertools.combinations(others[:8], n)), others]
-        groupings = (_grouped(having, name, {key: texts[key] for key in held}) for held in choices)
+        groupings = (
+            _grouped(having, name, {key: texts[key] for key in fixed}) for fixed in choices
+        )
         best = min((groups for groups in groupings if groups), key=len, default={})
         if groups := {title: group for title, group in best.items() if len(group) > 1}:
             moving = [
@@ -73,34 +75,38 @@ def sweeps(scenarios: list[Scenario]) -> list[Sweep]:
     # Of parameters that move together, the first stands for all.
     distinct: dict[frozenset[frozenset[str]], Sweep] = {}
     for sweep in clean + rest:
-        lines = frozenset(frozenset(one.name for one in group) for group in sweep.groups.values())
+        lines = frozenset(
+            frozenset(scenario.name for scenario in group) for group in sweep.groups.values()
+        )
         distinct.setdefault(lines, sweep)
     return list(distinct.values())[:_MAX_PARAMETERS]
 
 
 def plane(scenarios: list[Scenario]) -> Plane | None:
-    """For the two parameters with the most values, if they fill most of a grid. The others are
-    held as in the first scenario."""
+    """Find the grid of the two parameters with the most values, if the scenarios fill most of it.
+    The others are fixed as in the first scenario."""
     texts = varying_texts(scenarios)
-    numeric = [n for n in texts if all(is_number(one.parameters.get(n)) for one in scenarios)]
+    numeric = [
+        n for n in texts if all(is_number(scenario.parameters.get(n)) for scenario in scenarios)
+    ]
     numeric.sort(key=lambda name: -len(set(texts[name].values())))
     for across, up in itertools.combinations(numeric[:4], 2):
-        held = {n: own[scenarios[0].name] for n, own in texts.items() if n not in (across, up)}
-        chosen = [s for s in scenarios if all(texts[n][s.name] == held[n] for n in held)]
-        x, y = (sorted({one.parameters[name] for one in chosen}) for name in (across, up))
+        fixed = {n: own[scenarios[0].name] for n, own in texts.items() if n not in (across, up)}
+        chosen = [s for s in scenarios if all(texts[n][s.name] == fixed[n] for n in fixed)]
+        x, y = (sorted({scenario.parameters[name] for scenario in chosen}) for name in (across, up))
         cells = {(y.index(s.parameters[up]), x.index(s.parameters[across])): s.name for s in chosen}
         if min(len(x), len(y)) > 1 and len(chosen) == len(cells) > 0.6 * len(x) * len(y):
-            return Plane(across, up, x, y, cells, ", ".join(f"{n} = {held[n]}" for n in held))
+            return Plane(across, up, x, y, cells, ", ".join(f"{n} = {fixed[n]}" for n in fixed))
     return None
 
 
 def _grouped(
-    scenarios: list[Scenario], name: str, held: dict[str, dict[str, str]]
+    scenarios: list[Scenario], name: str, fixed: dict[str, dict[str, str]]
 ) -> dict[str, list[Scenario]]:
-    """Empty if some group would have a value twice."""
+    """Group by the `fixed` parameters. It gives no groups if one would have a value twice."""
     groups: dict[str, dict[float, Scenario]] = {}
     for scenario in scenarios:
-        title = ", ".join(f"{key} = {texts[scenario.name]}" for key, texts in held.items())
+        title = ", ".join(f"{key} = {texts[scenario.name]}" for key, texts in fixed.items())
         if (
             groups.setdefault(title, {}).setdefault(scenario.parameters[name], scenario)
             is not scenario

@@ -1,20 +1,14 @@
-"""A figure of any summary against each numeric parameter, or else against the scenarios."""
+"""Draw a statistic of any table against each numeric parameter, or else against the scenarios."""
 
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, cast
+from dataclasses import dataclass
+from typing import Generic
 
-import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
-
-from macrorep.reduction.tables import Summary
+from macrorep.reduction.rows import R
 from macrorep.render import canvas
-from macrorep.render.canvas import COLOURS, GREY, Plot
+from macrorep.render.canvas import COLOURS, GREY, Axes, Figure, Plot
 from macrorep.render.interval_plots import draw_spans
 from macrorep.render.wording import Span
 from macrorep.results.pivot import Pivot
@@ -24,174 +18,142 @@ from macrorep_core.analysis.replications.summaries import Z95
 
 _MAX_PANELS = 12
 _MAX_SETS = 6
-_NEAR = 0.015
-"""The share of a panel's height within which one mark hides another."""
-_STEP, _SPREAD = 4, 14
-"""Points between lines that are moved apart, and between the outermost."""
 APART = " Any lines that coincide are set slightly apart."
 
 
-class Metric(NamedTuple):
-    name: str
+@dataclass(frozen=True)
+class Metric(Generic[R]):
+    """A statistic of a table's rows that can be drawn, and followed on the dashboard."""
+
+    row: type[R]
     label: str
-    of: Callable[[Summary], tuple[float, float, float]]
-    """The estimate with its 95% Monte Carlo interval."""
-    nominal: Callable[[Summary], float | None] = lambda _: None
-    """The rate that is promised."""
+    of: Callable[[R], Span] = lambda row: row.span
+    """Gives the estimate with its 95% Monte Carlo interval."""
+    figure: str = ""
+    """The name of its figures, if that is not the table's."""
+    reference: str = ""
+    """What the estimate is to be held against. `trends` takes that for a nominal rate."""
+    reference_of: Callable[[R], float | None] = lambda _: None
     is_size: bool = False
     """Whether it may be drawn on a log scale."""
 
 
-def trends(layout: Pivot, measure: Metric) -> Iterator[Plot]:
-    scenarios = list(layout.scenarios.values())
-    sets = canvas.in_sets(list(layout.by_method), len(COLOURS))
-    methods = canvas.shown(sum(map(len, sets[:_MAX_SETS])), len(layout.by_method), "methods")
-    sets = sets[:_MAX_SETS]
-    has_nominal = any(measure.nominal(summary) for summary in layout.summaries())
+def normal_span(value: float, error: float) -> Span:
+    return Span(value, value - Z95 * error, value + Z95 * error)
+
+
+def trends(pivot: Pivot[R], metric: Metric[R]) -> Iterator[Plot]:
+    scenarios = list(pivot.scenarios.values())
+    sets = canvas.in_sets(list(pivot.by_method), len(COLOURS))
+    methods = canvas.shown(sum(map(len, sets[:_MAX_SETS])), len(pivot.by_method), "methods")
+    sets, name = sets[:_MAX_SETS], metric.figure or metric.row.table
+    has_nominal = any(metric.reference_of(row) for row in pivot.rows)
     nominal = (
         " The grey line is the nominal level, and the grey band its Monte Carlo range."
         * has_nominal
     )
-    found = [] if layout.reduction.study.sampled else sweeps(scenarios)
+    found = [] if pivot.reduction.study.sampled else sweeps(scenarios)
     for sweep in found:
         names = canvas.spread_over(
             list(sweep.groups), min(_MAX_PANELS // len(sets), 3 if len(sets) > 1 else 9)
         )
-        groups = {name: sweep.groups[name] for name in names}
+        groups = {group: sweep.groups[group] for group in names}
         yield Plot(
-            f"{measure.name}-by-{slug(sweep.parameter)}",
-            f"{measure.label.capitalize()} against {sweep.parameter}, with 95% Monte "
+            f"{name}-by-{slug(sweep.parameter)}",
+            f"{metric.label.capitalize()} against {sweep.parameter}, with 95% Monte "
             "Carlo intervals."
             + nominal
             + sweep.remark
-            + APART * (len(layout.by_method) > 1)
+            + APART * (len(pivot.by_method) > 1)
             + canvas.shown(sum(map(len, groups.values())), len(scenarios), "scenarios")
             + methods,
-            functools.partial(_draw_sweep, layout, measure, sweep._replace(groups=groups), sets),
-            layout.footnote(),
+            functools.partial(_draw_sweep, pivot, metric, sweep._replace(groups=groups), sets),
+            pivot.footnote(),
         )
     if not found:
-        most = canvas.most_method_panels(len(layout.by_method))
-        chosen = canvas.spread_over(list(layout.scenarios), most)
+        most = canvas.most_method_panels(len(pivot.by_method))
+        chosen = canvas.spread_over(list(pivot.scenarios), most)
         yield Plot(
-            measure.name,
-            f"{measure.label.capitalize()}, with 95% Monte Carlo intervals."
+            name,
+            f"{metric.label.capitalize()}, with 95% Monte Carlo intervals."
             + nominal
             + canvas.shown(len(chosen), len(scenarios), "scenarios")
             + methods,
-            functools.partial(_draw_points, layout, measure, chosen, [m for s in sets for m in s]),
-            layout.footnote(),
+            functools.partial(_draw_points, pivot, metric, chosen, [m for s in sets for m in s]),
+            pivot.footnote(),
         )
 
 
 def _draw_sweep(
-    layout: Pivot,
-    measure: Metric,
-    sweep: Sweep,
-    sets: list[Sequence[str]],
+    pivot: Pivot[R], metric: Metric[R], sweep: Sweep, sets: list[Sequence[str]]
 ) -> Figure:
     parameter, groups, _ = sweep
     columns = canvas.columns_for(len(groups), 3)
-    figure, axes = canvas.panels(len(groups) * len(sets), columns, 2.3, sharey=True)
-    for row, methods in enumerate(sets):
+    figure, panels = canvas.panels(len(groups) * len(sets), columns, 2.3, sharey=True)
+    for number, methods in enumerate(sets):
         handles = {}
-        own = axes[row * len(groups) : (row + 1) * len(groups)]
-        for at, (one, (title, scenarios)) in enumerate(zip(own, groups.items(), strict=True)):
+        own = panels[number * len(groups) : (number + 1) * len(groups)]
+        for index, (axes, (title, scenarios)) in enumerate(zip(own, groups.items(), strict=True)):
             every, drawn = [], []
             for method in methods:
-                colour, marker, dashes = layout.look(method)
-                summaries = [
-                    s
-                    for scenario in scenarios
-                    if (s := layout.by_method[method].get(scenario.name))
-                ]
-                if summaries:
-                    x = [summary.line.scenario.parameters[parameter] for summary in summaries]
-                    y, low, high = zip(*map(measure.of, summaries), strict=True)
-                    one.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-                    (handles[method],) = one.plot(x, y, color=colour, marker=marker, ls=dashes)
-                    every += summaries
+                colour, marker, dashes = pivot.style(method)
+                given = pivot.by_method[method]
+                if rows := [given[s.name] for s in scenarios if s.name in given]:
+                    x = [row.key.scenario.parameters[parameter] for row in rows]
+                    y, low, high, _ = zip(*map(metric.of, rows), strict=True)
+                    axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+                    (handles[method],) = axes.plot(x, y, color=colour, marker=marker, ls=dashes)
+                    every += rows
                     drawn.append([handles[method]])
-            side_by_side(one, drawn)
-            _nominal(one, measure, every, "h")
-            canvas.fit_x_to(one, [scenario.parameters[parameter] for scenario in scenarios])
-            one.set(
+            canvas.side_by_side(axes, drawn)
+            _nominal(axes, metric, every, "h")
+            canvas.fit_x_to(axes, [scenario.parameters[parameter] for scenario in scenarios])
+            axes.set(
                 title=canvas.label(title, 70 // columns, 3),
                 xlabel=canvas.label(sweep.label, 80 // columns),
             )
-            if at % columns == 0:
-                one.set_ylabel(measure.label)
+            if index % columns == 0:
+                axes.set_ylabel(metric.label)
         canvas.legend(own[columns - 1], list(handles.values()), list(handles))
-    if _spans_scales(layout, measure):
-        canvas.log_scale(axes[0], "y")
+    if _spans_scales(pivot, metric):
+        canvas.log_scale(panels[0], "y")
     return figure
-
-
-def side_by_side(axes: Axes, lines: Sequence[Sequence[Artist]]) -> None:
-    """Move lines that coincide all along sideways, by a mark's width or less. The others stay.
-    Each is a `Line2D`, and then what moves with it."""
-    points = [np.asarray(cast(Line2D, line).get_xydata()) for line, *_ in lines]
-    for at, (own, artists) in enumerate(zip(points, lines, strict=True)):
-        near = 0, _NEAR * np.ptp(np.vstack(points)[:, 1])
-        alike = [
-            place
-            for place, other in enumerate(points)
-            if other.shape == own.shape and (np.abs(other - own) <= near).all()
-        ]
-        if len(alike) > 1:
-            steps = alike.index(at) - (len(alike) - 1) / 2
-            inches = steps * min(_STEP, _SPREAD / (len(alike) - 1)) / 72
-            shift = ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
-            for artist in artists:
-                artist.set(transform=axes.transData + shift, clip_on=False)
 
 
 def _draw_points(
-    layout: Pivot, measure: Metric, scenarios: list[str], methods: list[str]
+    pivot: Pivot[R], metric: Metric[R], scenarios: list[str], methods: list[str]
 ) -> Figure:
-    figure, axes = canvas.row_panels(scenarios, methods, sharex=True)
-    for one, scenario in zip(axes, scenarios, strict=True):
-        found = {
-            at: s
-            for at, method in enumerate(methods)
-            if (s := layout.by_scenario[scenario].get(method))
-        }
-        if found:
-            spans = [Span(*measure.of(summary)) for summary in found.values()]
-            draw_spans(one, list(found), spans, [layout.look(methods[at]).colour for at in found])
-        _nominal(one, measure, list(found.values()), "v")
-        one.set_xlabel(measure.label)
-        one.tick_params(labelbottom=True)
-    if _spans_scales(layout, measure):
-        canvas.log_scale(axes[0], "x")
+    figure, panels = canvas.row_panels(scenarios, methods, sharex=True)
+    for axes, scenario in zip(panels, scenarios, strict=True):
+        given = pivot.by_scenario[scenario]
+        if found := {
+            index: given[method] for index, method in enumerate(methods) if method in given
+        }:
+            spans = [metric.of(row)._replace(note="") for row in found.values()]
+            draw_spans(
+                axes, list(found), spans, [pivot.style(methods[index]).colour for index in found]
+            )
+        _nominal(axes, metric, list(found.values()), "v")
+        axes.set_xlabel(metric.label)
+        axes.tick_params(labelbottom=True)
+    if _spans_scales(pivot, metric):
+        canvas.log_scale(panels[0], "x")
     return figure
 
 
-def _spans_scales(layout: Pivot, measure: Metric) -> bool:
-    values = [measure.of(summary)[0] for summary in layout.summaries()]
-    return measure.is_size and 0 < 30 * min(values) < max(values)
+def _spans_scales(pivot: Pivot[R], metric: Metric[R]) -> bool:
+    values = [metric.of(row).value for row in pivot.rows]
+    return metric.is_size and 0 < 30 * min(values) < max(values)
 
 
-def _nominal(axes: Axes, measure: Metric, summaries: list[Summary], direction: str) -> None:
+def _nominal(axes: Axes, metric: Metric[R], rows: list[R], direction: str) -> None:
     counts = {
         level: s.replications
-        for s in sorted(summaries, key=lambda s: -s.replications)
-        if (level := measure.nominal(s))
+        for s in sorted(rows, key=lambda s: -s.replications)
+        if (level := metric.reference_of(s))
     }
     for level, count in counts.items():
         reach = Z95 * math.sqrt(level * (1 - level) / count)
         band = max(level - reach, 0), min(level + reach, 1)
         getattr(axes, f"ax{direction}span")(*band, color=GREY, alpha=0.15, linewidth=0)
         getattr(axes, f"ax{direction}line")(level, color=GREY, linestyle="--", linewidth=0.8)
-
-
-def rate_of(column: str) -> Callable[[Summary], tuple[float, float, float]]:
-    return lambda s: (s.figures[column], s.figures["ci_low"], s.figures["ci_high"])
-
-
-def mean_of(column: str, error: str) -> Callable[[Summary], tuple[float, float, float]]:
-    def bounds(summary: Summary) -> tuple[float, float, float]:
-        mean, reach = summary.figures[column], Z95 * (summary.figures.get(error) or 0)
-        return mean, mean - reach, mean + reach
-
-    return bounds

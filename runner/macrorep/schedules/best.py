@@ -1,103 +1,230 @@
-"""The best scenario: the rule that stops those that are out, and the table of verdicts."""
+"""The schedule of `best`, which stops the scenarios that are out, and its `ranking` table."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary
-from macrorep.schedules.schedule import Rule, follow
+from macrorep.reduction import Outcomes, Part, Reduction, ResultKey, Row, Summaries
+from macrorep.render import canvas, interval_plots
+from macrorep.render.canvas import COLOURS, Plot
+from macrorep.render.rounding import is_known, with_interval, with_margin
+from macrorep.render.wide import WideTable
+from macrorep.render.wording import Span, listed, sentence
+from macrorep.replication.records import Status
+from macrorep.results.finding import Finding
+from macrorep.results.pivot import Pivot
+from macrorep.results.places import place
+from macrorep.results.table import ResultTable, Section
+from macrorep.results.values.rows import ValueRow
+from macrorep.results.wide_forms import captioned, why_none
+from macrorep.schedules.schedule import NamedTerms, Rule, Schedule, follow
 from macrorep.store.reading import Store
-from macrorep.study.spec import Analysis, Best, Scenario
+from macrorep.study.spec import Analysis, Best, Scenario, Study
 from macrorep_core.analysis.replications import sample_means, selection, stopping
 from macrorep_core.data.arrays import Floats
+from macrorep_core.errors import CodedWarning
+
+_MAX_DRAWN = 40
+_COLOURS = {"best": COLOURS[2], "possible": COLOURS[0], "worse": "#999999"}
+"""The colour of each verdict, from the best to the worst."""
+_GOALS = {"min": "lowest", "max": "highest"}
 
 
-def decides(best: Best, analysis: Analysis) -> bool:
-    return (analysis.label, analysis.system) == (best.method, best.system)
+@dataclass(eq=False)
+class RankRow(Row):
+    table = "ranking"
+    mean: float
+    gap: float
+    ci_low: float
+    ci_high: float
+    verdict: str
+    _: KW_ONLY
+    pairs: int
+    leads: bool
+
+    @property
+    def used(self) -> int:
+        return self.pairs
+
+    @property
+    def span(self) -> Span:
+        return Span(self.gap, self.ci_low, self.ci_high, self.note)
 
 
-class RankAndSelect:
+def _keys(study: Study) -> Best:
+    assert study.best
+    return study.best
+
+
+def _in_rank_order(rows: Sequence[RankRow]) -> list[RankRow]:
+    def rank(row: RankRow) -> tuple[int, bool, float]:
+        # A gap is paired, so where replications are missing it may be negative.
+        gap = row.gap if is_known(row.gap) else np.inf
+        return list(_COLOURS).index(row.verdict), not row.leads, gap
+
+    return sorted(rows, key=rank)
+
+
+def _combine(summaries: Summaries) -> None:
+    if summaries.study.best:
+        part = Part(_rank, (dict(summaries.totals),), sum(summaries.totals.values()))
+        summaries.tables[RankRow.table] += summaries.map([part])[0]
+
+
+def _rank(store: Store, totals: Mapping[str, int]) -> list[RankRow]:
+    return RankAndSelect(store).ranking(totals)
+
+
+def _wide(reduction: Reduction) -> WideTable:
+    rows, best = reduction.rows(RankRow), _keys(reduction.study)
+    intervals = {row.key.store_row: row.span[1:3] for row in reduction.rows(ValueRow)}
+    cells = []
+    for row in _in_rank_order(rows):
+        mean, gap = why_none(row), ""
+        if is_known(row.mean):
+            mean = with_margin(row.mean, *intervals.get(row.key.store_row, (None, None)))
+            gap = with_interval(*row.span[:3]) if is_known(row.gap) and not row.leads else ""
+            gap = row.marked(gap).strip()
+        cells.append([row.key.scenario.name, mean, gap, row.verdict, f"{row.replications:,}"])
+    caption = f"By {_GOALS[best.goal]} mean {best.term}, with the gap to the leader"
+    caption = captioned(reduction, f"{caption} and 95% intervals.", rows)
+    return WideTable(caption, ["scenario", "mean", "gap", "verdict", "replications"], cells, "")
+
+
+def _plots(reduction: Reduction) -> Iterator[Plot]:
+    if pivot := Pivot(reduction, RankRow, lambda row: is_known(row.gap)):
+        ranked, term = _in_rank_order(pivot.rows)[:_MAX_DRAWN], _keys(reduction.study).term
+        rows = {f"{row.key.scenario.name} ({row.verdict})": row for row in ranked}
+        panels = {term: {name: row.span for name, row in rows.items()}}
+        colours = {name: _COLOURS[row.verdict] for name, row in rows.items()}
+        yield Plot(
+            "ranking",
+            f"How far each scenario's mean {term} is behind the leader's, with its interval."
+            + canvas.shown(len(ranked), len(pivot.rows), "scenarios"),
+            functools.partial(interval_plots.forest, panels, "behind the leader", colours),
+            pivot.footnote(),
+        )
+
+
+def _findings(reduction: Reduction) -> Iterator[Finding]:
+    rows = reduction.rows(RankRow)
+    if not (ranked := _in_rank_order([row for row in rows if is_known(row.mean)])):
+        return
+    best, confidence = _keys(reduction.study), 1 - reduction.study.alpha
+    leader, *rest = [row for row in ranked if row.verdict != "worse"] or ranked[:1]
+    claim = f"{place(leader.key.scenario)}, {best.term} is the {_GOALS[best.goal]}"
+    note = next((f", from part of the replications ({row.note})" for row in ranked if row.note), "")
+    if leader.verdict == "best":
+        claim += f", or within {best.indifference:.12g} of it" if best.indifference else ""
+        text = sentence(f"{claim}, with {100 * confidence:g}% confidence{note}")
+        yield Finding("best", [leader], text, mean=leader.mean, confidence=confidence)
+    else:
+        blank = [row for row in rows if not is_known(row.mean)]
+        names = [
+            row.key.scenario.name + ", which gave none," * (row in blank) for row in rest + blank
+        ]
+        others = listed(names or ["another"], 3)
+        text = sentence(f"{claim} so far{note}, but {others} could be the best")
+        yield Finding("best_undecided", [leader, *rest, *blank], text, mean=leader.mean)
+
+
+def _unused(reduction: Reduction) -> Iterator[CodedWarning]:
+    if (best := reduction.study.best) and reduction.is_conclusive and not reduction.rows(RankRow):
+        text = f"`best` has no effect, since no scenario gave a number for `{best.term}`"
+        yield CodedWarning("unused_best", text)
+
+
+_TABLE: ResultTable = ResultTable(
+    RankRow,
+    combine=_combine,
+    wide=_wide,
+    sections={10: lambda r: [Section("Ranking", _TABLE.shown(r), _plots(r))]},
+    findings={10: _findings},
+    headlines={10: lambda reduction: _TABLE.shown(reduction)},
+    warnings={20: _unused},
+)
+
+
+class RankAndSelect(Schedule):
+    """Runs every scenario to the cap, or with an `indifference` stops those that are out."""
+
+    table = _TABLE
+
     def __init__(self, store: Store) -> None:
-        assert store.study.best
-        self._store, self._study, self._best = store, store.study, store.study.best
+        super().__init__(store)
+        self._best, self._left = _keys(self.study), list(self.study.scenarios)
         self._sign = 1 if self._best.goal == "min" else -1
-        self._left = list(store.study.scenarios)
 
-    def rule(self) -> Rule:
-        """Kim and Nelson's procedure, which looks at fixed counts."""
-        study, indifference = self._study, self._best.indifference
-        assert indifference
-        for count in stopping.checkpoints(study.replications):
+    def rules(self) -> list[Rule]:
+        return [self._kim_nelson(self._best.indifference)] if self._best.indifference else []
+
+    def named_terms(self) -> NamedTerms:
+        return NamedTerms("best.term", (self._best.term,), self._decides)
+
+    def ranking(self, totals: Mapping[str, int]) -> list[RankRow]:
+        study = self.study
+        if rules := self.rules():
+            follow(self.store, rules)
+        else:
+            self._drop(selection.worse(self._matrix(study.replications), study.alpha))
+        means = {s.name: sample_means.mean(self._losses(s, totals[s.name])) for s in self._left}
+        if not (measured := [s for s in self._left if not np.isnan(means[s.name].value)]):
+            return []
+        leader = min(measured, key=lambda scenario: means[scenario.name].value)
+        leading, rows = self._losses(leader, totals[leader.name]), []
+        for scenario in study.scenarios:
+            key, total = self._key(scenario), totals[scenario.name]
+            outcomes, losses = Outcomes(self.store, key, total), self._losses(scenario, total)
+            given, failed = int(np.isfinite(losses).sum()), outcomes.count(Status.FAILED)
+            both_ran = int(np.isfinite(outcomes.status[: len(leading)]).sum())
+            key = key if self._is_ranked(key) else key._replace(term=self._best.term)
+            counts = key, given, failed, outcomes.tried - given - failed, both_ran
+            gap, pairs, _ = sample_means.paired(losses, leading)
+            verdict = "possible" if len(self._left) > 1 else "best"
+            mean = sample_means.mean(self._sign * losses).value
+            columns = mean, gap.value, *sample_means.bounds(gap)
+            verdict = verdict if scenario.name in means else "worse"
+            rows.append(RankRow(*counts, *columns, verdict, pairs=pairs, leads=scenario is leader))
+        return rows
+
+    def _kim_nelson(self, indifference: float) -> Rule:
+        """Follow Kim and Nelson's procedure, which looks at fixed counts."""
+        for count in stopping.checkpoints(self.study.replications):
             yield [(scenario, count) for scenario in self._left]
             look = selection.kim_nelson(
-                self._matrix(self._left, count),
-                scenarios=len(study.scenarios),
+                self._matrix(count),
+                scenarios=len(self.study.scenarios),
                 indifference=indifference,
-                alpha=study.alpha,
-                cap=study.replications,
+                alpha=self.study.alpha,
+                cap=self.study.replications,
             )
             self._drop(look.out)
             if look.settled:
                 return
 
-    def ranking(self, totals: Mapping[str, int]) -> list[Summary]:
-        study = self._study
-        if self._best.indifference:
-            follow(self._store, [self.rule()])
-        else:
-            self._drop(selection.worse(self._matrix(self._left, study.replications), study.alpha))
-        means = {
-            one.name: sample_means.mean(self._losses(one, totals[one.name])) for one in self._left
-        }
-        measured = [one for one in self._left if not np.isnan(means[one.name].value)]
-        if not measured:
-            return []
-        leader = min(measured, key=lambda one: means[one.name].value)
-        leading = self._losses(leader, totals[leader.name])
-        summaries = []
-        for scenario in study.scenarios:
-            line = self._line(scenario)
-            sample = Outcomes(self._store, line, totals[scenario.name])
-            losses = self._losses(scenario, totals[scenario.name])
-            verdict = "possible" if len(self._left) > 1 else "best"
-            figures = self._figures(losses, leading) | {
-                "verdict": verdict if scenario.name in means else "worse",
-                "leader": leader.name,
-                "out_of": int(np.isfinite(sample.status[: len(leading)]).sum()),
-            }
-            given, failed = int(np.isfinite(losses).sum()), sample.lacking[0]
-            rest = int(np.isfinite(sample.status).sum()) - given - failed
-            if not self._is_ranked(line):
-                line = line._replace(term=self._best.term)
-            summaries.append(Summary(line, given, failed, rest, figures))
-        return summaries
-
-    def _figures(self, losses: Floats, leading: Floats) -> dict[str, Any]:
-        gap, pairs, _ = sample_means.paired(losses, leading)
-        low, high = sample_means.bounds(gap)
-        mean = sample_means.mean(self._sign * losses).value
-        return {"mean": mean, "gap": gap.value, "ci_low": low, "ci_high": high, "pairs": pairs}
-
     def _drop(self, out: selection.Flags) -> None:
-        self._left = [one for one, gone in zip(self._left, out, strict=True) if not gone]
+        self._left = [scenario for scenario, gone in zip(self._left, out, strict=True) if not gone]
 
-    def _matrix(self, scenarios: Sequence[Scenario], count: int) -> Floats:
-        return np.array([self._losses(scenario, count) for scenario in scenarios])
+    def _matrix(self, count: int) -> Floats:
+        return np.array([self._losses(scenario, count) for scenario in self._left])
 
     def _losses(self, scenario: Scenario, count: int) -> Floats:
-        """The term in each replication, such that lower is better."""
-        line = self._line(scenario)
-        if not self._is_ranked(line):
+        """Give the term in each replication, with such a sign that lower is better."""
+        if not self._is_ranked(key := self._key(scenario)):
             return np.full(count, np.nan)
-        return self._sign * Outcomes(self._store, line, count).measure(self._study.alpha)
+        return self._sign * Outcomes(self.store, key, count).measure()
 
-    def _is_ranked(self, line: ResultKey) -> bool:
-        return self._best.term in (line.term, line.name)
+    def _decides(self, analysis: Analysis) -> bool:
+        return (analysis.label, analysis.system) == (self._best.method, self._best.system)
 
-    def _line(self, scenario: Scenario) -> ResultKey:
-        """That of the term, or the overall one in a scenario that has never given it."""
-        analysis = next(one for one in scenario.analyses if decides(self._best, one))
-        rows = self._store.cell(scenario, analysis).rows
+    def _is_ranked(self, key: ResultKey) -> bool:
+        return self._best.term in (key.term, key.name)
+
+    def _key(self, scenario: Scenario) -> ResultKey:
+        """Give the term's key, or the overall one in a scenario that has never given the term."""
+        analysis = next(filter(self._decides, scenario.analyses))
+        rows = self.store.cell(scenario, analysis).rows
         term = self._best.term if self._best.term in rows else ""
         return ResultKey(scenario, analysis, term, rows[term])

@@ -1,64 +1,31 @@
-"""How many replications each scenario of a study gets."""
+"""The schedules that a study may choose, and the tables that they and any study may have."""
 
-from collections import Counter
-
-from macrorep.reduction.outcomes import Outcomes, all_keys
+from macrorep.reduction.tally import Tally
+from macrorep.results.registry import TABLES
+from macrorep.results.table import ResultTable
 from macrorep.schedules import best, precision, solve
-from macrorep.schedules.schedule import Rule, follow
+from macrorep.schedules.schedule import Schedule
 from macrorep.store.reading import Store
-from macrorep.study.spec import Precision, Study
-from macrorep.support.text import suggest
-from macrorep_core.analysis.replications.stopping import FIRST
-from macrorep_core.errors import InputError
+
+SCHEDULES: dict[str, type[Schedule]] = {
+    "precision": precision.PrecisionSchedule,
+    "best": best.RankAndSelect,
+    "solve": solve.SearchSchedule,
+}
+"""By the attribute of `Study` that holds the schedule's keys. A study sets at most one."""
 
 
-def rules(store: Store) -> list[Rule]:
-    """Those of a study that stops early, and otherwise none."""
-    study = store.study
-    if study.solve:
-        return solve.rules(store)
-    if study.precision is not None:
-        return precision.rules(store)
-    if study.best and study.best.indifference:
-        return [best.RankAndSelect(store).rule()]
-    return []
+def schedule_of(store: Store) -> Schedule:
+    chosen = (kind for key, kind in SCHEDULES.items() if getattr(store.study, key) is not None)
+    return next(chosen, Schedule)(store)
 
 
-def to_the_cap(study: Study) -> list[Rule]:
-    return [iter([[(scenario, study.replications) for scenario in study.scenarios]])]
+def all_tables() -> dict[str, ResultTable]:
+    tables = [*TABLES, *(kind.table for kind in SCHEDULES.values() if kind.table)]
+    return {table.row.table: table for table in tables}
 
 
-def totals(store: Store) -> Counter[str]:
-    """The replications that each scenario counts. Later ones that are stored never are."""
-    if found := rules(store):
-        return follow(store, found)
-    return Counter({scenario.name: store.study.replications for scenario in store.study.scenarios})
-
-
-def require_terms(store: Store) -> Rule:
-    """Raise as soon as it shows that no scenario has a term that the study names."""
-    study = store.study
-    key, terms = "best.term", [study.best.term] if study.best else []
-    if isinstance(study.precision, Precision):
-        key, terms = "precision.terms", list(study.precision.terms)
-    if not terms:
-        return
-    count = min(FIRST, study.replications)
-    yield [(scenario, count) for scenario in study.scenarios]
-    known: dict[str, None] = {}
-    for scenario in study.scenarios:
-        for line in all_keys(store, scenario):
-            if study.best and not best.decides(study.best, line.analysis):
-                continue
-            if line.term or Outcomes(store, line, count).kind:
-                known |= dict.fromkeys([line.name] if line.term else [line.name, ""])
-        if known.keys() >= set(terms):
-            return
-    # With none at all everything has failed, which is the thing to say.
-    if known:
-        term = next(term for term in terms if term not in known)
-        raise InputError(
-            f"`{key}` names `{term}`, which no scenario gave in its first {count} replications; "
-            f"{suggest(term, filter(None, known))}\n"
-            "If it is rare, return None where it has no value."
-        )
+def tallies(store: Store) -> dict[str, Tally]:
+    """Count how far each scenario is towards what its schedule asks."""
+    totals = schedule_of(store).totals()
+    return {s.name: Tally.of(store, s, totals[s.name]) for s in store.study.scenarios}

@@ -1,4 +1,4 @@
-"""What a schedule is made of: rules that ask for replications, and look at them once stored.
+"""The interface of a schedule: rules that ask for replications, and look at them once stored.
 
 A rule yields how many replications some scenarios need, and is resumed when all of those are
 stored, done or failed. It reads no outcome beyond what it has asked for, so neither workers nor
@@ -6,10 +6,17 @@ restarts play a part. A scenario counts the most that any rule has asked.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import ClassVar, NamedTuple
 
+from macrorep.reduction import Outcomes, Reduction
+from macrorep.reduction.keys import all_keys
+from macrorep.results.table import ResultTable
 from macrorep.store.reading import State, Store
-from macrorep.study.spec import Scenario
+from macrorep.study.spec import Analysis, Scenario
+from macrorep.support.text import suggest
+from macrorep_core.analysis.replications.stopping import FIRST
+from macrorep_core.errors import CodedWarning, InputError
 
 _AHEAD = 16
 
@@ -17,8 +24,75 @@ Demand = list[tuple[Scenario, int]]
 Rule = Iterator[Demand]
 
 
+class NamedTerms(NamedTuple):
+    """The terms that a study key names, and which analyses may give them."""
+
+    key: str = ""
+    terms: tuple[str, ...] = ()
+    may_give: Callable[[Analysis], bool] = lambda _: True
+
+
+class Schedule:
+    """The fixed schedule, which runs every scenario to the cap. The others override parts of it."""
+
+    table: ClassVar[ResultTable | None] = None
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.study = store, store.study
+
+    def rules(self) -> list[Rule]:
+        """Give the rules that stop scenarios early. With none, all run to the cap."""
+        return []
+
+    def named_terms(self) -> NamedTerms:
+        """Give the terms without which the run should stop at once."""
+        return NamedTerms()
+
+    def warnings(self, reduction: Reduction) -> Iterable[CodedWarning]:
+        """Say where the schedule did not have its effect."""
+        return ()
+
+    def budgets(self) -> list[tuple[Scenario, int]]:
+        """Give each scenario whose trials share a budget, with what later rounds may spend."""
+        return []
+
+    def to_the_cap(self) -> list[Rule]:
+        return [iter([[(scenario, self.study.replications) for scenario in self.study.scenarios]])]
+
+    def totals(self) -> Counter[str]:
+        """Give the replications that each scenario counts. Later ones that are stored never do."""
+        if rules := self.rules():
+            return follow(self.store, rules)
+        return Counter(
+            {scenario.name: self.study.replications for scenario in self.study.scenarios}
+        )
+
+    def require_terms(self) -> Rule:
+        """Raise as soon as it shows that no scenario has one of the named terms."""
+        study_key, terms, may_give = self.named_terms()
+        if not terms:
+            return
+        count = min(FIRST, self.study.replications)
+        yield [(scenario, count) for scenario in self.study.scenarios]
+        known: dict[str, None] = {}
+        for scenario in self.study.scenarios:
+            for key in all_keys(self.store, scenario):
+                if may_give(key.analysis) and (key.term or Outcomes(self.store, key, count).kind):
+                    known |= dict.fromkeys([key.name] if key.term else [key.name, ""])
+            if known.keys() >= set(terms):
+                return
+        # With none at all everything has failed, which is the thing to say.
+        if known:
+            term = next(term for term in terms if term not in known)
+            raise InputError(
+                f"`{study_key}` names `{term}`, which no scenario gave in its first {count} "
+                f"replications; {suggest(term, filter(None, known))}\n"
+                "If it is rare, return None where it has no value."
+            )
+
+
 def follow(store: Store, rules: Iterable[Rule]) -> Counter[str]:
-    """How many replications each scenario counts, as far as what is stored can tell."""
+    """Count the replications that each scenario is asked for, as far as what is stored can tell."""
     asked: Counter[str] = Counter()
     stored: Counter[str] = Counter()
 
@@ -34,6 +108,6 @@ def follow(store: Store, rules: Iterable[Rule]) -> Counter[str]:
         for demand in rule:
             for scenario, stop in demand:
                 asked[scenario.name] = max(asked[scenario.name], stop)
-            if not all(is_stored(*one) for one in demand):
+            if not all(is_stored(*pair) for pair in demand):
                 break
     return asked

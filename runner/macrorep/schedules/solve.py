@@ -1,174 +1,160 @@
-"""The searches of `solve`: which replications each asks for, and what it has found."""
+"""The schedule of `solve`, which runs a search for each scenario, and its `solutions` table."""
 
-import dataclasses
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from macrorep.reduction.outcomes import Outcomes, ResultKey, Summary, keys_of
-from macrorep.replication.records import Status
-from macrorep.store.reading import State, Store
-from macrorep.study.spec import Analysis, Scenario
-from macrorep.support.text import suggest
-from macrorep_core.analysis.root_finding import sequential_search
-from macrorep_core.analysis.root_finding.crossing import Crossing, FittedCurve
-from macrorep_core.analysis.root_finding.response import Trials
-from macrorep_core.data.arrays import Floats
+from macrorep.reduction import Reduction, Row, Summaries
+from macrorep.render import canvas
+from macrorep.render.canvas import COLOURS, GREY, Figure, Plot
+from macrorep.render.rounding import with_interval
+from macrorep.render.wide import WideTable
+from macrorep.render.wording import sentence
+from macrorep.results import coverage
+from macrorep.results.finding import Finding
+from macrorep.results.pivot import partial_footnote
+from macrorep.results.places import place
+from macrorep.results.power import table as power
+from macrorep.results.table import ResultTable, Section
+from macrorep.results.values import table as values
+from macrorep.results.wide_forms import captioned
+from macrorep.schedules.schedule import Rule, Schedule
+from macrorep.schedules.target_search import TargetSearch, searches, unstarted_searches
+from macrorep.study.spec import Scenario
+from macrorep.support.text import count
 
-Round = list[tuple[Scenario, int]]
-"""The scenarios tried, and how many replications each is to have."""
+_MAX_STATED, _MAX_DRAWN = 4, 9
 
 
-class TargetSearch:
-    """That for one of the user's scenarios, whose candidate values are scenarios too."""
+@dataclass(eq=False)
+class SolutionRow(Row):
+    """One search. `replications` is all that it spent."""
 
-    def __init__(self, store: Store, candidates: list[Scenario]) -> None:
-        assert store.study.solve
-        self._store, self._candidates, self.solve = store, candidates, store.study.solve
-        first, parameter = candidates[0], self.solve.parameter
-        others = {name: value for name, value in first.parameters.items() if name != parameter}
-        self.scenario = dataclasses.replace(
-            first, name=first.trial_of or "", parameters=others, trial_of=None
-        )
-        """As the user wrote it. The store does not hold it."""
-        values = np.array([one.parameters[parameter] for one in candidates], float)
-        self._search = sequential_search.SequentialSearch(
-            values, self.solve.target, store.study.replications
-        )
-        self.term, self.is_test = self.solve.term or "", False
-        self._unclear = ""
-        self._failed = self._not_applicable = self._spent = 0
-
-    def rounds(self) -> Iterator[Round]:
-        """Each must be stored before the next is asked for."""
-        while not self.finished:
-            counts = self._search.counts.tolist()
-            yield [pair for pair in zip(self._candidates, counts, strict=True) if pair[1]]
-            self._learn(counts)
+    table = "solutions"
+    parameter: str
+    target: float
+    solution: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    _: KW_ONLY
+    search: TargetSearch
 
     @property
-    def finished(self) -> bool:
-        return self._search.finished
+    def used(self) -> int:
+        return self.replications - self.failed - self.not_applicable
 
-    @property
-    def unplanned(self) -> int:
-        """What later rounds may still spend."""
-        rest = self._store.study.replications - int(self._search.counts.sum())
-        return 0 if self.finished else rest
 
-    @property
-    def trials(self) -> Trials:
-        return self._search.trials
+def _combine(summaries: Summaries) -> None:
+    for search in searches(summaries.store):
+        counts = search.key, search.spent, search.failed, search.not_applicable, search.spent
+        row = SolutionRow(*counts, search.keys.parameter, search.keys.target, search=search)
+        if search.crossing:
+            row.solution, row.ci_low, row.ci_high = search.crossing
+        summaries.tables[SolutionRow.table].append(row)
 
-    @property
-    def curve(self) -> FittedCurve | None:
-        return self._search.finding.curve if self._search.finding else None
 
-    @property
-    def crossing(self) -> Crossing | None:
-        """Only once the search has finished, with a solution."""
-        finding = self._search.finding
-        found = finding.crossings if finding and self.finished else []
-        return found[0] if len(found) == 1 else None
+def _wide(reduction: Reduction) -> WideTable:
+    rows, cells = reduction.rows(SolutionRow), []
+    for row in rows:
+        found = row.search.crossing and row.marked(with_interval(*row.search.crossing))
+        cells.append([row.key.scenario.name, found or "none found", f"{row.replications:,}"])
+    caption = f"The {rows[0].parameter} that gives {rows[0].target:.12g}, with its 95% interval."
+    header = ["scenario", rows[0].parameter, "replications"]
+    return WideTable(captioned(reduction, caption, []), header, cells, "")
 
-    @property
-    def quantity(self) -> str:
-        if self.is_test:
-            return f"the rejection rate of {' '.join([self.solve.method, self.term]).strip()}"
-        return f"the mean of {self.term or self.solve.method}"
 
-    @property
-    def problem(self) -> str:
-        """Why a search that has finished has no solution."""
-        if not self.finished or self.crossing:
-            return ""
-        where = "solve" if self.scenario.name == "default" else f"solve in {self.scenario.name}"
-        return f"{where}: {self._unclear or self._why_not()}"
+def _findings(reduction: Reduction) -> Iterator[Finding]:
+    """State the solutions. A search that has none is a failure, and is told among those."""
+    rows = reduction.rows(SolutionRow)
+    solved = [row for row in rows if row.search.crossing]
+    stated = _MAX_STATED + (len(solved) == _MAX_STATED + 1)
+    for row in solved[:stated]:
+        text = f"{place(row.key.scenario)}, " * (len(rows) > 1)
+        text += f"{row.search.quantity} reaches {row.target:.12g} at {row.parameter} = "
+        text += with_interval(row.solution, row.ci_low, row.ci_high)
+        if (step := row.search.keys.step) and (curve := row.search.curve):
+            low, high = (np.ceil(end / step) * step for end in (row.ci_low, row.ci_high))
+            rises = np.interp(row.solution, curve.x, np.gradient(curve.fit)) > 0
+            if math.isfinite(high):
+                surely = "" if low == high else "clearly "
+                text += f", and is {surely}{'above' if rises else 'below'} it from {high:.12g}"
+        text = sentence(text + ", from part of the replications" * bool(row.share()))
+        yield Finding("solution", [row], text, at=row.solution, low=row.ci_low, high=row.ci_high)
+    if rest := solved[stated:]:
+        text = f"The table of solutions has {count(len(rest), 'more scenario')}."
+        yield Finding("more_solutions", rest, text)
 
-    def summary(self) -> Summary:
-        figures = {"parameter": self.solve.parameter, "target": self.solve.target}
-        figures |= dict(zip(("solution", "ci_low", "ci_high"), self.crossing or (), strict=False))
-        line = ResultKey(self.scenario, self._analysis(self.scenario), self.term, -1)
-        return Summary(line, self._spent, self._failed, self._not_applicable, figures)
 
-    def _why_not(self) -> str:
-        name, target, finding = self.solve.parameter, self.solve.target, self._search.finding
-        if finding is None:
-            return f"{self.quantity} is known at fewer than two values of {name}"
-        if finding.crossings:
-            places = " and ".join(f"{one.solution:.4g}" for one in finding.crossings)
-            return (
-                f"{self.quantity} crosses {target:g} more than once, near {name} = {places}: "
-                "narrow `between`"
-            )
-        x, fit = self.trials.x, np.interp(self.trials.x, finding.curve.x, finding.curve.fit)
-        at = int(np.argmin(np.abs(fit - target)))
-        advice = {0: ": lower the lower bound", len(x) - 1: ": raise the upper bound"}.get(at, "")
-        if not finding.settled:
-            advice += ", or raise `replications`" if advice else ": raise `replications`"
-        return (
-            f"{self.quantity} stays {'above' if fit[at] > target else 'below'} the target of "
-            f"{target:g} for {name} from {x[0]:,.12g} to {x[-1]:,.12g}. It comes nearest at "
-            f"{name} = {x[at]:,.12g}, with {fit[at]:.3g}{advice}"
+def _section(reduction: Reduction) -> Iterator[Section]:
+    if reduction.rows(SolutionRow):
+        tables = power.TABLE, coverage.TABLE, values.TABLE
+        trials = (wide for table in tables for wide in table.shown(reduction))
+        yield Section("Solutions", _TABLE.shown(reduction), _plots(reduction), trials)
+
+
+def _plots(reduction: Reduction) -> Iterator[Plot]:
+    rows = reduction.rows(SolutionRow)
+    tried = [row.search for row in rows if len(row.search.trials.x)]
+    if chosen := canvas.spread_over(tried, _MAX_DRAWN):
+        yield Plot(
+            "solutions",
+            "The fitted curve with its 95% band. Each dot is a value that was tried, larger where "
+            "it had more replications. The orange line is the solution, within its interval."
+            + canvas.shown(len(chosen), len(tried), "scenarios"),
+            functools.partial(_draw, chosen),
+            partial_footnote([row.key.scenario.name for row in rows if row.share()]),
         )
 
-    def _analysis(self, scenario: Scenario) -> Analysis:
-        return next(one for one in scenario.analyses if one.label == self.solve.method)
 
-    def _learn(self, counts: list[int]) -> None:
-        samples = [
-            {
-                line.term: Outcomes(self._store, line, count)
-                for line in (keys_of(self._store, one, self._analysis(one)) if count else ())
-            }
-            for one, count in zip(self._candidates, counts, strict=True)
-        ]
-        values = [{term: self._numbers(sample) for term, sample in one.items()} for one in samples]
-        self._choose_term(sorted({term for one in values for term in one if len(one[term])}))
-        outcomes = [
-            np.empty(0) if self._unclear else one.get(self.term, np.empty(0)) for one in values
-        ]
-        self.is_test = any(one[self.term].count(Status.TEST) for one in samples if self.term in one)
-        self._spent = sum(counts)
-        self._failed = sum(
-            max(sample.count(Status.FAILED) for sample in one.values()) for one in samples if one
-        )
-        self._not_applicable = self._spent - self._failed - sum(map(len, outcomes))
-        self._search.learn(outcomes)
-
-    def _numbers(self, sample: Outcomes) -> Floats:
-        values = sample.measure(self._store.study.alpha)
-        return values[np.isfinite(values)]
-
-    def _choose_term(self, terms: list[str]) -> None:
-        wanted, method = self.solve.term, self.solve.method
-        if not terms:
-            self._unclear = f"no replication of {method} gave a test or a number"
-        elif wanted is not None and wanted not in terms:
-            self._unclear = f"{method} gives no `{wanted}`; {suggest(wanted, filter(None, terms))}"
-        elif wanted is None and terms[0] and len(terms) > 1:
-            self._unclear = f"say which `term` is meant; {suggest('', terms)}"
-        else:
-            self.term = terms[0] if wanted is None else wanted
+def _draw(drawn: Sequence[TargetSearch]) -> Figure:
+    columns = canvas.columns_for(len(drawn), 3)
+    figure, panels = canvas.panels(len(drawn), columns, 2.8)
+    for index, (axes, search) in enumerate(zip(panels, drawn, strict=True)):
+        trials = search.trials
+        if curve := search.curve:
+            axes.fill_between(curve.x, curve.low, curve.high, color=COLOURS[0], alpha=0.2, lw=0)
+            axes.plot(curve.x, curve.fit, color=COLOURS[0])
+        sizes = 5 + 35 * trials.size / trials.size.max()
+        axes.scatter(trials.x, trials.mean, sizes, "black", alpha=0.6, linewidths=0, zorder=3)
+        axes.axhline(search.keys.target, color=GREY, linestyle="--", linewidth=0.8)
+        found = "no solution" if search.finished else "unfinished"
+        if crossing := search.crossing:
+            ends = np.clip(crossing[1:], trials.x[0], trials.x[-1])
+            axes.axvspan(*ends, color=COLOURS[1], alpha=0.2, linewidth=0)
+            axes.axvline(crossing.solution, color=COLOURS[1], linewidth=1)
+            found = f"{search.keys.parameter} = {with_interval(*crossing)}"
+        name = f"{search.scenario.name}: " * (search.scenario.name != "default")
+        axes.set_title(canvas.label(name + found, 100 // columns))
+        if index % columns == 0:
+            axes.set_ylabel(canvas.label(search.quantity.removeprefix("the ")))
+        canvas.fit_x_to(axes, trials.x.tolist())
+    canvas.label_bottoms(panels, drawn[0].keys.parameter)
+    return figure
 
 
-def rules(store: Store) -> list[Iterator[Round]]:
-    return [search.rounds() for search in _unstarted(store)]
+_TABLE: ResultTable = ResultTable(
+    SolutionRow,
+    combine=_combine,
+    wide=_wide,
+    sections={5: _section},
+    findings={5: _findings},
+    headlines={5: lambda reduction: _TABLE.shown(reduction)},
+    problems=lambda r: filter(None, (row.search.problem for row in r.rows(SolutionRow))),
+    supersedes=True,
+    omitted_parameter=lambda study: study.solve.parameter if study.solve else None,
+)
 
 
-def searches(store: Store) -> list[TargetSearch]:
-    """Each as far as the store takes it. A study without `solve` has none."""
-    found = _unstarted(store)
-    for search in found:
-        for asked in search.rounds():
-            if any((store.states(one, count) == State.MISSING).any() for one, count in asked):
-                break
-    return found
+class SearchSchedule(Schedule):
+    """Spends each scenario's budget on the values that its search wants to try."""
 
+    table = _TABLE
 
-def _unstarted(store: Store) -> list[TargetSearch]:
-    groups: dict[str, list[Scenario]] = {}
-    for scenario in store.study.scenarios:
-        if scenario.trial_of is not None:
-            groups.setdefault(scenario.trial_of, []).append(scenario)
-    return [TargetSearch(store, candidates) for candidates in groups.values()]
+    def rules(self) -> list[Rule]:
+        return [search.rounds() for search in unstarted_searches(self.store)]
+
+    def budgets(self) -> list[tuple[Scenario, int]]:
+        return [(search.scenario, search.unplanned) for search in searches(self.store)]

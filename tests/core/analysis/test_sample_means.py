@@ -52,7 +52,7 @@ def test_intervals_and_differences_cover_95_per_cent_alone_and_together():
 def test_an_estimators_measures_hold_at_any_scale():
     x = np.random.default_rng(4).normal(size=50)
     for scale in 1e-200, 1e200:
-        assert estimators.accuracy(x * scale, 0)["rmse"] / scale == pytest.approx(
+        assert estimators.mse_and_rmse(x * scale, 0)[1].value / scale == pytest.approx(
             np.mean(x**2) ** 0.5
         )
 
@@ -62,14 +62,12 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     studies = []
     for x in np.random.default_rng(3).normal(size=(1000, 300, 8)):
         own, first = x[:, :5].mean(axis=1) + 0.2, x.mean(axis=1)
-        figures = estimators.accuracy(own, 0)
-        errors = x[:, :5].std(axis=1, ddof=1) / 5**0.5
-        figures |= estimators.stated_error(errors, figures["empirical_se"])
-        studies.append(figures | estimators.relative_precision(own, first))
-    names = [name.removesuffix("_mcse") for name in studies[0] if name.endswith("_mcse")]
-    assert len(names) == 7
-    for name in names:
-        values, errors = np.array([[one[name], one[f"{name}_mcse"]] for one in studies]).T
+        moments = sample_means.moments(own)
+        spread = estimators.empirical_se(moments)
+        stated = estimators.model_se(x[:, :5].std(axis=1, ddof=1) / 5**0.5, spread.value)
+        accuracy = estimators.bias(moments, 0), *estimators.mse_and_rmse(own, 0)
+        studies.append([spread, *stated, *accuracy, estimators.relative_precision(own, first)])
+    for values, errors in np.transpose(studies, (1, 2, 0)):
         assert values.std() == pytest.approx(errors.mean(), rel=Z / (2 * len(studies)) ** 0.5)
 
 

@@ -9,11 +9,9 @@ from macrorep_core.analysis.replications import summaries
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=2))
 def test_summaries_match_numpy(values):
-    found = summaries.describe(np.array(values))
+    found = summaries.describe(np.array(values), [0.025, 0.5])
     expected = [np.mean(values), np.std(values, ddof=1), *np.quantile(values, [0.025, 0.5])]
-    assert [found[key] for key in ("mean", "sd", "q025", "q50")] == pytest.approx(
-        expected, abs=1e-7
-    )
+    assert [found.mean, found.sd, *found.quantiles] == pytest.approx(expected, abs=1e-7)
 
 
 @given(st.integers(0, 50), st.integers(1, 50))

@@ -13,7 +13,8 @@ import inline
 from macrorep.driver import remote_reduction
 from macrorep.driver.work import Backlog
 from macrorep.reduction import outcomes
-from macrorep.reduction.tables import Reduction
+from macrorep.replication.records import NOTE, STATUS
+from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import TidyTable
 from macrorep.results.curves import pointwise
 from macrorep.store.folder import Folder
@@ -51,28 +52,28 @@ keep: 0
 
 def tables(reduction):
     found = {name: TidyTable(reduction, name).csv() for name in reduction.names}
-    return found | {"notes": list(map(str, reduction.notes("warning")))}
+    return found | {"notes": list(map(str, reduction.diagnostics("warning")))}
 
 
 def test_any_cut_and_any_workers_give_the_same_tables(project, monkeypatch):
     results = inline.run(project, STUDY, CODE)
-    folder, expected = Folder(results.path), tables(results._reduction)
+    folder, expected = Folder(results.path), tables(results._results)
     assert len(expected) == 9
 
     store = Store.open(folder)
-    summary = next(one for one in results._reduction.summaries["curves"] if one.line.term != "even")
-    x, y = store.curves(summary.line.row, 600)
-    plain = [np.quantile(y[x == at], 0.975) for at in np.unique(x[np.isfinite(x)])]
-    assert summary.figures["q975"] == pytest.approx(plain)
+    row = next(row for row in results._results.rows(pointwise.CurveRow) if row.key.term != "even")
+    x, y = store.curves(row.key.store_row, 600)
+    plain = [np.quantile(y[x == point], 0.975) for point in np.unique(x[np.isfinite(x)])]
+    assert row.q975 == pytest.approx(plain)
 
     with monkeypatch.context() as small:
         small.setattr(pointwise, "_SLAB", 1500)
         small.setattr(pointwise, "_WINDOW", 1)
-        small.setattr(outcomes, "_HELD", 100)
+        small.setattr(outcomes, "_MAX_IN_MEMORY", 100)
         small.setattr(outcomes, "_WINDOW", 70)
         for sheet in store.catalogue.curves.values():
             assert sheet.chunk[1] < 600
-        assert tables(Reduction(store)) == expected
+        assert tables(StudyResults(store)) == expected
 
     monkeypatch.setattr(remote_reduction, "_WORTH_SENDING", 1)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -83,15 +84,23 @@ def test_any_cut_and_any_workers_give_the_same_tables(project, monkeypatch):
         Client(cluster) as client,
     ):
         # With no store of its own to read, the driver can only have the workers' answers.
-        spread = remote_reduction.on_cluster(client, blind := Store.open(folder))
+        map_parts = remote_reduction.on_cluster(client, blind := Store.open(folder))
         blind.chunks.read = None
-        assert tables(Reduction(Store.open(folder), spread)) == expected
+        assert tables(StudyResults(Store.open(folder), map_parts)) == expected
         monkeypatch.setattr(
             remote_reduction, "_stamp", lambda _: "files that the workers do not see"
         )
-        assert tables(Reduction(store, remote_reduction.on_cluster(client, store))) == expected
+        assert tables(StudyResults(store, remote_reduction.on_cluster(client, store))) == expected
         cluster.scale(0)
-        assert tables(Reduction(store, remote_reduction.on_cluster(client, store))) == expected
+        assert tables(StudyResults(store, remote_reduction.on_cluster(client, store))) == expected
+
+
+def test_notes_are_counted_under_any_status(small):
+    results = StudyResults(Store.open(Folder(small.path / "out")))
+    found = results.outcomes(results.tables["power"][0].key, 4)
+    found.fields = fields = found.fields.copy()
+    fields[NOTE], fields[STATUS] = [0, 1, 0, np.nan], [9, 1, 9, 8]
+    assert found.note_counts() == [(0, 9, 2, 0), (1, 1, 1, 1)]
 
 
 def test_a_worker_that_misses_a_chunk_gives_no_answer(small, tmp_path):
@@ -102,7 +111,7 @@ def test_a_worker_that_misses_a_chunk_gives_no_answer(small, tmp_path):
     assert remote_reduction.reduce(*order) is None
 
 
-def test_a_contest_resumes_after_kill_9_to_the_same_tables(project):
+def test_a_selection_resumes_after_kill_9_to_the_same_tables(project):
     code = """
         import os, time
         def simulate(streams, n):

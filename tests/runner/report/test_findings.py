@@ -1,19 +1,19 @@
 """Studies whose answers are known, and what the terminal and the report say of them."""
 
-import re
-
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 
 import macrorep
+from codes import findings_of
 from macrorep.actions.opening import reduce_folder
 from macrorep.render import canvas
 from macrorep.render.wording import with_interval
-from macrorep.report import page, plot_searches
-from macrorep.report.study_results import findings
+from macrorep.report import page
 from macrorep.report.terminal import conclude
+from macrorep.results import differences
 from macrorep.results.power import plots as plot_tests
+from macrorep.results.values import main_effects
 from macrorep.results.values import plots as plot_measures
 from macrorep.support.console import Console
 from macrorep.support.events import Observer
@@ -29,7 +29,7 @@ import macrorep
 def ward(nurses, load):
     noise = np.random.normal(size=12) * (1 + load + nurses / 10)
     rare = noise[0] if np.random.random() < 0.3 else None
-    idle = {f"idle_{at}": value for at, value in enumerate(noise[2:])}
+    idle = {f"idle_{index}": value for index, value in enumerate(noise[2:])}
     return {"wait": 60 * load / nurses + noise[1], "rare": rare, **idle}
 
 def surface(a, b, c):
@@ -109,42 +109,43 @@ def tests(tmp_path_factory):
     return run(tmp_path_factory, TESTS)
 
 
-def terminal(reduction, capsys, monkeypatch, columns):
+def terminal(results, capsys, monkeypatch, columns):
     monkeypatch.setenv("COLUMNS", str(columns))
-    conclude(reduction, Console())
+    conclude(results, Console())
     printed = capsys.readouterr()
     return (printed.err + printed.out).splitlines()
 
 
 @pytest.mark.parametrize("columns", [50, 80, 140])
 def test_a_run_ends_within_the_terminal(ward, tests, capsys, monkeypatch, columns):
-    for _, reduction in (ward, tests):
-        *lines, folder = terminal(reduction, capsys, monkeypatch, columns)
+    for _, results in (ward, tests):
+        *lines, folder = terminal(results, capsys, monkeypatch, columns)
         assert len(lines) < 30
         assert max(map(len, lines)) <= columns
-        assert str(reduction.store.folder.tables) in folder
+        assert str(results.store.folder.tables) in folder
         assert 0 < sum(line.startswith("- ") for line in lines) <= 5
 
 
 def test_a_what_if_is_told_in_the_users_words_and_noise_is_not(ward):
-    project, reduction = ward
-    best, *others = findings(reduction)
-    assert best == "With 6 nurses and load = 0.5, wait is the lowest, with 95% confidence."
-    row = (
-        project.table("differences").set_index(["scenario", "term"]).loc["nurses=6,load=1", "wait"]
-    )
-    size, low, high = -row.difference, -row.ci_high, -row.ci_low
-    said = re.search(
-        r"With 6 nurses, wait is (\S+) lower than with 3 \((\S+) to (\S+)\)", str(others)
-    )
-    assert list(map(float, said.groups())) == pytest.approx([size, low, high], abs=0.05)
-    assert not any("idle" in text for text in others[:-1])
-    assert others[-1].startswith("No scenario shows a clear change in idle_0")
-    assert others[-2].startswith("No verdict on rare")
+    project, results = ward
+    best, *stated, _, _ = results.findings
+    assert best.text == "With 6 nurses and load = 0.5, wait is the lowest, with 95% confidence."
+    table = project.table("differences").set_index(["scenario", "term"])
+    assert stated[0].text.startswith("With 6 nurses, wait is ")
+    for finding in stated:
+        (key,) = finding.about
+        row = table.loc[key.scenario.name, "wait"]
+        assert (finding.code, key.term) == ("difference", "wait")
+        assert [*finding.numbers.values()] == pytest.approx(
+            [row.difference, row.ci_low, row.ci_high]
+        )
+    found = findings_of(results)
+    assert found.subjects("no_clear_difference") == [f"idle_{index}" for index in range(10)]
+    assert found.subjects("partly_compared") == ["rare"]
 
 
 def test_a_figure_from_part_of_the_replications_says_so_everywhere(ward):
-    project, reduction = ward
+    project, results = ward
     count = project.table("values").query("term == 'rare'").replications.iloc[0]
     mark = f"n = {count} of 30"
     for form in ("markdown", "latex"):
@@ -153,7 +154,7 @@ def test_a_figure_from_part_of_the_replications_says_so_everywhere(ward):
             text = project.quick("table", "out", name, "--format", form).stdout
             assert ("of 30" in text) == (name == "differences")
     assert mark in macrorep.open_results(project.path / "out")._repr_html_()
-    plots = [*plot_measures.difference_plots(reduction), *plot_measures.plots(reduction)]
+    plots = [*differences.plots(results), *plot_measures.plots(results)]
     assert all("rare (" in plot.footnote and "wait" not in plot.footnote for plot in plots)
 
 
@@ -165,8 +166,8 @@ def test_every_figure_of_a_what_if_is_drawn(ward):
 
 
 def test_the_forest_and_the_map_show_the_tables_numbers(ward):
-    project, reduction = ward
-    plots = [*plot_measures.difference_plots(reduction), *plot_measures.plots(reduction)]
+    project, results = ward
+    plots = [*differences.plots(results), *plot_measures.plots(results)]
     with canvas.styled():
         forest, heat = (p.draw().axes[0] for p in plots if p.name in ("differences", "values-map"))
     wait = project.table("differences").query("term == 'wait'")
@@ -178,21 +179,25 @@ def test_the_forest_and_the_map_show_the_tables_numbers(ward):
 
 def test_saturated_tests_are_ranked_by_their_statistic(tests, capsys, monkeypatch):
     text = "\n".join(terminal(tests[1], capsys, monkeypatch, 200))
-    assert "The statistic of strong is 2.0 times that of weak" in text
-    assert "strong does best with scale=1." in text
+    found = findings_of(tests[1])
+    assert found.subjects("larger_statistic") == ["strong", "weak"]
+    assert found["larger_statistic"].numbers == pytest.approx({"low": 2, "high": 2})
+    assert [key.analysis.varied for key in found["best_options"].about] == [{"scale": 1}] * 2
     assert "Median |statistic|" in text
 
 
 def test_rates_from_different_replications_are_compared_as_the_table_gives_them(tests):
-    project, reduction = tests
+    project, results = tests
     rates = project.table("power").groupby("method").rejection_rate.mean()
     assert rates["steady"] < 0.5 < 0.9 < rates["choosy"]
-    (said,) = [text for text in findings(reduction) if "steady" in text]
-    assert re.search(r"choosy is the most powerful: .* 0\.9\d \[n = as few as \d+ of 200\]", said)
+    found = findings_of(results)
+    assert found.subjects("most_powerful") == ["choosy"]
+    assert found["most_powerful"].numbers == pytest.approx({"rate": rates["choosy"]})
+    assert "[n = as few as " in found["most_powerful"].text
 
 
 def test_only_warnings_above_their_chance_rate_are_shown(tests, capsys, monkeypatch):
-    assert "now and then" in {note.text for note in tests[1].notes("warning")}
+    assert "now and then" in {note.text for note in tests[1].diagnostics("warning")}
     text = "\n".join(terminal(tests[1], capsys, monkeypatch, 200))
     assert "often" in text
     assert "now and then" not in text
@@ -209,24 +214,29 @@ def test_a_method_has_one_colour_in_all_figures(tests):
 
 
 def test_solve_gives_its_solution_or_fails_with_the_reason(tmp_path_factory, capsys, monkeypatch):
-    project, reduction = run(tmp_path_factory, SOLVE, code=1)
+    project, results = run(tmp_path_factory, SOLVE, code=1)
     row = project.table("solutions").iloc[0]
-    assert findings(reduction) == [
+    (finding,) = results.findings
+    assert [*finding.numbers.values()] == pytest.approx([row.solution, row.ci_low, row.ci_high])
+    assert finding.text == (
         "With load = 1, the mean of wait reaches 8 at nurses = "
         f"{with_interval(row.solution, row.ci_low, row.ci_high)}, and is below it from 8."
-    ]
-    assert "stays above the target" in terminal(reduction, capsys, monkeypatch, 300)[0]
+    )
+    assert "stays above the target" in terminal(results, capsys, monkeypatch, 300)[0]
     assert "none found" in project.quick("table", "out", "solutions", "--format", "latex").stdout
-    html, figures = page.build(reduction, Observer())
+    html, figures = page.build(results, Observer())
     assert [figure.name for figure in figures] == ["solutions"]
     assert html.index("stays above the target") < html.index("Findings")
 
 
 def test_a_sample_ranks_its_parameters(tmp_path_factory):
-    _, reduction = run(tmp_path_factory, SAMPLE)
-    effects, idle = findings(reduction)
-    assert re.fullmatch(r"y falls with a \(\d+% of its variation\) and varies with b .*", effects)
-    assert idle.startswith("No clear effect shows for c")
+    _, results = run(tmp_path_factory, SAMPLE)
+    effect, idle = results.findings
+    # The variances are 9 / 12 for a and 64 / 180 for b, and the fit is all but exact.
+    assert effect.numbers == pytest.approx({"a": 0.675, "b": 0.32}, abs=0.02)
+    assert "falls with a" in effect.text
+    assert "varies with b" in effect.text
+    assert (idle.code, idle.numbers["parameters"]) == ("no_clear_effect", 1)
     with canvas.styled():
-        _, scatter = (plot.draw() for plot in plot_searches.influence_plots(reduction))
+        _, scatter = (plot.draw() for plot in main_effects.plots(results))
     assert [axes.get_xlabel() for axes in scatter.axes] == ["a", "b", "c"]

@@ -5,13 +5,13 @@ from scipy import stats
 
 import inline
 import macrorep
-from macrorep.report.study_results import cautions, findings
+from codes import findings_of, warnings_in
 from macrorep.results.values import plots
 
 
-def told(project, study, code):
+def run(project, study, code):
     results = inline.run(project, "model: mine.py:f\nreplications: 100\n" + study, code)
-    return results, "\n".join(findings(results._reduction))
+    return results, findings_of(results)
 
 
 def test_pairs_that_agree_say_nothing_of_the_rest(project):
@@ -20,9 +20,9 @@ def test_pairs_that_agree_say_nothing_of_the_rest(project):
         u = streams["u"].random()
         return {"wait": u if k == 1 or u < 0.3 else None, "other": u}
     """
-    _, text = told(project, "grid: {k: [1, 2]}\nbaseline: {k: 1}", code)
-    assert "No verdict on wait" in text
-    assert "No scenario shows a clear change in other," in text
+    _, found = run(project, "grid: {k: [1, 2]}\nbaseline: {k: 1}", code)
+    assert found.subjects("partly_compared") == ["wait"]
+    assert found.subjects("no_clear_difference") == ["other"]
 
 
 def test_the_most_accurate_must_beat_all_others(project):
@@ -33,15 +33,15 @@ def test_the_most_accurate_must_beat_all_others(project):
     def b(x): return macrorep.Estimate(1.001 * x[0], 1)
     def c(x, *, scale): return macrorep.Estimate(scale * x[1], 1)
     """
-    draws = [macrorep.Streams(0, at, system="model")["x"].normal(size=2) for at in range(100)]
-    first, second = (sum(x[at] ** 2 for x in draws) ** 0.5 for at in (0, 1))
+    draws = [macrorep.Streams(0, i, system="model")["x"].normal(size=2) for i in range(100)]
+    first, second = (sum(x[i] ** 2 for x in draws) ** 0.5 for i in (0, 1))
     study = f"""methods:
       a: {{method: "mine.py:a", truth: 0}}
       b: {{method: "mine.py:b", truth: 0}}
       c: {{method: "mine.py:c", truth: 0, scale: {1.01 * first / second}}}"""
-    results, text = told(project, study, code)
+    results, found = run(project, study, code)
     assert results.estimates.rmse.is_monotonic_increasing
-    assert "smallest error" not in text
+    assert "smallest_error" not in found
 
 
 def test_the_leader_in_the_finding_is_that_of_the_table(project):
@@ -50,23 +50,23 @@ def test_the_leader_in_the_finding_is_that_of_the_table(project):
         x = streams["x"].normal(0, 5)
         return {"cost": x if k == 1 else x + 0.01 + (-1) ** streams.replication if x < 0 else None}
     """
-    results, text = told(project, "grid: {k: [1, 2]}\nbest: {term: cost, goal: min}", code)
+    results, found = run(project, "grid: {k: [1, 2]}\nbest: {term: cost, goal: min}", code)
     assert results.ranking["mean"].idxmin() == 1
-    assert (
-        "With k = 2, cost is the lowest, with 95% confidence, from part of the replications" in text
-    )
+    assert found.scenarios("best") == ["k=2"]
+    assert "with 95% confidence, from part of the replications" in found["best"].text
 
 
 def test_a_scenario_without_values_is_named(project):
     code = "def f(streams, k): return {'cost': None if k == 3 else k + streams['x'].random()}"
-    _, text = told(project, "grid: {k: [1, 2, 3]}\nbest: {term: cost, goal: min}", code)
-    assert "k=3, which gave none, could be the best" in text
+    _, found = run(project, "grid: {k: [1, 2, 3]}\nbest: {term: cost, goal: min}", code)
+    assert "best" not in found
+    assert found.scenarios("best_undecided") == ["k=1", "k=3"]
 
 
 def test_precision_on_what_the_baseline_lacks(project):
     code = "def f(streams, k): return {'all': k, f'w{k}': streams['x'].random()}"
     study = "grid: {k: [1, 2]}\nbaseline: {k: 1}\nprecision: {absolute: 1, terms: [w2]}"
-    assert "`precision` has no effect" in inline.warnings(told(project, study, code)[0])
+    assert "precision_without_values" in inline.warnings(run(project, study, code)[0])
 
 
 @pytest.mark.parametrize(
@@ -121,13 +121,15 @@ def test_rounding_is_neither_bias_nor_error(project):
     def b(x): return x[0] + 0.1 + 0.2 - x[0]
     """
     study = "methods: {a: {method: 'mine.py:a', truth: 0.3}, b: {method: 'mine.py:b', truth: 0.3}}"
-    assert told(project, study, code)[1] == "No clear bias shows in a and b."
+    _, found = run(project, study, code)
+    assert list(found) == ["no_clear_bias"]
+    assert found.subjects("no_clear_bias") == ["a", "b"]
 
 
 def test_one_replication_does_not_show_that_scenarios_are_alike(project):
     study = "model: mine.py:f\nreplications: 1\ngrid: {k: [1, 100]}"
     results = inline.run(project, study, "def f(k): return {'cost': k}")
-    assert findings(results._reduction) == []
+    assert findings_of(results) == {}
 
 
 def test_an_event_that_never_or_always_happened_is_not_certain(project):
@@ -140,30 +142,33 @@ def test_an_event_that_never_or_always_happened_is_not_certain(project):
         }
     """
     study = "parameters: {days: 1}\nscenarios: {a: {k: 1, fast: false}, b: {k: 2, fast: true}}"
-    results, _ = told(project, study, code)
+    results, _ = run(project, study, code)
     never, always = (stats.binomtest(hits, 100).proportion_ci() for hits in (0, 100))
-    assert cautions(results._reduction) == [
+    assert inline.warnings(results) == {
+        "never_happened": {"bound": pytest.approx(never.high)},
+        "always_happened": {"bound": pytest.approx(always.low)},
+    }
+    assert results._results.warnings == [
         "`full` never happened in 100 replications in b: "
         f"its chance may still be up to {never.high:.1%} (exact 95% interval)",
         "`served` always happened in 100 replications, in each of 2 scenarios: "
         f"its chance may still be as low as {always.low:.1%} (exact 95% interval)",
     ]
-    assert "up to 3.6%" in project.quick("table", "out", "values").stderr
+    assert "never_happened" in warnings_in(project.quick("table", "out", "values").stderr)
     assert results.values.query("term == 'full'").ci_high.iloc[1] == 0
 
 
 def test_many_events_that_never_happened_take_three_warnings(project):
-    results, _ = told(project, "", "def f(streams): return dict.fromkeys('abcdefgh', False)")
-    assert cautions(results._reduction)[2:] == [
-        "`c`, `d`, `e` and 3 more also never or always happened: "
-        "the chance of the other outcome may still be up to 3.6%"
-    ]
+    results, _ = run(project, "", "def f(streams): return dict.fromkeys('abcdefgh', False)")
+    _, _, rest = results._results.warnings
+    assert rest.code == "more_rare_events"
+    assert rest.numbers == pytest.approx({"events": 6, "bound": 1 - 0.025**0.01})
 
 
 def test_lines_that_coincide_each_show_and_the_others_stay(project):
     study = "model: mine.py:f\nreplications: 2\ngrid: {k: [1, 2], g: [a, b, c]}"
     results = inline.run(project, study, "def f(k, g): return {'y': k + (g == 'c')}")
-    (axes,) = next(plots.plots(results._reduction)).draw().axes
+    (axes,) = next(plots.plots(results._results)).draw().axes
     a, b, c = (line.get_transform().transform((1, 1))[0] for line in axes.lines)
     assert a < c == axes.transData.transform((1, 1))[0] < b
     assert len({line.get_linestyle() for line in axes.lines}) == 3

@@ -6,16 +6,18 @@ import numpy as np
 import pytest
 
 import macrorep
-from macrorep.reduction.tables import Reduction
+from codes import findings_of, warnings_in
 from macrorep.render import canvas, latex
 from macrorep.render.rounding import with_error
-from macrorep.report.study_results import findings
-from macrorep.results import method_comparisons
+from macrorep.report.study_results import StudyResults
+from macrorep.results.method_comparisons import mean_gap
 from macrorep.results.power import plots
+from macrorep.results.power.critical_values import critical_values
+from macrorep.results.power.rows import PowerRow
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.support import processes
-from support import Project
+from support import Project, Z
 
 NAMES = ["<script>alert(1)</script>", "a&b_c 5%", r"$\frac{$ x", "=1+1", "_under"]
 STUDY = f"""
@@ -51,7 +53,7 @@ def done(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def reduction(done):
-    return Reduction(Store.open(Folder(done.path / "out")))
+    return StudyResults(Store.open(Folder(done.path / "out")))
 
 
 @pytest.mark.slow
@@ -89,12 +91,13 @@ def test_names_stay_text_in_tables_and_notebooks(done):
 
 @pytest.mark.slow
 def test_findings_follow_the_numbers(reduction):
-    text = " ".join(findings(reduction))
-    assert "=1+1 is the most powerful" in text
-    assert "No test raises clearly too many false alarms" in text
-    assert "wrong covers less often than it claims in 4 of 6" in text
-    assert "wrong is biased in 4 of 6" in text
-    assert len(findings(reduction)) == 5
+    found = findings_of(reduction)
+    assert found.subjects("most_powerful") == ["=1+1"]
+    assert found["no_clear_oversize"].numbers["nominal"] == 0.05
+    for code in ("undercovers", "biased"):
+        assert (found.subjects(code), len(found.scenarios(code))) == (["wrong"], 4)
+    assert found["biased"].numbers["bias"] == pytest.approx(0.6, abs=Z * (40 * 300) ** -0.5)
+    assert len(reduction.findings) == 5
 
 
 @pytest.mark.slow
@@ -102,17 +105,15 @@ def test_paired_errors_allow_for_shared_streams(done, reduction):
     outcomes = macrorep.open_results(done.path / "out").outcomes().query("status == 'test'")
     rates = outcomes.eval("hit = pvalue <= 0.05").pivot_table("hit", "replication", "method")
     differences = rates["=1+1"] - rates["_under"]
-    summaries = reduction.summaries["power"]
-    found = method_comparisons.rejection_gap(
-        reduction, zip(summaries[::2], summaries[1::2], strict=True)
-    )
+    rows = reduction.rows(PowerRow)
+    found = mean_gap(reduction, zip(rows[::2], rows[1::2], strict=True), PowerRow.hits)
     assert found[:2] == pytest.approx((differences.mean(), differences.sem()))
 
 
 @pytest.mark.slow
 def test_figures_have_labels_and_the_critical_value(reduction):
-    line = reduction.summaries["power"][0].line
-    marks = method_comparisons.critical_values([reduction.sample(line)], 0.05)
+    key = reduction.rows(PowerRow)[0].key
+    marks = critical_values([reduction.outcomes(key)], 0.05)
     assert marks == pytest.approx([1.991], abs=0.002)
     with canvas.styled():
         for plot in plots.plots(reduction):
@@ -135,14 +136,17 @@ def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
         keep: 0
         """)
     project.run()
-    reduction = Reduction(Store.open(Folder(project.path / "out")))
-    text = " ".join(findings(reduction))
-    assert "gaps rejects at a rate of" in text
-    assert "to 1.00 with rate = 9." in text
-    assert "means raises false alarms too often" in text
-    samples = [reduction.sample(summary.line) for summary in reduction.summaries["power"][1::2]]
-    assert method_comparisons.critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
-    assert np.isnan(method_comparisons.critical_values(samples[2:], 0.05)).all()
+    reduction = StudyResults(Store.open(Folder(project.path / "out")))
+    found = findings_of(reduction)
+    assert found.subjects("rejection_rate") == ["gaps"]
+    assert (found.scenarios("power_range")[-1], found["power_range"].numbers["high"]) == (
+        "rate=9",
+        1,
+    )
+    assert found.subjects("oversized") == ["means"]
+    samples = [reduction.outcomes(row.key) for row in reduction.rows(PowerRow)[1::2]]
+    assert critical_values(samples, 0.05) == pytest.approx([1.96] * 3, abs=0.001)
+    assert np.isnan(critical_values(samples[2:], 0.05)).all()
 
 
 def test_latex_prints_what_was_written():
@@ -157,7 +161,8 @@ def test_an_unfinished_run_is_marked(project):
     project.run()
     assert not (project.path / "out/report.html").exists()
     next((project.path / "out/store.zarr/curves").glob("*/points/c.*")).unlink()
-    assert "100 of 120" in project.quick("report", "out").stderr
+    found = warnings_in(project.quick("report", "out").stderr)
+    assert found["unfinished_run"] == {"done": 100, "total": 120}
     assert re.search(
         r"Unfinished run.*\s+100 of 120", (project.path / "out/report.html").read_text()
     )
@@ -204,10 +209,8 @@ def test_a_failure_to_draw_loses_nothing(project):
     project.write(STUDY.replace("300", "5"))
     project.write("raise ImportError('broken')", "site/matplotlib/__init__.py")
     project.environment["PYTHONPATH"] = str(project.path / "site")
-    assert (
-        "results are safe"
-        in project.command("run", "study.yaml", "--out", "out", "--no-dashboard").stderr
-    )
+    done = project.command("run", "study.yaml", "--out", "out", "--no-dashboard")
+    assert "report_failed" in warnings_in(done.stderr)
     assert project.table("power").replications.min() == 5
 
 

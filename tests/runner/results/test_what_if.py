@@ -49,7 +49,7 @@ def test_means_and_differences(project):
     expected = *stats.ttest_rel(own, base).confidence_interval(), (own - base).sem()
     assert (row.ci_low, row.ci_high, row.mcse) == pytest.approx(expected)
     assert row.variance_ratio == pytest.approx((own.var() + base.var()) / (own - base).var())
-    assert inline.warnings(results) == ""
+    assert inline.warnings(results) == {}
     assert results.ranking.empty
     printed = project.quick("table", "out", "differences").stdout_bytes
     assert printed == project.tables()["differences.csv"]
@@ -98,15 +98,21 @@ def test_without_indifference_all_run_to_the_end(project):
 
 
 @pytest.mark.parametrize(
-    ("key", "message"),
+    ("key", "code"),
     [
-        ("precision: 0.05", "`precision: 0.05` has no effect"),
-        ("precision: {absolute: 0.1}", "not reached in 6 scenarios within 25 replications"),
-        ("methods: {m: {method: measures, truth: {wiat: 1}}}", "did you mean `wait`?"),
+        ("precision: 0.05", "precision_without_rates"),
+        ("precision: {absolute: 0.1}", "precision_not_reached"),
+        ("methods: {m: {method: measures, truth: {wiat: 1}}}", "unknown_truth_term"),
     ],
 )
-def test_a_key_without_its_effect_gets_a_warning(project, key, message):
-    assert message in inline.warnings(inline.run(project, f"{STUDY}replications: 25\n{key}", CODE))
+def test_a_key_without_its_effect_gets_a_warning(project, key, code):
+    results = inline.run(project, f"{STUDY}replications: 25\n{key}", CODE)
+    found = inline.warnings(results)
+    assert list(found) == [code]
+    if code == "precision_not_reached":
+        # The widest is that of 5 nurses, whose variance is 5.
+        expected = {"scenarios": 6, "needed": pytest.approx(1.96**2 * 5 / 0.1**2, rel=0.7)}
+        assert found[code] == expected
 
 
 @pytest.mark.parametrize(
@@ -165,4 +171,4 @@ def test_estimates_agree_with_plain_numpy(project):
     assert table.relative_precision["mean"] == 0
     assert table.loc["first"][["rmse", "model_se"]].isna().tolist() == [False, True]
     assert results.coverage.coverage.tolist() == table.coverage[:2].tolist()
-    assert inline.warnings(results) == ""
+    assert inline.warnings(results) == {}

@@ -53,9 +53,10 @@ def level_for(comparisons: int, level: float = 0.95) -> float:
 def moments(values: Floats) -> Moments:
     """Those of the values that are there, to the bit as the tables give them."""
     count = len(values) - int(np.count_nonzero(np.isnan(values)))
-    # NaN sorts last.
-    figures = describe_sorted(np.sort(np.asarray(values, float))[:count], {}) if count else {}
-    return Moments(count, figures.get("mean", math.nan), figures.get("sd", math.nan), 0.0)
+    if not count:
+        return Moments(0, math.nan, math.nan, 0.0)
+    found = describe_sorted(np.sort(np.asarray(values, float))[:count])  # NaN sorts last.
+    return Moments(count, found.mean, found.sd, 0.0)
 
 
 def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:

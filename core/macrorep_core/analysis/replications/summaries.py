@@ -1,7 +1,7 @@
 """Summaries over replications, each with its Monte Carlo error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,15 @@ import numpy as np
 from macrorep_core.data.arrays import Floats, unit_of
 
 Z95 = 1.959963984540054
-_QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
+
+
+class Description(NamedTuple):
+    """A sample's mean, spread and quantiles. With a single value, `sd` and `mcse` are NaN."""
+
+    mean: float
+    sd: float
+    mcse: float
+    quantiles: list[float]
 
 
 class Rate(NamedTuple):
@@ -30,26 +38,26 @@ def rate(hits: int, count: int) -> Rate:
 
 
 def rate_of(hits: Floats) -> Rate:
-    """From a 1 or 0 for each replication, and NaN for those that have neither."""
+    """Give the rate of the 1s among the 0s and 1s. NaN marks a replication with neither."""
     return rate(int(np.count_nonzero(hits == 1)), int(np.count_nonzero(~np.isnan(hits))))
 
 
-def describe(values: Floats, levels: Mapping[str, float] = _QUANTILES) -> dict[str, float]:
-    """Mean, spread and the quantiles at `levels`. One value has no `sd` or `mcse`."""
+def describe(values: Floats, levels: Sequence[float] = ()) -> Description:
+    """Give the mean, the spread and the quantiles at `levels`."""
     return describe_sorted(np.sort(np.asarray(values, dtype=float)), levels)
 
 
-def describe_sorted(ordered: Floats, levels: Mapping[str, float]) -> dict[str, float]:
-    """As `describe`. It overwrites the values, since there may be tens of millions."""
+def describe_sorted(ordered: Floats, levels: Sequence[float] = ()) -> Description:
+    """Describe values that are sorted. It overwrites them, since there may be tens of millions."""
     count, last = len(ordered), len(ordered) - 1
     # NumPy's default rule, which its own `quantile` takes twenty times as long to apply.
-    summary = {}
-    for name, level in levels.items():
+    quantiles = []
+    for level in levels:
         below, share = divmod(level * last, 1)
         low, high = float(ordered[int(below)]), float(ordered[min(int(below) + 1, last)])
-        summary[name] = low + share * (high - low)
+        quantiles.append(low + share * (high - low))
     if not last:
-        return summary | {"mean": float(ordered[0])}
+        return Description(float(ordered[0]), math.nan, math.nan, quantiles)
     unit = unit_of(max(-ordered[0], ordered[-1]) or 1)
     middle, deviations = float(ordered[last // 2]), ordered
     deviations -= middle
@@ -57,5 +65,4 @@ def describe_sorted(ordered: Floats, levels: Mapping[str, float]) -> dict[str, f
     shift = float(deviations.sum()) / count
     deviations -= shift
     sd = math.sqrt(float(np.square(deviations, out=deviations).sum()) / last) * unit
-    mean = middle + shift * unit
-    return summary | {"mean": mean, "sd": sd, "mcse": sd / math.sqrt(count)}
+    return Description(middle + shift * unit, sd, sd / math.sqrt(count), quantiles)

@@ -1,1 +1,1 @@
-"""Curves."""
+"""The `curves` table: the mean and the spread of each curve, point by point."""

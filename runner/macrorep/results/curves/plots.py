@@ -4,14 +4,13 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy import special
 
-from macrorep.reduction.tables import Reduction, Summary
+from macrorep.reduction import Reduction
 from macrorep.render import canvas
-from macrorep.render.canvas import COLOURS, Plot
+from macrorep.render.canvas import COLOURS, Axes, Figure, Plot
 from macrorep.results.curves import shapes
+from macrorep.results.curves.pointwise import CurveRow
 from macrorep.results.pivot import Pivot
 from macrorep.support.text import slug
 
@@ -21,13 +20,12 @@ _NEIGHBOURS = 21
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    figures: dict[tuple[str, str], dict[str, list[Summary]]] = {}
-    layout = Pivot(reduction, "curves")
-    summaries = layout.summaries()
-    for summary in summaries:
-        scenario, analysis, term, _ = summary.line
+    figures: dict[tuple[str, str], dict[str, list[CurveRow]]] = {}
+    pivot = Pivot(reduction, CurveRow)
+    for row in pivot.rows:
+        scenario, analysis, term, _ = row.key
         panels = figures.setdefault((analysis.label, term), {})
-        panels.setdefault(f"{scenario.name}: {analysis.system}", []).append(summary)
+        panels.setdefault(f"{scenario.name}: {analysis.system}", []).append(row)
     for (label, term), panels in list(figures.items())[:_MAX_FIGURES]:
         chosen = {
             title: panels[title][: len(COLOURS) - 1]
@@ -40,12 +38,12 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             + canvas.shown(sum(map(len, chosen.values())), sum(map(len, panels.values())), "curves")
             + canvas.shown(_MAX_FIGURES, len(figures), "kinds of curve"),
             functools.partial(_means, reduction, chosen),
-            layout.footnote(layout.title(one.line) for group in chosen.values() for one in group),
+            pivot.footnote(pivot.title(row.key) for group in chosen.values() for row in group),
         )
     if detailed := [
-        s
-        for s in summaries
-        if s.figures["theory_sd"] is not None and shapes.standardised(reduction, s) is not None
+        row
+        for row in pivot.rows
+        if row.theory_sd is not None and shapes.standardised(reduction, row) is not None
     ]:
         yield Plot(
             "curve-distributions",
@@ -54,75 +52,62 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
             f"correlation among {_NEIGHBOURS} neighbouring points."
             + canvas.shown(_MAX_PANELS, len(detailed), "curves"),
             functools.partial(_distributions, reduction, detailed[:_MAX_PANELS]),
-            layout.footnote(layout.title(one.line) for one in detailed[:_MAX_PANELS]),
+            pivot.footnote(pivot.title(row.key) for row in detailed[:_MAX_PANELS]),
         )
 
 
-def _means(reduction: Reduction, panels: dict[str, list[Summary]]) -> Figure:
-    figure, axes = canvas.panels(len(panels), canvas.columns_for(len(panels), 3))
+def _means(reduction: Reduction, panels: dict[str, list[CurveRow]]) -> Figure:
+    figure, grid = canvas.panels(len(panels), canvas.columns_for(len(panels), 3))
     handles, theory = {}, {}
-    for one, (title, summaries) in zip(axes, panels.items(), strict=True):
-        for summary in summaries:
-            figures, variant = summary.figures, summary.line.analysis.variant
-            colour, x = _colour(reduction, summary), figures["x"]
-            one.fill_between(
-                x, figures["q025"], figures["q975"], color=colour, alpha=0.15, linewidth=0
-            )
-            (handles[variant or "mean"],) = one.plot(x, figures["mean"], color=colour, linewidth=1)
-            if figures["theory"] is not None:
-                (theory["theory"],) = one.plot(x, figures["theory"], "k--", linewidth=1, zorder=5)
-        _label(one, reduction, summaries[0])
-        one.set_title(canvas.label(title, 34))
+    for axes, (title, rows) in zip(grid, panels.items(), strict=True):
+        for row in rows:
+            colour, x, variant = _colour(reduction, row), row.x, row.key.analysis.variant
+            axes.fill_between(x, row.q025, row.q975, color=colour, alpha=0.15, linewidth=0)
+            (handles[variant or "mean"],) = axes.plot(x, row.mean, color=colour, linewidth=1)
+            if row.theory is not None:
+                (theory["theory"],) = axes.plot(x, row.theory, "k--", linewidth=1, zorder=5)
+        _label(axes, reduction, rows[0])
+        axes.set_title(canvas.label(title, 34))
     canvas.legend_above(figure, handles | theory)
     return figure
 
 
-def _colour(reduction: Reduction, summary: Summary) -> str:
+def _colour(reduction: Reduction, row: CurveRow) -> str:
     """Each method has figures of its own, so its variants have all colours but theory's black."""
-    own = summary.line.analysis
-    analyses = (one.line.analysis for one in reduction.summaries["curves"])
-    variants = list({one.variant: 0 for one in analyses if one.label == own.label})
+    own = row.key.analysis
+    analyses = (other.key.analysis for other in reduction.tables[CurveRow.table])
+    variants = list({other.variant: 0 for other in analyses if other.label == own.label})
     return COLOURS[variants.index(own.variant) % (len(COLOURS) - 1)]
 
 
-def _label(axes: Axes, reduction: Reduction, summary: Summary, *, spread: bool = False) -> None:
-    style = reduction.store.catalogue.curves[str(summary.line.row)].style
+def _label(axes: Axes, reduction: Reduction, row: CurveRow, *, spread: bool = False) -> None:
+    style = reduction.store.catalogue.curves[str(row.key.store_row)].style
     y_label = "standard deviation" if spread else style["y_label"]
     axes.set(xlabel=canvas.label(style["x_label"]), ylabel=canvas.label(y_label))
-    for which, values in (("x", summary.figures["x"]), ("y", summary.figures["mean"])):
+    for which, values in (("x", row.x), ("y", row.mean)):
         if style[f"{which}_scale"] == "log" and (values > 0).any():
             canvas.log_scale(axes, which)
 
 
-def _distributions(reduction: Reduction, summaries: list[Summary]) -> Figure:
-    figure, axes = canvas.panels(3 * len(summaries), 3, 2.1)
-    for at, summary in enumerate(summaries):
-        spread, normal, matrix = axes[3 * at : 3 * at + 3]
-        standard, figures, line = (
-            shapes.standardised(reduction, summary),
-            summary.figures,
-            summary.line,
-        )
+def _distributions(reduction: Reduction, rows: list[CurveRow]) -> Figure:
+    figure, grid = canvas.panels(3 * len(rows), 3, 2.1)
+    for index, row in enumerate(rows):
+        spread, normal, matrix = grid[3 * index : 3 * index + 3]
+        standard, x, key = shapes.standardised(reduction, row), row.x, row.key
         assert standard is not None
-        x = figures["x"]
-        spread.plot(x, figures["sd"], color=_colour(reduction, summary), linewidth=0.8)
-        spread.plot(x, figures["theory_sd"], "k--", linewidth=1)
-        _label(spread, reduction, summary, spread=True)
+        spread.plot(x, row.sd, color=_colour(reduction, row), linewidth=0.8)
+        spread.plot(x, np.asarray(row.theory_sd), "k--", linewidth=1)
+        _label(spread, reduction, row, spread=True)
         spread.set_ylim(bottom=0)
-        name = f"{line.scenario.name}: {line.analysis.title} {line.term}"
+        name = f"{key.scenario.name}: {key.analysis.title} {key.term}"
         spread.set_title(canvas.label(name, 42))
 
         count, points = standard.shape[1], [int(share * len(x)) - 1 for share in (0.4, 0.8)]
         ranks = np.linspace(0, count - 1, min(count, 300)).round().astype(int)
         quantiles = special.ndtri((ranks + 0.5) / count)
         for point, colour in zip(points, COLOURS, strict=False):
-            normal.plot(
-                quantiles,
-                np.sort(standard[point])[ranks],
-                ".",
-                color=colour,
-                label=f"at {x[point]:g}",
-            )
+            values = np.sort(standard[point])[ranks]
+            normal.plot(quantiles, values, ".", color=colour, label=f"at {x[point]:g}")
         normal.plot(quantiles[[0, -1]], quantiles[[0, -1]], "k--", linewidth=1)
         normal.set(xlabel="normal quantile", ylabel="standardised value")
         normal.legend(loc="upper left")

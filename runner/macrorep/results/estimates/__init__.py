@@ -1,1 +1,1 @@
-"""Estimates."""
+"""The `estimates` table: how well each estimator does against the truth."""

@@ -1,131 +1,90 @@
-"""Findings on how near estimates, values and curves come to the truth."""
+"""Findings on estimators: which errs least, which is biased, and which misstates its error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from macrorep.reduction.tables import Reduction, Summary
+from macrorep.reduction import Outcomes, Reduction
 from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import listed
-from macrorep.results import method_comparisons
-from macrorep.results.curves import shapes
+from macrorep.results.estimates.rows import EstimatorRow
+from macrorep.results.finding import Finding
+from macrorep.results.method_comparisons import mean_gap, rivals
 from macrorep.results.pivot import Pivot
-from macrorep.results.places import place
-from macrorep.results.wide_forms import marked
 from macrorep.support.text import count
+from macrorep_core.analysis.estimators import Performance
 from macrorep_core.analysis.replications import contrasts
 from macrorep_core.analysis.student import StudentEstimate
+from macrorep_core.data.arrays import Floats
 
 _MAX_NAMED = 2
 
 
-def performance(reduction: Reduction) -> Iterator[str]:
-    layout = Pivot(reduction, "estimates", lambda s: is_known(s.figures.get("bias_mcse")))
-    if not layout:
+def performance(reduction: Reduction) -> Iterator[Finding]:
+    if not (pivot := Pivot(reduction, EstimatorRow, lambda row: is_known(row.bias.mcse))):
         return
-    yield from _most_accurate(layout)
-    biased = _clearly_off(layout, "bias")
-    for method, off in list(biased.items())[:_MAX_NAMED]:
-        (bias,) = to_error(off[0].figures["bias_mcse"], off[0].figures["bias"])
-        yield f"{method} is biased{layout.cases(off, marked(reduction, off[0], f'by {bias}'))}."
+    partial = ", from part of the replications" * bool(pivot.footnote())
+    yield from _most_accurate(pivot, partial)
+    biased = _clearly_off(pivot, lambda row: row.bias, lambda row: row.truth or 0)
+    for method, off in biased:
+        bias, error = off[0].bias
+        cases = pivot.cases(off, off[0].marked(f"by {to_error(error, bias)[0]}"))
+        yield Finding("biased", off, f"{method} is biased{cases}.", bias=bias)
     if not biased:
-        partial = ", from part of the replications" * bool(layout.footnote())
-        yield f"No clear bias shows in {listed(list(layout.by_method))}{partial}."
-    for method, off in list(_clearly_off(layout, "relative_error").items())[:_MAX_NAMED]:
-        error = off[0].figures["relative_error"]
-        places = 0 if abs(error) >= 0.02 else 2
-        size = f"{abs(error):.{places}%} too {'large' if error > 0 else 'small'}"
-        cases = layout.cases(off, marked(reduction, off[0], size))
-        yield f"The standard error of {method} is off{cases}."
+        text = f"No clear bias shows in {listed(list(pivot.by_method))}{partial}."
+        yield Finding("no_clear_bias", pivot.rows, text)
+    for method, off in _clearly_off(pivot, lambda row: row.relative_error, lambda _: 1):
+        error = off[0].relative_error.value
+        size = f"{abs(error):.{0 if abs(error) >= 0.02 else 2}%}"
+        cases = pivot.cases(off, off[0].marked(f"{size} too {'large' if error > 0 else 'small'}"))
+        text = f"The standard error of {method} is off{cases}."
+        yield Finding("wrong_standard_error", off, text, relative_error=error)
 
 
-def _most_accurate(layout: Pivot) -> Iterator[str]:
-    """Among the estimators of one quantity in one scenario, which has clearly the least RMSE."""
-    contests: dict[object, list[Summary]] = {}
-    for one in layout.summaries():
-        line = one.line
-        question = line.scenario.name, line.analysis.systems, line.term, one.figures["truth"]
-        contests.setdefault(question, []).append(one)
-    held = [sorted(own, key=lambda s: s.figures["rmse"]) for own in contests.values() if own[1:]]
-    wins: dict[str, list[Summary]] = {}
-    comparisons = sum(len(own) - 1 for own in held)
-    for best, *worse in held:
-        gaps = (
-            method_comparisons.squared_error_gap(layout.reduction, [(one, best)]) for one in worse
-        )
-        errs = is_real(worse[0].figures["rmse"], best.figures["truth"])
+def _most_accurate(pivot: Pivot[EstimatorRow], partial: str) -> Iterator[Finding]:
+    """Say which estimator has clearly the least RMSE among its rivals, and where."""
+    groups = [sorted(rows, key=lambda row: row.rmse.value) for rows in rivals(pivot.rows)]
+    comparisons, wins = len(pivot.rows) - len(groups), dict[str, list[EstimatorRow]]()
+    for best, *worse in groups:
+        gaps = (mean_gap(pivot.reduction, [(row, best)], _squared_errors) for row in worse)
+        errs = worse and is_real(worse[0].rmse.value, best.truth or 0)
         if errs and all(contrasts.is_clear(gap, comparisons) for gap in gaps):
-            wins.setdefault(layout.title(best.line), []).append(best)
-    told = []
-    for method, won in sorted(wins.items(), key=lambda item: -len(item[1]))[:_MAX_NAMED]:
-        where = f" in {len(won):,} of {count(len(layout.by_method[method]), 'scenario')}"
-        where = where if len(won) > 1 else f" {place(won[0].line.scenario)}"
-        told.append((method, where * (len(layout.reduction.tallies) > 1)))
-    if told:
-        (method, where), *others = told
-        rest = "".join(f", and {other}{there}" for other, there in others)
-        partial = ", from part of the replications" * bool(layout.footnote())
-        yield f"{method} has clearly the smallest error (RMSE){where}{rest}{partial}."
+            wins.setdefault(pivot.title(best.key), []).append(best)
+
+    def where(method: str) -> str:
+        won, scenarios = wins[method], count(len(pivot.by_method[method]), "scenario")
+        return f" in {len(won):,} of {scenarios}" if won[1:] else pivot.where(won[0])
+
+    if winners := sorted(wins, key=lambda method: -len(wins[method]))[:_MAX_NAMED]:
+        text = f"{winners[0]} has clearly the smallest error (RMSE){where(winners[0])}"
+        text += "".join(f", and {other}{where(other)}" for other in winners[1:])
+        about = [row for method in winners for row in wins[method]]
+        yield Finding("smallest_error", about, f"{text}{partial}.")
 
 
-def _clearly_off(layout: Pivot, column: str) -> dict[str, list[Summary]]:
-    """By method, where a measure that should be zero is not. The worst come first."""
-    comparisons, found = len(layout.summaries()), {}
-    for method, row in layout.by_method.items():
-        if off := [
-            one
-            for one in row.values()
-            if is_known(error := one.figures.get(f"{column}_mcse"))
-            and is_real(abs(one.figures[column]), one.figures["truth"] if column == "bias" else 1)
-            and contrasts.is_clear(
-                StudentEstimate(one.figures[column], error, one.replications - 1), comparisons
-            )
-        ]:
-            found[method] = sorted(off, key=lambda summary: -abs(summary.figures[column]))
-    return dict(sorted(found.items(), key=lambda item: -abs(item[1][0].figures[column])))
+def _squared_errors(row: EstimatorRow, outcomes: Outcomes) -> Floats:
+    errors = outcomes.measure()
+    errors -= row.truth or 0
+    errors *= errors
+    return errors
 
 
-def values(reduction: Reduction) -> Iterator[str]:
-    """Those whose truth comes from theory. Where the study states it, they are estimators."""
-    estimators = {summary.line.row for summary in reduction.summaries["estimates"]}
-    layout = Pivot(
-        reduction,
-        "values",
-        lambda s: (
-            s.figures["theory"] is not None
-            and bool(s.figures.get("mcse"))
-            and s.line.row not in estimators
-        ),
-    )
+def _clearly_off(
+    pivot: Pivot[EstimatorRow],
+    measure: Callable[[EstimatorRow], Performance],
+    scale: Callable[[EstimatorRow], float],
+) -> list[tuple[str, list[EstimatorRow]]]:
+    """Find the worst methods in which a measure is clearly not zero, nor a rounding error of its
+    `scale`. Each comes with those of its rows, the worst first."""
 
-    def error(summary: Summary) -> StudentEstimate:
-        figures = summary.figures
-        off = figures["mean"] - figures["theory"]
-        return StudentEstimate(off, figures["mcse"], summary.replications - 1)
+    def size(row: EstimatorRow) -> float:
+        return abs(measure(row).value)
 
-    def errors_off(summary: Summary) -> float:
-        return abs(error(summary).value) / error(summary).standard_error
+    def is_off(row: EstimatorRow) -> bool:
+        estimate = StudentEstimate(*measure(row), row.replications - 1)
+        return is_real(size(row), scale(row)) and contrasts.is_clear(estimate, len(pivot.rows))
 
-    worst = [max(row.values(), key=errors_off) for row in layout.by_method.values()]
-    for summary in sorted(worst, key=errors_off, reverse=True):
-        figures, title, off = summary.figures, layout.title(summary.line), error(summary)
-        differs = contrasts.is_clear(off, len(layout.summaries()))
-        differs &= is_real(abs(off.value), figures["theory"])
-        mean, theory = to_error(figures["mcse"], figures["mean"], figures["theory"])
-        worst_case = "at worst " * (len(layout.by_method[title]) > 1)
-        where = f", {place(summary.line.scenario)}" * (len(reduction.tallies) > 1)
-        yield (
-            f"{title} {'differs from' if differs else 'agrees with'} theory: "
-            f"{worst_case}{marked(reduction, summary, mean)} against {theory}{where}."
-        )
-
-
-def curves(reduction: Reduction) -> Iterator[str]:
-    layout = Pivot(reduction, "curves")
-    gaps = [(gap, s) for s in layout.summaries() if (gap := shapes.area_off(s)) is not None]
-    gaps.sort(key=lambda one: one[0])
-    for (gap, one), rank in zip(
-        (*gaps[:1], *gaps[1:][-1:]), ("nearest to", "farthest from"), strict=False
-    ):
-        where = f" {place(one.line.scenario)}" * (len(reduction.tallies) > 1)
-        off = marked(reduction, one, f"{gap:.1%}")
-        how = f"is the curve {rank} theory, off by" if gaps[1:] else "is off theory by"
-        yield f"{layout.title(one.line)}{where} {how} {off} of its area."
+    found = [
+        (method, off)
+        for method, rows in pivot.by_method.items()
+        if (off := sorted(filter(is_off, rows.values()), key=lambda row: -size(row)))
+    ]
+    return sorted(found, key=lambda item: -size(item[1][0]))[:_MAX_NAMED]

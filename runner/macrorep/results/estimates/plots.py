@@ -3,60 +3,60 @@
 import functools
 from collections.abc import Iterator
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from macrorep.reduction.tables import Reduction
+from macrorep.reduction import Reduction
 from macrorep.render import canvas
-from macrorep.render.canvas import GREY, Plot
+from macrorep.render.canvas import GREY, Axes, Figure, Plot
 from macrorep.render.rounding import is_known
+from macrorep.results.coverage import CoverageRow
+from macrorep.results.estimates.rows import MEASURES, EstimatorRow
 from macrorep.results.pivot import Pivot
-from macrorep.results.trends import Metric, mean_of, trends
-from macrorep.results.wide_forms import PERFORMANCE
+from macrorep.results.trends import Metric, normal_span, trends
 
 _DRAWN = ("bias", "rmse", "relative_error", "coverage")
 _MAX_SCENARIOS, _MAX_METHODS = 8, 14
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    if not (layout := Pivot(reduction, "estimates", lambda s: is_known(s.figures.get("bias")))):
+    pivot = Pivot(reduction, EstimatorRow, lambda row: is_known(row.bias.value), CoverageRow)
+    if not pivot:
         return
-    scenarios = canvas.spread_over(list(layout.scenarios), _MAX_SCENARIOS)
-    methods = list(layout.by_method)[:_MAX_METHODS]
-    columns = [c for c in _DRAWN if any(is_known(s.figures.get(c)) for s in layout.summaries())]
+    scenarios = canvas.spread_over(list(pivot.scenarios), _MAX_SCENARIOS)
+    methods = list(pivot.by_method)[:_MAX_METHODS]
+    columns = [c for c in _DRAWN if any(is_known(row.measure(c).value) for row in pivot.rows)]
     yield Plot(
         "estimates",
         "Lollipop plots: each stick runs from the ideal value to the estimator's. Ticks mark "
         "the 95% Monte Carlo interval."
-        + canvas.shown(len(scenarios), len(layout.scenarios), "scenarios")
-        + canvas.shown(len(methods), len(layout.by_method), "methods"),
-        functools.partial(_lollipops, layout, scenarios, methods, columns),
-        layout.footnote(),
+        + canvas.shown(len(scenarios), len(pivot.scenarios), "scenarios")
+        + canvas.shown(len(methods), len(pivot.by_method), "methods"),
+        functools.partial(_lollipops, pivot, scenarios, methods, columns),
+        pivot.footnote(),
     )
-    rmse = Metric("rmse", "root mean squared error", mean_of("rmse", "rmse_mcse"), is_size=True)
-    yield from (plot for plot in trends(layout, rmse) if plot.name != rmse.name)
+    label = "root mean squared error"
+    rmse = Metric(EstimatorRow, label, lambda row: normal_span(*row.rmse), "rmse", is_size=True)
+    yield from (plot for plot in trends(pivot, rmse) if plot.name != rmse.figure)
 
 
 def _lollipops(
-    layout: Pivot, scenarios: list[str], methods: list[str], columns: list[str]
+    pivot: Pivot[EstimatorRow], scenarios: list[str], methods: list[str], columns: list[str]
 ) -> Figure:
     cases = [(scenario, column) for scenario in scenarios for column in columns]
-    titles = [scenario if len(layout.scenarios) > 1 else "" for scenario, _ in cases]
-    figure, axes = canvas.row_panels(titles, methods, len(columns), sharex="col")
+    titles = [scenario if len(pivot.scenarios) > 1 else "" for scenario, _ in cases]
+    figure, panels = canvas.row_panels(titles, methods, len(columns), sharex="col")
     # The estimates table has no level of its own.
-    levels = {s.line.row: s.figures.get("level") for s in layout.reduction.summaries["coverage"]}
-    for one, (scenario, column) in zip(axes, cases, strict=True):
+    levels = {row.key.store_row: row.level for row in pivot.reduction.rows(CoverageRow)}
+    for axes, (scenario, column) in zip(panels, cases, strict=True):
         sticks = []
-        for row, method in enumerate(methods):
-            summary = layout.by_scenario[scenario].get(method)
-            if summary and is_known(summary.figures.get(column)):
-                value, low, high = mean_of(column, f"{column}_mcse")(summary)
-                ideal = levels.get(summary.line.row) or value if column == "coverage" else 0
-                sticks.append((row, ideal, value, low, high, layout.look(method).colour))
+        for place, method in enumerate(methods):
+            row = pivot.by_scenario[scenario].get(method)
+            if row and is_known(row.measure(column).value):
+                value, low, high, _ = normal_span(*row.measure(column))
+                ideal = levels.get(row.key.store_row) or value if column == "coverage" else 0
+                sticks.append((place, ideal, value, low, high, pivot.style(method).colour))
         if sticks:
-            _draw_sticks(one, sticks)
-    for one, column in zip(axes[-len(columns) :], columns, strict=True):
-        one.set_xlabel(PERFORMANCE[column])
+            _draw_sticks(axes, sticks)
+    for axes, column in zip(panels[-len(columns) :], columns, strict=True):
+        axes.set_xlabel(MEASURES[column])
     return figure
 
 

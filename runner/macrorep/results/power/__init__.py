@@ -1,1 +1,1 @@
-"""Power."""
+"""The `power` table: how often each test rejects."""

@@ -1,27 +1,31 @@
-"""Findings on which test is the most powerful."""
+"""Findings on which tests keep their size, and which of those is the most powerful."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.reduction.tables import Reduction, Summary
+from macrorep.reduction import Reduction
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
-from macrorep.results import method_comparisons
-from macrorep.results.nominal_rates import rate_text, sizes
-from macrorep.results.pivot import Pivot, is_null
+from macrorep.results.finding import Finding
+from macrorep.results.method_comparisons import mean_gap
+from macrorep.results.nominal_rates import NominalRate, rate_text
+from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
-from macrorep.results.power.saturated_power import SATURATED, StatisticSize, strengths
-from macrorep.results.titles import part
+from macrorep.results.power.rows import PowerRow
+from macrorep.results.power.saturated_power import (
+    SATURATED,
+    StatisticSize,
+    Tests,
+    rank_by_statistic,
+)
 from macrorep.support.text import count, flow
 from macrorep_core.analysis.replications import contrasts
 
 _ALIKE = 1.1
 """Statistics within this ratio are called alike."""
-
-Tests = dict[str, dict[str, Summary]]
 
 
 class PowerComparison(NamedTuple):
@@ -29,87 +33,91 @@ class PowerComparison(NamedTuple):
 
     systems: str
     tests: Tests
-    strengths: list[StatisticSize]
-    """Only if power is saturated."""
+    sizes: list[StatisticSize]
+    """Empty unless power is saturated."""
 
 
-def contests(reduction: Reduction) -> list[PowerComparison]:
-    layout = Pivot(reduction, "power", lambda s: not s.line.term and not is_null(s.line))
-    liberal = sizes(reduction).missed(1)
-    by_systems: dict[str, Tests] = {}
-    for method, row in layout.by_method.items():
-        if method not in liberal:
-            by_systems.setdefault(next(iter(row.values())).line.analysis.system, {})[method] = row
+def size(reduction: Reduction) -> Iterator[Finding]:
+    rates = _null_rates(reduction)
+    yield from rates.missed("oversized", 1, "raises false alarms too often")
+    yield from rates.kept("no_clear_oversize", 1, "test raises clearly too many false alarms")
+    yield from rates.missed("undersized", -1, "raises false alarms less often than it may")
+
+
+def power(reduction: Reduction) -> Iterator[Finding]:
+    found = comparisons(reduction)
+    for systems, tests, sizes in found:
+        for finding in _by_statistic(reduction, sizes) if sizes else _by_rate(reduction, tests):
+            finding.text = f"On {systems}: " * (len(found) > 1) + finding.text
+            yield finding
+
+
+def comparisons(reduction: Reduction) -> list[PowerComparison]:
+    pivot = Pivot(reduction, PowerRow, lambda row: not row.key.term and not row.is_null)
+    oversized = _null_rates(reduction).misses(1)
+    by_systems: dict[str, dict[str, dict[str, PowerRow]]] = {}
+    for method, rows in pivot.by_method.items():
+        if method not in oversized:
+            by_systems.setdefault(pivot.key(method).analysis.system, {})[method] = rows
     found = []
-    for systems, rows in by_systems.items():
-        scenarios = max(rows.values(), key=len).keys()
-        tests = {method: row for method, row in rows.items() if row.keys() == scenarios}
-        found.append(PowerComparison(systems, tests, strengths(reduction, tests)))
+    for systems, methods in by_systems.items():
+        scenarios = max(methods.values(), key=len).keys()
+        tests = {method: rows for method, rows in methods.items() if rows.keys() == scenarios}
+        found.append(PowerComparison(systems, tests, rank_by_statistic(reduction, tests)))
     return found
 
 
-def power(reduction: Reduction) -> Iterator[str]:
-    found = contests(reduction)
-    for contest in found:
-        on = f"On {contest.systems}: " * (len(found) > 1)
-        if contest.strengths:
-            sentences = _by_statistic(reduction, contest.strengths)
-        else:
-            sentences = _by_rate(reduction, contest.tests)
-        yield from (on + text for text in sentences)
+def _null_rates(reduction: Reduction) -> NominalRate[PowerRow]:
+    return NominalRate(Pivot(reduction, PowerRow, lambda row: row.is_null), lambda row: row.alpha)
 
 
-def _by_rate(reduction: Reduction, tests: Tests) -> Iterator[str]:
-    rates = {
-        method: float(np.mean([summary.figures["rejection_rate"] for summary in row.values()]))
-        for method, row in tests.items()
-    }
+def _by_rate(reduction: Reduction, tests: Tests) -> Iterator[Finding]:
+    rates = {m: float(np.mean([row.rejection_rate for row in tests[m].values()])) for m in tests}
     best, *others = sorted(rates, key=lambda method: -rates[method])
-    own = sorted(tests[best].values(), key=lambda summary: summary.figures["rejection_rate"])
+    own = sorted(tests[best].values(), key=lambda row: row.rejection_rate)
 
     def rate(method: str) -> str:
-        fewest = min(
-            tests[method].values(), key=lambda one: (not part(reduction, one), one.replications)
-        )
-        text, share = (
-            rate_with_error(rates[method], None, fewest.replications),
-            part(reduction, fewest),
-        )
+        fewest = min(tests[method].values(), key=lambda row: (not row.share(), row.replications))
+        text, share = rate_with_error(rates[method], None, fewest.replications), fewest.share()
         return f"{text} [n = {'as few as ' * (len(own) > 1)}{share}]" if share else text
 
-    average = " on average" * (len(own) > 1)
+    lead = rate(best) + " on average" * (len(own) > 1)
     if not others:
-        yield f"{best} rejects at a rate of {rate(best)}{average}."
+        code, text = "rejection_rate", f"{best} rejects at a rate of {lead}."
     elif rates[best] == rates[others[0]]:
         equal = listed([method for method in tests if rates[method] == rates[best]], 3)
-        yield f"{equal} reject most often, at a rate of {rate(best)}{average}."
+        code, text = "tied_power", f"{equal} reject most often, at a rate of {lead}."
     else:
-        gap = method_comparisons.rejection_gap(reduction, _pairs(tests[best], tests[others[0]]))
-        lead = f"{rate(best)}{average}, against {rate(others[0])} for {others[0]}"
-        if contrasts.is_clear(gap, len(others)):
-            yield f"{best} is the most powerful: it rejects at a rate of {lead}."
-        else:
-            yield f"{best} rejects most often ({lead}), but more replications might undo its lead."
-    if own[0].figures["rejection_rate"] < own[-1].figures["rejection_rate"]:
-        low, high = (
-            f"{rate_text(reduction, one, 'rejection_rate')} {place(one.line.scenario)}"
-            for one in (own[0], own[-1])
+        gap = mean_gap(reduction, _pairs(tests[best], tests[others[0]]), PowerRow.hits)
+        lead += f", against {rate(others[0])} for {others[0]}"
+        code, text = (
+            "most_powerful",
+            f"{best} is the most powerful: it rejects at a rate of {lead}.",
         )
-        yield f"The rate of {best} runs from {low} to {high}."
+        if not contrasts.is_clear(gap, len(others)):
+            code = "unclear_lead"
+            text = f"{best} rejects most often ({lead}), but more replications might undo its lead."
+    yield Finding(code, own, text, rate=rates[best])
+    if (low := own[0].rejection_rate) < (high := own[-1].rejection_rate):
+        first, last = (f"{rate_text(row)} {place(row.key.scenario)}" for row in (own[0], own[-1]))
+        text = f"The rate of {best} runs from {first} to {last}."
+        yield Finding("power_range", (own[0], own[-1]), text, low=low, high=high)
 
 
-def _by_statistic(reduction: Reduction, ranked: list[StatisticSize]) -> Iterator[str]:
-    """The rival that trails by most comes first, then how the leader gets there."""
+def _by_statistic(reduction: Reduction, ranked: list[StatisticSize]) -> Iterator[Finding]:
+    """Name first the rival that trails by most, and then how the leader gets there."""
     leader, *others = ranked
     ratios = {
-        one.name: {s: size / max(one.medians[s], 1e-12) for s, size in leader.medians.items()}
-        for one in others
+        other.name: {s: size / max(other.medians[s], 1e-12) for s, size in leader.medians.items()}
+        for other in others
     }
-    others.sort(key=lambda one: -float(np.median(list(ratios[one.name].values()))))
-    for at, other in enumerate(others):
-        yield _against(reduction, leader, other, ratios[other.name], len(others))
-        if at == 0 and leader.varies:
-            yield _best_options(leader)
+    others.sort(key=lambda other: -float(np.median(list(ratios[other.name].values()))))
+    for other in others:
+        own, about = ratios[other.name], [*leader.best.values(), *other.best.values()]
+        code, text = _against(reduction, leader, other, own, len(others))
+        yield Finding(code, about, text, low=min(own.values()), high=max(own.values()))
+        if other is others[0] and leader.varies:
+            yield Finding("best_options", leader.best.values(), _best_options(leader))
 
 
 def _against(
@@ -117,44 +125,45 @@ def _against(
     leader: StatisticSize,
     other: StatisticSize,
     ratios: dict[str, float],
-    comparisons: int,
-) -> str:
+    rivals: int,
+) -> tuple[str, str]:
+    """Give the code and the sentence for one rival's statistic against the leader's."""
     unlike = [scenario for scenario, ratio in ratios.items() if not 1 / _ALIKE < ratio < _ALIKE]
     if not unlike:
-        return f"The statistic of {other.name} is within {_ALIKE - 1:.0%} of that of {leader.name}."
+        text = f"The statistic of {other.name} is within {_ALIKE - 1:.0%} of that of {leader.name}."
+        return "similar_statistic", text
     if len(unlike) == 1 < len(ratios) - 1:
         odd = other.best[unlike[0]]
         how = f"its statistic is {1 / ratios[unlike[0]]:.2g} times as large"
-        if odd.figures["rejection_rate"] < SATURATED:
-            how = f"it rejects at a rate of only {rate_text(reduction, odd, 'rejection_rate')}"
-        where = place(odd.line.scenario)
-        return f"{other.name} keeps up with {leader.name}, except {where}, where {how}."
+        if odd.rejection_rate < SATURATED:
+            how = f"it rejects at a rate of only {rate_text(odd)}"
+        where = place(odd.key.scenario)
+        return "keeps_up", f"{other.name} keeps up with {leader.name}, except {where}, where {how}."
     ends = dict.fromkeys(f"{ratio:.1f}" for ratio in (min(ratios.values()), max(ratios.values())))
     text = f"The statistic of {leader.name} is {' to '.join(ends)} times that of {other.name}"
-    if not contrasts.is_clear(
-        method_comparisons.statistic_gap(reduction, _pairs(leader.best, other.best)), comparisons
-    ):
-        return f"{text}, but more replications might undo its lead."
-    used = (summary for one in (leader, other) for summary in one.best.values())
+    pairs = _pairs(leader.best, other.best)
+    gap = mean_gap(reduction, pairs, lambda _, outcomes: np.abs(outcomes.field("statistic")))
+    if not contrasts.is_clear(gap, rivals):
+        return "unclear_lead", f"{text}, but more replications might undo its lead."
     text += ", each at its best options" * (leader.varies or other.varies)
-    return text + ", in part of the replications" * any(part(reduction, s) for s in used) + "."
+    text += ", in part of the replications" * any(row.share() for pair in pairs for row in pair)
+    return "larger_statistic", f"{text}."
 
 
-def _best_options(strength: StatisticSize) -> str:
-    analyses = {scenario: summary.line.analysis for scenario, summary in strength.best.items()}
-    variant, times = Counter(one.variant for one in analyses.values()).most_common(1)[0]
-    text = f"{strength.name} does best with {variant}"
-    odd = [scenario for scenario, one in analyses.items() if one.variant != variant]
+def _best_options(size: StatisticSize) -> str:
+    analyses = {scenario: row.key.analysis for scenario, row in size.best.items()}
+    variant, times = Counter(analysis.variant for analysis in analyses.values()).most_common(1)[0]
+    text = f"{size.name} does best with {variant}"
+    odd = [scenario for scenario, analysis in analyses.items() if analysis.variant != variant]
     if len(odd) != 1 or times == 1:
         return text + f" in {times:,} of {count(len(analyses), 'scenario')}" * bool(odd) + "."
-    usual = next(one.varied for one in analyses.values() if one.variant == variant)
-    changed = ", ".join(
-        f"{name}={flow(value)}"
-        for name, value in analyses[odd[0]].varied.items()
-        if usual.get(name) != value
-    )
-    return f"{text}, but {place(strength.best[odd[0]].line.scenario)} it needs {changed}."
+    usual = next(analysis.varied for analysis in analyses.values() if analysis.variant == variant)
+    varied = analyses[odd[0]].varied.items()
+    changed = ", ".join(f"{key}={flow(value)}" for key, value in varied if usual.get(key) != value)
+    return f"{text}, but {place(size.best[odd[0]].key.scenario)} it needs {changed}."
 
 
-def _pairs(first: dict[str, Summary], second: dict[str, Summary]) -> method_comparisons.Pairs:
-    return [(summary, second[scenario]) for scenario, summary in first.items()]
+def _pairs(
+    first: Mapping[str, PowerRow], second: Mapping[str, PowerRow]
+) -> list[tuple[PowerRow, PowerRow]]:
+    return [(row, second[scenario]) for scenario, row in first.items()]

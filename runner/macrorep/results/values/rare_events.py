@@ -3,67 +3,58 @@
 import math
 from collections.abc import Iterator
 
-from macrorep.reduction.tables import Reduction, Summary
+from macrorep.reduction import Reduction
 from macrorep.render.wording import listed
 from macrorep.results.pivot import Pivot
-from macrorep.results.places import place
-from macrorep.results.titles import is_measure
+from macrorep.results.values.rows import ValueRow
 from macrorep.support.text import count
-from macrorep_core.methods import METHODS
+from macrorep_core.errors import CodedWarning
 
 _MAX_NAMED = 3
 
 
-def unseen(reduction: Reduction) -> Iterator[str]:
-    """A search is left out, since it tries extremes on purpose and its answer is no mean."""
-    if reduction.study.solve:
-        return
-    layout, found = Pivot(reduction, "values"), []
-    for title, row in layout.by_method.items():
-        if _is_event(every := list(row.values())):
+def warnings(reduction: Reduction) -> Iterator[CodedWarning]:
+    """Leave out a search's trials, since it tries extremes on purpose and its answer is no mean."""
+    pivot, found = Pivot(reduction, ValueRow, lambda row: row.key.scenario.trial_of is None), []
+    for title, by_scenario in pivot.by_method.items():
+        if _is_event(rows := list(by_scenario.values())):
             for side in (0, 1):
-                if own := [s for s in every if s.figures["mean"] == side and s.replications > 1]:
+                if own := [row for row in rows if row.mean == side and row.replications > 1]:
                     found.append((title, side, own))
-    most = _MAX_NAMED - (len(found) > _MAX_NAMED)
-    for title, side, own in found[:most]:
-        fewest = min(one.replications for one in own)
-        where = f" {place(own[0].line.scenario)}" * (len(reduction.tallies) > 1)
+    named = _MAX_NAMED - (len(found) > _MAX_NAMED)
+    for title, side, own in found[:named]:
+        fewest, where = min(row.replications for row in own), pivot.where(own[0])
         if len(own) > 1:
-            more = " or more" * any(one.replications > fewest for one in own)
+            more = " or more" * any(row.replications > fewest for row in own)
             where = f"{more}, in each of {count(len(own), 'scenario')}"
-        bound = f"as low as {_percent(fewest, 1)}" if side else f"up to {_percent(fewest, 0)}"
-        yield (
-            f"`{title}` {'always' if side else 'never'} happened in {fewest:,} replications{where}"
-            f": its chance may still be {bound} (exact 95% interval)"
-        )
-    if rest := found[most:]:
-        titles = listed(list({f"`{title}`": 0 for title, _, _ in rest}))
-        fewest = min(one.replications for _, _, own in rest for one in own)
-        yield (
-            f"{titles} also never or always happened: the chance of the other outcome may still be "
-            f"up to {_percent(fewest, 0)}"
-        )
+        word, (bound, percent) = "always" if side else "never", _bound(fewest, side)
+        text = f"`{title}` {word} happened in {fewest:,} replications{where}: its chance may still "
+        text += f"be {'as low as' if side else 'up to'} {percent} (exact 95% interval)"
+        yield CodedWarning("always_happened" if side else "never_happened", text, bound=bound)
+    if rest := found[named:]:
+        titles = list({f"`{title}`": 0 for title, _, _ in rest})
+        bound, text = _bound(min(row.replications for _, _, own in rest for row in own), 0)
+        text = f"the chance of the other outcome may still be up to {text}"
+        text = f"{listed(titles)} also never or always happened: {text}"
+        yield CodedWarning("more_rare_events", text, events=len(titles), bound=bound)
 
 
-def _is_event(summaries: list[Summary]) -> bool:
-    """The store holds numbers and not their types, so it is told by being 0 or 1 throughout,
+def _is_event(rows: list[ValueRow]) -> bool:
+    """The store holds numbers and not their types, so an event is told by being 0 or 1 throughout,
     other than as a copy of a parameter. What our other methods give is no measure."""
-    line = summaries[0].line
-    if line.analysis.method in METHODS and not is_measure(line):
+    key, means = rows[0].key, [row.mean for row in rows]
+    if (key.method and not key.is_measure) or not all(row.is_binary for row in rows):
         return False
-    if not all(one.figures["is_binary"] for one in summaries):
-        return False
-    means = [one.figures["mean"] for one in summaries]
     copied = [
         name
-        for name in line.scenario.parameters
-        if [one.line.scenario.parameters.get(name) for one in summaries] == means
+        for name in key.scenario.parameters
+        if [row.key.scenario.parameters.get(name) for row in rows] == means
     ]
-    return not (line.name in copied or (copied and set(means) == {0, 1}))
+    return not (key.name in copied or (copied and set(means) == {0, 1}))
 
 
-def _percent(replications: int, side: int) -> str:
-    """The far end of Clopper and Pearson's interval, to two figures of its width."""
+def _bound(replications: int, side: int) -> tuple[float, str]:
+    """Give the far end of Clopper and Pearson's interval, and that to two figures of its width."""
     reach = -100 * math.expm1(math.log(0.025) / replications)
-    places = max(1 - math.floor(math.log10(reach)), 0)
-    return f"{100 - reach if side else reach:.{places}f}%"
+    percent, places = 100 - reach if side else reach, max(1 - math.floor(math.log10(reach)), 0)
+    return percent / 100, f"{percent:.{places}f}%"

@@ -1,0 +1,113 @@
+"""The keys of a study's results: one for each scenario, analysis and term."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from macrorep.replication.records import PLACE
+from macrorep.store.reading import Store
+from macrorep.study.binding import model_of, options_of
+from macrorep.study.spec import Analysis, Scenario
+from macrorep_core.analysis.theory import AnalyticValues
+from macrorep_core.data.arrays import Floats
+from macrorep_core.methods import METHODS
+from macrorep_core.methods.registry import Expected, Method, TheoryQuery
+from macrorep_core.models.base import choose_output
+
+_ORDERED_BY = 256
+"""How many replications decide the order of a model's measures."""
+
+
+class ResultKey(NamedTuple):
+    scenario: Scenario
+    analysis: Analysis
+    term: str
+    """Empty for the method's overall outcome."""
+    store_row: int
+
+    @property
+    def name(self) -> str:
+        """What a study's `terms` call it: the overall outcome goes by its method's label."""
+        return self.term or self.analysis.label
+
+    @property
+    def method(self) -> Method | None:
+        """The traits of the built-in method, or None for a user's own."""
+        return METHODS.get(self.analysis.method)
+
+    @property
+    def is_measure(self) -> bool:
+        """Whether it is an output of the model, as it came."""
+        return bool(self.method and self.method.whole)
+
+    @property
+    def truth(self) -> float | None:
+        """The true value that the study states."""
+        if isinstance(truth := self.analysis.truth, dict):
+            return truth.get(self.term, truth.get(self.name))
+        applies = self.is_measure or self.term in (self.method or Method).truth_terms
+        return truth if applies else None
+
+    def expected_value(self) -> float | None:
+        """Give the true value, from `truth` or else from theory."""
+        return cast(float | None, self.theory().mean) if self.truth is None else self.truth
+
+    def theory(self, x: Floats | None = None) -> Expected:
+        """Give the exact value, or the exact curve at `x`, if the method and models know it."""
+        analysis, method = self.analysis, self.method
+        if not (method and method.theory):
+            return Expected(None)
+        known, of = [], self.term if method.whole else analysis.of
+        for name in analysis.systems:
+            if model := model_of(self.scenario.systems[name]):
+                output = choose_output(name, model.outputs, model.outputs.__getitem__, of, method)
+                known.append(model.known(output, analysis.above))
+            else:
+                known.append(AnalyticValues())
+        x = np.empty(0) if x is None else x
+        return method.theory(TheoryQuery(known, options_of(analysis), self.term, x))
+
+
+def keys_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
+    """List the overall term, then the others in an order that does not depend on the workers."""
+    keys = sorted(_keys(store, scenario, analysis), key=lambda key: term_order(key.term))
+    if keys[0].is_measure:
+        keys[1:] = sorted(keys[1:], key=lambda key: _first_seen(store, key))
+    return keys
+
+
+def all_keys(store: Store, scenario: Scenario) -> Iterator[ResultKey]:
+    """Yield the keys of all of a scenario's analyses, in no set order."""
+    for analysis in scenario.analyses:
+        yield from _keys(store, scenario, analysis)
+
+
+def counterpart(store: Store, key: ResultKey, scenario: Scenario) -> ResultKey | None:
+    """Find the key of another scenario that has the same method, options, systems and term."""
+    wanted = key.analysis.label, key.analysis.systems, key.analysis.varied
+    for analysis in scenario.analyses:
+        if (analysis.label, analysis.systems, analysis.varied) == wanted:
+            row = store.cell(scenario, analysis).rows.get(key.term)
+            return None if row is None else ResultKey(scenario, analysis, key.term, row)
+    return None
+
+
+def term_order(term: str) -> tuple[object, ...]:
+    """Sort main terms before squares and products, and `x2` before `x10`."""
+    parts = re.split(r"([0-9]{1,18})", term)
+    return "*" in term, "^" in term, [int(p) if i % 2 else p for i, p in enumerate(parts)], term
+
+
+def _keys(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
+    rows = store.cell(scenario, analysis).rows
+    return [ResultKey(scenario, analysis, term, row) for term, row in rows.items()]
+
+
+def _first_seen(store: Store, key: ResultKey) -> tuple[float, float]:
+    """Give the first replication that has a measure, and its place there."""
+    places = store.fields(key.store_row, min(_ORDERED_BY, store.study.replications))[PLACE]
+    first = int(np.argmax(np.isfinite(places)))
+    return (first, places[first]) if np.isfinite(places[first]) else (math.inf, 0)

@@ -1,0 +1,59 @@
+"""The interface of a result table. The report, the terminal and the dashboard know only this."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from macrorep.reduction import Reduction
+from macrorep.reduction.summarising import Reducer
+from macrorep.render.canvas import Plot
+from macrorep.render.wide import WideTable
+from macrorep.results.finding import Finding
+from macrorep.results.trends import Metric
+from macrorep.study.spec import Study
+from macrorep_core.errors import CodedWarning
+
+T = TypeVar("T")
+Ranked = Mapping[int, Callable[[Reduction], Iterable[T]]]
+"""Sources of something, each under its rank among those of all tables. The lowest comes first."""
+
+
+class Section(NamedTuple):
+    """A part of the report. `plots` and `details` may be lazy, since a notebook shows neither."""
+
+    title: str
+    tables: Iterable[WideTable] = ()
+    plots: Iterable[Plot] = ()
+    details: Iterable[WideTable] = ()
+    """Tables that open on a click."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResultTable(Reducer):
+    """A table, with the code that reduces, lays out, draws and words it."""
+
+    wide: Callable[[Reduction], WideTable]
+    """Lays it out for people."""
+    sections: Ranked[Section] = field(default_factory=dict)
+    findings: Ranked[Finding] = field(default_factory=dict)
+    """Each source is a topic, and gives its most important finding first."""
+    headlines: Ranked[WideTable] = field(default_factory=dict)
+    """The first source that gives any fills the terminal: with a table, or a briefer form of it."""
+    warnings: Ranked[CodedWarning] = field(default_factory=dict)
+    metrics: Mapping[int, Metric[Any]] = field(default_factory=dict)
+    """What the dashboard follows during a run, by rank."""
+    problems: Callable[[Reduction], Iterable[str]] = lambda _: ()
+    """Gives the reasons why the run has failed though its replications have not."""
+    supersedes: bool = False
+    """Whether its rows are the study's answer, and the other tables only hold its trials."""
+    option_columns: tuple[str, ...] = ()
+    """Columns that also show a varied option of the same name, if the two agree."""
+    late_columns: Mapping[str, str] = field(default_factory=dict)
+    """Last columns that came after the table was released, each with the prefix that it takes if a
+    user's parameter has its name."""
+    omitted_parameter: Callable[[Study], str | None] = lambda _: None
+    """Names a parameter of the scenarios that gets no column."""
+
+    def shown(self, reduction: Reduction) -> list[WideTable]:
+        """Give the wide form as the report shows it, or nothing if the table has no rows."""
+        return [self.wide(reduction).upright()] if reduction.tables[self.row.table] else []
