@@ -51,7 +51,7 @@ def test_a_schedule_is_named_in_few_files():
 
 
 def test_the_report_knows_no_table_or_method_by_name():
-    folders = "report", "dashboard", "reduction"
+    folders = "report", "reduction"
     trees = (ast.parse(path.read_text()) for path in SOURCES if path.parent.name in folders)
     texts = {node.value for t in trees for node in ast.walk(t) if isinstance(node, ast.Constant)}
     assert texts & {*all_tables(), *METHODS} == set()

@@ -28,11 +28,9 @@ class Results:
     `differences`, `estimates`, `ranking` and `solutions`. One to which no method contributes has
     its columns and no rows.
 
-    Example:
-        ```python
-        results = macrorep.open_results("results/quickstart")
-        print(results.power[["scenario", "method", "rejection_rate", "mcse"]])
-        ```
+    Examples:
+        >>> results = macrorep.open_results("results/quickstart")
+        >>> print(results.power[["scenario", "method", "rejection_rate", "mcse"]])
     """
 
     def __init__(self, results: StudyResults) -> None:
@@ -70,10 +68,8 @@ class Results:
                 in their numbers, some have # for those. A curve's `value` is its number of points.
                 With an `Estimate` there is also a column `se`.
 
-        Example:
-            ```python
-            print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
-            ```
+        Examples:
+            >>> print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
         """
         import pandas as pd
 
@@ -118,10 +114,8 @@ class Results:
         Returns:
             A `Trajectory`, or an array for a series.
 
-        Example:
-            ```python
-            print(results.trajectory("rate=0.8", "baseline", replication=3))
-            ```
+        Examples:
+            >>> print(results.trajectory("rate=0.8", "baseline", replication=3))
         """
         store = self._results.store
         found = kept_store.find_output(
@@ -185,9 +179,7 @@ def open_results(path: str | Path) -> Results:
     Returns:
         The tables of what is stored now.
 
-    Example:
-        ```python
-        print(macrorep.open_results("results/quickstart").power)
-        ```
+    Examples:
+        >>> print(macrorep.open_results("results/quickstart").power)
     """
     return Results(reduce_folder(path))

@@ -59,11 +59,9 @@ def run(
         InputError: The study or an argument has a mistake.
         RunError: The run cannot go on. What it has stored is kept.
 
-    Example:
-        ```python
-        results = macrorep.run("quickstart.yaml", replications=200)
-        print(results.power)
-        ```
+    Examples:
+        >>> results = macrorep.run("quickstart.yaml", replications=200)
+        >>> print(results.power)
     """
     if client is not None and workers is not None:
         raise InputError("give `client` or `workers`, not both")
@@ -130,10 +128,8 @@ def plan(
     Raises:
         InputError: The study or an argument has a mistake.
 
-    Example:
-        ```python
-        print(macrorep.plan("quickstart.yaml", workers=8))
-        ```
+    Examples:
+        >>> print(macrorep.plan("quickstart.yaml", workers=8))
     """
     import pandas as pd
 

@@ -31,7 +31,7 @@ _MAX_MEASURES, _MEASURES_A_FIGURE = 16, 4
 _MAX_PARAMETERS, _MAX_BARS = 6, 20
 
 
-class Response(NamedTuple):
+class SampledResponse(NamedTuple):
     """One mean or rate over the points of the sample."""
 
     name: str
@@ -45,7 +45,7 @@ class Response(NamedTuple):
         return any(row.share() for row in self.rows)
 
 
-def _responses(reduction: Reduction) -> list[Response]:
+def _responses(reduction: Reduction) -> list[SampledResponse]:
     sampled, found = reduction.study.sampled, []
     for row_type, prefix in _RESPONSES if sampled else ():
         table, by_title = reduction.tables[row_type.table], dict[str, list[Row]]()
@@ -61,11 +61,13 @@ def _responses(reduction: Reduction) -> list[Response]:
             ]
             effects = main_effects(points, values, np.unique(others, return_inverse=True)[1])
             ranked = sorted(zip(sampled, effects, strict=False), key=lambda item: -item[1].share)
-            found.append(Response(prefix + name, rows, values, dict(ranked)))
+            found.append(SampledResponse(prefix + name, rows, values, dict(ranked)))
     return found
 
 
-def _ranked_parameters(responses: Sequence[Response], parameters: Sequence[str]) -> list[str]:
+def _ranked_parameters(
+    responses: Sequence[SampledResponse], parameters: Sequence[str]
+) -> list[str]:
     """Sort the parameters by their share, summed over the responses."""
     fitted = [response.effects for response in responses if response.effects]
     return sorted(parameters, key=lambda name: -sum(effects[name].share for effects in fitted))
@@ -148,7 +150,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _draw_shares(responses: Sequence[Response], parameters: list[str]) -> Figure:
+def _draw_shares(responses: Sequence[SampledResponse], parameters: list[str]) -> Figure:
     figure, panels = canvas.row_panels([response.name for response in responses], parameters)
     for axes, response in zip(panels, responses, strict=True):
         shares = [100 * response.effects[name].share for name in parameters]
@@ -158,7 +160,7 @@ def _draw_shares(responses: Sequence[Response], parameters: list[str]) -> Figure
     return figure
 
 
-def _draw_scatter(responses: Sequence[Response], parameters: list[str]) -> Figure:
+def _draw_scatter(responses: Sequence[SampledResponse], parameters: list[str]) -> Figure:
     columns = len(parameters)
     size = len(responses) * columns, columns, 1.7
     figure, panels = canvas.panels(*size, sharex="col", sharey="row")
