@@ -16,8 +16,8 @@ HORIZON = 88_960
 
 
 def simulate(servers: int = 1, discipline: str = "fcfs") -> Trajectory:
-    laws = {"arrivals": Exponential(rate=0.8), "service": Exponential(rate=1 / servers)}
-    queue = Queue(**laws, servers=servers, discipline=discipline, horizon=HORIZON)
+    distributions = {"arrivals": Exponential(rate=0.8), "service": Exponential(rate=1 / servers)}
+    queue = Queue(**distributions, servers=servers, discipline=discipline, horizon=HORIZON)
     return queue.run(Streams(1))["number_in_system"]
 
 
@@ -42,7 +42,9 @@ def measure(_folder: Path) -> None:
         ).T
 
     def plain() -> np.ndarray:
-        spectra = (baselines.spectrum(times, jumps, at * length, length)[0] for at in range(40))
+        spectra = (
+            baselines.spectrum(times, jumps, batch * length, length)[0] for batch in range(40)
+        )
         return np.array([baselines.band_means(baselines.OMEGA * np.abs(dft)) for dft in spectra])
 
     np.testing.assert_allclose(ours(), plain(), rtol=1e-5)

@@ -13,19 +13,19 @@ R = TypeVar("R")
 
 
 def kernel(
-    signature: str, *, salt: str = "", any_order: bool = False
+    signature: str, *, salt: str = "", reassociate: bool = False
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Compile a function for one signature, written as `f8 in, i8 out, f8`.
 
     `f8 in` is a contiguous vector that is only read, `f8 out` one that is written, and a digit
     gives more dimensions (`f8 out3`). `f8 strided in2` need not be contiguous. `salt` must change
     when code from another file that the kernel uses does, since Numba watches only the kernel's
-    own file. `any_order` lets the compiler regroup sums and fuse them with products. A kernel
+    own file. `reassociate` lets the compiler regroup sums and fuse them with products. A kernel
     allocates nothing.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        build = functools.cache(lambda: _compile(function, signature, salt, any_order))
+        build = functools.cache(lambda: _compile(function, signature, salt, reassociate))
 
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -54,7 +54,7 @@ def _identity(number: int) -> int:
     return number
 
 
-def _compile(function: Callable[..., Any], signature: str, salt: str, any_order: bool) -> Any:
+def _compile(function: Callable[..., Any], signature: str, salt: str, reassociate: bool) -> Any:
     import numba
 
     # Once glibc has freed one large block, it keeps that much memory instead of returning it.
@@ -76,7 +76,7 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, any_order:
     function.__qualname__ += "_" + hashlib.sha256(machine.encode()).hexdigest()[:12]
     # Without its runtime Numba cannot allocate, but nor does it count references in inner loops.
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    settings["fastmath"] = {"reassoc", "contract"} if any_order else False
+    settings["fastmath"] = {"reassoc", "contract"} if reassociate else False
     try:
         return _through_cache(numba.njit(cache=True, **settings)(function), arguments)
     except Exception:  # No folder is writable, the disk is full, or a cache file is damaged.

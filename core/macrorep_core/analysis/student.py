@@ -12,7 +12,7 @@ from macrorep_core.data.outcomes import Interval, TestResult
 from macrorep_core.errors import NotApplicable
 
 # One-sided at 0.5%, so that independent batches seldom raise the warning.
-_CLEARLY = 2.576
+_CRITICAL_Z = 2.576
 
 
 class StudentEstimate(NamedTuple):
@@ -56,7 +56,7 @@ def combined(value: float, errors: Sequence[float], dfs: Sequence[float]) -> Stu
     error = math.hypot(*errors)
     if error == 0:
         return StudentEstimate(value, 0.0, sum(dfs))
-    df = 1 / sum((own / error) ** 4 / df for own, df in zip(errors, dfs, strict=True))
+    df = 1 / sum((part / error) ** 4 / df for part, df in zip(errors, dfs, strict=True))
     return StudentEstimate(value, error, df)
 
 
@@ -88,7 +88,7 @@ def clearly_correlated(*sides: Moments) -> bool:
         count += n
         # Under independence each estimate has mean -1/n and variance about 1/n.
         excess += n * lag1 + 1 if sd else 0
-    return excess > _CLEARLY * math.sqrt(count)
+    return excess > _CRITICAL_Z * math.sqrt(count)
 
 
 CORRELATED_BATCHES = (

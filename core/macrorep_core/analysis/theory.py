@@ -78,7 +78,7 @@ class MM1Dynamics:
     def spectrum(self, angular: Floats) -> Floats:
         """g: one-sided in angular frequency, integrating to the variance."""
         w, weights = self._modes
-        density: Floats = np.array([weights @ (w / (w * w + at * at)) for at in angular])
+        density: Floats = np.array([weights @ (w / (w * w + omega * omega)) for omega in angular])
         return 2 / np.pi * self.variance * density
 
     @functools.cached_property

@@ -52,8 +52,8 @@ def _all(flags: NDArray[np.bool_]) -> bool:
 @kernel("f8 in")
 def _all_finite(values: Floats) -> bool:
     finite = True
-    for at in range(len(values)):
-        finite &= abs(values[at]) < math.inf
+    for index in range(len(values)):
+        finite &= abs(values[index]) < math.inf
     return finite
 
 
@@ -89,18 +89,18 @@ class Moments(NamedTuple):
 def moments(values: Floats) -> Moments:
     """The moments of two or more values. Equal values have an `sd` of exactly 0, and any that
     is not finite makes the mean so."""
-    _moments(np.ascontiguousarray(values)[None], found := np.empty((1, 3)))
-    return Moments(len(values), *found.tolist()[0])
+    _moments(np.ascontiguousarray(values)[None], results := np.empty((1, 3)))
+    return Moments(len(values), *results.tolist()[0])
 
 
 def row_moments(rows: Floats) -> list[Moments]:
-    _moments(rows, found := np.empty((len(rows), 3)))
+    _moments(rows, results := np.empty((len(rows), 3)))
     n = rows.shape[1]
-    return [Moments(n, mean, sd, lag1) for mean, sd, lag1 in found.tolist()]
+    return [Moments(n, mean, sd, lag1) for mean, sd, lag1 in results.tolist()]
 
 
 @kernel("f8 in2, f8 out2")
-def _moments(rows: Floats, found: Floats) -> None:
+def _moments(rows: Floats, results: Floats) -> None:
     for row in range(len(rows)):
         values, size = rows[row], 1e-300
         for value in values:
@@ -117,6 +117,6 @@ def _moments(rows: Floats, found: Floats) -> None:
             squares += deviation * deviation
             products += deviation * previous
             previous = deviation
-        found[row, 0] = (first + shift) / shrink
-        found[row, 1] = math.sqrt(squares / (len(values) - 1)) / shrink
-        found[row, 2] = products / squares if squares > 0 else 0.0
+        results[row, 0] = (first + shift) / shrink
+        results[row, 1] = math.sqrt(squares / (len(values) - 1)) / shrink
+        results[row, 2] = products / squares if squares > 0 else 0.0

@@ -17,9 +17,9 @@ from macrorep_core.data.arrays import Floats, as_vector
 from macrorep_core.errors import InputError
 
 MAX_NAMES = 1000
-_DEEPEST = 8
-_SHORT = 100
-_FEW_GROUPS = 12
+_MAX_DEPTH = 8
+_MIN_SERIES_LENGTH = 100
+_MAX_GROUPS = 12
 
 
 def as_number(given: Any) -> float | None:
@@ -71,19 +71,19 @@ def observations(given: Any) -> Floats | None:
         if not isinstance(given, list) and getattr(given, "ndim", None) != 1:
             return None
     # NumPy cannot convert pandas' NA.
-    found = list(itertools.takewhile(lambda one: one is not None, map(as_number, given)))
+    found = list(itertools.takewhile(lambda number: number is not None, map(as_number, given)))
     return np.array(found, dtype=float) if 0 < len(found) == len(given) else None
 
 
 def looks_like_measures(given: Any) -> bool:
     """Whether something that passes for a series is more likely a few numbers by name."""
     labelled = hasattr(given, "iloc") or hasattr(given, "_fields")
-    return labelled and len(given) < _SHORT and by_name(given) is not None
+    return labelled and len(given) < _MIN_SERIES_LENGTH and by_name(given) is not None
 
 
 def grouping_of(given: Any) -> str | None:
     """The name of the index of a short pandas Series, if `groupby` may have made it."""
-    if not hasattr(given, "iloc") or not 1 < len(given) <= _FEW_GROUPS:
+    if not hasattr(given, "iloc") or not 1 < len(given) <= _MAX_GROUPS:
         return None
     index = given.index
     return str(index.name) if index.name is not None and index.dtype.kind in "biuO" else None
@@ -106,7 +106,7 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _leaves(entries: list[tuple[str, Any]], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     for name, item in entries:
-        if type(item) is float or depth == _DEEPEST or (inner := parts_of(item)) is None:
+        if type(item) is float or depth == _MAX_DEPTH or (inner := parts_of(item)) is None:
             yield prefix + name, item
         else:
             yield from _leaves(inner, f"{prefix}{name}.", depth + 1)

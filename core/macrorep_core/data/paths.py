@@ -70,7 +70,7 @@ class Trajectory:
         times, values = np.empty((2, 1 + a1 - a0 + d1 - d0))
         times[0], values[0] = start, a0 - d0
         if _merge(arrivals[a0:a1], departures[d0:d1], times, values):
-            kept = _settle_in_place(times, values)
+            kept = _compress_in_place(times, values)
             times, values = times[:kept], values[:kept]
         return cls(times, values, end)
 
@@ -87,15 +87,15 @@ class Trajectory:
         The rows may come in any order, and the counts may be any real numbers. The window runs
         from the first time to the last unless given.
         """
-        at, values = as_series(times, "times"), as_series(counts, "counts")
-        if len(at) != len(values):
-            raise InputError(f"there are {len(at)} times but {len(values)} counts")
-        order = np.argsort(at, kind="stable")
-        at, values = at[order], values[order]
+        row_times, values = as_series(times, "times"), as_series(counts, "counts")
+        if len(row_times) != len(values):
+            raise InputError(f"there are {len(row_times)} times but {len(values)} counts")
+        order = np.argsort(row_times, kind="stable")
+        row_times, values = row_times[order], values[order]
         del order
-        window = at[0] if start is None else start, at[-1] if end is None else end
-        kept = _settle_in_place(at, values)
-        return cls(at[:kept], values[:kept], math.inf)._cut(*window)
+        window = row_times[0] if start is None else start, row_times[-1] if end is None else end
+        kept = _compress_in_place(row_times, values)
+        return cls(row_times[:kept], values[:kept], math.inf)._cut(*window)
 
     @property
     def times(self) -> Floats:
@@ -123,11 +123,11 @@ class Trajectory:
 
     def at(self, times: ArrayLike) -> Floats:
         """The values at the given times, which must lie in the window."""
-        moments = as_series(times, "times", 0)
-        slack = CLOCK_TOLERANCE * (np.abs(moments) + abs(self.start))
-        if ((moments + slack < self.start) | (moments - slack > self.end)).any():
+        instants = as_series(times, "times", 0)
+        slack = CLOCK_TOLERANCE * (np.abs(instants) + abs(self.start))
+        if ((instants + slack < self.start) | (instants - slack > self.end)).any():
             raise InputError(f"times must lie in the window, {self.start:g} to {self.end:g}")
-        return self._values[np.searchsorted(self._times, moments + slack, side="right") - 1]
+        return self._values[np.searchsorted(self._times, instants + slack, side="right") - 1]
 
     def between(self, start: float | None = None, end: float | None = None) -> Self:
         """The same path on a narrower window."""
@@ -146,7 +146,7 @@ class Trajectory:
 
     def _with_values(self, values: Floats) -> Self:
         """The path with the same times and other values."""
-        return type(self)(*_settle(self._times, values), self.end)
+        return type(self)(*_compress(self._times, values), self.end)
 
     def _means(self, start: float, length: float, batches: int) -> Floats:
         """Time-weighted means of consecutive batches."""
@@ -197,7 +197,7 @@ def _window(start: float, end: float) -> tuple[float, float]:
     return float(start), float(end)
 
 
-def _settle(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _compress(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Keep the last row at each time, and of those the ones that change the value."""
     last = np.append(times[1:] != times[:-1], True)
     times, values = times[last], values[last]
@@ -206,8 +206,8 @@ def _settle(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel("f8 out, f8 out")
-def _settle_in_place(times: Floats, values: Floats) -> int:
-    """As `_settle`, without copies: moves the rows that stay to the front, and counts them."""
+def _compress_in_place(times: Floats, values: Floats) -> int:
+    """As `_compress`, without copies: moves the rows that stay to the front, and counts them."""
     kept = 0
     for row in range(len(times)):
         last = row + 1 == len(times) or times[row + 1] != times[row]
@@ -251,8 +251,8 @@ def _integrate(
         # Relative to the opening value, so that a constant path gives exactly that value.
         base, total = values[first - 1], 0.0
         for row in range(first, stop - 1):
-            at = np.uint64(row)
-            total += (values[at] - base) * ((times[at + np.uint64(1)] - times[at]) * scale)
+            index = np.uint64(row)
+            total += (values[index] - base) * ((times[index + np.uint64(1)] - times[index]) * scale)
         if stop > first:
             total += (values[stop - 1] - base) * ((right - times[stop - 1]) * scale)
         means[batch] = base + total

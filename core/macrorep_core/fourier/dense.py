@@ -52,10 +52,10 @@ def _magnitudes(spectra: Floats, net: Floats, gains: Floats, values: Floats) -> 
     net change joins a batch's end to its start."""
     for row in range(len(net)):
         parts, detrended, plain, wrap = spectra[row, 2:], values[0, row], values[1, row], net[row]
-        for at in range(len(gains)):
-            x, y = parts[2 * at], parts[2 * at + 1]
-            detrended[at] = gains[at] * math.sqrt(x * x + y * y)
-            plain[at] = gains[at] * math.sqrt((x - wrap) * (x - wrap) + y * y)
+        for index in range(len(gains)):
+            x, y = parts[2 * index], parts[2 * index + 1]
+            detrended[index] = gains[index] * math.sqrt(x * x + y * y)
+            plain[index] = gains[index] * math.sqrt((x - wrap) * (x - wrap) + y * y)
 
 
 @kernel("f8 in3, i8 in2, f8 out4")

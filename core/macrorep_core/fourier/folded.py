@@ -21,8 +21,8 @@ from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.fourier import dense, lanes
 from macrorep_core.fourier.grid import Jumps, gain
-from macrorep_core.fourier.lanes import WIDTH, fma, if_at_most, load, spread, sqrt, store
-from macrorep_core.fourier.slots import ABREAST, ROWS, Indices, Singles, arrange
+from macrorep_core.fourier.lanes import WIDTH, broadcast, fma, if_at_most, load, sqrt, store
+from macrorep_core.fourier.slots import INTERLEAVED, ROWS, Indices, Singles, arrange
 
 _PAD = 6
 """A spare row follows every 2^6, or the rows of one butterfly would compete for one cache set."""
@@ -134,7 +134,7 @@ def _aligned(values: NDArray[np.generic]) -> Singles:
 @kernel(
     "i8 in, i8 in, f4 in, u2 in, u2 in, f8 in, f4 in2, f4 in2, f4 in2, f4 in2, i8 in2, b1, b1,"
     "f4 out, f4 out, f8 out4, f8 out4, f4 out3",
-    salt=f"{WIDTH} {ROWS} {ABREAST} {inspect.getsource(lanes)}",
+    salt=f"{WIDTH} {ROWS} {INTERLEAVED} {inspect.getsource(lanes)}",
 )
 def _transform(
     starts: Integers,
@@ -158,21 +158,21 @@ def _transform(
 ) -> None:
     # A row of `work` is two vectors: real parts, then imaginary ones.
     period = folds.shape[1] // (2 * WIDTH)
-    zero, one = spread(np.float32(0)), spread(np.float32(1))
+    zeros, ones = broadcast(np.float32(0)), broadcast(np.float32(1))
 
     def place(row: int) -> int:
         return 2 * (row + (row >> _PAD))
 
     def plus(z: Any, slot: int, table: Singles) -> tuple[Any, Any]:
-        q, size = np.int64(turns[np.uint64(slot)]), spread(sizes[np.uint64(slot)])
+        q, size = np.int64(turns[np.uint64(slot)]), broadcast(sizes[np.uint64(slot)])
         return fma(size, load(table, q), z[0]), fma(size, load(table, q + 1), z[1])
 
-    def put(at: int, z: Any) -> None:
-        store(work, at, z[0])
-        store(work, at + 1, z[1])
+    def put(index: int, z: Any) -> None:
+        store(work, index, z[0])
+        store(work, index + 1, z[1])
 
-    def rotate(at: int, factor: int, table: Singles) -> tuple[Any, Any]:
-        x, y = load(work, at), load(work, at + 1)
+    def rotate(index: int, factor: int, table: Singles) -> tuple[Any, Any]:
+        x, y = load(work, index), load(work, index + 1)
         c, s = load(table, 2 * factor), load(table, 2 * factor + 1)
         return fma(x, c, -y * s), fma(x, s, y * c)
 
@@ -199,19 +199,19 @@ def _transform(
         closes = (group + 1) * WIDTH % _SUMMED == 0 or group == len(folds) - 1
         for batch in range(len(net)):
             slot = starts[batch]
-            for row in range(0, ROWS, ABREAST):
-                a = b = c = d = zero, zero
+            for row in range(0, ROWS, INTERLEAVED):
+                a = b = c = d = zeros, zeros
                 for _ in range(depths[batch]):
                     a, b = plus(a, slot, fold), plus(b, slot + 1, fold)
                     c, d = plus(c, slot + 2, fold), plus(d, slot + 3, fold)
-                    slot += ABREAST
+                    slot += INTERLEAVED
                 put(place(row), a)
                 put(place(row) + 2, b)
                 put(place(row) + 4, c)
                 put(place(row) + 6, d)
             for spill in range(slot, starts[batch + 1]):
-                at = int(np.int64(cells[np.uint64(spill)]))
-                put(at, plus((load(work, at), load(work, at + 1)), spill, fold))
+                index = int(np.int64(cells[np.uint64(spill)]))
+                put(index, plus((load(work, index), load(work, index + 1)), spill, fold))
 
             # Radix-4 decimation in time, in an order that keeps 64 rows at a time in the L1 cache.
             for tile in range(0, place(ROWS), place(64)):
@@ -231,44 +231,44 @@ def _transform(
             # Each row becomes |c_k| with and without detrending. The false jump that joins a
             # batch's end to its start is minus the net change, at j = 0. Row m holds bins from
             # Pm up, and its mirror those from P(m + 1) down.
-            wrap = spread(np.float32(net[batch]))
+            wrap = broadcast(np.float32(net[batch]))
             for block in range(_BLOCKS):
-                totals = zero, zero, zero, zero
+                totals = zeros, zeros, zeros, zeros
                 for side in range(2):
                     first = ROWS - (block + 1) * _BLOCK if side else block * _BLOCK
-                    at = place(first)
+                    index = place(first)
                     for row in range(first, first + _BLOCK):
-                        x, y = load(work, at), load(work, at + 1)
-                        detrended = plain = zero
+                        x, y = load(work, index), load(work, index + 1)
+                        detrended = plain = zeros
                         if needs_detrended:
                             detrended = load(g, row) * sqrt(fma(x, x, y * y))
                         if needs_plain:
                             plain = load(g, row) * sqrt(fma(x - wrap, x - wrap, y * y))
-                        put(at, (detrended, plain))
+                        put(index, (detrended, plain))
                         totals = add(totals, detrended, plain, load(k, row))
-                        at += 2
+                        index += 2
                 for part in range(4):
                     store(blocks, 4 * block + part, totals[part])
 
             for band in range(len(bands)):
                 low, high = bands[band, 0], bands[band, 1]
-                least, most = spread(np.float32(low)), spread(np.float32(high))
-                totals = zero, zero, zero, zero
+                least, most = broadcast(np.float32(low)), broadcast(np.float32(high))
+                totals = zeros, zeros, zeros, zeros
                 m, stop = (low - 1) // period, min(high // period + 1, ROWS // 2)
                 while m < stop:
                     if m % _BLOCK == 0 and low <= m * period and (m + _BLOCK) * period <= high:
-                        at = 4 * (m // _BLOCK)
+                        index = 4 * (m // _BLOCK)
                         totals = (
-                            totals[0] + load(blocks, at),
-                            totals[1] + load(blocks, at + 1),
-                            totals[2] + load(blocks, at + 2),
-                            totals[3] + load(blocks, at + 3),
+                            totals[0] + load(blocks, index),
+                            totals[1] + load(blocks, index + 1),
+                            totals[2] + load(blocks, index + 2),
+                            totals[3] + load(blocks, index + 3),
                         )
                         m += _BLOCK
                         continue
                     for row in (m, ROWS - 1 - m):
                         bin_ = load(k, row)
-                        inside = if_at_most(least, bin_, if_at_most(bin_, most, one))
+                        inside = if_at_most(least, bin_, if_at_most(bin_, most, ones))
                         x, y = load(work, place(row)), load(work, place(row) + 1)
                         totals = add(totals, inside * x, inside * y, bin_)
                     m += 1
@@ -285,7 +285,7 @@ def _transform(
                 for m in range(min(magnitudes.shape[2] // period + 1, ROWS // 2)):
                     for row in (m, ROWS - 1 - m):
                         for lane in range(WIDTH):
-                            at = int(k[row * WIDTH + lane]) - 1
-                            if 0 <= at < magnitudes.shape[2]:
-                                magnitudes[0, batch, at] = work[place(row) * WIDTH + lane]
-                                magnitudes[1, batch, at] = work[(place(row) + 1) * WIDTH + lane]
+                            index = int(k[row * WIDTH + lane]) - 1
+                            if 0 <= index < magnitudes.shape[2]:
+                                magnitudes[0, batch, index] = work[place(row) * WIDTH + lane]
+                                magnitudes[1, batch, index] = work[(place(row) + 1) * WIDTH + lane]

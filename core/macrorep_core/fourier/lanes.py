@@ -55,7 +55,7 @@ def _address(builder: Any, data: Any, row: Any) -> Any:
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
@@ -70,8 +70,8 @@ load = _operation(_LANES, 2, lambda b, data, row: b.load(_address(b, data, row),
 """load(array, row): the row'th group of `WIDTH` floats."""
 store = _operation(types.none, 3, lambda b, data, row, x: b.store(x, _address(b, data, row), 4))
 """store(array, row, lanes)"""
-spread = _operation(_LANES, 1, _spread)
-"""spread(float32): the value in every lane."""
+broadcast = _operation(_LANES, 1, _broadcast)
+"""broadcast(float32): the value in every lane."""
 sqrt = _operation(_LANES, 1, lambda b, x: _call(b, "sqrt", x))
 fma = _operation(_LANES, 3, lambda b, x, y, z: _call(b, "fmuladd", x, y, z))
 """fma(x, y, z): x * y + z."""

@@ -19,7 +19,7 @@ Singles = NDArray[np.float32]
 
 ROWS = 1024
 """M, for five stages of radix 4. The work area and its tables stay in the L2 cache."""
-ABREAST = 4
+INTERLEAVED = 4
 """Rows whose slots alternate, since they are summed together."""
 
 
@@ -39,12 +39,12 @@ class Slots(NamedTuple):
 def arrange(jumps: Jumps, rows: Integers, places: Integers) -> tuple[Slots, Integers]:
     """The slots, and each jump's r. That is on row `rows[r]`, whose cell is `places[r]`."""
     depths = (np.diff(jumps.offsets) / ROWS + 0.3).astype(np.int64)
-    room = int(depths.sum()) * ROWS + len(jumps.sample)
+    capacity = int(depths.sum()) * ROWS + len(jumps.sample)
     slots = Slots(
         np.empty_like(jumps.offsets),
         depths,
-        np.empty(room, np.float32),
-        *np.empty((2, room), np.uint16),
+        np.empty(capacity, np.float32),
+        *np.empty((2, capacity), np.uint16),
     )
     wrapped, free = np.empty_like(jumps.sample), np.empty(2 * ROWS, np.int64)
     _arrange(jumps.offsets, jumps.sample, jumps.sizes, rows, places, free, wrapped, *slots)
@@ -71,12 +71,12 @@ def _arrange(
     for batch, depth in enumerate(depths):
         starts[batch] = first = end
         end += depth * ROWS
-        for at in range(np.uint64(first), np.uint64(end)):
-            sizes[at], turns[at] = 0, 0
+        for index in range(np.uint64(first), np.uint64(end)):
+            sizes[index], turns[index] = 0, 0
         for r in range(ROWS):
-            beside = rows[r] % ABREAST
+            beside = rows[r] % INTERLEAVED
             nexts[r] = first + (rows[r] - beside) * depth + beside
-            stops[r] = nexts[r] + ABREAST * depth
+            stops[r] = nexts[r] + INTERLEAVED * depth
         for jump in range(np.uint64(offsets[batch]), np.uint64(offsets[batch + 1])):
             q, row = divmod(np.uint64(samples[jump]), np.uint64(ROWS))
             slot = nexts[row]
@@ -84,6 +84,6 @@ def _arrange(
             spills = np.int64(slot >= stops[row])
             to = np.uint64(slot + (-spills & (end - slot)))
             sizes[to], turns[to], cells[np.uint64(end)] = doubles[jump], 2 * q, places[row]
-            wrapped[jump], nexts[row] = row, slot + ABREAST
+            wrapped[jump], nexts[row] = row, slot + INTERLEAVED
             end += spills
     starts[len(depths)] = end

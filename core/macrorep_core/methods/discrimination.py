@@ -56,7 +56,7 @@ def _plan(
 
 
 def _transform_name(options: Options) -> str:
-    samples = options["samples"] or f"auto{_covering(options['band'])}"
+    samples = options["samples"] or f"auto{_min_samples(options['band'])}"
     cycles = f"-period{options['period']!r}" if options["period"] else ""
     return f"{options['batches']}x{samples}-{options['detrend']}{cycles}"
 
@@ -161,7 +161,7 @@ def _check_band(band: Band, samples: int | None) -> None:
         )
 
 
-def _covering(band: Band) -> int:
+def _min_samples(band: Band) -> int:
     return 1 << (2 * band[1] - 1).bit_length()
 
 
@@ -175,7 +175,7 @@ def _grids(
     if samples is None:
         steps = max(layouts[0].size / _short_gap(path) for path in paths)
         resolving = 2 ** math.ceil(math.log2(min(max(steps, 2), _MAX_CHOSEN_SAMPLES)))
-        samples = max(resolving, _covering(band))
+        samples = max(resolving, _min_samples(band))
     return [
         SamplingGrid(path.start + layout.skipped, layout.size, layout.batches, samples)
         for path, layout in zip(paths, layouts, strict=True)

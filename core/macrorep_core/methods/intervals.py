@@ -25,7 +25,7 @@ from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Options, method, true_mean
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
-_TOO_CORRELATED = 0.7
+_MAX_LAG1 = 0.7
 _TOO_SHORT = "the run is too short for how slowly it varies, so the interval is likely too narrow"
 _CONSTANT = "the batch means are all equal, so the interval has no width"
 
@@ -52,8 +52,8 @@ def _student(
     runs = _Batched(x, warmup, batch_size, batches, default=20, least=2)
     t, correlated = student.quantile(runs.batches - 1, level), (student.CORRELATED_BATCHES,)
     widths: list[_Width] = [
-        (t * spread.standard_error, correlated if student.clearly_correlated(spread) else ())
-        for spread in runs.spreads
+        (t * sample.standard_error, correlated if student.clearly_correlated(sample) else ())
+        for sample in runs.samples
     ]
     return runs.intervals(widths, level)
 
@@ -81,10 +81,10 @@ def _moeller_welch(
     runs = _Batched(x, warmup, batch_size, batches, default=1000, least=8)
     z = student.quantile(math.inf, level)
 
-    def width(spread: Moments, fit: PeriodogramFit) -> _Width:
+    def width(sample: Moments, fit: PeriodogramFit) -> _Width:
         # The paper subtracts Euler's constant, but E[log I] is log p minus it.
         p0 = math.exp(fit.intercept + np.euler_gamma)
-        return z * (fit.unit * math.sqrt(p0 / spread.n)), fit.warnings
+        return z * (fit.unit * math.sqrt(p0 / sample.n)), fit.warnings
 
     return runs.intervals(runs.fitted(width, min(runs.batches // 2, 100), 1, 2), level)
 
@@ -112,11 +112,11 @@ def _heidelberger_welch(
     _check_fit({"points": points, "batches": batches})
     runs = _Batched(x, warmup, None, batches, default=batches, least=batches)
 
-    def width(spread: Moments, fit: PeriodogramFit) -> _Width:
+    def width(sample: Moments, fit: PeriodogramFit) -> _Width:
         s2 = 0.645 * fit.leverage
         p0 = math.exp(fit.intercept + 0.270 - s2 / 2)
         half = student.quantile(2 / math.expm1(s2), level) * (fit.unit * math.sqrt(p0 / batches))
-        return half, (*fit.warnings, _TOO_SHORT) if spread.lag1 > _TOO_CORRELATED else fit.warnings
+        return half, (*fit.warnings, _TOO_SHORT) if sample.lag1 > _MAX_LAG1 else fit.warnings
 
     return runs.intervals(runs.fitted(width, points, 2, degree), level)
 
@@ -174,11 +174,11 @@ class _Batched:
         if isinstance(x, Stack):
             cut = layout._replace(skipped=dropped + layout.skipped)
             if cut not in x.derived:
-                x.derived[cut] = _described(batching.row_means(x.rows, cut))
-            described: _Described = x.derived[cut]
+                x.derived[cut] = _summarise(batching.row_means(x.rows, cut))
+            summary: _BatchSummary = x.derived[cut]
         else:
-            described = _described(batching.batch_means(output, layout)[None])
-        self._means, self.spreads, self._estimates, self._constant = described
+            summary = _summarise(batching.batch_means(output, layout)[None])
+        self._means, self.samples, self._estimates, self._constant = summary
         if layout.skipped:
             as_output(whole)
             self._warnings += layout.warnings(output)
@@ -195,28 +195,28 @@ class _Batched:
         degree: int,
     ) -> list[_Width]:
         """From a fit to each run's log periodogram. A constant run has none, and no width."""
-        means, spreads = self._means, self.spreads
+        means, samples = self._means, self.samples
         if self._constant:
-            varied = sorted(set(range(len(spreads))).difference(self._constant))
-            means, spreads = means[varied], [spreads[row] for row in varied]
-        widths = list(map(width, spreads, fit_logs(means, spreads, points, each, degree)))
+            varied = sorted(set(range(len(samples))).difference(self._constant))
+            means, samples = means[varied], [samples[row] for row in varied]
+        widths = list(map(width, samples, fit_logs(means, samples, points, each, degree)))
         for row in self._constant:
             widths.insert(row, (0.0, ()))
         return widths
 
     def intervals(self, widths: list[_Width], level: float) -> Intervals:
-        warnings = [self._warnings + own for _, own in widths]
+        warnings = [self._warnings + more for _, more in widths]
         for row in self._constant:
             warnings[row] = (*self._warnings, _CONSTANT)
         halves = [half for half, _ in widths]
         return Intervals(self._estimates, halves, warnings, level, self._terms)
 
 
-_Described = tuple[Floats, list[Moments], list[float], list[int]]
+_BatchSummary = tuple[Floats, list[Moments], list[float], list[int]]
 
 
-def _described(means: Floats) -> _Described:
+def _summarise(means: Floats) -> _BatchSummary:
     """Batch means, their moments, the runs' own means, and the rows that are constant."""
-    spreads = row_moments(means)
-    constant = [row for row, one in enumerate(spreads) if one.sd <= 1e-15 * abs(one.mean)]
-    return means, spreads, [one.mean for one in spreads], constant
+    samples = row_moments(means)
+    constant = [row for row, sample in enumerate(samples) if sample.sd <= 1e-15 * abs(sample.mean)]
+    return means, samples, [sample.mean for sample in samples], constant

@@ -22,7 +22,9 @@ def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
     """
     found = {name: measure(name, given) for name, given in outputs.items()}
     if not any(found.values()):
-        kinds = ", ".join(f"`{name}` is a {type(one).__name__}" for name, one in outputs.items())
+        kinds = ", ".join(
+            f"`{name}` is a {type(output).__name__}" for name, output in outputs.items()
+        )
         raise InputError(
             f"the model gave nothing to measure ({kinds[:300] or 'it is empty'}): return a dict "
             "of numbers, or name a method of your own under `methods`"

@@ -21,16 +21,16 @@ from macrorep_core.errors import InputError
 from macrorep_core.fourier import SamplingGrid, transform
 from macrorep_core.methods.registry import method
 
-_FEWEST_BATCHES, _MAX_BATCHES = 12, 64
-_FEWEST_EFFECTIVE = 8
+_MIN_BATCHES, _MAX_BATCHES = 12, 64
+_MIN_EFFECTIVE_BATCHES = 8
 """Independent batches that two records of whole cycles are taken to be worth, at the least."""
 _JUMPS_PER_BATCH = 30
 _MAX_SAMPLES = 2**15
 _STRATA = 12
-_CLEAR_RISE = 3.0
-_DRIVES = 0.25
+_MIN_RISE_Z = 3.0
+_DRIVING_R2 = 0.25
 """The squared correlation with the level that a rate may have just by driving it."""
-_CHANCE = 1.5
+_CHANCE_ERRORS = 1.5
 """Standard errors within which a correlation is put down to chance."""
 _RATES_SHARE = 0.85
 """Of alpha. A change of rate is the hardest to see; the rest show strongly when they show at
@@ -59,7 +59,7 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
             "one record is over 1,000 times as long as the other: are the units alike?"
         )
     jumps = (len(a.times) + len(b.times)) * shorter / (a.duration + b.duration)
-    batches = min(max(int(jumps / _JUMPS_PER_BATCH), _FEWEST_BATCHES), _MAX_BATCHES)
+    batches = min(max(int(jumps / _JUMPS_PER_BATCH), _MIN_BATCHES), _MAX_BATCHES)
     layouts = batching.matched(a, b, batches, period=period)
     batches = min(layout.batches for layout in layouts)
     floor = min(a.values.min(), b.values.min())
@@ -80,8 +80,8 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
         # value they would cost size, and hide even a gross change of rate now and then.
         count = sum(map(len, crowding))
         rho = math.copysign(_beyond_chance(abs(rho), count), rho)
-        memory, most = _inflation(crowding), count / _FEWEST_EFFECTIVE
-        tests |= {name: _compare(features[name], crowding, memory, most) for name in RATES}
+        memory, max_inflation = _inflation(crowding), count / _MIN_EFFECTIVE_BATCHES
+        tests |= {name: _compare(features[name], crowding, memory, max_inflation) for name in RATES}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, rho), 1 / _RATES_SHARE),
@@ -93,7 +93,7 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
             "the arrival rate varies slowly, as with a trend or cycle, which blunts the test",
         )
     terms: dict[str, Outcome] = {**tests, "batch_length": Value(layouts[0].size)}
-    return TestResult(_score(pvalue), pvalue, warnings=warnings, terms=terms)
+    return TestResult(_normal_score(pvalue), pvalue, warnings=warnings, terms=terms)
 
 
 class _CutTrajectory(NamedTuple):
@@ -116,12 +116,12 @@ class _CutTrajectory(NamedTuple):
         cut = path.between(path.start + layout.skipped)
         times = np.minimum((cut.times[1:] - cut.start) / layout.size, layout.batches)
         edges = np.arange(1.0, layout.batches + 1)
-        at = np.searchsorted(times, edges, side="right")
-        ends, levels = np.insert(times, at, edges), (cut.values - floor) / unit
-        level = np.insert(levels[:-1], at, levels[at])
-        batch = np.repeat(np.arange(layout.batches), np.diff(at, prepend=0) + 1)
-        firsts = np.append(0, at[:-1]) + np.arange(layout.batches)
-        jump = np.insert(np.diff(levels), at, 0)
+        cuts = np.searchsorted(times, edges, side="right")
+        ends, levels = np.insert(times, cuts, edges), (cut.values - floor) / unit
+        level = np.insert(levels[:-1], cuts, levels[cuts])
+        batch = np.repeat(np.arange(layout.batches), np.diff(cuts, prepend=0) + 1)
+        firsts = np.append(0, cuts[:-1]) + np.arange(layout.batches)
+        jump = np.insert(np.diff(levels), cuts, 0)
         return cls(path, layout, batch, firsts, level, np.diff(ends, prepend=0), jump)
 
     def total(self, values: Floats) -> Floats:
@@ -161,8 +161,10 @@ def _features(
 def _residuals(totals: Sequence[tuple[Floats, Floats]]) -> list[Floats]:
     """Each batch's amount, less what the pooled ratio predicts from its exposure."""
     amount, exposure = (sum(part.sum() for part in parts) for parts in zip(*totals, strict=True))
-    residuals = [top - (amount / exposure if exposure else 0) * bottom for top, bottom in totals]
-    noise = 1e-9 * max(np.abs(top).max() for top, _ in totals)
+    residuals = [
+        observed - (amount / exposure if exposure else 0) * exposed for observed, exposed in totals
+    ]
+    noise = 1e-9 * max(np.abs(observed).max() for observed, _ in totals)
     return [np.where(np.abs(values) > noise, values, 0) for values in residuals]
 
 
@@ -208,7 +210,7 @@ def _rising_rates(departures: Floats, events: Floats, times: Floats) -> Floats:
         excess = d[1:] / np.maximum(d[1:] + d[:-1], 1e-300) - share
         rise = excess * np.sqrt((n[1:] + n[:-1]) / np.maximum(share * (1 - share), 1e-12))
         # Nobody leaves an empty system, so the lowest stratum always stands alone.
-        if rise[1:].min(initial=np.inf) > _CLEAR_RISE:
+        if rise[1:].min(initial=np.inf) > _MIN_RISE_Z:
             return np.repeat(rates, np.diff(starts, append=len(times)))
         starts = np.delete(starts, np.argmin(rise[1:]) + 2)
 
@@ -222,18 +224,18 @@ def _gaps(
     level at its start, as it does under priorities, balking or a finite capacity.
     """
     events = [np.flatnonzero(sign * r.jump > 0) for r in records]
-    gaps = [np.diff(np.cumsum(span)[at]) for span, at in zip(spans, events, strict=True)]
-    mean = sum(own.sum() for own in gaps) / max(sum(map(len, gaps)), 1) or 1
+    gaps = [np.diff(np.cumsum(span)[indices]) for span, indices in zip(spans, events, strict=True)]
+    mean = sum(lengths.sum() for lengths in gaps) / max(sum(map(len, gaps)), 1) or 1
     shapes, feedbacks = [], []
-    for record, at, own in zip(records, events, gaps, strict=True):
-        batch, size = record.batch[at[1:]], record.layout.batches
-        counts = _binned(batch, np.ones(len(own)), size)
-        relative = np.clip(own / mean, 1e-3, 8)  # So that no single gap decides.
+    for record, indices, lengths in zip(records, events, gaps, strict=True):
+        batch, size = record.batch[indices[1:]], record.layout.batches
+        counts = _binned(batch, np.ones(len(lengths)), size)
+        relative = np.clip(lengths / mean, 1e-3, 8)  # So that no single gap decides.
         shapes.append((_binned(batch, np.log(relative) - relative, size), counts))
         # The correlation within each batch, which the slow swings of the level do not enter.
         x, y = (
             values - (_binned(batch, values, size) / np.maximum(counts, 1))[batch]
-            for values in (relative, record.level[at[:-1] + 1])
+            for values in (relative, record.level[indices[:-1] + 1])
         )
         spread = np.sqrt(_binned(batch, x * x, size) * _binned(batch, y * y, size))
         feedbacks.append(
@@ -268,7 +270,10 @@ def _dynamics(
 
 
 def _compare(
-    values: Sequence[Floats], levels: Sequence[Floats], memory: float, most: float = math.inf
+    values: Sequence[Floats],
+    levels: Sequence[Floats],
+    memory: float,
+    max_inflation: float = math.inf,
 ) -> TestResult:
     """Student's test on the effective number of batches.
 
@@ -279,8 +284,8 @@ def _compare(
     count, size = a.n + b.n, max(np.abs(x).max() for x in values)
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
-    following = max(_correlation(values, levels) ** 2 - _DRIVES, 0) / (1 - _DRIVES)
-    inflation = min(max(_inflation(values), 1 + following * (memory - 1)), most)
+    following = max(_correlation(values, levels) ** 2 - _DRIVING_R2, 0) / (1 - _DRIVING_R2)
+    inflation = min(max(_inflation(values), 1 + following * (memory - 1)), max_inflation)
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
@@ -307,7 +312,7 @@ def _inflation(values: Sequence[Floats]) -> float:
 
 def _beyond_chance(correlation: float, count: int) -> float:
     """The margin that spares independent batches fades as the correlation becomes plain."""
-    chance = _CHANCE / math.sqrt(count)
+    chance = _CHANCE_ERRORS / math.sqrt(count)
     return correlation - chance**2 / correlation if correlation > chance else 0.0
 
 
@@ -321,7 +326,9 @@ def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
 def _both_rates(tests: dict[str, TestResult], rho: float) -> float:
     """The chi-square test of the two rates' normal scores, allowing for their correlation."""
     rho = min(max(rho, -0.9), 0.9)
-    y, z = (math.copysign(_score(tests[name].pvalue), tests[name].statistic) for name in RATES)
+    y, z = (
+        math.copysign(_normal_score(tests[name].pvalue), tests[name].statistic) for name in RATES
+    )
     return math.exp(-(y * y - 2 * rho * y * z + z * z) / (2 * (1 - rho * rho)))
 
 
@@ -329,5 +336,5 @@ def _sidak(pvalue: float, tests: float) -> float:
     return -math.expm1(tests * math.log1p(-pvalue)) if pvalue < 1 else 1.0
 
 
-def _score(pvalue: float) -> float:
+def _normal_score(pvalue: float) -> float:
     return abs(float(special.ndtri(max(pvalue, 1e-300) / 2)))

@@ -47,30 +47,30 @@ def screening_test(
     Terms must lie 2 / `lags` cycles apart. By default `lags` is the multiple of that least number
     that is nearest below 2 sqrt(N). Bartlett's window leaks, and can flag an idle factor.
     """
-    terms, fewest = _design(factors, order, step, lags)
+    terms, min_lags = _design(factors, order, step, lags)
     outputs = as_output(signal, "signal"), as_output(control, "control")
     batching.require_alike(*outputs)
-    series = [batching.sampled(output, step, 2 * (lags or fewest)) for output in outputs]
-    lags = lags or fewest * max(1, int(2 * math.sqrt(min(map(len, series))) / fewest))
+    series = [batching.sampled(output, step, 2 * (lags or min_lags)) for output in outputs]
+    lags = lags or min_lags * max(1, int(2 * math.sqrt(min(map(len, series))) / min_lags))
     cycles = np.array([term.frequency for term in terms])
     # The divisor N would taper the autocovariances, which leaks a strong factor into every term.
-    top, bottom = (
+    signal_spectrum, control_spectrum = (
         LagWindowEstimate.of(x, lags, window, adjusted=True, prewhiten=False) for x in series
     )
-    noise = _positive(bottom, cycles)
-    if not (noise > 1e-14 * bottom.variance).all():
+    noise = _positive(control_spectrum, cycles)
+    if not (noise > 1e-14 * control_spectrum.variance).all():
         raise NotApplicable("the control run has no noise at some term's frequency")
-    scale = top.unit / bottom.unit
-    ratios = _positive(top, cycles) / noise * (scale * scale)
-    degrees = top.degrees(cycles)
-    pvalues = special.fdtrc(degrees, bottom.degrees(cycles), ratios)
+    scale = signal_spectrum.unit / control_spectrum.unit
+    ratios = _positive(signal_spectrum, cycles) / noise * (scale * scale)
+    degrees = signal_spectrum.degrees(cycles)
+    pvalues = special.fdtrc(degrees, control_spectrum.degrees(cycles), ratios)
 
     results = {}
     for name in dict.fromkeys(term.name for term in terms):
-        own = [at for at, term in enumerate(terms) if term.name == name]
-        at = min(own, key=pvalues.__getitem__)
-        pvalue = pvalues[at] * (2 - pvalues[at]) if len(own) == 2 else pvalues[at]
-        results[name] = TestResult(float(ratios[at]), float(pvalue), float(degrees[at]))
+        indices = [index for index, term in enumerate(terms) if term.name == name]
+        index = min(indices, key=pvalues.__getitem__)
+        pvalue = pvalues[index] * (2 - pvalues[index]) if len(indices) == 2 else pvalues[index]
+        results[name] = TestResult(float(ratios[index]), float(pvalue), float(degrees[index]))
     best = min(results.values(), key=lambda result: (result.pvalue, -result.statistic))
     return TestResult(best.statistic, min(1, len(results) * best.pvalue), terms=results)
 
@@ -93,10 +93,10 @@ def _design(
         raise InputError(f"the factor name {bad[0]!r} is empty or holds * or ^, which name terms")
     terms = terms_of({name: frequency * step for name, frequency in factors.items()}, order)
     gap, which = closest(terms)
-    fewest = math.ceil(2 / gap - 1e-6)
-    if lags is not None and lags < fewest:
+    min_lags = math.ceil(2 / gap - 1e-6)
+    if lags is not None and lags < min_lags:
         raise InputError(
-            f"the terms {which} are {gap:.4g} cycles apart, which takes at least {fewest} lags",
+            f"the terms {which} are {gap:.4g} cycles apart, which takes at least {min_lags} lags",
             "lags",
         )
-    return terms, fewest
+    return terms, min_lags

@@ -29,7 +29,7 @@ from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_m
 Lags = Annotated[Count, Ge(2)]
 _FREQUENCY = "frequency (cycles per unit of time)"
 _SEGMENTS = 10
-_SHORTEST_SEGMENT = 16
+_MIN_SEGMENT_LENGTH = 16
 
 
 def _exact_correlogram(query: TheoryQuery) -> Expected:
@@ -123,13 +123,13 @@ def lag_window_interval(
     """The normal interval for the mean of the samples, with variance pi g(0) / T."""
     output, dropped, warnings = batching.after_warmup(as_output(x), warmup)
     series = _sampled(output, step, lags)
-    spread, error = moments(series), 0.0
-    if spread.sd:
+    sample, error = moments(series), 0.0
+    if sample.sd:
         estimate, g0, more = _at_zero(series, lags, window, adjusted, prewhiten)
         error = estimate.unit * math.sqrt(math.pi * g0 / len(series))
     else:
         more = ("the values are constant, so the interval has no width",)
-    interval = student.StudentEstimate(spread.mean, error, math.inf).interval(
+    interval = student.StudentEstimate(sample.mean, error, math.inf).interval(
         level, warnings + more
     )
     terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
@@ -155,7 +155,7 @@ def log_spectrum_test(
     """
     outputs = as_output(a, "a"), as_output(b, "b")
     batching.require_alike(*outputs)
-    least = max(_SEGMENTS * _SHORTEST_SEGMENT, 2 * (lags or 0))
+    least = max(_SEGMENTS * _MIN_SEGMENT_LENGTH, 2 * (lags or 0))
     x, y = (batching.sampled(output, step, least) for output in outputs)
     lags = spectral.choose_lags(min(len(x), len(y)), lags)
     (first, g, _), (second, h, _) = (_estimate(s, lags, window, False, prewhiten) for s in (x, y))
@@ -196,7 +196,7 @@ def _compare_octaves(x: Floats, y: Floats) -> TestResult:
 
 
 def _sampled(x: Trajectory | ArrayLike, step: float, lags: int | None) -> Floats:
-    return batching.sampled(as_output(x), step, 2 * lags if lags else spectral.SHORTEST)
+    return batching.sampled(as_output(x), step, 2 * lags if lags else spectral.MIN_LENGTH)
 
 
 def _estimate(

@@ -19,9 +19,9 @@ from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
 from macrorep_core.methods.validation import true_difference_term
 
-_FEWEST_VALUES = 10
+_MIN_VALUES = 10
 _SECTIONS = 5
-_FEWEST_IN_TAIL = 20
+_MIN_TAIL_BATCHES = 20
 
 
 @method("interval", theory=true_mean)
@@ -36,7 +36,7 @@ def steady_state_interval(
     The standard error comes from the slowest cosines in 100 batch means, and the interval reaches
     further on the side to which they are skewed.
     """
-    output, dropped, warnings = _settled(x, warmup)
+    output, dropped, warnings = _after_warmup(x, warmup)
     return _with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
 
 
@@ -58,7 +58,7 @@ def quantile_interval(
     The standard error comes from the quantiles of five sections of the run. The interval reaches
     further on the side to which the share of values beyond the quantile is skewed.
     """
-    output, dropped, warnings = _settled(x, warmup)
+    output, dropped, warnings = _after_warmup(x, warmup)
     values = output.values if isinstance(output, Trajectory) else output
     whole = float(quantiles.of(output, q)[0])
     parts = moments(np.array([quantiles.of(part, q)[0] - whole for part in _sections(output)]))
@@ -67,15 +67,15 @@ def quantile_interval(
     side = 1 if q >= 0.5 else -1
     reached = (side * values >= side * whole).astype(np.float64)
     tail = output._with_values(reached) if isinstance(output, Trajectory) else reached
-    if (visits := _batches_reached(tail)) < _FEWEST_IN_TAIL:
+    if (visits := _batches_reached(tail)) < _MIN_TAIL_BATCHES:
         warnings += (
             f"the run is too short for this quantile: only {visits} of its batches reach it, and "
-            f"{_FEWEST_IN_TAIL} should, so the interval is likely too narrow",
+            f"{_MIN_TAIL_BATCHES} should, so the interval is likely too narrow",
         )
     if not error:
         warnings += ("all sections of the run have this quantile, so the interval has no width",)
-    lean = side * cosine.mean(tail).lean
-    interval = cosine.RunMean(whole, error, _SECTIONS - 1, lean).interval(level)
+    skew = side * cosine.mean(tail).skew
+    interval = cosine.RunMean(whole, error, _SECTIONS - 1, skew).interval(level)
     if (values == np.floor(values)).all():  # The quantile of counts is a count.
         low, high = float(np.floor(interval.low)), float(np.ceil(interval.high))
         interval = dataclasses.replace(interval, low=low, high=high)
@@ -91,16 +91,18 @@ def steady_state_test(
     It is Welch's test with the errors of `steady_state_interval`. The term "difference" is the
     interval for the mean of `a` minus that of `b`.
     """
-    x, y = as_output(a, "a", _FEWEST_VALUES), as_output(b, "b", _FEWEST_VALUES)
+    x, y = as_output(a, "a", _MIN_VALUES), as_output(b, "b", _MIN_VALUES)
     batching.require_alike(x, y)
     test, interval = cosine.difference(x, y, level)
     return dataclasses.replace(test, terms={"difference": interval})
 
 
-def _settled(x: Trajectory | ArrayLike, warmup: Warmup) -> tuple[Output, float, tuple[str, ...]]:
-    output, dropped, warnings = batching.after_warmup(as_output(x, least=_FEWEST_VALUES), warmup)
+def _after_warmup(
+    x: Trajectory | ArrayLike, warmup: Warmup
+) -> tuple[Output, float, tuple[str, ...]]:
+    output, dropped, warnings = batching.after_warmup(as_output(x, least=_MIN_VALUES), warmup)
     if not isinstance(output, Trajectory):
-        require_length(len(output), _FEWEST_VALUES, "what the warm-up leaves")
+        require_length(len(output), _MIN_VALUES, "what the warm-up leaves")
     return output, dropped, warnings
 
 

@@ -130,7 +130,7 @@ def _run_means(runs: Any, name: str, least: int = 1) -> Floats:
         means = np.array([runs.mean()])
     elif isinstance(runs, list | tuple) or np.ndim(runs) == 2:
         listed = runs if isinstance(runs, list | tuple) else np.asarray(runs)
-        means = np.array([_mean(run, f"{name}[{at}]") for at, run in enumerate(listed)])
+        means = np.array([_mean(run, f"{name}[{index}]") for index, run in enumerate(listed)])
     else:
         means = as_series(runs, name)
     if len(means) < least:

@@ -18,7 +18,7 @@ from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import InputError
 from macrorep_core.randomness.streams import StackedStreams, Streams
 
-_REFILLED = np.ndarray, list
+_MUTABLE = np.ndarray, list
 OutputType = Literal["trajectory", "series"]
 
 
@@ -43,7 +43,7 @@ class Run:
         for name, given in outputs.items():
             if isinstance(name, str):
                 # A copy, since a model may fill the same array again in its next run.
-                self._given[name] = copy.copy(given) if isinstance(given, _REFILLED) else given
+                self._given[name] = copy.copy(given) if isinstance(given, _MUTABLE) else given
             if callable(given):
                 self._lazy.add(name)
         if not 0 < len(self._given) == len(outputs):
@@ -81,11 +81,11 @@ class Run:
 
     def keepable(self, name: str | None = None) -> tuple[str, Output] | None:
         """An output and its name if it is a trajectory or a series, by default the first such."""
-        for one in (one for one in self.names if name in (None, one)):
-            given = self.given(one)
+        for candidate in (candidate for candidate in self.names if name in (None, candidate)):
+            given = self.given(candidate)
             named = as_number(given) is not None or looks_like_measures(given)
-            if not named and (output := self.converted(one)) is not None:
-                return one, output
+            if not named and (output := self.converted(candidate)) is not None:
+                return candidate, output
         return None
 
 

@@ -77,11 +77,11 @@ class Queue(Model):
             raise InputError(f"a queue needs one of `horizon` (time) and `customers` (count){both}")
         if self.customers and self.warmup != int(self.warmup):
             raise InputError(f"counts customers here, so it cannot be {self.warmup}", "warmup")
-        for name, law in (("arrivals", self.arrivals), ("service", self.service)):
+        for name, distribution in (("arrivals", self.arrivals), ("service", self.service)):
             if (
-                (isinstance(law, Uniform) and law.low < 0)
-                or (isinstance(law, Deterministic) and law.value < 0)
-                or (isinstance(law, Normal) and law.mean <= 0)
+                (isinstance(distribution, Uniform) and distribution.low < 0)
+                or (isinstance(distribution, Deterministic) and distribution.value < 0)
+                or (isinstance(distribution, Normal) and distribution.mean <= 0)
             ):
                 raise InputError("times cannot be negative", name)
             if sum(f.amplitude for f in self.factors.values() if f.acts_on == name) >= 1:
@@ -170,11 +170,11 @@ class Queue(Model):
 
     def warnings(self) -> list[str]:
         found = [] if self.stable else [f"the load is {self.load:.4g}: there is no steady state"]
-        for name, law in (("arrivals", self._gaps), ("service", self._services)):
-            if isinstance(law, PositiveNormal) and law.cut > 1e-4:
+        for name, times in (("arrivals", self._gaps), ("service", self._services)):
+            if isinstance(times, PositiveNormal) and times.cut > 1e-4:
                 found.append(
                     f"the normal distribution of {name} is truncated at 0, which removes "
-                    f"{law.cut:.2%} of it and makes its mean {law.moments()[0]:.4g}"
+                    f"{times.cut:.2%} of it and makes its mean {times.moments()[0]:.4g}"
                 )
         return found
 
@@ -215,8 +215,12 @@ class Queue(Model):
         return plain and output in ("waits", "times_in_system")
 
     def stack(self, streams: StackedStreams, output: str) -> Floats:
-        (law, scale), first, count = self._gaps.standard, int(self.warmup), int(self.length())
-        gaps = law.draws(streams, "arrivals", count)
+        (distribution, scale), first, count = (
+            self._gaps.standard,
+            int(self.warmup),
+            int(self.length()),
+        )
+        gaps = distribution.draws(streams, "arrivals", count)
         services = self._services.draws(streams, "service", count)
         wait_in_order(gaps, scale, services, waits := np.empty(gaps.shape))
         return waits[:, first:] if output == "waits" else waits[:, first:] + services[:, first:]
@@ -252,8 +256,8 @@ class Queue(Model):
     def _simulate(self, streams: Streams, count: int) -> _Customers:
         """The initial customers and `count` more. Customer i takes draw i of each stream."""
         (arrival_wave, service_wave), by_time = self._waves, self.index == "time"
-        law, scale = self._gaps.standard
-        gaps = law.draws(streams, "arrivals", count)
+        distribution, scale = self._gaps.standard
+        gaps = distribution.draws(streams, "arrivals", count)
         services = self._services.draws(streams, "service", count)
         if arrival_wave and not by_time:
             gaps, scale = gaps * scale * arrival_wave.at(np.arange(count, dtype=float)), 1.0

@@ -40,9 +40,10 @@ class Independent(Model):
     def known(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None:
             return AnalyticValues()
-        law = self.values
+        distribution = self.values
         return AnalyticValues(
-            law.moments()[0], quantile=lambda q: float(law.quantile(np.array([q]))[0])
+            distribution.moments()[0],
+            quantile=lambda q: float(distribution.quantile(np.array([q]))[0]),
         )
 
 

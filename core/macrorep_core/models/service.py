@@ -56,7 +56,7 @@ def wait_in_order(gaps: Floats, scale: float, services: Floats, waits: Floats) -
     """The waits alone of `serve_in_order`, for a run in each row. Four take turns, since each
     customer's sum waits for the last one's. The last row fills any places that are left."""
 
-    def turn(row: np.uint64, i: int, time: float, free: float) -> tuple[float, float]:
+    def step(row: np.uint64, i: int, time: float, free: float) -> tuple[float, float]:
         time += gaps[row, i] * scale
         start = max(free, time)
         waits[row, i] = start - time
@@ -68,8 +68,8 @@ def wait_in_order(gaps: Floats, scale: float, services: Floats, waits: Floats) -
         third, fourth = min(np.uint64(row + 2), last), min(np.uint64(row + 3), last)
         a = b = c = d = 0.0, 0.0
         for i in range(np.uint64(gaps.shape[1])):
-            a, b = turn(first, i, a[0], a[1]), turn(second, i, b[0], b[1])
-            c, d = turn(third, i, c[0], c[1]), turn(fourth, i, d[0], d[1])
+            a, b = step(first, i, a[0], a[1]), step(second, i, b[0], b[1])
+            c, d = step(third, i, c[0], c[1]), step(fourth, i, d[0], d[1])
 
 
 @kernel("f8 in, f8 in, f8 out, f8 out, i8 out, f8 out, f8 out")
@@ -89,49 +89,49 @@ def _serve(
     server comes free is among the candidates.
     """
 
-    def precedes(job: float, owner: int, at: int) -> bool:
-        return bool((job < jobs[at]) | ((job == jobs[at]) & (owner < owners[at])))
+    def precedes(job: float, owner: int, node: int) -> bool:
+        return bool((job < jobs[node]) | ((job == jobs[node]) & (owner < owners[node])))
 
     arrived = waiting = 0
     now = 0.0
-    for turn in range(len(arrivals)):
-        freed[turn] = free[0]
-        now = max(now, free[0], arrivals[turn])
-        customer = turn
+    for position in range(len(arrivals)):
+        freed[position] = free[0]
+        now = max(now, free[0], arrivals[position])
+        customer = position
         if len(jobs):
             while arrived < len(arrivals) and arrivals[arrived] <= now:
-                at, job = waiting, services[arrived]
-                while at and job < jobs[(at - 1) >> 1]:
-                    parent = (at - 1) >> 1
-                    jobs[at], owners[at] = jobs[parent], owners[parent]
-                    at = parent
-                jobs[at], owners[at] = job, arrived
+                node, job = waiting, services[arrived]
+                while node and job < jobs[(node - 1) >> 1]:
+                    parent = (node - 1) >> 1
+                    jobs[node], owners[node] = jobs[parent], owners[parent]
+                    node = parent
+                jobs[node], owners[node] = job, arrived
                 arrived += 1
                 waiting += 1
             customer = owners[0]
             waiting -= 1
-            at, job, owner = 0, jobs[waiting], owners[waiting]
-            while 2 * at + 1 < waiting:
-                child = 2 * at + 1
+            node, job, owner = 0, jobs[waiting], owners[waiting]
+            while 2 * node + 1 < waiting:
+                child = 2 * node + 1
                 child += precedes(jobs[child + 1], owners[child + 1], child)
                 if precedes(job, owner, child) or child == waiting:
                     break
-                jobs[at], owners[at] = jobs[child], owners[child]
-                at = child
-            jobs[at], owners[at] = job, owner
+                jobs[node], owners[node] = jobs[child], owners[child]
+                node = child
+            jobs[node], owners[node] = job, owner
         waits[customer] = now - arrivals[customer]
 
-        done, at = now + services[customer], 0
+        done, node = now + services[customer], 0
         if len(free) <= _FEW_SERVERS:
             # A sorted list is a heap too, and a short one is kept without any branch.
-            for at in range(len(free) - 1):
-                free[at], done = min(done, free[at + 1]), max(done, free[at + 1])
-            at = len(free) - 1
+            for node in range(len(free) - 1):
+                free[node], done = min(done, free[node + 1]), max(done, free[node + 1])
+            node = len(free) - 1
         else:
-            while 2 * at + 1 < len(free):
-                child = 2 * at + 1
+            while 2 * node + 1 < len(free):
+                child = 2 * node + 1
                 child += child + 1 < len(free) and free[child + 1] < free[child]
                 if done <= free[child]:
                     break
-                free[at], at = free[child], child
-        free[at] = done
+                free[node], node = free[child], child
+        free[node] = done

@@ -20,8 +20,8 @@ def follow_timetable(
     """
     cycles = times / period
     if cv:
-        law, count = Gamma(shape=max(cv, 1e-6) ** -2, mean=1), int(cycles[-1]) + 16
-        while (sizes := law.draws(streams, "cycles", count)).sum() <= cycles[-1] + 1:
+        distribution, count = Gamma(shape=max(cv, 1e-6) ** -2, mean=1), int(cycles[-1]) + 16
+        while (sizes := distribution.draws(streams, "cycles", count)).sum() <= cycles[-1] + 1:
             count *= 2
         cycles = _inverse_integral(sizes, cycles)
     whole, share = np.divmod(cycles, 1)
@@ -34,6 +34,6 @@ def _inverse_integral(steps: Floats, targets: Floats) -> Floats:
     """Where the integral of a function that is `steps[i]` from i to i + 1 passes each target."""
     (open_,) = np.nonzero(steps)
     before = np.append(0, np.cumsum(steps[open_])[:-1])
-    at = np.searchsorted(before, targets, side="right") - 1
-    found: Floats = open_[at] + (targets - before[at]) / steps[open_[at]]
+    index = np.searchsorted(before, targets, side="right") - 1
+    found: Floats = open_[index] + (targets - before[index]) / steps[open_[index]]
     return found

@@ -35,8 +35,8 @@ class Distribution:
 
     def draws(self, streams: Streams, purpose: str, count: int) -> Floats:
         """The first `count` draws of a stream, whatever else was drawn. They may be read-only."""
-        law, scale = self.standard
-        values = streams._first(purpose, count, law)
+        distribution, scale = self.standard
+        values = streams._first(purpose, count, distribution)
         return values if scale == 1 else values * scale
 
 
@@ -195,9 +195,13 @@ AnyDistribution = (
 )
 
 
-def as_duration(law: AnyDistribution) -> Distribution:
+def as_duration(distribution: AnyDistribution) -> Distribution:
     """The law of a time drawn from `law`, which cannot be negative."""
-    return PositiveNormal(law) if isinstance(law, Normal) and law.sd else law
+    return (
+        PositiveNormal(distribution)
+        if isinstance(distribution, Normal) and distribution.sd
+        else distribution
+    )
 
 
 def _probit(u: Floats) -> Floats:

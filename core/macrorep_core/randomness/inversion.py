@@ -11,7 +11,7 @@ from macrorep_core.data.arrays import Floats
 SMALLEST = 2.0**-53
 """The spacing of NumPy's uniform numbers, which stands in for a draw of exactly 0."""
 
-_REACH = 37  # logit(1 - SMALLEST) is 36.7.
+_MAX_LOGIT = 37  # logit(1 - SMALLEST) is 36.7.
 _NODES_PER_UNIT = 64
 _TOLERANCE = 1e-9
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -24,8 +24,8 @@ def invert_exponential(u: Floats, mean: float) -> None:
     With 1 - u = 2^e m, and m within a factor of root two of 1, -log m is 2 atanh(s) for
     s = (1 - m) / (1 + m). Ten terms of its series leave an error below the rounding.
     """
-    for at in range(len(u)):
-        bits = np.float64(1 - u[at]).view(np.int64)
+    for index in range(len(u)):
+        bits = np.float64(1 - u[index]).view(np.int64)
         e = (bits - _ROOT_HALF) >> 52
         m = np.int64(bits - (e << 52)).view(np.float64)
         s = (1 - m) / (1 + m)
@@ -34,7 +34,7 @@ def invert_exponential(u: Floats, mean: float) -> None:
         s8 = s4 * s4
         early = (2 / 3 + s2 * (2 / 5)) + s4 * (2 / 7 + s2 * (2 / 9))
         late = (2 / 11 + s2 * (2 / 13)) + s4 * (2 / 15 + s2 * (2 / 17)) + s8 * (2 / 19)
-        u[at] = mean * ((2 * s + s * s2 * (early + s8 * late)) - np.int32(e) * math.log(2))
+        u[index] = mean * ((2 * s + s * s2 * (early + s8 * late)) - np.int32(e) * math.log(2))
 
 
 def tabulated(
@@ -45,7 +45,7 @@ def tabulated(
     Log x is a smooth function of logit u, and is interpolated by Hermite cubics. If that is off
     by more than 1e-9 midway between any two nodes, the slow exact function is used instead.
     """
-    z = np.linspace(-_REACH, _REACH, 4 * _REACH * _NODES_PER_UNIT + 1)
+    z = np.linspace(-_MAX_LOGIT, _MAX_LOGIT, 4 * _MAX_LOGIT * _NODES_PER_UNIT + 1)
     u, tail = 1 / (1 + np.exp(-z)), 1 / (1 + np.exp(z))
     with np.errstate(all="ignore"):
         x = exact(u, tail)
@@ -70,7 +70,7 @@ def tabulated(
 @kernel("f8 in2, f8 out")
 def _interpolate(table: Floats, z: Floats) -> None:
     for i in range(len(z)):
-        position = (z[i] + _REACH) * _NODES_PER_UNIT
+        position = (z[i] + _MAX_LOGIT) * _NODES_PER_UNIT
         node = np.uint32(position)
         after = node + np.uint32(1)
         t, rise = position - node, table[after, 0] - table[node, 0]

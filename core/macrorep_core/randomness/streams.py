@@ -17,7 +17,7 @@ Words = NDArray[np.uint32]
 Drawn = dict[Hashable, list[Any]]
 """A generator's state, and the values drawn before it. Runs may share one."""
 
-_NONE = np.empty((0, 0))
+_NO_DRAWS = np.empty((0, 0))
 _WORD = np.dtype("<u4")
 _SEEDS = 2**31 - 1
 _ROUNDS = 8
@@ -72,17 +72,19 @@ class Streams:
         number = self.replication % _SEEDS
         while True:
             left, right = divmod(number, 2**16)
-            for turn in range(_ROUNDS):
-                mixed = hashlib.blake2s(key + (turn << 16 | right).to_bytes(4), digest_size=2)
+            for round_number in range(_ROUNDS):
+                mixed = hashlib.blake2s(
+                    key + (round_number << 16 | right).to_bytes(4), digest_size=2
+                )
                 left, right = right, left ^ int.from_bytes(mixed.digest())
             if (number := left << 16 | right) < _SEEDS:
                 return number + 1
 
     def _key(self, purpose: str) -> bytes:
         """32 bytes that depend on the whole address."""
-        return hashlib.sha256(self._seed + self._texts(purpose)[0]).digest()
+        return hashlib.sha256(self._seed + self._addresses(purpose)[0]).digest()
 
-    def _texts(self, purpose: str) -> list[bytes]:
+    def _addresses(self, purpose: str) -> list[bytes]:
         """Each replication's address, as a JSON list."""
         rest = _rest_of_list(*self._place, purpose)
         return [b"[%d, %b" % (number, rest) for number in self._replications]
@@ -91,27 +93,27 @@ class Streams:
         """A row for each replication."""
         # A hash of fixed width: SeedSequence splits large numbers into words, so keys of
         # varying width could name one stream twice.
-        hashes = [hashlib.sha256(text).digest()[:16] for text in self._texts(purpose)]
+        hashes = [hashlib.sha256(text).digest()[:16] for text in self._addresses(purpose)]
         return np.ndarray((len(hashes), 8), _WORD, self._seed + self._seed.join(hashes))
 
-    def _first(self, purpose: str, count: int, law: _Invertible) -> Floats:
+    def _first(self, purpose: str, count: int, distribution: _Invertible) -> Floats:
         """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
-        return self._rows(purpose, count, law)[0, :count]
+        return self._rows(purpose, count, distribution)[0, :count]
 
-    def _rows(self, purpose: str, count: int, law: _Invertible) -> Floats:
+    def _rows(self, purpose: str, count: int, distribution: _Invertible) -> Floats:
         """At least `count` of them for each replication."""
-        key = self._seed, self._replications, self._place, purpose, law
-        so_far = self._drawn.setdefault(key, [None, _NONE])
+        key = self._seed, self._replications, self._place, purpose, distribution
+        so_far = self._drawn.setdefault(key, [None, _NO_DRAWS])
         states = so_far[0]
         values: Floats = so_far[1]
         if states is None or values.shape[1] < count:
             rows = len(self._replications)
             if states is None:
-                _begin(self._entropy(purpose), states := np.empty((rows, 4), np.uint64))
+                _seed_states(self._entropy(purpose), states := np.empty((rows, 4), np.uint64))
             else:
                 states = states.copy()
             _uniforms(states, uniforms := np.empty((rows, count - values.shape[1])))
-            more = law.quantile(uniforms.ravel()).reshape(uniforms.shape)
+            more = distribution.quantile(uniforms.ravel()).reshape(uniforms.shape)
             values = np.concatenate([values, more], axis=1) if values.size else more
             values.setflags(write=False)
             so_far[:] = states, values
@@ -121,11 +123,11 @@ class Streams:
 class StackedStreams(Streams):
     """The same streams in several replications. A law's draws from it have a row for each."""
 
-    def __init__(self, one: Streams, replications: Sequence[int]) -> None:
-        vars(self).update(vars(one), _replications=tuple(replications))
+    def __init__(self, streams: Streams, replications: Sequence[int]) -> None:
+        vars(self).update(vars(streams), _replications=tuple(replications))
 
-    def _first(self, purpose: str, count: int, law: _Invertible) -> Floats:
-        return self._rows(purpose, count, law)[:, :count]
+    def _first(self, purpose: str, count: int, distribution: _Invertible) -> Floats:
+        return self._rows(purpose, count, distribution)[:, :count]
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
@@ -134,7 +136,7 @@ def _rest_of_list(*items: object) -> bytes:
 
 
 @kernel("u4 in2, u8 out2")
-def _begin(entropies: Words, states: State) -> None:
+def _seed_states(entropies: Words, states: State) -> None:
     """The states of `SFC64(SeedSequence(entropy))`, which NumPy takes ten times as long to make."""
     low, half = np.uint64(2**32 - 1), np.uint64(16)
 
@@ -147,20 +149,22 @@ def _begin(entropies: Words, states: State) -> None:
         entropy, state = entropies[row], states[row]
         # The state first serves as the sequence's pool of four words.
         salt = np.uint64(0x43B0D7E5)
-        for at in range(4):
-            state[at], salt = scrambled(np.uint64(entropy[at]), salt, 0x931E8875)
+        for index in range(4):
+            state[index], salt = scrambled(np.uint64(entropy[index]), salt, 0x931E8875)
         for source in range(len(entropy)):
-            for at in range(4):
-                if at != source:
+            for index in range(4):
+                if index != source:
                     word = state[source] if source < 4 else np.uint64(entropy[source])
                     word, salt = scrambled(word, salt, 0x931E8875)
-                    word = (np.uint64(0xCA01F9DD) * state[at] - np.uint64(0x4973F715) * word) & low
-                    state[at] = word ^ (word >> half)
+                    word = (
+                        np.uint64(0xCA01F9DD) * state[index] - np.uint64(0x4973F715) * word
+                    ) & low
+                    state[index] = word ^ (word >> half)
         a = b = c = np.uint64(0)
         salt = np.uint64(0x8B51F9DD)
-        for at in range(0, 6, 2):
-            first, salt = scrambled(state[at % 4], salt, 0x58F38DED)
-            second, salt = scrambled(state[at % 4 + 1], salt, 0x58F38DED)
+        for index in range(0, 6, 2):
+            first, salt = scrambled(state[index % 4], salt, 0x58F38DED)
+            second, salt = scrambled(state[index % 4 + 1], salt, 0x58F38DED)
             a, b, c = b, c, first | (second << np.uint64(32))
         state[0], state[1], state[2], state[3] = a, b, c, 1
 
@@ -172,11 +176,11 @@ def _uniforms(states: State, rows: Floats) -> None:
         state, out = states[row], rows[row]
         a, b, c, counter = state[0], state[1], state[2], state[3]
         # A generator that is new discards twelve numbers.
-        for at in range(-12 if counter == 1 else 0, len(out)):
+        for index in range(-12 if counter == 1 else 0, len(out)):
             word = a + b + counter
             a = b ^ (b >> np.uint64(11))
             b = c * np.uint64(9)
             c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
             counter += np.uint64(1)
-            out[max(at, 0)] = np.int64(word >> np.uint64(11)) * 2.0**-53
+            out[max(index, 0)] = np.int64(word >> np.uint64(11)) * 2.0**-53
         state[0], state[1], state[2], state[3] = a, b, c, counter

@@ -34,19 +34,19 @@ def test_a_gap_of_rounding_or_of_one_value_is_not_clear():
 @pytest.mark.slow
 def test_few_sets_of_null_comparisons_have_a_clear_one():
     def any_clear(samples, comparisons):
-        gaps = (contrasts.mean_gap([(one, samples[0])]) for one in samples[1:])
+        gaps = (contrasts.mean_gap([(sample, samples[0])]) for sample in samples[1:])
         return any(contrasts.is_clear(gap, comparisons) for gap in gaps)
 
     studies = np.random.default_rng(4).normal(size=(300, 11, 20))
-    assert_at_most([any_clear(one, 10) for one in studies], 0.05)
-    assert np.mean([any_clear(one, 1) for one in studies]) > 0.15
+    assert_at_most([any_clear(study, 10) for study in studies], 0.05)
+    assert np.mean([any_clear(study, 1) for study in studies]) > 0.15
 
 
 def test_the_ratio_has_the_spread_that_it_claims():
     rng = np.random.default_rng(5)
-    bottoms = rng.gamma(4, size=(1500, 200))
-    found = [contrasts.ratio(2 * one + rng.normal(size=200), one) for one in bottoms]
-    assert_rate([abs(one.value - 2) <= one.half_width(0.95) for one in found], 0.95)
+    denominators = rng.gamma(4, size=(1500, 200))
+    found = [contrasts.ratio(2 * x + rng.normal(size=200), x) for x in denominators]
+    assert_rate([abs(ratio.value - 2) <= ratio.half_width(0.95) for ratio in found], 0.95)
 
 
 def test_the_running_mean_is_each_prefix_with_its_t_interval():

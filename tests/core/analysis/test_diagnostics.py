@@ -7,7 +7,7 @@ from support import assert_at_most, queue, simulate
 
 @pytest.mark.slow
 def test_a_stationary_queue_seldom_shows_a_trend_or_cycle():
-    paths = [simulate(queue(0.8), at) for at in range(300)]
+    paths = [simulate(queue(0.8), replication) for replication in range(300)]
     assert_at_most([diagnostics.trend(path) is not None for path in paths], 0.01)
     assert_at_most([bool(diagnostics.peaks(path)) for path in paths], 0.02)
 

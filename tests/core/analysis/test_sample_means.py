@@ -26,12 +26,12 @@ def test_intervals_are_those_of_scipy():
 
 
 def test_too_few_values_have_no_interval():
-    one, none = np.array([2.0, np.nan]), np.array([np.nan, 1.0])
-    assert sample_means.mean(one).value == 2
+    single, disjoint = np.array([2.0, np.nan]), np.array([np.nan, 1.0])
+    assert sample_means.mean(single).value == 2
     for estimate in (
-        sample_means.mean(one),
-        sample_means.paired(one, none)[0],
-        sample_means.unpaired(one, one),
+        sample_means.mean(single),
+        sample_means.paired(single, disjoint)[0],
+        sample_means.unpaired(single, single),
     ):
         assert np.isnan(sample_means.bounds(estimate)).all()
 
@@ -41,9 +41,12 @@ def test_intervals_and_differences_cover_95_per_cent_alone_and_together():
     alone, together = [], []
     for shared, a, b in draws:
         found = sample_means.mean(a), sample_means.paired(shared + a, shared + 2 * b).estimate
-        alone.append([np.prod(sample_means.bounds(one)) < 0 for one in found])
+        alone.append([np.prod(sample_means.bounds(estimate)) < 0 for estimate in found])
         together.append(
-            all(np.prod(sample_means.bounds(one, sample_means.level_for(2))) < 0 for one in found)
+            all(
+                np.prod(sample_means.bounds(estimate, sample_means.level_for(2))) < 0
+                for estimate in found
+            )
         )
     for hits in (*np.transpose(alone), together):
         assert_rate(hits, 0.95)

@@ -10,11 +10,11 @@ from macrorep_core.analysis.replications import selection, stopping
 from support import assert_at_most
 
 CAP = 2000
-LAWS = {
-    "normal": (lambda chance, size: chance.normal(1, 1, size), 1, 1),
-    "exponential": (lambda chance, size: chance.exponential(1, size), 1, 1),
-    "lognormal": (lambda chance, size: chance.lognormal(0, 1, size), math.exp(0.5), 2.161),
-    "rare": (lambda chance, size: 1.0 * (chance.random(size) < 0.05), 0.05, 0.218),
+DISTRIBUTIONS = {
+    "normal": (lambda rng, size: rng.normal(1, 1, size), 1, 1),
+    "exponential": (lambda rng, size: rng.exponential(1, size), 1, 1),
+    "lognormal": (lambda rng, size: rng.lognormal(0, 1, size), math.exp(0.5), 2.161),
+    "rare": (lambda rng, size: 1.0 * (rng.random(size) < 0.05), 0.05, 0.218),
 }
 
 
@@ -35,38 +35,38 @@ def stopped(draws, truth, bound, *, naive=False):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("law", LAWS)
-def test_intervals_cover_92_per_cent_when_precision_stops_them(law):
-    draw, mean, sd = LAWS[law]
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_intervals_cover_92_per_cent_when_precision_stops_them(distribution):
+    draw, mean, sd = DISTRIBUTIONS[distribution]
     draws = draw(np.random.default_rng(1), (4000, CAP))
     for enough, relative in (10, False), (60, True), (700, False):
         width = 1.96 * sd / enough**0.5
         bound = (lambda means: width / mean * abs(means)) if relative else (lambda _: width)  # noqa: B023
         covers, spent = stopped(draws, mean, bound)
         assert covers.mean() >= 0.92
-        assert spent.mean() < max(1.3 * enough, 35 if law == "normal" else 600)
+        assert spent.mean() < max(1.3 * enough, 35 if distribution == "normal" else 600)
 
 
 def test_stopping_on_width_alone_does_not():
-    draw, mean, _ = LAWS["rare"]
+    draw, mean, _ = DISTRIBUTIONS["rare"]
     draws = draw(np.random.default_rng(1), (1000, CAP))
     assert stopped(draws, mean, lambda _: 0.05, naive=True)[0].mean() < 0.7
 
 
-def contest(draws, indifference):
+def rank_and_select(draws, indifference):
     """The scenarios that are left, and the replications spent."""
     left, spent = np.arange(len(draws)), np.zeros(len(draws))
     for count in stopping.checkpoints(draws.shape[1]):
         spent[left] = count
-        look = selection.kim_nelson(
+        decision = selection.kim_nelson(
             draws[left, :count],
             scenarios=len(draws),
             indifference=indifference,
             alpha=0.05,
             cap=draws.shape[1],
         )
-        left = left[~look.out]
-        if look.settled:
+        left = left[~decision.out]
+        if decision.settled:
             break
     return left.tolist(), spent.sum()
 
@@ -74,18 +74,18 @@ def contest(draws, indifference):
 @pytest.mark.slow
 @pytest.mark.parametrize(("scenarios", "shared"), [(2, 0), (10, 0), (5, 3)])
 def test_the_best_is_found_when_it_leads_by_just_the_indifference(scenarios, shared):
-    chance, right = np.random.default_rng(2), []
+    rng, right = np.random.default_rng(2), []
     for _ in range(1500 if scenarios == 2 else 400):
-        draws = chance.normal(size=(scenarios, 800)) + shared * chance.normal(size=800)
+        draws = rng.normal(size=(scenarios, 800)) + shared * rng.normal(size=800)
         draws[0] -= 0.5
-        right.append(contest(draws, 0.5)[0] == [0])
+        right.append(rank_and_select(draws, 0.5)[0] == [0])
     assert np.mean(right) >= 0.95
 
 
 @pytest.mark.slow
 def test_well_spread_scenarios_take_under_a_third_of_equal_allocation():
-    chance, means = np.random.default_rng(3), 0.25 * np.arange(10)[:, None]
-    spent = [contest(means + chance.normal(size=(10, 1500)), 0.25)[1] for _ in range(50)]
+    rng, means = np.random.default_rng(3), 0.25 * np.arange(10)[:, None]
+    spent = [rank_and_select(means + rng.normal(size=(10, 1500)), 0.25)[1] for _ in range(50)]
     # Rinott's constant for 10 scenarios, a first stage of 20 and 95%.
     assert np.mean(spent) < 10 * (3.875 / 0.25) ** 2 / 3
 
@@ -105,15 +105,15 @@ def test_one_look_is_the_papers():
 
 def test_ties_and_scenarios_without_values_stay_in():
     x = np.random.default_rng(5).normal(size=400)
-    assert contest(np.array([x, x + 1, (x + 0.1) - 0.1]), 0.1) == ([0, 2], 60)
-    assert contest(np.array([x, x + 1, x * np.nan]), 0.1) == ([0, 2], 20 + 2 * 243)
+    assert rank_and_select(np.array([x, x + 1, (x + 0.1) - 0.1]), 0.1) == ([0, 2], 60)
+    assert rank_and_select(np.array([x, x + 1, x * np.nan]), 0.1) == ([0, 2], 20 + 2 * 243)
 
 
 def test_a_cost_that_is_constant_at_first_may_hide_a_rare_event():
     rare, steady = np.zeros(3000), np.ones(3000)
     rare[30::20] = 40
-    assert contest(np.array([rare, steady]), 0.5)[0] == [1]
-    assert contest(np.array([steady[:50], 2 * steady[:50]]), 0.5) == ([0], 100)
+    assert rank_and_select(np.array([rare, steady]), 0.5)[0] == [1]
+    assert rank_and_select(np.array([steady[:50], 2 * steady[:50]]), 0.5) == ([0], 100)
 
 
 def test_without_indifference_the_best_is_seldom_called_worse():

@@ -130,7 +130,9 @@ def test_a_band_does_not_depend_on_the_others(samples):
     for other in ((1, 1), (2, samples // 2)):
         together.expect(other, "none")
         together.expect(other, "endpoints")
-    results = (one.band_mean(band, weighted=True, detrend="none") for one in (alone, together))
+    results = (
+        shared.band_mean(band, weighted=True, detrend="none") for shared in (alone, together)
+    )
     assert np.array_equal(*results)
 
 

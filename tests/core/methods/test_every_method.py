@@ -85,5 +85,5 @@ def test_options_are_checked(options, cause):
 
 
 def test_every_method_is_public():
-    assert {name for name, one in METHODS.items() if not one.whole} < set(macrorep.__all__)
+    assert {name for name, method in METHODS.items() if not method.whole} < set(macrorep.__all__)
     assert all(getattr(macrorep, name) for name in macrorep.__all__)

@@ -53,10 +53,10 @@ def test_the_periodogram_fit_is_the_same_by_either_transform(count):
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("name", ["batch_means", "moeller_welch", "heidelberger_welch"])
 def test_a_bad_value_anywhere_is_refused(name, bad):
-    for count, at in itertools.product((1003, 9000), (0, 500, -1)):
+    for count, index in itertools.product((1003, 9000), (0, 500, -1)):
         x = np.random.default_rng(0).random(count)
-        x[at] = bad
-        with pytest.raises(InputError, match=f"the first at index {at % count}"):
+        x[index] = bad
+        with pytest.raises(InputError, match=f"the first at index {index % count}"):
             getattr(macrorep, f"{name}_interval")(x)
 
 

@@ -48,7 +48,7 @@ def test_a_timetable_is_checked(keys, cause):
 def test_batches_are_whole_cycles():
     random = np.random.default_rng(0)
     x, y = (random.normal(size=n) + 5 * np.sin(np.arange(n) * np.pi / 6) for n in (100, 150))
-    days = [own[len(own) % 12 :].reshape(-1, 12).mean(axis=1) for own in (x, y)]
+    days = [series[len(series) % 12 :].reshape(-1, 12).mean(axis=1) for series in (x, y)]
     found = macrorep.batch_means_test(x, y, period=12)
     assert found.pvalue == pytest.approx(stats.ttest_ind(*days, equal_var=False).pvalue)
     assert "first 4 of 100" in found.warnings[0]

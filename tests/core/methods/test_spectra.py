@@ -41,8 +41,10 @@ def test_the_spectrum_of_ar1_and_its_band(prewhiten):
     ]
     x = curves[0].x
     exact = 2 / np.pi / np.abs(1 - 0.6 * np.exp(-4j * np.pi * x)) ** 2
-    for at in (0, 20, 60):
-        assert_rate([c.terms["low"].y[at] < exact[at] < c.terms["high"].y[at] for c in curves], 0.9)
+    for index in (0, 20, 60):
+        assert_rate(
+            [c.terms["low"].y[index] < exact[index] < c.terms["high"].y[index] for c in curves], 0.9
+        )
     assert np.trapezoid(curves[0].y, 2 * np.pi * x) == pytest.approx(ar1(0).var(), rel=0.01)
 
 

@@ -15,7 +15,7 @@ from support import ar1, assert_at_most, assert_rate, queue, simulate
 
 
 def waits(model, count, system="a"):
-    return [simulate(model, at, system, "waits") for at in range(count)]
+    return [simulate(model, replication, system, "waits") for replication in range(count)]
 
 
 def covers(interval, truth):
@@ -65,7 +65,7 @@ def test_a_high_quantile_is_covered():
     model, truth = queue(0.85, customers=10_000, warmup=1000), math.log(0.85 / 0.05) / 0.15
     assert model.known("waits", None).quantile(0.95) == pytest.approx(truth)
     found = [macrorep.quantile_interval(x, q=0.95, level=0.9) for x in waits(model, 600)]
-    assert_rate([covers(one, truth) for one in found], 0.9)
+    assert_rate([covers(interval, truth) for interval in found], 0.9)
 
 
 def test_a_quantile_warns_when_few_batches_reach_it():
@@ -97,9 +97,9 @@ def test_size_on_bursty_records_of_unequal_length():
     )
     runs = list(zip(waits(short, 500), waits(long, 500, "b"), strict=True))
     results = [macrorep.steady_state_test(a, b) for a, b in runs]
-    hits = [one.pvalue <= 0.05 for one in results]
+    hits = [result.pvalue <= 0.05 for result in results]
     assert_at_most(hits, 0.05)
-    assert hits == [not covers(one.terms["difference"], 0) for one in results]
+    assert hits == [not covers(result.terms["difference"], 0) for result in results]
     with pytest.raises(AssertionError):
         assert_at_most([macrorep.batch_means_test(a, b).pvalue <= 0.05 for a, b in runs], 0.05)
 
@@ -120,7 +120,7 @@ def test_a_wrong_verdict_on_a_tolerance_is_rare(sign, ratio, noise, seldom):
         ).verdict
         for _ in range(500)
     ]
-    assert_at_most([one == seldom for one in verdicts], 0.05)
+    assert_at_most([verdict == seldom for verdict in verdicts], 0.05)
 
 
 def test_the_data_needed_would_just_decide():

@@ -15,7 +15,7 @@ def test_decimation_follows_scipy(mean, sd, threshold):
     f, power = signal.welch(x, window=np.hamming(256), detrend=False)
     sets = int(0.5 / f[power > threshold * power.max()].max())
     result = macrorep.decimation_test(x, model, threshold=threshold)
-    means = [x[len(x) % sets :][at::sets].mean() for at in range(sets)]
+    means = [x[len(x) % sets :][first::sets].mean() for first in range(sets)]
     assert result.terms["sets"].value == sets
     assert result.pvalue == pytest.approx(stats.ttest_ind(means, model, equal_var=False).pvalue)
 

@@ -82,7 +82,7 @@ def test_theory_gives_the_textbook_values(model, output, truth):
 )
 def test_simulation_matches_theory(keys):
     model = queue(**keys, warmup=300)
-    runs = [model.run(macrorep.Streams(1, at)) for at in range(80)]
+    runs = [model.run(macrorep.Streams(1, replication)) for replication in range(80)]
     for output, above in itertools.product(model.outputs, [None, 0.5, 2]):
         if (truth := model.known(output, above).mean) is not None:
             values = [run[output] for run in runs]
@@ -133,8 +133,8 @@ def test_warmup_is_simulated_first_and_dropped():
 
 
 def test_initial_customers_and_tied_events():
-    one = d.Deterministic(value=1)
-    path = simulate(queue(arrivals=one, service=one, initial=3, horizon=10))
+    constant = d.Deterministic(value=1)
+    path = simulate(queue(arrivals=constant, service=constant, initial=3, horizon=10))
     assert (path.times.tolist(), path.values.tolist()) == ([0], [3])
 
 
@@ -166,7 +166,9 @@ def test_the_linear_filter_is_a_convolution():
     x = 2 * np.cos(2 * np.pi * 0.1 * np.arange(-2, 50))
     assert series == pytest.approx(np.convolve(x, [1, -0.5, 3], "valid"))
     noise = LinearFilter(observations=2, noise=Noise(ar=0.8))
-    starts = np.array([simulate(noise, at, output="series") for at in range(2000)])
+    starts = np.array(
+        [simulate(noise, replication, output="series") for replication in range(2000)]
+    )
     assert_mean(starts[:, 0] * starts[:, 1], 0.8 / 0.36)
 
 

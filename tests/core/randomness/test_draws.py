@@ -11,7 +11,7 @@ SIGMA = np.sqrt(np.log(1.25))
 
 
 @pytest.mark.parametrize(
-    ("law", "oracle"),
+    ("distribution", "oracle"),
     [
         (d.Exponential(rate=2), stats.expon(scale=0.5)),
         (d.Exponential(mean=2), stats.expon(scale=2)),
@@ -24,11 +24,11 @@ SIGMA = np.sqrt(np.log(1.25))
         (d.as_duration(d.Normal(mean=1, sd=2)), stats.truncnorm(-0.5, np.inf, 1, 2)),
     ],
 )
-def test_quantiles_and_moments_match_scipy(law, oracle):
+def test_quantiles_and_moments_match_scipy(distribution, oracle):
     u = np.append(np.random.default_rng(0).random(2000), [1e-6, 1 - 1e-6])
-    assert law.quantile(u.copy()) == pytest.approx(oracle.ppf(u), rel=1e-8)
-    assert law.moments() == pytest.approx([oracle.moment(1), oracle.moment(2)])
-    assert np.isfinite(law.quantile(np.array([0, 1 - 2**-53]))).all()
+    assert distribution.quantile(u.copy()) == pytest.approx(oracle.ppf(u), rel=1e-8)
+    assert distribution.moments() == pytest.approx([oracle.moment(1), oracle.moment(2)])
+    assert np.isfinite(distribution.quantile(np.array([0, 1 - 2**-53]))).all()
 
 
 @pytest.mark.parametrize("rates", [(0.65, 2.25), (1e-4, 1e4)])
@@ -43,7 +43,7 @@ def test_the_hyperexponential_is_inverted(rates):
 def test_every_part_of_an_address_gives_another_stream():
     addresses = [{}, {"replication": 1}, {"system": "a"}, {"run": 1}, {"scenario": "a"}]
     streams = [macrorep.Streams(seed, **keys) for seed in (0, 2**40) for keys in addresses]
-    assert len({one[name].random() for one in streams for name in "xy"}) == 20
+    assert len({source[name].random() for source in streams for name in "xy"}) == 20
 
 
 @given(st.lists(st.integers(0, 300), min_size=1, max_size=4), st.integers(0, 2**64))

@@ -12,7 +12,7 @@ from support import Z
 @pytest.mark.slow
 def test_seeds_are_uniform_and_distinct_where_a_hash_would_collide():
     # A hash to 31 bits would give 3.4 equal pairs among these, on average.
-    seeds = np.array([Streams(1, at).seed() for at in range(120_000)])
+    seeds = np.array([Streams(1, replication).seed() for replication in range(120_000)])
     assert len(set(seeds)) == len(seeds)
     assert 1 <= seeds.min() <= seeds.max() < 2**31
     assert stats.kstest(seeds / 2**31, "uniform").pvalue > stats.norm.sf(Z)
@@ -25,7 +25,7 @@ def test_a_seed_depends_on_each_part_of_its_address_and_on_nothing_else():
     assert (used.replication, used.seed(), used.seed()) == (2, *[Streams(1, 2).seed("seed")] * 2)
     others = [Streams(0, 2), Streams(1, 2, system="a"), Streams(1, 2, run=1)]
     others.append(Streams(1, 2, scenario="a"))
-    assert len({used.seed(), used.seed("other"), *(one.seed() for one in others)}) == 6
+    assert len({used.seed(), used.seed("other"), *(streams.seed() for streams in others)}) == 6
 
 
 def test_the_global_generators_are_seeded_apart_and_can_be_left_as_they_were():

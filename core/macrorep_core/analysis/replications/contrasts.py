@@ -13,7 +13,7 @@ from macrorep_core.analysis.replications import sample_means
 from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.data.arrays import Floats, unit_of
 
-_FALSE_ALARMS = 0.05
+_FAMILYWISE_ALPHA = 0.05
 """The chance that any of a set of comparisons is called clear when none is real."""
 _ROUNDING = 1e-12
 _BLOCK = 2**20
@@ -49,15 +49,15 @@ def mean_gap(pairs: Iterable[Iterable[Floats]]) -> StudentEstimate:
     return sample_means.mean(influence)._replace(value=float(np.mean(gaps)))
 
 
-def ratio(top: Floats, bottom: Floats) -> StudentEstimate:
+def ratio(numerator: Floats, denominator: Floats) -> StudentEstimate:
     """The ratio of the means where both have a value, with the delta method's error."""
-    both = np.isfinite(top) & np.isfinite(bottom)
-    if not both.any() or not (scale := float(bottom.mean(where=both))):
+    both = np.isfinite(numerator) & np.isfinite(denominator)
+    if not both.any() or not (scale := float(denominator.mean(where=both))):
         return StudentEstimate(math.nan, math.nan, math.nan)
-    value = float(top.mean(where=both)) / scale
-    residuals = np.multiply(bottom, -value, out=np.full(len(top), np.nan), where=both)
-    residuals += top
-    del top, bottom  # They may hold ten million values each.
+    value = float(numerator.mean(where=both)) / scale
+    residuals = np.multiply(denominator, -value, out=np.full(len(numerator), np.nan), where=both)
+    residuals += numerator
+    del numerator, denominator  # They may hold ten million values each.
     residuals /= scale
     return sample_means.mean(residuals)._replace(value=value)
 
@@ -65,7 +65,7 @@ def ratio(top: Floats, bottom: Floats) -> StudentEstimate:
 def is_clear(estimate: StudentEstimate, comparisons: int) -> bool:
     """Whether it is not zero, allowing for the number of comparisons."""
     low, high = sample_means.bounds(
-        estimate, sample_means.level_for(comparisons, 1 - _FALSE_ALARMS)
+        estimate, sample_means.level_for(comparisons, 1 - _FAMILYWISE_ALPHA)
     )
     return bool(low > 0 or high < 0)
 
@@ -79,7 +79,7 @@ def binomial_tail(hits: int, trials: int, nominal: float, sign: int) -> float:
 
 def is_rare(tail: float, comparisons: int) -> bool:
     """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
-    return tail < _FALSE_ALARMS / (2 * comparisons)
+    return tail < _FAMILYWISE_ALPHA / (2 * comparisons)
 
 
 def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Floats, Floats]:
@@ -95,5 +95,5 @@ def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Float
     means = np.cumsum(deviations)[counts - 1] / counts
     squares = np.cumsum(deviations**2)[counts - 1] - counts * means**2
     errors = np.sqrt(np.maximum(squares, 0) / (counts - 1) / counts)
-    reaches = special.stdtrit(counts - 1, 0.975) * errors
-    return where[counts - 1] + 1.0, centre + means * unit, reaches * unit
+    half_widths = special.stdtrit(counts - 1, 0.975) * errors
+    return where[counts - 1] + 1.0, centre + means * unit, half_widths * unit

@@ -46,7 +46,7 @@ def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> 
         np.polynomial.legendre.legvander(np.linspace(-1, 1, len(x)), min(degree, len(x) - 1))[:, 1:]
         for x, _ in columns
     ]
-    blocks = [basis[at] for basis, (_, at) in zip(bases, columns, strict=True)]
+    blocks = [basis[ranks] for basis, (_, ranks) in zip(bases, columns, strict=True)]
     owner = np.repeat(np.arange(parameters), [block.shape[1] for block in blocks])
     if not len(owner):
         return []

@@ -31,10 +31,10 @@ def bounds(estimate: StudentEstimate, level: float = 0.95) -> tuple[float, float
 def paired(a: Floats, b: Floats) -> PairedDifference:
     """The mean of `a` minus `b`, over the positions at which both have a value."""
     a, b = a[: len(b)], b[: len(a)]
-    spread = moments(a - b)
-    apart = math.hypot(*(side.sd for side in moments_of_pairs(a, b)))
-    ratio = apart / spread.sd if spread.sd else math.inf if apart else math.nan
-    return PairedDifference(_estimate(spread), spread.n, ratio * ratio)
+    sample = moments(a - b)
+    independent_sd = math.hypot(*(side.sd for side in moments_of_pairs(a, b)))
+    ratio = independent_sd / sample.sd if sample.sd else math.inf if independent_sd else math.nan
+    return PairedDifference(_estimate(sample), sample.n, ratio * ratio)
 
 
 def unpaired(a: Floats, b: Floats) -> StudentEstimate:
@@ -64,7 +64,7 @@ def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:
     return moments(np.where(np.isnan(b), np.nan, a)), moments(np.where(np.isnan(a), np.nan, b))
 
 
-def _estimate(spread: Moments) -> StudentEstimate:
-    if spread.n < 2:
-        return StudentEstimate(spread.mean, math.nan, math.nan)
-    return StudentEstimate(spread.mean, spread.standard_error, spread.n - 1)
+def _estimate(sample: Moments) -> StudentEstimate:
+    if sample.n < 2:
+        return StudentEstimate(sample.mean, math.nan, math.nan)
+    return StudentEstimate(sample.mean, sample.standard_error, sample.n - 1)

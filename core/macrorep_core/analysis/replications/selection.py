@@ -15,7 +15,7 @@ from macrorep_core.analysis.replications.stopping import FIRST, QUIET, ROUNDING
 from macrorep_core.data.arrays import Floats, unit_of
 
 Flags = NDArray[np.bool_]
-_AT_ONCE = 2**20
+_BLOCK = 2**20
 
 
 class InterimDecision(NamedTuple):
@@ -38,19 +38,19 @@ def kim_nelson(
     d = indifference / unit
     h2 = (n0 - 1) * ((2 * alpha / (scenarios - 1)) ** (-2 / (n0 - 1)) - 1)
     out, undecided = np.zeros(len(values), bool), np.zeros((len(values),) * 2, bool)
-    for rivals, differences, both in _pairs(values):
+    for others, differences, both in _pairs(values):
         r = both.sum(axis=-1)
-        trail = differences.sum(axis=-1) / np.maximum(r, 1)
-        first = np.where(constant[:, None] & constant[rivals], longer, n0)
+        deficit = differences.sum(axis=-1) / np.maximum(r, 1)
+        first = np.where(constant[:, None] & constant[others], longer, n0)
         if both[..., :n0].all() and not constant.any():
             s2 = _variance(differences[..., :n0], both[..., :n0])
         else:
             s2 = _variance(differences, both & (both.cumsum(axis=-1) <= first[..., None]))
         margin = np.maximum((h2 * s2 / d - r * d) / (2 * np.maximum(r, 1)), 0)
-        out |= ((r >= first) & (trail > margin + _noise(values, rivals))).any(axis=1)
-        coming = (r > 0) | (values.shape[1] < QUIET)
-        undecided[:, rivals] = np.where(r >= first, margin > 0, coming)
-    out = _unless_all(out, values)
+        out |= ((r >= first) & (deficit > margin + _noise(values, others))).any(axis=1)
+        pending = (r > 0) | (values.shape[1] < QUIET)
+        undecided[:, others] = np.where(r >= first, margin > 0, pending)
+    out = _unless_all_out(out, values)
     np.fill_diagonal(undecided, False)
     return InterimDecision(out, not undecided[~out][:, ~out].any())
 
@@ -62,14 +62,14 @@ def worse(values: Floats, alpha: float) -> Flags:
     """
     values, _ = _scaled(values)
     out = np.zeros(len(values), bool)
-    for rivals, differences, both in _pairs(values):
+    for others, differences, both in _pairs(values):
         r = both.sum(axis=-1)
         sizes, which = np.unique(r, return_inverse=True)
         t = special.stdtrit(np.maximum(sizes - 1, 1), 1 - alpha / (len(values) - 1))[which]
         margin = t.reshape(r.shape) * np.sqrt(_variance(differences, both) / np.maximum(r, 1))
-        trail = differences.sum(axis=-1) / np.maximum(r, 1)
-        out |= ((r > 1) & (trail > margin + _noise(values, rivals))).any(axis=1)
-    return _unless_all(out, values)
+        deficit = differences.sum(axis=-1) / np.maximum(r, 1)
+        out |= ((r > 1) & (deficit > margin + _noise(values, others))).any(axis=1)
+    return _unless_all_out(out, values)
 
 
 def _scaled(values: Floats) -> tuple[Floats, float]:
@@ -79,13 +79,13 @@ def _scaled(values: Floats) -> tuple[Floats, float]:
 
 def _pairs(values: Floats) -> Iterator[tuple[slice, Floats, Flags]]:
     """A few rivals at a time: each scenario minus each of them, or 0, and where both have one."""
-    step = max(_AT_ONCE // max(values.size, 1), 1)
+    step = max(_BLOCK // max(values.size, 1), 1)
     for start in range(0, len(values), step):
-        rivals = slice(start, start + step)
-        differences = values[:, None] - values[None, rivals]
+        others = slice(start, start + step)
+        differences = values[:, None] - values[None, others]
         missing = np.isnan(differences)
         differences[missing] = 0
-        yield rivals, differences, ~missing
+        yield others, differences, ~missing
 
 
 def _variance(differences: Floats, used: Flags) -> Floats:
@@ -96,13 +96,13 @@ def _variance(differences: Floats, used: Flags) -> Floats:
     return squares
 
 
-def _noise(values: Floats, rivals: slice) -> Floats:
+def _noise(values: Floats, others: slice) -> Floats:
     """A lead that rounding could give is a tie."""
-    sizes: Floats = np.fmax.reduce(np.abs(values[rivals]), axis=1, initial=0)
+    sizes: Floats = np.fmax.reduce(np.abs(values[others]), axis=1, initial=0)
     return ROUNDING * sizes
 
 
-def _unless_all(out: Flags, values: Floats) -> Flags:
+def _unless_all_out(out: Flags, values: Floats) -> Flags:
     """With missing values, pairs rest on different replications and can beat each other in a
     circle."""
     return np.zeros_like(out) if (out | np.isnan(values).all(axis=1)).all() else out

@@ -50,13 +50,17 @@ def need(values: Floats, half_width: float | Floats) -> SampleSize:
     varies = variance > ROUNDING**2
     with np.errstate(all="ignore"):
         skew = powers.mean(axis=-1) ** 2 / variance**3
-        reached = student.quantile(count - 1, 0.95) * np.sqrt(variance / (count - 1)) * size
-        for_width = count * np.square(reached / half_width)
+        current_width = student.quantile(count - 1, 0.95) * np.sqrt(variance / (count - 1)) * size
+        for_width = count * np.square(current_width / half_width)
         for_shape = np.minimum(np.minimum(200 * skew, 150 + 40 * skew), 500)
     return SampleSize(np.where(varies, for_width, 0), np.where(varies, for_shape, QUIET))
 
 
 def next_check(count: int, for_width: float, cap: int) -> int:
     """Checks that are all but sure to fail are left out, since workers wait for each."""
-    ahead = [one for one in checkpoints(cap) if one > count]
-    return max(one for one in ahead if one == ahead[0] or one <= min(for_width / 2, 4 * count))
+    ahead = [checkpoint for checkpoint in checkpoints(cap) if checkpoint > count]
+    return max(
+        checkpoint
+        for checkpoint in ahead
+        if checkpoint == ahead[0] or checkpoint <= min(for_width / 2, 4 * count)
+    )

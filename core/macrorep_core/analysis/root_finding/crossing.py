@@ -9,7 +9,7 @@ from scipy import special
 from macrorep_core.analysis.root_finding.response import Response, Trials
 from macrorep_core.data.arrays import Floats
 
-_CLEAR = 0.9999
+_CONFIDENCE = 0.9999
 """The one-sided confidence with which a trial counts as above or below the target."""
 _STEPS_BETWEEN_TRIALS = 32
 
@@ -48,11 +48,11 @@ def find(trials: Trials, target: float, *, is_rate: bool) -> CrossingFit:
     x = np.interp(np.arange(tried[-1] * steps + 1) / steps, tried, trials.x)
     fit, error = response.at(x)
     gap = fit - response.link(np.array(target))
-    half, margin = (special.stdtrit(response.df, level) * error for level in (0.975, _CLEAR))
+    half, margin = (special.stdtrit(response.df, level) * error for level in (0.975, _CONFIDENCE))
     curve = FittedCurve(x, *map(response.inverse, (fit, fit - half, fit + half)))
 
     # Far from its trials a spline may swing through the target, so only they say on which side.
-    clear = [at for at in range(0, len(x), steps) if abs(gap[at]) > margin[at]]
+    clear = [index for index in range(0, len(x), steps) if abs(gap[index]) > margin[index]]
     ends = sorted({0, *clear, len(x) - 1})
     spans = [
         slice(start, stop + 1)
@@ -76,6 +76,6 @@ def _crossing(x: Floats, gap: Floats, half: Floats, span: slice) -> Crossing:
 
 
 def _roots(x: Floats, y: Floats) -> Floats:
-    at = np.flatnonzero(np.diff(y > 0))
-    roots: Floats = x[at] + (x[at + 1] - x[at]) * y[at] / (y[at] - y[at + 1])
+    left = np.flatnonzero(np.diff(y > 0))
+    roots: Floats = x[left] + (x[left + 1] - x[left]) * y[left] / (y[left] - y[left + 1])
     return roots

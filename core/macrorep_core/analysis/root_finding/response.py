@@ -21,7 +21,7 @@ _SCORING_STEPS = 4
 _POOLED_DF = 20
 _MIN_VARIANCE = 1e-14
 
-Scale = Callable[[Floats], Floats]
+ScaleFunction = Callable[[Floats], Floats]
 
 
 class Trials(NamedTuple):
@@ -37,11 +37,11 @@ class Response:
     """The rate, or the mean, as a function of the parameter. It needs two trials."""
 
     def __init__(self, trials: Trials, target: float, *, is_rate: bool) -> None:
-        self._across = _domain(trials.x, is_rate)
-        u = self._across(trials.x)
+        self._rescale = _domain(trials.x, is_rate)
+        u = self._rescale(trials.x)
         if is_rate:
-            self.link: Scale = special.ndtri
-            self.inverse: Scale = special.ndtr
+            self.link: ScaleFunction = special.ndtri
+            self.inverse: ScaleFunction = special.ndtr
             self._spline = _probit_spline(u, trials)
             self.df = np.inf
         else:
@@ -53,7 +53,7 @@ class Response:
 
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         """The curve and its standard error, both on the scale of `link`."""
-        return self._spline.at(self._across(x))
+        return self._spline.at(self._rescale(x))
 
 
 class _Spline:
@@ -97,18 +97,18 @@ def _probit_spline(u: Floats, trials: Trials) -> _Spline:
     return spline
 
 
-def _domain(x: Floats, is_rate: bool) -> Scale:
+def _domain(x: Floats, is_rate: bool) -> ScaleFunction:
     """Maps the trials onto 0 to 1."""
-    bend: Scale = np.asarray
+    transform: ScaleFunction = np.asarray
     if is_rate and x[0] >= 0:
-        bend = np.sqrt
+        transform = np.sqrt
     elif x[0] > 0:
-        bend = np.log
-    low, high = bend(x[[0, -1]])
-    return lambda values: (bend(values) - low) / (high - low)
+        transform = np.log
+    low, high = transform(x[[0, -1]])
+    return lambda values: (transform(values) - low) / (high - low)
 
 
-def _range(means: Floats, target: float) -> tuple[Scale, Scale, Floats]:
+def _range(means: Floats, target: float) -> tuple[ScaleFunction, ScaleFunction, Floats]:
     """A link, its inverse, and its slope at each mean."""
     if target > 0 and means.min() >= 0 and means.max() > 2 * means.min():
         # As a logarithm near the target and above it, but a mean may be 0.

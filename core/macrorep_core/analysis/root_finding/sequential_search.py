@@ -14,7 +14,7 @@ _SHARES = (0.1, 0.05, 0.1, 0.15, 0.25, 0.35)
 _REACH = 2
 """In half-widths of the interval. Trials this far out give the slope, from the third round."""
 _FIRST_TRIALS = 9
-_MIN_FIRST = 5
+_MIN_FIRST_REPLICATIONS = 5
 
 
 Outcomes = list[Floats]
@@ -32,8 +32,8 @@ class SequentialSearch:
         self._candidates, self._target, self._budget = candidates, target, budget
         self._round = 0
         spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
-        first = max(int(budget * _SHARES[0]), _MIN_FIRST * len(spread))
-        self.counts = _dealt(first, spread, len(candidates))
+        first = max(int(budget * _SHARES[0]), _MIN_FIRST_REPLICATIONS * len(spread))
+        self.counts = _allocate(first, spread, len(candidates))
         """How many replications each candidate is to have by the end of this round."""
         self.finished = self.is_rate = False
         self.trials = _trials(np.empty(0), [])
@@ -44,7 +44,7 @@ class SequentialSearch:
         self._round += 1
         every = np.concatenate(outcomes)
         self.is_rate = 0 < self._target < 1 and bool(np.all((every == 0) | (every == 1)))
-        usable = np.array([len(one) >= (1 if self.is_rate else 2) for one in outcomes])
+        usable = np.array([len(sample) >= (1 if self.is_rate else 2) for sample in outcomes])
         self.trials = _trials(self._candidates[usable], list(itertools.compress(outcomes, usable)))
         if usable.sum() < 2:
             self.finished, self.finding = True, None
@@ -55,24 +55,26 @@ class SequentialSearch:
         if not self.finished:
             spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
             # A value at which everything has failed is not tried again.
-            alive = np.flatnonzero((self.counts < _MIN_FIRST) | usable)
+            alive = np.flatnonzero((self.counts < _MIN_FIRST_REPLICATIONS) | usable)
             reach = min(self._round, _REACH)
             chosen = alive[_promising(self._candidates[alive], self.trials.x, self.finding, reach)]
-            self.counts = self.counts + _dealt(spend, chosen, len(usable))
+            self.counts = self.counts + _allocate(spend, chosen, len(usable))
 
 
 def _trials(x: Floats, outcomes: list[Floats]) -> Trials:
-    sizes = np.array([len(one) for one in outcomes], float)
-    means = np.array([one.mean() for one in outcomes])
-    return Trials(x, sizes, means, np.array([one.var(ddof=len(one) > 1) for one in outcomes]))
+    sizes = np.array([len(sample) for sample in outcomes], float)
+    means = np.array([sample.mean() for sample in outcomes])
+    return Trials(
+        x, sizes, means, np.array([sample.var(ddof=len(sample) > 1) for sample in outcomes])
+    )
 
 
 def _promising(candidates: Floats, tried: Floats, finding: CrossingFit, reach: float) -> Integers:
     """The two sides of each crossing and a value beyond each, all to get an equal share."""
     if not finding.crossings:
         # A peak between two trials might reach the target, so look around the nearest too.
-        at = np.searchsorted(tried, finding.nearest) + np.array([-1, 0, 0, 1])
-        around = np.searchsorted(candidates, tried[np.clip(at, 0, len(tried) - 1)])
+        neighbours = np.searchsorted(tried, finding.nearest) + np.array([-1, 0, 0, 1])
+        around = np.searchsorted(candidates, tried[np.clip(neighbours, 0, len(tried) - 1)])
         halfway: Integers = (around + around[1]) // 2
         return halfway
     solutions, lows, highs = np.array(finding.crossings).T
@@ -84,7 +86,7 @@ def _promising(candidates: Floats, tried: Floats, finding: CrossingFit, reach: f
     return np.stack([below, np.searchsorted(candidates, [solutions, highs])], axis=1).ravel()
 
 
-def _dealt(replications: int, chosen: Integers, candidates: int) -> Integers:
+def _allocate(replications: int, chosen: Integers, candidates: int) -> Integers:
     each, spare = divmod(replications, len(chosen))
     counts = np.zeros(candidates, np.int64)
     np.add.at(counts, chosen, each + (np.arange(len(chosen)) < spare))

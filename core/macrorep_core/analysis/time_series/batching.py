@@ -116,7 +116,7 @@ def _in_cycles(
         raise InputError(f"period counts values here, so it cannot be {period}", "period")
     cycles = whole_cycles(a, period), whole_cycles(b, period)
     each = cycles_per_batch(cycles, batches)
-    counts = [own // each for own in cycles]
+    counts = [count // each for count in cycles]
     size = min(each * period, extent(a) / counts[0], extent(b) / counts[1])
     rests = [extent(output) - count * size for output, count in zip((a, b), counts, strict=True)]
     first, second = (
@@ -168,14 +168,14 @@ def group_means(series: Floats, firsts: Integers) -> Floats:
     return means
 
 
-@kernel("f8 in2, i8, i8, f8 out2", any_order=True)
+@kernel("f8 in2, i8, i8, f8 out2", reassociate=True)
 def _average(rows: Floats, skipped: int, size: int, means: Floats) -> None:
     for row in range(len(rows)):
         series = rows[row]
         for batch in range(means.shape[1]):
             first, total = np.uint64(skipped + batch * size), 0.0
-            for at in range(np.uint64(size)):
-                total += series[first + at]
+            for offset in range(np.uint64(size)):
+                total += series[first + offset]
             means[row, batch] = total / size
 
 

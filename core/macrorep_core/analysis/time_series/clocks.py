@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep_core.data.arrays import Floats
-from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory, _settle
+from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory, _compress
 
-_FEWEST_GAPS = 8
+_MIN_GAPS = 8
 _MAX_GAPS = 5000
-_IN_PHASE = 0.45
+_MIN_COHERENCE = 0.45
 """Minutes printed as hours with two decimals reach 0.54, and random times next to nothing."""
 _JITTER = 0.02
 """How far from whole a number of ticks may be on an exact clock."""
@@ -43,7 +43,7 @@ def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, 
     ratio = Fraction(tick / fine if fine else 1).limit_denominator(12)
     if fine and math.isclose(ratio, tick / fine, rel_tol=1e-3):
         tick *= ratio.denominator
-    listed = " and ".join(f"{own:.6g}" if own else "continuous" for own, _ in clocks)
+    listed = " and ".join(f"{own_tick:.6g}" if own_tick else "continuous" for own_tick, _ in clocks)
     differ = f"the clocks differ in resolution ({listed})"
     alike = math.isclose(fine, tick, rel_tol=1e-3)
     if tick > min(a.duration, b.duration) / 12:
@@ -52,33 +52,35 @@ def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, 
     return _read_every(a, clocks[0], tick), _read_every(b, clocks[1], tick), warnings
 
 
-def _read_every(path: Trajectory, own: _Clock, tick: float) -> Trajectory:
+def _read_every(path: Trajectory, clock: _Clock, tick: float) -> Trajectory:
     """The path as seen at each tick. It is read between its own ticks, clear of their jitter."""
-    if own.tick and math.isclose(whole := round(tick / own.tick), tick / own.tick, rel_tol=1e-3):
-        tick = whole * own.tick
-    origin = own.between if own.tick else path.start
+    if clock.tick and math.isclose(
+        whole := round(tick / clock.tick), tick / clock.tick, rel_tol=1e-3
+    ):
+        tick = whole * clock.tick
+    origin = clock.between if clock.tick else path.start
     seen = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
     seen = np.clip(seen, path.start, path.end)
     seen[0] = path.start
-    return Trajectory(*_settle(seen, path.values), path.end)
+    return Trajectory(*_compress(seen, path.values), path.end)
 
 
 def _clock(path: Trajectory) -> _Clock:
     times = path.times[1:]
     times = times[:-1] if len(times) and times[-1] == path.end else times
-    if len(times) <= _FEWEST_GAPS:
+    if len(times) <= _MIN_GAPS:
         return _Clock()
     every = np.diff(times)
     gaps = np.sort(every[:: max(len(every) // _MAX_GAPS, 1)])
     noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
     exact = _common_divisor(gaps, noise)
     exact = _refined(gaps, exact) if exact > 100 * noise else 0
-    if (beat := _beat(times, gaps)).tick > 1.01 * exact:
-        return beat
+    if (jittered := _jittered_clock(times, gaps)).tick > 1.01 * exact:
+        return jittered
     return _Clock(exact, float(times[0]) + exact / 2)
 
 
-def _beat(times: Floats, gaps: Floats) -> _Clock:
+def _jittered_clock(times: Floats, gaps: Floats) -> _Clock:
     """A coarse clock whose readings jitter, have strays, or are printed with too few digits.
 
     Many gaps are then about one tick long, and the jumps keep in phase with that frequency.
@@ -92,7 +94,9 @@ def _beat(times: Floats, gaps: Floats) -> _Clock:
     frequencies = np.fft.rfftfreq(size, step)
     strength = np.abs(np.fft.rfft(np.bincount(np.round(first / step).astype(int)), size))
     near = (frequencies * short > 0.3) & (frequencies * short < 1.5)
-    strong = np.flatnonzero(near & (strength > max(_IN_PHASE * len(first), 4 * len(first) ** 0.5)))
+    strong = np.flatnonzero(
+        near & (strength > max(_MIN_COHERENCE * len(first), 4 * len(first) ** 0.5))
+    )
     if not len(strong):
         return _Clock()
     # The lowest, and not a harmonic; but of its neighbours the highest, since cycles in the rate
@@ -107,7 +111,7 @@ def _beat(times: Floats, gaps: Floats) -> _Clock:
         phases = np.exp(2j * np.pi * np.outer(trials, within)).mean(axis=1)
         best = int(np.argmax(np.abs(phases)))
         frequency, phase, span = float(trials[best]), complex(phases[best]), 4 * span
-    if abs(phase) < _IN_PHASE:
+    if abs(phase) < _MIN_COHERENCE:
         return _Clock()
     between = float(times[0]) + (cmath.phase(phase) + math.pi) / (2 * math.pi * frequency)
     # Readings that stray far from the beat may not be told apart, but groups of four can.

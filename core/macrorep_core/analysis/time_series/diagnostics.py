@@ -12,8 +12,8 @@ from macrorep_core.data.paths import Output, Trajectory
 
 _TREND_BATCHES = 24
 MAX_POINTS = 2**16
-_CHANCE = 0.002
-_REACH = 60
+_ALPHA = 0.002
+_NEIGHBOUR_BINS = 60
 
 
 class Peak(NamedTuple):
@@ -29,19 +29,19 @@ def trend(output: Output) -> tuple[float, float] | None:
     if not isinstance(output, Trajectory) and len(output) < _TREND_BATCHES:
         return None
     means = batching.batch_means(output, batching.by_count(output, _TREND_BATCHES))
-    if (spread := moments(means)).sd <= 1e-12 * abs(spread.mean):
+    if (sample := moments(means)).sd <= 1e-12 * abs(sample.mean):
         return None
-    y, x = (means - spread.mean) / spread.sd, np.arange(_TREND_BATCHES) - (_TREND_BATCHES - 1) / 2
+    y, x = (means - sample.mean) / sample.sd, np.arange(_TREND_BATCHES) - (_TREND_BATCHES - 1) / 2
     slope = float(x @ y / (x @ x))
     residuals = moments(y - slope * x)
     # Detrending biases the lag-one estimate by about -2/n. A step or a bend leaves smooth
     # residuals too, so the allowance for correlation is capped.
     lag1 = min(max(residuals.lag1 + 2 / _TREND_BATCHES, 0), 0.5)
     error = residuals.sd * math.sqrt((1 + lag1) / (1 - lag1) / float(x @ x))
-    if abs(slope) <= error * special.stdtrit(_TREND_BATCHES - 2, 1 - _CHANCE / 2):
+    if abs(slope) <= error * special.stdtrit(_TREND_BATCHES - 2, 1 - _ALPHA / 2):
         return None
-    rise = slope * spread.sd * _TREND_BATCHES / 2
-    return spread.mean - rise, spread.mean + rise
+    rise = slope * sample.sd * _TREND_BATCHES / 2
+    return sample.mean - rise, sample.mean + rise
 
 
 def peaks(output: Output) -> list[Peak]:
@@ -56,7 +56,7 @@ def peaks(output: Output) -> list[Peak]:
     else:
         return []
     series = batching.batch_means(output, layout)
-    if (spread := moments(series)).sd <= 1e-12 * abs(spread.mean):
+    if (sample := moments(series)).sd <= 1e-12 * abs(sample.mean):
         return []
     count = len(series)
     power = spectral.segment_power(spectral.centred(series)[0], np.hanning(count), count)[0]
@@ -65,20 +65,20 @@ def peaks(output: Output) -> list[Peak]:
     power = np.append(power, power[-2 + count % 2])
     inner = power[4:-1]
     found = []
-    summits = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
-    for k in _standing_out(power, 4 + np.flatnonzero(summits)).tolist():
+    maxima = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
+    for k in _significant(power, 4 + np.flatnonzero(maxima)).tolist():
         lobe = power[k - 1 : k + 2]
         centre = k + float(lobe[2] - lobe[0]) / float(lobe.sum()) * 1.5
         found.append(Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k))
     return sorted(found, key=lambda peak: -peak.share)
 
 
-def _standing_out(power: Floats, summits: Integers) -> Integers:
+def _significant(power: Floats, maxima: Integers) -> Integers:
     """Those that are higher than chance would make them, given the bins on each side."""
-    if not len(summits):
-        return summits
+    if not len(maxima):
+        return maxima
     # The taper spreads a cycle over two bins each way.
-    k, offsets = summits[:, None], np.arange(3, _REACH + 1)
+    k, offsets = maxima[:, None], np.arange(3, _NEIGHBOUR_BINS + 1)
     bins = np.stack([k - offsets, k + offsets])
     unused = (offsets > np.maximum(k // 2, 20)) | (bins < 1) | (bins >= len(power))
     sides = np.ma.masked_array(power.take(bins, mode="clip"), unused)
@@ -86,10 +86,10 @@ def _standing_out(power: Floats, summits: Integers) -> Integers:
     # pass for a peak.
     medians = np.ma.median(sides, axis=2)  # type: ignore[no-untyped-call]
     background = medians.mean(axis=0).filled() / math.log(2)
-    worth = sides.count(axis=(0, 2)) / 4
-    # The tail of F with 2 and 2 * worth degrees of freedom.
-    ratio = power[summits] / np.maximum(background, 1e-300 * power[summits])
-    log_chance = -worth * np.log1p(ratio / worth)
+    effective_bins = sides.count(axis=(0, 2)) / 4
+    # The tail of F with 2 and 2 * effective_bins degrees of freedom.
+    ratio = power[maxima] / np.maximum(background, 1e-300 * power[maxima])
+    log_chance = -effective_bins * np.log1p(ratio / effective_bins)
     # The lowest bins, where daily and weekly cycles lie, get most of the allowance.
-    clear: Integers = summits[log_chance < np.log(_CHANCE / summits)]
+    clear: Integers = maxima[log_chance < np.log(_ALPHA / maxima)]
     return clear

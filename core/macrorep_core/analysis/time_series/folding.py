@@ -31,14 +31,14 @@ class Fold(NamedTuple):
     def place(self, times: Floats, ahead: float | Floats = 0) -> Floats:
         """Times in bins. One that is on an edge but for rounding is put on it."""
         scale = self.bins / self.period
-        places = (times + (ahead + self.phase)) * scale
-        nearest = np.round(places)
+        positions = (times + (ahead + self.phase)) * scale
+        nearest = np.round(positions)
         slack = 4 * CLOCK_TOLERANCE * (np.abs(times) + np.abs(ahead) + abs(self.phase)) * scale
-        return np.where(np.abs(places - nearest) <= slack, nearest, places)
+        return np.where(np.abs(positions - nearest) <= slack, nearest, positions)
 
     def bin_of(self, times: Floats) -> Integers:
-        moments, leads = np.array([(-math.inf, 0), *self.shifts]).T
-        ahead = leads[np.searchsorted(moments, times, side="right") - 1]
+        resets, leads = np.array([(-math.inf, 0), *self.shifts]).T
+        ahead = leads[np.searchsorted(resets, times, side="right") - 1]
         return (np.floor(self.place(times, ahead)) % self.bins).astype(np.int64)
 
 
@@ -85,22 +85,25 @@ def pieces(path: Trajectory, fold: Fold) -> BinnedValues:
         if max(start, path.start) < min(end, path.end):
             cut = path.between(max(start, path.start), min(end, path.end))
             parts.append(_cut(fold.place(np.append(cut.times, cut.end), ahead), cut.values))
-    places, values, spans = map(np.concatenate, zip(*parts, strict=True))
-    return BinnedValues((np.floor(places) % fold.bins).astype(np.int64), values, spans)
+    positions, values, spans = map(np.concatenate, zip(*parts, strict=True))
+    return BinnedValues((np.floor(positions) % fold.bins).astype(np.int64), values, spans)
 
 
-def _cut(places: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    edges = np.arange(np.floor(places[0]) + 1, places[-1])
-    at = np.searchsorted(places, edges, side="right")
-    places, values = np.insert(places, at, edges), np.insert(values, at, values[at - 1])
-    spans = np.diff(places)
-    return places[:-1][spans > 0], values[spans > 0], spans[spans > 0]
+def _cut(positions: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    edges = np.arange(np.floor(positions[0]) + 1, positions[-1])
+    indices = np.searchsorted(positions, edges, side="right")
+    positions, values = (
+        np.insert(positions, indices, edges),
+        np.insert(values, indices, values[indices - 1]),
+    )
+    spans = np.diff(positions)
+    return positions[:-1][spans > 0], values[spans > 0], spans[spans > 0]
 
 
 def coverage(start: float, end: float, fold: Fold) -> Floats:
     """How many times a window covers each bin."""
-    places = fold.place(np.array([start, end]))
-    turns, rest = np.divmod(places, fold.bins)
+    positions = fold.place(np.array([start, end]))
+    turns, rest = np.divmod(positions, fold.bins)
     reached = turns[:, None] + np.clip(rest[:, None] - np.arange(fold.bins), 0, 1)
     covered: Floats = reached[1] - reached[0]
     return covered

@@ -25,18 +25,18 @@ class PeriodogramFit(NamedTuple):
 
 
 def fit_logs(
-    rows: Floats, spreads: list[Moments], points: int, width: int, degree: int
+    rows: Floats, samples: list[Moments], points: int, width: int, degree: int
 ) -> list[PeriodogramFit]:
     """For each row, fit the logs of `points` ordinates, each the mean of `width` successive
     I(n/N) from n = 1."""
-    units, bins, count = [unit_of(one.sd) for one in spreads], points * width, rows.shape[1]
+    units, bins, count = [unit_of(sample.sd) for sample in samples], points * width, rows.shape[1]
     work, intercepts = np.empty((len(rows), 2, bins)), np.empty(len(rows))
     if count <= _MAX_DIRECT and bins <= 100:
-        scales = np.array([[one.mean for one in spreads], units])
+        scales = np.array([[sample.mean for sample in samples], units])
         _sum_directly(rows, scales, _rotations(count, bins), work)
     else:
-        for values, spread, unit, dft in zip(rows, spreads, units, work, strict=True):
-            spectrum = scipy.fft.rfft((values - spread.mean) / unit)[1 : bins + 1]
+        for values, sample, unit, dft in zip(rows, samples, units, work, strict=True):
+            spectrum = scipy.fft.rfft((values - sample.mean) / unit)[1 : bins + 1]
             dft[:] = spectrum.real, spectrum.imag
     weights, leverage = _regular_weights(points, width, degree)
     _weigh_logs(work, count, weights, intercepts)
@@ -64,7 +64,7 @@ def _rotations(count: int, bins: int) -> Floats:
     return np.array([np.cos(angles), np.sin(angles)])
 
 
-@kernel("f8 in2, f8 in2, f8 in2, f8 out3", any_order=True)
+@kernel("f8 in2, f8 in2, f8 in2, f8 out3", reassociate=True)
 def _sum_directly(rows: Floats, scales: Floats, rotations: Floats, dfts: Floats) -> None:
     """Each row's DFT, up to its phase, by Horner's rule for all bins at once. `scales` holds the
     rows' means and then their units."""
@@ -75,13 +75,13 @@ def _sum_directly(rows: Floats, scales: Floats, rotations: Floats, dfts: Floats)
         for n in range(len(real)):
             real[n] = imag[n] = 0
         # Two values a pass, since the stores are the limit. A last zero only turns the phase.
-        for at in range(0, len(values), 2):
-            one = (values[at] - mean) / unit
-            two = (values[at + 1] - mean) / unit if at + 1 < len(values) else 0.0
+        for index in range(0, len(values), 2):
+            even = (values[index] - mean) / unit
+            odd = (values[index + 1] - mean) / unit if index + 1 < len(values) else 0.0
             for n in range(len(real)):
                 c, s = cos[n], sin[n]
-                x, y = real[n] * c - imag[n] * s + one, real[n] * s + imag[n] * c
-                real[n], imag[n] = x * c - y * s + two, x * s + y * c
+                x, y = real[n] * c - imag[n] * s + even, real[n] * s + imag[n] * c
+                real[n], imag[n] = x * c - y * s + odd, x * s + y * c
 
 
 @kernel("f8 out3, i8, f8 in, f8 out")

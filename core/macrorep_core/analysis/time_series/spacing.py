@@ -65,7 +65,7 @@ def mean_over_time(values: Floats, times: Floats) -> float | None:
     sizes = np.diff(firsts, append=len(times))
     spans = np.append(np.diff(times[firsts]), usual_step(times))
     extra = np.repeat(spans / spans.sum() / sizes, sizes) - 1 / len(values)
-    spread = moments(values)
-    gap = float(extra @ (values - spread.mean))
-    chance = min(3 * math.sqrt(float(extra @ extra)), 0.5) * spread.sd
-    return spread.mean + gap if abs(gap) > max(chance, 0.01 * abs(spread.mean)) else None
+    sample = moments(values)
+    gap = float(extra @ (values - sample.mean))
+    chance = min(3 * math.sqrt(float(extra @ extra)), 0.5) * sample.sd
+    return sample.mean + gap if abs(gap) > max(chance, 0.01 * abs(sample.mean)) else None

@@ -16,7 +16,7 @@ from macrorep_core.errors import InputError, NotApplicable
 DEGREES: dict[Window, float] = {"bartlett": 3, "parzen": 3.71, "tukey": 8 / 3}
 """An estimate's equivalent degrees of freedom, in units of T/M."""
 
-SHORTEST = 16
+MIN_LENGTH = 16
 
 
 def lag_window(window: Window, lags: int) -> Floats:
@@ -31,17 +31,17 @@ def lag_window(window: Window, lags: int) -> Floats:
 
 def choose_lags(count: int, lags: int | None) -> int:
     """M as given, or 4 sqrt(T) up to a quarter of the series."""
-    require_length(count, 2 * lags if lags else SHORTEST)
+    require_length(count, 2 * lags if lags else MIN_LENGTH)
     return lags or min(round(4 * math.sqrt(count)), count // 4)
 
 
 def centred(series: Floats) -> tuple[Floats, float]:
     """The deviations from the mean in a unit near their size, and that unit."""
-    spread = moments(series)
-    if spread.sd == 0:
+    sample = moments(series)
+    if sample.sd == 0:
         raise NotApplicable("the values are constant")
-    unit = unit_of(spread.sd)
-    return series / unit - spread.mean / unit, unit
+    unit = unit_of(sample.sd)
+    return series / unit - sample.mean / unit, unit
 
 
 def lagged_products(deviations: Floats, lags: int) -> Floats:
@@ -122,7 +122,7 @@ class LagWindowEstimate:
 
 def _cosine_sums(weights: Floats, cycles: Floats) -> Floats:
     angles = 2 * np.pi * np.arange(len(weights))
-    return np.array([(weights * np.cos(angles * at)).sum() for at in cycles])
+    return np.array([(weights * np.cos(angles * frequency)).sum() for frequency in cycles])
 
 
 def segment_power(deviations: Floats, taper: Floats, hop: int) -> Floats:

@@ -25,9 +25,9 @@ def finished(x, means, draw, target, budget, seed):
     generator, search = np.random.default_rng(seed), SequentialSearch(x, target, budget)
     outcomes = [np.empty(0)] * len(x)
     while not search.finished:
-        for at in np.flatnonzero(search.counts):
-            more = draw(means[at], generator, search.counts[at] - len(outcomes[at]))
-            outcomes[at] = np.append(outcomes[at], more)
+        for index in np.flatnonzero(search.counts):
+            more = draw(means[index], generator, search.counts[index] - len(outcomes[index]))
+            outcomes[index] = np.append(outcomes[index], more)
         search.learn(outcomes)
     assert search.counts.sum() <= budget
     return search
@@ -35,8 +35,8 @@ def finished(x, means, draw, target, budget, seed):
 
 def crossings(x, means, draw, target, budget, seeds):
     found = [finished(x, means, draw, target, budget, seed).finding for seed in range(seeds)]
-    assert all(len(one.crossings) == 1 for one in found)
-    return np.array([one.crossings[0] for one in found]).T
+    assert all(len(fit.crossings) == 1 for fit in found)
+    return np.array([fit.crossings[0] for fit in found]).T
 
 
 @pytest.mark.slow
@@ -76,7 +76,7 @@ def test_a_search_without_one_crossing_stops_early():
 def test_a_crossing_at_a_bound_has_an_open_interval():
     x = np.linspace(0, 1, 65)
     found = [finished(x, 0.2 + 0.6 * x, rejections, 0.795, 500, seed).finding for seed in range(9)]
-    assert np.inf in [one.high for finding in found for one in finding.crossings]
+    assert np.inf in [crossing.high for finding in found for crossing in finding.crossings]
 
 
 def test_the_curve_is_scipys_smoothing_spline():
