@@ -1,6 +1,5 @@
 """Compile numerical kernels with Numba on first use, through its on-disk cache."""
 
-import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -45,7 +44,7 @@ def processor() -> str:
 
 
 def warm_up() -> None:
-    """Load Numba's machinery, which takes a quarter of a second, and no particular kernel."""
+    """Load Numba's compiler, so that the first kernel does not have to wait for it."""
     _identity(0)
 
 
@@ -78,22 +77,6 @@ def _compile(function: Callable[..., Any], signature: str, salt: str, reassociat
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     settings["fastmath"] = {"reassoc", "contract"} if reassociate else False
     try:
-        return _through_cache(numba.njit(cache=True, **settings)(function), arguments)
+        return numba.njit(arguments, cache=True, **settings)(function)
     except Exception:  # No folder is writable, the disk is full, or a cache file is damaged.
         return numba.njit(arguments, **settings)(function)
-
-
-def _through_cache(dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
-    """Numba loads its whole compiler before it reads its cache, which doubles its time to start.
-
-    A cached kernel needs none of that, and on a miss the compiler loads itself. The short cut is
-    private to Numba: if it goes, kernels only take longer to load.
-    """
-    with contextlib.suppress(AttributeError, ImportError):
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(dispatcher.targetctx)  # LLVM ends the process over a missing symbol.
-        dispatcher._cache.load_overload = dispatcher._cache._load_overload
-    dispatcher.compile(arguments)
-    dispatcher.disable_compile()
-    return dispatcher

@@ -9,10 +9,9 @@ import pytest
 import macrorep_core
 
 USE = """
-import sys, numpy
+import numpy
 from macrorep_core.data.arrays import moments
 print(moments(numpy.arange(3.0)))
-print("the compiler is loaded" * ("numba.np.arraymath" in sys.modules))
 """
 
 
@@ -39,11 +38,9 @@ def test_kernels_are_cached_for_a_read_only_package_by_many_at_once(tmp_path):
 
     first = use(4)
     assert "data saved to" in first
-    assert "the compiler is loaded" in first
     again = use(1)
     assert f"data loaded from '{tmp_path / 'cache'}" in again
     assert "data saved to" not in again
-    assert "the compiler is loaded" not in again
     for file in (tmp_path / "cache").rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:100])
     use(1)
