@@ -10,6 +10,18 @@ class InputError(ValueError):
     """Data, an option or a file that cannot be used. The message names the cause.
 
     `option` names the keyword at fault, so that a study file can point to its line.
+
+    Args:
+        message: What cannot be used, and why.
+        option: The keyword at fault, if there is one.
+
+    Examples:
+        >>> import macrorep
+        >>> try:
+        ...     macrorep.batch_means_interval([1, 2, 3, 4], warmup=10)
+        ... except macrorep.InputError as error:
+        ...     print(error.option, error, sep=": ")
+        warmup: a warmup of 10 leaves nothing of 4
     """
 
     def __init__(self, message: str, option: str | None = None) -> None:
@@ -21,6 +33,15 @@ class NotApplicable(ValueError):
     """A method's answer that it has none for these data, with the reason.
 
     Raise it, or return it in place of an outcome. A study counts it apart from failures.
+
+    Examples:
+        >>> import macrorep
+        >>> def mean_wait(waits):
+        ...     if len(waits) == 0:
+        ...         return macrorep.NotApplicable("nobody was served")
+        ...     return sum(waits) / len(waits)
+        >>> mean_wait([])
+        NotApplicable('nobody was served')
     """
 
 

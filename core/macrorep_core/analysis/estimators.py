@@ -18,6 +18,20 @@ class Estimate(Outcome):
     """An estimate with its standard error. Its interval is Student's, or without `df` normal.
 
     A study counts one whose `value` or `se` is not finite as not applicable.
+
+    Args:
+        value: The point estimate.
+        se: Its standard error.
+        df: The degrees of freedom of Student's t, if the interval is not normal.
+        level: The confidence level of the interval from `low` to `high`.
+        warnings: Sentences that qualify the result.
+        terms: Further outcomes, by name.
+
+    Examples:
+        >>> import macrorep
+        >>> estimate = macrorep.Estimate(10, se=1)
+        >>> round(estimate.low, 2), round(estimate.high, 2)
+        (8.04, 11.96)
     """
 
     kind = "interval"

@@ -36,7 +36,20 @@ class Outcome:
 
 @dataclass(frozen=True)
 class TestResult(Outcome):
-    """A test's statistic and p-value, with the degrees of freedom where it has them."""
+    """A test's statistic and p-value, with the degrees of freedom where it has them.
+
+    Args:
+        statistic: The test statistic.
+        pvalue: The p-value, from 0 to 1.
+        df: The degrees of freedom, if the test has them.
+        warnings: Sentences that qualify the result.
+        terms: Further outcomes, by name.
+
+    Examples:
+        >>> import macrorep
+        >>> macrorep.TestResult(2.3, 0.03, df=19).pvalue
+        0.03
+    """
 
     __test__ = False  # Keeps pytest from collecting it in users' suites.
     kind = "test"
@@ -55,6 +68,20 @@ class Interval(Outcome):
     """An estimate with its confidence interval, and the nominal level where known.
 
     It is open on one side if `low` is minus infinity or `high` is infinity.
+
+    Args:
+        estimate: The point estimate.
+        low: The lower end.
+        high: The upper end.
+        level: The nominal confidence level, if known.
+        warnings: Sentences that qualify the result.
+        terms: Further outcomes, by name.
+
+    Examples:
+        >>> import macrorep
+        >>> interval = macrorep.Interval(5.0, 4.5, 5.5, level=0.95)
+        >>> interval.high - interval.low
+        1.0
     """
 
     kind = "interval"
@@ -83,7 +110,23 @@ def require_level(level: float) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Curve(Outcome):
-    """Values `y` at increasing `x`. The labels and scales say how to draw it."""
+    """Values `y` at increasing `x`. The labels and scales say how to draw it.
+
+    Args:
+        x: The positions, strictly increasing.
+        y: The value at each position.
+        x_label: The label of the horizontal axis.
+        y_label: The label of the vertical axis.
+        x_scale: The scale of the horizontal axis: "linear" or "log".
+        y_scale: The scale of the vertical axis: "linear" or "log".
+        warnings: Sentences that qualify the result.
+        terms: Further outcomes, by name.
+
+    Examples:
+        >>> import macrorep
+        >>> macrorep.Curve([1, 2, 3], [1, 4, 9], x_label="servers").y
+        array([1., 4., 9.])
+    """
 
     kind = "curve"
     x: Floats
@@ -108,7 +151,19 @@ class Curve(Outcome):
 
 @dataclass(frozen=True)
 class Value(Outcome):
-    """A plain number."""
+    """A plain number.
+
+    Args:
+        value: The number, which must be finite.
+        warnings: Sentences that qualify the result.
+        terms: Further outcomes, by name.
+
+    Examples:
+        >>> import macrorep
+        >>> longest = macrorep.Value(7.5, terms={"customer": macrorep.Value(12)})
+        >>> float(longest), longest.terms["customer"].value
+        (7.5, 12)
+    """
 
     kind = "value"
     value: float

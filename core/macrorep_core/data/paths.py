@@ -20,6 +20,14 @@ class Trajectory:
 
     Build one with `from_stays` or `from_counts`. `values[i]` holds from `times[i]` until the next
     time, and the last until `end`. The times increase strictly and the first is `start`.
+
+    Examples:
+        >>> import macrorep
+        >>> path = macrorep.Trajectory.from_counts([0, 1, 3], [0, 2, 1], end=4)
+        >>> path
+        Trajectory(2 jumps from 0 to 4, mean 1.25)
+        >>> path.times, path.values
+        (array([0., 1., 3.]), array([0., 2., 1.]))
     """
 
     __slots__ = ("_end", "_memo", "_times", "_values")
@@ -45,6 +53,21 @@ class Trajectory:
         The stays may come in any order. A departure of NaN or infinity means still there. The
         window runs from the first event to the last unless given, and those present when it
         opens count.
+
+        Args:
+            arrivals: When each stay begins.
+            departures: When each stay ends.
+            start: When the window opens.
+            end: When the window closes.
+
+        Returns:
+            The number present over time.
+
+        Examples:
+            >>> import macrorep
+            >>> path = macrorep.Trajectory.from_stays([0, 1], [3, 2], end=4)
+            >>> path.times, path.values
+            (array([0., 1., 2., 3.]), array([1., 2., 1., 0.]))
         """
         came, left = as_series(arrivals, "arrivals", 0), as_vector(departures, "departures")
         if len(came) != len(left):
@@ -86,6 +109,20 @@ class Trajectory:
 
         The rows may come in any order, and the counts may be any real numbers. The window runs
         from the first time to the last unless given.
+
+        Args:
+            times: When each count was taken.
+            counts: The value from each of those times on.
+            start: When the window opens.
+            end: When the window closes.
+
+        Returns:
+            The count over time.
+
+        Examples:
+            >>> import macrorep
+            >>> macrorep.Trajectory.from_counts([0, 1, 3], [0, 2, 1], end=4)
+            Trajectory(2 jumps from 0 to 4, mean 1.25)
         """
         row_times, values = as_series(times, "times"), as_series(counts, "counts")
         if len(row_times) != len(values):
@@ -118,11 +155,34 @@ class Trajectory:
         return self.end - self.start
 
     def mean(self) -> float:
-        """The exact time-weighted mean."""
+        """The exact time-weighted mean.
+
+        Returns:
+            The area under the path, divided by its duration.
+
+        Examples:
+            >>> import macrorep
+            >>> path = macrorep.Trajectory.from_counts([0, 1, 3], [0, 2, 1], end=4)
+            >>> path.mean()
+            1.25
+        """
         return float(self._means(self.start, self.duration, 1)[0])
 
     def at(self, times: ArrayLike) -> Floats:
-        """The values at the given times, which must lie in the window."""
+        """The values at the given times, which must lie in the window.
+
+        Args:
+            times: The times, in any order.
+
+        Returns:
+            An array of the values. At the time of a jump, that is the new value.
+
+        Examples:
+            >>> import macrorep
+            >>> path = macrorep.Trajectory.from_counts([0, 1, 3], [0, 2, 1], end=4)
+            >>> path.at([0.5, 1, 3.5])
+            array([0., 2., 1.])
+        """
         instants = as_series(times, "times", 0)
         slack = CLOCK_TOLERANCE * (np.abs(instants) + abs(self.start))
         if ((instants + slack < self.start) | (instants - slack > self.end)).any():
@@ -130,7 +190,21 @@ class Trajectory:
         return self._values[np.searchsorted(self._times, instants + slack, side="right") - 1]
 
     def between(self, start: float | None = None, end: float | None = None) -> Self:
-        """The same path on a narrower window."""
+        """The same path on a narrower window.
+
+        Args:
+            start: When the new window opens. By default it is the path's own start.
+            end: When it closes. By default it is the path's own end.
+
+        Returns:
+            A new trajectory, whose times are not shifted.
+
+        Examples:
+            >>> import macrorep
+            >>> path = macrorep.Trajectory.from_counts([0, 1, 3], [0, 2, 1], end=4)
+            >>> path.between(1, 3).mean()
+            2.0
+        """
         return self._cut(self.start if start is None else start, self.end if end is None else end)
 
     def _cut(self, start: float, end: float) -> Self:

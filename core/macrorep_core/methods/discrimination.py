@@ -39,6 +39,25 @@ def wafm(
     `detrend="endpoints"` first removes the ramp from a batch's first value to its last; "none" is
     the paper's statistic. By default `samples` is the least power of two, up to 2^20, that
     leaves under 5% of the gaps between events shorter than a step, or more if the band needs it.
+
+    Args:
+        path: The trajectory.
+        band: The first and the last Fourier bin k to average over.
+        batches: The number of batches.
+        samples: How many times each batch is sampled. By default it is chosen from the data.
+        weighted: Whether each magnitude is multiplied by 2 pi k.
+        detrend: "endpoints" to remove the ramp from the first value to the last, or "none".
+
+    Returns:
+        An array with a value for each batch.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> arrivals = rng.exponential(1, 5000).cumsum()
+        >>> path = macrorep.Trajectory.from_stays(arrivals, arrivals + 10)
+        >>> macrorep.wafm(path, band=(1, 20), batches=3).round(1)
+        array([16. , 14.9, 12.4])
     """
     require_trajectory(path, "path")
     if batches > limits.BATCHES:
@@ -85,6 +104,30 @@ def wafm_test(
     Both get one batch length and one number of samples: the shorter is cut into `batches`. The
     batches must be long enough to be independent, and so must the systems be unless `paired`.
     With a `period`, the batches are whole cycles of that length.
+
+    Args:
+        a: The first system's trajectory.
+        b: The second system's trajectory.
+        band: The first and the last Fourier bin k to average over.
+        batches: The number of batches in the shorter record.
+        samples: How many times each batch is sampled. By default it is chosen from the data.
+        weighted: Whether each magnitude is multiplied by 2 pi k.
+        detrend: "endpoints" to remove the ramp from the first value to the last, or "none".
+        paired: Whether the runs shared random numbers, which calls for a paired t test.
+        period: The length of a cycle that both records follow, if there is one.
+
+    Returns:
+        The t statistic, which is positive if `a` has the larger mean, with its two-sided p-value
+        and degrees of freedom.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> slow, fast = rng.uniform(0, 4000, 4000), rng.uniform(0, 4000, 6000)
+        >>> a = macrorep.Trajectory.from_stays(slow, slow + 3, 0, 4000)
+        >>> b = macrorep.Trajectory.from_stays(fast, fast + 2, 0, 4000)
+        >>> macrorep.wafm_test(a, b).pvalue < 0.001
+        True
     """
     paths = [require_trajectory(a, "a"), require_trajectory(b, "b")]
     layouts = batching.matched(a, b, batches, paired=paired, period=period)
@@ -109,6 +152,24 @@ def batch_means_test(
 
     A trajectory's means are weighted exactly by time. Both get batches of one length, which
     are whole cycles if a `period` is given.
+
+    Args:
+        a: The first system's trajectory or series.
+        b: The second system's, of the same kind as `a`.
+        batches: The number of batches in the shorter record.
+        paired: Whether the runs shared random numbers, which calls for a paired t test.
+        period: The length of a cycle that both records follow, if there is one.
+
+    Returns:
+        The t statistic, which is positive if `a` has the larger mean, with its two-sided p-value
+        and degrees of freedom.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> a, b = rng.normal(5, 1, 2000), rng.normal(6, 1, 2000)
+        >>> macrorep.batch_means_test(a, b).pvalue < 0.001
+        True
     """
     outputs = as_output(a, "a"), as_output(b, "b")
     layouts = batching.matched(*outputs, batches, paired=paired, period=period)
@@ -125,6 +186,22 @@ def interarrival_test(
 
     Takes the times between arrivals, which must be independent, or trajectories, whose upward
     jumps count as arrivals. `paired` matches customers by number.
+
+    Args:
+        a: The first system's times between arrivals, or its trajectory.
+        b: The second system's times between arrivals, or its trajectory.
+        paired: Whether the runs shared random numbers, which calls for a paired t test.
+
+    Returns:
+        The t statistic, which is positive if `a` has the larger mean, with its two-sided p-value
+        and degrees of freedom.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> a, b = rng.exponential(1, 500), rng.exponential(2, 500)
+        >>> macrorep.interarrival_test(a, b).pvalue < 0.001
+        True
     """
     x, y = _interarrivals(a, "a"), _interarrivals(b, "b")
     warnings: tuple[str, ...] = ()

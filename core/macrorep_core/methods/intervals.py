@@ -67,7 +67,27 @@ def batch_means_interval(
     level: Probability = defaults.LEVEL,
     warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
-    """Student's interval from batch means, which must be independent. 20 batches by default."""
+    """Student's interval from batch means, which must be independent. 20 batches by default.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        batch_size: The length of a batch: a time for a trajectory, a count for a series.
+        batches: The number of batches, in place of `batch_size`.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The mean and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.batch_means_interval(x, batches=10)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (4.93, 5.04)
+    """
     return _student(x, batch_size, batches, level, warmup).only()
 
 
@@ -102,6 +122,25 @@ def moeller_welch_interval(
 
     The batch means may be correlated. By default a series is not batched, and a trajectory has
     1,000 batches. It covers a little less than `level`.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        batch_size: The length of a batch: a time for a trajectory, a count for a series.
+        batches: The number of batches, at least 8, in place of `batch_size`.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The mean and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.moeller_welch_interval(x)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (4.95, 5.02)
     """
     return _moeller_welch(x, batch_size, batches, level, warmup).only()
 
@@ -135,6 +174,26 @@ def heidelberger_welch_interval(
 
     It fits a polynomial to the log of `points` averaged pairs of the batch means' periodogram,
     corrects the intercept's bias, and takes Student's t for the fit's own uncertainty.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        batches: The number of batches, at least four times `points`.
+        points: The number of averaged pairs of periodogram ordinates to fit.
+        degree: The degree of the polynomial.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The mean and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.heidelberger_welch_interval(x)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (4.93, 5.04)
     """
     return _heidelberger_welch(x, batches, points, degree, level, warmup).only()
 

@@ -51,6 +51,25 @@ def busy_magnitudes(
 
     For M/M/1 its mean is sqrt(pi/4) at every k. The term "squared" is its square and "events" is
     N. Not applicable if no busy period is that long.
+
+    Args:
+        path: The number in the system over time.
+        length: The duration of the segment.
+        bins: The last Fourier bin k.
+        samples: How many times the segment is sampled.
+        detrend: "endpoints" to remove the ramp from the first value to the last, or "none".
+
+    Returns:
+        The scaled magnitudes against k, from 1 to `bins`.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> arrivals = rng.exponential(1, 5000).cumsum()
+        >>> path = macrorep.Trajectory.from_stays(arrivals, arrivals + 10)
+        >>> curve = macrorep.busy_magnitudes(path, length=100, bins=20, samples=1024)
+        >>> len(curve.y), curve.terms["events"].value
+        (20, 191.0)
     """
     busy = require_trajectory(path, "path")._with_values((path.values > 0).astype(np.float64))
     spans = np.diff(busy.times, append=busy.end) * busy.values
@@ -74,7 +93,26 @@ def segment_magnitudes(
     samples: Samples = 2**16,
     detrend: Detrend = "endpoints",
 ) -> Curve:
-    """2 pi k |c_k| over the last `length` of a trajectory. The term "squared" is its square."""
+    """2 pi k |c_k| over the last `length` of a trajectory. The term "squared" is its square.
+
+    Args:
+        path: The trajectory.
+        length: The duration of the segment.
+        bins: The last Fourier bin k.
+        samples: How many times the segment is sampled.
+        detrend: "endpoints" to remove the ramp from the first value to the last, or "none".
+
+    Returns:
+        The weighted magnitudes against k, from 1 to `bins`.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> arrivals = rng.exponential(1, 5000).cumsum()
+        >>> path = macrorep.Trajectory.from_stays(arrivals, arrivals + 10)
+        >>> macrorep.segment_magnitudes(path, length=100, bins=3, samples=1024).y.round(1)
+        array([ 5. ,  3.1, 11.8])
+    """
     if require_trajectory(path, "path").duration < length * (1 - 1e-12):
         raise InputError(
             f"the trajectory is too short: it lasts {path.duration:g} and needs at least {length:g}"

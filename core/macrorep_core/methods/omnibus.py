@@ -51,6 +51,24 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
 
     Records that follow a cycle need its `period`, and five or more turns of it. The batches are
     then whole cycles, so that the cycle does not count as noise.
+
+    Args:
+        a: The first system's trajectory.
+        b: The second system's trajectory.
+        period: The length of a cycle that both records follow, if there is one.
+
+    Returns:
+        The overall test, with a test of each feature as a term.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> slow, fast = rng.uniform(0, 4000, 4000), rng.uniform(0, 4000, 6000)
+        >>> a = macrorep.Trajectory.from_stays(slow, slow + 3, 0, 4000)
+        >>> b = macrorep.Trajectory.from_stays(fast, fast + 2, 0, 4000)
+        >>> result = macrorep.omnibus_test(a, b)
+        >>> result.pvalue < 0.001, result.terms["arrival_rate"].pvalue < 0.001
+        (True, True)
     """
     a, b, warnings = clocks.on_one_clock(require_trajectory(a, "a"), require_trajectory(b, "b"))
     shorter = min(a.duration, b.duration)

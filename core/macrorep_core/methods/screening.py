@@ -46,6 +46,28 @@ def screening_test(
 
     Terms must lie 2 / `lags` cycles apart. By default `lags` is the multiple of that least number
     that is nearest below 2 sqrt(N). Bartlett's window leaks, and can flag an idle factor.
+
+    Args:
+        signal: The output of the run in which the factors oscillate.
+        control: The output of an independent run in which they do not.
+        factors: Each factor's driving frequency, by name.
+        order: 1 for the factors alone, or 2 for their squares and products too.
+        lags: The width of the lag window, in steps.
+        window: The lag window: "parzen" or "bartlett".
+        step: The time between a trajectory's samples, or between a series' values.
+
+    Returns:
+        The overall test, with an F test for each term.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> signal, control = rng.normal(size=(2, 2000))
+        >>> signal += np.cos(2 * np.pi * 0.1 * np.arange(2000))
+        >>> factors = {"a": 0.1, "b": 0.3}
+        >>> result = macrorep.screening_test(signal, control, factors=factors, order=1)
+        >>> [name for name, test in result.terms.items() if test.pvalue < 0.001]
+        ['a']
     """
     terms, min_lags = _design(factors, order, step, lags)
     outputs = as_output(signal, "signal"), as_output(control, "control")

@@ -55,7 +55,24 @@ def correlogram(
     step: Positive = 1,
     adjusted: bool = True,
 ) -> Curve:
-    """The estimated autocorrelation, C_tau / C_0 from (3.12), at lags 0 to `lags`."""
+    """The estimated autocorrelation, C_tau / C_0 from (3.12), at lags 0 to `lags`.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        lags: The paper's M, in steps. By default it is 4 sqrt(T) for T samples, up to T/4.
+        step: The time between a trajectory's samples, or between a series' values.
+        adjusted: Whether the autocovariances have the paper's divisor T - tau, rather than T.
+
+    Returns:
+        The autocorrelation against the lag, in units of time.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = np.convolve(rng.normal(size=10_000), [1, 1])  # A moving sum.
+        >>> macrorep.correlogram(x, lags=2).y[:2].round(1)
+        array([1. , 0.5])
+    """
     series = _sampled(x, step, lags)
     lags = spectral.choose_lags(len(series), lags)
     tau = np.arange(lags + 1.0)
@@ -81,6 +98,28 @@ def spectrum(
     integrates to the variance over 2 pi x. `prewhiten` estimates the spectrum of the residuals
     of an AR(1) fit, then restores its colour. With a `level`, the terms "low" and "high" are a
     pointwise confidence band.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        lags: The paper's M, in steps. By default it is 4 sqrt(T) for T samples, up to T/4.
+        window: The lag window: "parzen", "bartlett" or "tukey".
+        step: The time between a trajectory's samples, or between a series' values.
+        prewhiten: Whether to estimate from the residuals of an AR(1) fit.
+        adjusted: Whether the autocovariances have the paper's divisor T - tau, rather than T.
+        level: The confidence level of a pointwise band, if one is wanted.
+
+    Returns:
+        The spectrum against frequency.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = np.convolve(rng.normal(size=10_000), [1, 1])  # A moving sum.
+        >>> curve = macrorep.spectrum(x, lags=4)
+        >>> curve.x
+        array([0.   , 0.125, 0.25 , 0.375, 0.5  ])
+        >>> curve.y.round(1)
+        array([1.1, 0.9, 0.6, 0.3, 0.2])
     """
     estimate, g, warnings = _estimate(_sampled(x, step, lags), lags, window, adjusted, prewhiten)
     cycles, g = estimate.grid(), estimate.in_data_units(g) * step
@@ -103,7 +142,26 @@ def correlation_time(
     prewhiten: bool = False,
     adjusted: bool = True,
 ) -> Value:
-    """pi g(0) / (2 variance). Two correlation times are worth one independent observation."""
+    """pi g(0) / (2 variance). Two correlation times are worth one independent observation.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        lags: The paper's M, in steps. By default it is 4 sqrt(T) for T samples, up to T/4.
+        window: The lag window: "parzen", "bartlett" or "tukey".
+        step: The time between a trajectory's samples, or between a series' values.
+        prewhiten: Whether to estimate from the residuals of an AR(1) fit.
+        adjusted: Whether the autocovariances have the paper's divisor T - tau, rather than T.
+
+    Returns:
+        The correlation time, in the units of `step`.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = np.convolve(rng.normal(size=10_000), [1, 1])  # A moving sum.
+        >>> round(macrorep.correlation_time(x, lags=20).value, 1)
+        1.0
+    """
     estimate, g0, warnings = _at_zero(_sampled(x, step, lags), lags, window, adjusted, prewhiten)
     return Value(math.pi * g0 * step / (2 * estimate.variance), warnings=warnings)
 
@@ -120,7 +178,30 @@ def lag_window_interval(
     level: Probability = defaults.LEVEL,
     warmup: Warmup = defaults.WARMUP,
 ) -> Interval:
-    """The normal interval for the mean of the samples, with variance pi g(0) / T."""
+    """The normal interval for the mean of the samples, with variance pi g(0) / T.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        lags: The paper's M, in steps. By default it is 4 sqrt(T) for T samples, up to T/4.
+        window: The lag window: "parzen", "bartlett" or "tukey".
+        step: The time between a trajectory's samples, or between a series' values.
+        prewhiten: Whether to estimate from the residuals of an AR(1) fit.
+        adjusted: Whether the autocovariances have the paper's divisor T - tau, rather than T.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The mean and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.lag_window_interval(x, lags=20)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (4.94, 5.03)
+    """
     output, dropped, warnings = batching.after_warmup(as_output(x), warmup)
     series = _sampled(output, step, lags)
     sample, error = moments(series), 0.0
@@ -152,6 +233,24 @@ def log_spectrum_test(
     its standard error for Gaussian data. Queues are far from Gaussian, so the overall p-value
     takes its error from the data instead: Welch's test on the log power of 10 segments in each
     octave of frequency, with Bonferroni's correction. The statistic is the most significant t.
+
+    Args:
+        a: The first system's trajectory or series.
+        b: The second system's, of the same kind as `a`.
+        lags: The paper's M, in steps. By default it is 4 sqrt(T) for T samples, up to T/4.
+        window: The lag window: "parzen", "bartlett" or "tukey".
+        step: The time between a trajectory's samples, or between a series' values.
+        prewhiten: Whether to estimate from the residuals of an AR(1) fit.
+
+    Returns:
+        The overall test, with the curves "ratio" and "z" as terms.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> a, b = rng.normal(0, 1, 2000), rng.normal(0, 2, 2000)
+        >>> macrorep.log_spectrum_test(a, b).pvalue < 0.001
+        True
     """
     outputs = as_output(a, "a"), as_output(b, "b")
     batching.require_alike(*outputs)

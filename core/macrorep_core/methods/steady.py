@@ -35,6 +35,23 @@ def steady_state_interval(
 
     The standard error comes from the slowest cosines in 100 batch means, and the interval reaches
     further on the side to which they are skewed.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The mean and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.steady_state_interval(x, warmup=100)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (4.92, 5.05)
     """
     output, dropped, warnings = _after_warmup(x, warmup)
     return _with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
@@ -57,6 +74,24 @@ def quantile_interval(
 
     The standard error comes from the quantiles of five sections of the run. The interval reaches
     further on the side to which the share of values beyond the quantile is skewed.
+
+    Args:
+        x: A trajectory, or a series of numbers.
+        q: The share of the values, or of the time, that is at or below the quantile.
+        level: The confidence level.
+        warmup: How much to drop from the start: a time for a trajectory, a count for a series, or
+            "auto" for MSER-5.
+
+    Returns:
+        The quantile and its interval. With `warmup="auto"`, the term "warmup" is what was dropped.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> interval = macrorep.quantile_interval(x, q=0.9)
+        >>> round(interval.low, 2), round(interval.high, 2)
+        (6.05, 6.54)
     """
     output, dropped, warnings = _after_warmup(x, warmup)
     values = output.values if isinstance(output, Trajectory) else output
@@ -90,6 +125,23 @@ def steady_state_test(
 
     It is Welch's test with the errors of `steady_state_interval`. The term "difference" is the
     interval for the mean of `a` minus that of `b`.
+
+    Args:
+        a: The first system's trajectory or series.
+        b: The second system's, of the same kind as `a`.
+        level: The confidence level of the term "difference".
+
+    Returns:
+        The t statistic, which is positive if `a` has the larger mean, with its two-sided p-value
+        and degrees of freedom.
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> a, b = rng.normal(5, 1, 2000), rng.normal(6, 1, 2000)
+        >>> result = macrorep.steady_state_test(a, b)
+        >>> result.pvalue < 0.001, round(result.terms["difference"].estimate, 1)
+        (True, -1.0)
     """
     x, y = as_output(a, "a", _MIN_VALUES), as_output(b, "b", _MIN_VALUES)
     batching.require_alike(x, y)

@@ -45,6 +45,20 @@ def deviation_check(
 
     Each side is a number, a run, or a list of runs whose means are averaged. The term "deviation"
     is (model - system) / |system|.
+
+    Args:
+        system: What was observed of the real system.
+        model: What the model gave.
+        tolerance: The largest deviation to accept, as a share of the system's mean.
+
+    Returns:
+        1 or 0, with the term "deviation".
+
+    Examples:
+        >>> import macrorep
+        >>> check = macrorep.deviation_check(8.0, [8.25, 8.75], tolerance=0.1)
+        >>> check.value, check.terms["deviation"].value
+        (1.0, 0.0625)
     """
     observed, modelled = _mean(_run_means(system, "system")), _mean(_run_means(model, "model"))
     if observed == 0:
@@ -60,6 +74,20 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.L
     """Welch's interval for the system's mean minus the model's.
 
     Each side is a list of two or more independent runs, or of their means.
+
+    Args:
+        system: The real system's runs, or their means.
+        model: The model's runs, or their means.
+        level: The confidence level.
+
+    Returns:
+        The difference of the means, and its interval.
+
+    Examples:
+        >>> import macrorep
+        >>> interval = macrorep.welch_interval([9, 10, 11], [7, 8, 9])
+        >>> interval.estimate, round(interval.low, 2), round(interval.high, 2)
+        (2.0, -0.27, 4.27)
     """
     means = _run_means(system, "system", least=2), _run_means(model, "model", least=2)
     return student.difference(*means)[0].interval(level)
@@ -89,6 +117,25 @@ def decimation_test(
     "contiguous" takes consecutive batches, 10 by default, and suits correlated records and
     trajectories. `sets` fixes M. The term "difference" is Welch's interval for system minus
     model, and "sets" is M.
+
+    Args:
+        system: The real system's one record.
+        model: Two or more independent runs of the model, or their means.
+        split: How the record is split into sets: "interleaved" or "contiguous".
+        sets: The number of sets, M.
+        threshold: The share of the peak power above which a frequency counts, in choosing M.
+        level: The confidence level of the term "difference".
+
+    Returns:
+        Welch's test, with the terms "difference" and "sets".
+
+    Examples:
+        >>> import numpy as np, macrorep
+        >>> rng = np.random.default_rng(1)
+        >>> x = rng.normal(5, 1, 2000)
+        >>> result = macrorep.decimation_test(x, [5.9, 6.0, 6.1], split="contiguous")
+        >>> result.pvalue < 0.01, result.terms["sets"].value
+        (True, 10)
     """
     record, modelled = as_output(system, "system"), _run_means(model, "model", least=2)
     if split == "contiguous":

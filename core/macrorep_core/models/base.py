@@ -29,6 +29,19 @@ class Run:
     arguments that computes one when a method first asks. `factors` maps the factors that the run
     oscillated to their frequencies: in cycles per unit of time if `by_time`, else in cycles per
     observation.
+
+    Args:
+        outputs: The outputs, by name.
+        factors: The frequency of each factor that the run oscillated, by name.
+        by_time: Whether those frequencies are per unit of time, rather than per observation.
+
+    Examples:
+        >>> import macrorep
+        >>> run = macrorep.Run({"waits": [0, 2, 1], "cost": lambda: 12.5})
+        >>> run.names
+        ('waits', 'cost')
+        >>> run["waits"], run.given("cost")
+        (array([0., 2., 1.]), 12.5)
     """
 
     def __init__(

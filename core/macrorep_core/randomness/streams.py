@@ -33,6 +33,21 @@ class Streams:
     Each name gives an independent stream, which depends on nothing but its address: the seed,
     replication, system, run, scenario and that name. Systems or scenarios share streams when
     they are left out of the address. Asking for a name again continues its stream.
+
+    Args:
+        seed: The study's seed.
+        replication: The replication's number, from 0.
+        system: The system's name, or None for streams that systems share.
+        run: The run's number within the replication, where a system has several.
+        scenario: What identifies the scenario, or None for streams that scenarios share.
+
+    Examples:
+        >>> import macrorep
+        >>> first, again = macrorep.Streams(1, 7), macrorep.Streams(1, 7)
+        >>> first["arrivals"].random() == again["arrivals"].random()
+        True
+        >>> first["arrivals"].random() == again["service"].random()
+        False
     """
 
     def __init__(
@@ -65,6 +80,17 @@ class Streams:
         """An integer from 1 to 2^31 - 1, for a library or a program that takes a seed.
 
         Like a stream, it depends only on its address. No two replications get the same one.
+
+        Args:
+            name: What the seed is for. Each name gives a seed of its own.
+
+        Returns:
+            The seed.
+
+        Examples:
+            >>> import macrorep
+            >>> macrorep.Streams(1, 7).seed("simulator")
+            436693614
         """
         # Hashes would collide after some 50,000 replications. A Feistel network permutes the
         # 32-bit numbers, and applying it until one falls in range permutes that range.
