@@ -9,7 +9,7 @@ from scipy import special
 
 from macrorep_core.data.arrays import Floats, Moments, moments
 from macrorep_core.data.outcomes import Interval, TestResult
-from macrorep_core.errors import NotApplicable
+from macrorep_core.errors import CodedWarning, NotApplicable
 
 # One-sided at 0.5%, so that independent batches seldom raise the warning.
 _CRITICAL_Z = 2.576
@@ -91,10 +91,9 @@ def clearly_correlated(*sides: Moments) -> bool:
     return excess > _CRITICAL_Z * math.sqrt(count)
 
 
-CORRELATED_BATCHES = (
-    "successive batch values are clearly correlated, so the stated error is too small: "
-    "use a longer run or fewer batches"
-)
+def correlated_batches() -> CodedWarning:
+    text = "successive batch values are clearly correlated, so the stated error is too small"
+    return CodedWarning("correlated_batches", f"{text}: use a longer run or fewer batches")
 
 
 def batch_test(
@@ -102,4 +101,4 @@ def batch_test(
 ) -> TestResult:
     """Welch's test, or the paired t test, on two sets of batch values."""
     estimate, correlated = difference(a, b, paired=paired, resolution=resolution)
-    return estimate.test((*warnings, CORRELATED_BATCHES) if correlated else warnings)
+    return estimate.test((*warnings, correlated_batches()) if correlated else warnings)

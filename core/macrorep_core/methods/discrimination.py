@@ -15,7 +15,7 @@ from macrorep_core.data.arrays import Floats, as_series, require_length
 from macrorep_core.data.options import Band, Batches, Count, Detrend, Positive, Samples
 from macrorep_core.data.outcomes import TestResult
 from macrorep_core.data.paths import Trajectory, as_output, require_trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.fourier import SamplingGrid, transform
 from macrorep_core.methods.registry import Options, TransformSpec, method
 
@@ -205,14 +205,16 @@ def interarrival_test(
     """
     x, y = _interarrivals(a, "a"), _interarrivals(b, "b")
     warnings: tuple[str, ...] = ()
-    if paired and len(x) != len(y):
-        warnings = (f"the last {abs(len(x) - len(y))} arrivals had no pair and were left out",)
+    if paired and (unpaired := abs(len(x) - len(y))):
+        text = f"the last {unpaired} arrivals had no pair and were left out"
+        warnings = (CodedWarning("unpaired_arrivals", text, arrivals=unpaired),)
         x, y = x[: len(y)], y[: len(x)]
     # Gaps are differences of clock readings, and carry those readings' rounding.
     resolution = 1e-15 * max(len(x), len(y))
     estimate, correlated = student.difference(x, y, paired=paired, resolution=resolution)
     if correlated:
-        warnings += ("the times between arrivals are clearly correlated, which the test ignores",)
+        text = "the times between arrivals are clearly correlated, which the test ignores"
+        warnings += (CodedWarning("correlated_interarrivals", text),)
     return estimate.test(warnings)
 
 

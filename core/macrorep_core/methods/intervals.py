@@ -21,13 +21,12 @@ from macrorep_core.data.options import Batches, Positive, Probability, Warmup
 from macrorep_core.data.outcomes import Interval, Value
 from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.data.stacks import Intervals, Stack
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.methods.registry import Options, method, true_mean
 
 # Beyond this lag-one autocorrelation of 100 batch means, coverage on M/M/1 falls well short.
 _MAX_LAG1 = 0.7
 _TOO_SHORT = "the run is too short for how slowly it varies, so the interval is likely too narrow"
-_CONSTANT = "the batch means are all equal, so the interval has no width"
 
 _Runs = Trajectory | ArrayLike | Stack
 _Width = tuple[float, tuple[str, ...]]
@@ -50,12 +49,13 @@ def _student(
     x: _Runs, batch_size: float | None, batches: int | None, level: float, warmup: float | str
 ) -> Intervals:
     runs = _Batched(x, warmup, batch_size, batches, default=20, least=2)
-    t, correlated = student.quantile(runs.batches - 1, level), (student.CORRELATED_BATCHES,)
-    widths: list[_Width] = [
-        (t * sample.standard_error, correlated if student.clearly_correlated(sample) else ())
-        for sample in runs.samples
-    ]
-    return runs.intervals(widths, level)
+    t = student.quantile(runs.batches - 1, level)
+
+    def width(sample: Moments) -> _Width:
+        correlated = student.clearly_correlated(sample)
+        return t * sample.standard_error, (student.correlated_batches(),) if correlated else ()
+
+    return runs.intervals(list(map(width, runs.samples)), level)
 
 
 @method("interval", check=_check_batching, theory=true_mean, stacked=_student)
@@ -155,7 +155,9 @@ def _heidelberger_welch(
         s2 = 0.645 * fit.leverage
         p0 = math.exp(fit.intercept + 0.270 - s2 / 2)
         half = student.quantile(2 / math.expm1(s2), level) * (fit.unit * math.sqrt(p0 / batches))
-        return half, (*fit.warnings, _TOO_SHORT) if sample.lag1 > _MAX_LAG1 else fit.warnings
+        if sample.lag1 > _MAX_LAG1:
+            return half, (*fit.warnings, CodedWarning("interval_too_narrow", _TOO_SHORT))
+        return half, fit.warnings
 
     return runs.intervals(runs.fitted(width, points, 2, degree), level)
 
@@ -266,7 +268,8 @@ class _Batched:
     def intervals(self, widths: list[_Width], level: float) -> Intervals:
         warnings = [self._warnings + more for _, more in widths]
         for row in self._constant:
-            warnings[row] = (*self._warnings, _CONSTANT)
+            constant = CodedWarning("constant_batch_means", batching.CONSTANT_MEANS)
+            warnings[row] = (*self._warnings, constant)
         halves = [half for half, _ in widths]
         return Intervals(self._estimates, halves, warnings, level, self._terms)
 

@@ -10,7 +10,7 @@ import numpy as np
 from macrorep_core.data.named import as_number, grouping_of, observations
 from macrorep_core.data.outcomes import Value
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods.registry import Expected, method
 
 
@@ -51,14 +51,16 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
         return NotApplicable(f"`{name}` has no values")
     with np.errstate(over="ignore", invalid="ignore"):
         mean = float(present.mean())
-    warnings = [f"the mean of `{name}` leaves out its missing values"] * (
-        len(present) < len(series)
-    )
+    warnings = []
+    if len(present) < len(series):
+        text = f"the mean of `{name}` leaves out its missing values"
+        warnings.append(CodedWarning("mean_without_missing_values", text))
     if index := grouping_of(given):
-        warnings.append(
+        text = (
             f"`{name}` was averaged over its index `{index}`: for a measure each, return its "
             "`.to_dict()`, and for this mean without the warning, its `.values`"
         )
+        warnings.append(CodedWarning("averaged_over_index", text))
     return _value(name, mean, *warnings)
 
 

@@ -17,7 +17,7 @@ from macrorep_core.data.arrays import Floats, Integers, moments, unit_of
 from macrorep_core.data.options import Positive
 from macrorep_core.data.outcomes import Outcome, TestResult, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.fourier import SamplingGrid, transform
 from macrorep_core.methods.registry import method
 
@@ -107,9 +107,8 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
     )
     warnings += layouts[0].warnings(a) + layouts[1].warnings(b)
     if student.clearly_correlated(*map(moments, features["arrival_rate"])):
-        warnings += (
-            "the arrival rate varies slowly, as with a trend or cycle, which blunts the test",
-        )
+        text = "the arrival rate varies slowly, as with a trend or cycle, which blunts the test"
+        warnings += (CodedWarning("arrival_rate_varies", text),)
     terms: dict[str, Outcome] = {**tests, "batch_length": Value(layouts[0].size)}
     return TestResult(_normal_score(pvalue), pvalue, warnings=warnings, terms=terms)
 

@@ -23,7 +23,7 @@ from macrorep_core.data.arrays import Floats, moments
 from macrorep_core.data.options import Count, Positive, Probability, Warmup, Window
 from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
 from macrorep_core.data.paths import Trajectory, as_output
-from macrorep_core.errors import NotApplicable
+from macrorep_core.errors import CodedWarning, NotApplicable
 from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
 
 Lags = Annotated[Count, Ge(2)]
@@ -209,7 +209,8 @@ def lag_window_interval(
         estimate, g0, more = _at_zero(series, lags, window, adjusted, prewhiten)
         error = estimate.unit * math.sqrt(math.pi * g0 / len(series))
     else:
-        more = ("the values are constant, so the interval has no width",)
+        text = "the values are constant, so the interval has no width"
+        more = (CodedWarning("constant_values", text),)
     interval = student.StudentEstimate(sample.mean, error, math.inf).interval(
         level, warnings + more
     )
@@ -263,15 +264,15 @@ def log_spectrum_test(
     log_ratio = np.log(g[usable] / h[usable]) + 2 * (math.log(first.unit) - math.log(second.unit))
     z = log_ratio / np.sqrt(2 / first.degrees(cycles) + 2 / second.degrees(cycles))
     overall = _compare_octaves(x, y)
-    dropped = f"{np.count_nonzero(~usable)} frequencies with no positive estimate were left out"
+    warnings = overall.warnings
+    if dropped := int(np.count_nonzero(~usable)):
+        text = f"{dropped} frequencies with no positive estimate were left out"
+        warnings += (CodedWarning("frequencies_left_out", text, frequencies=dropped),)
     ratio = Curve(
         cycles / step, np.exp(log_ratio), x_label=_FREQUENCY, y_label="ratio", y_scale="log"
     )
-    return dataclasses.replace(
-        overall,
-        warnings=overall.warnings + (() if usable.all() else (dropped,)),
-        terms={"ratio": ratio, "z": Curve(cycles / step, z, x_label=_FREQUENCY, y_label="z")},
-    )
+    terms = {"ratio": ratio, "z": Curve(cycles / step, z, x_label=_FREQUENCY, y_label="z")}
+    return dataclasses.replace(overall, warnings=warnings, terms=terms)
 
 
 def _compare_octaves(x: Floats, y: Floats) -> TestResult:
@@ -321,5 +322,6 @@ def _at_zero(
     return estimate, float(g[0]), (_negative(1),) if estimate.at(np.zeros(1))[0] < 0 else ()
 
 
-def _negative(count: int) -> str:
-    return f"{count} negative estimate(s) were redone with the divisor T, or else set to 0"
+def _negative(count: int) -> CodedWarning:
+    text = f"{count} negative estimate(s) were redone with the divisor T, or else set to 0"
+    return CodedWarning("negative_spectrum", text, estimates=count)

@@ -16,6 +16,7 @@ from macrorep_core.data.arrays import moments, require_length
 from macrorep_core.data.options import Probability, Warmup
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Output, Trajectory, as_output
+from macrorep_core.errors import CodedWarning
 from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
 from macrorep_core.methods.validation import true_difference_term
 
@@ -103,12 +104,14 @@ def quantile_interval(
     reached = (side * values >= side * whole).astype(np.float64)
     tail = output._with_values(reached) if isinstance(output, Trajectory) else reached
     if (visits := _batches_reached(tail)) < _MIN_TAIL_BATCHES:
-        warnings += (
+        text = (
             f"the run is too short for this quantile: only {visits} of its batches reach it, and "
-            f"{_MIN_TAIL_BATCHES} should, so the interval is likely too narrow",
+            f"{_MIN_TAIL_BATCHES} should, so the interval is likely too narrow"
         )
+        warnings += (CodedWarning("quantile_rarely_reached", text, batches=visits),)
     if not error:
-        warnings += ("all sections of the run have this quantile, so the interval has no width",)
+        text = "all sections of the run have this quantile, so the interval has no width"
+        warnings += (CodedWarning("constant_quantile", text),)
     skew = side * cosine.mean(tail).skew
     interval = cosine.RunMean(whole, error, _SECTIONS - 1, skew).interval(level)
     if (values == np.floor(values)).all():  # The quantile of counts is a count.

@@ -18,7 +18,7 @@ from macrorep_core.data.arrays import Floats, as_series, moments, require_length
 from macrorep_core.data.options import Batches, NonNegative, Probability
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Trajectory, as_output
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods.registry import Expected, TheoryQuery, method
 
 Runs = Sequence[Trajectory | ArrayLike] | ArrayLike
@@ -141,19 +141,21 @@ def decimation_test(
     if split == "contiguous":
         layout = batching.by_count(record, sets or defaults.SETS)
         means = batching.batch_means(record, layout)
-        correlated, warning = student.clearly_correlated(moments(means)), student.CORRELATED_BATCHES
+        warnings = layout.warnings(record)
+        if student.clearly_correlated(moments(means)):
+            warnings += (student.correlated_batches(),)
     elif isinstance(record, Trajectory):
         raise InputError("only a series can be interleaved: use the contiguous split", "split")
     else:
         layout = batching.by_count(record, sets or _decimation_factor(record, threshold))
         means = record[int(layout.skipped) :].reshape(-1, layout.batches).mean(axis=0)
-        correlated = student.clearly_correlated(moments(record))
-        warning = (
-            "the record is clearly correlated, so interleaved sets are not independent "
-            "and the p-value is too small: use the contiguous split"
-        )
+        warnings = layout.warnings(record)
+        if student.clearly_correlated(moments(record)):
+            text = "the record is clearly correlated, so interleaved sets are not independent "
+            text += "and the p-value is too small: use the contiguous split"
+            warnings += (CodedWarning("correlated_sets", text),)
     estimate = student.difference(means, modelled)[0]
-    result = estimate.test(layout.warnings(record) + ((warning,) if correlated else ()))
+    result = estimate.test(warnings)
     terms = {"difference": estimate.interval(level), "sets": Value(layout.batches)}
     return dataclasses.replace(result, terms=terms)
 

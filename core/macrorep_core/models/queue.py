@@ -13,7 +13,7 @@ from macrorep_core.analysis import theory
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, NonNegative, Positive
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.models.base import Model, OutputType, Run, frequencies_of
 from macrorep_core.models.oscillation import QueueFactor, Wave
 from macrorep_core.models.service import accumulate, serve, serve_in_order, wait_in_order
@@ -169,14 +169,17 @@ class Queue(Model):
         return dict(self._frequencies), self.index == "time"
 
     def warnings(self) -> list[str]:
-        found = [] if self.stable else [f"the load is {self.load:.4g}: there is no steady state"]
+        warnings: list[str] = []
+        if not self.stable:
+            text = f"the load is {self.load:.4g}: there is no steady state"
+            warnings.append(CodedWarning("no_steady_state", text, load=self.load))
         for name, times in (("arrivals", self._gaps), ("service", self._services)):
             if isinstance(times, PositiveNormal) and times.cut > 1e-4:
-                found.append(
-                    f"the normal distribution of {name} is truncated at 0, which removes "
-                    f"{times.cut:.2%} of it and makes its mean {times.moments()[0]:.4g}"
-                )
-        return found
+                share, mean = times.cut, times.moments()[0]
+                text = f"the normal distribution of {name} is truncated at 0, which removes "
+                text += f"{share:.2%} of it and makes its mean {mean:.4g}"
+                warnings.append(CodedWarning("normal_truncated", text, share=share, mean=mean))
+        return warnings
 
     def run(self, streams: Streams) -> Run:
         (arrivals, services, waits, departures), first, stop = self._observe(streams)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from codes import warnings_in
 from macrorep import Trajectory
 from macrorep_core.analysis.time_series import clocks
 from support import queue, rounded, simulate
@@ -18,7 +19,7 @@ def test_unlike_clocks_meet_at_their_common_multiple():
     path = simulate(queue())
     a, b, warnings = clocks.on_one_clock(rounded(path, 2), rounded(path, 3))
     assert [clocks.resolution(a), clocks.resolution(b)] == pytest.approx([6, 6])
-    assert "every 6" in warnings[0]
+    assert warnings_in(warnings)["clocks_differ"] == pytest.approx({"tick": 6})
 
 
 @pytest.mark.parametrize("digits", [None, 3])

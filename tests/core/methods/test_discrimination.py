@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import macrorep
+from codes import warnings_in
 from support import assert_at_most, assert_rate, pairs, queue, simulate
 
 
@@ -50,13 +51,15 @@ def test_unequal_records_get_batches_of_one_length():
     y = macrorep.wafm(b.between(50), batches=100, samples=1024)
     result = macrorep.wafm_test(a, b, samples=1024)
     assert result.statistic == pytest.approx(stats.ttest_ind(x, y, equal_var=False).statistic)
-    assert "first 50 of 10050" in result.warnings[0]
+    assert result.warnings == (
+        "the first 50 of 10050 time units did not fill a batch and were left out",
+    )
 
 
 def test_correlated_batches_are_warned_of():
     def warned(load):
         results = (macrorep.batch_means_test(*run) for run in pairs(queue(load), queue(load), 100))
-        return [bool(result.warnings) for result in results]
+        return ["correlated_batches" in warnings_in(result.warnings) for result in results]
 
     assert_at_most(warned(0.5), 0.02)
     assert np.mean(warned(0.95)) > 0.9

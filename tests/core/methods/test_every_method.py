@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep import InputError, NotApplicable
 from macrorep_core.methods import METHODS
 from support import ar1, pairs, queue, simulate
@@ -36,7 +37,7 @@ def test_every_method_on_awkward_series(name):
     if name.endswith("interval"):
         result = on_series(name, constant, constant)
         assert result.low == result.high == pytest.approx(0.1)
-        assert result.warnings
+        assert any(code.startswith("constant_") for code in warnings_in(result.warnings))
     elif name in ("batch_means_test", "interarrival_test", "decimation_test", "steady_state_test"):
         assert on_series(name, constant, constant).pvalue == 1
     else:

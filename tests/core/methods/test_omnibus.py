@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep_core.randomness import distributions as d
 from support import assert_at_most, pairs, queue, rounded
 
@@ -30,7 +31,7 @@ def test_size_when_one_clock_is_as_coarse_as_a_service():
     runs = [(a, rounded(b, 1)) for a, b in pairs(queue(horizon=4000), queue(horizon=4000), 400)]
     results = [macrorep.omnibus_test(a, b) for a, b in runs]
     assert_at_most([result.pvalue <= 0.05 for result in results], 0.05)
-    assert "clocks differ" in results[0].warnings[0]
+    assert warnings_in(results[0].warnings)["clocks_differ"] == pytest.approx({"tick": 1})
     # The control: without a common clock, the difference is plain.
     assert macrorep.interarrival_test(*runs[0]).pvalue < 1e-6
 

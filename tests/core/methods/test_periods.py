@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import macrorep
+from codes import warnings_in
 from macrorep import InputError
 from macrorep_core.randomness import distributions as d
 from support import assert_at_most, assert_mean, pairs, queue, simulate
@@ -51,7 +52,7 @@ def test_batches_are_whole_cycles():
     days = [series[len(series) % 12 :].reshape(-1, 12).mean(axis=1) for series in (x, y)]
     found = macrorep.batch_means_test(x, y, period=12)
     assert found.pvalue == pytest.approx(stats.ttest_ind(*days, equal_var=False).pvalue)
-    assert "first 4 of 100" in found.warnings[0]
+    assert warnings_in(found.warnings)["incomplete_batch"] == {"skipped": 4, "total": 100}
 
 
 @pytest.mark.parametrize("name", ["omnibus_test", "wafm_test", "batch_means_test"])

@@ -7,6 +7,7 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 import macrorep
+from codes import warnings_in
 from support import ar1, assert_at_most, assert_rate, pairs, queue
 
 
@@ -52,7 +53,7 @@ def test_a_negative_estimate_is_replaced_and_reported():
     x = np.sin(np.arange(100) * 0.7)
     curve = macrorep.spectrum(x, lags=50, window="bartlett")
     assert (curve.y > 0).all()
-    assert "negative" in curve.warnings[0]
+    assert warnings_in(curve.warnings)["negative_spectrum"]["estimates"] > 0
     assert np.isfinite(
         macrorep.log_spectrum_test(np.tile(x, 3), ar1(0), window="tukey").terms["z"].y
     ).all()

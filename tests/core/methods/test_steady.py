@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import macrorep
+from codes import warnings_in
 from macrorep_core.analysis import equivalence
 from macrorep_core.analysis.time_series import cosine, quantiles
 from macrorep_core.data.arrays import moments
@@ -72,7 +73,8 @@ def test_a_quantile_warns_when_few_batches_reach_it():
     x = np.random.default_rng(0).normal(size=2000)
     assert macrorep.quantile_interval(x, q=0.95).warnings == ()
     for q in (0.002, 0.998):
-        assert "too short for this quantile" in macrorep.quantile_interval(x, q=q).warnings[0]
+        warnings = warnings_in(macrorep.quantile_interval(x, q=q).warnings)
+        assert warnings["quantile_rarely_reached"]["batches"] <= 4
 
 
 @pytest.mark.parametrize("scale", [1, 0.37])

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal, stats
 
 import macrorep
+from codes import warnings_in
 from macrorep import NotApplicable
 from support import ar1
 
@@ -23,7 +24,8 @@ def test_decimation_follows_scipy(mean, sd, threshold):
 def test_decimation_knows_its_limits():
     with pytest.raises(NotApplicable, match="M = 1"):
         macrorep.decimation_test(ar1(0, phi=0), [0, 1])
-    assert "contiguous" in macrorep.decimation_test(ar1(0), [0, 1], sets=16).warnings[0]
+    result = macrorep.decimation_test(ar1(0), [0, 1], sets=16)
+    assert "correlated_sets" in warnings_in(result.warnings)
 
 
 def test_the_deviation_range_is_closed():

@@ -6,6 +6,7 @@ import simpy
 from scipy import integrate, stats
 
 import macrorep
+from codes import warnings_in
 from macrorep_core.analysis import theory
 from macrorep_core.models import LinearFilter
 from macrorep_core.models.oscillation import QueueFactor
@@ -100,7 +101,7 @@ def plain_indicator(output, above):
 def test_nothing_is_guessed():
     assert queue(1.0).known("waits", None).mean is None
     assert queue(arrivals=d.Deterministic(value=2)).known("waits", None).mean is None
-    assert "load is 1" in queue(1.0).warnings()[0]
+    assert warnings_in(queue(1.0).warnings()) == {"no_steady_state": {"load": 1}}
 
 
 def test_the_exact_mm1_spectrum():

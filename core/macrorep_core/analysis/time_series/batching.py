@@ -10,11 +10,12 @@ from macrorep_core import limits
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers, require_length
 from macrorep_core.data.paths import Output, Trajectory, extent
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _MSER_BATCH = 5
 _MSER_SLICES = 5000
 LEFT_OUT = "did not fill a batch and were left out"
+CONSTANT_MEANS = "the batch means are all equal, so the interval has no width"
 FEWEST_CYCLES = 5
 _SHORTFALL = 20
 """In mean gaps between jumps. A record opens at its first event and closes at its last, and so
@@ -33,7 +34,8 @@ class BatchLayout(NamedTuple):
         if not self.skipped:
             return ()
         unit = "time units" if isinstance(output, Trajectory) else "values"
-        return (f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} {LEFT_OUT}",)
+        text = f"the first {self.skipped:.6g} of {extent(output):.10g} {unit} {LEFT_OUT}"
+        return (CodedWarning("incomplete_batch", text, skipped=self.skipped, total=extent(output)),)
 
 
 def by_count(output: Output, batches: int) -> BatchLayout:
@@ -219,4 +221,5 @@ def _mser(output: Output) -> tuple[float, tuple[str, ...]]:
     half = len(means) // 2
     cut = int(np.argmin((squares / remaining**2)[::-1][: half + 1]))
     unsettled = "MSER-5 drops half of the run, its limit: the run may be too short to settle"
-    return cut * layout.size, (unsettled,) if cut >= 0.95 * half else ()
+    warnings = (CodedWarning("warmup_at_limit", unsettled),) if cut >= 0.95 * half else ()
+    return cut * layout.size, warnings

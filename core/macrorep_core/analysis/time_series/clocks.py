@@ -13,6 +13,7 @@ import numpy as np
 
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory, _compress
+from macrorep_core.errors import CodedWarning
 
 _MIN_GAPS = 8
 _MAX_GAPS = 5000
@@ -47,8 +48,10 @@ def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, 
     differ = f"the clocks differ in resolution ({listed})"
     alike = math.isclose(fine, tick, rel_tol=1e-3)
     if tick > min(a.duration, b.duration) / 12:
-        return a, b, () if alike else (f"{differ}, and the coarser has too few ticks to share",)
-    warnings = () if alike else (f"{differ}, so both were read every {tick:.6g}",)
+        text = f"{differ}, and the coarser has too few ticks to share"
+        return a, b, () if alike else (CodedWarning("clock_too_coarse", text),)
+    text = f"{differ}, so both were read every {tick:.6g}"
+    warnings = () if alike else (CodedWarning("clocks_differ", text, tick=tick),)
     return _read_every(a, clocks[0], tick), _read_every(b, clocks[1], tick), warnings
 
 

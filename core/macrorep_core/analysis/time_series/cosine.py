@@ -15,7 +15,7 @@ from macrorep_core.analysis.time_series import batching
 from macrorep_core.data.arrays import Floats, moments
 from macrorep_core.data.outcomes import Interval, TestResult
 from macrorep_core.data.paths import Output, Trajectory, extent
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 BATCHES = 100
 TOO_SHORT = "the run is too short for how slowly it varies, so the stated error is only rough"
@@ -57,7 +57,7 @@ def mean(output: Output) -> RunMean:
     if not math.isfinite(sample.mean):
         raise InputError("the values are too large to sum: rescale them")
     if sample.sd <= 4e-15 * abs(sample.mean):
-        flat = "the batch means are all equal, so the interval has no width"
+        flat = CodedWarning("constant_batch_means", batching.CONSTANT_MEANS)
         return RunMean(sample.mean, 0, count - 1, warnings=(flat,))
     scaled = (means - sample.mean) / sample.sd
     lag1 = min(max(sample.lag1, 0), 0.99)
@@ -66,7 +66,9 @@ def mean(output: Output) -> RunMean:
     df = min(df, _MAX_COSINES, count - 1)
     cosines = scipy.fft.dct(scaled, norm="ortho")[1 : df + 1]
     error = math.sqrt(float(np.square(cosines).mean()) / count)
-    warnings = (TOO_SHORT,) if effective < _MIN_EFFECTIVE_BATCHES else ()
+    warnings = (
+        (CodedWarning("run_too_short", TOO_SHORT),) if effective < _MIN_EFFECTIVE_BATCHES else ()
+    )
     return RunMean(sample.mean, error * sample.sd, df, _skew(scaled, error), warnings)
 
 
@@ -91,7 +93,7 @@ def difference(a: Output, b: Output, level: float) -> tuple[TestResult, Interval
     if abs(gap) <= 1e-14 * abs(first.value):
         gap = 0
     below, above = towards(-1), towards(1)
-    warnings = (TOO_SHORT,) if TOO_SHORT in first.warnings + second.warnings else ()
+    warnings = tuple(text for text in first.warnings + second.warnings if text == TOO_SHORT)
     return (
         (below if gap > 0 else above).test(warnings),
         Interval(gap, gap - below.half_width(level), gap + above.half_width(level), level),

@@ -9,7 +9,7 @@ import scipy
 
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers, Moments, unit_of
-from macrorep_core.errors import NotApplicable
+from macrorep_core.errors import CodedWarning, NotApplicable
 
 _MAX_DIRECT = 2000
 """Up to this many values, summing a hundred bins directly costs less than a call of the FFT."""
@@ -54,7 +54,8 @@ def _without_zeros(logs: Floats, width: int, degree: int, unit: float) -> Period
     if len(usable) < 0.9 * len(logs):
         raise NotApplicable("the values are periodic: their periodogram has zeros, and so no log")
     weights, leverage = _intercept_weights(usable, width, degree)
-    warning = f"{len(logs) - len(usable)} zero(s) of the periodogram were left out of the fit"
+    text = f"{len(logs) - len(usable)} zero(s) of the periodogram were left out of the fit"
+    warning = CodedWarning("periodogram_zeros", text, zeros=len(logs) - len(usable))
     return PeriodogramFit(float((weights * logs[usable]).sum()), leverage, unit, (warning,))
 
 
