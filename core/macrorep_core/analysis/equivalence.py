@@ -25,20 +25,20 @@ class EquivalenceResult(NamedTuple):
 def judge(system: RunMean, model: Moments, tolerance: float, alpha: float) -> EquivalenceResult:
     """`model` holds the moments of the means of independent runs."""
     level = max(1 - 2 * alpha, 0)
-    below, above = system.reach(level)
-    model_reach = student.quantile(model.n - 1, level) * model.standard_error
+    below, above = system.margins(level)
+    model_margin = student.quantile(model.n - 1, level) * model.standard_error
     # The range is closed, and 1.1 is within 10% of 1 although 1.1 - 1 exceeds 0.1 in binary.
     noise = 1e-12 * abs(system.value)
     gaps, needs = [], []
     for factor in (1 - tolerance, 1 + tolerance):
         gap = model.mean - factor * system.value
         # Only an error towards the model's mean could change the gap's sign.
-        reach = abs(factor) * (above if gap * factor > 0 else below)
-        # Adding the squares of the two reaches is valid however few the degrees of freedom are.
-        margin = math.hypot(model_reach, reach)
+        system_margin = abs(factor) * (above if gap * factor > 0 else below)
+        # Adding the squares of the two margins is valid however few the degrees of freedom are.
+        margin = math.hypot(model_margin, system_margin)
         shortfall = margin / abs(gap) if abs(gap) > noise else math.inf if margin > noise else 0
         gaps.append(gap)
-        needs.append((shortfall * shortfall, reach > model_reach))
+        needs.append((shortfall * shortfall, system_margin > model_margin))
     needed, system_limits = max(needs)
     if needed > 1:
         return EquivalenceResult("undecided", needed, system_limits)

@@ -32,13 +32,13 @@ class MMc:
         """P(N > count). At c - 1 this is Erlang's C, the probability of waiting."""
         if count < 0:
             return 1.0
-        c, offered, least = self.servers, self.arrival_rate / self.service_rate, int(count) + 1
+        c, offered, first = self.servers, self.arrival_rate / self.service_rate, int(count) + 1
         n = np.arange(c + 1)
         logs = n * math.log(offered) - special.gammaln(n + 1)
         weights = np.exp(logs - logs.max())
         weights[c] /= 1 - self.load  # The geometric tail from c on.
-        beyond = self.load ** max(least - c, 0)
-        return float(weights[min(least, c) :].sum() / weights.sum() * beyond)
+        beyond = self.load ** max(first - c, 0)
+        return float(weights[min(first, c) :].sum() / weights.sum() * beyond)
 
     def wait_above(self, limit: float) -> float:
         if limit < 0:

@@ -31,10 +31,10 @@ def as_vector(values: ArrayLike, name: str) -> Floats:
     return vector
 
 
-def as_series(values: ArrayLike, name: str = "the series", least: int = 1) -> Floats:
-    """`values` as a vector of at least `least` finite floats."""
+def as_series(values: ArrayLike, name: str = "the series", min_length: int = 1) -> Floats:
+    """`values` as a vector of at least `min_length` finite floats."""
     series = as_vector(values, name)
-    require_length(len(series), least, name)
+    require_length(len(series), min_length, name)
     # A short series is not worth loading a kernel for.
     if not (_all_finite(series) if len(series) > 4096 else _all(np.isfinite(series))):
         bad = np.flatnonzero(~np.isfinite(series))
@@ -45,7 +45,7 @@ def as_series(values: ArrayLike, name: str = "the series", least: int = 1) -> Fl
 
 
 def _all(flags: NDArray[np.bool_]) -> bool:
-    """For a short array, three times as fast as its own `all`."""
+    """Whether all are true. For a short array this is three times as fast as `flags.all()`."""
     return bool(np.count_nonzero(flags) == len(flags))
 
 
@@ -57,9 +57,11 @@ def _all_finite(values: Floats) -> bool:
     return finite
 
 
-def require_length(length: int, least: int, name: str = "the series") -> None:
-    if length < least:
-        raise InputError(f"{name} is too short: it has {length} values and needs at least {least}")
+def require_length(length: int, min_length: int, name: str = "the series") -> None:
+    if length < min_length:
+        raise InputError(
+            f"{name} is too short: it has {length} values and needs at least {min_length}"
+        )
 
 
 def read_only(array: Floats) -> Floats:

@@ -9,6 +9,6 @@ BAND: Final = (1, 500)
 WINDOW: Final = "parzen"
 TOLERANCE: Final = 0.1
 SETS: Final = 10
-"""Of a record that is split into consecutive sets."""
+"""The number of consecutive sets into which a record is split."""
 COMPARED_BATCHES: Final = 20
-"""Of `macrorep compare`. Records are shorter than simulated runs, for which the paper has 40."""
+"""The batches in `macrorep compare`. The paper has 40, but real records are shorter than runs."""

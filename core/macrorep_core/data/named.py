@@ -1,4 +1,4 @@
-"""Tell numbers by name from series, in whatever a model or a method returns.
+"""Tell named numbers apart from series, in whatever a model or a method returns.
 
 pandas objects are known by their attributes, since the science does not depend on pandas.
 """
@@ -71,8 +71,8 @@ def observations(given: Any) -> Floats | None:
         if not isinstance(given, list) and getattr(given, "ndim", None) != 1:
             return None
     # NumPy cannot convert pandas' NA.
-    found = list(itertools.takewhile(lambda number: number is not None, map(as_number, given)))
-    return np.array(found, dtype=float) if 0 < len(found) == len(given) else None
+    floats = list(itertools.takewhile(lambda number: number is not None, map(as_number, given)))
+    return np.array(floats, dtype=float) if 0 < len(floats) == len(given) else None
 
 
 def looks_like_measures(given: Any) -> bool:
@@ -90,7 +90,7 @@ def grouping_of(given: Any) -> str | None:
 
 
 def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
-    """With what is nested under names such as `wait.mean`."""
+    """Flatten nested entries into a dict, under dotted names such as `wait.mean`."""
     flat: dict[str, Any] = {}
     for name, item in _leaves(entries, "", 0):
         if name in flat:

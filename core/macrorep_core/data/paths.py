@@ -69,20 +69,20 @@ class Trajectory:
             >>> path.times, path.values
             (array([0., 1., 2., 3.]), array([1., 2., 1., 0.]))
         """
-        came, left = as_series(arrivals, "arrivals", 0), as_vector(departures, "departures")
-        if len(came) != len(left):
-            raise InputError(f"there are {len(came)} arrivals but {len(left)} departures")
-        if len(early := np.flatnonzero(left < came)):
+        arrived, departed = as_series(arrivals, "arrivals", 0), as_vector(departures, "departures")
+        if len(arrived) != len(departed):
+            raise InputError(f"there are {len(arrived)} arrivals but {len(departed)} departures")
+        if len(early := np.flatnonzero(departed < arrived)):
             raise InputError(
                 f"{len(early)} departure(s) come before their arrival, "
                 f"the first at index {early[0]}"
             )
-        came, left = np.sort(came), np.sort(left[np.isfinite(left)])
-        if not len(came) and (start is None or end is None):
+        arrived, departed = np.sort(arrived), np.sort(departed[np.isfinite(departed)])
+        if not len(arrived) and (start is None or end is None):
             raise InputError("there are no stays, so start and end are needed")
-        start = came[0] if start is None else start
-        end = max([came[-1], *left[-1:]]) if end is None else end
-        return cls._from_sorted_events(came, left, *_window(start, end))
+        start = arrived[0] if start is None else start
+        end = max([arrived[-1], *departed[-1:]]) if end is None else end
+        return cls._from_sorted_events(arrived, departed, *_window(start, end))
 
     @classmethod
     def _from_sorted_events(
@@ -93,8 +93,8 @@ class Trajectory:
         times, values = np.empty((2, 1 + a1 - a0 + d1 - d0))
         times[0], values[0] = start, a0 - d0
         if _merge(arrivals[a0:a1], departures[d0:d1], times, values):
-            kept = _compress_in_place(times, values)
-            times, values = times[:kept], values[:kept]
+            count = _compress_in_place(times, values)
+            times, values = times[:count], values[:count]
         return cls(times, values, end)
 
     @classmethod
@@ -131,8 +131,8 @@ class Trajectory:
         row_times, values = row_times[order], values[order]
         del order
         window = row_times[0] if start is None else start, row_times[-1] if end is None else end
-        kept = _compress_in_place(row_times, values)
-        return cls(row_times[:kept], values[:kept], math.inf)._cut(*window)
+        count = _compress_in_place(row_times, values)
+        return cls(row_times[:count], values[:count], math.inf)._cut(*window)
 
     @property
     def times(self) -> Floats:
@@ -240,8 +240,10 @@ Output = Trajectory | Floats
 """What a run offers and a method takes."""
 
 
-def as_output(data: Trajectory | ArrayLike, name: str = "the series", least: int = 1) -> Output:
-    return data if isinstance(data, Trajectory) else as_series(data, name, least)
+def as_output(
+    data: Trajectory | ArrayLike, name: str = "the series", min_length: int = 1
+) -> Output:
+    return data if isinstance(data, Trajectory) else as_series(data, name, min_length)
 
 
 def require_trajectory(data: object, name: str) -> Trajectory:
@@ -281,14 +283,14 @@ def _compress(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 @kernel("f8 out, f8 out")
 def _compress_in_place(times: Floats, values: Floats) -> int:
-    """As `_compress`, without copies: moves the rows that stay to the front, and counts them."""
-    kept = 0
+    """Move the rows that `_compress` would keep to the front, and return their number."""
+    count = 0
     for row in range(len(times)):
         last = row + 1 == len(times) or times[row + 1] != times[row]
-        if last and (not kept or values[row] != values[kept - 1]):
-            times[kept], values[kept] = times[row], values[row]
-            kept += 1
-    return kept
+        if last and (not count or values[row] != values[count - 1]):
+            times[count], values[count] = times[row], values[row]
+            count += 1
+    return count
 
 
 @kernel("f8 in, f8 in, f8 out, f8 out")

@@ -27,7 +27,7 @@ class Intervals(NamedTuple):
     warnings: list[tuple[str, ...]]
     level: float
     terms: dict[str, Value]
-    """Of one output. A stack has none."""
+    """The further outcomes of a single output. A stack has none."""
 
     def only(self) -> Interval:
         (mean,), (half,), (warnings,), level, terms = self

@@ -15,7 +15,7 @@ __all__ = ["SamplingGrid", "Transform", "transform"]
 
 # Single precision leaves each bin an error of about 1e-7 of the jumps' norm. A band whose bins
 # average less than this share of the norm is redone in double precision, which keeps 1e-5.
-_FAINT = 0.04
+_MIN_SHARE = 0.04
 
 
 def transform(path: Trajectory, grid: SamplingGrid) -> "Transform":
@@ -85,7 +85,7 @@ class Transform:
             needed = "endpoints" in detrends, "none" in detrends
             sums = folded.transform(self._jumps, self._samples, bands, 0, needed)[0]
             gains = np.array([_summed_gains(band, self._samples) for band in wanted])
-            floor = _FAINT * self._jumps.norm[:, None, None, None] * gains[:, None, :]
+            floor = _MIN_SHARE * self._jumps.norm[:, None, None, None] * gains[:, None, :]
             faint = (sums < floor).any(axis=3) & needed
             for batch in np.flatnonzero(faint.any(axis=(1, 2))):
                 redo = faint[batch].any(axis=1)

@@ -80,7 +80,7 @@ def transform(
 
 
 class _Tables(NamedTuple):
-    """Constants of one n. All but the first two have a row for each group of `WIDTH` residues."""
+    """The constants for n samples. All but the first two have a row for each `WIDTH` residues."""
 
     rows: Integers
     """Where r is placed so that the FFT ends in natural order: its base-4 digits reversed."""
@@ -177,7 +177,7 @@ def _transform(
         return fma(x, c, -y * s), fma(x, s, y * c)
 
     def butterfly(first: int, m: int, span: int, table: Singles) -> None:
-        """Of the rows m, m + span and so on, counted from the place `first`."""
+        """Combine the four rows m, m + span and so on, counted from the place `first`."""
         a, stride, factor = first + place(m), place(span), span - 1 + 3 * m
         b, c, d = a + stride, a + 2 * stride, a + 3 * stride
         ax, ay = load(work, a), load(work, a + 1)
@@ -252,7 +252,7 @@ def _transform(
 
             for band in range(len(bands)):
                 low, high = bands[band, 0], bands[band, 1]
-                least, most = broadcast(np.float32(low)), broadcast(np.float32(high))
+                low_bin, high_bin = broadcast(np.float32(low)), broadcast(np.float32(high))
                 totals = zeros, zeros, zeros, zeros
                 m, stop = (low - 1) // period, min(high // period + 1, ROWS // 2)
                 while m < stop:
@@ -268,7 +268,7 @@ def _transform(
                         continue
                     for row in (m, ROWS - 1 - m):
                         bin_ = load(k, row)
-                        inside = if_at_most(least, bin_, if_at_most(bin_, most, ones))
+                        inside = if_at_most(low_bin, bin_, if_at_most(bin_, high_bin, ones))
                         x, y = load(work, place(row)), load(work, place(row) + 1)
                         totals = add(totals, inside * x, inside * y, bin_)
                     m += 1

@@ -18,7 +18,7 @@ Indices = NDArray[np.uint16]
 Singles = NDArray[np.float32]
 
 ROWS = 1024
-"""M, for five stages of radix 4. The work area and its tables stay in the L2 cache."""
+"""M rows make five stages of radix 4. The work area and its tables stay in the L2 cache."""
 INTERLEAVED = 4
 """Rows whose slots alternate, since they are summed together."""
 
@@ -29,11 +29,11 @@ class Slots(NamedTuple):
     starts: Integers
     depths: Integers
     sizes: Singles
-    """0 in a slot that no jump fills."""
+    """Each slot's jump, or 0 if none fills it."""
     turns: Indices
     """2q, for the sample r + Mq. Like `cells`, it counts vectors, of which a row has two."""
     cells: Indices
-    """Set for spills alone."""
+    """Each spill's cell in the work area. Other slots leave theirs unset."""
 
 
 def arrange(jumps: Jumps, rows: Integers, places: Integers) -> tuple[Slots, Integers]:

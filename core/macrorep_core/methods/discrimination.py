@@ -220,7 +220,7 @@ def interarrival_test(
 
 def _interarrivals(data: Trajectory | ArrayLike, name: str) -> Floats:
     if not isinstance(data, Trajectory):
-        return as_series(data, name, least=2)
+        return as_series(data, name, min_length=2)
     rises = np.maximum(np.diff(data.values), 0)
     if (rises != np.round(rises)).any() or rises.sum() > limits.RUN_LENGTH:
         raise InputError(f"the upward jumps of {name} are not counts of arrivals")
@@ -262,7 +262,7 @@ def _grids(
 
 
 def _short_gap(path: Trajectory) -> float:
-    """The longest step than which fewer than 5% of the gaps between events are shorter."""
+    """The 5% quantile of the gaps between events, which is the longest step to sample at."""
     if "short gap" not in path._memo:
         gaps = np.diff(path.times[1:])
         rank = math.ceil(_SHORT_GAPS * len(gaps)) - 1

@@ -29,7 +29,7 @@ _MAX_LAG1 = 0.7
 _TOO_SHORT = "the run is too short for how slowly it varies, so the interval is likely too narrow"
 
 _Runs = Trajectory | ArrayLike | Stack
-_Width = tuple[float, tuple[str, ...]]
+_HalfWidth = tuple[float, tuple[str, ...]]
 """An interval's half-width, and its warnings."""
 
 
@@ -48,10 +48,10 @@ def _check_fit(options: Options) -> None:
 def _student(
     x: _Runs, batch_size: float | None, batches: int | None, level: float, warmup: float | str
 ) -> Intervals:
-    runs = _Batched(x, warmup, batch_size, batches, default=20, least=2)
+    runs = _BatchMeans(x, warmup, batch_size, batches, default=20, min_batches=2)
     t = student.quantile(runs.batches - 1, level)
 
-    def width(sample: Moments) -> _Width:
+    def width(sample: Moments) -> _HalfWidth:
         correlated = student.clearly_correlated(sample)
         return t * sample.standard_error, (student.correlated_batches(),) if correlated else ()
 
@@ -98,10 +98,10 @@ def _moeller_welch(
         raise InputError(f"the fit needs at least 8 batches, not {batches}", "batches")
     if not (batch_size or batches or isinstance(x, Trajectory)):
         batch_size = 1
-    runs = _Batched(x, warmup, batch_size, batches, default=1000, least=8)
+    runs = _BatchMeans(x, warmup, batch_size, batches, default=1000, min_batches=8)
     z = student.quantile(math.inf, level)
 
-    def width(sample: Moments, fit: PeriodogramFit) -> _Width:
+    def width(sample: Moments, fit: PeriodogramFit) -> _HalfWidth:
         # The paper subtracts Euler's constant, but E[log I] is log p minus it.
         p0 = math.exp(fit.intercept + np.euler_gamma)
         return z * (fit.unit * math.sqrt(p0 / sample.n)), fit.warnings
@@ -149,9 +149,9 @@ def _heidelberger_welch(
     x: _Runs, batches: int, points: int, degree: int, level: float, warmup: float | str
 ) -> Intervals:
     _check_fit({"points": points, "batches": batches})
-    runs = _Batched(x, warmup, None, batches, default=batches, least=batches)
+    runs = _BatchMeans(x, warmup, None, batches, default=batches, min_batches=batches)
 
-    def width(sample: Moments, fit: PeriodogramFit) -> _Width:
+    def width(sample: Moments, fit: PeriodogramFit) -> _HalfWidth:
         s2 = 0.645 * fit.leverage
         p0 = math.exp(fit.intercept + 0.270 - s2 / 2)
         half = student.quantile(2 / math.expm1(s2), level) * (fit.unit * math.sqrt(p0 / batches))
@@ -200,7 +200,7 @@ def heidelberger_welch_interval(
     return _heidelberger_welch(x, batches, points, degree, level, warmup).only()
 
 
-class _Batched:
+class _BatchMeans:
     """The batch means of one run or of a stack after the warm-up, as a row for each run."""
 
     def __init__(
@@ -211,24 +211,24 @@ class _Batched:
         batches: int | None,
         *,
         default: int,
-        least: int,
+        min_batches: int,
     ) -> None:
         _check_batching({"batch_size": size, "batches": batches})
-        whole: Output
+        all_values: Output
         if isinstance(x, Stack):
             if warmup == "auto":
                 raise InputError("each run has a warm-up of its own", "warmup")
-            output, whole = x.rows[0], x.rows.ravel()
+            output, all_values = x.rows[0], x.rows.ravel()
         else:
-            output = whole = x if isinstance(x, Trajectory) else as_vector(x, "the series")
+            output = all_values = x if isinstance(x, Trajectory) else as_vector(x, "the series")
         dropped = 0.0
         self._warnings: tuple[str, ...] = ()
         if warmup:
-            as_output(whole)
+            as_output(all_values)
             output, dropped, self._warnings = batching.after_warmup(output, warmup)
         self._terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
         if size:
-            layout = batching.by_size(output, size, least)
+            layout = batching.by_size(output, size, min_batches)
         else:
             layout = batching.by_count(output, batches or default)
         self.batches = layout.batches
@@ -241,37 +241,37 @@ class _Batched:
             summary = _summarise(batching.batch_means(output, layout)[None])
         self._means, self.samples, self._estimates, self._constant = summary
         if layout.skipped:
-            as_output(whole)
+            as_output(all_values)
             self._warnings += layout.warnings(output)
         # A NaN or infinity in any batch shows in the mean, which saves a pass over a sound series.
         if not all(map(math.isfinite, self._estimates)):
-            as_output(whole)
+            as_output(all_values)
             raise InputError("the values are too large to sum: rescale them")
 
     def fitted(
         self,
-        width: Callable[[Moments, PeriodogramFit], _Width],
+        width: Callable[[Moments, PeriodogramFit], _HalfWidth],
         points: int,
-        each: int,
+        bins_per_point: int,
         degree: int,
-    ) -> list[_Width]:
-        """From a fit to each run's log periodogram. A constant run has none, and no width."""
+    ) -> list[_HalfWidth]:
+        """The half-widths from a fit to each run's log periodogram. A constant run's is 0."""
         means, samples = self._means, self.samples
         if self._constant:
             varied = sorted(set(range(len(samples))).difference(self._constant))
             means, samples = means[varied], [samples[row] for row in varied]
-        widths = list(map(width, samples, fit_logs(means, samples, points, each, degree)))
+        widths = list(map(width, samples, fit_logs(means, samples, points, bins_per_point, degree)))
         for row in self._constant:
             widths.insert(row, (0.0, ()))
         return widths
 
-    def intervals(self, widths: list[_Width], level: float) -> Intervals:
+    def intervals(self, widths: list[_HalfWidth], level: float) -> Intervals:
         warnings = [self._warnings + more for _, more in widths]
         for row in self._constant:
             constant = CodedWarning("constant_batch_means", batching.CONSTANT_MEANS)
             warnings[row] = (*self._warnings, constant)
-        halves = [half for half, _ in widths]
-        return Intervals(self._estimates, halves, warnings, level, self._terms)
+        half_widths = [half for half, _ in widths]
+        return Intervals(self._estimates, half_widths, warnings, level, self._terms)
 
 
 _BatchSummary = tuple[Floats, list[Moments], list[float], list[int]]

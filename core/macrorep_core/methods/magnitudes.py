@@ -19,7 +19,7 @@ def _check_bins(options: Options) -> None:
 
 
 def _rayleigh(mean_square: Floats, term: str) -> Expected:
-    """A magnitude is the length of a long random walk in the plane."""
+    """Rayleigh's mean and sd: a magnitude is the length of a long random walk in the plane."""
     if term == "squared":
         return Expected(mean_square, mean_square)
     return Expected(np.sqrt(np.pi / 4 * mean_square), np.sqrt((1 - np.pi / 4) * mean_square))

@@ -20,8 +20,8 @@ def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
 
     Other objects are left to the user's own methods.
     """
-    found = {name: measure(name, given) for name, given in outputs.items()}
-    if not any(found.values()):
+    outcomes = {name: measure(name, output) for name, output in outputs.items()}
+    if not any(outcomes.values()):
         kinds = ", ".join(
             f"`{name}` is a {type(output).__name__}" for name, output in outputs.items()
         )
@@ -29,22 +29,22 @@ def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
             f"the model gave nothing to measure ({kinds[:300] or 'it is empty'}): return a dict "
             "of numbers, or name a method of your own under `methods`"
         )
-    return {name: outcome for name, outcome in found.items() if outcome is not None}
+    return {name: outcome for name, outcome in outcomes.items() if outcome is not None}
 
 
-def measure(name: str, given: Any) -> Value | NotApplicable | None:
-    """None for what is neither a number, a trajectory nor a series."""
-    if (number := as_number(given)) is not None:
+def measure(name: str, output: Any) -> Value | NotApplicable | None:
+    """An output's value or mean, or None if it is no number, trajectory or series."""
+    if (number := as_number(output)) is not None:
         return _value(name, number)
-    if isinstance(given, Trajectory):
-        return _value(name, given.mean())
-    if _holds_durations(given):
+    if isinstance(output, Trajectory):
+        return _value(name, output.mean())
+    if _holds_durations(output):
         return NotApplicable(f"`{name}` is a duration: return it as a number, in your own unit")
-    if isinstance(given, tuple):
+    if isinstance(output, tuple):
         return NotApplicable(
             f"`{name}` is a tuple: return a dict to name its numbers, or a list for their mean"
         )
-    if (series := observations(given)) is None:
+    if (series := observations(output)) is None:
         return None
     present = series[~np.isnan(series)]
     if not len(present):
@@ -55,7 +55,7 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
     if len(present) < len(series):
         text = f"the mean of `{name}` leaves out its missing values"
         warnings.append(CodedWarning("mean_without_missing_values", text))
-    if index := grouping_of(given):
+    if index := grouping_of(output):
         text = (
             f"`{name}` was averaged over its index `{index}`: for a measure each, return its "
             "`.to_dict()`, and for this mean without the warning, its `.values`"
@@ -64,9 +64,9 @@ def measure(name: str, given: Any) -> Value | NotApplicable | None:
     return _value(name, mean, *warnings)
 
 
-def _holds_durations(given: Any) -> bool:
-    first = given[0] if isinstance(given, list) and given else given
-    kind = getattr(getattr(given, "dtype", None), "kind", "")
+def _holds_durations(output: Any) -> bool:
+    first = output[0] if isinstance(output, list) and output else output
+    kind = getattr(getattr(output, "dtype", None), "kind", "")
     return kind == "m" or isinstance(first, datetime.timedelta | np.timedelta64)
 
 

@@ -33,8 +33,8 @@ _DRIVING_R2 = 0.25
 _CHANCE_ERRORS = 1.5
 """Standard errors within which a correlation is put down to chance."""
 _RATES_SHARE = 0.85
-"""Of alpha. A change of rate is the hardest to see; the rest show strongly when they show at
-all."""
+"""The share of alpha that the two rates get. A change of rate is the hardest to see; the rest
+show strongly when they show at all."""
 RATES = ("arrival_rate", "service_rate")
 
 
@@ -49,8 +49,8 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
     "dynamics_<low>-<high>" for Fourier bins, whose
     periods are "batch_length" over the bin. Records on unlike clocks are put on the coarser one.
 
-    Records that follow a cycle need its `period`, and five or more turns of it. The batches are
-    then whole cycles, so that the cycle does not count as noise.
+    Records that follow a cycle need its `period`, and must cover it five times or more. The
+    batches are then whole cycles, so that the cycle does not count as noise.
 
     Args:
         a: The first system's trajectory.
@@ -90,16 +90,19 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
 
     typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
     crowding = [r.total(r.span * r.level / (r.level + typical)) for r in records]
-    memory = _memory(crowding)
-    tests = {name: _compare(values, crowding, memory) for name, values in features.items()}
+    level_inflation = _long_run_inflation(crowding)
+    tests = {name: _compare(values, crowding, level_inflation) for name, values in features.items()}
     rho = _correlation(*(features[name] for name in RATES))
     if period:
         # Cycles are long and few, and correlations among so few are mostly noise. Taken at face
         # value they would cost size, and hide even a gross change of rate now and then.
         count = sum(map(len, crowding))
         rho = math.copysign(_beyond_chance(abs(rho), count), rho)
-        memory, max_inflation = _inflation(crowding), count / _MIN_EFFECTIVE_BATCHES
-        tests |= {name: _compare(features[name], crowding, memory, max_inflation) for name in RATES}
+        level_inflation, max_inflation = _inflation(crowding), count / _MIN_EFFECTIVE_BATCHES
+        tests |= {
+            name: _compare(features[name], crowding, level_inflation, max_inflation)
+            for name in RATES
+        }
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, rho), 1 / _RATES_SHARE),
@@ -121,10 +124,10 @@ class _CutTrajectory(NamedTuple):
     batch: Integers
     firsts: Integers
     level: Floats
-    """Above the lowest that either record reaches, which is 0 for a queue that ever empties."""
+    """The height above the lowest value in either record, which is 0 for a queue that empties."""
     span: Floats
     jump: Floats
-    """At the end of each piece."""
+    """The jump at the end of each piece."""
 
     @classmethod
     def of(
@@ -170,9 +173,9 @@ def _features(
             [(r.total(f), r.total(t)) for r, f, t in zip(records, falls, busy, strict=True)]
         ),
     )
-    yield from _gaps("arrival", records, [r.span for r in records], 1)
-    yield from _gaps("service", records, busy, -1)
-    yield from _dynamics(records, jumps)
+    yield from _gap_features("arrival", records, [r.span for r in records], 1)
+    yield from _gap_features("service", records, busy, -1)
+    yield from _dynamics_features(records, jumps)
 
 
 def _residuals(totals: Sequence[tuple[Floats, Floats]]) -> list[Floats]:
@@ -232,13 +235,13 @@ def _rising_rates(departures: Floats, events: Floats, times: Floats) -> Floats:
         starts = np.delete(starts, np.argmin(rise[1:]) + 2)
 
 
-def _gaps(
+def _gap_features(
     name: str, records: Sequence[_CutTrajectory], spans: Sequence[Floats], sign: int
 ) -> Iterator[tuple[str, list[Floats]]]:
     """Features of the gaps between jumps of one sign, timed on the clock `spans`.
 
-    "regularity" is the score for the shape of a gamma law. "feedback" is how a gap depends on the
-    level at its start, as it does under priorities, balking or a finite capacity.
+    "regularity" is the score for the shape of a gamma distribution. "feedback" is how a gap depends
+    on the level at its start, as it does under priorities, balking or a finite capacity.
     """
     events = [np.flatnonzero(sign * r.jump > 0) for r in records]
     gaps = [np.diff(np.cumsum(span)[indices]) for span, indices in zip(spans, events, strict=True)]
@@ -262,7 +265,7 @@ def _gaps(
     yield f"{name}_feedback", feedbacks
 
 
-def _dynamics(
+def _dynamics_features(
     records: Sequence[_CutTrajectory], jumps: float
 ) -> Iterator[tuple[str, list[Floats]]]:
     """waFm in bands two octaves wide, less what the amount of jumping alone predicts."""
@@ -289,7 +292,7 @@ def _dynamics(
 def _compare(
     values: Sequence[Floats],
     levels: Sequence[Floats],
-    memory: float,
+    level_inflation: float,
     max_inflation: float = math.inf,
 ) -> TestResult:
     """Student's test on the effective number of batches.
@@ -302,14 +305,14 @@ def _compare(
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
     following = max(_correlation(values, levels) ** 2 - _DRIVING_R2, 0) / (1 - _DRIVING_R2)
-    inflation = min(max(_inflation(values), 1 + following * (memory - 1)), max_inflation)
+    inflation = min(max(_inflation(values), 1 + following * (level_inflation - 1)), max_inflation)
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
     return student.StudentEstimate(a.mean - b.mean, error, df).test()
 
 
-def _memory(levels: Sequence[Floats]) -> float:
+def _long_run_inflation(levels: Sequence[Floats]) -> float:
     """The level's `_inflation`, judged on longer batches too, where quick swings hide less."""
     if min(map(len, levels)) < 8:
         return _inflation(levels)
@@ -328,13 +331,13 @@ def _inflation(values: Sequence[Floats]) -> float:
 
 
 def _beyond_chance(correlation: float, count: int) -> float:
-    """The margin that spares independent batches fades as the correlation becomes plain."""
+    """Shrink a correlation: to 0 if chance explains it, and ever less as it grows."""
     chance = _CHANCE_ERRORS / math.sqrt(count)
     return correlation - chance**2 / correlation if correlation > chance else 0.0
 
 
 def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
-    """Within the records."""
+    """The pooled correlation of two features, each centred within its own record."""
     u, v = (np.concatenate([x - x.mean() for x in values]) for values in (first, second))
     u, v = u / (np.abs(u).max() or 1), v / (np.abs(v).max() or 1)
     return float((u * v).sum() / (math.sqrt((u * u).sum() * (v * v).sum()) or 1))

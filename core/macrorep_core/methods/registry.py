@@ -29,18 +29,18 @@ class TheoryQuery(NamedTuple):
     options: Options
     term: str
     x: Floats
-    """Where a curve is wanted."""
+    """The positions at which a curve is wanted."""
 
 
 class TransformSpec(NamedTuple):
     """How a method transforms its trajectories, so that studies can share and keep the result."""
 
     name: Callable[[Options], str]
-    """Equal for options that give the same magnitudes."""
+    """Gives a name that is equal for options that give the same magnitudes."""
     plan: Callable[
         [Sequence[Any], Options], tuple[Sequence[SamplingGrid], tuple[int, int], Detrend]
     ]
-    """A grid for each input, the band and the detrending."""
+    """Gives a grid for each input, the band and the detrending."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Method:
     """The same method, given all its options and a `Stack`. If it raises, the rows are given to
     `function` one by one."""
     revision: int = 1
-    """Raised when a correction changes the outcomes, so that old and new are never mixed."""
+    """It is incremented when a correction changes the outcomes, so old and new are never mixed."""
 
 
 METHODS: dict[str, Method] = {}

@@ -126,9 +126,9 @@ def spectrum(
     curve = Curve(cycles / step, g, x_label=_FREQUENCY, y_label="spectrum", y_scale="log")
     terms = {}
     if level:
-        reach = np.exp(special.ndtri((1 + level) / 2) * np.sqrt(2 / estimate.degrees(cycles)))
-        terms["low"] = dataclasses.replace(curve, y=g / reach)
-        terms["high"] = dataclasses.replace(curve, y=g * reach)
+        factor = np.exp(special.ndtri((1 + level) / 2) * np.sqrt(2 / estimate.degrees(cycles)))
+        terms["low"] = dataclasses.replace(curve, y=g / factor)
+        terms["high"] = dataclasses.replace(curve, y=g * factor)
     return dataclasses.replace(curve, warnings=warnings, terms=terms)
 
 
@@ -255,8 +255,8 @@ def log_spectrum_test(
     """
     outputs = as_output(a, "a"), as_output(b, "b")
     batching.require_alike(*outputs)
-    least = max(_SEGMENTS * _MIN_SEGMENT_LENGTH, 2 * (lags or 0))
-    x, y = (batching.sampled(output, step, least) for output in outputs)
+    min_length = max(_SEGMENTS * _MIN_SEGMENT_LENGTH, 2 * (lags or 0))
+    x, y = (batching.sampled(output, step, min_length) for output in outputs)
     lags = spectral.choose_lags(min(len(x), len(y)), lags)
     (first, g, _), (second, h, _) = (_estimate(s, lags, window, False, prewhiten) for s in (x, y))
     usable = (g > 0) & (h > 0)

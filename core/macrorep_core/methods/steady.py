@@ -1,4 +1,4 @@
-"""Answers from one run that allow for its being short and skewed. They use all of its values.
+"""Intervals and a test from all the values of a run, which may be short and skewed.
 
 For a trajectory, `warmup` is a length of time; for a series, a count.
 """
@@ -96,12 +96,12 @@ def quantile_interval(
     """
     output, dropped, warnings = _after_warmup(x, warmup)
     values = output.values if isinstance(output, Trajectory) else output
-    whole = float(quantiles.of(output, q)[0])
-    parts = moments(np.array([quantiles.of(part, q)[0] - whole for part in _sections(output)]))
+    estimate = float(quantiles.of(output, q)[0])
+    parts = moments(np.array([quantiles.of(part, q)[0] - estimate for part in _sections(output)]))
     # About the whole run's quantile rather than the sections' mean, so that their bias counts.
     error = math.hypot(parts.standard_error, parts.mean / math.sqrt(_SECTIONS - 1))
     side = 1 if q >= 0.5 else -1
-    reached = (side * values >= side * whole).astype(np.float64)
+    reached = (side * values >= side * estimate).astype(np.float64)
     tail = output._with_values(reached) if isinstance(output, Trajectory) else reached
     if (visits := _batches_reached(tail)) < _MIN_TAIL_BATCHES:
         text = (
@@ -113,7 +113,7 @@ def quantile_interval(
         text = "all sections of the run have this quantile, so the interval has no width"
         warnings += (CodedWarning("constant_quantile", text),)
     skew = side * cosine.mean(tail).skew
-    interval = cosine.RunMean(whole, error, _SECTIONS - 1, skew).interval(level)
+    interval = cosine.RunMean(estimate, error, _SECTIONS - 1, skew).interval(level)
     if (values == np.floor(values)).all():  # The quantile of counts is a count.
         low, high = float(np.floor(interval.low)), float(np.ceil(interval.high))
         interval = dataclasses.replace(interval, low=low, high=high)
@@ -155,7 +155,7 @@ def steady_state_test(
 def _after_warmup(
     x: Trajectory | ArrayLike, warmup: Warmup
 ) -> tuple[Output, float, tuple[str, ...]]:
-    output, dropped, warnings = batching.after_warmup(as_output(x, least=_MIN_VALUES), warmup)
+    output, dropped, warnings = batching.after_warmup(as_output(x, min_length=_MIN_VALUES), warmup)
     if not isinstance(output, Trajectory):
         require_length(len(output), _MIN_VALUES, "what the warm-up leaves")
     return output, dropped, warnings

@@ -1,4 +1,4 @@
-"""Holding a model against one record: Anagnostopoulos, Dalakas and Nikolaidou, "Guidelines and
+"""Validating a model with one record: Anagnostopoulos, Dalakas and Nikolaidou, "Guidelines and
 techniques for comparing system observations with multiple sets of simulation results".
 
 Each run, a trajectory or a series, counts through its mean.
@@ -89,7 +89,7 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.L
         >>> interval.estimate, round(interval.low, 2), round(interval.high, 2)
         (2.0, -0.27, 4.27)
     """
-    means = _run_means(system, "system", least=2), _run_means(model, "model", least=2)
+    means = _run_means(system, "system", min_runs=2), _run_means(model, "model", min_runs=2)
     return student.difference(*means)[0].interval(level)
 
 
@@ -137,7 +137,7 @@ def decimation_test(
         >>> result.pvalue < 0.01, result.terms["sets"].value
         (True, 10)
     """
-    record, modelled = as_output(system, "system"), _run_means(model, "model", least=2)
+    record, modelled = as_output(system, "system"), _run_means(model, "model", min_runs=2)
     if split == "contiguous":
         layout = batching.by_count(record, sets or defaults.SETS)
         means = batching.batch_means(record, layout)
@@ -173,7 +173,7 @@ def _decimation_factor(record: Floats, threshold: float) -> int:
     return sets
 
 
-def _run_means(runs: Any, name: str, least: int = 1) -> Floats:
+def _run_means(runs: Any, name: str, min_runs: int = 1) -> Floats:
     """The mean of each run. Numbers in a flat sequence are each a run's mean."""
     if isinstance(runs, Trajectory):
         means = np.array([runs.mean()])
@@ -182,8 +182,8 @@ def _run_means(runs: Any, name: str, least: int = 1) -> Floats:
         means = np.array([_mean(run, f"{name}[{index}]") for index, run in enumerate(listed)])
     else:
         means = as_series(runs, name)
-    if len(means) < least:
-        raise InputError(f"{name} needs at least {least} runs, not {len(means)}")
+    if len(means) < min_runs:
+        raise InputError(f"{name} needs at least {min_runs} runs, not {len(means)}")
     return means
 
 

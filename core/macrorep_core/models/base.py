@@ -71,7 +71,7 @@ class Run:
 
     def __getitem__(self, name: str) -> Output:
         if name not in self._ready:
-            output = as_output(self.given(name), f"the output {name!r}", least=0)
+            output = as_output(self.given(name), f"the output {name!r}", min_length=0)
             self._ready[name] = output if isinstance(output, Trajectory) else read_only(output)
         return self._ready[name]
 
@@ -103,7 +103,7 @@ class Run:
 
 
 def _computed(function: Callable[..., Any]) -> Any:
-    """One that needs arguments is no lazy output but an object, such as a fitted curve."""
+    """Call a lazy output. A function that needs arguments, such as a fitted curve, is returned."""
     try:
         return function()
     except TypeError:
@@ -192,7 +192,7 @@ class Model:
     factor_keys: ClassVar[tuple[str, ...]] = ("factors",)
     """The keys that say only how its inputs oscillate."""
     revision: ClassVar[int] = 1
-    """Raised when a correction changes the runs, so that old and new results are never mixed."""
+    """It is incremented when a correction changes the runs, so old and new are never mixed."""
 
     def run(self, streams: Streams) -> Run:
         raise NotImplementedError

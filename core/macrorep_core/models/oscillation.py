@@ -56,18 +56,18 @@ class Wave:
 @kernel("f8 in2, f8 in, f8 out")
 def _invert_integral(parts: Floats, targets: Floats, roots: Floats) -> None:
     """Newton's method, which bisects whenever a step would leave the bracket."""
-    reach = 0.0
+    max_shift = 0.0
     for part in range(len(parts)):
-        reach += parts[part, 0] / parts[part, 1]
+        max_shift += parts[part, 0] / parts[part, 1]
     for i, target in enumerate(targets):
-        low, high, t = max(target - reach, 0.0), target + reach, target
+        low, high, t = max(target - max_shift, 0.0), target + max_shift, target
         for _ in range(100):
             excess, slope = t - target, 1.0
             for part in range(len(parts)):
                 amplitude, omega = parts[part, 0], parts[part, 1]
                 excess += amplitude / omega * math.sin(omega * t)
                 slope += amplitude * math.cos(omega * t)
-            if abs(excess) <= 4e-16 * (target + reach):
+            if abs(excess) <= 4e-16 * (target + max_shift):
                 break
             low, high = (low, t) if excess > 0 else (t, high)
             t -= excess / slope

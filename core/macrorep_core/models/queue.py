@@ -35,12 +35,12 @@ from macrorep_core.randomness.streams import StackedStreams, Streams
 _MAX_OVERTAKERS = 1_000_000
 
 
-class _Customers(NamedTuple):
+class _CustomerTimes(NamedTuple):
     arrivals: Floats
     services: Floats
     waits: Floats
     departures: Floats
-    """In order of time, where the others are by customer."""
+    """These are in order of time, while the other fields are by customer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +147,7 @@ class Queue(Model):
         )
 
     @functools.cached_property
-    def _in_order(self) -> bool:
+    def _is_single_pass(self) -> bool:
         """Whether one pass over the gaps and the services settles every wait."""
         plain = not (self.initial or self.index == "time" or self.period)
         return plain and self.servers == 1 and self.discipline == "fcfs"
@@ -174,8 +174,8 @@ class Queue(Model):
             text = f"the load is {self.load:.4g}: there is no steady state"
             warnings.append(CodedWarning("no_steady_state", text, load=self.load))
         for name, times in (("arrivals", self._gaps), ("service", self._services)):
-            if isinstance(times, PositiveNormal) and times.cut > 1e-4:
-                share, mean = times.cut, times.moments()[0]
+            if isinstance(times, PositiveNormal) and times.removed_share > 1e-4:
+                share, mean = times.removed_share, times.moments()[0]
                 text = f"the normal distribution of {name} is truncated at 0, which removes "
                 text += f"{share:.2%} of it and makes its mean {mean:.4g}"
                 warnings.append(CodedWarning("normal_truncated", text, share=share, mean=mean))
@@ -183,11 +183,11 @@ class Queue(Model):
 
     def run(self, streams: Streams) -> Run:
         (arrivals, services, waits, departures), first, stop = self._observe(streams)
-        seen = slice(self.initial + first, self.initial + stop)
+        observed = slice(self.initial + first, self.initial + stop)
         if self.horizon:
             start, end = self.warmup, self.warmup + self.horizon
         else:
-            start, end = arrivals[seen.start - 1] if first else 0, arrivals[seen.stop - 1]
+            start, end = arrivals[observed.start - 1] if first else 0, arrivals[observed.stop - 1]
 
         counts: Trajectory | None = None
 
@@ -205,16 +205,16 @@ class Queue(Model):
             {
                 "number_in_system": number_in_system,
                 "utilisation": utilisation,
-                "waits": lambda: waits[seen],
-                "times_in_system": lambda: waits[seen] + services[seen],
-                "interarrivals": lambda: np.diff(arrivals[: seen.stop], prepend=0)[seen],
+                "waits": lambda: waits[observed],
+                "times_in_system": lambda: waits[observed] + services[observed],
+                "interarrivals": lambda: np.diff(arrivals[: observed.stop], prepend=0)[observed],
             },
             factors=factors,
             by_time=by_time,
         )
 
     def stacks(self, output: str) -> bool:
-        plain = self._in_order and self.customers is not None and not self.factors
+        plain = self._is_single_pass and self.customers is not None and not self.factors
         return plain and output in ("waits", "times_in_system")
 
     def stack(self, streams: StackedStreams, output: str) -> Floats:
@@ -228,9 +228,11 @@ class Queue(Model):
         wait_in_order(gaps, scale, services, waits := np.empty(gaps.shape))
         return waits[:, first:] if output == "waits" else waits[:, first:] + services[:, first:]
 
-    def _observe(self, streams: Streams) -> tuple[_Customers, int, int]:
-        """Enough customers to settle what is observed, and the first and stop of those that are,
-        counted after the initial ones."""
+    def _observe(self, streams: Streams) -> tuple[_CustomerTimes, int, int]:
+        """Simulate enough customers to determine all that is observed.
+
+        Also returns the range of the observed customers, counted after the initial ones.
+        """
         first, stop = int(self.warmup), int(self.warmup) + (self.customers or 0)
         end = self.warmup + (self.horizon or 0)
         count = (
@@ -256,7 +258,7 @@ class Queue(Model):
                     continue
             return customers, first if self.warmup else 0, stop
 
-    def _simulate(self, streams: Streams, count: int) -> _Customers:
+    def _simulate(self, streams: Streams, count: int) -> _CustomerTimes:
         """The initial customers and `count` more. Customer i takes draw i of each stream."""
         (arrival_wave, service_wave), by_time = self._waves, self.index == "time"
         distribution, scale = self._gaps.standard
@@ -267,10 +269,10 @@ class Queue(Model):
         if service_wave and not by_time:
             services = services * service_wave.at(np.arange(count, dtype=float))
         arrivals = np.empty(count)
-        if self._in_order:
+        if self._is_single_pass:
             waits, departures = np.empty(count), np.empty(count)
             serve_in_order(gaps, scale, services, arrivals, waits, departures)
-            return _Customers(_finite(arrivals), services, waits, departures)
+            return _CustomerTimes(_finite(arrivals), services, waits, departures)
         accumulate(gaps, scale, arrivals)
         arrivals = _finite(arrivals)
         if arrival_wave and by_time:
@@ -284,7 +286,7 @@ class Queue(Model):
             present = self._services.draws(streams, "initial", self.initial)
             arrivals = np.concatenate([np.zeros(self.initial), arrivals])
             services = np.concatenate([present, services])
-        return _Customers(
+        return _CustomerTimes(
             arrivals, services, *serve(arrivals, services, self.servers, self.discipline)
         )
 

@@ -32,8 +32,8 @@ def follow_timetable(
 
 def _inverse_integral(steps: Floats, targets: Floats) -> Floats:
     """Where the integral of a function that is `steps[i]` from i to i + 1 passes each target."""
-    (open_,) = np.nonzero(steps)
-    before = np.append(0, np.cumsum(steps[open_])[:-1])
+    nonempty = np.flatnonzero(steps)
+    before = np.append(0, np.cumsum(steps[nonempty])[:-1])
     index = np.searchsorted(before, targets, side="right") - 1
-    found: Floats = open_[index] + (targets - before[index]) / steps[open_[index]]
-    return found
+    positions: Floats = nonempty[index] + (targets - before[index]) / steps[nonempty[index]]
+    return positions

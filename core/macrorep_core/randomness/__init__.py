@@ -1,1 +1,1 @@
-"""Random streams, and the laws that are drawn from them."""
+"""Random streams, and the distributions that are drawn from them."""

@@ -30,7 +30,10 @@ class Distribution:
 
     @functools.cached_property
     def standard(self) -> tuple["Distribution", float]:
-        """A law and a factor that make this one. Laws that differ in scale alone share draws."""
+        """A distribution and the factor that scales it to this one.
+
+        Distributions that differ in scale alone thereby share their draws.
+        """
         return self, 1.0
 
     def draws(self, streams: Streams, purpose: str, count: int) -> Floats:
@@ -42,7 +45,7 @@ class Distribution:
 
 @dataclass(frozen=True, kw_only=True)
 class Exponential(Distribution):
-    """Give `rate` or `mean`."""
+    """The exponential distribution, given by either `rate` or `mean`."""
 
     dist: Literal["exponential"] = "exponential"
     rate: Positive | None = None
@@ -97,7 +100,7 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True, kw_only=True)
 class Gamma(Distribution):
-    """Erlang's distribution when `shape` is whole."""
+    """The gamma distribution, which is Erlang's when `shape` is whole."""
 
     dist: Literal["gamma"] = "gamma"
     shape: Positive
@@ -132,7 +135,7 @@ class Lognormal(Distribution):
 
 @dataclass(frozen=True, kw_only=True)
 class Normal(Distribution):
-    """In a queue, truncated at zero."""
+    """The normal distribution. A queue truncates it at zero."""
 
     dist: Literal["normal"] = "normal"
     mean: float
@@ -152,17 +155,18 @@ class PositiveNormal(Distribution):
     whole: Normal
 
     @property
-    def cut(self) -> float:
+    def removed_share(self) -> float:
+        """The probability that truncation removes."""
         return float(special.ndtr(-self.whole.mean / self.whole.sd))
 
     def moments(self) -> tuple[float, float]:
         mean, sd = self.whole.mean, self.whole.sd
         z = min(mean / sd, 40)
-        shift = sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - self.cut)
+        shift = sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - self.removed_share)
         return mean + shift, mean * mean + sd * sd + mean * shift
 
     def quantile(self, u: Floats) -> Floats:
-        return np.maximum(self.whole.quantile(self.cut + (1 - self.cut) * u), 0)
+        return np.maximum(self.whole.quantile(self.removed_share + (1 - self.removed_share) * u), 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +200,7 @@ AnyDistribution = (
 
 
 def as_duration(distribution: AnyDistribution) -> Distribution:
-    """The law of a time drawn from `law`, which cannot be negative."""
+    """The distribution as that of a time, which cannot be negative: a normal is truncated."""
     return (
         PositiveNormal(distribution)
         if isinstance(distribution, Normal) and distribution.sd

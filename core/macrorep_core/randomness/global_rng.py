@@ -10,7 +10,7 @@ from macrorep_core.randomness.streams import Streams
 
 
 def seed(streams: Streams) -> None:
-    """Both are Mersenne Twisters that are seeded alike, so each gets half of the key."""
+    """Seed both generators. Each gets half of the key, since both are Mersenne Twisters."""
     key = streams._key("global generators")
     random.seed(int.from_bytes(key[:16], "little"))
     np.random.seed(np.frombuffer(key[16:], "<u4"))  # noqa: NPY002
@@ -18,7 +18,7 @@ def seed(streams: Streams) -> None:
 
 @contextlib.contextmanager
 def preserved() -> Iterator[None]:
-    """Leave both as they were."""
+    """Restore the state of both global generators on exit."""
     python, numpy = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
     try:
         yield
@@ -29,7 +29,7 @@ def preserved() -> Iterator[None]:
 
 @contextlib.contextmanager
 def fixed() -> Iterator[None]:
-    """For importing users' code: what it draws then is the same in every process."""
+    """Seed both generators alike in every process, for what users' code draws on import."""
     with preserved():
         seed(Streams(0, system="import", run=-1))
         yield

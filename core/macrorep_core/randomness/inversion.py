@@ -1,4 +1,4 @@
-"""Fast inversion: of the exponential, and of laws whose exact quantiles need iteration."""
+"""Fast inversion: of the exponential, and of distributions whose exact quantiles need iteration."""
 
 import math
 from collections.abc import Callable

@@ -116,18 +116,18 @@ class Streams:
         return [b"[%d, %b" % (number, rest) for number in self._replications]
 
     def _entropy(self, purpose: str) -> Words:
-        """A row for each replication."""
+        """The words that seed a stream, with a row for each replication."""
         # A hash of fixed width: SeedSequence splits large numbers into words, so keys of
         # varying width could name one stream twice.
         hashes = [hashlib.sha256(text).digest()[:16] for text in self._addresses(purpose)]
         return np.ndarray((len(hashes), 8), _WORD, self._seed + self._seed.join(hashes))
 
     def _first(self, purpose: str, count: int, distribution: _Invertible) -> Floats:
-        """The law's quantiles at a stream's first `count` uniform numbers, read-only."""
+        """A stream's first `count` draws from the distribution, by inversion and read-only."""
         return self._rows(purpose, count, distribution)[0, :count]
 
     def _rows(self, purpose: str, count: int, distribution: _Invertible) -> Floats:
-        """At least `count` of them for each replication."""
+        """A row for each replication, with at least its first `count` draws."""
         key = self._seed, self._replications, self._place, purpose, distribution
         so_far = self._drawn.setdefault(key, [None, _NO_DRAWS])
         states = so_far[0]
@@ -147,7 +147,7 @@ class Streams:
 
 
 class StackedStreams(Streams):
-    """The same streams in several replications. A law's draws from it have a row for each."""
+    """The same streams in several replications. Draws from it have a row for each."""
 
     def __init__(self, streams: Streams, replications: Sequence[int]) -> None:
         vars(self).update(vars(streams), _replications=tuple(replications))

@@ -1,4 +1,4 @@
-"""Judge summaries over replications against one another, and against what is promised.
+"""Compare means over replications with one another, and rates with their nominal values.
 
 In an array, NaN marks a replication that gave nothing.
 """
@@ -31,15 +31,15 @@ def mean_gap(pairs: Iterable[Iterable[Floats]]) -> StudentEstimate:
         means = []
         # One side at a time, since each may hold ten million values.
         for values in pair:
-            given = np.isfinite(values)
-            count = int(given.sum())
-            means.append(float(values.mean(where=given)) if count else math.nan)
+            present = np.isfinite(values)
+            count = int(present.sum())
+            means.append(float(values.mean(where=present)) if count else math.nan)
             if len(values) > len(influence):
                 influence = np.pad(influence, (0, len(values) - len(influence)))
             weight = (1 if len(means) == 1 else -1) / count if count > 1 else math.nan
             for start in range(0, len(values), _BLOCK):
                 part = slice(start, min(start + _BLOCK, len(values)))
-                influence[part] += np.where(given[part], values[part] - means[-1], 0) * weight
+                influence[part] += np.where(present[part], values[part] - means[-1], 0) * weight
             del values
         # Two ways to compute one thing may differ in the last bit, and always to the same side.
         gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
@@ -63,7 +63,7 @@ def ratio(numerator: Floats, denominator: Floats) -> StudentEstimate:
 
 
 def is_clear(estimate: StudentEstimate, comparisons: int) -> bool:
-    """Whether it is not zero, allowing for the number of comparisons."""
+    """Whether an estimate differs significantly from zero, among so many `comparisons`."""
     low, high = sample_means.bounds(
         estimate, sample_means.level_for(comparisons, 1 - _FAMILYWISE_ALPHA)
     )

@@ -13,9 +13,9 @@ _DEGREE = 3
 
 class MainEffect(NamedTuple):
     share: float
-    """Of the response's variance: the parameter's main effect, or first-order Sobol index."""
+    """The share of the response's variance that is explained: the first-order Sobol index."""
     pvalue: float
-    """Of the F test that it has none."""
+    """The p-value of the F test that the parameter has no effect."""
     direction: int
     """1 if the response rises along it, -1 if it falls, and 0 if it turns."""
     x: Floats

@@ -18,7 +18,7 @@ class PairedDifference(NamedTuple):
 
 
 def mean(values: Floats) -> StudentEstimate:
-    """Its standard error and degrees of freedom are NaN with fewer than two values."""
+    """The mean, whose error and degrees of freedom are NaN with fewer than two values."""
     return _estimate(moments(values))
 
 
@@ -60,7 +60,7 @@ def moments(values: Floats) -> Moments:
 
 
 def moments_of_pairs(a: Floats, b: Floats) -> tuple[Moments, Moments]:
-    """Of each, over the positions at which the other has a value too."""
+    """The moments of `a` and of `b`, over the positions at which both have a value."""
     return moments(np.where(np.isnan(b), np.nan, a)), moments(np.where(np.isnan(a), np.nan, b))
 
 

@@ -21,7 +21,7 @@ _BLOCK = 2**20
 class InterimDecision(NamedTuple):
     out: Flags
     settled: bool
-    """Whether more replications would not part those that are left."""
+    """Whether more replications would not separate the scenarios that are left."""
 
 
 def kim_nelson(
@@ -56,9 +56,9 @@ def kim_nelson(
 
 
 def worse(values: Floats, alpha: float) -> Flags:
-    """Those that clearly trail another. The best is among them with probability under `alpha`.
+    """Which scenarios clearly trail another. The best does so with probability under `alpha`.
 
-    These are one-sided paired t tests, each at `alpha` over the number of the best's rivals.
+    These are one-sided paired t tests, each at `alpha` over the number of other scenarios.
     """
     values, _ = _scaled(values)
     out = np.zeros(len(values), bool)
@@ -78,7 +78,10 @@ def _scaled(values: Floats) -> tuple[Floats, float]:
 
 
 def _pairs(values: Floats) -> Iterator[tuple[slice, Floats, Flags]]:
-    """A few rivals at a time: each scenario minus each of them, or 0, and where both have one."""
+    """Yield blocks of scenarios, every scenario minus each of them, and where both have a value.
+
+    A difference is 0 where either has none.
+    """
     step = max(_BLOCK // max(values.size, 1), 1)
     for start in range(0, len(values), step):
         others = slice(start, start + step)
@@ -97,12 +100,14 @@ def _variance(differences: Floats, used: Flags) -> Floats:
 
 
 def _noise(values: Floats, others: slice) -> Floats:
-    """A lead that rounding could give is a tie."""
+    """The largest lead that rounding could give, which counts as a tie."""
     sizes: Floats = np.fmax.reduce(np.abs(values[others]), axis=1, initial=0)
     return ROUNDING * sizes
 
 
 def _unless_all_out(out: Flags, values: Floats) -> Flags:
-    """With missing values, pairs rest on different replications and can beat each other in a
-    circle."""
+    """Eliminate none if all would be.
+
+    With missing values, pairs rest on different replications and can beat each other in a circle.
+    """
     return np.zeros_like(out) if (out | np.isnan(values).all(axis=1)).all() else out

@@ -10,7 +10,7 @@ from macrorep_core.analysis import student
 from macrorep_core.data.arrays import Floats
 
 FIRST = 20
-"""Replications before the first check."""
+"""The number of replications before the first check."""
 QUIET = 200
 """What has not shown in this many replications happens in under 1.5% of them, at 95%."""
 ROUNDING = 1e-12
@@ -21,7 +21,7 @@ class SampleSize(NamedTuple):
 
     for_width: Floats
     for_shape: Floats
-    """For Student's interval to hold its level."""
+    """The number at which Student's interval holds its level, given the skewness."""
 
 
 def checkpoints(cap: int) -> Iterator[int]:
@@ -34,7 +34,7 @@ def checkpoints(cap: int) -> Iterator[int]:
 
 
 def need(values: Floats, half_width: float | Floats) -> SampleSize:
-    """For a 95% interval of that half-width. The last axis holds one value or more.
+    """The sample size for a 95% interval of that half-width, along the last axis of `values`.
 
     A sample that has not yet met the long tail has a low mean and a low variance together, so it
     stops first and misses. Cochran's rule asks for 25 g^2 values at skewness g, but such a sample
@@ -57,7 +57,7 @@ def need(values: Floats, half_width: float | Floats) -> SampleSize:
 
 
 def next_check(count: int, for_width: float, cap: int) -> int:
-    """Checks that are all but sure to fail are left out, since workers wait for each."""
+    """The next checkpoint. Any that is all but sure to fail is skipped, since workers wait."""
     ahead = [checkpoint for checkpoint in checkpoints(cap) if checkpoint > count]
     return max(
         checkpoint

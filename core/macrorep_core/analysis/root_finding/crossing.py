@@ -34,7 +34,7 @@ class Crossing(NamedTuple):
 class CrossingFit(NamedTuple):
     curve: FittedCurve
     crossings: list[Crossing]
-    """More than one only if the curve is clearly off the target between them."""
+    """There are several only if the curve is clearly off the target between them."""
     nearest: float
     """The value tried at which the curve is likeliest to reach the target."""
     settled: bool
@@ -67,7 +67,7 @@ def find(trials: Trials, target: float, *, is_rate: bool) -> CrossingFit:
 
 
 def _crossing(x: Floats, gap: Floats, half: Floats, span: slice) -> Crossing:
-    """In a span whose ends lie on different sides."""
+    """The crossing in a span whose ends lie on different sides of the target."""
     roots = _roots(x[span], gap[span])
     edges = np.concatenate([_roots(x, gap - half), _roots(x, gap + half)])
     low = edges[edges <= roots[0]].max(initial=-np.inf)

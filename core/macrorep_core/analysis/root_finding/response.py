@@ -87,7 +87,7 @@ def _cubic(u: Floats, v: Floats) -> Floats:
 
 
 def _probit_spline(u: Floats, trials: Trials) -> _Spline:
-    """By Fisher scoring, which copes with trials in which all or none rejected."""
+    """Fit rates by Fisher scoring, which copes with trials in which all or none rejected."""
     probit = special.ndtri((trials.mean * trials.size + 0.5) / (trials.size + 1))
     for _ in range(_SCORING_STEPS):
         rate, density = special.ndtr(probit), np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
@@ -98,7 +98,7 @@ def _probit_spline(u: Floats, trials: Trials) -> _Spline:
 
 
 def _domain(x: Floats, is_rate: bool) -> ScaleFunction:
-    """Maps the trials onto 0 to 1."""
+    """The function that maps the values tried onto 0 to 1."""
     transform: ScaleFunction = np.asarray
     if is_rate and x[0] >= 0:
         transform = np.sqrt
@@ -120,14 +120,14 @@ def _range(means: Floats, target: float) -> tuple[ScaleFunction, ScaleFunction, 
 
 
 def _filled(u: Floats, variance: Floats) -> Floats:
-    """Outcomes that are all alike, beside others that vary, may just have missed a rare event."""
+    """Replace variances of 0 by interpolation, since those trials may have missed a rare event."""
     varies = variance > 0
     filled: Floats = np.interp(u, u[varies], variance[varies]) if varies.any() else variance
     return filled
 
 
 def _pooled(variance: Floats, trials: Trials) -> Floats:
-    """A variance from few outcomes is too unsure to weigh by, so it borrows from its neighbours."""
+    """Pool each variance with its neighbours', since few outcomes give too unsure a weight."""
     df, places = trials.size - 1, np.arange(len(variance))
     lends = (trials.variance > 0) | (places[:, None] == places)
     nearness = lends * 0.5 ** np.abs(places[:, None] - places)

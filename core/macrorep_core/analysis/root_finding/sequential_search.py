@@ -10,19 +10,19 @@ from macrorep_core.analysis.root_finding.response import Trials
 from macrorep_core.data.arrays import Floats, Integers
 
 _SHARES = (0.1, 0.05, 0.1, 0.15, 0.25, 0.35)
-"""Of the budget, by round. The first is spread over the range, and the rest go to the crossing."""
-_REACH = 2
-"""In half-widths of the interval. Trials this far out give the slope, from the third round."""
+"""Each round's share of the budget. The first covers the range, and the rest go to the crossing."""
+_MAX_OFFSET = 2
+"""From the third round, trials this many half-widths from the solution give the slope."""
 _FIRST_TRIALS = 9
 _MIN_FIRST_REPLICATIONS = 5
 
 
 Outcomes = list[Floats]
-"""For each candidate, without those that failed. A test's are 1 where it rejects, and else 0."""
+"""Each candidate's outcomes, without failures. A test's are 1 where it rejects, and else 0."""
 
 
 class SequentialSearch:
-    """Each round depends on the outcomes of those before it alone.
+    """A search in rounds, each of which depends only on the outcomes of those before it.
 
     So a search can be taken up again from what is stored, and goes the same way whenever and in
     whatever order its outcomes came.
@@ -31,9 +31,9 @@ class SequentialSearch:
     def __init__(self, candidates: Floats, target: float, budget: int) -> None:
         self._candidates, self._target, self._budget = candidates, target, budget
         self._round = 0
-        spread = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
-        first = max(int(budget * _SHARES[0]), _MIN_FIRST_REPLICATIONS * len(spread))
-        self.counts = _allocate(first, spread, len(candidates))
+        initial = np.unique(np.linspace(0, len(candidates) - 1, _FIRST_TRIALS).round().astype(int))
+        first = max(int(budget * _SHARES[0]), _MIN_FIRST_REPLICATIONS * len(initial))
+        self.counts = _allocate(first, initial, len(candidates))
         """How many replications each candidate is to have by the end of this round."""
         self.finished = self.is_rate = False
         self.trials = _trials(np.empty(0), [])
@@ -42,8 +42,8 @@ class SequentialSearch:
     def learn(self, outcomes: Outcomes) -> None:
         """Take all the outcomes that `counts` asks for, and plan the next round."""
         self._round += 1
-        every = np.concatenate(outcomes)
-        self.is_rate = 0 < self._target < 1 and bool(np.all((every == 0) | (every == 1)))
+        pooled = np.concatenate(outcomes)
+        self.is_rate = 0 < self._target < 1 and bool(np.all((pooled == 0) | (pooled == 1)))
         usable = np.array([len(sample) >= (1 if self.is_rate else 2) for sample in outcomes])
         self.trials = _trials(self._candidates[usable], list(itertools.compress(outcomes, usable)))
         if usable.sum() < 2:
@@ -56,8 +56,10 @@ class SequentialSearch:
             spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
             # A value at which everything has failed is not tried again.
             alive = np.flatnonzero((self.counts < _MIN_FIRST_REPLICATIONS) | usable)
-            reach = min(self._round, _REACH)
-            chosen = alive[_promising(self._candidates[alive], self.trials.x, self.finding, reach)]
+            offset = min(self._round, _MAX_OFFSET)
+            chosen = alive[
+                _next_trials(self._candidates[alive], self.trials.x, self.finding, offset)
+            ]
             self.counts = self.counts + _allocate(spend, chosen, len(usable))
 
 
@@ -69,7 +71,9 @@ def _trials(x: Floats, outcomes: list[Floats]) -> Trials:
     )
 
 
-def _promising(candidates: Floats, tried: Floats, finding: CrossingFit, reach: float) -> Integers:
+def _next_trials(
+    candidates: Floats, tried: Floats, finding: CrossingFit, offset: float
+) -> Integers:
     """The two sides of each crossing and a value beyond each, all to get an equal share."""
     if not finding.crossings:
         # A peak between two trials might reach the target, so look around the nearest too.
@@ -79,7 +83,7 @@ def _promising(candidates: Floats, tried: Floats, finding: CrossingFit, reach: f
         return halfway
     solutions, lows, highs = np.array(finding.crossings).T
     lows, highs = (
-        np.clip(solutions + reach * (ends - solutions), tried[0], tried[-1])
+        np.clip(solutions + offset * (ends - solutions), tried[0], tried[-1])
         for ends in (lows, highs)
     )
     below = np.searchsorted(candidates, [solutions, lows], "right") - 1

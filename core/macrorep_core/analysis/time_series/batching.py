@@ -18,8 +18,8 @@ LEFT_OUT = "did not fill a batch and were left out"
 CONSTANT_MEANS = "the batch means are all equal, so the interval has no width"
 FEWEST_CYCLES = 5
 _SHORTFALL = 20
-"""In mean gaps between jumps. A record opens at its first event and closes at its last, and so
-falls that little short of the whole days that it covers."""
+"""How many mean gaps between jumps a record may fall short of a whole cycle. It opens at its first
+event and closes at its last, and so is a little shorter than the days that it covers."""
 
 
 class BatchLayout(NamedTuple):
@@ -46,25 +46,25 @@ def by_count(output: Output, batches: int) -> BatchLayout:
     return BatchLayout(skipped, size, batches)
 
 
-def by_size(output: Output, size: float, least: int) -> BatchLayout:
-    """As many batches of `size` as fit, which must be `least` or more."""
+def by_size(output: Output, size: float, min_count: int) -> BatchLayout:
+    """As many batches of `size` as fit, which must be `min_count` or more."""
     if not isinstance(output, Trajectory):
         if size != int(size):
             raise InputError(f"batch_size counts values here, so it cannot be {size}", "batch_size")
-        require_length(len(output), least * int(size))
+        require_length(len(output), min_count * int(size))
         batches, skipped = divmod(len(output), int(size))
         return BatchLayout(skipped, size, batches)
     fit = output.duration / size
     if fit > limits.RUN_LENGTH:
         raise InputError(f"that makes {fit:.3g} pieces; the limit is {limits.RUN_LENGTH:,}")
-    whole = math.isclose(fit, round(fit), rel_tol=1e-12)
-    batches = round(fit) if whole else math.floor(fit)
-    if batches < least:
+    is_whole = math.isclose(fit, round(fit), rel_tol=1e-12)
+    batches = round(fit) if is_whole else math.floor(fit)
+    if batches < min_count:
         raise InputError(
             f"the trajectory is too short: it lasts {output.duration:g} "
-            f"and needs at least {least * size:g}"
+            f"and needs at least {min_count * size:g}"
         )
-    return BatchLayout(0 if whole else output.duration - batches * size, size, batches)
+    return BatchLayout(0 if is_whole else output.duration - batches * size, size, batches)
 
 
 def matched(
@@ -101,7 +101,7 @@ def cycles_in(length: float, period: float, events: int | None = None) -> int:
 
 
 def cycles_per_batch(cycles: Sequence[int], batches: int) -> int:
-    """The whole number that comes nearest to `batches` in the shortest record."""
+    """The cycles in a batch that give the shortest record nearest to `batches` batches."""
     if min(cycles) < FEWEST_CYCLES:
         raise InputError(
             f"a record is too short: it covers {min(cycles)} whole cycle(s) of the period, "
@@ -117,13 +117,15 @@ def _in_cycles(
     if not isinstance(a, Trajectory) and period != int(period):
         raise InputError(f"period counts values here, so it cannot be {period}", "period")
     cycles = whole_cycles(a, period), whole_cycles(b, period)
-    each = cycles_per_batch(cycles, batches)
-    counts = [count // each for count in cycles]
-    size = min(each * period, extent(a) / counts[0], extent(b) / counts[1])
-    rests = [extent(output) - count * size for output, count in zip((a, b), counts, strict=True)]
+    per_batch = cycles_per_batch(cycles, batches)
+    counts = [count // per_batch for count in cycles]
+    size = min(per_batch * period, extent(a) / counts[0], extent(b) / counts[1])
+    remainders = [
+        extent(output) - count * size for output, count in zip((a, b), counts, strict=True)
+    ]
     first, second = (
-        BatchLayout(rest if rest > 1e-12 * count * size else 0, size, count)
-        for rest, count in zip(rests, counts, strict=True)
+        BatchLayout(remainder if remainder > 1e-12 * count * size else 0, size, count)
+        for remainder, count in zip(remainders, counts, strict=True)
     )
     return first, second
 
@@ -157,7 +159,7 @@ def covering_means(output: Output, batches: int) -> Floats:
 
 
 def group_means(series: Floats, firsts: Integers) -> Floats:
-    """The means of the groups that start at `firsts`, made fit to be taken as equals.
+    """The means of the groups that start at `firsts`, adjusted so that they weigh equally.
 
     Each one's deviation from the overall mean is scaled by its size, as for a ratio estimate.
     """
@@ -181,12 +183,12 @@ def _average(rows: Floats, skipped: int, size: int, means: Floats) -> None:
             means[row, batch] = total / size
 
 
-def sampled(output: Output, step: float, least: int) -> Floats:
+def sampled(output: Output, step: float, min_count: int) -> Floats:
     """A trajectory's values at the end of each `step`. A series is taken as already sampled."""
     if not isinstance(output, Trajectory):
-        require_length(len(output), least)
+        require_length(len(output), min_count)
         return output
-    count = by_size(output, step, least).batches
+    count = by_size(output, step, min_count).batches
     return output.at(np.minimum(output.start + step * np.arange(1, count + 1), output.end))
 
 

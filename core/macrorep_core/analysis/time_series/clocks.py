@@ -52,20 +52,20 @@ def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, 
         return a, b, () if alike else (CodedWarning("clock_too_coarse", text),)
     text = f"{differ}, so both were read every {tick:.6g}"
     warnings = () if alike else (CodedWarning("clocks_differ", text, tick=tick),)
-    return _read_every(a, clocks[0], tick), _read_every(b, clocks[1], tick), warnings
+    return _resample(a, clocks[0], tick), _resample(b, clocks[1], tick), warnings
 
 
-def _read_every(path: Trajectory, clock: _Clock, tick: float) -> Trajectory:
+def _resample(path: Trajectory, clock: _Clock, tick: float) -> Trajectory:
     """The path as seen at each tick. It is read between its own ticks, clear of their jitter."""
     if clock.tick and math.isclose(
         whole := round(tick / clock.tick), tick / clock.tick, rel_tol=1e-3
     ):
         tick = whole * clock.tick
     origin = clock.between if clock.tick else path.start
-    seen = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
-    seen = np.clip(seen, path.start, path.end)
-    seen[0] = path.start
-    return Trajectory(*_compress(seen, path.values), path.end)
+    times = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
+    times = np.clip(times, path.start, path.end)
+    times[0] = path.start
+    return Trajectory(*_compress(times, path.values), path.end)
 
 
 def _clock(path: Trajectory) -> _Clock:
@@ -73,8 +73,8 @@ def _clock(path: Trajectory) -> _Clock:
     times = times[:-1] if len(times) and times[-1] == path.end else times
     if len(times) <= _MIN_GAPS:
         return _Clock()
-    every = np.diff(times)
-    gaps = np.sort(every[:: max(len(every) // _MAX_GAPS, 1)])
+    all_gaps = np.diff(times)
+    gaps = np.sort(all_gaps[:: max(len(all_gaps) // _MAX_GAPS, 1)])
     noise = 2 * CLOCK_TOLERANCE * max(abs(path.start), abs(path.end))
     exact = _common_divisor(gaps, noise)
     exact = _refined(gaps, exact) if exact > 100 * noise else 0
@@ -88,10 +88,10 @@ def _jittered_clock(times: Floats, gaps: Floats) -> _Clock:
 
     Many gaps are then about one tick long, and the jumps keep in phase with that frequency.
     """
-    least, short = (float(gaps[int(share * len(gaps))]) for share in (0.008, 0.04))
+    shortest, short = (float(gaps[int(share * len(gaps))]) for share in (0.008, 0.04))
     first = times[:400] - times[0]
     first = first[first < 2**14 * short]
-    if len(first) < 50 or short > 2.2 * least:
+    if len(first) < 50 or short > 2.2 * shortest:
         return _Clock()
     step, size = short / 16, 2 ** math.ceil(math.log2(64 * first[-1] / short))
     frequencies = np.fft.rfftfreq(size, step)
@@ -142,8 +142,8 @@ def _common_divisor(gaps: Floats, noise: float) -> float:
 
 def _refined(gaps: Floats, tick: float) -> float:
     """The tick, fitted to ever longer gaps, or 0 unless nearly all are whole numbers of it."""
-    for most in (10, 1000, math.inf):
-        if len(short := gaps[gaps < most * tick]):
+    for max_ticks in (10, 1000, math.inf):
+        if len(short := gaps[gaps < max_ticks * tick]):
             tick = float(short.sum() / max(np.round(short / tick).sum(), 1))
     counts = gaps / tick
     whole = (np.abs(counts - np.round(counts)) < _JITTER) & (counts > 0.5)

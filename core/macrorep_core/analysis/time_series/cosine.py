@@ -38,19 +38,19 @@ class RunMean(NamedTuple):
     so the truth lies further off on that side."""
     warnings: tuple[str, ...] = ()
 
-    def reach(self, level: float) -> tuple[float, float]:
+    def margins(self, level: float) -> tuple[float, float]:
         """How far the interval extends below the value, and above it."""
         half = student.quantile(self.df, level) * self.standard_error
         return half * _stretch(-self.skew), half * _stretch(self.skew)
 
     def interval(self, level: float) -> Interval:
-        below, above = self.reach(level)
+        below, above = self.margins(level)
         value = self.value
         return Interval(value, value - below, value + above, level, warnings=self.warnings)
 
 
 def mean(output: Output) -> RunMean:
-    """From all of a trajectory, or of a series of two or more values."""
+    """The mean and its error, from all of a trajectory or of a series of two or more values."""
     count = BATCHES if isinstance(output, Trajectory) else min(BATCHES, len(output))
     means = batching.covering_means(output, count)
     sample = moments(means)

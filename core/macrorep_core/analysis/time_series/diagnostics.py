@@ -19,9 +19,9 @@ _NEIGHBOUR_BINS = 60
 class Peak(NamedTuple):
     period: float
     share: float
-    """Of the variance."""
+    """The share of the variance that the cycle explains."""
     uncertainty: float
-    """Of the period, relative to it."""
+    """The uncertainty of the period, as a share of it."""
 
 
 def trend(output: Output) -> tuple[float, float] | None:
@@ -47,7 +47,7 @@ def trend(output: Output) -> tuple[float, float] | None:
 def peaks(output: Output) -> list[Peak]:
     """Cycles that stand clear of the neighbouring frequencies, the strongest first.
 
-    A record must hold at least four turns of a cycle.
+    A record must hold at least four whole cycles.
     """
     if isinstance(output, Trajectory):
         layout = batching.by_count(output, min(max(len(output.times), 64), MAX_POINTS))
@@ -64,17 +64,17 @@ def peaks(output: Output) -> list[Peak]:
     # The spectrum is mirrored at half a cycle a step, so that values which alternate have a peak.
     power = np.append(power, power[-2 + count % 2])
     inner = power[4:-1]
-    found = []
+    cycles = []
     maxima = (inner > power[3:-2]) & (inner >= power[5:]) & (inner > 1e-4 * power.sum())
     for k in _significant(power, 4 + np.flatnonzero(maxima)).tolist():
         lobe = power[k - 1 : k + 2]
         centre = k + float(lobe[2] - lobe[0]) / float(lobe.sum()) * 1.5
-        found.append(Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k))
-    return sorted(found, key=lambda peak: -peak.share)
+        cycles.append(Peak(count * layout.size / centre, float(lobe.sum() / power.sum()), 0.5 / k))
+    return sorted(cycles, key=lambda peak: -peak.share)
 
 
 def _significant(power: Floats, maxima: Integers) -> Integers:
-    """Those that are higher than chance would make them, given the bins on each side."""
+    """The maxima that are higher than chance would make them, given the bins on each side."""
     if not len(maxima):
         return maxima
     # The taper spreads a cycle over two bins each way.

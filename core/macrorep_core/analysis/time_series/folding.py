@@ -56,11 +56,11 @@ class BinnedValues(NamedTuple):
         """Each bin's mean and then its quantiles, or None if nothing falls in it."""
         order = np.argsort(self.bins.astype(np.uint16), kind="stable")
         edges = np.searchsorted(self.bins[order], np.arange(bins + 1))
-        found: list[Floats | None] = []
+        per_bin: list[Floats | None] = []
         for first, stop in itertools.pairwise(edges):
             values, weights = self.values[order[first:stop]], self.weights[order[first:stop]]
             if first == stop:
-                found.append(None)
+                per_bin.append(None)
                 continue
             ranked = (
                 quantiles.weighted(values, weights, shares)
@@ -68,8 +68,8 @@ class BinnedValues(NamedTuple):
                 else quantiles.of(values, shares)
             )
             mean = values[0] + (values - values[0]) @ (weights / weights.sum())
-            found.append(np.append(mean, ranked))
-        return found
+            per_bin.append(np.append(mean, ranked))
+        return per_bin
 
 
 def pieces(path: Trajectory, fold: Fold) -> BinnedValues:
@@ -103,8 +103,8 @@ def _cut(positions: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
 def coverage(start: float, end: float, fold: Fold) -> Floats:
     """How many times a window covers each bin."""
     positions = fold.place(np.array([start, end]))
-    turns, rest = np.divmod(positions, fold.bins)
-    reached = turns[:, None] + np.clip(rest[:, None] - np.arange(fold.bins), 0, 1)
+    cycles, rest = np.divmod(positions, fold.bins)
+    reached = cycles[:, None] + np.clip(rest[:, None] - np.arange(fold.bins), 0, 1)
     covered: Floats = reached[1] - reached[0]
     return covered
 

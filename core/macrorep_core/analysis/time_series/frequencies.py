@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from macrorep_core.errors import InputError
 
-# Denser than the greedy sets of their size.
+# Numerators and a denominator, by the number of factors, that are denser than the greedy ones.
 _BEST = {2: ((1, 5), 13), 5: ((1, 4, 13, 19, 29), 69)}
 
 
@@ -19,7 +19,7 @@ class ResponseTerm(NamedTuple):
 
 
 def fold(frequency: float) -> float:
-    """The alias in [0, 0.5]."""
+    """A frequency's alias in [0, 0.5]."""
     return abs(frequency - round(frequency))
 
 

@@ -18,9 +18,9 @@ _MAX_DIRECT = 2000
 class PeriodogramFit(NamedTuple):
     intercept: float
     leverage: float
-    """[(X'X)^-1]_00."""
+    """[(X'X)^-1]_00: the variance of the intercept, over that of one log ordinate."""
     unit: float
-    """Of the values, chosen to make their variance about 1."""
+    """The unit of the values, chosen to make their variance about 1."""
     warnings: tuple[str, ...] = ()
 
 
@@ -39,7 +39,7 @@ def fit_logs(
             spectrum = scipy.fft.rfft((values - sample.mean) / unit)[1 : bins + 1]
             dft[:] = spectrum.real, spectrum.imag
     weights, leverage = _regular_weights(points, width, degree)
-    _weigh_logs(work, count, weights, intercepts)
+    _weighted_log_sums(work, count, weights, intercepts)
     return [
         PeriodogramFit(intercept, leverage, units[row])
         if math.isfinite(intercept)
@@ -49,7 +49,7 @@ def fit_logs(
 
 
 def _without_zeros(logs: Floats, width: int, degree: int, unit: float) -> PeriodogramFit:
-    """Discrete data can give ordinates of exactly zero, which have no log."""
+    """Fit without the ordinates that are exactly zero, which discrete data can give."""
     usable = np.flatnonzero(np.isfinite(logs))
     if len(usable) < 0.9 * len(logs):
         raise NotApplicable("the values are periodic: their periodogram has zeros, and so no log")
@@ -86,7 +86,7 @@ def _sum_directly(rows: Floats, scales: Floats, rotations: Floats, dfts: Floats)
 
 
 @kernel("f8 out3, i8, f8 in, f8 out")
-def _weigh_logs(dfts: Floats, count: int, weights: Floats, totals: Floats) -> None:
+def _weighted_log_sums(dfts: Floats, count: int, weights: Floats, totals: Floats) -> None:
     """Weighted sums of the ordinates' logs, which it leaves in `dfts[:, 0]`. A zero gives NaN."""
     width = dfts.shape[2] // len(weights)
     for row in range(len(dfts)):

@@ -19,7 +19,7 @@ def of(output: Output, shares: ArrayLike) -> Floats:
         stop = first + _SLICE
         end = output.times[stop] if stop < len(output.times) else output.end
         parts.append(
-            _tally(output.values[first:stop], np.diff(output.times[first:stop], append=end))
+            _merge_counts(output.values[first:stop], np.diff(output.times[first:stop], append=end))
         )
     values, weights = map(np.concatenate, zip(*parts, strict=True))
     return weighted(values, weights, shares)
@@ -27,17 +27,20 @@ def of(output: Output, shares: ArrayLike) -> Floats:
 
 def weighted(values: Floats, weights: Floats, shares: ArrayLike) -> Floats:
     """For each share, the least value that has that share of the weight at or below it."""
-    values, weights = _tally(values, weights)
+    values, weights = _merge_counts(values, weights)
     order = np.argsort(values)
-    reached = np.cumsum(weights[order])
+    cumulative = np.cumsum(weights[order])
     # A share that is met exactly must not be missed through rounding.
-    wanted = np.atleast_1d(np.asarray(shares, dtype=np.float64)) * (reached[-1] * (1 - 1e-11))
-    found: Floats = values[order[np.searchsorted(reached, wanted, side="right")]]
-    return found
+    wanted = np.atleast_1d(np.asarray(shares, dtype=np.float64)) * (cumulative[-1] * (1 - 1e-11))
+    quantiles: Floats = values[order[np.searchsorted(cumulative, wanted, side="right")]]
+    return quantiles
 
 
-def _tally(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Counts with the total weight of each, which leaves few to sort. Other values as they are."""
+def _merge_counts(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Merge equal whole numbers and add their weights, which leaves few to sort.
+
+    Other values are returned as they are.
+    """
     low, high = float(values.min()), float(values.max())
     if high - low > len(values) or (values != np.floor(values)).any():
         return values, weights

@@ -9,7 +9,7 @@ from macrorep_core import limits
 from macrorep_core.data.arrays import Floats, moments
 from macrorep_core.errors import InputError
 
-_EVEN = 0.11
+_EVEN_TOLERANCE = 0.11
 """How far a gap may be from the mean gap. Calendar months are within it."""
 _MAX_STEPS_PER_VALUE = 10
 
@@ -26,7 +26,7 @@ class RegularSeries(NamedTuple):
 
 def is_even(times: Floats) -> bool:
     gaps = np.diff(times)
-    return bool(np.abs(gaps - gaps.mean()).max() <= _EVEN * gaps.mean())
+    return bool(np.abs(gaps - gaps.mean()).max() <= _EVEN_TOLERANCE * gaps.mean())
 
 
 def usual_step(times: Floats) -> float:
@@ -47,10 +47,10 @@ def regular(values: Floats, times: Floats, step: float) -> RegularSeries:
     grid = np.arange(round(steps) + 1)
     firsts = np.searchsorted(times, times[0] + (grid - 0.5) * step)
     sizes = np.diff(firsts, append=len(times))
-    (held,) = np.nonzero(sizes)
-    means = np.add.reduceat(values, firsts[held]) / sizes[held]
+    (occupied,) = np.nonzero(sizes)
+    means = np.add.reduceat(values, firsts[occupied]) / sizes[occupied]
     merged = int(sizes[sizes > 1].sum())
-    return RegularSeries(np.interp(grid, held, means), len(grid) - len(held), merged)
+    return RegularSeries(np.interp(grid, occupied, means), len(grid) - len(occupied), merged)
 
 
 def mean_over_time(values: Floats, times: Floats) -> float | None:

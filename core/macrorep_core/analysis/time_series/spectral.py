@@ -20,7 +20,7 @@ MIN_LENGTH = 16
 
 
 def lag_window(window: Window, lags: int) -> Floats:
-    """k_M(tau) for tau = 0 to M."""
+    """The weights k_M(tau) for tau = 0 to M."""
     u: Floats = np.arange(lags + 1) / lags
     if window == "bartlett":
         return 1 - u
@@ -30,7 +30,7 @@ def lag_window(window: Window, lags: int) -> Floats:
 
 
 def choose_lags(count: int, lags: int | None) -> int:
-    """M as given, or 4 sqrt(T) up to a quarter of the series."""
+    """The number of lags M: as given, or 4 sqrt(T) up to a quarter of the series."""
     require_length(count, 2 * lags if lags else MIN_LENGTH)
     return lags or min(round(4 * math.sqrt(count)), count // 4)
 
@@ -54,7 +54,7 @@ def lagged_products(deviations: Floats, lags: int) -> Floats:
 
 @dataclass(frozen=True)
 class LagWindowEstimate:
-    """(3.14) for one series. Its values are in units of `unit` squared."""
+    """The estimate (3.14) for one series. Its values are in units of `unit` squared."""
 
     products: Floats
     count: int
