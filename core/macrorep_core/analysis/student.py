@@ -75,9 +75,8 @@ def difference(
     else:
         estimate = welch(*sides)
     if all(side.sd <= noise for side in sides):
-        return StudentEstimate(
-            estimate.value if abs(estimate.value) > noise else 0, 0, estimate.df
-        ), False
+        value = estimate.value if abs(estimate.value) > noise else 0
+        return StudentEstimate(value, 0, estimate.df), False
     return estimate, clearly_correlated(*sides)
 
 

@@ -38,11 +38,12 @@ class Transform:
         self._batches = np.arange(grid.batches)
         self._sums: dict[tuple[tuple[int, int], Detrend], Floats | None] = {}
         self._singles: dict[int, NDArray[np.float32]] = {}
-        self._folds = False
+        self._folded = None
         if grid.samples >= 2**14:  # Smaller grids never fold, and so need not load that kernel.
             from macrorep_core.fourier import folded
 
-            self._folds = folded.suits(grid.samples, len(jumps.sample) / grid.batches)
+            if folded.suits(grid.samples, len(jumps.sample) / grid.batches):
+                self._folded = functools.partial(folded.transform, jumps, grid.samples)
 
     def expect(self, band: tuple[int, int], detrend: Detrend) -> None:
         """Note a band that will be asked for, so that one pass serves them all."""
@@ -61,14 +62,10 @@ class Transform:
     def magnitudes(self, bins: int, detrend: Detrend, *, exact: bool = True) -> Floats:
         """|c_k| for k = 1 to `bins`, as (batch, bin). Unless `exact`, to single precision."""
         which = int(detrend == "none")
-        if self._folds and not exact:
-            from macrorep_core.fourier import folded
-
+        if self._folded and not exact:
             if bins not in self._singles:  # Both at once, since a study may keep both.
                 no_bands, both = np.empty((0, 2), np.int64), (True, True)
-                self._singles[bins] = folded.transform(
-                    self._jumps, self._samples, no_bands, bins, both
-                )[1]
+                self._singles[bins] = self._folded(no_bands, bins, both)[1]
             scaled: Floats = self._singles[bins][which].astype(np.float64) * self._jumps.unit
             return scaled
         blocks = dense.magnitudes(self._jumps, self._samples, self._batches, bins)
@@ -79,11 +76,9 @@ class Transform:
         asked = [key for key, sums in self._sums.items() if sums is None]
         wanted = list(dict.fromkeys(band for band, _ in asked))
         bands, detrends = np.array(wanted, np.int64), {detrend for _, detrend in asked}
-        if self._folds:
-            from macrorep_core.fourier import folded
-
+        if self._folded:
             needed = "endpoints" in detrends, "none" in detrends
-            sums = folded.transform(self._jumps, self._samples, bands, 0, needed)[0]
+            sums = self._folded(bands, 0, needed)[0]
             gains = np.array([_summed_gains(band, self._samples) for band in wanted])
             floor = _MIN_SHARE * self._jumps.norm[:, None, None, None] * gains[:, None, :]
             faint = (sums < floor).any(axis=3) & needed

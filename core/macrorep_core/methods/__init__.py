@@ -1,6 +1,6 @@
 """The built-in methods, one module for each paper. Importing a module registers its methods."""
 
-from macrorep_core.methods import (
+from macrorep_core.methods import (  # noqa: F401
     discrimination,
     intervals,
     magnitudes,
@@ -13,15 +13,4 @@ from macrorep_core.methods import (
 )
 from macrorep_core.methods.registry import METHODS
 
-__all__ = [
-    "METHODS",
-    "discrimination",
-    "intervals",
-    "magnitudes",
-    "measuring",
-    "omnibus",
-    "screening",
-    "spectra",
-    "steady",
-    "validation",
-]
+__all__ = ["METHODS"]

@@ -255,10 +255,11 @@ def _grids(
         steps = max(layouts[0].size / _short_gap(path) for path in paths)
         resolving = 2 ** math.ceil(math.log2(min(max(steps, 2), _MAX_CHOSEN_SAMPLES)))
         samples = max(resolving, _min_samples(band))
-    return [
-        SamplingGrid(path.start + layout.skipped, layout.size, layout.batches, samples)
-        for path, layout in zip(paths, layouts, strict=True)
-    ]
+    return [grid_of(path, layout, samples) for path, layout in zip(paths, layouts, strict=True)]
+
+
+def grid_of(path: Trajectory, layout: batching.BatchLayout, samples: int) -> SamplingGrid:
+    return SamplingGrid(path.start + layout.skipped, layout.size, layout.batches, samples)
 
 
 def _short_gap(path: Trajectory) -> float:

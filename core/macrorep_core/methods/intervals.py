@@ -31,6 +31,7 @@ _TOO_SHORT = "the run is too short for how slowly it varies, so the interval is 
 _Runs = Trajectory | ArrayLike | Stack
 _HalfWidth = tuple[float, tuple[str, ...]]
 """An interval's half-width, and its warnings."""
+_WidthFromFit = Callable[[Moments, PeriodogramFit], _HalfWidth]
 
 
 def _check_batching(options: Options) -> None:
@@ -249,11 +250,7 @@ class _BatchMeans:
             raise InputError("the values are too large to sum: rescale them")
 
     def fitted(
-        self,
-        width: Callable[[Moments, PeriodogramFit], _HalfWidth],
-        points: int,
-        bins_per_point: int,
-        degree: int,
+        self, width: _WidthFromFit, points: int, bins_per_point: int, degree: int
     ) -> list[_HalfWidth]:
         """The half-widths from a fit to each run's log periodogram. A constant run's is 0."""
         means, samples = self._means, self.samples

@@ -22,9 +22,7 @@ def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
     """
     outcomes = {name: measure(name, output) for name, output in outputs.items()}
     if not any(outcomes.values()):
-        kinds = ", ".join(
-            f"`{name}` is a {type(output).__name__}" for name, output in outputs.items()
-        )
+        kinds = ", ".join(f"`{name}` is a {type(item).__name__}" for name, item in outputs.items())
         raise InputError(
             f"the model gave nothing to measure ({kinds[:300] or 'it is empty'}): return a dict "
             "of numbers, or name a method of your own under `methods`"

@@ -6,7 +6,7 @@ together, so that if the systems are the same, their batches are exchangeable.
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,8 @@ from macrorep_core.data.options import Positive
 from macrorep_core.data.outcomes import Outcome, TestResult, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import CodedWarning, InputError
-from macrorep_core.fourier import SamplingGrid, transform
+from macrorep_core.fourier import transform
+from macrorep_core.methods.discrimination import grid_of
 from macrorep_core.methods.registry import method
 
 _MIN_BATCHES, _MAX_BATCHES = 12, 64
@@ -82,10 +83,7 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
     batches = min(layout.batches for layout in layouts)
     floor = min(a.values.min(), b.values.min())
     unit = unit_of(max(a.values.max(), b.values.max()) - floor or 1)
-    records = [
-        _CutTrajectory.of(path, layout, floor, unit)
-        for path, layout in zip((a, b), layouts, strict=True)
-    ]
+    records = [_CutTrajectory.of(*pair, floor, unit) for pair in zip((a, b), layouts, strict=True)]
     features = dict(_features(records, jumps / batches))
 
     typical = sum(r.total(r.level * r.span).mean() for r in records) / 2 or 1
@@ -98,11 +96,8 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
         # value they would cost size, and hide even a gross change of rate now and then.
         count = sum(map(len, crowding))
         rho = math.copysign(_beyond_chance(abs(rho), count), rho)
-        level_inflation, max_inflation = _inflation(crowding), count / _MIN_EFFECTIVE_BATCHES
-        tests |= {
-            name: _compare(features[name], crowding, level_inflation, max_inflation)
-            for name in RATES
-        }
+        level_inflation, cap = _inflation(crowding), count / _MIN_EFFECTIVE_BATCHES
+        tests |= {name: _compare(features[name], crowding, level_inflation, cap) for name in RATES}
     others = [test.pvalue for name, test in tests.items() if name not in RATES]
     pvalue = min(
         _sidak(_both_rates(tests, rho), 1 / _RATES_SHARE),
@@ -130,9 +125,7 @@ class _CutTrajectory(NamedTuple):
     """The jump at the end of each piece."""
 
     @classmethod
-    def of(
-        cls, path: Trajectory, layout: batching.BatchLayout, floor: float, unit: float
-    ) -> "_CutTrajectory":
+    def of(cls, path: Trajectory, layout: batching.BatchLayout, floor: float, unit: float) -> Self:
         cut = path.between(path.start + layout.skipped)
         times = np.minimum((cut.times[1:] - cut.start) / layout.size, layout.batches)
         edges = np.arange(1.0, layout.batches + 1)
@@ -154,37 +147,34 @@ def _features(
     """Each feature's batch values in the two records."""
     falls = [np.maximum(-r.jump, 0) for r in records]
     busy = [r.span * (r.level > 0) for r in records]
-    # With unit jumps this counts arrivals. Where a coarse clock nets events out, the squares of
-    # the jumps still grow with their number.
-    sizes = [np.abs(r.jump) for r in records]
-    step = min(size[size > 0].min(initial=1) for size in sizes)
-    yield (
-        "arrival_rate",
-        [
-            r.total(step * np.maximum(r.jump, 0) + size * (size - step) / 2)
-            for r, size in zip(records, sizes, strict=True)
-        ],
-    )
+    step = min(np.abs(r.jump[r.jump != 0]).min(initial=1) for r in records)
+    yield "arrival_rate", [r.total(_arrivals(r.jump, step)) for r in records]
     yield "service_rate", _excess_departures(records, falls)
     yield "mean_level", [r.total(r.level * r.span) for r in records]
-    yield (
-        "busy_throughput",
-        _residuals(
-            [(r.total(f), r.total(t)) for r, f, t in zip(records, falls, busy, strict=True)]
-        ),
-    )
+    yield "busy_throughput", _residuals(_totals(records, falls), _totals(records, busy))
     yield from _gap_features("arrival", records, [r.span for r in records], 1)
     yield from _gap_features("service", records, busy, -1)
     yield from _dynamics_features(records, jumps)
 
 
-def _residuals(totals: Sequence[tuple[Floats, Floats]]) -> list[Floats]:
+def _arrivals(jumps: Floats, step: float) -> Floats:
+    """Count arrivals, if every jump is one `step`.
+
+    Where a coarse clock nets events out, the squares of the jumps still grow with their number.
+    """
+    return step * np.maximum(jumps, 0) + np.abs(jumps) * (np.abs(jumps) - step) / 2
+
+
+def _totals(records: Sequence[_CutTrajectory], values: Sequence[Floats]) -> list[Floats]:
+    return list(map(_CutTrajectory.total, records, values))
+
+
+def _residuals(amounts: Sequence[Floats], exposures: Sequence[Floats]) -> list[Floats]:
     """Each batch's amount, less what the pooled ratio predicts from its exposure."""
-    amount, exposure = (sum(part.sum() for part in parts) for parts in zip(*totals, strict=True))
-    residuals = [
-        observed - (amount / exposure if exposure else 0) * exposed for observed, exposed in totals
-    ]
-    noise = 1e-9 * max(np.abs(observed).max() for observed, _ in totals)
+    amount, exposure = (sum(part.sum() for part in parts) for parts in (amounts, exposures))
+    ratio = amount / exposure if exposure else 0
+    residuals = [y - ratio * x for y, x in zip(amounts, exposures, strict=True)]
+    noise = 1e-9 * max(np.abs(y).max() for y in amounts)
     return [np.where(np.abs(values) > noise, values, 0) for values in residuals]
 
 
@@ -196,7 +186,7 @@ def _excess_departures(records: Sequence[_CutTrajectory], falls: Sequence[Floats
     """
     levels = np.concatenate([r.level[f > 0] for r, f in zip(records, falls, strict=True)])
     if not len(levels):
-        return [r.total(f) for r, f in zip(records, falls, strict=True)]
+        return _totals(records, falls)
     tops = np.sort(levels)[len(levels) * np.arange(1, _STRATA) // _STRATA]
     tops = np.unique(np.append(tops[tops < levels.max()], 0))
     strata = [np.searchsorted(tops, r.level) for r in records]
@@ -204,12 +194,8 @@ def _excess_departures(records: Sequence[_CutTrajectory], falls: Sequence[Floats
     pooled = np.concatenate(falls)
     totals = (pooled, (pooled > 0).astype(np.float64), np.concatenate([r.span for r in records]))
     rates = _rising_rates(*(_binned(stratum, values, len(tops) + 1) for values in totals))
-    return _residuals(
-        [
-            (r.total(f), r.total(rates[s] * r.span))
-            for r, f, s in zip(records, falls, strata, strict=True)
-        ]
-    )
+    expected = [r.total(rates[s] * r.span) for r, s in zip(records, strata, strict=True)]
+    return _residuals(_totals(records, falls), expected)
 
 
 def _binned(bins: Integers, values: Floats, size: int) -> Floats:
@@ -246,22 +232,22 @@ def _gap_features(
     events = [np.flatnonzero(sign * r.jump > 0) for r in records]
     gaps = [np.diff(np.cumsum(span)[indices]) for span, indices in zip(spans, events, strict=True)]
     mean = sum(lengths.sum() for lengths in gaps) / max(sum(map(len, gaps)), 1) or 1
-    shapes, feedbacks = [], []
+    shapes, gap_counts, feedbacks = [], [], []
     for record, indices, lengths in zip(records, events, gaps, strict=True):
         batch, size = record.batch[indices[1:]], record.layout.batches
         counts = _binned(batch, np.ones(len(lengths)), size)
         relative = np.clip(lengths / mean, 1e-3, 8)  # So that no single gap decides.
-        shapes.append((_binned(batch, np.log(relative) - relative, size), counts))
+        shapes.append(_binned(batch, np.log(relative) - relative, size))
+        gap_counts.append(counts)
         # The correlation within each batch, which the slow swings of the level do not enter.
         x, y = (
             values - (_binned(batch, values, size) / np.maximum(counts, 1))[batch]
             for values in (relative, record.level[indices[:-1] + 1])
         )
         spread = np.sqrt(_binned(batch, x * x, size) * _binned(batch, y * y, size))
-        feedbacks.append(
-            np.where(spread > 1e-9, _binned(batch, x * y, size) / (spread + 1e-300), 0)
-        )
-    yield f"{name}_regularity", _residuals(shapes)
+        products = _binned(batch, x * y, size)
+        feedbacks.append(np.where(spread > 1e-9, products / (spread + 1e-300), 0))
+    yield f"{name}_regularity", _residuals(shapes, gap_counts)
     yield f"{name}_feedback", feedbacks
 
 
@@ -271,31 +257,23 @@ def _dynamics_features(
     """waFm in bands two octaves wide, less what the amount of jumping alone predicts."""
     samples = min(4 ** max(math.ceil(math.log(jumps + 1, 4)), 2) * 2, _MAX_SAMPLES)
     bands = [(low, 4 * low - 1) for low in (4**n for n in range(8)) if 4 * low <= samples // 2]
-    transforms = [
-        transform(
-            r.path,
-            SamplingGrid(r.path.start + r.layout.skipped, r.layout.size, r.layout.batches, samples),
-        )
-        for r in records
-    ]
+    transforms = [transform(r.path, grid_of(r.path, r.layout, samples)) for r in records]
     for shared in transforms:
         for band in bands:
             shared.expect(band, "endpoints")
     norms = [np.sqrt(r.total(r.jump**2)) for r in records]
     for band in bands:
-        means = [
-            shared.band_mean(band, weighted=True, detrend="endpoints") for shared in transforms
-        ]
-        yield f"dynamics_{band[0]}-{band[1]}", _residuals(list(zip(means, norms, strict=True)))
+        means = [t.band_mean(band, weighted=True, detrend="endpoints") for t in transforms]
+        yield f"dynamics_{band[0]}-{band[1]}", _residuals(means, norms)
 
 
 def _compare(
     values: Sequence[Floats],
     levels: Sequence[Floats],
     level_inflation: float,
-    max_inflation: float = math.inf,
+    cap: float = math.inf,
 ) -> TestResult:
-    """Student's test on the effective number of batches.
+    """Student's test on the effective number of batches, with the variance inflated up to `cap`.
 
     Under heavy load the level swings slowly. A feature that follows it in part has that long
     memory too, although its own lag-one correlation hardly shows it.
@@ -305,7 +283,7 @@ def _compare(
     if abs(a.mean - b.mean) <= 1e-9 * size:
         return TestResult(0.0, 1.0, count - 2)
     following = max(_correlation(values, levels) ** 2 - _DRIVING_R2, 0) / (1 - _DRIVING_R2)
-    inflation = min(max(_inflation(values), 1 + following * (level_inflation - 1)), max_inflation)
+    inflation = min(max(_inflation(values), 1 + following * (level_inflation - 1)), cap)
     df = max(count / inflation - 2, 1)
     variance = sum((side.n - 1) * max(side.sd / size, 1e-9) ** 2 for side in (a, b)) / count
     error = size * math.sqrt(variance * (1 / a.n + 1 / b.n) * inflation * (df + 2) / df)
@@ -346,9 +324,8 @@ def _correlation(first: Sequence[Floats], second: Sequence[Floats]) -> float:
 def _both_rates(tests: dict[str, TestResult], rho: float) -> float:
     """The chi-square test of the two rates' normal scores, allowing for their correlation."""
     rho = min(max(rho, -0.9), 0.9)
-    y, z = (
-        math.copysign(_normal_score(tests[name].pvalue), tests[name].statistic) for name in RATES
-    )
+    rates = [tests[name] for name in RATES]
+    y, z = (math.copysign(_normal_score(test.pvalue), test.statistic) for test in rates)
     return math.exp(-(y * y - 2 * rho * y * z + z * z) / (2 * (1 - rho * rho)))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
-from macrorep_core.data.options import Detrend
+from macrorep_core.data.options import Band, Detrend
 from macrorep_core.data.outcomes import Kind
 from macrorep_core.data.stacks import Intervals
 from macrorep_core.fourier import SamplingGrid
@@ -37,9 +37,7 @@ class TransformSpec(NamedTuple):
 
     name: Callable[[Options], str]
     """Gives a name that is equal for options that give the same magnitudes."""
-    plan: Callable[
-        [Sequence[Any], Options], tuple[Sequence[SamplingGrid], tuple[int, int], Detrend]
-    ]
+    plan: Callable[[Sequence[Any], Options], tuple[Sequence[SamplingGrid], Band, Detrend]]
     """Gives a grid for each input, the band and the detrending."""
 
 

@@ -211,11 +211,8 @@ def lag_window_interval(
     else:
         text = "the values are constant, so the interval has no width"
         more = (CodedWarning("constant_values", text),)
-    interval = student.StudentEstimate(sample.mean, error, math.inf).interval(
-        level, warnings + more
-    )
-    terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
-    return dataclasses.replace(interval, terms=terms)
+    interval = student.StudentEstimate(sample.mean, error, math.inf).interval(level, more)
+    return batching.with_warmup(interval, warmup, dropped, warnings)
 
 
 @method("test", independent=True)
@@ -306,9 +303,8 @@ def _estimate(
     estimate = LagWindowEstimate.of(series, lags, window, adjusted=adjusted, prewhiten=prewhiten)
     g = estimate.on_grid()
     if (negative := g < 0).any():
-        g[negative] = np.maximum(dataclasses.replace(estimate, adjusted=False).on_grid(), 0)[
-            negative
-        ]
+        unadjusted = dataclasses.replace(estimate, adjusted=False).on_grid()
+        g[negative] = np.maximum(unadjusted[negative], 0)
         return estimate, g, (_negative(int(negative.sum())),)
     return estimate, g, ()
 

@@ -14,7 +14,7 @@ from macrorep_core.analysis.time_series import batching, cosine, quantiles
 from macrorep_core.data import defaults
 from macrorep_core.data.arrays import moments, require_length
 from macrorep_core.data.options import Probability, Warmup
-from macrorep_core.data.outcomes import Interval, TestResult, Value
+from macrorep_core.data.outcomes import Interval, TestResult
 from macrorep_core.data.paths import Output, Trajectory, as_output
 from macrorep_core.errors import CodedWarning
 from macrorep_core.methods.registry import Expected, TheoryQuery, method, true_mean
@@ -55,7 +55,7 @@ def steady_state_interval(
         (4.92, 5.05)
     """
     output, dropped, warnings = _after_warmup(x, warmup)
-    return _with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
+    return batching.with_warmup(cosine.mean(output).interval(level), warmup, dropped, warnings)
 
 
 def _true_quantile(query: TheoryQuery) -> Expected:
@@ -117,7 +117,7 @@ def quantile_interval(
     if (values == np.floor(values)).all():  # The quantile of counts is a count.
         low, high = float(np.floor(interval.low)), float(np.ceil(interval.high))
         interval = dataclasses.replace(interval, low=low, high=high)
-    return _with_warmup(interval, warmup, dropped, warnings)
+    return batching.with_warmup(interval, warmup, dropped, warnings)
 
 
 @method("test", independent=True, truth_terms=("difference",), theory=true_difference_term)
@@ -159,13 +159,6 @@ def _after_warmup(
     if not isinstance(output, Trajectory):
         require_length(len(output), _MIN_VALUES, "what the warm-up leaves")
     return output, dropped, warnings
-
-
-def _with_warmup(
-    interval: Interval, warmup: Warmup, dropped: float, warnings: tuple[str, ...]
-) -> Interval:
-    terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
-    return dataclasses.replace(interval, warnings=warnings + interval.warnings, terms=terms)
 
 
 def _sections(output: Output) -> list[Output]:

@@ -10,6 +10,7 @@ from annotated_types import Ge, Le, Len, Lt
 
 from macrorep_core import limits
 from macrorep_core.analysis import theory
+from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Count, NonNegative, Positive
 from macrorep_core.data.paths import Trajectory
@@ -141,10 +142,8 @@ class Queue(Model):
 
     @functools.cached_property
     def _waves(self) -> tuple[Wave, Wave]:
-        return (
-            Wave(self.factors, self._frequencies, "arrivals"),
-            Wave(self.factors, self._frequencies, "service"),
-        )
+        wave = functools.partial(Wave, self.factors, self._frequencies)
+        return wave("arrivals"), wave("service")
 
     @functools.cached_property
     def _is_single_pass(self) -> bool:
@@ -200,29 +199,23 @@ class Queue(Model):
             counts = counts or Trajectory._from_sorted_events(arrivals, departures, start, end)
             return counts
 
+        outputs = {
+            "number_in_system": number_in_system,
+            "utilisation": utilisation,
+            "waits": lambda: waits[observed],
+            "times_in_system": lambda: waits[observed] + services[observed],
+            "interarrivals": lambda: np.diff(arrivals[: observed.stop], prepend=0)[observed],
+        }
         factors, by_time = self.oscillation()
-        return Run(
-            {
-                "number_in_system": number_in_system,
-                "utilisation": utilisation,
-                "waits": lambda: waits[observed],
-                "times_in_system": lambda: waits[observed] + services[observed],
-                "interarrivals": lambda: np.diff(arrivals[: observed.stop], prepend=0)[observed],
-            },
-            factors=factors,
-            by_time=by_time,
-        )
+        return Run(outputs, factors=factors, by_time=by_time)
 
     def stacks(self, output: str) -> bool:
         plain = self._is_single_pass and self.customers is not None and not self.factors
         return plain and output in ("waits", "times_in_system")
 
     def stack(self, streams: StackedStreams, output: str) -> Floats:
-        (distribution, scale), first, count = (
-            self._gaps.standard,
-            int(self.warmup),
-            int(self.length()),
-        )
+        distribution, scale = self._gaps.standard
+        first, count = int(self.warmup), int(self.length())
         gaps = distribution.draws(streams, "arrivals", count)
         services = self._services.draws(streams, "service", count)
         wait_in_order(gaps, scale, services, waits := np.empty(gaps.shape))
@@ -235,9 +228,8 @@ class Queue(Model):
         """
         first, stop = int(self.warmup), int(self.warmup) + (self.customers or 0)
         end = self.warmup + (self.horizon or 0)
-        count = (
-            int(end * self._rate + 4 * math.sqrt(end * self._rate)) + 16 if self.horizon else stop
-        )
+        expected = end * self._rate
+        count = int(expected + 4 * math.sqrt(expected)) + 16 if self.horizon else stop
         overtakers = 1000 * (self.discipline == "sjf")
         while True:
             customers = self._simulate(streams, count + overtakers)
@@ -286,30 +278,25 @@ class Queue(Model):
             present = self._services.draws(streams, "initial", self.initial)
             arrivals = np.concatenate([np.zeros(self.initial), arrivals])
             services = np.concatenate([present, services])
-        return _CustomerTimes(
-            arrivals, services, *serve(arrivals, services, self.servers, self.discipline)
-        )
+        waits, departures = serve(arrivals, services, self.servers, self.discipline)
+        return _CustomerTimes(arrivals, services, waits, departures)
 
-    def known(self, output: str, above: float | None) -> theory.AnalyticValues:
-        if self.period or any(
-            f.amplitude and f.acts_on != "nothing" for f in self.factors.values()
-        ):
-            return theory.AnalyticValues()
+    def known(self, output: str, above: float | None) -> AnalyticValues:
+        if self.period or any(factor.acts for factor in self.factors.values()):
+            return AnalyticValues()
         if output == "interarrivals":
-            return theory.AnalyticValues(1 / self._rate if above is None else None)
+            return AnalyticValues(1 / self._rate if above is None else None)
         if not self.stable:
-            return theory.AnalyticValues()
+            return AnalyticValues()
         service_time = self._services.moments()[0]
         poisson, fcfs = isinstance(self.arrivals, Exponential), self.discipline == "fcfs"
         markov = None
         if poisson and fcfs and isinstance(self.service, Exponential):
             markov = theory.MMc(self._rate, 1 / service_time, self.servers)
         if above is not None:
-            return theory.AnalyticValues(
-                self._exceedance(markov, output, above) if markov else None
-            )
+            return AnalyticValues(self._exceedance(markov, output, above) if markov else None)
         if output == "utilisation":
-            return theory.AnalyticValues(self.load)
+            return AnalyticValues(self.load)
         quantile = None
         if markov:
             wait = markov.mean_wait()
@@ -319,14 +306,13 @@ class Queue(Model):
             formula = theory.pollaczek_khinchine if fcfs else theory.shortest_first_wait
             wait = formula(self._rate, self._services)
         else:
-            return theory.AnalyticValues()
+            return AnalyticValues()
         if output != "number_in_system":
-            return theory.AnalyticValues(
-                wait if output == "waits" else wait + service_time, None, quantile
-            )
+            mean = wait if output == "waits" else wait + service_time
+            return AnalyticValues(mean, quantile=quantile)
         mm1 = markov and self.servers == 1
         dynamics = theory.MM1Dynamics(self._rate, 1 / service_time) if mm1 else None
-        return theory.AnalyticValues(self._rate * (wait + service_time), dynamics, quantile)
+        return AnalyticValues(self._rate * (wait + service_time), dynamics, quantile)
 
     def _exceedance(self, markov: theory.MMc, output: str, above: float) -> float:
         if output == "utilisation":

@@ -40,11 +40,8 @@ class Independent(Model):
     def known(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None:
             return AnalyticValues()
-        distribution = self.values
-        return AnalyticValues(
-            distribution.moments()[0],
-            quantile=lambda q: float(distribution.quantile(np.array([q]))[0]),
-        )
+        mean, quantile = self.values.moments()[0], self.values.quantile
+        return AnalyticValues(mean, quantile=lambda q: float(quantile(np.array([q]))[0]))
 
 
 @dataclass(frozen=True, kw_only=True)

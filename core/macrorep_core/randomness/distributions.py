@@ -201,11 +201,9 @@ AnyDistribution = (
 
 def as_duration(distribution: AnyDistribution) -> Distribution:
     """The distribution as that of a time, which cannot be negative: a normal is truncated."""
-    return (
-        PositiveNormal(distribution)
-        if isinstance(distribution, Normal) and distribution.sd
-        else distribution
-    )
+    if isinstance(distribution, Normal) and distribution.sd:
+        return PositiveNormal(distribution)
+    return distribution
 
 
 def _probit(u: Floats) -> Floats:

@@ -99,10 +99,9 @@ class Streams:
         while True:
             left, right = divmod(number, 2**16)
             for round_number in range(_ROUNDS):
-                mixed = hashlib.blake2s(
-                    key + (round_number << 16 | right).to_bytes(4), digest_size=2
-                )
-                left, right = right, left ^ int.from_bytes(mixed.digest())
+                block = key + (round_number << 16 | right).to_bytes(4)
+                mixed = hashlib.blake2s(block, digest_size=2).digest()
+                left, right = right, left ^ int.from_bytes(mixed)
             if (number := left << 16 | right) < _SEEDS:
                 return number + 1
 

@@ -64,9 +64,8 @@ def ratio(numerator: Floats, denominator: Floats) -> StudentEstimate:
 
 def is_clear(estimate: StudentEstimate, comparisons: int) -> bool:
     """Whether an estimate differs significantly from zero, among so many `comparisons`."""
-    low, high = sample_means.bounds(
-        estimate, sample_means.level_for(comparisons, 1 - _FAMILYWISE_ALPHA)
-    )
+    level = sample_means.level_for(comparisons, 1 - _FAMILYWISE_ALPHA)
+    low, high = sample_means.bounds(estimate, level)
     return bool(low > 0 or high < 0)
 
 

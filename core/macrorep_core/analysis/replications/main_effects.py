@@ -69,13 +69,8 @@ def main_effects(points: Floats, response: Floats, groups: NDArray[np.intp]) -> 
         curve = basis @ weights[owner == number] - part.mean()
         beyond_noise = count * float(part.var()) - terms * noise
         rise = float(curve[-1] - curve[0])
-        effects.append(
-            MainEffect(
-                max(beyond_noise / total, 0),
-                float(special.fdtrc(terms, df, gain / terms / noise)),
-                int(np.sign(rise)) if abs(rise) > 0.8 * np.ptp(curve) else 0,
-                x,
-                curve * unit + response.mean(),
-            )
-        )
+        direction = int(np.sign(rise)) if abs(rise) > 0.8 * np.ptp(curve) else 0
+        share = max(beyond_noise / total, 0)
+        pvalue = float(special.fdtrc(terms, df, gain / terms / noise))
+        effects.append(MainEffect(share, pvalue, direction, x, curve * unit + response.mean()))
     return effects

@@ -59,8 +59,5 @@ def need(values: Floats, half_width: float | Floats) -> SampleSize:
 def next_check(count: int, for_width: float, cap: int) -> int:
     """The next checkpoint. Any that is all but sure to fail is skipped, since workers wait."""
     ahead = [checkpoint for checkpoint in checkpoints(cap) if checkpoint > count]
-    return max(
-        checkpoint
-        for checkpoint in ahead
-        if checkpoint == ahead[0] or checkpoint <= min(for_width / 2, 4 * count)
-    )
+    limit = min(for_width / 2, 4 * count)
+    return max((checkpoint for checkpoint in ahead if checkpoint <= limit), default=ahead[0])

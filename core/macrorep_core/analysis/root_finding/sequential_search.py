@@ -57,18 +57,15 @@ class SequentialSearch:
             # A value at which everything has failed is not tried again.
             alive = np.flatnonzero((self.counts < _MIN_FIRST_REPLICATIONS) | usable)
             offset = min(self._round, _MAX_OFFSET)
-            chosen = alive[
-                _next_trials(self._candidates[alive], self.trials.x, self.finding, offset)
-            ]
-            self.counts = self.counts + _allocate(spend, chosen, len(usable))
+            chosen = _next_trials(self._candidates[alive], self.trials.x, self.finding, offset)
+            self.counts = self.counts + _allocate(spend, alive[chosen], len(usable))
 
 
 def _trials(x: Floats, outcomes: list[Floats]) -> Trials:
     sizes = np.array([len(sample) for sample in outcomes], float)
     means = np.array([sample.mean() for sample in outcomes])
-    return Trials(
-        x, sizes, means, np.array([sample.var(ddof=len(sample) > 1) for sample in outcomes])
-    )
+    variances = np.array([sample.var(ddof=len(sample) > 1) for sample in outcomes])
+    return Trials(x, sizes, means, variances)
 
 
 def _next_trials(
@@ -82,10 +79,8 @@ def _next_trials(
         halfway: Integers = (around + around[1]) // 2
         return halfway
     solutions, lows, highs = np.array(finding.crossings).T
-    lows, highs = (
-        np.clip(solutions + offset * (ends - solutions), tried[0], tried[-1])
-        for ends in (lows, highs)
-    )
+    ends = solutions + offset * (np.array([lows, highs]) - solutions)
+    lows, highs = np.clip(ends, tried[0], tried[-1])
     below = np.searchsorted(candidates, [solutions, lows], "right") - 1
     return np.stack([below, np.searchsorted(candidates, [solutions, highs])], axis=1).ravel()
 

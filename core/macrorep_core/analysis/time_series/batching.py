@@ -1,5 +1,6 @@
 """Cut outputs into batches or samples, and say what was left over."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from macrorep_core import limits
 from macrorep_core.compiled import kernel
 from macrorep_core.data.arrays import Floats, Integers, require_length
+from macrorep_core.data.outcomes import Interval, Value
 from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import CodedWarning, InputError
 
@@ -120,14 +122,12 @@ def _in_cycles(
     per_batch = cycles_per_batch(cycles, batches)
     counts = [count // per_batch for count in cycles]
     size = min(per_batch * period, extent(a) / counts[0], extent(b) / counts[1])
-    remainders = [
-        extent(output) - count * size for output, count in zip((a, b), counts, strict=True)
-    ]
-    first, second = (
-        BatchLayout(remainder if remainder > 1e-12 * count * size else 0, size, count)
-        for remainder, count in zip(remainders, counts, strict=True)
-    )
-    return first, second
+
+    def layout(output: Output, count: int) -> BatchLayout:
+        remainder = extent(output) - count * size
+        return BatchLayout(remainder if remainder > 1e-12 * count * size else 0, size, count)
+
+    return layout(a, counts[0]), layout(b, counts[1])
 
 
 def require_alike(a: Output, b: Output) -> None:
@@ -206,6 +206,14 @@ def after_warmup(output: Output, warmup: float | str) -> tuple[Output, float, tu
     if warmup != int(warmup):
         raise InputError(f"warmup counts values here, so it cannot be {warmup}", "warmup")
     return output[int(warmup) :], warmup, warnings
+
+
+def with_warmup(
+    interval: Interval, warmup: float | str, dropped: float, warnings: tuple[str, ...]
+) -> Interval:
+    """Add the warm-up's warnings to an interval, and its length if that was chosen."""
+    terms = {"warmup": Value(dropped)} if warmup == "auto" else {}
+    return dataclasses.replace(interval, warnings=warnings + interval.warnings, terms=terms)
 
 
 def _mser(output: Output) -> tuple[float, tuple[str, ...]]:

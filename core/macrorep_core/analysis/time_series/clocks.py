@@ -57,10 +57,8 @@ def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, 
 
 def _resample(path: Trajectory, clock: _Clock, tick: float) -> Trajectory:
     """The path as seen at each tick. It is read between its own ticks, clear of their jitter."""
-    if clock.tick and math.isclose(
-        whole := round(tick / clock.tick), tick / clock.tick, rel_tol=1e-3
-    ):
-        tick = whole * clock.tick
+    if clock.tick and math.isclose(round(ticks := tick / clock.tick), ticks, rel_tol=1e-3):
+        tick = round(ticks) * clock.tick
     origin = clock.between if clock.tick else path.start
     times = origin + tick * np.ceil((path.times - origin) / tick) - tick / 2
     times = np.clip(times, path.start, path.end)
@@ -97,9 +95,8 @@ def _jittered_clock(times: Floats, gaps: Floats) -> _Clock:
     frequencies = np.fft.rfftfreq(size, step)
     strength = np.abs(np.fft.rfft(np.bincount(np.round(first / step).astype(int)), size))
     near = (frequencies * short > 0.3) & (frequencies * short < 1.5)
-    strong = np.flatnonzero(
-        near & (strength > max(_MIN_COHERENCE * len(first), 4 * len(first) ** 0.5))
-    )
+    threshold = max(_MIN_COHERENCE * len(first), 4 * len(first) ** 0.5)
+    strong = np.flatnonzero(near & (strength > threshold))
     if not len(strong):
         return _Clock()
     # The lowest, and not a harmonic; but of its neighbours the highest, since cycles in the rate

@@ -66,9 +66,8 @@ def mean(output: Output) -> RunMean:
     df = min(df, _MAX_COSINES, count - 1)
     cosines = scipy.fft.dct(scaled, norm="ortho")[1 : df + 1]
     error = math.sqrt(float(np.square(cosines).mean()) / count)
-    warnings = (
-        (CodedWarning("run_too_short", TOO_SHORT),) if effective < _MIN_EFFECTIVE_BATCHES else ()
-    )
+    is_short = effective < _MIN_EFFECTIVE_BATCHES
+    warnings = (CodedWarning("run_too_short", TOO_SHORT),) if is_short else ()
     return RunMean(sample.mean, error * sample.sd, df, _skew(scaled, error), warnings)
 
 
@@ -94,10 +93,8 @@ def difference(a: Output, b: Output, level: float) -> tuple[TestResult, Interval
         gap = 0
     below, above = towards(-1), towards(1)
     warnings = tuple(text for text in first.warnings + second.warnings if text == TOO_SHORT)
-    return (
-        (below if gap > 0 else above).test(warnings),
-        Interval(gap, gap - below.half_width(level), gap + above.half_width(level), level),
-    )
+    test = (below if gap > 0 else above).test(warnings)
+    return test, Interval(gap, gap - below.half_width(level), gap + above.half_width(level), level)
 
 
 def _skew(means: Floats, error: float) -> float:

@@ -62,11 +62,10 @@ class BinnedValues(NamedTuple):
             if first == stop:
                 per_bin.append(None)
                 continue
-            ranked = (
-                quantiles.weighted(values, weights, shares)
-                if timed
-                else quantiles.of(values, shares)
-            )
+            if timed:
+                ranked = quantiles.weighted(values, weights, shares)
+            else:
+                ranked = quantiles.of(values, shares)
             mean = values[0] + (values - values[0]) @ (weights / weights.sum())
             per_bin.append(np.append(mean, ranked))
         return per_bin
@@ -92,10 +91,8 @@ def pieces(path: Trajectory, fold: Fold) -> BinnedValues:
 def _cut(positions: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     edges = np.arange(np.floor(positions[0]) + 1, positions[-1])
     indices = np.searchsorted(positions, edges, side="right")
-    positions, values = (
-        np.insert(positions, indices, edges),
-        np.insert(values, indices, values[indices - 1]),
-    )
+    positions = np.insert(positions, indices, edges)
+    values = np.insert(values, indices, values[indices - 1])
     spans = np.diff(positions)
     return positions[:-1][spans > 0], values[spans > 0], spans[spans > 0]
 

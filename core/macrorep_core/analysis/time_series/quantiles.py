@@ -18,9 +18,8 @@ def of(output: Output, shares: ArrayLike) -> Floats:
     for first in range(0, len(output.times), _SLICE):
         stop = first + _SLICE
         end = output.times[stop] if stop < len(output.times) else output.end
-        parts.append(
-            _merge_counts(output.values[first:stop], np.diff(output.times[first:stop], append=end))
-        )
+        spans = np.diff(output.times[first:stop], append=end)
+        parts.append(_merge_counts(output.values[first:stop], spans))
     values, weights = map(np.concatenate, zip(*parts, strict=True))
     return weighted(values, weights, shares)
 
