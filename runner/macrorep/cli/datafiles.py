@@ -34,7 +34,7 @@ _level = click.option(
 )
 
 
-def _length(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+def _parse_period(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
     if text is None or text.lower() in ("day", "week"):
         return text and text.lower()
     with contextlib.suppress(ValueError):
@@ -44,7 +44,7 @@ def _length(_context: click.Context, _option: click.Parameter, text: str | None)
 
 
 def _period(meaning: str) -> Callable[[F], F]:
-    return click.option("--period", callback=_length, metavar="LENGTH|day|week", help=meaning)
+    return click.option("--period", callback=_parse_period, metavar="LENGTH|day|week", help=meaning)
 
 
 @reads_logs(sides=False)
@@ -104,7 +104,7 @@ def compare(logs: list["NamedLog"], **settings: Any) -> "Answer":
     return questions.compare(logs, **settings)
 
 
-def _warmup(_context: click.Context, _option: click.Parameter, text: str) -> float | str:
+def _parse_warmup(_context: click.Context, _option: click.Parameter, text: str) -> float | str:
     try:
         return text if text == "auto" else float(text)
     except ValueError:
@@ -123,7 +123,7 @@ def _warmup(_context: click.Context, _option: click.Parameter, text: str) -> flo
 @click.option(
     "--warmup",
     default=str(defaults.WARMUP),
-    callback=_warmup,
+    callback=_parse_warmup,
     metavar="N|auto",
     help="Time or values to drop first; auto is MSER-5.",
 )

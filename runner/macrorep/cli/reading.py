@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from macrorep.readers import Log
 
 _UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
-_READING: dict[str, dict[str, Any]] = {
+_READ_OPTIONS: dict[str, dict[str, Any]] = {
     "arrival": {"metavar": "COL", "help": "Stays: when each began."},
     "departure": {"metavar": "COL", "help": "Stays: when each ended. Missing means still there."},
     "duration": {"metavar": "COL", "help": "Stays: how long each lasted."},
@@ -48,11 +48,11 @@ _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "Such as cp1251."},
     "sheet": {"metavar": "NAME", "help": "Of a workbook."},
 }
-_COLUMNS = (
+_COLUMNS_HELP = (
     "COL is a header in any letter case, or a position from 1. A+B joins a date and a time, "
     "or adds numbers."
 )
-_SIDES = (
+_SIDES_HELP = (
     " Each option for reading has two more forms, such as --a-where for the first file alone "
     "and --b-where for the rest."
 )
@@ -75,35 +75,35 @@ def reads_logs(
             reading = {
                 key: given.pop(key)
                 for key in list(given)
-                if key.removeprefix("a_").removeprefix("b_") in _READING
+                if key.removeprefix("a_").removeprefix("b_") in _READ_OPTIONS
             }
-            paths = [given.pop("first"), *_listed(given.pop("rest", None))]
+            paths = [given.pop("first"), *_as_tuple(given.pop("rest", None))]
             if len(paths) == 1 and any(v for k, v in reading.items() if k.startswith("b_")):
                 raise click.UsageError("the --b- options are for a second file: give one")
             with loading.while_reading(paths):
                 read = _read(paths, reading, one_record_first)
             from macrorep.datafiles.answer import NamedLog
 
-            logs = [NamedLog(*one) for one in read]
+            logs = [NamedLog(*pair) for pair in read]
             _present(function(logs, **given), logs, as_json, plot)
 
-        made = click.command(epilog=_COLUMNS + _SIDES * sides)(command)
+        built = click.command(epilog=_COLUMNS_HELP + _SIDES_HELP * sides)(command)
         for side in ("", "a_", "b_") if sides else ("",):
-            for name, settings in _READING.items():
-                made.params.append(
+            for name, settings in _READ_OPTIONS.items():
+                built.params.append(
                     click.Option(
                         [f"--{side}{name}".replace("_", "-")], hidden=bool(side), **settings
                     )
                 )
         click.option(
             "--plot", metavar="FILE", type=options.PATH, help="Save a figure: .png, .pdf or .svg."
-        )(made)
-        return options.as_json(made)
+        )(built)
+        return options.as_json(built)
 
     return decorate
 
 
-def _listed(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
+def _as_tuple(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
     return (paths,) if isinstance(paths, Path) else paths or ()
 
 
@@ -111,31 +111,36 @@ def _read(
     paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool
 ) -> list[tuple[str, "Log"]]:
     from macrorep.readers import read_log
-    from macrorep.readers.roles import go_together
+    from macrorep.readers.roles import are_compatible
 
     logs = []
-    for at, path in enumerate(paths):
-        side = "b_" if at else "a_"
-        shared, own = (
+    for index, path in enumerate(paths):
+        side = "b_" if index else "a_"
+        shared, specific = (
             {
                 key: value
-                for key in _READING
+                for key in _READ_OPTIONS
                 if (value := reading.get(prefix + key)) not in (None, ())
             }
             for prefix in ("", side)
         )
         # One side's own columns set aside the shared ones that cannot go with them.
-        shared = {k: v for k, v in shared.items() if all(go_together(k, key) for key in own)}
+        shared = {
+            k: v for k, v in shared.items() if all(are_compatible(k, key) for key in specific)
+        }
         chosen: dict[str, Any] = (
             shared
-            | own
-            | {"where": _conditions(shared.get("where", ())) | _conditions(own.get("where", ()))}
+            | specific
+            | {
+                "where": _conditions(shared.get("where", ()))
+                | _conditions(specific.get("where", ()))
+            }
         )
-        name = str(path) if paths.count(path) == 1 else f"{path} ({'B' if at else 'A'})"
+        name = str(path) if paths.count(path) == 1 else f"{path} ({'B' if index else 'A'})"
         try:
             log = read_log(path, **chosen)
         except InputError:
-            if at or not one_record_first or "run" not in shared or "run" in own:
+            if index or not one_record_first or "run" not in shared or "run" in specific:
                 raise
             del chosen["run"]
             log = read_log(path, **chosen)

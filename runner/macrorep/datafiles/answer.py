@@ -40,46 +40,55 @@ def unit_of_time(log: Log) -> str:
     return "observations" if log.kind == "series" else log.unit or "time units"
 
 
-def period(length: float, log: Log) -> str:
-    return amount(length, unit_of_time(log))
+def format_period(length: float, log: Log) -> str:
+    return with_unit(length, unit_of_time(log))
 
 
-def amount(length: float, unit: str) -> str:
+def with_unit(length: float, unit: str) -> str:
     number = f"{length:{',.0f' if 1e3 <= length < 1e12 else '.4g'}}"
     return f"{number} {unit.removesuffix('s') if number == '1' else unit}"
 
 
-def described(found: Sequence[Cycle], log: Log) -> str:
+def describe_cycles(found: Sequence[Cycle], log: Log) -> str:
     if names := [_ADJECTIVES[cycle.name] for cycle in found if cycle.name]:
         return f"a {' and a '.join(names)} cycle"
-    return f"a cycle of about {amount(found[0].length, axis_unit(log))}"
+    return f"a cycle of about {with_unit(found[0].length, axis_unit(log))}"
 
 
 def bounds(interval: Interval) -> dict[str, float]:
     return {"estimate": interval.estimate, "low": interval.low, "high": interval.high}
 
 
-def p_value(pvalue: float) -> str:
+def format_pvalue(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
 
 
-def cautions(logs: Sequence[NamedLog], *, after: float = 0, cycles: bool = True) -> list[str]:
+def record_warnings(
+    logs: Sequence[NamedLog], *, after: float = 0, cycles: bool = True
+) -> list[str]:
     """The readers' warnings, and what speaks against stationarity once `after` has passed."""
     found = []
     for name, whole in logs:
-        log = _after(whole, after)
-        own = [*log.warnings, *_trend(log.data), *_spacing(log), *(_cycles(log) if cycles else ())]
-        found += [f"{name}: {text}" if len(logs) > 1 else text for text in own]
+        log = _after_warmup(whole, after)
+        texts = [
+            *log.warnings,
+            *_trend_warnings(log.data),
+            *_spacing_warnings(log),
+            *(_cycle_warnings(log) if cycles else ()),
+        ]
+        found += [f"{name}: {text}" if len(logs) > 1 else text for text in texts]
     return found
 
 
-def _after(log: Log, warmup: float) -> Log:
+def _after_warmup(log: Log, warmup: float) -> Log:
     if not warmup:
         return log
     if isinstance(log.data, Trajectory):
         return dataclasses.replace(log, data=log.data.between(log.data.start + warmup))
     rest = slice(int(warmup), None)
-    times, arrivals = (None if own is None else own[rest] for own in (log.times, log.arrivals))
+    times, arrivals = (
+        None if column is None else column[rest] for column in (log.times, log.arrivals)
+    )
     return dataclasses.replace(log, data=log.data[rest], times=times, arrivals=arrivals)
 
 
@@ -93,9 +102,9 @@ def require_alike(logs: Sequence[NamedLog]) -> list[str]:
     units = {log.unit for _, log in logs}
     if len(units - {None}) > 1:
         raise InputError("the files must be read with one --unit")
-    stated = {name: own for name, log in logs if (own := log.unit or log.stated_unit)}
+    stated = {name: unit for name, log in logs if (unit := log.unit or log.stated_unit)}
     if len(set(stated.values())) > 1:
-        listed = ", ".join(f"{name} in {own}" for name, own in stated.items())
+        listed = ", ".join(f"{name} in {unit}" for name, unit in stated.items())
         return [f"the units differ, and the numbers are compared as they are: {listed}"]
     if len(units) > 1 and len(stated) < len(logs):
         return [
@@ -105,7 +114,7 @@ def require_alike(logs: Sequence[NamedLog]) -> list[str]:
     return []
 
 
-def _trend(data: Output) -> list[str]:
+def _trend_warnings(data: Output) -> list[str]:
     ends = diagnostics.trend(data)
     return (
         [
@@ -117,7 +126,7 @@ def _trend(data: Output) -> list[str]:
     )
 
 
-def _spacing(log: Log) -> list[str]:
+def _spacing_warnings(log: Log) -> list[str]:
     times = times_of(log)
     if times is None or log.times is None or isinstance(log.data, Trajectory):
         return []
@@ -130,10 +139,10 @@ def _spacing(log: Log) -> list[str]:
     ]
 
 
-def _cycles(log: Log) -> list[str]:
+def _cycle_warnings(log: Log) -> list[str]:
     if not (found := followed(log)):
         return []
     return [
-        f"there is {described(found, log)}: `macrorep profile {found[-1].flag}` shows it, and "
-        f"`compare` needs {found[-1].flag} to allow for it"
+        f"there is {describe_cycles(found, log)}: `macrorep profile {found[-1].flag}` shows it, "
+        f"and `compare` needs {found[-1].flag} to allow for it"
     ]

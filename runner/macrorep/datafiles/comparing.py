@@ -10,13 +10,13 @@ from macrorep.datafiles import cycles, figures, window
 from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
-    amount,
     bounds,
-    cautions,
-    described,
+    describe_cycles,
+    format_pvalue,
     mean_of,
-    p_value,
+    record_warnings,
     require_alike,
+    with_unit,
 )
 from macrorep.readers import Log
 from macrorep_core.analysis import student
@@ -30,7 +30,7 @@ from macrorep_core.methods import discrimination, omnibus, steady
 from macrorep_core.methods.omnibus import RATES
 
 _FEW_JUMPS = 200
-_UNLIKE, _DISJOINT = 0.03, 0.5
+_MAX_MISMATCH, _MAX_CALENDAR_MISMATCH = 0.03, 0.5
 """How much two windows' cover of a cycle may differ: of one that they are seen to follow, and of
 a day or week that they are too short to show."""
 
@@ -46,42 +46,44 @@ def compare(
     period: float | str | None,
 ) -> Answer:
     logs = a, b = window.steady(a), window.steady(b)
-    warnings = require_alike(logs) + cautions(logs, cycles=False)
+    warnings = require_alike(logs) + record_warnings(logs, cycles=False)
     x, y = a.log.data, b.log.data
-    method = _choose(method, isinstance(x, Trajectory), batches, period)
+    method = _choose_method(method, isinstance(x, Trajectory), batches, period)
     batches = batches or defaults.COMPARED_BATCHES
-    length = cycle = None if period is None else _length(period, logs)
+    length = cycle = None if period is None else _period_length(period, logs)
     warnings += _cycle_warnings(logs, length)
     if length and any(cycles.times_of(log) is not None for _, log in logs):
         (x, y), left_out = _cycle_means(logs, length, batches)
         warnings, length, batches = warnings + left_out, 1, min(len(x), len(y))
 
     # On one clock, since a coarse one hides the jumps that net out within a tick.
-    rates, runs = None, {}
+    rates, calls = None, {}
     u, v = x, y
     if isinstance(x, Trajectory) and isinstance(y, Trajectory):
         u, v, _ = clocks.on_one_clock(x, y)
         rates = [_arrival_rate(u), _arrival_rate(v)]
-        runs["omnibus"] = functools.partial(checked(omnibus.omnibus_test), x, y, period=length)
-        runs["wafm"] = functools.partial(
+        calls["omnibus"] = functools.partial(checked(omnibus.omnibus_test), x, y, period=length)
+        calls["wafm"] = functools.partial(
             checked(discrimination.wafm_test), u, v, band=band, batches=batches, period=length
         )
         if min(len(u.times), len(v.times)) < _FEW_JUMPS:
             warnings.append("a record is too short for any but a gross difference to show")
     if method == "steady_state":
-        runs[method] = functools.partial(checked(steady.steady_state_test), x, y, level=1 - alpha)
-    runs["batch_means"] = functools.partial(
+        calls[method] = functools.partial(checked(steady.steady_state_test), x, y, level=1 - alpha)
+    calls["batch_means"] = functools.partial(
         checked(discrimination.batch_means_test), u, v, batches=batches, period=length
     )
-    tests = _attempt(runs, method)
+    tests = _run_tests(calls, method)
     warnings += _test_warnings(tests, method)
 
     if length:
-        means, gap = _over_cycles(x, y, batches, length, 1 - alpha)
+        means, difference = _over_cycles(x, y, batches, length, 1 - alpha)
     else:
         means = [mean_of(x), mean_of(y)]
-        own = None if rates else tests[method].terms.get("difference")
-        gap = own if isinstance(own, Interval) else _difference(x, y, batches, 1 - alpha)
+        tested = None if rates else tests[method].terms.get("difference")
+        difference = (
+            tested if isinstance(tested, Interval) else _difference(x, y, batches, 1 - alpha)
+        )
     pvalue, differs = tests[method].pvalue, tests[method].pvalue <= alpha
     causes = _causes(tests["omnibus"], alpha, a.log) if differs and method == "omnibus" else []
     verdict = (
@@ -89,24 +91,26 @@ def compare(
         if differs
         else f"There is no evidence that {a.name} and {b.name} differ"
     )
-    lines = [f"{verdict} ({method} test, {p_value(pvalue)})."]
+    lines = [f"{verdict} ({method} test, {format_pvalue(pvalue)})."]
     lines += [f"In {a.name}, {cause}." for cause in causes]
     lines += [
         f"Means{' over whole cycles' * bool(length)}: {means[0]:.5g} and {means[1]:.5g}. "
-        f"The difference is {gap.estimate:.3g}, "
-        f"with a {100 * (1 - alpha):g}% interval of {gap.low:.3g} to {gap.high:.3g}."
+        f"The difference is {difference.estimate:.3g}, "
+        f"with a {100 * (1 - alpha):g}% interval of {difference.low:.3g} to {difference.high:.3g}."
     ]
     lines += [f"Upward jumps per unit of time: {rates[0]:.5g} and {rates[1]:.5g}."] if rates else []
-    every = {}
+    all_tests = {}
     for name, result in tests.items():
-        every[name] = result
-        every |= {
-            f"{name}: {term}": one
-            for term, one in result.terms.items()
-            if isinstance(one, TestResult)
+        all_tests[name] = result
+        all_tests |= {
+            f"{name}: {term}": test
+            for term, test in result.terms.items()
+            if isinstance(test, TestResult)
         }
     table = ["", f"{'test':<32}{'statistic':>10}  p-value"]
-    table += [f"{name:<32}{one.statistic:>10.3g}  {one.pvalue:.2g}" for name, one in every.items()]
+    table += [
+        f"{name:<32}{test.statistic:>10.3g}  {test.pvalue:.2g}" for name, test in all_tests.items()
+    ]
     facts = {
         "pvalue": pvalue,
         "differs": differs,
@@ -115,17 +119,22 @@ def compare(
         "causes": causes,
         "means": means,
         "arrival_rates": rates,
-        "difference": bounds(gap),
+        "difference": bounds(difference),
         "tests": {
-            name: {"statistic": one.statistic, "pvalue": one.pvalue} for name, one in every.items()
+            name: {"statistic": test.statistic, "pvalue": test.pvalue}
+            for name, test in all_tests.items()
         },
         "period": cycle,
     }
-    answer = window.stated(Answer(facts, lines, warnings, lambda: figures.records(logs)), logs)
+    answer = window.with_windows(
+        Answer(facts, lines, warnings, lambda: figures.records(logs)), logs
+    )
     return answer._replace(lines=answer.lines + table)
 
 
-def _choose(method: str | None, timed: bool, batches: int | None, cycle: float | str | None) -> str:
+def _choose_method(
+    method: str | None, timed: bool, batches: int | None, cycle: float | str | None
+) -> str:
     if method is None:
         return "omnibus" if timed else "batch_means" if batches or cycle else "steady_state"
     if method in ("omnibus", "wafm") and not timed:
@@ -135,12 +144,12 @@ def _choose(method: str | None, timed: bool, batches: int | None, cycle: float |
     return method
 
 
-def _attempt(runs: Mapping[str, Callable[[], TestResult]], chosen: str) -> dict[str, TestResult]:
+def _run_tests(calls: Mapping[str, Callable[[], TestResult]], chosen: str) -> dict[str, TestResult]:
     """A test that is only shown beside the chosen one may be left out."""
     tests = {}
-    for name, run in runs.items():
+    for name, call in calls.items():
         try:
-            tests[name] = run()
+            tests[name] = call()
         except (NotApplicable, InputError) as error:
             if name == chosen or (isinstance(error, InputError) and name != "batch_means"):
                 raise
@@ -157,7 +166,7 @@ def _test_warnings(tests: dict[str, TestResult], chosen: str) -> list[str]:
     ]
 
 
-def _length(given: float | str, logs: Sequence[NamedLog]) -> float:
+def _period_length(given: float | str, logs: Sequence[NamedLog]) -> float:
     if len({cycles.axis_unit(log) == "observations" for _, log in logs}) > 1:
         raise InputError("--period needs times for both series or for neither: see --order-by")
     first, second = (cycles.cycle_of(given, log).length for _, log in logs)
@@ -172,19 +181,20 @@ def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> list[str]
     found = sorted({*cycles.followed(a), *cycles.followed(b)}, key=lambda cycle: cycle.length)
     found = [cycle for cycle in found if cycle.name] or found[:1]
     if length:
-        turns = [length / cycle.length for cycle in found]
-        found = [c for c, n in zip(found, turns, strict=True) if abs(n - round(n)) > 0.1 * n]
+        multiples = [length / cycle.length for cycle in found]
+        found = [c for c, n in zip(found, multiples, strict=True) if abs(n - round(n)) > 0.1 * n]
     warnings = []
     if found:
         cycle = found[-1]
         enough = min(cycles.whole_cycles(log, cycle.length) for log in (a, b))
         remedy = "give" if enough >= batching.FEWEST_CYCLES else "with five whole ones, give"
         warnings.append(
-            f"there is {described(found, a)}, which the tests take for noise: {remedy} {cycle.flag}"
+            f"there is {describe_cycles(found, a)}, which the tests take for noise: {remedy} "
+            f"{cycle.flag}"
         )
     for cycle in found + (cycles.calendar(a) if cycles.calendar(b) else []):
         whole = length and cycle.length < 1.1 * length
-        limit = _UNLIKE if cycle in found else _DISJOINT
+        limit = _MAX_MISMATCH if cycle in found else _MAX_CALENDAR_MISMATCH
         if not whole and cycles.mismatch(a, b, cycle.length) > limit:
             return [
                 *warnings,
@@ -211,7 +221,7 @@ def _cycle_means(
         if rest := len(log.data) - firsts[-1]:
             warnings.append(
                 f"{name}: the last {rest:,} of {len(log.data):,} values did not fill a batch of "
-                f"{amount(each * length, cycles.axis_unit(log))} and were left out"
+                f"{with_unit(each * length, cycles.axis_unit(log))} and were left out"
             )
     return means, warnings
 
@@ -237,7 +247,7 @@ def _difference(x: Output, y: Output, batches: int, level: float) -> Interval:
 
 def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
     """The terms that stand out after allowing for their number, or else the strongest."""
-    terms = {name: one for name, one in result.terms.items() if isinstance(one, TestResult)}
+    terms = {name: term for name, term in result.terms.items() if isinstance(term, TestResult)}
     ranked = sorted(terms, key=lambda name: terms[name].pvalue)
     clear = [
         name
@@ -252,9 +262,8 @@ def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
         feature, _, detail = name.partition("_")
         if feature == "dynamics":
             low, high = map(int, detail.split("-"))
-            scales = (
-                f"{length.value / high:.3g} to {amount(length.value / low, cycles.axis_unit(log))}"
-            )
+            longest = with_unit(length.value / low, cycles.axis_unit(log))
+            scales = f"{length.value / high:.3g} to {longest}"
             causes.append(f"swings over periods of {scales} are {'larger' if more else 'smaller'}")
         elif detail == "regularity":
             causes.append(

@@ -17,11 +17,11 @@ CALENDAR = {"day": 86400, "week": 7 * 86400}
 _FIRST_MONDAY = 4 * 86400
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BINS = 28
-_FEWEST_CYCLES, _MAX_CYCLES = 3, 2000
-_SHORTFALL = 0.15
+_MIN_CYCLES, _MAX_CYCLES = 3, 2000
+_MAX_SHORTFALL = 0.15
 """Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
 _HARMONICS = 4
-_CHANCE, _DAILY_ARRIVALS_CHANCE = 0.004, 0.025
+_ALPHA, _DAILY_ARRIVALS_ALPHA = 0.004, 0.025
 """The commonest cycle starts in the arrivals, and five days hold few of them."""
 
 
@@ -52,7 +52,7 @@ def axis_unit(log: Log) -> str:
 def cycle_of(period: float | str, log: Log) -> Cycle:
     """What --period means for this log."""
     if not isinstance(period, str):
-        return next((one for one in calendar(log) if one.length == period), Cycle(period))
+        return next((cycle for cycle in calendar(log) if cycle.length == period), Cycle(period))
     unit = axis_unit(log)
     if unit == "time units" and log.kind != "series":
         unit = log.stated_unit or unit
@@ -107,7 +107,7 @@ def whole_cycles(log: Log, length: float) -> int:
 
 def followed(log: Log) -> list[Cycle]:
     """The day and the week, if the log follows them. Failing that, its strongest other cycle."""
-    series, step = _evenly(log)
+    series, step = _evenly_spaced(log)
     peaks = [peak for peak in diagnostics.peaks(series) if peak.share > 0.01]
     dated = [
         cycle
@@ -117,7 +117,7 @@ def followed(log: Log) -> list[Cycle]:
     ]
     if dated or not peaks:
         return dated
-    length = _plainest(peaks[0].period * step, peaks[0].uncertainty / 2)
+    length = _round_within(peaks[0].period * step, peaks[0].uncertainty / 2)
     return [Cycle(round(length) if axis_unit(log) == "observations" else length)]
 
 
@@ -132,13 +132,13 @@ def mismatch(a: Log, b: Log, length: float) -> float:
     return float(np.abs(first / first.sum() - second / second.sum()).sum() / 2)
 
 
-def _plainest(number: float, uncertainty: float) -> float:
+def _round_within(number: float, uncertainty: float) -> float:
     """The number with no more digits than are known, and at least two."""
     rounded = (float(f"{number:.{digits}g}") for digits in range(2, 18))
-    return next(one for one in rounded if abs(one / number - 1) <= uncertainty)
+    return next(candidate for candidate in rounded if abs(candidate / number - 1) <= uncertainty)
 
 
-def _evenly(log: Log) -> tuple[Output, float]:
+def _evenly_spaced(log: Log) -> tuple[Output, float]:
     if isinstance(log.data, Trajectory) or (times := times_of(log)) is None:
         return log.data, 1
     step = spacing.usual_step(times)
@@ -149,8 +149,8 @@ def _evenly(log: Log) -> tuple[Output, float]:
 def _follows(log: Log, cycle: Cycle) -> bool:
     data, (start, end), length = log.data, extent_of(log), cycle.length
     times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
-    cycles = int(min((end - start) / length + _SHORTFALL, _MAX_CYCLES))
-    if cycles < _FEWEST_CYCLES or times is None:
+    cycles = int(min((end - start) / length + _MAX_SHORTFALL, _MAX_CYCLES))
+    if cycles < _MIN_CYCLES or times is None:
         return False
     # Dates without a time of day put everything at midnight, which is the clock's doing.
     phases = np.round((times[:: max(len(times) // 1000, 1)] - start) / length * _BINS) % _BINS
@@ -159,18 +159,18 @@ def _follows(log: Log, cycle: Cycle) -> bool:
     width = min(length, (end - start) / cycles) / _BINS
     # Just before the edges, so that rounding cannot move a regular reading from bin to bin.
     edges = start + width * (np.arange(cycles * _BINS + 1) - 1e-6)
-    at = np.searchsorted(times, edges)
+    firsts = np.searchsorted(times, edges)
 
-    def swings(totals: Floats, chance: float, harmonics: int = 1) -> bool:
-        return folding.swing_pvalue(totals.reshape(cycles, _BINS), harmonics) < chance
+    def oscillates(totals: Floats, alpha: float, harmonics: int = 1) -> bool:
+        return folding.swing_pvalue(totals.reshape(cycles, _BINS), harmonics) < alpha
 
     if not isinstance(data, Trajectory):
         sums = np.append(0, np.cumsum(data - data.mean()))
-        return swings(np.diff(sums[at]), 2 * _CHANCE)
+        return oscillates(np.diff(sums[firsts]), 2 * _ALPHA)
     if log.arrivals is None:
-        arrived = np.append(0, np.cumsum(np.maximum(np.diff(data.values), 0)))[at]
+        arrived = np.append(0, np.cumsum(np.maximum(np.diff(data.values), 0)))[firsts]
     else:
         arrived = np.searchsorted(log.arrivals, edges).astype(np.float64)
-    chance = _DAILY_ARRIVALS_CHANCE if cycle.name == "day" else _CHANCE
+    alpha = _DAILY_ARRIVALS_ALPHA if cycle.name == "day" else _ALPHA
     levels = data._means(start, width, cycles * _BINS)
-    return swings(np.diff(arrived), chance, _HARMONICS) or swings(levels, _CHANCE)
+    return oscillates(np.diff(arrived), alpha, _HARMONICS) or oscillates(levels, _ALPHA)

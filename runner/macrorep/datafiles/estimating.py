@@ -6,7 +6,7 @@ import numpy as np
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import figures, window
-from macrorep.datafiles.answer import Answer, NamedLog, cautions, mean_of, period
+from macrorep.datafiles.answer import Answer, NamedLog, format_period, mean_of, record_warnings
 from macrorep_core.analysis.time_series import batching, cosine
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.options import Warmup
@@ -14,7 +14,7 @@ from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS, steady
 
-_FEWEST_EFFECTIVE = 50
+_MIN_EFFECTIVE_SIZE = 50
 
 
 def interval(
@@ -32,8 +32,8 @@ def interval(
     else:
         raise InputError(f"--method {method} is for a mean, and cannot go with --quantile")
     used, dropped, _ = batching.after_warmup(log.data, warmup)
-    warnings = [*cautions([named], after=dropped), *result.warnings]
-    if shortness := _shortness(used):
+    warnings = [*record_warnings([named], after=dropped), *result.warnings]
+    if shortness := _length_warnings(used):
         warnings = [text for text in warnings if text != cosine.TOO_SHORT] + shortness
     if any(batching.LEFT_OUT in text for text in result.warnings):
         warnings.append(
@@ -60,21 +60,24 @@ def interval(
         f"The steady-state {what} is {estimate}, with a {100 * level:g}% interval of {low} to "
         f"{high}{how}."
     ]
-    lines += [f"The first {period(dropped, log)} were dropped as warm-up."] if dropped else []
+    lines += (
+        [f"The first {format_period(dropped, log)} were dropped as warm-up."] if dropped else []
+    )
     answer = Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped, what))
-    return window.stated(answer, [named])
+    return window.with_windows(answer, [named])
 
 
-def _shortness(data: Output) -> list[str]:
+def _length_warnings(data: Output) -> list[str]:
     error = cosine.mean(data).standard_error
     # A path with few jumps is smooth between them, which would pass for precision.
-    most = len(data.times) if isinstance(data, Trajectory) else len(data)
-    worth = min((_sd(data) / error) ** 2, most) if error else most
-    if worth >= _FEWEST_EFFECTIVE:
+    size = len(data.times) if isinstance(data, Trajectory) else len(data)
+    effective = min((_sd(data) / error) ** 2, size) if error else size
+    if effective >= _MIN_EFFECTIVE_SIZE:
         return []
     return [
-        f"the run is too short to trust: it is worth about {worth:.0f} independent observations, "
-        f"and should be at least {max(_FEWEST_EFFECTIVE / max(worth, 1), 2):.0f} times as long"
+        f"the run is too short to trust: it is worth about {effective:.0f} independent "
+        "observations, and should be at least "
+        f"{max(_MIN_EFFECTIVE_SIZE / max(effective, 1), 2):.0f} times as long"
     ]
 
 

@@ -18,15 +18,15 @@ def records(logs: Sequence[NamedLog]) -> "Figure":
     from macrorep.render import canvas
 
     figure, axes = canvas.panels(len(logs), 1, 2.4, sharey=True)
-    for one, (name, log), colour in zip(axes, logs, canvas.COLOURS, strict=False):
-        canvas.draw_output(one, log.data, colour=colour)
+    for panel, (name, log), colour in zip(axes, logs, canvas.COLOURS, strict=False):
+        canvas.draw_output(panel, log.data, colour=colour)
         mean = mean_of(log.data)
-        one.axhline(mean, color="black", linestyle="--", linewidth=0.9)
+        panel.axhline(mean, color="black", linestyle="--", linewidth=0.9)
         time = (
             "observation" if log.kind == "series" else f"time ({log.unit})" if log.unit else "time"
         )
         title = f"{canvas.label(name, 70, 1)}: mean {mean:.4g} (dashed)"
-        one.set(title=title, xlabel=time, ylabel="value" if log.kind == "series" else "count")
+        panel.set(title=title, xlabel=time, ylabel="value" if log.kind == "series" else "count")
     return figure
 
 
@@ -67,10 +67,10 @@ def spectra(
         axes[1].plot(ratio.x[1:], ratio.y[1:], color=canvas.COLOURS[2], linewidth=0.9)
         axes[1].axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
     per = unit.removesuffix("s")
-    for one, label in zip(axes, ("spectrum", "first / second"), strict=False):
-        one.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
-        canvas.log_scale(one, "x")
-        canvas.log_scale(one, "y")
+    for panel, label in zip(axes, ("spectrum", "first / second"), strict=False):
+        panel.set(xlabel=f"frequency (cycles per {per})", ylabel=label)
+        canvas.log_scale(panel, "x")
+        canvas.log_scale(panel, "y")
     if ratio:  # Within a decade, 1 would be the only number on the axis.
         bottom, top = axes[1].get_ylim()
         axes[1].set_ylim(min(bottom, 0.1), max(top, 10))
@@ -97,7 +97,7 @@ def validation(system: Interval, means: Sequence[float], tolerance: float) -> "F
     }
     axes.set(xlabel="model run", ylabel="mean")
     axes.locator_params(axis="x", integer=True)
-    axes.xaxis.set_major_formatter(lambda at, _: f"{at:.0f}" if at else "system")
+    axes.xaxis.set_major_formatter(lambda tick, _: f"{tick:.0f}" if tick else "system")
     canvas.legend(axes, list(handles.values()), list(handles))
     return figure
 
@@ -133,7 +133,7 @@ def profile(named: NamedLog, rows: Sequence[dict[str, Any]], cycle: Cycle, title
         bottom.set_xticks(shares * cycle.length, labels)
     else:
         bottom.set_xlabel(f"{axis_unit(named.log)} into the cycle")
-    for one in (top, bottom):
-        one.grid(axis="x", color="#dddddd", linewidth=0.6)
-        one.set_axisbelow(True)
+    for panel in (top, bottom):
+        panel.grid(axis="x", color="#dddddd", linewidth=0.6)
+        panel.set_axisbelow(True)
     return figure

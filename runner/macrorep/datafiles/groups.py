@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from macrorep.datafiles.answer import Answer, NamedLog
-from macrorep.readers.values.labels import plain
+from macrorep.readers.values.labels import normalize_name
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.console import aligned
@@ -15,8 +15,8 @@ from macrorep_core.errors import InputError, NotApplicable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Ask = Callable[[list[NamedLog]], Answer]
-Columns = Mapping[str, Callable[[dict[str, Any]], str]]
+Question = Callable[[list[NamedLog]], Answer]
+TableColumns = Mapping[str, Callable[[dict[str, Any]], str]]
 """The table's headers, each with how its cell is made from a group's facts."""
 
 _MAX_FINDINGS = 5
@@ -24,11 +24,11 @@ _MAX_ROWS_DRAWN = 60
 _MAX_FIGURES = 8
 
 
-class Groups:
+class GroupAnswers:
     """The answers for the groups that all the files have. A group that has none says why."""
 
     def __init__(
-        self, logs: Sequence[NamedLog], cases: dict[str, list[NamedLog]], ask: Ask
+        self, logs: Sequence[NamedLog], cases: dict[str, list[NamedLog]], question: Question
     ) -> None:
         self.column = next(log.grouped_by for _, log in logs if log.groups) or "group"
         self.quantity = logs[0].log.quantity
@@ -42,7 +42,7 @@ class Groups:
         self._errors: dict[str, str] = {}
         for value, parts in cases.items():
             try:
-                self.answers[value] = ask(parts)
+                self.answers[value] = question(parts)
             except (InputError, NotApplicable) as error:
                 self._errors[value] = str(error)
         if not self.answers:
@@ -62,16 +62,16 @@ class Groups:
             ]
 
     @classmethod
-    def each(cls, logs: Sequence[NamedLog], ask: Ask) -> "Groups":
-        cases, lone = shared(logs)
-        found = cls(logs, cases, ask)
-        if lone:
+    def each(cls, logs: Sequence[NamedLog], question: Question) -> "GroupAnswers":
+        cases, unmatched = match_groups(logs)
+        found = cls(logs, cases, question)
+        if unmatched:
             found.warnings.append(
-                f"{found.column} = {wording.listed(lone, 8)}: not in every file, so left out"
+                f"{found.column} = {wording.listed(unmatched, 8)}: not in every file, so left out"
             )
         return found
 
-    def allow_for(self, number: int, alpha: float) -> None:
+    def adjust_pvalues(self, number: int, alpha: float) -> None:
         """Decide `differs` as one of that many tests, by Bonferroni."""
         for answer in self.answers.values():
             adjusted = min(answer.facts["pvalue"] * number, 1.0)
@@ -86,19 +86,21 @@ class Groups:
         }
         return {"by": self.column, "groups": groups}
 
-    def table(self, columns: Columns) -> list[str]:
+    def table(self, columns: TableColumns) -> list[str]:
         rows = [[self.column, *columns]]
         for value in self._order:
             answer = self.answers.get(value)
             cells = [cell(answer.facts) if answer else "no answer" for cell in columns.values()]
             rows.append([value, *cells])
-        windows = (w for one in self.answers.values() for w in one.facts.get("windows", ()))
-        notes = {one["note"]: 0 for one in windows if one["note"]}
+        windows = (
+            window for answer in self.answers.values() for window in answer.facts.get("windows", ())
+        )
+        notes = {window["note"]: 0 for window in windows if window["note"]}
         return aligned(rows) + [f"In each group {note}. --end changes that." for note in notes]
 
     def sections(self) -> list[str]:
         """For answers that are tables themselves."""
-        parts = [[f"{self.column} = {v}", *one.lines, ""] for v, one in self.answers.items()]
+        parts = [[f"{self.column} = {v}", *answer.lines, ""] for v, answer in self.answers.items()]
         return [line for part in parts for line in part][:-1]
 
     def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
@@ -118,29 +120,30 @@ class Groups:
         images = [image.imread(io.BytesIO(canvas.render(one.draw(), "png"))) for _, one in shown]
         height = max(picture.shape[0] / picture.shape[1] for picture in images) * 7.5
         figure, axes = canvas.panels(len(shown), 1, height + 0.3)
-        for at, (one, picture) in enumerate(zip(axes, images, strict=True)):
+        for index, (one, picture) in enumerate(zip(axes, images, strict=True)):
             one.imshow(picture, interpolation="lanczos")
             one.set(xticks=[], yticks=[], frame_on=False)
-            rest = "" if at else _first_of(len(shown), len(self.answers))
-            one.set_title(canvas.label(f"{self.column} = {shown[at][0]}", 80) + rest)
+            rest = "" if index else _first_of(len(shown), len(self.answers))
+            one.set_title(canvas.label(f"{self.column} = {shown[index][0]}", 80) + rest)
         return figure
 
 
-def shared(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], list[str]]:
+def match_groups(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], list[str]]:
     """The files' parts for each value that all have, and the values that some lack.
 
     A file that was read without `--by` takes part whole, in every group.
     """
-    parts = [{plain(value): part for value, part in log.groups.items()} for _, log in logs]
+    parts = [{normalize_name(value): part for value, part in log.groups.items()} for _, log in logs]
     values: dict[str, str] = {}
     for value in (value for _, log in logs for value in log.groups):
-        values.setdefault(plain(value), value)
+        values.setdefault(normalize_name(value), value)
     cases = {
         value: [
-            NamedLog(name, own.get(key, log)) for (name, log), own in zip(logs, parts, strict=True)
+            NamedLog(name, by_value.get(key, log))
+            for (name, log), by_value in zip(logs, parts, strict=True)
         ]
         for key, value in values.items()
-        if all(key in own for own in parts if own)
+        if all(key in by_value for by_value in parts if by_value)
     }
     if not cases:
         column = next(log.grouped_by for _, log in logs if log.groups)
@@ -148,7 +151,9 @@ def shared(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], list[st
     return cases, [value for value in values.values() if value not in cases]
 
 
-def against_baseline(named: NamedLog, baseline: str | None, alpha: float, ask: Ask) -> Answer:
+def against_baseline(
+    named: NamedLog, baseline: str | None, alpha: float, question: Question
+) -> Answer:
     """Each group minus the baseline, which is the first unless it is given."""
     groups, column = named.log.groups, named.log.grouped_by
     if len(groups) < 2:
@@ -162,24 +167,26 @@ def against_baseline(named: NamedLog, baseline: str | None, alpha: float, ask: A
     parts = {value: NamedLog(f"{column} = {value}", log) for value, log in groups.items()}
     baseline = next(value for value, log in groups.items() if log is base)
     cases = {value: [part, parts[baseline]] for value, part in parts.items() if value != baseline}
-    found = Groups([named], cases, ask)
+    grouped = GroupAnswers([named], cases, question)
 
     def finding(value: str, span: Span, clear: bool) -> str:
         subject = f"with {column} = {value}"
-        return wording.difference(found.quantity, subject, f"with {baseline}", span, clear=clear)
+        return wording.difference(grouped.quantity, subject, f"with {baseline}", span, clear=clear)
 
-    answer = differences(found, alpha, f"difference from {column} = {baseline}", finding)
+    answer = differences(grouped, alpha, f"difference from {column} = {baseline}", finding)
     return answer._replace(facts={"baseline": baseline} | answer.facts)
 
 
 def differences(
-    found: Groups, alpha: float, xlabel: str, finding: Callable[[str, Span, bool], str]
+    grouped: GroupAnswers, alpha: float, xlabel: str, finding: Callable[[str, Span, bool], str]
 ) -> Answer:
     """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
-    number = len(found.answers)
-    found.allow_for(number, alpha)
-    spans = {value: span_of(answer.facts["difference"]) for value, answer in found.answers.items()}
-    differing = [value for value, answer in found.answers.items() if answer.facts["differs"]]
+    number = len(grouped.answers)
+    grouped.adjust_pvalues(number, alpha)
+    spans = {
+        value: span_of(answer.facts["difference"]) for value, answer in grouped.answers.items()
+    }
+    differing = [value for value, answer in grouped.answers.items() if answer.facts["differs"]]
     differing.sort(key=lambda value: -abs(spans[value].value))
     lines = []
     for value in differing[:_MAX_FINDINGS]:
@@ -188,14 +195,14 @@ def differences(
             lines.append(finding(value, spans[value], True))
         else:
             lines.append(
-                f"With {found.column} = {value} the records differ, but not in their mean."
+                f"With {grouped.column} = {value} the records differ, but not in their mean."
             )
     show = "shows" if len(differing) == 1 else "show"
     lines.append(
         f"{len(differing):,} of {count(number, 'comparison')} {show} a difference at "
         f"{100 * alpha:g}%{', allowing for their number' * (number > 1)}."
     )
-    table = found.table(
+    table = grouped.table(
         {
             "mean": lambda facts: f"{facts['means'][0]:.5g}",
             "against": lambda facts: f"{facts['means'][1]:.5g}",
@@ -207,10 +214,10 @@ def differences(
         }
     )
     return Answer(
-        {"alpha": alpha, "differs": bool(differing)} | found.facts(),
+        {"alpha": alpha, "differs": bool(differing)} | grouped.facts(),
         [*lines, "", *table],
-        found.warnings,
-        lambda: found.draw_spans(spans, xlabel, forest=True),
+        grouped.warnings,
+        lambda: grouped.draw_spans(spans, xlabel, forest=True),
     )
 
 

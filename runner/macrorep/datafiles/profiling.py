@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.datafiles import cycles, figures, window
-from macrorep.datafiles.answer import Answer, NamedLog, amount, cautions
+from macrorep.datafiles.answer import Answer, NamedLog, record_warnings, with_unit
 from macrorep.datafiles.cycles import Cycle
 from macrorep.readers import Log
 from macrorep.support.console import aligned
@@ -15,7 +15,7 @@ from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import InputError
 
 _BINS = 24
-_FIGURES = ("mean", "q50", "q95")
+_STATISTICS = ("mean", "q50", "q95")
 
 
 def profile(named: NamedLog, *, period: float | str | None, bins: int | None) -> Answer:
@@ -28,11 +28,11 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
     cycle = cycles.cycle_of(period or "day", log)
     fold = cycles.fold_of(log, cycle.length, bins or _usual_bins(cycle, log))
     start, end = cycles.extent_of(log)
-    turns = (end - start) / cycle.length
+    cycle_count = (end - start) / cycle.length
     batching.cycles_in(end - start, cycle.length)
     if isinstance(log.data, Trajectory):
         pieces = folding.pieces(log.data, fold)
-        covered, arrived = pieces.totals(fold.bins), _arrived(log, log.data, fold)
+        covered, arrived = pieces.totals(fold.bins), _arrivals_per_bin(log, log.data, fold)
     else:
         times = cycles.times_of(log)
         times = np.arange(len(log.data), dtype=np.float64) if times is None else times
@@ -44,27 +44,33 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
     timed = isinstance(log.data, Trajectory)
     rows: list[dict[str, Any]] = [
         {
-            "start": at * cycle.length / fold.bins,
-            "label": cycles.label_of(at / fold.bins, cycle, log),
-            **dict(zip(_FIGURES, [None] * 3 if own is None else own.tolist(), strict=True)),
-            "arrivals": float(arrived[at] / covered[at]) if covered[at] else None,
-            "cycles": float(covered[at]),
+            "start": index * cycle.length / fold.bins,
+            "label": cycles.label_of(index / fold.bins, cycle, log),
+            **dict(
+                zip(
+                    _STATISTICS,
+                    [None] * 3 if statistics is None else statistics.tolist(),
+                    strict=True,
+                )
+            ),
+            "arrivals": float(arrived[index] / covered[index]) if covered[index] else None,
+            "cycles": float(covered[index]),
         }
-        for at, own in enumerate(pieces.summaries(fold.bins, (0.5, 0.95), timed=timed))
+        for index, statistics in enumerate(pieces.summaries(fold.bins, (0.5, 0.95), timed=timed))
     ]
     if all(row["mean"] is None for row in rows):
         raise InputError(f"the record is too short to show in a period of {cycle.length:g}")
     unit = cycles.axis_unit(log)
-    facts = {"period": cycle.length, "unit": log.time_unit, "cycles": turns, "bins": rows}
-    width = amount(cycle.length / fold.bins, unit)
-    title = f"{turns:,.1f} {f'{cycle.name}s' if cycle.name else 'cycles'}, in bins of {width}"
+    facts = {"period": cycle.length, "unit": log.time_unit, "cycles": cycle_count, "bins": rows}
+    width = with_unit(cycle.length / fold.bins, unit)
+    title = f"{cycle_count:,.1f} {f'{cycle.name}s' if cycle.name else 'cycles'}, in bins of {width}"
     return Answer(
         facts,
         _lines(rows, title, log),
         [
-            *cautions([named], cycles=False),
-            *window.emptying(log),
-            *_doubts(rows, cycle, log, turns),
+            *record_warnings([named], cycles=False),
+            *window.drain_warnings(log),
+            *_profile_warnings(rows, cycle, log, cycle_count),
         ],
         lambda: figures.profile(named, rows, cycle, title),
     )
@@ -81,7 +87,7 @@ def _usual_bins(cycle: Cycle, log: Log) -> int:
     return max(round(each), 1) if each < 2 * usual else usual
 
 
-def _arrived(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
+def _arrivals_per_bin(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
     """The arrivals in each bin. Counts show only their net rises."""
     if log.arrivals is None:
         times, sizes = path.times[1:], np.maximum(np.diff(path.values), 0)
@@ -101,12 +107,13 @@ def _lines(rows: list[dict[str, Any]], title: str, log: Log) -> list[str]:
         meaning = "the number in a bin" if log.kind == "stays" else "the upward jumps in a bin"
     header = ["from", counted, "mean", "median", "95th percentile"]
     table = [header] + [
-        [row["label"], *(_number(row[key]) for key in ("arrivals", *_FIGURES))] for row in rows
+        [row["label"], *(_format_number(row[key]) for key in ("arrivals", *_STATISTICS))]
+        for row in rows
     ]
     return [
         f"{what} over {title}.",
-        f"The mean is highest from {top['label']}: {_number(top['mean'])}, with a 95th percentile "
-        f"of {_number(top['q95'])}.",
+        f"The mean is highest from {top['label']}: {_format_number(top['mean'])}, with a 95th "
+        f"percentile of {_format_number(top['q95'])}.",
         "",
         *aligned(table),
         "",
@@ -115,16 +122,20 @@ def _lines(rows: list[dict[str, Any]], title: str, log: Log) -> list[str]:
     ]
 
 
-def _number(value: float | None) -> str:
+def _format_number(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def _doubts(rows: list[dict[str, Any]], cycle: Cycle, log: Log, turns: float) -> list[str]:
+def _profile_warnings(
+    rows: list[dict[str, Any]], cycle: Cycle, log: Log, cycle_count: float
+) -> list[str]:
     found = []
     if empty := sum(row["mean"] is None for row in rows):
         found.append(f"nothing was recorded in {empty} of the {len(rows)} bins")
-    if turns < batching.FEWEST_CYCLES - 1:
-        found.append(f"the record covers only {turns:.2g} cycles, so much of this may be chance")
-    if cycle.name == "day" and "week" in [one.name for one in cycles.followed(log)]:
+    if cycle_count < batching.FEWEST_CYCLES - 1:
+        found.append(
+            f"the record covers only {cycle_count:.2g} cycles, so much of this may be chance"
+        )
+    if cycle.name == "day" and "week" in [other.name for other in cycles.followed(log)]:
         found.append("the days of the week differ, and are mixed here: --period week parts them")
     return found

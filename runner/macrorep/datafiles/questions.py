@@ -7,8 +7,8 @@ from typing import Any
 
 from macrorep.datafiles import groups, runs
 from macrorep.datafiles.answer import Answer, NamedLog
-from macrorep.datafiles.groups import Ask, Groups, span_of
-from macrorep.datafiles.window import stated
+from macrorep.datafiles.groups import GroupAnswers, Question, span_of
+from macrorep.datafiles.window import with_windows
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
@@ -19,18 +19,18 @@ from macrorep_core.errors import InputError
 def interval(logs: list[NamedLog], **settings: Any) -> Answer:
     _refuse_with_runs(logs, settings, "method")
     if _grouped(logs):
-        found = Groups.each(logs, functools.partial(interval, **settings))
-        spans = {value: span_of(answer.facts) for value, answer in found.answers.items()}
+        grouped = GroupAnswers.each(logs, functools.partial(interval, **settings))
+        spans = {value: span_of(answer.facts) for value, answer in grouped.answers.items()}
         what = "mean" if settings["quantile"] is None else f"{settings['quantile']:g} quantile"
-        header = f"{what} of {found.quantity} ({100 * settings['level']:g}% interval)"
+        header = f"{what} of {grouped.quantity} ({100 * settings['level']:g}% interval)"
         columns = {header: lambda facts: str(span_of(facts))}
         columns |= {"runs": lambda facts: f"{facts['runs']:,}"} if _has_runs(logs[0]) else {}
-        draw = functools.partial(found.draw_spans, spans, what, forest=False)
-        return Answer(found.facts(), found.table(columns), found.warnings, draw)
+        draw = functools.partial(grouped.draw_spans, spans, what, forest=False)
+        return Answer(grouped.facts(), grouped.table(columns), grouped.warnings, draw)
     if _has_runs(logs[0]):
         del settings["method"]
         logs = [runs.steady(logs[0])]
-        return stated(runs.interval(logs[0], **settings), logs)
+        return with_windows(runs.interval(logs[0], **settings), logs)
     from macrorep.datafiles import estimating
 
     return estimating.interval(logs[0], **settings)
@@ -48,25 +48,25 @@ def compare(logs: list[NamedLog], *, paired: bool, baseline: str | None, **setti
         raise InputError("--baseline is a value of the --by column, for comparing within one file")
     band = {"band": None if settings["band"] == defaults.BAND else settings["band"]}
     _refuse_with_runs(logs, settings | band, "method", "batches", "period", "band")
-    alpha, ask = (
+    alpha, question = (
         settings["alpha"],
         functools.partial(compare, paired=paired, baseline=None, **settings),
     )
     if len(logs) == 1:
         if not _grouped(logs):
             raise InputError("give a second file, or --by COL to compare the groups of this one")
-        return groups.against_baseline(logs[0], baseline, alpha, ask)
+        return groups.against_baseline(logs[0], baseline, alpha, question)
     if _grouped(logs):
-        found, (a, b) = Groups.each(logs, ask), (one.name for one in logs)
+        grouped, (a, b) = GroupAnswers.each(logs, question), (named.name for named in logs)
 
         def finding(value: str, span: Span, clear: bool) -> str:
-            subject = f"with {found.column} = {value} in {a}"
-            return wording.difference(found.quantity, subject, f"in {b}", span, clear=clear)
+            subject = f"with {grouped.column} = {value} in {a}"
+            return wording.difference(grouped.quantity, subject, f"in {b}", span, clear=clear)
 
-        return groups.differences(found, alpha, f"{a} minus {b}", finding)
+        return groups.differences(grouped, alpha, f"{a} minus {b}", finding)
     if _has_runs(logs[0]):
         logs = list(map(runs.steady, logs))
-        return stated(runs.compare(logs[0], logs[1], alpha=alpha, paired=paired), logs)
+        return with_windows(runs.compare(logs[0], logs[1], alpha=alpha, paired=paired), logs)
     from macrorep.datafiles import comparing
 
     return comparing.compare(logs[0], logs[1], **settings)
@@ -77,7 +77,10 @@ def validate(logs: list[NamedLog], **settings: Any) -> Answer:
         return _validate_groups(logs, **settings)
     from macrorep.datafiles import validating
 
-    system, *files = logs[0], *(runs.steady(one) if one.log.runs else one for one in logs[1:])
+    system, *files = (
+        logs[0],
+        *(runs.steady(named) if named.log.runs else named for named in logs[1:]),
+    )
     if len(system.log.runs) > 1:
         raise InputError(
             f"{system.name} holds {len(system.log.runs):,} runs, and `validate` takes one record "
@@ -86,17 +89,17 @@ def validate(logs: list[NamedLog], **settings: Any) -> Answer:
     whole = [
         f"{name}: {text}" for name, log in (system, *files) if log.runs for text in log.warnings
     ]
-    models = [part for file in files for part in _apart(file)]
+    models = [part for file in files for part in _split_runs(file)]
     answer = validating.validate(NamedLog(system.name, system.log.leaves()[0]), models, **settings)
     return answer._replace(warnings=whole + answer.warnings)
 
 
 def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
     """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
-    number, alpha = len(groups.shared(logs)[0]), settings["alpha"]
-    found = Groups.each(logs, functools.partial(validate, among=number, **settings))
-    found.allow_for(number, alpha)
-    table = found.table(
+    number, alpha = len(groups.match_groups(logs)[0]), settings["alpha"]
+    grouped = GroupAnswers.each(logs, functools.partial(validate, among=number, **settings))
+    grouped.adjust_pvalues(number, alpha)
+    table = grouped.table(
         {
             "system": lambda facts: f"{facts['system_mean']:.5g}",
             "system minus model": lambda facts: str(span_of(facts["difference"])),
@@ -105,15 +108,15 @@ def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
             "tolerance": lambda facts: str(facts["verdict"]),
         }
     )
-    verdicts = Counter(answer.facts["verdict"] for answer in found.answers.values())
+    verdicts = Counter(answer.facts["verdict"] for answer in grouped.answers.values())
     summary = (
         f"The model is within the tolerance of {100 * settings['tolerance']:g}% in "
         f"{verdicts['within']:,} of {count(number, 'group')} and outside it in "
         f"{verdicts['outside']:,}{', allowing for their number' * (number > 1)}."
     )
-    spans = {v: span_of(answer.facts["difference"]) for v, answer in found.answers.items()}
-    draw = functools.partial(found.draw_spans, spans, "system minus model", forest=True)
-    return Answer(found.facts(), [summary, "", *table], found.warnings, draw)
+    spans = {v: span_of(answer.facts["difference"]) for v, answer in grouped.answers.items()}
+    draw = functools.partial(grouped.draw_spans, spans, "system minus model", forest=True)
+    return Answer(grouped.facts(), [summary, "", *table], grouped.warnings, draw)
 
 
 def spectrum(logs: list[NamedLog], **settings: Any) -> Answer:
@@ -128,19 +131,19 @@ def profile(logs: list[NamedLog], **settings: Any) -> Answer:
     return _of_single_records(logs, "profile", lambda parts: profiling.profile(*parts, **settings))
 
 
-def _of_single_records(logs: list[NamedLog], command: str, ask: Ask) -> Answer:
+def _of_single_records(logs: list[NamedLog], command: str, question: Question) -> Answer:
     if any(map(_has_runs, logs)):
         raise InputError(
             f"`{command}` takes one run at a time: choose it with --where, "
             "or give --by in place of --run for an answer for each"
         )
     if not _grouped(logs):
-        return ask(logs)
-    found = Groups.each(logs, ask)
-    return Answer(found.facts(), found.sections(), found.warnings, found.draw_each)
+        return question(logs)
+    grouped = GroupAnswers.each(logs, question)
+    return Answer(grouped.facts(), grouped.sections(), grouped.warnings, grouped.draw_each)
 
 
-def _apart(file: NamedLog) -> list[NamedLog]:
+def _split_runs(file: NamedLog) -> list[NamedLog]:
     parts = file.log.runs.items()
     return [NamedLog(f"{file.name}, run {name}", run) for name, run in parts] or [file]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from macrorep.datafiles import window
-from macrorep.datafiles.answer import Answer, NamedLog, mean_of, period, require_alike
+from macrorep.datafiles.answer import Answer, NamedLog, format_period, mean_of, require_alike
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_DRAWN = 40
-_CHANCE = 0.005
+_ALPHA = 0.005
 """How often independent runs are taken for partners."""
 
 
-class _Runs(NamedTuple):
+class _RunStatistics(NamedTuple):
     """One number for each run."""
 
     values: dict[str, float]
@@ -65,8 +65,11 @@ def interval(
         f"with Student's {100 * level:g}% interval across them."
     ]
     if any(runs.dropped):
-        least, most = (period(pick(runs.dropped), named.log) for pick in (min, max))
-        lines += [f"Dropped from each run as warm-up: {least}{f' to {most}' * (least != most)}."]
+        shortest, longest = (format_period(pick(runs.dropped), named.log) for pick in (min, max))
+        lines += [
+            "Dropped from each run as warm-up: "
+            f"{shortest}{f' to {longest}' * (shortest != longest)}."
+        ]
     facts = {
         "estimate": span.value,
         "low": span.low,
@@ -88,10 +91,10 @@ def interval(
 
 def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     """A minus B."""
-    sides = [_reduce(one, 0, None) for one in (a, b)]
+    sides = [_reduce(named, 0, None) for named in (a, b)]
     warnings = require_alike([a, b])
-    for one, side in zip((a, b), sides, strict=True):
-        warnings += [f"{one.name}: {text}" for text in (*one.log.warnings, *side.warnings)]
+    for named, side in zip((a, b), sides, strict=True):
+        warnings += [f"{named.name}: {text}" for text in (*named.log.warnings, *side.warnings)]
     partners = [name for name in sides[0].values if name in sides[1].values]
     ratio = None
     if paired:
@@ -101,10 +104,10 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
                 f"and there {'is 1' if partners else 'are none'}"
             )
         shared = set(partners)
-        for one, side in zip((a, b), sides, strict=True):
+        for named, side in zip((a, b), sides, strict=True):
             if alone := [name for name in side.values if name not in shared]:
                 warnings.append(
-                    f"{one.name}: {count(len(alone), 'run')} without a partner left out: "
+                    f"{named.name}: {count(len(alone), 'run')} without a partner left out: "
                     f"{wording.listed(alone, 8)}"
                 )
         x, y = (side.array(partners) for side in sides)
@@ -112,7 +115,7 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     else:
         x, y = (side.array() for side in sides)
         estimate = sample_means.unpaired(x, y)
-        if _move_together(*(side.array(partners) for side in sides)):
+        if _are_correlated(*(side.array(partners) for side in sides)):
             warnings.append(
                 "runs of the same number rise and fall together, as under common random numbers, "
                 "and this test takes them for independent: give --paired"
@@ -140,17 +143,17 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
         "variance_ratio": ratio if ratio is not None and np.isfinite(ratio) else None,
     }
     rows = {
-        one.name: Span(mean.value, *sample_means.bounds(mean, 1 - alpha))
-        for one, mean in zip((a, b), map(sample_means.mean, (x, y)), strict=True)
+        named.name: Span(mean.value, *sample_means.bounds(mean, 1 - alpha))
+        for named, mean in zip((a, b), map(sample_means.mean, (x, y)), strict=True)
     }
     rows["difference"] = span
     return Answer(facts, lines, warnings, lambda: _draw_comparison(a, rows))
 
 
-def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _Runs:
+def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _RunStatistics:
     if len(named.log.runs) < 2:
         raise InputError(f"{named.name} has one run only, and --run needs two or more")
-    found = _Runs({}, [], [])
+    found = _RunStatistics({}, [], [])
     used: dict[str, Output] = {}
     for name, run in named.log.runs.items():
         try:
@@ -187,7 +190,7 @@ def _copies(runs: dict[str, Output]) -> list[str]:
     return copies
 
 
-def _move_together(x: Floats, y: Floats) -> bool:
+def _are_correlated(x: Floats, y: Floats) -> bool:
     """A one-sided test of their correlation."""
     from scipy import special
 
@@ -196,7 +199,7 @@ def _move_together(x: Floats, y: Floats) -> bool:
     correlation = float(np.corrcoef(x, y)[0, 1])
     # With no correlation, (r + 1) / 2 has a symmetric beta distribution.
     shape = len(x) / 2 - 1
-    return bool(special.betainc(shape, shape, max(1 - correlation, 0) / 2) < _CHANCE)
+    return bool(special.betainc(shape, shape, max(1 - correlation, 0) / 2) < _ALPHA)
 
 
 def _draw_means(named: NamedLog, rows: dict[str, Span], what: str) -> "Figure":

@@ -6,8 +6,8 @@ from typing import Any
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import cycles, figures
-from macrorep.datafiles.answer import Answer, NamedLog, amount, cautions, require_alike
-from macrorep.datafiles.window import stated, steady
+from macrorep.datafiles.answer import Answer, NamedLog, record_warnings, require_alike, with_unit
+from macrorep.datafiles.window import steady, with_windows
 from macrorep_core.analysis.time_series import clocks, diagnostics, spacing, spectral
 from macrorep_core.data.options import Window
 from macrorep_core.data.outcomes import Curve
@@ -16,7 +16,7 @@ from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.methods import spectra
 
 _MAX_SAMPLES = 2**16
-_REACH = 10
+_CORRELATION_TIMES = 10
 """Correlation times that the lags should cover."""
 _MAX_PEAKS = 6
 
@@ -30,8 +30,8 @@ def spectrum(
     prewhiten: bool,
     level: float,
 ) -> Answer:
-    logs = [steady(one) for one in logs]
-    warnings = require_alike(logs) + cautions(logs, cycles=False)
+    logs = [steady(record) for record in logs]
+    warnings = require_alike(logs) + record_warnings(logs, cycles=False)
     if step is not None and math.isnan(step):
         raise InputError("--step must be a number")
     data, step, unit, changed = _at_equal_steps(logs, step)
@@ -40,18 +40,20 @@ def spectrum(
     options["lags"] = lags = lags or _lags(data, options)
 
     records, lines, curves = [], [], []
-    for (name, log), one in zip(logs, data, strict=True):
-        curve = checked(spectra.spectrum)(one, level=level, **options)
-        time = _correlation_time(one, options)
-        samples = _samples(one, step)
+    for (name, log), record in zip(logs, data, strict=True):
+        curve = checked(spectra.spectrum)(record, level=level, **options)
+        time = _correlation_time(record, options)
+        samples = _samples(record, step)
         # Values that alternate have a correlation time near 0. This is Stan's cap.
         count = samples if isinstance(log.data, Trajectory) else min(samples, len(log.data))
-        most = count * math.log10(max(count, 10))
-        worth = min(samples * step / (2 * time), most) if time else most
-        scale = 1 if isinstance(one, Trajectory) else step
-        peaks = [p._replace(period=p.period * scale) for p in diagnostics.peaks(one)[:_MAX_PEAKS]]
+        cap = count * math.log10(max(count, 10))
+        effective = min(samples * step / (2 * time), cap) if time else cap
+        scale = 1 if isinstance(record, Trajectory) else step
+        peaks = [
+            p._replace(period=p.period * scale) for p in diagnostics.peaks(record)[:_MAX_PEAKS]
+        ]
         warnings += curve.warnings
-        if lags * step < _REACH / 2 * time:
+        if lags * step < _CORRELATION_TIMES / 2 * time:
             warnings.append(
                 f"{name}: the lags cover few correlation times, so that time is "
                 "underestimated: use a longer run, or more --lags"
@@ -61,7 +63,7 @@ def spectrum(
             {
                 "file": name,
                 "correlation_time": time,
-                "effective_sample_size": worth,
+                "effective_sample_size": effective,
                 "periods": [peak.period for peak in peaks],
                 "frequency": curve.x.tolist(),
                 "spectrum": curve.y.tolist(),
@@ -69,18 +71,18 @@ def spectrum(
             }
         )
         listed = ", ".join(
-            f"{amount(peak.period, unit)} ({peak.share:.1%} of the variance)" for peak in peaks
+            f"{with_unit(peak.period, unit)} ({peak.share:.1%} of the variance)" for peak in peaks
         )
         lines += [
             name,
-            f"  correlation time: {amount(time, unit)}",
-            f"  effective sample size: {worth:,.0f}{' (capped)' * (worth == most)}",
+            f"  correlation time: {with_unit(time, unit)}",
+            f"  effective sample size: {effective:,.0f}{' (capped)' * (effective == cap)}",
             f"  periods of clear peaks: {listed or 'none'}",
             f"  {'period':>12}{'spectrum':>12}  {100 * level:g}% band",
             *(
-                f"  {1 / curve.x[at] if at else math.inf:>12.4g}{curve.y[at]:>12.4g}  "
-                f"{records[-1]['low'][at]:.3g} to {records[-1]['high'][at]:.3g}"
-                for at in _shown(len(curve.x))
+                f"  {1 / curve.x[index] if index else math.inf:>12.4g}{curve.y[index]:>12.4g}  "
+                f"{records[-1]['low'][index]:.3g} to {records[-1]['high'][index]:.3g}"
+                for index in _printed_indices(len(curve.x))
             ),
         ]
     facts: dict[str, Any] = {"step": step, "lags": lags, "window": window, "level": level}
@@ -97,14 +99,16 @@ def spectrum(
         }
         lines += [f"Ratio of the first to the second; test of equal spectra: p = {test.pvalue:.2g}"]
         lines += [
-            f"  {1 / ratio.x[at] if ratio.x[at] else math.inf:>12.4g}{ratio.y[at]:>12.4g}"
-            for at in _shown(len(ratio.x))
+            f"  {1 / ratio.x[index] if ratio.x[index] else math.inf:>12.4g}{ratio.y[index]:>12.4g}"
+            for index in _printed_indices(len(ratio.x))
         ]
     else:
         facts |= records[0]
-    lines.append(f"Sampled every {amount(step, unit)}, with {lags} lags and the {window} window.")
+    lines.append(
+        f"Sampled every {with_unit(step, unit)}, with {lags} lags and the {window} window."
+    )
     answer = Answer(facts, lines, warnings, lambda: figures.spectra(logs, curves, ratio, unit))
-    return stated(answer, logs)
+    return with_windows(answer, logs)
 
 
 def _at_equal_steps(
@@ -112,22 +116,22 @@ def _at_equal_steps(
 ) -> tuple[list[Output], float, str, list[str]]:
     """The data as the methods take them, their step, its unit, and warnings of what changed."""
     data, unit = [log.data for _, log in logs], cycles.axis_unit(logs[0].log)
-    if paths := [one for one in data if isinstance(one, Trajectory)]:
+    if paths := [record for record in data if isinstance(record, Trajectory)]:
         changed: tuple[str, ...] = ()
         if len(paths) == 2:
             *paths, changed = clocks.on_one_clock(*paths)
         return [*paths], step or max(map(_step, paths)), unit, [*changed]
     ordered = [cycles.times_of(log) for _, log in logs if log.times is not None]
-    times = [own for own in ordered if own is not None]
+    times = [moments for moments in ordered if moments is not None]
     if len(times) < len(logs):
         if step is not None:
             raise InputError("--step needs times, and a series without --order-by has none")
         unused = "only one series has times, so both are taken value by value"
         return data, 1, "observations", [unused] if times else []
     step, warnings = step or max(map(spacing.usual_step, times)), []
-    for at, ((name, log), own) in enumerate(zip(logs, times, strict=True)):
+    for index, ((name, log), moments) in enumerate(zip(logs, times, strict=True)):
         assert not isinstance(log.data, Trajectory)
-        data[at], filled, merged = even = spacing.regular(log.data, own, step)
+        data[index], filled, merged = even = spacing.regular(log.data, moments, step)
         done = [f"{merged:,} values that share a step were averaged"] if merged else []
         if filled:
             done.append(
@@ -135,7 +139,9 @@ def _at_equal_steps(
                 "which damps the spectrum at periods as short as the gaps"
             )
         if done:
-            warnings.append(f"{name} was put on steps of {amount(step, unit)}: {'; '.join(done)}")
+            warnings.append(
+                f"{name} was put on steps of {with_unit(step, unit)}: {'; '.join(done)}"
+            )
     return data, step, unit, warnings
 
 
@@ -158,7 +164,7 @@ def _curve(outcome: object) -> Curve:
     return outcome
 
 
-def _shown(points: int) -> list[int]:
+def _printed_indices(points: int) -> list[int]:
     return [0, *(4**power for power in range(12) if 4**power < points - 1), points - 1]
 
 
@@ -171,11 +177,11 @@ def _step(path: Trajectory) -> float:
 
 def _lags(data: Sequence[Output], options: dict[str, Any]) -> int:
     """The usual number, doubled until it covers the correlation, up to a quarter of the record."""
-    count = int(min(_samples(one, options["step"]) for one in data))
+    count = int(min(_samples(record, options["step"]) for record in data))
     lags = spectral.choose_lags(count, None)
     while 2 * lags <= count // 4:
-        longest = max(_correlation_time(one, options | {"lags": lags}) for one in data)
-        if lags * options["step"] >= _REACH * longest:
+        longest = max(_correlation_time(record, options | {"lags": lags}) for record in data)
+        if lags * options["step"] >= _CORRELATION_TIMES * longest:
             break
         lags *= 2
     return lags

@@ -10,9 +10,9 @@ from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
     bounds,
-    cautions,
+    format_pvalue,
     mean_of,
-    p_value,
+    record_warnings,
     require_alike,
 )
 from macrorep_core.analysis import equivalence
@@ -22,7 +22,7 @@ from macrorep_core.data.outcomes import Interval, Value
 from macrorep_core.errors import InputError
 from macrorep_core.methods import validation
 
-_HOPELESS = 1000
+_MAX_DATA_FACTOR = 1000
 
 
 def validate(
@@ -40,16 +40,16 @@ def validate(
         raise InputError("give at least two runs of the model, or use `macrorep compare` for one")
     if not 0 <= tolerance < math.inf:
         raise InputError(f"--tolerance must be a share of at least 0, such as 0.1, not {tolerance}")
-    logs = system, *models = [window.steady(one) for one in (system, *models)]
-    warnings = require_alike(logs) + cautions(logs)
-    means, observed = [mean_of(one.log.data) for one in models], mean_of(system.log.data)
+    logs = system, *models = [window.steady(named) for named in (system, *models)]
+    warnings = require_alike(logs) + record_warnings(logs)
+    means, observed = [mean_of(named.log.data) for named in models], mean_of(system.log.data)
     if len({observed, *means}) <= len(means):
         warnings.append("two files have the very same mean: the test needs independent runs")
     result = checked(validation.decimation_test)(
         system.log.data, means, split=split, sets=sets, level=1 - alpha
     )
-    gap, count = result.terms["difference"], result.terms["sets"]
-    assert isinstance(gap, Interval)
+    difference, count = result.terms["difference"], result.terms["sets"]
+    assert isinstance(difference, Interval)
     assert isinstance(count, Value)
 
     record, runs = cosine.mean(system.log.data)._replace(value=observed), moments(as_series(means))
@@ -60,11 +60,11 @@ def validate(
     finding = "The" if differs else "There is no evidence that the"
     lines = [
         *_verdict(found, deviation, tolerance),
-        f"{finding} model's mean differs from the system's ({p_value(result.pvalue)}).",
+        f"{finding} model's mean differs from the system's ({format_pvalue(result.pvalue)}).",
         f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: "
         f"{runs.mean:.5g}, over {len(means)} runs.",
-        f"System minus model is {gap.estimate:.3g}, with a {100 * (1 - alpha):g}% "
-        f"interval of {gap.low:.3g} to {gap.high:.3g}.",
+        f"System minus model is {difference.estimate:.3g}, with a {100 * (1 - alpha):g}% "
+        f"interval of {difference.low:.3g} to {difference.high:.3g}.",
     ]
     facts = {
         "pvalue": result.pvalue,
@@ -72,13 +72,13 @@ def validate(
         "alpha": alpha,
         "system_mean": observed,
         "model_means": means,
-        "difference": bounds(gap),
+        "difference": bounds(difference),
         "split": split,
         "sets": int(count.value),
         "deviation": deviation,
         "within_tolerance": found.verdict == "within",
         "verdict": found.verdict,
-        "data_needed": found.needed if found.needed and found.needed < _HOPELESS else None,
+        "data_needed": found.needed if found.needed and found.needed < _MAX_DATA_FACTOR else None,
     }
     interval = record.interval(1 - alpha)
     answer = Answer(
@@ -87,7 +87,7 @@ def validate(
         [*warnings, *result.warnings],
         lambda: figures.validation(interval, means, tolerance),
     )
-    return window.stated(answer, logs)
+    return window.with_windows(answer, logs)
 
 
 def _verdict(
@@ -98,12 +98,12 @@ def _verdict(
     if found.needed is None:
         return [f"{off}, and the data show that it is {found.verdict} {limit}."]
     lines = [f"{off}, but the data leave it undecided whether the model keeps to {limit}."]
-    if found.needed >= _HOPELESS:
+    if found.needed >= _MAX_DATA_FACTOR:
         return [*lines, "It is so near that limit that no practical amount of data would decide."]
-    most = "a longer record of the system" if found.system_limits else "more runs of the model"
+    remedy = "a longer record of the system" if found.system_limits else "more runs of the model"
     times = math.ceil(found.needed) if found.needed < 20 else float(f"{found.needed:.2g}")
     return [
         *lines,
         f"If the estimates hold, about {times:.0f} times as much data would decide. "
-        f"What helps most is {most}.",
+        f"What helps most is {remedy}.",
     ]

@@ -12,7 +12,7 @@ from macrorep.datafiles.answer import Answer, NamedLog
 from macrorep.readers import Log
 from macrorep_core.data.paths import Trajectory
 
-_CLOSED = "the window ends at the last arrival"
+_CLOSED_NOTE = "the window ends at the last arrival"
 
 
 def steady_end(log: Log) -> float | None:
@@ -28,51 +28,51 @@ def steady(named: NamedLog, end: float | None = None) -> NamedLog:
     name, log = named
     end = steady_end(log) if end is None else end
     if end is None or not isinstance(log.data, Trajectory):
-        warnings = tuple(dict.fromkeys((*log.warnings, *emptying(log))))
+        warnings = tuple(dict.fromkeys((*log.warnings, *drain_warnings(log))))
         return NamedLog(name, dataclasses.replace(log, warnings=warnings))
     narrowed = dataclasses.replace(
         log,
         data=log.data.between(end=end),
         end=log.show(end),
         end_given=True,
-        notes=(*log.notes, _CLOSED),
+        notes=(*log.notes, _CLOSED_NOTE),
     )
     return NamedLog(name, narrowed)
 
 
-def emptying(log: Log) -> list[str]:
+def drain_warnings(log: Log) -> list[str]:
     """A warning if much of the window lies past the last arrival."""
     last, path = _last_arrival(log), log.data
     if last is None or log.arrivals is None or not isinstance(path, Trajectory):
         return []
-    tail, lull = path.end - max(last, path.start), np.diff(log.arrivals).max(initial=0)
-    if last > path.start and tail <= max(2 * lull, path.duration / 100):
+    tail, longest_gap = path.end - max(last, path.start), np.diff(log.arrivals).max(initial=0)
+    if last > path.start and tail <= max(2 * longest_gap, path.duration / 100):
         return []
     return [
-        f"nobody arrives after {shown(log.show(last))}, so in {tail / path.duration:.0%} of the "
-        "window the system only empties: --end sets where the window closes"
+        f"nobody arrives after {format_time(log.show(last))}, so in {tail / path.duration:.0%} of "
+        "the window the system only empties: --end sets where the window closes"
     ]
 
 
-def stated(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
+def with_windows(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
     """The answer, saying which windows it rests on."""
-    closed = [(name, log) for name, log in logs if _CLOSED in log.notes]
+    closed = [(name, log) for name, log in logs if _CLOSED_NOTE in log.notes]
     lines = []
     if closed:
         ends = ", ".join(
-            f"{shown(log.end)} in {name}" if len(logs) > 1 else shown(log.end)
+            f"{format_time(log.end)} in {name}" if len(logs) > 1 else format_time(log.end)
             for name, log in closed[:3]
         )
         lines.append(
-            f"{_CLOSED.capitalize()} ({ends}{', …' * (len(closed) > 3)}), since the system only "
-            "empties after it. --end changes that."
+            f"{_CLOSED_NOTE.capitalize()} ({ends}{', …' * (len(closed) > 3)}), since the system "
+            "only empties after it. --end changes that."
         )
     windows = [
         {
             "file": name,
             "start": log.start,
             "end": log.end,
-            "note": _CLOSED if _CLOSED in log.notes else None,
+            "note": _CLOSED_NOTE if _CLOSED_NOTE in log.notes else None,
         }
         for name, log in logs
     ]
@@ -83,7 +83,7 @@ def _last_arrival(log: Log) -> float | None:
     return None if log.arrivals is None or not len(log.arrivals) else float(log.arrivals[-1])
 
 
-def shown(moment: float | str) -> str:
+def format_time(moment: float | str) -> str:
     """Times since 1970 differ only in their last digits."""
     if not isinstance(moment, float):
         return str(moment)

@@ -76,35 +76,44 @@ def read_log(
             raise InputError(f"{name} must be one of {allowed}, not {keywords[name]!r}", name)
     given = {role: str(keywords[role]) for role in _COLUMNS if keywords[role] is not None}
     selected = {str(column): str(wanted) for column, wanted in (where or {}).items()}
-    lists = {name: _texts(keywords[name]) for name in ("opens", "closes", "missing")}
-    apart = {"source": None, "where": selected, "unit": "" if unit == "hours" else unit, **lists}
-    options = {name: own for name, own in keywords.items() if name not in apart and own is not None}
-    options |= {name: own for name, own in apart.items() if own}
-    spelt = ColumnFormats(date_format, decimal, duration_unit, duration_format, lists["missing"])
-    asked = building.BuildOptions(start, end, unit, of, lists["opens"], lists["closes"])
+    lists = {name: _as_strings(keywords[name]) for name in ("opens", "closes", "missing")}
+    normalized = {
+        "source": None,
+        "where": selected,
+        "unit": "" if unit == "hours" else unit,
+        **lists,
+    }
+    options = {
+        name: setting
+        for name, setting in keywords.items()
+        if name not in normalized and setting is not None
+    }
+    options |= {name: setting for name, setting in normalized.items() if setting}
+    formats = ColumnFormats(date_format, decimal, duration_unit, duration_format, lists["missing"])
+    build_options = building.BuildOptions(start, end, unit, of, lists["opens"], lists["closes"])
     words = [
         *(part for text in given.values() for part in (text, *text.split("+"))),
         *selected,
         *selected.values(),
     ]
-    remarks = ReaderMessages()
-    with sources.naming(source, remarks):
+    messages = ReaderMessages()
+    with sources.naming_errors(source, messages):
         table = sources.open_table(
-            source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal
+            source, messages, words, encoding=encoding, sheet=sheet, decimal=decimal
         )
         try:
-            assigned = roles.assign(table.header, given, options.keys() - given.keys(), remarks)
-            fields = read_fields(table, assigned, selected, spelt, remarks)
+            assigned = roles.assign(table.header, given, options.keys() - given.keys(), messages)
+            fields = read_fields(table, assigned, selected, formats, messages)
             release_memory()
-            return building.build(fields, table.header, assigned, asked, remarks)
+            return building.build(fields, table.header, assigned, build_options, messages)
         except roles.AmbiguousRolesError as error:
-            if not (more := error.options or advice.columns(table.header, options)):
+            if not (suggested := error.options or advice.guess_columns(table.header, options)):
                 raise
-            call = advice.command(source, options | dict(more))
+            call = advice.suggest_command(source, options | dict(suggested))
             raise InputError(f"{error}\nThis would probably work:\n  {call}") from None
 
 
-def _texts(given: Any) -> tuple[str, ...]:
+def _as_strings(given: Any) -> tuple[str, ...]:
     """An option that takes one value or several."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return () if given is None else tuple(map(str, given if several else [given]))
+    is_iterable = isinstance(given, Iterable) and not isinstance(given, str)
+    return () if given is None else tuple(map(str, given if is_iterable else [given]))

@@ -20,7 +20,7 @@ _MAX_COLUMNS = 60
 _IDENTIFIER = re.compile(r"(?i)(^|[\W_])(id|index|no|nr|unnamed.*)$|[a-z](?-i:I[Dd])$")
 
 
-def command(source: Any, options: Mapping[str, Any]) -> str:
+def suggest_command(source: Any, options: Mapping[str, Any]) -> str:
     """The call with these options of `read_log`, as the user would type it."""
     if not isinstance(source, str | Path):
         return f"read_log(frame, {', '.join(f'{k}={v!r}' for k, v in options.items())})"
@@ -34,24 +34,26 @@ def command(source: Any, options: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
+def guess_columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
     """Columns for the roles that the options leave open, if any fit."""
-    allowed, sample = roles.shapes_for(options), _OptionGuesser(header, options)
+    allowed, guesser = roles.shapes_for(options), _OptionGuesser(header, options)
     guesses = (
-        ("events", sample.events()),
-        ("stays", sample.stays()),
-        ("counts", sample.counts(forced="series" not in allowed)),
-        ("series", sample.series()),
+        ("events", guesser.events()),
+        ("stays", guesser.stays()),
+        ("counts", guesser.counts(forced="series" not in allowed)),
+        ("series", guesser.series()),
     )
-    found = next((one for shape, own in guesses if shape in allowed for one in own), {})
+    found = next(
+        (guess for shape, candidates in guesses if shape in allowed for guess in candidates), {}
+    )
     if "time" in found:
-        found["time"] = sample.with_date(found["time"])
-    if found and sample.runs:
-        found["run"] = sample.runs[:1]
+        found["time"] = guesser.with_date(found["time"])
+    if found and guesser.runs:
+        found["run"] = guesser.runs[:1]
     return {
-        role: "+".join(map(sample.name, parts))
+        role: "+".join(map(guesser.name, parts))
         for role, parts in found.items()
-        if all(roles.go_together(role, other) and role != other for other in options)
+        if all(roles.are_compatible(role, other) and role != other for other in options)
     }
 
 
@@ -60,60 +62,76 @@ class _OptionGuesser:
 
     def __init__(self, header: Header, options: Mapping[str, Any]) -> None:
         self._header, names = header, header.names[:_MAX_COLUMNS]
-        self._given = {role: self._place(text) for role, text in options.items()}
+        self._given = {role: self._position(text) for role, text in options.items()}
         self._guesses = roles.guess(header, set(), weakly=True)
         self.runs = [
-            at
-            for at, name in enumerate(names)
+            index
+            for index, name in enumerate(names)
             if roles.rank_as_run(name) is not None
-            and header.cells(at)
-            and at != self._given.get("by")
+            and header.cells(index)
+            and index != self._given.get("by")
         ]
-        read = {at: _read(header, at) for at in range(len(names)) if at not in self.runs}
-        self._read = {
-            at: one
-            for at, one in read.items()
-            if one and (at in self._given.values() or not self._is_identifier(at, one))
+        parsed = {
+            index: _parse_sample(header, index)
+            for index in range(len(names))
+            if index not in self.runs
+        }
+        self._parsed = {
+            index: column
+            for index, column in parsed.items()
+            if column and (index in self._given.values() or not self._is_identifier(index, column))
         }
 
-    def name(self, at: int) -> str:
-        name = self._header.names[at]
+    def name(self, index: int) -> str:
+        name = self._header.names[index]
         return (
             name
             if name and self._header.names.count(name) == 1 and "+" not in name
-            else str(at + 1)
+            else str(index + 1)
         )
 
     def with_date(self, time: list[int]) -> list[int]:
         """A date and a time of day, where the table has one of each and this is either."""
         days = [
-            at
-            for at, one in self._read.items()
-            if one.kind == "date" and not np.nansum(one.values % 86400)
+            index
+            for index, column in self._parsed.items()
+            if column.kind == "date" and not np.nansum(column.values % 86400)
         ]
-        clocks = [at for at, one in self._read.items() if one.kind == "clock"]
+        clocks = [index for index, column in self._parsed.items() if column.kind == "clock"]
         return days + clocks if len(days) == len(clocks) == 1 and time in (days, clocks) else time
 
     def events(self) -> Iterator[dict[str, list[int]]]:
-        cells = [self._header.cells(at) for at in range(len(self._header.names[:_MAX_COLUMNS]))]
+        cells = [
+            self._header.cells(index) for index in range(len(self._header.names[:_MAX_COLUMNS]))
+        ]
         named = [
-            at
-            for at, own in enumerate(cells)
-            if all(events.obvious(sorted(set(own)), option) for option in ("opens", "closes"))
+            index
+            for index, column in enumerate(cells)
+            if all(
+                events.obvious_event(sorted(set(column)), option) for option in ("opens", "closes")
+            )
         ]
         asked = self._given.keys() & {"case", "event", "opens", "closes"}
-        others = sorted(range(len(cells)), key=lambda at: len(set(cells[at])))
-        worded = [at for at in others if len(set(cells[at])) > 1 and at not in self._read]
+        by_variety = sorted(range(len(cells)), key=lambda index: len(set(cells[index])))
+        worded = [
+            index
+            for index in by_variety
+            if len(set(cells[index])) > 1 and index not in self._parsed
+        ]
         for event in self._likely("event", named + worded * bool(asked))[: bool(named or asked)]:
             for time in self._likely("time", self._rising())[:1]:
-                free = [at for at in others[::-1] if at not in (event, time, *self.runs)]
-                repeating = [at for at in free if 1 < len(set(cells[at])) < 0.8 * len(cells[at])]
+                free = [
+                    index for index in by_variety[::-1] if index not in (event, time, *self.runs)
+                ]
+                repeating = [
+                    index for index in free if 1 < len(set(cells[index])) < 0.8 * len(cells[index])
+                ]
                 for case in self._likely("case", repeating)[:1]:
                     yield {"case": [case], "event": [event], "time": [time]}
 
     def stays(self) -> Iterator[dict[str, list[int]]]:
         kinds = {
-            kind: [at for at, one in self._read.items() if one.kind == kind]
+            kind: [index for index, column in self._parsed.items() if column.kind == kind]
             for kind in ("date", "clock")
         }
         if len(kinds["date"]) == 1 and len(kinds["clock"]) > 1:
@@ -122,34 +140,36 @@ class _OptionGuesser:
                 "departure": [*kinds["date"], kinds["clock"][-1]],
             }
         rising = kinds["date"] + self._rising()
-        for came in self._likely("arrival", [*rising, *self._read])[:12]:
-            for left in self._likely("departure", list(self._read)[::-1]):
-                if "duration" not in self._given and self._follows(came, left):
-                    yield {"arrival": [came], "departure": [left]}
+        for arrival in self._likely("arrival", [*rising, *self._parsed])[:12]:
+            for departure in self._likely("departure", list(self._parsed)[::-1]):
+                if "duration" not in self._given and self._follows(arrival, departure):
+                    yield {"arrival": [arrival], "departure": [departure]}
             asked = self._given.keys() & {"arrival", "duration", "of"}
-            named = asked or (came in self._guesses.get("arrival", ()) and came in rising)
-            if not named and came not in kinds["date"]:
+            named = asked or (arrival in self._guesses.get("arrival", ()) and arrival in rising)
+            if not named and arrival not in kinds["date"]:
                 continue
-            rest = [at for at in self._read if self._read[at].kind != "date"][::-1]
-            lasting = self._likely("duration", kinds["clock"] + rest * bool(named))
-            for at in lasting:
-                if at != came and at not in self._guesses.get("time", ()):
-                    yield {"arrival": [came], "duration": [at]}
+            rest = [index for index in self._parsed if self._parsed[index].kind != "date"][::-1]
+            lengths = self._likely("duration", kinds["clock"] + rest * bool(named))
+            for index in lengths:
+                if index != arrival and index not in self._guesses.get("time", ()):
+                    yield {"arrival": [arrival], "duration": [index]}
 
     def counts(self, *, forced: bool) -> Iterator[dict[str, list[int]]]:
         for time in self._likely("time", self._rising() * forced)[:1]:
             whole = [
-                at
-                for at, one in self._read.items()
-                if at != time and one.kind == "number" and (forced or _is_count(one))
+                index
+                for index, column in self._parsed.items()
+                if index != time and column.kind == "number" and (forced or _is_count(column))
             ]
             for count in self._likely("count", whole[::-1])[:1]:
                 if count != time:
                     yield {"time": [time], "count": [count]}
 
     def series(self) -> Iterator[dict[str, list[int]]]:
-        amounts = [at for at, one in self._read.items() if one.kind != "date"][::-1]
-        amounts.sort(key=lambda at: (at in self._rising(), len(set(self._header.cells(at))) < 3))
+        amounts = [index for index, column in self._parsed.items() if column.kind != "date"][::-1]
+        amounts.sort(
+            key=lambda index: (index in self._rising(), len(set(self._header.cells(index))) < 3)
+        )
         for value in self._likely("value", amounts):
             yield {"value": [value]}
 
@@ -157,9 +177,9 @@ class _OptionGuesser:
         if (given := self._given.get(role)) is not None:
             return [given]
         named = self._guesses.get(role, [])[:: -1 if role == "departure" else 1]
-        return [at for at in named + others if role in roles.LABELS or at in self._read]
+        return [index for index in named + others if role in roles.LABELS or index in self._parsed]
 
-    def _place(self, text: Any) -> int | None:
+    def _position(self, text: Any) -> int | None:
         try:
             return roles.find(self._header, str(text))
         except InputError:
@@ -167,44 +187,44 @@ class _OptionGuesser:
 
     def _rising(self) -> list[int]:
         return [
-            at
-            for at, one in self._read.items()
+            index
+            for index, one in self._parsed.items()
             if np.mean(np.diff(one.values, prepend=-np.inf) >= 0) > 0.8 and len(set(one.values)) > 1
         ]
 
-    def _follows(self, came: int, left: int) -> bool:
+    def _follows(self, arrival: int, departure: int) -> bool:
         """Whether one column is never earlier than the other, and moves with it."""
-        if came == left or not {came, left} <= self._read.keys():
+        if arrival == departure or not {arrival, departure} <= self._parsed.keys():
             return False
-        a, b = self._read[came], self._read[left]
+        a, b = self._parsed[arrival], self._parsed[departure]
         both = np.isfinite(a.values) & np.isfinite(b.values) & (b.values > 0)
         gaps = b.values[both] - a.values[both]
         if a.kind != b.kind or not len(gaps) or (gaps < 0).mean() > 0.05 or not gaps.any():
             return False
-        named = left in self._guesses.get("departure", ()) or a.kind == "date"
+        named = departure in self._guesses.get("departure", ()) or a.kind == "date"
         spread, varied = a.values[both].std(), len(set(a.values[both])) > len(gaps) / 2
         return bool(named or (varied and max(2 * gaps.std(), np.median(gaps) / 2) < spread))
 
-    def _is_identifier(self, at: int, read: Times) -> bool:
-        name = self._header.names[at]
-        counted = len(read.values) > 3 and (np.diff(read.values) == 1).all()
+    def _is_identifier(self, index: int, column: Times) -> bool:
+        name = self._header.names[index]
+        counted = len(column.values) > 3 and (np.diff(column.values) == 1).all()
         return bool(_IDENTIFIER.search(name) or (counted and not roles.role_of(name)))
 
 
-def _is_count(read: Times) -> bool:
-    values = read.values[np.isfinite(read.values)]
+def _is_count(column: Times) -> bool:
+    values = column.values[np.isfinite(column.values)]
     return bool(((values >= 0) & (values == np.round(values))).all())
 
 
-def _read(header: Header, at: int) -> Times | None:
-    cells = header.cells(at)
+def _parse_sample(header: Header, index: int) -> Times | None:
+    cells = header.cells(index)
     if 2 * sum(is_typed(cell) and not cell.isalpha() for cell in cells) <= max(
         len(cells), len(header.sample) / 2
     ):
         return None
-    column = numbers.cleaned(pa.chunked_array([[row[at] for row in header.sample]]))
+    column = numbers.cleaned(pa.chunked_array([[row[index] for row in header.sample]]))
     try:
-        if durations.fit(column, expected=True):
+        if durations.are_durations(column, expected=True):
             return Times("clock", durations.read(column).seconds)
         if times.is_temporal(column):
             return times.parse([column], None)[0][0]

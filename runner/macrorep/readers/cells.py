@@ -33,42 +33,44 @@ MISSING = (
     "-nan",
 )
 
-FOOT = 208
+FOOTER_ROWS = 208
 """How many of a table's last rows are searched for labels of totals."""
 
-SIGN = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪%]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|[SND][EOK]K|kr\.?|zł|Kč)"
+AMOUNT_SIGN = (
+    r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪%]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|[SND][EOK]K|kr\.?|zł|Kč)"
+)
 """Of a currency, or of per cent."""
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_TYPED = re.compile(
+_NUMBER_OR_TIME = re.compile(
     rf"[-+−]?[.,]?\d[\d\s.,'’_/:+-]*(e[-+]?\d+|t[\d:.,+-]+)?\s*([ap]\.?m\.?)?\s*(z|[a-z]{{2,3}}t|utc)?([-+][\d:]+)?"
     rf"|([a-z]{{3,9}},?\s+)?(\d{{1,4}}(st|nd|rd|th)?[\s./-]*)?{_MONTH}[\s.,/-]*\d.*"
     r"|[-+]?inf(inity)?|true|false|\d+ days?,? .*",
     re.IGNORECASE,
 )
 _WITH_UNITS = re.compile(
-    rf"[-+−(]*({SIGN}\s*[-−(]?[\d.,'’\s]*\d|\d[\d.,'’\s]*{SIGN})\)?"
+    rf"[-+−(]*({AMOUNT_SIGN}\s*[-−(]?[\d.,'’\s]*\d|\d[\d.,'’\s]*{AMOUNT_SIGN})\)?"
     r"|-?(\d+([.,]\d+)?\s*(w|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|[mµun]?s|secs?|seconds?"
     r"|millis)[\s,]*(and )?)+[\d:]*|P[\dYMWD]*(T[\d.,HMS]+|\d[WD])"
 )
 
 Row = list[str]
-Flags = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
-def is_bare(cell: str) -> bool:
+def is_number_or_time(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time."""
-    return len(cell) < 80 and bool(_TYPED.fullmatch(cell.strip()))
+    return len(cell) < 80 and bool(_NUMBER_OR_TIME.fullmatch(cell.strip()))
 
 
 @functools.lru_cache(2**14)
 def is_typed(cell: str) -> bool:
     """Whether it looks like one of those, an amount or a length of time. A name might, too."""
-    return is_bare(cell) or (len(cell) < 80 and bool(_WITH_UNITS.fullmatch(cell.strip())))
+    return is_number_or_time(cell) or (len(cell) < 80 and bool(_WITH_UNITS.fullmatch(cell.strip())))
 
 
 def is_word(cell: str) -> bool:
@@ -79,13 +81,13 @@ def has_text(row: Row) -> bool:
     return any(cell.strip(" \t\x1a\0") for cell in row)
 
 
-def fitted(row: Row, width: int) -> Row:
+def fit_width(row: Row, width: int) -> Row:
     return row[:width] + [""] * (width - len(row))
 
 
-def flags(array: Any) -> Flags:
+def to_mask(array: Any) -> Mask:
     """An Arrow array of truth values, in which null is false."""
-    found: Flags = array.fill_null(False).to_numpy(zero_copy_only=False)
+    found: Mask = array.fill_null(False).to_numpy(zero_copy_only=False)
     return found
 
 
@@ -103,10 +105,10 @@ class ReaderMessages:
 
     def warn_of(self, rows: Sequence[int] | Integers, what: str) -> None:
         if len(rows):
-            self.warnings.append(f"{count(len(rows), 'row')} {what}: {listed(rows)}")
+            self.warnings.append(f"{count(len(rows), 'row')} {what}: {list_rows(rows)}")
 
 
-def listed(rows: Sequence[int] | Integers) -> str:
+def list_rows(rows: Sequence[int] | Integers) -> str:
     first = ", ".join(str(row) for row in np.sort(rows)[:8])
     return f"row{'s' * (len(rows) > 1)} {first}{', ...' * (len(rows) > 8)}"
 
@@ -126,9 +128,9 @@ class Header(NamedTuple):
 
     def listing(self) -> str:
         lines = [
-            f"  {at}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
-            for at, name in enumerate(self.names[:60], 1)
-            for example in self.cells(at - 1)[:1] or [""]
+            f"  {position}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
+            for position, name in enumerate(self.names[:60], 1)
+            for example in self.cells(position - 1)[:1] or [""]
         ]
         return "\n".join(["The columns are:", *lines, *["  ..."] * (len(self.names) > 60)])
 
@@ -140,15 +142,15 @@ class Columns(NamedTuple):
     """Each row's number, as an editor or a spreadsheet shows it."""
     labels: Any
     """The first column, where it holds words."""
-    foot: list[str]
+    footer: list[str]
     """The first filled cell of each of the last rows."""
 
 
-Types = Callable[[Mapping[int, Any]], Mapping[int, Any]]
+TypeChooser = Callable[[Mapping[int, Any]], Mapping[int, Any]]
 """From the first cells of some columns, the Arrow types that the rest may be read as."""
 
 
 class Table(NamedTuple):
     header: Header
-    load: Callable[[Sequence[int], Types], Columns]
+    load: Callable[[Sequence[int], TypeChooser], Columns]
     delimiter: str | None = None

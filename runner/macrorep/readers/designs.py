@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_bare
-from macrorep.readers.formats import delimited, dialects, sources, structure
+from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_number_or_time
+from macrorep.readers.formats import delimited, detection, dialects, sources
 from macrorep.readers.formats.text import TextSource
 from macrorep.readers.values import numbers
 from macrorep_core.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 _WORDS = {"true": True, "false": False, "inf": math.inf, "-inf": -math.inf}
-_STRAY = re.compile(r"(?i).*\d.*|n/?a|nan|-+|#.*")
+_STRAY_TEXT = re.compile(r"(?i).*\d.*|n/?a|nan|-+|#.*")
 """Among numbers, text that is unlikely to be meant as a setting."""
 
 
@@ -31,39 +31,41 @@ class DesignTable(NamedTuple):
 
 def read_table(source: Any, most_rows: int) -> DesignTable:
     """From a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
-    remarks = ReaderMessages()
-    with sources.naming(source, remarks):
-        opened = sources.open_source(source, remarks, sheet=...)
+    messages = ReaderMessages()
+    with sources.naming_errors(source, messages):
+        opened = sources.open_source(source, messages, sheet=...)
         if isinstance(opened, Table):
-            names, rows = _of_frame(source, most_rows)
+            names, rows = _from_frame(source, most_rows)
         elif isinstance(opened, TextSource):
             if opened.guessed:
-                remarks.warnings.append(
+                messages.warnings.append(
                     f"it is not UTF-8, so its letters are read as {opened.guessed}: if they come "
                     "out wrong, save it as UTF-8"
                 )
-            names, rows = _of_cells(*_split(opened, remarks), most_rows, remarks)
+            names, rows = _from_cells(*_split(opened, messages), most_rows, messages)
         else:
-            names, rows = _of_cells(opened.rows(), None, most_rows, remarks)
+            names, rows = _from_cells(opened.rows(), None, most_rows, messages)
         if repeated := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"several columns are named `{repeated[0]}`")
         if not rows:
             raise InputError("it has no rows below its header")
-    return DesignTable(names, rows, tuple(remarks.warnings))
+    return DesignTable(names, rows, tuple(messages.warnings))
 
 
-def _too_long(most_rows: int) -> InputError:
-    return InputError(f"it has more rows than the limit of {most_rows:,}")
+def _too_long(max_rows: int) -> InputError:
+    return InputError(f"it has more rows than the limit of {max_rows:,}")
 
 
-def _of_frame(source: Any, most_rows: int) -> tuple[list[str], dict[int, dict[str, Any]]]:
+def _from_frame(source: Any, max_rows: int) -> tuple[list[str], dict[int, dict[str, Any]]]:
     import pandas as pd
 
     frame = pd.read_parquet(source) if isinstance(source, str | Path) else pd.DataFrame(source)
-    if len(frame) > most_rows:
-        raise _too_long(most_rows)
+    if len(frame) > max_rows:
+        raise _too_long(max_rows)
     frame = frame.reset_index([name for name in frame.index.names if name is not None])
-    if unnamed := [at for at, name in enumerate(frame.columns, 1) if not isinstance(name, str)]:
+    if unnamed := [
+        position for position, name in enumerate(frame.columns, 1) if not isinstance(name, str)
+    ]:
         raise InputError(f"column {unnamed[0]} needs a name that is text")
     names = [name.strip() for name in frame.columns]
     columns = []
@@ -83,10 +85,10 @@ def _of_frame(source: Any, most_rows: int) -> tuple[list[str], dict[int, dict[st
     return names, {number: row for number, row in rows.items() if row}
 
 
-def _split(text: TextSource, remarks: ReaderMessages) -> tuple[Iterator[Row], str | None]:
+def _split(text: TextSource, messages: ReaderMessages) -> tuple[Iterator[Row], str | None]:
     """The cells may all be words, so the separator is the one that gives most rows one width."""
     sample = delimited.sample_of(text.lines())
-    rewritten = dialects.rewriter(sample, remarks) or str
+    rewritten = dialects.rewriter(sample, messages) or str
     lines = [line for line in map(rewritten, sample) if line.strip() and line[0] != "#"]
 
     def agreeing(separator: str) -> int:
@@ -96,7 +98,7 @@ def _split(text: TextSource, remarks: ReaderMessages) -> tuple[Iterator[Row], st
             return 0
         # The names have it too: under a single one, 0,5 is a number.
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        named = {len(row) for row in rows if not any(map(is_bare, row[-1:] + row[:1]))}
+        named = {len(row) for row in rows if not any(map(is_number_or_time, row[-1:] + row[:1]))}
         return max((widths[width] for width in named), default=0)
 
     best = max("\t;|,", key=agreeing)
@@ -106,38 +108,39 @@ def _split(text: TextSource, remarks: ReaderMessages) -> tuple[Iterator[Row], st
     return delimited.rows(map(rewritten, text.lines()), separator), separator
 
 
-def _of_cells(
-    cells: Iterable[Row], separator: str | None, most_rows: int, remarks: ReaderMessages
+def _from_cells(
+    cells: Iterable[Row], separator: str | None, max_rows: int, messages: ReaderMessages
 ) -> tuple[list[str], dict[int, dict[str, Any]]]:
     filled = (
         (number, [cell.strip() for cell in row])
         for number, row in enumerate(cells, 1)
         if has_text(row)
     )
-    rows = dict(itertools.islice(filled, most_rows + structure.SAMPLE))
+    rows = dict(itertools.islice(filled, max_rows + detection.SAMPLE))
     comments = {n: row for n, row in rows.items() if re.match(r"sep=|#( |$)|```", row[0])}
     rows = {number: row for number, row in rows.items() if number not in comments}
     if not rows:
         raise InputError("it is empty")
     top = _header_row(rows)
-    remarks.warn_of([number for number in rows if number < top], "above the header not used")
+    messages.warn_of([number for number in rows if number < top], "above the header not used")
     header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
-    if len(rows) + len(comments) >= most_rows + structure.SAMPLE - top or len(rows) > most_rows:
-        raise _too_long(most_rows)
+    if len(rows) + len(comments) >= max_rows + detection.SAMPLE - top or len(rows) > max_rows:
+        raise _too_long(max_rows)
     like_rows = [n for n, row in comments.items() if n > top and sum(map(bool, row)) > 1]
-    remarks.warn_of(like_rows, "taken for comments, and not used")
+    messages.warn_of(like_rows, "taken for comments, and not used")
     # pandas and R write the rows' numbers under no name, and R may leave the cell out too.
     wider = all(len(row) == len(header) + 1 for row in rows.values())
-    if wider and _are_counted(rows) and any(row[-1] for row in rows.values()):
+    if wider and _are_numbered(rows) and any(row[-1] for row in rows.values()):
         header = ["", *header]
-        remarks.warnings.append(
+        messages.warnings.append(
             "each row has one cell more than the header, so the first is taken for its number"
         )
     for number, row in rows.items():
-        for at, cell in enumerate(row):
-            if cell and not any(header[at : at + 1]) and (at or not _are_counted(rows)):
+        for index, cell in enumerate(row):
+            if cell and not any(header[index : index + 1]) and (index or not _are_numbered(rows)):
                 raise InputError(
-                    f"row {number} has {cell!r} in column {at + 1}, which has no name in row {top}"
+                    f"row {number} has {cell!r} in column {index + 1}, which has no name in row "
+                    f"{top}"
                 )
     values = _values({cell for row in rows.values() for cell in row}, separator)
     named = {
@@ -147,22 +150,22 @@ def _of_cells(
         for number, row in rows.items()
     }
     names = list(filter(None, header))
-    _check_strays(names, named, remarks)
+    _check_stray_text(names, named, messages)
     return names, {number: row for number, row in named.items() if row}
 
 
-def _check_strays(
-    names: list[str], rows: dict[int, dict[str, Any]], remarks: ReaderMessages
+def _check_stray_text(
+    names: list[str], rows: dict[int, dict[str, Any]], messages: ReaderMessages
 ) -> None:
     for name in names:
         cells = {number: row[name] for number, row in rows.items() if name in row}
         words = {number: cell for number, cell in cells.items() if isinstance(cell, str)}
         if 2 * len(words) <= len(cells):
-            strays = [number for number, cell in words.items() if _STRAY.fullmatch(cell)]
-            remarks.warn_of(strays, f"with text among the numbers of `{name}`")
+            strays = [number for number, cell in words.items() if _STRAY_TEXT.fullmatch(cell)]
+            messages.warn_of(strays, f"with text among the numbers of `{name}`")
     last = max(rows, default=0)
     if last and str(next(iter(rows[last].values()), "")).lower() in ("total", "totals", "sum"):
-        remarks.warn_of([last], "used that looks like a total")
+        messages.warn_of([last], "used that looks like a total")
 
 
 def _header_row(rows: dict[int, Row]) -> int:
@@ -170,21 +173,21 @@ def _header_row(rows: dict[int, Row]) -> int:
     counts = {number: sum(map(bool, row)) for number, row in rows.items()}
     usual = sorted(counts.values())[len(counts) // 2]
     for number, row in itertools.islice(rows.items(), 20):
-        if counts[number] >= max(usual - 1, min(usual, 2)) and not any(map(is_bare, row)):
+        if counts[number] >= max(usual - 1, min(usual, 2)) and not any(map(is_number_or_time, row)):
             return number
     raise InputError(f"row {next(iter(rows))} must name the columns")
 
 
-def _are_counted(rows: dict[int, Row]) -> bool:
+def _are_numbered(rows: dict[int, Row]) -> bool:
     return all(row[0].isdecimal() for row in rows.values())
 
 
 def _values(cells: set[str], separator: str | None) -> dict[str, Any]:
     values: dict[str, Any] = {cell: _WORDS.get(cell.lower(), cell) for cell in cells}
-    figures = sorted(filter(_NUMBER.fullmatch, cells))
-    column = pa.chunked_array([figures], pa.string())
+    numerals = sorted(filter(_NUMBER.fullmatch, cells))
+    column = pa.chunked_array([numerals], pa.string())
     mark = _decimal_mark(column, separator)
-    for cell, number in zip(figures, numbers.parse(column, mark).tolist(), strict=True):
+    for cell, number in zip(numerals, numbers.parse(column, mark).tolist(), strict=True):
         if cell.lstrip("+-").isdecimal():
             values[cell] = int(cell)
         elif math.isfinite(number):

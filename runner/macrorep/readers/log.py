@@ -22,12 +22,12 @@ class Parts(dict[str, "Log"]):
 
     def __missing__(self, value: object) -> "Log":
         for name, log in self.items():
-            if name == str(value) or _as_number(name) == _as_number(value):
+            if name == str(value) or _float_or_nan(name) == _float_or_nan(value):
                 return log
         raise KeyError(value)
 
 
-def _as_number(value: object) -> float:
+def _float_or_nan(value: object) -> float:
     try:
         return float(str(value).replace(",", "."))
     except ValueError:

@@ -62,7 +62,7 @@ _RUN = re.compile(
     r"(replication|replicate|repetition|rep|run|chain|realization|realisation|seed|trial|iteration)"
     r"(?: ?(?:id|number|num|no|nr|n|index|idx))?"
 )
-_RUN_ORDER = ("trial", "iteration", "seed")
+_WEAK_RUN_WORDS = ("trial", "iteration", "seed")
 """These come after the other words, and `iteration` is as often a step within a run."""
 _SCENARIO = re.compile(r"(scenario|policy|plan|config(uration)?|treatment|variant)( ?(id|name))?")
 _ADVICE = (
@@ -88,16 +88,16 @@ class AmbiguousRolesError(InputError):
         """Those to add, if they are known."""
 
 
-def go_together(one: str, other: str) -> bool:
+def are_compatible(first: str, second: str) -> bool:
     """Whether two options of `read_log` can be given at once."""
-    if one not in _SHAPES or other not in _SHAPES:
+    if first not in _SHAPES or second not in _SHAPES:
         return True
-    return {one, other} != {"departure", "duration"} and bool(_SHAPES[one] & _SHAPES[other])
+    return {first, second} != {"departure", "duration"} and bool(_SHAPES[first] & _SHAPES[second])
 
 
 def shapes_for(options: Iterable[str]) -> set[Shape]:
     every: set[Shape] = {"stays", "counts", "series", "events"}
-    return every.intersection(*(_SHAPES[one] for one in options if one in _SHAPES))
+    return every.intersection(*(_SHAPES[option] for option in options if option in _SHAPES))
 
 
 def is_known(name: str) -> bool:
@@ -105,18 +105,22 @@ def is_known(name: str) -> bool:
 
 
 def role_of(name: str) -> str | None:
-    own, core = words(name), _core(name)
-    if own[:3] == ["time", "in", "system"]:
+    name_words, stem = words(name), _stem(name)
+    if name_words[:3] == ["time", "in", "system"]:
         return "duration"
-    if own and not core:
+    if name_words and not stem:
         return "time"
-    return next((role for role, known in _WORDS.items() if core in known.split()), None)
+    return next((role for role, known in _WORDS.items() if stem in known.split()), None)
 
 
 def rank_as_run(name: str) -> int | None:
     """If the name is that of a column which numbers runs, how doubtful that is, from 0."""
     match = _RUN.fullmatch(" ".join(words(name)))
-    return None if not match else (_RUN_ORDER.index(match[1]) + 1 if match[1] in _RUN_ORDER else 0)
+    return (
+        None
+        if not match
+        else (_WEAK_RUN_WORDS.index(match[1]) + 1 if match[1] in _WEAK_RUN_WORDS else 0)
+    )
 
 
 def names_scenarios(name: str) -> bool:
@@ -133,8 +137,8 @@ def spellings(unit: str) -> list[str]:
 
 
 def unit_in(name: str) -> str | None:
-    own = set(_NO_UNIT.sub("", " ".join(words(name))).split())
-    found = [unit for unit in _UNITS if own.intersection(spellings(unit))]
+    name_words = set(_NO_UNIT.sub("", " ".join(words(name))).split())
+    found = [unit for unit in _UNITS if name_words.intersection(spellings(unit))]
     return found[0] if len(found) == 1 else None
 
 
@@ -142,7 +146,11 @@ def find(header: Header, name: str) -> int:
     """A column by its name in any letter case, also without its unit, or by its position from 1."""
     name = name.strip()
     for fold, wanted in ((str, name), (_folded, _folded(name)), (without_unit, _folded(name))):
-        matches = [at for at, own in enumerate(header.names) if own and fold(own) == wanted]
+        matches = [
+            index
+            for index, heading in enumerate(header.names)
+            if heading and fold(heading) == wanted
+        ]
         if len(matches) > 1:
             raise InputError(
                 f"several columns are named `{name}`: give a position.\n{header.listing()}"
@@ -159,18 +167,20 @@ def find(header: Header, name: str) -> int:
 
 
 def assign(
-    header: Header, given: Mapping[str, str], others: Iterable[str], remarks: ReaderMessages
+    header: Header, given: Mapping[str, str], others: Iterable[str], messages: ReaderMessages
 ) -> Roles:
     """`given` has the columns that the user names, and `others` the other options in use."""
     options = [option for option in (*given, *others) if option in _SHAPES]
     allowed = shapes_for(options)
     if not allowed or given.keys() >= {"departure", "duration"}:
         raise InputError(f"{' and '.join(map(flag, options))} do not go together. {_ADVICE}")
-    columns = {role: _sum_of(header, text) for role, text in given.items()}
-    guesses = guess(header, {at for parts in columns.values() for at in parts}, weakly=False)
-    if not (possible := _possible(columns, guesses, allowed - {"events"})):
-        guesses = guess(header, {at for parts in columns.values() for at in parts}, weakly=True)
-        possible = _possible(columns, guesses, allowed)
+    columns = {role: _summed_columns(header, text) for role, text in given.items()}
+    guesses = guess(header, {index for parts in columns.values() for index in parts}, weakly=False)
+    if not (possible := _possible_shapes(columns, guesses, allowed - {"events"})):
+        guesses = guess(
+            header, {index for parts in columns.values() for index in parts}, weakly=True
+        )
+        possible = _possible_shapes(columns, guesses, allowed)
     if len(possible) != 1:
         raise AmbiguousRolesError(
             f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}"
@@ -183,12 +193,12 @@ def assign(
                 f"{choices} could be the {role}: choose with --{role}.\n{header.listing()}"
             )
         columns[role] = guesses[role]
-    for one, other in (("arrival", "departure"), ("run", "by"), ("case", "event")):
-        if one in columns and columns[one] == columns.get(other):
-            raise InputError(f"--{one} and --{other} name the same column")
+    for role, other in (("arrival", "departure"), ("run", "by"), ("case", "event")):
+        if role in columns and columns[role] == columns.get(other):
+            raise InputError(f"--{role} and --{other} name the same column")
     for role, parts in columns.items():
         how = "" if role in given else " (chosen from the header)"
-        remarks.notes.append(
+        messages.notes.append(
             f"{role.replace('_', ' ')}: {' + '.join(map(header.title, parts))}{how}"
         )
     labels = {role: columns.pop(role) for role in LABELS if role in columns}
@@ -201,25 +211,25 @@ def flag(option: str) -> str:
 
 def guess(header: Header, taken: set[int], *, weakly: bool) -> dict[str, list[int]]:
     """The columns whose headers suggest each role."""
-    free = {at: name for at, name in enumerate(header.names) if at not in taken}
+    free = {index: name for index, name in enumerate(header.names) if index not in taken}
     found: dict[str, list[int]] = {}
-    for at, name in free.items():
+    for index, name in free.items():
         if role := role_of(name):
-            found.setdefault(role, []).append(at)
+            found.setdefault(role, []).append(index)
     if len(header.names) == 1:
         return {"value": [0]} if not found.keys() & {"arrival", "departure", "time"} else {}
-    for role, rivals in found.items():
+    for role, candidates in found.items():
         # An empty `timestamp` beside `time` is no rival, nor is `finished` with true and false.
-        timed = [at for at in rivals if any(map(_is_amount, header.cells(at)[:20]))]
-        found[role] = timed or rivals
+        timed = [index for index in candidates if any(map(_is_amount, header.cells(index)[:20]))]
+        found[role] = timed or candidates
     for role, known in _WEAKER_WORDS.items() if weakly else ():
         order = known.split()
         # Process mining writes `complete` in every row of a log that has no other transition.
         ranked = sorted(
-            (role == "event" and len(set(header.cells(at))) < 2, order.index(core), at)
-            for at, name in free.items()
-            if (core := "".join(words(name)) if role in LABELS else _core(name)) in order
-            and (role != "event" or any(map(is_word, header.cells(at))))
+            (role == "event" and len(set(header.cells(index))) < 2, order.index(stem), index)
+            for index, name in free.items()
+            if (stem := "".join(words(name)) if role in LABELS else _stem(name)) in order
+            and (role != "event" or any(map(is_word, header.cells(index))))
         )
         if ranked and role not in found:
             found[role] = [ranked[0][-1]]
@@ -230,7 +240,7 @@ def _is_amount(cell: str) -> bool:
     return is_typed(cell) and cell.lower() not in ("true", "false")
 
 
-def _possible(
+def _possible_shapes(
     columns: Mapping[str, list[int]], guesses: Mapping[str, list[int]], allowed: set[Shape]
 ) -> dict[Shape, tuple[str, ...]]:
     """The shapes for which there are columns, with the roles that each needs."""
@@ -242,13 +252,15 @@ def _possible(
         "events": ("case", "event", "time"),
         "series": ("value",),
     }
-    possible = {shape: own for shape, own in needs.items() if shape in allowed and known >= {*own}}
+    possible = {
+        shape: needed for shape, needed in needs.items() if shape in allowed and known >= {*needed}
+    }
     if allowed != {"series"} and (len(possible) > 1 or "time" in known):
         possible.pop("series", None)  # Values beside times may be a series or a trajectory.
     return possible
 
 
-def _sum_of(header: Header, text: str) -> list[int]:
+def _summed_columns(header: Header, text: str) -> list[int]:
     whole = any(_folded(text) in (_folded(name), without_unit(name)) for name in header.names)
     return [find(header, part) for part in ([text] if whole else text.split("+"))]
 
@@ -261,5 +273,5 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|['’]s\b", " ", name).lower())
 
 
-def _core(name: str) -> str:
+def _stem(name: str) -> str:
     return "".join(word for word in words(name) if word not in _FILLER)

@@ -71,8 +71,8 @@ def test_spectrum(project):
 @pytest.mark.slow
 def test_validate(project):
     record = save(project, "real.csv", queue(0.6))
-    runs = [save(project, f"{at}.csv", queue(), at) for at in range(1, 6)]
-    found = answer(project, "validate", "real.csv", *(f"{at}.csv" for at in range(1, 6)))
+    runs = [save(project, f"{index}.csv", queue(), index) for index in range(1, 6)]
+    found = answer(project, "validate", "real.csv", *(f"{index}.csv" for index in range(1, 6)))
     assert found["pvalue"] == pytest.approx(
         macrorep.decimation_test(record, runs, split="contiguous").pvalue
     )

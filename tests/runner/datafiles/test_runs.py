@@ -32,7 +32,7 @@ def rows(project):
     return frame
 
 
-def ask(project, line, code=0):
+def run_json(project, line, code=0):
     done = project.quick(*line.split(), "--json", code=code)
     return done.stderr if code else json.loads(done.stdout)
 
@@ -46,14 +46,16 @@ def bounds(found):
 
 
 def test_each_run_counts_through_its_own_mean(project, rows):
-    found = ask(project, "interval runs.csv --value wait --where plan=now --run rep --level 0.9")
+    found = run_json(
+        project, "interval runs.csv --value wait --where plan=now --run rep --level 0.9"
+    )
     assert found["estimate"] == pytest.approx(means(rows, "now").mean())
     assert stats.ttest_1samp(means(rows, "now"), 0).confidence_interval(0.9) == bounds(found)
     assert found["warnings"] == []
 
 
 def test_warmup_and_quantile_apply_within_each_run(project, rows):
-    found = ask(
+    found = run_json(
         project, "interval runs.csv --value wait --by plan --run rep --warmup 5 --quantile 0.9"
     )
     for plan in PLANS:
@@ -66,7 +68,7 @@ def test_pairing_finds_what_common_random_numbers_hide(project, rows):
         "compare runs.csv runs.csv --value wait --a-where plan=extra --b-where plan=now --run rep"
     )
     a, b = means(rows, "extra"), means(rows, "now")
-    unpaired, paired = ask(project, line), ask(project, f"{line} --paired")
+    unpaired, paired = run_json(project, line), run_json(project, f"{line} --paired")
     assert unpaired["pvalue"] == pytest.approx(stats.ttest_ind(a, b, equal_var=False).pvalue)
     assert paired["pvalue"] == pytest.approx(stats.ttest_rel(a, b).pvalue)
     assert (unpaired["differs"], paired["differs"]) == (False, True)
@@ -76,13 +78,13 @@ def test_pairing_finds_what_common_random_numbers_hide(project, rows):
 
 def test_independent_runs_are_seldom_taken_for_partners():
     random = np.random.default_rng(1)
-    assert_at_most([runs._move_together(*random.normal(size=(2, 6))) for _ in range(4000)], 0.005)
+    assert_at_most([runs._are_correlated(*random.normal(size=(2, 6))) for _ in range(4000)], 0.005)
 
 
 def test_groups_against_a_baseline_allow_for_their_number(project, rows):
     rows[(rows.plan != "rota") | (rows.rep != 7)].to_csv(project.path / "runs.csv", index=False)
     line = "compare runs.csv --value wait --by plan --run rep --paired"
-    found = ask(project, line)
+    found = run_json(project, line)
     assert (found["baseline"], set(found["groups"])) == ("now", {"extra", "rota"})
     for plan, group in found["groups"].items():
         kept = [rep for rep in range(12) if (plan, rep) != ("rota", 7)]
@@ -92,7 +94,7 @@ def test_groups_against_a_baseline_allow_for_their_number(project, rows):
     (warning,) = found["warnings"]
     assert "1 run without a partner left out: 7" in warning
     assert "With plan = extra, wait is 0." in project.quick(*line.split()).stdout
-    assert ask(project, f"{line} --baseline extra")["groups"]["now"]["difference"]["low"] > 0
+    assert run_json(project, f"{line} --baseline extra")["groups"]["now"]["difference"]["low"] > 0
 
 
 @pytest.mark.slow
@@ -122,20 +124,20 @@ def test_runs_of_stays_share_a_window_up_to_the_last_arrival(project):
     )
     frame.to_csv(project.path / "stays.csv", index=False)
     line = "interval stays.csv --arrival in --departure out --run run"
-    found = ask(project, line)
+    found = run_json(project, line)
     each = (np.minimum(left, came.max()) - came).sum(axis=1) / np.ptp(came)
     assert stats.ttest_1samp(each, 0).confidence_interval() == bounds(found)
     assert found["warnings"] == []
     assert "last arrival" in project.quick(*line.split()).stdout
 
     frame[(frame.run > 0) | (frame["in"] < 300)].to_csv(project.path / "stays.csv", index=False)
-    assert "no arrivals" in ask(project, line)["warnings"][0]
+    assert "no arrivals" in run_json(project, line)["warnings"][0]
 
 
 def test_validate_takes_the_models_runs_from_one_file(project, rows):
     rows[rows.plan == "now"].to_csv(project.path / "model.csv", index=False)
     rows[rows.plan == "rota"].wait.to_csv(project.path / "real.csv", index=False)
-    found = ask(project, "validate real.csv model.csv --value wait --run rep")
+    found = run_json(project, "validate real.csv model.csv --value wait --run rep")
     assert sorted(found["model_means"]) == pytest.approx(sorted(means(rows, "now")))
 
 
@@ -148,16 +150,20 @@ def test_verdicts_on_groups_allow_for_their_number(project):
     real.to_csv(project.path / "real.csv")
     model.to_csv(project.path / "model.csv")
     line = "validate real.csv model.csv --value x --run rep"
-    found = ask(project, f"{line} --by g")["groups"]
+    found = run_json(project, f"{line} --by g")["groups"]
     verdicts = [group["verdict"] for group in found.values()]
     alone, strictly = (
-        [ask(project, f"{line} --where g={g} --alpha {alpha}") for g in found]
+        [run_json(project, f"{line} --where g={g} --alpha {alpha}") for g in found]
         for alpha in (0.05, 0.005)
     )
-    assert verdicts == [one["verdict"] for one in strictly] != [one["verdict"] for one in alone]
-    for group, one in zip(found.values(), alone, strict=True):
-        assert group["difference"] == one["difference"]
-        assert group["adjusted_pvalue"] == pytest.approx(min(10 * one["pvalue"], 1))
+    assert (
+        verdicts
+        == [single["verdict"] for single in strictly]
+        != [single["verdict"] for single in alone]
+    )
+    for group, single in zip(found.values(), alone, strict=True):
+        assert group["difference"] == single["difference"]
+        assert group["adjusted_pvalue"] == pytest.approx(min(10 * single["pvalue"], 1))
     assert (
         f"in {verdicts.count('within')} of 10 groups and outside it in {verdicts.count('outside')},"
         " allowing for their number"
@@ -166,7 +172,7 @@ def test_verdicts_on_groups_allow_for_their_number(project):
 
 def test_a_group_without_an_answer_says_why_and_the_rest_stand(project, rows):
     rows[(rows.plan != "rota") | (rows.rep == 0)].to_csv(project.path / "runs.csv", index=False)
-    found = ask(project, "interval runs.csv --value wait --by plan --run rep")
+    found = run_json(project, "interval runs.csv --value wait --by plan --run rep")
     assert "one run only" in found["groups"]["rota"]["error"]
     assert found["groups"]["now"]["runs"] == 12
     assert ["plan = rota: no answer" in text for text in found["warnings"]] == [True]
@@ -174,7 +180,7 @@ def test_a_group_without_an_answer_says_why_and_the_rest_stand(project, rows):
 
 def test_groups_pair_across_files_although_one_writes_3_as_a_float(project, rows):
     rows.assign(rep=rows.rep.astype(float))[rows.rep > 0].to_csv(project.path / "floats.csv")
-    found = ask(project, "compare runs.csv floats.csv --value wait --by rep --run plan")
+    found = run_json(project, "compare runs.csv floats.csv --value wait --by rep --run plan")
     gaps = {value: group["difference"]["estimate"] for value, group in found["groups"].items()}
     assert gaps == pytest.approx({str(rep): 0 for rep in range(1, 12)})
     assert "rep = 0: not in every file, so left out" in found["warnings"]
@@ -183,7 +189,7 @@ def test_groups_pair_across_files_although_one_writes_3_as_a_float(project, rows
 def test_runs_that_repeat_are_warned_of(project, rows):
     first = rows[(rows.plan == "now") & (rows.rep < 3)]
     pd.concat([first, first.assign(rep=first.rep + 3)]).to_csv(project.path / "runs.csv")
-    (warning,) = ask(project, "interval runs.csv --value wait --run rep")["warnings"]
+    (warning,) = run_json(project, "interval runs.csv --value wait --run rep")["warnings"]
     assert "repeat earlier ones" in warning
 
 
@@ -201,7 +207,7 @@ def test_runs_that_repeat_are_warned_of(project, rows):
     ],
 )
 def test_a_flag_that_cannot_act_is_refused(project, rows, line, cause):
-    assert cause in ask(project, f"{line} --value wait", code=2)
+    assert cause in run_json(project, f"{line} --value wait", code=2)
 
 
 @pytest.mark.slow

@@ -9,12 +9,12 @@ from macrorep.datafiles import cycles
 from support import assert_at_most
 
 
-def ask(project, *arguments):
+def run_json(project, *arguments):
     return json.loads(project.quick(*arguments, "--json").stdout)
 
 
 def said(project, *arguments):
-    return " ".join(ask(project, *arguments)["warnings"])
+    return " ".join(run_json(project, *arguments)["warnings"])
 
 
 def write(project, name, **columns):
@@ -28,17 +28,17 @@ def visits(seed, days, swing=0.5, cycle=1440, start="2024-01-03 05:00", rate=5):
         minutes, random.poisson(rate / 60 * (1 + swing * np.sin(2 * np.pi * minutes / cycle)))
     )
     left = came + random.integers(1, 400, len(came))
-    times = (pd.Timestamp(start) + pd.to_timedelta(own, "min") for own in (came, left))
+    times = (pd.Timestamp(start) + pd.to_timedelta(part, "min") for part in (came, left))
     return pd.DataFrame(dict(zip(("arrival", "departure"), times, strict=True)))
 
 
 def test_no_value_is_dropped_in_silence(project):
     x = np.random.default_rng(0).exponential(size=199) + (np.arange(199) < 99)
     write(project, "x.csv", x=x)
-    assert ask(project, "interval", "x.csv")["estimate"] == pytest.approx(x.mean())
+    assert run_json(project, "interval", "x.csv")["estimate"] == pytest.approx(x.mean())
     for method in ("heidelberger_welch", "batch_means"):
         assert f"{x.mean():.6g}" in said(project, "interval", "x.csv", "--method", method)
-    found = ask(project, "interval", "x.csv", "--quantile", 0.9)
+    found = run_json(project, "interval", "x.csv", "--quantile", 0.9)
     assert found["low"] < found["estimate"] == pytest.approx(np.quantile(x, 0.9))
     project.quick("interval", "x.csv", "--quantile", 0.9, "--method", "batch_means", code=2)
 
@@ -53,14 +53,14 @@ def test_the_window_ends_at_the_last_arrival(project):
         return (np.clip(left, 40, end) - np.clip(came, 40, end)).sum() / (end - 40)
 
     steady = pytest.approx(mean(came[-1]))
-    assert ask(project, "interval", "a.csv", "--start", 40)["estimate"] == steady
-    assert ask(project, "compare", "a.csv", "a.csv", "--start", 40)["means"] == [steady] * 2
-    assert ask(project, "validate", *["a.csv"] * 3, "--start", 40)["system_mean"] == steady
+    assert run_json(project, "interval", "a.csv", "--start", 40)["estimate"] == steady
+    assert run_json(project, "compare", "a.csv", "a.csv", "--start", 40)["means"] == [steady] * 2
+    assert run_json(project, "validate", *["a.csv"] * 3, "--start", 40)["system_mean"] == steady
     assert "last arrival" in project.quick("spectrum", "a.csv").stdout
-    assert ask(project, "inspect", "a.csv", "--start", 40)["mean"] == pytest.approx(
+    assert run_json(project, "inspect", "a.csv", "--start", 40)["mean"] == pytest.approx(
         mean(left.max())
     )
-    given = ask(project, "interval", "a.csv", "--start", 40, "--end", 130)
+    given = run_json(project, "interval", "a.csv", "--start", 40, "--end", 130)
     assert given["estimate"] == pytest.approx(mean(130))
     assert "only empties" in " ".join(given["warnings"])
 
@@ -73,7 +73,7 @@ def test_validate_says_within_only_when_the_data_show_it(project, mean, sd, verd
     for name, centre, spread in [("s", mean, sd), ("a", 10.2, 1), ("b", 10.3, 1), ("c", 10.4, 1)]:
         noise = random.normal(0, spread, 200)
         write(project, name, x=centre + noise - noise.mean())
-    found = ask(project, "validate", "s", "a", "b", "c")
+    found = run_json(project, "validate", "s", "a", "b", "c")
     assert (found["verdict"], found["within_tolerance"]) == (verdict, verdict == "within")
     assert (found["data_needed"] is not None) == (verdict == "undecided")
 
@@ -89,7 +89,7 @@ def test_a_spectrum_uses_the_spacing(project, form):
     y = np.sin(hours * np.pi / 12) + random.normal(size=len(hours))
     t = pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, "h") if form == "dates" else hours
     write(project, "a.csv", t=t, y=y)
-    found = ask(project, "spectrum", "a.csv", "--value", "y", "--order-by", "t")
+    found = run_json(project, "spectrum", "a.csv", "--value", "y", "--order-by", "t")
     assert found["periods"][0] == pytest.approx(24, rel=0.01)
     assert 1 / found["frequency"][np.argmax(found["spectrum"])] == pytest.approx(24, rel=0.1)
 
@@ -99,7 +99,7 @@ def test_the_effective_sample_size_is_capped(project, noise):
     write(
         project, "a.csv", x=(-1) ** np.arange(600) + np.random.default_rng(0).normal(0, noise, 600)
     )
-    found = ask(project, "spectrum", "a.csv")
+    found = run_json(project, "spectrum", "a.csv")
     assert found["effective_sample_size"] == pytest.approx(600 * np.log10(600))
     assert found["periods"] == [2]
 
@@ -121,13 +121,13 @@ def test_compare_on_series(project):
     write(project, "a", t=np.arange(480) / 2, x=x)
     write(project, "b", t=np.arange(480) / 2, x=y)
     both = "compare", "a", "b", "--value", "x"
-    found, expected = ask(project, *both), macrorep.steady_state_test(x, y)
+    found, expected = run_json(project, *both), macrorep.steady_state_test(x, y)
     assert (found["method"], found["pvalue"]) == ("steady_state", pytest.approx(expected.pvalue))
     assert found["difference"]["low"] == pytest.approx(expected.terms["difference"].low)
-    assert ask(project, *both, "--batches", 10)["method"] == "batch_means"
+    assert run_json(project, *both, "--batches", 10)["method"] == "batch_means"
     days = pytest.approx(macrorep.batch_means_test(x, y, period=48).pvalue)
-    assert ask(project, *both, "--period", 48)["pvalue"] == days
-    assert ask(project, *both, "--order-by", "t", "--period", 24)["pvalue"] == days
+    assert run_json(project, *both, "--period", 48)["pvalue"] == days
+    assert run_json(project, *both, "--order-by", "t", "--period", 24)["pvalue"] == days
     assert "needs dates" in project.quick(*both, "--period", "day", code=2).stderr
 
 
@@ -137,7 +137,7 @@ def test_compare_names_the_period_and_unlike_windows(project):
     plain = said(project, "compare", "a", "b")
     assert "--period day" in plain
     assert "different parts" not in plain
-    found = ask(project, "compare", "a", "b", "--period", "day")
+    found = run_json(project, "compare", "a", "b", "--period", "day")
     assert "the arrival rate is lower" in found["causes"]
     assert "--period" not in " ".join(found["warnings"])
     halves = "--a-end", "2024-01-03 17:00", "--b-start", "2024-02-07 17:00"
@@ -180,29 +180,29 @@ def test_a_profile_is_the_minute_by_minute_count(project, period, hours, unit, z
     hour = minutes.hour + 24 * minutes.day_of_week * (period == "week")
     table = pd.DataFrame({"present": came - left, "new": np.diff(came, prepend=0)})
     flags = "--period", period, "--bins", hour.max() // hours + 1, "--unit", unit
-    bins = ask(project, "profile", "a.csv", *flags, "--plot", "a.png")["bins"]
+    bins = run_json(project, "profile", "a.csv", *flags, "--plot", "a.png")["bins"]
     # The zone is known to change only at the first row that shows it.
     close = 2e-2 if zone else 1e-9
-    for found, (at, own) in zip(bins, table.groupby(np.asarray(hour // hours)), strict=True):
-        assert found["start"] == pytest.approx(at * hours / (24 if unit == "days" else 1))
-        assert found["mean"] == pytest.approx(own.present.mean(), rel=close)
-        assert found["arrivals"] == pytest.approx(own.new.mean() * 60 * hours, rel=close)
-        ranked = np.quantile(own.present, [0.5, 0.95], method="inverted_cdf")
+    for found, (index, part) in zip(bins, table.groupby(np.asarray(hour // hours)), strict=True):
+        assert found["start"] == pytest.approx(index * hours / (24 if unit == "days" else 1))
+        assert found["mean"] == pytest.approx(part.present.mean(), rel=close)
+        assert found["arrivals"] == pytest.approx(part.new.mean() * 60 * hours, rel=close)
+        ranked = np.quantile(part.present, [0.5, 0.95], method="inverted_cdf")
         assert [found["q50"], found["q95"]] == pytest.approx(ranked, abs=bool(zone))
     assert (project.path / "a.png").exists()
 
 
 def test_a_profile_of_counts_and_of_a_series(project):
     write(project, "a.csv", time=[0, 1, 2.5, 3], count=[1, 4, 2, 2])
-    found = ask(project, "profile", "a.csv", "--period", 8, "--bins", 4, "--plot", "a.png")
+    found = run_json(project, "profile", "a.csv", "--period", 8, "--bins", 4, "--plot", "a.png")
     assert [row["mean"] for row in found["bins"]] == [2.5, 3, None, None]
     assert found["bins"][0]["arrivals"] == 3
     assert "2 of the 4 bins" in " ".join(found["warnings"])
     assert "--period" in project.quick("profile", "a.csv", code=2).stderr
     write(project, "b.csv", x=np.arange(70))
-    found = ask(project, "profile", "b.csv", "--period", 7)
+    found = run_json(project, "profile", "b.csv", "--period", 7)
     assert [(row["mean"], row["arrivals"]) for row in found["bins"]] == [
-        (pytest.approx(31.5 + at), 1) for at in range(7)
+        (pytest.approx(31.5 + index), 1) for index in range(7)
     ]
 
 
@@ -210,6 +210,6 @@ def test_the_lengths_of_stays_go_by_their_arrival(project):
     frame = visits(0, 6)
     frame.to_csv(project.path / "a.csv", index=False)
     hours = (frame.departure - frame.arrival) / pd.Timedelta(hours=1)
-    bins = ask(project, "profile", "a.csv", "--of", "stays")["bins"]
+    bins = run_json(project, "profile", "a.csv", "--of", "stays")["bins"]
     expected = hours.groupby(frame.arrival.dt.hour).mean()
     assert [row["mean"] for row in bins] == pytest.approx(expected.tolist())

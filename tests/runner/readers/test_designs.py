@@ -32,7 +32,7 @@ def test_every_source_gives_the_same_cells(project):
         *(read_table(project.path / f"design.{kind}", 5) for kind in ("xlsx", "parquet")),
         read_table(frame, 5),
     ]
-    assert [typed(one.rows.values()) for one in found] == [typed(ROWS)] * len(found)
+    assert [typed(design.rows.values()) for design in found] == [typed(ROWS)] * len(found)
     assert list(found[0].rows) == [2, 4]
 
 

@@ -7,7 +7,7 @@ import shlex
 import pytest
 
 import macrorep
-from macrorep.readers.formats.structure import MAX_COLUMNS
+from macrorep.readers.formats.detection import MAX_COLUMNS
 from macrorep.readers.formats.text import MAX_LINE
 from sample_logs import read
 

@@ -64,9 +64,9 @@ def test_the_names_of_process_mining_and_the_events_that_it_suggests(project):
 def test_shuffled_events_give_the_stays_that_they_were_written_from(cases, random):
     stays, rows = [(0, 30)], [("x", "start", 0), ("x", "end", 30)]
     for case, gaps in enumerate(cases):
-        times = [sum(gaps[: at + 1]) for at in range(len(gaps))]
+        times = [sum(gaps[: index + 1]) for index in range(len(gaps))]
         stays += zip(times[::2], [*times[1::2], float("nan")], strict=False)
-        rows += [(str(case), ("start", "end")[at % 2], time) for at, time in enumerate(times)]
+        rows += [(str(case), ("start", "end")[index % 2], time) for index, time in enumerate(times)]
     random.shuffle(rows)
     path = macrorep.read_log(pd.DataFrame(rows, columns=["case", "event", "time"])).data
     truth = macrorep.Trajectory.from_stays(*zip(*stays, strict=True))

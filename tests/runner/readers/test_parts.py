@@ -74,7 +74,7 @@ def test_runs_of_stays_share_a_window_and_groups_do_not(project):
     content = "k,in,out\n1,0,4\n1,6,\n2,2,10\n"
     runs, groups = read(project, content, run="k").runs, read(project, content, by="k").groups
     assert [(run.start, run.end, run.data.mean()) for run in runs.values()] == [(0, 10, 0.8)] * 2
-    assert [(one.start, one.end) for one in groups.values()] == [(0, 6), (2, 10)]
+    assert [(group.start, group.end) for group in groups.values()] == [(0, 6), (2, 10)]
 
 
 def test_a_run_that_stops_early_is_warned_of_and_no_other():

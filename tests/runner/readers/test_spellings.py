@@ -13,7 +13,7 @@ from sample_logs import read
      ("duration", "-1", "-1.0"), ("out", "open", "OPEN")],
 )  # fmt: skip
 def test_placeholders_are_named_and_can_be_declared(project, end, code, declared):
-    rows = "".join(f"{at},{2 + at * (end == 'out')}\n" for at in range(9))
+    rows = "".join(f"{index},{2 + index * (end == 'out')}\n" for index in range(9))
     content = f"in,{end}\n{rows}7,{code}\n9,{code}\n"
     assert "--missing" in read(project, content).warnings[0]
     log = read(project, content, missing=declared)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from macrorep.readers.cells import FOOT, MISSING
+from macrorep.readers.cells import FOOTER_ROWS, MISSING
 
 Reader = Callable[[Mapping[int, Any]], dict[int, Any] | None]
 """From columns' types to the columns, or to None if some row or cell does not fit."""
@@ -23,7 +23,7 @@ _LONGEST_CELL = 2**17
 def reader(data: bytes, separator: str | None, width: int) -> Reader | None:
     """None if quotes or the like could make Arrow split the lines otherwise than Python does."""
     step = _LONGEST_CELL // 2
-    if any(data.find(b"\n", at, at + step) < 0 for at in range(0, len(data) - step, step)):
+    if any(data.find(b"\n", index, index + step) < 0 for index in range(0, len(data) - step, step)):
         return None
     if separator == " ":
         unusual = any(sign in data for sign in b'"\v\f\x1c\x1d\x1e\x1f') or not data.isascii()
@@ -40,7 +40,7 @@ def reader(data: bytes, separator: str | None, width: int) -> Reader | None:
 
 def last_lines(data: bytes) -> bytes:
     start = len(data)
-    for _ in range(FOOT + 1):
+    for _ in range(FOOTER_ROWS + 1):
         start = data.rfind(b"\n", 0, max(start, 0))
     return data[start + 1 :]
 
@@ -51,17 +51,17 @@ def _separated(
     try:
         table = csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(column_names=[str(at) for at in range(width)]),
+            csv.ReadOptions(column_names=[str(index) for index in range(width)]),
             csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(
-                include_columns=[str(at) for at in types],
-                column_types={str(at): kind for at, kind in types.items()},
+                include_columns=[str(index) for index in types],
+                column_types={str(index): kind for index, kind in types.items()},
                 null_values=_NULLS,
             ),
         )
     except pa.ArrowInvalid:
         return None
-    return {at: table[str(at)] for at in types}
+    return {index: table[str(index)] for index in types}
 
 
 def _spaced(data: bytes, width: int, types: Mapping[int, Any]) -> dict[int, Any] | None:
@@ -71,6 +71,6 @@ def _spaced(data: bytes, width: int, types: Mapping[int, Any]) -> dict[int, Any]
     if not pc.all(pc.equal(pc.list_value_length(rows), width)).as_py():
         return None
     try:
-        return {at: pc.list_element(rows, at).cast(kind) for at, kind in types.items()}
+        return {index: pc.list_element(rows, index).cast(kind) for index, kind in types.items()}
     except pa.ArrowInvalid:
         return None

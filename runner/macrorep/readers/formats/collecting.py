@@ -16,20 +16,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import FOOT, MISSING, Columns, ReaderMessages, Row, Table, Types
+from macrorep.readers.cells import (
+    FOOTER_ROWS,
+    MISSING,
+    Columns,
+    ReaderMessages,
+    Row,
+    Table,
+    TypeChooser,
+)
 from macrorep.readers.formats.arrow import Reader
+from macrorep.readers.formats.detection import TableStructure
 from macrorep.readers.formats.row_filter import NUMBER_STARTS, RowFilter
-from macrorep.readers.formats.structure import TableStructure
 from macrorep.readers.values import numbers
 
-_BATCH = 50_000
-_SEEN = 1000
+_BATCH_ROWS = 50_000
+_TEXT_ROWS = 1000
 """Rows that are read as text before any column is given a type."""
 
 
 class RowBlock(NamedTuple):
     rows: Callable[[], list[Row]]
-    quick: Reader | None = None
+    arrow_reader: Reader | None = None
     last: Sequence[Row] = ()
     """The last rows, where there is a quick way."""
 
@@ -39,73 +47,75 @@ class _TypeMismatch(Exception):
 
 
 def table(
-    shape: TableStructure,
+    structure: TableStructure,
     sample: Sequence[Row],
     blocks: Callable[[], Iterator[RowBlock]],
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> Table:
-    def load(wanted: Sequence[int], choose: Types) -> Columns:
+    def load(wanted: Sequence[int], choose_types: TypeChooser) -> Columns:
         with _no_garbage_collection():
             with contextlib.suppress(_TypeMismatch):
-                return _ColumnCollector(shape, wanted).collect(blocks(), choose, remarks)
-            return _ColumnCollector(shape, wanted).collect(blocks(), lambda _: {}, remarks)
+                return _ColumnCollector(structure, wanted).collect(blocks(), choose_types, messages)
+            return _ColumnCollector(structure, wanted).collect(blocks(), lambda _: {}, messages)
 
-    return Table(shape.header(sample), load)
+    return Table(structure.header(sample), load)
 
 
 def batches(rows: Iterable[Row], skip: int = 0) -> Iterator[RowBlock]:
     rows = itertools.islice(rows, skip, None)
-    while batch := list(itertools.islice(rows, _BATCH)):
+    while batch := list(itertools.islice(rows, _BATCH_ROWS)):
         yield RowBlock(batch.copy)
 
 
 class _ColumnCollector:
-    def __init__(self, shape: TableStructure, wanted: Sequence[int]) -> None:
-        self._shape, self._screen = shape, RowFilter(shape, wanted)
-        self._types = dict.fromkeys([*wanted, 0, self._screen.key], pa.string())
-        self._chunks: dict[int, list[Any]] = {at: [] for at in wanted}
+    def __init__(self, structure: TableStructure, wanted: Sequence[int]) -> None:
+        self._structure, self._filter = structure, RowFilter(structure, wanted)
+        self._types = dict.fromkeys([*wanted, 0, self._filter.key], pa.string())
+        self._chunks: dict[int, list[Any]] = {index: [] for index in wanted}
         self._labels: list[Any] = []
-        self._foot: collections.deque[Row] = collections.deque(maxlen=FOOT)
+        self._footer: collections.deque[Row] = collections.deque(maxlen=FOOTER_ROWS)
         self._left_out: list[int] = []
-        self._taken = 0
+        self._rows_read = 0
 
     def collect(
-        self, blocks: Iterator[RowBlock], choose: Types, remarks: ReaderMessages
+        self, blocks: Iterator[RowBlock], choose_types: TypeChooser, messages: ReaderMessages
     ) -> Columns:
         chosen = False
         for block in blocks:
-            if not chosen and self._taken - len(self._left_out) >= _SEEN:
+            if not chosen and self._rows_read - len(self._left_out) >= _TEXT_ROWS:
                 chosen = True
-                self._types |= choose(self._arrays(pa.string()))
-                for at, chunks in self._chunks.items():
-                    chunks[:] = [_cast(chunk, self._types[at]) for chunk in chunks]
-            arrays = self._quickly(block) or self._carefully(block.rows())
-            self._labels += map(_words_of, arrays[0].chunks)
-            for at, chunks in self._chunks.items():
-                chunks += [_cast(chunk, self._types[at]) for chunk in arrays[at].chunks]
-        first = self._shape.first + 1
+                self._types |= choose_types(self._arrays(pa.string()))
+                for index, chunks in self._chunks.items():
+                    chunks[:] = [_cast(chunk, self._types[index]) for chunk in chunks]
+            arrays = self._read_with_arrow(block) or self._read_with_python(block.rows())
+            self._labels += map(_text_labels, arrays[0].chunks)
+            for index, chunks in self._chunks.items():
+                chunks += [_cast(chunk, self._types[index]) for chunk in arrays[index].chunks]
+        first = self._structure.first + 1
         rows = np.arange(
-            first, first + self._taken, dtype=np.min_scalar_type(-2 * (first + self._taken))
+            first, first + self._rows_read, dtype=np.min_scalar_type(-2 * (first + self._rows_read))
         )
         rows = np.delete(rows, self._left_out) if self._left_out else rows
-        self._screen.report(self._taken, range(rows[0], rows[-1]) if len(rows) else (), remarks)
-        foot = [next(filter(None, map(str.strip, row)), "") for row in self._foot]
-        return Columns(self._arrays(), rows, pa.chunked_array(self._labels, pa.string()), foot)
+        self._filter.report(
+            self._rows_read, range(rows[0], rows[-1]) if len(rows) else (), messages
+        )
+        footer = [next(filter(None, map(str.strip, row)), "") for row in self._footer]
+        return Columns(self._arrays(), rows, pa.chunked_array(self._labels, pa.string()), footer)
 
     def _arrays(self, kind: Any = None) -> dict[int, Any]:
         return {
-            at: pa.chunked_array(chunks, kind or self._types[at])
-            for at, chunks in self._chunks.items()
+            index: pa.chunked_array(chunks, kind or self._types[index])
+            for index, chunks in self._chunks.items()
         }
 
-    def _quickly(self, block: RowBlock) -> dict[int, Any] | None:
-        if not block.quick or not self._screen.settled:
+    def _read_with_arrow(self, block: RowBlock) -> dict[int, Any] | None:
+        if not block.arrow_reader or not self._filter.settled:
             return None
         as_text = dict.fromkeys(self._types, pa.string())
         for types in [self._types, as_text][self._types == as_text :]:
-            if (arrays := block.quick(types)) and self._is_plain(arrays):
-                self._taken += len(arrays[0])
-                self._foot += block.last
+            if (arrays := block.arrow_reader(types)) and self._is_plain(arrays):
+                self._rows_read += len(arrays[0])
+                self._footer += block.last
                 return arrays
         return None
 
@@ -113,42 +123,44 @@ class _ColumnCollector:
         """Whether the screen would pass every row without a word."""
         if any(map(_has_nan, arrays.values())):
             return False
-        key, first = arrays[self._screen.key], arrays[0]
-        signs = "|".join(map(re.escape, self._shape.comments))
+        key, first = arrays[self._filter.key], arrays[0]
+        signs = "|".join(map(re.escape, self._structure.comments))
         if signs and numbers.is_text(first) and _matches(first, rf"^\s*({signs})", b"#%/;"):
             return False
         if numbers.is_text(key):
             starts = re.escape("".join(sorted(NUMBER_STARTS)))
-            odd = (
+            non_numeric = (
                 key.filter(pc.match_substring_regex(key, rf"^ *([^ {starts}]|$)"))
                 if (not _only_numbers(key))
                 else key[:0]
             )
-            odd = pc.ascii_lower(pc.ascii_trim_whitespace(odd))
-            if not pc.all(pc.is_in(odd, pa.array(MISSING)), min_count=0).as_py():
+            non_numeric = pc.ascii_lower(pc.ascii_trim_whitespace(non_numeric))
+            if not pc.all(pc.is_in(non_numeric, pa.array(MISSING)), min_count=0).as_py():
                 return False
             if _matches(key, r"^\s*-[-+]*\s*$|--", b"-"):  # It may be a rule across the table.
                 return False
-            if not len(odd):
+            if not len(non_numeric):
                 return True
         elif not key.null_count:
             return True
         # Without a number in its place, a row needs one elsewhere.
         numbered = (
-            pc.match_substring_regex(one, r"^ *-?\d") if numbers.is_text(one) else one.is_valid()
-            for one in arrays.values()
+            pc.match_substring_regex(column, r"^ *-?\d")
+            if numbers.is_text(column)
+            else column.is_valid()
+            for column in arrays.values()
         )
         return bool(pc.all(functools.reduce(pc.or_, numbered)).as_py())
 
-    def _carefully(self, rows: list[Row]) -> dict[int, Any]:
-        kept = self._screen.keep(rows, self._shape.first + 1 + self._taken)
-        self._left_out += (self._taken + np.flatnonzero(~kept)).tolist()
-        self._taken += len(rows)
+    def _read_with_python(self, rows: list[Row]) -> dict[int, Any]:
+        kept = self._filter.keep(rows, self._structure.first + 1 + self._rows_read)
+        self._left_out += (self._rows_read + np.flatnonzero(~kept)).tolist()
+        self._rows_read += len(rows)
         rows = rows if kept.all() else list(itertools.compress(rows, kept))
-        self._foot += rows[-FOOT:]
+        self._footer += rows[-FOOTER_ROWS:]
         return {
-            at: pa.chunked_array([pa.array([row[at] for row in rows], pa.string())])
-            for at in self._types
+            index: pa.chunked_array([pa.array([row[index] for row in rows], pa.string())])
+            for index in self._types
         }
 
 
@@ -189,7 +201,7 @@ def _only_numbers(column: Any) -> bool:
     )
 
 
-def _words_of(chunk: Any) -> Any:
+def _text_labels(chunk: Any) -> Any:
     """Labels without a letter tell nothing, and are not kept."""
     lettered = numbers.is_text(chunk) and np.frombuffer(_bytes(chunk), np.uint8).max(initial=0) > 64
     return chunk if lettered else _nulls(len(chunk))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_typed
-from macrorep.readers.formats import arrow, collecting, dialects, embedded, structure
+from macrorep.readers.formats import arrow, collecting, detection, dialects, embedded
 from macrorep.readers.formats.collecting import RowBlock
 from macrorep.readers.formats.text import TextSource, lines_of
 from macrorep_core.errors import InputError
@@ -28,45 +28,47 @@ _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECAS
 
 class _DelimitedLayout(NamedTuple):
     separator: str | None
-    shape: structure.TableStructure
+    structure: detection.TableStructure
     sample: list[Row]
     skip: int
     """The lines above the data. A quoted cell may take up several."""
-    remarks: ReaderMessages
+    messages: ReaderMessages
 
 
-def table(text: TextSource, remarks: ReaderMessages, words: set[str], decimal: str | None) -> Table:
-    rewritten = dialects.rewriter(sample_of(text.lines()), remarks)
+def table(
+    text: TextSource, messages: ReaderMessages, words: set[str], decimal: str | None
+) -> Table:
+    rewrite = dialects.rewriter(sample_of(text.lines()), messages)
 
     def lines() -> Iterator[str]:
-        return map(rewritten, text.lines()) if rewritten else text.lines()
+        return map(rewrite, text.lines()) if rewrite else text.lines()
 
-    separator, shape, sample, skip, own = _layout(lines, words, decimal)
-    remarks.notes.append(
+    separator, structure, sample, skip, layout_messages = _find_layout(lines, words, decimal)
+    messages.notes.append(
         f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
     )
-    remarks.notes += own.notes
-    remarks.warnings += own.warnings
-    shape = shape._replace(spaced=separator in (" ", "  "))
+    messages.notes += layout_messages.notes
+    messages.warnings += layout_messages.warnings
+    structure = structure._replace(spaced=separator in (" ", "  "))
 
     def below() -> Iterator[Row]:
         return rows(itertools.islice(lines(), skip, None), separator, skip)
 
     def blocks() -> Iterator[RowBlock]:
-        if rewritten or separator == "  ":
+        if rewrite or separator == "  ":
             return collecting.batches(below())
-        return _blocks(text.blocks(skip), separator, len(shape.names), below)
+        return _blocks(text.blocks(skip), separator, len(structure.names), below)
 
-    return collecting.table(shape, sample, blocks, remarks)._replace(delimiter=separator)
+    return collecting.table(structure, sample, blocks, messages)._replace(delimiter=separator)
 
 
 def sample_of(lines: Iterable[str]) -> list[str]:
     def width(line: str) -> int:
         return 1 + max(
-            *map(line.count, "\t;|,"), len(line.split(maxsplit=structure.MAX_COLUMNS)) - 1
+            *map(line.count, "\t;|,"), len(line.split(maxsplit=detection.MAX_COLUMNS)) - 1
         )
 
-    sample = structure.sample_of(lines, width)
+    sample = detection.sample_of(lines, width)
     if not any(map(str.strip, sample)):
         raise InputError("it is empty")
     return sample
@@ -82,85 +84,95 @@ def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterato
         raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
 
 
-def _layout(
+def _find_layout(
     lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
 ) -> _DelimitedLayout:
     """That of a file which is one table, unless a table among other text fits better."""
     try:
-        whole = _whole(lines, words, decimal)
+        whole = _whole_file_layout(lines, words, decimal)
     except InputError:
         if found := embedded.find(lines(), words):
-            return _inside(found)
+            return _embedded_layout(found)
         raise
-    shape = whole.shape
+    structure = whole.structure
     body = [
-        len(row) == shape.usual and shape.is_data(row)
-        for row in whole.sample[shape.first :]
-        if has_text(row) and not structure.is_comment(row, shape.comments)
+        len(row) == structure.usual_width and structure.is_data(row)
+        for row in whole.sample[structure.first :]
+        if has_text(row) and not detection.is_comment(row, structure.comments)
     ]
-    ragged, fit = sum(body) < 0.9 * len(body) or not body, embedded.fit(shape.names, words)
+    ragged, score = (
+        sum(body) < 0.9 * len(body) or not body,
+        embedded.name_score(structure.names, words),
+    )
     # Where spaces separate, any line above the table may pass for its header.
     spaced = whole.separator in (" ", "  ")
-    unsure = not any(shape.names) or (spaced and bool(shape.first > 1 or whole.remarks.warnings))
-    if not (ragged or unsure) and (fit[0] or all(map(str.isdecimal, words))):
+    unsure = not any(structure.names) or (
+        spaced and bool(structure.first > 1 or whole.messages.warnings)
+    )
+    if not (ragged or unsure) and (score[0] or all(map(str.isdecimal, words))):
         return whole
     if not (found := embedded.find(lines(), words)):
         return whole
-    other = embedded.fit(found.names, words)
+    other = embedded.name_score(found.names, words)
     likely = len(found.rows) >= sum(body) / 2 or (spaced and other[0] > 0)
-    better = other[0] > fit[0] or (other >= fit and (ragged or unsure) and likely)
-    detached = unsure and not any(body[:3]) and found.first > shape.first
-    labelled = found.labelled and other[0] >= fit[0]
-    return _inside(found) if better or detached or labelled else whole
+    better = other[0] > score[0] or (other >= score and (ragged or unsure) and likely)
+    detached = unsure and not any(body[:3]) and found.first > structure.first
+    labelled = found.labelled and other[0] >= score[0]
+    return _embedded_layout(found) if better or detached or labelled else whole
 
 
-def _whole(
+def _whole_file_layout(
     lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
 ) -> _DelimitedLayout:
-    head, remarks = sample_of(lines()), ReaderMessages()
+    head, messages = sample_of(lines()), ReaderMessages()
     if not re.search(r"(?i)\d|true|false|inf", "".join(head)):  # No separator would be found.
-        raise InputError(structure.NO_DATA)
+        raise InputError(detection.NO_DATA)
     separator = _separator(head, decimal)
     sample = list(itertools.islice(rows(lines(), separator), len(head)))
-    shape = structure.shape(sample, words, remarks)
+    structure = detection.detect_structure(sample, words, messages)
     taken = itertools.count()
     counted = (line for line, _ in zip(lines(), taken, strict=False))
-    list(itertools.islice(rows(counted, separator), shape.first))
+    list(itertools.islice(rows(counted, separator), structure.first))
     skip = next(taken)
-    if separator == " " and 0 < skip <= len(head) and any(shape.names):
-        shape = _with_spaces_in_names(shape, head[skip - 1], sample, remarks)
-    return _DelimitedLayout(separator, shape, sample, skip, remarks)
+    if separator == " " and 0 < skip <= len(head) and any(structure.names):
+        structure = _with_spaces_in_names(structure, head[skip - 1], sample, messages)
+    return _DelimitedLayout(separator, structure, sample, skip, messages)
 
 
 def _with_spaces_in_names(
-    shape: structure.TableStructure, line: str, sample: list[Row], remarks: ReaderMessages
-) -> structure.TableStructure:
+    structure: detection.TableStructure, line: str, sample: list[Row], messages: ReaderMessages
+) -> detection.TableStructure:
     """A header with more words than any row has cells would put names on the wrong columns."""
-    widest = max((len(row) for row in sample[shape.first :] if shape.is_data(row)), default=0)
-    if len(shape.names) <= widest:
-        return shape
+    widest = max(
+        (len(row) for row in sample[structure.first :] if structure.is_data(row)), default=0
+    )
+    if len(structure.names) <= widest:
+        return structure
     if names := embedded.spaced_names(line, widest):
-        return shape._replace(names=names)
-    remarks.warnings.append(
-        f"the header has {len(shape.names)} words and the rows have {widest} cells: if a name "
+        return structure._replace(names=names)
+    messages.warnings.append(
+        f"the header has {len(structure.names)} words and the rows have {widest} cells: if a name "
         "has a space in it, those after it are misplaced, so give columns by position"
     )
-    return shape
+    return structure
 
 
-def _inside(found: embedded.EmbeddedTable) -> _DelimitedLayout:
+def _embedded_layout(found: embedded.EmbeddedTable) -> _DelimitedLayout:
     width, first = len(found.names), found.first
-    shape = structure.TableStructure(
-        first, found.names, width, structure.typed_columns(found.rows, width)
+    structure = detection.TableStructure(
+        first, found.names, width, detection.typed_columns(found.rows, width)
     )
     note = f"names above row {first + 1}" if found.labelled else f"header in row {first}"
     return _DelimitedLayout(
-        found.separator, shape, [[]] * first + found.rows, first, ReaderMessages([note])
+        found.separator, structure, [[]] * first + found.rows, first, ReaderMessages([note])
     )
 
 
 def _blocks(
-    blocks: Iterator[bytes], separator: str | None, width: int, whole: Callable[[], Iterator[Row]]
+    blocks: Iterator[bytes],
+    separator: str | None,
+    width: int,
+    all_rows: Callable[[], Iterator[Row]],
 ) -> Iterator[RowBlock]:
     """Each with a quick way to be read, if Arrow would split it as `_split` does."""
 
@@ -168,8 +180,8 @@ def _blocks(
         return list(_split(lines_of(data), separator, strict=True))
 
     for data in blocks:
-        if quick := arrow.reader(data, separator, width):
-            yield RowBlock(functools.partial(split, data), quick, split(arrow.last_lines(data)))
+        if reader := arrow.reader(data, separator, width):
+            yield RowBlock(functools.partial(split, data), reader, split(arrow.last_lines(data)))
             continue
         while True:
             try:
@@ -178,7 +190,7 @@ def _blocks(
             except csv.Error as error:
                 # A quoted cell may go on in the next block.
                 if "end of data" not in str(error) or not (more := next(blocks, b"")):
-                    for _ in whole():  # This knows the line.
+                    for _ in all_rows():  # This knows the line.
                         pass
                     raise
                 data += more

@@ -5,19 +5,19 @@ import itertools
 import re
 from collections.abc import Callable
 
-from macrorep.readers.cells import ReaderMessages, is_bare
+from macrorep.readers.cells import ReaderMessages, is_number_or_time
 
 _QUOTED_WHOLE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\s*')
 _QUOTED_WITHIN = re.compile(r'[,;\t]""|""[,;\t]')
 _UNDERLINED = re.compile(r" *-+( +-+)+\s*")
 
 
-def rewriter(sample: list[str], remarks: ReaderMessages) -> Callable[[str], str] | None:
+def rewriter(sample: list[str], messages: ReaderMessages) -> Callable[[str], str] | None:
     if _is_requoted(sample):
-        remarks.notes.append("rows quoted whole")
+        messages.notes.append("rows quoted whole")
         return _unquoted
     if starts := _underlined(sample):
-        remarks.notes.append("columns as their names are underlined")
+        messages.notes.append("columns as their names are underlined")
         return functools.partial(_cut, starts=starts)
     return None
 
@@ -30,7 +30,9 @@ def _is_requoted(sample: list[str]) -> bool:
     if any(map(_QUOTED_WITHIN.search, split)):
         return True
     # One column is quoted too, if it has decimal commas or dates such as May 5, 2024.
-    several = any(re.search(r"[;\t]|\.\d+,|,\S", text) and not is_bare(text) for text in split)
+    several = any(
+        re.search(r"[;\t]|\.\d+,|,\S", text) and not is_number_or_time(text) for text in split
+    )
     pointed = any(re.search(r"[;\t]|\.\d+,\d+\.", text) for text in split)
     return len(split) > len(filled) / 2 and (several or pointed) and not _is_one_column(filled)
 
@@ -47,17 +49,21 @@ def _unquoted(line: str) -> str:
 
 def _underlined(sample: list[str]) -> list[int]:
     """Where the columns start, as `sacct` and databases print them, with cells left blank."""
-    at = next((at for at, line in enumerate(sample[:30]) if _UNDERLINED.fullmatch(line)), None)
-    if at is None:
+    position = next(
+        (position for position, line in enumerate(sample[:30]) if _UNDERLINED.fullmatch(line)), None
+    )
+    if position is None:
         return []
-    starts = [0, *[match.start() for match in re.finditer("-+", sample[at])][1:]]
-    lines = [line for line in sample[max(at - 1, 0) :] if line.strip()]
+    starts = [0, *[match.start() for match in re.finditer("-+", sample[position])][1:]]
+    lines = [line for line in sample[max(position - 1, 0) :] if line.strip()]
     aligned = sum(_is_aligned(line, starts) for line in lines)
     return starts if _is_aligned(lines[0], starts) and aligned > 0.8 * len(lines) else []
 
 
 def _is_aligned(line: str, starts: list[int]) -> bool:
-    return "\t" not in line and not any(line[at - 1 : at].strip() for at in starts[1:])
+    return "\t" not in line and not any(
+        line[position - 1 : position].strip() for position in starts[1:]
+    )
 
 
 def _cut(line: str, starts: list[int]) -> str:

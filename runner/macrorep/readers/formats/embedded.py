@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Row, fitted, is_missing, is_typed, is_word
-from macrorep.readers.formats import structure
+from macrorep.readers.cells import Row, fit_width, is_missing, is_typed, is_word
+from macrorep.readers.formats import detection
 
 MAX_LINES = 20_000
 """A table must start within these."""
 
 _MAX_SIZE = 2**21
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_ASIDE = re.compile(r"\s*([#@%!]|//|[-=+|:_*\s]*$)")
+_COMMENT_OR_RULE = re.compile(r"\s*([#@%!]|//|[-=+|:_*\s]*$)")
 _GRACE = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+)|([xy])axis\s+label)\s+"(.*)"')
 _NUMBERED = re.compile(r"(?i)[#%!]+\s*(?:col(?:umn|\.)?\s*)?\[?(\d{1,4})[\s:.=)\]-]+(\S.*)")
 
@@ -39,21 +39,21 @@ def find(lines: Iterable[str], words: set[str]) -> EmbeddedTable | None:
             break
         head.append(line.strip("\r\n"))
     tables = list(_tables(head, words))
-    if any(fit(table.names, words)[0] for table in tables):
-        return max(tables, key=lambda table: fit(table.names, words)[0])
+    if any(name_score(table.names, words)[0] for table in tables):
+        return max(tables, key=lambda table: name_score(table.names, words)[0])
     return max(tables, key=lambda table: (table.labelled, len(table.rows)), default=None)
 
 
-def fit(names: list[str], words: set[str]) -> tuple[int, int]:
+def name_score(names: list[str], words: set[str]) -> tuple[int, int]:
     """How many of the user's words are among the names, and how many names are obvious ones."""
-    own = {form for name in names for form in (name.lower(), roles.without_unit(name))}
-    return len(words & own - {""}), sum(map(roles.is_known, names))
+    forms = {form for name in names for form in (name.lower(), roles.without_unit(name))}
+    return len(words & forms - {""}), sum(map(roles.is_known, names))
 
 
 def spaced_names(line: str, width: int) -> Row | None:
     """A header over cells that spaces separate, though its names may have spaces too."""
     for gap in (r"\s+", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"\s*,\s*"):
-        names = structure.unmarked(re.split(gap, line.strip()), width)
+        names = detection.strip_marker(re.split(gap, line.strip()), width)
         if len(names) == width:
             return [name.strip('"') for name in names]
     return None
@@ -61,45 +61,47 @@ def spaced_names(line: str, width: int) -> Row | None:
 
 def _tables(lines: list[str], words: set[str]) -> Iterator[EmbeddedTable]:
     previous = -1
-    for at, line in enumerate(lines):
-        if _ASIDE.match(line):
+    for index, line in enumerate(lines):
+        if _COMMENT_OR_RULE.match(line):
             continue
-        since = range(at - 1, max(previous, 0) - 1, -1)
-        previous = at
+        since = range(index - 1, max(previous, 0) - 1, -1)
+        previous = index
         # Most lines are rows that follow rows, and the cheapest sign of a name is a letter.
-        above = [one for one in since if re.search(r"[^\W\d_eET]", lines[one])]
-        if above and re.search(r"\d", line) and (found := _starting_at(lines, at, above, words)):
+        above = [earlier for earlier in since if re.search(r"[^\W\d_eET]", lines[earlier])]
+        if above and re.search(r"\d", line) and (found := _starting_at(lines, index, above, words)):
             yield found
 
 
 def _starting_at(
-    lines: list[str], at: int, above: list[int], words: set[str]
+    lines: list[str], index: int, above: list[int], words: set[str]
 ) -> EmbeddedTable | None:
     """The table whose first row this is, if one of the lines `above` names its columns."""
     for separator in _SEPARATORS:
-        row = _cells(lines[at], separator)
+        row = _cells(lines[index], separator)
         if len(row) < 2 or not _is_row(row, len(row), separator):
             continue
-        if names := _labels([lines[one] for one in reversed(above)], len(row)):
-            return EmbeddedTable(at, names, separator, _rows(lines, at, separator, len(row)), True)
+        if names := _labels([lines[earlier] for earlier in reversed(above)], len(row)):
+            return EmbeddedTable(
+                index, names, separator, _rows(lines, index, separator, len(row)), True
+            )
         headers = {
-            one: names
-            for one in above[: structure.SAMPLE]
-            if (names := _names(lines[one], separator, len(row))) and _is_header(names, row)
+            earlier: names
+            for earlier in above[: detection.SAMPLE]
+            if (names := _names(lines[earlier], separator, len(row))) and _is_header(names, row)
         }
         # A line that is no comment is the likelier, as above Stan's comments, or else the nearest.
-        top = max(
+        header_row = max(
             headers,
-            key=lambda one: (
-                fit(headers[one], words)[0],
-                not _ASIDE.match(lines[one]) or "fields" in lines[one].lower(),
+            key=lambda earlier: (
+                name_score(headers[earlier], words)[0],
+                not _COMMENT_OR_RULE.match(lines[earlier]) or "fields" in lines[earlier].lower(),
             ),
             default=None,
         )
-        if top is None:
+        if header_row is None:
             return None
         return EmbeddedTable(
-            top + 1, headers[top], separator, _rows(lines, at, separator, len(row))
+            header_row + 1, headers[header_row], separator, _rows(lines, index, separator, len(row))
         )
     return None
 
@@ -107,7 +109,7 @@ def _starting_at(
 def _names(line: str, separator: str, width: int) -> Row | None:
     if separator == " ":
         return spaced_names(line, width)
-    names = structure.unmarked(_cells(line, separator), width)
+    names = detection.strip_marker(_cells(line, separator), width)
     return names if len(names) == width else None
 
 
@@ -137,8 +139,8 @@ def _is_header(names: Row, row: Row) -> bool:
 
 def _rows(lines: list[str], start: int, separator: str, width: int) -> list[Row]:
     rows = []
-    for line in lines[start : start + structure.SAMPLE]:
-        if not _ASIDE.match(line):
+    for line in lines[start : start + detection.SAMPLE]:
+        if not _COMMENT_OR_RULE.match(line):
             if not _is_row(row := _cells(line, separator), width, separator):
                 break
             rows.append(row)
@@ -153,9 +155,9 @@ def _labels(lines: list[str], width: int) -> Row | None:
         if (match := _GRACE.match(line))
     }
     if grace:
-        names = [grace.get(at, "") for at in range(1, width)]
+        names = [grace.get(index, "") for index in range(1, width)]
         only = [grace.get("y", "")] if width == 2 and not any(names) else names
-        return fitted([grace.get("x", ""), *only], width)
+        return fit_width([grace.get("x", ""), *only], width)
     numbered = [match for line in lines if (match := _NUMBERED.match(line))]
     numbers = [int(match[1]) for match in numbered]
     if numbers in (list(range(width)), list(range(1, width + 1))):

@@ -7,16 +7,16 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from macrorep.readers.cells import (
-    Flags,
+    Mask,
     ReaderMessages,
     Row,
-    fitted,
+    fit_width,
     has_text,
     is_typed,
     is_word,
-    listed,
+    list_rows,
 )
-from macrorep.readers.formats.structure import TableStructure, is_comment, unmarked
+from macrorep.readers.formats.detection import TableStructure, is_comment, strip_marker
 from macrorep_core.errors import InputError
 
 NUMBER_STARTS = frozenset("0123456789+-.")
@@ -36,15 +36,17 @@ _TEXT = "of text not used"
 class RowFilter:
     """Takes the rows below the header, in order."""
 
-    def __init__(self, shape: TableStructure, wanted: Sequence[int]) -> None:
-        self._shape, self._width, self._last = shape, len(shape.names), max(wanted)
-        self._wanted = {shape.names[at].lower() for at in wanted} - {""}
-        self.key = next(iter(shape.typed), 0)
+    def __init__(self, structure: TableStructure, wanted: Sequence[int]) -> None:
+        self._structure, self._width, self._last = structure, len(structure.names), max(wanted)
+        self._wanted = {structure.names[index].lower() for index in wanted} - {""}
+        self.key = next(iter(structure.typed), 0)
         """A row of the right width with a number here is data, unless it follows a break."""
-        self._odd: dict[str, list[int]] = defaultdict(list)
+        self._faults: dict[str, list[int]] = defaultdict(list)
         self._repeats: list[int] = []
-        self._others: list[int] = []
-        self._in_parts = self._begun = self._remarked = self._in_other = self._after_gap = False
+        self._other_headers: list[int] = []
+        self._in_parts = self._begun = self._seen_comment = self._in_other_table = (
+            self._after_gap
+        ) = False
         self._text: list[int] = []
         """The rows of text since the last row of data."""
         self._heading: Row | None = None
@@ -53,162 +55,167 @@ class RowFilter:
     @property
     def settled(self) -> bool:
         """Whether the last row was one of data."""
-        return self._begun and not (self._text or self._after_gap or self._in_other)
+        return self._begun and not (self._text or self._after_gap or self._in_other_table)
 
-    def keep(self, block: list[Row], start: int) -> Flags:
+    def keep(self, block: list[Row], start: int) -> Mask:
         """Which rows are data, the first having the number `start`. Gives them all one width."""
-        width, key, comments = self._width, self.key, self._shape.comments
+        width, key, comments = self._width, self.key, self._structure.comments
         unusual = [
-            at
-            for at, row in enumerate(block)
+            index
+            for index, row in enumerate(block)
             if len(row) != width or row[key][:1] not in NUMBER_STARTS or row[0].startswith(comments)
         ]
-        kept, at = np.ones(len(block), bool), 0
+        kept, index = np.ones(len(block), bool), 0
         for stop in [*unusual, len(block)]:
-            while at <= min(stop, len(block) - 1):
-                if at < stop and self.settled:
-                    at = stop
+            while index <= min(stop, len(block) - 1):
+                if index < stop and self.settled:
+                    index = stop
                     continue
-                kept[at] = self._judge(block[at], start + at)
-                block[at] = fitted(block[at], width)
-                at += 1
+                kept[index] = self._is_data(block[index], start + index)
+                block[index] = fit_width(block[index], width)
+                index += 1
         return kept
 
-    def report(self, rows: int, within: Container[int], remarks: ReaderMessages) -> None:
+    def report(self, rows: int, within: Container[int], messages: ReaderMessages) -> None:
         """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
-        odd = self._odd
-        if len(odd[_LONG]) > max(2, 0.02 * rows):
+        faults = self._faults
+        if len(faults[_LONG]) > max(2, 0.02 * rows):
             raise InputError(
                 f"there are more cells than the {self._width} of the header in "
-                f"{listed(odd[_LONG])}: does the separator also stand, unquoted, in numbers or "
-                "text?"
+                f"{list_rows(faults[_LONG])}: does the separator also stand, unquoted, in numbers "
+                "or text?"
             )
-        odd[_EMPTY] = [row for row in odd[_EMPTY] if row in within]
-        for what, found in odd.items():
-            remarks.warn_of(sorted(set(found)), what)
+        faults[_EMPTY] = [row for row in faults[_EMPTY] if row in within]
+        for what, found in faults.items():
+            messages.warn_of(sorted(set(found)), what)
         if self._in_parts:
-            remarks.warnings.append(
+            messages.warnings.append(
                 "the table comes in parts with text between, which are read as one: its header "
-                f"repeats in {listed(self._repeats)}"
+                f"repeats in {list_rows(self._repeats)}"
             )
         elif self._repeats:
-            remarks.notes.append(f"the header repeats in {listed(self._repeats)}")
-        if self._others:
-            remarks.warnings.append(
-                f"a table with another header is not read: {listed(self._others)}"
+            messages.notes.append(f"the header repeats in {list_rows(self._repeats)}")
+        if self._other_headers:
+            messages.warnings.append(
+                f"a table with another header is not read: {list_rows(self._other_headers)}"
             )
         if self._text:
-            remarks.notes.append(f"text from row {self._text[0]} on is not read")
+            messages.notes.append(f"text from row {self._text[0]} on is not read")
 
-    def _judge(self, row: Row, number: int) -> bool:
+    def _is_data(self, row: Row, number: int) -> bool:
         if row == [""] and self._width == 1:  # A missing value, which pandas writes as "".
-            return not self._in_other and not self._text
+            return not self._in_other_table and not self._text
         if not has_text(row):
-            self._odd[_EMPTY] += [number] * (self._width == 1)
+            self._faults[_EMPTY] += [number] * (self._width == 1)
             self._after_gap = True
         elif self._is_header(row):
             self._repeats.append(number)
             self._in_parts |= self._begun and bool(self._text)
             self._text, self._heading = [], None
-            self._in_other = self._after_gap = False
-        elif is_comment(row, self._shape.comments) and self._names_other_columns(row, number):
-            self._others.append(number)
-            self._in_other = True
-        elif is_comment(row, self._shape.comments):
+            self._in_other_table = self._after_gap = False
+        elif is_comment(row, self._structure.comments) and self._names_other_columns(row, number):
+            self._other_headers.append(number)
+            self._in_other_table = True
+        elif is_comment(row, self._structure.comments):
             # Stan lists numbers among the comments above its first row.
-            doubtful = len(row) == self._width and (self._begun or not self._remarked)
-            self._odd[_COMMENTED] += [number] * (doubtful and _may_be_data(row))
-            self._remarked |= not _may_be_data(row)
+            doubtful = len(row) == self._width and (self._begun or not self._seen_comment)
+            self._faults[_COMMENTED] += [number] * (doubtful and _may_be_data(row))
+            self._seen_comment |= not _may_be_data(row)
         elif _RULE.fullmatch("".join(row)) and "" not in map(str.strip, row[1:-1]):
             self._after_gap = True
-        elif not self._is_aside(row, number):
-            self._odd[_TEXT] += self._text
+        elif not self._is_outside_table(row, number):
+            self._faults[_TEXT] += self._text
             self._text, self._heading, self._after_gap = [], None, False
             self._begun |= any(map(is_typed, row))
-            return self._is_whole(row, number)
+            return self._has_usable_width(row, number)
         return False
 
     def _is_header(self, row: Row) -> bool:
-        names, own = self._shape.names, unmarked(row, self._shape.usual)
-        own = [""] * (not names[0] and len(own) == self._width - 1) + own
-        if self._shape.spaced and "".join(own).split() == "".join(names).replace(" ", "").split():
+        names, cells = self._structure.names, strip_marker(row, self._structure.usual_width)
+        cells = [""] * (not names[0] and len(cells) == self._width - 1) + cells
+        if (
+            self._structure.spaced
+            and "".join(cells).split() == "".join(names).replace(" ", "").split()
+        ):
             return True
-        own = fitted(own, self._width)
-        typed = [at for at in self._shape.typed if names[at]]
+        cells = fit_width(cells, self._width)
+        typed = [index for index in self._structure.typed if names[index]]
         return (
             bool(typed)
             and not has_text(row[self._width + 2 :])
-            and all(own[at].lower() == names[at].lower() for at in typed)
-            and (not self._shape.spaced or len(row) <= self._width + row[0].startswith("#"))
+            and all(cells[index].lower() == names[index].lower() for index in typed)
+            and (not self._structure.spaced or len(row) <= self._width + row[0].startswith("#"))
         )
 
     def _names_other_columns(self, comment: Row, number: int) -> bool:
         """Whether a comment heads a table of the same width, as after a restart."""
-        ours = [name.lower() for name in self._shape.names]
-        own = [name.lower() for name in unmarked(comment, self._shape.usual)]
-        if not (self._begun and len(own) == self._width > 1 and all(map(is_word, own))):
+        ours = [name.lower() for name in self._structure.names]
+        theirs = [name.lower() for name in strip_marker(comment, self._structure.usual_width)]
+        if not (self._begun and len(theirs) == self._width > 1 and all(map(is_word, theirs))):
             return False
-        if sorted(own) == sorted(ours):
+        if sorted(theirs) == sorted(ours):
             raise InputError(f"a header with the columns in another order stands in row {number}")
-        return any(map(str.__eq__, own, ours))
+        return any(map(str.__eq__, theirs, ours))
 
-    def _is_aside(self, row: Row, number: int) -> bool:
+    def _is_outside_table(self, row: Row, number: int) -> bool:
         """Whether the row is text, or belongs to another table."""
         heading, self._heading = self._heading, None
         if heading and len(heading) == len(row) and any(map(is_typed, row)):
             names = {name.strip().lower() for name in heading}
-            like_ours = len(row) == self._shape.usual and self._shape.is_data(row)
-            unrelated = not names & {name.lower() for name in self._shape.names}
+            like_ours = len(row) == self._structure.usual_width and self._structure.is_data(row)
+            unrelated = not names & {name.lower() for name in self._structure.names}
             # Where the rows hold text anyway, one that lacks its number is all words too.
-            wordy = len(self._shape.typed) < self._width and not self._shape.spaced
+            wordy = len(self._structure.typed) < self._width and not self._structure.spaced
             if like_ours and unrelated and wordy and len(self._text) == 1:
-                self._odd[_DOUBTFUL].append(self._text.pop())
+                self._faults[_DOUBTFUL].append(self._text.pop())
                 return False
             if 2 * sum(map(is_typed, row)) >= sum(map(is_word, row)):
-                self._others += self._text[-1:] * (like_ours or bool(names & self._wanted))
-                self._in_other = True
+                self._other_headers += self._text[-1:] * (like_ours or bool(names & self._wanted))
+                self._in_other_table = True
                 return True
         broken = self._after_gap or bool(self._text)
         if self._begun and broken and _may_be_header(row):
             self._heading = row
-        elif self._in_other:
+        elif self._in_other_table:
             return True
         elif not self._is_text(row):
             return False
         elif not broken and len(row) <= self._width and any(map(is_typed, self._cells(row))):
-            self._odd[_TEXT].append(number)
+            self._faults[_TEXT].append(number)
         self._text.append(number)
         return True
 
     def _is_text(self, row: Row) -> bool:
-        shape, cells = self._shape, self._cells(row)
+        structure, cells = self._structure, self._cells(row)
         words, typed = sum(map(is_word, cells)), sum(map(is_typed, cells))
         unkeyed = is_word(row[min(self.key, len(row) - 1)]) and (self.key < len(row) or not typed)
         if self._width == 1:
             return unkeyed and " " in row[0].strip()
-        if shape.spaced and len(row) != shape.usual:
+        if structure.spaced and len(row) != structure.usual_width:
             return bool(words or not typed or self._text)
-        if shape.spaced:
+        if structure.spaced:
             broken = self._after_gap or bool(self._text)
             return (unkeyed and (broken or typed <= words)) or (bool(self._text) and words > typed)
         if self._text and (words > typed or has_text(row[self._width :])):
             return True
         alone = self.key < len(row) and not has_text(row[1:])
-        return unkeyed and (alone or len(row) not in (shape.usual, self._width))
+        return unkeyed and (alone or len(row) not in (structure.usual_width, self._width))
 
     def _cells(self, row: Row) -> Row:
         """Those where numbers and times belong."""
-        return [row[at] for at in self._shape.typed if at < len(row)]
+        return [row[index] for index in self._structure.typed if index < len(row)]
 
-    def _is_whole(self, row: Row, number: int) -> bool:
-        shape, typed = self._shape, any(map(is_typed, row))
-        if shape.spaced and self._last + 1 < shape.usual > len(row) and typed:
-            self._odd[_SHIFTED].append(number)
+    def _has_usable_width(self, row: Row, number: int) -> bool:
+        structure, typed = self._structure, any(map(is_typed, row))
+        if structure.spaced and self._last + 1 < structure.usual_width > len(row) and typed:
+            self._faults[_SHIFTED].append(number)
             return False
         if has_text(row[self._width :]):
-            self._odd[_LONG].append(number)
+            self._faults[_LONG].append(number)
             return False
-        self._odd[_SHORT] += [number] * (len(row) < min(shape.usual, self._last + 1) and typed)
+        self._faults[_SHORT] += [number] * (
+            len(row) < min(structure.usual_width, self._last + 1) and typed
+        )
         return True
 
 

@@ -18,20 +18,31 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import FOOT, Columns, Header, ReaderMessages, Row, Table, Types, listed
-from macrorep.readers.formats import collecting, delimited, structure
+from macrorep.readers.cells import (
+    FOOTER_ROWS,
+    Columns,
+    Header,
+    ReaderMessages,
+    Row,
+    Table,
+    TypeChooser,
+    list_rows,
+)
+from macrorep.readers.formats import collecting, delimited, detection
 from macrorep.readers.formats.text import TextSource
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
-_BARE_FORMULA = re.compile(rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_UNCOMPUTED_FORMULA = re.compile(
+    rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 MAX_BYTES = 4 * 2**30
 """After decompression."""
 
 _CHUNKS = 2**16, 2**22
 """The least and the most that is read at once. Most passes need only the start."""
 
-_SHOWN = 100
+_SAMPLE_ROWS = 100
 _DAMAGED = (
     EOFError,
     gzip.BadGzipFile,
@@ -53,13 +64,13 @@ class Worksheet(NamedTuple):
 
 
 @contextlib.contextmanager
-def naming(source: Any, remarks: ReaderMessages) -> Iterator[None]:
+def naming_errors(source: Any, messages: ReaderMessages) -> Iterator[None]:
     """Puts the source's name, and the warnings so far, into whatever goes wrong with it."""
     name = source if isinstance(source, str | Path) else "the DataFrame"
     try:
         yield
     except InputError as error:
-        raise InputError("\n".join([f"{name}: {error}", *remarks.warnings])) from None
+        raise InputError("\n".join([f"{name}: {error}", *messages.warnings])) from None
     except _DAMAGED as error:
         raise InputError(f"{name} is damaged or cut short: {error}") from None
     except OSError as error:
@@ -68,7 +79,7 @@ def naming(source: Any, remarks: ReaderMessages) -> Iterator[None]:
 
 def open_table(
     source: Any,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
     words: Sequence[str],
     *,
     encoding: str | None,
@@ -76,22 +87,22 @@ def open_table(
     decimal: str | None,
 ) -> Table:
     """`words` are the names and values that the user gave, which help to find the header."""
-    opened = open_source(source, remarks, words, encoding=encoding, sheet=sheet, decimal=decimal)
+    opened = open_source(source, messages, words, encoding=encoding, sheet=sheet, decimal=decimal)
     known = {word.lower() for word in words}
     if isinstance(opened, TextSource):
-        return delimited.table(opened, remarks, known, decimal)
+        return delimited.table(opened, messages, known, decimal)
     if isinstance(opened, Worksheet):
-        sample = structure.sample_of(opened.rows())
-        shape = structure.shape(sample, known, remarks)
+        sample = detection.sample_of(opened.rows())
+        structure = detection.detect_structure(sample, known, messages)
         return collecting.table(
-            shape, sample, lambda: collecting.batches(opened.rows(), shape.first), remarks
+            structure, sample, lambda: collecting.batches(opened.rows(), structure.first), messages
         )
     return opened
 
 
 def open_source(
     source: Any,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
     words: Sequence[str] = (),
     *,
     encoding: str | None = None,
@@ -113,16 +124,16 @@ def open_source(
     unpack: Callable[[IO[bytes]], IO[bytes]] | None = None
     for magic, (name, opener) in _COMPRESSED.items():
         if head.startswith(magic):
-            remarks.notes.append(f"compressed with {name}")
+            messages.notes.append(f"compressed with {name}")
             unpack = opener
     if head.startswith(b"PAR1"):
-        remarks.notes.append("Parquet")
+        messages.notes.append("Parquet")
         return _from_parquet(raw)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted Excel file: save it as .xlsx or CSV")
     if head.startswith(b"PK\x03\x04"):
         with raw() as file:
-            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, remarks)
+            return _from_workbook(io.BytesIO(file.read()), sheet, decimal, messages)
 
     def chunks() -> Iterator[bytes]:
         with raw() as file:
@@ -134,7 +145,7 @@ def open_source(
 
     if piped is None and path.stat().st_size > MAX_BYTES:
         raise _too_large()
-    return TextSource(chunks, encoding, words, remarks)
+    return TextSource(chunks, encoding, words, messages)
 
 
 def _too_large() -> InputError:
@@ -148,7 +159,10 @@ def _read_pipe(path: Path) -> bytes:
 
 
 def _from_workbook(
-    data: io.BytesIO, sheet: str | EllipsisType | None, decimal: str | None, remarks: ReaderMessages
+    data: io.BytesIO,
+    sheet: str | EllipsisType | None,
+    decimal: str | None,
+    messages: ReaderMessages,
 ) -> Worksheet:
     import openpyxl
 
@@ -157,25 +171,25 @@ def _from_workbook(
             raise InputError("this is a zip archive and not an xlsx workbook: unpack or convert it")
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise _too_large()
-        pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
-        uncomputed = any(_BARE_FORMULA.search(archive.read(name)) for name in pages)
+        members = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+        uncomputed = any(_UNCOMPUTED_FORMULA.search(archive.read(name)) for name in members)
     is_design = sheet is ...
     try:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(data, read_only=True, data_only=True)
     except (KeyError, ValueError, SyntaxError, OSError) as error:
         raise InputError(f"the workbook is damaged: {error}") from None
-    for page in book.worksheets:
-        page.reset_dimensions()  # Some writers state them wrongly.
+    for worksheet in book.worksheets:
+        worksheet.reset_dimensions()  # Some writers state them wrongly.
     filled = {
-        page.title: page
-        for page in book.worksheets
-        if any(any(c is not None for c in row) for row in page.values)
+        worksheet.title: worksheet
+        for worksheet in book.worksheets
+        if any(any(c is not None for c in row) for row in worksheet.values)
     }
     if sheet is ...:
         sheet = next(iter(filled), None)
         if len(filled) > 1:
-            remarks.warnings.append(f"only the first of its sheets, `{sheet}`, is read")
+            messages.warnings.append(f"only the first of its sheets, `{sheet}`, is read")
     if sheet is None and len(filled) != 1:
         raise InputError(
             f"give --sheet; {suggest('', filled)}" if filled else "the workbook is empty"
@@ -185,15 +199,15 @@ def _from_workbook(
     )
     if name is None:
         raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
-    remarks.notes.append(f"xlsx, sheet `{name}`")
-    if uncomputed and (rows := _rows_with_bare_formulas(data, filled[name])):
+    messages.notes.append(f"xlsx, sheet `{name}`")
+    if uncomputed and (rows := _uncomputed_rows(data, filled[name])):
         fault = (
-            f"a formula has no value in {listed(rows)}: open the workbook in a spreadsheet, and "
+            f"a formula has no value in {list_rows(rows)}: open the workbook in a spreadsheet, and "
             "save it"
         )
         if is_design:  # Its cell would take the default.
             raise InputError(fault)
-        remarks.warnings.append(f"{fault}. Until then it counts as missing")
+        messages.warnings.append(f"{fault}. Until then it counts as missing")
 
     # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
     def spelt(cell: Any) -> str:
@@ -204,7 +218,7 @@ def _from_workbook(
     return Worksheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
 
 
-def _rows_with_bare_formulas(data: io.BytesIO, values: Any) -> list[int]:
+def _uncomputed_rows(data: io.BytesIO, values: Any) -> list[int]:
     """Libraries write formulas without computing them."""
     import openpyxl
 
@@ -230,20 +244,20 @@ def _from_parquet(raw: Callable[[], IO[bytes]]) -> Table:
 
     with raw() as file:
         parquet = pq.ParquetFile(file)
-        names, first = parquet.schema_arrow.names, next(parquet.iter_batches(_SHOWN), None)
+        names, first = parquet.schema_arrow.names, next(parquet.iter_batches(_SAMPLE_ROWS), None)
     if first is None:
         raise InputError("it has no rows")
 
-    def load(wanted: Sequence[int], _types: Types) -> Columns:
+    def load(wanted: Sequence[int], _types: TypeChooser) -> Columns:
         with raw() as file:
-            table = pq.ParquetFile(file).read([names[at] for at in {0, *wanted}])
-        return _columns({at: table[names[at]] for at in {0, *wanted}})
+            table = pq.ParquetFile(file).read([names[index] for index in {0, *wanted}])
+        return _columns({index: table[names[index]] for index in {0, *wanted}})
 
-    sample = zip(*map(_shown, first.columns), strict=True)
+    sample = zip(*map(_sample_cells, first.columns), strict=True)
     return Table(Header(names, [*map(list, sample)]), load)
 
 
-def _shown(column: Any) -> list[str]:
+def _sample_cells(column: Any) -> list[str]:
     if pa.types.is_duration(column.type):
         column = column.cast(pa.duration("us"), safe=False)
         return [*map(_as_text, column.to_pylist())]
@@ -257,8 +271,8 @@ def _columns(arrays: dict[int, Any]) -> Columns:
     first = arrays[0]
     words = pa.types.is_string(first.type) or pa.types.is_large_string(first.type)
     labels = first if words else pa.chunked_array([pa.nulls(len(first), pa.string())])
-    foot = labels[-FOOT:].fill_null("").to_pylist()
-    return Columns(arrays, np.arange(1, len(first) + 1), labels, foot)
+    footer = labels[-FOOTER_ROWS:].fill_null("").to_pylist()
+    return Columns(arrays, np.arange(1, len(first) + 1), labels, footer)
 
 
 def _from_frame(frame: Any) -> Table:
@@ -272,7 +286,7 @@ def _from_frame(frame: Any) -> Table:
         raise InputError("it has no rows")
     # Labels that are numbers would be mistaken for positions, which count from 1.
     names = [name if isinstance(name, str) else "" for name in frame.columns]
-    parts: list[Any] = [frame.iloc[:, at] for at in range(len(names))]
+    parts: list[Any] = [frame.iloc[:, index] for index in range(len(names))]
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         if level.name or isinstance(level, pd.DatetimeIndex):
             names.append(str(level.name or "time"))
@@ -286,8 +300,8 @@ def _from_frame(frame: Any) -> Table:
         except (pa.ArrowException, TypeError):
             return pa.chunked_array([[_as_text(cell) for cell in part]])
 
-    def load(wanted: Sequence[int], _types: Types) -> Columns:
-        return _columns({at: convert(parts[at]) for at in {0, *wanted}})
+    def load(wanted: Sequence[int], _types: TypeChooser) -> Columns:
+        return _columns({index: convert(parts[index]) for index in {0, *wanted}})
 
-    sample = zip(*(part.iloc[:_SHOWN] for part in parts), strict=True)
+    sample = zip(*(part.iloc[:_SAMPLE_ROWS] for part in parts), strict=True)
     return Table(Header(names, [[*map(_as_text, row)] for row in sample]), load)

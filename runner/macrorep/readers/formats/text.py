@@ -11,7 +11,7 @@ from macrorep_core.errors import InputError
 MAX_LINE = 4 * 2**20
 """In bytes."""
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -36,10 +36,10 @@ class TextSource:
         chunks: Callable[[], Iterator[bytes]],
         encoding: str | None,
         words: Sequence[str],
-        remarks: ReaderMessages,
+        messages: ReaderMessages,
     ) -> None:
-        self._chunks: Callable[[], Iterator[bytes]] = lambda: _limited(chunks())
-        self._encoding = _encoding(self._chunks, encoding, words, remarks)
+        self._chunks: Callable[[], Iterator[bytes]] = lambda: _limit_line_length(chunks())
+        self._encoding = _detect_encoding(self._chunks, encoding, words, messages)
         self.guessed = self._encoding if self._encoding in _CODE_PAGES and not encoding else None
 
     def blocks(self, skip: int = 0) -> Iterator[bytes]:
@@ -77,7 +77,7 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield rest
 
 
-def _limited(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _limit_line_length(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """The chunks, none of which may be longer than a line may be."""
     length = 0
     for chunk in chunks:
@@ -89,11 +89,11 @@ def _limited(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def _encoding(
+def _detect_encoding(
     chunks: Callable[[], Iterator[bytes]],
     given: str | None,
     words: Sequence[str],
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> str:
     head = b"".join(itertools.islice(chunks(), 6))
     if given:
@@ -105,7 +105,7 @@ def _encoding(
         except UnicodeError:
             raise InputError(f"it is not {given} text: try without --encoding") from None
         return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
-    wide = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    wide = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
     if not wide and head[:400].count(0) > 2:
         even, odd = head[:400:2].count(0), head[1:400:2].count(0)
         if abs(even - odd) < len(head[:400]) / 4:
@@ -124,7 +124,7 @@ def _encoding(
             _CODE_PAGES,
             key=lambda name: sum(w.lower() in head.decode(name, "replace").lower() for w in words),
         )
-        remarks.notes.append(f"not UTF-8, so read as {page} (--encoding changes that)")
+        messages.notes.append(f"not UTF-8, so read as {page} (--encoding changes that)")
         return page
-    remarks.notes += [wide.upper()] if wide else []
+    messages.notes += [wide.upper()] if wide else []
     return wide or "utf-8-sig"

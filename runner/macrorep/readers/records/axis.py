@@ -24,18 +24,25 @@ class Axis:
             for role in ("arrival", "time", "order_by", "departure")
             if role in fields.values and np.isfinite(fields.values[role].values).any()
         ]
-        if len({one.kind for one in timed}) > 1 or len({one.offset is None for one in timed}) > 1:
+        if (
+            len({column.kind for column in timed}) > 1
+            or len({column.offset is None for column in timed}) > 1
+        ):
             raise InputError(
                 "arrivals and departures must be alike: both numbers or both times, with "
                 "zones or without"
             )
-        lead = timed[0] if timed else Times("number", np.empty(0))
-        self.kind, self._offset, self._base = lead.kind, lead.offset, lead.base
-        self._origin = float(np.nanmin(lead.values)) if self.kind == "date" else 0.0
-        self._shifts = self._shifts_of(lead)
+        reference = timed[0] if timed else Times("number", np.empty(0))
+        self.kind, self._offset, self._base = reference.kind, reference.offset, reference.base
+        self._origin = float(np.nanmin(reference.values)) if self.kind == "date" else 0.0
+        self._shifts = self._shifts_of(reference)
 
-    def of(self, read: Times) -> Floats:
-        values = read.values + (read.base - self._base) if read.base != self._base else read.values
+    def convert(self, column: Times) -> Floats:
+        values = (
+            column.values + (column.base - self._base)
+            if column.base != self._base
+            else column.values
+        )
         if self.kind == "number":
             return values
         # Whole microseconds, so that times which are written alike, or add up alike, are tied.
@@ -54,13 +61,13 @@ class Axis:
             values, base = (
                 numbers.from_base(cell, mark) if precise else (numbers.parse(cell, mark), 0)
             )
-            read = Times("number", values, base=base)
+            column = Times("number", values, base=base)
         else:
-            read = times.parse([cell], self._date_format)[0][0]
+            column = times.parse([cell], self._date_format)[0][0]
         if (
-            read.kind != self.kind
-            or not np.isfinite(read.values[0])
-            or (read.offset is not None and self._offset is None)
+            column.kind != self.kind
+            or not np.isfinite(column.values[0])
+            or (column.offset is not None and self._offset is None)
         ):
             example = {"number": "100", "clock": "08:30"}.get(self.kind)
             example = example or show_date(self._reading, self._offset)
@@ -68,8 +75,8 @@ class Axis:
                 f"{flag} must be like the file's times, such as {example}, not {moment}"
             )
         # Without a zone of its own, it is in that of the file's first row.
-        ahead = (self._offset or 0) * (read.offset is None)
-        return float(self.of(read._replace(values=read.values - ahead))[0])
+        ahead = (self._offset or 0) * (column.offset is None)
+        return float(self.convert(column._replace(values=column.values - ahead))[0])
 
     def details(self) -> dict[str, Any]:
         """The fields of a `Log` that describe it."""
@@ -85,14 +92,16 @@ class Axis:
     def _reading(self) -> float:
         return self._base + self._origin + (self._offset or 0)
 
-    def _shifts_of(self, lead: Times) -> tuple[tuple[float, float], ...]:
-        if lead.zones is None or lead.offset is None:
+    def _shifts_of(self, reference: Times) -> tuple[tuple[float, float], ...]:
+        if reference.zones is None or reference.offset is None:
             return ()
-        at = self.of(lead)
-        order = np.argsort(at)[: np.count_nonzero(np.isfinite(at))]
-        ahead = (lead.zones[order] - lead.offset) / SECONDS[self._unit]
+        moments = self.convert(reference)
+        order = np.argsort(moments)[: np.count_nonzero(np.isfinite(moments))]
+        ahead = (reference.zones[order] - reference.offset) / SECONDS[self._unit]
         changes = np.flatnonzero(np.diff(ahead, prepend=0))
         # Rows from several places change zone all the time, and share no clock.
-        if len(changes) > 3 + (at[order[-1]] - at[order[0]]) * SECONDS[self._unit] / (60 * 86400):
+        if len(changes) > 3 + (moments[order[-1]] - moments[order[0]]) * SECONDS[self._unit] / (
+            60 * 86400
+        ):
             return ()
-        return tuple(zip(at[order][changes].tolist(), ahead[changes].tolist(), strict=True))
+        return tuple(zip(moments[order][changes].tolist(), ahead[changes].tolist(), strict=True))

@@ -11,14 +11,14 @@ from macrorep.readers.cells import Header, ReaderMessages
 from macrorep.readers.log import SECONDS, Kind, Log, Parts
 from macrorep.readers.records import conversion, events
 from macrorep.readers.records.axis import Axis, Moment
-from macrorep.readers.records.conversion import ConvertedData, LogRows, Window
+from macrorep.readers.records.conversion import ConvertedData, LogRecords, Window
 from macrorep.readers.records.fields import Fields
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import labels
 from macrorep.support.text import count, shorten
 from macrorep_core.errors import InputError
 
-_SHOWN = 3
+_MAX_PART_WARNINGS = 3
 """Warnings about single runs, or groups."""
 _NOUNS = {"run": "run", "by": "group"}
 
@@ -27,110 +27,126 @@ class BuildOptions(NamedTuple):
     start: Moment
     end: Moment
     unit: str
-    of: str | None
+    convert: str | None
     opens: Sequence[str]
     closes: Sequence[str]
 
 
 def build(
-    fields: Fields, header: Header, assigned: Roles, asked: BuildOptions, remarks: ReaderMessages
+    fields: Fields, header: Header, assigned: Roles, options: BuildOptions, messages: ReaderMessages
 ) -> Log:
-    axis = Axis(fields, asked.unit)
-    window = axis.bound(asked.start, "--start"), axis.bound(asked.end, "--end")
+    axis = Axis(fields, options.unit)
+    window = axis.bound(options.start, "--start"), axis.bound(options.end, "--end")
     kind: Kind = "stays" if assigned.shape == "events" else assigned.shape
     start, end = window
     if start is not None and end is not None and start >= end + (kind == "series"):
         raise InputError("--start must come before --end")
-    blank = _blank(fields, header, assigned, axis, asked, "series" if asked.of else kind)
+    template = _template(
+        fields, header, assigned, axis, options, "series" if options.convert else kind
+    )
     ordered = "order_by" in fields.values
     names = {
         role: fields.labels[role].names.to_pylist() for role in _NOUNS if role in fields.labels
     }
-    records = _records(fields, axis, asked, remarks)
-    if asked.of:
-        _check_unfinished(records, window, remarks)
+    records = _usable_rows(fields, axis, options, messages)
+    if options.convert:
+        _check_unfinished(records, window, messages)
     if "value" in fields.values and fields.values["value"].kind == "clock":
-        remarks.notes.append(f"lengths of time in {asked.unit} (--unit changes that)")
-    elif axis.kind == "number" and asked.unit != "hours":
-        remarks.notes.append("--unit has no effect here: plain numbers are never converted")
+        messages.notes.append(f"lengths of time in {options.unit} (--unit changes that)")
+    elif axis.kind == "number" and options.unit != "hours":
+        messages.notes.append("--unit has no effect here: plain numbers are never converted")
     fields.values.clear()  # With dates these are copies, and large.
     runs = fields.labels["run"].in_file if "run" in fields.labels else 0
-    log = _LogBuilder(blank, kind, window, ordered, names, runs).groups(records, remarks)
+    log = _LogBuilder(template, kind, window, ordered, names, runs).groups(records, messages)
     if (
         axis.kind == "number"
         and kind != "series"
         and 36_526 < float(log.start) < float(log.end) < 55_000
     ):
-        remarks.notes.append("the times are plain numbers; if they are a spreadsheet's dates, days")
-    return _with(log, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+        messages.notes.append(
+            "the times are plain numbers; if they are a spreadsheet's dates, days"
+        )
+    return _replace(log, notes=tuple(messages.notes), warnings=tuple(messages.warnings))
 
 
-def _blank(
-    fields: Fields, header: Header, assigned: Roles, axis: Axis, asked: BuildOptions, kind: Kind
+def _template(
+    fields: Fields, header: Header, assigned: Roles, axis: Axis, options: BuildOptions, kind: Kind
 ) -> Log:
     """What the file's Log and all its parts have in common."""
 
     def title(parts: Sequence[int]) -> str:
-        return "+".join(header.names[at] or f"column {at + 1}" for at in parts)
+        return "+".join(header.names[index] or f"column {index + 1}" for index in parts)
 
     details, stated = axis.details(), fields.stated_unit
-    quantity = "the stay" if asked.of else "the number present"
-    if own := assigned.columns.get("value") or assigned.columns.get("count"):
-        quantity = title(own) if header.names[own[0]] else "the value"
-    if asked.of:
+    quantity = "the stay" if options.convert else "the number present"
+    if indices := assigned.columns.get("value") or assigned.columns.get("count"):
+        quantity = title(indices) if header.names[indices[0]] else "the value"
+    if options.convert:
         stated = details["time_unit"] or stated
     elif kind == "series" and fields.values["value"].kind == "clock":
-        stated = asked.unit
+        stated = options.unit
     unit = None if kind == "series" else details["time_unit"]
     return Log(
         np.empty(0), kind, 0, 0, 0, unit, (), (), stated,
         quantity=quantity,
         grouped_by=title(assigned.labels["by"]) if "by" in assigned.labels else None,
-        end_given=asked.end is not None,
+        end_given=options.end is not None,
         **details,
     )  # fmt: skip
 
 
-def _records(fields: Fields, axis: Axis, asked: BuildOptions, remarks: ReaderMessages) -> LogRows:
+def _usable_rows(
+    fields: Fields, axis: Axis, options: BuildOptions, messages: ReaderMessages
+) -> LogRecords:
     """The rows that can be used."""
-    read, rows = fields.values, fields.rows
-    codes = {role: one.codes for role, one in fields.labels.items()}
-    if "value" in read:
-        value = read["value"]
-        values = value.values / SECONDS[asked.unit] if value.kind == "clock" else value.values
-        order = axis.of(read["order_by"]) if "order_by" in read else np.broadcast_to(0.0, len(rows))
-        return conversion.usable_values(LogRows(order, values, rows, codes), remarks)
-    if "count" in read:
-        records = LogRows(axis.of(read["time"]), read["count"].values, rows, codes)
-        return conversion.usable_counts(records, remarks)
-    if "arrival" in read:
-        records = LogRows(axis.of(read.pop("arrival")), axis.of(read.pop("departure")), rows, codes)
-        return conversion.usable_stays(records, remarks)
-    times = axis.of(read["time"])
-    records = LogRows(times, times, rows, codes).only(np.isfinite(times), "with no time", remarks)
-    cases = labels.joined(*(own for role, own in records.labels.items() if role != "event"))
-    happened = fields.labels["event"]._replace(codes=records.labels["event"])
+    parsed, rows = fields.values, fields.rows
+    codes = {role: column.codes for role, column in fields.labels.items()}
+    if "value" in parsed:
+        value = parsed["value"]
+        values = value.values / SECONDS[options.unit] if value.kind == "clock" else value.values
+        order = (
+            axis.convert(parsed["order_by"])
+            if "order_by" in parsed
+            else np.broadcast_to(0.0, len(rows))
+        )
+        return conversion.usable_values(LogRecords(order, values, rows, codes), messages)
+    if "count" in parsed:
+        records = LogRecords(axis.convert(parsed["time"]), parsed["count"].values, rows, codes)
+        return conversion.usable_counts(records, messages)
+    if "arrival" in parsed:
+        records = LogRecords(
+            axis.convert(parsed.pop("arrival")), axis.convert(parsed.pop("departure")), rows, codes
+        )
+        return conversion.usable_stays(records, messages)
+    times = axis.convert(parsed["time"])
+    records = LogRecords(times, times, rows, codes).only(
+        np.isfinite(times), "with no time", messages
+    )
+    cases = labels.joined(
+        *(column_codes for role, column_codes in records.labels.items() if role != "event")
+    )
+    event_names = fields.labels["event"]._replace(codes=records.labels["event"])
     opening, ends = events.stays(
-        cases, happened, records.times, records.rows, (asked.opens, asked.closes), remarks
+        cases, event_names, records.times, records.rows, (options.opens, options.closes), messages
     )
     case = np.unique(cases, return_inverse=True)[1]
-    np.maximum.at(seen := np.full(case.max() + 1, -np.inf), case, records.times)
-    stays = records.take(opening)._replace(values=ends, seen=seen[case[opening]])
-    return conversion.usable_stays(stays, remarks)
+    np.maximum.at(last_seen := np.full(case.max() + 1, -np.inf), case, records.times)
+    stays = records.take(opening)._replace(values=ends, last_seen=last_seen[case[opening]])
+    return conversion.usable_stays(stays, messages)
 
 
-def _check_unfinished(records: LogRows, window: Window, remarks: ReaderMessages) -> None:
+def _check_unfinished(records: LogRecords, window: Window, messages: ReaderMessages) -> None:
     start, end = window
     unfinished = ~np.isfinite(records.values)
     unfinished &= start is None or records.times >= start
     unfinished &= end is None or records.times <= end
-    remarks.warn_of(
+    messages.warn_of(
         records.rows[unfinished],
         "not used, whose stay has not ended (long stays are the likelier to be cut off)",
     )
 
 
-def _with(log: Log, **changes: Any) -> Log:
+def _replace(log: Log, **changes: Any) -> Log:
     changes.setdefault("data", vars(log).get("data"))
     return dataclasses.replace(log, **changes)
 
@@ -143,7 +159,7 @@ class _BuiltPart(NamedTuple):
 
 @dataclasses.dataclass
 class _LogBuilder:
-    blank: Log
+    template: Log
     kind: Kind
     """Of the records."""
     window: Window
@@ -151,133 +167,141 @@ class _LogBuilder:
     names: dict[str, list[str]]
     runs_in_file: int
 
-    def groups(self, records: LogRows, remarks: ReaderMessages) -> Log:
+    def groups(self, records: LogRecords, messages: ReaderMessages) -> Log:
         if "by" not in self.names:
-            return self._runs(records, remarks).log
-        return self._split(records, "by", self._runs, remarks).log
+            return self._runs(records, messages).log
+        return self._split(records, "by", self._runs, messages).log
 
-    def _runs(self, records: LogRows, remarks: ReaderMessages) -> _BuiltPart:
-        used: list[LogRows] = []
+    def _runs(self, records: LogRecords, messages: ReaderMessages) -> _BuiltPart:
+        used: list[LogRecords] = []
         shared = (
-            conversion.window_of(records, self.window, remarks) if self.kind == "stays" else None
+            conversion.window_of(records, self.window, messages) if self.kind == "stays" else None
         )
 
-        def one(own: LogRows, said: ReaderMessages) -> _BuiltPart:
+        def build_run(run: LogRecords, part_messages: ReaderMessages) -> _BuiltPart:
             if shared:
-                of_stays = (
-                    conversion.stays if self.blank.kind == "stays" else conversion.lengths_of_stays
+                convert = (
+                    conversion.stays
+                    if self.template.kind == "stays"
+                    else conversion.lengths_of_stays
                 )
-                return self._part(of_stays(own, shared, said))
+                return self._part(convert(run, shared, part_messages))
             if self.kind == "counts":
-                return self._part(conversion.counts(own, self.window, said))
-            built, inside = conversion.series(own, self.window, self.ordered, said)
+                return self._part(conversion.counts(run, self.window, part_messages))
+            converted, inside = conversion.series(run, self.window, self.ordered, part_messages)
             used.append(inside)
-            return self._part(built)
+            return self._part(converted)
 
         split = "run" in self.names
-        part = self._split(records, "run", one, remarks) if split else one(records, remarks)
-        if split and shared and self.blank.kind == "stays":
-            _check_shared(part.log.runs, shared, remarks)
-            _check_absent(part.log.runs, self.runs_in_file, remarks)
+        part = (
+            self._split(records, "run", build_run, messages)
+            if split
+            else build_run(records, messages)
+        )
+        if split and shared and self.template.kind == "stays":
+            _check_shared_window(part.log.runs, shared, messages)
+            _check_absent_runs(part.log.runs, self.runs_in_file, messages)
         if len(used) > 1:  # A run may have one value, which only the others show to be far out.
-            pooled = [np.concatenate([own[at] for own in used]) for at in (1, 2)]
+            pooled = [np.concatenate([run[field] for run in used]) for field in (1, 2)]
             used = [records._replace(values=pooled[0], rows=pooled[1])]
-        for own in used:
-            conversion.check_extremes(own, remarks)
+        for run in used:
+            conversion.check_extremes(run, messages)
         return part
 
-    def _part(self, built: ConvertedData) -> _BuiltPart:
-        start, end = self.blank.show(built.start), self.blank.show(built.end)
-        log = _with(self.blank, **built._asdict() | {"start": start, "end": end})
-        return _BuiltPart(log, built.start, built.end)
+    def _part(self, converted: ConvertedData) -> _BuiltPart:
+        start, end = self.template.show(converted.start), self.template.show(converted.end)
+        log = _replace(self.template, **converted._asdict() | {"start": start, "end": end})
+        return _BuiltPart(log, converted.start, converted.end)
 
     def _split(
         self,
-        records: LogRows,
+        records: LogRecords,
         role: str,
-        make: Callable[[LogRows, ReaderMessages], _BuiltPart],
-        remarks: ReaderMessages,
+        build_part: Callable[[LogRecords, ReaderMessages], _BuiltPart],
+        messages: ReaderMessages,
     ) -> _BuiltPart:
-        noun, parts, warnings, lost = _NOUNS[role], {}, [], {}
-        for code, own in _by_code(records, role):
-            name, said = self.names[role][code], ReaderMessages()
+        noun, parts, warnings, errors = _NOUNS[role], {}, [], {}
+        for code, part_records in _by_code(records, role):
+            name, part_messages = self.names[role][code], ReaderMessages()
             try:
-                parts[name] = make(own, said)
+                parts[name] = build_part(part_records, part_messages)
             except InputError as error:
-                lost[name] = str(error)
-            warnings += [f"{noun} {shorten(name, 40)}: {text}" for text in said.warnings]
+                errors[name] = str(error)
+            warnings += [f"{noun} {shorten(name, 40)}: {text}" for text in part_messages.warnings]
         if not parts:
-            raise InputError(next(iter(lost.values())))
-        for cause in dict.fromkeys(lost.values()):
-            left_out = [shorten(name, 40) for name in lost if lost[name] == cause]
-            remarks.warnings.append(
+            raise InputError(next(iter(errors.values())))
+        for cause in dict.fromkeys(errors.values()):
+            left_out = [shorten(name, 40) for name in errors if errors[name] == cause]
+            messages.warnings.append(
                 f"{count(len(left_out), noun)} not used, since {cause}: "
                 f"{', '.join(left_out[:8])}{', ...' * (len(left_out) > 8)}"
             )
-        remarks.warnings += warnings[:_SHOWN]
-        if len(warnings) > _SHOWN:
-            more = count(len(warnings) - _SHOWN, "more warning")
-            remarks.warnings.append(f"and {more} about single {noun}s, which --where can show")
+        messages.warnings += warnings[:_MAX_PART_WARNINGS]
+        if len(warnings) > _MAX_PART_WARNINGS:
+            more = count(len(warnings) - _MAX_PART_WARNINGS, "more warning")
+            messages.warnings.append(f"and {more} about single {noun}s, which --where can show")
         start, end = min(p.start for p in parts.values()), max(p.end for p in parts.values())
-        if role == "by" and self.blank.kind == "stays":
-            _check_windows(parts, end - start, remarks)
-        log = _with(
-            self.blank,
+        if role == "by" and self.template.kind == "stays":
+            _check_group_windows(parts, end - start, messages)
+        log = _replace(
+            self.template,
             rows=sum(part.log.rows for part in parts.values()),
-            start=self.blank.show(start),
-            end=self.blank.show(end),
+            start=self.template.show(start),
+            end=self.template.show(end),
             **{f"{noun}s": Parts({name: part.log for name, part in parts.items()})},
         )
         return _BuiltPart(log, start, end)
 
 
-def _by_code(records: LogRows, role: str) -> Iterator[tuple[int, LogRows]]:
+def _by_code(records: LogRecords, role: str) -> Iterator[tuple[int, LogRecords]]:
     """In order of first appearance."""
     codes = records.labels[role]
     order = np.argsort(codes, kind="stable")
-    places = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    for own in sorted(places, key=lambda own: int(own[0])):
-        yield int(codes[own[0]]), records.take(own)
+    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    for indices in sorted(parts, key=lambda indices: int(indices[0])):
+        yield int(codes[indices[0]]), records.take(indices)
 
 
-def _check_windows(groups: dict[str, _BuiltPart], whole: float, remarks: ReaderMessages) -> None:
+def _check_group_windows(
+    groups: dict[str, _BuiltPart], whole: float, messages: ReaderMessages
+) -> None:
     """A group's mean leaves out the time before its first arrival and after its last stay."""
     name = min(groups, key=lambda name: groups[name].end - groups[name].start)
     if (share := (groups[name].end - groups[name].start) / whole) < 0.8:
-        remarks.warnings.append(
+        messages.warnings.append(
             f"each group has a window of its own, and that of {shorten(name, 40)} covers only "
             f"{share:.0%} of the file's: give --start and --end to measure all over the same time"
         )
 
 
-def _check_absent(runs: dict[str, Log], in_file: int, remarks: ReaderMessages) -> None:
+def _check_absent_runs(runs: dict[str, Log], in_file: int, messages: ReaderMessages) -> None:
     """Where stays are rare, a run that has no row was probably empty, and did take place."""
     if len(runs) < in_file and np.median([run.rows for run in runs.values()]) < 10:
-        remarks.warnings.append(
+        messages.warnings.append(
             f"{in_file - len(runs):,} of the file's {in_file:,} runs have no stay here, and are "
             "left out. If they were run and nobody came, the mean number present is "
             f"{len(runs) / in_file:.3g} times that given"
         )
 
 
-def _check_shared(
-    runs: dict[str, Log], window: tuple[float, float], remarks: ReaderMessages
+def _check_shared_window(
+    runs: dict[str, Log], window: tuple[float, float], messages: ReaderMessages
 ) -> None:
     """A run that starts late or stops early would count as empty for the rest of the window."""
     arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
-    first = max(min(own[0] for own in arrivals.values()), window[0])
-    last = min(max(own[-1] for own in arrivals.values()), window[1])
+    first = max(min(times[0] for times in arrivals.values()), window[0])
+    last = min(max(times[-1] for times in arrivals.values()), window[1])
     idle = {}
-    for name, own in arrivals.items():
-        gap = max(own[0] - first, last - own[-1])
+    for name, times in arrivals.items():
+        gap = max(times[0] - first, last - times[-1])
         # Among n Poisson arrivals, a gap of k mean spacings has a chance of about exp(-k).
-        if len(own) > 1 and gap > max(
-            (last - first) / 10, (12 + math.log(len(runs))) * np.ptp(own) / (len(own) - 1)
+        if len(times) > 1 and gap > max(
+            (last - first) / 10, (12 + math.log(len(runs))) * np.ptp(times) / (len(times) - 1)
         ):
             idle[name] = min(gap / (window[1] - window[0]), 1)
     if idle:
         name = max(idle, key=idle.__getitem__)
-        remarks.warnings.append(
+        messages.warnings.append(
             f"the runs share one window, but run {shorten(name, 40)} has no arrivals in "
             f"{idle[name]:.0%} of it at one end, where it counts as empty: give --start and --end "
             "that all runs cover"

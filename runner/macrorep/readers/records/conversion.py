@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Flags, ReaderMessages, listed, release_memory
+from macrorep.readers.cells import Mask, ReaderMessages, list_rows, release_memory
 from macrorep.readers.values.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
 from macrorep_core.data.paths import Output, Trajectory, _window
@@ -16,30 +16,30 @@ _LARGE = 10**6
 Window = tuple[float | None, float | None]
 
 
-class LogRows(NamedTuple):
+class LogRecords(NamedTuple):
     """Arrivals and departures, times and counts, or an order and values."""
 
     times: Floats
     values: Floats
     rows: Integers
     labels: dict[str, Codes]
-    seen: Floats | None = None
+    last_seen: Floats | None = None
     """Of stays from events: the time of each case's last event, which the log surely reaches."""
 
-    def take(self, chosen: Flags | Integers | slice) -> "LogRows":
+    def take(self, chosen: Mask | Integers | slice) -> "LogRecords":
         labels = {role: codes[chosen] for role, codes in self.labels.items()}
-        seen = None if self.seen is None else self.seen[chosen]
-        return LogRows(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
+        seen = None if self.last_seen is None else self.last_seen[chosen]
+        return LogRecords(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
 
-    def only(self, good: Flags, what: str, remarks: ReaderMessages) -> "LogRows":
+    def only(self, good: Mask, what: str, messages: ReaderMessages) -> "LogRecords":
         if good.all():
             return self
-        remarks.warn_of(self.rows[~good], f"{what} not used")
+        messages.warn_of(self.rows[~good], f"{what} not used")
         if not good.any():
             raise InputError("no row can be used")
         return self.take(good)
 
-    def in_order(self) -> "LogRows":
+    def in_order(self) -> "LogRecords":
         return self if _is_sorted(self.times) else self.take(np.argsort(self.times, kind="stable"))
 
 
@@ -53,53 +53,60 @@ class ConvertedData(NamedTuple):
     times: Floats | None = None
 
 
-def usable_stays(records: LogRows, remarks: ReaderMessages) -> LogRows:
-    records = records.only(np.isfinite(records.times), "with no arrival", remarks)
-    records = records.only(~(records.values < records.times), "with a negative stay", remarks)
-    if not (left := np.isfinite(records.values)).all():
-        said = remarks.notes if left.mean() > 0.5 else remarks.warnings
-        said.append(f"no departure, so still there: {listed(records.rows[~left])}")
+def usable_stays(records: LogRecords, messages: ReaderMessages) -> LogRecords:
+    records = records.only(np.isfinite(records.times), "with no arrival", messages)
+    records = records.only(~(records.values < records.times), "with a negative stay", messages)
+    if not (departed := np.isfinite(records.values)).all():
+        said = messages.notes if departed.mean() > 0.5 else messages.warnings
+        said.append(f"no departure, so still there: {list_rows(records.rows[~departed])}")
     return records
 
 
-def usable_counts(records: LogRows, remarks: ReaderMessages) -> LogRows:
+def usable_counts(records: LogRecords, messages: ReaderMessages) -> LogRecords:
     filled = np.isfinite(records.times) & np.isfinite(records.values)
-    records = records.only(filled, "with no time or no count", remarks)
-    remarks.warn_of(records.rows[records.values < 0], "with a negative count")
+    records = records.only(filled, "with no time or no count", messages)
+    messages.warn_of(records.rows[records.values < 0], "with a negative count")
     return records
 
 
-def usable_values(records: LogRows, remarks: ReaderMessages) -> LogRows:
-    records = records.only(np.isfinite(records.values), "with a missing or infinite value", remarks)
-    return records.only(np.isfinite(records.times), "with nothing to order by", remarks)
+def usable_values(records: LogRecords, messages: ReaderMessages) -> LogRecords:
+    records = records.only(
+        np.isfinite(records.values), "with a missing or infinite value", messages
+    )
+    return records.only(np.isfinite(records.times), "with nothing to order by", messages)
 
 
-def span(records: LogRows) -> tuple[float, float]:
+def span(records: LogRecords) -> tuple[float, float]:
     """From the first arrival to the last event."""
     arrivals, departures = records.times, records.values
     last = departures.max(initial=arrivals.max(), where=np.isfinite(departures))
-    if records.seen is not None:
-        last = records.seen.max(initial=last, where=~np.isfinite(departures))
+    if records.last_seen is not None:
+        last = records.last_seen.max(initial=last, where=~np.isfinite(departures))
     return float(arrivals.min()), float(last)
 
 
-def window_of(records: LogRows, window: Window, remarks: ReaderMessages) -> tuple[float, float]:
+def window_of(records: LogRecords, window: Window, messages: ReaderMessages) -> tuple[float, float]:
     """That of some stays."""
     first, last = span(records)
     start, end = first if window[0] is None else window[0], last if window[1] is None else window[1]
     if window != (None, None):
-        _check_window(start, end, first, last, remarks)
+        _check_window(start, end, first, last, messages)
     return start, end
 
 
-def stays(records: LogRows, window: tuple[float, float], remarks: ReaderMessages) -> ConvertedData:
+def stays(
+    records: LogRecords, window: tuple[float, float], messages: ReaderMessages
+) -> ConvertedData:
     """Uses up the records, whose columns are sorted in place to save memory."""
-    _check_stacking(records, remarks)
+    _check_stacking(records, messages)
     arrivals, departures, rows, *_ = records
-    if not (left := np.isfinite(departures)).all() and left.mean() > 0.5:
-        longest = (departures - arrivals).max(initial=0, where=left)
-        remarks.warn_of(
-            rows[~left & (departures.max(initial=-np.inf, where=left) - arrivals > 3 * longest)],
+    if not (departed := np.isfinite(departures)).all() and departed.mean() > 0.5:
+        longest = (departures - arrivals).max(initial=0, where=departed)
+        messages.warn_of(
+            rows[
+                ~departed
+                & (departures.max(initial=-np.inf, where=departed) - arrivals > 3 * longest)
+            ],
             "still there after over 3 times the longest stay, whose departure may be lost",
         )
     lengths = _lengths(records)
@@ -107,25 +114,30 @@ def stays(records: LogRows, window: tuple[float, float], remarks: ReaderMessages
         # Departures thin out after the last arrival, which is odd only if a stay is far too long.
         ended = lengths[~np.isnan(lengths)]
         usual = len(ended) and ended.max() <= 10 * np.quantile(ended, 0.9)
-        left &= departures <= arrivals.max() if usual else True
+        departed &= departures <= arrivals.max() if usual else True
         _check_gaps(
-            np.append(arrivals, departures[left]), np.append(rows, rows[left]), window, remarks
+            np.append(arrivals, departures[departed]),
+            np.append(rows, rows[departed]),
+            window,
+            messages,
         )
-    came, went = _sorted(arrivals), _sorted(departures)
-    del left
-    if len(came) > _LARGE:
+    sorted_arrivals, sorted_departures = _sorted(arrivals), _sorted(departures)
+    del departed
+    if len(sorted_arrivals) > _LARGE:
         release_memory()
     path = Trajectory._from_sorted_events(
-        came, went[: went.searchsorted(np.inf)], *_window(*window)
+        sorted_arrivals,
+        sorted_departures[: sorted_departures.searchsorted(np.inf)],
+        *_window(*window),
     )
-    return ConvertedData(path, len(rows), *window, read_only(came), lengths)
+    return ConvertedData(path, len(rows), *window, read_only(sorted_arrivals), lengths)
 
 
 def lengths_of_stays(
-    records: LogRows, window: tuple[float, float], remarks: ReaderMessages
+    records: LogRecords, window: tuple[float, float], messages: ReaderMessages
 ) -> ConvertedData:
     """Those that begin in the window and have ended."""
-    _check_stacking(records, remarks)
+    _check_stacking(records, messages)
     begun = (records.times >= window[0]) & (records.times <= window[1])
     if not (used := begun & np.isfinite(records.values)).any():
         raise InputError("no stay that begins in the window has ended")
@@ -134,44 +146,44 @@ def lengths_of_stays(
     return ConvertedData(lengths, len(lengths), *window, read_only(np.sort(records.times)), lengths)
 
 
-def counts(records: LogRows, window: Window, remarks: ReaderMessages) -> ConvertedData:
+def counts(records: LogRecords, window: Window, messages: ReaderMessages) -> ConvertedData:
     times, _, rows, *_ = records
-    _check_stacking(records, remarks)
-    check_extremes(records, remarks)
+    _check_stacking(records, messages)
+    check_extremes(records, messages)
     ordered = records.in_order()
     tied = ordered.times[1:] == ordered.times[:-1]
     if tied.sum() > 0.4 * len(tied):
         ties = np.diff(np.flatnonzero(np.concatenate([[True], ~tied, [True]])))
         if len(ties) > 1 and (usual := int(np.median(ties))) > 1 and np.mean(ties == usual) > 0.8:
-            remarks.warnings.append(
+            messages.warnings.append(
                 f"most times have {usual} rows, of which only the last counts: if these are "
                 "several places or runs, give --by or --run, or choose one with --where"
             )
     if ordered is not records and tied.any():
-        remarks.warnings.append(
+        messages.warnings.append(
             "the rows are out of order and some times are tied: the last such row in the file wins"
         )
     (start, end), first, last = window, ordered.times[0], ordered.times[-1]
     if start is not None and start < first:
-        remarks.warnings.append(
+        messages.warnings.append(
             "no count is known before the first row, so the window starts there"
         )
         start = None
     if len(times) > _LARGE:
         release_memory()
     path = Trajectory.from_counts(ordered.times, ordered.values, start, end)
-    _check_window(path.start, path.end, first, last, remarks)
+    _check_window(path.start, path.end, first, last, messages)
     if not _is_dense(times, (path.start, path.end)):
-        _check_gaps(times, rows, (path.start, path.end), remarks)
+        _check_gaps(times, rows, (path.start, path.end), messages)
     return ConvertedData(path, len(rows), path.start, path.end)
 
 
 def series(
-    records: LogRows, window: Window, ordered: bool, remarks: ReaderMessages
-) -> tuple[ConvertedData, LogRows]:
+    records: LogRecords, window: Window, ordered: bool, messages: ReaderMessages
+) -> tuple[ConvertedData, LogRecords]:
     """Also gives the records used. Unless they are `ordered`, the window counts them from 1."""
     if ordered:
-        _check_stacking(records, remarks)
+        _check_stacking(records, messages)
         records = records.in_order()
     else:
         records = records._replace(times=np.arange(1.0, len(records.rows) + 1))
@@ -181,16 +193,16 @@ def series(
     if first >= stop:
         raise InputError("no value lies between --start and --end")
     times, values, rows, *_ = records = records.take(slice(first, stop))
-    built = ConvertedData(read_only(values), len(rows), float(times[0]), float(times[-1]))
-    return built._replace(times=read_only(times) if ordered else None), records
+    converted = ConvertedData(read_only(values), len(rows), float(times[0]), float(times[-1]))
+    return converted._replace(times=read_only(times) if ordered else None), records
 
 
-def _lengths(records: LogRows) -> Floats:
+def _lengths(records: LogRecords) -> Floats:
     """How long each stay lasted, in order of arrival."""
     lengths = records.values - records.times
     lengths[np.isinf(lengths)] = np.nan
-    in_order = _is_sorted(records.times)
-    return read_only(lengths if in_order else lengths[np.argsort(records.times, kind="stable")])
+    is_sorted = _is_sorted(records.times)
+    return read_only(lengths if is_sorted else lengths[np.argsort(records.times, kind="stable")])
 
 
 def _sorted(times: Floats) -> Floats:
@@ -210,15 +222,15 @@ def _is_dense(times: Floats, window: tuple[float, float]) -> bool:
 
 
 def _check_window(
-    start: float, end: float, first: float, last: float, remarks: ReaderMessages
+    start: float, end: float, first: float, last: float, messages: ReaderMessages
 ) -> None:
     if end <= first or start >= last > first:
         raise InputError("--start and --end leave out everything that was recorded")
     if max(first - start, end - last) > (end - start) / 4:
-        remarks.warnings.append("much of the window lies outside the times that were recorded")
+        messages.warnings.append("much of the window lies outside the times that were recorded")
 
 
-def check_extremes(records: LogRows, remarks: ReaderMessages) -> None:
+def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
     """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
     _, values, rows, *_ = records
     if len(values) < 10:
@@ -228,22 +240,22 @@ def check_extremes(records: LogRows, remarks: ReaderMessages) -> None:
     few = 1 + np.count_nonzero(values != middle) // 20
     # Halves, since a distance might overflow. The farthest values are among those at the ends.
     ends = np.append(ordered[: few + 1], ordered[-few - 1 :])
-    top = np.sort(np.abs(ends / 2 - middle / 2))[-few - 1 :]
-    if len(leaps := np.flatnonzero((top[1:] / 10 > top[:-1]) & (top[:-1] > 0))):
-        far = np.abs(values / 2 - middle / 2) > top[leaps[0]]
-        remarks.warn_of(
+    distances = np.sort(np.abs(ends / 2 - middle / 2))[-few - 1 :]
+    if len(jumps := np.flatnonzero((distances[1:] / 10 > distances[:-1]) & (distances[:-1] > 0))):
+        far = np.abs(values / 2 - middle / 2) > distances[jumps[0]]
+        messages.warn_of(
             rows[far],
             "used with a value far from all others, for which there is --missing if it is a "
             f"placeholder ({values[far][0]:g})",
         )
 
 
-def _check_stacking(records: LogRows, remarks: ReaderMessages) -> None:
+def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
     """Replications written one after another each cover the whole span again."""
     times, _, rows, *_ = records
-    if len(times) < 6 or _is_sorted(times) or not (span := np.ptp(times)):
+    if len(times) < 6 or _is_sorted(times) or not (extent := np.ptp(times)):
         return
-    resets = np.flatnonzero(np.diff(times) < -0.6 * span) + 1
+    resets = np.flatnonzero(np.diff(times) < -0.6 * extent) + 1
     # A shuffled file jumps back at about one row in twelve.
     if not 0 < len(resets) <= max(len(times) / 15, 1):
         return
@@ -254,17 +266,17 @@ def _check_stacking(records: LogRows, remarks: ReaderMessages) -> None:
         )
     ]
     if all(
-        len(part) > 2 and np.ptp(part) > span / 2 and np.mean(np.diff(part) >= 0) > 0.6
+        len(part) > 2 and np.ptp(part) > extent / 2 and np.mean(np.diff(part) >= 0) > 0.6
         for part in parts
     ):
-        remarks.warnings.append(
-            f"time starts again at {listed(rows[resets])}: if these are stacked replications, "
+        messages.warnings.append(
+            f"time starts again at {list_rows(rows[resets])}: if these are stacked replications, "
             "name their column with --run, or choose one with --where"
         )
 
 
 def _check_gaps(
-    times: Floats, rows: Integers, window: tuple[float, float], remarks: ReaderMessages
+    times: Floats, rows: Integers, window: tuple[float, float], messages: ReaderMessages
 ) -> None:
     start, end = window
     ordered = np.sort(times[(times >= start) & (times <= end)])
@@ -275,9 +287,9 @@ def _check_gaps(
         gaps > max(15 * np.quantile(gaps[gaps > 0], 0.9, method="lower"), (end - start) / 50)
     )
     if len(long):
-        after = [rows[np.argmax(times == ordered[at + 1])] for at in long]
-        remarks.warnings.append(
+        after = [rows[np.argmax(times == ordered[index + 1])] for index in long]
+        messages.warnings.append(
             "a long gap in which nothing is recorded, "
             f"{gaps[long].sum() / (end - start):.0%} of the "
-            f"window in all, ends at {listed(after)}"
+            f"window in all, ends at {list_rows(after)}"
         )

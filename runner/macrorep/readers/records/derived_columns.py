@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Header, ReaderMessages, listed
+from macrorep.readers.cells import Header, ReaderMessages, list_rows
 from macrorep.readers.log import SECONDS
 from macrorep.readers.roles import Roles
 from macrorep.readers.values.times import Times
@@ -18,31 +18,31 @@ _DAY = SECONDS["days"]
 
 
 def by_role(
-    read: Mapping[int, Times],
+    parsed: Mapping[int, Times],
     header: Header,
     assigned: Roles,
     rows: Integers,
     duration_unit: str | None,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> tuple[dict[str, Times], str | None]:
     """Each role's columns added, a duration to its arrival, and the unit that the header states."""
-    columns, parts = read, dict(assigned.columns)
-    units = {at: roles.unit_in(header.names[at]) for at in columns}
+    columns, parts = parsed, dict(assigned.columns)
+    units = {index: roles.unit_in(header.names[index]) for index in columns}
     if lengths := parts.pop("duration", []):
         parts["departure"] = parts["arrival"] + lengths
     if len(lengths) > 1:
-        negative = np.any([columns[at].values < 0 for at in lengths], axis=0)
-        remarks.warn_of(
+        negative = np.any([columns[index].values < 0 for index in lengths], axis=0)
+        messages.warn_of(
             rows[negative],
             "with a negative term in the duration, which --missing can declare a placeholder",
         )
     lead = next(parts[role][0] for role in ("arrival", "time", "value") if role in parts)
-    if lengths and all(columns[at].kind == "number" for at in parts["arrival"]):
-        columns = {**columns, **{at: _in_unit(columns[at], units[lead]) for at in lengths}}
-        units |= {at: units[lead] for at in lengths if read[at].kind == "clock"}
-    plain = all(one.kind == "number" for one in columns.values())
+    if lengths and all(columns[index].kind == "number" for index in parts["arrival"]):
+        columns = {**columns, **{index: _in_unit(columns[index], units[lead]) for index in lengths}}
+        units |= {index: units[lead] for index in lengths if parsed[index].kind == "clock"}
+    plain = all(column.kind == "number" for column in columns.values())
     stated = units[lead] if columns[lead].kind == "number" else None
-    if lengths and not plain and all(columns[at].kind == "number" for at in parts["arrival"]):
+    if lengths and not plain and all(columns[index].kind == "number" for index in parts["arrival"]):
         raise InputError(
             "the arrivals are plain numbers, so the duration must be one too, "
             "unless their header states a unit"
@@ -50,49 +50,58 @@ def by_role(
     if duration_unit and lengths and plain and not units[lead]:
         raise InputError("--duration-unit needs dates, or a unit in the arrivals' header")
     if duration_unit:
-        own = [at for at in (lengths if plain else units) if read[at].kind == "number"]
-        units |= dict.fromkeys(own, duration_unit)
-        if not own:
-            remarks.notes.append("--duration-unit has no effect here: no number is added to a time")
+        indices = [
+            index for index in (lengths if plain else units) if parsed[index].kind == "number"
+        ]
+        units |= dict.fromkeys(indices, duration_unit)
+        if not indices:
+            messages.notes.append(
+                "--duration-unit has no effect here: no number is added to a time"
+            )
     if plain and not units[lead] and (unit := next(filter(None, map(units.get, lengths)), None)):
         # Times that start far from zero are likely to be a computer's or a spreadsheet's dates.
         known = columns[lead].base + columns[lead].values[np.isfinite(columns[lead].values)]
-        said = remarks.warnings if len(known) and known.min() > np.ptp(known) else remarks.notes
-        said.append(
+        target = messages.warnings if len(known) and known.min() > np.ptp(known) else messages.notes
+        target.append(
             f"{header.title(lead)} is taken to be in {unit}, like the duration: if it is not, "
             "put its unit in its header"
         )
 
     values = {}
-    for role, own in parts.items():
+    for role, indices in parts.items():
         # Numbers take the unit of the arrivals, or else the first that is stated.
-        first = [lead, *own] if role == "departure" else own
+        first = [lead, *indices] if role == "departure" else indices
         common = next(filter(None, map(units.get, first)), None)
-        terms = [(columns[at], units[at], header.title(at)) for at in own]
+        terms = [(columns[index], units[index], header.title(index)) for index in indices]
         values[role] = _added(terms, common)
     return values, stated
 
 
-def past_midnight(
+def wrap_past_midnight(
     values: dict[str, Times],
-    read: Mapping[int, Times],
+    parsed: Mapping[int, Times],
     assigned: Roles,
     rows: Integers,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> None:
     """Under one date, a time out that is earlier than the time in is on the next day."""
-    came, left = ({*assigned.columns.get(role, ())} for role in ("arrival", "departure"))
-    clocks = [read[at] for at in came ^ left]
-    if len(clocks) != 2 or not left or came < left or any(one.kind != "clock" for one in clocks):
+    arrival, departure = ({*assigned.columns.get(role, ())} for role in ("arrival", "departure"))
+    clocks = [parsed[index] for index in arrival ^ departure]
+    if (
+        len(clocks) != 2
+        or not departure
+        or arrival < departure
+        or any(clock.kind != "clock" for clock in clocks)
+    ):
         return
-    if any((one.values > _DAY).any() for one in clocks):  # They are times elapsed.
+    if any((clock.values > _DAY).any() for clock in clocks):  # They are times elapsed.
         return
     stays = values["departure"].values - values["arrival"].values
     # A few minutes too early is likelier a slip than a stay of nearly a day.
     longest = max(2 * stays[stays > 0].max(initial=0), 20 * 3600)
     if (late := (stays < 0) & (stays + _DAY <= longest)).any():
         values["departure"].values[late] += _DAY
-        remarks.notes.append(f"out earlier than in, so on the next day: {listed(rows[late])}")
+        messages.notes.append(f"out earlier than in, so on the next day: {list_rows(rows[late])}")
 
 
 def _in_unit(length: Times, unit: str | None) -> Times:
@@ -143,8 +152,8 @@ def _added(terms: list[tuple[Times, str | None, str]], common: str | None) -> Ti
         ]
         return Times("number", _exact_sum(scaled) if len(scaled) > 1 else scaled[0], base=base)
     total = np.zeros(len(terms[0][0].values))
-    for term, own, title in terms:
-        if (unit := own if term.kind == "number" else "seconds") is None:
+    for term, stated, title in terms:
+        if (unit := stated if term.kind == "number" else "seconds") is None:
             raise InputError(f"give --duration-unit, to add the numbers in {title} to times")
         total += term.values * SECONDS[unit]
     zoned = next((term for term, _, _ in terms if term.offset is not None), terms[0][0])

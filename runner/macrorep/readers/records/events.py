@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, ReaderMessages
-from macrorep.readers.values.labels import Codes, LabelColumn, plain
+from macrorep.readers.cells import Mask, ReaderMessages
+from macrorep.readers.values.labels import Codes, LabelColumn, normalize_name
 from macrorep.support.text import count, suggest
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
@@ -31,14 +31,14 @@ _OBVIOUS = {
 """An earlier line wins: a case arrives before its service starts, and leaves after that ends."""
 
 
-class Stays(NamedTuple):
+class PairedEvents(NamedTuple):
     opening: Integers
     """Each one's place among the events, in the order of the file."""
     ends: Floats
     """NaN for those that never close."""
 
 
-def obvious(names: Sequence[str], option: str) -> str | None:
+def obvious_event(names: Sequence[str], option: str) -> str | None:
     for known in _OBVIOUS[option]:
         if found := [name for name in names if "".join(roles.words(name)) in known.split()]:
             return found[0] if len({name.lower() for name in found}) == 1 else None
@@ -51,31 +51,36 @@ def stays(
     times: Floats,
     rows: Integers,
     chosen: tuple[Sequence[str], Sequence[str]],
-    remarks: ReaderMessages,
-) -> Stays:
+    messages: ReaderMessages,
+) -> PairedEvents:
     """`chosen` are the events that open and close a stay, or none if they are obvious."""
     order = np.lexsort((times, cases))
     names, cases, times = events.names.to_pylist(), cases[order], times[order]
     codes = events.codes[order]
-    opens, closes = _boundaries(names, codes, cases, chosen, remarks)
-    at = np.flatnonzero((opens | closes)[codes])
-    closing, orphans, reopened, overlapping = _pair(cases[at], opens[codes[at]], times[at])
-    remarks.warn_of(rows[order[at[orphans]]], "not used, closing a stay that was not opened")
-    remarks.warn_of(
-        rows[order[at[reopened]]], "not used, opening a stay that opens again without having closed"
+    opens, closes = _boundaries(names, codes, cases, chosen, messages)
+    boundaries = np.flatnonzero((opens | closes)[codes])
+    closing, orphans, reopened, overlapping = _pair(
+        cases[boundaries], opens[codes[boundaries]], times[boundaries]
     )
-    remarks.warn_of(
-        rows[order[at[overlapping]]],
+    messages.warn_of(
+        rows[order[boundaries[orphans]]], "not used, closing a stay that was not opened"
+    )
+    messages.warn_of(
+        rows[order[boundaries[reopened]]],
+        "not used, opening a stay that opens again without having closed",
+    )
+    messages.warn_of(
+        rows[order[boundaries[overlapping]]],
         "opening a stay while its case has one open, so both count, and which ends first is a "
         "guess (--case A+B keeps activities apart)",
     )
-    used = opens[codes[at]]
+    used = opens[codes[boundaries]]
     used[reopened] = False
-    first, last = at[used], np.where(closing[used] < 0, -1, at[closing[used]])
-    _check_other_ends(names, codes, cases, first, last, remarks)
-    remarks.notes.append(f"{count(len(first), 'stay')} from {count(len(codes), 'event')}")
+    first, last = boundaries[used], np.where(closing[used] < 0, -1, boundaries[closing[used]])
+    _check_other_ends(names, codes, cases, first, last, messages)
+    messages.notes.append(f"{count(len(first), 'stay')} from {count(len(codes), 'event')}")
     in_file = np.argsort(order[first])
-    return Stays(order[first][in_file], np.where(last < 0, np.nan, times[last])[in_file])
+    return PairedEvents(order[first][in_file], np.where(last < 0, np.nan, times[last])[in_file])
 
 
 def _boundaries(
@@ -83,12 +88,12 @@ def _boundaries(
     codes: Codes,
     cases: Codes,
     chosen: tuple[Sequence[str], Sequence[str]],
-    remarks: ReaderMessages,
-) -> tuple[Flags, Flags]:
+    messages: ReaderMessages,
+) -> tuple[Mask, Mask]:
     """Which of the names open a stay, and which close one."""
-    present = [names[at] for at in np.flatnonzero(np.bincount(codes))]
+    present = [names[index] for index in np.flatnonzero(np.bincount(codes))]
     wanted = {
-        option: [*given] or [*filter(None, [obvious(present, option)])]
+        option: [*given] or [*filter(None, [obvious_event(present, option)])]
         for option, given in zip(_OBVIOUS, chosen, strict=True)
     }
     if not all(wanted.values()):
@@ -101,25 +106,25 @@ def _boundaries(
             likely,
         )
     found = []
-    for (option, own), given in zip(wanted.items(), chosen, strict=True):
-        folded = [_folded(name) for name in own]
-        for name, fold in zip(own, folded, strict=True):
+    for (option, events), given in zip(wanted.items(), chosen, strict=True):
+        folded = [_folded(name) for name in events]
+        for name, fold in zip(events, folded, strict=True):
             if fold not in map(_folded, present):
                 raise InputError(f"there is no event {name!r}; {suggest(name, present)}")
         found.append(np.array([_folded(name) in folded for name in names]))
         how = "" if given else " (chosen from the events)"
-        remarks.notes.append(f"{option}: {' or '.join(f'`{name}`' for name in own)}{how}")
+        messages.notes.append(f"{option}: {' or '.join(f'`{name}`' for name in events)}{how}")
     if (found[0] & found[1]).any():
         raise InputError("--opens and --closes name the same event")
     return found[0], found[1]
 
 
 def _folded(name: str) -> str:
-    return plain(name.strip().casefold())
+    return normalize_name(name.strip().casefold())
 
 
 def _pair(
-    cases: Codes, opens: Flags, times: Floats
+    cases: Codes, opens: Mask, times: Floats
 ) -> tuple[Integers, list[int], list[int], list[int]]:
     """For events in order of case and time: the place at which each closes, or -1.
 
@@ -135,24 +140,24 @@ def _pair(
     overlapping: list[int] = []
     irregular = np.flatnonzero(np.isin(cases, cases[out_of_turn]))
     closing[irregular] = -1
-    for _, own in itertools.groupby(irregular.tolist(), cases.__getitem__):
+    for _, indices in itertools.groupby(irregular.tolist(), cases.__getitem__):
         pending: list[int] = []
         within: dict[int, int] = {}
         latest = -1
-        for _, tied in itertools.groupby(own, times.__getitem__):
+        for _, tied in itertools.groupby(indices, times.__getitem__):
             # Rows of one time may be in any order: what is open closes first.
             both = list(tied)
-            ends = [at for at in both if not opens[at]]
+            ends = [index for index in both if not opens[index]]
             while ends and pending:
                 closing[pending.pop()] = ends.pop()
-            for latest in (at for at in both if opens[at]):
+            for latest in (index for index in both if opens[index]):
                 within |= {latest: pending[-1]} if pending else {}
                 pending.append(latest)
                 if ends:
                     closing[pending.pop()] = ends.pop()
             orphans += ends
-        reopened += [at for at in pending if at != latest]
-        overlapping += [at for at, outer in within.items() if closing[outer] >= 0]
+        reopened += [index for index in pending if index != latest]
+        overlapping += [index for index, outer in within.items() if closing[outer] >= 0]
     return closing, orphans, reopened, overlapping
 
 
@@ -162,7 +167,7 @@ def _check_other_ends(
     cases: Codes,
     first: Integers,
     last: Integers,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> None:
     """An event such as `renege` comes last in stays that never close, and in no other place."""
     unclosed = first[last < 0]
@@ -170,7 +175,7 @@ def _check_other_ends(
     everywhere = np.bincount(codes)
     for code, times in Counter(codes[ends[ends > unclosed]].tolist()).most_common():
         if times == everywhere[code]:
-            remarks.warnings.append(
+            messages.warnings.append(
                 f"{count(times, 'stay')} never closed, and the last event is `{names[code]}`: if "
                 "that ends a stay too, repeat --closes for each event that does"
             )

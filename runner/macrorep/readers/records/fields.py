@@ -9,7 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, Header, ReaderMessages, Table, flags, is_missing, listed
+from macrorep.readers.cells import (
+    Header,
+    Mask,
+    ReaderMessages,
+    Table,
+    is_missing,
+    list_rows,
+    to_mask,
+)
 from macrorep.readers.records import derived_columns
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import column_formats, labels, numbers, placeholders, totals
@@ -40,133 +48,143 @@ def read_fields(
     table: Table,
     assigned: Roles,
     where: Mapping[str, str],
-    spelt: ColumnFormats,
-    remarks: ReaderMessages,
+    formats: ColumnFormats,
+    messages: ReaderMessages,
 ) -> Fields:
     header = table.header
-    used = sorted({at for parts in assigned.columns.values() for at in parts})
+    used = sorted({index for parts in assigned.columns.values() for index in parts})
     filters = {roles.find(header, name): value for name, value in where.items()}
-    days, steps = _days(header, used), _steps(header, assigned)
-    stacks = labels.stacking(header, assigned)
-    named = {*filters, *days, *steps, *stacks}.union(*assigned.labels.values())
-    arrays, rows, first, foot = table.load(
+    days, steps = _date_columns(header, used), _job_step_columns(header, assigned)
+    stacking = labels.stacking_columns(header, assigned)
+    named = {*filters, *days, *steps, *stacking}.union(*assigned.labels.values())
+    arrays, rows, first, footer = table.load(
         sorted({*used, *named}),
-        lambda head: column_formats.types(head, assigned, named, spelt, table.delimiter),
+        lambda head: column_formats.types(head, assigned, named, formats, table.delimiter),
     )
-    sums = totals.labelled(first, foot)
+    sums = totals.labelled(first, footer)
     del first
 
     # Spellings are decided from every row, and not only from those selected.
-    cells = {at: numbers.cleaned(arrays[at]) for at in used}
-    written = {at: arrays[at] for at in named}
+    cells = {index: numbers.cleaned(arrays[index]) for index in used}
+    written = {index: arrays[index] for index in named}
     del arrays
     parsed, date_format, decimal, absent = column_formats.read(
-        cells, header, assigned, spelt, table.delimiter, remarks
+        cells, header, assigned, formats, table.delimiter, messages
     )
 
     keep = np.ones(len(rows), bool)
-    for at, value in filters.items():
-        keep &= _matching(written[at], value, header.title(at), decimal, remarks)
+    for index, value in filters.items():
+        keep &= _matching(written[index], value, header.title(index), decimal, messages)
     if not keep.any():
         raise InputError("no row meets all of --where" if filters else "it has no rows")
-    remarks.notes += [f"--where keeps {keep.sum():,} of {len(keep):,} rows"] if filters else []
-    _leave_out_totals(keep, sums, parsed, rows, remarks)
-    for at in steps:
-        step = keep & flags(pc.match_substring(labels.as_text(written[at]), "."))
+    messages.notes += [f"--where keeps {keep.sum():,} of {len(keep):,} rows"] if filters else []
+    _leave_out_totals(keep, sums, parsed, rows, messages)
+    for index in steps:
+        step = keep & to_mask(pc.match_substring(labels.as_text(written[index]), "."))
         if (keep & ~step).any():
-            remarks.warn_of(rows[step], "not used, being steps of a job that has its own row")
+            messages.warn_of(rows[step], "not used, being steps of a job that has its own row")
             keep &= ~step
     found = {}
     for role, parts in assigned.labels.items():
         title = " + ".join(map(header.title, parts))
-        found[role] = labels.read([written[at] for at in parts], role, title, keep, rows, remarks)
+        found[role] = labels.read(
+            [written[index] for index in parts], role, title, keep, rows, messages
+        )
         keep &= found[role].codes >= 0
-    for at in used:
-        if (bad := keep & ~absent[at] & np.isnan(parsed[at].values)).any():
-            _require_one_header(cells[at].filter(bad), rows[bad], header, at)
-            keep &= ~_unreadable(bad, keep, rows, cells[at], header.title(at), remarks)
-    labels.check_stacking({at: written[at] for at in stacks}, header, found, keep, remarks)
-    several = [header.names[at] for at in days if labels.varies(written[at], keep, found)]
+    for index in used:
+        if (bad := keep & ~absent[index] & np.isnan(parsed[index].values)).any():
+            _require_one_header(cells[index].filter(bad), rows[bad], header, index)
+            keep &= ~_unreadable(bad, keep, rows, cells[index], header.title(index), messages)
+    labels.check_stacking(
+        {index: written[index] for index in stacking}, header, found, keep, messages
+    )
+    varying_dates = [
+        header.names[index] for index in days if labels.varies(written[index], keep, found)
+    ]
 
     if not keep.all():
-        rows, cells = rows[keep], {at: cells[at].filter(keep) for at in used}
-        parsed = {at: _kept(one, keep) for at, one in parsed.items()}
-        found = {role: one._replace(codes=one.codes[keep]) for role, one in found.items()}
+        rows, cells = rows[keep], {index: cells[index].filter(keep) for index in used}
+        parsed = {index: _filter_times(column, keep) for index, column in parsed.items()}
+        found = {role: column._replace(codes=column.codes[keep]) for role, column in found.items()}
     values, unit = derived_columns.by_role(
-        parsed, header, assigned, rows, spelt.duration_unit, remarks
+        parsed, header, assigned, rows, formats.duration_unit, messages
     )
     for role in ("arrival", "time", "order_by"):
         if role in values and values[role].kind == "clock":
             split = found.keys() & {"run", "by"}
             _require_one_day(
-                np.empty(0) if split else values[role].values, role, several, header, assigned
+                np.empty(0) if split else values[role].values, role, varying_dates, header, assigned
             )
     if "departure" in values and values["departure"].kind == "date":
         # Databases write the year 9999 for an end that has not come.
         values["departure"].values[values["departure"].values > _YEAR_9000] = np.nan
-    _check_digits(values, remarks)
-    placeholders.check(values, parsed, cells, header, assigned, rows, remarks)
-    derived_columns.past_midnight(values, parsed, assigned, rows, remarks)
+    _check_digits(values, messages)
+    placeholders.check(values, parsed, cells, header, assigned, rows, messages)
+    derived_columns.wrap_past_midnight(values, parsed, assigned, rows, messages)
     return Fields(values, found, rows, date_format, decimal, unit)
 
 
-def _days(header: Header, used: list[int]) -> list[int]:
+def _date_columns(header: Header, used: list[int]) -> list[int]:
     """The dates that times of day may belong to."""
     return [
-        at
-        for at, name in enumerate(header.names)
-        if name.lower() in ("date", "day") and at not in used
+        index
+        for index, name in enumerate(header.names)
+        if name.lower() in ("date", "day") and index not in used
     ]
 
 
-def _steps(header: Header, assigned: Roles) -> list[int]:
+def _job_step_columns(header: Header, assigned: Roles) -> list[int]:
     """`sacct` has a row for each job, and one more for each of its steps, such as 12.batch."""
     return [
-        at
-        for at, name in enumerate(header.names)
+        index
+        for index, name in enumerate(header.names)
         if assigned.shape == "stays"
         and name in ("JobID", "JobIDRaw")
-        and any(re.search(r"\.(batch|extern|ba?t?c?\+|ex\w*\+)$", c) for c in header.cells(at))
+        and any(re.search(r"\.(batch|extern|ba?t?c?\+|ex\w*\+)$", c) for c in header.cells(index))
     ]
 
 
-def _check_digits(values: Mapping[str, Times], remarks: ReaderMessages) -> None:
+def _check_digits(values: Mapping[str, Times], messages: ReaderMessages) -> None:
     """pandas turns whole nanoseconds into floats where one is missing, and they lose digits."""
     ends = [values[role] for role in ("arrival", "departure") if role in values]
     largest = max(
-        (np.fmax.reduce(one.values, initial=0) for one in ends if not one.base), default=0
+        (np.fmax.reduce(column.values, initial=0) for column in ends if not column.base), default=0
     )
-    if numbers.EXACT < largest < np.inf:
+    if numbers.MAX_EXACT_INTEGER < largest < np.inf:
         stays = ends[1].values - (ends[0].values + (ends[0].base - ends[1].base))
         if (stays < 100 * np.spacing(largest)).mean() > 0.25:
-            remarks.warnings.append(
+            messages.warnings.append(
                 "the times are floats, which at their size are rounded to "
                 f"{np.spacing(largest):g}, and many stays are hardly longer: keep them as integers"
             )
 
 
-def _kept(read: Times, keep: Flags) -> Times:
-    zones = None if read.zones is None else read.zones[keep]
-    return read._replace(values=read.values[keep], zones=zones)
+def _filter_times(column: Times, keep: Mask) -> Times:
+    zones = None if column.zones is None else column.zones[keep]
+    return column._replace(values=column.values[keep], zones=zones)
 
 
 def _leave_out_totals(
-    keep: Flags,
-    labelled: Flags,
+    keep: Mask,
+    labelled: Mask,
     parsed: Mapping[int, Times],
     rows: Integers,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> None:
-    amounts = (one.values for one in parsed.values() if one.kind == "number" and not one.base)
-    sums, doubts = totals.summed(amounts, ~labelled)
+    amounts = (
+        column.values for column in parsed.values() if column.kind == "number" and not column.base
+    )
+    sums, possible_sums = totals.summed(amounts, ~labelled)
     sums |= labelled
     if (keep & ~sums).any():  # Or else the totals are what was asked for.
-        remarks.warn_of(rows[keep & sums], "of totals not used")
-        remarks.warn_of(rows[keep & doubts], "used that may be a total, being the sum of the rest")
+        messages.warn_of(rows[keep & sums], "of totals not used")
+        messages.warn_of(
+            rows[keep & possible_sums], "used that may be a total, being the sum of the rest"
+        )
         keep &= ~sums
 
 
-def _matching(column: Any, value: str, title: str, decimal: str, remarks: ReaderMessages) -> Flags:
+def _matching(column: Any, value: str, title: str, decimal: str, messages: ReaderMessages) -> Mask:
     """The rows that hold the value: as text, else in another letter case, else as a number."""
     # A value such as NA, for North America, is selected as it is written.
     column = labels.as_text(column) if is_missing(value) else numbers.cleaned(column)
@@ -175,52 +193,52 @@ def _matching(column: Any, value: str, title: str, decimal: str, remarks: Reader
     wanted = numbers.parse(
         numbers.cleaned(pa.chunked_array([[value]])), "," if "," in value else "."
     )[0]
-    same = flags(pc.equal(distinct, value))
+    same = to_mask(pc.equal(distinct, value))
     same = same | (numbers.parse(distinct, decimal) == wanted) & (abs(wanted) < 2**53)
-    alike = flags(pc.equal(pc.utf8_lower(distinct), value.lower()))
+    alike = to_mask(pc.equal(pc.utf8_lower(distinct), value.lower()))
     if same.any() and (others := distinct.filter(alike & ~same).to_pylist()):
-        remarks.warnings.append(f"--where leaves out the rows with {others[0]!r} in {title}")
-    if len({*map(labels.plain, pooled := distinct.filter(same).to_pylist())}) > 1:
-        remarks.warnings.append(
+        messages.warnings.append(f"--where leaves out the rows with {others[0]!r} in {title}")
+    if len({*map(labels.normalize_name, pooled := distinct.filter(same).to_pylist())}) > 1:
+        messages.warnings.append(
             f"--where takes {' and '.join(map(repr, pooled[:4]))} in {title} for one number, and "
             "keeps them all: --by tells them apart"
         )
     for found in (same, alike):
         if found.any():
-            return flags(pc.is_in(text, distinct.filter(found)))
+            return to_mask(pc.is_in(text, distinct.filter(found)))
     raise InputError(
         f"no row has {value!r} in {title}; {suggest(value, distinct[:200].to_pylist())}"
     )
 
 
-def _require_one_header(unread: Any, rows: Integers, header: Header, at: int) -> None:
+def _require_one_header(unread: Any, rows: Integers, header: Header, index: int) -> None:
     """Files that were joined may have their columns in different orders."""
     if numbers.is_text(unread):
-        others = pa.array(set(header.names) - {header.names[at]}, pa.string())
-        if (found := flags(pc.is_in(unread, others))).any():
+        others = pa.array(set(header.names) - {header.names[index]}, pa.string())
+        if (found := to_mask(pc.is_in(unread, others))).any():
             raise InputError(
-                f"a header with the columns in another order stands in {listed(rows[found])}"
+                f"a header with the columns in another order stands in {list_rows(rows[found])}"
             )
 
 
 def _unreadable(
-    bad: Flags,
-    keep: Flags,
+    bad: Mask,
+    keep: Mask,
     rows: Integers,
     column: Any,
     title: str,
-    remarks: ReaderMessages,
-) -> Flags:
+    messages: ReaderMessages,
+) -> Mask:
     example = repr(shorten(str(column[int(np.argmax(bad))].as_py()), 40))
     if bad.sum() > max(2, _MAX_UNREADABLE * keep.sum()) or bad.sum() == keep.sum():
         raise InputError(
             f"{title} holds {bad.sum():,} cells that are no number or time, such as {example}, in "
-            f"{listed(rows[bad])}. Is it the right column? --decimal and --date-format "
+            f"{list_rows(rows[bad])}. Is it the right column? --decimal and --date-format "
             "say how it is spelt, and --missing names a placeholder."
         )
     alike = bad.sum() > 1 and pc.count_distinct(column.filter(bad)).as_py() == 1
     hint = ", for which there is --missing if it is a placeholder" * bool(alike)
-    remarks.warn_of(rows[bad], f"not used, since {title} is unreadable ({example}{hint})")
+    messages.warn_of(rows[bad], f"not used, since {title} is unreadable ({example}{hint})")
     return bad
 
 
@@ -233,9 +251,9 @@ def _require_one_day(
     if days or wraps:
         flag = f"{roles.flag(role)} {days[0] if days else 'DATE'}+TIME"
         joined = {
-            one: f"{days[0]}+{header.names[assigned.columns[one][0]]}"
-            for one in (role, "departure")
-            if days and one in assigned.columns
+            end: f"{days[0]}+{header.names[assigned.columns[end][0]]}"
+            for end in (role, "departure")
+            if days and end in assigned.columns
         }
         message = f"the times of day span several days: join them to a date, as in {flag}"
         raise roles.AmbiguousRolesError(message, joined) if joined else InputError(message)

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import Flags, Header, ReaderMessages, flags, release_memory
+from macrorep.readers.cells import Header, Mask, ReaderMessages, release_memory, to_mask
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import durations, numbers, placeholders, times
 from macrorep.readers.values.times import Times
 from macrorep_core.errors import InputError
 
 _MOMENTS = ("arrival", "departure", "time", "order_by")
-_POINTED = ("$", "£", "¥", "₹", "USD", "GBP")
+_POINT_CURRENCIES = ("$", "£", "¥", "₹", "USD", "GBP")
 """Amounts in these are written with a decimal point."""
-_FORMATS = {"hh:mm": "hours and minutes", "mm:ss": "minutes and seconds"}
+_DURATION_FORMATS = {"hh:mm": "hours and minutes", "mm:ss": "minutes and seconds"}
 
 
 class ColumnFormats(NamedTuple):
@@ -31,7 +31,7 @@ class ParsedColumns(NamedTuple):
     columns: dict[int, Times]
     date_format: str | None
     decimal: str
-    absent: dict[int, Flags]
+    absent: dict[int, Mask]
     """Where a cell is missing. Any other that reads as NaN is unreadable."""
 
 
@@ -39,26 +39,28 @@ def types(
     head: Mapping[int, Any],
     assigned: Roles,
     named: set[int],
-    spelt: ColumnFormats,
+    formats: ColumnFormats,
     delimiter: str | None,
 ) -> dict[int, Any]:
     """The types that lose nothing which `read` would see in the text, judged by the first rows.
 
     `named` are the columns that are wanted as text too.
     """
-    moments = _of(assigned, *_MOMENTS)
-    cells = {at: numbers.cleaned(head[at]) for at in _of(assigned, *assigned.columns)}
-    if "%" in (spelt.date_format or "") or named & cells.keys():
+    moments = _columns_of(assigned, *_MOMENTS)
+    cells = {
+        index: numbers.cleaned(head[index]) for index in _columns_of(assigned, *assigned.columns)
+    }
+    if "%" in (formats.date_format or "") or named & cells.keys():
         return {}
-    dated = {at for at in moments if times.is_temporal(cells[at])}
-    found = {at: kind for at in dated if (kind := times.plain_type(cells[at]))}
+    dated = {index for index in moments if times.is_temporal(cells[index])}
+    found = {index: kind for index in dated if (kind := times.plain_type(cells[index]))}
     plain = {
-        at: _number_type(column, at in moments)
-        for at, column in cells.items()
-        if at not in dated and not durations.fit(column, expected=True)
+        index: _number_type(column, index in moments)
+        for index, column in cells.items()
+        if index not in dated and not durations.are_durations(column, expected=True)
     }
     # The decimal mark is decided from all columns together, so it is all of them or none.
-    pointed = spelt.decimal == "." or (not spelt.decimal and delimiter != ";")
+    pointed = formats.decimal == "." or (not formats.decimal and delimiter != ";")
     return found | plain if pointed and all(plain.values()) else found
 
 
@@ -81,107 +83,113 @@ def read(
     cells: dict[int, Any],
     header: Header,
     assigned: Roles,
-    spelt: ColumnFormats,
+    formats: ColumnFormats,
     delimiter: str | None,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> ParsedColumns:
     """`cells` are left as they were read: without placeholders and signs of a currency."""
-    moments = _of(assigned, *_MOMENTS)
-    may_be_times = moments | _of(assigned, "duration")
+    moments = _columns_of(assigned, *_MOMENTS)
+    may_be_times = moments | _columns_of(assigned, "duration")
     declared = placeholders.DeclaredPlaceholders(
-        spelt.missing, _of(assigned, "arrival", "time", "order_by")
+        formats.missing, _columns_of(assigned, "arrival", "time", "order_by")
     )
-    cells |= {at: declared.as_text(column, at) for at, column in cells.items()}
-    cells |= {at: times.spelt_out(cells[at]) for at in may_be_times}
+    cells |= {index: declared.as_text(column, index) for index, column in cells.items()}
+    cells |= {index: times.compact_dates_as_text(cells[index]) for index in may_be_times}
     # A pattern that is all digits, such as %d%m%y, cannot be told from numbers by looking.
     forced = {
         parts[0]
         for role, parts in assigned.columns.items()
-        if role in _MOMENTS and "%" in (spelt.date_format or "")
+        if role in _MOMENTS and "%" in (formats.date_format or "")
     }
     forced |= {
-        at
-        for at in may_be_times
-        if spelt.date_format and times.hidden_format(cells[at]) == spelt.date_format
+        index
+        for index in may_be_times
+        if formats.date_format and times.hidden_format(cells[index]) == formats.date_format
     }
-    spans = _spans(assigned)
+    lengths = _duration_columns(assigned)
     parsed = {
-        at: _lengths(column, header, at, spelt.duration_format, remarks)
-        for at, column in cells.items()
-        if at not in forced
-        and durations.fit(column, expected=at in spans)
-        and not _is_metres(column, at, may_be_times)
+        index: _parse_durations(column, header, index, formats.duration_format, messages)
+        for index, column in cells.items()
+        if index not in forced
+        and durations.are_durations(column, expected=index in lengths)
+        and not _is_metres(column, index, may_be_times)
     }
     timed = [
-        at
-        for at, column in cells.items()
-        if at not in parsed
+        index
+        for index, column in cells.items()
+        if index not in parsed
         and (
-            at in forced
-            or (at in may_be_times and times.is_temporal(column))
-            or (at in spans and pa.types.is_duration(column.type))
+            index in forced
+            or (index in may_be_times and times.is_temporal(column))
+            or (index in lengths and pa.types.is_duration(column.type))
         )
     ]
-    found, order = times.parse([cells[at] for at in timed], spelt.date_format)
-    remarks.notes += [f"dates have the {times.ORDERS[order]}"] if order else []
-    for at, one in zip(timed, found, strict=True):
-        elapsed = one.kind == "clock" and _stated_format(header.names[at]) == "mm:ss"
-        parsed[at] = (
-            _lengths(cells[at], header, at, None, remarks)
-            if elapsed and numbers.is_text(cells[at])
-            else one
+    found, order = times.parse([cells[index] for index in timed], formats.date_format)
+    messages.notes += [f"dates have the {times.ORDERS[order]}"] if order else []
+    for index, moments_read in zip(timed, found, strict=True):
+        elapsed = moments_read.kind == "clock" and _stated_format(header.names[index]) == "mm:ss"
+        parsed[index] = (
+            _parse_durations(cells[index], header, index, None, messages)
+            if elapsed and numbers.is_text(cells[index])
+            else moments_read
         )
 
-    plain, usual = [at for at in cells if at not in parsed], None
-    for at in plain:
-        if not numbers.is_text(cells[at]) and times.is_temporal(cells[at]):
-            raise InputError(f"{header.title(at)} holds times, where numbers are needed")
-        cells[at], sign = numbers.without_signs(cells[at], header.title(at))
-        remarks.notes += [f"{header.title(at)} is in {sign}"] * bool(sign)
-        usual = "." if sign in _POINTED and delimiter != ";" else usual
-        if at in may_be_times and (pattern := times.hidden_format(cells[at])):
-            remarks.warnings.append(
-                f"{header.title(at)} is read as plain numbers: if it holds times, give "
+    plain, usual = [index for index in cells if index not in parsed], None
+    for index in plain:
+        if not numbers.is_text(cells[index]) and times.is_temporal(cells[index]):
+            raise InputError(f"{header.title(index)} holds times, where numbers are needed")
+        cells[index], sign = numbers.without_signs(cells[index], header.title(index))
+        messages.notes += [f"{header.title(index)} is in {sign}"] * bool(sign)
+        usual = "." if sign in _POINT_CURRENCIES and delimiter != ";" else usual
+        if index in may_be_times and (pattern := times.hidden_format(cells[index])):
+            messages.warnings.append(
+                f"{header.title(index)} is read as plain numbers: if it holds times, give "
                 f"--date-format {pattern}"
             )
-    decimal = spelt.decimal or numbers.decimal_mark((cells[at] for at in plain), delimiter, usual)
-    remarks.notes += ["decimal commas"] * (decimal == ",")
-    for at in plain:
-        precise = at in moments - spans and numbers.is_too_precise(cells[at], decimal)
+    decimal = formats.decimal or numbers.decimal_mark(
+        (cells[index] for index in plain), delimiter, usual
+    )
+    messages.notes += ["decimal commas"] * (decimal == ",")
+    for index in plain:
+        precise = index in moments - lengths and numbers.is_too_precise(cells[index], decimal)
         values, base = (
-            numbers.from_base(cells[at], decimal)
+            numbers.from_base(cells[index], decimal)
             if precise
-            else (numbers.parse(cells[at], decimal), 0)
+            else (numbers.parse(cells[index], decimal), 0)
         )
-        parsed[at] = Times("number", values, base=base)
-        if pa.types.is_floating(cells[at].type):  # One copy of them is enough.
-            cells[at] = pa.chunked_array([pa.array(values)])
+        parsed[index] = Times("number", values, base=base)
+        if pa.types.is_floating(cells[index].type):  # One copy of them is enough.
+            cells[index] = pa.chunked_array([pa.array(values)])
             release_memory()
 
-    absent, date_format = {}, order or spelt.date_format
-    for at, column in cells.items():
-        absent[at] = flags(column.is_null(nan_is_null=True))
-        if (equal := declared.as_values(parsed[at], at, date_format)) is not None:
-            parsed[at] = parsed[at]._replace(values=np.where(equal, np.nan, parsed[at].values))
-            absent[at] = absent[at] | equal
-    declared.report(remarks)
+    absent, date_format = {}, order or formats.date_format
+    for index, column in cells.items():
+        absent[index] = to_mask(column.is_null(nan_is_null=True))
+        if (equal := declared.as_values(parsed[index], index, date_format)) is not None:
+            parsed[index] = parsed[index]._replace(
+                values=np.where(equal, np.nan, parsed[index].values)
+            )
+            absent[index] = absent[index] | equal
+    declared.report(messages)
     return ParsedColumns(parsed, date_format, decimal, absent)
 
 
-def _of(assigned: Roles, *wanted: str) -> set[int]:
-    return {at for role in wanted for at in assigned.columns.get(role, ())}
+def _columns_of(assigned: Roles, *wanted: str) -> set[int]:
+    return {index for role in wanted for index in assigned.columns.get(role, ())}
 
 
-def _spans(assigned: Roles) -> set[int]:
+def _duration_columns(assigned: Roles) -> set[int]:
     """The columns that hold lengths of time, if they hold times at all."""
-    came, left = _of(assigned, "arrival"), _of(assigned, "departure")
-    return _of(assigned, "duration", "value") | (left - came if came < left else set())
+    arrival, departure = _columns_of(assigned, "arrival"), _columns_of(assigned, "departure")
+    return _columns_of(assigned, "duration", "value") | (
+        departure - arrival if arrival < departure else set()
+    )
 
 
-def _is_metres(column: Any, at: int, may_be_times: set[int]) -> bool:
+def _is_metres(column: Any, index: int, may_be_times: set[int]) -> bool:
     """Among values of any kind, 5m and 5M are as likely to be metres and millions."""
     cells = numbers.sample(column).to_pylist()
-    return at not in may_be_times and all(re.fullmatch(r"(?i)[\d.,]+ ?[mw]?", c) for c in cells)
+    return index not in may_be_times and all(re.fullmatch(r"(?i)[\d.,]+ ?[mw]?", c) for c in cells)
 
 
 def _stated_format(name: str) -> str | None:
@@ -190,11 +198,11 @@ def _stated_format(name: str) -> str | None:
     return "hh:mm" if re.search(r"(?i)h\]?:m", name) else None
 
 
-def _lengths(
-    column: Any, header: Header, at: int, given: str | None, remarks: ReaderMessages
+def _parse_durations(
+    column: Any, header: Header, index: int, given: str | None, messages: ReaderMessages
 ) -> Times:
     seconds, short, longer = durations.read(column)
-    form = given or _stated_format(header.names[at])
+    form = given or _stated_format(header.names[index])
     if not form and short.any():
         # Excel adds the seconds to h:mm from 24 hours on.
         days = (re.fullmatch(r"(\d+):\d\d:00", cell) for cell in longer)
@@ -202,10 +210,10 @@ def _lengths(
         form, other = ("mm:ss", "hh:mm") if longer else ("hh:mm", "mm:ss")
         # What leaves out the hours where there are none does not also write 0:45:10.
         sure = longer and not any(re.fullmatch(r"0+:\d+:\d+", cell) for cell in longer)
-        (remarks.notes if sure else remarks.warnings).append(
-            f"{column[int(np.argmax(short))]} in {header.title(at)} is read as {_FORMATS[form]}"
-            f"{f', beside {longer[0]}' if longer else ''}: --duration-format {other} makes it "
-            f"{_FORMATS[other]}"
+        (messages.notes if sure else messages.warnings).append(
+            f"{column[int(np.argmax(short))]} in {header.title(index)} is read as "
+            f"{_DURATION_FORMATS[form]}{f', beside {longer[0]}' if longer else ''}: "
+            f"--duration-format {other} makes it {_DURATION_FORMATS[other]}"
         )
     if form == "mm:ss":
         seconds[short] /= 60

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags
+from macrorep.readers.cells import Mask
 from macrorep.readers.log import SECONDS
 from macrorep.readers.values import numbers
 from macrorep_core.data.arrays import Floats
@@ -25,18 +25,18 @@ _ISO = re.compile(r"p(?:0y)?(?:0m)?([\d.,wd]*)(?:t([\d.,hms]+))?")
 class Durations(NamedTuple):
     seconds: Floats
     """NaN where a cell is no length. Those of `short` are read as hours and minutes."""
-    short: Flags
+    short: Mask
     """The cells such as 4:30."""
     longer: list[str]
     """The distinct cells such as 1:02:11 and 4:30.5, which show seconds."""
 
 
-def fit(column: Any, *, expected: bool) -> bool:
+def are_durations(column: Any, *, expected: bool) -> bool:
     """Whether it holds lengths. Unless they are `expected`, 4:30 alone may be a time of day."""
     cells = numbers.sample(column).to_pylist() if numbers.is_text(column) else []
-    read = [cell for cell in cells if np.isfinite(_seconds(cell)[0]) and cell != "0"]
-    return 2 * len(read) > len(cells) - cells.count("0") and (
-        expected or any(re.search(r"(?i)[a-z]|^\d+-", cell) for cell in read)
+    lengths = [cell for cell in cells if np.isfinite(_seconds(cell)[0]) and cell != "0"]
+    return 2 * len(lengths) > len(cells) - cells.count("0") and (
+        expected or any(re.search(r"(?i)[a-z]|^\d+-", cell) for cell in lengths)
     )
 
 
@@ -44,15 +44,17 @@ def read(column: Any) -> Durations:
     encoded = column.combine_chunks().dictionary_encode()
     cells = encoded.dictionary.to_pylist()
     seconds, parts = np.array([*map(_seconds, cells), (np.nan, 0)]).T
-    at = encoded.indices.fill_null(len(cells)).to_numpy()
-    return Durations(seconds[at], (parts == 2)[at], [cells[i] for i in np.flatnonzero(parts == 3)])
+    codes = encoded.indices.fill_null(len(cells)).to_numpy()
+    return Durations(
+        seconds[codes], (parts == 2)[codes], [cells[i] for i in np.flatnonzero(parts == 3)]
+    )
 
 
 def _seconds(cell: str) -> tuple[float, int]:
     """With 2 for a cell such as 4:30, 3 for a clock reading with seconds, and else 0."""
     text = cell.lower()
     if match := _CLOCK.fullmatch(text):
-        return _of_clock(match)
+        return _clock_seconds(match)
     sign, text = (-1, text[1:]) if text.startswith("-") else (1, text)
     if iso := _ISO.fullmatch(text):
         text = iso[1] + (iso[2] or "")
@@ -64,7 +66,7 @@ def _seconds(cell: str) -> tuple[float, int]:
     return sign * sum(float(n.replace(",", ".")) * _UNITS.get(unit, np.nan) for n, unit in terms), 0
 
 
-def _of_clock(match: re.Match[str]) -> tuple[float, int]:
+def _clock_seconds(match: re.Match[str]) -> tuple[float, int]:
     parts = [int(part) for part in match.group("first", "second", "third") if part]
     if len(parts) == 2:
         parts = [0, *parts] if match["fraction"] else [*parts, 0]

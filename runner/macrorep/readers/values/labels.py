@@ -10,7 +10,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Flags, Header, ReaderMessages, flags, is_bare, is_missing
+from macrorep.readers.cells import (
+    Header,
+    Mask,
+    ReaderMessages,
+    is_missing,
+    is_number_or_time,
+    to_mask,
+)
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import numbers, totals
 from macrorep_core.data.arrays import Integers
@@ -21,11 +28,11 @@ Codes = NDArray[np.signedinteger[Any]]
 MAX_PARTS = 100_000
 """Of runs and groups."""
 
-WHOLE = r"^(-?\d+)[.,]0$"
+WHOLE_FLOAT = r"^(-?\d+)[.,]0$"
 """pandas writes 3 as 3.0 where a cell is empty, and it is still the same name."""
 
 _NOUNS = {"run": "run number", "by": "group", "case": "case", "event": "event"}
-_MAX_SUSPECTS = 6
+_MAX_STACKING_COLUMNS = 6
 _TIME = re.compile(r"(?i)time|step|tick|date|day|week|month|year|hour|period")
 _OVERALL = re.compile(r"(?i)all|overall|summary")
 
@@ -55,9 +62,9 @@ def read(
     columns: Sequence[Any],
     role: str,
     title: str,
-    keep: Flags,
+    keep: Mask,
     rows: Integers,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> LabelColumn:
     """Of the rows to `keep`, those without a label are warned of."""
     texts = [as_text(column) for column in columns]
@@ -70,42 +77,48 @@ def read(
     if role in ("run", "by"):
         if np.count_nonzero(np.bincount(codes[keep])) > MAX_PARTS:
             raise InputError(f"{title} has more values than the limit of {MAX_PARTS:,}")
-        places, bare, _ = _encoded(pc.replace_substring_regex(names, WHOLE, r"\1"))
+        places, bare, _ = _encoded(pc.replace_substring_regex(names, WHOLE_FLOAT, r"\1"))
         firsts = np.unique(places, return_index=True)[1]
         codes, names = places[codes], bare if role == "run" else names.take(firsts)
-    unnamed = flags(pc.match_substring_regex(names, r"^\+*$"))
+    unnamed = to_mask(pc.match_substring_regex(names, r"^\+*$"))
     if role == "run":
         unnamed = unnamed | _summaries(names.to_pylist(), np.bincount(codes, minlength=len(names)))
     if unnamed.any():
         codes = np.where(unnamed[codes], -1, codes)
         if not (keep & (codes >= 0)).any():
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
-        remarks.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
+        messages.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
     return LabelColumn(codes, names, len(names) - int(unnamed.sum()))
 
 
-def plain(name: str) -> str:
-    return re.sub(WHOLE, r"\1", name)
+def normalize_name(name: str) -> str:
+    return re.sub(WHOLE_FLOAT, r"\1", name)
 
 
 def joined(*codes: Codes) -> Codes:
     """A code for each combination, which may be large."""
     total = np.zeros(len(codes[0]), np.int64)
-    for own in codes:
-        total = total * (int(own.max(initial=0)) + 1) + own
+    for column in codes:
+        total = total * (int(column.max(initial=0)) + 1) + column
     return total
 
 
-def stacking(header: Header, assigned: Roles) -> list[int]:
+def stacking_columns(header: Header, assigned: Roles) -> list[int]:
     """The columns by which rows may belong to different runs or, beside `run`, scenarios."""
     taken = set().union(*assigned.columns.values(), *assigned.labels.values())
-    free = {at: name for at, name in enumerate(header.names) if at not in taken}
+    free = {index: name for index, name in enumerate(header.names) if index not in taken}
     if "run" in assigned.labels:
-        named = [at for at, name in free.items() if roles.names_scenarios(name)]
-        opening = ((at, header.cells(at)[:2]) for at in free if not _TIME.search(free[at]))
-        steady = [at for at, cells in opening if len(cells) == 2 and cells[0] == cells[1] != ""]
-        return list(dict.fromkeys(named + steady[:_MAX_SUSPECTS]))
-    ranks = {at: rank for at, name in free.items() if (rank := roles.rank_as_run(name)) is not None}
+        named = [index for index, name in free.items() if roles.names_scenarios(name)]
+        opening = (
+            (index, header.cells(index)[:2]) for index in free if not _TIME.search(free[index])
+        )
+        steady = [
+            index for index, cells in opening if len(cells) == 2 and cells[0] == cells[1] != ""
+        ]
+        return list(dict.fromkeys(named + steady[:_MAX_STACKING_COLUMNS]))
+    ranks = {
+        index: rank for index, name in free.items() if (rank := roles.rank_as_run(name)) is not None
+    }
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -113,12 +126,12 @@ def check_stacking(
     columns: Mapping[int, Any],
     header: Header,
     found: Mapping[str, LabelColumn],
-    keep: Flags,
-    remarks: ReaderMessages,
+    keep: Mask,
+    messages: ReaderMessages,
 ) -> None:
-    for at, column in columns.items():
-        name = header.names[at]
-        distinct = _blocks(column, keep, found) if "run" in found else 0
+    for index, column in columns.items():
+        name = header.names[index]
+        distinct = _count_blocks(column, keep, found) if "run" in found else 0
         if not distinct and ("run" not in found or roles.names_scenarios(name)):
             distinct = varies(column, keep, found)
         if not distinct:
@@ -127,17 +140,17 @@ def check_stacking(
             continue
         name = f"'{name}'" if re.search(r"[^\w.-]", name) else name
         what, flag = ("scenarios", "by") if "run" in found else ("stacked replications", "run")
-        remarks.warnings.append(
-            f"{header.title(at)} has {distinct:,} values: if these are {what}, give --{flag} "
+        messages.warnings.append(
+            f"{header.title(index)} has {distinct:,} values: if these are {what}, give --{flag} "
             f"{name}, or choose one with --where {name}=VALUE"
         )
         return
 
 
-def varies(column: Any, keep: Flags, found: Mapping[str, LabelColumn]) -> int:
+def varies(column: Any, keep: Mask, found: Mapping[str, LabelColumn]) -> int:
     """Its number of values among the rows to keep, or 0 if each run or group has only one."""
     codes, names, _ = _encoded(as_text(column))
-    filled = keep & flags(numbers.cleaned(names).is_valid())[codes]
+    filled = keep & to_mask(numbers.cleaned(names).is_valid())[codes]
     distinct = int(np.count_nonzero(np.bincount(codes[filled])))
     parts = [found[role].codes[filled] for role in ("by", "run") if role in found]
     if distinct > 1 and parts:
@@ -146,7 +159,7 @@ def varies(column: Any, keep: Flags, found: Mapping[str, LabelColumn]) -> int:
     return distinct * (distinct > 1)
 
 
-def _blocks(column: Any, keep: Flags, found: Mapping[str, LabelColumn]) -> int:
+def _count_blocks(column: Any, keep: Mask, found: Mapping[str, LabelColumn]) -> int:
     """Its number of values if it was a loop's parameter, and else 0. Then each value has one
     stretch of rows, and all have as many runs."""
     codes, runs = _encoded(as_text(column)).codes[keep], found["run"].codes[keep]
@@ -166,12 +179,12 @@ def _encoded(text: Any) -> LabelColumn:
     return LabelColumn(encoded.indices.to_numpy(), encoded.dictionary)
 
 
-def _summaries(names: list[str], rows: Integers) -> Flags:
+def _summaries(names: list[str], rows: Integers) -> Mask:
     """`mean` or `95% CI` where the runs have numbers."""
-    words = np.array([not is_bare(name) and not is_missing(name) for name in names])
+    words = np.array([not is_number_or_time(name) and not is_missing(name) for name in names])
     known = np.array([bool(totals.SUMMARY.fullmatch(n) or _OVERALL.fullmatch(n)) for n in names])
     numbered = int((~words).sum()) > max(int((words & ~known).sum()), 1)
     # Each scenario may have its own summary rows, as it has one for each run.
     few = rows <= np.median(rows[~words]) if numbered else rows == 1
-    found: Flags = (known & (not known.all())) | (words & few & numbered)
+    found: Mask = (known & (not known.all())) | (words & few & numbered)
     return found

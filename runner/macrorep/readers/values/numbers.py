@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import MISSING, SIGN
+from macrorep.readers.cells import AMOUNT_SIGN, MISSING
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)$"
 _SPACE = " \t\r\n\u00a0\u202f\ufeff\x1a"
-EXACT = 2**53
+MAX_EXACT_INTEGER = 2**53
 _LONG_FRACTION = r"^\d{9,15}\.\d{8,}$"
 """More digits than a float ever prints, as in seconds since 1970 to the nanosecond."""
 
@@ -48,8 +48,8 @@ def floats(column: Any) -> Floats:
 
 
 def first_match(column: Any, pattern: str) -> str | None:
-    at = pc.index(pc.match_substring_regex(column, pattern), True).as_py()
-    return None if at < 0 else str(column[at].as_py())
+    index = pc.index(pc.match_substring_regex(column, pattern), True).as_py()
+    return None if index < 0 else str(column[index].as_py())
 
 
 def sample(column: Any, size: int = 200) -> Any:
@@ -57,28 +57,30 @@ def sample(column: Any, size: int = 200) -> Any:
     column = column.drop_null() if column.null_count else column
     places, found, start = np.linspace(0, len(column) - 1, min(len(column), size)), [], 0
     for chunk in column.chunks:  # Taking from all at once would join them first.
-        own = places[(places >= start) & (places < start + len(chunk))]
-        found.append(chunk.take((own - start).astype(int)))
+        inside = places[(places >= start) & (places < start + len(chunk))]
+        found.append(chunk.take((inside - start).astype(int)))
         start += len(chunk)
     return pa.chunked_array(found, column.type)
 
 
 def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
     """Amounts without their sign of a currency or of per cent, and that sign."""
-    signed = rf"^[-+−(]*(?P<before>{SIGN})?\s*[-−(]?[\d.,'’\s]*(?P<after>{SIGN})?\)?$"
+    signed = rf"^[-+−(]*(?P<before>{AMOUNT_SIGN})?\s*[-−(]?[\d.,'’\s]*(?P<after>{AMOUNT_SIGN})?\)?$"
     if not is_text(column) or not first_match(
-        sample(column), rf"^[-+−(]*{SIGN}.*\d|\d.*{SIGN}\)?$"
+        sample(column), rf"^[-+−(]*{AMOUNT_SIGN}.*\d|\d.*{AMOUNT_SIGN}\)?$"
     ):
         return column, None
     column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
     parts = pc.extract_regex(column, signed)
-    own = pc.binary_join_element_wise(*(pc.struct_field(parts, at) for at in (0, 1)), "")
-    found = pc.unique(own).drop_null().to_pylist()
+    cell_signs = pc.binary_join_element_wise(
+        *(pc.struct_field(parts, index) for index in (0, 1)), ""
+    )
+    found = pc.unique(cell_signs).drop_null().to_pylist()
     signs = [sign for sign in found if sign]
     if len(signs) > 1 or (signs == ["%"] and "" in found):
         other = signs[1] if len(signs) > 1 else "plain numbers"
         raise InputError(f"{title} mixes {signs[0]} and {other}, which cannot be converted")
-    bare = pc.replace_substring_regex(column, rf"\s*{SIGN}\s*", "")
+    bare = pc.replace_substring_regex(column, rf"\s*{AMOUNT_SIGN}\s*", "")
     # Accountants put a loss in brackets, and a dash for nothing.
     bare = pc.replace_substring_regex(bare, r"^\((.*)\)$", r"-\1")
     bare = pc.replace_substring_regex(bare, "^-$", "0")
@@ -88,9 +90,13 @@ def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
 def is_too_precise(column: Any, decimal: str = ".") -> bool:
     """Whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
     if pa.types.is_integer(column.type):
-        return bool((pc.max(column).as_py() or 0) > EXACT)
-    cells = _plain(sample(column, 20), decimal).drop_null().to_pylist() if is_text(column) else []
-    return any(re.match(_LONG_FRACTION, cell) or EXACT < float(cell) < 2**63 for cell in cells)
+        return bool((pc.max(column).as_py() or 0) > MAX_EXACT_INTEGER)
+    cells = (
+        _normalized(sample(column, 20), decimal).drop_null().to_pylist() if is_text(column) else []
+    )
+    return any(
+        re.match(_LONG_FRACTION, cell) or MAX_EXACT_INTEGER < float(cell) < 2**63 for cell in cells
+    )
 
 
 def from_base(column: Any, decimal: str = ".") -> tuple[Floats, int]:
@@ -101,7 +107,7 @@ def from_base(column: Any, decimal: str = ".") -> tuple[Floats, int]:
     try:
         whole = column.cast(pa.int64()).to_numpy()
     except pa.ArrowInvalid:
-        exact = [*map(Decimal, _plain(column, decimal).to_pylist())]
+        exact = [*map(Decimal, _normalized(column, decimal).to_pylist())]
         whole, fraction = np.array([*map(int, exact)]), np.array([float(x % 1) for x in exact])
     base = int(whole.min())
     values = rough - base
@@ -162,10 +168,10 @@ def parse(column: Any, decimal: str) -> Floats:
             return floats(column)
         if not pc.any(pc.match_substring(column, ".")).as_py():
             return floats(pc.replace_substring(column, ",", "."))
-    return floats(_plain(column, decimal))
+    return floats(_normalized(column, decimal))
 
 
-def _plain(column: Any, decimal: str) -> Any:
+def _normalized(column: Any, decimal: str) -> Any:
     """Each number as a program would write it, and null for anything else."""
     text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     group = "[" + ("," if decimal == "." else ".") + " '’_]"

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import Flags, Header, ReaderMessages, listed
+from macrorep.readers.cells import Header, Mask, ReaderMessages, list_rows
 from macrorep.readers.roles import Roles
 from macrorep.readers.values import numbers, times
 from macrorep.readers.values.times import Times
@@ -27,91 +27,107 @@ class DeclaredPlaceholders:
         self._values, self._starts = [value.strip() for value in values], starts
         self._found: Counter[str] = Counter()
 
-    def as_text(self, column: Any, at: int) -> Any:
+    def as_text(self, column: Any, index: int) -> Any:
         """The column with null for the cells that are spelt as a placeholder is."""
-        for value in self._for(at) if numbers.is_text(column) else ():
-            if at in self._starts and value.isdecimal():
+        for value in self._values_for(index) if numbers.is_text(column) else ():
+            if index in self._starts and value.isdecimal():
                 continue
             same = pc.equal(pc.utf8_lower(column), value.lower())
             self._found[value] += pc.sum(same).as_py() or 0
             column = pc.if_else(same, None, column)
         return column
 
-    def as_values(self, read: Times, at: int, date_format: str | None) -> Flags | None:
+    def as_values(self, column: Times, index: int, date_format: str | None) -> Mask | None:
         """The cells that equal one, though they are spelt otherwise."""
         equal = None
-        for value in self._for(at):
+        for value in self._values_for(index):
             cell = pa.chunked_array([[value]])
-            if read.kind == "number" or not times.is_temporal(cell):
+            if column.kind == "number" or not times.is_temporal(cell):
                 wanted = Times("number", numbers.parse(cell, "," if "," in value else "."))
             else:
                 wanted = times.parse([cell], date_format or "dmy")[0][0]
-            among = 0 < wanted.values[0] - read.base < np.fmax.reduce(read.values, initial=0)
-            if at in self._starts and read.kind == "number" and among:
+            among = 0 < wanted.values[0] - column.base < np.fmax.reduce(column.values, initial=0)
+            if index in self._starts and column.kind == "number" and among:
                 continue
-            if wanted.kind == read.kind or wanted.values[0] == 0:
-                same = read.values == wanted.values[0] - read.base
+            if wanted.kind == column.kind or wanted.values[0] == 0:
+                same = column.values == wanted.values[0] - column.base
                 self._found[value] += int(same.sum())
                 equal = same if equal is None else equal | same
         return equal
 
-    def report(self, remarks: ReaderMessages) -> None:
-        remarks.notes += [
+    def report(self, messages: ReaderMessages) -> None:
+        messages.notes += [
             f"{value} is missing, in {count(self._found[value], 'cell')}" for value in self._values
         ]
 
-    def _for(self, at: int) -> list[str]:
-        return [v for v in self._values if at not in self._starts or v.strip("0.,:") or not v]
+    def _values_for(self, index: int) -> list[str]:
+        return [v for v in self._values if index not in self._starts or v.strip("0.,:") or not v]
 
 
 def check(
     values: Mapping[str, Times],
-    read: Mapping[int, Times],
+    parsed: Mapping[int, Times],
     cells: Mapping[int, Any],
     header: Header,
     assigned: Roles,
     rows: Integers,
-    remarks: ReaderMessages,
+    messages: ReaderMessages,
 ) -> None:
     """Warn of those that were not declared."""
 
-    def warn(at: int, found: Flags, meaning: str) -> None:
-        cell = cells[at][int(np.argmax(found))]
+    def warn(index: int, found: Mask, meaning: str) -> None:
+        cell = cells[index][int(np.argmax(found))]
         is_float = pa.types.is_floating(cell.type)
         text = f"{cell.as_py():.15g}" if is_float else cell.cast(pa.string()).as_py()
         quoted = f"'{text}'" if " " in text else text
-        remarks.warnings.append(
-            f"{text} in {header.title(at)} looks like a placeholder: if it means {meaning}, give "
-            f"--missing={quoted}. It stands in {listed(rows[found])}"
+        messages.warnings.append(
+            f"{text} in {header.title(index)} looks like a placeholder: if it means {meaning}, "
+            f"give --missing={quoted}. It stands in {list_rows(rows[found])}"
         )
 
     for role in ("value", "count"):
-        for at in assigned.columns.get(role, ()):
-            if read[at].kind == "number" and (code := _code_below(read[at].values)) is not None:
-                warn(at, read[at].values == code, "no value")
+        for index in assigned.columns.get(role, ()):
+            if (
+                parsed[index].kind == "number"
+                and (code := _code_below(parsed[index].values)) is not None
+            ):
+                warn(index, parsed[index].values == code, "no value")
     if assigned.shape != "stays" or values["arrival"].kind != values["departure"].kind:
         return
-    came, left = values["arrival"], values["departure"]
+    arrivals, departures = values["arrival"], values["departure"]
     # simmer writes an arrival of -1 for those who are yet to come.
-    if came.kind == "number" and not came.base and np.fmin.reduce(came.values, initial=0) < 0:
-        (at, *_), unborn = assigned.columns["arrival"], came.values < 0
-        unended = (came.values[unborn] == -1).all() and not (left.values[unborn] >= 0).any()
-        if unended or _code_below(came.values) is not None:
-            warn(at, unborn, "no arrival")
-    early = left.values < (came.values + (came.base - left.base) if came.base else came.values)
+    if (
+        arrivals.kind == "number"
+        and not arrivals.base
+        and np.fmin.reduce(arrivals.values, initial=0) < 0
+    ):
+        (index, *_), not_arrived = assigned.columns["arrival"], arrivals.values < 0
+        unended = (arrivals.values[not_arrived] == -1).all() and not (
+            departures.values[not_arrived] >= 0
+        ).any()
+        if unended or _code_below(arrivals.values) is not None:
+            warn(index, not_arrived, "no arrival")
+    early = departures.values < (
+        arrivals.values + (arrivals.base - departures.base) if arrivals.base else arrivals.values
+    )
     ends = assigned.columns.get("duration") or assigned.columns["departure"]
-    for at in (at for at in ends if at not in assigned.columns["arrival"]):
-        own, is_length = read[at], "duration" in assigned.columns
-        codes = _codes_among(own, early, is_length) if early.any() else []
-        if codes and own.kind == "clock":  # Midnight is also a real time to leave.
-            stays, midnight = left.values - came.values + 86400 * early, own.values == 0
+    for index in (index for index in ends if index not in assigned.columns["arrival"]):
+        column, is_length = parsed[index], "duration" in assigned.columns
+        codes = _codes_among(column, early, is_length) if early.any() else []
+        if codes and column.kind == "clock":  # Midnight is also a real time to leave.
+            stays, midnight = (
+                departures.values - arrivals.values + 86400 * early,
+                column.values == 0,
+            )
             longest = np.fmax.reduce(stays[~midnight], initial=0)
             codes = codes if np.fmax.reduce(stays[midnight]) > longest > 0 else []
-        far = _code_above(own.values, None if is_length or own.kind == "clock" else came.values)
+        far = _code_above(
+            column.values, None if is_length or column.kind == "clock" else arrivals.values
+        )
         for code in codes + (
-            [] if far is None or own.base != came.base * (not is_length) else [far]
+            [] if far is None or column.base != arrivals.base * (not is_length) else [far]
         ):
-            warn(at, own.values == code, "still there")
+            warn(index, column.values == code, "still there")
 
 
 def _code_below(values: Floats) -> float | None:
@@ -125,20 +141,20 @@ def _code_below(values: Floats) -> float | None:
     return least if lone and np.count_nonzero(values == least) > (least < -1) else None
 
 
-def _codes_among(own: Times, early: Flags, is_length: bool) -> list[float]:
+def _codes_among(column: Times, early: Mask, is_length: bool) -> list[float]:
     """The ends of stays that would be negative, if they are round or keep coming back."""
-    distinct, times_ = np.unique(own.values[early], return_counts=True)
-    whole = distinct + own.base
-    if own.kind == "clock":
+    distinct, counts = np.unique(column.values[early], return_counts=True)
+    whole = distinct + column.base
+    if column.kind == "clock":
         likely = (whole == 0) & (not is_length)
-    elif own.kind == "date":
-        likely = (whole <= 86400) | (times_ >= max(early.sum() / 2, 3))
+    elif column.kind == "date":
+        likely = (whole <= 86400) | (counts >= max(early.sum() / 2, 3))
     else:
         customary = np.isin(whole, (-1, -9, -99, -999, -9999) if is_length else (0,))
         negative = (whole < 0) & (whole % 1 == 0) & (not is_length)
-        repeated = (times_ >= max(early.sum() / 2, 3)) & ((whole < 0) | (not is_length))
+        repeated = (counts >= max(early.sum() / 2, 3)) & ((whole < 0) | (not is_length))
         likely = customary | negative | repeated
-    return [float(code) for code in distinct[likely][np.argsort(-times_[likely])[:3]]]
+    return [float(code) for code in distinct[likely][np.argsort(-counts[likely])[:3]]]
 
 
 def _code_above(ends: Floats, arrivals: Floats | None) -> float | None:

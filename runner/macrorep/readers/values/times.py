@@ -58,7 +58,7 @@ class Times(NamedTuple):
     """Each row's seconds east of UTC, if they differ."""
 
 
-def spelt_out(column: Any) -> Any:
+def compact_dates_as_text(column: Any) -> Any:
     """Numbers such as 20240131 as text, so that they are read as the dates they are."""
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         with contextlib.suppress(pa.ArrowInvalid):  # They are not whole.
@@ -96,11 +96,15 @@ def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times],
     """The columns, and the order of day and month if that had to be decided: once, for all."""
     if date_format and date_format not in ORDERS:
         return [_by_format(column, date_format) for column in columns], None
-    direct = [_typed(column) for column in columns]
-    split = {at: _Split(columns[at]) for at, times in enumerate(direct) if times is None}
-    order, decided = _order({date for one in split.values() for date in one.dates}, date_format)
+    direct = [_parse_typed(column) for column in columns]
+    split = {
+        index: _DateTimeParts(columns[index]) for index, times in enumerate(direct) if times is None
+    }
+    order, decided = _date_order(
+        {date for parts in split.values() for date in parts.dates}, date_format
+    )
     return [
-        times or split[at].times(order) for at, times in enumerate(direct)
+        times or split[index].times(order) for index, times in enumerate(direct)
     ], order if decided else None
 
 
@@ -124,20 +128,20 @@ def _first(column: Any) -> str | None:
     )
 
 
-def _typed(column: Any) -> Times | None:
+def _parse_typed(column: Any) -> Times | None:
     """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
     if not numbers.is_text(column):
-        return _of_type(column)
+        return _from_arrow(column)
     if not (first := _first(column)) or not re.match(r"\d{4}-\d\d-\d\d", first):
         return None
-    offset = _Split(pa.chunked_array([[first]])).times("ymd").offset
-    if (stamps := _stamps(column, None if offset is None else "UTC")) is None:
+    offset = _DateTimeParts(pa.chunked_array([[first]])).times("ymd").offset
+    if (stamps := _as_timestamps(column, None if offset is None else "UTC")) is None:
         return None
     zones = None if offset is None else _written_zones(column)
-    return _of_type(stamps)._replace(offset=offset, zones=zones)
+    return _from_arrow(stamps)._replace(offset=offset, zones=zones)
 
 
-def _of_type(column: Any) -> Times:
+def _from_arrow(column: Any) -> Times:
     if pa.types.is_duration(column.type):
         return Times("clock", _seconds(column))
     offset, zones = None, None
@@ -153,7 +157,7 @@ def _of_type(column: Any) -> Times:
     return Times("date", _seconds(column, base), offset, base, zones)
 
 
-def _stamps(text: Any, zone: str | None) -> Any:
+def _as_timestamps(text: Any, zone: str | None) -> Any:
     for unit in ("us", "ns"):
         with contextlib.suppress(pa.ArrowInvalid):
             return text.cast(pa.timestamp(unit, zone))
@@ -173,7 +177,9 @@ def _seconds(column: Any, base: int = 0) -> Floats:
 def _written_zones(text: Any) -> Floats | None:
     ends = pc.utf8_slice_codeunits(text, -6).combine_chunks().dictionary_encode()
     found = (re.search(r"(Z|[-+][\d:]+)$", end) for end in ends.dictionary.to_pylist())
-    return _if_varied(_spread(ends, [_tail(end[0])[1] if end else np.nan for end in found]))
+    return _if_varied(
+        _per_row(ends, [_parse_suffix(end[0])[1] if end else np.nan for end in found])
+    )
 
 
 def _if_varied(zones: Floats) -> Floats | None:
@@ -183,22 +189,24 @@ def _if_varied(zones: Floats) -> Floats | None:
 def _by_format(column: Any, pattern: str) -> Times:
     if not numbers.is_text(column):
         if is_temporal(column):
-            return _of_type(column)
+            return _from_arrow(column)
         column = column.cast(pa.string())
     parsed = _strptime(column, pattern)
     if parsed.isna().all():  # The pattern is for another column: this may be the time of day.
-        plain = _Split(column)
-        if not any(map(_NUMERIC.fullmatch, plain.dates)) or _typed(column):
-            return _typed(column) or plain.times("dmy")
+        plain = _DateTimeParts(column)
+        if not any(map(_NUMERIC.fullmatch, plain.dates)) or _parse_typed(column):
+            return _parse_typed(column) or plain.times("dmy")
     if parsed.dt.tz is None:
         dated = re.search("%[^HIMSfp]", pattern)
-        return _of_series(parsed if dated else parsed - parsed.dt.normalize())
+        return _from_series(parsed if dated else parsed - parsed.dt.normalize())
     # pandas forgets the zones. Each is how much later its row would be, had it said UTC.
     in_utc = pc.replace_substring_regex(column, *_AS_UTC["%z" if "%z" in pattern else "%Z"])
     ahead = (_strptime(in_utc, pattern) - parsed).dt.total_seconds().fillna(0)
     zones = ahead.where(parsed.notna()).to_numpy()
     offset = float(zones[parsed.notna().argmax()]) if parsed.notna().any() else 0.0
-    return _of_series(parsed.dt.tz_localize(None))._replace(offset=offset, zones=_if_varied(zones))
+    return _from_series(parsed.dt.tz_localize(None))._replace(
+        offset=offset, zones=_if_varied(zones)
+    )
 
 
 def _strptime(column: Any, pattern: str) -> Any:
@@ -213,13 +221,13 @@ def _strptime(column: Any, pattern: str) -> Any:
         ) from None
 
 
-def _of_series(moments: Any) -> Times:
-    return _of_type(
+def _from_series(moments: Any) -> Times:
+    return _from_arrow(
         pa.chunked_array([pa.array(moments.to_numpy(), mask=moments.isna().to_numpy())])
     )
 
 
-class _Split:
+class _DateTimeParts:
     """A column cut into date, time of day and what follows. Each distinct date is read once."""
 
     def __init__(self, column: Any) -> None:
@@ -241,12 +249,14 @@ class _Split:
         self.dates: list[str] = self._date.dictionary.to_pylist()
 
     def times(self, order: str) -> Times:
-        tails = [_tail(text) for text in self._after.dictionary.to_pylist()]
-        half, zone, year = (_spread(self._after, [tail[at] for tail in tails]) for at in range(3))
+        suffixes = [_parse_suffix(text) for text in self._after.dictionary.to_pylist()]
+        half, zone, year = (
+            _per_row(self._after, [suffix[index] for suffix in suffixes]) for index in range(3)
+        )
         hour = np.where(half >= 0, self._hour % 12 + 12 * half, self._hour)
         hour[np.isnan(half) | ((half >= 0) & (self._hour > 12))] = np.nan
         clock = 3600 * hour + np.copysign(self._rest, self._hour)
-        lengths = _spread(self._date, [_days(date) for date in self.dates])
+        lengths = _per_row(self._date, [_days_seconds(date) for date in self.dates])
         if np.isfinite(lengths).sum() > len(self._date.drop_null()) / 2:
             zoned = np.isfinite(zone)
             return Times(
@@ -255,10 +265,10 @@ class _Split:
                 float(zone[zoned][0]) if zoned.any() else None,
                 zones=_if_varied(zone),
             )
-        seconds = _spread(self._date, [_date(date, order) for date in self.dates])
+        seconds = _per_row(self._date, [_date_seconds(date, order) for date in self.dates])
         for found in np.unique(year[np.isfinite(year)]):  # As in Mon Jan 1 07:44:00 2024.
-            dated = _spread(
-                self._date, [_date(f"{date} {found:.0f}", order) for date in self.dates]
+            dated = _per_row(
+                self._date, [_date_seconds(f"{date} {found:.0f}", order) for date in self.dates]
             )
             seconds = np.where(year == found, dated, seconds)
         seconds += np.where((clock >= 0) & (clock <= 86400), clock, np.nan)
@@ -270,13 +280,13 @@ class _Split:
         return Times("date", seconds - zone, float(zones[0]), zones=_if_varied(zone))
 
 
-def _spread(encoded: Any, values: list[float]) -> Floats:
+def _per_row(encoded: Any, values: list[float]) -> Floats:
     """Each row's value, from those of the distinct texts."""
     table = np.array([*values, np.nan], dtype=float)
     return table[encoded.indices.fill_null(len(values)).to_numpy()]  # type: ignore[no-any-return]
 
 
-def _tail(text: str) -> tuple[float, float, float]:
+def _parse_suffix(text: str) -> tuple[float, float, float]:
     """What follows the time: 0 for a.m., 1 for p.m. or else -1; the zone; and the year."""
     match = _AFTER.fullmatch(text.strip())
     if not match or (match["name"] and match["name"].upper() not in _ZONES and not match["sign"]):
@@ -287,13 +297,13 @@ def _tail(text: str) -> tuple[float, float, float]:
     return "ap".find((match["half"] or "x").lower()), zone, float(match["year"] or np.nan)
 
 
-def _days(text: str) -> float:
+def _days_seconds(text: str) -> float:
     """The seconds that stand before a clock reading which has no date."""
     match = re.fullmatch(r"(?:(-?\d+) days?)?", text)
     return 86400.0 * int(match[1] or 0) if match else np.nan
 
 
-def _date(text: str, order: str) -> float:
+def _date_seconds(text: str, order: str) -> float:
     try:
         if not (match := _NUMERIC.fullmatch(text)):
             return (_named_date(text, order == "ymd") - EPOCH).total_seconds()
@@ -319,17 +329,21 @@ def _named_date(text: str, year_first: bool) -> datetime.datetime:
     return readings.pop()
 
 
-def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
-    open_ = sorted(
+def _date_order(dates: set[str], given: str | None) -> tuple[str, bool]:
+    ambiguous = sorted(
         date for date in dates if (match := _NUMERIC.fullmatch(date)) and len(match[1]) <= 2
     )
-    if given or not open_:
-        return given or "dmy", bool(open_)
+    if given or not ambiguous:
+        return given or "dmy", bool(ambiguous)
     # A year of two digits may come first, if that field varies less than the last.
-    first, last = ({re.split(r"\D+", date.strip("."))[at] for date in open_} for at in (0, -1))
+    first, last = (
+        {re.split(r"\D+", date.strip("."))[index] for date in ambiguous} for index in (0, -1)
+    )
     year_first = max(map(len, last)) <= 2 and len(first) < len(last)
     orders = ["dmy", "mdy"] + ["ymd"] * year_first
-    readings = {order: np.array([_date(date, order) for date in open_]) for order in orders}
+    readings = {
+        order: np.array([_date_seconds(date, order) for date in ambiguous]) for order in orders
+    }
     fitting = [
         order
         for order in orders
@@ -338,14 +352,14 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
     ]
     if not fitting:
         only = [
-            open_[int(np.argmax(np.isfinite(readings[a]) & np.isnan(readings[b])))]
+            ambiguous[int(np.argmax(np.isfinite(readings[a]) & np.isnan(readings[b])))]
             for a, b in (("dmy", "mdy"), ("mdy", "dmy"))
         ]
         raise InputError(
             f"it has both the day first, as in {only[0]}, and the month, as in {only[1]}"
         )
     # No country writes the month first with dots.
-    if "dmy" in fitting and "ymd" not in fitting and all("." in date for date in open_):
+    if "dmy" in fitting and "ymd" not in fitting and all("." in date for date in ambiguous):
         return "dmy", True
     if any(
         not np.array_equal(readings[fitting[0]], readings[other], equal_nan=True)
@@ -353,7 +367,7 @@ def _order(dates: set[str], given: str | None) -> tuple[str, bool]:
     ):
         choices = " or ".join(f"--date-format {order}" for order in fitting)
         raise InputError(
-            f"no date shows whether the day or the month comes first, as in {open_[-1]}: "
+            f"no date shows whether the day or the month comes first, as in {ambiguous[-1]}: "
             f"give {choices}"
         )
     return fitting[0], True

@@ -54,7 +54,7 @@ def test_a_group_that_covers_little_of_the_file():
 
 
 def test_a_row_of_words_after_a_gap_ends_nothing(project):
-    rows = [f"p{at},{wait},A" for at, wait in enumerate(WAITS)]
+    rows = [f"p{index},{wait},A" for index, wait in enumerate(WAITS)]
     text = "\n".join(["id,wait,ward", *rows[:10], "", "px,pending,B", *rows[10:]])
     log = read(project, text, value="wait")
     assert log.data.tolist() == WAITS.tolist()
@@ -62,7 +62,7 @@ def test_a_row_of_words_after_a_gap_ends_nothing(project):
 
 
 def test_a_later_header_in_a_comment_is_heeded(project):
-    body = "".join(f"{at} {wait} 7.5\n" for at, wait in enumerate(WAITS))
+    body = "".join(f"{index} {wait} 7.5\n" for index, wait in enumerate(WAITS))
     log = read(project, f"# step temp press\n{body}# step energy volume\n{body}", value="temp")
     assert log.data.tolist() == WAITS.tolist()
     assert "another header" in said(log)
@@ -111,7 +111,10 @@ def test_an_event_log_reaches_the_last_event_of_a_case_that_is_still_there(proje
 @pytest.mark.parametrize("command", ["inspect", "inspect --by rep", "interval --run rep"])
 def test_the_commands_show_nanosecond_epochs_in_full(project, command):
     first = 1_712_000_000_000_000_553
-    rows = (f"{at % 2},{first + 100 * at},{first + 100 * at + 150 + at}" for at in range(40))
+    rows = (
+        f"{index % 2},{first + 100 * index},{first + 100 * index + 150 + index}"
+        for index in range(40)
+    )
     project.write("\n".join(["rep,in,out", *rows]), "log.csv")
     printed = project.quick(*command.split(), "log.csv", "--arrival", "in", "--departure", "out")
     assert str(first + 3900 if "interval" in command else first) in printed.stdout

@@ -35,10 +35,14 @@ LINES = [
 ]  # fmt: skip
 
 
-def written(spelt, separator, labels, cells=(), lines=(), end="\n"):
+def file_content(spelling, separator, labels, cells=(), lines=(), end="\n"):
     rows = [
-        [f"{labels}{at}", *map(SPELLINGS[spelt], (3 * at, 3 * at + 1 + at % 7)), str(at % 3)]
-        for at in range(ROWS)
+        [
+            f"{labels}{index}",
+            *map(SPELLINGS[spelling], (3 * index, 3 * index + 1 + index % 7)),
+            str(index % 3),
+        ]
+        for index in range(ROWS)
     ]
     for row, column, cell in cells:
         rows[row][column] = cell
@@ -48,7 +52,7 @@ def written(spelt, separator, labels, cells=(), lines=(), end="\n"):
     return end.join([header, *text, ""]).encode()
 
 
-def outcome(path, options):
+def result_of(path, options):
     try:
         log = macrorep.read_log(path, **options)
     except macrorep.InputError as error:
@@ -64,7 +68,7 @@ LATE = st.integers(1100, ROWS - 1) | st.integers(ROWS - 3, ROWS - 1) | st.intege
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     content=st.builds(
-        written,
+        file_content,
         st.sampled_from(list(SPELLINGS)),
         st.sampled_from(",;\t "),
         st.sampled_from(["", "p"]),
@@ -78,22 +82,26 @@ def test_both_paths_give_one_answer(tmp_path_factory, content, options):
     path = tmp_path_factory.getbasetemp() / "both"
     path.write_bytes(content)
     with mock.patch.object(sources, "_CHUNKS", (2**11, 2**11)):
-        quick = outcome(path, options)
+        with_arrow = result_of(path, options)
     with (
         mock.patch.object(arrow, "reader", return_value=None),
         mock.patch.object(column_formats, "types", return_value={}),
     ):
-        assert quick == outcome(path, options)
+        assert with_arrow == result_of(path, options)
 
 
-@pytest.mark.parametrize(("spelt", "separator"), [("eighths", ","), ("iso", ";"), ("whole", " ")])
-def test_only_the_first_block_and_an_odd_one_go_through_python(tmp_path, spelt, separator):
-    (tmp_path / "log").write_bytes(written(spelt, separator, "p", [(900, 2, "NA")], [(600, "#")]))
-    careful = collecting._ColumnCollector._carefully
+@pytest.mark.parametrize(
+    ("spelling", "separator"), [("eighths", ","), ("iso", ";"), ("whole", " ")]
+)
+def test_only_the_first_block_and_an_odd_one_go_through_python(tmp_path, spelling, separator):
+    (tmp_path / "log").write_bytes(
+        file_content(spelling, separator, "p", [(900, 2, "NA")], [(600, "#")])
+    )
+    careful = collecting._ColumnCollector._read_with_python
     with (
         mock.patch.object(sources, "_CHUNKS", (2**11, 2**11)),
         mock.patch.object(
-            collecting._ColumnCollector, "_carefully", autospec=True, side_effect=careful
+            collecting._ColumnCollector, "_read_with_python", autospec=True, side_effect=careful
         ) as spy,
     ):
         assert macrorep.read_log(tmp_path / "log").rows == ROWS

@@ -11,10 +11,10 @@ from macrorep.readers.cells import (
     Header,
     ReaderMessages,
     Row,
-    fitted,
+    fit_width,
     has_text,
-    is_bare,
     is_missing,
+    is_number_or_time,
     is_typed,
 )
 from macrorep_core.errors import InputError
@@ -34,7 +34,7 @@ class TableStructure(NamedTuple):
     first: int
     """The index of the first row below the header."""
     names: list[str]
-    usual: int
+    usual_width: int
     """The number of cells in most rows."""
     typed: list[int]
     """The columns of numbers and times."""
@@ -43,12 +43,12 @@ class TableStructure(NamedTuple):
     """Whether an empty cell leaves no trace."""
 
     def is_data(self, row: Row) -> bool:
-        typed = sum(is_typed(row[at]) for at in self.typed if at < len(row))
+        typed = sum(is_typed(row[index]) for index in self.typed if index < len(row))
         return 2 * typed >= max(len(self.typed), 1) and not is_comment(row, self.comments)
 
     def header(self, sample: Sequence[Row]) -> Header:
         rows = filter(self.is_data, sample[self.first :])
-        return Header(self.names, [fitted(row, len(self.names)) for row in rows])
+        return Header(self.names, [fit_width(row, len(self.names)) for row in rows])
 
 
 def sample_of(lines: Iterable[_Line], width: Callable[[_Line], int] = len) -> list[_Line]:
@@ -65,83 +65,94 @@ def sample_of(lines: Iterable[_Line], width: Callable[[_Line], int] = len) -> li
 
 
 def typed_columns(rows: Sequence[Row], width: int) -> list[int]:
-    columns = zip(*(fitted(row, width) for row in rows), strict=True)
+    columns = zip(*(fit_width(row, width) for row in rows), strict=True)
     return [
-        at
-        for at, column in enumerate(columns)
+        index
+        for index, column in enumerate(columns)
         if sum(map(is_typed, column)) > sum(not is_missing(cell) for cell in column) / 2
     ]
 
 
-def shape(sample: list[Row], words: set[str], remarks: ReaderMessages) -> TableStructure:
+def detect_structure(
+    sample: list[Row], words: set[str], messages: ReaderMessages
+) -> TableStructure:
     """`words` are those that the user gave, in lower case."""
     filled = [row for row in sample if has_text(row)]
-    late = [row for row in filled if any(map(is_typed, row))]
-    late = late[min(len(late) // 3, 30) :]
-    if not late:
+    body = [row for row in filled if any(map(is_typed, row))]
+    body = body[min(len(body) // 3, 30) :]
+    if not body:
         raise InputError(NO_DATA)
     # A sign that starts most rows, as in #1024, marks no comment.
     comments = tuple(
-        c for c in _COMMENTS if sum(is_comment(row, (c,)) for row in late) <= len(late) / 2
+        c for c in _COMMENTS if sum(is_comment(row, (c,)) for row in body) <= len(body) / 2
     )
-    late = [row for row in late if not is_comment(row, comments)] or late
-    usual = Counter(map(len, late)).most_common(1)[0][0]
-    typed = typed_columns(late, usual)
+    body = [row for row in body if not is_comment(row, comments)] or body
+    usual = Counter(map(len, body)).most_common(1)[0][0]
+    typed = typed_columns(body, usual)
     found = TableStructure(0, [], usual, typed, comments)
-    data = [at for at, row in enumerate(sample) if found.is_data(row)]
+    data = [index for index, row in enumerate(sample) if found.is_data(row)]
     if not data:
         raise InputError("it has no column of numbers or times")
     # A title may hold a date or a number, and so pass for data, above the header.
     above = range(data[min(3, len(data) - 1)])
     # R writes no heading over its row names, which are text or count up.
-    labels = [row[0].strip() for row in late]
+    labels = [row[0].strip() for row in body]
     counted = all(map(str.isdecimal, labels)) and all(
         int(a) + 1 == int(b) for a, b in itertools.pairwise(labels)
     )
     row_names = 0 not in typed or (counted and sample[1:2] != [] and sample[1][:1] == ["1"])
-    candidates = {at: _as_names(sample[at], usual, typed, row_names) for at in above}
-    headers = {at: names for at, names in candidates.items() if names}
+    candidates = {index: _as_names(sample[index], usual, typed, row_names) for index in above}
+    headers = {index: names for index, names in candidates.items() if names}
 
-    def fit(at: int) -> tuple[int, ...]:
-        names = headers[at]
+    def score(index: int) -> tuple[int, ...]:
+        names = headers[index]
         known = sum(name.lower() in words for name in names), sum(map(roles.is_known, names))
-        return *known, not is_comment(sample[at], comments), len(set(names)), at
+        return *known, not is_comment(sample[index], comments), len(set(names)), index
 
-    top = max(headers, key=fit, default=None)
-    top = next((at for at in headers if top is not None and headers[at] == headers[top]), None)
+    header_row = max(headers, key=score, default=None)
+    header_row = next(
+        (
+            index
+            for index in headers
+            if header_row is not None and headers[index] == headers[header_row]
+        ),
+        None,
+    )
     # Text among the first rows of a file without a header is a bad row, unless its names are known.
     if (
-        top is not None
-        and (top > data[0] or is_comment(sample[top], comments))
-        and not any(fit(top)[:2])
+        header_row is not None
+        and (header_row > data[0] or is_comment(sample[header_row], comments))
+        and not any(score(header_row)[:2])
     ):
         complete = any(
-            at < top and all(is_typed(fitted(sample[at], usual)[c]) for c in typed) for at in data
+            index < header_row and all(is_typed(fit_width(sample[index], usual)[c]) for c in typed)
+            for index in data
         )
-        top = None if complete or len(headers[top]) != usual else top
-    if top is None:
-        first = next((at for at in data if len(sample[at]) >= usual), data[0])
-        names = [""] * max(map(len, late))
-        remarks.notes.append("no header")
-        remarks.warn_of(
+        header_row = None if complete or len(headers[header_row]) != usual else header_row
+    if header_row is None:
+        first = next((index for index in data if len(sample[index]) >= usual), data[0])
+        names = [""] * max(map(len, body))
+        messages.notes.append("no header")
+        messages.warn_of(
             [
-                at + 1
-                for at in range(first)
+                index + 1
+                for index in range(first)
                 if any(
-                    is_typed(cell) or (has_text([cell]) and is_missing(cell)) for cell in sample[at]
+                    is_typed(cell) or (has_text([cell]) and is_missing(cell))
+                    for cell in sample[index]
                 )
-                and not is_comment(sample[at], comments)
+                and not is_comment(sample[index], comments)
             ],
             "above the data not used",
         )
     else:
-        first, names = top + 1, headers[top]
-        remarks.notes.append(f"header in row {first}")
+        first, names = header_row + 1, headers[header_row]
+        messages.notes.append(f"header in row {first}")
         # Unquoted decimal commas look the same as a column without a heading.
-        headed = len(sample[top])
-        pointed = any("." in cell for row in late for cell in row if is_typed(cell))
-        if not pointed and sum(has_text(row[headed:]) for row in late) > len(late) / 2:
-            remarks.warnings.append(
+        headed = len(sample[header_row])
+        pointed = any("." in cell for row in body for cell in row if is_typed(cell))
+        if not pointed and sum(has_text(row[headed:]) for row in body) > len(body) / 2:
+            messages.warnings.append(
                 f"the header has {headed} cells and the rows have {usual}, so the "
                 f"{'last are' if names[0] else 'first is'} taken to have no name: that is wrong "
                 "if the separator also stands in numbers or text"
@@ -151,21 +162,23 @@ def shape(sample: list[Row], words: set[str], remarks: ReaderMessages) -> TableS
 
 def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | None:
     """The row as a header, if it names the columns of numbers and times."""
-    names = unmarked(row, usual)
+    names = strip_marker(row, usual)
     if row_names and len(names) == usual - 1 and all(names) and usual - 1 in typed:
         names = ["", *names]
-    names = fitted(names, max(usual, len(names)))
-    own = [names[at] for at in typed]
-    named = sum(not is_missing(name) and not is_bare(name) for name in own)
-    named *= not all(is_typed(name) or is_missing(name) for name in own)
+    names = fit_width(names, max(usual, len(names)))
+    typed_names = [names[index] for index in typed]
+    named = sum(not is_missing(name) and not is_number_or_time(name) for name in typed_names)
+    named *= not all(is_typed(name) or is_missing(name) for name in typed_names)
     return (
         names
-        if named and named >= len(own) - (not names[0]) - (len(own) > 4) * len(own) // 2
+        if named
+        and named
+        >= len(typed_names) - (not names[0]) - (len(typed_names) > 4) * len(typed_names) // 2
         else None
     )
 
 
-def unmarked(row: Row, usual: int) -> Row:
+def strip_marker(row: Row, usual: int) -> Row:
     """A header's names, without a sign that makes it a comment or a word such as `Fields:`."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
     if not names or not re.match(r"[#%]|//|@(?!\w)", names[0]):  # `@timestamp` is a name.
