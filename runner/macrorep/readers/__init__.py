@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from macrorep.readers import advice, roles
-from macrorep.readers.cells import ReaderMessages, release_memory
+from macrorep.readers.cells import release_memory
 from macrorep.readers.formats import sources
 from macrorep.readers.log import Log as Log
+from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.records import building
 from macrorep.readers.records.axis import Moment
 from macrorep.readers.records.fields import read_fields

@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Header, is_typed
+from macrorep.readers.cells import is_typed
 from macrorep.readers.records import events
+from macrorep.readers.table import Header
 from macrorep.readers.values import durations, numbers, times
 from macrorep.readers.values.times import Times
 from macrorep_core.errors import InputError

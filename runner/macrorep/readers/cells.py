@@ -1,17 +1,12 @@
-"""What all readers share: a table's columns as they were written, and what is said about them."""
+"""Tell what a cell holds: nothing, a number, a time or a word."""
 
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-
-from macrorep.support.text import count, shorten
-from macrorep_core.data.arrays import Integers
 
 MISSING = (
     "",
@@ -33,8 +28,6 @@ MISSING = (
     "-nan",
 )
 
-FOOTER_ROWS = 208
-"""How many of a table's last rows are searched for labels of totals."""
 
 AMOUNT_SIGN = (
     r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪%]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|[SND][EOK]K|kr\.?|zł|Kč)"
@@ -95,62 +88,3 @@ def release_memory() -> None:
     """Arrow and the C library each keep what they have freed, which large arrays cannot use."""
     pa.default_memory_pool().release_unused()
     pa.system_memory_pool().release_unused()
-
-
-@dataclass
-class ReaderMessages:
-    notes: list[str] = field(default_factory=list)
-    """How the file was read."""
-    warnings: list[str] = field(default_factory=list)
-
-    def warn_of(self, rows: Sequence[int] | Integers, what: str) -> None:
-        if len(rows):
-            self.warnings.append(f"{count(len(rows), 'row')} {what}: {list_rows(rows)}")
-
-
-def list_rows(rows: Sequence[int] | Integers) -> str:
-    first = ", ".join(str(row) for row in np.sort(rows)[:8])
-    return f"row{'s' * (len(rows) > 1)} {first}{', ...' * (len(rows) > 8)}"
-
-
-class Header(NamedTuple):
-    names: list[str]
-    """Empty where a column has none."""
-    sample: list[Row]
-    """The first rows."""
-
-    def cells(self, column: int) -> list[str]:
-        """Those of the sample that are not missing."""
-        return [row[column].strip() for row in self.sample if not is_missing(row[column])]
-
-    def title(self, column: int) -> str:
-        return f"`{self.names[column]}`" if self.names[column] else f"column {column + 1}"
-
-    def listing(self) -> str:
-        lines = [
-            f"  {position}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
-            for position, name in enumerate(self.names[:60], 1)
-            for example in self.cells(position - 1)[:1] or [""]
-        ]
-        return "\n".join(["The columns are:", *lines, *["  ..."] * (len(self.names) > 60)])
-
-
-class Columns(NamedTuple):
-    arrays: dict[int, Any]
-    """Arrow arrays by position: text, or numbers and times where the source has such types."""
-    rows: Integers
-    """Each row's number, as an editor or a spreadsheet shows it."""
-    labels: Any
-    """The first column, where it holds words."""
-    footer: list[str]
-    """The first filled cell of each of the last rows."""
-
-
-TypeChooser = Callable[[Mapping[int, Any]], Mapping[int, Any]]
-"""From the first cells of some columns, the Arrow types that the rest may be read as."""
-
-
-class Table(NamedTuple):
-    header: Header
-    load: Callable[[Sequence[int], TypeChooser], Columns]
-    delimiter: str | None = None

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_number_or_time
+from macrorep.readers.cells import Row, has_text, is_number_or_time
 from macrorep.readers.formats import delimited, detection, dialects, sources
 from macrorep.readers.formats.text import TextSource
+from macrorep.readers.messages import ReaderMessages
+from macrorep.readers.table import Table
 from macrorep.readers.values import numbers
 from macrorep_core.errors import InputError
 

@@ -5,8 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
-from macrorep.readers.cells import Header, ReaderMessages, is_typed, is_word
+from macrorep.readers.cells import is_typed, is_word
 from macrorep.readers.log import Kind
+from macrorep.readers.messages import ReaderMessages
+from macrorep.readers.table import Header
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 

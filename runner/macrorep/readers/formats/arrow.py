@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from macrorep.readers.cells import FOOTER_ROWS, MISSING
+from macrorep.readers.cells import MISSING
+from macrorep.readers.table import FOOTER_ROWS
 
 Reader = Callable[[Mapping[int, Any]], dict[int, Any] | None]
 """From columns' types to the columns, or to None if some row or cell does not fit."""

@@ -16,18 +16,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import (
-    FOOTER_ROWS,
-    MISSING,
-    Columns,
-    ReaderMessages,
-    Row,
-    Table,
-    TypeChooser,
-)
+from macrorep.readers.cells import MISSING, Row
 from macrorep.readers.formats.arrow import Reader
 from macrorep.readers.formats.detection import TableStructure
 from macrorep.readers.formats.row_filter import NUMBER_STARTS, RowFilter
+from macrorep.readers.messages import ReaderMessages
+from macrorep.readers.table import FOOTER_ROWS, Columns, Table, TypeChooser
 from macrorep.readers.values import numbers
 
 _BATCH_ROWS = 50_000

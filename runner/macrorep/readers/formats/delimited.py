@@ -8,10 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from macrorep.readers.cells import ReaderMessages, Row, Table, has_text, is_typed
+from macrorep.readers.cells import Row, has_text, is_typed
 from macrorep.readers.formats import arrow, collecting, detection, dialects, embedded
 from macrorep.readers.formats.collecting import RowBlock
 from macrorep.readers.formats.text import TextSource, lines_of
+from macrorep.readers.messages import ReaderMessages
+from macrorep.readers.table import Table
 from macrorep_core.errors import InputError
 
 # The rarer a sign is inside a cell, the earlier it is believed.

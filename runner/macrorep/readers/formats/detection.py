@@ -7,16 +7,9 @@ from collections.abc import Callable, Iterable, Sequence, Sized
 from typing import NamedTuple, TypeVar
 
 from macrorep.readers import roles
-from macrorep.readers.cells import (
-    Header,
-    ReaderMessages,
-    Row,
-    fit_width,
-    has_text,
-    is_missing,
-    is_number_or_time,
-    is_typed,
-)
+from macrorep.readers.cells import Row, fit_width, has_text, is_missing, is_number_or_time, is_typed
+from macrorep.readers.messages import ReaderMessages
+from macrorep.readers.table import Header
 from macrorep_core.errors import InputError
 
 MAX_COLUMNS = 20_000

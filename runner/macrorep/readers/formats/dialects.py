@@ -5,7 +5,8 @@ import itertools
 import re
 from collections.abc import Callable
 
-from macrorep.readers.cells import ReaderMessages, is_number_or_time
+from macrorep.readers.cells import is_number_or_time
+from macrorep.readers.messages import ReaderMessages
 
 _QUOTED_WHOLE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*\s*')
 _QUOTED_WITHIN = re.compile(r'[,;\t]""|""[,;\t]')

@@ -6,17 +6,9 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from macrorep.readers.cells import (
-    Mask,
-    ReaderMessages,
-    Row,
-    fit_width,
-    has_text,
-    is_typed,
-    is_word,
-    list_rows,
-)
+from macrorep.readers.cells import Mask, Row, fit_width, has_text, is_typed, is_word
 from macrorep.readers.formats.detection import TableStructure, is_comment, strip_marker
+from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep_core.errors import InputError
 
 NUMBER_STARTS = frozenset("0123456789+-.")

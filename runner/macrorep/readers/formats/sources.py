@@ -18,18 +18,11 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import (
-    FOOTER_ROWS,
-    Columns,
-    Header,
-    ReaderMessages,
-    Row,
-    Table,
-    TypeChooser,
-    list_rows,
-)
+from macrorep.readers.cells import Row
 from macrorep.readers.formats import collecting, delimited, detection
 from macrorep.readers.formats.text import TextSource
+from macrorep.readers.messages import ReaderMessages, list_rows
+from macrorep.readers.table import FOOTER_ROWS, Columns, Header, Table, TypeChooser
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 

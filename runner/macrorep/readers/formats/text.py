@@ -5,7 +5,7 @@ import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from macrorep.readers.cells import ReaderMessages
+from macrorep.readers.messages import ReaderMessages
 from macrorep_core.errors import InputError
 
 MAX_LINE = 4 * 2**20

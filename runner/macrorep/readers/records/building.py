@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Header, ReaderMessages
 from macrorep.readers.log import SECONDS, Kind, Log, Parts
+from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.records import conversion, events
 from macrorep.readers.records.axis import Axis, Moment
 from macrorep.readers.records.conversion import ConvertedData, LogRecords, Window
 from macrorep.readers.records.fields import Fields
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header
 from macrorep.readers.values import labels
 from macrorep.support.text import count, shorten
 from macrorep_core.errors import InputError

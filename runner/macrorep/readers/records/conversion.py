@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.readers.cells import Mask, ReaderMessages, list_rows, release_memory
+from macrorep.readers.cells import Mask, release_memory
+from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.values.labels import Codes
 from macrorep_core.data.arrays import Floats, Integers, read_only
 from macrorep_core.data.paths import Output, Trajectory, _window

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Header, ReaderMessages, list_rows
 from macrorep.readers.log import SECONDS
+from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header
 from macrorep.readers.values.times import Times
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.readers import roles
-from macrorep.readers.cells import Mask, ReaderMessages
+from macrorep.readers.cells import Mask
+from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.values.labels import Codes, LabelColumn, normalize_name
 from macrorep.support.text import count, suggest
 from macrorep_core.data.arrays import Floats, Integers

@@ -9,17 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from macrorep.readers import roles
-from macrorep.readers.cells import (
-    Header,
-    Mask,
-    ReaderMessages,
-    Table,
-    is_missing,
-    list_rows,
-    to_mask,
-)
+from macrorep.readers.cells import Mask, is_missing, to_mask
+from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.records import derived_columns
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header, Table
 from macrorep.readers.values import column_formats, labels, numbers, placeholders, totals
 from macrorep.readers.values.column_formats import ColumnFormats
 from macrorep.readers.values.labels import LabelColumn

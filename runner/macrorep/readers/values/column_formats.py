@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from macrorep.readers.cells import Header, Mask, ReaderMessages, release_memory, to_mask
+from macrorep.readers.cells import Mask, release_memory, to_mask
+from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header
 from macrorep.readers.values import durations, numbers, placeholders, times
 from macrorep.readers.values.times import Times
 from macrorep_core.errors import InputError

@@ -10,15 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from macrorep.readers import roles
-from macrorep.readers.cells import (
-    Header,
-    Mask,
-    ReaderMessages,
-    is_missing,
-    is_number_or_time,
-    to_mask,
-)
+from macrorep.readers.cells import Mask, is_missing, is_number_or_time, to_mask
+from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header
 from macrorep.readers.values import numbers, totals
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError

@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import Header, Mask, ReaderMessages, list_rows
+from macrorep.readers.cells import Mask
+from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.roles import Roles
+from macrorep.readers.table import Header
 from macrorep.readers.values import numbers, times
 from macrorep.readers.values.times import Times
 from macrorep.support.text import count

@@ -1,0 +1,54 @@
+"""A table of any format, with its columns as they were written."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from macrorep.readers.cells import Row, is_missing
+from macrorep.support.text import shorten
+from macrorep_core.data.arrays import Integers
+
+FOOTER_ROWS = 208
+"""How many of a table's last rows are searched for labels of totals."""
+
+
+class Header(NamedTuple):
+    names: list[str]
+    """Empty where a column has none."""
+    sample: list[Row]
+    """The first rows."""
+
+    def cells(self, column: int) -> list[str]:
+        """Those of the sample that are not missing."""
+        return [row[column].strip() for row in self.sample if not is_missing(row[column])]
+
+    def title(self, column: int) -> str:
+        return f"`{self.names[column]}`" if self.names[column] else f"column {column + 1}"
+
+    def listing(self) -> str:
+        lines = [
+            f"  {position}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
+            for position, name in enumerate(self.names[:60], 1)
+            for example in self.cells(position - 1)[:1] or [""]
+        ]
+        return "\n".join(["The columns are:", *lines, *["  ..."] * (len(self.names) > 60)])
+
+
+class Columns(NamedTuple):
+    arrays: dict[int, Any]
+    """Arrow arrays by position: text, or numbers and times where the source has such types."""
+    rows: Integers
+    """Each row's number, as an editor or a spreadsheet shows it."""
+    labels: Any
+    """The first column, where it holds words."""
+    footer: list[str]
+    """The first filled cell of each of the last rows."""
+
+
+TypeChooser = Callable[[Mapping[int, Any]], Mapping[int, Any]]
+"""From the first cells of some columns, the Arrow types that the rest may be read as."""
+
+
+class Table(NamedTuple):
+    header: Header
+    load: Callable[[Sequence[int], TypeChooser], Columns]
+    delimiter: str | None = None
