@@ -2,20 +2,23 @@
 
 import functools
 import json
+import os
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from macrorep.cli import loading, options
+from macrorep.cli import options
+from macrorep.support import processes
 from macrorep.support.console import Console, show
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     from macrorep.datafiles.answer import Answer, NamedLog
-    from macrorep.readers import Log
 
+_LARGE_FILE = 2**24
 _UNITS = click.Choice(["seconds", "minutes", "hours", "days"])
 _READ_OPTIONS: dict[str, dict[str, Any]] = {
     "arrival": {"metavar": "COL", "help": "Stays: when each began."},
@@ -80,11 +83,8 @@ def reads_logs(
             paths = [given.pop("first"), *_as_tuple(given.pop("rest", None))]
             if len(paths) == 1 and any(v for k, v in reading.items() if k.startswith("b_")):
                 raise click.UsageError("the --b- options are for a second file: give one")
-            with loading.while_reading(paths):
-                read = _read(paths, reading, one_record_first)
-            from macrorep.datafiles.answer import NamedLog
-
-            logs = [NamedLog(*pair) for pair in read]
+            _tune_allocators(paths)
+            logs = _read(paths, reading, one_record_first)
             _present(function(logs, **given), logs, as_json, plot)
 
         built = click.command(epilog=_COLUMNS_HELP + _SIDES_HELP * sides)(command)
@@ -107,9 +107,18 @@ def _as_tuple(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
     return (paths,) if isinstance(paths, Path) else paths or ()
 
 
+def _tune_allocators(paths: Sequence[Path]) -> None:
+    if "pyarrow" not in sys.modules:  # Its own allocator would keep 100 MB that it has freed.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if any(path.is_file() and path.stat().st_size > _LARGE_FILE for path in paths):
+        processes.keep_freed_memory()  # Or each block of the file would come as fresh pages.
+        processes.grow_heap_in_strides()
+
+
 def _read(
     paths: Sequence[Path], reading: dict[str, Any], one_record_first: bool
-) -> list[tuple[str, "Log"]]:
+) -> list["NamedLog"]:
+    from macrorep.datafiles.answer import NamedLog
     from macrorep.readers import read_log
     from macrorep.readers.roles import are_compatible
 
@@ -144,7 +153,7 @@ def _read(
                 raise
             del chosen["run"]
             log = read_log(path, **chosen)
-        logs.append((name, log))
+        logs.append(NamedLog(name, log))
     return logs
 
 

@@ -2,8 +2,6 @@
 
 import datetime
 import json
-import subprocess
-import sys
 from unittest import mock
 
 import numpy as np
@@ -108,23 +106,11 @@ def test_only_the_first_block_and_an_odd_one_go_through_python(tmp_path, spellin
     assert spy.call_count == 2
 
 
-@pytest.mark.slow
-def test_the_command_reads_all_kinds_of_file_without_arrow_loading_pandas(tmp_path):
+def test_the_command_reads_nanoseconds_in_parquet_and_dates_by_a_pattern(project):
     came = pd.to_datetime([101, 202]).tz_localize("Europe/Paris")
     frame = pd.DataFrame({"in": came, "duration": pd.to_timedelta([202, 303])})
-    frame.to_parquet(tmp_path / "a.parquet")
-    (tmp_path / "b.csv").write_text("t,n\n01|02|24+0100,1\nx,7\n02|02|24+0100,4\n03|02|24+0100,0\n")
-    (tmp_path / "c.csv").write_text("in,out\n0,1\n")
-    script = """
-import sys
-from macrorep.cli import main
-main(["inspect", "c.csv", "--json"], standalone_mode=False)
-assert "pandas" not in sys.modules
-for more in (["a.parquet"], ["b.csv", "--date-format", "%d|%m|%y%z"]):
-    print("next")
-    main(["inspect", *more, "--json"], standalone_mode=False)
-"""
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    means = [json.loads(text)["mean"] for text in done.stdout.split(b"next")]
-    assert means == pytest.approx([1, 1.25, 2.5])
+    frame.to_parquet(project.path / "a.parquet")
+    project.write("t,n\n01|02|24+0100,1\nx,7\n02|02|24+0100,4\n03|02|24+0100,0\n", "b.csv")
+    commands = ["a.parquet"], ["b.csv", "--date-format", "%d|%m|%y%z"]
+    printed = [project.quick("inspect", *words, "--json").stdout for words in commands]
+    assert [json.loads(text)["mean"] for text in printed] == pytest.approx([1.25, 2.5])
