@@ -1,7 +1,7 @@
 """What the answers share."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.datafiles.cycles import Cycle, axis_unit, followed, times_of
@@ -10,7 +10,7 @@ from macrorep_core.analysis.time_series import diagnostics, spacing
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.outcomes import Interval
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,20 +63,19 @@ def format_pvalue(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
 
 
+def prefixed(name: str, warnings: Iterable[str], needed: bool = True) -> list[str]:
+    """Return the warnings with the name of what they are about, if that is `needed`."""
+    return [f"{name}: {text}" if needed else text for text in warnings]
+
+
 def record_warnings(
     logs: Sequence[NamedLog], *, after: float = 0, cycles: bool = True
 ) -> list[str]:
     """The readers' warnings, and what speaks against stationarity once `after` has passed."""
     found = []
-    for name, whole in logs:
-        log = _after_warmup(whole, after)
-        texts = [
-            *log.warnings,
-            *_trend_warnings(log.data),
-            *_spacing_warnings(log),
-            *(_cycle_warnings(log) if cycles else ()),
-        ]
-        found += [f"{name}: {text}" if len(logs) > 1 else text for text in texts]
+    for name, log in logs:
+        texts = [*log.warnings, *_stationarity_warnings(_after_warmup(log, after), cycles)]
+        found += prefixed(name, texts, len(logs) > 1)
     return found
 
 
@@ -105,44 +104,36 @@ def require_alike(logs: Sequence[NamedLog]) -> list[str]:
     stated = {name: unit for name, log in logs if (unit := log.unit or log.stated_unit)}
     if len(set(stated.values())) > 1:
         listed = ", ".join(f"{name} in {unit}" for name, unit in stated.items())
-        return [f"the units differ, and the numbers are compared as they are: {listed}"]
+        text = f"the units differ, and the numbers are compared as they are: {listed}"
+        return [CodedWarning("units_differ", text)]
     if len(units) > 1 and len(stated) < len(logs):
-        return [
-            "one file has dates and one plain numbers, which are taken as "
-            f"{max(filter(None, units))}: --unit changes that"
-        ]
+        unit = max(filter(None, units))
+        text = f"one file has dates and one plain numbers, which are taken as {unit}"
+        return [CodedWarning("dates_beside_numbers", f"{text}: --unit changes that")]
     return []
 
 
-def _trend_warnings(data: Output) -> list[str]:
-    ends = diagnostics.trend(data)
-    return (
-        [
-            f"there is a trend, from about {ends[0]:.3g} to {ends[1]:.3g}, and the "
-            "methods assume none"
-        ]
-        if ends
-        else []
-    )
-
-
-def _spacing_warnings(log: Log) -> list[str]:
-    times = times_of(log)
-    if times is None or log.times is None or isinstance(log.data, Trajectory):
-        return []
-    if (weighted := spacing.mean_over_time(log.data, times)) is None:
-        return []
-    return [
-        f"the times are uneven or repeated, so the plain mean, {mean_of(log.data):.5g}, differs "
-        f"from the mean over time, {weighted:.5g}: if each value holds until the next, read them "
-        "with --time and --count"
-    ]
-
-
-def _cycle_warnings(log: Log) -> list[str]:
-    if not (found := followed(log)):
-        return []
-    return [
-        f"there is {describe_cycles(found, log)}: `macrorep profile {found[-1].flag}` shows it, "
-        f"and `compare` needs {found[-1].flag} to allow for it"
-    ]
+def _stationarity_warnings(log: Log, cycles: bool) -> Iterator[str]:
+    if ends := diagnostics.trend(log.data):
+        text = f"there is a trend, from about {ends[0]:.3g} to {ends[1]:.3g}"
+        yield CodedWarning("trend", f"{text}, and the methods assume none")
+    times = None if log.times is None else times_of(log)
+    if (
+        times is not None
+        and not isinstance(log.data, Trajectory)
+        and (weighted := spacing.mean_over_time(log.data, times)) is not None
+    ):
+        yield CodedWarning(
+            "uneven_times",
+            f"the times are uneven or repeated, so the plain mean, {mean_of(log.data):.5g}, "
+            f"differs from the mean over time, {weighted:.5g}: if each value holds until the next, "
+            "read them with --time and --count",
+            mean_over_time=weighted,
+        )
+    if cycles and (found := followed(log)):
+        yield CodedWarning(
+            "cycle",
+            f"there is {describe_cycles(found, log)}: `macrorep profile {found[-1].flag}` shows "
+            f"it, and `compare` needs {found[-1].flag} to allow for it",
+            period=found[-1].length,
+        )

@@ -1,7 +1,7 @@
 """`compare`, for two single records."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods import discrimination, omnibus, steady
 from macrorep_core.methods.omnibus import RATES
 
@@ -67,7 +67,8 @@ def compare(
             checked(discrimination.wafm_test), u, v, band=band, batches=batches, period=length
         )
         if min(len(u.times), len(v.times)) < _FEW_JUMPS:
-            warnings.append("a record is too short for any but a gross difference to show")
+            text = "a record is too short for any but a gross difference to show"
+            warnings.append(CodedWarning("few_jumps", text))
     if method == "steady_state":
         calls[method] = functools.partial(checked(steady.steady_state_test), x, y, level=1 - alpha)
     calls["batch_means"] = functools.partial(
@@ -175,7 +176,7 @@ def _period_length(given: float | str, logs: Sequence[NamedLog]) -> float:
     return first
 
 
-def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> list[str]:
+def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> Iterator[str]:
     """Of cycles that the batches do not hold whole, and of windows that cover them unequally."""
     (_, a), (_, b) = logs
     found = sorted({*cycles.followed(a), *cycles.followed(b)}, key=lambda cycle: cycle.length)
@@ -183,25 +184,23 @@ def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> list[str]
     if length:
         multiples = [length / cycle.length for cycle in found]
         found = [c for c, n in zip(found, multiples, strict=True) if abs(n - round(n)) > 0.1 * n]
-    warnings = []
     if found:
         cycle = found[-1]
         enough = min(cycles.whole_cycles(log, cycle.length) for log in (a, b))
         remedy = "give" if enough >= batching.FEWEST_CYCLES else "with five whole ones, give"
-        warnings.append(
-            f"there is {describe_cycles(found, a)}, which the tests take for noise: {remedy} "
-            f"{cycle.flag}"
-        )
+        text = f"there is {describe_cycles(found, a)}, which the tests take for noise"
+        yield CodedWarning("cycle_as_noise", f"{text}: {remedy} {cycle.flag}", period=cycle.length)
     for cycle in found + (cycles.calendar(a) if cycles.calendar(b) else []):
         whole = length and cycle.length < 1.1 * length
         limit = _MAX_MISMATCH if cycle in found else _MAX_CALENDAR_MISMATCH
         if not whole and cycles.mismatch(a, b, cycle.length) > limit:
-            return [
-                *warnings,
+            yield CodedWarning(
+                "cycle_covered_unequally",
                 f"the records cover different parts of the {cycle.name or 'cycle'}, which alone "
                 "can make them differ: choose like windows with --a-start, --b-end and so on",
-            ]
-    return warnings
+                period=cycle.length,
+            )
+            return
 
 
 def _cycle_means(
@@ -219,10 +218,11 @@ def _cycle_means(
         firsts = np.searchsorted(times, edges)
         means.append(batching.group_means(log.data[: firsts[-1]], firsts[:-1]))
         if rest := len(log.data) - firsts[-1]:
-            warnings.append(
+            text = (
                 f"{name}: the last {rest:,} of {len(log.data):,} values did not fill a batch of "
                 f"{with_unit(each * length, cycles.axis_unit(log))} and were left out"
             )
+            warnings.append(CodedWarning("partial_cycle_left_out", text, values=rest))
     return means, warnings
 
 

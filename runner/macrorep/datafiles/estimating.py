@@ -11,7 +11,7 @@ from macrorep_core.analysis.time_series import batching, cosine
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.options import Warmup
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.methods import METHODS, steady
 
 _MIN_EFFECTIVE_SIZE = 50
@@ -36,10 +36,9 @@ def interval(
     if shortness := _length_warnings(used):
         warnings = [text for text in warnings if text != cosine.TOO_SHORT] + shortness
     if any(batching.LEFT_OUT in text for text in result.warnings):
-        warnings.append(
-            f"the mean of all the values is {mean_of(used):.6g}: "
-            "--method steady_state leaves none out"
-        )
+        mean = mean_of(used)
+        text = f"the mean of all the values is {mean:.6g}: --method steady_state leaves none out"
+        warnings.append(CodedWarning("mean_of_all_values", text, mean=mean))
     facts = {
         "estimate": result.estimate,
         "low": result.low,
@@ -74,11 +73,12 @@ def _length_warnings(data: Output) -> list[str]:
     effective = min((_sd(data) / error) ** 2, size) if error else size
     if effective >= _MIN_EFFECTIVE_SIZE:
         return []
-    return [
+    factor = max(_MIN_EFFECTIVE_SIZE / max(effective, 1), 2)
+    text = (
         f"the run is too short to trust: it is worth about {effective:.0f} independent "
-        "observations, and should be at least "
-        f"{max(_MIN_EFFECTIVE_SIZE / max(effective, 1), 2):.0f} times as long"
-    ]
+        f"observations, and should be at least {factor:.0f} times as long"
+    )
+    return [CodedWarning("small_effective_size", text, effective_size=effective)]
 
 
 def _sd(data: Output) -> float:

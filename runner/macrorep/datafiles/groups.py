@@ -4,13 +4,13 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from macrorep.datafiles.answer import Answer, NamedLog
+from macrorep.datafiles.answer import Answer, NamedLog, prefixed
 from macrorep.readers.values.labels import normalize_name
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.console import aligned
 from macrorep.support.text import count, suggest
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,12 +32,9 @@ class GroupAnswers:
     ) -> None:
         self.column = next(log.grouped_by for _, log in logs if log.groups) or "group"
         self.quantity = logs[0].log.quantity
-        self.warnings = [
-            f"{name}: {text}" if len(logs) > 1 else text
-            for name, log in logs
-            if log.groups
-            for text in log.warnings
-        ]
+        self.warnings: list[str] = []
+        for name, log in logs:
+            self.warnings += prefixed(name, log.warnings if log.groups else (), len(logs) > 1)
         self.answers: dict[str, Answer] = {}
         self._errors: dict[str, str] = {}
         for value, parts in cases.items():
@@ -54,21 +51,19 @@ class GroupAnswers:
             for text in dict.fromkeys(answer.warnings):
                 raised.setdefault(text, []).append(value)
         for value, cause in self._errors.items():
-            raised.setdefault(f"no answer: {cause}", []).append(value)
+            raised.setdefault(CodedWarning("no_answer", f"no answer: {cause}"), []).append(value)
         for text, values in raised.items():
-            named = text.startswith(f"{self.column} = ")
-            self.warnings += [
-                text if named else f"{self.column} = {wording.listed(values)}: {text}"
-            ]
+            subject = f"{self.column} = {wording.listed(values)}"
+            self.warnings += prefixed(subject, [text], not text.startswith(f"{self.column} = "))
 
     @classmethod
     def each(cls, logs: Sequence[NamedLog], question: Question) -> "GroupAnswers":
         cases, unmatched = match_groups(logs)
         found = cls(logs, cases, question)
         if unmatched:
-            found.warnings.append(
-                f"{found.column} = {wording.listed(unmatched, 8)}: not in every file, so left out"
-            )
+            values = wording.listed(unmatched, 8)
+            text = f"{found.column} = {values}: not in every file, so left out"
+            found.warnings.append(CodedWarning("unmatched_groups", text, groups=len(unmatched)))
         return found
 
     def adjust_pvalues(self, number: int, alpha: float) -> None:

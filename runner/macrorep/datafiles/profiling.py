@@ -1,5 +1,6 @@
 """`profile`: a record by time of day, of the week, or of any period."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from macrorep.support.console import aligned
 from macrorep_core.analysis.time_series import batching, folding
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _BINS = 24
 _STATISTICS = ("mean", "q50", "q95")
+
+_Rows = list[dict[str, Any]]
 
 
 def profile(named: NamedLog, *, period: float | str | None, bins: int | None) -> Answer:
@@ -42,7 +45,7 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
         first, last = np.floor(fold.place(times[[0, -1]])) + np.array([0, 1])
         covered = folding.coverage(first, last, folding.Fold(fold.bins, fold.bins))
     timed = isinstance(log.data, Trajectory)
-    rows: list[dict[str, Any]] = [
+    rows: _Rows = [
         {
             "start": index * cycle.length / fold.bins,
             "label": cycles.label_of(index / fold.bins, cycle, log),
@@ -64,16 +67,8 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
     facts = {"period": cycle.length, "unit": log.time_unit, "cycles": cycle_count, "bins": rows}
     width = with_unit(cycle.length / fold.bins, unit)
     title = f"{cycle_count:,.1f} {f'{cycle.name}s' if cycle.name else 'cycles'}, in bins of {width}"
-    return Answer(
-        facts,
-        _lines(rows, title, log),
-        [
-            *record_warnings([named], cycles=False),
-            *window.drain_warnings(log),
-            *_profile_warnings(rows, cycle, log, cycle_count),
-        ],
-        lambda: figures.profile(named, rows, cycle, title),
-    )
+    lines, warnings = _lines(rows, title, log), list(_warnings(named, rows, cycle, cycle_count))
+    return Answer(facts, lines, warnings, lambda: figures.profile(named, rows, cycle, title))
 
 
 def _usual_bins(cycle: Cycle, log: Log) -> int:
@@ -97,7 +92,7 @@ def _arrivals_per_bin(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
     return np.bincount(fold.bin_of(times[inside]), sizes[inside], fold.bins).astype(np.float64)
 
 
-def _lines(rows: list[dict[str, Any]], title: str, log: Log) -> list[str]:
+def _lines(rows: _Rows, title: str, log: Log) -> list[str]:
     top = max((row for row in rows if row["mean"] is not None), key=lambda row: row["mean"])
     if log.kind == "series":
         counted, what = "values", "The values"
@@ -126,16 +121,15 @@ def _format_number(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def _profile_warnings(
-    rows: list[dict[str, Any]], cycle: Cycle, log: Log, cycle_count: float
-) -> list[str]:
-    found = []
+def _warnings(named: NamedLog, rows: _Rows, cycle: Cycle, cycle_count: float) -> Iterator[str]:
+    yield from record_warnings([named], cycles=False)
+    yield from window.drain_warnings(named.log)
     if empty := sum(row["mean"] is None for row in rows):
-        found.append(f"nothing was recorded in {empty} of the {len(rows)} bins")
+        text = f"nothing was recorded in {empty} of the {len(rows)} bins"
+        yield CodedWarning("empty_bins", text, empty=empty, bins=len(rows))
     if cycle_count < batching.FEWEST_CYCLES - 1:
-        found.append(
-            f"the record covers only {cycle_count:.2g} cycles, so much of this may be chance"
-        )
-    if cycle.name == "day" and "week" in [other.name for other in cycles.followed(log)]:
-        found.append("the days of the week differ, and are mixed here: --period week parts them")
-    return found
+        text = f"the record covers only {cycle_count:.2g} cycles, so much of this may be chance"
+        yield CodedWarning("profile_of_few_cycles", text, cycles=cycle_count)
+    if cycle.name == "day" and "week" in [other.name for other in cycles.followed(named.log)]:
+        text = "the days of the week differ, and are mixed here: --period week parts them"
+        yield CodedWarning("weekdays_mixed", text)

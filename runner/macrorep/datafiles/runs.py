@@ -1,13 +1,20 @@
 """Answers from a file of several replications, each of which counts through its own mean."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from macrorep.datafiles import window
-from macrorep.datafiles.answer import Answer, NamedLog, format_period, mean_of, require_alike
+from macrorep.datafiles.answer import (
+    Answer,
+    NamedLog,
+    format_period,
+    mean_of,
+    prefixed,
+    require_alike,
+)
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
@@ -15,7 +22,7 @@ from macrorep_core.analysis.replications import sample_means
 from macrorep_core.analysis.time_series import batching, quantiles
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory, extent
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +90,8 @@ def interval(
     }
     warnings = [*named.log.warnings, *runs.warnings]
     if not estimate.standard_error:
-        warnings.append(f"every run has the same {what}, so the interval has no width")
+        text = f"every run has the same {what}, so the interval has no width"
+        warnings.append(CodedWarning("constant_runs", text))
     rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MAX_DRAWN]}
     rows[f"all {len(runs.values):,} runs"] = span
     return Answer(facts, lines, warnings, lambda: _draw_means(named, rows, what))
@@ -94,7 +102,7 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     sides = [_reduce(named, 0, None) for named in (a, b)]
     warnings = require_alike([a, b])
     for named, side in zip((a, b), sides, strict=True):
-        warnings += [f"{named.name}: {text}" for text in (*named.log.warnings, *side.warnings)]
+        warnings += prefixed(named.name, [*named.log.warnings, *side.warnings])
     partners = [name for name in sides[0].values if name in sides[1].values]
     ratio = None
     if paired:
@@ -106,23 +114,24 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
         shared = set(partners)
         for named, side in zip((a, b), sides, strict=True):
             if alone := [name for name in side.values if name not in shared]:
-                warnings.append(
-                    f"{named.name}: {count(len(alone), 'run')} without a partner left out: "
-                    f"{wording.listed(alone, 8)}"
-                )
+                text = f"{count(len(alone), 'run')} without a partner left out"
+                text = f"{named.name}: {text}: {wording.listed(alone, 8)}"
+                warnings.append(CodedWarning("unpaired_runs", text, runs=len(alone)))
         x, y = (side.array(partners) for side in sides)
         estimate, _, ratio = sample_means.paired(x, y)
     else:
         x, y = (side.array() for side in sides)
         estimate = sample_means.unpaired(x, y)
         if _are_correlated(*(side.array(partners) for side in sides)):
-            warnings.append(
+            text = (
                 "runs of the same number rise and fall together, as under common random numbers, "
                 "and this test takes them for independent: give --paired"
             )
+            warnings.append(CodedWarning("correlated_runs", text))
     constant = not estimate.standard_error and estimate.value
     if constant:
-        warnings.append("the difference is the same in every run, so the interval has no width")
+        text = "the difference is the same in every run, so the interval has no width"
+        warnings.append(CodedWarning("constant_difference", text))
     pvalue = 0.0 if constant else estimate.test().pvalue
     span = Span(estimate.value, *sample_means.bounds(estimate, 1 - alpha))
     method, means = "paired" if paired else "welch", [float(x.mean()), float(y.mean())]
@@ -163,20 +172,27 @@ def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _Ru
         value = mean_of(used[name]) if quantile is None else quantiles.of(used[name], quantile)[0]
         found.values[name] = float(value)
         found.dropped.append(float(dropped))
-        found.warnings.extend(f"run {name}: {text}" for text in warnings)
-    if copies := _copies(used):
-        found.warnings.append(
-            f"runs {wording.listed(copies, 8)} repeat earlier ones value for value, so the runs "
-            "are not independent and the interval is too narrow"
-        )
-    lengths = {name: extent(data) for name, data in used.items()}
-    usual = np.median([*lengths.values()])
-    if short := [name for name in lengths if lengths[name] < usual / 10]:
-        found.warnings.append(
-            f"{count(len(short), 'run')} of under a tenth of the usual length counted as much as "
-            f"the others: {wording.listed(short, 8)}"
-        )
+        found.warnings.extend(prefixed(f"run {name}", warnings))
+    found.warnings.extend(_run_warnings(used))
     return found
+
+
+def _run_warnings(runs: dict[str, Output]) -> Iterator[str]:
+    if copies := _copies(runs):
+        yield CodedWarning(
+            "repeated_runs",
+            f"runs {wording.listed(copies, 8)} repeat earlier ones value for value, so the runs "
+            "are not independent and the interval is too narrow",
+            runs=len(copies),
+        )
+    usual = np.median([*map(extent, runs.values())])
+    if short := [name for name, data in runs.items() if extent(data) < usual / 10]:
+        yield CodedWarning(
+            "short_runs",
+            f"{count(len(short), 'run')} of under a tenth of the usual length counted as much as "
+            f"the others: {wording.listed(short, 8)}",
+            runs=len(short),
+        )
 
 
 def _copies(runs: dict[str, Output]) -> list[str]:

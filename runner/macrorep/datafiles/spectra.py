@@ -12,13 +12,17 @@ from macrorep_core.analysis.time_series import clocks, diagnostics, spacing, spe
 from macrorep_core.data.options import Window
 from macrorep_core.data.outcomes import Curve
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods import spectra
 
 _MAX_SAMPLES = 2**16
 _CORRELATION_TIMES = 10
 """Correlation times that the lags should cover."""
 _MAX_PEAKS = 6
+_FEW_LAGS = (
+    "the lags cover few correlation times, so that time is underestimated: use a longer run, or "
+    "more --lags"
+)
 
 
 def spectrum(
@@ -54,10 +58,7 @@ def spectrum(
         ]
         warnings += curve.warnings
         if lags * step < _CORRELATION_TIMES / 2 * time:
-            warnings.append(
-                f"{name}: the lags cover few correlation times, so that time is "
-                "underestimated: use a longer run, or more --lags"
-            )
+            warnings.append(CodedWarning("few_lags", f"{name}: {_FEW_LAGS}"))
         curves.append(curve)
         records.append(
             {
@@ -127,7 +128,7 @@ def _at_equal_steps(
         if step is not None:
             raise InputError("--step needs times, and a series without --order-by has none")
         unused = "only one series has times, so both are taken value by value"
-        return data, 1, "observations", [unused] if times else []
+        return data, 1, "observations", [CodedWarning("times_unused", unused)] if times else []
     step, warnings = step or max(map(spacing.usual_step, times)), []
     for index, ((name, log), moments) in enumerate(zip(logs, times, strict=True)):
         assert not isinstance(log.data, Trajectory)
@@ -139,9 +140,8 @@ def _at_equal_steps(
                 "which damps the spectrum at periods as short as the gaps"
             )
         if done:
-            warnings.append(
-                f"{name} was put on steps of {with_unit(step, unit)}: {'; '.join(done)}"
-            )
+            text = f"{name} was put on steps of {with_unit(step, unit)}: {'; '.join(done)}"
+            warnings.append(CodedWarning("resampled", text, averaged=merged, interpolated=filled))
     return data, step, unit, warnings
 
 

@@ -19,7 +19,7 @@ from macrorep_core.analysis import equivalence
 from macrorep_core.analysis.time_series import cosine
 from macrorep_core.data.arrays import as_series, moments
 from macrorep_core.data.outcomes import Interval, Value
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.methods import validation
 
 _MAX_DATA_FACTOR = 1000
@@ -44,7 +44,8 @@ def validate(
     warnings = require_alike(logs) + record_warnings(logs)
     means, observed = [mean_of(named.log.data) for named in models], mean_of(system.log.data)
     if len({observed, *means}) <= len(means):
-        warnings.append("two files have the very same mean: the test needs independent runs")
+        text = "two files have the very same mean: the test needs independent runs"
+        warnings.append(CodedWarning("identical_means", text))
     result = checked(validation.decimation_test)(
         system.log.data, means, split=split, sets=sets, level=1 - alpha
     )

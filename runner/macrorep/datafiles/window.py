@@ -4,13 +4,14 @@ After the last arrival in a file of stays the system only empties, which would p
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from macrorep.datafiles.answer import Answer, NamedLog
 from macrorep.readers import Log
 from macrorep_core.data.paths import Trajectory
+from macrorep_core.errors import CodedWarning
 
 _CLOSED_NOTE = "the window ends at the last arrival"
 
@@ -40,18 +41,18 @@ def steady(named: NamedLog, end: float | None = None) -> NamedLog:
     return NamedLog(name, narrowed)
 
 
-def drain_warnings(log: Log) -> list[str]:
-    """A warning if much of the window lies past the last arrival."""
+def drain_warnings(log: Log) -> Iterator[str]:
+    """Warn if much of the window lies past the last arrival."""
     last, path = _last_arrival(log), log.data
     if last is None or log.arrivals is None or not isinstance(path, Trajectory):
-        return []
+        return
     tail, longest_gap = path.end - max(last, path.start), np.diff(log.arrivals).max(initial=0)
-    if last > path.start and tail <= max(2 * longest_gap, path.duration / 100):
-        return []
-    return [
-        f"nobody arrives after {format_time(log.show(last))}, so in {tail / path.duration:.0%} of "
-        "the window the system only empties: --end sets where the window closes"
-    ]
+    if last <= path.start or tail > max(2 * longest_gap, path.duration / 100):
+        yield CodedWarning(
+            "system_only_empties",
+            f"nobody arrives after {format_time(log.show(last))}, so in {tail / path.duration:.0%} "
+            "of the window the system only empties: --end sets where the window closes",
+        )
 
 
 def with_windows(answer: Answer, logs: Sequence[NamedLog]) -> Answer:

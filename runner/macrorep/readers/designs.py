@@ -40,9 +40,10 @@ def read_table(source: Any, most_rows: int) -> DesignTable:
             names, rows = _from_frame(source, most_rows)
         elif isinstance(opened, TextSource):
             if opened.guessed:
-                messages.warnings.append(
+                messages.warn(
+                    "encoding_guessed",
                     f"it is not UTF-8, so its letters are read as {opened.guessed}: if they come "
-                    "out wrong, save it as UTF-8"
+                    "out wrong, save it as UTF-8",
                 )
             names, rows = _from_cells(*_split(opened, messages), most_rows, messages)
         else:
@@ -124,18 +125,23 @@ def _from_cells(
     if not rows:
         raise InputError("it is empty")
     top = _header_row(rows)
-    messages.warn_of([number for number in rows if number < top], "above the header not used")
+    messages.warn_of(
+        "rows_above_header",
+        [number for number in rows if number < top],
+        "above the header not used",
+    )
     header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
     if len(rows) + len(comments) >= max_rows + detection.SAMPLE - top or len(rows) > max_rows:
         raise _too_long(max_rows)
     like_rows = [n for n, row in comments.items() if n > top and sum(map(bool, row)) > 1]
-    messages.warn_of(like_rows, "taken for comments, and not used")
+    messages.warn_of("commented_rows", like_rows, "taken for comments, and not used")
     # pandas and R write the rows' numbers under no name, and R may leave the cell out too.
     wider = all(len(row) == len(header) + 1 for row in rows.values())
     if wider and _are_numbered(rows) and any(row[-1] for row in rows.values()):
         header = ["", *header]
-        messages.warnings.append(
-            "each row has one cell more than the header, so the first is taken for its number"
+        messages.warn(
+            "unnamed_row_numbers",
+            "each row has one cell more than the header, so the first is taken for its number",
         )
     for number, row in rows.items():
         for index, cell in enumerate(row):
@@ -164,10 +170,12 @@ def _check_stray_text(
         words = {number: cell for number, cell in cells.items() if isinstance(cell, str)}
         if 2 * len(words) <= len(cells):
             strays = [number for number, cell in words.items() if _STRAY_TEXT.fullmatch(cell)]
-            messages.warn_of(strays, f"with text among the numbers of `{name}`")
+            messages.warn_of(
+                "text_among_numbers", strays, f"with text among the numbers of `{name}`"
+            )
     last = max(rows, default=0)
     if last and str(next(iter(rows[last].values()), "")).lower() in ("total", "totals", "sum"):
-        messages.warn_of([last], "used that looks like a total")
+        messages.warn_of("possible_total", [last], "used that looks like a total")
 
 
 def _header_row(rows: dict[int, Row]) -> int:

@@ -152,9 +152,12 @@ def _with_spaces_in_names(
         return structure
     if names := embedded.spaced_names(line, widest):
         return structure._replace(names=names)
-    messages.warnings.append(
+    messages.warn(
+        "spaces_in_names",
         f"the header has {len(structure.names)} words and the rows have {widest} cells: if a name "
-        "has a space in it, those after it are misplaced, so give columns by position"
+        "has a space in it, those after it are misplaced, so give columns by position",
+        names=len(structure.names),
+        cells=widest,
     )
     return structure
 

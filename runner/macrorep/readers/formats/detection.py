@@ -127,6 +127,7 @@ def detect_structure(
         names = [""] * max(map(len, body))
         messages.notes.append("no header")
         messages.warn_of(
+            "rows_above_data",
             [
                 index + 1
                 for index in range(first)
@@ -145,10 +146,13 @@ def detect_structure(
         headed = len(sample[header_row])
         pointed = any("." in cell for row in body for cell in row if is_typed(cell))
         if not pointed and sum(has_text(row[headed:]) for row in body) > len(body) / 2:
-            messages.warnings.append(
+            messages.warn(
+                "unnamed_columns",
                 f"the header has {headed} cells and the rows have {usual}, so the "
                 f"{'last are' if names[0] else 'first is'} taken to have no name: that is wrong "
-                "if the separator also stands in numbers or text"
+                "if the separator also stands in numbers or text",
+                names=headed,
+                cells=usual,
             )
     return found._replace(first=first, names=names)
 

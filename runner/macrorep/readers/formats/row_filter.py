@@ -16,13 +16,16 @@ NUMBER_STARTS = frozenset("0123456789+-.")
 _RULE = re.compile(r"[-=+|:_*\s]*(---|===|___|\*\*\*)[-=+|:_*\s]*")
 _MESSAGE = re.compile(r"(?i)\W*(warn(ing)?|error|info|note|debug)\b|.*:$")
 
-_LONG = "with too many cells not used"
-_SHORT = "cut short, so the last cells count as missing"
-_SHIFTED = "not used, since it is not clear which cell is missing"
-_COMMENTED = "taken for comments"
-_EMPTY = "left empty between values"
-_DOUBTFUL = "of words not used, and what follows is taken for the same table"
-_TEXT = "of text not used"
+_FAULTS = {
+    "long_rows": "with too many cells not used",
+    "short_rows": "cut short, so the last cells count as missing",
+    "shifted_rows": "not used, since it is not clear which cell is missing",
+    "commented_rows": "taken for comments",
+    "empty_rows": "left empty between values",
+    "possible_header": "of words not used, and what follows is taken for the same table",
+    "text_rows": "of text not used",
+}
+"""What can be wrong with a row, by the code of its warning."""
 
 
 class RowFilter:
@@ -71,25 +74,28 @@ class RowFilter:
     def report(self, rows: int, within: Container[int], messages: ReaderMessages) -> None:
         """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
         faults = self._faults
-        if len(faults[_LONG]) > max(2, 0.02 * rows):
+        if len(long := faults["long_rows"]) > max(2, 0.02 * rows):
             raise InputError(
-                f"there are more cells than the {self._width} of the header in "
-                f"{list_rows(faults[_LONG])}: does the separator also stand, unquoted, in numbers "
-                "or text?"
+                f"there are more cells than the {self._width} of the header in {list_rows(long)}: "
+                "does the separator also stand, unquoted, in numbers or text?"
             )
-        faults[_EMPTY] = [row for row in faults[_EMPTY] if row in within]
-        for what, found in faults.items():
-            messages.warn_of(sorted(set(found)), what)
+        faults["empty_rows"] = [row for row in faults["empty_rows"] if row in within]
+        for code, found in faults.items():
+            messages.warn_of(code, sorted(set(found)), _FAULTS[code])
         if self._in_parts:
-            messages.warnings.append(
+            messages.warn(
+                "table_in_parts",
                 "the table comes in parts with text between, which are read as one: its header "
-                f"repeats in {list_rows(self._repeats)}"
+                f"repeats in {list_rows(self._repeats)}",
+                first_row=self._repeats[0],
             )
         elif self._repeats:
             messages.notes.append(f"the header repeats in {list_rows(self._repeats)}")
         if self._other_headers:
-            messages.warnings.append(
-                f"a table with another header is not read: {list_rows(self._other_headers)}"
+            messages.warn(
+                "other_table",
+                f"a table with another header is not read: {list_rows(self._other_headers)}",
+                first_row=self._other_headers[0],
             )
         if self._text:
             messages.notes.append(f"text from row {self._text[0]} on is not read")
@@ -98,7 +104,7 @@ class RowFilter:
         if row == [""] and self._width == 1:  # A missing value, which pandas writes as "".
             return not self._in_other_table and not self._text
         if not has_text(row):
-            self._faults[_EMPTY] += [number] * (self._width == 1)
+            self._faults["empty_rows"] += [number] * (self._width == 1)
             self._after_gap = True
         elif self._is_header(row):
             self._repeats.append(number)
@@ -111,12 +117,12 @@ class RowFilter:
         elif is_comment(row, self._structure.comments):
             # Stan lists numbers among the comments above its first row.
             doubtful = len(row) == self._width and (self._begun or not self._seen_comment)
-            self._faults[_COMMENTED] += [number] * (doubtful and _may_be_data(row))
+            self._faults["commented_rows"] += [number] * (doubtful and _may_be_data(row))
             self._seen_comment |= not _may_be_data(row)
         elif _RULE.fullmatch("".join(row)) and "" not in map(str.strip, row[1:-1]):
             self._after_gap = True
         elif not self._is_outside_table(row, number):
-            self._faults[_TEXT] += self._text
+            self._faults["text_rows"] += self._text
             self._text, self._heading, self._after_gap = [], None, False
             self._begun |= any(map(is_typed, row))
             return self._has_usable_width(row, number)
@@ -159,7 +165,7 @@ class RowFilter:
             # Where the rows hold text anyway, one that lacks its number is all words too.
             wordy = len(self._structure.typed) < self._width and not self._structure.spaced
             if like_ours and unrelated and wordy and len(self._text) == 1:
-                self._faults[_DOUBTFUL].append(self._text.pop())
+                self._faults["possible_header"].append(self._text.pop())
                 return False
             if 2 * sum(map(is_typed, row)) >= sum(map(is_word, row)):
                 self._other_headers += self._text[-1:] * (like_ours or bool(names & self._wanted))
@@ -173,7 +179,7 @@ class RowFilter:
         elif not self._is_text(row):
             return False
         elif not broken and len(row) <= self._width and any(map(is_typed, self._cells(row))):
-            self._faults[_TEXT].append(number)
+            self._faults["text_rows"].append(number)
         self._text.append(number)
         return True
 
@@ -200,12 +206,12 @@ class RowFilter:
     def _has_usable_width(self, row: Row, number: int) -> bool:
         structure, typed = self._structure, any(map(is_typed, row))
         if structure.spaced and self._last + 1 < structure.usual_width > len(row) and typed:
-            self._faults[_SHIFTED].append(number)
+            self._faults["shifted_rows"].append(number)
             return False
         if has_text(row[self._width :]):
-            self._faults[_LONG].append(number)
+            self._faults["long_rows"].append(number)
             return False
-        self._faults[_SHORT] += [number] * (
+        self._faults["short_rows"] += [number] * (
             len(row) < min(structure.usual_width, self._last + 1) and typed
         )
         return True

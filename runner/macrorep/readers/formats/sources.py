@@ -182,7 +182,11 @@ def _from_workbook(
     if sheet is ...:
         sheet = next(iter(filled), None)
         if len(filled) > 1:
-            messages.warnings.append(f"only the first of its sheets, `{sheet}`, is read")
+            messages.warn(
+                "other_sheets_unread",
+                f"only the first of its sheets, `{sheet}`, is read",
+                sheets=len(filled),
+            )
     if sheet is None and len(filled) != 1:
         raise InputError(
             f"give --sheet; {suggest('', filled)}" if filled else "the workbook is empty"
@@ -200,7 +204,9 @@ def _from_workbook(
         )
         if is_design:  # Its cell would take the default.
             raise InputError(fault)
-        messages.warnings.append(f"{fault}. Until then it counts as missing")
+        messages.warn(
+            "uncomputed_formula", f"{fault}. Until then it counts as missing", rows=len(rows)
+        )
 
     # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
     def spelt(cell: Any) -> str:

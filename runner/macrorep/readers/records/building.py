@@ -120,9 +120,8 @@ def _usable_rows(
         )
         return conversion.usable_stays(records, messages)
     times = axis.convert(parsed["time"])
-    records = LogRecords(times, times, rows, codes).only(
-        np.isfinite(times), "with no time", messages
-    )
+    records = LogRecords(times, times, rows, codes)
+    records = records.only(np.isfinite(times), "no_time", "with no time", messages)
     cases = labels.joined(
         *(column_codes for role, column_codes in records.labels.items() if role != "event")
     )
@@ -142,6 +141,7 @@ def _check_unfinished(records: LogRecords, window: Window, messages: ReaderMessa
     unfinished &= start is None or records.times >= start
     unfinished &= end is None or records.times <= end
     messages.warn_of(
+        "unfinished_stays",
         records.rows[unfinished],
         "not used, whose stay has not ended (long stays are the likelier to be cut off)",
     )
@@ -233,14 +233,18 @@ class _LogBuilder:
             raise InputError(next(iter(errors.values())))
         for cause in dict.fromkeys(errors.values()):
             left_out = [shorten(name, 40) for name in errors if errors[name] == cause]
-            messages.warnings.append(
+            messages.warn(
+                "parts_left_out",
                 f"{count(len(left_out), noun)} not used, since {cause}: "
-                f"{', '.join(left_out[:8])}{', ...' * (len(left_out) > 8)}"
+                f"{', '.join(left_out[:8])}{', ...' * (len(left_out) > 8)}",
+                parts=len(left_out),
             )
         messages.warnings += warnings[:_MAX_PART_WARNINGS]
         if len(warnings) > _MAX_PART_WARNINGS:
             more = count(len(warnings) - _MAX_PART_WARNINGS, "more warning")
-            messages.warnings.append(f"and {more} about single {noun}s, which --where can show")
+            messages.warn(
+                "more_part_warnings", f"and {more} about single {noun}s, which --where can show"
+            )
         start, end = min(p.start for p in parts.values()), max(p.end for p in parts.values())
         if role == "by" and self.template.kind == "stays":
             _check_group_windows(parts, end - start, messages)
@@ -269,19 +273,23 @@ def _check_group_windows(
     """A group's mean leaves out the time before its first arrival and after its last stay."""
     name = min(groups, key=lambda name: groups[name].end - groups[name].start)
     if (share := (groups[name].end - groups[name].start) / whole) < 0.8:
-        messages.warnings.append(
+        messages.warn(
+            "uneven_group_windows",
             f"each group has a window of its own, and that of {shorten(name, 40)} covers only "
-            f"{share:.0%} of the file's: give --start and --end to measure all over the same time"
+            f"{share:.0%} of the file's: give --start and --end to measure all over the same time",
+            share=share,
         )
 
 
 def _check_absent_runs(runs: dict[str, Log], in_file: int, messages: ReaderMessages) -> None:
     """Where stays are rare, a run that has no row was probably empty, and did take place."""
     if len(runs) < in_file and np.median([run.rows for run in runs.values()]) < 10:
-        messages.warnings.append(
+        messages.warn(
+            "runs_without_stays",
             f"{in_file - len(runs):,} of the file's {in_file:,} runs have no stay here, and are "
             "left out. If they were run and nobody came, the mean number present is "
-            f"{len(runs) / in_file:.3g} times that given"
+            f"{len(runs) / in_file:.3g} times that given",
+            factor=len(runs) / in_file,
         )
 
 
@@ -302,8 +310,10 @@ def _check_shared_window(
             idle[name] = min(gap / (window[1] - window[0]), 1)
     if idle:
         name = max(idle, key=idle.__getitem__)
-        messages.warnings.append(
+        messages.warn(
+            "idle_run",
             f"the runs share one window, but run {shorten(name, 40)} has no arrivals in "
             f"{idle[name]:.0%} of it at one end, where it counts as empty: give --start and --end "
-            "that all runs cover"
+            "that all runs cover",
+            share=idle[name],
         )

@@ -32,10 +32,10 @@ class LogRecords(NamedTuple):
         seen = None if self.last_seen is None else self.last_seen[chosen]
         return LogRecords(self.times[chosen], self.values[chosen], self.rows[chosen], labels, seen)
 
-    def only(self, good: Mask, what: str, messages: ReaderMessages) -> "LogRecords":
+    def only(self, good: Mask, code: str, what: str, messages: ReaderMessages) -> "LogRecords":
         if good.all():
             return self
-        messages.warn_of(self.rows[~good], f"{what} not used")
+        messages.warn_of(code, self.rows[~good], f"{what} not used")
         if not good.any():
             raise InputError("no row can be used")
         return self.take(good)
@@ -55,26 +55,27 @@ class ConvertedData(NamedTuple):
 
 
 def usable_stays(records: LogRecords, messages: ReaderMessages) -> LogRecords:
-    records = records.only(np.isfinite(records.times), "with no arrival", messages)
-    records = records.only(~(records.values < records.times), "with a negative stay", messages)
+    records = records.only(np.isfinite(records.times), "no_arrival", "with no arrival", messages)
+    negative = records.values < records.times
+    records = records.only(~negative, "negative_stay", "with a negative stay", messages)
     if not (departed := np.isfinite(records.values)).all():
-        said = messages.notes if departed.mean() > 0.5 else messages.warnings
-        said.append(f"no departure, so still there: {list_rows(records.rows[~departed])}")
+        text = f"no departure, so still there: {list_rows(records.rows[~departed])}"
+        messages.warn_or_note("few_departures", text, doubtful=departed.mean() <= 0.5)
     return records
 
 
 def usable_counts(records: LogRecords, messages: ReaderMessages) -> LogRecords:
     filled = np.isfinite(records.times) & np.isfinite(records.values)
-    records = records.only(filled, "with no time or no count", messages)
-    messages.warn_of(records.rows[records.values < 0], "with a negative count")
+    records = records.only(filled, "no_count", "with no time or no count", messages)
+    messages.warn_of("negative_count", records.rows[records.values < 0], "with a negative count")
     return records
 
 
 def usable_values(records: LogRecords, messages: ReaderMessages) -> LogRecords:
-    records = records.only(
-        np.isfinite(records.values), "with a missing or infinite value", messages
-    )
-    return records.only(np.isfinite(records.times), "with nothing to order by", messages)
+    finite = np.isfinite(records.values)
+    records = records.only(finite, "no_value", "with a missing or infinite value", messages)
+    timed = np.isfinite(records.times)
+    return records.only(timed, "no_order", "with nothing to order by", messages)
 
 
 def span(records: LogRecords) -> tuple[float, float]:
@@ -104,6 +105,7 @@ def stays(
     if not (departed := np.isfinite(departures)).all() and departed.mean() > 0.5:
         longest = (departures - arrivals).max(initial=0, where=departed)
         messages.warn_of(
+            "lost_departure",
             rows[
                 ~departed
                 & (departures.max(initial=-np.inf, where=departed) - arrivals > 3 * longest)
@@ -156,18 +158,22 @@ def counts(records: LogRecords, window: Window, messages: ReaderMessages) -> Con
     if tied.sum() > 0.4 * len(tied):
         ties = np.diff(np.flatnonzero(np.concatenate([[True], ~tied, [True]])))
         if len(ties) > 1 and (usual := int(np.median(ties))) > 1 and np.mean(ties == usual) > 0.8:
-            messages.warnings.append(
+            messages.warn(
+                "repeated_times",
                 f"most times have {usual} rows, of which only the last counts: if these are "
-                "several places or runs, give --by or --run, or choose one with --where"
+                "several places or runs, give --by or --run, or choose one with --where",
+                rows=usual,
             )
     if ordered is not records and tied.any():
-        messages.warnings.append(
-            "the rows are out of order and some times are tied: the last such row in the file wins"
+        messages.warn(
+            "unordered_ties",
+            "the rows are out of order and some times are tied: the last such row in the file wins",
         )
     (start, end), first, last = window, ordered.times[0], ordered.times[-1]
     if start is not None and start < first:
-        messages.warnings.append(
-            "no count is known before the first row, so the window starts there"
+        messages.warn(
+            "window_before_counts",
+            "no count is known before the first row, so the window starts there",
         )
         start = None
     if len(times) > _LARGE:
@@ -228,7 +234,9 @@ def _check_window(
     if end <= first or start >= last > first:
         raise InputError("--start and --end leave out everything that was recorded")
     if max(first - start, end - last) > (end - start) / 4:
-        messages.warnings.append("much of the window lies outside the times that were recorded")
+        messages.warn(
+            "window_outside_record", "much of the window lies outside the times that were recorded"
+        )
 
 
 def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
@@ -245,6 +253,7 @@ def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
     if len(jumps := np.flatnonzero((distances[1:] / 10 > distances[:-1]) & (distances[:-1] > 0))):
         far = np.abs(values / 2 - middle / 2) > distances[jumps[0]]
         messages.warn_of(
+            "extreme_value",
             rows[far],
             "used with a value far from all others, for which there is --missing if it is a "
             f"placeholder ({values[far][0]:g})",
@@ -270,9 +279,11 @@ def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
         len(part) > 2 and np.ptp(part) > extent / 2 and np.mean(np.diff(part) >= 0) > 0.6
         for part in parts
     ):
-        messages.warnings.append(
+        messages.warn(
+            "time_restarts",
             f"time starts again at {list_rows(rows[resets])}: if these are stacked replications, "
-            "name their column with --run, or choose one with --where"
+            "name their column with --run, or choose one with --where",
+            first_row=rows[resets[0]],
         )
 
 
@@ -289,8 +300,10 @@ def _check_gaps(
     )
     if len(long):
         after = [rows[np.argmax(times == ordered[index + 1])] for index in long]
-        messages.warnings.append(
+        messages.warn(
+            "long_gap",
             "a long gap in which nothing is recorded, "
             f"{gaps[long].sum() / (end - start):.0%} of the "
-            f"window in all, ends at {list_rows(after)}"
+            f"window in all, ends at {list_rows(after)}",
+            share=gaps[long].sum() / (end - start),
         )

@@ -34,6 +34,7 @@ def by_role(
     if len(lengths) > 1:
         negative = np.any([columns[index].values < 0 for index in lengths], axis=0)
         messages.warn_of(
+            "negative_duration_term",
             rows[negative],
             "with a negative term in the duration, which --missing can declare a placeholder",
         )
@@ -62,10 +63,11 @@ def by_role(
     if plain and not units[lead] and (unit := next(filter(None, map(units.get, lengths)), None)):
         # Times that start far from zero are likely to be a computer's or a spreadsheet's dates.
         known = columns[lead].base + columns[lead].values[np.isfinite(columns[lead].values)]
-        target = messages.warnings if len(known) and known.min() > np.ptp(known) else messages.notes
-        target.append(
+        messages.warn_or_note(
+            "unit_assumed",
             f"{header.title(lead)} is taken to be in {unit}, like the duration: if it is not, "
-            "put its unit in its header"
+            "put its unit in its header",
+            doubtful=bool(len(known) and known.min() > np.ptp(known)),
         )
 
     values = {}

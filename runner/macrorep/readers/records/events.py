@@ -64,13 +64,17 @@ def stays(
         cases[boundaries], opens[codes[boundaries]], times[boundaries]
     )
     messages.warn_of(
-        rows[order[boundaries[orphans]]], "not used, closing a stay that was not opened"
+        "stay_not_opened",
+        rows[order[boundaries[orphans]]],
+        "not used, closing a stay that was not opened",
     )
     messages.warn_of(
+        "stay_reopened",
         rows[order[boundaries[reopened]]],
         "not used, opening a stay that opens again without having closed",
     )
     messages.warn_of(
+        "overlapping_stays",
         rows[order[boundaries[overlapping]]],
         "opening a stay while its case has one open, so both count, and which ends first is a "
         "guess (--case A+B keeps activities apart)",
@@ -176,8 +180,10 @@ def _check_other_ends(
     everywhere = np.bincount(codes)
     for code, times in Counter(codes[ends[ends > unclosed]].tolist()).most_common():
         if times == everywhere[code]:
-            messages.warnings.append(
+            messages.warn(
+                "other_closing_event",
                 f"{count(times, 'stay')} never closed, and the last event is `{names[code]}`: if "
-                "that ends a stay too, repeat --closes for each event that does"
+                "that ends a stay too, repeat --closes for each event that does",
+                stays=times,
             )
             return

@@ -76,7 +76,9 @@ def read_fields(
     for index in steps:
         step = keep & to_mask(pc.match_substring(labels.as_text(written[index]), "."))
         if (keep & ~step).any():
-            messages.warn_of(rows[step], "not used, being steps of a job that has its own row")
+            messages.warn_of(
+                "job_steps", rows[step], "not used, being steps of a job that has its own row"
+            )
             keep &= ~step
     found = {}
     for role, parts in assigned.labels.items():
@@ -147,9 +149,11 @@ def _check_digits(values: Mapping[str, Times], messages: ReaderMessages) -> None
     if numbers.MAX_EXACT_INTEGER < largest < np.inf:
         stays = ends[1].values - (ends[0].values + (ends[0].base - ends[1].base))
         if (stays < 100 * np.spacing(largest)).mean() > 0.25:
-            messages.warnings.append(
+            messages.warn(
+                "rounded_times",
                 "the times are floats, which at their size are rounded to "
-                f"{np.spacing(largest):g}, and many stays are hardly longer: keep them as integers"
+                f"{np.spacing(largest):g}, and many stays are hardly longer: keep them as integers",
+                spacing=np.spacing(largest),
             )
 
 
@@ -171,9 +175,11 @@ def _leave_out_totals(
     sums, possible_sums = totals.summed(amounts, ~labelled)
     sums |= labelled
     if (keep & ~sums).any():  # Or else the totals are what was asked for.
-        messages.warn_of(rows[keep & sums], "of totals not used")
+        messages.warn_of("totals_left_out", rows[keep & sums], "of totals not used")
         messages.warn_of(
-            rows[keep & possible_sums], "used that may be a total, being the sum of the rest"
+            "possible_total",
+            rows[keep & possible_sums],
+            "used that may be a total, being the sum of the rest",
         )
         keep &= ~sums
 
@@ -191,11 +197,14 @@ def _matching(column: Any, value: str, title: str, decimal: str, messages: Reade
     same = same | (numbers.parse(distinct, decimal) == wanted) & (abs(wanted) < 2**53)
     alike = to_mask(pc.equal(pc.utf8_lower(distinct), value.lower()))
     if same.any() and (others := distinct.filter(alike & ~same).to_pylist()):
-        messages.warnings.append(f"--where leaves out the rows with {others[0]!r} in {title}")
+        messages.warn(
+            "where_letter_case", f"--where leaves out the rows with {others[0]!r} in {title}"
+        )
     if len({*map(labels.normalize_name, pooled := distinct.filter(same).to_pylist())}) > 1:
-        messages.warnings.append(
+        messages.warn(
+            "where_pools_spellings",
             f"--where takes {' and '.join(map(repr, pooled[:4]))} in {title} for one number, and "
-            "keeps them all: --by tells them apart"
+            "keeps them all: --by tells them apart",
         )
     for found in (same, alike):
         if found.any():
@@ -232,7 +241,9 @@ def _unreadable(
         )
     alike = bad.sum() > 1 and pc.count_distinct(column.filter(bad)).as_py() == 1
     hint = ", for which there is --missing if it is a placeholder" * bool(alike)
-    messages.warn_of(rows[bad], f"not used, since {title} is unreadable ({example}{hint})")
+    messages.warn_of(
+        "unreadable_cells", rows[bad], f"not used, since {title} is unreadable ({example}{hint})"
+    )
     return bad
 
 

@@ -144,9 +144,10 @@ def read(
         messages.notes += [f"{header.title(index)} is in {sign}"] * bool(sign)
         usual = "." if sign in _POINT_CURRENCIES and delimiter != ";" else usual
         if index in may_be_times and (pattern := times.hidden_format(cells[index])):
-            messages.warnings.append(
+            messages.warn(
+                "times_as_numbers",
                 f"{header.title(index)} is read as plain numbers: if it holds times, give "
-                f"--date-format {pattern}"
+                f"--date-format {pattern}",
             )
     decimal = formats.decimal or numbers.decimal_mark(
         (cells[index] for index in plain), delimiter, usual
@@ -212,10 +213,12 @@ def _parse_durations(
         form, other = ("mm:ss", "hh:mm") if longer else ("hh:mm", "mm:ss")
         # What leaves out the hours where there are none does not also write 0:45:10.
         sure = longer and not any(re.fullmatch(r"0+:\d+:\d+", cell) for cell in longer)
-        (messages.notes if sure else messages.warnings).append(
+        messages.warn_or_note(
+            "duration_format_guessed",
             f"{column[int(np.argmax(short))]} in {header.title(index)} is read as "
             f"{_DURATION_FORMATS[form]}{f', beside {longer[0]}' if longer else ''}: "
-            f"--duration-format {other} makes it {_DURATION_FORMATS[other]}"
+            f"--duration-format {other} makes it {_DURATION_FORMATS[other]}",
+            doubtful=not sure,
         )
     if form == "mm:ss":
         seconds[short] /= 60

@@ -82,7 +82,9 @@ def read(
         codes = np.where(unnamed[codes], -1, codes)
         if not (keep & (codes >= 0)).any():
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
-        messages.warn_of(rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used")
+        messages.warn_of(
+            "missing_label", rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used"
+        )
     return LabelColumn(codes, names, len(names) - int(unnamed.sum()))
 
 
@@ -135,9 +137,11 @@ def check_stacking(
             continue
         name = f"'{name}'" if re.search(r"[^\w.-]", name) else name
         what, flag = ("scenarios", "by") if "run" in found else ("stacked replications", "run")
-        messages.warnings.append(
+        messages.warn(
+            "stacked_parts",
             f"{header.title(index)} has {distinct:,} values: if these are {what}, give --{flag} "
-            f"{name}, or choose one with --where {name}=VALUE"
+            f"{name}, or choose one with --where {name}=VALUE",
+            values=distinct,
         )
         return
 

@@ -82,9 +82,11 @@ def check(
         is_float = pa.types.is_floating(cell.type)
         text = f"{cell.as_py():.15g}" if is_float else cell.cast(pa.string()).as_py()
         quoted = f"'{text}'" if " " in text else text
-        messages.warnings.append(
+        messages.warn(
+            "possible_placeholder",
             f"{text} in {header.title(index)} looks like a placeholder: if it means {meaning}, "
-            f"give --missing={quoted}. It stands in {list_rows(rows[found])}"
+            f"give --missing={quoted}. It stands in {list_rows(rows[found])}",
+            rows=int(found.sum()),
         )
 
     for role in ("value", "count"):
