@@ -64,11 +64,50 @@ def read_log(
     """Read stays, events, counts or a series from a text, xlsx or Parquet file, or a DataFrame.
 
     Stays take `arrival` with `departure` or `duration`, events take `case`, `event` and `time`,
-    counts take `time` and `count`, and a series takes `value` and perhaps `order_by`. Each is a
-    header in any letter case, a position from 1, or "A+B" to add two. Obvious headers need not be
-    named. `where`, `start` and `end` select. `run` and `by` split the result into `runs` and
-    `groups`. What is ambiguous raises `InputError`, and what is odd goes into the result's
-    `warnings`. The other keywords are those of `macrorep inspect`.
+    counts take `time` and `count`, and a series takes `value` and perhaps `order_by`. A column is
+    a header in any letter case, a position from 1, or "A+B" to add two. Obvious headers need not
+    be named.
+
+    Args:
+        source: The path of a file, or a DataFrame.
+        arrival: The column of the times at which stays began.
+        departure: The column of the times at which they ended. A missing one means still there.
+        duration: The column of their lengths, in place of `departure`.
+        time: The column of the times of counts or events.
+        count: The column of the number present, which holds until the next time.
+        value: The column of a series' values.
+        order_by: The column that orders a series. By default the rows' order does.
+        case: The column that says whose each event is.
+        event: The column that says what happened.
+        opens: The event, or events, that begin a stay.
+        closes: The event, or events, that end a stay.
+        of: "stays" gives the lengths of the stays, in place of the number present.
+        run: The column whose values are replications. It splits the result into `runs`.
+        by: The column whose values are groups. It splits the result into `groups`.
+        where: The value that each of some columns must have for a row to be used.
+        missing: A placeholder for no value, such as -1, or several.
+        start: Where the window opens, written like the file's times. For a series it is a value
+            of `order_by`, or else a position.
+        end: Where the window closes.
+        unit: The result's unit of time, where the file has dates or lengths such as 1:30.
+        duration_unit: The unit of numbers that are added to dates, unless the header says it.
+        duration_format: What a length such as 4:30 means.
+        date_format: "dmy", "mdy", "ymd" or a strptime pattern.
+        decimal: The decimal mark.
+        encoding: A text file's encoding, such as "cp1251".
+        sheet: The name of a workbook's sheet.
+
+    Returns:
+        A `Log`, with the trajectory or series as its `data`, and what is odd in its `warnings`.
+
+    Raises:
+        InputError: The source cannot be read, or can be read in more than one way.
+
+    Example:
+        >>> import pandas as pd
+        >>> visits = pd.DataFrame({"came": [0, 1], "left": [4, 3]})
+        >>> read_log(visits, arrival="came", departure="left").data.mean()
+        1.5
     """
     keywords = dict(locals())
     for name, choices in _CHOICES.items():

@@ -36,51 +36,63 @@ def _float_or_nan(value: object) -> float:
 
 @dataclass(frozen=True)
 class Log:
-    """What `read_log` found."""
+    """The data that `read_log` found, and how they were read. Only `read_log` makes one.
+
+    Attributes:
+        data: A `Trajectory` for stays and counts, and an array for a series. If the log is split
+            into `runs` or `groups`, only those have data.
+        kind: "stays", "counts" or "series". Events give stays, and lengths of stays are a series.
+        rows: The number of rows used. Of an event log, only those that open a stay count.
+        start: Where the window opens: a number, or ISO 8601 where the file has dates.
+        end: Where the window closes.
+        unit: The trajectory's unit of time, where the file has dates or times of day. Dates count
+            from the first.
+        notes: How the file was read.
+        warnings: What is odd in the file. Those about runs and groups are here, not with them.
+        stated_unit: The unit that a header gives to plain numbers: times, or a series' values.
+        runs: The replications, by their value of `run`, in order of first appearance.
+        groups: The groups, by their value of `by`. With both options, each group has the runs.
+        arrivals: When the stays began, in order. A trajectory also has those outside its window.
+        stays: How long each of those stays lasted, or NaN if it has not ended.
+        times: A series' values of `order_by`, in order.
+        time_unit: The unit of `arrivals` and `times`, where the file has dates or times of day.
+        origin: With dates, time 0 in seconds from the start of 1970, on the first row's clock.
+        offset: The first row's seconds east of UTC, if the times have zones.
+        shifts: When the zone changes, and how far the clock is then ahead of the first row's.
+        base: What was subtracted from times that have more digits than a float holds.
+        quantity: What `data` holds, in words or by its header.
+        grouped_by: The header of the column `by`.
+        end_given: Whether the end of the window was chosen, rather than found in the file.
+
+    Example:
+        >>> import pandas as pd
+        >>> from macrorep import read_log
+        >>> log = read_log(pd.DataFrame({"rep": [1, 1, 2], "wait": [3, 5, 2]}), run="rep")
+        >>> log.kind, log.rows, log.runs["1"].data.tolist()
+        ('series', 3, [3.0, 5.0])
+    """
 
     data: Output = field(repr=False)
-    """A `Trajectory` for stays and counts, and an array for a series. Of a file that is split into
-    `runs` or `groups`, only those have data."""
     kind: Kind
-    """An event log gives stays, and the lengths of stays are a series."""
     rows: int
-    """Those used. Of an event log, those that open a stay."""
     start: float | str
     end: float | str
-    """The window: numbers, or ISO 8601 where the file has dates."""
     unit: str | None
-    """The trajectory's unit of time where the file has dates or times of day. Dates count from the
-    first."""
     notes: tuple[str, ...]
-    """How the file was read."""
     warnings: tuple[str, ...]
-    """Those about runs and groups stand here too, and not with them."""
     stated_unit: str | None = None
-    """That which a header gives to plain numbers: the times, or a series' values."""
     runs: dict[str, "Log"] = field(default_factory=Parts, repr=False)
-    """The replications, by their value of `run`, in order of first appearance."""
     groups: dict[str, "Log"] = field(default_factory=Parts, repr=False)
-    """Likewise by `by`. With both options, each group has the runs."""
     arrivals: Floats | None = field(default=None, repr=False)
-    """When the stays began, in order. Of a trajectory, also those outside its window."""
     stays: Floats | None = field(default=None, repr=False)
-    """How long each of them lasted, or NaN if it has not ended."""
     times: Floats | None = field(default=None, repr=False)
-    """A series' values of `order_by`, in order."""
     time_unit: str | None = field(default=None, repr=False)
-    """That of `arrivals` and `times`, where the file has dates or times of day."""
     origin: float | None = field(default=None, repr=False)
-    """With dates, time 0 in seconds from the start of 1970, as the first row's clock reads."""
     offset: float | None = field(default=None, repr=False)
-    """The first row's seconds east of UTC, if the times have zones."""
     shifts: tuple[tuple[float, float], ...] = field(default=(), repr=False)
-    """When the zone changes, and how far the clock is then ahead of the first row's."""
     base: int = field(default=0, repr=False)
-    """What was taken from times that are numbers with more digits than a float holds."""
     quantity: str = field(default="the value", repr=False)
-    """What `data` holds, in words or by its header."""
     grouped_by: str | None = field(default=None, repr=False)
-    """The header of `by`."""
     end_given: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -99,12 +111,36 @@ class Log:
             )
 
     def leaves(self) -> list["Log"]:
-        """The logs that have data: this one, or those that it is split into."""
+        """List the logs that have data.
+
+        Returns:
+            This log alone or, if it is split, every run or group that is not split further.
+
+        Example:
+            >>> import pandas as pd
+            >>> from macrorep import read_log
+            >>> log = read_log(pd.DataFrame({"rep": [1, 1, 2], "wait": [3, 5, 2]}), run="rep")
+            >>> [run.rows for run in log.leaves()]
+            [2, 1]
+        """
         parts = self.groups or self.runs
         return [leaf for part in parts.values() for leaf in part.leaves()] if parts else [self]
 
     def show(self, time: float) -> float | str:
-        """A time on the axis of `data`, as `start` and `end` are given."""
+        """Write a time as `start` and `end` are written.
+
+        Args:
+            time: A time on the axis of `data`.
+
+        Returns:
+            A date in ISO 8601 where the file has dates, and else the file's own number.
+
+        Example:
+            >>> import pandas as pd
+            >>> from macrorep import read_log
+            >>> read_log(pd.DataFrame({"in": ["2024-03-01"], "out": ["2024-03-02"]})).show(1.5)
+            '2024-03-01T01:30:00'
+        """
         if self.origin is None or self.time_unit is None:
             return self.base + int(time) if self.base and time % 1 == 0 else self.base + time
         return show_date(self.origin + time * SECONDS[self.time_unit], self.offset)
