@@ -209,7 +209,8 @@ def _cycle_means(
     """Series with times, as the means of batches of whole cycles, and what that left out."""
     counts = [cycles.whole_cycles(log, length) for _, log in logs]
     each = batching.cycles_per_batch(counts, batches)
-    means, warnings = [], []
+    means = []
+    warnings: list[str] = []
     for (name, log), count in zip(logs, counts, strict=True):
         times = cycles.times_of(log)
         assert times is not None

@@ -129,7 +129,8 @@ def _at_equal_steps(
             raise InputError("--step needs times, and a series without --order-by has none")
         unused = "only one series has times, so both are taken value by value"
         return data, 1, "observations", [CodedWarning("times_unused", unused)] if times else []
-    step, warnings = step or max(map(spacing.usual_step, times)), []
+    step = step or max(map(spacing.usual_step, times))
+    warnings: list[str] = []
     for index, ((name, log), moments) in enumerate(zip(logs, times, strict=True)):
         assert not isinstance(log.data, Trajectory)
         data[index], filled, merged = even = spacing.regular(log.data, moments, step)

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from macrorep.readers import advice, roles
 from macrorep.readers.cells import release_memory
+from macrorep.readers.context import Moment, ReadContext, ReadOptions
 from macrorep.readers.formats import sources
 from macrorep.readers.log import Log as Log
 from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.records import building
-from macrorep.readers.records.axis import Moment
 from macrorep.readers.records.fields import read_fields
-from macrorep.readers.values.column_formats import ColumnFormats
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -116,40 +115,31 @@ def read_log(
             raise InputError(f"{name} must be one of {allowed}, not {keywords[name]!r}", name)
     given = {role: str(keywords[role]) for role in _COLUMNS if keywords[role] is not None}
     selected = {str(column): str(wanted) for column, wanted in (where or {}).items()}
-    lists = {name: _as_strings(keywords[name]) for name in ("opens", "closes", "missing")}
-    normalized = {
-        "source": None,
-        "where": selected,
-        "unit": "" if unit == "hours" else unit,
-        **lists,
+    normalized: dict[str, Any] = {"where": selected, "unit": unit}
+    normalized |= {name: _as_strings(keywords[name]) for name in ("opens", "closes", "missing")}
+    options = ReadOptions(*((keywords | normalized)[name] for name in ReadOptions._fields))
+    # The keywords in use, in the order in which a suggested command gives them.
+    used = {k: v for k, v in keywords.items() if k not in ("source", *normalized) and v is not None}
+    used |= {
+        name: setting for name, setting in normalized.items() if setting and setting != "hours"
     }
-    options = {
-        name: setting
-        for name, setting in keywords.items()
-        if name not in normalized and setting is not None
-    }
-    options |= {name: setting for name, setting in normalized.items() if setting}
-    formats = ColumnFormats(date_format, decimal, duration_unit, duration_format, lists["missing"])
-    build_options = building.BuildOptions(start, end, unit, of, lists["opens"], lists["closes"])
-    words = [
-        *(part for text in given.values() for part in (text, *text.split("+"))),
-        *selected,
-        *selected.values(),
-    ]
+    words = [part for text in given.values() for part in (text, *text.split("+"))]
+    words += [*selected, *selected.values()]
     messages = ReaderMessages()
     with sources.naming_errors(source, messages):
         table = sources.open_table(
             source, messages, words, encoding=encoding, sheet=sheet, decimal=decimal
         )
         try:
-            assigned = roles.assign(table.header, given, options.keys() - given.keys(), messages)
-            fields = read_fields(table, assigned, selected, formats, messages)
+            assigned = roles.assign(table.header, given, used.keys() - given.keys(), messages)
+            context = ReadContext(table.header, assigned, options, messages)
+            fields = read_fields(table, context)
             release_memory()
-            return building.build(fields, table.header, assigned, build_options, messages)
+            return building.build(fields, context)
         except roles.AmbiguousRolesError as error:
-            if not (suggested := error.options or advice.guess_columns(table.header, options)):
+            if not (suggested := error.options or advice.guess_columns(table.header, used)):
                 raise
-            call = advice.suggest_command(source, options | dict(suggested))
+            call = advice.suggest_command(source, used | dict(suggested))
             raise InputError(f"{error}\nThis would probably work:\n  {call}") from None
 
 

@@ -15,6 +15,7 @@ from macrorep.readers.records import events
 from macrorep.readers.table import Header
 from macrorep.readers.values import durations, numbers, times
 from macrorep.readers.values.times import Times
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
 _MAX_COLUMNS = 60
@@ -38,15 +39,13 @@ def suggest_command(source: Any, options: Mapping[str, Any]) -> str:
 def guess_columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
     """Columns for the roles that the options leave open, if any fit."""
     allowed, guesser = roles.shapes_for(options), _OptionGuesser(header, options)
-    guesses = (
-        ("events", guesser.events()),
-        ("stays", guesser.stays()),
-        ("counts", guesser.counts(forced="series" not in allowed)),
-        ("series", guesser.series()),
-    )
-    found = next(
-        (guess for shape, candidates in guesses if shape in allowed for guess in candidates), {}
-    )
+    guesses = {
+        "events": guesser.events(),
+        "stays": guesser.stays(),
+        "counts": guesser.counts(forced="series" not in allowed),
+        "series": guesser.series(),
+    }
+    found = next((guess for shape in guesses if shape in allowed for guess in guesses[shape]), {})
     if "time" in found:
         found["time"] = guesser.with_date(found["time"])
     if found and guesser.runs:
@@ -63,116 +62,75 @@ class _OptionGuesser:
 
     def __init__(self, header: Header, options: Mapping[str, Any]) -> None:
         self._header, names = header, header.names[:_MAX_COLUMNS]
+        self._cells = {index: header.cells(index) for index in range(len(names))}
         self._given = {role: self._position(text) for role, text in options.items()}
         self._guesses = roles.guess(header, set(), weakly=True)
-        self.runs = [
-            index
-            for index, name in enumerate(names)
-            if roles.rank_as_run(name) is not None
-            and header.cells(index)
-            and index != self._given.get("by")
-        ]
-        parsed = {
-            index: _parse_sample(header, index)
-            for index in range(len(names))
-            if index not in self.runs
-        }
+        runs = [index for index, name in enumerate(names) if roles.rank_as_run(name) is not None]
+        self.runs = [run for run in runs if self._cells[run] and run != self._given.get("by")]
         self._parsed = {
             index: column
-            for index, column in parsed.items()
-            if column and (index in self._given.values() or not self._is_identifier(index, column))
+            for index in self._cells
+            if index not in self.runs and (column := _parse_sample(header, index))
+            if index in self._given.values() or not _is_identifier(names[index], column)
         }
 
     def name(self, index: int) -> str:
         name = self._header.names[index]
-        return (
-            name
-            if name and self._header.names.count(name) == 1 and "+" not in name
-            else str(index + 1)
-        )
+        is_usable = name and self._header.names.count(name) == 1 and "+" not in name
+        return name if is_usable else str(index + 1)
 
     def with_date(self, time: list[int]) -> list[int]:
-        """A date and a time of day, where the table has one of each and this is either."""
-        days = [
-            index
-            for index, column in self._parsed.items()
-            if column.kind == "date" and not np.nansum(column.values % 86400)
-        ]
-        clocks = [index for index, column in self._parsed.items() if column.kind == "clock"]
+        """Join a date and a time of day, where the table has one of each and `time` is either."""
+        dates, clocks = self._of_kind("date"), self._of_kind("clock")
+        days = [index for index in dates if not np.nansum(self._parsed[index].values % 86400)]
         return days + clocks if len(days) == len(clocks) == 1 and time in (days, clocks) else time
 
     def events(self) -> Iterator[dict[str, list[int]]]:
-        cells = [
-            self._header.cells(index) for index in range(len(self._header.names[:_MAX_COLUMNS]))
-        ]
-        named = [
-            index
-            for index, column in enumerate(cells)
-            if all(
-                events.obvious_event(sorted(set(column)), option) for option in ("opens", "closes")
-            )
-        ]
+        cells = self._cells
+        named = [index for index in cells if events.are_obvious(sorted(set(cells[index])))]
         asked = self._given.keys() & {"case", "event", "opens", "closes"}
-        by_variety = sorted(range(len(cells)), key=lambda index: len(set(cells[index])))
-        worded = [
-            index
-            for index in by_variety
-            if len(set(cells[index])) > 1 and index not in self._parsed
-        ]
+        distinct = {index: len(set(cells[index])) for index in cells}
+        by_variety = sorted(cells, key=distinct.__getitem__)
+        varied = [index for index in by_variety if distinct[index] > 1]
+        worded = [index for index in varied if index not in self._parsed]
+        repeating = [index for index in varied[::-1] if distinct[index] < 0.8 * len(cells[index])]
         for event in self._likely("event", named + worded * bool(asked))[: bool(named or asked)]:
             for time in self._likely("time", self._rising())[:1]:
-                free = [
-                    index for index in by_variety[::-1] if index not in (event, time, *self.runs)
-                ]
-                repeating = [
-                    index for index in free if 1 < len(set(cells[index])) < 0.8 * len(cells[index])
-                ]
-                for case in self._likely("case", repeating)[:1]:
+                free = [index for index in repeating if index not in (event, time, *self.runs)]
+                for case in self._likely("case", free)[:1]:
                     yield {"case": [case], "event": [event], "time": [time]}
 
     def stays(self) -> Iterator[dict[str, list[int]]]:
-        kinds = {
-            kind: [index for index, column in self._parsed.items() if column.kind == kind]
-            for kind in ("date", "clock")
-        }
-        if len(kinds["date"]) == 1 and len(kinds["clock"]) > 1:
-            yield {
-                "arrival": [*kinds["date"], kinds["clock"][0]],
-                "departure": [*kinds["date"], kinds["clock"][-1]],
-            }
-        rising = kinds["date"] + self._rising()
+        dates, clocks = self._of_kind("date"), self._of_kind("clock")
+        if len(dates) == 1 and len(clocks) > 1:
+            yield {"arrival": [*dates, clocks[0]], "departure": [*dates, clocks[-1]]}
+        rising, amounts = dates + self._rising(), self._of_kind("number", "clock")[::-1]
         for arrival in self._likely("arrival", [*rising, *self._parsed])[:12]:
             for departure in self._likely("departure", list(self._parsed)[::-1]):
                 if "duration" not in self._given and self._follows(arrival, departure):
                     yield {"arrival": [arrival], "departure": [departure]}
             asked = self._given.keys() & {"arrival", "duration", "of"}
             named = asked or (arrival in self._guesses.get("arrival", ()) and arrival in rising)
-            if not named and arrival not in kinds["date"]:
-                continue
-            rest = [index for index in self._parsed if self._parsed[index].kind != "date"][::-1]
-            lengths = self._likely("duration", kinds["clock"] + rest * bool(named))
-            for index in lengths:
-                if index != arrival and index not in self._guesses.get("time", ()):
-                    yield {"arrival": [arrival], "duration": [index]}
+            if named or arrival in dates:
+                for index in self._likely("duration", clocks + amounts * bool(named)):
+                    if index != arrival and index not in self._guesses.get("time", ()):
+                        yield {"arrival": [arrival], "duration": [index]}
 
     def counts(self, *, forced: bool) -> Iterator[dict[str, list[int]]]:
         for time in self._likely("time", self._rising() * forced)[:1]:
-            whole = [
-                index
-                for index, column in self._parsed.items()
-                if index != time and column.kind == "number" and (forced or _is_count(column))
-            ]
+            others = [index for index in self._of_kind("number") if index != time]
+            whole = [index for index in others if forced or _is_count(self._parsed[index])]
             for count in self._likely("count", whole[::-1])[:1]:
                 if count != time:
                     yield {"time": [time], "count": [count]}
 
     def series(self) -> Iterator[dict[str, list[int]]]:
-        amounts = [index for index, column in self._parsed.items() if column.kind != "date"][::-1]
-        amounts.sort(
-            key=lambda index: (index in self._rising(), len(set(self._header.cells(index))) < 3)
-        )
-        for value in self._likely("value", amounts):
-            yield {"value": [value]}
+        amounts, rising = self._of_kind("number", "clock")[::-1], self._rising()
+        amounts.sort(key=lambda index: (index in rising, len(set(self._cells[index])) < 3))
+        return ({"value": [value]} for value in self._likely("value", amounts))
+
+    def _of_kind(self, *kinds: str) -> list[int]:
+        return [index for index, column in self._parsed.items() if column.kind in kinds]
 
     def _likely(self, role: str, others: list[int]) -> list[int]:
         if (given := self._given.get(role)) is not None:
@@ -187,11 +145,7 @@ class _OptionGuesser:
             return None
 
     def _rising(self) -> list[int]:
-        return [
-            index
-            for index, one in self._parsed.items()
-            if np.mean(np.diff(one.values, prepend=-np.inf) >= 0) > 0.8 and len(set(one.values)) > 1
-        ]
+        return [index for index, column in self._parsed.items() if _is_rising(column.values)]
 
     def _follows(self, arrival: int, departure: int) -> bool:
         """Whether one column is never earlier than the other, and moves with it."""
@@ -206,10 +160,14 @@ class _OptionGuesser:
         spread, varied = a.values[both].std(), len(set(a.values[both])) > len(gaps) / 2
         return bool(named or (varied and max(2 * gaps.std(), np.median(gaps) / 2) < spread))
 
-    def _is_identifier(self, index: int, column: Times) -> bool:
-        name = self._header.names[index]
-        counted = len(column.values) > 3 and (np.diff(column.values) == 1).all()
-        return bool(_IDENTIFIER.search(name) or (counted and not roles.role_of(name)))
+
+def _is_rising(values: Floats) -> bool:
+    return bool(np.mean(np.diff(values, prepend=-np.inf) >= 0) > 0.8 and len(set(values)) > 1)
+
+
+def _is_identifier(name: str, column: Times) -> bool:
+    counted = len(column.values) > 3 and (np.diff(column.values) == 1).all()
+    return bool(_IDENTIFIER.search(name) or (counted and not roles.role_of(name)))
 
 
 def _is_count(column: Times) -> bool:
@@ -219,17 +177,16 @@ def _is_count(column: Times) -> bool:
 
 def _parse_sample(header: Header, index: int) -> Times | None:
     cells = header.cells(index)
-    if 2 * sum(is_typed(cell) and not cell.isalpha() for cell in cells) <= max(
-        len(cells), len(header.sample) / 2
-    ):
+    typed = sum(is_typed(cell) and not cell.isalpha() for cell in cells)
+    if 2 * typed <= max(len(cells), len(header.sample) / 2):
         return None
     column = numbers.cleaned(pa.chunked_array([[row[index] for row in header.sample]]))
     try:
         if durations.are_durations(column, expected=True):
             return Times("clock", durations.read(column).seconds)
         if times.is_temporal(column):
-            return times.parse([column], None)[0][0]
+            return times.parse_one(column, None)
         column = numbers.without_signs(column, "")[0]
         return Times("number", numbers.parse(column, numbers.decimal_mark([column], None, ".")))
     except InputError:  # The order of day and month, say, can be asked for later.
-        return times.parse([column], "dmy")[0][0] if times.is_temporal(column) else None
+        return times.parse_one(column, "dmy") if times.is_temporal(column) else None

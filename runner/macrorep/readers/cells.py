@@ -9,24 +9,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 MISSING = (
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "<na>",
-    "\\n",
-    "-",
-    "--",
-    ".",
-    "?",
-    "missing",
-    "unknown",
-    "-nan",
-)
+    "", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n", "-", "--", ".", "?",
+    "missing", "unknown", "-nan",
+)  # fmt: skip
 
 
 AMOUNT_SIGN = (

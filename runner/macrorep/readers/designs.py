@@ -24,9 +24,12 @@ _STRAY_TEXT = re.compile(r"(?i).*\d.*|n/?a|nan|-+|#.*")
 """Among numbers, text that is unlikely to be meant as a setting."""
 
 
+_Rows = dict[int, dict[str, Any]]
+
+
 class DesignTable(NamedTuple):
     names: list[str]
-    rows: dict[int, dict[str, Any]]
+    rows: _Rows
     """By their number as a spreadsheet shows it. Empty cells are absent, and so are empty rows."""
     warnings: tuple[str, ...]
 
@@ -59,17 +62,16 @@ def _too_long(max_rows: int) -> InputError:
     return InputError(f"it has more rows than the limit of {max_rows:,}")
 
 
-def _from_frame(source: Any, max_rows: int) -> tuple[list[str], dict[int, dict[str, Any]]]:
+def _from_frame(source: Any, max_rows: int) -> tuple[list[str], _Rows]:
     import pandas as pd
 
     frame = pd.read_parquet(source) if isinstance(source, str | Path) else pd.DataFrame(source)
     if len(frame) > max_rows:
         raise _too_long(max_rows)
     frame = frame.reset_index([name for name in frame.index.names if name is not None])
-    if unnamed := [
-        position for position, name in enumerate(frame.columns, 1) if not isinstance(name, str)
-    ]:
-        raise InputError(f"column {unnamed[0]} needs a name that is text")
+    for position, name in enumerate(frame.columns, 1):
+        if not isinstance(name, str):
+            raise InputError(f"column {position} needs a name that is text")
     names = [name.strip() for name in frame.columns]
     columns = []
     for _, column in frame.items():
@@ -81,11 +83,11 @@ def _from_frame(source: Any, max_rows: int) -> tuple[list[str], dict[int, dict[s
         if None in cells and all(c is None or (type(c) is float and c.is_integer()) for c in cells):
             cells = [None if cell is None else int(cell) for cell in cells]
         columns.append(cells)
-    rows = {
-        number: {name: cell for name, cell in zip(names, row, strict=True) if cell is not None}
-        for number, row in enumerate(zip(*columns, strict=True), 1)
-    }
-    return names, {number: row for number, row in rows.items() if row}
+    rows = {}
+    for number, row in enumerate(zip(*columns, strict=True), 1):
+        if cells_by_name := {k: v for k, v in zip(names, row, strict=True) if v is not None}:
+            rows[number] = cells_by_name
+    return names, rows
 
 
 def _split(text: TextSource, messages: ReaderMessages) -> tuple[Iterator[Row], str | None]:
@@ -113,23 +115,16 @@ def _split(text: TextSource, messages: ReaderMessages) -> tuple[Iterator[Row], s
 
 def _from_cells(
     cells: Iterable[Row], separator: str | None, max_rows: int, messages: ReaderMessages
-) -> tuple[list[str], dict[int, dict[str, Any]]]:
-    filled = (
-        (number, [cell.strip() for cell in row])
-        for number, row in enumerate(cells, 1)
-        if has_text(row)
-    )
+) -> tuple[list[str], _Rows]:
+    filled = ((n, [*map(str.strip, row)]) for n, row in enumerate(cells, 1) if has_text(row))
     rows = dict(itertools.islice(filled, max_rows + detection.SAMPLE))
     comments = {n: row for n, row in rows.items() if re.match(r"sep=|#( |$)|```", row[0])}
     rows = {number: row for number, row in rows.items() if number not in comments}
     if not rows:
         raise InputError("it is empty")
     top = _header_row(rows)
-    messages.warn_of(
-        "rows_above_header",
-        [number for number in rows if number < top],
-        "above the header not used",
-    )
+    titles = [number for number in rows if number < top]
+    messages.warn_of("rows_above_header", titles, "above the header not used")
     header, rows = rows[top], {number: row for number, row in rows.items() if number > top}
     if len(rows) + len(comments) >= max_rows + detection.SAMPLE - top or len(rows) > max_rows:
         raise _too_long(max_rows)
@@ -146,15 +141,11 @@ def _from_cells(
     for number, row in rows.items():
         for index, cell in enumerate(row):
             if cell and not any(header[index : index + 1]) and (index or not _are_numbered(rows)):
-                raise InputError(
-                    f"row {number} has {cell!r} in column {index + 1}, which has no name in row "
-                    f"{top}"
-                )
+                place = f"column {index + 1}, which has no name in row {top}"
+                raise InputError(f"row {number} has {cell!r} in {place}")
     values = _values({cell for row in rows.values() for cell in row}, separator)
     named = {
-        number: {
-            name: values[cell] for name, cell in zip(header, row, strict=False) if name and cell
-        }
+        number: {k: values[v] for k, v in zip(header, row, strict=False) if k and v}
         for number, row in rows.items()
     }
     names = list(filter(None, header))
@@ -162,9 +153,7 @@ def _from_cells(
     return names, {number: row for number, row in named.items() if row}
 
 
-def _check_stray_text(
-    names: list[str], rows: dict[int, dict[str, Any]], messages: ReaderMessages
-) -> None:
+def _check_stray_text(names: list[str], rows: _Rows, messages: ReaderMessages) -> None:
     for name in names:
         cells = {number: row[name] for number, row in rows.items() if name in row}
         words = {number: cell for number, cell in cells.items() if isinstance(cell, str)}

@@ -20,6 +20,7 @@ _SHAPES: dict[str, set[Shape]] = {
     "case": {"events"}, "event": {"events"}, "opens": {"events"}, "closes": {"events"},
     "of": {"stays", "events"},
 }  # fmt: skip
+TIME_ROLES = ("arrival", "time", "order_by", "departure")
 LABELS = ("case", "event", "run", "by")
 """The roles whose cells are names, and not amounts."""
 
@@ -64,7 +65,7 @@ _RUN = re.compile(
     r"(replication|replicate|repetition|rep|run|chain|realization|realisation|seed|trial|iteration)"
     r"(?: ?(?:id|number|num|no|nr|n|index|idx))?"
 )
-_WEAK_RUN_WORDS = ("trial", "iteration", "seed")
+_WEAK_RUN_WORDS = {"trial": 1, "iteration": 2, "seed": 3}
 """These come after the other words, and `iteration` is as often a step within a run."""
 _SCENARIO = re.compile(r"(scenario|policy|plan|config(uration)?|treatment|variant)( ?(id|name))?")
 _ADVICE = (
@@ -78,7 +79,10 @@ class Roles(NamedTuple):
     columns: dict[str, list[int]]
     """For each role, the columns that are added to make it."""
     labels: dict[str, list[int]]
-    """Likewise for `LABELS`, whose columns are crossed."""
+    """For each role in `LABELS`, the columns that are crossed to make it."""
+
+    def columns_of(self, *roles: str) -> set[int]:
+        return {index for role in roles for index in self.columns.get(role, ())}
 
 
 class AmbiguousRolesError(InputError):
@@ -118,11 +122,7 @@ def role_of(name: str) -> str | None:
 def rank_as_run(name: str) -> int | None:
     """If the name is that of a column which numbers runs, how doubtful that is, from 0."""
     match = _RUN.fullmatch(" ".join(words(name)))
-    return (
-        None
-        if not match
-        else (_WEAK_RUN_WORDS.index(match[1]) + 1 if match[1] in _WEAK_RUN_WORDS else 0)
-    )
+    return _WEAK_RUN_WORDS.get(match[1], 0) if match else None
 
 
 def names_scenarios(name: str) -> bool:
@@ -146,26 +146,19 @@ def unit_in(name: str) -> str | None:
 
 def find(header: Header, name: str) -> int:
     """A column by its name in any letter case, also without its unit, or by its position from 1."""
-    name = name.strip()
+    name, named = name.strip(), [index for index, text in enumerate(header.names) if text]
     for fold, wanted in ((str, name), (_folded, _folded(name)), (without_unit, _folded(name))):
-        matches = [
-            index
-            for index, heading in enumerate(header.names)
-            if heading and fold(heading) == wanted
-        ]
+        matches = [index for index in named if fold(header.names[index]) == wanted]
         if len(matches) > 1:
-            raise InputError(
-                f"several columns are named `{name}`: give a position.\n{header.listing()}"
-            )
+            problem = f"several columns are named `{name}`: give a position."
+            raise InputError(header.explain(problem))
         if matches:
             return matches[0]
     if name.isdecimal() and 1 <= int(name[:9]) <= len(header.names):
         return int(name) - 1
     hint = suggest(name, filter(None, header.names))
-    raise InputError(
-        "there is no column "
-        f"`{name}`{f'; {hint}' if hint.startswith('did') else '.'}\n{header.listing()}"
-    )
+    ending = f"; {hint}" if hint.startswith("did") else "."
+    raise InputError(header.explain(f"there is no column `{name}`{ending}"))
 
 
 def assign(
@@ -177,32 +170,27 @@ def assign(
     if not allowed or given.keys() >= {"departure", "duration"}:
         raise InputError(f"{' and '.join(map(flag, options))} do not go together. {_ADVICE}")
     columns = {role: _summed_columns(header, text) for role, text in given.items()}
-    guesses = guess(header, {index for parts in columns.values() for index in parts}, weakly=False)
+    taken = {index for parts in columns.values() for index in parts}
+    guesses = guess(header, taken, weakly=False)
     if not (possible := _possible_shapes(columns, guesses, allowed - {"events"})):
-        guesses = guess(
-            header, {index for parts in columns.values() for index in parts}, weakly=True
-        )
+        guesses = guess(header, taken, weakly=True)
         possible = _possible_shapes(columns, guesses, allowed)
     if len(possible) != 1:
-        raise AmbiguousRolesError(
-            f"it is not clear which columns to read. {_ADVICE}\n{header.listing()}"
-        )
+        problem = f"it is not clear which columns to read. {_ADVICE}"
+        raise AmbiguousRolesError(header.explain(problem))
     shape, needs = possible.popitem()
     for role in (role for role in needs if role not in columns):
         if len(guesses[role]) > 1:
             choices = " or ".join(map(header.title, guesses[role]))
-            raise AmbiguousRolesError(
-                f"{choices} could be the {role}: choose with --{role}.\n{header.listing()}"
-            )
+            problem = f"{choices} could be the {role}: choose with --{role}."
+            raise AmbiguousRolesError(header.explain(problem))
         columns[role] = guesses[role]
     for role, other in (("arrival", "departure"), ("run", "by"), ("case", "event")):
         if role in columns and columns[role] == columns.get(other):
             raise InputError(f"--{role} and --{other} name the same column")
     for role, parts in columns.items():
         how = "" if role in given else " (chosen from the header)"
-        messages.notes.append(
-            f"{role.replace('_', ' ')}: {' + '.join(map(header.title, parts))}{how}"
-        )
+        messages.notes.append(f"{role.replace('_', ' ')}: {header.title(*parts)}{how}")
     labels = {role: columns.pop(role) for role in LABELS if role in columns}
     return Roles(shape, columns, labels)
 
@@ -254,9 +242,7 @@ def _possible_shapes(
         "events": ("case", "event", "time"),
         "series": ("value",),
     }
-    possible = {
-        shape: needed for shape, needed in needs.items() if shape in allowed and known >= {*needed}
-    }
+    possible = {shape: needs[shape] for shape in allowed if known.issuperset(needs[shape])}
     if allowed != {"series"} and (len(possible) > 1 or "time" in known):
         possible.pop("series", None)  # Values beside times may be a series or a trajectory.
     return possible

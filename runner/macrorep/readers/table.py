@@ -16,21 +16,24 @@ class Header(NamedTuple):
     """Empty where a column has none."""
     sample: list[Row]
     """The first rows."""
+    delimiter: str | None = None
 
     def cells(self, column: int) -> list[str]:
         """Those of the sample that are not missing."""
         return [row[column].strip() for row in self.sample if not is_missing(row[column])]
 
-    def title(self, column: int) -> str:
-        return f"`{self.names[column]}`" if self.names[column] else f"column {column + 1}"
+    def title(self, *columns: int) -> str:
+        """Name a column, or a sum of columns, for a message."""
+        names = ((self.names[index], index + 1) for index in columns)
+        return " + ".join(f"`{name}`" if name else f"column {number}" for name, number in names)
 
-    def listing(self) -> str:
-        lines = [
-            f"  {position}: {shorten(name, 40)}{' ' * bool(name)}({shorten(example, 30)})"
-            for position, name in enumerate(self.names[:60], 1)
-            for example in self.cells(position - 1)[:1] or [""]
-        ]
-        return "\n".join(["The columns are:", *lines, *["  ..."] * (len(self.names) > 60)])
+    def explain(self, problem: str) -> str:
+        """Follow a problem with a list of the columns."""
+        lines = [problem, "The columns are:"]
+        for index, name in enumerate(self.names[:60]):
+            example = shorten("".join(self.cells(index)[:1]), 30)
+            lines.append(f"  {index + 1}: {shorten(name, 40)}{' ' * bool(name)}({example})")
+        return "\n".join(lines + ["  ..."] * (len(self.names) > 60))
 
 
 class Columns(NamedTuple):
@@ -51,4 +54,3 @@ TypeChooser = Callable[[Mapping[int, Any]], Mapping[int, Any]]
 class Table(NamedTuple):
     header: Header
     load: Callable[[Sequence[int], TypeChooser], Columns]
-    delimiter: str | None = None

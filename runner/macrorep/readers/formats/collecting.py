@@ -16,12 +16,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from macrorep.readers.cells import MISSING, Row
+from macrorep.readers.cells import MISSING, Row, fit_width
 from macrorep.readers.formats.arrow import Reader
 from macrorep.readers.formats.detection import TableStructure
 from macrorep.readers.formats.row_filter import NUMBER_STARTS, RowFilter
 from macrorep.readers.messages import ReaderMessages
-from macrorep.readers.table import FOOTER_ROWS, Columns, Table, TypeChooser
+from macrorep.readers.table import FOOTER_ROWS, Columns, Header, Table, TypeChooser
 from macrorep.readers.values import numbers
 
 _BATCH_ROWS = 50_000
@@ -45,6 +45,7 @@ def table(
     sample: Sequence[Row],
     blocks: Callable[[], Iterator[RowBlock]],
     messages: ReaderMessages,
+    delimiter: str | None = None,
 ) -> Table:
     def load(wanted: Sequence[int], choose_types: TypeChooser) -> Columns:
         with _no_garbage_collection():
@@ -52,7 +53,9 @@ def table(
                 return _ColumnCollector(structure, wanted).collect(blocks(), choose_types, messages)
             return _ColumnCollector(structure, wanted).collect(blocks(), lambda _: {}, messages)
 
-    return Table(structure.header(sample), load)
+    rows = filter(structure.is_data, sample[structure.first :])
+    data = [fit_width(row, len(structure.names)) for row in rows]
+    return Table(Header(structure.names, data, delimiter), load)
 
 
 def batches(rows: Iterable[Row], skip: int = 0) -> Iterator[RowBlock]:
@@ -86,13 +89,10 @@ class _ColumnCollector:
             for index, chunks in self._chunks.items():
                 chunks += [_cast(chunk, self._types[index]) for chunk in arrays[index].chunks]
         first = self._structure.first + 1
-        rows = np.arange(
-            first, first + self._rows_read, dtype=np.min_scalar_type(-2 * (first + self._rows_read))
-        )
+        stop = first + self._rows_read
+        rows = np.arange(first, stop, dtype=np.min_scalar_type(-2 * stop))
         rows = np.delete(rows, self._left_out) if self._left_out else rows
-        self._filter.report(
-            self._rows_read, range(rows[0], rows[-1]) if len(rows) else (), messages
-        )
+        self._filter.report(self._rows_read, range(*rows[[0, -1]]) if len(rows) else (), messages)
         footer = [next(filter(None, map(str.strip, row)), "") for row in self._footer]
         return Columns(self._arrays(), rows, pa.chunked_array(self._labels, pa.string()), footer)
 
@@ -123,11 +123,9 @@ class _ColumnCollector:
             return False
         if numbers.is_text(key):
             starts = re.escape("".join(sorted(NUMBER_STARTS)))
-            non_numeric = (
-                key.filter(pc.match_substring_regex(key, rf"^ *([^ {starts}]|$)"))
-                if (not _only_numbers(key))
-                else key[:0]
-            )
+            non_numeric = key[:0]
+            if not _only_numbers(key):
+                non_numeric = key.filter(pc.match_substring_regex(key, rf"^ *([^ {starts}]|$)"))
             non_numeric = pc.ascii_lower(pc.ascii_trim_whitespace(non_numeric))
             if not pc.all(pc.is_in(non_numeric, pa.array(MISSING)), min_count=0).as_py():
                 return False
@@ -147,10 +145,10 @@ class _ColumnCollector:
         return bool(pc.all(functools.reduce(pc.or_, numbered)).as_py())
 
     def _read_with_python(self, rows: list[Row]) -> dict[int, Any]:
-        kept = self._filter.keep(rows, self._structure.first + 1 + self._rows_read)
-        self._left_out += (self._rows_read + np.flatnonzero(~kept)).tolist()
+        keep = self._filter.keep(rows, self._structure.first + 1 + self._rows_read)
+        self._left_out += (self._rows_read + np.flatnonzero(~keep)).tolist()
         self._rows_read += len(rows)
-        rows = rows if kept.all() else list(itertools.compress(rows, kept))
+        rows = rows if keep.all() else list(itertools.compress(rows, keep))
         self._footer += rows[-FOOTER_ROWS:]
         return {
             index: pa.chunked_array([pa.array([row[index] for row in rows], pa.string())])
@@ -196,13 +194,9 @@ def _only_numbers(column: Any) -> bool:
 
 
 def _text_labels(chunk: Any) -> Any:
-    """Labels without a letter tell nothing, and are not kept."""
+    """Labels without a letter tell nothing, and are not keep."""
     lettered = numbers.is_text(chunk) and np.frombuffer(_bytes(chunk), np.uint8).max(initial=0) > 64
-    return chunk if lettered else _nulls(len(chunk))
-
-
-def _nulls(length: int) -> Any:
-    return _shared_nulls(length.bit_length())[:length]
+    return chunk if lettered else _shared_nulls(len(chunk).bit_length())[: len(chunk)]
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from macrorep.readers.cells import Row, has_text, is_typed
 from macrorep.readers.formats import arrow, collecting, detection, dialects, embedded
 from macrorep.readers.formats.collecting import RowBlock
+from macrorep.readers.formats.detection import MAX_COLUMNS, TableStructure
 from macrorep.readers.formats.text import TextSource, lines_of
 from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.table import Table
@@ -18,19 +19,20 @@ from macrorep_core.errors import InputError
 
 # The rarer a sign is inside a cell, the earlier it is believed.
 _SEPARATORS = {
-    "\t": "tabs",
-    ";": "semicolons",
-    "|": "pipes",
-    ",": "commas",
-    "  ": "runs of spaces",
-    " ": "spaces",
-}
+    "\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas",
+    "  ": "runs of spaces", " ": "spaces",
+}  # fmt: skip
+_SEVERAL_NUMBERS = re.compile(r"[-+.\deE]+( [-+.\deE]+)+")
 _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
-class _DelimitedLayout(NamedTuple):
+_Lines = Callable[[], Iterator[str]]
+"""Reads the file again from its first line."""
+
+
+class _TextLayout(NamedTuple):
     separator: str | None
-    structure: detection.TableStructure
+    structure: TableStructure
     sample: list[Row]
     skip: int
     """The lines above the data. A quoted cell may take up several."""
@@ -46,29 +48,23 @@ def table(
         return map(rewrite, text.lines()) if rewrite else text.lines()
 
     separator, structure, sample, skip, layout_messages = _find_layout(lines, words, decimal)
-    messages.notes.append(
-        f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
-    )
-    messages.notes += layout_messages.notes
+    how = f"separated by {_SEPARATORS[separator]}" if separator else "one column of text"
+    messages.notes += [how, *layout_messages.notes]
     messages.warnings += layout_messages.warnings
     structure = structure._replace(spaced=separator in (" ", "  "))
 
-    def below() -> Iterator[Row]:
-        return rows(itertools.islice(lines(), skip, None), separator, skip)
-
     def blocks() -> Iterator[RowBlock]:
+        below = rows(itertools.islice(lines(), skip, None), separator, skip)
         if rewrite or separator == "  ":
-            return collecting.batches(below())
+            return collecting.batches(below)
         return _blocks(text.blocks(skip), separator, len(structure.names), below)
 
-    return collecting.table(structure, sample, blocks, messages)._replace(delimiter=separator)
+    return collecting.table(structure, sample, blocks, messages, separator)
 
 
 def sample_of(lines: Iterable[str]) -> list[str]:
     def width(line: str) -> int:
-        return 1 + max(
-            *map(line.count, "\t;|,"), len(line.split(maxsplit=detection.MAX_COLUMNS)) - 1
-        )
+        return 1 + max(*map(line.count, "\t;|,"), len(line.split(maxsplit=MAX_COLUMNS)) - 1)
 
     sample = detection.sample_of(lines, width)
     if not any(map(str.strip, sample)):
@@ -86,9 +82,7 @@ def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterato
         raise InputError(f"near line {line}: {error}. Is a quote left open?") from None
 
 
-def _find_layout(
-    lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
-) -> _DelimitedLayout:
+def _find_layout(lines: _Lines, words: set[str], decimal: str | None) -> _TextLayout:
     """That of a file which is one table, unless a table among other text fits better."""
     try:
         whole = _whole_file_layout(lines, words, decimal)
@@ -102,15 +96,12 @@ def _find_layout(
         for row in whole.sample[structure.first :]
         if has_text(row) and not detection.is_comment(row, structure.comments)
     ]
-    ragged, score = (
-        sum(body) < 0.9 * len(body) or not body,
-        embedded.name_score(structure.names, words),
-    )
+    ragged = sum(body) < 0.9 * len(body) or not body
+    score = embedded.name_score(structure.names, words)
     # Where spaces separate, any line above the table may pass for its header.
     spaced = whole.separator in (" ", "  ")
-    unsure = not any(structure.names) or (
-        spaced and bool(structure.first > 1 or whole.messages.warnings)
-    )
+    has_preamble = bool(structure.first > 1 or whole.messages.warnings)
+    unsure = not any(structure.names) or (spaced and has_preamble)
     if not (ragged or unsure) and (score[0] or all(map(str.isdecimal, words))):
         return whole
     if not (found := embedded.find(lines(), words)):
@@ -123,9 +114,7 @@ def _find_layout(
     return _embedded_layout(found) if better or detached or labelled else whole
 
 
-def _whole_file_layout(
-    lines: Callable[[], Iterator[str]], words: set[str], decimal: str | None
-) -> _DelimitedLayout:
+def _whole_file_layout(lines: _Lines, words: set[str], decimal: str | None) -> _TextLayout:
     head, messages = sample_of(lines()), ReaderMessages()
     if not re.search(r"(?i)\d|true|false|inf", "".join(head)):  # No separator would be found.
         raise InputError(detection.NO_DATA)
@@ -138,16 +127,14 @@ def _whole_file_layout(
     skip = next(taken)
     if separator == " " and 0 < skip <= len(head) and any(structure.names):
         structure = _with_spaces_in_names(structure, head[skip - 1], sample, messages)
-    return _DelimitedLayout(separator, structure, sample, skip, messages)
+    return _TextLayout(separator, structure, sample, skip, messages)
 
 
 def _with_spaces_in_names(
-    structure: detection.TableStructure, line: str, sample: list[Row], messages: ReaderMessages
-) -> detection.TableStructure:
+    structure: TableStructure, line: str, sample: list[Row], messages: ReaderMessages
+) -> TableStructure:
     """A header with more words than any row has cells would put names on the wrong columns."""
-    widest = max(
-        (len(row) for row in sample[structure.first :] if structure.is_data(row)), default=0
-    )
+    widest = max(map(len, filter(structure.is_data, sample[structure.first :])), default=0)
     if len(structure.names) <= widest:
         return structure
     if names := embedded.spaced_names(line, widest):
@@ -162,22 +149,17 @@ def _with_spaces_in_names(
     return structure
 
 
-def _embedded_layout(found: embedded.EmbeddedTable) -> _DelimitedLayout:
+def _embedded_layout(found: embedded.EmbeddedTable) -> _TextLayout:
     width, first = len(found.names), found.first
-    structure = detection.TableStructure(
-        first, found.names, width, detection.typed_columns(found.rows, width)
-    )
+    typed = detection.typed_columns(found.rows, width)
+    structure = TableStructure(first, found.names, width, typed)
+    sample: list[Row] = [[]] * first + found.rows
     note = f"names above row {first + 1}" if found.labelled else f"header in row {first}"
-    return _DelimitedLayout(
-        found.separator, structure, [[]] * first + found.rows, first, ReaderMessages([note])
-    )
+    return _TextLayout(found.separator, structure, sample, first, ReaderMessages([note]))
 
 
 def _blocks(
-    blocks: Iterator[bytes],
-    separator: str | None,
-    width: int,
-    all_rows: Callable[[], Iterator[Row]],
+    blocks: Iterator[bytes], separator: str | None, width: int, all_rows: Iterator[Row]
 ) -> Iterator[RowBlock]:
     """Each with a quick way to be read, if Arrow would split it as `_split` does."""
 
@@ -195,7 +177,7 @@ def _blocks(
             except csv.Error as error:
                 # A quoted cell may go on in the next block.
                 if "end of data" not in str(error) or not (more := next(blocks, b"")):
-                    for _ in all_rows():  # This knows the line.
+                    for _ in all_rows:  # This knows the line.
                         pass
                     raise
                 data += more
@@ -207,38 +189,27 @@ def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False)
         return (re.split(r"\s{2,}", line.strip()) for line in lines)
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    return csv.reader(
-        _tidy_quotes(lines, separator),
-        delimiter=separator or "\x1f",
-        skipinitialspace=True,
-        strict=strict,
-    )
+    lines = _tidy_quotes(lines, separator)
+    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True, strict=strict)
 
 
 def _tidy_quotes(lines: Iterable[str], separator: str | None) -> Iterator[str]:
     """Removes what would upset strict parsing, by which an open quote cannot swallow rows."""
-    padded = re.compile(
-        rf'" +(?={re.escape(separator)}|\s*$)' if separator and separator != " " else r'" +$'
-    )
+    ending = rf"{re.escape(separator)}|\s*$" if separator and separator != " " else "$"
+    padded = re.compile(f'" +(?={ending})')
     for line in lines:
-        if '"' in line:
-            line = (
-                line.replace('"', "")
-                if line[0] == "#"
-                else padded.sub('"', line)
-                if '" ' in line
-                else line
-            )
-        yield line
+        if '"' in line and line[0] == "#":
+            yield line.replace('"', "")
+        else:
+            yield padded.sub('"', line) if '" ' in line else line
 
 
 def _separator(sample: list[str], decimal: str | None) -> str | None:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0]):
         return declared[1]
     filled = [line for line in sample if line.strip()]
-    plain = [
-        line for line in filled if not line.lstrip().startswith(("#", "%", "//", "; "))
-    ] or filled
+    comments = "#", "%", "//", "; "
+    plain = [line for line in filled if not line.lstrip().startswith(comments)] or filled
     body = [line for line in plain if re.search(r"\d", line)] or plain
     body = body[min(len(body) // 3, 30) :]
     worded = [not re.search(r"(^|[\s,;|])[-+]?\d", line) for line in plain[:30]]
@@ -262,13 +233,8 @@ def _separator(sample: list[str], decimal: str | None) -> str | None:
         widths = Counter(len(row) for row in rows if any(map(is_typed, row)))
         share = sum(times for width, times in widths.items() if width > 1) / len(rows)
         if separator == "  ":  # Only where columns are aligned throughout.
-            share *= len(widths) == 1 and not any(
-                _holds_numbers(cell) for row in rows for cell in row
-            )
+            cells = itertools.chain.from_iterable(rows)
+            share *= len(widths) == 1 and not any(map(_SEVERAL_NUMBERS.fullmatch, cells))
         if share > best_share + 0.2 * bool(best):
             best, best_share = separator, share
     return best
-
-
-def _holds_numbers(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+.\deE]+( [-+.\deE]+)+", cell))

@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 from macrorep.readers import roles
 from macrorep.readers.cells import Row, fit_width, has_text, is_missing, is_number_or_time, is_typed
 from macrorep.readers.messages import ReaderMessages
-from macrorep.readers.table import Header
 from macrorep_core.errors import InputError
 
 MAX_COLUMNS = 20_000
@@ -38,10 +37,6 @@ class TableStructure(NamedTuple):
     def is_data(self, row: Row) -> bool:
         typed = sum(is_typed(row[index]) for index in self.typed if index < len(row))
         return 2 * typed >= max(len(self.typed), 1) and not is_comment(row, self.comments)
-
-    def header(self, sample: Sequence[Row]) -> Header:
-        rows = filter(self.is_data, sample[self.first :])
-        return Header(self.names, [fit_width(row, len(self.names)) for row in rows])
 
 
 def sample_of(lines: Iterable[_Line], width: Callable[[_Line], int] = len) -> list[_Line]:
@@ -76,9 +71,8 @@ def detect_structure(
     if not body:
         raise InputError(NO_DATA)
     # A sign that starts most rows, as in #1024, marks no comment.
-    comments = tuple(
-        c for c in _COMMENTS if sum(is_comment(row, (c,)) for row in body) <= len(body) / 2
-    )
+    starts = {sign: sum(is_comment(row, (sign,)) for row in body) for sign in _COMMENTS}
+    comments = tuple(sign for sign in starts if starts[sign] <= len(body) / 2)
     body = [row for row in body if not is_comment(row, comments)] or body
     usual = Counter(map(len, body)).most_common(1)[0][0]
     typed = typed_columns(body, usual)
@@ -102,43 +96,23 @@ def detect_structure(
         known = sum(name.lower() in words for name in names), sum(map(roles.is_known, names))
         return *known, not is_comment(sample[index], comments), len(set(names)), index
 
-    header_row = max(headers, key=score, default=None)
-    header_row = next(
-        (
-            index
-            for index in headers
-            if header_row is not None and headers[index] == headers[header_row]
-        ),
-        None,
-    )
+    best = headers[max(headers, key=score)] if headers else None
+    header_row = next((index for index in headers if headers[index] == best), None)
     # Text among the first rows of a file without a header is a bad row, unless its names are known.
     if (
         header_row is not None
         and (header_row > data[0] or is_comment(sample[header_row], comments))
         and not any(score(header_row)[:2])
     ):
-        complete = any(
-            index < header_row and all(is_typed(fit_width(sample[index], usual)[c]) for c in typed)
-            for index in data
-        )
+        earlier = (fit_width(sample[index], usual) for index in data if index < header_row)
+        complete = any(all(is_typed(row[index]) for index in typed) for row in earlier)
         header_row = None if complete or len(headers[header_row]) != usual else header_row
     if header_row is None:
         first = next((index for index in data if len(sample[index]) >= usual), data[0])
         names = [""] * max(map(len, body))
         messages.notes.append("no header")
-        messages.warn_of(
-            "rows_above_data",
-            [
-                index + 1
-                for index in range(first)
-                if any(
-                    is_typed(cell) or (has_text([cell]) and is_missing(cell))
-                    for cell in sample[index]
-                )
-                and not is_comment(sample[index], comments)
-            ],
-            "above the data not used",
-        )
+        lost = [n for n, row in enumerate(sample[:first], 1) if _holds_values(row, comments)]
+        messages.warn_of("rows_above_data", lost, "above the data not used")
     else:
         first, names = header_row + 1, headers[header_row]
         messages.notes.append(f"header in row {first}")
@@ -157,6 +131,11 @@ def detect_structure(
     return found._replace(first=first, names=names)
 
 
+def _holds_values(row: Row, comments: tuple[str, ...]) -> bool:
+    values = (is_typed(cell) or (has_text([cell]) and is_missing(cell)) for cell in row)
+    return any(values) and not is_comment(row, comments)
+
+
 def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | None:
     """The row as a header, if it names the columns of numbers and times."""
     names = strip_marker(row, usual)
@@ -166,13 +145,8 @@ def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | 
     typed_names = [names[index] for index in typed]
     named = sum(not is_missing(name) and not is_number_or_time(name) for name in typed_names)
     named *= not all(is_typed(name) or is_missing(name) for name in typed_names)
-    return (
-        names
-        if named
-        and named
-        >= len(typed_names) - (not names[0]) - (len(typed_names) > 4) * len(typed_names) // 2
-        else None
-    )
+    may_lack = (not names[0]) + (len(typed_names) // 2 if len(typed_names) > 4 else 0)
+    return names if named and named >= len(typed_names) - may_lack else None
 
 
 def strip_marker(row: Row, usual: int) -> Row:

@@ -50,10 +50,8 @@ def _unquoted(line: str) -> str:
 
 def _underlined(sample: list[str]) -> list[int]:
     """Where the columns start, as `sacct` and databases print them, with cells left blank."""
-    position = next(
-        (position for position, line in enumerate(sample[:30]) if _UNDERLINED.fullmatch(line)), None
-    )
-    if position is None:
+    rules = (index for index, line in enumerate(sample[:30]) if _UNDERLINED.fullmatch(line))
+    if (position := next(rules, None)) is None:
         return []
     starts = [0, *[match.start() for match in re.finditer("-+", sample[position])][1:]]
     lines = [line for line in sample[max(position - 1, 0) :] if line.strip()]
@@ -62,9 +60,7 @@ def _underlined(sample: list[str]) -> list[int]:
 
 
 def _is_aligned(line: str, starts: list[int]) -> bool:
-    return "\t" not in line and not any(
-        line[position - 1 : position].strip() for position in starts[1:]
-    )
+    return "\t" not in line and not any(line[start - 1 : start].strip() for start in starts[1:])
 
 
 def _cut(line: str, starts: list[int]) -> str:

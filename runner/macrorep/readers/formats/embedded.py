@@ -81,9 +81,8 @@ def _starting_at(
         if len(row) < 2 or not _is_row(row, len(row), separator):
             continue
         if names := _labels([lines[earlier] for earlier in reversed(above)], len(row)):
-            return EmbeddedTable(
-                index, names, separator, _rows(lines, index, separator, len(row)), True
-            )
+            rows = _rows(lines, index, separator, len(row))
+            return EmbeddedTable(index, names, separator, rows, labelled=True)
         headers = {
             earlier: names
             for earlier in above[: detection.SAMPLE]
@@ -100,9 +99,8 @@ def _starting_at(
         )
         if header_row is None:
             return None
-        return EmbeddedTable(
-            header_row + 1, headers[header_row], separator, _rows(lines, index, separator, len(row))
-        )
+        rows = _rows(lines, index, separator, len(row))
+        return EmbeddedTable(header_row + 1, headers[header_row], separator, rows)
     return None
 
 

@@ -39,9 +39,8 @@ class RowFilter:
         self._faults: dict[str, list[int]] = defaultdict(list)
         self._repeats: list[int] = []
         self._other_headers: list[int] = []
-        self._in_parts = self._begun = self._seen_comment = self._in_other_table = (
-            self._after_gap
-        ) = False
+        self._in_parts = self._begun = self._seen_comment = False
+        self._in_other_table = self._after_gap = False
         self._text: list[int] = []
         """The rows of text since the last row of data."""
         self._heading: Row | None = None
@@ -91,12 +90,9 @@ class RowFilter:
             )
         elif self._repeats:
             messages.notes.append(f"the header repeats in {list_rows(self._repeats)}")
-        if self._other_headers:
-            messages.warn(
-                "other_table",
-                f"a table with another header is not read: {list_rows(self._other_headers)}",
-                first_row=self._other_headers[0],
-            )
+        if others := self._other_headers:
+            text = f"a table with another header is not read: {list_rows(others)}"
+            messages.warn("other_table", text, first_row=others[0])
         if self._text:
             messages.notes.append(f"text from row {self._text[0]} on is not read")
 
@@ -131,10 +127,8 @@ class RowFilter:
     def _is_header(self, row: Row) -> bool:
         names, cells = self._structure.names, strip_marker(row, self._structure.usual_width)
         cells = [""] * (not names[0] and len(cells) == self._width - 1) + cells
-        if (
-            self._structure.spaced
-            and "".join(cells).split() == "".join(names).replace(" ", "").split()
-        ):
+        spaced = self._structure.spaced
+        if spaced and "".join(cells).split() == "".join(names).replace(" ", "").split():
             return True
         cells = fit_width(cells, self._width)
         typed = [index for index in self._structure.typed if names[index]]
@@ -142,7 +136,7 @@ class RowFilter:
             bool(typed)
             and not has_text(row[self._width + 2 :])
             and all(cells[index].lower() == names[index].lower() for index in typed)
-            and (not self._structure.spaced or len(row) <= self._width + row[0].startswith("#"))
+            and (not spaced or len(row) <= self._width + row[0].startswith("#"))
         )
 
     def _names_other_columns(self, comment: Row, number: int) -> bool:
@@ -211,19 +205,15 @@ class RowFilter:
         if has_text(row[self._width :]):
             self._faults["long_rows"].append(number)
             return False
-        self._faults["short_rows"] += [number] * (
-            len(row) < min(structure.usual_width, self._last + 1) and typed
-        )
+        if typed and len(row) < min(structure.usual_width, self._last + 1):
+            self._faults["short_rows"].append(number)
         return True
 
 
 def _may_be_header(row: Row) -> bool:
     names = [cell.strip() for cell in row if cell.strip()]
-    return (
-        len(names) >= max(len(row) - 1, 2)
-        and all(map(is_word, names))
-        and not _MESSAGE.match(names[0])
-    )
+    is_full = len(names) >= max(len(row) - 1, 2)
+    return is_full and all(map(is_word, names)) and not _MESSAGE.match(names[0])
 
 
 def _may_be_data(comment: Row) -> bool:

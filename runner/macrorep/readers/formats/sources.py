@@ -17,6 +17,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import ArrowInvalid
 
 from macrorep.readers.cells import Row
 from macrorep.readers.formats import collecting, delimited, detection
@@ -36,20 +37,17 @@ _CHUNKS = 2**16, 2**22
 """The least and the most that is read at once. Most passes need only the start."""
 
 _SAMPLE_ROWS = 100
-_DAMAGED = (
-    EOFError,
-    gzip.BadGzipFile,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    pa.ArrowInvalid,
-)
+_DAMAGED = EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ArrowInvalid
 
 _COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
+
+
+_SheetName = str | EllipsisType | None
+"""`...` stands for the first sheet, and None for the only one."""
 
 
 class Worksheet(NamedTuple):
@@ -71,19 +69,13 @@ def naming_errors(source: Any, messages: ReaderMessages) -> Iterator[None]:
 
 
 def open_table(
-    source: Any,
-    messages: ReaderMessages,
-    words: Sequence[str],
-    *,
-    encoding: str | None,
-    sheet: str | None,
-    decimal: str | None,
+    source: Any, messages: ReaderMessages, words: Sequence[str], **options: str | None
 ) -> Table:
     """`words` are the names and values that the user gave, which help to find the header."""
-    opened = open_source(source, messages, words, encoding=encoding, sheet=sheet, decimal=decimal)
+    opened = open_source(source, messages, words, **options)
     known = {word.lower() for word in words}
     if isinstance(opened, TextSource):
-        return delimited.table(opened, messages, known, decimal)
+        return delimited.table(opened, messages, known, options["decimal"])
     if isinstance(opened, Worksheet):
         sample = detection.sample_of(opened.rows())
         structure = detection.detect_structure(sample, known, messages)
@@ -99,10 +91,10 @@ def open_source(
     words: Sequence[str] = (),
     *,
     encoding: str | None = None,
-    sheet: str | EllipsisType | None = None,
+    sheet: _SheetName = None,
     decimal: str | None = None,
 ) -> TextSource | Worksheet | Table:
-    """A `sheet` of `...` is the first, and one of None the only one."""
+    """Open a source as far as its format goes: only typed formats are tables at once."""
     if not isinstance(source, str | Path):
         return _from_frame(source)
     path = Path(source)
@@ -152,12 +144,8 @@ def _read_pipe(path: Path) -> bytes:
 
 
 def _from_workbook(
-    data: io.BytesIO,
-    sheet: str | EllipsisType | None,
-    decimal: str | None,
-    messages: ReaderMessages,
+    data: io.BytesIO, sheet: _SheetName, decimal: str | None, messages: ReaderMessages
 ) -> Worksheet:
-    import openpyxl
 
     with zipfile.ZipFile(data) as archive:
         if not any(name.startswith("xl/") for name in archive.namelist()):
@@ -168,45 +156,32 @@ def _from_workbook(
         uncomputed = any(_UNCOMPUTED_FORMULA.search(archive.read(name)) for name in members)
     is_design = sheet is ...
     try:
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+        book = _load_workbook(data, computed=True)
     except (KeyError, ValueError, SyntaxError, OSError) as error:
         raise InputError(f"the workbook is damaged: {error}") from None
-    for worksheet in book.worksheets:
-        worksheet.reset_dimensions()  # Some writers state them wrongly.
     filled = {
         worksheet.title: worksheet
         for worksheet in book.worksheets
-        if any(any(c is not None for c in row) for row in worksheet.values)
+        if any(cell is not None for row in worksheet.values for cell in row)
     }
     if sheet is ...:
         sheet = next(iter(filled), None)
         if len(filled) > 1:
-            messages.warn(
-                "other_sheets_unread",
-                f"only the first of its sheets, `{sheet}`, is read",
-                sheets=len(filled),
-            )
+            text = f"only the first of its sheets, `{sheet}`, is read"
+            messages.warn("other_sheets_unread", text, sheets=len(filled))
     if sheet is None and len(filled) != 1:
-        raise InputError(
-            f"give --sheet; {suggest('', filled)}" if filled else "the workbook is empty"
-        )
-    name = next(
-        (title for title in filled if sheet is None or title.lower() == sheet.lower()), None
-    )
-    if name is None:
+        hint = suggest("", filled)
+        raise InputError(f"give --sheet; {hint}" if filled else "the workbook is empty")
+    matching = (title for title in filled if sheet is None or title.lower() == sheet.lower())
+    if (name := next(matching, None)) is None:
         raise InputError(f"there is no sheet `{sheet}`; {suggest(sheet or '', filled)}")
     messages.notes.append(f"xlsx, sheet `{name}`")
     if uncomputed and (rows := _uncomputed_rows(data, filled[name])):
-        fault = (
-            f"a formula has no value in {list_rows(rows)}: open the workbook in a spreadsheet, and "
-            "save it"
-        )
+        remedy = "open the workbook in a spreadsheet, and save it"
+        fault = f"a formula has no value in {list_rows(rows)}: {remedy}"
         if is_design:  # Its cell would take the default.
             raise InputError(fault)
-        messages.warn(
-            "uncomputed_formula", f"{fault}. Until then it counts as missing", rows=len(rows)
-        )
+        messages.warn("uncomputed_formula", f"{fault}. Until then it counts as missing")
 
     # Numbers in cells are spelt as the user says that those in text are, and never like thousands.
     def spelt(cell: Any) -> str:
@@ -217,13 +192,19 @@ def _from_workbook(
     return Worksheet(lambda: ([*map(spelt, row)] for row in filled[name].values))
 
 
-def _uncomputed_rows(data: io.BytesIO, values: Any) -> list[int]:
-    """Libraries write formulas without computing them."""
+def _load_workbook(data: io.BytesIO, *, computed: bool) -> Any:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):
-        formulas = openpyxl.load_workbook(data, read_only=True)[values.title]
-    formulas.reset_dimensions()
+        book = openpyxl.load_workbook(data, read_only=True, data_only=computed)
+    for worksheet in book.worksheets:
+        worksheet.reset_dimensions()  # Some writers state them wrongly.
+    return book
+
+
+def _uncomputed_rows(data: io.BytesIO, values: Any) -> list[int]:
+    """Find the rows with a formula that has no value, as libraries write them."""
+    formulas = _load_workbook(data, computed=False)[values.title]
     return [
         number
         for number, pair in enumerate(zip(formulas.values, values.values, strict=False), 1)

@@ -18,27 +18,18 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp1253",
-)
+    "cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "cp949", "cp1253",
+)  # fmt: skip
+
+_Chunks = Callable[[], Iterator[bytes]]
+"""Reads the file again from its start."""
 
 
 class TextSource:
     def __init__(
-        self,
-        chunks: Callable[[], Iterator[bytes]],
-        encoding: str | None,
-        words: Sequence[str],
-        messages: ReaderMessages,
+        self, chunks: _Chunks, encoding: str | None, words: Sequence[str], messages: ReaderMessages
     ) -> None:
-        self._chunks: Callable[[], Iterator[bytes]] = lambda: _limit_line_length(chunks())
+        self._chunks: _Chunks = lambda: _limit_line_length(chunks())
         self._encoding = _detect_encoding(self._chunks, encoding, words, messages)
         self.guessed = self._encoding if self._encoding in _CODE_PAGES and not encoding else None
 
@@ -90,10 +81,7 @@ def _limit_line_length(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _detect_encoding(
-    chunks: Callable[[], Iterator[bytes]],
-    given: str | None,
-    words: Sequence[str],
-    messages: ReaderMessages,
+    chunks: _Chunks, given: str | None, words: Sequence[str], messages: ReaderMessages
 ) -> str:
     head = b"".join(itertools.islice(chunks(), 6))
     if given:

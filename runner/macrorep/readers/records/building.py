@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from macrorep.readers.context import ReadContext
 from macrorep.readers.log import SECONDS, Kind, Log, Parts
 from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.records import conversion, events
-from macrorep.readers.records.axis import Axis, Moment
-from macrorep.readers.records.conversion import ConvertedData, LogRecords, Window
+from macrorep.readers.records.axis import Axis
+from macrorep.readers.records.conversion import Bounds, ConvertedData, LogRecords, Window
 from macrorep.readers.records.fields import Fields
-from macrorep.readers.roles import Roles
-from macrorep.readers.table import Header
 from macrorep.readers.values import labels
 from macrorep.support.text import count, shorten
 from macrorep_core.errors import InputError
@@ -24,65 +23,43 @@ _MAX_PART_WARNINGS = 3
 _NOUNS = {"run": "run", "by": "group"}
 
 
-class BuildOptions(NamedTuple):
-    start: Moment
-    end: Moment
-    unit: str
-    convert: str | None
-    opens: Sequence[str]
-    closes: Sequence[str]
-
-
-def build(
-    fields: Fields, header: Header, assigned: Roles, options: BuildOptions, messages: ReaderMessages
-) -> Log:
+def build(fields: Fields, context: ReadContext) -> Log:
+    _, roles, options, messages = context
     axis = Axis(fields, options.unit)
-    window = axis.bound(options.start, "--start"), axis.bound(options.end, "--end")
-    kind: Kind = "stays" if assigned.shape == "events" else assigned.shape
-    start, end = window
+    start, end = window = axis.bound(options.start, "--start"), axis.bound(options.end, "--end")
+    kind: Kind = "stays" if roles.shape == "events" else roles.shape
     if start is not None and end is not None and start >= end + (kind == "series"):
         raise InputError("--start must come before --end")
-    template = _template(
-        fields, header, assigned, axis, options, "series" if options.convert else kind
-    )
+    template = _template(fields, axis, "series" if options.of else kind, context)
     ordered = "order_by" in fields.values
-    names = {
-        role: fields.labels[role].names.to_pylist() for role in _NOUNS if role in fields.labels
-    }
-    records = _usable_rows(fields, axis, options, messages)
-    if options.convert:
+    records = _usable_records(fields, axis, context)
+    if options.of:
         _check_unfinished(records, window, messages)
     if "value" in fields.values and fields.values["value"].kind == "clock":
         messages.notes.append(f"lengths of time in {options.unit} (--unit changes that)")
     elif axis.kind == "number" and options.unit != "hours":
         messages.notes.append("--unit has no effect here: plain numbers are never converted")
     fields.values.clear()  # With dates these are copies, and large.
-    runs = fields.labels["run"].in_file if "run" in fields.labels else 0
-    log = _LogBuilder(template, kind, window, ordered, names, runs).groups(records, messages)
-    if (
-        axis.kind == "number"
-        and kind != "series"
-        and 36_526 < float(log.start) < float(log.end) < 55_000
-    ):
-        messages.notes.append(
-            "the times are plain numbers; if they are a spreadsheet's dates, days"
-        )
+    log = _LogBuilder(template, kind, window, ordered, fields.labels).groups(records, messages)
+    plain_times = axis.kind == "number" and kind != "series"
+    if plain_times and 36_526 < float(log.start) < float(log.end) < 55_000:
+        note = "the times are plain numbers; if they are a spreadsheet's dates, days"
+        messages.notes.append(note)
     return _replace(log, notes=tuple(messages.notes), warnings=tuple(messages.warnings))
 
 
-def _template(
-    fields: Fields, header: Header, assigned: Roles, axis: Axis, options: BuildOptions, kind: Kind
-) -> Log:
-    """What the file's Log and all its parts have in common."""
+def _template(fields: Fields, axis: Axis, kind: Kind, context: ReadContext) -> Log:
+    """Make a Log with what the file's and all its parts' have in common."""
+    header, roles, options, _ = context
 
     def title(parts: Sequence[int]) -> str:
         return "+".join(header.names[index] or f"column {index + 1}" for index in parts)
 
     details, stated = axis.details(), fields.stated_unit
-    quantity = "the stay" if options.convert else "the number present"
-    if indices := assigned.columns.get("value") or assigned.columns.get("count"):
+    quantity = "the stay" if options.of else "the number present"
+    if indices := roles.columns.get("value") or roles.columns.get("count"):
         quantity = title(indices) if header.names[indices[0]] else "the value"
-    if options.convert:
+    if options.of:
         stated = details["time_unit"] or stated
     elif kind == "series" and fields.values["value"].kind == "clock":
         stated = options.unit
@@ -90,45 +67,33 @@ def _template(
     return Log(
         np.empty(0), kind, 0, 0, 0, unit, (), (), stated,
         quantity=quantity,
-        grouped_by=title(assigned.labels["by"]) if "by" in assigned.labels else None,
+        grouped_by=title(roles.labels["by"]) if "by" in roles.labels else None,
         end_given=options.end is not None,
         **details,
     )  # fmt: skip
 
 
-def _usable_rows(
-    fields: Fields, axis: Axis, options: BuildOptions, messages: ReaderMessages
-) -> LogRecords:
-    """The rows that can be used."""
-    parsed, rows = fields.values, fields.rows
+def _usable_records(fields: Fields, axis: Axis, context: ReadContext) -> LogRecords:
+    parsed, rows, messages = fields.values, fields.rows, context.messages
     codes = {role: column.codes for role, column in fields.labels.items()}
-    if "value" in parsed:
-        value = parsed["value"]
-        values = value.values / SECONDS[options.unit] if value.kind == "clock" else value.values
-        order = (
-            axis.convert(parsed["order_by"])
-            if "order_by" in parsed
-            else np.broadcast_to(0.0, len(rows))
-        )
-        return conversion.usable_values(LogRecords(order, values, rows, codes), messages)
+    if value := parsed.get("value"):
+        unit = SECONDS[context.options.unit]
+        values = value.values / unit if value.kind == "clock" else value.values
+        order = parsed.get("order_by")
+        times = axis.convert(order) if order else np.broadcast_to(0.0, len(rows))
+        return conversion.usable_values(LogRecords(times, values, rows, codes), messages)
+    times = axis.convert(parsed.pop("arrival") if "arrival" in parsed else parsed["time"])
     if "count" in parsed:
-        records = LogRecords(axis.convert(parsed["time"]), parsed["count"].values, rows, codes)
+        records = LogRecords(times, parsed["count"].values, rows, codes)
         return conversion.usable_counts(records, messages)
-    if "arrival" in parsed:
-        records = LogRecords(
-            axis.convert(parsed.pop("arrival")), axis.convert(parsed.pop("departure")), rows, codes
-        )
+    if "departure" in parsed:
+        records = LogRecords(times, axis.convert(parsed.pop("departure")), rows, codes)
         return conversion.usable_stays(records, messages)
-    times = axis.convert(parsed["time"])
     records = LogRecords(times, times, rows, codes)
     records = records.only(np.isfinite(times), "no_time", "with no time", messages)
-    cases = labels.joined(
-        *(column_codes for role, column_codes in records.labels.items() if role != "event")
-    )
-    event_names = fields.labels["event"]._replace(codes=records.labels["event"])
-    opening, ends = events.stays(
-        cases, event_names, records.times, records.rows, (options.opens, options.closes), messages
-    )
+    cases = labels.joined(*(records.labels[role] for role in codes if role != "event"))
+    names = fields.labels["event"]._replace(codes=records.labels["event"])
+    opening, ends = events.stays(cases, names, records.times, records.rows, context)
     case = np.unique(cases, return_inverse=True)[1]
     np.maximum.at(last_seen := np.full(case.max() + 1, -np.inf), case, records.times)
     stays = records.take(opening)._replace(values=ends, last_seen=last_seen[case[opening]])
@@ -140,11 +105,8 @@ def _check_unfinished(records: LogRecords, window: Window, messages: ReaderMessa
     unfinished = ~np.isfinite(records.values)
     unfinished &= start is None or records.times >= start
     unfinished &= end is None or records.times <= end
-    messages.warn_of(
-        "unfinished_stays",
-        records.rows[unfinished],
-        "not used, whose stay has not ended (long stays are the likelier to be cut off)",
-    )
+    what = "not used, whose stay has not ended (long stays are the likelier to be cut off)"
+    messages.warn_of("unfinished_stays", records.rows[unfinished], what)
 
 
 def _replace(log: Log, **changes: Any) -> Log:
@@ -158,6 +120,9 @@ class _BuiltPart(NamedTuple):
     end: float
 
 
+_BuildPart = Callable[[LogRecords, ReaderMessages], _BuiltPart]
+
+
 @dataclasses.dataclass
 class _LogBuilder:
     template: Log
@@ -165,43 +130,35 @@ class _LogBuilder:
     """Of the records."""
     window: Window
     ordered: bool
-    names: dict[str, list[str]]
-    runs_in_file: int
+    label_columns: dict[str, labels.LabelColumn]
 
     def groups(self, records: LogRecords, messages: ReaderMessages) -> Log:
-        if "by" not in self.names:
+        if "by" not in self.label_columns:
             return self._runs(records, messages).log
         return self._split(records, "by", self._runs, messages).log
 
     def _runs(self, records: LogRecords, messages: ReaderMessages) -> _BuiltPart:
         used: list[LogRecords] = []
-        shared = (
-            conversion.window_of(records, self.window, messages) if self.kind == "stays" else None
-        )
+        is_stays, is_path = self.kind == "stays", self.template.kind == "stays"
+        shared = conversion.window_of(records, self.window, messages) if is_stays else None
 
-        def build_run(run: LogRecords, part_messages: ReaderMessages) -> _BuiltPart:
+        def build_run(run: LogRecords, run_messages: ReaderMessages) -> _BuiltPart:
             if shared:
-                convert = (
-                    conversion.stays
-                    if self.template.kind == "stays"
-                    else conversion.lengths_of_stays
-                )
-                return self._part(convert(run, shared, part_messages))
+                convert = conversion.stays if is_path else conversion.lengths_of_stays
+                return self._part(convert(run, shared, run_messages))
             if self.kind == "counts":
-                return self._part(conversion.counts(run, self.window, part_messages))
-            converted, inside = conversion.series(run, self.window, self.ordered, part_messages)
+                return self._part(conversion.counts(run, self.window, run_messages))
+            converted, inside = conversion.series(run, self.window, self.ordered, run_messages)
             used.append(inside)
             return self._part(converted)
 
-        split = "run" in self.names
-        part = (
-            self._split(records, "run", build_run, messages)
-            if split
-            else build_run(records, messages)
-        )
-        if split and shared and self.template.kind == "stays":
+        if runs := self.label_columns.get("run"):
+            part = self._split(records, "run", build_run, messages)
+        else:
+            part = build_run(records, messages)
+        if runs and shared and is_path:
             _check_shared_window(part.log.runs, shared, messages)
-            _check_absent_runs(part.log.runs, self.runs_in_file, messages)
+            _check_absent_runs(part.log.runs, runs.in_file, messages)
         if len(used) > 1:  # A run may have one value, which only the others show to be far out.
             pooled = [np.concatenate([run[field] for run in used]) for field in (1, 2)]
             used = [records._replace(values=pooled[0], rows=pooled[1])]
@@ -209,21 +166,17 @@ class _LogBuilder:
             conversion.check_extremes(run, messages)
         return part
 
-    def _part(self, converted: ConvertedData) -> _BuiltPart:
+    def _part(self, converted: ConvertedData, **parts: Parts) -> _BuiltPart:
         start, end = self.template.show(converted.start), self.template.show(converted.end)
-        log = _replace(self.template, **converted._asdict() | {"start": start, "end": end})
+        log = _replace(self.template, **converted._asdict() | {"start": start, "end": end}, **parts)
         return _BuiltPart(log, converted.start, converted.end)
 
     def _split(
-        self,
-        records: LogRecords,
-        role: str,
-        build_part: Callable[[LogRecords, ReaderMessages], _BuiltPart],
-        messages: ReaderMessages,
+        self, records: LogRecords, role: str, build_part: _BuildPart, messages: ReaderMessages
     ) -> _BuiltPart:
         noun, parts, warnings, errors = _NOUNS[role], {}, [], {}
         for code, part_records in _by_code(records, role):
-            name, part_messages = self.names[role][code], ReaderMessages()
+            name, part_messages = self.label_columns[role].names[code].as_py(), ReaderMessages()
             try:
                 parts[name] = build_part(part_records, part_messages)
             except InputError as error:
@@ -242,20 +195,14 @@ class _LogBuilder:
         messages.warnings += warnings[:_MAX_PART_WARNINGS]
         if len(warnings) > _MAX_PART_WARNINGS:
             more = count(len(warnings) - _MAX_PART_WARNINGS, "more warning")
-            messages.warn(
-                "more_part_warnings", f"and {more} about single {noun}s, which --where can show"
-            )
+            text = f"and {more} about single {noun}s, which --where can show"
+            messages.warn("more_part_warnings", text)
         start, end = min(p.start for p in parts.values()), max(p.end for p in parts.values())
         if role == "by" and self.template.kind == "stays":
             _check_group_windows(parts, end - start, messages)
-        log = _replace(
-            self.template,
-            rows=sum(part.log.rows for part in parts.values()),
-            start=self.template.show(start),
-            end=self.template.show(end),
-            **{f"{noun}s": Parts({name: part.log for name, part in parts.items()})},
-        )
-        return _BuiltPart(log, start, end)
+        logs = Parts({name: part.log for name, part in parts.items()})
+        rows = sum(log.rows for log in logs.values())
+        return self._part(ConvertedData(self.template.data, rows, start, end), **{f"{noun}s": logs})
 
 
 def _by_code(records: LogRecords, role: str) -> Iterator[tuple[int, LogRecords]]:
@@ -293,9 +240,7 @@ def _check_absent_runs(runs: dict[str, Log], in_file: int, messages: ReaderMessa
         )
 
 
-def _check_shared_window(
-    runs: dict[str, Log], window: tuple[float, float], messages: ReaderMessages
-) -> None:
+def _check_shared_window(runs: dict[str, Log], window: Bounds, messages: ReaderMessages) -> None:
     """A run that starts late or stops early would count as empty for the rest of the window."""
     arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
     first = max(min(times[0] for times in arrivals.values()), window[0])

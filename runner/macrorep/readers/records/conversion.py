@@ -1,6 +1,5 @@
 """From rows to a trajectory or a series, with a warning for whatever is odd."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,9 @@ from macrorep_core.errors import InputError
 
 _LARGE = 10**6
 
+Bounds = tuple[float, float]
 Window = tuple[float | None, float | None]
+"""The start and the end that the user gave, if any."""
 
 
 class LogRecords(NamedTuple):
@@ -78,66 +79,50 @@ def usable_values(records: LogRecords, messages: ReaderMessages) -> LogRecords:
     return records.only(timed, "no_order", "with nothing to order by", messages)
 
 
-def span(records: LogRecords) -> tuple[float, float]:
-    """From the first arrival to the last event."""
-    arrivals, departures = records.times, records.values
-    last = departures.max(initial=arrivals.max(), where=np.isfinite(departures))
+def window_of(records: LogRecords, window: Window, messages: ReaderMessages) -> Bounds:
+    """Find the window of some stays: by default, from the first arrival to the last event."""
+    departed = np.isfinite(records.values)
+    last = records.values.max(initial=records.times.max(), where=departed)
     if records.last_seen is not None:
-        last = records.last_seen.max(initial=last, where=~np.isfinite(departures))
-    return float(arrivals.min()), float(last)
-
-
-def window_of(records: LogRecords, window: Window, messages: ReaderMessages) -> tuple[float, float]:
-    """That of some stays."""
-    first, last = span(records)
+        last = records.last_seen.max(initial=last, where=~departed)
+    first, last = float(records.times.min()), float(last)
     start, end = first if window[0] is None else window[0], last if window[1] is None else window[1]
     if window != (None, None):
-        _check_window(start, end, first, last, messages)
+        _check_window((start, end), first, last, messages)
     return start, end
 
 
-def stays(
-    records: LogRecords, window: tuple[float, float], messages: ReaderMessages
-) -> ConvertedData:
+def stays(records: LogRecords, window: Bounds, messages: ReaderMessages) -> ConvertedData:
     """Uses up the records, whose columns are sorted in place to save memory."""
     _check_stacking(records, messages)
     arrivals, departures, rows, *_ = records
     if not (departed := np.isfinite(departures)).all() and departed.mean() > 0.5:
         longest = (departures - arrivals).max(initial=0, where=departed)
-        messages.warn_of(
-            "lost_departure",
-            rows[
-                ~departed
-                & (departures.max(initial=-np.inf, where=departed) - arrivals > 3 * longest)
-            ],
-            "still there after over 3 times the longest stay, whose departure may be lost",
-        )
+        last = departures.max(initial=-np.inf, where=departed)
+        what = "still there after over 3 times the longest stay, whose departure may be lost"
+        messages.warn_of("lost_departure", rows[~departed & (last - arrivals > 3 * longest)], what)
     lengths = _lengths(records)
     if not _is_dense(arrivals, window):
         # Departures thin out after the last arrival, which is odd only if a stay is far too long.
         ended = lengths[~np.isnan(lengths)]
         usual = len(ended) and ended.max() <= 10 * np.quantile(ended, 0.9)
         departed &= departures <= arrivals.max() if usual else True
-        _check_gaps(
-            np.append(arrivals, departures[departed]),
-            np.append(rows, rows[departed]),
-            window,
-            messages,
-        )
-    sorted_arrivals, sorted_departures = _sorted(arrivals), _sorted(departures)
+        times = np.append(arrivals, departures[departed])
+        _check_gaps(times, np.append(rows, rows[departed]), window, messages)
+        del times
     del departed
-    if len(sorted_arrivals) > _LARGE:
+    for column in (arrivals, departures):
+        if not _is_sorted(column):
+            column.sort()
+    if len(arrivals) > _LARGE:
         release_memory()
-    path = Trajectory._from_sorted_events(
-        sorted_arrivals,
-        sorted_departures[: sorted_departures.searchsorted(np.inf)],
-        *_window(*window),
-    )
-    return ConvertedData(path, len(rows), *window, read_only(sorted_arrivals), lengths)
+    departures = departures[: departures.searchsorted(np.inf)]
+    path = Trajectory._from_sorted_events(arrivals, departures, *_window(*window))
+    return ConvertedData(path, len(rows), *window, read_only(arrivals), lengths)
 
 
 def lengths_of_stays(
-    records: LogRecords, window: tuple[float, float], messages: ReaderMessages
+    records: LogRecords, window: Bounds, messages: ReaderMessages
 ) -> ConvertedData:
     """Those that begin in the window and have ended."""
     _check_stacking(records, messages)
@@ -165,24 +150,21 @@ def counts(records: LogRecords, window: Window, messages: ReaderMessages) -> Con
                 rows=usual,
             )
     if ordered is not records and tied.any():
-        messages.warn(
-            "unordered_ties",
-            "the rows are out of order and some times are tied: the last such row in the file wins",
-        )
+        text = "the rows are out of order and some times are tied"
+        messages.warn("unordered_ties", f"{text}: the last such row in the file wins")
     (start, end), first, last = window, ordered.times[0], ordered.times[-1]
     if start is not None and start < first:
-        messages.warn(
-            "window_before_counts",
-            "no count is known before the first row, so the window starts there",
-        )
+        text = "no count is known before the first row, so the window starts there"
+        messages.warn("window_before_counts", text)
         start = None
     if len(times) > _LARGE:
         release_memory()
     path = Trajectory.from_counts(ordered.times, ordered.values, start, end)
-    _check_window(path.start, path.end, first, last, messages)
-    if not _is_dense(times, (path.start, path.end)):
-        _check_gaps(times, rows, (path.start, path.end), messages)
-    return ConvertedData(path, len(rows), path.start, path.end)
+    bounds = path.start, path.end
+    _check_window(bounds, first, last, messages)
+    if not _is_dense(times, bounds):
+        _check_gaps(times, rows, bounds, messages)
+    return ConvertedData(path, len(rows), *bounds)
 
 
 def series(
@@ -212,31 +194,23 @@ def _lengths(records: LogRecords) -> Floats:
     return read_only(lengths if is_sorted else lengths[np.argsort(records.times, kind="stable")])
 
 
-def _sorted(times: Floats) -> Floats:
-    if not _is_sorted(times):
-        times.sort()
-    return times
-
-
 def _is_sorted(times: Floats) -> bool:
     return bool((times[1:] >= times[:-1]).all())
 
 
-def _is_dense(times: Floats, window: tuple[float, float]) -> bool:
+def _is_dense(times: Floats, window: Bounds) -> bool:
     """Whether some of the times already leave no fiftieth of the window empty."""
     some = np.sort(times[:: len(times) // 10_000 + 1])
     return bool(np.diff(some.searchsorted(np.linspace(*window, 101))).all())
 
 
-def _check_window(
-    start: float, end: float, first: float, last: float, messages: ReaderMessages
-) -> None:
+def _check_window(window: Bounds, first: float, last: float, messages: ReaderMessages) -> None:
+    start, end = window
     if end <= first or start >= last > first:
         raise InputError("--start and --end leave out everything that was recorded")
     if max(first - start, end - last) > (end - start) / 4:
-        messages.warn(
-            "window_outside_record", "much of the window lies outside the times that were recorded"
-        )
+        text = "much of the window lies outside the times that were recorded"
+        messages.warn("window_outside_record", text)
 
 
 def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
@@ -252,12 +226,8 @@ def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
     distances = np.sort(np.abs(ends / 2 - middle / 2))[-few - 1 :]
     if len(jumps := np.flatnonzero((distances[1:] / 10 > distances[:-1]) & (distances[:-1] > 0))):
         far = np.abs(values / 2 - middle / 2) > distances[jumps[0]]
-        messages.warn_of(
-            "extreme_value",
-            rows[far],
-            "used with a value far from all others, for which there is --missing if it is a "
-            f"placeholder ({values[far][0]:g})",
-        )
+        what = "used with a value far from all others, for which there is --missing if it is a"
+        messages.warn_of("extreme_value", rows[far], f"{what} placeholder ({values[far][0]:g})")
 
 
 def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
@@ -269,12 +239,7 @@ def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
     # A shuffled file jumps back at about one row in twelve.
     if not 0 < len(resets) <= max(len(times) / 15, 1):
         return
-    parts = [
-        times[a:b]
-        for a, b in itertools.pairwise(
-            [0, *resets[:50], *resets[50:51]] + [len(times)] * (len(resets) <= 50)
-        )
-    ]
+    parts = np.split(times, resets[:51])[:51]
     if all(
         len(part) > 2 and np.ptp(part) > extent / 2 and np.mean(np.diff(part) >= 0) > 0.6
         for part in parts
@@ -287,23 +252,15 @@ def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
         )
 
 
-def _check_gaps(
-    times: Floats, rows: Integers, window: tuple[float, float], messages: ReaderMessages
-) -> None:
+def _check_gaps(times: Floats, rows: Integers, window: Bounds, messages: ReaderMessages) -> None:
     start, end = window
     ordered = np.sort(times[(times >= start) & (times <= end)])
     gaps = np.diff(ordered)
     if (gaps > 0).sum() < 10:
         return
-    long = np.flatnonzero(
-        gaps > max(15 * np.quantile(gaps[gaps > 0], 0.9, method="lower"), (end - start) / 50)
-    )
-    if len(long):
+    usual = np.quantile(gaps[gaps > 0], 0.9, method="lower")
+    if len(long := np.flatnonzero(gaps > max(15 * usual, (end - start) / 50))):
         after = [rows[np.argmax(times == ordered[index + 1])] for index in long]
-        messages.warn(
-            "long_gap",
-            "a long gap in which nothing is recorded, "
-            f"{gaps[long].sum() / (end - start):.0%} of the "
-            f"window in all, ends at {list_rows(after)}",
-            share=gaps[long].sum() / (end - start),
-        )
+        share = gaps[long].sum() / (end - start)
+        text = f"a long gap in which nothing is recorded, {share:.0%} of the window in all"
+        messages.warn("long_gap", f"{text}, ends at {list_rows(after)}", share=share)

@@ -9,6 +9,7 @@ import numpy as np
 
 from macrorep.readers import roles
 from macrorep.readers.cells import Mask
+from macrorep.readers.context import ReadContext
 from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.values.labels import Codes, LabelColumn, normalize_name
 from macrorep.support.text import count, suggest
@@ -32,6 +33,15 @@ _OBVIOUS = {
 """An earlier line wins: a case arrives before its service starts, and leaves after that ends."""
 
 
+_FAULTS = {
+    "stay_not_opened": "not used, closing a stay that was not opened",
+    "stay_reopened": "not used, opening a stay that opens again without having closed",
+    "overlapping_stays": "opening a stay while its case has one open, so both count, and which "
+    "ends first is a guess (--case A+B keeps activities apart)",
+}
+"""What can be wrong with an event, by the code of its warning."""
+
+
 class PairedEvents(NamedTuple):
     opening: Integers
     """Each one's place among the events, in the order of the file."""
@@ -39,7 +49,12 @@ class PairedEvents(NamedTuple):
     """NaN for those that never close."""
 
 
-def obvious_event(names: Sequence[str], option: str) -> str | None:
+def are_obvious(names: Sequence[str]) -> bool:
+    """Tell whether these events show by their names which opens a stay and which closes it."""
+    return all(_obvious_event(names, option) for option in _OBVIOUS)
+
+
+def _obvious_event(names: Sequence[str], option: str) -> str | None:
     for known in _OBVIOUS[option]:
         if found := [name for name in names if "".join(roles.words(name)) in known.split()]:
             return found[0] if len({name.lower() for name in found}) == 1 else None
@@ -47,78 +62,47 @@ def obvious_event(names: Sequence[str], option: str) -> str | None:
 
 
 def stays(
-    cases: Codes,
-    events: LabelColumn,
-    times: Floats,
-    rows: Integers,
-    chosen: tuple[Sequence[str], Sequence[str]],
-    messages: ReaderMessages,
+    cases: Codes, events: LabelColumn, times: Floats, rows: Integers, context: ReadContext
 ) -> PairedEvents:
-    """`chosen` are the events that open and close a stay, or none if they are obvious."""
-    order = np.lexsort((times, cases))
+    order, messages = np.lexsort((times, cases)), context.messages
     names, cases, times = events.names.to_pylist(), cases[order], times[order]
     codes = events.codes[order]
-    opens, closes = _boundaries(names, codes, cases, chosen, messages)
+    opens, closes = _boundaries(names, codes, cases, context)
     boundaries = np.flatnonzero((opens | closes)[codes])
-    closing, orphans, reopened, overlapping = _pair(
-        cases[boundaries], opens[codes[boundaries]], times[boundaries]
-    )
-    messages.warn_of(
-        "stay_not_opened",
-        rows[order[boundaries[orphans]]],
-        "not used, closing a stay that was not opened",
-    )
-    messages.warn_of(
-        "stay_reopened",
-        rows[order[boundaries[reopened]]],
-        "not used, opening a stay that opens again without having closed",
-    )
-    messages.warn_of(
-        "overlapping_stays",
-        rows[order[boundaries[overlapping]]],
-        "opening a stay while its case has one open, so both count, and which ends first is a "
-        "guess (--case A+B keeps activities apart)",
-    )
     used = opens[codes[boundaries]]
+    closing, orphans, reopened, overlapping = _pair(cases[boundaries], used, times[boundaries])
+    for code, found in zip(_FAULTS, (orphans, reopened, overlapping), strict=True):
+        messages.warn_of(code, rows[order[boundaries[found]]], _FAULTS[code])
     used[reopened] = False
     first, last = boundaries[used], np.where(closing[used] < 0, -1, boundaries[closing[used]])
-    _check_other_ends(names, codes, cases, first, last, messages)
+    _check_other_ends(names, codes, cases, first[last < 0], messages)
     messages.notes.append(f"{count(len(first), 'stay')} from {count(len(codes), 'event')}")
     in_file = np.argsort(order[first])
     return PairedEvents(order[first][in_file], np.where(last < 0, np.nan, times[last])[in_file])
 
 
 def _boundaries(
-    names: list[str],
-    codes: Codes,
-    cases: Codes,
-    chosen: tuple[Sequence[str], Sequence[str]],
-    messages: ReaderMessages,
+    names: list[str], codes: Codes, cases: Codes, context: ReadContext
 ) -> tuple[Mask, Mask]:
-    """Which of the names open a stay, and which close one."""
+    """Tell which of the names open a stay, and which close one."""
     present = [names[index] for index in np.flatnonzero(np.bincount(codes))]
-    wanted = {
-        option: [*given] or [*filter(None, [obvious_event(present, option)])]
-        for option, given in zip(_OBVIOUS, chosen, strict=True)
-    }
+    given = {"opens": context.options.opens, "closes": context.options.closes}
+    wanted = {key: given[key] or [*filter(None, [_obvious_event(present, key)])] for key in given}
     if not all(wanted.values()):
         changes = np.flatnonzero(cases[1:] != cases[:-1])
         ends = {"opens": codes[np.append(0, changes + 1)], "closes": codes[np.append(changes, -1)]}
         likely = {o: names[np.bincount(ends[o]).argmax()] for o in wanted if not wanted[o]}
-        raise roles.AmbiguousRolesError(
-            "it is not clear which events open and close a stay: give --opens and --closes; "
-            + suggest("", present),
-            likely,
-        )
+        problem = "it is not clear which events open and close a stay: give --opens and --closes"
+        raise roles.AmbiguousRolesError(f"{problem}; {suggest('', present)}", likely)
     found = []
-    for (option, events), given in zip(wanted.items(), chosen, strict=True):
-        folded = [_folded(name) for name in events]
-        for name, fold in zip(events, folded, strict=True):
-            if fold not in map(_folded, present):
+    for option, events in wanted.items():
+        for name in events:
+            if _folded(name) not in map(_folded, present):
                 raise InputError(f"there is no event {name!r}; {suggest(name, present)}")
+        folded = {*map(_folded, events)}
         found.append(np.array([_folded(name) in folded for name in names]))
-        how = "" if given else " (chosen from the events)"
-        messages.notes.append(f"{option}: {' or '.join(f'`{name}`' for name in events)}{how}")
+        how = "" if given[option] else " (chosen from the events)"
+        context.messages.notes.append(f"{option}: `{'` or `'.join(events)}`{how}")
     if (found[0] & found[1]).any():
         raise InputError("--opens and --closes name the same event")
     return found[0], found[1]
@@ -167,15 +151,9 @@ def _pair(
 
 
 def _check_other_ends(
-    names: list[str],
-    codes: Codes,
-    cases: Codes,
-    first: Integers,
-    last: Integers,
-    messages: ReaderMessages,
+    names: list[str], codes: Codes, cases: Codes, unclosed: Integers, messages: ReaderMessages
 ) -> None:
-    """An event such as `renege` comes last in stays that never close, and in no other place."""
-    unclosed = first[last < 0]
+    """Warn of an event such as `renege` that comes last in unclosed stays, and nowhere else."""
     ends = np.searchsorted(cases, cases[unclosed], side="right") - 1
     everywhere = np.bincount(codes)
     for code, times in Counter(codes[ends[ends > unclosed]].tolist()).most_common():

@@ -1,7 +1,8 @@
 """The rows that the user selects, with each role's columns as numbers or as labels."""
 
+import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ import pyarrow.compute as pc
 
 from macrorep.readers import roles
 from macrorep.readers.cells import Mask, is_missing, to_mask
+from macrorep.readers.context import ReadContext
 from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.records import derived_columns
 from macrorep.readers.roles import Roles
 from macrorep.readers.table import Header, Table
 from macrorep.readers.values import column_formats, labels, numbers, placeholders, totals
-from macrorep.readers.values.column_formats import ColumnFormats
 from macrorep.readers.values.labels import LabelColumn
 from macrorep.readers.values.times import Times
 from macrorep.support.text import shorten, suggest
@@ -38,23 +39,15 @@ class Fields(NamedTuple):
     """That of the times, or of a series' values, if they are numbers and the header says it."""
 
 
-def read_fields(
-    table: Table,
-    assigned: Roles,
-    where: Mapping[str, str],
-    formats: ColumnFormats,
-    messages: ReaderMessages,
-) -> Fields:
-    header = table.header
-    used = sorted({index for parts in assigned.columns.values() for index in parts})
-    filters = {roles.find(header, name): value for name, value in where.items()}
+def read_fields(table: Table, context: ReadContext) -> Fields:
+    header, assigned, options, messages = context
+    used = sorted(assigned.columns_of(*assigned.columns))
+    filters = {roles.find(header, name): value for name, value in options.where.items()}
     days, steps = _date_columns(header, used), _job_step_columns(header, assigned)
     stacking = labels.stacking_columns(header, assigned)
     named = {*filters, *days, *steps, *stacking}.union(*assigned.labels.values())
-    arrays, rows, first, footer = table.load(
-        sorted({*used, *named}),
-        lambda head: column_formats.types(head, assigned, named, formats, table.delimiter),
-    )
+    choose_types = functools.partial(column_formats.types, named=named, context=context)
+    arrays, rows, first, footer = table.load(sorted({*used, *named}), choose_types)
     sums = totals.labelled(first, footer)
     del first
 
@@ -62,9 +55,7 @@ def read_fields(
     cells = {index: numbers.cleaned(arrays[index]) for index in used}
     written = {index: arrays[index] for index in named}
     del arrays
-    parsed, date_format, decimal, absent = column_formats.read(
-        cells, header, assigned, formats, table.delimiter, messages
-    )
+    parsed, date_format, decimal, absent = column_formats.read(cells, context)
 
     keep = np.ones(len(rows), bool)
     for index, value in filters.items():
@@ -72,61 +63,47 @@ def read_fields(
     if not keep.any():
         raise InputError("no row meets all of --where" if filters else "it has no rows")
     messages.notes += [f"--where keeps {keep.sum():,} of {len(keep):,} rows"] if filters else []
-    _leave_out_totals(keep, sums, parsed, rows, messages)
+    _leave_out_totals(keep, sums, parsed.values(), rows, messages)
     for index in steps:
         step = keep & to_mask(pc.match_substring(labels.as_text(written[index]), "."))
         if (keep & ~step).any():
-            messages.warn_of(
-                "job_steps", rows[step], "not used, being steps of a job that has its own row"
-            )
+            what = "not used, being steps of a job that has its own row"
+            messages.warn_of("job_steps", rows[step], what)
             keep &= ~step
     found = {}
     for role, parts in assigned.labels.items():
-        title = " + ".join(map(header.title, parts))
-        found[role] = labels.read(
-            [written[index] for index in parts], role, title, keep, rows, messages
-        )
+        columns, title = [written[index] for index in parts], header.title(*parts)
+        found[role] = labels.read(columns, role, title, keep, rows, messages)
         keep &= found[role].codes >= 0
     for index in used:
         if (bad := keep & ~absent[index] & np.isnan(parsed[index].values)).any():
             _require_one_header(cells[index].filter(bad), rows[bad], header, index)
             keep &= ~_unreadable(bad, keep, rows, cells[index], header.title(index), messages)
-    labels.check_stacking(
-        {index: written[index] for index in stacking}, header, found, keep, messages
-    )
-    varying_dates = [
-        header.names[index] for index in days if labels.varies(written[index], keep, found)
-    ]
+    labels.check_stacking({index: written[index] for index in stacking}, found, keep, context)
+    dates = [header.names[index] for index in days if labels.varies(written[index], keep, found)]
 
     if not keep.all():
         rows, cells = rows[keep], {index: cells[index].filter(keep) for index in used}
         parsed = {index: _filter_times(column, keep) for index, column in parsed.items()}
         found = {role: column._replace(codes=column.codes[keep]) for role, column in found.items()}
-    values, unit = derived_columns.by_role(
-        parsed, header, assigned, rows, formats.duration_unit, messages
-    )
+    values, unit = derived_columns.by_role(parsed, rows, context)
     for role in ("arrival", "time", "order_by"):
         if role in values and values[role].kind == "clock":
-            split = found.keys() & {"run", "by"}
-            _require_one_day(
-                np.empty(0) if split else values[role].values, role, varying_dates, header, assigned
-            )
+            seconds = np.empty(0) if found.keys() & {"run", "by"} else values[role].values
+            _require_one_day(seconds, role, dates, context)
     if "departure" in values and values["departure"].kind == "date":
         # Databases write the year 9999 for an end that has not come.
         values["departure"].values[values["departure"].values > _YEAR_9000] = np.nan
     _check_digits(values, messages)
-    placeholders.check(values, parsed, cells, header, assigned, rows, messages)
-    derived_columns.wrap_past_midnight(values, parsed, assigned, rows, messages)
+    placeholders.check(values, parsed, cells, rows, context)
+    derived_columns.wrap_past_midnight(values, parsed, rows, context)
     return Fields(values, found, rows, date_format, decimal, unit)
 
 
 def _date_columns(header: Header, used: list[int]) -> list[int]:
     """The dates that times of day may belong to."""
-    return [
-        index
-        for index, name in enumerate(header.names)
-        if name.lower() in ("date", "day") and index not in used
-    ]
+    names = enumerate(header.names)
+    return [index for index, name in names if name.lower() in ("date", "day") and index not in used]
 
 
 def _job_step_columns(header: Header, assigned: Roles) -> list[int]:
@@ -143,11 +120,10 @@ def _job_step_columns(header: Header, assigned: Roles) -> list[int]:
 def _check_digits(values: Mapping[str, Times], messages: ReaderMessages) -> None:
     """pandas turns whole nanoseconds into floats where one is missing, and they lose digits."""
     ends = [values[role] for role in ("arrival", "departure") if role in values]
-    largest = max(
-        (np.fmax.reduce(column.values, initial=0) for column in ends if not column.base), default=0
-    )
+    sizes = (np.fmax.reduce(column.values, initial=0) for column in ends if not column.base)
+    largest = max(sizes, default=0)
     if numbers.MAX_EXACT_INTEGER < largest < np.inf:
-        stays = ends[1].values - (ends[0].values + (ends[0].base - ends[1].base))
+        stays = ends[1].values - ends[0].counted_from(ends[1].base)
         if (stays < 100 * np.spacing(largest)).mean() > 0.25:
             messages.warn(
                 "rounded_times",
@@ -163,24 +139,15 @@ def _filter_times(column: Times, keep: Mask) -> Times:
 
 
 def _leave_out_totals(
-    keep: Mask,
-    labelled: Mask,
-    parsed: Mapping[int, Times],
-    rows: Integers,
-    messages: ReaderMessages,
+    keep: Mask, labelled: Mask, columns: Iterable[Times], rows: Integers, messages: ReaderMessages
 ) -> None:
-    amounts = (
-        column.values for column in parsed.values() if column.kind == "number" and not column.base
-    )
+    amounts = (column.values for column in columns if column.kind == "number" and not column.base)
     sums, possible_sums = totals.summed(amounts, ~labelled)
     sums |= labelled
     if (keep & ~sums).any():  # Or else the totals are what was asked for.
         messages.warn_of("totals_left_out", rows[keep & sums], "of totals not used")
-        messages.warn_of(
-            "possible_total",
-            rows[keep & possible_sums],
-            "used that may be a total, being the sum of the rest",
-        )
+        what = "used that may be a total, being the sum of the rest"
+        messages.warn_of("possible_total", rows[keep & possible_sums], what)
         keep &= ~sums
 
 
@@ -190,16 +157,13 @@ def _matching(column: Any, value: str, title: str, decimal: str, messages: Reade
     column = labels.as_text(column) if is_missing(value) else numbers.cleaned(column)
     text, value = column.cast(pa.string()).fill_null(""), value.strip()
     distinct = pc.unique(text)
-    wanted = numbers.parse(
-        numbers.cleaned(pa.chunked_array([[value]])), "," if "," in value else "."
-    )[0]
+    wanted = numbers.parse(numbers.cleaned(pa.chunked_array([[value]])), numbers.mark_in(value))[0]
     same = to_mask(pc.equal(distinct, value))
     same = same | (numbers.parse(distinct, decimal) == wanted) & (abs(wanted) < 2**53)
     alike = to_mask(pc.equal(pc.utf8_lower(distinct), value.lower()))
     if same.any() and (others := distinct.filter(alike & ~same).to_pylist()):
-        messages.warn(
-            "where_letter_case", f"--where leaves out the rows with {others[0]!r} in {title}"
-        )
+        problem = f"--where leaves out the rows with {others[0]!r} in {title}"
+        messages.warn("where_letter_case", problem)
     if len({*map(labels.normalize_name, pooled := distinct.filter(same).to_pylist())}) > 1:
         messages.warn(
             "where_pools_spellings",
@@ -209,9 +173,8 @@ def _matching(column: Any, value: str, title: str, decimal: str, messages: Reade
     for found in (same, alike):
         if found.any():
             return to_mask(pc.is_in(text, distinct.filter(found)))
-    raise InputError(
-        f"no row has {value!r} in {title}; {suggest(value, distinct[:200].to_pylist())}"
-    )
+    hint = suggest(value, distinct[:200].to_pylist())
+    raise InputError(f"no row has {value!r} in {title}; {hint}")
 
 
 def _require_one_header(unread: Any, rows: Integers, header: Header, index: int) -> None:
@@ -219,18 +182,12 @@ def _require_one_header(unread: Any, rows: Integers, header: Header, index: int)
     if numbers.is_text(unread):
         others = pa.array(set(header.names) - {header.names[index]}, pa.string())
         if (found := to_mask(pc.is_in(unread, others))).any():
-            raise InputError(
-                f"a header with the columns in another order stands in {list_rows(rows[found])}"
-            )
+            where = list_rows(rows[found])
+            raise InputError(f"a header with the columns in another order stands in {where}")
 
 
 def _unreadable(
-    bad: Mask,
-    keep: Mask,
-    rows: Integers,
-    column: Any,
-    title: str,
-    messages: ReaderMessages,
+    bad: Mask, keep: Mask, rows: Integers, column: Any, title: str, messages: ReaderMessages
 ) -> Mask:
     example = repr(shorten(str(column[int(np.argmax(bad))].as_py()), 40))
     if bad.sum() > max(2, _MAX_UNREADABLE * keep.sum()) or bad.sum() == keep.sum():
@@ -241,24 +198,19 @@ def _unreadable(
         )
     alike = bad.sum() > 1 and pc.count_distinct(column.filter(bad)).as_py() == 1
     hint = ", for which there is --missing if it is a placeholder" * bool(alike)
-    messages.warn_of(
-        "unreadable_cells", rows[bad], f"not used, since {title} is unreadable ({example}{hint})"
-    )
+    what = f"not used, since {title} is unreadable ({example}{hint})"
+    messages.warn_of("unreadable_cells", rows[bad], what)
     return bad
 
 
-def _require_one_day(
-    seconds: Floats, role: str, days: list[str], header: Header, assigned: Roles
-) -> None:
+def _require_one_day(seconds: Floats, role: str, days: list[str], context: ReadContext) -> None:
     """Times of day alone would fold several days onto one."""
     steps = np.diff(seconds[np.isfinite(seconds)])
     wraps = (steps < -43_200).any() and (steps >= 0).mean() > 0.7
     if days or wraps:
         flag = f"{roles.flag(role)} {days[0] if days else 'DATE'}+TIME"
-        joined = {
-            end: f"{days[0]}+{header.names[assigned.columns[end][0]]}"
-            for end in (role, "departure")
-            if days and end in assigned.columns
-        }
+        names, columns = context.header.names, context.roles.columns
+        ends = [end for end in (role, "departure") if days and end in columns]
+        joined = {end: f"{days[0]}+{names[columns[end][0]]}" for end in ends}
         message = f"the times of day span several days: join them to a date, as in {flag}"
         raise roles.AmbiguousRolesError(message, joined) if joined else InputError(message)

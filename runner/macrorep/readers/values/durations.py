@@ -45,9 +45,8 @@ def read(column: Any) -> Durations:
     cells = encoded.dictionary.to_pylist()
     seconds, parts = np.array([*map(_seconds, cells), (np.nan, 0)]).T
     codes = encoded.indices.fill_null(len(cells)).to_numpy()
-    return Durations(
-        seconds[codes], (parts == 2)[codes], [cells[i] for i in np.flatnonzero(parts == 3)]
-    )
+    longer = [cells[index] for index in np.flatnonzero(parts == 3)]
+    return Durations(seconds[codes], (parts == 2)[codes], longer)
 
 
 def _seconds(cell: str) -> tuple[float, int]:

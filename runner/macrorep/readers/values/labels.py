@@ -1,7 +1,7 @@
 """Columns whose cells are names: of runs, groups, cases and events."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from macrorep.readers import roles
 from macrorep.readers.cells import Mask, is_missing, is_number_or_time, to_mask
+from macrorep.readers.context import ReadContext
 from macrorep.readers.messages import ReaderMessages
 from macrorep.readers.roles import Roles
 from macrorep.readers.table import Header
@@ -46,20 +47,12 @@ def as_text(column: Any) -> Any:
         text = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
     except pa.ArrowException:
         raise InputError(f"a column of type {column.type} holds no names") from None
-    return (
-        pc.if_else(column.is_null(nan_is_null=True), "", text)
-        if pa.types.is_floating(column.type)
-        else text
-    )
+    is_float = pa.types.is_floating(column.type)
+    return pc.if_else(column.is_null(nan_is_null=True), "", text) if is_float else text
 
 
 def read(
-    columns: Sequence[Any],
-    role: str,
-    title: str,
-    keep: Mask,
-    rows: Integers,
-    messages: ReaderMessages,
+    columns: list[Any], role: str, title: str, keep: Mask, rows: Integers, messages: ReaderMessages
 ) -> LabelColumn:
     """Of the rows to `keep`, those without a label are warned of."""
     texts = [as_text(column) for column in columns]
@@ -82,9 +75,8 @@ def read(
         codes = np.where(unnamed[codes], -1, codes)
         if not (keep & (codes >= 0)).any():
             raise InputError(f"no row has a {_NOUNS[role]} in {title}")
-        messages.warn_of(
-            "missing_label", rows[keep & (codes < 0)], f"with no {_NOUNS[role]} in {title} not used"
-        )
+        what = f"with no {_NOUNS[role]} in {title} not used"
+        messages.warn_of("missing_label", rows[keep & (codes < 0)], what)
     return LabelColumn(codes, names, len(names) - int(unnamed.sum()))
 
 
@@ -106,34 +98,24 @@ def stacking_columns(header: Header, assigned: Roles) -> list[int]:
     free = {index: name for index, name in enumerate(header.names) if index not in taken}
     if "run" in assigned.labels:
         named = [index for index, name in free.items() if roles.names_scenarios(name)]
-        opening = (
-            (index, header.cells(index)[:2]) for index in free if not _TIME.search(free[index])
-        )
-        steady = [
-            index for index, cells in opening if len(cells) == 2 and cells[0] == cells[1] != ""
-        ]
+        opening = {n: header.cells(n)[:2] for n, name in free.items() if not _TIME.search(name)}
+        steady = [n for n, cells in opening.items() if len(cells) == 2 and cells[0] == cells[1]]
         return list(dict.fromkeys(named + steady[:_MAX_STACKING_COLUMNS]))
-    ranks = {
-        index: rank for index, name in free.items() if (rank := roles.rank_as_run(name)) is not None
-    }
-    return sorted(ranks, key=ranks.__getitem__)
+    ranks = [(roles.rank_as_run(name), index) for index, name in free.items()]
+    return [index for _, index in sorted(pair for pair in ranks if pair[0] is not None)]
 
 
 def check_stacking(
-    columns: Mapping[int, Any],
-    header: Header,
-    found: Mapping[str, LabelColumn],
-    keep: Mask,
-    messages: ReaderMessages,
+    columns: Mapping[int, Any], found: Mapping[str, LabelColumn], keep: Mask, context: ReadContext
 ) -> None:
+    header, _, _, messages = context
     for index, column in columns.items():
         name = header.names[index]
         distinct = _count_blocks(column, keep, found) if "run" in found else 0
         if not distinct and ("run" not in found or roles.names_scenarios(name)):
             distinct = varies(column, keep, found)
-        if not distinct:
-            continue
-        if "iteration" in name.lower() and distinct == keep.sum():  # It counts steps.
+        counts_steps = "iteration" in name.lower() and distinct == keep.sum()
+        if not distinct or counts_steps:
             continue
         name = f"'{name}'" if re.search(r"[^\w.-]", name) else name
         what, flag = ("scenarios", "by") if "run" in found else ("stacked replications", "run")

@@ -38,12 +38,24 @@ def cleaned(column: Any) -> Any:
     return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text
 
 
+def type_if_castable(column: Any, kind: Any) -> Any:
+    """Give the Arrow type back if every cell can be cast to it, and else None."""
+    try:
+        column.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+    return kind
+
+
+def mark_in(option: str) -> str:
+    """Tell the decimal mark of a number that the user gave as an option."""
+    return "," if "," in option else "."
+
+
 def floats(column: Any) -> Floats:
     """With NaN for null. A large column is copied once, into memory that NumPy can give back."""
-    parts = [
-        chunk.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        for chunk in getattr(column, "chunks", [column])
-    ]
+    chunks = getattr(column, "chunks", [column])
+    parts = [c.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) for c in chunks]
     return np.concatenate([np.empty(0), *parts])
 
 
@@ -66,15 +78,12 @@ def sample(column: Any, size: int = 200) -> Any:
 def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
     """Amounts without their sign of a currency or of per cent, and that sign."""
     signed = rf"^[-+−(]*(?P<before>{AMOUNT_SIGN})?\s*[-−(]?[\d.,'’\s]*(?P<after>{AMOUNT_SIGN})?\)?$"
-    if not is_text(column) or not first_match(
-        sample(column), rf"^[-+−(]*{AMOUNT_SIGN}.*\d|\d.*{AMOUNT_SIGN}\)?$"
-    ):
+    has_sign = rf"^[-+−(]*{AMOUNT_SIGN}.*\d|\d.*{AMOUNT_SIGN}\)?$"
+    if not is_text(column) or not first_match(sample(column), has_sign):
         return column, None
     column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
     parts = pc.extract_regex(column, signed)
-    cell_signs = pc.binary_join_element_wise(
-        *(pc.struct_field(parts, index) for index in (0, 1)), ""
-    )
+    cell_signs = pc.binary_join_element_wise(*(pc.struct_field(parts, end) for end in (0, 1)), "")
     found = pc.unique(cell_signs).drop_null().to_pylist()
     signs = [sign for sign in found if sign]
     if len(signs) > 1 or (signs == ["%"] and "" in found):
@@ -91,11 +100,10 @@ def is_too_precise(column: Any, decimal: str = ".") -> bool:
     """Whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
     if pa.types.is_integer(column.type):
         return bool((pc.max(column).as_py() or 0) > MAX_EXACT_INTEGER)
-    cells = (
-        _normalized(sample(column, 20), decimal).drop_null().to_pylist() if is_text(column) else []
-    )
+    cells = _normalized(sample(column, 20), decimal).to_pylist() if is_text(column) else []
     return any(
-        re.match(_LONG_FRACTION, cell) or MAX_EXACT_INTEGER < float(cell) < 2**63 for cell in cells
+        re.match(_LONG_FRACTION, cell) or MAX_EXACT_INTEGER < float(cell) < 2**63
+        for cell in filter(None, cells)
     )
 
 
@@ -175,9 +183,8 @@ def _normalized(column: Any, decimal: str) -> Any:
     """Each number as a program would write it, and null for anything else."""
     text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     group = "[" + ("," if decimal == "." else ".") + " '’_]"
-    grouped = pc.match_substring_regex(
-        text, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}([{decimal}]\d*)?$"
-    )
+    pattern = rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}([{decimal}]\d*)?$"
+    grouped = pc.match_substring_regex(text, pattern)
     if pc.any(grouped).as_py():
         text = pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)
     if decimal == ",":

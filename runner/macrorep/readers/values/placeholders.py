@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from macrorep.readers.cells import Mask
+from macrorep.readers.context import ReadContext
 from macrorep.readers.messages import ReaderMessages, list_rows
 from macrorep.readers.roles import Roles
-from macrorep.readers.table import Header
 from macrorep.readers.values import numbers, times
 from macrorep.readers.values.times import Times
 from macrorep.support.text import count
@@ -45,9 +45,9 @@ class DeclaredPlaceholders:
         for value in self._values_for(index):
             cell = pa.chunked_array([[value]])
             if column.kind == "number" or not times.is_temporal(cell):
-                wanted = Times("number", numbers.parse(cell, "," if "," in value else "."))
+                wanted = Times("number", numbers.parse(cell, numbers.mark_in(value)))
             else:
-                wanted = times.parse([cell], date_format or "dmy")[0][0]
+                wanted = times.parse_one(cell, date_format or "dmy")
             among = 0 < wanted.values[0] - column.base < np.fmax.reduce(column.values, initial=0)
             if index in self._starts and column.kind == "number" and among:
                 continue
@@ -58,9 +58,8 @@ class DeclaredPlaceholders:
         return equal
 
     def report(self, messages: ReaderMessages) -> None:
-        messages.notes += [
-            f"{value} is missing, in {count(self._found[value], 'cell')}" for value in self._values
-        ]
+        for value in self._values:
+            messages.notes.append(f"{value} is missing, in {count(self._found[value], 'cell')}")
 
     def _values_for(self, index: int) -> list[str]:
         return [v for v in self._values if index not in self._starts or v.strip("0.,:") or not v]
@@ -70,68 +69,54 @@ def check(
     values: Mapping[str, Times],
     parsed: Mapping[int, Times],
     cells: Mapping[int, Any],
-    header: Header,
-    assigned: Roles,
     rows: Integers,
-    messages: ReaderMessages,
+    context: ReadContext,
 ) -> None:
-    """Warn of those that were not declared."""
-
-    def warn(index: int, found: Mask, meaning: str) -> None:
+    """Warn of values that look like placeholders, and were not declared."""
+    for index, found, meaning in _suspects(values, parsed, context.roles):
         cell = cells[index][int(np.argmax(found))]
         is_float = pa.types.is_floating(cell.type)
         text = f"{cell.as_py():.15g}" if is_float else cell.cast(pa.string()).as_py()
         quoted = f"'{text}'" if " " in text else text
-        messages.warn(
+        context.messages.warn(
             "possible_placeholder",
-            f"{text} in {header.title(index)} looks like a placeholder: if it means {meaning}, "
-            f"give --missing={quoted}. It stands in {list_rows(rows[found])}",
+            f"{text} in {context.header.title(index)} looks like a placeholder: if it means "
+            f"{meaning}, give --missing={quoted}. It stands in {list_rows(rows[found])}",
             rows=int(found.sum()),
         )
 
-    for role in ("value", "count"):
-        for index in assigned.columns.get(role, ()):
-            if (
-                parsed[index].kind == "number"
-                and (code := _code_below(parsed[index].values)) is not None
-            ):
-                warn(index, parsed[index].values == code, "no value")
-    if assigned.shape != "stays" or values["arrival"].kind != values["departure"].kind:
+
+def _suspects(
+    values: Mapping[str, Times], parsed: Mapping[int, Times], roles: Roles
+) -> Iterator[tuple[int, Mask, str]]:
+    """Yield each likely placeholder's column, its rows, and what it would mean."""
+    for index in roles.columns.get("value") or roles.columns.get("count", []):
+        column = parsed[index]
+        if column.kind == "number" and (code := _code_below(column.values)) is not None:
+            yield index, column.values == code, "no value"
+    if roles.shape != "stays" or values["arrival"].kind != values["departure"].kind:
         return
     arrivals, departures = values["arrival"], values["departure"]
     # simmer writes an arrival of -1 for those who are yet to come.
-    if (
-        arrivals.kind == "number"
-        and not arrivals.base
-        and np.fmin.reduce(arrivals.values, initial=0) < 0
-    ):
-        (index, *_), not_arrived = assigned.columns["arrival"], arrivals.values < 0
-        unended = (arrivals.values[not_arrived] == -1).all() and not (
-            departures.values[not_arrived] >= 0
-        ).any()
+    if arrivals.kind == "number" and not arrivals.base and (absent := arrivals.values < 0).any():
+        unended = (arrivals.values[absent] == -1).all() and not any(departures.values[absent] >= 0)
         if unended or _code_below(arrivals.values) is not None:
-            warn(index, not_arrived, "no arrival")
-    early = departures.values < (
-        arrivals.values + (arrivals.base - departures.base) if arrivals.base else arrivals.values
-    )
-    ends = assigned.columns.get("duration") or assigned.columns["departure"]
-    for index in (index for index in ends if index not in assigned.columns["arrival"]):
-        column, is_length = parsed[index], "duration" in assigned.columns
+            yield roles.columns["arrival"][0], absent, "no arrival"
+    early = departures.values < arrivals.counted_from(departures.base if arrivals.base else 0)
+    is_length = "duration" in roles.columns
+    ends = roles.columns["duration" if is_length else "departure"]
+    for index in (index for index in ends if index not in roles.columns["arrival"]):
+        column = parsed[index]
         codes = _codes_among(column, early, is_length) if early.any() else []
         if codes and column.kind == "clock":  # Midnight is also a real time to leave.
-            stays, midnight = (
-                departures.values - arrivals.values + 86400 * early,
-                column.values == 0,
-            )
-            longest = np.fmax.reduce(stays[~midnight], initial=0)
-            codes = codes if np.fmax.reduce(stays[midnight]) > longest > 0 else []
-        far = _code_above(
-            column.values, None if is_length or column.kind == "clock" else arrivals.values
-        )
-        for code in codes + (
-            [] if far is None or column.base != arrivals.base * (not is_length) else [far]
-        ):
-            warn(index, column.values == code, "still there")
+            stays = departures.values - arrivals.values + 86400 * early
+            longest = np.fmax.reduce(stays[column.values != 0], initial=0)
+            codes = codes if np.fmax.reduce(stays[column.values == 0]) > longest > 0 else []
+        is_moment = not is_length and column.kind != "clock"
+        far = _code_above(column.values, arrivals.values if is_moment else None)
+        if far is not None and column.base == (0 if is_length else arrivals.base):
+            codes.append(far)
+        yield from ((index, column.values == code, "still there") for code in codes)
 
 
 def _code_below(values: Floats) -> float | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -57,6 +58,9 @@ class Times(NamedTuple):
     zones: Floats | None = None
     """Each row's seconds east of UTC, if they differ."""
 
+    def counted_from(self, base: int) -> Floats:
+        return self.values if base == self.base else self.values + (self.base - base)
+
 
 def compact_dates_as_text(column: Any) -> Any:
     """Numbers such as 20240131 as text, so that they are read as the dates they are."""
@@ -97,15 +101,23 @@ def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times],
     if date_format and date_format not in ORDERS:
         return [_by_format(column, date_format) for column in columns], None
     direct = [_parse_typed(column) for column in columns]
-    split = {
-        index: _DateTimeParts(columns[index]) for index, times in enumerate(direct) if times is None
-    }
-    order, decided = _date_order(
-        {date for parts in split.values() for date in parts.dates}, date_format
-    )
-    return [
-        times or split[index].times(order) for index, times in enumerate(direct)
-    ], order if decided else None
+    split = {n: _DateTimeParts(columns[n]) for n, times in enumerate(direct) if times is None}
+    dates = {date for parts in split.values() for date in parts.dates}
+    order, decided = _date_order(dates, date_format)
+    found = [times or split[index].times(order) for index, times in enumerate(direct)]
+    return found, order if decided else None
+
+
+def parse_one(column: Any, date_format: str | None) -> Times:
+    return parse([column], date_format)[0][0]
+
+
+def parse_numbers(column: Any, decimal: str) -> Times:
+    """Read times that are plain numbers, from a base if a float would lose some of their digits."""
+    if numbers.is_too_precise(column, decimal):
+        values, base = numbers.from_base(column, decimal)
+        return Times("number", values, base=base)
+    return Times("number", numbers.parse(column, decimal))
 
 
 def plain_type(column: Any) -> Any:
@@ -113,19 +125,12 @@ def plain_type(column: Any) -> Any:
     first = _first(column)
     if not first or not (match := re.fullmatch(r"\d{4}-\d\d-\d\d[T :.\d]*(Z?)", first)):
         return None
-    kind = pa.timestamp("us", "UTC" if match[1] else None)
-    try:
-        column.cast(kind)
-    except pa.ArrowInvalid:
-        return None
-    return kind
+    return numbers.type_if_castable(column, pa.timestamp("us", "UTC" if match[1] else None))
 
 
 def _first(column: Any) -> str | None:
-    return next(
-        (chunk.drop_null()[0].as_py() for chunk in column.chunks if chunk.null_count < len(chunk)),
-        None,
-    )
+    filled = (chunk for chunk in column.chunks if chunk.null_count < len(chunk))
+    return next((chunk.drop_null()[0].as_py() for chunk in filled), None)
 
 
 def _parse_typed(column: Any) -> Times | None:
@@ -177,9 +182,8 @@ def _seconds(column: Any, base: int = 0) -> Floats:
 def _written_zones(text: Any) -> Floats | None:
     ends = pc.utf8_slice_codeunits(text, -6).combine_chunks().dictionary_encode()
     found = (re.search(r"(Z|[-+][\d:]+)$", end) for end in ends.dictionary.to_pylist())
-    return _if_varied(
-        _per_row(ends, [_parse_suffix(end[0])[1] if end else np.nan for end in found])
-    )
+    zones = [_parse_suffix(end[0])[1] if end else np.nan for end in found]
+    return _if_varied(_per_row(ends, zones))
 
 
 def _if_varied(zones: Floats) -> Floats | None:
@@ -204,9 +208,8 @@ def _by_format(column: Any, pattern: str) -> Times:
     ahead = (_strptime(in_utc, pattern) - parsed).dt.total_seconds().fillna(0)
     zones = ahead.where(parsed.notna()).to_numpy()
     offset = float(zones[parsed.notna().argmax()]) if parsed.notna().any() else 0.0
-    return _from_series(parsed.dt.tz_localize(None))._replace(
-        offset=offset, zones=_if_varied(zones)
-    )
+    times = _from_series(parsed.dt.tz_localize(None))
+    return times._replace(offset=offset, zones=_if_varied(zones))
 
 
 def _strptime(column: Any, pattern: str) -> Any:
@@ -216,15 +219,13 @@ def _strptime(column: Any, pattern: str) -> Any:
     try:
         return pd.to_datetime(cells, format=pattern, errors="coerce", utc="%z" in pattern.lower())
     except (ValueError, re.error) as error:
-        raise InputError(
-            f"--date-format {pattern} is no strptime pattern, nor dmy, mdy or ymd: {error}"
-        ) from None
+        problem = f"--date-format {pattern} is no strptime pattern, nor dmy, mdy or ymd: {error}"
+        raise InputError(problem) from None
 
 
 def _from_series(moments: Any) -> Times:
-    return _from_arrow(
-        pa.chunked_array([pa.array(moments.to_numpy(), mask=moments.isna().to_numpy())])
-    )
+    array = pa.array(moments.to_numpy(), mask=moments.isna().to_numpy())
+    return _from_arrow(pa.chunked_array([array]))
 
 
 class _DateTimeParts:
@@ -234,10 +235,7 @@ class _DateTimeParts:
         if numbers.first_match(column[:50], _COMPACT):
             column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
             column = pc.replace_substring_regex(column, r" ::Z?$|:(Z?)$", r"\1")
-        parts = pc.extract_regex(column, _PARTS)
-
-        def part(name: str) -> Any:
-            return pc.struct_field(parts, name)
+        part = functools.partial(pc.struct_field, pc.extract_regex(column, _PARTS))
 
         def number(name: str) -> Floats:
             text = pc.replace_substring(part(name), ",", ".")
@@ -250,27 +248,19 @@ class _DateTimeParts:
 
     def times(self, order: str) -> Times:
         suffixes = [_parse_suffix(text) for text in self._after.dictionary.to_pylist()]
-        half, zone, year = (
-            _per_row(self._after, [suffix[index] for suffix in suffixes]) for index in range(3)
-        )
+        half, zone, year = (_per_row(self._after, [row[n] for row in suffixes]) for n in range(3))
         hour = np.where(half >= 0, self._hour % 12 + 12 * half, self._hour)
         hour[np.isnan(half) | ((half >= 0) & (self._hour > 12))] = np.nan
         clock = 3600 * hour + np.copysign(self._rest, self._hour)
         lengths = _per_row(self._date, [_days_seconds(date) for date in self.dates])
         if np.isfinite(lengths).sum() > len(self._date.drop_null()) / 2:
-            zoned = np.isfinite(zone)
-            return Times(
-                "clock",
-                lengths + clock - np.nan_to_num(zone),
-                float(zone[zoned][0]) if zoned.any() else None,
-                zones=_if_varied(zone),
-            )
+            offset = next(map(float, zone[np.isfinite(zone)]), None)
+            readings = lengths + clock - np.nan_to_num(zone)
+            return Times("clock", readings, offset, zones=_if_varied(zone))
         seconds = _per_row(self._date, [_date_seconds(date, order) for date in self.dates])
         for found in np.unique(year[np.isfinite(year)]):  # As in Mon Jan 1 07:44:00 2024.
-            dated = _per_row(
-                self._date, [_date_seconds(f"{date} {found:.0f}", order) for date in self.dates]
-            )
-            seconds = np.where(year == found, dated, seconds)
+            dated = [_date_seconds(f"{date} {found:.0f}", order) for date in self.dates]
+            seconds = np.where(year == found, _per_row(self._date, dated), seconds)
         seconds += np.where((clock >= 0) & (clock <= 86400), clock, np.nan)
         zones = zone[np.isfinite(seconds)]
         if np.isnan(zones).all():
@@ -307,13 +297,10 @@ def _date_seconds(text: str, order: str) -> float:
     try:
         if not (match := _NUMERIC.fullmatch(text)):
             return (_named_date(text, order == "ymd") - EPOCH).total_seconds()
-        parts = dict(
-            zip("ymd" if len(match[1]) > 2 else order, map(int, match.group(1, 3, 4)), strict=True)
-        )
-        century = 0 if parts["y"] > 99 else 1900 if parts["y"] > 68 else 2000
-        return (
-            datetime.datetime(century + parts["y"], parts["m"], parts["d"]) - EPOCH
-        ).total_seconds()
+        order = "ymd" if len(match[1]) > 2 else order
+        year, month, day = (int(match.group(1, 3, 4)[order.index(part)]) for part in "ymd")
+        century = 0 if year > 99 else 1900 if year > 68 else 2000
+        return (datetime.datetime(century + year, month, day) - EPOCH).total_seconds()
     except (ValueError, OverflowError, TypeError):
         return np.nan
 
@@ -330,41 +317,27 @@ def _named_date(text: str, year_first: bool) -> datetime.datetime:
 
 
 def _date_order(dates: set[str], given: str | None) -> tuple[str, bool]:
-    ambiguous = sorted(
-        date for date in dates if (match := _NUMERIC.fullmatch(date)) and len(match[1]) <= 2
-    )
+    matches = filter(None, map(_NUMERIC.fullmatch, dates))
+    ambiguous = sorted(match[0] for match in matches if len(match[1]) <= 2)
     if given or not ambiguous:
         return given or "dmy", bool(ambiguous)
     # A year of two digits may come first, if that field varies less than the last.
-    first, last = (
-        {re.split(r"\D+", date.strip("."))[index] for date in ambiguous} for index in (0, -1)
-    )
+    fields = [re.split(r"\D+", date.strip(".")) for date in ambiguous]
+    first, last = {parts[0] for parts in fields}, {parts[-1] for parts in fields}
     year_first = max(map(len, last)) <= 2 and len(first) < len(last)
     orders = ["dmy", "mdy"] + ["ymd"] * year_first
-    readings = {
-        order: np.array([_date_seconds(date, order) for date in ambiguous]) for order in orders
-    }
-    fitting = [
-        order
-        for order in orders
-        if np.isfinite(readings[order]).sum()
-        == np.isfinite(list(readings.values())).any(axis=0).sum()
-    ]
-    if not fitting:
-        only = [
-            ambiguous[int(np.argmax(np.isfinite(readings[a]) & np.isnan(readings[b])))]
-            for a, b in (("dmy", "mdy"), ("mdy", "dmy"))
-        ]
-        raise InputError(
-            f"it has both the day first, as in {only[0]}, and the month, as in {only[1]}"
-        )
+    readings = {order: [_date_seconds(date, order) for date in ambiguous] for order in orders}
+    valid = {order: np.isfinite(readings[order]) for order in orders}
+    readable = np.any([*valid.values()], axis=0).sum()
+    if not (fitting := [order for order in orders if valid[order].sum() == readable]):
+        day = ambiguous[int(np.argmax(valid["dmy"] & ~valid["mdy"]))]
+        month = ambiguous[int(np.argmax(valid["mdy"] & ~valid["dmy"]))]
+        raise InputError(f"it has both the day first, as in {day}, and the month, as in {month}")
     # No country writes the month first with dots.
     if "dmy" in fitting and "ymd" not in fitting and all("." in date for date in ambiguous):
         return "dmy", True
-    if any(
-        not np.array_equal(readings[fitting[0]], readings[other], equal_nan=True)
-        for other in fitting[1:]
-    ):
+    chosen = readings[fitting[0]]
+    if not all(np.array_equal(chosen, readings[order], equal_nan=True) for order in fitting):
         choices = " or ".join(f"--date-format {order}" for order in fitting)
         raise InputError(
             f"no date shows whether the day or the month comes first, as in {ambiguous[-1]}: "

@@ -36,9 +36,8 @@ def labelled(labels: Any, footer: list[str]) -> Mask:
         bare = pc.match_substring_regex(groups, r"(?i)^(grand|sub|\PL*)$")
         found[found.copy()] = to_mask(pc.or_(bare, pc.is_in(groups, pc.unique(labels))))
     summary = [bool(SUMMARY.fullmatch(label.strip())) for label in footer]
-    for index in range(
-        max(len(footer) - _MAX_SUMMARY_ROWS, 0), len(footer) - 1
-    ):  # Max Planck is no summary, as the rows after him show.
+    # Max Planck is no summary, as the rows after him show.
+    for index in range(max(len(footer) - _MAX_SUMMARY_ROWS, 0), len(footer) - 1):
         summary[index] &= not _PERSON_NAME.match(footer[index]) or all(summary[index + 1 :])
     depth = min(_MAX_SUMMARY_ROWS, (len(footer) + 1) // 2)
     if depth and not any(summary[:-depth]):  # Or else such labels are part of the data.
