@@ -1,6 +1,7 @@
 """Commands that take the user's own files."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,22 +17,9 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
-_alpha = click.option(
-    "--alpha",
-    type=_SHARE,
-    default=defaults.ALPHA,
-    show_default=True,
-    metavar="P",
-    help="The test's level.",
-)
-_level = click.option(
-    "--level",
-    type=_SHARE,
-    default=defaults.LEVEL,
-    show_default=True,
-    metavar="P",
-    help="Of confidence.",
-)
+_probability = functools.partial(click.option, type=_SHARE, show_default=True, metavar="P")
+_alpha = _probability("--alpha", default=defaults.ALPHA, help="The test's level.")
+_level = _probability("--level", default=defaults.LEVEL, help="Of confidence.")
 
 
 def _parse_period(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:

@@ -1,6 +1,7 @@
 """What the commands on users' files share: the flags for reading, and how an answer is shown."""
 
 import functools
+import itertools
 import json
 import os
 import sys
@@ -61,6 +62,11 @@ _SIDES_HELP = (
 )
 
 
+_plot = click.option(
+    "--plot", metavar="FILE", type=options.PATH, help="Save a figure: .png, .pdf or .svg."
+)
+
+
 def reads_logs(
     *, sides: bool, one_record_first: bool = False
 ) -> Callable[[Callable[..., "Answer"]], click.Command]:
@@ -69,38 +75,36 @@ def reads_logs(
     With `one_record_first`, a shared --run needs no column in the first file.
     """
 
+    prefixes = ("", "a_", "b_") if sides else ("",)
+
     def decorate(function: Callable[..., "Answer"]) -> click.Command:
         @functools.wraps(function)
         def command(as_json: bool, plot: Path | None, **given: Any) -> None:
             options.require_folder_for(plot, "--plot")
             if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
                 raise click.BadParameter("give a .png, .pdf or .svg file", param_hint="--plot")
-            reading = {
-                key: given.pop(key)
-                for key in list(given)
-                if key.removeprefix("a_").removeprefix("b_") in _READ_OPTIONS
-            }
+            reading = {side: _take_options(given, side) for side in prefixes}
             paths = [given.pop("first"), *_as_tuple(given.pop("rest", None))]
-            if len(paths) == 1 and any(v for k, v in reading.items() if k.startswith("b_")):
+            if len(paths) == 1 and any(reading.get("b_", {}).values()):
                 raise click.UsageError("the --b- options are for a second file: give one")
             _tune_allocators(paths)
             logs = _read(paths, reading, one_record_first)
             _present(function(logs, **given), logs, as_json, plot)
 
         built = click.command(epilog=_COLUMNS_HELP + _SIDES_HELP * sides)(command)
-        for side in ("", "a_", "b_") if sides else ("",):
-            for name, settings in _READ_OPTIONS.items():
-                built.params.append(
-                    click.Option(
-                        [f"--{side}{name}".replace("_", "-")], hidden=bool(side), **settings
-                    )
-                )
-        click.option(
-            "--plot", metavar="FILE", type=options.PATH, help="Save a figure: .png, .pdf or .svg."
-        )(built)
+        for side, (name, settings) in itertools.product(prefixes, _READ_OPTIONS.items()):
+            flag = f"--{side}{name}".replace("_", "-")
+            built.params.append(click.Option([flag], hidden=bool(side), **settings))
+        _plot(built)
         return options.as_json(built)
 
     return decorate
+
+
+def _take_options(given: dict[str, Any], side: str) -> dict[str, Any]:
+    """Remove one side's options for reading from `given`, and return those that are set."""
+    taken = {key: given.pop(side + key) for key in _READ_OPTIONS}
+    return {key: value for key, value in taken.items() if value not in (None, ())}
 
 
 def _as_tuple(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
@@ -124,32 +128,16 @@ def _read(
 
     logs = []
     for index, path in enumerate(paths):
-        side = "b_" if index else "a_"
-        shared, specific = (
-            {
-                key: value
-                for key in _READ_OPTIONS
-                if (value := reading.get(prefix + key)) not in (None, ())
-            }
-            for prefix in ("", side)
-        )
+        shared, own = reading[""], reading.get("b_" if index else "a_", {})
         # One side's own columns set aside the shared ones that cannot go with them.
-        shared = {
-            k: v for k, v in shared.items() if all(are_compatible(k, key) for key in specific)
-        }
-        chosen: dict[str, Any] = (
-            shared
-            | specific
-            | {
-                "where": _conditions(shared.get("where", ()))
-                | _conditions(specific.get("where", ()))
-            }
-        )
+        shared = {k: v for k, v in shared.items() if all(are_compatible(k, key) for key in own)}
+        where = _conditions(shared.get("where", ())) | _conditions(own.get("where", ()))
+        chosen = shared | own | {"where": where}
         name = str(path) if paths.count(path) == 1 else f"{path} ({'B' if index else 'A'})"
         try:
             log = read_log(path, **chosen)
         except InputError:
-            if index or not one_record_first or "run" not in shared or "run" in specific:
+            if index or not one_record_first or "run" not in shared or "run" in own:
                 raise
             del chosen["run"]
             log = read_log(path, **chosen)

@@ -36,12 +36,8 @@ def mean_of(data: Output) -> float:
     return moments(data).mean if len(data) > 1 else float(data[0])
 
 
-def unit_of_time(log: Log) -> str:
-    return "observations" if log.kind == "series" else log.unit or "time units"
-
-
 def format_period(length: float, log: Log) -> str:
-    return with_unit(length, unit_of_time(log))
+    return with_unit(length, "observations" if log.kind == "series" else log.unit or "time units")
 
 
 def with_unit(length: float, unit: str) -> str:
@@ -55,8 +51,27 @@ def describe_cycles(found: Sequence[Cycle], log: Log) -> str:
     return f"a cycle of about {with_unit(found[0].length, axis_unit(log))}"
 
 
-def bounds(interval: Interval) -> dict[str, float]:
-    return {"estimate": interval.estimate, "low": interval.low, "high": interval.high}
+def bounds(estimate: float, low: float, high: float) -> dict[str, float]:
+    return {"estimate": estimate, "low": low, "high": high}
+
+
+def statistic_name(quantile: float | None) -> str:
+    return "mean" if quantile is None else f"{quantile:g} quantile"
+
+
+def interval_facts(
+    ends: Sequence[float], level: float, method: str, warmup: float, quantile: float | None
+) -> dict[str, Any]:
+    """Give the JSON of `interval`, from the estimate and its two bounds."""
+    settings = {"level": level, "method": method, "warmup": warmup, "quantile": quantile}
+    return bounds(*ends) | settings
+
+
+def describe_difference(difference: Interval, alpha: float) -> str:
+    return (
+        f"{difference.estimate:.3g}, with a {100 * (1 - alpha):g}% interval of "
+        f"{difference.low:.3g} to {difference.high:.3g}"
+    )
 
 
 def format_pvalue(pvalue: float) -> str:
@@ -85,19 +100,15 @@ def _after_warmup(log: Log, warmup: float) -> Log:
     if isinstance(log.data, Trajectory):
         return dataclasses.replace(log, data=log.data.between(log.data.start + warmup))
     rest = slice(int(warmup), None)
-    times, arrivals = (
-        None if column is None else column[rest] for column in (log.times, log.arrivals)
-    )
+    times, arrivals = (None if x is None else x[rest] for x in (log.times, log.arrivals))
     return dataclasses.replace(log, data=log.data[rest], times=times, arrivals=arrivals)
 
 
 def require_alike(logs: Sequence[NamedLog]) -> list[str]:
     """Raise unless the logs can be compared. Returns a warning if their units may differ."""
     if len({log.kind == "series" for _, log in logs}) > 1:
-        raise InputError(
-            "a series cannot be compared with a trajectory: "
-            + ", ".join(f"{name} holds {log.kind}" for name, log in logs)
-        )
+        kinds = ", ".join(f"{name} holds {log.kind}" for name, log in logs)
+        raise InputError(f"a series cannot be compared with a trajectory: {kinds}")
     units = {log.unit for _, log in logs}
     if len(units - {None}) > 1:
         raise InputError("the files must be read with one --unit")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from macrorep.datafiles.answer import (
     NamedLog,
     bounds,
     describe_cycles,
+    describe_difference,
     format_pvalue,
     mean_of,
     record_warnings,
@@ -28,6 +30,8 @@ from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods import discrimination, omnibus, steady
 from macrorep_core.methods.omnibus import RATES
+
+_TestCall = Callable[[], TestResult]
 
 _FEW_JUMPS = 200
 _MAX_MISMATCH, _MAX_CALENDAR_MISMATCH = 0.03, 0.5
@@ -58,22 +62,18 @@ def compare(
 
     # On one clock, since a coarse one hides the jumps that net out within a tick.
     rates, calls = None, {}
-    u, v = x, y
+    u, v, layout = x, y, {"batches": batches, "period": length}
     if isinstance(x, Trajectory) and isinstance(y, Trajectory):
         u, v, _ = clocks.on_one_clock(x, y)
         rates = [_arrival_rate(u), _arrival_rate(v)]
-        calls["omnibus"] = functools.partial(checked(omnibus.omnibus_test), x, y, period=length)
-        calls["wafm"] = functools.partial(
-            checked(discrimination.wafm_test), u, v, band=band, batches=batches, period=length
-        )
+        calls["omnibus"] = _call(omnibus.omnibus_test, x, y, period=length)
+        calls["wafm"] = _call(discrimination.wafm_test, u, v, band=band, **layout)
         if min(len(u.times), len(v.times)) < _FEW_JUMPS:
             text = "a record is too short for any but a gross difference to show"
             warnings.append(CodedWarning("few_jumps", text))
     if method == "steady_state":
-        calls[method] = functools.partial(checked(steady.steady_state_test), x, y, level=1 - alpha)
-    calls["batch_means"] = functools.partial(
-        checked(discrimination.batch_means_test), u, v, batches=batches, period=length
-    )
+        calls[method] = _call(steady.steady_state_test, x, y, level=1 - alpha)
+    calls["batch_means"] = _call(discrimination.batch_means_test, u, v, **layout)
     tests = _run_tests(calls, method)
     warnings += _test_warnings(tests, method)
 
@@ -82,36 +82,26 @@ def compare(
     else:
         means = [mean_of(x), mean_of(y)]
         tested = None if rates else tests[method].terms.get("difference")
-        difference = (
-            tested if isinstance(tested, Interval) else _difference(x, y, batches, 1 - alpha)
-        )
+        difference = tested if isinstance(tested, Interval) else _difference(x, y, batches, alpha)
     pvalue, differs = tests[method].pvalue, tests[method].pvalue <= alpha
     causes = _causes(tests["omnibus"], alpha, a.log) if differs and method == "omnibus" else []
-    verdict = (
-        f"{a.name} and {b.name} differ"
-        if differs
-        else f"There is no evidence that {a.name} and {b.name} differ"
-    )
-    lines = [f"{verdict} ({method} test, {format_pvalue(pvalue)})."]
-    lines += [f"In {a.name}, {cause}." for cause in causes]
-    lines += [
+    doubt = "" if differs else "There is no evidence that "
+    lines = [
+        f"{doubt}{a.name} and {b.name} differ ({method} test, {format_pvalue(pvalue)}).",
+        *(f"In {a.name}, {cause}." for cause in causes),
         f"Means{' over whole cycles' * bool(length)}: {means[0]:.5g} and {means[1]:.5g}. "
-        f"The difference is {difference.estimate:.3g}, "
-        f"with a {100 * (1 - alpha):g}% interval of {difference.low:.3g} to {difference.high:.3g}."
+        f"The difference is {describe_difference(difference, alpha)}.",
     ]
     lines += [f"Upward jumps per unit of time: {rates[0]:.5g} and {rates[1]:.5g}."] if rates else []
     all_tests = {}
     for name, result in tests.items():
         all_tests[name] = result
-        all_tests |= {
-            f"{name}: {term}": test
-            for term, test in result.terms.items()
-            if isinstance(test, TestResult)
-        }
+        all_tests |= {f"{name}: {term}": test for term, test in _subtests(result).items()}
     table = ["", f"{'test':<32}{'statistic':>10}  p-value"]
-    table += [
-        f"{name:<32}{test.statistic:>10.3g}  {test.pvalue:.2g}" for name, test in all_tests.items()
-    ]
+    results = {}
+    for name, test in all_tests.items():
+        table.append(f"{name:<32}{test.statistic:>10.3g}  {test.pvalue:.2g}")
+        results[name] = {"statistic": test.statistic, "pvalue": test.pvalue}
     facts = {
         "pvalue": pvalue,
         "differs": differs,
@@ -120,16 +110,12 @@ def compare(
         "causes": causes,
         "means": means,
         "arrival_rates": rates,
-        "difference": bounds(difference),
-        "tests": {
-            name: {"statistic": test.statistic, "pvalue": test.pvalue}
-            for name, test in all_tests.items()
-        },
+        "difference": bounds(difference.estimate, difference.low, difference.high),
+        "tests": results,
         "period": cycle,
     }
-    answer = window.with_windows(
-        Answer(facts, lines, warnings, lambda: figures.records(logs)), logs
-    )
+    answer = Answer(facts, lines, warnings, lambda: figures.records(logs))
+    answer = window.with_windows(answer, logs)
     return answer._replace(lines=answer.lines + table)
 
 
@@ -145,7 +131,11 @@ def _choose_method(
     return method
 
 
-def _run_tests(calls: Mapping[str, Callable[[], TestResult]], chosen: str) -> dict[str, TestResult]:
+def _call(test: Callable[..., TestResult], *data: Output, **options: Any) -> _TestCall:
+    return functools.partial(checked(test), *data, **options)
+
+
+def _run_tests(calls: Mapping[str, _TestCall], chosen: str) -> dict[str, TestResult]:
     """A test that is only shown beside the chosen one may be left out."""
     tests = {}
     for name, call in calls.items():
@@ -235,7 +225,7 @@ def _over_cycles(
     return [mean_of(first), mean_of(second)], student.difference(first, second)[0].interval(level)
 
 
-def _difference(x: Output, y: Output, batches: int, level: float) -> Interval:
+def _difference(x: Output, y: Output, batches: int, alpha: float) -> Interval:
     """Centred on the whole records' means, with the error of batches that are long enough."""
     while True:
         means = map(batching.batch_means, (x, y), batching.matched(x, y, batches))
@@ -243,39 +233,34 @@ def _difference(x: Output, y: Output, batches: int, level: float) -> Interval:
         if not correlated or batches < 4:
             break
         batches //= 2
-    return estimate._replace(value=mean_of(x) - mean_of(y)).interval(level)
+    return estimate._replace(value=mean_of(x) - mean_of(y)).interval(1 - alpha)
+
+
+def _subtests(result: TestResult) -> dict[str, TestResult]:
+    return {name: term for name, term in result.terms.items() if isinstance(term, TestResult)}
 
 
 def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
     """The terms that stand out after allowing for their number, or else the strongest."""
-    terms = {name: term for name, term in result.terms.items() if isinstance(term, TestResult)}
+    terms = _subtests(result)
     ranked = sorted(terms, key=lambda name: terms[name].pvalue)
-    clear = [
-        name
-        for name in ranked
-        if terms[name].pvalue * (2 if name in RATES else len(terms)) <= alpha
-    ]
+    clear = [n for n in ranked if terms[n].pvalue * (2 if n in RATES else len(terms)) <= alpha]
     length = result.terms["batch_length"]
     assert isinstance(length, Value)
     causes = []
     for name in clear or ranked[:1]:
         more = terms[name].statistic > 0
         feature, _, detail = name.partition("_")
+        jumps = "arrivals" if feature == "arrival" else "departures"
         if feature == "dynamics":
             low, high = map(int, detail.split("-"))
             longest = with_unit(length.value / low, cycles.axis_unit(log))
             scales = f"{length.value / high:.3g} to {longest}"
             causes.append(f"swings over periods of {scales} are {'larger' if more else 'smaller'}")
         elif detail == "regularity":
-            causes.append(
-                f"{'arrivals' if feature == 'arrival' else 'departures'} are "
-                f"{'more' if more else 'less'} regular"
-            )
+            causes.append(f"{jumps} are {'more' if more else 'less'} regular")
         elif detail == "feedback":
-            causes.append(
-                f"{'arrivals' if feature == 'arrival' else 'departures'} "
-                f"{'slow down' if more else 'speed up'} more when it is crowded"
-            )
+            causes.append(f"{jumps} {'slow down' if more else 'speed up'} more when it is crowded")
         else:
             causes.append(f"the {feature} {detail} is {'higher' if more else 'lower'}")
     return causes

@@ -6,7 +6,15 @@ import numpy as np
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import figures, window
-from macrorep.datafiles.answer import Answer, NamedLog, format_period, mean_of, record_warnings
+from macrorep.datafiles.answer import (
+    Answer,
+    NamedLog,
+    format_period,
+    interval_facts,
+    mean_of,
+    record_warnings,
+    statistic_name,
+)
 from macrorep_core.analysis.time_series import batching, cosine
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.options import Warmup
@@ -25,10 +33,10 @@ def interval(
     options: dict[str, Any] = {"level": level, "warmup": warmup}
     if quantile is None:
         result = checked(METHODS[f"{method}_interval"].function)(log.data, **options)
-        what, how = "mean", f" ({method})"
+        how = f" ({method})"
     elif method == "steady_state":
         result = checked(steady.quantile_interval)(log.data, q=quantile, **options)
-        what, how = f"{quantile:g} quantile", " (by time)" * isinstance(log.data, Trajectory)
+        how = " (by time)" * isinstance(log.data, Trajectory)
     else:
         raise InputError(f"--method {method} is for a mean, and cannot go with --quantile")
     used, dropped, _ = batching.after_warmup(log.data, warmup)
@@ -39,16 +47,8 @@ def interval(
         mean = mean_of(used)
         text = f"the mean of all the values is {mean:.6g}: --method steady_state leaves none out"
         warnings.append(CodedWarning("mean_of_all_values", text, mean=mean))
-    facts = {
-        "estimate": result.estimate,
-        "low": result.low,
-        "high": result.high,
-        "level": level,
-        "method": method,
-        "warmup": dropped,
-        "quantile": quantile,
-    }
-    ends = result.estimate, result.low, result.high
+    what, ends = statistic_name(quantile), (result.estimate, result.low, result.high)
+    facts = interval_facts(ends, level, method, dropped, quantile)
     nearest = min(result.high - result.estimate, result.estimate - result.low)
     places = max(1 - int(np.floor(np.log10(nearest or 1e-5))), 0)
     places = 0 if all(float(x).is_integer() for x in ends) else places
@@ -59,9 +59,8 @@ def interval(
         f"The steady-state {what} is {estimate}, with a {100 * level:g}% interval of {low} to "
         f"{high}{how}."
     ]
-    lines += (
-        [f"The first {format_period(dropped, log)} were dropped as warm-up."] if dropped else []
-    )
+    if dropped:
+        lines.append(f"The first {format_period(dropped, log)} were dropped as warm-up.")
     answer = Answer(facts, lines, warnings, lambda: figures.interval(named, result, dropped, what))
     return window.with_windows(answer, [named])
 
@@ -86,6 +85,5 @@ def _sd(data: Output) -> float:
         return moments(data).sd
     deviations = data.values - data.mean()
     scale = float(np.abs(deviations).max()) or 1
-    return (
-        float(np.sqrt(Trajectory(data.times, (deviations / scale) ** 2, data.end).mean())) * scale
-    )
+    squares = Trajectory(data.times, (deviations / scale) ** 2, data.end)
+    return float(np.sqrt(squares.mean())) * scale

@@ -7,11 +7,16 @@ import numpy as np
 
 from macrorep.datafiles.answer import NamedLog, mean_of
 from macrorep.datafiles.cycles import Cycle, axis_unit, label_of
+from macrorep.render.wording import Span
 from macrorep_core.data.outcomes import Curve, Interval
 from macrorep_core.data.paths import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+COUNTED = {"stays": "arrivals", "counts": "rises", "series": "values"}
+"""What a profile counts in each bin, by the kind of log."""
 
 
 def records(logs: Sequence[NamedLog]) -> "Figure":
@@ -22,12 +27,17 @@ def records(logs: Sequence[NamedLog]) -> "Figure":
         canvas.draw_output(panel, log.data, colour=colour)
         mean = mean_of(log.data)
         panel.axhline(mean, color="black", linestyle="--", linewidth=0.9)
-        time = (
-            "observation" if log.kind == "series" else f"time ({log.unit})" if log.unit else "time"
-        )
+        time = f"time ({log.unit})" if log.unit else "time"
+        xlabel, ylabel = ("observation", "value") if log.kind == "series" else (time, "count")
         title = f"{canvas.label(name, 70, 1)}: mean {mean:.4g} (dashed)"
-        panel.set(title=title, xlabel=time, ylabel="value" if log.kind == "series" else "count")
+        panel.set(title=title, xlabel=xlabel, ylabel=ylabel)
     return figure
+
+
+def means(title: str, rows: dict[str, Span], xlabel: str, *, forest: bool = False) -> "Figure":
+    from macrorep.render import interval_plots
+
+    return (interval_plots.forest if forest else interval_plots.means)({title: rows}, xlabel)
 
 
 def interval(named: NamedLog, result: Interval, dropped: float, what: str) -> "Figure":
@@ -35,16 +45,12 @@ def interval(named: NamedLog, result: Interval, dropped: float, what: str) -> "F
 
     figure = records([named])
     axes, data = figure.axes[0], named.log.data
-    handles = {
-        f"interval for the {what}": axes.axhspan(
-            result.low, result.high, color=canvas.COLOURS[4], alpha=0.7, zorder=3
-        )
-    }
+    band = axes.axhspan(result.low, result.high, color=canvas.COLOURS[4], alpha=0.7, zorder=3)
+    handles = {f"interval for the {what}": band}
     if dropped:
         start = data.start if isinstance(data, Trajectory) else 0
-        handles["warm-up"] = axes.axvspan(
-            start, start + dropped, color=canvas.GREY, alpha=0.3, zorder=3
-        )
+        band = axes.axvspan(start, start + dropped, color=canvas.GREY, alpha=0.3, zorder=3)
+        handles["warm-up"] = band
     canvas.legend(axes, list(handles.values()), list(handles))
     return figure
 
@@ -77,23 +83,17 @@ def spectra(
     return figure
 
 
-def validation(system: Interval, means: Sequence[float], tolerance: float) -> "Figure":
+def validation(system: Interval, runs: Sequence[float], tolerance: float) -> "Figure":
     from macrorep.render import canvas
 
     figure, (axes,) = canvas.panels(1, 1)
+    run_colour, colour = canvas.COLOURS[:2]
+    limits = sorted(system.estimate * (1 + sign * tolerance) for sign in (-1, 1))
     handles = {
-        "model runs": axes.plot(np.arange(1, len(means) + 1), means, "o", color=canvas.COLOURS[0])[
-            0
-        ],
-        "system": axes.axhline(system.estimate, color=canvas.COLOURS[1]),
-        "its interval": axes.vlines(
-            0, system.low, system.high, color=canvas.COLOURS[1], linewidth=3
-        ),
-        "tolerance": axes.axhspan(
-            *sorted(system.estimate * (1 + s * tolerance) for s in (-1, 1)),
-            color=canvas.COLOURS[1],
-            alpha=0.15,
-        ),
+        "model runs": axes.plot(np.arange(1, len(runs) + 1), runs, "o", color=run_colour)[0],
+        "system": axes.axhline(system.estimate, color=colour),
+        "its interval": axes.vlines(0, system.low, system.high, color=colour, linewidth=3),
+        "tolerance": axes.axhspan(*limits, color=colour, alpha=0.15),
     }
     axes.set(xlabel="model run", ylabel="mean")
     axes.locator_params(axis="x", integer=True)
@@ -107,10 +107,8 @@ def profile(named: NamedLog, rows: Sequence[dict[str, Any]], cycle: Cycle, title
 
     figure, (top, bottom) = canvas.panels(2, 1, 2.3, sharex=True)
     edges = np.linspace(0, cycle.length, len(rows) + 1)
-    column = {
-        key: np.array([row[key] for row in rows], dtype=np.float64)
-        for key in ("mean", "q50", "q95", "arrivals")
-    }
+    keys = "mean", "q50", "q95", "arrivals"
+    column = {key: np.array([row[key] for row in rows], dtype=np.float64) for key in keys}
     blue, timed = canvas.COLOURS[0], named.log.kind != "series"
     floor = 0 if timed and np.nanmin(column["q50"]) >= 0 else None
     handles = {
@@ -118,15 +116,12 @@ def profile(named: NamedLog, rows: Sequence[dict[str, Any]], cycle: Cycle, title
         "mean": top.stairs(column["mean"], edges, baseline=None, color=blue, linewidth=1.6),
         "median": top.stairs(column["q50"], edges, baseline=None, color="black", linewidth=0.6),
     }
-    top.set(
-        title=f"{canvas.label(named.name, 50, 1)}: {title}",
-        ylabel="number present" if timed else "value",
-    )
+    title = f"{canvas.label(named.name, 50, 1)}: {title}"
+    top.set(title=title, ylabel="number present" if timed else "value")
     top.set_ylim(bottom=floor)
     canvas.legend(top, list(handles.values()), list(handles))
     bottom.stairs(np.nan_to_num(column["arrivals"]), edges, fill=True, color=canvas.COLOURS[5])
-    counted = {"stays": "arrivals", "counts": "rises", "series": "values"}[named.log.kind]
-    bottom.set(xlim=(0, cycle.length), ylabel=f"{counted} in a bin")
+    bottom.set(xlim=(0, cycle.length), ylabel=f"{COUNTED[named.log.kind]} in a bin")
     if cycle.name:
         shares = np.arange(7) / 7 if cycle.name == "week" else np.arange(8) / 8
         labels = [label_of(share, cycle, named.log) for share in shares]

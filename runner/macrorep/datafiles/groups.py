@@ -1,9 +1,12 @@
 """One answer for each group of a file's rows."""
 
+import functools
 import io
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from macrorep.datafiles import figures
 from macrorep.datafiles.answer import Answer, NamedLog, prefixed
 from macrorep.readers.values.labels import normalize_name
 from macrorep.render import wording
@@ -22,6 +25,12 @@ TableColumns = Mapping[str, Callable[[dict[str, Any]], str]]
 _MAX_FINDINGS = 5
 _MAX_ROWS_DRAWN = 60
 _MAX_FIGURES = 8
+
+
+PVALUE_COLUMNS: TableColumns = {
+    "p-value": lambda facts: f"{facts['pvalue']:.2g}",
+    "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
+}
 
 
 class GroupAnswers:
@@ -87,10 +96,8 @@ class GroupAnswers:
             answer = self.answers.get(value)
             cells = [cell(answer.facts) if answer else "no answer" for cell in columns.values()]
             rows.append([value, *cells])
-        windows = (
-            window for answer in self.answers.values() for window in answer.facts.get("windows", ())
-        )
-        notes = {window["note"]: 0 for window in windows if window["note"]}
+        windows = (answer.facts.get("windows", ()) for answer in self.answers.values())
+        notes = {window["note"]: 0 for window in itertools.chain(*windows) if window["note"]}
         return aligned(rows) + [f"In each group {note}. --end changes that." for note in notes]
 
     def sections(self) -> list[str]:
@@ -98,12 +105,14 @@ class GroupAnswers:
         parts = [[f"{self.column} = {v}", *answer.lines, ""] for v, answer in self.answers.items()]
         return [line for part in parts for line in part][:-1]
 
-    def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
-        from macrorep.render import interval_plots
+    def spans(self, key: str | None = None) -> dict[str, Span]:
+        """Give each group's interval, which is in its facts or under their `key`."""
+        return {v: span_of(a.facts[key] if key else a.facts) for v, a in self.answers.items()}
 
+    def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
         rows = {f"{self.column} = {v}": s for v, s in list(spans.items())[:_MAX_ROWS_DRAWN]}
         title = self.quantity + _first_of(len(rows), len(spans))
-        return (interval_plots.forest if forest else interval_plots.means)({title: rows}, xlabel)
+        return figures.means(title, rows, xlabel, forest=forest)
 
     def draw_each(self) -> "Figure":
         """The groups' own figures, one above the other."""
@@ -112,14 +121,15 @@ class GroupAnswers:
         from macrorep.render import canvas
 
         shown = list(self.answers.items())[:_MAX_FIGURES]
-        images = [image.imread(io.BytesIO(canvas.render(one.draw(), "png"))) for _, one in shown]
+        pngs = (canvas.render(answer.draw(), "png") for _, answer in shown)
+        images = [image.imread(io.BytesIO(png)) for png in pngs]
         height = max(picture.shape[0] / picture.shape[1] for picture in images) * 7.5
         figure, axes = canvas.panels(len(shown), 1, height + 0.3)
-        for index, (one, picture) in enumerate(zip(axes, images, strict=True)):
-            one.imshow(picture, interpolation="lanczos")
-            one.set(xticks=[], yticks=[], frame_on=False)
+        for index, (panel, picture) in enumerate(zip(axes, images, strict=True)):
+            panel.imshow(picture, interpolation="lanczos")
+            panel.set(xticks=[], yticks=[], frame_on=False)
             rest = "" if index else _first_of(len(shown), len(self.answers))
-            one.set_title(canvas.label(f"{self.column} = {shown[index][0]}", 80) + rest)
+            panel.set_title(canvas.label(f"{self.column} = {shown[index][0]}", 80) + rest)
         return figure
 
 
@@ -128,17 +138,14 @@ def match_groups(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], l
 
     A file that was read without `--by` takes part whole, in every group.
     """
-    parts = [{normalize_name(value): part for value, part in log.groups.items()} for _, log in logs]
+    files = [(file, {normalize_name(k): v for k, v in file.log.groups.items()}) for file in logs]
     values: dict[str, str] = {}
     for value in (value for _, log in logs for value in log.groups):
         values.setdefault(normalize_name(value), value)
     cases = {
-        value: [
-            NamedLog(name, by_value.get(key, log))
-            for (name, log), by_value in zip(logs, parts, strict=True)
-        ]
+        value: [NamedLog(name, groups.get(key, log)) for (name, log), groups in files]
         for key, value in values.items()
-        if all(key in by_value for by_value in parts if by_value)
+        if all(key in groups for _, groups in files if groups)
     }
     if not cases:
         column = next(log.grouped_by for _, log in logs if log.groups)
@@ -156,64 +163,52 @@ def against_baseline(
     try:
         base = groups[baseline] if baseline is not None else next(iter(groups.values()))
     except KeyError:
-        raise InputError(
-            f"--baseline: {column} has no value `{baseline}`; {suggest(baseline or '', groups)}"
-        ) from None
+        hint = suggest(baseline or "", groups)
+        raise InputError(f"--baseline: {column} has no value `{baseline}`; {hint}") from None
     parts = {value: NamedLog(f"{column} = {value}", log) for value, log in groups.items()}
     baseline = next(value for value, log in groups.items() if log is base)
     cases = {value: [part, parts[baseline]] for value, part in parts.items() if value != baseline}
     grouped = GroupAnswers([named], cases, question)
 
-    def finding(value: str, span: Span, clear: bool) -> str:
+    def finding(value: str, span: Span) -> str:
         subject = f"with {column} = {value}"
-        return wording.difference(grouped.quantity, subject, f"with {baseline}", span, clear=clear)
+        return wording.difference(grouped.quantity, subject, f"with {baseline}", span, clear=True)
 
     answer = differences(grouped, alpha, f"difference from {column} = {baseline}", finding)
     return answer._replace(facts={"baseline": baseline} | answer.facts)
 
 
 def differences(
-    grouped: GroupAnswers, alpha: float, xlabel: str, finding: Callable[[str, Span, bool], str]
+    grouped: GroupAnswers, alpha: float, xlabel: str, finding: Callable[[str, Span], str]
 ) -> Answer:
     """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
     number = len(grouped.answers)
     grouped.adjust_pvalues(number, alpha)
-    spans = {
-        value: span_of(answer.facts["difference"]) for value, answer in grouped.answers.items()
-    }
+    spans = grouped.spans("difference")
     differing = [value for value, answer in grouped.answers.items() if answer.facts["differs"]]
     differing.sort(key=lambda value: -abs(spans[value].value))
-    lines = []
-    for value in differing[:_MAX_FINDINGS]:
-        # A test of trajectories also sees differences that leave the mean as it is.
-        if spans[value].excludes_zero:
-            lines.append(finding(value, spans[value], True))
-        else:
-            lines.append(
-                f"With {grouped.column} = {value} the records differ, but not in their mean."
-            )
+    # A test of trajectories also sees differences that leave the mean as it is.
+    lines = [
+        finding(value, spans[value])
+        if spans[value].excludes_zero
+        else f"With {grouped.column} = {value} the records differ, but not in their mean."
+        for value in differing[:_MAX_FINDINGS]
+    ]
     show = "shows" if len(differing) == 1 else "show"
     lines.append(
         f"{len(differing):,} of {count(number, 'comparison')} {show} a difference at "
         f"{100 * alpha:g}%{', allowing for their number' * (number > 1)}."
     )
-    table = grouped.table(
-        {
-            "mean": lambda facts: f"{facts['means'][0]:.5g}",
-            "against": lambda facts: f"{facts['means'][1]:.5g}",
-            f"difference ({100 * (1 - alpha):g}% interval)": lambda facts: str(
-                span_of(facts["difference"])
-            ),
-            "p-value": lambda facts: f"{facts['pvalue']:.2g}",
-            "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
-        }
-    )
-    return Answer(
-        {"alpha": alpha, "differs": bool(differing)} | grouped.facts(),
-        [*lines, "", *table],
-        grouped.warnings,
-        lambda: grouped.draw_spans(spans, xlabel, forest=True),
-    )
+    header = f"difference ({100 * (1 - alpha):g}% interval)"
+    columns = {
+        "mean": lambda facts: f"{facts['means'][0]:.5g}",
+        "against": lambda facts: f"{facts['means'][1]:.5g}",
+        header: lambda facts: str(span_of(facts["difference"])),
+        **PVALUE_COLUMNS,
+    }
+    facts = {"alpha": alpha, "differs": bool(differing)} | grouped.facts()
+    draw = functools.partial(grouped.draw_spans, spans, xlabel, forest=True)
+    return Answer(facts, [*lines, "", *grouped.table(columns)], grouped.warnings, draw)
 
 
 def span_of(facts: dict[str, Any]) -> Span:

@@ -21,10 +21,8 @@ _MAX_JUMPS = 300_000
 def inspect(named: NamedLog) -> Answer:
     name, log = named
     opening = [f"{name}: {log.kind}, {count(log.rows, 'row')}", *(f"  {n}" for n in log.notes)]
-    answer = _inspect_groups(named) if log.groups else _inspect_record(named)
-    return answer._replace(
-        facts=answer.facts | {"notes": list(log.notes)}, lines=opening + answer.lines
-    )
+    facts, lines, warnings, draw = _inspect_groups(named) if log.groups else _inspect_record(named)
+    return Answer(facts | {"notes": list(log.notes)}, opening + lines, warnings, draw)
 
 
 def _inspect_groups(named: NamedLog) -> Answer:
@@ -48,11 +46,8 @@ def _inspect_groups(named: NamedLog) -> Answer:
     if log.kind != "series" and len({(g.start, g.end) for g in log.groups.values()}) > 1:
         columns["own window"] = lambda facts: _format_window(facts["start"], facts["end"])
     unit = f"; stays in {unit}" if log.kind == "stays" and (unit := _unit_of_stays(log)) else ""
-    lines = [
-        _window_line(log),
-        f"{log.quantity}, by {groups.column}{unit}:",
-        *groups.table(columns),
-    ]
+    title = f"{log.quantity}, by {groups.column}{unit}:"
+    lines = [_window_line(log), title, *groups.table(columns)]
     return Answer(_outline(log) | groups.facts(), lines, groups.warnings, groups.draw_each)
 
 
@@ -74,9 +69,8 @@ def _inspect_record(named: NamedLog) -> Answer:
         **stays,
     }
     spans = {path.duration for path in paths}
-    lines = [
-        _window_line(log) + (f" ({format_period(spans.pop(), log)})" if len(spans) == 1 else "")
-    ]
+    length = f" ({format_period(spans.pop(), log)})" if len(spans) == 1 else ""
+    lines = [_window_line(log) + length]
     if log.runs:
         facts |= {"runs": len(means), "by_run": dict(zip(log.runs, means, strict=True))}
         lines += [f"runs: {len(means):,}, with means from {min(means):.5g} to {max(means):.5g}"]
@@ -95,13 +89,7 @@ def _inspect_record(named: NamedLog) -> Answer:
 
 
 def _outline(log: Log) -> dict[str, Any]:
-    return {
-        "kind": log.kind,
-        "rows": log.rows,
-        "start": log.start,
-        "end": log.end,
-        "unit": log.unit,
-    }
+    return {key: getattr(log, key) for key in ("kind", "rows", "start", "end", "unit")}
 
 
 def _window_line(log: Log) -> str:

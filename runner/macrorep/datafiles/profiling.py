@@ -49,17 +49,11 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
         {
             "start": index * cycle.length / fold.bins,
             "label": cycles.label_of(index / fold.bins, cycle, log),
-            **dict(
-                zip(
-                    _STATISTICS,
-                    [None] * 3 if statistics is None else statistics.tolist(),
-                    strict=True,
-                )
-            ),
+            **{key: None if row is None else row[n].item() for n, key in enumerate(_STATISTICS)},
             "arrivals": float(arrived[index] / covered[index]) if covered[index] else None,
             "cycles": float(covered[index]),
         }
-        for index, statistics in enumerate(pieces.summaries(fold.bins, (0.5, 0.95), timed=timed))
+        for index, row in enumerate(pieces.summaries(fold.bins, (0.5, 0.95), timed=timed))
     ]
     if all(row["mean"] is None for row in rows):
         raise InputError(f"the record is too short to show in a period of {cycle.length:g}")
@@ -94,12 +88,9 @@ def _arrivals_per_bin(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
 
 def _lines(rows: _Rows, title: str, log: Log) -> list[str]:
     top = max((row for row in rows if row["mean"] is not None), key=lambda row: row["mean"])
-    if log.kind == "series":
-        counted, what = "values", "The values"
-        meaning = "the number in a bin"
-    else:
-        counted, what = "arrivals" if log.kind == "stays" else "rises", "The number present"
-        meaning = "the number in a bin" if log.kind == "stays" else "the upward jumps in a bin"
+    counted = figures.COUNTED[log.kind]
+    what = "The values" if log.kind == "series" else "The number present"
+    meaning = "the upward jumps in a bin" if log.kind == "counts" else "the number in a bin"
     header = ["from", counted, "mean", "median", "95th percentile"]
     table = [header] + [
         [row["label"], *(_format_number(row[key]) for key in ("arrivals", *_STATISTICS))]

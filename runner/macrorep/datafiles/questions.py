@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from macrorep.datafiles import groups, runs
-from macrorep.datafiles.answer import Answer, NamedLog
+from macrorep.datafiles.answer import Answer, NamedLog, prefixed, statistic_name
 from macrorep.datafiles.groups import GroupAnswers, Question, span_of
 from macrorep.datafiles.window import with_windows
 from macrorep.render import wording
@@ -20,8 +20,7 @@ def interval(logs: list[NamedLog], **settings: Any) -> Answer:
     _refuse_with_runs(logs, settings, "method")
     if _grouped(logs):
         grouped = GroupAnswers.each(logs, functools.partial(interval, **settings))
-        spans = {value: span_of(answer.facts) for value, answer in grouped.answers.items()}
-        what = "mean" if settings["quantile"] is None else f"{settings['quantile']:g} quantile"
+        spans, what = grouped.spans(), statistic_name(settings["quantile"])
         header = f"{what} of {grouped.quantity} ({100 * settings['level']:g}% interval)"
         columns = {header: lambda facts: str(span_of(facts))}
         columns |= {"runs": lambda facts: f"{facts['runs']:,}"} if _has_runs(logs[0]) else {}
@@ -48,10 +47,8 @@ def compare(logs: list[NamedLog], *, paired: bool, baseline: str | None, **setti
         raise InputError("--baseline is a value of the --by column, for comparing within one file")
     band = {"band": None if settings["band"] == defaults.BAND else settings["band"]}
     _refuse_with_runs(logs, settings | band, "method", "batches", "period", "band")
-    alpha, question = (
-        settings["alpha"],
-        functools.partial(compare, paired=paired, baseline=None, **settings),
-    )
+    alpha = settings["alpha"]
+    question = functools.partial(compare, paired=paired, baseline=None, **settings)
     if len(logs) == 1:
         if not _grouped(logs):
             raise InputError("give a second file, or --by COL to compare the groups of this one")
@@ -59,9 +56,9 @@ def compare(logs: list[NamedLog], *, paired: bool, baseline: str | None, **setti
     if _grouped(logs):
         grouped, (a, b) = GroupAnswers.each(logs, question), (named.name for named in logs)
 
-        def finding(value: str, span: Span, clear: bool) -> str:
+        def finding(value: str, span: Span) -> str:
             subject = f"with {grouped.column} = {value} in {a}"
-            return wording.difference(grouped.quantity, subject, f"in {b}", span, clear=clear)
+            return wording.difference(grouped.quantity, subject, f"in {b}", span, clear=True)
 
         return groups.differences(grouped, alpha, f"{a} minus {b}", finding)
     if _has_runs(logs[0]):
@@ -77,18 +74,14 @@ def validate(logs: list[NamedLog], **settings: Any) -> Answer:
         return _validate_groups(logs, **settings)
     from macrorep.datafiles import validating
 
-    system, *files = (
-        logs[0],
-        *(runs.steady(named) if named.log.runs else named for named in logs[1:]),
-    )
+    system, files = logs[0], [runs.steady(named) if named.log.runs else named for named in logs[1:]]
     if len(system.log.runs) > 1:
         raise InputError(
             f"{system.name} holds {len(system.log.runs):,} runs, and `validate` takes one record "
             "of the system: choose it with --a-where, or use `macrorep compare`"
         )
-    whole = [
-        f"{name}: {text}" for name, log in (system, *files) if log.runs for text in log.warnings
-    ]
+    split = [named for named in (system, *files) if named.log.runs]
+    whole = [text for name, log in split for text in prefixed(name, log.warnings)]
     models = [part for file in files for part in _split_runs(file)]
     answer = validating.validate(NamedLog(system.name, system.log.leaves()[0]), models, **settings)
     return answer._replace(warnings=whole + answer.warnings)
@@ -99,24 +92,21 @@ def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
     number, alpha = len(groups.match_groups(logs)[0]), settings["alpha"]
     grouped = GroupAnswers.each(logs, functools.partial(validate, among=number, **settings))
     grouped.adjust_pvalues(number, alpha)
-    table = grouped.table(
-        {
-            "system": lambda facts: f"{facts['system_mean']:.5g}",
-            "system minus model": lambda facts: str(span_of(facts["difference"])),
-            "p-value": lambda facts: f"{facts['pvalue']:.2g}",
-            "adjusted": lambda facts: f"{facts['adjusted_pvalue']:.2g}",
-            "tolerance": lambda facts: str(facts["verdict"]),
-        }
-    )
+    columns = {
+        "system": lambda facts: f"{facts['system_mean']:.5g}",
+        "system minus model": lambda facts: str(span_of(facts["difference"])),
+        **groups.PVALUE_COLUMNS,
+        "tolerance": lambda facts: str(facts["verdict"]),
+    }
     verdicts = Counter(answer.facts["verdict"] for answer in grouped.answers.values())
     summary = (
         f"The model is within the tolerance of {100 * settings['tolerance']:g}% in "
         f"{verdicts['within']:,} of {count(number, 'group')} and outside it in "
         f"{verdicts['outside']:,}{', allowing for their number' * (number > 1)}."
     )
-    spans = {v: span_of(answer.facts["difference"]) for v, answer in grouped.answers.items()}
+    spans = grouped.spans("difference")
     draw = functools.partial(grouped.draw_spans, spans, "system minus model", forest=True)
-    return Answer(grouped.facts(), [summary, "", *table], grouped.warnings, draw)
+    return Answer(grouped.facts(), [summary, "", *grouped.table(columns)], grouped.warnings, draw)
 
 
 def spectrum(logs: list[NamedLog], **settings: Any) -> Answer:

@@ -2,18 +2,21 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.datafiles import window
+from macrorep.datafiles import figures, window
 from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
+    bounds,
     format_period,
+    interval_facts,
     mean_of,
     prefixed,
     require_alike,
+    statistic_name,
 )
 from macrorep.render import wording
 from macrorep.render.wording import Span
@@ -23,9 +26,6 @@ from macrorep_core.analysis.time_series import batching, quantiles
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import CodedWarning, InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MAX_DRAWN = 40
 _ALPHA = 0.005
@@ -46,11 +46,8 @@ class _RunStatistics(NamedTuple):
 def steady(named: NamedLog) -> NamedLog:
     """The runs in one window, which for stays closes at the last arrival of any."""
     name, log = named
-    last = {
-        run: part.arrivals[-1]
-        for run, part in log.runs.items()
-        if part.arrivals is not None and len(part.arrivals)
-    }
+    arrivals = {run: window.last_arrival(part) for run, part in log.runs.items()}
+    last = {run: time for run, time in arrivals.items() if time is not None}
     latest = max(last, key=last.__getitem__, default=None)
     if latest is None or (end := window.steady_end(log.runs[latest])) is None:
         return named
@@ -66,7 +63,7 @@ def interval(
     runs = _reduce(named, warmup, quantile)
     estimate = sample_means.mean(runs.array())
     span = Span(estimate.value, *sample_means.bounds(estimate, level))
-    what = "mean" if quantile is None else f"{quantile:g} quantile"
+    what = statistic_name(quantile)
     lines = [
         f"The {what} of {named.log.quantity} averages {span} over {len(runs.values):,} runs, "
         f"with Student's {100 * level:g}% interval across them."
@@ -77,24 +74,15 @@ def interval(
             "Dropped from each run as warm-up: "
             f"{shortest}{f' to {longest}' * (shortest != longest)}."
         ]
-    facts = {
-        "estimate": span.value,
-        "low": span.low,
-        "high": span.high,
-        "level": level,
-        "method": "replications",
-        "warmup": float(np.mean(runs.dropped)),
-        "quantile": quantile,
-        "runs": len(runs.values),
-        "by_run": runs.values,
-    }
+    facts = interval_facts(span[:3], level, "replications", float(np.mean(runs.dropped)), quantile)
+    facts |= {"runs": len(runs.values), "by_run": runs.values}
     warnings = [*named.log.warnings, *runs.warnings]
     if not estimate.standard_error:
         text = f"every run has the same {what}, so the interval has no width"
         warnings.append(CodedWarning("constant_runs", text))
     rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MAX_DRAWN]}
     rows[f"all {len(runs.values):,} runs"] = span
-    return Answer(facts, lines, warnings, lambda: _draw_means(named, rows, what))
+    return Answer(facts, lines, warnings, lambda: figures.means(named.log.quantity, rows, what))
 
 
 def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
@@ -147,7 +135,7 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
         "alpha": alpha,
         "method": method,
         "means": means,
-        "difference": {"estimate": span.value, "low": span.low, "high": span.high},
+        "difference": bounds(*span[:3]),
         "runs": [len(x), len(y)],
         "variance_ratio": ratio if ratio is not None and np.isfinite(ratio) else None,
     }
@@ -156,7 +144,9 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
         for named, mean in zip((a, b), map(sample_means.mean, (x, y)), strict=True)
     }
     rows["difference"] = span
-    return Answer(facts, lines, warnings, lambda: _draw_comparison(a, rows))
+    return Answer(
+        facts, lines, warnings, lambda: figures.means(a.log.quantity, rows, "mean", forest=True)
+    )
 
 
 def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _RunStatistics:
@@ -216,15 +206,3 @@ def _are_correlated(x: Floats, y: Floats) -> bool:
     # With no correlation, (r + 1) / 2 has a symmetric beta distribution.
     shape = len(x) / 2 - 1
     return bool(special.betainc(shape, shape, max(1 - correlation, 0) / 2) < _ALPHA)
-
-
-def _draw_means(named: NamedLog, rows: dict[str, Span], what: str) -> "Figure":
-    from macrorep.render import interval_plots
-
-    return interval_plots.means({named.log.quantity: rows}, what)
-
-
-def _draw_comparison(named: NamedLog, rows: dict[str, Span]) -> "Figure":
-    from macrorep.render import interval_plots
-
-    return interval_plots.forest({named.log.quantity: rows}, "mean")

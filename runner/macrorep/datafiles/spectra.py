@@ -53,9 +53,8 @@ def spectrum(
         cap = count * math.log10(max(count, 10))
         effective = min(samples * step / (2 * time), cap) if time else cap
         scale = 1 if isinstance(record, Trajectory) else step
-        peaks = [
-            p._replace(period=p.period * scale) for p in diagnostics.peaks(record)[:_MAX_PEAKS]
-        ]
+        peaks = diagnostics.peaks(record)[:_MAX_PEAKS]
+        peaks = [peak._replace(period=peak.period * scale) for peak in peaks]
         warnings += curve.warnings
         if lags * step < _CORRELATION_TIMES / 2 * time:
             warnings.append(CodedWarning("few_lags", f"{name}: {_FEW_LAGS}"))
@@ -80,34 +79,22 @@ def spectrum(
             f"  effective sample size: {effective:,.0f}{' (capped)' * (effective == cap)}",
             f"  periods of clear peaks: {listed or 'none'}",
             f"  {'period':>12}{'spectrum':>12}  {100 * level:g}% band",
-            *(
-                f"  {1 / curve.x[index] if index else math.inf:>12.4g}{curve.y[index]:>12.4g}  "
-                f"{records[-1]['low'][index]:.3g} to {records[-1]['high'][index]:.3g}"
-                for index in _printed_indices(len(curve.x))
-            ),
         ]
+        low, high = records[-1]["low"], records[-1]["high"]
+        lines += [f"{line}  {low[n]:.3g} to {high[n]:.3g}" for n, line in _table(curve).items()]
     facts: dict[str, Any] = {"step": step, "lags": lags, "window": window, "level": level}
     ratio = None
     if len(data) == 2:
         test = checked(spectra.log_spectrum_test)(*data, **options)
         ratio = _curve(test.terms["ratio"])
         warnings += test.warnings
-        facts |= {
-            "records": records,
-            "pvalue": test.pvalue,
-            "frequency": ratio.x.tolist(),
-            "ratio": ratio.y.tolist(),
-        }
+        facts |= {"records": records, "pvalue": test.pvalue}
+        facts |= {"frequency": ratio.x.tolist(), "ratio": ratio.y.tolist()}
         lines += [f"Ratio of the first to the second; test of equal spectra: p = {test.pvalue:.2g}"]
-        lines += [
-            f"  {1 / ratio.x[index] if ratio.x[index] else math.inf:>12.4g}{ratio.y[index]:>12.4g}"
-            for index in _printed_indices(len(ratio.x))
-        ]
+        lines += _table(ratio).values()
     else:
         facts |= records[0]
-    lines.append(
-        f"Sampled every {with_unit(step, unit)}, with {lags} lags and the {window} window."
-    )
+    lines += [f"Sampled every {with_unit(step, unit)}, with {lags} lags and the {window} window."]
     answer = Answer(facts, lines, warnings, lambda: figures.spectra(logs, curves, ratio, unit))
     return with_windows(answer, logs)
 
@@ -165,8 +152,12 @@ def _curve(outcome: object) -> Curve:
     return outcome
 
 
-def _printed_indices(points: int) -> list[int]:
-    return [0, *(4**power for power in range(12) if 4**power < points - 1), points - 1]
+def _table(curve: Curve) -> dict[int, str]:
+    """Write the period and the value at a few of a curve's points, by their index."""
+    last = len(curve.x) - 1
+    indices = [0, *(4**power for power in range(12) if 4**power < last), last]
+    periods = {index: 1 / curve.x[index] if curve.x[index] else math.inf for index in indices}
+    return {index: f"  {periods[index]:>12.4g}{curve.y[index]:>12.4g}" for index in indices}
 
 
 def _step(path: Trajectory) -> float:

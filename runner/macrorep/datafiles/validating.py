@@ -10,6 +10,7 @@ from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
     bounds,
+    describe_difference,
     format_pvalue,
     mean_of,
     record_warnings,
@@ -64,8 +65,7 @@ def validate(
         f"{finding} model's mean differs from the system's ({format_pvalue(result.pvalue)}).",
         f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: "
         f"{runs.mean:.5g}, over {len(means)} runs.",
-        f"System minus model is {difference.estimate:.3g}, with a {100 * (1 - alpha):g}% "
-        f"interval of {difference.low:.3g} to {difference.high:.3g}.",
+        f"System minus model is {describe_difference(difference, alpha)}.",
     ]
     facts = {
         "pvalue": result.pvalue,
@@ -73,7 +73,7 @@ def validate(
         "alpha": alpha,
         "system_mean": observed,
         "model_means": means,
-        "difference": bounds(difference),
+        "difference": bounds(difference.estimate, difference.low, difference.high),
         "split": split,
         "sets": int(count.value),
         "deviation": deviation,
@@ -82,12 +82,8 @@ def validate(
         "data_needed": found.needed if found.needed and found.needed < _MAX_DATA_FACTOR else None,
     }
     interval = record.interval(1 - alpha)
-    answer = Answer(
-        facts,
-        lines,
-        [*warnings, *result.warnings],
-        lambda: figures.validation(interval, means, tolerance),
-    )
+    warnings += result.warnings
+    answer = Answer(facts, lines, warnings, lambda: figures.validation(interval, means, tolerance))
     return window.with_windows(answer, logs)
 
 
@@ -103,8 +99,5 @@ def _verdict(
         return [*lines, "It is so near that limit that no practical amount of data would decide."]
     remedy = "a longer record of the system" if found.system_limits else "more runs of the model"
     times = math.ceil(found.needed) if found.needed < 20 else float(f"{found.needed:.2g}")
-    return [
-        *lines,
-        f"If the estimates hold, about {times:.0f} times as much data would decide. "
-        f"What helps most is {remedy}.",
-    ]
+    outlook = f"If the estimates hold, about {times:.0f} times as much data would decide."
+    return [*lines, f"{outlook} What helps most is {remedy}."]

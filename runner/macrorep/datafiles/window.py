@@ -18,7 +18,7 @@ _CLOSED_NOTE = "the window ends at the last arrival"
 
 def steady_end(log: Log) -> float | None:
     """The last arrival, or None if the window stays as it is."""
-    last = _last_arrival(log)
+    last = last_arrival(log)
     if last is None or log.end_given or not isinstance(log.data, Trajectory):
         return None
     return last if log.data.start < last < log.data.end else None
@@ -31,19 +31,14 @@ def steady(named: NamedLog, end: float | None = None) -> NamedLog:
     if end is None or not isinstance(log.data, Trajectory):
         warnings = tuple(dict.fromkeys((*log.warnings, *drain_warnings(log))))
         return NamedLog(name, dataclasses.replace(log, warnings=warnings))
-    narrowed = dataclasses.replace(
-        log,
-        data=log.data.between(end=end),
-        end=log.show(end),
-        end_given=True,
-        notes=(*log.notes, _CLOSED_NOTE),
-    )
+    data, notes = log.data.between(end=end), (*log.notes, _CLOSED_NOTE)
+    narrowed = dataclasses.replace(log, data=data, end=log.show(end), end_given=True, notes=notes)
     return NamedLog(name, narrowed)
 
 
 def drain_warnings(log: Log) -> Iterator[str]:
     """Warn if much of the window lies past the last arrival."""
-    last, path = _last_arrival(log), log.data
+    last, path = last_arrival(log), log.data
     if last is None or log.arrivals is None or not isinstance(path, Trajectory):
         return
     tail, longest_gap = path.end - max(last, path.start), np.diff(log.arrivals).max(initial=0)
@@ -68,19 +63,14 @@ def with_windows(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
             f"{_CLOSED_NOTE.capitalize()} ({ends}{', …' * (len(closed) > 3)}), since the system "
             "only empties after it. --end changes that."
         )
-    windows = [
-        {
-            "file": name,
-            "start": log.start,
-            "end": log.end,
-            "note": _CLOSED_NOTE if _CLOSED_NOTE in log.notes else None,
-        }
-        for name, log in logs
-    ]
+    windows = []
+    for name, log in logs:
+        note = _CLOSED_NOTE if _CLOSED_NOTE in log.notes else None
+        windows.append({"file": name, "start": log.start, "end": log.end, "note": note})
     return answer._replace(facts=answer.facts | {"windows": windows}, lines=answer.lines + lines)
 
 
-def _last_arrival(log: Log) -> float | None:
+def last_arrival(log: Log) -> float | None:
     return None if log.arrivals is None or not len(log.arrivals) else float(log.arrivals[-1])
 
 
