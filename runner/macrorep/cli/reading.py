@@ -70,7 +70,7 @@ _plot = click.option(
 def reads_logs(
     *, sides: bool, one_record_first: bool = False
 ) -> Callable[[Callable[..., "Answer"]], click.Command]:
-    """Makes a command of a function from logs, and its own options, to an answer.
+    """Make a command of a function from logs, and its own options, to an answer.
 
     With `one_record_first`, a shared --run needs no column in the first file.
     """

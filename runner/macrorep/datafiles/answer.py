@@ -1,4 +1,4 @@
-"""What the answers share."""
+"""The form of an answer about a file, and the checks and wording that all answers share."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -86,7 +86,7 @@ def prefixed(name: str, warnings: Iterable[str], needed: bool = True) -> list[st
 def record_warnings(
     logs: Sequence[NamedLog], *, after: float = 0, cycles: bool = True
 ) -> list[str]:
-    """The readers' warnings, and what speaks against stationarity once `after` has passed."""
+    """Collect the readers' warnings, and signs of non-stationarity after a warm-up of `after`."""
     found = []
     for name, log in logs:
         texts = [*log.warnings, *_stationarity_warnings(_after_warmup(log, after), cycles)]

@@ -1,4 +1,4 @@
-"""`compare`, for two single records."""
+"""Answer `macrorep compare` for two single records."""
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -35,8 +35,9 @@ _TestCall = Callable[[], TestResult]
 
 _FEW_JUMPS = 200
 _MAX_MISMATCH, _MAX_CALENDAR_MISMATCH = 0.03, 0.5
-"""How much two windows' cover of a cycle may differ: of one that they are seen to follow, and of
-a day or week that they are too short to show."""
+"""Two windows' coverage of a cycle may differ by these shares: the first for a cycle that they are
+seen to follow, the second for a day or week that they are too short to show.
+"""
 
 
 def compare(
@@ -136,7 +137,7 @@ def _call(test: Callable[..., TestResult], *data: Output, **options: Any) -> _Te
 
 
 def _run_tests(calls: Mapping[str, _TestCall], chosen: str) -> dict[str, TestResult]:
-    """A test that is only shown beside the chosen one may be left out."""
+    """Run the tests. One that fails is left out if it is only shown beside the chosen one."""
     tests = {}
     for name, call in calls.items():
         try:
@@ -148,7 +149,7 @@ def _run_tests(calls: Mapping[str, _TestCall], chosen: str) -> dict[str, TestRes
 
 
 def _test_warnings(tests: dict[str, TestResult], chosen: str) -> list[str]:
-    """What a test left out matters only if the answer rests on it."""
+    """Collect the tests' warnings. Values left out matter only for the chosen test."""
     return [
         text if name in ("omnibus", "steady_state") else f"{name}: {text}"
         for name, result in tests.items()
@@ -167,7 +168,7 @@ def _period_length(given: float | str, logs: Sequence[NamedLog]) -> float:
 
 
 def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> Iterator[str]:
-    """Of cycles that the batches do not hold whole, and of windows that cover them unequally."""
+    """Warn of cycles that the batches do not hold whole, or that the windows cover unequally."""
     (_, a), (_, b) = logs
     found = sorted({*cycles.followed(a), *cycles.followed(b)}, key=lambda cycle: cycle.length)
     found = [cycle for cycle in found if cycle.name] or found[:1]
@@ -196,7 +197,7 @@ def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> Iterator[
 def _cycle_means(
     logs: Sequence[NamedLog], length: float, batches: int
 ) -> tuple[list[Floats], list[str]]:
-    """Series with times, as the means of batches of whole cycles, and what that left out."""
+    """Reduce timed series to means of batches of whole cycles, and warn of values left out."""
     counts = [cycles.whole_cycles(log, length) for _, log in logs]
     each = batching.cycles_per_batch(counts, batches)
     means = []
@@ -226,7 +227,7 @@ def _over_cycles(
 
 
 def _difference(x: Output, y: Output, batches: int, alpha: float) -> Interval:
-    """Centred on the whole records' means, with the error of batches that are long enough."""
+    """Estimate the difference of the means, with the error from batches that are long enough."""
     while True:
         means = map(batching.batch_means, (x, y), batching.matched(x, y, batches))
         estimate, correlated = student.difference(*means)
@@ -241,7 +242,7 @@ def _subtests(result: TestResult) -> dict[str, TestResult]:
 
 
 def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
-    """The terms that stand out after allowing for their number, or else the strongest."""
+    """Describe the terms that stand out after allowing for their number, or else the strongest."""
     terms = _subtests(result)
     ranked = sorted(terms, key=lambda name: terms[name].pvalue)
     clear = [n for n in ranked if terms[n].pvalue * (2 if n in RATES else len(terms)) <= alpha]

@@ -19,15 +19,15 @@ _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BINS = 28
 _MIN_CYCLES, _MAX_CYCLES = 3, 2000
 _MAX_SHORTFALL = 0.15
-"""Of a cycle, by which a record may fall short of its last. The cycles are then squeezed to fit."""
+"""A record may fall short of its last cycle by this share. The cycles are then squeezed to fit."""
 _HARMONICS = 4
 _ALPHA, _DAILY_ARRIVALS_ALPHA = 0.004, 0.025
-"""The commonest cycle starts in the arrivals, and five days hold few of them."""
+"""Daily cycles in arrivals are tested more leniently: they are common, and few days show them."""
 
 
 class Cycle(NamedTuple):
     length: float
-    """On the log's axis."""
+    """The length is in the unit of the log's time axis."""
     name: str | None = None
     """A key of `CALENDAR`."""
 
@@ -37,20 +37,20 @@ class Cycle(NamedTuple):
 
 
 def times_of(log: Log) -> Floats | None:
-    """When a series' values were taken, or its stays began, if that is not all at once."""
+    """Return when a series' values were taken, or its stays began, if that is not all at once."""
     times = log.arrivals if log.times is None and log.kind == "series" else log.times
     return times if times is not None and times[-1] > times[0] else None
 
 
 def axis_unit(log: Log) -> str:
-    """What periods are measured in."""
+    """Return what periods are measured in."""
     if log.kind == "series" and times_of(log) is None:
         return "observations"
     return log.time_unit or "time units"
 
 
 def cycle_of(period: float | str, log: Log) -> Cycle:
-    """What --period means for this log."""
+    """Return what --period means for this log."""
     if not isinstance(period, str):
         return next((cycle for cycle in calendar(log) if cycle.length == period), Cycle(period))
     unit = axis_unit(log)
@@ -68,7 +68,7 @@ def cycle_of(period: float | str, log: Log) -> Cycle:
 
 
 def fold_of(log: Log, length: float, bins: int) -> Fold:
-    """With dates, cycles count from midnight on a Monday. Otherwise from time 0."""
+    """Bin the log's axis by cycle, from midnight on a Monday with dates, and else from time 0."""
     if log.origin is None or log.time_unit is None:
         return Fold(length, bins, math.fmod(log.base, length))
     seconds = SECONDS[log.time_unit]
@@ -77,7 +77,7 @@ def fold_of(log: Log, length: float, bins: int) -> Fold:
 
 
 def label_of(share: float, cycle: Cycle, log: Log) -> str:
-    """The moment that share of the way through a cycle, as people name it."""
+    """Name the moment at that share of the way through a cycle, such as `Mon 08:00`."""
     if not cycle.name:
         return f"{share * cycle.length:.6g}"
     day, second = divmod(round(share * CALENDAR[cycle.name]), 86400)
@@ -88,7 +88,7 @@ def label_of(share: float, cycle: Cycle, log: Log) -> str:
 
 
 def extent_of(log: Log) -> tuple[float, float]:
-    """The window on the axis of periods. A series' last value counts for one gap."""
+    """Return the window on the axis of periods. A series' last value counts for one gap."""
     if isinstance(log.data, Trajectory):
         return log.data.start, log.data.end
     if (times := times_of(log)) is None:
@@ -97,7 +97,7 @@ def extent_of(log: Log) -> tuple[float, float]:
 
 
 def whole_cycles(log: Log, length: float) -> int:
-    """How many the log covers, or all but covers."""
+    """Count the cycles that the log covers, or all but covers."""
     times = times_of(log)
     if times is None:
         return batching.whole_cycles(log.data, length)
@@ -106,7 +106,7 @@ def whole_cycles(log: Log, length: float) -> int:
 
 
 def followed(log: Log) -> list[Cycle]:
-    """The day and the week, if the log follows them. Failing that, its strongest other cycle."""
+    """Find the day and week if the log follows them, or else its strongest other cycle."""
     series, step = _evenly_spaced(log)
     peaks = [peak for peak in diagnostics.peaks(series) if peak.share > 0.01]
     dated = [
@@ -122,18 +122,18 @@ def followed(log: Log) -> list[Cycle]:
 
 
 def calendar(log: Log) -> list[Cycle]:
-    """The day and the week, for a log that has dates or times of day."""
+    """Return the day and the week, for a log that has dates or times of day."""
     return [cycle_of(name, log) for name in CALENDAR] if axis_unit(log) in SECONDS else []
 
 
 def mismatch(a: Log, b: Log, length: float) -> float:
-    """The share of one log's window that would have to move to cover the cycle as the other's."""
+    """Measure the share of one window that must move to cover the cycle as the other does."""
     first, second = (folding.coverage(*extent_of(log), fold_of(log, length, 168)) for log in (a, b))
     return float(np.abs(first / first.sum() - second / second.sum()).sum() / 2)
 
 
 def _round_within(number: float, uncertainty: float) -> float:
-    """The number with no more digits than are known, and at least two."""
+    """Round the number to the digits that are known, keeping at least two."""
     rounded = (float(f"{number:.{digits}g}") for digits in range(2, 18))
     return next(candidate for candidate in rounded if abs(candidate / number - 1) <= uncertainty)
 

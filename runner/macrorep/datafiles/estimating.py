@@ -1,4 +1,4 @@
-"""An interval from one record."""
+"""Answer `macrorep interval` for a single record."""
 
 from typing import Any
 

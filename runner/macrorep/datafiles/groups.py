@@ -76,7 +76,7 @@ class GroupAnswers:
         return found
 
     def adjust_pvalues(self, number: int, alpha: float) -> None:
-        """Decide `differs` as one of that many tests, by Bonferroni."""
+        """Decide each group's `differs` as one of `number` tests, by Bonferroni's rule."""
         for answer in self.answers.values():
             adjusted = min(answer.facts["pvalue"] * number, 1.0)
             answer.facts.update(adjusted_pvalue=adjusted, differs=adjusted <= alpha)
@@ -101,7 +101,7 @@ class GroupAnswers:
         return aligned(rows) + [f"In each group {note}. --end changes that." for note in notes]
 
     def sections(self) -> list[str]:
-        """For answers that are tables themselves."""
+        """List each group's lines under a heading, for answers that are tables themselves."""
         parts = [[f"{self.column} = {v}", *answer.lines, ""] for v, answer in self.answers.items()]
         return [line for part in parts for line in part][:-1]
 
@@ -115,7 +115,7 @@ class GroupAnswers:
         return figures.means(title, rows, xlabel, forest=forest)
 
     def draw_each(self) -> "Figure":
-        """The groups' own figures, one above the other."""
+        """Draw the groups' own figures, one above the other."""
         from matplotlib import image
 
         from macrorep.render import canvas
@@ -134,7 +134,7 @@ class GroupAnswers:
 
 
 def match_groups(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], list[str]]:
-    """The files' parts for each value that all have, and the values that some lack.
+    """Return the files' parts for each value that all have, and the values that some lack.
 
     A file that was read without `--by` takes part whole, in every group.
     """
@@ -156,7 +156,7 @@ def match_groups(logs: Sequence[NamedLog]) -> tuple[dict[str, list[NamedLog]], l
 def against_baseline(
     named: NamedLog, baseline: str | None, alpha: float, question: Question
 ) -> Answer:
-    """Each group minus the baseline, which is the first unless it is given."""
+    """Compare each group with the baseline, which is the first unless it is given."""
     groups, column = named.log.groups, named.log.grouped_by
     if len(groups) < 2:
         raise InputError(f"{column} has one value only, so there is nothing to compare")
@@ -181,7 +181,7 @@ def against_baseline(
 def differences(
     grouped: GroupAnswers, alpha: float, xlabel: str, finding: Callable[[str, Span], str]
 ) -> Answer:
-    """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
+    """Report each group's difference. The verdicts, not the intervals, get Bonferroni's rule."""
     number = len(grouped.answers)
     grouped.adjust_pvalues(number, alpha)
     spans = grouped.spans("difference")

@@ -1,4 +1,4 @@
-"""How a file was read, and what it holds."""
+"""Answer `macrorep inspect`: how a file was read, and what it holds."""
 
 from typing import Any
 
@@ -52,7 +52,7 @@ def _inspect_groups(named: NamedLog) -> Answer:
 
 
 def _inspect_record(named: NamedLog) -> Answer:
-    """Of one record, or of several runs."""
+    """Describe one record, or several runs."""
     log = named.log
     outputs = [leaf.data for leaf in log.leaves()]
     paths = [data for data in outputs if isinstance(data, Trajectory)]
@@ -101,13 +101,13 @@ def _format_window(*ends: float | str) -> str:
 
 
 def _resolution(path: Trajectory) -> float:
-    """The first jumps of a long record show it as well as all would."""
+    """Find the clock's tick from the first jumps, which show it as well as all would."""
     head = path.between(end=path.times[_MAX_JUMPS]) if len(path.times) > _MAX_JUMPS else path
     return clocks.resolution(head)
 
 
 def _pooled(outputs: list[Output]) -> Output:
-    """The runs one after another."""
+    """Join the runs one after another."""
     if len(outputs) == 1:
         return outputs[0]
     paths = [data for data in outputs if isinstance(data, Trajectory)]
@@ -124,7 +124,7 @@ def _percentiles(data: Output) -> dict[str, float]:
 
 
 def _stays(log: Log) -> dict[str, Any]:
-    """Of those that begin in the window."""
+    """Summarise the stays that begin in the window."""
     parts = [_stays_in_window(leaf) for leaf in log.leaves()]
     lengths = parts[0] if len(parts) == 1 else np.concatenate(parts)
     unfinished = int(np.isnan(lengths).sum())

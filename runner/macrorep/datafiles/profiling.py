@@ -1,4 +1,4 @@
-"""`profile`: a record by time of day, of the week, or of any period."""
+"""Answer `macrorep profile`: a record by time of day, of the week, or of any period."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -66,7 +66,7 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
 
 
 def _usual_bins(cycle: Cycle, log: Log) -> int:
-    """Hours for a day or a week. A series that has fewer values in a cycle gets a bin for each."""
+    """Choose hourly bins for a day or a week, or a bin for each value of a sparser series."""
     usual = cycles.CALENDAR[cycle.name] // 3600 if cycle.name else _BINS
     if isinstance(log.data, Trajectory):
         return usual
@@ -77,7 +77,7 @@ def _usual_bins(cycle: Cycle, log: Log) -> int:
 
 
 def _arrivals_per_bin(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
-    """The arrivals in each bin. Counts show only their net rises."""
+    """Count the arrivals in each bin. Counts show only their net rises."""
     if log.arrivals is None:
         times, sizes = path.times[1:], np.maximum(np.diff(path.values), 0)
     else:

@@ -88,7 +88,7 @@ def validate(logs: list[NamedLog], **settings: Any) -> Answer:
 
 
 def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
-    """Each interval holds on its own, and the verdicts allow for their number, by Bonferroni."""
+    """Validate each group. The verdicts, not the intervals, get Bonferroni's rule."""
     number, alpha = len(groups.match_groups(logs)[0]), settings["alpha"]
     grouped = GroupAnswers.each(logs, functools.partial(validate, among=number, **settings))
     grouped.adjust_pvalues(number, alpha)

@@ -29,7 +29,7 @@ from macrorep_core.errors import CodedWarning, InputError
 
 _MAX_DRAWN = 40
 _ALPHA = 0.005
-"""How often independent runs are taken for partners."""
+"""Independent runs are mistaken for paired ones with this probability."""
 
 
 class _RunStatistics(NamedTuple):
@@ -44,7 +44,7 @@ class _RunStatistics(NamedTuple):
 
 
 def steady(named: NamedLog) -> NamedLog:
-    """The runs in one window, which for stays closes at the last arrival of any."""
+    """Give the runs one window, which for stays closes at the last arrival of any."""
     name, log = named
     arrivals = {run: window.last_arrival(part) for run, part in log.runs.items()}
     last = {run: time for run, time in arrivals.items() if time is not None}
@@ -86,7 +86,7 @@ def interval(
 
 
 def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
-    """A minus B."""
+    """Estimate and test the mean of A's runs minus that of B's."""
     sides = [_reduce(named, 0, None) for named in (a, b)]
     warnings = require_alike([a, b])
     for named, side in zip((a, b), sides, strict=True):
@@ -186,7 +186,7 @@ def _run_warnings(runs: dict[str, Output]) -> Iterator[str]:
 
 
 def _copies(runs: dict[str, Output]) -> list[str]:
-    """Among runs varied enough that no two would agree by chance."""
+    """Name the runs that repeat an earlier one, if too varied to agree by chance."""
     seen: dict[bytes, str] = {}
     copies = []
     for name, data in runs.items():
@@ -197,7 +197,7 @@ def _copies(runs: dict[str, Output]) -> list[str]:
 
 
 def _are_correlated(x: Floats, y: Floats) -> bool:
-    """A one-sided test of their correlation."""
+    """Test whether the two samples are positively correlated."""
     from scipy import special
 
     if len(x) < 3 or not (x.std() and y.std()):

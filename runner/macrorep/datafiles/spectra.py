@@ -1,4 +1,4 @@
-"""`spectrum`."""
+"""Answer `macrorep spectrum` for one record or two."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from macrorep_core.methods import spectra
 
 _MAX_SAMPLES = 2**16
 _CORRELATION_TIMES = 10
-"""Correlation times that the lags should cover."""
+"""The lags should cover this many correlation times."""
 _MAX_PEAKS = 6
 _FEW_LAGS = (
     "the lags cover few correlation times, so that time is underestimated: use a longer run, or "
@@ -102,7 +102,7 @@ def spectrum(
 def _at_equal_steps(
     logs: Sequence[NamedLog], step: float | None
 ) -> tuple[list[Output], float, str, list[str]]:
-    """The data as the methods take them, their step, its unit, and warnings of what changed."""
+    """Return the data at equal steps, the step, its unit, and warnings of what changed."""
     data, unit = [log.data for _, log in logs], cycles.axis_unit(logs[0].log)
     if paths := [record for record in data if isinstance(record, Trajectory)]:
         changed: tuple[str, ...] = ()
@@ -138,7 +138,7 @@ def _samples(data: Output, step: float) -> float:
 
 
 def _correlation_time(data: Output, options: dict[str, Any]) -> float:
-    """0 where the spectrum is 0 at frequency 0, as it is for values that alternate exactly."""
+    """Estimate the correlation time. It is 0 for values that alternate exactly."""
     try:
         return checked(spectra.correlation_time)(data, **options).value
     except NotApplicable:
@@ -161,14 +161,14 @@ def _table(curve: Curve) -> dict[int, str]:
 
 
 def _step(path: Trajectory) -> float:
-    """About one sample for each jump, in whole ticks of the record's clock."""
+    """Return about one sample for each jump, in whole ticks of the record's clock."""
     step = path.duration / min(max(len(path.times), 256), _MAX_SAMPLES)
     tick = clocks.resolution(path)
     return max(round(step / tick), 1) * tick if tick else float(f"{step:.2g}")
 
 
 def _lags(data: Sequence[Output], options: dict[str, Any]) -> int:
-    """The usual number, doubled until it covers the correlation, up to a quarter of the record."""
+    """Double the usual lags until they cover the correlation, up to a quarter of the record."""
     count = int(min(_samples(record, options["step"]) for record in data))
     lags = spectral.choose_lags(count, None)
     while 2 * lags <= count // 4:

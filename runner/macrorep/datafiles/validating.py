@@ -1,4 +1,4 @@
-"""`validate`: whether a model's mean is shown to lie within a tolerance of the system's."""
+"""Answer `macrorep validate`: is a model's mean within a tolerance of the system's?"""
 
 import math
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ def validate(
     tolerance: float,
     among: int = 1,
 ) -> Answer:
-    """The verdict is one `among` so many, which share the chance `alpha` of a wrong one."""
+    """Judge the model. `among` is the number of verdicts that share the error rate `alpha`."""
     if len(models) < 2:
         raise InputError("give at least two runs of the model, or use `macrorep compare` for one")
     if not 0 <= tolerance < math.inf:

@@ -17,7 +17,7 @@ _CLOSED_NOTE = "the window ends at the last arrival"
 
 
 def steady_end(log: Log) -> float | None:
-    """The last arrival, or None if the window stays as it is."""
+    """Return the time of the last arrival, or None if the window stays as it is."""
     last = last_arrival(log)
     if last is None or log.end_given or not isinstance(log.data, Trajectory):
         return None
@@ -25,7 +25,7 @@ def steady_end(log: Log) -> float | None:
 
 
 def steady(named: NamedLog, end: float | None = None) -> NamedLog:
-    """The log with its window closed at `end`, by default its own `steady_end`."""
+    """Return the log with its window closed at `end`, by default its own `steady_end`."""
     name, log = named
     end = steady_end(log) if end is None else end
     if end is None or not isinstance(log.data, Trajectory):
@@ -51,7 +51,7 @@ def drain_warnings(log: Log) -> Iterator[str]:
 
 
 def with_windows(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
-    """The answer, saying which windows it rests on."""
+    """Add to the answer the windows that it rests on."""
     closed = [(name, log) for name, log in logs if _CLOSED_NOTE in log.notes]
     lines = []
     if closed:
@@ -75,7 +75,7 @@ def last_arrival(log: Log) -> float | None:
 
 
 def format_time(moment: float | str) -> str:
-    """Times since 1970 differ only in their last digits."""
+    """Write a time with enough digits to tell times since 1970 apart."""
     if not isinstance(moment, float):
         return str(moment)
     return f"{moment:.{10 if abs(moment) < 1e9 else 16}g}"

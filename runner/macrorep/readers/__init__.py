@@ -144,6 +144,6 @@ def read_log(
 
 
 def _as_strings(given: Any) -> tuple[str, ...]:
-    """An option that takes one value or several."""
+    """Normalise an option that takes one value or several."""
     is_iterable = isinstance(given, Iterable) and not isinstance(given, str)
     return () if given is None else tuple(map(str, given if is_iterable else [given]))

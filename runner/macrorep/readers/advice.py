@@ -23,7 +23,7 @@ _IDENTIFIER = re.compile(r"(?i)(^|[\W_])(id|index|no|nr|unnamed.*)$|[a-z](?-i:I[
 
 
 def suggest_command(source: Any, options: Mapping[str, Any]) -> str:
-    """The call with these options of `read_log`, as the user would type it."""
+    """Return the call with these options of `read_log`, as the user would type it."""
     if not isinstance(source, str | Path):
         return f"read_log(frame, {', '.join(f'{k}={v!r}' for k, v in options.items())})"
     words = ["macrorep", "inspect", str(source)]
@@ -37,7 +37,7 @@ def suggest_command(source: Any, options: Mapping[str, Any]) -> str:
 
 
 def guess_columns(header: Header, options: Mapping[str, Any]) -> dict[str, str]:
-    """Columns for the roles that the options leave open, if any fit."""
+    """Guess columns for the roles that the options leave open, if any fit."""
     allowed, guesser = roles.shapes_for(options), _OptionGuesser(header, options)
     guesses = {
         "events": guesser.events(),
@@ -148,7 +148,7 @@ class _OptionGuesser:
         return [index for index, column in self._parsed.items() if _is_rising(column.values)]
 
     def _follows(self, arrival: int, departure: int) -> bool:
-        """Whether one column is never earlier than the other, and moves with it."""
+        """Tell whether one column is never earlier than the other, and moves with it."""
         if arrival == departure or not {arrival, departure} <= self._parsed.keys():
             return False
         a, b = self._parsed[arrival], self._parsed[departure]

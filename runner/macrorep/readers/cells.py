@@ -17,7 +17,7 @@ MISSING = (
 AMOUNT_SIGN = (
     r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪%]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|[SND][EOK]K|kr\.?|zł|Kč)"
 )
-"""Of a currency, or of per cent."""
+"""This matches the sign of a currency, or of per cent."""
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NUMBER_OR_TIME = re.compile(
@@ -41,13 +41,13 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number_or_time(cell: str) -> bool:
-    """Whether a cell looks like a number, a date or a time."""
+    """Tell whether a cell looks like a number, a date or a time."""
     return len(cell) < 80 and bool(_NUMBER_OR_TIME.fullmatch(cell.strip()))
 
 
 @functools.lru_cache(2**14)
 def is_typed(cell: str) -> bool:
-    """Whether it looks like one of those, an amount or a length of time. A name might, too."""
+    """Tell whether a cell looks like a number, a time, an amount or a duration, as names may."""
     return is_number_or_time(cell) or (len(cell) < 80 and bool(_WITH_UNITS.fullmatch(cell.strip())))
 
 
@@ -64,12 +64,12 @@ def fit_width(row: Row, width: int) -> Row:
 
 
 def to_mask(array: Any) -> Mask:
-    """An Arrow array of truth values, in which null is false."""
+    """Convert an Arrow array of truth values, taking null for false."""
     found: Mask = array.fill_null(False).to_numpy(zero_copy_only=False)
     return found
 
 
 def release_memory() -> None:
-    """Arrow and the C library each keep what they have freed, which large arrays cannot use."""
+    """Make Arrow and the C library return freed memory, which large arrays cannot reuse."""
     pa.default_memory_pool().release_unused()
     pa.system_memory_pool().release_unused()

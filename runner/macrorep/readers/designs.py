@@ -30,12 +30,12 @@ _Rows = dict[int, dict[str, Any]]
 class DesignTable(NamedTuple):
     names: list[str]
     rows: _Rows
-    """By their number as a spreadsheet shows it. Empty cells are absent, and so are empty rows."""
+    """The keys are a spreadsheet's row numbers. Empty cells are absent, and so are empty rows."""
     warnings: tuple[str, ...]
 
 
 def read_table(source: Any, most_rows: int) -> DesignTable:
-    """From a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
+    """Read a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
     messages = ReaderMessages()
     with sources.naming_errors(source, messages):
         opened = sources.open_source(source, messages, sheet=...)
@@ -91,7 +91,7 @@ def _from_frame(source: Any, max_rows: int) -> tuple[list[str], _Rows]:
 
 
 def _split(text: TextSource, messages: ReaderMessages) -> tuple[Iterator[Row], str | None]:
-    """The cells may all be words, so the separator is the one that gives most rows one width."""
+    """Split the text by the separator that gives most rows one width. Cells may all be words."""
     sample = delimited.sample_of(text.lines())
     rewritten = dialects.rewriter(sample, messages) or str
     lines = [line for line in map(rewritten, sample) if line.strip() and line[0] != "#"]
@@ -168,7 +168,7 @@ def _check_stray_text(names: list[str], rows: _Rows, messages: ReaderMessages) -
 
 
 def _header_row(rows: dict[int, Row]) -> int:
-    """The first that is no title: it has no numbers, and is as wide as most."""
+    """Find the first row that is no title: it has no numbers, and is as wide as most."""
     counts = {number: sum(map(bool, row)) for number, row in rows.items()}
     usual = sorted(counts.values())[len(counts) // 2]
     for number, row in itertools.islice(rows.items(), 20):

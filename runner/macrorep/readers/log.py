@@ -147,7 +147,7 @@ class Log:
 
 
 def show_date(reading: float, offset: float | None) -> str:
-    """ISO 8601 for a clock's reading, in seconds from the start of 1970."""
+    """Write a clock's reading, in seconds from the start of 1970, in ISO 8601."""
     try:
         moment = EPOCH + datetime.timedelta(seconds=round(reading, 6))
     except OverflowError:

@@ -1,4 +1,4 @@
-"""Which columns play which part: as the user says, or as obvious headers do."""
+"""Assign roles to columns: as the user says, or as obvious headers do."""
 
 import re
 import unicodedata
@@ -91,11 +91,11 @@ class AmbiguousRolesError(InputError):
     def __init__(self, message: str, options: Mapping[str, str | None] | None = None) -> None:
         super().__init__(message)
         self.options = options
-        """Those to add, if they are known."""
+        """These are the options to add, if they are known."""
 
 
 def are_compatible(first: str, second: str) -> bool:
-    """Whether two options of `read_log` can be given at once."""
+    """Tell whether two options of `read_log` can be given at once."""
     if first not in _SHAPES or second not in _SHAPES:
         return True
     return {first, second} != {"departure", "duration"} and bool(_SHAPES[first] & _SHAPES[second])
@@ -120,7 +120,7 @@ def role_of(name: str) -> str | None:
 
 
 def rank_as_run(name: str) -> int | None:
-    """If the name is that of a column which numbers runs, how doubtful that is, from 0."""
+    """Rank a name as that of a column of run numbers, from 0 for the surest, or give None."""
     match = _RUN.fullmatch(" ".join(words(name)))
     return _WEAK_RUN_WORDS.get(match[1], 0) if match else None
 
@@ -130,7 +130,7 @@ def names_scenarios(name: str) -> bool:
 
 
 def without_unit(name: str) -> str:
-    """`time` for `Time (ps)`, and `step` for NetLogo's `[step]`."""
+    """Strip a unit in brackets: `time` for `Time (ps)`, and `step` for NetLogo's `[step]`."""
     return re.sub(r"(?<=\S)\s*[(\[][^(\[]*[)\]]$", "", _folded(name)).strip("[]")
 
 
@@ -145,7 +145,7 @@ def unit_in(name: str) -> str | None:
 
 
 def find(header: Header, name: str) -> int:
-    """A column by its name in any letter case, also without its unit, or by its position from 1."""
+    """Find a column by its name, in any letter case or without its unit, or by position."""
     name, named = name.strip(), [index for index, text in enumerate(header.names) if text]
     for fold, wanted in ((str, name), (_folded, _folded(name)), (without_unit, _folded(name))):
         matches = [index for index in named if fold(header.names[index]) == wanted]
@@ -164,7 +164,7 @@ def find(header: Header, name: str) -> int:
 def assign(
     header: Header, given: Mapping[str, str], others: Iterable[str], messages: ReaderMessages
 ) -> Roles:
-    """`given` has the columns that the user names, and `others` the other options in use."""
+    """Assign the roles. `given` has the columns that the user names, `others` other options."""
     options = [option for option in (*given, *others) if option in _SHAPES]
     allowed = shapes_for(options)
     if not allowed or given.keys() >= {"departure", "duration"}:
@@ -200,7 +200,7 @@ def flag(option: str) -> str:
 
 
 def guess(header: Header, taken: set[int], *, weakly: bool) -> dict[str, list[int]]:
-    """The columns whose headers suggest each role."""
+    """Find the columns whose headers suggest each role."""
     free = {index: name for index, name in enumerate(header.names) if index not in taken}
     found: dict[str, list[int]] = {}
     for index, name in free.items():
@@ -233,7 +233,7 @@ def _is_amount(cell: str) -> bool:
 def _possible_shapes(
     columns: Mapping[str, list[int]], guesses: Mapping[str, list[int]], allowed: set[Shape]
 ) -> dict[Shape, tuple[str, ...]]:
-    """The shapes for which there are columns, with the roles that each needs."""
+    """Return the shapes for which there are columns, with the roles that each needs."""
     known = columns.keys() | guesses.keys()
     end = "duration" if "duration" in columns or "departure" not in known else "departure"
     needs: dict[Shape, tuple[str, ...]] = {

@@ -13,13 +13,13 @@ FOOTER_ROWS = 208
 
 class Header(NamedTuple):
     names: list[str]
-    """Empty where a column has none."""
+    """A name is empty where a column has none."""
     sample: list[Row]
     """The first rows."""
     delimiter: str | None = None
 
     def cells(self, column: int) -> list[str]:
-        """Those of the sample that are not missing."""
+        """Return the column's cells in the sample that are not missing."""
         return [row[column].strip() for row in self.sample if not is_missing(row[column])]
 
     def title(self, *columns: int) -> str:
@@ -48,7 +48,7 @@ class Columns(NamedTuple):
 
 
 TypeChooser = Callable[[Mapping[int, Any]], Mapping[int, Any]]
-"""From the first cells of some columns, the Arrow types that the rest may be read as."""
+"""It takes the first cells of some columns, and gives the Arrow types for the rest."""
 
 
 class Table(NamedTuple):

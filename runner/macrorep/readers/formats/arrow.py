@@ -12,17 +12,17 @@ from macrorep.readers.cells import MISSING
 from macrorep.readers.table import FOOTER_ROWS
 
 Reader = Callable[[Mapping[int, Any]], dict[int, Any] | None]
-"""From columns' types to the columns, or to None if some row or cell does not fit."""
+"""A reader takes columns' types and gives the columns, or None if a row or cell does not fit."""
 
 _NULLS = sorted(
     {spelt(word) for word in MISSING for spelt in (str, str.upper, str.title)} | {"NaN"}
 )
 _LONGEST_CELL = 2**17
-"""Python's `csv` refuses longer ones."""
+"""Python's `csv` refuses longer cells."""
 
 
 def reader(data: bytes, separator: str | None, width: int) -> Reader | None:
-    """None if quotes or the like could make Arrow split the lines otherwise than Python does."""
+    """Return a reader, or None if Arrow might split the lines otherwise than Python does."""
     step = _LONGEST_CELL // 2
     if any(data.find(b"\n", index, index + step) < 0 for index in range(0, len(data) - step, step)):
         return None

@@ -33,7 +33,7 @@ class RowBlock(NamedTuple):
     rows: Callable[[], list[Row]]
     arrow_reader: Reader | None = None
     last: Sequence[Row] = ()
-    """The last rows, where there is a quick way."""
+    """These are the block's last rows, if it has an Arrow reader."""
 
 
 class _TypeMismatch(Exception):
@@ -114,7 +114,7 @@ class _ColumnCollector:
         return None
 
     def _is_plain(self, arrays: Mapping[int, Any]) -> bool:
-        """Whether the screen would pass every row without a word."""
+        """Tell whether `RowFilter` would keep every row without a warning."""
         if any(map(_has_nan, arrays.values())):
             return False
         key, first = arrays[self._filter.key], arrays[0]
@@ -169,17 +169,17 @@ def _cast(chunk: Any, kind: Any) -> Any:
 
 
 def _has_nan(column: Any) -> bool:
-    """Arrow reads more spellings of it than count as missing."""
+    """Look for NaN, of which Arrow reads more spellings than count as missing."""
     return bool(pa.types.is_floating(column.type) and pc.any(pc.is_nan(column)).as_py())
 
 
 def _bytes(chunk: Any) -> bytes:
-    """All its text at once, which is far quicker to search than cell by cell."""
+    """Return all of a chunk's text at once, which is far quicker to search than cell by cell."""
     return bytes(chunk.buffers()[2] or b"")
 
 
 def _matches(column: Any, pattern: str, needs: bytes) -> bool:
-    """Whether a cell matches, which it cannot without one of the bytes `needs`."""
+    """Tell whether a cell matches, which it cannot without one of the bytes `needs`."""
     return any(
         any(map(_bytes(chunk).__contains__, needs))
         and pc.any(pc.match_substring_regex(chunk, pattern)).as_py()
@@ -194,7 +194,7 @@ def _only_numbers(column: Any) -> bool:
 
 
 def _text_labels(chunk: Any) -> Any:
-    """Labels without a letter tell nothing, and are not keep."""
+    """Return the chunk, or nulls if it has no letter and so cannot label a total."""
     lettered = numbers.is_text(chunk) and np.frombuffer(_bytes(chunk), np.uint8).max(initial=0) > 64
     return chunk if lettered else _shared_nulls(len(chunk).bit_length())[: len(chunk)]
 
@@ -206,7 +206,7 @@ def _shared_nulls(bits: int) -> Any:
 
 @contextlib.contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """It would walk each block's lists over and over, which doubles the time."""
+    """Pause the collector, which would double the time by walking each block's lists."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -27,7 +27,7 @@ _ONE_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,\d+)?(e[-+]?\d+)?\s*", re.IGNORECAS
 
 
 _Lines = Callable[[], Iterator[str]]
-"""Reads the file again from its first line."""
+"""Each call reads the file again from its first line."""
 
 
 class _TextLayout(NamedTuple):
@@ -73,7 +73,7 @@ def sample_of(lines: Iterable[str]) -> list[str]:
 
 
 def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterator[Row]:
-    """`above` is the number of lines before these."""
+    """Split lines into rows. `above` counts the file's earlier lines, for error messages."""
     reader = _split(lines, separator, strict=True)
     try:
         yield from reader
@@ -83,7 +83,7 @@ def rows(lines: Iterable[str], separator: str | None, above: int = 0) -> Iterato
 
 
 def _find_layout(lines: _Lines, words: set[str], decimal: str | None) -> _TextLayout:
-    """That of a file which is one table, unless a table among other text fits better."""
+    """Take the whole file for one table, unless a table among other text fits better."""
     try:
         whole = _whole_file_layout(lines, words, decimal)
     except InputError:
@@ -133,7 +133,7 @@ def _whole_file_layout(lines: _Lines, words: set[str], decimal: str | None) -> _
 def _with_spaces_in_names(
     structure: TableStructure, line: str, sample: list[Row], messages: ReaderMessages
 ) -> TableStructure:
-    """A header with more words than any row has cells would put names on the wrong columns."""
+    """Split the header again if it has more words than any row has cells."""
     widest = max(map(len, filter(structure.is_data, sample[structure.first :])), default=0)
     if len(structure.names) <= widest:
         return structure
@@ -161,7 +161,7 @@ def _embedded_layout(found: embedded.EmbeddedTable) -> _TextLayout:
 def _blocks(
     blocks: Iterator[bytes], separator: str | None, width: int, all_rows: Iterator[Row]
 ) -> Iterator[RowBlock]:
-    """Each with a quick way to be read, if Arrow would split it as `_split` does."""
+    """Yield the blocks, each with an Arrow reader if Arrow would split it as `_split` does."""
 
     def split(data: bytes) -> list[Row]:
         return list(_split(lines_of(data), separator, strict=True))
@@ -194,7 +194,7 @@ def _split(lines: Iterable[str], separator: str | None, *, strict: bool = False)
 
 
 def _tidy_quotes(lines: Iterable[str], separator: str | None) -> Iterator[str]:
-    """Removes what would upset strict parsing, by which an open quote cannot swallow rows."""
+    """Remove what would upset strict parsing, which keeps an open quote from swallowing rows."""
     ending = rf"{re.escape(separator)}|\s*$" if separator and separator != " " else "$"
     padded = re.compile(f'" +(?={ending})')
     for line in lines:

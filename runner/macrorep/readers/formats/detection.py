@@ -32,7 +32,7 @@ class TableStructure(NamedTuple):
     """The columns of numbers and times."""
     comments: tuple[str, ...] = _COMMENTS
     spaced: bool = False
-    """Whether an empty cell leaves no trace."""
+    """This is true where spaces separate, so that an empty cell leaves no trace."""
 
     def is_data(self, row: Row) -> bool:
         typed = sum(is_typed(row[index]) for index in self.typed if index < len(row))
@@ -40,7 +40,7 @@ class TableStructure(NamedTuple):
 
 
 def sample_of(lines: Iterable[_Line], width: Callable[[_Line], int] = len) -> list[_Line]:
-    """The first lines or rows: fewer, if they are long."""
+    """Take the first lines or rows: fewer, if they are long."""
     sample, size, long = [], 0, 0
     for line in itertools.islice(lines, SAMPLE):
         if width(line) > MAX_COLUMNS:
@@ -64,7 +64,7 @@ def typed_columns(rows: Sequence[Row], width: int) -> list[int]:
 def detect_structure(
     sample: list[Row], words: set[str], messages: ReaderMessages
 ) -> TableStructure:
-    """`words` are those that the user gave, in lower case."""
+    """Find the header and typed columns. `words` are those the user gave, in lower case."""
     filled = [row for row in sample if has_text(row)]
     body = [row for row in filled if any(map(is_typed, row))]
     body = body[min(len(body) // 3, 30) :]
@@ -137,7 +137,7 @@ def _holds_values(row: Row, comments: tuple[str, ...]) -> bool:
 
 
 def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | None:
-    """The row as a header, if it names the columns of numbers and times."""
+    """Return the row as a header, if it names the columns of numbers and times."""
     names = strip_marker(row, usual)
     if row_names and len(names) == usual - 1 and all(names) and usual - 1 in typed:
         names = ["", *names]
@@ -150,7 +150,7 @@ def _as_names(row: Row, usual: int, typed: list[int], row_names: bool) -> Row | 
 
 
 def strip_marker(row: Row, usual: int) -> Row:
-    """A header's names, without a sign that makes it a comment or a word such as `Fields:`."""
+    """Return a header's names, without a comment's sign or a word such as `Fields:`."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
     if not names or not re.match(r"[#%]|//|@(?!\w)", names[0]):  # `@timestamp` is a name.
         return names
@@ -161,5 +161,5 @@ def strip_marker(row: Row, usual: int) -> Row:
 
 
 def is_comment(row: Row, signs: tuple[str, ...]) -> bool:
-    """A spreadsheet's error, such as #N/A, is a cell and no comment."""
+    """Tell whether a row is a comment. A spreadsheet's error, such as #N/A, is not."""
     return bool(row) and row[0].lstrip().startswith(signs) and not _SPREADSHEET_ERROR.match(row[0])

@@ -24,7 +24,7 @@ def rewriter(sample: list[str], messages: ReaderMessages) -> Callable[[str], str
 
 
 def _is_requoted(sample: list[str]) -> bool:
-    """A spreadsheet that expects another separator takes each row for one cell, and quotes it."""
+    """Tell whether rows are quoted whole, as by a spreadsheet that expects another separator."""
     filled = [line for line in sample if line.strip()]
     inner = [match[1] for line in filled if (match := _QUOTED_WHOLE.fullmatch(line))]
     split = [text for text in inner if re.search(r"[,;\t]", text)]
@@ -39,7 +39,7 @@ def _is_requoted(sample: list[str]) -> bool:
 
 
 def _is_one_column(lines: list[str]) -> bool:
-    """Whether a single name heads it."""
+    """Tell whether a single name heads the lines."""
     return not re.search(r"[,;\t\d]", lines[0]) and bool(re.search(r"\d", "".join(lines[1:2])))
 
 
@@ -49,7 +49,7 @@ def _unquoted(line: str) -> str:
 
 
 def _underlined(sample: list[str]) -> list[int]:
-    """Where the columns start, as `sacct` and databases print them, with cells left blank."""
+    """Find where the columns start, as `sacct` and databases print them, with cells left blank."""
     rules = (index for index, line in enumerate(sample[:30]) if _UNDERLINED.fullmatch(line))
     if (position := next(rules, None)) is None:
         return []

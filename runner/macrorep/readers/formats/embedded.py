@@ -10,7 +10,7 @@ from macrorep.readers.cells import Row, fit_width, is_missing, is_typed, is_word
 from macrorep.readers.formats import detection
 
 MAX_LINES = 20_000
-"""A table must start within these."""
+"""A table must start within this many lines."""
 
 _MAX_SIZE = 2**21
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -25,13 +25,13 @@ class EmbeddedTable(NamedTuple):
     names: list[str]
     separator: str
     rows: list[Row]
-    """The first ones."""
+    """These are only the table's first rows."""
     labelled: bool = False
     """Whether each name has a line of its own."""
 
 
 def find(lines: Iterable[str], words: set[str]) -> EmbeddedTable | None:
-    """The first table that has most of the user's words as names, or else the longest."""
+    """Find the first table that has most of the user's words as names, or else the longest."""
     head: list[str] = []
     size = 0
     for line in lines:
@@ -45,13 +45,13 @@ def find(lines: Iterable[str], words: set[str]) -> EmbeddedTable | None:
 
 
 def name_score(names: list[str], words: set[str]) -> tuple[int, int]:
-    """How many of the user's words are among the names, and how many names are obvious ones."""
+    """Count the user's words among the names, and the names that suggest a role."""
     forms = {form for name in names for form in (name.lower(), roles.without_unit(name))}
     return len(words & forms - {""}), sum(map(roles.is_known, names))
 
 
 def spaced_names(line: str, width: int) -> Row | None:
-    """A header over cells that spaces separate, though its names may have spaces too."""
+    """Split a header into `width` names, although they may have spaces in them."""
     for gap in (r"\s+", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"\s*,\s*"):
         names = detection.strip_marker(re.split(gap, line.strip()), width)
         if len(names) == width:
@@ -75,7 +75,7 @@ def _tables(lines: list[str], words: set[str]) -> Iterator[EmbeddedTable]:
 def _starting_at(
     lines: list[str], index: int, above: list[int], words: set[str]
 ) -> EmbeddedTable | None:
-    """The table whose first row this is, if one of the lines `above` names its columns."""
+    """Find the table whose first row this is, if one of the lines `above` names its columns."""
     for separator in _SEPARATORS:
         row = _cells(lines[index], separator)
         if len(row) < 2 or not _is_row(row, len(row), separator):
@@ -123,7 +123,7 @@ def _cells(line: str, separator: str) -> Row:
 
 
 def _is_row(row: Row, width: int, separator: str) -> bool:
-    """Where spaces separate, a sentence with a number in it must not pass."""
+    """Tell whether cells are a row of data, and not a sentence with a number in it."""
     if len(row) != width:
         return False
     typed = sum(map(is_typed, row))
@@ -146,7 +146,7 @@ def _rows(lines: list[str], start: int, separator: str, width: int) -> list[Row]
 
 
 def _labels(lines: list[str], width: int) -> Row | None:
-    """Grace's legends, which GROMACS writes, or comments such as `# Column 2: energy`."""
+    """Read names from Grace's legends, as GROMACS writes, or from `# Column 2: energy`."""
     grace = {
         int(match[1] or match[2]) + 1 if not match[3] else match[3]: match[4]
         for line in lines

@@ -29,7 +29,7 @@ _FAULTS = {
 
 
 class RowFilter:
-    """Takes the rows below the header, in order."""
+    """Tells data from other rows. It must be given the rows below the header in order."""
 
     def __init__(self, structure: TableStructure, wanted: Sequence[int]) -> None:
         self._structure, self._width, self._last = structure, len(structure.names), max(wanted)
@@ -44,34 +44,34 @@ class RowFilter:
         self._text: list[int] = []
         """The rows of text since the last row of data."""
         self._heading: Row | None = None
-        """The last of those, if it may head another table."""
+        """This is the last row of text, if it may head another table."""
 
     @property
     def settled(self) -> bool:
-        """Whether the last row was one of data."""
+        """Tell whether the last row was one of data."""
         return self._begun and not (self._text or self._after_gap or self._in_other_table)
 
     def keep(self, block: list[Row], start: int) -> Mask:
-        """Which rows are data, the first having the number `start`. Gives them all one width."""
+        """Tell which rows are data, and give all one width. The first has the number `start`."""
         width, key, comments = self._width, self.key, self._structure.comments
         unusual = [
             index
             for index, row in enumerate(block)
             if len(row) != width or row[key][:1] not in NUMBER_STARTS or row[0].startswith(comments)
         ]
-        kept, index = np.ones(len(block), bool), 0
+        is_data, index = np.ones(len(block), bool), 0
         for stop in [*unusual, len(block)]:
             while index <= min(stop, len(block) - 1):
                 if index < stop and self.settled:
                     index = stop
                     continue
-                kept[index] = self._is_data(block[index], start + index)
+                is_data[index] = self._is_data(block[index], start + index)
                 block[index] = fit_width(block[index], width)
                 index += 1
-        return kept
+        return is_data
 
     def report(self, rows: int, within: Container[int], messages: ReaderMessages) -> None:
-        """`rows` were taken in all. `within` are the numbers from the first kept to the last."""
+        """Report the faults in all `rows`. `within` spans the numbers of the rows of data."""
         faults = self._faults
         if len(long := faults["long_rows"]) > max(2, 0.02 * rows):
             raise InputError(
@@ -140,7 +140,7 @@ class RowFilter:
         )
 
     def _names_other_columns(self, comment: Row, number: int) -> bool:
-        """Whether a comment heads a table of the same width, as after a restart."""
+        """Tell whether a comment heads a table of the same width, as after a restart."""
         ours = [name.lower() for name in self._structure.names]
         theirs = [name.lower() for name in strip_marker(comment, self._structure.usual_width)]
         if not (self._begun and len(theirs) == self._width > 1 and all(map(is_word, theirs))):
@@ -150,7 +150,7 @@ class RowFilter:
         return any(map(str.__eq__, theirs, ours))
 
     def _is_outside_table(self, row: Row, number: int) -> bool:
-        """Whether the row is text, or belongs to another table."""
+        """Tell whether the row is text, or belongs to another table."""
         heading, self._heading = self._heading, None
         if heading and len(heading) == len(row) and any(map(is_typed, row)):
             names = {name.strip().lower() for name in heading}
@@ -194,7 +194,7 @@ class RowFilter:
         return unkeyed and (alone or len(row) not in (structure.usual_width, self._width))
 
     def _cells(self, row: Row) -> Row:
-        """Those where numbers and times belong."""
+        """Return the row's cells in the columns of numbers and times."""
         return [row[index] for index in self._structure.typed if index < len(row)]
 
     def _has_usable_width(self, row: Row, number: int) -> bool:
@@ -217,6 +217,6 @@ def _may_be_header(row: Row) -> bool:
 
 
 def _may_be_data(comment: Row) -> bool:
-    """A spreadsheet writes ##### for a number that does not fit its column."""
+    """Tell whether a comment may be data, as a spreadsheet's ##### for a wide number is."""
     first, *rest = comment
     return any(map(is_typed, [first.lstrip("#%/; "), *rest])) or set(first) == {"#"} != {first}

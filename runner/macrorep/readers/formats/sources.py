@@ -31,7 +31,7 @@ _UNCOMPUTED_FORMULA = re.compile(
     rb'<c r="\w+"(?: s="\d+")?><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 MAX_BYTES = 4 * 2**30
-"""After decompression."""
+"""The limit applies after decompression."""
 
 _CHUNKS = 2**16, 2**22
 """The least and the most that is read at once. Most passes need only the start."""
@@ -56,7 +56,7 @@ class Worksheet(NamedTuple):
 
 @contextlib.contextmanager
 def naming_errors(source: Any, messages: ReaderMessages) -> Iterator[None]:
-    """Puts the source's name, and the warnings so far, into whatever goes wrong with it."""
+    """Put the source's name, and the warnings so far, into whatever goes wrong with it."""
     name = source if isinstance(source, str | Path) else "the DataFrame"
     try:
         yield
@@ -71,7 +71,7 @@ def naming_errors(source: Any, messages: ReaderMessages) -> Iterator[None]:
 def open_table(
     source: Any, messages: ReaderMessages, words: Sequence[str], **options: str | None
 ) -> Table:
-    """`words` are the names and values that the user gave, which help to find the header."""
+    """Open a table. `words` are the user's names and values, which help to find the header."""
     opened = open_source(source, messages, words, **options)
     known = {word.lower() for word in words}
     if isinstance(opened, TextSource):

@@ -1,4 +1,4 @@
-"""Bytes as lines of text, whatever their encoding."""
+"""Decode bytes as lines of text, whatever their encoding."""
 
 import codecs
 import io
@@ -9,7 +9,7 @@ from macrorep.readers.messages import ReaderMessages
 from macrorep_core.errors import InputError
 
 MAX_LINE = 4 * 2**20
-"""In bytes."""
+"""The limit is in bytes."""
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,7 +22,7 @@ _CODE_PAGES = (
 )  # fmt: skip
 
 _Chunks = Callable[[], Iterator[bytes]]
-"""Reads the file again from its start."""
+"""Each call reads the file again from its start."""
 
 
 class TextSource:
@@ -34,7 +34,7 @@ class TextSource:
         self.guessed = self._encoding if self._encoding in _CODE_PAGES and not encoding else None
 
     def blocks(self, skip: int = 0) -> Iterator[bytes]:
-        """Whole lines in UTF-8, from after the first `skip`."""
+        """Yield blocks of whole lines in UTF-8, after the first `skip` lines."""
         for block in _whole_lines(self._recoded()):
             if skip:
                 lines = block.splitlines(keepends=True)
@@ -69,7 +69,7 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _limit_line_length(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The chunks, none of which may be longer than a line may be."""
+    """Pass the chunks on, and raise at an overlong line. No chunk may exceed `MAX_LINE`."""
     length = 0
     for chunk in chunks:
         end = b"\n" if b"\n" in chunk else b"\r"

@@ -59,7 +59,7 @@ class Axis:
         return float(self.convert(column._replace(values=column.values - ahead))[0])
 
     def details(self) -> dict[str, Any]:
-        """The fields of a `Log` that describe it."""
+        """Return the fields of a `Log` that describe this axis."""
         return {
             "time_unit": None if self.kind == "number" else self._unit,
             "origin": self._reading if self.kind == "date" else None,

@@ -1,4 +1,4 @@
-"""From fields to a `Log`, split into groups and runs if the user asks."""
+"""Build a `Log` from the fields, split into groups and runs if the user asks."""
 
 import dataclasses
 import math
@@ -19,7 +19,7 @@ from macrorep.support.text import count, shorten
 from macrorep_core.errors import InputError
 
 _MAX_PART_WARNINGS = 3
-"""Warnings about single runs, or groups."""
+"""At most this many warnings about single runs, or groups, are shown."""
 _NOUNS = {"run": "run", "by": "group"}
 
 
@@ -49,7 +49,7 @@ def build(fields: Fields, context: ReadContext) -> Log:
 
 
 def _template(fields: Fields, axis: Axis, kind: Kind, context: ReadContext) -> Log:
-    """Make a Log with what the file's and all its parts' have in common."""
+    """Make a Log with what the whole file and all its parts have in common."""
     header, roles, options, _ = context
 
     def title(parts: Sequence[int]) -> str:
@@ -127,7 +127,7 @@ _BuildPart = Callable[[LogRecords, ReaderMessages], _BuiltPart]
 class _LogBuilder:
     template: Log
     kind: Kind
-    """Of the records."""
+    """This is the kind of the records, which `of="stays"` makes differ from the template's."""
     window: Window
     ordered: bool
     label_columns: dict[str, labels.LabelColumn]
@@ -206,7 +206,7 @@ class _LogBuilder:
 
 
 def _by_code(records: LogRecords, role: str) -> Iterator[tuple[int, LogRecords]]:
-    """In order of first appearance."""
+    """Split the records by their label in that role, in order of first appearance."""
     codes = records.labels[role]
     order = np.argsort(codes, kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
@@ -217,7 +217,7 @@ def _by_code(records: LogRecords, role: str) -> Iterator[tuple[int, LogRecords]]
 def _check_group_windows(
     groups: dict[str, _BuiltPart], whole: float, messages: ReaderMessages
 ) -> None:
-    """A group's mean leaves out the time before its first arrival and after its last stay."""
+    """Warn of a group whose own window, and so its mean, covers little of the file's."""
     name = min(groups, key=lambda name: groups[name].end - groups[name].start)
     if (share := (groups[name].end - groups[name].start) / whole) < 0.8:
         messages.warn(
@@ -229,7 +229,7 @@ def _check_group_windows(
 
 
 def _check_absent_runs(runs: dict[str, Log], in_file: int, messages: ReaderMessages) -> None:
-    """Where stays are rare, a run that has no row was probably empty, and did take place."""
+    """Warn of runs without a row where stays are rare: they probably took place, empty."""
     if len(runs) < in_file and np.median([run.rows for run in runs.values()]) < 10:
         messages.warn(
             "runs_without_stays",
@@ -241,7 +241,7 @@ def _check_absent_runs(runs: dict[str, Log], in_file: int, messages: ReaderMessa
 
 
 def _check_shared_window(runs: dict[str, Log], window: Bounds, messages: ReaderMessages) -> None:
-    """A run that starts late or stops early would count as empty for the rest of the window."""
+    """Warn of a run that starts late or stops early, and counts as empty meanwhile."""
     arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
     first = max(min(times[0] for times in arrivals.values()), window[0])
     last = min(max(times[-1] for times in arrivals.values()), window[1])

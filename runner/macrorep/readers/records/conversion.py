@@ -1,4 +1,4 @@
-"""From rows to a trajectory or a series, with a warning for whatever is odd."""
+"""Convert rows to a trajectory or a series, with a warning for whatever is odd."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class LogRecords(NamedTuple):
     rows: Integers
     labels: dict[str, Codes]
     last_seen: Floats | None = None
-    """Of stays from events: the time of each case's last event, which the log surely reaches."""
+    """For stays from events, this is the time of each case's last event."""
 
     def take(self, chosen: Mask | Integers | slice) -> "LogRecords":
         labels = {role: codes[chosen] for role, codes in self.labels.items()}
@@ -93,7 +93,7 @@ def window_of(records: LogRecords, window: Window, messages: ReaderMessages) -> 
 
 
 def stays(records: LogRecords, window: Bounds, messages: ReaderMessages) -> ConvertedData:
-    """Uses up the records, whose columns are sorted in place to save memory."""
+    """Build the number present. This sorts the records' columns in place, to save memory."""
     _check_stacking(records, messages)
     arrivals, departures, rows, *_ = records
     if not (departed := np.isfinite(departures)).all() and departed.mean() > 0.5:
@@ -124,7 +124,7 @@ def stays(records: LogRecords, window: Bounds, messages: ReaderMessages) -> Conv
 def lengths_of_stays(
     records: LogRecords, window: Bounds, messages: ReaderMessages
 ) -> ConvertedData:
-    """Those that begin in the window and have ended."""
+    """Build the series of the stays that begin in the window and have ended."""
     _check_stacking(records, messages)
     begun = (records.times >= window[0]) & (records.times <= window[1])
     if not (used := begun & np.isfinite(records.values)).any():
@@ -170,7 +170,7 @@ def counts(records: LogRecords, window: Window, messages: ReaderMessages) -> Con
 def series(
     records: LogRecords, window: Window, ordered: bool, messages: ReaderMessages
 ) -> tuple[ConvertedData, LogRecords]:
-    """Also gives the records used. Unless they are `ordered`, the window counts them from 1."""
+    """Return a series and the records used. Unless `ordered`, the window counts rows from 1."""
     if ordered:
         _check_stacking(records, messages)
         records = records.in_order()
@@ -187,7 +187,7 @@ def series(
 
 
 def _lengths(records: LogRecords) -> Floats:
-    """How long each stay lasted, in order of arrival."""
+    """Return how long each stay lasted, in order of arrival."""
     lengths = records.values - records.times
     lengths[np.isinf(lengths)] = np.nan
     is_sorted = _is_sorted(records.times)
@@ -199,7 +199,7 @@ def _is_sorted(times: Floats) -> bool:
 
 
 def _is_dense(times: Floats, window: Bounds) -> bool:
-    """Whether some of the times already leave no fiftieth of the window empty."""
+    """Tell whether some of the times already leave no fiftieth of the window empty."""
     some = np.sort(times[:: len(times) // 10_000 + 1])
     return bool(np.diff(some.searchsorted(np.linspace(*window, 101))).all())
 
@@ -214,7 +214,7 @@ def _check_window(window: Bounds, first: float, last: float, messages: ReaderMes
 
 
 def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
-    """A few values ten times as far out as all others may be subtotals, or codes such as -999."""
+    """Warn of a few values ten times as far out as the rest: subtotals, or codes like -999."""
     _, values, rows, *_ = records
     if len(values) < 10:
         return
@@ -231,7 +231,7 @@ def check_extremes(records: LogRecords, messages: ReaderMessages) -> None:
 
 
 def _check_stacking(records: LogRecords, messages: ReaderMessages) -> None:
-    """Replications written one after another each cover the whole span again."""
+    """Warn if time starts again, as it does in replications written one after another."""
     times, _, rows, *_ = records
     if len(times) < 6 or _is_sorted(times) or not (extent := np.ptp(times)):
         return

@@ -1,4 +1,4 @@
-"""Each role's columns added: a date and a time, an arrival and a duration, numbers in units."""
+"""Add up columns: a date and a time, an arrival and a duration, or numbers in units."""
 
 import functools
 import math
@@ -74,7 +74,7 @@ def by_role(
 def wrap_past_midnight(
     values: dict[str, Times], parsed: Mapping[int, Times], rows: Integers, context: ReadContext
 ) -> None:
-    """Under one date, a time out that is earlier than the time in is on the next day."""
+    """Move a departure to the next day if its time of day is earlier than the arrival's."""
     arrival, departure = map(context.roles.columns_of, ("arrival", "departure"))
     clocks = [parsed[index] for index in arrival ^ departure]
     if len(clocks) != 2 or not departure or arrival < departure:
@@ -98,7 +98,7 @@ def _in_unit(length: Times, unit: str | None) -> Times:
 
 
 def _added(terms: list[tuple[Times, str | None, str]], common: str | None) -> Times:
-    """Numbers added in a common unit, or a date with times of day and lengths of time.
+    """Add numbers in a common unit, or a date to times of day and lengths of time.
 
     Each term comes with its unit and its title.
     """
@@ -130,7 +130,7 @@ def _added(terms: list[tuple[Times, str | None, str]], common: str | None) -> Ti
 
 
 def _exact_sum(parts: list[Floats]) -> Floats:
-    """Decimal numbers add as written, so that 0.1 + 0.2 ties with 0.3."""
+    """Add decimal numbers as they are written, so that 0.1 + 0.2 ties with 0.3."""
     total: Floats = functools.reduce(np.add, parts)
     largest = np.abs(total).max(initial=1, where=np.isfinite(total))
     places = 14 - math.ceil(math.log10(largest))

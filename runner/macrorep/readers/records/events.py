@@ -1,4 +1,4 @@
-"""Stays from a log with a row for each event."""
+"""Pair the rows of an event log into stays."""
 
 import itertools
 from collections import Counter
@@ -44,9 +44,9 @@ _FAULTS = {
 
 class PairedEvents(NamedTuple):
     opening: Integers
-    """Each one's place among the events, in the order of the file."""
+    """Each stay has the index of its opening event. They are in the order of the file."""
     ends: Floats
-    """NaN for those that never close."""
+    """The end is NaN for a stay that never closes."""
 
 
 def are_obvious(names: Sequence[str]) -> bool:
@@ -115,10 +115,10 @@ def _folded(name: str) -> str:
 def _pair(
     cases: Codes, opens: Mask, times: Floats
 ) -> tuple[Integers, list[int], list[int], list[int]]:
-    """For events in order of case and time: the place at which each closes, or -1.
+    """For events in order of case and time, find the index at which each closes, or -1.
 
-    Also those that close nothing, that are opened again in place of being closed, and that open
-    within another stay.
+    Also list the events that close nothing, those that are opened again in place of being closed,
+    and those that open within another stay.
     """
     follows = np.append(False, cases[1:] == cases[:-1])
     closing = np.where(np.append(follows[1:], False), np.arange(1, len(cases) + 1), -1)

@@ -29,14 +29,14 @@ _YEAR_9000 = 7030 * 365.25 * 86400
 
 class Fields(NamedTuple):
     values: dict[str, Times]
-    """By role. NaN is a missing cell; rows with unreadable ones are gone."""
+    """The keys are roles. NaN is a missing cell; rows with unreadable ones are gone."""
     labels: dict[str, LabelColumn]
     rows: Integers
     date_format: str | None
-    """As given, or as decided."""
+    """This is the user's format, or the order of day and month that was detected."""
     decimal: str
     stated_unit: str | None
-    """That of the times, or of a series' values, if they are numbers and the header says it."""
+    """This is the header's unit for times, or a series' values, that are plain numbers."""
 
 
 def read_fields(table: Table, context: ReadContext) -> Fields:
@@ -101,13 +101,13 @@ def read_fields(table: Table, context: ReadContext) -> Fields:
 
 
 def _date_columns(header: Header, used: list[int]) -> list[int]:
-    """The dates that times of day may belong to."""
+    """Find the dates that times of day may belong to."""
     names = enumerate(header.names)
     return [index for index, name in names if name.lower() in ("date", "day") and index not in used]
 
 
 def _job_step_columns(header: Header, assigned: Roles) -> list[int]:
-    """`sacct` has a row for each job, and one more for each of its steps, such as 12.batch."""
+    """Find the job IDs of `sacct`, which gives each step, such as 12.batch, a row too."""
     return [
         index
         for index, name in enumerate(header.names)
@@ -118,7 +118,7 @@ def _job_step_columns(header: Header, assigned: Roles) -> list[int]:
 
 
 def _check_digits(values: Mapping[str, Times], messages: ReaderMessages) -> None:
-    """pandas turns whole nanoseconds into floats where one is missing, and they lose digits."""
+    """Warn of times that lost digits as floats, as nanoseconds with gaps do in pandas."""
     ends = [values[role] for role in ("arrival", "departure") if role in values]
     sizes = (np.fmax.reduce(column.values, initial=0) for column in ends if not column.base)
     largest = max(sizes, default=0)
@@ -152,7 +152,7 @@ def _leave_out_totals(
 
 
 def _matching(column: Any, value: str, title: str, decimal: str, messages: ReaderMessages) -> Mask:
-    """The rows that hold the value: as text, else in another letter case, else as a number."""
+    """Find the rows that hold the value: as text, else in another letter case, else as a number."""
     # A value such as NA, for North America, is selected as it is written.
     column = labels.as_text(column) if is_missing(value) else numbers.cleaned(column)
     text, value = column.cast(pa.string()).fill_null(""), value.strip()
@@ -178,7 +178,7 @@ def _matching(column: Any, value: str, title: str, decimal: str, messages: Reade
 
 
 def _require_one_header(unread: Any, rows: Integers, header: Header, index: int) -> None:
-    """Files that were joined may have their columns in different orders."""
+    """Raise at a later header in another order, as files that were joined may have."""
     if numbers.is_text(unread):
         others = pa.array(set(header.names) - {header.names[index]}, pa.string())
         if (found := to_mask(pc.is_in(unread, others))).any():
@@ -204,7 +204,7 @@ def _unreadable(
 
 
 def _require_one_day(seconds: Floats, role: str, days: list[str], context: ReadContext) -> None:
-    """Times of day alone would fold several days onto one."""
+    """Raise if times of day span several days, which they would fold onto one."""
     steps = np.diff(seconds[np.isfinite(seconds)])
     wraps = (steps < -43_200).any() and (steps >= 0).mean() > 0.7
     if days or wraps:

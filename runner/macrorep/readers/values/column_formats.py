@@ -28,7 +28,7 @@ class ParsedColumns(NamedTuple):
 
 
 def types(head: Mapping[int, Any], named: set[int], context: ReadContext) -> dict[int, Any]:
-    """The types that lose nothing which `read` would see in the text, judged by the first rows.
+    """Choose Arrow types that lose nothing which `read` would see in the first rows' text.
 
     `named` are the columns that are wanted as text too.
     """
@@ -124,14 +124,14 @@ def read(cells: dict[int, Any], context: ReadContext) -> ParsedColumns:
 
 
 def _duration_columns(roles: Roles) -> set[int]:
-    """The columns that hold lengths of time, if they hold times at all."""
+    """Find the columns that hold lengths of time, if they hold times at all."""
     arrival, departure = roles.columns_of("arrival"), roles.columns_of("departure")
     added = departure - arrival if arrival < departure else set()
     return roles.columns_of("duration", "value") | added
 
 
 def _is_metres(column: Any, index: int, may_be_times: set[int]) -> bool:
-    """Among values of any kind, 5m and 5M are as likely to be metres and millions."""
+    """Tell whether values such as 5m and 5M are as likely to be metres and millions."""
     cells = numbers.sample(column).to_pylist()
     return index not in may_be_times and all(re.fullmatch(r"(?i)[\d.,]+ ?[mw]?", c) for c in cells)
 

@@ -1,4 +1,4 @@
-"""Lengths of time as people and programs write them, in seconds."""
+"""Parse lengths of time as people and programs write them, into seconds."""
 
 import re
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ _ISO = re.compile(r"p(?:0y)?(?:0m)?([\d.,wd]*)(?:t([\d.,hms]+))?")
 
 class Durations(NamedTuple):
     seconds: Floats
-    """NaN where a cell is no length. Those of `short` are read as hours and minutes."""
+    """It is NaN where a cell is no length. Cells such as 4:30 are read as hours and minutes."""
     short: Mask
     """The cells such as 4:30."""
     longer: list[str]
@@ -32,7 +32,7 @@ class Durations(NamedTuple):
 
 
 def are_durations(column: Any, *, expected: bool) -> bool:
-    """Whether it holds lengths. Unless they are `expected`, 4:30 alone may be a time of day."""
+    """Tell whether a column holds durations. Unless they are `expected`, 4:30 is a time."""
     cells = numbers.sample(column).to_pylist() if numbers.is_text(column) else []
     lengths = [cell for cell in cells if np.isfinite(_seconds(cell)[0]) and cell != "0"]
     return 2 * len(lengths) > len(cells) - cells.count("0") and (
@@ -50,7 +50,7 @@ def read(column: Any) -> Durations:
 
 
 def _seconds(cell: str) -> tuple[float, int]:
-    """With 2 for a cell such as 4:30, 3 for a clock reading with seconds, and else 0."""
+    """Return a cell's seconds, and 2 if it is like 4:30, 3 if like 1:02:11, or else 0."""
     text = cell.lower()
     if match := _CLOCK.fullmatch(text):
         return _clock_seconds(match)

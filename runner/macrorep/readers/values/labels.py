@@ -22,7 +22,7 @@ from macrorep_core.errors import InputError
 Codes = NDArray[np.signedinteger[Any]]
 
 MAX_PARTS = 100_000
-"""Of runs and groups."""
+"""A file may have at most this many runs, or groups."""
 
 WHOLE_FLOAT = r"^(-?\d+)[.,]0$"
 """pandas writes 3 as 3.0 where a cell is empty, and it is still the same name."""
@@ -37,7 +37,7 @@ class LabelColumn(NamedTuple):
     codes: Codes
     """Each row's place in `names`, or -1."""
     names: Any
-    """An Arrow array."""
+    """The names are an Arrow array."""
     in_file: int = 0
     """How many of the names are in use, also in rows that are not kept."""
 
@@ -54,7 +54,7 @@ def as_text(column: Any) -> Any:
 def read(
     columns: list[Any], role: str, title: str, keep: Mask, rows: Integers, messages: ReaderMessages
 ) -> LabelColumn:
-    """Of the rows to `keep`, those without a label are warned of."""
+    """Encode the joined columns as labels, and warn of rows to `keep` that have none."""
     texts = [as_text(column) for column in columns]
     if role in ("run", "case"):  # Where `none` is no name, as it may be of a policy.
         texts = [numbers.cleaned(text).fill_null("") for text in texts]
@@ -85,7 +85,7 @@ def normalize_name(name: str) -> str:
 
 
 def joined(*codes: Codes) -> Codes:
-    """A code for each combination, which may be large."""
+    """Return a code for each combination, which may be large."""
     total = np.zeros(len(codes[0]), np.int64)
     for column in codes:
         total = total * (int(column.max(initial=0)) + 1) + column
@@ -93,7 +93,7 @@ def joined(*codes: Codes) -> Codes:
 
 
 def stacking_columns(header: Header, assigned: Roles) -> list[int]:
-    """The columns by which rows may belong to different runs or, beside `run`, scenarios."""
+    """Find the columns by which rows may belong to different runs or, beside `run`, scenarios."""
     taken = set().union(*assigned.columns.values(), *assigned.labels.values())
     free = {index: name for index, name in enumerate(header.names) if index not in taken}
     if "run" in assigned.labels:
@@ -129,7 +129,7 @@ def check_stacking(
 
 
 def varies(column: Any, keep: Mask, found: Mapping[str, LabelColumn]) -> int:
-    """Its number of values among the rows to keep, or 0 if each run or group has only one."""
+    """Count the column's values in the rows to keep, or give 0 if no run or group has two."""
     codes, names, _ = _encoded(as_text(column))
     filled = keep & to_mask(numbers.cleaned(names).is_valid())[codes]
     distinct = int(np.count_nonzero(np.bincount(codes[filled])))
@@ -141,8 +141,10 @@ def varies(column: Any, keep: Mask, found: Mapping[str, LabelColumn]) -> int:
 
 
 def _count_blocks(column: Any, keep: Mask, found: Mapping[str, LabelColumn]) -> int:
-    """Its number of values if it was a loop's parameter, and else 0. Then each value has one
-    stretch of rows, and all have as many runs."""
+    """Count the column's values if it was a loop's parameter, and else give 0.
+
+    Each value of such a parameter has one stretch of rows, and all have as many runs.
+    """
     codes, runs = _encoded(as_text(column)).codes[keep], found["run"].codes[keep]
     if "by" in found and len(runs):  # The first group stands for all.
         first = found["by"].codes[keep] == found["by"].codes[keep][0]
@@ -161,7 +163,7 @@ def _encoded(text: Any) -> LabelColumn:
 
 
 def _summaries(names: list[str], rows: Integers) -> Mask:
-    """`mean` or `95% CI` where the runs have numbers."""
+    """Find the labels such as `mean` or `95% CI` among those of numbered runs."""
     words = np.array([not is_number_or_time(name) and not is_missing(name) for name in names])
     known = np.array([bool(totals.SUMMARY.fullmatch(n) or _OVERALL.fullmatch(n)) for n in names])
     numbered = int((~words).sum()) > max(int((words & ~known).sum()), 1)

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parse numbers as people write them."""
 
 import contextlib
 import re
@@ -26,7 +26,7 @@ def is_text(column: Any) -> bool:
 
 
 def cleaned(column: Any) -> Any:
-    """Numbers and times as they are, and anything else as trimmed text that is null if missing."""
+    """Leave numbers and times alone, and make all else trimmed text that is null if missing."""
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp, pa.types.is_duration)
     if any(test(column.type) for test in kinds):
         return column
@@ -53,7 +53,7 @@ def mark_in(option: str) -> str:
 
 
 def floats(column: Any) -> Floats:
-    """With NaN for null. A large column is copied once, into memory that NumPy can give back."""
+    """Convert to floats, with NaN for null. The one copy is in memory that NumPy can free."""
     chunks = getattr(column, "chunks", [column])
     parts = [c.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) for c in chunks]
     return np.concatenate([np.empty(0), *parts])
@@ -65,7 +65,7 @@ def first_match(column: Any, pattern: str) -> str | None:
 
 
 def sample(column: Any, size: int = 200) -> Any:
-    """Cells from all along it, without the missing ones."""
+    """Take cells from all along the column, without the missing ones."""
     column = column.drop_null() if column.null_count else column
     places, found, start = np.linspace(0, len(column) - 1, min(len(column), size)), [], 0
     for chunk in column.chunks:  # Taking from all at once would join them first.
@@ -76,7 +76,7 @@ def sample(column: Any, size: int = 200) -> Any:
 
 
 def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
-    """Amounts without their sign of a currency or of per cent, and that sign."""
+    """Return amounts without their sign of a currency or of per cent, and that sign."""
     signed = rf"^[-+−(]*(?P<before>{AMOUNT_SIGN})?\s*[-−(]?[\d.,'’\s]*(?P<after>{AMOUNT_SIGN})?\)?$"
     has_sign = rf"^[-+−(]*{AMOUNT_SIGN}.*\d|\d.*{AMOUNT_SIGN}\)?$"
     if not is_text(column) or not first_match(sample(column), has_sign):
@@ -97,7 +97,7 @@ def without_signs(column: Any, title: str) -> tuple[Any, str | None]:
 
 
 def is_too_precise(column: Any, decimal: str = ".") -> bool:
-    """Whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
+    """Tell whether a float would lose some of its digits, as it does of nanoseconds since 1970."""
     if pa.types.is_integer(column.type):
         return bool((pc.max(column).as_py() or 0) > MAX_EXACT_INTEGER)
     cells = _normalized(sample(column, 20), decimal).to_pylist() if is_text(column) else []
@@ -108,7 +108,7 @@ def is_too_precise(column: Any, decimal: str = ".") -> bool:
 
 
 def from_base(column: Any, decimal: str = ".") -> tuple[Floats, int]:
-    """Such numbers, counted from the least of the large ones."""
+    """Parse numbers too precise for a float as offsets from a base, and give that too."""
     rough = parse(column, decimal)
     large = (rough > np.nanmax(rough, where=rough < 2**63, initial=0) / 2) & (rough < 2**63)
     column, fraction = column.filter(large), np.zeros(1)
@@ -124,10 +124,7 @@ def from_base(column: Any, decimal: str = ".") -> tuple[Floats, int]:
 
 
 def decimal_mark(columns: Iterable[Any], delimiter: str | None, usual: str | None = None) -> str:
-    """The mark that these columns use, decided once for all of them.
-
-    `usual` is taken where no cell settles it.
-    """
+    """Decide the decimal mark once for all these columns, or take `usual` if no cell does."""
     columns = [c for c in columns if is_text(c)]
     if delimiter != ";" and not any(
         pc.any(pc.match_substring(c, ",")).as_py() or grouped_by_points(c) for c in columns
@@ -138,7 +135,7 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None, usual: str | Non
         return next(filter(None, (first_match(column, pattern) for column in columns)), None)
 
     def proof(mark: str, other: str) -> str | None:
-        """A number in which `mark` cannot be a separator of thousands."""
+        """Find a number in which `mark` cannot be a separator of thousands."""
         odd_start = rf"(0?|\d{{4,}}|.*[{other}' ]\d{{3}})[{mark}]\d+"
         unlike_groups = rf"{odd_start}|\d+[{mark}](\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)"
         return example(rf"^[-+−]?({unlike_groups}|\d{{1,3}}([{other}]\d{{3}}){{2,}})$")
@@ -161,12 +158,12 @@ def decimal_mark(columns: Iterable[Any], delimiter: str | None, usual: str | Non
 
 
 def grouped_by_points(column: Any) -> bool:
-    """What writes 1.200 for a fraction does not write 950 without one."""
+    """Tell whether points mark thousands, as they do where 1.200 stands beside 950."""
     return all(first_match(column[:1000], form) for form in (r"^[1-9]\d?\.\d\d0$", r"^\d{3}$"))
 
 
 def parse(column: Any, decimal: str) -> Floats:
-    """NaN where a cell is missing or is no number."""
+    """Parse a column, with NaN where a cell is missing or is no number."""
     if not is_text(column):
         return floats(column)
     if len(getattr(column, "chunks", ())) > 1:  # One odd cell slows only its own chunk.
@@ -180,7 +177,7 @@ def parse(column: Any, decimal: str) -> Floats:
 
 
 def _normalized(column: Any, decimal: str) -> Any:
-    """Each number as a program would write it, and null for anything else."""
+    """Return each number as a program would write it, and null for anything else."""
     text = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     group = "[" + ("," if decimal == "." else ".") + " '’_]"
     pattern = rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}([{decimal}]\d*)?$"

@@ -22,15 +22,17 @@ _NINES = re.compile(r"-?9{2,}(\.9+)?")
 
 
 class DeclaredPlaceholders:
-    """`starts` are the columns in which 0 is a time like any other, as is a positive number that
-    later times follow."""
+    """Finds the cells that hold one of the placeholders of `--missing`.
+
+    In the columns `starts`, 0 is a real time, as is a positive number that later times follow.
+    """
 
     def __init__(self, values: Sequence[str], starts: set[int]) -> None:
         self._values, self._starts = [value.strip() for value in values], starts
         self._found: Counter[str] = Counter()
 
     def as_text(self, column: Any, index: int) -> Any:
-        """The column with null for the cells that are spelt as a placeholder is."""
+        """Return the column with null for the cells that are spelt as a placeholder is."""
         for value in self._values_for(index) if numbers.is_text(column) else ():
             if index in self._starts and value.isdecimal():
                 continue
@@ -40,7 +42,7 @@ class DeclaredPlaceholders:
         return column
 
     def as_values(self, column: Times, index: int, date_format: str | None) -> Mask | None:
-        """The cells that equal one, though they are spelt otherwise."""
+        """Find the cells that equal a placeholder, though they are spelt otherwise."""
         equal = None
         for value in self._values_for(index):
             cell = pa.chunked_array([[value]])
@@ -120,7 +122,7 @@ def _suspects(
 
 
 def _code_below(values: Floats) -> float | None:
-    """A customary code that is the only negative value, in more rows than one."""
+    """Find a customary code that is the only negative value, in more rows than one."""
     least = float(np.fmin.reduce(values, initial=0))
     if least != -1 and not (least < 0 and _NINES.fullmatch(f"{least:.15g}")):
         return None
@@ -131,7 +133,7 @@ def _code_below(values: Floats) -> float | None:
 
 
 def _codes_among(column: Times, early: Mask, is_length: bool) -> list[float]:
-    """The ends of stays that would be negative, if they are round or keep coming back."""
+    """Find the ends of stays that would be negative, if they are round or keep coming back."""
     distinct, counts = np.unique(column.values[early], return_counts=True)
     whole = distinct + column.base
     if column.kind == "clock":
@@ -147,7 +149,7 @@ def _codes_among(column: Times, early: Mask, is_length: bool) -> list[float]:
 
 
 def _code_above(ends: Floats, arrivals: Floats | None) -> float | None:
-    """The last end, if it lies far beyond all else and is all nines or is shared."""
+    """Find the last end, if it lies far beyond all else and is all nines or is shared."""
     top = float(np.fmax.reduce(ends, initial=-np.inf))
     nines = bool(_NINES.fullmatch(f"{top:.15g}"))
     if not np.isfinite(top) or (arrivals is None and not nines):

@@ -1,4 +1,4 @@
-"""Dates and times as people write them, as seconds since 1970."""
+"""Parse dates and times as people write them, into seconds since 1970."""
 
 import contextlib
 import datetime
@@ -63,7 +63,7 @@ class Times(NamedTuple):
 
 
 def compact_dates_as_text(column: Any) -> Any:
-    """Numbers such as 20240131 as text, so that they are read as the dates they are."""
+    """Turn numbers such as 20240131 into text, so that they are read as dates."""
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         with contextlib.suppress(pa.ArrowInvalid):  # They are not whole.
             if is_temporal(column[:1000].cast(pa.int64()).cast(pa.string())):
@@ -72,7 +72,7 @@ def compact_dates_as_text(column: Any) -> Any:
 
 
 def hidden_format(column: Any) -> str | None:
-    """The pattern of times that pass for plain numbers, such as 0830 or 202401."""
+    """Find the pattern of times that pass for plain numbers, such as 0830 or 202401."""
     if not numbers.is_text(column):
         return None
     cells = column[:1000].drop_null().to_pylist()
@@ -97,7 +97,7 @@ def is_temporal(column: Any) -> bool:
 
 
 def parse(columns: Sequence[Any], date_format: str | None) -> tuple[list[Times], str | None]:
-    """The columns, and the order of day and month if that had to be decided: once, for all."""
+    """Parse the columns. Also give the order of day and month, if it had to be decided."""
     if date_format and date_format not in ORDERS:
         return [_by_format(column, date_format) for column in columns], None
     direct = [_parse_typed(column) for column in columns]
@@ -121,7 +121,7 @@ def parse_numbers(column: Any, decimal: str) -> Times:
 
 
 def plain_type(column: Any) -> Any:
-    """The Arrow type that holds all that this text says, if it is ISO 8601 with no zone or Z."""
+    """Return an Arrow type that loses nothing, if the text is ISO 8601 with no zone or Z."""
     first = _first(column)
     if not first or not (match := re.fullmatch(r"\d{4}-\d\d-\d\d[T :.\d]*(Z?)", first)):
         return None
@@ -134,7 +134,7 @@ def _first(column: Any) -> str | None:
 
 
 def _parse_typed(column: Any) -> Times | None:
-    """Columns that have a type of time, and ISO 8601 throughout, which Arrow reads quickly."""
+    """Parse a column that has a type of time or is ISO 8601 throughout, or else give None."""
     if not numbers.is_text(column):
         return _from_arrow(column)
     if not (first := _first(column)) or not re.match(r"\d{4}-\d\d-\d\d", first):
@@ -271,13 +271,13 @@ class _DateTimeParts:
 
 
 def _per_row(encoded: Any, values: list[float]) -> Floats:
-    """Each row's value, from those of the distinct texts."""
+    """Return each row's value, from those of the distinct texts."""
     table = np.array([*values, np.nan], dtype=float)
     return table[encoded.indices.fill_null(len(values)).to_numpy()]  # type: ignore[no-any-return]
 
 
 def _parse_suffix(text: str) -> tuple[float, float, float]:
-    """What follows the time: 0 for a.m., 1 for p.m. or else -1; the zone; and the year."""
+    """Parse what follows a time: 0 for a.m., 1 for p.m. or else -1; the zone; the year."""
     match = _AFTER.fullmatch(text.strip())
     if not match or (match["name"] and match["name"].upper() not in _ZONES and not match["sign"]):
         return np.nan, np.nan, np.nan
@@ -288,7 +288,7 @@ def _parse_suffix(text: str) -> tuple[float, float, float]:
 
 
 def _days_seconds(text: str) -> float:
-    """The seconds that stand before a clock reading which has no date."""
+    """Return the seconds that stand before a clock reading which has no date."""
     match = re.fullmatch(r"(?:(-?\d+) days?)?", text)
     return 86400.0 * int(match[1] or 0) if match else np.nan
 
@@ -306,7 +306,7 @@ def _date_seconds(text: str, order: str) -> float:
 
 
 def _named_date(text: str, year_first: bool) -> datetime.datetime:
-    """A date with its month in words. dateutil would fill a missing part from its default."""
+    """Parse a date with its month in words, and refuse one that dateutil would complete."""
     readings = {
         parser.parse(text, default=default, dayfirst=not year_first, yearfirst=year_first)
         for default in (EPOCH, datetime.datetime(1972, 3, 3))

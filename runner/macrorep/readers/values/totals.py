@@ -1,4 +1,4 @@
-"""Rows that sum up the others, known by their label or by their arithmetic."""
+"""Find the rows that sum up the others, by their label or by their arithmetic."""
 
 import re
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ _ROUNDING = 1e-3
 
 
 def labelled(labels: Any, footer: list[str]) -> Mask:
-    """Totals by the first column anywhere, and other summaries by their first word at the foot."""
+    """Find totals by the first column anywhere, and other summaries by their label at the foot."""
     found = np.concatenate([np.zeros(0, bool), *map(_totals_in, labels.chunks)])
     if found.sum() >= len(found) / 2:
         found[:] = False
@@ -46,7 +46,7 @@ def labelled(labels: Any, footer: list[str]) -> Mask:
 
 
 def summed(columns: Iterable[Floats], usable: Mask) -> tuple[Mask, Mask]:
-    """The rows that hold a column's sum, and those that may do so by chance."""
+    """Find the rows that hold a column's sum, and those that may do so by chance."""
     sure, unsure = np.zeros((2, len(usable)), bool)
     for column in columns:
         filled = usable & np.isfinite(column)
@@ -65,9 +65,9 @@ def _totals_in(chunk: Any) -> Mask:
 
 
 def _trailing_sum(values: Floats, depth: int) -> tuple[int, bool]:
-    """How many last values hold the sum of all before them, perhaps beside a mean or the like.
+    """Count the last values that hold the sum of all before, perhaps beside a mean or the like.
 
-    Among few values, or with a small sum, that may be chance.
+    Also tell whether that is certain: among few values, or with a small sum, it may be chance.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         head = values[:-depth].sum()
