@@ -4,7 +4,7 @@ import pytest
 
 NUMBERS = "arrival,departure\n1,4\n2,7\n5,6\n"
 DATES = "arrival,duration\n2024-01-01 08:00,4\n2024-01-01 09:00,7\n"
-RUNS = "run,value\n" + "".join(f"{at % 4},{at * at % 7}\n" for at in range(40))
+RUNS = "run,value\n" + "".join(f"{row % 4},{row * row % 7}\n" for row in range(40))
 
 
 @pytest.mark.parametrize("flag", ["--unit", "--duration-unit"])
@@ -12,8 +12,8 @@ def test_a_unit_where_nothing_is_converted(project, flag):
     project.write(NUMBERS, "numbers.csv")
     project.write(DATES.replace("duration", "duration_min"), "dates.csv")
     assert f"{flag} has no effect" in project.quick("inspect", "numbers.csv", flag, "days").stdout
-    assert "no effect" not in project.quick("inspect", "numbers.csv").stdout
-    assert "no effect" not in project.quick("inspect", "dates.csv", flag, "days").stdout
+    assert flag not in project.quick("inspect", "numbers.csv").stdout
+    assert flag not in project.quick("inspect", "dates.csv", flag, "days").stdout
 
 
 def test_a_band_for_several_runs(project):
@@ -27,6 +27,6 @@ def test_a_band_for_several_runs(project):
 def test_flags_of_commands_on_results(small):
     table = "table", "out", "power", "--transpose"
     assert "--transpose has no effect" in small.quick(*table).stderr
-    assert "no effect" not in small.quick(*table, "--format", "markdown").stderr
+    assert "--transpose" not in small.quick(*table, "--format", "markdown").stderr
     replay = "replay", "out", "--scenario", "rate=0.7", "--replication", 0, "--of", "waits"
     assert "--of has no effect" in small.quick(*replay).stderr

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import macrorep
+from codes import warnings_in
 from support import queue, simulate
 
 
@@ -47,7 +48,8 @@ def test_interval(project):
     assert older["high"] == macrorep.heidelberger_welch_interval(path).high
     assert found["warnings"] == []
     save(project, "short.csv", queue(0.95, horizon=1000))
-    assert any("too short" in text for text in answer(project, "interval", "short.csv")["warnings"])
+    warnings = answer(project, "interval", "short.csv")["warnings"]
+    assert "small_effective_size" in warnings_in(warnings)
 
 
 @pytest.mark.slow
@@ -89,10 +91,11 @@ def test_answers_say_what_would_mislead(project):
         frame.to_csv(project.path / name, index=False)
     first, second = found("compare", "a", "b")["arrival_rates"]
     assert first == pytest.approx(second, rel=0.1)
-    said = " ".join(found("validate", "a", "b", "c")["warnings"])
-    assert "b in seconds, c in minutes" in said
-    assert "independent runs" in said
+    codes = warnings_in(found("validate", "a", "b", "c")["warnings"])
+    assert "units_differ" in codes
+    assert "identical_means" in codes
     assert "--step" in project.quick("spectrum", "a", "--step", "nan", code=2).stderr
     assert "--step" in project.quick("spectrum", "a", "--value", 1, "--step", 5, code=2).stderr
     (project.path / "few").write_text("in,out\n1,2\n2,5\n4,6\n")
-    assert "about 4 independent" in " ".join(found("interval", "few", "--end", 6)["warnings"])
+    codes = warnings_in(found("interval", "few", "--end", 6)["warnings"])
+    assert round(codes["small_effective_size"]["effective_size"]) == 4

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import macrorep
+from codes import warnings_in
 from macrorep.datafiles import runs
 from macrorep.datafiles.answer import NamedLog
 from macrorep_core.data import defaults
@@ -72,7 +73,7 @@ def test_pairing_finds_what_common_random_numbers_hide(project, rows):
     assert unpaired["pvalue"] == pytest.approx(stats.ttest_ind(a, b, equal_var=False).pvalue)
     assert paired["pvalue"] == pytest.approx(stats.ttest_rel(a, b).pvalue)
     assert (unpaired["differs"], paired["differs"]) == (False, True)
-    assert ["--paired" in text for text in unpaired["warnings"]] == [True]
+    assert list(warnings_in(unpaired["warnings"])) == ["correlated_runs"]
     assert paired["warnings"] == []
 
 
@@ -87,12 +88,11 @@ def test_groups_against_a_baseline_allow_for_their_number(project, rows):
     found = run_json(project, line)
     assert (found["baseline"], set(found["groups"])) == ("now", {"extra", "rota"})
     for plan, group in found["groups"].items():
-        kept = [rep for rep in range(12) if (plan, rep) != ("rota", 7)]
-        test = stats.ttest_rel(means(rows, plan)[kept], means(rows, "now")[kept])
+        reps = [rep for rep in range(12) if (plan, rep) != ("rota", 7)]
+        test = stats.ttest_rel(means(rows, plan)[reps], means(rows, "now")[reps])
         assert test.confidence_interval() == bounds(group["difference"])
         assert group["adjusted_pvalue"] == pytest.approx(min(2 * test.pvalue, 1))
-    (warning,) = found["warnings"]
-    assert "1 run without a partner left out: 7" in warning
+    assert warnings_in(found["warnings"]) == {"unpaired_runs": {"runs": 1}}
     assert "With plan = extra, wait is 0." in project.quick(*line.split()).stdout
     assert run_json(project, f"{line} --baseline extra")["groups"]["now"]["difference"]["low"] > 0
 
@@ -131,7 +131,7 @@ def test_runs_of_stays_share_a_window_up_to_the_last_arrival(project):
     assert "last arrival" in project.quick(*line.split()).stdout
 
     frame[(frame.run > 0) | (frame["in"] < 300)].to_csv(project.path / "stays.csv", index=False)
-    assert "no arrivals" in run_json(project, line)["warnings"][0]
+    assert list(warnings_in(run_json(project, line)["warnings"])) == ["idle_run"]
 
 
 def test_validate_takes_the_models_runs_from_one_file(project, rows):
@@ -175,7 +175,8 @@ def test_a_group_without_an_answer_says_why_and_the_rest_stand(project, rows):
     found = run_json(project, "interval runs.csv --value wait --by plan --run rep")
     assert "one run only" in found["groups"]["rota"]["error"]
     assert found["groups"]["now"]["runs"] == 12
-    assert ["plan = rota: no answer" in text for text in found["warnings"]] == [True]
+    assert list(warnings_in(found["warnings"])) == ["no_answer"]
+    assert found["warnings"][0].startswith("plan = rota: ")
 
 
 def test_groups_pair_across_files_although_one_writes_3_as_a_float(project, rows):
@@ -183,14 +184,14 @@ def test_groups_pair_across_files_although_one_writes_3_as_a_float(project, rows
     found = run_json(project, "compare runs.csv floats.csv --value wait --by rep --run plan")
     gaps = {value: group["difference"]["estimate"] for value, group in found["groups"].items()}
     assert gaps == pytest.approx({str(rep): 0 for rep in range(1, 12)})
-    assert "rep = 0: not in every file, so left out" in found["warnings"]
+    assert warnings_in(found["warnings"])["unmatched_groups"] == {"groups": 1}
 
 
 def test_runs_that_repeat_are_warned_of(project, rows):
     first = rows[(rows.plan == "now") & (rows.rep < 3)]
     pd.concat([first, first.assign(rep=first.rep + 3)]).to_csv(project.path / "runs.csv")
-    (warning,) = run_json(project, "interval runs.csv --value wait --run rep")["warnings"]
-    assert "repeat earlier ones" in warning
+    found = run_json(project, "interval runs.csv --value wait --run rep")
+    assert warnings_in(found["warnings"]) == {"repeated_runs": {"runs": 3}}
 
 
 @pytest.mark.parametrize(

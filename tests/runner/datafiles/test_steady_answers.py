@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep.datafiles import cycles
 from support import assert_at_most
 
@@ -13,8 +14,8 @@ def run_json(project, *arguments):
     return json.loads(project.quick(*arguments, "--json").stdout)
 
 
-def said(project, *arguments):
-    return " ".join(run_json(project, *arguments)["warnings"])
+def warned(project, *arguments):
+    return warnings_in(run_json(project, *arguments)["warnings"])
 
 
 def write(project, name, **columns):
@@ -37,7 +38,8 @@ def test_no_value_is_dropped_in_silence(project):
     write(project, "x.csv", x=x)
     assert run_json(project, "interval", "x.csv")["estimate"] == pytest.approx(x.mean())
     for method in ("heidelberger_welch", "batch_means"):
-        assert f"{x.mean():.6g}" in said(project, "interval", "x.csv", "--method", method)
+        codes = warned(project, "interval", "x.csv", "--method", method)
+        assert codes["mean_of_all_values"]["mean"] == pytest.approx(x.mean())
     found = run_json(project, "interval", "x.csv", "--quantile", 0.9)
     assert found["low"] < found["estimate"] == pytest.approx(np.quantile(x, 0.9))
     project.quick("interval", "x.csv", "--quantile", 0.9, "--method", "batch_means", code=2)
@@ -62,7 +64,7 @@ def test_the_window_ends_at_the_last_arrival(project):
     )
     given = run_json(project, "interval", "a.csv", "--start", 40, "--end", 130)
     assert given["estimate"] == pytest.approx(mean(130))
-    assert "only empties" in " ".join(given["warnings"])
+    assert "system_only_empties" in warnings_in(given["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -107,13 +109,12 @@ def test_the_effective_sample_size_is_capped(project, noise):
 def test_a_mean_over_time_that_differs_is_stated(project):
     random = np.random.default_rng(0)
     x, flags = random.integers(1, 3, 400), ("--value", "x", "--order-by", "t")
-    held = np.where(x == 2, 9.0, 1)
-    write(project, "a.csv", t=np.cumsum(held) - held, x=x)
-    assert f"mean over time, {x @ held / held.sum():.1f}" in said(
-        project, "interval", "a.csv", *flags
-    )
+    lengths = np.where(x == 2, 9.0, 1)
+    write(project, "a.csv", t=np.cumsum(lengths) - lengths, x=x)
+    found = warned(project, "interval", "a.csv", *flags)["uneven_times"]
+    assert found["mean_over_time"] == pytest.approx(x @ lengths / lengths.sum(), abs=0.05)
     write(project, "a.csv", t=np.cumsum(random.exponential(size=400)), x=x)
-    assert said(project, "interval", "a.csv", *flags) == ""
+    assert run_json(project, "interval", "a.csv", *flags)["warnings"] == []
 
 
 def test_compare_on_series(project):
@@ -134,16 +135,15 @@ def test_compare_on_series(project):
 def test_compare_names_the_period_and_unlike_windows(project):
     visits(0, 10).to_csv(project.path / "a", index=False)
     visits(1, 10, rate=6.5, start="2024-02-07 05:00").to_csv(project.path / "b", index=False)
-    plain = said(project, "compare", "a", "b")
-    assert "--period day" in plain
-    assert "different parts" not in plain
+    plain = warned(project, "compare", "a", "b")
+    assert plain["cycle_as_noise"] == {"period": 24}
+    assert "cycle_covered_unequally" not in plain
     found = run_json(project, "compare", "a", "b", "--period", "day")
     assert "the arrival rate is lower" in found["causes"]
-    assert "--period" not in " ".join(found["warnings"])
+    assert "cycle_as_noise" not in warnings_in(found["warnings"])
     halves = "--a-end", "2024-01-03 17:00", "--b-start", "2024-02-07 17:00"
-    assert "parts of the day" in said(
-        project, "compare", "a", "b", *halves, "--b-end", "2024-02-08"
-    )
+    unlike = warned(project, "compare", "a", "b", *halves, "--b-end", "2024-02-08")
+    assert unlike["cycle_covered_unequally"] == {"period": 24}
 
 
 @pytest.mark.slow
@@ -197,7 +197,7 @@ def test_a_profile_of_counts_and_of_a_series(project):
     found = run_json(project, "profile", "a.csv", "--period", 8, "--bins", 4, "--plot", "a.png")
     assert [row["mean"] for row in found["bins"]] == [2.5, 3, None, None]
     assert found["bins"][0]["arrivals"] == 3
-    assert "2 of the 4 bins" in " ".join(found["warnings"])
+    assert warnings_in(found["warnings"])["empty_bins"] == {"empty": 2, "bins": 4}
     assert "--period" in project.quick("profile", "a.csv", code=2).stderr
     write(project, "b.csv", x=np.arange(70))
     found = run_json(project, "profile", "b.csv", "--period", 7)

@@ -1,4 +1,4 @@
-"""Arrow's quick way through a file and Python's careful one give one answer."""
+"""Reading a file through Arrow and through Python gives the same answer."""
 
 import datetime
 import json
@@ -95,11 +95,11 @@ def test_only_the_first_block_and_an_odd_one_go_through_python(tmp_path, spellin
     (tmp_path / "log").write_bytes(
         file_content(spelling, separator, "p", [(900, 2, "NA")], [(600, "#")])
     )
-    careful = collecting._ColumnCollector._read_with_python
+    original = collecting._ColumnCollector._read_with_python
     with (
         mock.patch.object(sources, "_CHUNKS", (2**11, 2**11)),
         mock.patch.object(
-            collecting._ColumnCollector, "_read_with_python", autospec=True, side_effect=careful
+            collecting._ColumnCollector, "_read_with_python", autospec=True, side_effect=original
         ) as spy,
     ):
         assert macrorep.read_log(tmp_path / "log").rows == ROWS

@@ -3,6 +3,7 @@ import pytest
 
 import macrorep
 from macrorep.readers.designs import read_table
+from sample_logs import only_warning
 
 PLAIN = "scenario,n,rate,triage,rule\nlow,3,0.5,true,none\n,,,,\nhigh,4,,FALSE,007\n"
 ROWS = [
@@ -43,9 +44,9 @@ def test_tables_of_one_column_or_of_words(project):
 
 def test_what_is_probably_no_setting_is_warned_of(project):
     assert table(project, "n,c\n1,auto\n2,5\n3,inf\n").warnings == ()
-    for content, warning in (("n\n1\n#DIV/0!\n", "text among"), ("s,n\na,1\nTotal,1\n", "total")):
-        assert warning in table(project, content).warnings[0]
-    assert "cp1252" in table(project, "s,n\ngröße,1\n", "cp1252").warnings[0]
+    assert only_warning(table(project, "n\n1\n#DIV/0!\n"), "text_among_numbers")["first_row"] == 3
+    assert only_warning(table(project, "s,n\na,1\nTotal,1\n"), "possible_total")["first_row"] == 3
+    only_warning(table(project, "s,n\ngröße,1\n", "cp1252"), "encoding_guessed")
 
 
 @pytest.mark.parametrize(
@@ -66,12 +67,12 @@ def test_what_is_wrong_is_named(project, content, cause):
 def test_a_trailing_separator_shifts_nothing(project):
     table = read_table(project.write("servers,rate\n2,0.5,\n4,0.9,\n", "d.csv"), 10)
     assert table.rows == {2: {"servers": 2, "rate": 0.5}, 3: {"servers": 4, "rate": 0.9}}
-    assert "its number" in read_table(project.write("k,rate\n1,0,5\n", "d.csv"), 10).warnings[0]
+    only_warning(read_table(project.write("k,rate\n1,0,5\n", "d.csv"), 10), "unnamed_row_numbers")
 
 
 def test_rows_that_are_taken_for_comments_are_named(project):
     table = read_table(project.write("scenario,k\nbase,1\n# 2,2\n# a remark\n", "d.csv"), 10)
-    assert [("comments" in text, "row 3" in text) for text in table.warnings] == [(True, True)]
+    assert only_warning(table, "commented_rows") == {"rows": 1, "first_row": 3}
 
 
 def test_a_formula_that_was_never_computed_is_not_an_empty_cell(project):

@@ -9,7 +9,7 @@ import pytest
 import macrorep
 from macrorep.readers.formats.detection import MAX_COLUMNS
 from macrorep.readers.formats.text import MAX_LINE
-from sample_logs import read
+from sample_logs import only_warning, read
 
 ROWS = "   0   10.5   7\n  50   11.5   7\n 100   14.0   7\n"
 TABLE = "Step Temp Press\n" + ROWS
@@ -56,19 +56,19 @@ def test_a_table_is_found_and_nothing_else_is_read(project, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "rows", "warning"),
+    ("content", "rows", "code", "first_row"),
     [
-        (BEFORE + TABLE + AFTER + TABLE + AFTER, 6, "header repeats in row 15"),
-        (TABLE + "WARNING: lost 3 atoms\n" + ROWS, 6, "text not used: row 5"),
-        (TABLE + AFTER + "Step Temp Volume\n" + ROWS, 3, "another header is not read: row 11"),
-        (COMMAS + "\nRun,Mean,Max\n1,2,3\n", 3, "another header is not read: row 6"),
+        (BEFORE + TABLE + AFTER + TABLE + AFTER, 6, "table_in_parts", 15),
+        (TABLE + "WARNING: lost 3 atoms\n" + ROWS, 6, "text_rows", 5),
+        (TABLE + AFTER + "Step Temp Volume\n" + ROWS, 3, "other_table", 11),
+        (COMMAS + "\nRun,Mean,Max\n1,2,3\n", 3, "other_table", 6),
     ],
     ids=range(4),
 )
-def test_breaks_in_a_table_are_warned_of(project, content, rows, warning):
+def test_breaks_in_a_table_are_warned_of(project, content, rows, code, first_row):
     log = read(project, content, value="Temp")
-    assert (log.rows, log.data.mean(), len(log.warnings)) == (rows, 12, 1)
-    assert warning in log.warnings[0]
+    assert (log.rows, log.data.mean()) == (rows, 12)
+    assert only_warning(log, code)["first_row"] == first_row
 
 
 def test_text_below_two_columns_does_not_make_their_comma_a_decimal_mark(project):

@@ -1,13 +1,12 @@
 """Logs with a row for each event."""
 
-import re
-
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macrorep
+from codes import warnings_in
 from sample_logs import read
 
 
@@ -19,21 +18,21 @@ def events(project, text, **options):
 
 
 @pytest.mark.parametrize(
-    ("text", "mean", "warning"),
+    ("text", "mean", "warnings"),
     [
-        ("a+0 a?1 b+2 a-4 b-6 a+6 a-10", 1.2, None),
-        ("a+0 a+4 a-4 a-10", 1, None),
-        ("a+0 a-2 b+1 b-2 c+6 c?7 d+9 d?9 d-10", 0.8, None),
-        ("b-1 a+0 a-4 b+8 b-10", 0.6, "not opened: row 2"),
-        ("b+0 b-1 a+0 a+6 a-10", 0.5, "opens again.*row 4"),
-        ("a+0 a+2 a-4 a-10", 1.2, "both count.*: row 3"),
-        ("a+0 a-2 b+1 b-10 c+5 c!6", 1.6, "`renege`.*--closes"),
+        ("a+0 a?1 b+2 a-4 b-6 a+6 a-10", 1.2, {}),
+        ("a+0 a+4 a-4 a-10", 1, {}),
+        ("a+0 a-2 b+1 b-2 c+6 c?7 d+9 d?9 d-10", 0.8, {}),
+        ("b-1 a+0 a-4 b+8 b-10", 0.6, {"stay_not_opened": {"rows": 1, "first_row": 2}}),
+        ("b+0 b-1 a+0 a+6 a-10", 0.5, {"stay_reopened": {"rows": 1, "first_row": 4}}),
+        ("a+0 a+2 a-4 a-10", 1.2, {"overlapping_stays": {"rows": 1, "first_row": 3}}),
+        ("a+0 a-2 b+1 b-10 c+5 c!6", 1.6, {"other_closing_event": {"stays": 1}}),
     ],
 )
-def test_cases_that_come_back_never_close_or_never_open(project, text, mean, warning):
+def test_cases_that_come_back_never_close_or_never_open(project, text, mean, warnings):
     log = events(project, text)
     assert log.data.mean() == pytest.approx(mean)
-    assert [bool(re.search(warning, text)) for text in log.warnings] == [True] * bool(warning)
+    assert warnings_in(log.warnings) == warnings
 
 
 def test_several_events_may_close_a_stay(project):

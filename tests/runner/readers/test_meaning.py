@@ -1,12 +1,12 @@
 import gzip
 import json
-import re
 
 import pandas as pd
 import pytest
 
 import macrorep
-from sample_logs import BODY, CLEAN, MEAN, read
+from codes import warnings_in
+from sample_logs import BODY, CLEAN, MEAN, only_warning, read
 from support import ROOT
 
 SHARED = ROOT.parent / "shared" / "data"
@@ -49,9 +49,13 @@ def test_what_is_ambiguous_or_broken_is_named(project, content, options, cause):
 def test_rows_that_are_not_used_are_named(project):
     log = read(project, CLEAN + "5,7,6\n6,,8\n7,8,oops\nTotal,905.75,1010\n")
     assert log.data.mean() == pytest.approx(MEAN)
-    found = {text.rpartition(": ")[2]: text for text in log.warnings}
-    for row, word in {6: "negative stay", 7: "no arrival", 8: "oops", 9: "totals"}.items():
-        assert word in found[f"row {row}"]
+    found = {numbers["first_row"]: code for code, numbers in warnings_in(log.warnings).items()}
+    assert found == {
+        6: "negative_stay",
+        7: "no_arrival",
+        8: "unreadable_cells",
+        9: "totals_left_out",
+    }
 
 
 def test_meaning(project):
@@ -67,8 +71,10 @@ def test_meaning(project):
 
 def test_stacked_replications_and_long_gaps(project):
     rows = "".join(f"{t},{t % 3}\n" for t in range(50))
-    assert "row 52" in read(project, f"t,n\n{rows}{rows}").warnings[0]
-    assert "long gap" in read(project, f"t,n\n{rows}500,1\n").warnings[0]
+    stacked = warnings_in(read(project, f"t,n\n{rows}{rows}").warnings)
+    assert stacked["time_restarts"] == {"first_row": 52}
+    gap = only_warning(read(project, f"t,n\n{rows}500,1\n"), "long_gap")
+    assert gap["share"] == pytest.approx(451 / 500)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public data files are not beside the project")
@@ -88,9 +94,8 @@ def test_stacked_replications_and_long_gaps(project):
 def test_public_files(project, name, flags, mean, most):
     found = json.loads(project.quick("inspect", SHARED / name, "--json", *flags.split()).stdout)
     assert (found["mean"], found["max"]) == (pytest.approx(mean, abs=1e-6), most)
-    assert any("daily and a weekly cycle" in text for text in found["warnings"]) == (
-        "hospital" in name
-    )
+    cycle = warnings_in(found["warnings"]).get("cycle")
+    assert (cycle == {"period": 168}) == ("hospital" in name)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public data files are not beside the project")
@@ -168,25 +173,38 @@ def test_typed_cells_keep_their_meaning(project):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "warning"),
+    ("content", "options", "code", "first_row"),
     [
-        ("wait\n3\n5\n2\n10\n", {}, "may be a total.*row 5"),
-        ("ward,wait\n" + BODY + "North,-999\n" + BODY, {}, r"\(-999\): row 12"),
-        ("wait,id\n3,1\n#####,2\n4,3\n5,4\n", {}, "comments: row 3"),
-        ("wait\n3\n\n4\n5\n\n", {}, "empty.*: row 3$"),
-        ('wait\n""\n3\n4\n', {}, "missing.*: row 2$"),
-        ("NA\n2\n3\n4\n", {}, "not used: row 1"),
-        ("id,wait\n1,2,5\n2,3,5\n3,1,5\n", {}, "header has 2 cells"),
-        ("in,out\n0,\n1,2\n5,6\n9,10\n", {}, "may be lost: row 2"),
-        ("in,a,b\n0,5,10\n3,-1,10\n", {"duration": "a+b"}, "negative term.*row 3"),
-        ("in,duration_ms\n1700000000,500\n1700000001,500\n", {}, "taken to be in milliseconds"),
-        ("t,n\n0830,1\n0945,2\n1050,1\n", {}, "--date-format %H%M"),
-        ("t,n\n202311,1\n202312,5\n202401,1\n", {}, "--date-format %Y%m"),
-        ("t,site,n\n0,A,1\n0,B,9\n1,A,2\n1,B,8\n", {}, "most times have 2 rows"),
-        ("ward,wait\nICU,1\nicu,2\n", {"where": {"ward": "ICU"}}, "leaves out.*'icu'"),
+        ("wait\n3\n5\n2\n10\n", {}, "possible_total", 5),
+        ("ward,wait\n" + BODY + "North,-999\n" + BODY, {}, "extreme_value", 12),
+        ("wait,id\n3,1\n#####,2\n4,3\n5,4\n", {}, "commented_rows", 3),
+        ("wait\n3\n\n4\n5\n\n", {}, "empty_rows", 3),
+        ('wait\n""\n3\n4\n', {}, "no_value", 2),
+        ("NA\n2\n3\n4\n", {}, "rows_above_data", 1),
+        ("id,wait\n1,2,5\n2,3,5\n3,1,5\n", {}, "unnamed_columns", None),
+        ("in,out\n0,\n1,2\n5,6\n9,10\n", {}, "lost_departure", 2),
+        ("in,a,b\n0,5,10\n3,-1,10\n", {"duration": "a+b"}, "negative_duration_term", 3),
+        ("in,duration_ms\n1700000000,500\n1700000001,500\n", {}, "unit_assumed", None),
+        ("t,n\n0830,1\n0945,2\n1050,1\n", {}, "times_as_numbers", None),
+        ("t,n\n202311,1\n202312,5\n202401,1\n", {}, "times_as_numbers", None),
+        ("t,site,n\n0,A,1\n0,B,9\n1,A,2\n1,B,8\n", {}, "repeated_times", None),
+        ("ward,wait\nICU,1\nicu,2\n", {"where": {"ward": "ICU"}}, "where_letter_case", None),
     ],
     ids=range(14),
 )
-def test_what_may_be_misread_is_warned_of(project, content, options, warning):
-    (found,) = read(project, content, **options).warnings
-    assert re.search(warning, found)
+def test_what_may_be_misread_is_warned_of(project, content, options, code, first_row):
+    assert only_warning(read(project, content, **options), code).get("first_row") == first_row
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("t,n\n0830,1\n0945,2\n1050,1\n", "--date-format %H%M"),
+        ("t,n\n202311,1\n202312,5\n202401,1\n", "--date-format %Y%m"),
+        ("in,duration_ms\n1700000000,500\n1700000001,500\n", "taken to be in milliseconds"),
+        ("ward,wait\n" + BODY + "North,-999\n" + BODY, "(-999): row 12"),
+    ],
+    ids=range(4),
+)
+def test_a_warning_names_what_to_type_or_look_for(project, content, words):
+    assert words in read(project, content).warnings[0]

@@ -5,14 +5,15 @@ import pandas as pd
 import pytest
 
 import macrorep
+from codes import warnings_in
 from sample_logs import read
 
 WAITS = np.random.default_rng(1).normal(10, 1, 20).round(2)
 STAYS = {"arrival": "in", "departure": "out"}
 
 
-def said(log):
-    return "\n".join(log.warnings)
+def warned(log):
+    return warnings_in(log.warnings)
 
 
 def test_each_scenario_may_end_in_summary_rows(project):
@@ -21,13 +22,15 @@ def test_each_scenario_may_end_in_summary_rows(project):
     text = "\n".join(["plan,rep,wait", *rows, "b,95% CI,0.5", "b,half width,0.4"])
     log = read(project, text, value="wait", run="rep", by="plan")
     assert [list(group.runs) for group in log.groups.values()] == [list("01234")] * 2
-    assert "4 rows with no run number" in said(log)
+    assert warned(log)["missing_label"]["rows"] == 4
 
 
 @pytest.mark.parametrize("numbers", [np.tile(range(10), 2), range(20)], ids=["again", "on"])
 def test_a_loops_parameter_is_not_pooled_in_silence(numbers):
     frame = pd.DataFrame({"servers": np.repeat([2, 3], 10), "rep": numbers, "wait": WAITS})
-    assert "--by servers" in said(macrorep.read_log(frame, value="wait", run="rep"))
+    assert warned(macrorep.read_log(frame, value="wait", run="rep")) == {
+        "stacked_parts": {"values": 2}
+    }
     assert not macrorep.read_log(frame, value="wait", run="rep", by="servers").warnings
     output = frame.assign(servers=[0, 0, 1, 0] * 5, rep=range(20))
     assert not macrorep.read_log(output, value="wait", run="rep").warnings
@@ -41,7 +44,8 @@ def test_runs_in_which_nobody_of_a_kind_came():
     )
     options = STAYS | {"run": "rep", "start": 0, "end": 40}
     for chosen in ({"by": "kind"}, {"where": {"kind": "rare"}}):
-        assert "is 0.5 times that given" in said(macrorep.read_log(frame, **options, **chosen))
+        log = macrorep.read_log(frame, **options, **chosen)
+        assert warned(log)["runs_without_stays"] == {"factor": 0.5}
     fewer_runs = frame.assign(kind=np.where(frame.rep < 3, "a", "b"))
     assert not macrorep.read_log(fewer_runs, **options, by="kind").warnings
 
@@ -49,7 +53,8 @@ def test_runs_in_which_nobody_of_a_kind_came():
 def test_a_group_that_covers_little_of_the_file():
     came = np.arange(100.0)
     frame = pd.DataFrame({"ward": np.where(came < 90, "a", "b"), "in": came, "out": came + 2})
-    assert "covers only 11%" in said(macrorep.read_log(frame, **STAYS, by="ward"))
+    log = macrorep.read_log(frame, **STAYS, by="ward")
+    assert warned(log)["uneven_group_windows"] == {"share": pytest.approx(11 / 101)}
     assert not macrorep.read_log(frame.assign(ward=came % 2), **STAYS, by="ward").warnings
 
 
@@ -58,14 +63,14 @@ def test_a_row_of_words_after_a_gap_ends_nothing(project):
     text = "\n".join(["id,wait,ward", *rows[:10], "", "px,pending,B", *rows[10:]])
     log = read(project, text, value="wait")
     assert log.data.tolist() == WAITS.tolist()
-    assert "row 13" in said(log)
+    assert warned(log)["possible_header"]["first_row"] == 13
 
 
 def test_a_later_header_in_a_comment_is_heeded(project):
     body = "".join(f"{index} {wait} 7.5\n" for index, wait in enumerate(WAITS))
     log = read(project, f"# step temp press\n{body}# step energy volume\n{body}", value="temp")
     assert log.data.tolist() == WAITS.tolist()
-    assert "another header" in said(log)
+    assert warned(log) == {"other_table": {"first_row": 22}}
     with pytest.raises(macrorep.InputError, match="another order"):
         read(project, f"# step temp press\n{body}# step press temp\n{body}", value="temp")
     assert (
@@ -93,7 +98,7 @@ def test_leaving_at_midnight_is_no_placeholder(project):
     rows = "".join(f"2024-01-0{day},08:00,16:00\n2024-01-0{day},16:00,00:00\n" for day in (1, 2, 3))
     log = read(project, f"date,in,out\n{rows}", arrival="date+in", departure="date+out")
     assert log.stays.tolist() == [8] * 6
-    assert "placeholder" not in said(log)
+    assert log.warnings == ()
 
 
 def test_event_codes_that_pandas_wrote_as_floats(project):
@@ -141,7 +146,8 @@ def test_a_rate_is_no_length_of_time():
 
 def test_names_that_are_equal_as_numbers_are_not_pooled_in_silence(project):
     text = "version,wait\n1.1,1\n1.10,3\n2,5\n2.0,6\n"
-    assert "'1.1' and '1.10'" in said(read(project, text, value="wait", where={"version": "1.1"}))
+    pooled = read(project, text, value="wait", where={"version": "1.1"})
+    assert list(warned(pooled)) == ["where_pools_spellings"]
     log = read(project, text, value="wait", where={"version": 2})
     assert (log.data.tolist(), log.warnings) == ([5, 6], ())
 

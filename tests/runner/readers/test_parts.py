@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import macrorep
-from sample_logs import read
+from codes import warnings_in
+from sample_logs import only_warning, read
 
 STACKED = "plan,rep,wait\nb,2,1\na,1,2\nb,1,3\nb,2,5\na,2,4\nnone,1,7\n"
 
@@ -40,7 +41,7 @@ def test_runs_and_groups_come_in_order_of_first_appearance(project):
 def test_a_summary_row_is_no_run(project, label):
     log = read(project, f"wait,run\n2,1.0\n4,2.0\n3,{label}\n6,3.0\n", run="run")
     assert list(log.runs) == ["1", "2", "3"]
-    assert log.warnings == ("1 row with no run number in `run` not used: row 4",)
+    assert only_warning(log, "missing_label") == {"rows": 1, "first_row": 4}
 
 
 def test_a_run_with_nothing_in_the_window_is_named(project):
@@ -54,8 +55,7 @@ def test_a_run_with_nothing_in_the_window_is_named(project):
 )
 def test_a_column_that_numbers_runs_is_warned_of(project, name):
     content = f"{name},wait\n1,2\n1,3\n2,4\n2,5\n"
-    (warning,) = read(project, content).warnings
-    assert "--run" in warning
+    assert only_warning(read(project, content), "stacked_parts") == {"values": 2}
     for options in ({"run": name}, {"by": name}, {"where": {name: 1}}):
         assert read(project, content, **options).warnings == ()
 
@@ -67,7 +67,9 @@ def test_other_columns_are_not(project, name):
 
 
 def test_scenarios_pooled_into_runs_are_warned_of(project):
-    assert "--by plan" in read(project, STACKED, run="rep").warnings[0]
+    log = read(project, STACKED, run="rep")
+    only_warning(log, "stacked_parts")
+    assert "--by plan" in log.warnings[0]
 
 
 def test_runs_of_stays_share_a_window_and_groups_do_not(project):
@@ -84,9 +86,9 @@ def test_a_run_that_stops_early_is_warned_of_and_no_other():
         came = [np.sort(random.uniform(0, end, arrivals)) for end in horizons]
         runs = np.repeat(range(len(came)), arrivals)
         frame = pd.DataFrame({"run": runs, "in": np.concatenate(came), "duration": 1})
-        return any("share one window" in w for w in macrorep.read_log(frame, run="run").warnings)
+        return warnings_in(macrorep.read_log(frame, run="run").warnings).get("idle_run")
 
-    assert warned([100, 100, 70], 200)
+    assert warned([100, 100, 70], 200)["share"] == pytest.approx(0.3, abs=0.03)
     assert not any(warned([100] * 30, arrivals) for arrivals in (10, 30, 100, 300))
 
 
@@ -101,7 +103,7 @@ def test_the_lengths_of_stays_come_in_order_of_arrival(project):
     content = "in,out\n2024-01-01 03:00,2024-01-01 03:30\n2024-01-01 01:00,2024-01-01 05:00\n"
     log = read(project, content + "2024-01-01 04:00,\n", of="stays", unit="minutes")
     assert (log.kind, log.data.tolist(), log.stated_unit) == ("series", [240, 30], "minutes")
-    assert "has not ended" in log.warnings[0]
+    assert only_warning(log, "unfinished_stays")["first_row"] == 4
     assert read(project, content, of="stays", start="2024-01-01 02:00").data.tolist() == [0.5]
 
 

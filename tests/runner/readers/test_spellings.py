@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import macrorep
-from sample_logs import read
+from codes import warnings_in
+from sample_logs import only_warning, read
 
 
 @pytest.mark.parametrize(
@@ -15,7 +16,8 @@ from sample_logs import read
 def test_placeholders_are_named_and_can_be_declared(project, end, code, declared):
     rows = "".join(f"{index},{2 + index * (end == 'out')}\n" for index in range(9))
     content = f"in,{end}\n{rows}7,{code}\n9,{code}\n"
-    assert "--missing" in read(project, content).warnings[0]
+    found = warnings_in(read(project, content).warnings)
+    assert found["unreadable_cells" if code == "open" else "possible_placeholder"]["rows"] == 2
     log = read(project, content, missing=declared)
     assert (log.data.mean(), log.warnings) == (pytest.approx((18 + 3 + 1) / 10), ())
 
@@ -51,7 +53,7 @@ def test_a_length_that_could_be_either(project):
     content = "start,duration\n2024-01-01 00:00,4:30\n2024-01-01 01:00,0:45\n"
     log = read(project, content, of="stays")
     assert log.data.tolist() == [4.5, 0.75]
-    assert "as hours and minutes: --duration-format mm:ss" in log.warnings[0]
+    only_warning(log, "duration_format_guessed")
     log = read(project, content, of="stays", duration_format="mm:ss", unit="seconds")
     assert (log.data.tolist(), log.warnings) == ([270, 45], ())
     assert read(project, content.replace("duration", "duration (h:mm)")).warnings == ()
@@ -84,7 +86,7 @@ def test_nanoseconds_in_a_dataframe():
     log = macrorep.read_log(frame)
     assert (log.start, log.data.mean()) == (1712000000000000101, 1.25)
     floats = pd.DataFrame({"in": came, "out": [came[0] + 600.0, None]})
-    assert "rounded to 256" in macrorep.read_log(floats).warnings[0]
+    assert warnings_in(macrorep.read_log(floats).warnings)["rounded_times"] == {"spacing": 256}
     dated = pd.DataFrame({"in": pd.to_datetime(came), "duration": pd.to_timedelta([202, 303])})
     assert macrorep.read_log(dated).data.mean() == pytest.approx(1.25)
 
@@ -95,7 +97,7 @@ def test_a_time_out_before_the_time_in_is_on_the_next_day_unless_it_is_a_slip(pr
     )
     log = read(project, content, arrival="date+in", departure="date+out", of="stays")
     assert log.data.tolist() == [4, 1]
-    assert log.warnings == ("1 row with a negative stay not used: row 4",)
+    assert only_warning(log, "negative_stay") == {"rows": 1, "first_row": 4}
 
 
 @pytest.mark.parametrize(
