@@ -205,8 +205,8 @@ class RowFilter:
         if has_text(row[self._width :]):
             self._faults["long_rows"].append(number)
             return False
-        if typed and len(row) < min(structure.usual_width, self._last + 1):
-            self._faults["short_rows"].append(number)
+        is_short = typed and len(row) < min(structure.usual_width, self._last + 1)
+        self._faults["short_rows"] += [number] * is_short  # Also sets its place among the warnings.
         return True
 
 
