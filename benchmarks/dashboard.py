@@ -39,7 +39,7 @@ def measure(folder: Path) -> None:
     for scenarios in (16, 1000):
         study = folder / f"{scenarios}.yaml"
         study.write_text(STUDY.format(scenarios=scenarios, replications=400_000 // scenarios))
-        closed, opened = _turns(study, folder / str(scenarios))
+        closed, opened = _alternate(study, folder / str(scenarios))
         row(
             f"cores that the workers get with the dashboard open, {scenarios:,} scenarios",
             f"{opened:.3f}",
@@ -48,7 +48,7 @@ def measure(folder: Path) -> None:
         )
 
 
-def _turns(study: Path, out: Path) -> tuple[float, float]:
+def _alternate(study: Path, out: Path) -> tuple[float, float]:
     """The workers' CPU time for each second, closed and open.
 
     Throughput is proportional to it, and it does not move in steps as the count of results does.

@@ -28,14 +28,14 @@ def measure(folder: Path) -> None:
         """This process's CPU seconds: it holds the driver, the scheduler and the store."""
         study.write_text(CHEAP.format(replications=tasks, means=[1]))
         started = time.process_time()
-        with mock.patch.multiple(batching, LONGEST_TASK_SECONDS=0, _PILOT_SECONDS=1e-9):
+        with mock.patch.multiple(batching, MAX_TASK_SECONDS=0, _PILOT_SECONDS=1e-9):
             macrorep.run(study, out, workers=_WORKERS, fresh=True, report=False)
         return time.process_time() - started
 
     # A task is one replication here. The difference leaves out starting and stopping.
     _, few, many = map(busy, (100, 500, 5500))
     rate = 5000 / (many - few)
-    lengths = batching.TASK_SECONDS, batching.LONGEST_TASK_SECONDS
+    lengths = batching.TASK_SECONDS, batching.MAX_TASK_SECONDS
     row(
         f"the driver's CPU for a task, with {_WORKERS} workers",
         f"{1e3 / rate:.1f} ms",

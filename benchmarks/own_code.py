@@ -39,7 +39,7 @@ def measure(folder: Path) -> None:
         )
         for _ in range(3)
     ]
-    whole, pool, bare = sorted(rounds, key=lambda one: one[0] / one[1])[1]
+    whole, pool, bare = sorted(rounds, key=lambda times: times[0] / times[1])[1]
     row(
         f"a Python model of 2 ms, {_REPLICATIONS:,} replications",
         f"{whole:.1f} s ({bare:.1f} s)",

@@ -92,9 +92,14 @@ def measure(folder: Path) -> None:
     row("10,000 kept replications, packed", kept(everything, 5000, 2))
 
     flags = ROOT / "studies/discrimination.yaml", out, "--replications", 800, "--no-report"
-    two = run(*flags).seconds
+    two_workers = run(*flags).seconds
     record = last_run()
     share = record["seconds_in_models_and_methods"] / (2 * record["seconds"])
-    row(f"worker time in models and methods, {two:.0f} s study", f"{share:.1%}")
-    one = run(*flags, workers=1).seconds
-    row("two workers against one", f"{two:.0f} s", f"{one:.0f} s", f"{one / two:.2f}x")
+    row(f"worker time in models and methods, {two_workers:.0f} s study", f"{share:.1%}")
+    one_worker = run(*flags, workers=1).seconds
+    row(
+        "two workers against one",
+        f"{two_workers:.0f} s",
+        f"{one_worker:.0f} s",
+        f"{one_worker / two_workers:.2f}x",
+    )

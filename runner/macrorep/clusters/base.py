@@ -40,7 +40,7 @@ class JobSummary(NamedTuple):
 @dataclass
 class Cluster:
     client: "Client"
-    tend: Callable[[int, int], None]
+    poll: Callable[[int, int], None]
     """Called often, with the number of workers that could be used and the number there are.
     Replaces and releases workers, and raises RunError if there will be none."""
     expected: int = 1
@@ -59,7 +59,7 @@ class Launcher(Protocol):
     def fit(self, memory: float, scenario: str) -> None:
         """Raise InputError unless a worker can have this much memory."""
 
-    def start(self, site: ClusterContext) -> AbstractContextManager[Cluster]: ...
+    def start(self, context: ClusterContext) -> AbstractContextManager[Cluster]: ...
 
 
 def require_memory(need: float, scenario: str, have: float, advice: str) -> None:

@@ -11,7 +11,7 @@ from macrorep_core.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
-_PATIENCE = 5
+_WAIT_SECONDS = 5
 
 
 class ExistingCluster:
@@ -24,19 +24,19 @@ class ExistingCluster:
             require_memory(memory, scenario, min(limits), "start workers with more for each thread")
 
     @contextlib.contextmanager
-    def start(self, site: ClusterContext) -> Iterator[Cluster]:
+    def start(self, context: ClusterContext) -> Iterator[Cluster]:
         last_seen: float | None = time.monotonic()
 
-        def tend(_wanted: int, workers: int) -> None:
+        def poll(_wanted: int, workers: int) -> None:
             nonlocal last_seen
             if workers:
                 last_seen = time.monotonic()
-            elif last_seen and time.monotonic() - last_seen > _PATIENCE:
-                site.observer.warn("the scheduler has no workers; waiting for one")
+            elif last_seen and time.monotonic() - last_seen > _WAIT_SECONDS:
+                context.observer.warn("the scheduler has no workers; waiting for one")
                 last_seen = None
 
-        link = self._client.dashboard_link if site.dashboard else None
-        yield Cluster(self._client, tend, dashboard=link or None, ours=False)
+        link = self._client.dashboard_link if context.dashboard else None
+        yield Cluster(self._client, poll, dashboard=link or None, ours=False)
 
 
 @contextlib.contextmanager
@@ -44,7 +44,7 @@ def connect(address: str) -> Iterator["Client"]:
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = Client(address, timeout=_WAIT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     try:

@@ -52,8 +52,8 @@ def plugin(scheduler: "Scheduler", name: str) -> object:
 def workers(dask_scheduler: "Scheduler") -> list[WorkerInfo]:
     """For the scheduler's own loop, as through `Client.run_on_scheduler`."""
     return [
-        WorkerInfo(str(one.name), one.host, one.nthreads, len(one.processing))
-        for one in dask_scheduler.workers.values()
+        WorkerInfo(str(worker.name), worker.host, worker.nthreads, len(worker.processing))
+        for worker in dask_scheduler.workers.values()
     ]
 
 

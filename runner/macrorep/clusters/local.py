@@ -50,34 +50,37 @@ class LocalLauncher:
         self._workers, self._memory = workers_for(memory, scenario, self._asked)
 
     @contextlib.contextmanager
-    def start(self, site: ClusterContext) -> Iterator[Cluster]:
+    def start(self, context: ClusterContext) -> Iterator[Cluster]:
         from macrorep.clusters.scheduler import own_scheduler
 
-        with _log_in(site.folder.logs) as log, own_scheduler(site, LOOPBACK) as scheduler:
+        with (
+            _workers_log(context.folder.logs) as log,
+            own_scheduler(context, LOOPBACK) as scheduler,
+        ):
             settings = scheduler.settings | {
                 "processes": self._workers,
                 "host": LOOPBACK,
                 "memory": self._memory,
-                "scratch": str(site.scratch),
+                "scratch": str(context.scratch),
                 "log": str(log.absolute()),
             }
             restarts = 0
 
-            def tend(_wanted: int, workers: int) -> None:
+            def poll(_wanted: int, workers: int) -> None:
                 nonlocal restarts
                 restarts = 0 if workers else restarts
                 if (code := self._pool.process.poll()) is None:
                     return
                 if code == 1 or restarts >= _MAX_RESTARTS:
-                    said = self._pool.last_words() or f"workers cannot start (exit code {code})"
-                    raise RunError(f"{said}: {_last_line(log.read_bytes())}\nThe log is {log}")
+                    cause = self._pool.last_error() or f"workers cannot start (exit code {code})"
+                    raise RunError(f"{cause}: {_last_line(log.read_bytes())}\nThe log is {log}")
                 self._pool.close()
                 self._pool, restarts = _Pool(), restarts + 1
                 self._pool.connect(settings)
 
             try:
                 self._pool.connect(settings)
-                yield Cluster(scheduler.client, tend, self._workers, scheduler.dashboard, logs=log)
+                yield Cluster(scheduler.client, poll, self._workers, scheduler.dashboard, logs=log)
             finally:
                 self._pool.close()
 
@@ -100,11 +103,11 @@ class _Pool:
 
     def connect(self, settings: dict[str, Any]) -> None:
         assert self.process.stdin
-        with contextlib.suppress(OSError):  # It has died already, which `tend` will find.
+        with contextlib.suppress(OSError):  # It has died already, which `poll` will find.
             self.process.stdin.write(json.dumps(settings).encode() + b"\n")
             self.process.stdin.flush()
 
-    def last_words(self) -> str:
+    def last_error(self) -> str:
         self._errors.seek(0)
         return _last_line(self._errors.read())
 
@@ -124,7 +127,7 @@ class _Pool:
 
 
 @contextlib.contextmanager
-def _log_in(folder: Path) -> Iterator[Path]:
+def _workers_log(folder: Path) -> Iterator[Path]:
     """The workers' log, which is removed if it stays empty."""
     folder.mkdir(exist_ok=True)
     log = folder / "workers.log"

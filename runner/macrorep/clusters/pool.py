@@ -21,7 +21,7 @@ from macrorep.clusters import worker
 from macrorep.support import interrupts, processes
 from macrorep.support.errors import RunError
 
-_NEEDED = (
+_PRELOADED = (
     "macrorep.clusters.scheduler",
     "macrorep.worker.sandbox.supervisor_client",
     "macrorep.worker.task",
@@ -34,7 +34,7 @@ def preload() -> None:
     if not processes.FORKS:
         return
     gc.disable()
-    for module in _NEEDED:
+    for module in _PRELOADED:
         importlib.import_module(module)
     from macrorep_core.compiled import warm_up
 
@@ -47,7 +47,7 @@ def preload() -> None:
 def supervise(settings: dict[str, Any], *, leave_with_scheduler: bool) -> None:
     """Keep `settings["processes"]` workers alive. Raises RunError if they cannot start."""
     workers: dict[int, _WorkerProcess] = {}
-    wanted, stillborn = settings["processes"], 0
+    wanted, failed_starts = settings["processes"], 0
     try:
         while wanted:
             while len(workers) < wanted:
@@ -56,27 +56,27 @@ def supervise(settings: dict[str, Any], *, leave_with_scheduler: bool) -> None:
                     workers[started.process.sentinel] = started
             wait(list(workers), timeout=0.2)
             # Not by the sentinels alone, which a model's own subprocesses may hold open.
-            for sentinel in [key for key, one in workers.items() if not one.process.is_alive()]:
+            for sentinel in [key for key, child in workers.items() if not child.process.is_alive()]:
                 code, joined = workers.pop(sentinel).end()
-                stillborn = 0 if joined else stillborn + 1
-                if stillborn > settings["processes"] + 1:
+                failed_starts = 0 if joined else failed_starts + 1
+                if failed_starts > settings["processes"] + 1:
                     raise RunError(f"workers cannot start (exit code {code})")
                 wanted -= leave_with_scheduler and code == worker.FINISHED
     finally:
         with interrupts.deferred():
             # Nothing is lost by killing: what a worker keeps is moved into the store in one step.
-            for left in workers.values():
-                left.process.kill()
-            for left in workers.values():
-                left.end()
+            for child in workers.values():
+                child.process.kill()
+            for child in workers.values():
+                child.end()
 
 
 class _WorkerProcess:
     def __init__(self, settings: dict[str, Any]) -> None:
         context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
-        self._joined, says_so = context.Pipe(duplex=False)
-        self.process = context.Process(target=worker.main, args=(settings, says_so))
-        with says_so:
+        self._joined, sender = context.Pipe(duplex=False)
+        self.process = context.Process(target=worker.main, args=(settings, sender))
+        with sender:
             self.process.start()
 
     def end(self) -> tuple[int, bool]:

@@ -20,7 +20,7 @@ from macrorep.clusters.keys import new_keys, security
 from macrorep_core.errors import InputError
 
 _MAX_FILES = 2**14
-SELDOM_WOKEN = {"distributed.admin.tick.interval": "500ms"}
+SLOW_TICKS = {"distributed.admin.tick.interval": "500ms"}
 """Dask's processes otherwise wake 50 times a second, only to see if they are responsive."""
 
 
@@ -33,21 +33,21 @@ class Scheduler(NamedTuple):
 
 
 @contextlib.contextmanager
-def own_scheduler(site: ClusterContext, host: str) -> Iterator[Scheduler]:
+def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
     """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
     always TLS."""
     _allow_many_connections()
     keys = new_keys()
-    dashboard = site.dashboard or f"{LOOPBACK}:0"
+    dashboard = context.dashboard or f"{LOOPBACK}:0"
     config = {
         # A block on a lost worker comes straight back, to be run again in isolation.
         "distributed.scheduler.allowed-failures": 0,
         # A local worker that is silent for long is not dead. A remote one may be.
         **({"distributed.scheduler.worker-ttl": None} if host == LOOPBACK else {}),
-        "distributed.scheduler.http.routes": list(internals.PAGES) if site.dashboard else [],
+        "distributed.scheduler.http.routes": list(internals.PAGES) if context.dashboard else [],
         "distributed.scheduler.active-memory-manager.start": False,
-        "distributed.worker.profile.enabled": site.profiled,
-        **SELDOM_WOKEN,
+        "distributed.worker.profile.enabled": context.profiled,
+        **SLOW_TICKS,
     }
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(config))
@@ -71,19 +71,19 @@ def own_scheduler(site: ClusterContext, host: str) -> Iterator[Scheduler]:
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
-        if site.dashboard:
-            internals.web_applications(cluster.scheduler).append(_waiting_room(cluster.scheduler))
+        if context.dashboard:
+            internals.web_applications(cluster.scheduler).append(_page_loader(cluster.scheduler))
         address, port = internals.http_address(cluster.scheduler)
         shown = LOOPBACK if address == "0.0.0.0" else address
         yield Scheduler(
             client,
-            f"http://{shown}:{port}/status" if site.dashboard else None,
+            f"http://{shown}:{port}/status" if context.dashboard else None,
             port,
             {
                 "scheduler": cluster.scheduler_address,
                 "keys": keys,
                 "path": [os.path.abspath(folder) for folder in sys.path],
-                "profiled": site.profiled,
+                "profiled": context.profiled,
             },
         )
 
@@ -98,21 +98,21 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MAX_FILES)), hard))
 
 
-def _waiting_room(scheduler: Any) -> Application:
+def _page_loader(scheduler: Any) -> Application:
     """Makes way for Dask's pages at the first request, since Bokeh takes a second to load."""
 
     class Load(RequestHandler):
         async def get(self) -> None:
             # In a thread, so that the scheduler goes on serving the workers.
             await asyncio.to_thread(importlib.import_module, internals.BOKEH_PAGES)
-            if room in (applications := internals.web_applications(scheduler)):
-                applications.remove(room)
+            if loader in (applications := internals.web_applications(scheduler)):
+                applications.remove(loader)
                 internals.serve_bokeh_pages(scheduler)
             # Relative, since a proxy may have put the pages under a path of its own.
             self.redirect(f"./{self.request.path.rpartition('/')[2]}")
 
-    room = Application([(r"/[\w-]+", Load)])
-    return room
+    loader = Application([(r"/[\w-]+", Load)])
+    return loader
 
 
 @contextlib.contextmanager

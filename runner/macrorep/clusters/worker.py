@@ -22,7 +22,7 @@ def main(settings: dict[str, Any], joined: Connection) -> None:
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
     sys.path += [folder for folder in settings["path"] if folder not in sys.path]
-    supervisor_client.fork_one()
+    supervisor_client.fork_supervisor()
     processes.follow_parent()
     try:
         asyncio.run(_work(settings, joined))
@@ -39,7 +39,7 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
     from macrorep.clusters import addresses
     from macrorep.clusters.base import LOOPBACK
     from macrorep.clusters.keys import security
-    from macrorep.clusters.scheduler import SELDOM_WOKEN
+    from macrorep.clusters.scheduler import SLOW_TICKS
 
     logging.getLogger("distributed").setLevel(logging.ERROR)
     dask.config.set(
@@ -48,7 +48,7 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
             **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
             "distributed.worker.profile.enabled": settings["profiled"],
             "distributed.worker.http.routes": [],
-            **SELDOM_WOKEN,
+            **SLOW_TICKS,
         }
     )
     worker = await Worker(

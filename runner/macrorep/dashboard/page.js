@@ -25,7 +25,7 @@ function shape(className, shares) {
 const cell = (content) => (content.tagName === "TD" ? content : make("td", "", content));
 const row = (...cells) => make("tr", "", ...cells.map(cell));
 const label = (text) => make("span", "label", text);
-const tally = (counts) =>
+const listCounts = (counts) =>
   Object.entries(counts).map(([state, n]) => `${number(n)} ${state.toLowerCase()}`).join(", ");
 const more = (n) => (n ? [make("p", "quiet", `and ${number(n)} more`)] : []);
 
@@ -69,33 +69,33 @@ function tiles({ overall, workers, left, elapsed, may_grow, ended }) {
 }
 
 function scenarios(rows) {
-  const lines = rows.flatMap((one) => [
+  const lines = rows.flatMap((item) => [
     row(
-      label(one.name),
-      make("td", "wide", bar(one)),
-      `${number(one.done)} of ${number(one.total)}`,
-      make("td", one.failed ? "failed" : "quiet", number(one.failed)),
-      make("td", one.left ? "" : "quiet", one.left ?? one.state),
+      label(item.name),
+      make("td", "wide", bar(item)),
+      `${number(item.done)} of ${number(item.total)}`,
+      make("td", item.failed ? "failed" : "quiet", number(item.failed)),
+      make("td", item.left ? "" : "quiet", item.left ?? item.state),
     ),
-    ...remark(one.failure, "failed"),
+    ...remark(item.failure, "failed"),
   ]);
   if (!rows.length) return [make("p", "quiet", "No scenario has those words in its name.")];
   return [table(["scenario", "", "done", "failed", "time left"], lines)];
 }
 
 function panel({ title, what, mark, rows }) {
-  const ends = rows.flatMap((one) => [one.value, one.low, one.high, one.mark]).filter(Number.isFinite);
-  const [least, most] = [Math.min(...ends), Math.max(...ends)];
-  const at = (x) => (most > least ? (x / 2 - least / 2) / (most / 2 - least / 2) : 0.5);
-  const lines = rows.map((one) => {
+  const ends = rows.flatMap((item) => [item.value, item.low, item.high, item.mark]).filter(Number.isFinite);
+  const [min, max] = [Math.min(...ends), Math.max(...ends)];
+  const position = (x) => (max > min ? (x / 2 - min / 2) / (max / 2 - min / 2) : 0.5);
+  const lines = rows.map((item) => {
     const plot = make("div", "plot");
-    if (one.mark !== null) plot.append(shape("mark", { left: at(one.mark) }));
-    if (one.low !== null && one.high !== null) {
-      plot.append(shape("span", { left: at(one.low), width: at(one.high) - at(one.low) }));
+    if (item.mark !== null) plot.append(shape("mark", { left: position(item.mark) }));
+    if (item.low !== null && item.high !== null) {
+      plot.append(shape("span", { left: position(item.low), width: position(item.high) - position(item.low) }));
     }
-    plot.append(shape("point", { left: at(one.value) }));
-    const count = make("td", "quiet", number(one.replications));
-    return row(label(one.scenario), make("td", "wide", plot), one.text, count);
+    plot.append(shape("point", { left: position(item.value) }));
+    const count = make("td", "quiet", number(item.replications));
+    return row(label(item.scenario), make("td", "wide", plot), item.text, count);
   });
   const heading = make("div", "heading", make("h3", "", title), make("span", "quiet", what));
   const header = ["scenario", mark ? `line: ${mark}` : "", "estimate (95% interval)", "n"];
@@ -108,7 +108,7 @@ function showScenarios({ overall, scenarios: { rows, first, size, found }, estim
   draw("scenarios", rows, scenarios);
   draw("estimates", estimates.panels, (panels) => panels.map(panel));
   page = first / size;
-  part("states").textContent = tally(overall.states);
+  part("states").textContent = listCounts(overall.states);
   part("controls").hidden = count <= size;
   part("range").textContent = found ? `${number(first + 1)} to ${number(first + rows.length)} of ${number(found)}` : "";
   part("previous").disabled = !first;
@@ -130,23 +130,23 @@ function show(run) {
   draw("warnings", run.warnings, (texts) => texts.map((text) => make("p", "warning", text)));
   draw("tiles", run, tiles);
   draw("workers", run.workers, ({ rows, more: rest }) => {
-    const lines = rows.map((one) => row(label(one.host), number(one.workers), number(one.busy)));
+    const lines = rows.map((item) => row(label(item.host), number(item.workers), number(item.busy)));
     if (!rows.length) return [make("p", "quiet", "Waiting for workers.")];
     return [table(["host", "workers", "busy"], lines), ...more(rest)];
   });
   part("slurm").hidden = !jobs.rows.length;
-  part("job-states").textContent = tally(jobs.states);
+  part("job-states").textContent = listCounts(jobs.states);
   draw("jobs", jobs, () => {
-    const lines = jobs.rows.flatMap((one) => [
-      row(one.id, one.state, number(one.workers)),
-      ...remark(one.reason, "quiet"),
+    const lines = jobs.rows.flatMap((item) => [
+      row(item.id, item.state, number(item.workers)),
+      ...remark(item.reason, "quiet"),
     ]);
     return [table(["job", "state", "workers"], lines), ...more(jobs.more)];
   });
   if (overall) showScenarios(run);
 }
 
-function say(state, notice) {
+function showState(state, notice) {
   part("state").textContent = state;
   part("state").className = `badge ${state}`;
   part("notice").textContent = notice;
@@ -166,7 +166,7 @@ async function follow() {
   for (let again = false; !over; again = true) {
     const query = new URLSearchParams({ ask: 1, page, ...(again && { again: 1 }) });
     for (const id of ["find", "order", "measure"]) query.set(id, part(id).value);
-    const slow = setTimeout(() => say("waiting", "The run is busy, so this page is behind."), 20000);
+    const slow = setTimeout(() => showState("waiting", "The run is busy, so this page is behind."), 20000);
     let run;
     try {
       run = await (await fetch(`?${query}`, { signal })).json();
@@ -181,7 +181,7 @@ async function follow() {
       show(run);
     }
     const problem = run.problem ? `This page cannot be brought up to date: ${run.problem}` : "";
-    say(run.ended ?? "running", run.ended ? `${ENDINGS[run.ended]} ${folder}.` : problem);
+    showState(run.ended ?? "running", run.ended ? `${ENDINGS[run.ended]} ${folder}.` : problem);
     // A lost run may be back, as when a tunnel is opened again.
     if (run.ended === "lost") await new Promise((resolve) => setTimeout(resolve, 5000));
     else over = Boolean(run.ended);
@@ -189,14 +189,14 @@ async function follow() {
   for (const control of document.querySelectorAll("input, select, button")) control.disabled = true;
 }
 
-function turnTo(next) {
+function goToPage(next) {
   page = next;
   follow();
 }
 
-part("find").oninput = part("order").onchange = () => turnTo(0);
-part("previous").onclick = () => turnTo(Math.max(page - 1, 0));
-part("next").onclick = () => turnTo(page + 1);
+part("find").oninput = part("order").onchange = () => goToPage(0);
+part("previous").onclick = () => goToPage(Math.max(page - 1, 0));
+part("next").onclick = () => goToPage(page + 1);
 part("measure").oninput = follow;
 document.addEventListener("visibilitychange", follow);
 follow();

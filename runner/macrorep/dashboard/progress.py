@@ -63,8 +63,8 @@ class ProgressTracker:
         now = time.monotonic()
         running = {
             name: self._costs[name]
-            for name, (result, at) in self._latest.items()
-            if self._results - result < _RECENT or now - at < 3 * self._costs[name]
+            for name, (result, when) in self._latest.items()
+            if self._results - result < _RECENT or now - when < 3 * self._costs[name]
         }
         left, failed = self._left.get, self._failed.get
         return [
@@ -87,8 +87,10 @@ def times_left(
     shown: list[ScenarioProgress], counts: list[ScenarioProgress], progress: Progress
 ) -> list[str | None]:
     """The running scenarios share the workers equally, and one that waits takes any free place."""
-    seconds = {one.name: one.left * (one.cost or 0) for one in counts if one.state == "running"}
-    queue = any(one.state == "waiting" for one in counts)
+    seconds = {
+        count.name: count.left * (count.cost or 0) for count in counts if count.state == "running"
+    }
+    queue = any(count.state == "waiting" for count in counts)
     found: list[str | None] = []
     for count in shown:
         if count.name not in seconds or progress.seconds_left is None or not progress.workers:

@@ -14,7 +14,7 @@ from macrorep.clusters.base import Cluster
 from macrorep.dashboard import relay
 from macrorep.dashboard.view import View
 
-_CARRIAGE = 0.005
+_RELAY_SECONDS = 0.005
 """Seconds that the scheduler and the client spend on passing a question and its answer."""
 
 
@@ -35,7 +35,7 @@ class Dashboard:
         if not asked.done() or asked.cancelled() or asked.exception() or not asked.result():
             return
         if self._budget.allows():
-            with self._budget.spending(besides=_CARRIAGE):
+            with self._budget.spending(overhead=_RELAY_SECONDS):
                 self._last = asked.result()
                 self._asked = self._call(relay.exchange, self._shown(None))
 
@@ -53,7 +53,7 @@ class Dashboard:
 
     def _shown(self, ended: str | None) -> str:
         try:
-            shown = self._view.of(*self._last) if self._last else {}
+            shown = self._view.snapshot(*self._last) if self._last else {}
             return json.dumps(shown | {"ended": ended}, allow_nan=False)
         except Exception as error:  # No fault of the page may end the run.
             return json.dumps({"problem": repr(error), "ended": ended})

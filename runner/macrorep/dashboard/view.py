@@ -25,18 +25,18 @@ class View:
         self._store, self._backlog, self._cluster = store, backlog, cluster
         self.budgets = Budgets()
         self._estimates = Estimates(store, backlog.targets, self.budgets.estimates)
-        self._doubts: list[str] = []
+        self._store_warnings: list[str] = []
         self._started = time.monotonic()
         self.standing = progress.ProgressTracker()
         self.progress = Progress(0, 0, 0, 0, None)
         self.warnings: deque[str] = deque(maxlen=_ROWS)
 
-    def of(self, arguments: dict[str, str], workers: list[WorkerInfo]) -> dict[str, Any]:
+    def snapshot(self, arguments: dict[str, str], workers: list[WorkerInfo]) -> dict[str, Any]:
         study, left = self._store.study, self.progress.seconds_left
-        if self.budgets.doubts.allows():
-            with self.budgets.doubts.spending():
-                self._doubts = reproducibility_warnings(self._store)
-        warnings = [*self._doubts, *self.warnings, *study.warnings]
+        if self.budgets.warnings.allows():
+            with self.budgets.warnings.spending():
+                self._store_warnings = reproducibility_warnings(self._store)
+        warnings = [*self._store_warnings, *self.warnings, *study.warnings]
         shown = {
             "name": study.name,
             "description": study.description,
@@ -52,7 +52,7 @@ class View:
 
     def _scenarios(self, arguments: dict[str, str]) -> dict[str, Any]:
         counts = self.standing.counts(self._backlog.targets)
-        found = [count for count in counts if _has(count.name, arguments.get("find", ""))]
+        found = [count for count in counts if _matches(count.name, arguments.get("find", ""))]
         if order := progress.ORDERS.get(arguments.get("order", "")):
             found.sort(key=order)
         asked = arguments.get("page", "")
@@ -77,7 +77,7 @@ class View:
         return {
             "overall": progress.overall(counts),
             "scenarios": {"rows": rows, "first": first, "size": _SCENARIOS, "found": len(found)},
-            "estimates": self._estimates.panels(shown, lambda title: _has(title, wanted)),
+            "estimates": self._estimates.panels(shown, lambda title: _matches(title, wanted)),
         }
 
     def _workers(self, workers: list[WorkerInfo]) -> dict[str, Any]:
@@ -87,7 +87,7 @@ class View:
             busy[worker.host] += min(worker.tasks, worker.threads)
         hosts = [{"host": host, "workers": threads[host], "busy": busy[host]} for host in threads]
         # Those that need a look come first, since not all may be shown.
-        hosts.sort(key=lambda one: (one["busy"] == one["workers"], one["host"]))
+        hosts.sort(key=lambda row: (row["busy"] == row["workers"], row["host"]))
         return {
             "count": threads.total(),
             "busy": busy.total(),
@@ -103,5 +103,5 @@ class View:
         return {"rows": rows, "more": len(jobs[_ROWS:]), "states": states}
 
 
-def _has(text: str, words: str) -> bool:
+def _matches(text: str, words: str) -> bool:
     return all(word in text.lower() for word in words.lower().split())

@@ -15,23 +15,23 @@ from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
 TASK_SECONDS = 3.0
-LONGEST_TASK_SECONDS = 7.0
+MAX_TASK_SECONDS = 7.0
 """With the two seconds between saves, a crash then still loses under ten."""
 _TASKS_A_SECOND = 140
 """What one scheduler takes in with ease. More workers get longer tasks, to stay within it."""
-_GRACE = 1.0
+_GRACE_SECONDS = 1.0
 _PILOT_SECONDS = 0.5
-_SHORTEST = 0.1
-_AT_ONCE = 16
+_MIN_TASK_SECONDS = 0.1
+_MAX_ACTIVE = 16
 """Scenarios in progress together. More would scatter the driver's writes over many chunks."""
 MAX_SHARED_SECONDS = 0.3
 """For one replication of all the scenarios in a task. It bounds what they hold in memory."""
-_TRIAL = 10
+_MAX_FAILURES_AT_START = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
 
 
-def _aim(workers: int) -> float:
-    return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), LONGEST_TASK_SECONDS)
+def _target_seconds(workers: int) -> float:
+    return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), MAX_TASK_SECONDS)
 
 
 def _kind(work: Work) -> tuple[str, bool]:
@@ -42,12 +42,12 @@ def _urgency(work: Work) -> float:
     return (work.cost or 0) if work.tried else math.inf
 
 
-def one_task_of(costs: dict[Work, float]) -> list[Work]:
+def group_for_sharing(costs: dict[Work, float]) -> list[Work]:
     """The first of some works that could share a task, and as many others as are cheap enough."""
     works: list[Work] = []
     total = 0.0
     for work, cost in costs.items():
-        if not works or (len(works) < _AT_ONCE and total + cost <= MAX_SHARED_SECONDS):
+        if not works or (len(works) < _MAX_ACTIVE and total + cost <= MAX_SHARED_SECONDS):
             works.append(work)
             total += cost
     return works
@@ -61,19 +61,19 @@ class Batch(NamedTuple):
 class TaskPlan(NamedTuple):
     """The deals of one task."""
 
-    deals: list[Batch]
+    batches: list[Batch]
     seconds: float
     """The task stops after this long, and the rest of its replications are dealt again."""
-    isolated: bool
+    suspect: bool
 
 
 class TaskBatcher:
     def __init__(self, *, any_done: bool) -> None:
         self._queue: deque[Work] = deque()
-        self._aside: list[Work] = []
+        self._set_aside: list[Work] = []
         self._crashing: set[str] = set()
         self._costs: dict[tuple[str, bool], float] = {}
-        self._scouts: deque[Work] = deque()
+        self._samples: deque[Work] = deque()
         self._cold: set[Work] = set()
         self._measured_seconds = 0.0
         self._unmeasured = 0
@@ -81,80 +81,84 @@ class TaskBatcher:
         self.any_done = any_done
 
     @property
-    def hopeless(self) -> bool:
+    def stopped_early(self) -> bool:
         """Whether work is left that was set aside because everything has failed."""
-        return bool(self._aside)
+        return bool(self._set_aside)
 
     def tasks_left(self) -> int:
         """At most how many more workers could be given something to do."""
         measured = math.ceil(self._measured_seconds / TASK_SECONDS)
         return self._unmeasured + measured if self._queue else 0
 
-    def add(self, work: Work, *, scout: bool = False) -> None:
-        """A `scout` is measured soon, wherever it stands in the queue."""
+    def add(self, work: Work, *, sample: bool = False) -> None:
+        """A `sample` is measured soon, wherever it stands in the queue."""
         if work.cost is None and (cost := self._costs.get(_kind(work))):
             work.cost, work.tried = cost, True
         self._queue.append(work)
         self._account(work, 1)
-        if scout:
-            self._scouts.append(work)
+        if sample:
+            self._samples.append(work)
 
-    def deal(self, workers: int, *, in_rounds: bool = False) -> TaskPlan | None:
+    def next_plan(self, workers: int, *, in_rounds: bool = False) -> TaskPlan | None:
         """`in_rounds`, the slowest work goes first. The rest then fill the ends of its rounds."""
-        while self._queue and not self.any_done and self._queue[0].barren >= _TRIAL:
-            self._aside.append(self._queue.popleft())
+        while self._queue and not self.any_done and self._queue[0].barren >= _MAX_FAILURES_AT_START:
+            self._set_aside.append(self._queue.popleft())
         if not self._queue:
             return None
         if in_rounds and self.any_done:
-            slowest = max(itertools.islice(self._queue, 4 * _AT_ONCE), key=_urgency)
+            slowest = max(itertools.islice(self._queue, 4 * _MAX_ACTIVE), key=_urgency)
             self._queue.remove(slowest)
             self._queue.appendleft(slowest)
-        scout = self._scout()
-        works = [scout] if scout else self._company()
+        sample = self._next_sample()
+        works = [sample] if sample else self._next_group()
         first = works[0]
-        costs = {w: w.cost or self._known(w.scenario.name) or self._guess or 0 for w in works}
+        costs = {w: w.cost or self._known_cost(w.scenario.name) or self._guess or 0 for w in works}
         end = self._end(costs, workers)
         # Those that are behind go as far as they can alone, up to where the others are.
         if ahead := [work for work in works if work.pending[0] >= end]:
             behind = {work: cost for work, cost in costs.items() if work not in ahead}
             end = min(self._end(behind, workers), *(work.pending[0] for work in ahead))
         first.tried = True
-        deals = []
+        batches = []
         for work in works:
             if taken := int(np.searchsorted(work.pending, end)):
-                deals.append(Batch(work, work.pending[:taken]))
+                batches.append(Batch(work, work.pending[:taken]))
                 with self._changing(work):
                     work.pending = work.pending[taken:]
-        if not (scout and len(scout.pending)):
+        if not (sample and len(sample.pending)):
             self._requeue(works)
-        seconds = _aim(workers) + _GRACE if first.cost or first.losses else _PILOT_SECONDS
-        return TaskPlan(deals, seconds, self._suspect(first))
+        seconds = (
+            _target_seconds(workers) + _GRACE_SECONDS
+            if first.cost or first.losses
+            else _PILOT_SECONDS
+        )
+        return TaskPlan(batches, seconds, self._is_suspect(first))
 
-    def settle(self, deal: Batch, result: BlockResult) -> None:
+    def record_result(self, batch: Batch, result: BlockResult) -> None:
         """Note what came back. The rest of the replications are dealt again."""
-        work, name, done = deal.work, deal.work.scenario.name, result.done
-        if done < len(deal.replications) and not len(work.pending):
+        work, name, done = batch.work, batch.work.scenario.name, result.done
+        if done < len(batch.replications) and not len(work.pending):
             self._queue.appendleft(work)
         with self._changing(work):
-            if done < len(deal.replications):
-                rest = np.concatenate([deal.replications[done:], work.pending])
+            if done < len(batch.replications):
+                rest = np.concatenate([batch.replications[done:], work.pending])
                 work.pending = np.sort(rest, kind="stable")
             if not done:  # Its task's time was up before its turn came.
                 return
             self._measure(work, result)
-        work.barren += result.barren
+        work.barren += result.all_failed
         if result.crashed:
             self._crashing.add(name)
-        if result.barren < done:
+        if result.all_failed < done:
             self.any_done = True
-            self._queue.extend(self._aside)
-            self._aside.clear()
+            self._queue.extend(self._set_aside)
+            self._set_aside.clear()
 
-    def lost(self, deal: Batch, *, alone: bool) -> None:
+    def record_loss(self, batch: Batch, *, alone: bool) -> None:
         """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
         task; isolating each of many would cost more than the task did."""
         again = dataclasses.replace(
-            deal.work, pending=deal.replications, shares=False, losses=deal.work.losses + alone
+            batch.work, pending=batch.replications, shares=False, losses=batch.work.losses + alone
         )
         self.add(again)
         self._queue.rotate()
@@ -171,13 +175,13 @@ class TaskBatcher:
         work.cost = self._costs[_kind(work)] = (cost + before) / 2
         self._guess = work.cost if self._guess is None else 0.9 * self._guess + 0.1 * work.cost
 
-    def _known(self, scenario: str) -> float | None:
+    def _known_cost(self, scenario: str) -> float | None:
         return self._costs.get((scenario, False)) or self._costs.get((scenario, True))
 
-    def _scout(self) -> Work | None:
+    def _next_sample(self) -> Work | None:
         """Not before something has been measured, which shows that the workers are warm."""
-        while self._scouts and self.any_done and self._guess:
-            if not (work := self._scouts.popleft()).tried and work in self._queue:
+        while self._samples and self.any_done and self._guess:
+            if not (work := self._samples.popleft()).tried and work in self._queue:
                 return work
         return None
 
@@ -186,28 +190,30 @@ class TaskBatcher:
         for work in works:
             self._queue.remove(work)
         unfinished = [work for work in works if len(work.pending)]
-        for at, work in enumerate(unfinished, min(_AT_ONCE - len(unfinished), len(self._queue))):
-            self._queue.insert(at, work)
+        for index, work in enumerate(
+            unfinished, min(_MAX_ACTIVE - len(unfinished), len(self._queue))
+        ):
+            self._queue.insert(index, work)
 
-    def _undealt_seconds(self) -> float:
+    def _unassigned_seconds(self) -> float:
         return self._measured_seconds + self._unmeasured * (self._guess or 0)
 
-    def _suspect(self, work: Work) -> bool:
+    def _is_suspect(self, work: Work) -> bool:
         return bool(work.losses) or work.scenario.name in self._crashing
 
     def _may_share(self, work: Work) -> bool:
-        return work.shares and not self._suspect(work)
+        return work.shares and not self._is_suspect(work)
 
-    def _company(self) -> list[Work]:
+    def _next_group(self) -> list[Work]:
         """The next work, and the cheap ones in progress that draw the same random numbers."""
-        first, *others = itertools.islice(self._queue, _AT_ONCE)
+        first, *others = itertools.islice(self._queue, _MAX_ACTIVE)
         if not (self.any_done and first.cost and self._may_share(first)):
             return [first]
         # Those that could join it once measured, or that fill a place only briefly, go first.
         if untried := next((work for work in others if not work.tried), None):
             return [untried]
         measured = {w: w.cost for w in (first, *others) if w.cost and self._may_share(w)}
-        return one_task_of(measured)
+        return group_for_sharing(measured)
 
     def _end(self, costs: dict[Work, float], workers: int) -> int:
         """The replication before which a task of these works stops."""
@@ -222,12 +228,15 @@ class TaskBatcher:
             size = math.ceil(self._unmeasured / (2 * workers))
         else:
             # Blocks shrink towards the end, so that all workers finish together.
-            share = self._undealt_seconds() / (3 * workers)
-            seconds = min(max(share, _SHORTEST), _aim(workers) if work.cost else _PILOT_SECONDS)
+            share = self._unassigned_seconds() / (3 * workers)
+            seconds = min(
+                max(share, _MIN_TASK_SECONDS),
+                _target_seconds(workers) if work.cost else _PILOT_SECONDS,
+            )
             size = max(round(seconds / cost), 1)
         # Work shares a task only once it is measured, so its first block is short.
         brief = not self.any_done or (not work.tried and self._may_share(work))
-        return min(size, _TRIAL) if brief else size
+        return min(size, _MAX_FAILURES_AT_START) if brief else size
 
     @contextmanager
     def _changing(self, work: Work) -> Iterator[None]:

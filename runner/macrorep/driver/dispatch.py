@@ -26,9 +26,9 @@ from macrorep.worker.block import BlockResult, Task
 from macrorep.worker.sandbox.supervisor import SlowStepNotice
 from macrorep_core.errors import InputError
 
-_IN_FLIGHT = 2
+_TASKS_A_THREAD = 2
 """Tasks for each worker thread: one that runs, and one that hides the round trip."""
-_TEND_EVERY = 0.25
+_POLL_SECONDS = 0.25
 _HALTING_SECONDS = 10
 
 
@@ -38,7 +38,7 @@ class PendingTask(NamedTuple):
     """One for each block."""
     stage: str
     """For Dask's dashboard."""
-    then: Callable[[list[BlockResult] | None], None]
+    on_result: Callable[[list[BlockResult] | None], None]
     """Gets None if its worker was lost."""
 
 
@@ -60,42 +60,45 @@ class Dispatcher:
     """On leaving it, the workers end the processes that they started for the run."""
 
     def __init__(
-        self, cluster: Cluster, run: str, slow: Callable[[str, SlowStepNotice], None] | None = None
+        self,
+        cluster: Cluster,
+        run_id: str,
+        on_slow: Callable[[str, SlowStepNotice], None] | None = None,
     ) -> None:
-        self._cluster, self._run, self._slow = cluster, run, slow
-        self._flying: dict[object, tuple[PendingTask, Future[Any]]] = {}
+        self._cluster, self._run_id, self._on_slow = cluster, run_id, on_slow
+        self._in_flight: dict[object, tuple[PendingTask, Future[Any]]] = {}
         self._arrivals: deque[tuple[Future[Any], Any]] = deque()
         self._arrived = threading.Event()
-        self._reports: deque[Any] = deque()
+        self._notices: deque[Any] = deque()
         self._keys = (f"{uuid.uuid4().int % 10**12}{number:09}" for number in itertools.count())
-        self._tended = 0.0
-        self._guarded = self._halted = False
+        self._polled_at = 0.0
+        self._supervised = self._halted = False
         self.workers = 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._flying or self._guarded:
+        if self._in_flight or self._supervised:
             self._halt()
-        for _errand, future in self._flying.values():
+        for _pending, future in self._in_flight.values():
             future.release()
-        if self._guarded and self._cluster.client.status == "running":
+        if self._supervised and self._cluster.client.status == "running":
             with contextlib.suppress(OSError):
-                self._cluster.client.unsubscribe_topic(self._run)
+                self._cluster.client.unsubscribe_topic(self._run_id)
 
     @property
-    def flying(self) -> int:
-        return len(self._flying)
+    def in_flight(self) -> int:
+        return len(self._in_flight)
 
     @property
-    def room(self) -> int:
+    def free_slots(self) -> int:
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
-        return max(max(_IN_FLIGHT * self.workers, 1) - self.flying, 0)
+        return max(max(_TASKS_A_THREAD * self.workers, 1) - self.in_flight, 0)
 
-    def tend(self, wanted: Callable[[], int]) -> bool:
+    def poll(self, wanted: Callable[[], int]) -> bool:
         """If it is time to, look after a cluster of which `wanted()` workers could be used."""
-        if self.workers and time.monotonic() - self._tended < _TEND_EVERY:
+        if self.workers and time.monotonic() - self._polled_at < _POLL_SECONDS:
             return False
         client = self._cluster.client
         try:
@@ -104,40 +107,40 @@ class Dispatcher:
             self.workers = sum(client.nthreads().values())
         except (OSError, CancelledError) as error:
             raise RunError(f"the connection to the scheduler is lost: {error}") from None
-        self._cluster.tend(wanted(), self.workers)
-        self._tended = time.monotonic()
+        self._cluster.poll(wanted(), self.workers)
+        self._polled_at = time.monotonic()
         return True
 
-    def submit(self, errands: Iterable[PendingTask]) -> None:
+    def submit(self, pending_tasks: Iterable[PendingTask]) -> None:
         """In one call, since the scheduler's cost is mostly for each call."""
-        if not (errands := list(errands)):
+        if not (pending_tasks := list(pending_tasks)):
             return
         client = self._cluster.client
-        if not self._guarded and any(errand.task.guarded for errand in errands):
-            client.subscribe_topic(self._run, lambda event: self._reports.append(event[1]))
-            self._guarded = True
+        if not self._supervised and any(pending.task.supervised for pending in pending_tasks):
+            client.subscribe_topic(self._run_id, lambda event: self._notices.append(event[1]))
+            self._supervised = True
         futures = client.map(
             pickle.loads,
-            [pickle.dumps(_RemoteCall(pickle.dumps(errand.task))) for errand in errands],
-            key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in errands],
+            [pickle.dumps(_RemoteCall(pickle.dumps(pending.task))) for pending in pending_tasks],
+            key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in pending_tasks],
         )
-        for errand, future in zip(errands, futures, strict=True):
-            self._flying[future.key] = errand, future
+        for pending, future in zip(pending_tasks, futures, strict=True):
+            self._in_flight[future.key] = pending, future
             internals.loop_of(client).add_callback(self._fetch, future)
 
     def receive(self) -> None:
         """Hand on what has come back."""
         for _ in range(len(self._arrivals)):
             future, outcome = self._arrivals.popleft()
-            errand, _future = self._flying.pop(future.key)
+            pending, _future = self._in_flight.pop(future.key)
             # Released at once, or a lost worker's finished tasks would run again.
             future.release()
-            errand.then(self._results(outcome))
-        while self._reports:
-            key, *report = self._reports.popleft()
-            if self._slow and key in self._flying:
-                underway = SlowStepNotice(*report)
-                self._slow(self._flying[key][0].scenarios[underway.block], underway)
+            pending.on_result(self._results(outcome))
+        while self._notices:
+            key, *fields = self._notices.popleft()
+            if self._on_slow and key in self._in_flight:
+                notice = SlowStepNotice(*fields)
+                self._on_slow(self._in_flight[key][0].scenarios[notice.block], notice)
 
     def pause(self) -> None:
         """Until something comes back. Also when busy, so that many tasks share each `submit`."""
@@ -146,29 +149,35 @@ class Dispatcher:
             self._arrived.wait(0.1 if self.workers else 0.02)
         self._arrived.clear()
 
-    def recall(self, patient: Callable[[], bool]) -> None:
+    def drain(self, keep_waiting: Callable[[], bool]) -> None:
         """Have the tasks return what they have finished, and hand that on."""
         deadline = time.monotonic() + _HALTING_SECONDS
-        if not self._halt(patient):
+        if not self._halt(keep_waiting):
             deadline = 0
         while True:
             # The run is stopping anyway, and the other tasks' results are worth having.
             with contextlib.suppress(RunError, InputError):
                 self.receive()
-            if not (self._arrivals or (self._flying and time.monotonic() < deadline and patient())):
+            if not (
+                self._arrivals
+                or (self._in_flight and time.monotonic() < deadline and keep_waiting())
+            ):
                 return
             self.pause()
 
-    def _halt(self, patient: Callable[[], bool] = _always) -> bool:
+    def _halt(self, keep_waiting: Callable[[], bool] = _always) -> bool:
         """Returns whether any worker may have heard."""
         if self._halted:
             return False
         self._halted = True
-        heard = self._on_workers(on_worker.halt, self._run, patient)
+        heard = self._on_workers(on_worker.halt, self._run_id, keep_waiting)
         return heard is None or bool(heard)
 
     def _on_workers(
-        self, function: Callable[[str], Any], argument: str, patient: Callable[[], bool] = _always
+        self,
+        function: Callable[[str], Any],
+        argument: str,
+        keep_waiting: Callable[[], bool] = _always,
     ) -> dict[str, Any] | None:
         """What each worker returns or raises, or None if one of them does not answer."""
         client, answers = self._cluster.client, []
@@ -183,7 +192,7 @@ class Dispatcher:
             return {}
         internals.loop_of(client).add_callback(ask)
         deadline = time.monotonic() + _HALTING_SECONDS / 2
-        while not answers and time.monotonic() < deadline and patient():
+        while not answers and time.monotonic() < deadline and keep_waiting():
             time.sleep(0.005)
         return answers[0] if answers else None
 
@@ -211,17 +220,21 @@ class Dispatcher:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return error
         ours = isinstance(error, RunError | InputError)
-        cause = str(error) if ours else self._unfit(error) or f"a task could not run: {error!r}"
+        cause = (
+            str(error)
+            if ours
+            else self._missing_release(error) or f"a task could not run: {error!r}"
+        )
         return RunError(
             cause + (f"\nThe logs are in {self._cluster.logs}" if self._cluster.logs else "")
         )
 
-    def _unfit(self, error: BaseException) -> str | None:
+    def _missing_release(self, error: BaseException) -> str | None:
         """Names a worker that has no macrorep, or a release from before `replicate` was here."""
         if not (isinstance(error, ImportError) and str(error.name).startswith("macrorep")):
             return None
         found = self._on_workers(pkgutil.resolve_name, f"{on_worker.__name__}:__name__")
-        lacking = [name for name, one in (found or {}).items() if isinstance(one, Exception)]
+        lacking = [name for name, answer in (found or {}).items() if isinstance(answer, Exception)]
         worker = f"the worker at {lacking[0]}" if lacking else "a worker"
         has = "no macrorep" if error.name == "macrorep" else "another release of macrorep"
         return f"{worker} has {has}: install the same as here, {__version__}, on every worker"

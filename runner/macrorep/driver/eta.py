@@ -10,11 +10,11 @@ from macrorep.support.text import duration
 from macrorep.worker.block import BlockResult
 from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
-_SCOUTS = 16
+_SAMPLES = 16
 _GOLDEN = (5**0.5 - 1) / 2
-_SURELY_WARM = 60.0
+_WARM_SECONDS = 60.0
 """Loading libraries is a small part of a replication that takes this long."""
-_MAX_ALONE = 100
+_MAX_UNSHARED = 100
 """After this many blocks, scenarios that have not shared a task are taken never to."""
 _FAR_LONGER = 20
 _LONG_UNCOMPARED = 30.0
@@ -30,35 +30,35 @@ class EtaEstimator:
 
     def __init__(self, study: Study, observer: Observer) -> None:
         self._observer, self._timeout = observer, study.timeout
-        self._columns = {scenario.name: at for at, scenario in enumerate(study.scenarios)}
+        self._columns = {scenario.name: index for index, scenario in enumerate(study.scenarios)}
         shape = 2, len(self._columns)
         self._left, self._seconds, self._count = np.zeros((3, *shape))
         self._first = np.full(shape, np.nan)
         self._awaited = np.zeros(shape, bool)
         self._shares, self._has_shared = np.zeros((2, len(self._columns)), bool)
-        self._alone = 0
+        self._unshared = 0
         self._noticed: set[tuple[str, int]] = set()
 
     def add(self, works: list[Work]) -> set[Work]:
         """Returns those to time early."""
-        scouts = set()
+        samples = set()
         for keeps in (False, True):
             alike = [work for work in works if bool(work.kept) == keeps]
             # Uneven steps, which no axis of a grid can keep time with.
-            spread = [0, -1, *(int(n * _GOLDEN % 1 * len(alike)) for n in range(1, _SCOUTS - 1))]
-            scouts |= set(alike if len(alike) <= _SCOUTS else (alike[at] for at in spread))
+            spread = [0, -1, *(int(n * _GOLDEN % 1 * len(alike)) for n in range(1, _SAMPLES - 1))]
+            samples |= set(alike if len(alike) <= _SAMPLES else (alike[index] for index in spread))
         for work in works:
             self._left[self._cell(work)] += len(work.pending)
-            self._awaited[self._cell(work)] |= work in scouts
+            self._awaited[self._cell(work)] |= work in samples
             self._shares[self._cell(work)[1]] |= work.shares
-        return scouts
+        return samples
 
-    def note(self, work: Work, result: BlockResult, *, shared: bool = False) -> None:
+    def record_result(self, work: Work, result: BlockResult, *, shared: bool = False) -> None:
         cell = self._cell(work)
         self._has_shared[cell[1]] |= shared
-        self._alone += not shared
+        self._unshared += not shared
         self._left[cell] -= result.done
-        if not result.done or (result.cold and result.cost < _SURELY_WARM):
+        if not result.done or (result.cold and result.cost < _WARM_SECONDS):
             return
         if np.isnan(self._first[cell]):
             self._first[cell] = max(result.cost, 1e-9)
@@ -81,22 +81,22 @@ class EtaEstimator:
                 costs[row, twice] = later
         return max(float((costs * self._left).sum()) / workers, costs[open_].max(initial=0))
 
-    def underway(self, scenario: str, seen: SlowStepNotice) -> None:
+    def report_slow(self, scenario: str, notice: SlowStepNotice) -> None:
         """Name a replication that has run for far longer than others did."""
-        if (scenario, seen.number) in self._noticed or len(self._noticed) >= _MAX_NOTICES:
+        if (scenario, notice.number) in self._noticed or len(self._noticed) >= _MAX_NOTICES:
             return
         with np.errstate(invalid="ignore"):
             costs = np.fmax(self._first, self._seconds / self._count)
-        own = float(np.fmax.reduce([*costs[:, self._columns[scenario]], seen.longest]))
+        own = float(np.fmax.reduce([*costs[:, self._columns[scenario]], notice.longest]))
         usual = own or float(np.fmax.reduce(costs, axis=None, initial=0))
-        if seen.seconds < max(_FAR_LONGER * usual, 0 if own else _LONG_UNCOMPARED):
+        if notice.seconds < max(_FAR_LONGER * usual, 0 if own else _LONG_UNCOMPARED):
             return
         if not usual and self._noticed:
             return
-        self._noticed.add((scenario, seen.number))
+        self._noticed.add((scenario, notice.number))
         text = (
-            f"replication {seen.number} of {scenario} has run for {duration(seen.seconds)}"
-            f"{f', now in {seen.step}' if seen.step else ''}"
+            f"replication {notice.number} of {scenario} has run for {duration(notice.seconds)}"
+            f"{f', now in {notice.step}' if notice.step else ''}"
         )
         advice = "" if self._timeout else ". If it may never end, stop the run and set a `timeout`"
         if usual:
@@ -107,8 +107,8 @@ class EtaEstimator:
 
     def _sharing_is_to_come(self) -> bool:
         cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MAX_SHARED_SECONDS / 2)
-        many = 0.75 * min(cheap.sum(), _SCOUTS)
-        return bool(many > 1 and self._has_shared.sum() < many and self._alone < _MAX_ALONE)
+        many = 0.75 * min(cheap.sum(), _SAMPLES)
+        return bool(many > 1 and self._has_shared.sum() < many and self._unshared < _MAX_UNSHARED)
 
     def _cell(self, work: Work) -> tuple[int, int]:
         return int(bool(work.kept)), self._columns[work.scenario.name]

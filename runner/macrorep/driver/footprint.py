@@ -11,7 +11,7 @@ from macrorep.support.events import Observer
 
 MANY_FILES = 10_000
 
-_ALWAYS = 50
+_FIXED_FILES = 50
 """The store's labels and records, the tables and the figures."""
 _OUTCOMES_A_FILE = 2**15
 _IN_A_GROUP = {"trajectory": 8, "series": 5, "magnitudes": 8}
@@ -23,10 +23,10 @@ _PACKED_VALUES_A_FILE = 2**20
 def files_for(study: Study, works: list[Work]) -> int:
     """A user's model is taken to give a trajectory that fits in one chunk."""
     outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
-    files = _ALWAYS * bool(works) + math.ceil(outcomes / _OUTCOMES_A_FILE) + _in_groups(works)
+    files = _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_A_FILE) + _in_groups(works)
     values: Counter[str] = Counter()
     for work in works:
-        for kept in (one for one in work.kept if one.packed):
+        for kept in (output for output in work.kept if output.packed):
             values[kept.label] += len(work.pending) * shape_and_size(work.scenario, kept)[1]
     for count in values.values():
         # Chunks grow fourfold before a pack has more than a few hundred.

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from macrorep.driver.batching import MAX_SHARED_SECONDS, TASK_SECONDS, one_task_of
+from macrorep.driver.batching import MAX_SHARED_SECONDS, TASK_SECONDS, group_for_sharing
 from macrorep.driver.footprint import shape_and_size
 from macrorep.driver.pilot import Pilot
 from macrorep.driver.work import Work
@@ -31,8 +31,8 @@ def worker_memory(study: Study) -> tuple[float, str]:
     """The most that a replication needs, and its scenario. A user's model counts as nothing."""
 
     def need(scenario: Scenario) -> float:
-        builtin = (one for one in scenario.analyses if not is_users(one.method))
-        samples: int = max((one.options.get("samples", 0) for one in builtin), default=0)
+        builtin = (analysis for analysis in scenario.analyses if not is_users(analysis.method))
+        samples: int = max((analysis.options.get("samples", 0) for analysis in builtin), default=0)
         return _IDLE_WORKER + _PER_CUSTOMER * _length(scenario) + _PER_SAMPLE * samples
 
     return max((need(scenario), scenario.name) for scenario in study.scenarios)
@@ -73,29 +73,33 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
 
 
 def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
-    order = sorted(range(len(works)), key=lambda at: (bool(works[at].kept), _weight(works[at])))
+    order = sorted(
+        range(len(works)), key=lambda index: (bool(works[index].kept), _weight(works[index]))
+    )
     step = math.ceil(len(works) / _MAX_PILOTS)
     found: dict[int, Forecast] = {}
     for keeps in (False, True):
-        alike = [at for at in order if bool(works[at].kept) == keeps]
+        alike = [index for index in order if bool(works[index].kept) == keeps]
         for group in (alike[first : first + step] for first in range(0, len(alike), step or 1)):
             timed = works[group[len(group) // 2]]
             seconds, numbers, kept, failure = pilot.time(timed, _PILOT_SECONDS * step / len(works))
             seconds += _SAVE_SECONDS * len(timed.kept)
             disk = kept + _PER_STORED_NUMBER * numbers
-            for at in group:
-                count, work = len(works[at].pending), works[at]
+            for index in group:
+                count, work = len(works[index].pending), works[index]
                 total = count * seconds * _weight(work) / _weight(timed)
                 tasks = min(count, 1 + math.ceil(total / TASK_SECONDS))
-                found[at] = Forecast(
+                found[index] = Forecast(
                     count, total, count * disk * _bytes(work) / _bytes(timed), tasks, failure
                 )
-    costs = {work: found[at].seconds / found[at].replications for at, work in enumerate(works)}
+    costs = {
+        work: found[index].seconds / found[index].replications for index, work in enumerate(works)
+    }
     cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MAX_SHARED_SECONDS / 2}
-    remains = pilot.after_sharing(one_task_of(cheap))
+    factor = pilot.sharing_factor(group_for_sharing(cheap))
     return [
-        found[at]._replace(seconds=found[at].seconds * (remains if work in cheap else 1))
-        for at, work in enumerate(works)
+        found[index]._replace(seconds=found[index].seconds * (factor if work in cheap else 1))
+        for index, work in enumerate(works)
     ]
 
 
@@ -110,6 +114,6 @@ def _weight(work: Work) -> float:
 
 def _bytes(work: Work) -> float:
     """For one replication. Curves and users' models add to this."""
-    kept = (shape_and_size(work.scenario, one) for one in work.kept)
+    kept = (shape_and_size(work.scenario, output) for output in work.kept)
     outcomes = 1 + _PER_OUTCOME * len(work.analyses)
     return outcomes + sum(_PER_KEPT_NUMBER[shape] * numbers for shape, numbers in kept)

@@ -30,14 +30,14 @@ class Probe(NamedTuple):
 
     steps: list[ProbeStep]
     """They run in this order, in one process."""
-    seconds: float = 30.0
+    max_seconds: float = 30.0
     """After this long the process is ended. Loading the code does not count."""
-    least: int = 0
-    enough: float = math.inf
-    """Once `least` steps are done, no other begins after this many seconds."""
+    min_steps: int = 0
+    enough_seconds: float = math.inf
+    """Once `min_steps` steps are done, no other begins after this many seconds."""
 
 
-Then = Callable[[list[BlockResult]], None]
+OnResults = Callable[[list[BlockResult]], None]
 
 
 class ProbeQueue:
@@ -45,35 +45,41 @@ class ProbeQueue:
 
     def __init__(self, tasks: TaskFactory) -> None:
         self._tasks = tasks
-        self._waiting: deque[tuple[Probe, Then, int]] = deque()
+        self._waiting: deque[tuple[Probe, OnResults, int]] = deque()
 
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def add(self, probe: Probe, then: Then) -> None:
-        self._waiting.append((probe, then, 1))
+    def add(self, probe: Probe, on_result: OnResults) -> None:
+        self._waiting.append((probe, on_result, 1))
 
-    def errands(self) -> Iterator[PendingTask]:
+    def pending_tasks(self) -> Iterator[PendingTask]:
         while self._waiting:
-            probe, then, tries = self._waiting.popleft()
+            probe, on_result, tries = self._waiting.popleft()
             if not probe.steps:
-                then([])
+                on_result([])
                 continue
             blocks = [self._tasks.block(s, a, np.array([number])) for s, a, number in probe.steps]
-            apart = IsolationLimits(probe.least, probe.seconds)
-            task = Task(blocks, probe.enough, self._tasks.setting, guarded=True, apart=apart)
+            isolation = IsolationLimits(probe.min_steps, probe.max_seconds)
+            task = Task(
+                blocks,
+                probe.enough_seconds,
+                self._tasks.context,
+                supervised=True,
+                isolation=isolation,
+            )
             names = [step.scenario.name for step in probe.steps]
             yield PendingTask(
-                task, names, "check", functools.partial(self._back, probe, then, tries)
+                task, names, "check", functools.partial(self._receive, probe, on_result, tries)
             )
 
-    def _back(
-        self, probe: Probe, then: Then, tries: int, results: list[BlockResult] | None
+    def _receive(
+        self, probe: Probe, on_result: OnResults, tries: int, results: list[BlockResult] | None
     ) -> None:
         if results is None and tries < _MAX_TRIES:
-            self._waiting.append((probe, then, tries + 1))
+            self._waiting.append((probe, on_result, tries + 1))
         else:
-            then([result for result in results or [] if result.done])
+            on_result([result for result in results or [] if result.done])
 
 
 def compute(
@@ -82,13 +88,16 @@ def compute(
     """The probes' answers, before any other work."""
     tasks, answers = TaskFactory(study), dict[int, list[BlockResult]]()
     waiting = ProbeQueue(tasks)
-    for at, probe in enumerate(probes):
-        waiting.add(probe, functools.partial(answers.__setitem__, at))
-    with interrupts.deferred() as interrupted, Dispatcher(cluster, tasks.setting.run) as dispatch:
+    for index, probe in enumerate(probes):
+        waiting.add(probe, functools.partial(answers.__setitem__, index))
+    with (
+        interrupts.deferred() as interrupted,
+        Dispatcher(cluster, tasks.context.run_id) as dispatch,
+    ):
         while len(answers) < len(probes) and not interrupted():
-            if dispatch.tend(lambda: len(probes) - len(answers)):
+            if dispatch.poll(lambda: len(probes) - len(answers)):
                 observer.progress(Progress(0, 0, 0, dispatch.workers, None))
-            dispatch.submit(waiting.errands())
+            dispatch.submit(waiting.pending_tasks())
             dispatch.pause()
             dispatch.receive()
-    return [answers[at] for at in range(len(probes))]
+    return [answers[index] for index in range(len(probes))]

@@ -11,12 +11,12 @@ from macrorep.study.spec import Scenario, Study, is_users
 from macrorep.worker.block import Block, BlockResult, RunContext, Task
 from macrorep_core.data.arrays import Integers
 
-_MAX_JOBS = 64
+_MAX_SPECS = 64
 
 
 class TaskFactory:
     def __init__(self, study: Study, store: Path | None = None, scratch: Path = Path()) -> None:
-        self.setting = RunContext(
+        self.context = RunContext(
             f"macrorep-{uuid.uuid4().hex}",
             os.getcwd(),
             study.folder,
@@ -27,7 +27,7 @@ class TaskFactory:
             scratch.absolute(),
         )
         self._study = study
-        self._jobs: dict[int, tuple[Scenario, bytes]] = {}
+        self._specs: dict[int, tuple[Scenario, bytes]] = {}
 
     def block(
         self,
@@ -36,19 +36,19 @@ class TaskFactory:
         replications: Integers,
         kept: tuple[KeptOutput, ...] = (),
     ) -> Block:
-        if id(scenario) not in self._jobs:
-            if len(self._jobs) > _MAX_JOBS:
-                self._jobs.clear()
-            self._jobs[id(scenario)] = (
+        if id(scenario) not in self._specs:
+            if len(self._specs) > _MAX_SPECS:
+                self._specs.clear()
+            self._specs[id(scenario)] = (
                 scenario,
                 pickle.dumps(ScenarioSpec.of(self._study, scenario)),
             )
-        return Block(self._jobs[id(scenario)][1], analyses, kept, replications)
+        return Block(self._specs[id(scenario)][1], analyses, kept, replications)
 
     def task(self, blocks: list[Block], seconds: float, scenarios: list[Scenario]) -> Task:
         """Built-in models and methods run in the worker's own thread, unless they have limits."""
         limited = self._study.timeout is not None or self._study.memory is not None
-        return Task(blocks, seconds, self.setting, limited or any(map(_has_users_code, scenarios)))
+        return Task(blocks, seconds, self.context, limited or any(map(_has_users_code, scenarios)))
 
 
 def results_in(answer: bytes) -> list[BlockResult]:

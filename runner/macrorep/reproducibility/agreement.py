@@ -13,7 +13,7 @@ from macrorep_core.data.arrays import Floats
 
 RELATIVE, ABSOLUTE = 1e-6, 1e-12
 """What counts as rounding. A sum in another order differs by this much in single precision."""
-_OF_LARGEST = 1e-13
+_SHARE_OF_LARGEST = 1e-13
 
 
 class OutcomeComparison(NamedTuple):
@@ -26,22 +26,22 @@ def compare(
     store: Store, scenario: Scenario, number: int, again: Records
 ) -> Iterator[OutcomeComparison]:
     """For each analysis that gave an outcome both times. A failure may be the machine's fault."""
-    for at, terms in again.by_analysis.items():
-        analysis = scenario.analyses[at]
+    for index, terms in again.by_analysis.items():
+        analysis = scenario.analyses[index]
         rows = store.cell(scenario, analysis).rows
         stored = {term: _stored(store, row, number) for term, row in rows.items()}
         states = [record.fields[STATUS, 0] for record in (*stored.values(), terms[""])]
         if np.isnan(states).any() or Status.FAILED in states:
             continue
         # A balance that should be zero has the rounding of the sums that it is made from.
-        sizes = [one.fields[VALUE, 0] for one in stored.values()]
-        noise = max(ABSOLUTE, _OF_LARGEST * np.fmax.reduce(np.abs(sizes), initial=0))
+        sizes = [record.fields[VALUE, 0] for record in stored.values()]
+        noise = max(ABSOLUTE, _SHARE_OF_LARGEST * np.fmax.reduce(np.abs(sizes), initial=0))
         found = ""
         for term in stored | terms:
             if values := _difference(stored.get(term), terms.get(term), noise):
                 found = f"`{term or analysis.title}` was {values[0]}, and then {values[1]}"
                 break
-        yield OutcomeComparison(at, found)
+        yield OutcomeComparison(index, found)
 
 
 def excuse(store: Store, key: str, row: int, number: int, cpu: str) -> str:
@@ -74,27 +74,32 @@ def _stored(store: Store, row: int, number: int) -> Record:
 def _difference(
     first: Record | None, second: Record | None, noise: float
 ) -> tuple[str, str] | None:
-    kinds = [Status(one.fields[STATUS, 0]) if one else Status.ABSENT for one in (first, second)]
+    kinds = [
+        Status(record.fields[STATUS, 0]) if record else Status.ABSENT for record in (first, second)
+    ]
     if kinds[0] != kinds[1]:
         return _kind(kinds[0]), _kind(kinds[1])
     if first is None or second is None:
         return None
     # In what order a model returns its measures is of no account.
-    idle = {NOTE} if kinds[0] == Status.TEST else {NOTE, PLACE}
-    for at, name in enumerate(FIELDS):
-        old, new = first.fields[at], second.fields[at]
+    ignored = {NOTE} if kinds[0] == Status.TEST else {NOTE, PLACE}
+    for index, name in enumerate(FIELDS):
+        old, new = first.fields[index], second.fields[index]
         # A small p-value magnifies the rounding of its statistic.
-        if at not in idle and _apart(old, new, RELATIVE if name == "pvalue" else noise).any():
+        if (
+            index not in ignored
+            and _differs(old, new, RELATIVE if name == "pvalue" else noise).any()
+        ):
             return f"{old[0]:.8g}", f"{new[0]:.8g}"
     if first.curves is not None and second.curves is not None:
         old, new = first.curves[:, : second.curves.shape[1]], second.curves
         scale = np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(axis=1, keepdims=True)
-        if (apart := _apart(old, new, RELATIVE * scale)).any():
-            return f"{old[apart][0]:.8g}", f"{new[apart][0]:.8g}"
+        if (differs := _differs(old, new, RELATIVE * scale)).any():
+            return f"{old[differs][0]:.8g}", f"{new[differs][0]:.8g}"
     return None
 
 
-def _apart(old: Floats, new: Floats, absolute: float | Floats) -> NDArray[np.bool_]:
+def _differs(old: Floats, new: Floats, absolute: float | Floats) -> NDArray[np.bool_]:
     return ~np.isclose(old, new, RELATIVE, absolute, equal_nan=True)
 
 

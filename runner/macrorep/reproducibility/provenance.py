@@ -36,19 +36,21 @@ class ProvenanceRecorder:
         self._named: set[str] = set()
         self._inputs = self._input_versions()
 
-    def take(self, scenario: Scenario, seen: Iterable[AuditReport], *, stored: bool = True) -> bool:
+    def take(
+        self, scenario: Scenario, reports: Iterable[AuditReport], *, stored: bool = True
+    ) -> bool:
         """Returns whether the provenance has grown. What is not `stored` is a repeat."""
         grown = False
-        for facts in seen:
-            for path in facts.read_back:
-                self._note_read_back(path, facts.process, stored)
-            for path in facts.written:
-                self._set_aside(path)
+        for report in reports:
+            for path in report.read_back:
+                self._note_read_back(path, report.process, stored)
+            for path in report.written:
+                self._exclude(path)
             if stored:
-                grown |= self._note_machine(facts.machine) | self._note_libraries(facts.libraries)
-                for path, now in facts.read.items():
+                grown |= self._note_machine(report.machine) | self._note_libraries(report.libraries)
+                for path, now in report.read.items():
                     self._note_read(scenario, path, now)
-                for system, output, rich in facts.outputs:
+                for system, output, rich in report.outputs:
                     self._note_output(scenario, system, output, rich)
         return grown
 
@@ -57,7 +59,11 @@ class ProvenanceRecorder:
         study, catalogue = self._store.study, self._store.catalogue
         if self._input_versions() == self._inputs:
             return
-        cells = (self._store.cell(one, each) for one in study.scenarios for each in one.analyses)
+        cells = (
+            self._store.cell(scenario, analysis)
+            for scenario in study.scenarios
+            for analysis in scenario.analyses
+        )
         inputs = next(filter(None, (catalogue.recipe(cell).get(INPUTS) for cell in cells)), {})
         for path, before in (item for files in inputs.values() for item in files.items()):
             with contextlib.suppress(OSError):
@@ -69,7 +75,7 @@ class ProvenanceRecorder:
             return False
         kinds = self._provenance.setdefault("workers", [])
         kind = {"platform": machine.platform, "cpu": machine.cpu, "versions": machine.versions}
-        known = next((one for one in kinds if one | kind == one), None)
+        known = next((entry for entry in kinds if entry | kind == entry), None)
         if known is None:
             kinds.append({"hosts": [machine.host], **kind})
         elif machine.host not in known["hosts"] and len(known["hosts"]) < _MAX_HOSTS:
@@ -83,20 +89,20 @@ class ProvenanceRecorder:
 
     def _note_read(self, scenario: Scenario, path: str, now: str) -> None:
         if path in self._written:
-            self._set_aside(path, was_read=True)
+            self._exclude(path, was_read=True)
             return
         if Path(self._store.study.folder, path) in self._code:
             return
         read = self._evidence.read.get(scenario.name, {})
         if self._hashes.setdefault(path, read.get(path, now)) != now:
             self._warn_of_edit(path)
-            self._set_aside(path)
+            self._exclude(path)
         elif path not in read and self._reads < _MAX_READS:
             self._evidence.read[scenario.name] = read | {path: now}
             self._reads += 1
             self._store.catalogue.changed = True
 
-    def _set_aside(self, path: str, *, was_read: bool = False) -> None:
+    def _exclude(self, path: str, *, was_read: bool = False) -> None:
         """The file is no input."""
         self._written.add(path)
         listed = self._evidence.written
@@ -111,7 +117,7 @@ class ProvenanceRecorder:
         self._readers.setdefault(path, set()).add(process)
         self._read_back[path] += stored
         if len(self._readers[path]) > 1 and self._read_back[path] > 1:
-            self._set_aside(path)
+            self._exclude(path)
             self._warn(
                 path,
                 f"Your code writes {path} and reads it back. Replications run side by side in one "

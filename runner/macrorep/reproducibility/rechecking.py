@@ -21,25 +21,25 @@ MAX_SECONDS = 60.0
 _ENOUGH_SECONDS = 2.0
 """Once each scenario has had its turn, cheap replications go on for this long, since one with
 few possible outcomes may agree by chance."""
-_MAX_EACH = 8
+_MAX_STEPS_A_SCENARIO = 8
 
 
 class Recheck:
     def __init__(self, store: Store, works: list[Work], *, may_grow: bool) -> None:
         """With `may_grow`, a schedule may later extend scenarios that have no work yet."""
         self._store, self._evidence = store, store.catalogue.evidence
-        self._turns = list(self._choose(works, may_grow)) if works and store.provenance else []
+        self._step_lists = list(self._choose(works, may_grow)) if works and store.provenance else []
         self._total = sum(len(work.pending) for work in works)
         self._changed: dict[str, str] = {}
         """By key, the first difference that is a reason to refuse."""
-        self._doubted: set[str] = set()
+        self._warned: set[str] = set()
         self.confirmed: set[str] = set()
         """The keys of the code that still gives what is stored, as far as it is repeatable."""
-        self.left: list[ProbeStep] = []
+        self.unchecked: list[ProbeStep] = []
         """A stored replication of each scenario that there was no time for."""
 
     def __bool__(self) -> bool:
-        return bool(self._turns)
+        return bool(self._step_lists)
 
     def run(self, cluster: Cluster, observer: Observer, *, accept: bool) -> None:
         """Raises InputError if code that was repeatable now gives something else."""
@@ -51,21 +51,23 @@ class Recheck:
         for probe, results in zip(probes, found, strict=True):
             for step, result in zip(probe.steps, results, strict=False):
                 checked.add(step.scenario.name)
-                self._judge(step, result, results[0])
-        self.confirmed -= self._changed.keys() | self._doubted
+                self._compare(step, result, results[0])
+        self.confirmed -= self._changed.keys() | self._warned
         changes = {text: self._scenarios_with(key) for key, text in self._changed.items()}
         settle(self._store, changes, accept=accept)
-        self.left = [turn[0] for turn in self._turns if turn[0].scenario.name not in checked]
-        if self.left:
+        self.unchecked = [
+            steps[0] for steps in self._step_lists if steps[0].scenario.name not in checked
+        ]
+        if self.unchecked:
             observer.note(
-                f"{count(len(self.left), 'scenario')} of {len(self._turns):,} could not be checked "
-                f"for changes beforehand, within the limit of {duration(MAX_SECONDS)}"
+                f"{count(len(self.unchecked), 'scenario')} of {len(self._step_lists):,} could "
+                f"not be checked for changes beforehand, within the limit of {duration(MAX_SECONDS)}"
             )
 
     def warn(self, step: ProbeStep, results: list[BlockResult]) -> None:
-        """Judge one of those `left`, when it is too late to refuse."""
+        """Judge one of those `unchecked`, when it is too late to refuse."""
         for result in results:
-            self._judge(step, result, result, may_refuse=False)
+            self._compare(step, result, result, may_refuse=False)
 
     def _choose(self, works: list[Work], may_grow: bool) -> Iterator[list[ProbeStep]]:
         """For each scenario that is extended, and for one that has stored what others will run."""
@@ -74,13 +76,13 @@ class Recheck:
             resumes[work.scenario.name] = max(resumes.get(work.scenario.name, 0), work.pending[0])
         uncovered = {key for work in works for key in self._keys(work.scenario).values()}
         for scenario in sorted(
-            self._store.study.scenarios, key=lambda one: one.name not in resumes
+            self._store.study.scenarios, key=lambda scenario: scenario.name not in resumes
         ):
             keys = self._keys(scenario)
             wanted = may_grow or scenario.name in resumes or uncovered & {*keys.values()}
             start = int(resumes.get(scenario.name, 0))
             if keys and wanted and (steps := self._steps(scenario, list(keys), start)):
-                uncovered -= {keys[at] for at in steps[0].analyses}
+                uncovered -= {keys[index] for index in steps[0].analyses}
                 yield steps
 
     def _keys(self, scenario: Scenario) -> dict[int, str]:
@@ -88,8 +90,8 @@ class Recheck:
 
     def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[ProbeStep]:
         """The most recent replications, which the present code is most sure to have made."""
-        start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_EACH)
-        stop = min(start + 8 * _MAX_EACH, self._store.catalogue.replications)
+        start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_STEPS_A_SCENARIO)
+        stop = min(start + 8 * _MAX_STEPS_A_SCENARIO, self._store.catalogue.replications)
         done = self._store.states(scenario, stop, start)[analyses] == State.DONE
         steps = [
             ProbeStep(scenario, tuple(np.compress(column, analyses).tolist()), number)
@@ -97,49 +99,59 @@ class Recheck:
             if column.any()
         ]
         # What an earlier release stored can only warn, and has done so if there are later ones.
-        steps = [one for one in steps if one.number >= self._evidence.unrecorded[1]] or steps
-        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[:_MAX_EACH]
+        steps = [step for step in steps if step.number >= self._evidence.unrecorded[1]] or steps
+        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[
+            :_MAX_STEPS_A_SCENARIO
+        ]
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
         """Each is a new process, so there are no more than it takes to be done in a few seconds."""
-        number = max(1, min(workers, len(self._turns), round(seconds * len(self._turns) / 2)))
+        number = max(
+            1, min(workers, len(self._step_lists), round(seconds * len(self._step_lists) / 2))
+        )
         probes = []
-        for turns in (self._turns[at::number] for at in range(number)):
-            steps = list(in_turn(turns))
-            probes.append(Probe(steps, MAX_SECONDS, least=len(turns), enough=_ENOUGH_SECONDS))
+        for step_lists in (self._step_lists[index::number] for index in range(number)):
+            steps = list(round_robin(step_lists))
+            probes.append(
+                Probe(steps, MAX_SECONDS, min_steps=len(step_lists), enough_seconds=_ENOUGH_SECONDS)
+            )
         return probes
 
-    def _judge(
+    def _compare(
         self, step: ProbeStep, result: BlockResult, first: BlockResult, *, may_refuse: bool = True
     ) -> None:
         """The `first` result of a process describes its machine and libraries."""
         store, (scenario, _, number) = self._store, step
         again = repeatable_terms.expected(store, scenario, number, result.records)
-        for at, difference in agreement.compare(store, scenario, number, again):
-            analysis = scenario.analyses[at]
-            authors = user_functions_of(scenario, analysis)
-            key, row = key_of(store.study, authors), store.cell(scenario, analysis).rows[""]
+        for index, difference in agreement.compare(store, scenario, number, again):
+            analysis = scenario.analyses[index]
+            functions = user_functions_of(scenario, analysis)
+            key, row = key_of(store.study, functions), store.cell(scenario, analysis).rows[""]
             if not difference and key in self._evidence.verdicts:
                 self.confirmed.add(key)
             if not difference:
                 continue
             # That the code varies is no excuse here, since this term did repeat.
-            judged = "" if repeatable_terms.varies(store, scenario, at) else key
+            judged = "" if repeatable_terms.varies(store, scenario, index) else key
             excuse = agreement.excuse(store, judged, row, number, cpu_of([first]))
             text = (
-                f"{named(authors)} no longer gives what is stored: in replication {number} of "
-                f"{scenario.name}, {difference}. {excuse or _suspects(store, first)}"
+                f"{named(functions)} no longer gives what is stored: in replication {number} of "
+                f"{scenario.name}, {difference}. {excuse or _likely_causes(store, first)}"
             )
             if may_refuse and not excuse:
                 self._changed.setdefault(key, text.removesuffix("."))
-            elif key not in self._doubted:
-                self._doubted.add(key)
+            elif key not in self._warned:
+                self._warned.add(key)
                 text = f"Older and newer replications may be unlike, since {text}"
                 self._evidence.warn(text, self._scenarios_with(key))
                 store.catalogue.changed = True
 
     def _scenarios_with(self, key: str) -> list[str]:
-        return [one.name for one in self._store.study.scenarios if key in self._keys(one).values()]
+        return [
+            scenario.name
+            for scenario in self._store.study.scenarios
+            if key in self._keys(scenario).values()
+        ]
 
 
 class _RecheckObserver(Observer):
@@ -152,14 +164,14 @@ class _RecheckObserver(Observer):
         self._observer.progress(progress and progress._replace(total=self._total))
 
 
-def in_turn(turns: list[list[ProbeStep]]) -> Iterator[ProbeStep]:
+def round_robin(step_lists: list[list[ProbeStep]]) -> Iterator[ProbeStep]:
     """The first of each, then the second of each, and so on."""
-    return (step for steps in itertools.zip_longest(*turns) for step in steps if step)
+    return (step for steps in itertools.zip_longest(*step_lists) for step in steps if step)
 
 
 def cpu_of(results: list[BlockResult]) -> str:
     """Of the process that computed a probe."""
-    seen = (facts.machine for result in results for facts in result.facts)
+    seen = (report.machine for result in results for report in result.facts)
     return next((machine.cpu for machine in seen if machine), "")
 
 
@@ -172,7 +184,7 @@ def _usual_seconds(store: Store) -> float:
     return float(seconds / max(done, 1))
 
 
-def _suspects(store: Store, result: BlockResult) -> str:
+def _likely_causes(store: Store, result: BlockResult) -> str:
     before: dict[str, str] = {}
     for record in store.provenance:
         for versions in (
@@ -181,12 +193,12 @@ def _suspects(store: Store, result: BlockResult) -> str:
         ):
             before |= versions
     now: dict[str, str] = {}
-    for facts in result.facts:
-        now |= facts.libraries | (facts.machine.versions if facts.machine else {})
+    for report in result.facts:
+        now |= report.libraries | (report.machine.versions if report.machine else {})
     moved = [
-        f"{name} {before[name]} has become {one}"
-        for name, one in now.items()
-        if before.get(name, one) != one
+        f"{name} {before[name]} has become {version}"
+        for name, version in now.items()
+        if before.get(name, version) != version
     ]
     if moved:
         return f"Since then, {', '.join(moved)}."

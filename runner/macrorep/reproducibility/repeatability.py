@@ -15,7 +15,7 @@ from macrorep.driver.probes import Probe, ProbeStep
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
 from macrorep.reproducibility.provenance import ProvenanceRecorder
-from macrorep.reproducibility.rechecking import Recheck, cpu_of, in_turn
+from macrorep.reproducibility.rechecking import Recheck, cpu_of, round_robin
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
 from macrorep.study.recipes import team_key
@@ -24,14 +24,14 @@ from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
 _ENOUGH_SECONDS = 3.0
-_FEWEST_STEPS, _MAX_STEPS = 8, 40
+_MIN_STEPS, _MAX_STEPS = 8, 40
 """Cheap replications go on within these limits, since a fault may show in one scenario only, or
 leave a coarse outcome the same by chance. The time allows for a kernel that must first compile."""
 
 
 class RepeatabilityCheck:
-    def __init__(self, store: Store, witness: ProvenanceRecorder) -> None:
-        self._store, self._witness = store, witness
+    def __init__(self, store: Store, recorder: ProvenanceRecorder) -> None:
+        self._store, self._recorder = store, recorder
         self._verdicts = store.catalogue.evidence.verdicts
         self._known: set[str] = set()
         """The keys that need no check."""
@@ -44,7 +44,7 @@ class RepeatabilityCheck:
     def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
         self._known |= recheck.confirmed
         # Where replications are long, one that was stored before serves both checks.
-        for step in recheck.left:
+        for step in recheck.unchecked:
             keys = {*self._keys(step.scenario, step.analyses).values()}
             if keys and keys <= self._verdicts.keys():
                 self._known |= keys
@@ -67,9 +67,9 @@ class RepeatabilityCheck:
         self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MAX_STEPS]
         self._arrived += len(replications)
         # A process describes its machine with its first replication.
-        seasoned = result.done > 1 or not any(facts.machine for facts in result.facts)
-        enough = self._arrived > _FEWEST_STEPS or result.cost > _ENOUGH_SECONDS
-        ready = seasoned and enough and len(self._recent) == len(self._due)
+        warm = result.done > 1 or not any(report.machine for report in result.facts)
+        enough = self._arrived > _MIN_STEPS or result.cost > _ENOUGH_SECONDS
+        ready = warm and enough and len(self._recent) == len(self._due)
         if not ready and self._arrived < self._total:
             return
         probe = self._probe()
@@ -85,10 +85,10 @@ class RepeatabilityCheck:
         repeats = []
         for (scenario, _, number), result in zip(steps, results, strict=False):
             repeats.append((scenario, number, result.records))
-            self._witness.take(scenario, result.facts, stored=False)
+            self._recorder.take(scenario, result.facts, stored=False)
             where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
-            for at, difference in agreement.compare(store, scenario, number, result.records):
-                key = team_key(store.study, scenario, at)
+            for index, difference in agreement.compare(store, scenario, number, result.records):
+                key = team_key(store.study, scenario, index)
                 if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
                     self._verdicts[key] = Repeatability(text, cause)
@@ -97,32 +97,34 @@ class RepeatabilityCheck:
 
     def _keys(self, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
         keys = repeatable_terms.keys_to_check(self._store, scenario, analyses)
-        return {at: key for at, key in keys.items() if key not in self._known}
+        return {index: key for index, key in keys.items() if key not in self._known}
 
     def _probe(self) -> Probe:
         """First a replication of each model and method, and then the scenarios in turn."""
-        turns = list(reversed(self._recent.values()))
+        step_lists = list(reversed(self._recent.values()))
         needed: list[ProbeStep] = []
         covered: set[str] = set()
-        for step in (step for turn in turns for step in turn):
+        for step in (step for steps in step_lists for step in steps):
             keys = self._keys(step.scenario, step.analyses)
             if not covered.issuperset(keys.values()):
                 done = self._succeeded(step)
-                if new := {keys[at] for at in done.analyses} - covered:
+                if new := {keys[index] for index in done.analyses} - covered:
                     covered |= new
                     needed.append(done)
-        turns = turns[:: math.ceil(len(turns) / _MAX_STEPS)]
-        room = min(max(_FEWEST_STEPS, len(turns), self._total // 10), _MAX_STEPS)
+        step_lists = step_lists[:: math.ceil(len(step_lists) / _MAX_STEPS)]
+        max_extra = min(max(_MIN_STEPS, len(step_lists), self._total // 10), _MAX_STEPS)
         more = (
-            one
-            for one in map(self._succeeded, in_turn(turns))
-            if one.analyses and one not in needed
+            step
+            for step in map(self._succeeded, round_robin(step_lists))
+            if step.analyses and step not in needed
         )
         return Probe(
-            [*needed, *itertools.islice(more, room)], math.inf, len(needed), _ENOUGH_SECONDS
+            [*needed, *itertools.islice(more, max_extra)], math.inf, len(needed), _ENOUGH_SECONDS
         )
 
     def _succeeded(self, step: ProbeStep) -> ProbeStep:
         """Without what failed, which may have been slow to."""
         states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
-        return step._replace(analyses=tuple(at for at in step.analyses if states[at] == State.DONE))
+        return step._replace(
+            analyses=tuple(index for index in step.analyses if states[index] == State.DONE)
+        )

@@ -40,10 +40,10 @@ def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> Non
     """
     verdicts = store.catalogue.evidence.verdicts
     for scenario, number, again in repeats:
-        for at, found in again.by_analysis.items():
-            if not varies(store, scenario, at) or _failed(found):
+        for index, found in again.by_analysis.items():
+            if not varies(store, scenario, index) or _failed(found):
                 continue
-            for term, (key, row) in _terms(store, scenario, at).items():
+            for term, (key, row) in _terms(store, scenario, index).items():
                 old = store.fields(row, number + 1, number)
                 new = found[term].fields if term in found else absent(found[""].fields[STATUS])
                 field = _NUMBER.get(old[STATUS, 0])
@@ -53,45 +53,45 @@ def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> Non
                     verdicts.setdefault(key, Repeatability())
 
 
-def varies(store: Store, scenario: Scenario, at: int) -> bool:
+def varies(store: Store, scenario: Scenario, index: int) -> bool:
     """Whether an analysis runs code that was found to be not repeatable."""
-    verdict = store.catalogue.evidence.verdicts.get(team_key(store.study, scenario, at))
+    verdict = store.catalogue.evidence.verdicts.get(team_key(store.study, scenario, index))
     return bool(verdict and verdict.difference)
 
 
 def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
     """Of the analyses that run users' code, unless all that they give may vary."""
     return {
-        at: key
-        for at in analyses
-        if (key := team_key(store.study, scenario, at))
-        and (not varies(store, scenario, at) or _cleared(store, scenario, at))
+        index: key
+        for index in analyses
+        if (key := team_key(store.study, scenario, index))
+        and (not varies(store, scenario, index) or _cleared(store, scenario, index))
     }
 
 
 def expected(store: Store, scenario: Scenario, number: int, again: Records) -> Records:
     """The records, with what is stored in place of each term that need not come again."""
     found = dict(again.by_analysis)
-    for at, new in again.by_analysis.items():
-        if varies(store, scenario, at) and not _failed(new):
-            cleared = _cleared(store, scenario, at)
-            found[at] = {
+    for index, new in again.by_analysis.items():
+        if varies(store, scenario, index) and not _failed(new):
+            cleared = _cleared(store, scenario, index)
+            found[index] = {
                 term: Record(store.fields(row, number + 1, number), None, {})
-                for term, (_, row) in _terms(store, scenario, at).items()
+                for term, (_, row) in _terms(store, scenario, index).items()
                 if term not in cleared
             } | {term: new[term] for term in cleared & new.keys()}
     return again._replace(by_analysis=found)
 
 
-def _terms(store: Store, scenario: Scenario, at: int) -> dict[str, tuple[str, int]]:
+def _terms(store: Store, scenario: Scenario, index: int) -> dict[str, tuple[str, int]]:
     """Each stored term, with the key of its verdict and its row."""
-    key, analysis = team_key(store.study, scenario, at), scenario.analyses[at]
+    key, analysis = team_key(store.study, scenario, index), scenario.analyses[index]
     rows = store.cell(scenario, analysis).rows
     return {term: (f"{key} {analysis.title} [{term}]", row) for term, row in rows.items()}
 
 
-def _cleared(store: Store, scenario: Scenario, at: int) -> set[str]:
-    verdicts, terms = store.catalogue.evidence.verdicts, _terms(store, scenario, at)
+def _cleared(store: Store, scenario: Scenario, index: int) -> set[str]:
+    verdicts, terms = store.catalogue.evidence.verdicts, _terms(store, scenario, index)
     return {term for term, (key, _) in terms.items() if verdicts.get(key) == Repeatability()}
 
 

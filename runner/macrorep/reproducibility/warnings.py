@@ -14,9 +14,13 @@ def reproducibility_warnings(store: Store) -> list[str]:
     """The warnings that come before all results."""
     study, evidence = store.study, store.catalogue.evidence
     names = {scenario.name for scenario in study.scenarios}
-    teams = {user_functions_of(one, each): None for one in study.scenarios for each in one.analyses}
+    groups = {
+        user_functions_of(scenario, analysis): None
+        for scenario in study.scenarios
+        for analysis in scenario.analyses
+    }
     return [
-        *_unrepeatable(store, list(teams)),
+        *_unrepeatable(store, list(groups)),
         *_identical(store),
         *(text for text, scenarios in evidence.warnings.items() if names.intersection(scenarios)),
         *dict.fromkeys(_unlike_workers(store)),
@@ -31,29 +35,33 @@ def accepted_changes(store: Store) -> list[str]:
             mixed = f", except for those up to {last - 1} that were stored by then" * (last > first)
             where = ""
             if len(spans) < len(names):
-                where = f" in {_some([name for name in scenarios if name in names], '; ')}"
+                where = f" in {_listed([name for name in scenarios if name in names], '; ')}"
             found.append(
-                f"A change was accepted on {date}: {_some(changes, '; ')}. "
+                f"A change was accepted on {date}: {_listed(changes, '; ')}. "
                 f"It holds{where} from replication {first} on{mixed}."
             )
     return found
 
 
-def _unrepeatable(store: Store, teams: list[tuple[UserFunction, ...]]) -> Iterator[str]:
+def _unrepeatable(store: Store, groups: list[tuple[UserFunction, ...]]) -> Iterator[str]:
     verdicts = {
-        team: store.catalogue.evidence.verdicts.get(key_of(store.study, team)) for team in teams
+        group: store.catalogue.evidence.verdicts.get(key_of(store.study, group)) for group in groups
     }
-    failed = {team: one for team, one in verdicts.items() if one and one.difference}
+    failed = {
+        group: verdict for group, verdict in verdicts.items() if verdict and verdict.difference
+    }
     cleared = {
-        team[0] for team, one in verdicts.items() if len(team) == 1 and one == Repeatability()
+        group[0]
+        for group, verdict in verdicts.items()
+        if len(group) == 1 and verdict == Repeatability()
     }
-    told: set[UserFunction] = set()
-    for team in sorted(failed, key=len):
-        if told.intersection(team):
+    reported: set[UserFunction] = set()
+    for group in sorted(failed, key=len):
+        if reported.intersection(group):
             continue
-        suspects = [author for author in team if author not in cleared] or list(team)
-        told.update(suspects)
-        if all(author.reference == COMMAND for author in suspects):
+        suspects = [function for function in group if function not in cleared] or list(group)
+        reported.update(suspects)
+        if all(function.reference == COMMAND for function in suspects):
             causes = "a seed that is not taken from {seed}; the clock; or threads"
         else:
             causes = (
@@ -63,25 +71,25 @@ def _unrepeatable(store: Store, teams: list[tuple[UserFunction, ...]]) -> Iterat
             )
         who = named(suspects)
         yield (
-            f"{who[0].upper()}{who[1:]} is not repeatable: {failed[team].difference}. "
-            f"{failed[team].cause}Likely causes: {causes}. Until that is mended, a changed "
+            f"{who[0].upper()}{who[1:]} is not repeatable: {failed[group].difference}. "
+            f"{failed[group].cause}Likely causes: {causes}. Until that is mended, a changed "
             "library or environment variable can show only in the terms that did repeat."
         )
 
 
 def _identical(store: Store) -> Iterator[str]:
-    for author in constant_models(store.study, store.catalogue.evidence):
+    for function in constant_models(store.study, store.catalogue.evidence):
         cause = (
             "the program does not take its seed from {seed}"
-            if author.reference == COMMAND
+            if function.reference == COMMAND
             else "a fixed seed inside it, such as random.seed(42): remove that, or use "
             "streams.seed()"
         )
-        alike = store.catalogue.evidence.sameness[key_of(store.study, [author])] or {}
-        if not any(one.rich for one in alike.values()):
+        alike = store.catalogue.evidence.sameness[key_of(store.study, [function])] or {}
+        if not any(output.rich for output in alike.values()):
             cause = f"an event too rare for so few replications; or else {cause}"
         yield (
-            f"All replications of {author} are identical"
+            f"All replications of {function} are identical"
             f"{' within each scenario' * (len(store.study.scenarios) > 1)}. If it is meant to be "
             f"random, its standard errors and intervals mean nothing. Likely cause: {cause}."
         )
@@ -99,10 +107,10 @@ def _unlike_workers(store: Store) -> Iterator[str]:
                     f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)
                 ]
                 yield (
-                    f"The workers had different versions of {title} ({_some(listed, ', ')}), so a "
-                    "replication may depend on where it ran."
+                    f"The workers had different versions of {title} ({_listed(listed, ', ')}), so "
+                    "a replication may depend on where it ran."
                 )
 
 
-def _some(items: list[str], joint: str, most: int = 5) -> str:
-    return joint.join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+def _listed(items: list[str], separator: str, limit: int = 5) -> str:
+    return separator.join(items[:limit]) + f" and {len(items) - limit} more" * (len(items) > limit)

@@ -89,11 +89,11 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     table = [header, *rows[:_MAX_ROWS]]
 
     def lines(panel: Sequence[int]) -> list[str]:
-        return aligned([[row[at] for at in (0, *panel)] for row in table])
+        return aligned([[row[index] for index in (0, *panel)] for row in table])
 
-    room, panels = shutil.get_terminal_size((120, 24)).columns, [[1]]
+    max_width, panels = shutil.get_terminal_size((120, 24)).columns, [[1]]
     for column in range(2, len(header)):
-        if max(map(len, lines([*panels[-1], column]))) > room:
+        if max(map(len, lines([*panels[-1], column]))) > max_width:
             panels.append([])
         panels[-1].append(column)
     for panel in panels[:4]:

@@ -94,7 +94,7 @@ def restart_with_same_hashes() -> None:
         os.execve(sys.executable, command, environment)
 
 
-def when_input_closes(then: Callable[[], object]) -> None:
+def when_input_closes(callback: Callable[[], object]) -> None:
     """For a subprocess: its standard input closes however its parent ends."""
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -102,7 +102,7 @@ def when_input_closes(then: Callable[[], object]) -> None:
     def watch() -> None:
         while os.read(pipe, 1024):
             pass
-        then()
+        callback()
 
     threading.Thread(target=watch, daemon=True).start()
 

@@ -19,8 +19,8 @@ def flow(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def shorten(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
+def shorten(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def printable(text: str) -> str:

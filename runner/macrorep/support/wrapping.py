@@ -16,9 +16,9 @@ def fold(text: str, width: int) -> list[str]:
     return [line.rstrip() for line in lines]
 
 
-def abridge(text: str, most: int) -> str:
+def abridge(text: str, width: int) -> str:
     """What is too long loses its middle, since names differ at their ends."""
-    if len(text) <= most:
+    if len(text) <= width:
         return text
-    end = most // 2
-    return f"{text[: most - end - 1]}…{text[len(text) - end :]}"
+    end = width // 2
+    return f"{text[: width - end - 1]}…{text[len(text) - end :]}"

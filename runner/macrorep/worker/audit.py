@@ -32,7 +32,7 @@ from macrorep_core.models.base import Run
 
 MAX_FILES = 1000
 """That one process follows, of those read and of those written."""
-ENOUGH_ALIKE = 20
+MAX_EQUAL_OUTPUTS = 20
 """Equal outputs of a scenario after which only a difference is news."""
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
@@ -78,26 +78,26 @@ class AuditReport:
     """A system, a hash of its output or None if that varies, and whether it is rich."""
 
 
-_watch: "_Auditor | None" = None
+_auditor: "_Auditor | None" = None
 
 
 def start(folder: str) -> None:
     """Call it before users' code is imported. It cannot be undone."""
-    global _watch
-    if _watch is None:
-        _watch = _Auditor(Path(folder))
-        sys.addaudithook(_watch.hook())
-        sys.meta_path.insert(0, _watch)
+    global _auditor
+    if _auditor is None:
+        _auditor = _Auditor(Path(folder))
+        sys.addaudithook(_auditor.hook())
+        sys.meta_path.insert(0, _auditor)
 
 
-def facts(scenario: Hashable = None) -> AuditReport | None:
+def report(scenario: Hashable = None) -> AuditReport | None:
     """Call it after each replication. Where no code is watched, it only describes the machine."""
-    return _watch.news(scenario) if _watch else AuditReport(machine=machine())
+    return _auditor.take_report(scenario) if _auditor else AuditReport(machine=machine())
 
 
-def saw(scenario: str, system: str, runs: list[Run]) -> None:
-    if _watch:
-        _watch.saw(scenario, system, runs)
+def record_outputs(scenario: str, system: str, runs: list[Run]) -> None:
+    if _auditor:
+        _auditor.record_outputs(scenario, system, runs)
 
 
 @functools.cache
@@ -134,7 +134,7 @@ class _Auditor:
         self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
         temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
         self._temporary = [Path(name).resolve() for name in temporary]
-        self._news: AuditReport | None = AuditReport(self._process, machine())
+        self._report: AuditReport | None = AuditReport(self._process, machine())
         self._busy = False
         self._imported = {"pandas"}  # If the worker has loaded it, no import would show.
         self._began = time.time_ns()
@@ -142,27 +142,27 @@ class _Auditor:
         self._hashes: dict[str, tuple[tuple[int, ...], str]] = {}
         self._read_now: dict[str, str] = {}
         self._times_read: Counter[str] = Counter()
-        self._held: set[str] = set()
-        self._told: set[Hashable] = set()
+        self._read_once: set[str] = set()
+        self._informed: set[Hashable] = set()
         """The scenarios that know of all that is held."""
-        self._place = functools.lru_cache(maxsize=MAX_FILES)(self._find_place)
+        self._classified = functools.lru_cache(maxsize=MAX_FILES)(self._classify)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
         self._read_back: Counter[str] = Counter()
         self._outputs: dict[tuple[str, str], tuple[str | None, int]] = {}
 
     def hook(self) -> Any:
-        def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        def on_event(event: str, arguments: tuple[Any, ...]) -> None:
             if event in _EVENTS and not self._busy:
                 self._busy = True
                 try:
-                    self._hear(event, arguments)
+                    self._on_event(event, arguments)
                 except (OSError, TypeError, ValueError):
                     pass  # The user's own call meets the same fault, and reports it.
                 finally:
                     self._busy = False
 
-        return hear
+        return on_event
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         """Finds nothing. It notes the imports that users' code causes, and not our own."""
@@ -172,72 +172,74 @@ class _Auditor:
         if frame and frame.f_globals["__name__"] in _CALLERS:
             self._imported.add(name)
 
-    def news(self, scenario: Hashable) -> AuditReport | None:
+    def take_report(self, scenario: Hashable) -> AuditReport | None:
         if self._imported:
             self._note_libraries()
-        if self._read_now or (self._held and scenario not in self._told):
+        if self._read_now or (self._read_once and scenario not in self._informed):
             self._note_reads(scenario)
         self._written_now.clear()
-        news, self._news, self._began, self._first = self._news, None, time.time_ns(), False
-        return news
+        finished, self._report, self._began, self._first = self._report, None, time.time_ns(), False
+        return finished
 
-    def saw(self, scenario: str, system: str, runs: list[Run]) -> None:
+    def record_outputs(self, scenario: str, system: str, runs: list[Run]) -> None:
         before, count = self._outputs.get((scenario, system), ("", 0))
         if before is None:
             return
-        now, rich = _summary(runs)
+        now, rich = _hash_outputs(runs)
         now = now if before in ("", now) else None
         self._outputs[scenario, system] = now, count + 1
-        if now is None or count < ENOUGH_ALIKE:
-            self._add().outputs.append((system, now, rich))
+        if now is None or count < MAX_EQUAL_OUTPUTS:
+            self._open_report().outputs.append((system, now, rich))
 
     def _note_reads(self, scenario: Hashable) -> None:
         """What is read only once, on import or into a cache, may serve every later scenario."""
         for name in self._read_now:
             self._times_read[name] += 1
             if self._times_read[name] == 1:
-                self._held.add(name)
-                self._told.clear()
+                self._read_once.add(name)
+                self._informed.clear()
             else:
-                self._held.discard(name)
-        held = () if scenario in self._told else self._held - self._written
-        self._add().read = {name: self._hashes[name][1] for name in held} | self._read_now
-        self._told.add(scenario)
+                self._read_once.discard(name)
+        read_once = () if scenario in self._informed else self._read_once - self._written
+        self._open_report().read = {
+            name: self._hashes[name][1] for name in read_once
+        } | self._read_now
+        self._informed.add(scenario)
         self._read_now = {}
 
-    def _add(self) -> AuditReport:
-        self._news = self._news or AuditReport(self._process)
-        return self._news
+    def _open_report(self) -> AuditReport:
+        self._report = self._report or AuditReport(self._process)
+        return self._report
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and not isinstance(arguments[0], int):
-            (self._wrote if arguments[2] & _WRITING else self._reads)(_path(arguments[0]))
+            (self._on_write if arguments[2] & _WRITING else self._on_read)(_path(arguments[0]))
         elif event == "os.rename":
-            self._wrote(_path(arguments[1]))
+            self._on_write(_path(arguments[1]))
         elif event == "ctypes.dlopen":
-            self._reads(_path(arguments[0]))
+            self._on_read(_path(arguments[0]))
         elif event == "subprocess.Popen":
             program, words, folder, _ = arguments
             program = os.fsdecode(program or words[0])
-            scripts = [one for one in map(os.fsdecode, words) if one.lower().endswith(_SCRIPTS)]
+            scripts = [word for word in map(os.fsdecode, words) if word.lower().endswith(_SCRIPTS)]
             found = program if os.sep in program else shutil.which(program)
             for name in filter(None, [found, *scripts]):
-                self._reads(_path(Path(os.fsdecode(folder or ""), name)))
+                self._on_read(_path(Path(os.fsdecode(folder or ""), name)))
 
-    def _wrote(self, path: Path) -> None:
-        name, counts = self._place(path)
+    def _on_write(self, path: Path) -> None:
+        name, is_input = self._classified(path)
         if name is None:
             return
         self._written_now.add(name)
         self._read_now.pop(name, None)
-        if name not in self._written and counts and len(self._written) < MAX_FILES:
+        if name not in self._written and is_input and len(self._written) < MAX_FILES:
             self._written.add(name)
-            self._add().written.append(name)
+            self._open_report().written.append(name)
 
-    def _reads(self, path: Path) -> None:
+    def _on_read(self, path: Path) -> None:
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(importlib.util.source_from_cache(path))
-        name, counts = self._place(path)
+        name, is_input = self._classified(path)
         if name is None or not stat.S_ISREG((status := path.stat()).st_mode):
             return
         # A program or a C library may have written it unseen. If it has been read before, the
@@ -246,27 +248,27 @@ class _Auditor:
         fresh = since < status.st_mtime_ns <= time.time_ns() and name not in self._hashes
         if fresh or name in self._written_now:
             self._note_read_back(name)
-        elif counts and (name in self._hashes or len(self._hashes) < MAX_FILES):
+        elif is_input and (name in self._hashes or len(self._hashes) < MAX_FILES):
             version = status.st_size, status.st_mtime_ns, status.st_ino
             if self._hashes.get(name, [None])[0] != version:
                 self._hashes[name] = version, code_hash.of_seen_file(path)
             self._read_now[name] = self._hashes[name][1]
 
     def _note_read_back(self, name: str) -> None:
-        if name in self._add().read_back or self._read_back[name] >= 2:
+        if name in self._open_report().read_back or self._read_back[name] >= 2:
             return
         if name in self._read_back or len(self._read_back) < MAX_FILES:
             self._read_back[name] += 1
-            self._add().read_back.append(name)
+            self._open_report().read_back.append(name)
 
-    def _find_place(self, path: Path) -> tuple[str | None, bool]:
+    def _classify(self, path: Path) -> tuple[str | None, bool]:
         """The file's name, or None for a library's or a cache's; and whether it is an input if it
         is read. A folder that holds the study's folder does not hide the study's own files."""
         inside = path.is_relative_to(self._folder)
         name = path.relative_to(self._folder) if inside else path
-        libraries = (one for one in self._libraries if path.is_relative_to(one))
+        libraries = (root for root in self._libraries if path.is_relative_to(root))
         if _LIBRARY_NAMES.intersection(name.parts) or not all(
-            inside and self._folder.is_relative_to(one) for one in libraries
+            inside and self._folder.is_relative_to(root) for root in libraries
         ):
             return None, False
         return name.as_posix(), inside or not any(
@@ -277,7 +279,7 @@ class _Auditor:
         self._busy = True
         for name in sorted(self._imported - sys.stdlib_module_names - machine().versions.keys()):
             if name in sys.modules and not name.startswith("_") and (version := _version(name)):
-                self._add().libraries[name] = version
+                self._open_report().libraries[name] = version
         self._imported, self._busy = set(), False
 
 
@@ -285,7 +287,7 @@ def _path(name: Any) -> Path:
     return Path(os.path.abspath(os.fsdecode(name)))
 
 
-def _summary(runs: list[Run]) -> tuple[str | None, bool]:
+def _hash_outputs(runs: list[Run]) -> tuple[str | None, bool]:
     """A hash of the outputs, and whether they have too many digits to recur by chance."""
     try:
         outputs = [run.given(name) for run in runs for name in run.names]

@@ -14,7 +14,7 @@ from macrorep_core.data.arrays import Integers
 class Block(NamedTuple):
     """Replications of one scenario."""
 
-    job: bytes
+    spec: bytes
     """The pickled `Job`, by which a worker knows a scenario that it has already prepared."""
     analyses: tuple[int, ...]
     kept: tuple[KeptOutput, ...]
@@ -24,9 +24,9 @@ class Block(NamedTuple):
 class RunContext(NamedTuple):
     """What all the tasks of a run have in common."""
 
-    run: str = ""
+    run_id: str = ""
     """A name that no other run has."""
-    working: str = ""
+    working_folder: str = ""
     """The driver's working folder."""
     folder: str = ""
     inputs: tuple[str, ...] = ()
@@ -40,9 +40,9 @@ class RunContext(NamedTuple):
 class IsolationLimits(NamedTuple):
     """For a task whose blocks run one after another, in a new child process."""
 
-    least: int
+    min_replications: int
     """Replications that begin however long they take."""
-    limit: float
+    max_seconds: float
     """Seconds after which the process is ended."""
 
 
@@ -51,12 +51,12 @@ class Task(NamedTuple):
     """Several if their scenarios share random numbers, which are then drawn once for all."""
     seconds: float
     """No replication begins after this long."""
-    setting: RunContext = RunContext()
-    guarded: bool = False
+    context: RunContext = RunContext()
+    supervised: bool = False
     """Whether it runs in a child process."""
-    apart: IsolationLimits | None = None
+    isolation: IsolationLimits | None = None
 
-    def through(self, number: int) -> "Task":
+    def up_to(self, number: int) -> "Task":
         """The replications up to this one, however long they take."""
         blocks = [
             block._replace(replications=block.replications[block.replications <= number])
@@ -71,7 +71,7 @@ class BlockResult(NamedTuple):
     done: int
     failed: int
     """Those in which any analysis failed."""
-    barren: int
+    all_failed: int
     """Those in which every analysis failed."""
     records: Records
     cost: float
@@ -96,13 +96,13 @@ class FinishedReplication(NamedTuple):
     computing: float
     cold: bool
     kept_bytes: int
-    facts: Any = None
+    audit_report: Any = None
 
 
-Place = tuple[int, int]
+Position = tuple[int, int]
 """A block's position in its task, and a replication's number."""
 
 
-Entering = Callable[[str], None]
-Compute = Callable[[int, Entering | None], FinishedReplication]
+OnStep = Callable[[str], None]
+Compute = Callable[[int, OnStep | None], FinishedReplication]
 """Computes a replication, given what to tell of each model and method that it enters."""

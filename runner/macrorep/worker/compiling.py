@@ -23,9 +23,9 @@ def clock() -> float:
     return time.perf_counter() - _thread.spent
 
 
-def listen(*, surely: bool) -> None:
-    """Unless `surely`, only if Numba is loaded already."""
-    if surely or "numba" in sys.modules:
+def listen(*, load: bool) -> None:
+    """Unless `load`, only if Numba is loaded already."""
+    if load or "numba" in sys.modules:
         _register()
 
 
@@ -41,15 +41,15 @@ def _register() -> None:
             _thread.depth += 1
             if _thread.depth == 1:
                 _thread.since = time.perf_counter()
-                for tell in on_change:
-                    tell(True)
+                for callback in on_change:
+                    callback(True)
 
         def on_end(self, _: Any) -> None:
             # Another thread may have been compiling when this one began to listen.
             if _thread.depth == 1:
                 _thread.spent += time.perf_counter() - _thread.since
-                for tell in on_change:
-                    tell(False)
+                for callback in on_change:
+                    callback(False)
             _thread.depth = max(_thread.depth - 1, 0)
 
     event.register("numba:compiler_lock", Listener())

@@ -12,7 +12,7 @@ from macrorep.replication.records import STATUS, Recorder, Status
 from macrorep.replication.stacking import StackedReplications, source_of
 from macrorep.study.spec import is_users
 from macrorep.worker import audit, compiling, keeping
-from macrorep.worker.block import Block, BlockResult, Entering, FinishedReplication, RunContext
+from macrorep.worker.block import Block, BlockResult, FinishedReplication, OnStep, RunContext
 from macrorep_core.data.stacks import Intervals
 
 _warm: set[frozenset[str]] = set()
@@ -22,50 +22,55 @@ _warm: set[frozenset[str]] = set()
 class BlockRunner:
     """Computes the replications of one block."""
 
-    def __init__(self, at: int, block: Block, setting: RunContext) -> None:
-        self.at, self._block, self._setting = at, block, setting
-        self.prepared, self.tally = _prepare(block.job), BlockCollector(block.analyses)
+    def __init__(self, index: int, block: Block, context: RunContext) -> None:
+        self.index, self._block, self._context = index, block, context
+        self.prepared, self.collector = _prepare(block.spec), BlockCollector(block.analyses)
         self.numbers = dict.fromkeys(block.replications.tolist())
         """Those that no stack has held."""
-        self.common: SharedRuns | None = None
-        calls = [self.prepared.calls[at] for at in block.analyses]
+        self.shared_runs: SharedRuns | None = None
+        calls = [self.prepared.calls[index] for index in block.analyses]
         sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
         self.sources = sources if len(sources) == len(calls) and not block.kept else {}
         """Of every analysis, or of none if the block cannot be stacked."""
         scenario = self.prepared.job.scenario
         self._name = scenario.name
-        self._own = [name for name, system in scenario.systems.items() if is_users(system.model)]
-        self._uses = frozenset(
+        self._users_systems = [
+            name for name, system in scenario.systems.items() if is_users(system.model)
+        ]
+        self._functions = frozenset(
             [system.model for system in scenario.systems.values()]
-            + [scenario.analyses[at].method for at in block.analyses]
+            + [scenario.analyses[index].method for index in block.analyses]
         )
 
-    def compute(self, number: int, entering: Entering | None) -> FinishedReplication:
+    def compute(self, number: int, on_step: OnStep | None) -> FinishedReplication:
         started = compiling.clock()
-        replication = Replication(self.prepared, number, entering, self.common)
+        replication = Replication(self.prepared, number, on_step, self.shared_runs)
         answers = replication.answers(self._block.analyses)
         seconds = computing = compiling.clock() - started
         kept_bytes = 0
         for kept in self._block.kept:
-            if store := self._setting.store:
-                keeping.keep(replication, kept, number, store, self._setting.scratch)
+            if store := self._context.store:
+                keeping.keep(replication, kept, number, store, self._context.scratch)
             else:
                 kept_bytes += keeping.size_of(replication, kept)
             seconds = compiling.clock() - started
-        for system in self._own:
+        for system in self._users_systems:
             if runs := replication.simulated().get(system):
-                audit.saw(self._name, system, runs)
+                audit.record_outputs(self._name, system, runs)
         return FinishedReplication(answers, seconds, computing, self._cold(), kept_bytes)
 
     def compute_stack(self, stacked: StackedReplications) -> tuple[list[Intervals], float, bool]:
         """The answers, their seconds, and whether those may include loading."""
         started = compiling.clock()
-        answers = [stacked.answer(self.prepared, *one) for one in self.sources.items()]
+        answers = [
+            stacked.answer(self.prepared, *call_and_source)
+            for call_and_source in self.sources.items()
+        ]
         return answers, compiling.clock() - started, self._cold()
 
     def _cold(self) -> bool:
-        if cold := self._uses not in _warm:
-            _warm.add(self._uses)
+        if cold := self._functions not in _warm:
+            _warm.add(self._functions)
         return cold
 
 
@@ -77,10 +82,10 @@ class BlockCollector:
         self._kept_bytes = 0
         self._computing = self._seconds = 0.0
         self._cold: list[float] = []
-        self._facts: list[Any] = []
+        self._audit_reports: list[Any] = []
 
     def add(self, finished: FinishedReplication) -> None:
-        answers, seconds, computing, cold, kept_bytes, facts = finished
+        answers, seconds, computing, cold, kept_bytes, audit_report = finished
         self.recorder.add(answers)
         if cold:
             self._cold.append(seconds)
@@ -88,8 +93,8 @@ class BlockCollector:
             self._seconds += seconds
         self._computing += computing
         self._kept_bytes += kept_bytes
-        if facts is not None:
-            self._facts.append(facts)
+        if audit_report is not None:
+            self._audit_reports.append(audit_report)
 
     def add_stack(self, answers: list[Intervals], seconds: float, cold: bool) -> None:
         self.recorder.add_stack(answers)
@@ -113,11 +118,11 @@ class BlockCollector:
             self._seconds / warm if warm else min(self._cold, default=0),
             self._computing,
             cold=not warm,
-            facts=tuple(self._facts),
+            facts=tuple(self._audit_reports),
             kept_bytes=self._kept_bytes,
         )
 
 
 @functools.lru_cache(maxsize=64)
-def _prepare(job: bytes) -> PreparedScenario:
-    return PreparedScenario(pickle.loads(job))
+def _prepare(spec: bytes) -> PreparedScenario:
+    return PreparedScenario(pickle.loads(spec))

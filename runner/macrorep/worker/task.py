@@ -29,50 +29,52 @@ def replicate(version: str, payload: bytes) -> bytes | None:
     from macrorep.worker.task_loop import run_task, salvage
 
     task: Task = pickle.loads(payload)
-    setting = task.setting
-    if setting.run in _halted:
+    context = task.context
+    if context.run_id in _halted:
         return pickle.dumps(salvage(task, {}))
-    _require_inputs(setting.run, setting.folder, setting.inputs)
-    if setting.store and any(block.kept for block in task.blocks) and not setting.scratch.is_dir():
+    _require_inputs(context.run_id, context.folder, context.inputs)
+    if context.store and any(block.kept for block in task.blocks) and not context.scratch.is_dir():
         raise RunError(
-            f"the worker on {socket.gethostname()} cannot see {setting.store.parent}: "
+            f"the worker on {socket.gethostname()} cannot see {context.store.parent}: "
             "put the results on a shared file system, or set `keep: 0`"
         )
-    halted = functools.partial(_halted.__contains__, setting.run)
-    if task.guarded:
-        return _under_guard(task, halted)
+    halted = functools.partial(_halted.__contains__, context.run_id)
+    if task.supervised:
+        return _run_supervised(task, halted)
     processes.keep_freed_memory()
     results = run_task(task, halted)
-    return pickle.dumps([result._replace(facts=(audit.facts(),)) for result in results])
+    return pickle.dumps([result._replace(facts=(audit.report(),)) for result in results])
 
 
-def halt(run: str) -> None:
+def halt(run_id: str) -> None:
     """Have a run's tasks return what they have finished, and end the processes that it used."""
     from macrorep.worker.sandbox import supervisor_client
 
-    _halted.add(run)
-    supervisor_client.dismiss(run)
+    _halted.add(run_id)
+    supervisor_client.release(run_id)
 
 
-def _under_guard(task: "Task", halted: Callable[[], bool]) -> bytes | None:
+def _run_supervised(task: "Task", halted: Callable[[], bool]) -> bytes | None:
     from distributed import get_worker
 
     from macrorep.worker.sandbox import supervisor_client
 
     worker: Any = get_worker()
-    key, run = worker.get_current_task(), task.setting.run
+    key, run_id = worker.get_current_task(), task.context.run_id
 
     def stopped() -> bool:
         # Dask cannot stop the thread of a task whose driver has gone, and only marks it.
         abandoned = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
         return halted() or abandoned
 
-    with supervisor_client.borrowed(run, stopped) as guard:
-        return guard.carry_out(task, stopped, lambda seen: worker.log_event(run, [key, *seen]))
+    with supervisor_client.borrowed(run_id, stopped) as supervisor:
+        return supervisor.execute(
+            task, stopped, lambda notice: worker.log_event(run_id, [key, *notice])
+        )
 
 
 @functools.lru_cache(maxsize=8)
-def _require_inputs(_run: str, folder: str, inputs: tuple[str, ...]) -> None:
+def _require_inputs(_run_id: str, folder: str, inputs: tuple[str, ...]) -> None:
     if missing := [name for name in inputs if not Path(folder, name).exists()]:
         raise RunError(
             f"the worker on {socket.gethostname()} cannot see these `inputs` in {folder}: "

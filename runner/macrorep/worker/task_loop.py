@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from macrorep.replication.computing import SharedRuns
 from macrorep.replication.stacking import StackedReplications
 from macrorep.worker import compiling
-from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Place, Task
+from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Position, Task
 from macrorep.worker.runner import BlockCollector, BlockRunner
 from macrorep_core.data.stacks import IN_TURN
 
@@ -23,63 +23,68 @@ _MAX_ROWS = 2048
 def run_task(
     task: Task,
     stopped: Callable[[], bool] = bool,
-    finish: Callable[[Place, Compute], FinishedReplication] | None = None,
+    finish: Callable[[Position, Compute], FinishedReplication] | None = None,
 ) -> list[BlockResult]:
     """A result for each block. Runs at least one replication, and stops when the time is up.
 
     `finish` is given each replication to compute, or to stand in for.
     """
-    runners = [BlockRunner(at, block, task.setting) for at, block in enumerate(task.blocks)]
-    compiling.listen(surely=task.setting.timeout is not None)
+    runners = [BlockRunner(index, block, task.context) for index, block in enumerate(task.blocks)]
+    compiling.listen(load=task.context.timeout is not None)
     deadline = time.perf_counter() + task.seconds
-    least = task.apart.least if task.apart else 1
+    minimum = task.isolation.min_replications if task.isolation else 1
 
     def one_by_one() -> Iterator[BlockRunner | None]:
-        order = _in_order if task.apart or len(runners) == 1 else _together
+        order = _in_order if task.isolation or len(runners) == 1 else _interleaved
         for runner, number, may_stop in order(runners):
-            at, compute = runner.at, runner.compute
-            runner.tally.add(finish((at, number), compute) if finish else compute(number, None))
+            index, compute = runner.index, runner.compute
+            runner.collector.add(
+                finish((index, number), compute) if finish else compute(number, None)
+            )
             yield runner if may_stop else None
 
-    stacks = () if finish or task.apart else _in_stacks(runners)
+    stacks = () if finish or task.isolation else _in_stacks(runners)
     for begun, last in enumerate(itertools.chain(stacks, one_by_one()), 1):
         if not last:
             continue
-        full = last.tally.recorder.values * len(runners) > _MAX_VALUES
-        if ((full or time.perf_counter() > deadline) and begun >= least) or stopped():
+        full = last.collector.recorder.values * len(runners) > _MAX_VALUES
+        if ((full or time.perf_counter() > deadline) and begun >= minimum) or stopped():
             break
-    return [runner.tally.result() for runner in runners]
+    return [runner.collector.result() for runner in runners]
 
 
-def salvage(task: Task, finished: Mapping[Place, FinishedReplication]) -> list[BlockResult]:
+def salvage(task: Task, finished: Mapping[Position, FinishedReplication]) -> list[BlockResult]:
     """The results of a task that was cut short."""
     results = []
-    for at, block in enumerate(task.blocks):
-        tally = BlockCollector(block.analyses)
+    for index, block in enumerate(task.blocks):
+        collector = BlockCollector(block.analyses)
         for number in block.replications.tolist():
-            if (at, number) not in finished:
+            if (index, number) not in finished:
                 break
-            tally.add(finished[at, number])
-        results.append(tally.result())
+            collector.add(finished[index, number])
+        results.append(collector.result())
     return results
 
 
-_Turn = tuple[BlockRunner, int, bool]
+_Scheduled = tuple[BlockRunner, int, bool]
 """A replication to compute, and whether the task may stop after it."""
 
 
-def _in_order(runners: list[BlockRunner]) -> Iterator[_Turn]:
+def _in_order(runners: list[BlockRunner]) -> Iterator[_Scheduled]:
     return ((runner, number, True) for runner in runners for number in runner.numbers)
 
 
-def _sharing(runners: list[BlockRunner]) -> list[tuple[BlockRunner, set[str]]]:
+def _sharing_order(runners: list[BlockRunner]) -> list[tuple[BlockRunner, set[str]]]:
     """Each in its turn, with the runs that later ones need."""
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
     # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
     return [
-        (runner, {key for later in order[at + 1 :] for key in later.prepared.identities.values()})
-        for at, runner in enumerate(order)
+        (
+            runner,
+            {key for later in order[index + 1 :] for key in later.prepared.identities.values()},
+        )
+        for index, runner in enumerate(order)
     ]
 
 
@@ -90,12 +95,14 @@ def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
     lengths = [
         length
         for runner in runners
-        for length in {one.system: one.model.length() for one in runner.sources.values()}.values()
+        for length in {
+            source.system: source.model.length() for source in runner.sources.values()
+        }.values()
     ]
     rows = int(min(_VALUES_A_STACK / max(lengths), _VALUES_IN_ALL / sum(lengths), _MAX_ROWS))
     if not (rows := rows - rows % IN_TURN):
         return
-    order, numbers = _sharing(runners), sorted(set().union(*(r.numbers for r in runners)))
+    order, numbers = _sharing_order(runners), sorted(set().union(*(r.numbers for r in runners)))
     for first in range(0, len(numbers), rows):
         stacks: dict[tuple[int, ...], StackedReplications] = {}
         found = []
@@ -110,20 +117,20 @@ def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
                 for stacked in stacks.values():
                     stacked.retain(needed)
         for runner, own, finished in found:
-            runner.tally.add_stack(*finished)
+            runner.collector.add_stack(*finished)
             for number in own:
                 del runner.numbers[number]
         yield found[-1][0]
 
 
-def _together(runners: list[BlockRunner]) -> Iterator[_Turn]:
+def _interleaved(runners: list[BlockRunner]) -> Iterator[_Scheduled]:
     """Each replication in all the blocks that have it, which share what they can."""
-    order = _sharing(runners)
+    order = _sharing_order(runners)
     for number in sorted(set().union(*(runner.numbers for runner in runners))):
-        common = SharedRuns()
+        shared_runs = SharedRuns()
         last = [runner for runner, _ in order if number in runner.numbers][-1]
         for runner, needed in order:
             if number in runner.numbers:
-                runner.common = common
+                runner.shared_runs = shared_runs
                 yield runner, number, runner is last
-            common.retain(needed)
+            shared_runs.retain(needed)

@@ -245,7 +245,7 @@ def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, w
         import os, sys
         if "macrorep.cli.job" in sys.orig_argv:
             from macrorep.clusters.slurm import launchers
-            launchers._PATIENCE = 1
+            launchers._SHORTAGE_SECONDS = 1
         elif "macrorep.clusters.slurm.node" in sys.orig_argv and os.environ["SLURM_NODEID"] == "1":
             os._exit(1)
         """,
@@ -304,9 +304,9 @@ def test_a_search_over_a_program_with_packed_trajectories(site):
     assert site.tables(OUT) == site.tables()
     assert site.table("solutions", OUT).solution[0] == pytest.approx(4.5, abs=0.2)
     tried = site.status(OUT)["scenarios"]
-    assert all(one["total"] for one in tried)
+    assert all(scenario["total"] for scenario in tried)
     here, there = (macrorep.open_results(site.path / out) for out in ("out", OUT))
-    paths = [one.trajectory(tried[0]["scenario"], "sim") for one in (here, there)]
+    paths = [results.trajectory(tried[0]["scenario"], "sim") for results in (here, there)]
     assert paths[0].values.tolist() == paths[1].values.tolist()
     assert (site.path / OUT / "store.zarr/packed").is_dir()
 

@@ -79,16 +79,16 @@ def test_a_job_asks_for_memory_once(tmp_path, directive, ours):
 
 
 def test_too_few_workers_are_reported_once_and_slow_ones_never():
-    said = []
+    messages = []
     observer = Observer()
-    observer.note = observer.warn = said.append
-    crew = WorkerCountCheck(8, observer)
+    observer.note = observer.warn = messages.append
+    worker_count = WorkerCountCheck(8, observer)
     for now, workers in [(0, 0), (25, 0), (26, 4), (50, 8), (900, 7), (905, 8), (2000, 8)]:
-        crew.count(workers, now)
-    assert not said
+        worker_count.count(workers, now)
+    assert not messages
     for now, workers in [(3000, 2), (3031, 2), (4000, 2), (4001, 8), (5000, 8)]:
-        crew.count(workers, now)
-    assert [text.partition(" workers")[0] for text in said] == ["going on with 2 of 8", "all 8"]
+        worker_count.count(workers, now)
+    assert [text.partition(" workers")[0] for text in messages] == ["going on with 2 of 8", "all 8"]
 
 
 @pytest.mark.parametrize(("refusals", "left"), [(2, b"new"), (3, b"old")])

@@ -136,7 +136,7 @@ def test_nothing_is_left_on_another_scheduler(project):
         runs = [project.start("run", "study.yaml", "--out", out, *flags) for out in "xy"]
         pages = [wait_for(lambda out=out: project.status(out).get("dashboard")) for out in "xy"]
         assert [ask(address)["folder"] for address in pages] == ["x", "y"]
-        assert all(one.startswith(client.dashboard_link.removesuffix("status")) for one in pages)
+        assert all(page.startswith(client.dashboard_link.removesuffix("status")) for page in pages)
         runs[0].terminate()
         runs[1].kill()
         wait_for(lambda: set(cluster.scheduler.plugins) == plugins)

@@ -17,7 +17,7 @@ from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
 
 @dataclasses.dataclass
-class Heard:
+class Messages:
     notes: list = dataclasses.field(default_factory=list)
     warnings: list = dataclasses.field(default_factory=list)
 
@@ -30,42 +30,44 @@ class Heard:
 
 def begin(scenarios, replications, shares=False):
     works = [
-        Work(Scenario(str(at), {}, {}, ()), (0,), (), np.arange(replications), shares)
-        for at in range(scenarios)
+        Work(Scenario(str(index), {}, {}, ()), (0,), (), np.arange(replications), shares)
+        for index in range(scenarios)
     ]
-    study, heard = (
+    study, messages = (
         SimpleNamespace(scenarios=[work.scenario for work in works], timeout=None),
-        Heard(),
+        Messages(),
     )
-    return works, EtaEstimator(study, heard), heard
+    return works, EtaEstimator(study, messages), messages
 
 
-def promises(costs, replications, workers, shares):
+def estimates(costs, replications, workers, shares):
     """The times at which there was an estimate, each estimate, and when the run ended."""
-    works, pace, _ = begin(len(costs), replications, shares)
-    dealer, scouts = TaskBatcher(any_done=False), pace.add(works)
+    works, eta, _ = begin(len(costs), replications, shares)
+    batcher, samples = TaskBatcher(any_done=False), eta.add(works)
     for work in works:
-        dealer.add(work, scout=work in scouts)
-    now, busy, order, cold, said = 0, [], itertools.count(), workers, []
+        batcher.add(work, sample=work in samples)
+    now, busy, order, cold, made = 0, [], itertools.count(), workers, []
     while True:
-        while len(busy) < workers and (hand := dealer.deal(workers)):
-            own = [costs[int(d.work.scenario.name)] / len(hand.deals) ** 0.5 for d in hand.deals]
-            most = 1 if cold > 0 else max(int(hand.seconds / sum(own)), 1)
-            done = [min(len(deal.replications), most) for deal in hand.deals]
+        while len(busy) < workers and (plan := batcher.next_plan(workers)):
+            own = [
+                costs[int(d.work.scenario.name)] / len(plan.batches) ** 0.5 for d in plan.batches
+            ]
+            limit = 1 if cold > 0 else max(int(plan.seconds / sum(own)), 1)
+            done = [min(len(batch.replications), limit) for batch in plan.batches]
             loading, cold = 8 * (cold > 0), cold - 1
             results = [
                 BlockResult(count, 0, 0, None, cost + loading, 0, cold=bool(loading))
                 for count, cost in zip(done, own, strict=True)
             ]
-            heapq.heappush(busy, (now + loading + np.dot(done, own), next(order), hand, results))
+            heapq.heappush(busy, (now + loading + np.dot(done, own), next(order), plan, results))
         if not busy:
-            return *np.transpose(said), now
-        now, _, hand, results = heapq.heappop(busy)
-        for deal, result in zip(hand.deals, results, strict=True):
-            dealer.settle(deal, result)
-            pace.note(deal.work, result, shared=len(results) > 1)
-        if (left := pace.seconds_left(workers)) is not None:
-            said.append((now, left))
+            return *np.transpose(made), now
+        now, _, plan, results = heapq.heappop(busy)
+        for batch, result in zip(plan.batches, results, strict=True):
+            batcher.record_result(batch, result)
+            eta.record_result(batch.work, result, shared=len(results) > 1)
+        if (left := eta.seconds_left(workers)) is not None:
+            made.append((now, left))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,7 @@ def promises(costs, replications, workers, shares):
     ],
 )
 def test_estimates_come_early_and_are_within_a_factor_of_two(costs, replications, workers, shares):
-    times, left, end = promises(costs, replications, workers, shares)
+    times, left, end = estimates(costs, replications, workers, shares)
     assert times[0] < end / 3
     # At the very end, what is under way is not yet counted.
     ratios = (left / np.maximum(end - times, 1e-9))[end - times > 10]
@@ -87,15 +89,15 @@ def test_estimates_come_early_and_are_within_a_factor_of_two(costs, replications
 
 
 def test_only_a_replication_far_slower_than_the_rest_is_named_and_only_once():
-    (quick, slow, _), pace, heard = begin(3, 10)
-    pace.underway("0", SlowStepNotice(0, 0, "the model of a", 10, 0))
-    pace.note(quick, BlockResult(5, 0, 0, None, 0.002, 0))
-    pace.note(slow, BlockResult(5, 0, 0, None, 9, 0))
-    pace.underway("1", SlowStepNotice(0, 6, "the model of a", 50, 0))
-    pace.underway("2", SlowStepNotice(0, 0, "the model of a", 50, 0))
-    assert heard == Heard()
+    (quick, slow, _), eta, messages = begin(3, 10)
+    eta.report_slow("0", SlowStepNotice(0, 0, "the model of a", 10, 0))
+    eta.record_result(quick, BlockResult(5, 0, 0, None, 0.002, 0))
+    eta.record_result(slow, BlockResult(5, 0, 0, None, 9, 0))
+    eta.report_slow("1", SlowStepNotice(0, 6, "the model of a", 50, 0))
+    eta.report_slow("2", SlowStepNotice(0, 0, "the model of a", 50, 0))
+    assert messages == Messages()
     for seconds in (10, 15):
-        pace.underway("0", SlowStepNotice(0, 7, "the model of a", seconds, 0))
-    (warning,) = heard.warnings
+        eta.report_slow("0", SlowStepNotice(0, 7, "the model of a", seconds, 0))
+    (warning,) = messages.warnings
     assert warning.startswith("replication 7 of 0 has run for 10 s, now in the model of a: far")
     assert "2 ms" in warning

@@ -32,7 +32,7 @@ def simulate(streams):
         "waits": streams["waits"].exponential(size=3),
         "wait": streams["wait"].exponential(10) / setting("RATE"),
     }
-    return {name: one for name, one in found.items() if name != os.environ.get("CLINIC_WITHOUT")}
+    return {key: x for key, x in found.items() if key != os.environ.get("CLINIC_WITHOUT")}
 
 def bootstrap(waits):
     return macrorep.Estimate(waits[0], time.perf_counter_ns() % 10**7)
@@ -52,7 +52,9 @@ class OneWorker:
 
 def computed(study, steps):
     tasks = TaskFactory(study)
-    blocks = [tasks.block(one, analyses, np.array([number])) for one, analyses, number in steps]
+    blocks = [
+        tasks.block(scenario, analyses, np.array([number])) for scenario, analyses, number in steps
+    ]
     with global_rng.preserved():
         return run_task(tasks.task(blocks, 1e9, []))
 

@@ -12,7 +12,7 @@ from macrorep_core import compiled
 def latecomer():
     while "numba" not in sys.modules:
         time.sleep(0)
-    compiling.listen(surely=False)
+    compiling.listen(load=False)
     compiled.warm_up()
 
 with ThreadPoolExecutor(2) as threads:

@@ -39,7 +39,9 @@ def hide(module):
         sys.hidden = {name: sys.modules.pop(name) for name in names}
         if module:
             sys.meta_path.insert(0, Absent())
-        sys.meta_path[:] = [one for one in sys.meta_path if getattr(one, "of", module) == module]
+        sys.meta_path[:] = [
+            finder for finder in sys.meta_path if getattr(finder, "of", module) == module
+        ]
 
     class Absent:
         of = module
@@ -97,6 +99,6 @@ def test_a_worker_without_this_release_is_named(project, client, module, has):
 
 def test_inputs_that_a_worker_cannot_see_are_named_before_it_computes(tmp_path):
     (tmp_path / "here.csv").touch()
-    setting = RunContext(folder=str(tmp_path), inputs=("here.csv", "data/gone.csv"))
+    context = RunContext(folder=str(tmp_path), inputs=("here.csv", "data/gone.csv"))
     with pytest.raises(RunError, match=r"cannot see these `inputs` in .*: data/gone.csv\. "):
-        replicate(__version__, pickle.dumps(Task([], 1, setting)))
+        replicate(__version__, pickle.dumps(Task([], 1, context)))

@@ -7,7 +7,7 @@ pytestmark = pytest.mark.slow
 
 
 def firsts():
-    return [macrorep.Streams(0, at, system="a")["values"].normal() for at in range(40)]
+    return [macrorep.Streams(0, number, system="a")["values"].normal() for number in range(40)]
 
 
 def test_a_method_fails_alone_and_is_retried(project):
@@ -16,7 +16,10 @@ def test_a_method_fails_alone_and_is_retried(project):
         method="if x[0] > 1 and not Path('mended').exists(): raise KeyError('oops')\n"
         "    if x[0] < -1: raise macrorep.NotApplicable('too low')",
     )
-    high, low = [at for at, x in enumerate(firsts()) if x > 1], sum(x < -1 for x in firsts())
+    high, low = (
+        [number for number, x in enumerate(firsts()) if x > 1],
+        sum(x < -1 for x in firsts()),
+    )
     message = project.run(code=1).stderr
     assert "KeyError: 'oops'" in message
     assert f"--replication {high[0]}" in message

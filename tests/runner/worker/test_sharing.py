@@ -37,7 +37,7 @@ keep: 0
 """
 
 
-def jobs_of(project, text):
+def specs_of(project, text):
     study = load_study(project.write(text))
     return [ScenarioSpec.of(study, scenario) for scenario in study.scenarios]
 
@@ -46,8 +46,13 @@ def jobs_of(project, text):
 def test_scenarios_give_together_what_they_give_alone(project, crn):
     text = STUDY if "systems" not in crn else STUDY.replace("  valid:", "  #")
     blocks = [
-        Block(pickle.dumps(job), tuple(range(len(job.scenario.analyses))), (), np.arange(at % 3, 5))
-        for at, job in enumerate(jobs_of(project, f"{text}crn: {crn}"))
+        Block(
+            pickle.dumps(spec),
+            tuple(range(len(spec.scenario.analyses))),
+            (),
+            np.arange(index % 3, 5),
+        )
+        for index, spec in enumerate(specs_of(project, f"{text}crn: {crn}"))
     ]
     together = run_task(Task(blocks, 1e9))
     assert together[-1].failed > together[0].failed == 0
@@ -58,9 +63,10 @@ def test_scenarios_give_together_what_they_give_alone(project, crn):
 
 
 def test_a_repeated_system_is_simulated_and_analysed_once(project):
-    common = SharedRuns()
+    shared_runs = SharedRuns()
     base, batched, _, faster = (
-        Replication(PreparedScenario(job), 0, common=common) for job in jobs_of(project, STUDY)[:4]
+        Replication(PreparedScenario(spec), 0, common=shared_runs)
+        for spec in specs_of(project, STUDY)[:4]
     )
     assert base.runs("a") is faster.runs("a")
     assert base.runs("b") is not faster.runs("b")
@@ -71,9 +77,10 @@ def test_a_repeated_system_is_simulated_and_analysed_once(project):
 def test_a_users_method_never_sees_a_shared_run(project):
     project.write("def peek(x): return 0", "mine.py")
     study = STUDY.replace("keep: 0", "  mine: {method: 'mine.py:peek', systems: [a]}")
-    common = SharedRuns()
+    shared_runs = SharedRuns()
     base, batched = (
-        Replication(PreparedScenario(job), 0, common=common) for job in jobs_of(project, study)[:2]
+        Replication(PreparedScenario(spec), 0, common=shared_runs)
+        for spec in specs_of(project, study)[:2]
     )
     assert base.runs("a") is not batched.runs("a")
     assert base.runs("b") is batched.runs("b")

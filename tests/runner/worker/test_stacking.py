@@ -15,7 +15,7 @@ from macrorep.worker.block import Block, Task
 from macrorep.worker.runner import BlockRunner
 from macrorep.worker.task_loop import _in_stacks, run_task
 
-LAWS = [
+DISTRIBUTIONS = [
     {"dist": "exponential", "mean": 0.7},
     {"dist": "exponential", "rate": 1},
     {"dist": "deterministic", "value": 0.5},
@@ -26,7 +26,12 @@ LAWS = [
     {"dist": "hyperexponential", "probabilities": [0.5, 0.5], "rates": [1, 3]},
 ]
 INTERVALS = ["batch_means_interval", "moeller_welch_interval", "heidelberger_welch_interval"]
-QUEUE = {"model": "queue", "arrivals": LAWS[1], "service": LAWS[0], "customers": "$n"}
+QUEUE = {
+    "model": "queue",
+    "arrivals": DISTRIBUTIONS[1],
+    "service": DISTRIBUTIONS[0],
+    "customers": "$n",
+}
 
 
 def blocks_of(project, system, options, numbers=(range(11), range(11)), crn=True, n=(900, 400)):
@@ -40,21 +45,21 @@ def blocks_of(project, system, options, numbers=(range(11), range(11)), crn=True
     }
     loaded = load_study(project.write(json.dumps(study)))
     return [
-        Block(pickle.dumps(ScenarioSpec.of(loaded, one)), tuple(range(6)), (), np.array(own))
-        for one, own in zip(loaded.scenarios, numbers, strict=True)
+        Block(pickle.dumps(ScenarioSpec.of(loaded, scenario)), tuple(range(6)), (), np.array(own))
+        for scenario, own in zip(loaded.scenarios, numbers, strict=True)
     ]
 
 
 def stacked_counts(blocks):
-    runners = [BlockRunner(at, block, Task([], 0).setting) for at, block in enumerate(blocks)]
+    runners = [BlockRunner(index, block, Task([], 0).context) for index, block in enumerate(blocks)]
     list(_in_stacks(runners))
-    return [runner.tally.recorder.count for runner in runners]
+    return [runner.collector.recorder.count for runner in runners]
 
 
 def plain(result):
     """With each note's text in place of its number."""
     fields = [terms[""].fields for terms in result.records.by_analysis.values()]
-    notes = [[result.records.notes[int(n)] if n >= 0 else "" for n in one[NOTE]] for one in fields]
+    notes = [[result.records.notes[int(n)] if n >= 0 else "" for n in f[NOTE]] for f in fields]
     terms = [list(terms) for terms in result.records.by_analysis.values()]
     return (
         result.done,
@@ -69,7 +74,7 @@ def assert_as_alone(blocks):
     """Returns the notes."""
     found = run_task(Task(blocks, 1e9))
     for block, result in zip(blocks, found, strict=True):
-        (alone,) = run_task(Task([block], 1e9), finish=lambda place, run: run(place[1], None))
+        (alone,) = run_task(Task([block], 1e9), finish=lambda position, run: run(position[1], None))
         assert plain(result) == plain(alone)
         assert result.done == len(block.replications)
     return "\n".join(note for result in found for note in result.records.notes)
@@ -83,8 +88,8 @@ def assert_as_alone(blocks):
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @given(
-    arrivals=st.sampled_from(LAWS),
-    service=st.sampled_from(LAWS),
+    arrivals=st.sampled_from(DISTRIBUTIONS),
+    service=st.sampled_from(DISTRIBUTIONS),
     of=st.sampled_from(["waits", "times_in_system", "series"]),
     extra=st.fixed_dictionaries(
         {}, optional={"warmup": st.integers(0, 60), "above": st.sampled_from([0, 1, 4])}
@@ -110,7 +115,7 @@ def test_sound_replications_are_all_stacked(project, n):
 
 
 def test_rows_of_one_stack_have_their_own_warnings(project):
-    system = {"model": "independent", "values": LAWS[1], "observations": "$n"}
+    system = {"model": "independent", "values": DISTRIBUTIONS[1], "observations": "$n"}
     blocks = blocks_of(project, system, {"above": 8}, (range(4), range(4)), n=(1000, 1100))
     assert stacked_counts(blocks) == [4, 4]
     assert "no width" in assert_as_alone(blocks)
@@ -144,7 +149,7 @@ def test_what_cannot_be_stacked_is_computed_singly(project, system, options, n, 
 def test_a_stack_that_fails_leaves_the_earlier_ones(project, monkeypatch):
     """Rare events: now and then they fall so that the periodogram has no log."""
     monkeypatch.setattr("macrorep.worker.task_loop._MAX_ROWS", 4)
-    system = {"model": "independent", "values": LAWS[1], "observations": "$n"}
+    system = {"model": "independent", "values": DISTRIBUTIONS[1], "observations": "$n"}
     blocks = blocks_of(project, system, {"above": 4}, (range(200),) * 2, n=(100, 200))
     assert all(0 < count < 200 for count in stacked_counts(blocks))
     assert "periodic" in assert_as_alone(blocks)

@@ -67,7 +67,7 @@ def spawned():
 
 
 @pytest.fixture
-def guard(spawned):
+def supervisor(spawned):
     yield spawned
     spawned.end_child()
 
@@ -77,10 +77,10 @@ def study_of(project, keys="", model="pass", method="pass"):
     return load_study(project.write(STUDY + keys))
 
 
-def compute(guard, study, numbers=range(6), **hooks):
+def compute(supervisor, study, numbers=range(6), **hooks):
     tasks, (scenario,) = TaskFactory(study), study.scenarios
     task = tasks.task([tasks.block(scenario, (0, 1), np.array(numbers))], math.inf, [scenario])
-    (result,) = results_in(guard.carry_out(task, **hooks))
+    (result,) = results_in(supervisor.execute(task, **hooks))
     return result
 
 
@@ -91,7 +91,7 @@ def values(result, term, analysis=0):
 def failures(result, analysis=0):
     fields = result.records.by_analysis[analysis][""].fields
     failed = np.flatnonzero(fields[STATUS] == Status.FAILED)
-    return {int(at): result.records.notes[int(fields[NOTE, at])] for at in failed}
+    return {int(index): result.records.notes[int(fields[NOTE, index])] for index in failed}
 
 
 def leftovers(project):
@@ -104,21 +104,21 @@ def leftovers(project):
     return found
 
 
-def test_global_generators_give_each_replication_its_own_numbers_in_any_order(project, guard):
+def test_global_generators_give_each_replication_its_own_numbers_in_any_order(project, supervisor):
     study = study_of(project)
-    first, again = compute(guard, study), compute(guard, study, [4, 5])
+    first, again = compute(supervisor, study), compute(supervisor, study, [4, 5])
     drawn = [(0, "python"), (0, "numpy"), (1, "python"), (1, "own")]
-    assert len({x for at, term in drawn for x in values(first, term, at)}) == 24
-    for at, term in drawn:
-        assert values(again, term, at) == values(first, term, at)[4:]
+    assert len({x for index, term in drawn for x in values(first, term, index)}) == 24
+    for index, term in drawn:
+        assert values(again, term, index) == values(first, term, index)[4:]
     assert len({*values(first, "process"), *values(again, "process")}) == 1
     assert values(first, "threads") == [1] * 6
 
 
-def test_a_timeout_inside_c_fails_with_its_stack_and_ends_its_programs(project, guard):
+def test_a_timeout_inside_c_fails_with_its_stack_and_ends_its_programs(project, supervisor):
     study = study_of(project, "timeout: 1", model="if number == 3: hold_the_gil()")
-    result = compute(guard, study)
-    assert (result.done, result.failed, result.barren) == (4, 1, 1)
+    result = compute(supervisor, study)
+    assert (result.done, result.failed, result.all_failed) == (4, 1, 1)
     assert values(result, "number")[:3] == [0, 1, 2]
     first_line, _, stack = failures(result)[3].partition("\n")
     assert first_line == "the model of a: it ran past the timeout of 1 s, at mine.py:14"
@@ -126,20 +126,20 @@ def test_a_timeout_inside_c_fails_with_its_stack_and_ends_its_programs(project, 
     wait_for(lambda: not leftovers(project))
 
 
-def test_a_method_that_hangs_fails_alone(project, guard):
-    result = compute(guard, study_of(project, "timeout: 1", method="time.sleep(900 * number)"))
+def test_a_method_that_hangs_fails_alone(project, supervisor):
+    result = compute(supervisor, study_of(project, "timeout: 1", method="time.sleep(900 * number)"))
     assert not failures(result)
     assert list(failures(result, 1)) == [1]
 
 
-def test_steps_that_are_too_slow_together_fail_together(project, guard):
+def test_steps_that_are_too_slow_together_fail_together(project, supervisor):
     study = study_of(project, "timeout: 2", model="time.sleep(1.5)", method="time.sleep(1.5)")
-    assert compute(guard, study, [0]).barren == 1
+    assert compute(supervisor, study, [0]).all_failed == 1
 
 
-def test_compiling_does_not_count_towards_the_timeout(project, guard):
+def test_compiling_does_not_count_towards_the_timeout(project, supervisor):
     slow = "import numba.core.compiler_lock as c\n    with c.global_compiler_lock: time.sleep(1.5)"
-    result = compute(guard, study_of(project, "timeout: 1", model=slow), [0])
+    result = compute(supervisor, study_of(project, "timeout: 1", model=slow), [0])
     assert not result.failed
     assert result.cost < 1
 
@@ -151,16 +151,16 @@ def test_compiling_does_not_count_towards_the_timeout(project, guard):
         "subprocess.run([sys.executable, '-c', 'import time; x = [0] * 10**7; time.sleep(99)'])",
     ],
 )
-def test_a_replication_fails_at_its_memory(project, guard, leak):
+def test_a_replication_fails_at_its_memory(project, supervisor, leak):
     model = f"if number == 1:\n        {leak}"
-    result = compute(guard, study_of(project, "memory: 60MB", model=model))
+    result = compute(supervisor, study_of(project, "memory: 60MB", model=model))
     assert list(failures(result)) == [1]
     assert "of memory, and `memory` allows 60 MB, at mine.py:" in failures(result)[1]
 
 
-def test_what_earlier_replications_leaked_fails_no_other(project, guard):
+def test_what_earlier_replications_leaked_fails_no_other(project, supervisor):
     model = "held.append(np.ones(3 * 10**6)); time.sleep(0.3)"
-    result = compute(guard, study_of(project, "memory: 60MB", model=model))
+    result = compute(supervisor, study_of(project, "memory: 60MB", model=model))
     assert not result.failed
     assert len(set(values(result, "process"))) == 2
 
@@ -175,39 +175,41 @@ def test_the_largest_process_is_ended_before_a_job_runs_out(monkeypatch, tmp_pat
     found = memory.control_groups(tmp_path)
     monkeypatch.setattr(memory, "control_groups", lambda: found)
     (group / "memory.stat").write_text("anon 500000000\nfile 490000000\nshmem 0\n")
-    assert memory.judge(400e6, None)[0] is None
+    assert memory.check_use(400e6, None)[0] is None
     (group / "memory.stat").write_text("anon 950000000\nfile 0\nshmem 0\n")
-    assert memory.judge(100e6, None)[0] is None
-    assert memory.judge(700e6, None)[0] == (
+    assert memory.check_use(100e6, None)[0] is None
+    assert memory.check_use(700e6, None)[0] == (
         "it used 700 MB of memory, and the job had only 50 MB of its 1.0 GB left"
     )
 
 
-def test_a_crash_that_does_not_recur_blames_nothing_and_one_that_does_is_placed(project, guard):
+def test_a_crash_that_does_not_recur_blames_nothing_and_one_that_does_is_placed(
+    project, supervisor
+):
     once = "if number == 1 and not (HERE / 'once').exists(): (HERE / 'once').touch(); os._exit(0)"
-    assert not compute(guard, study_of(project, model=once)).failed
-    guard.end_child()
-    result = compute(guard, study_of(project, method="if number == 2: ctypes.string_at(0)"))
+    assert not compute(supervisor, study_of(project, model=once)).failed
+    supervisor.end_child()
+    result = compute(supervisor, study_of(project, method="if number == 2: ctypes.string_at(0)"))
     assert not failures(result)
     assert "killed its worker (signal 11, Segmentation fault), at mine.py" in failures(result, 1)[2]
 
 
-def test_code_that_dies_as_it_loads_stops_the_run(project, guard):
+def test_code_that_dies_as_it_loads_stops_the_run(project, supervisor):
     study = study_of(project)
     study.code.sources["mine.py"] += "\nos._exit(4)"
     with pytest.raises(RunError, match=r"outside any model or method.*exit code 4"):
-        compute(guard, study)
+        compute(supervisor, study)
 
 
-def test_stopping_returns_every_finished_replication(project, guard):
+def test_stopping_returns_every_finished_replication(project, supervisor):
     study = study_of(project, model="if number == 4: hold_the_gil()")
-    result = compute(guard, study, stopped=(project.path / "stuck").exists)
+    result = compute(supervisor, study, stopped=(project.path / "stuck").exists)
     assert values(result, "number") == [0, 1, 2, 3]
     assert not result.failed
     wait_for(lambda: not leftovers(project))
 
 
-def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard, monkeypatch):
+def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, supervisor, monkeypatch):
     model = "if number == 7: hold_the_gil()\n    while number == 6: held.append(np.ones(10**6))"
     study = study_of(project, model=model)
     project.write(
@@ -216,7 +218,7 @@ def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard
     monkeypatch.setenv("PYTHONPATH", str(project.path / "site"))
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "200")
     other = SupervisorClient.spawn()
-    spawned, forked = compute(other, study), compute(guard, study)
+    spawned, forked = compute(other, study), compute(supervisor, study)
     for term in ("python", "numpy", "order"):
         assert values(spawned, term) == values(forked, term)
     assert "the job had only" in failures(compute(other, study, [6]))[0]
@@ -234,7 +236,7 @@ def test_without_forks_in_a_small_job_and_with_a_worker_that_dies(project, guard
 
 
 def test_a_plan_does_not_hang_or_touch_the_callers_generators(project, monkeypatch):
-    monkeypatch.setattr(pilot, "PATIENCE", 1)
+    monkeypatch.setattr(pilot, "WAIT_SECONDS", 1)
     before = random.getstate(), str(np.random.get_state())  # noqa: NPY002
     study = study_of(project, model="hold_the_gil()")
     work = Work(study.scenarios[0], (0, 1), (), np.arange(6), shares=False)
@@ -245,7 +247,7 @@ def test_a_plan_does_not_hang_or_touch_the_callers_generators(project, monkeypat
     wait_for(lambda: not leftovers(project))
 
 
-def test_a_guard_that_is_terminated_clears_up_and_blames_nothing(project):
+def test_a_supervisor_that_is_terminated_clears_up_and_blames_nothing(project):
     study, other = study_of(project, model="hold_the_gil()"), SupervisorClient.spawn()
     tasks, (scenario,) = TaskFactory(study), study.scenarios
     task = tasks.task([tasks.block(scenario, (0,), np.arange(1))], 1, [scenario])
@@ -255,5 +257,5 @@ def test_a_guard_that_is_terminated_clears_up_and_blames_nothing(project):
             with contextlib.suppress(psutil.NoSuchProcess):
                 psutil.Process(int(stuck.read_text().split()[1])).parent().terminate()
 
-    assert other.carry_out(task, terminate) is None
+    assert other.execute(task, terminate) is None
     wait_for(lambda: not leftovers(project))

@@ -71,11 +71,11 @@ def states(jobs: Collection[SlurmJob]) -> dict[SlurmJob, JobState]:
     for cluster, where, ids in _by_cluster(jobs):
         options = "--noheader", "--all", "--states=all", "--format=%i|%T|%r|%k"
         try:
-            listing = _insist("squeue", *where, *options, f"--jobs={','.join(ids)}")
+            listing = _call_with_retries("squeue", *where, *options, f"--jobs={','.join(ids)}")
         except RunError as error:
             if _FORGOTTEN not in str(error):
                 unknown = JobState("UNKNOWN", str(error).splitlines()[-1])
-                found |= {SlurmJob(one, cluster): unknown for one in ids}
+                found |= {SlurmJob(job_id, cluster): unknown for job_id in ids}
             continue
         for line in listing.splitlines():
             number, *cells = line.strip().split("|", 3)
@@ -86,16 +86,16 @@ def states(jobs: Collection[SlurmJob]) -> dict[SlurmJob, JobState]:
 
 
 def node_addresses() -> list[str]:
-    return _insist("sinfo", "--noheader", "--all", "--Node", "--format=%o").split()
+    return _call_with_retries("sinfo", "--noheader", "--all", "--Node", "--format=%o").split()
 
 
 def cancel(jobs: Collection[SlurmJob]) -> None:
     for _, where, ids in _by_cluster(jobs):
-        _insist("scancel", *where, "--quiet", *ids)
+        _call_with_retries("scancel", *where, "--quiet", *ids)
 
 
 def requeue_this_job() -> None:
-    _insist("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
+    _call_with_retries("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
 
 
 def _by_cluster(jobs: Collection[SlurmJob]) -> Iterator[tuple[str | None, list[str], list[str]]]:
@@ -112,7 +112,7 @@ def _sbatch(script: str, *options: str) -> str:
         raise InputError(f"SLURM refused the job:\n{error}") from None
 
 
-def _insist(*command: str) -> str:
+def _call_with_retries(*command: str) -> str:
     for pause in _PAUSES:
         try:
             return _call(command, environment.for_queries())

@@ -4,9 +4,9 @@ import os
 import re
 
 _FILTERS = ("SQUEUE_", "SCANCEL_", "SCONTROL_", "SINFO_", "SLURM_CLUSTERS")
-_OF_AN_ALLOCATION = ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_")
-_OF_THE_SITE = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS")
-_OURS_TO_SET = re.compile(
+_ALLOCATION_PREFIXES = ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_")
+_SITE_VARIABLES = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS")
+_OWN_OPTIONS = re.compile(
     "SBATCH_(ARRAY_INX|ERROR|MEM_BIND.*|MEM_PER_.*|(NO_)?REQUEUE|SIGNAL|TIMELIMIT|WAIT)"
 )
 
@@ -32,6 +32,6 @@ def for_sbatch(script: str) -> dict[str, str]:
         name: value
         for name, value in os.environ.items()
         if name not in overruled
-        and not _OURS_TO_SET.fullmatch(name)
-        and (name in _OF_THE_SITE or not name.startswith(_OF_AN_ALLOCATION))
+        and not _OWN_OPTIONS.fullmatch(name)
+        and (name in _SITE_VARIABLES or not name.startswith(_ALLOCATION_PREFIXES))
     }

@@ -24,7 +24,7 @@ from macrorep_core.errors import InputError
 _POLL = 2.0
 _SLOWEST_POLL = 30.0
 _SLOW_START = 90.0
-_NOT_ITS_FAULT = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
+_EXTERNAL_ENDINGS = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
 _PENDING = JobState("PENDING")
 
 
@@ -44,19 +44,19 @@ class _TrackedJob:
 class JobManager:
     """Keeps as many jobs in the queue as the work can use."""
 
-    def __init__(self, profile: Profile, site: ClusterContext, client: Any, script: str) -> None:
-        self._profile, self._site, self._client, self._script = profile, site, client, script
+    def __init__(self, profile: Profile, context: ClusterContext, client: Any, script: str) -> None:
+        self._profile, self._context, self._client, self._script = profile, context, client, script
         self._jobs: dict[SlurmJob, _TrackedJob] = {}
         self._ended: deque[JobSummary] = deque(maxlen=5)
-        self._said: set[str] = set()
+        self._noted: set[str] = set()
         self._failed_starts = self._idle_turns = 0
         self._ever_joined = False
         self._next_poll = self._next_submit = self._advanced_at = 0.0
         self._interval = _POLL
-        self._shape = (0, 0)
+        self._last_counts = (0, 0)
         # A busy controller may take a minute to answer, in which the workers would run dry.
-        self._asker = ThreadPoolExecutor(1)
-        self._answer: Future[dict[SlurmJob, JobState]] | None = None
+        self._query_thread = ThreadPoolExecutor(1)
+        self._query: Future[dict[SlurmJob, JobState]] | None = None
 
     @contextlib.contextmanager
     def submitted(self) -> Iterator[None]:
@@ -66,77 +66,79 @@ class JobManager:
         finally:
             with interrupts.deferred():
                 self._cancel(list(self._jobs))
-                self._asker.shutdown(wait=False)
+                self._query_thread.shutdown(wait=False)
 
     def summaries(self) -> list[JobSummary]:
-        return [*(_summary(job, known) for job, known in self._jobs.items()), *self._ended]
+        return [*(_summary(job, tracked) for job, tracked in self._jobs.items()), *self._ended]
 
     def advanced(self) -> None:
         self._advanced_at, self._idle_turns = time.monotonic(), 0
 
-    def tend(self, wanted: int, workers: int) -> None:
+    def poll(self, wanted: int, workers: int) -> None:
         needed = min(self._profile.jobs, max(math.ceil(wanted / self._profile.cores), 1))
-        if self._answer and self._answer.done():
-            states, self._answer = self._answer.result(), None
+        if self._query and self._query.done():
+            states, self._query = self._query.result(), None
             for job in states.keys() & self._jobs.keys():
-                self._learn(job, states[job])
+                self._update_job(job, states[job])
             self._submit_up_to(needed)
         # Asking SLURM is costly for a site, so ask less often while nothing changes.
-        if (needed, workers) != self._shape:
-            self._shape, self._interval = (needed, workers), _POLL
+        if (needed, workers) != self._last_counts:
+            self._last_counts, self._interval = (needed, workers), _POLL
             self._next_poll = min(self._next_poll, time.monotonic() + _POLL / 4)
         if time.monotonic() >= self._next_poll:
             self._next_poll = time.monotonic() + self._interval
             self._interval = min(self._interval * 1.2, _SLOWEST_POLL)
-            self._poll(needed)
+            self._refresh(needed)
 
-    def _poll(self, needed: int) -> None:
+    def _refresh(self, needed: int) -> None:
         workers, tasks = Counter[str](), Counter[str]()
         for worker in self._client.run_on_scheduler(internals.workers):
             number = worker.name.partition("-")[0]
             workers[number] += 1
             tasks[number] += worker.tasks
-        for job, known in self._jobs.items():
-            known.workers = workers[job.id]
-            if known.workers:
-                known.state, known.empty_since = JobState("RUNNING"), None
-                known.joined_at = known.joined_at or time.monotonic()
+        for job, tracked in self._jobs.items():
+            tracked.workers = workers[job.id]
+            if tracked.workers:
+                tracked.state, tracked.empty_since = JobState("RUNNING"), None
+                tracked.joined_at = tracked.joined_at or time.monotonic()
                 self._ever_joined, self._failed_starts = True, 0
         idle = sorted((job for job in self._jobs if not tasks[job.id]), key=lambda j: workers[j.id])
         if surplus := idle[: max(len(self._jobs) - needed, 0)]:
             self._cancel(surplus)
-            self._site.observer.note(f"released {count(len(surplus), 'job')}")
-        if not self._answer and (empty := [job for job in self._jobs if not workers[job.id]]):
-            self._answer = self._asker.submit(commands.states, empty)
+            self._context.observer.note(f"released {count(len(surplus), 'job')}")
+        if not self._query and (empty := [job for job in self._jobs if not workers[job.id]]):
+            self._query = self._query_thread.submit(commands.states, empty)
         self._submit_up_to(needed)
 
-    def _learn(self, job: SlurmJob, state: JobState) -> None:
-        known, log = self._jobs[job], scripts.log_of(self._site.folder.logs, "worker", job.id)
-        known.state = state
+    def _update_job(self, job: SlurmJob, state: JobState) -> None:
+        tracked, log = self._jobs[job], scripts.log_of(self._context.folder.logs, "worker", job.id)
+        tracked.state = state
         if state.ended:
             self._ended.appendleft(_summary(job, self._jobs.pop(job))._replace(workers=0))
-            if not known.joined_at and state.state not in _NOT_ITS_FAULT:
+            if not tracked.joined_at and state.state not in _EXTERNAL_ENDINGS:
                 self._failed_start(f"job {job.id} ended ({state}) before its workers joined", log)
                 return
             if state.state == "TIMEOUT":
-                self._timed_out(known)
-            self._site.observer.note(
+                self._timed_out(tracked)
+            self._context.observer.note(
                 f"job {job.id} ended ({state.state}), and is replaced if needed"
             )
         elif state.unknown:
-            self._say(f"the state of the jobs is unknown, and will be asked again: {state.reason}")
+            self._note_once(
+                f"the state of the jobs is unknown, and will be asked again: {state.reason}"
+            )
         elif state.state == "PENDING" and state.reason:
-            self._say(f"jobs are pending: {state.reason}")
+            self._note_once(f"jobs are pending: {state.reason}")
         elif state.state == "RUNNING":
-            known.empty_since = known.empty_since or time.monotonic()
-            if time.monotonic() - known.empty_since > _SLOW_START:
-                self._say(f"job {job.id} runs, but has no workers: see {log}")
+            tracked.empty_since = tracked.empty_since or time.monotonic()
+            if time.monotonic() - tracked.empty_since > _SLOW_START:
+                self._note_once(f"job {job.id} runs, but has no workers: see {log}")
 
-    def _timed_out(self, known: _TrackedJob) -> None:
+    def _timed_out(self, tracked: _TrackedJob) -> None:
         """Jobs that ran side by side count as one turn."""
-        if self._advanced_at < (known.joined_at or 0) and known.turn >= self._idle_turns:
+        if self._advanced_at < (tracked.joined_at or 0) and tracked.turn >= self._idle_turns:
             self._idle_turns += 1
-            idle_turn(self._idle_turns, self._profile, self._site.observer)
+            idle_turn(self._idle_turns, self._profile, self._context.observer)
 
     def _failed_start(self, what: str, log: Path) -> None:
         if log.exists():
@@ -148,7 +150,7 @@ class JobManager:
         # One bad node among good ones should not end the run.
         if self._failed_starts > (3 * self._profile.jobs if self._ever_joined else 1):
             raise RunError(message)
-        self._site.observer.warn(message)
+        self._context.observer.warn(message)
 
     def _submit_up_to(self, needed: int) -> None:
         while len(self._jobs) < needed and time.monotonic() > self._next_submit:
@@ -160,25 +162,25 @@ class JobManager:
                 if not self._jobs and not self._ever_joined:
                     raise
                 # Most likely a limit on the number of jobs, so go on with those there are.
-                self._say(str(refusal))
+                self._note_once(str(refusal))
                 self._next_submit = time.monotonic() + _SLOWEST_POLL
                 return
-            self._site.observer.note(f"submitted job {job.id}")
+            self._context.observer.note(f"submitted job {job.id}")
 
     def _cancel(self, jobs: list[SlurmJob]) -> None:
         try:
             commands.cancel(jobs)
         except RunError as error:
             ids = ", ".join(job.id for job in jobs)
-            self._site.observer.warn(f"could not cancel jobs {ids}: {error}")
+            self._context.observer.warn(f"could not cancel jobs {ids}: {error}")
         for job in jobs:
             del self._jobs[job]
 
-    def _say(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self._site.observer.note(text)
+    def _note_once(self, text: str) -> None:
+        if text not in self._noted:
+            self._noted.add(text)
+            self._context.observer.note(text)
 
 
-def _summary(job: SlurmJob, known: _TrackedJob) -> JobSummary:
-    return JobSummary(job.id, known.state.state, known.state.reason, known.workers)
+def _summary(job: SlurmJob, tracked: _TrackedJob) -> JobSummary:
+    return JobSummary(job.id, tracked.state.state, tracked.state.reason, tracked.workers)

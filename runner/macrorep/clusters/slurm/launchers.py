@@ -20,7 +20,7 @@ from macrorep.support.files import write_private
 from macrorep.support.processes import SAME_HASHES, python_module
 from macrorep.version import __version__
 
-_PATIENCE = 30.0
+_SHORTAGE_SECONDS = 30.0
 """Seconds for which a job's workers may stay too few before that is said."""
 
 
@@ -34,13 +34,13 @@ class _Slurm:
 
     @contextlib.contextmanager
     def _scheduler(
-        self, site: ClusterContext, interface: str | None, host: str | None
+        self, context: ClusterContext, interface: str | None, host: str | None
     ) -> Iterator[tuple[Scheduler, Path]]:
         """A scheduler, and the file of settings and keys by which nodes join it."""
         host = network.scheduler_address(interface, host)
-        site.folder.logs.mkdir(exist_ok=True)
-        path = site.scratch / "keys.json"
-        with own_scheduler(site, host) as scheduler:
+        context.folder.logs.mkdir(exist_ok=True)
+        path = context.scratch / "keys.json"
+        with own_scheduler(context, host) as scheduler:
             settings = scheduler.settings | self._profile.worker_settings()
             # The nodes' Python may be another one, with packages of its own.
             settings |= {"version": __version__} | ({"path": []} if self._profile.python else {})
@@ -59,23 +59,23 @@ class WorkerJobs(_Slurm):
         super().fit(memory, scenario)
 
     @contextlib.contextmanager
-    def start(self, site: ClusterContext) -> Iterator[Cluster]:
-        profile, logs = self._profile, site.folder.logs
-        with self._scheduler(site, profile.scheduler_interface, profile.scheduler_host) as (
+    def start(self, context: ClusterContext) -> Iterator[Cluster]:
+        profile, logs = self._profile, context.folder.logs
+        with self._scheduler(context, profile.scheduler_interface, profile.scheduler_host) as (
             scheduler,
             path,
         ):
             jobs = JobManager(
                 profile,
-                site,
+                context,
                 scheduler.client,
-                scripts.worker_script(profile, site.name, logs, path),
+                scripts.worker_script(profile, context.name, logs, path),
             )
             with jobs.submitted():
                 expected = profile.jobs * profile.cores
                 yield Cluster(
                     scheduler.client,
-                    jobs.tend,
+                    jobs.poll,
                     expected,
                     scheduler.dashboard,
                     _tunnel(scheduler),
@@ -89,12 +89,12 @@ class Allocation(_Slurm):
     """The driver is inside a job, and starts workers on each of its nodes."""
 
     @contextlib.contextmanager
-    def start(self, site: ClusterContext) -> Iterator[Cluster]:
+    def start(self, context: ClusterContext) -> Iterator[Cluster]:
         profile, nodes = self._profile, int(os.environ["SLURM_JOB_NUM_NODES"])
         job = os.environ["SLURM_JOB_ID"]
-        log = scripts.log_of(site.folder.logs, "job", job)
+        log = scripts.log_of(context.folder.logs, "job", job)
         # The scheduler is on a compute node here, so it is on the workers' network.
-        with self._scheduler(site, profile.worker_interface, profile.worker_host) as (
+        with self._scheduler(context, profile.worker_interface, profile.worker_host) as (
             scheduler,
             path,
         ):
@@ -105,31 +105,31 @@ class Allocation(_Slurm):
             ]  # fmt: skip
             variables = environment.for_queries() | SAME_HASHES
             step = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=variables)
-            crew = WorkerCountCheck(nodes * profile.cores, site.observer)
+            worker_count = WorkerCountCheck(nodes * profile.cores, context.observer)
 
-            def tend(_wanted: int, workers: int) -> None:
+            def poll(_wanted: int, workers: int) -> None:
                 if step.poll() is not None:
                     raise RunError(
                         f"the workers have ended (exit code {step.returncode}): see {log}"
                     )
-                crew.count(workers, time.monotonic())
+                worker_count.count(workers, time.monotonic())
 
             tunnel = _tunnel(scheduler, os.environ.get("SLURM_SUBMIT_HOST"))
             try:
                 yield Cluster(
                     scheduler.client,
-                    tend,
-                    crew.expected,
+                    poll,
+                    worker_count.expected,
                     scheduler.dashboard,
                     tunnel,
                     log,
-                    jobs=lambda: [JobSummary(job, "RUNNING", "", crew.present)],
+                    jobs=lambda: [JobSummary(job, "RUNNING", "", worker_count.present)],
                 )
             except BaseException:
                 step.terminate()
                 raise
             finally:
-                crew.conclude()
+                worker_count.conclude()
         # The workers leave with their scheduler.
         with contextlib.suppress(subprocess.TimeoutExpired):
             step.wait(5)
@@ -140,18 +140,22 @@ class WorkerCountCheck:
 
     def __init__(self, expected: int, observer: Observer) -> None:
         self.expected, self._observer = expected, observer
-        self.present, self._said = 0, expected
+        self.present, self._reported = 0, expected
         self._since: float | None = None
 
     def count(self, workers: int, now: float) -> None:
         # Workers take a while to join, and one that dies is soon replaced.
         if workers != self.present or self._since is None:
             self.present, self._since = workers, now
-        if workers >= self.expected > self._said:
-            self._said = self.expected
+        if workers >= self.expected > self._reported:
+            self._reported = self.expected
             self._observer.note(f"all {self.expected:,} workers are there now")
-        elif workers < self.expected and workers != self._said and now - self._since > _PATIENCE:
-            self._said = workers
+        elif (
+            workers < self.expected
+            and workers != self._reported
+            and now - self._since > _SHORTAGE_SECONDS
+        ):
+            self._reported = workers
             self._observer.warn(
                 f"going on with {workers:,} of {self.expected:,} workers: the others have not "
                 "joined, or were lost. The job's log has what their nodes said"

@@ -25,7 +25,7 @@ from macrorep.replication.computing import HaltedStep
 from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import audit, compiling
-from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Place, Task
+from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Position, Task
 from macrorep.worker.task_loop import run_task
 from macrorep_core.errors import InputError
 
@@ -57,7 +57,7 @@ class ChildStatus(NamedTuple):
     step: str = ""
 
     @property
-    def place(self) -> Place:
+    def position(self) -> Position:
         return self.block, self.number
 
 
@@ -71,9 +71,9 @@ class HaltReason(NamedTuple):
 
 class ChildRequest(NamedTuple):
     task: Task
-    finished: dict[Place, FinishedReplication]
+    finished: dict[Position, FinishedReplication]
     """By a process that was ended."""
-    verdicts: dict[tuple[Place, str], HaltReason]
+    halts: dict[tuple[Position, str], HaltReason]
     """By place and step, or `ANY_STEP`."""
 
 
@@ -84,8 +84,8 @@ class SharedStatus:
         self.journal, self.stack, self.scratch = (folder / n for n in ("journal", "stack", "tmp"))
         if not self.scratch.exists():
             self.scratch.mkdir()
-            (folder / "doing").write_bytes(_LAYOUT.pack(*ChildStatus()[:-1], b""))
-        with (folder / "doing").open("r+b") as file:
+            (folder / "status").write_bytes(_LAYOUT.pack(*ChildStatus()[:-1], b""))
+        with (folder / "status").open("r+b") as file:
             self._shared = mmap.mmap(file.fileno(), 0)
 
     def write(self, block: int, number: int, *times: float, step: str = "") -> None:
@@ -102,14 +102,14 @@ class SharedStatus:
     def close(self) -> None:
         self._shared.close()
 
-    def finished(self) -> dict[Place, FinishedReplication]:
+    def finished(self) -> dict[Position, FinishedReplication]:
         """What the journal holds. The rest is computed again."""
         found = {}
         # The last entry may be cut short, and any may hold an object that only users' code knows.
         with contextlib.suppress(Exception), self.journal.open("rb") as file:
             while True:
-                place, finished = pickle.load(file)
-                found[place] = finished
+                position, finished = pickle.load(file)
+                found[position] = finished
         return found
 
     def frames(self) -> list[Frame]:
@@ -133,30 +133,33 @@ def main(connection: Connection, folder: Path, inherited: list[Connection]) -> N
         other.close()
     processes.lead_group()
     multiprocessing.set_start_method(None, force=True)  # For a model to choose.
-    slate = SharedStatus(folder)
-    os.environ[processes.SCRATCH] = str(slate.scratch)
-    with slate.stack.open("wb") as stack, slate.journal.open("ab", buffering=0) as journal:
+    shared_status = SharedStatus(folder)
+    os.environ[processes.SCRATCH] = str(shared_status.scratch)
+    with (
+        shared_status.stack.open("wb") as stack,
+        shared_status.journal.open("ab", buffering=0) as journal,
+    ):
         faulthandler.enable(stack, all_threads=False)
         if SHOW_STACK:
             faulthandler.register(SHOW_STACK, stack, all_threads=False, chain=True)
         with contextlib.suppress(EOFError, ConnectionError):
             connection.send(None)
-            order = connection.recv()
+            request = connection.recv()
             with contextlib.suppress(OSError):  # This machine may not have it.
-                os.chdir(order.task.setting.working)
-            audit.start(order.task.setting.folder)
+                os.chdir(request.task.context.working_folder)
+            audit.start(request.task.context.folder)
             while True:
-                connection.send_bytes(pickle.dumps(_carry_out(order, slate, journal)))
-                order = connection.recv()
+                connection.send_bytes(pickle.dumps(_execute(request, shared_status, journal)))
+                request = connection.recv()
 
 
-def _carry_out(
-    order: ChildRequest, slate: SharedStatus, journal: BinaryIO
+def _execute(
+    request: ChildRequest, shared_status: SharedStatus, journal: BinaryIO
 ) -> list[BlockResult] | Exception:
-    watch = _Journal(order, slate, journal)
-    compiling.on_change[:] = [watch.pause]
+    recorder = _Journal(request, shared_status, journal)
+    compiling.on_change[:] = [recorder.pause]
     try:
-        results = run_task(order.task, finish=watch.finish)
+        results = run_task(request.task, finish=recorder.finish)
     except (InputError, OSError, RunError) as error:
         return error
     except Exception as error:  # It may be of a class that only this process knows.
@@ -166,52 +169,54 @@ def _carry_out(
         for stream in (sys.stdout, sys.stderr):
             with contextlib.suppress(Exception):
                 stream.flush()
-    for ((at, _), _), verdict in order.verdicts.items():
-        timed_out = results[at].timed_out or verdict.timed_out
-        results[at] = results[at]._replace(crashed=True, timed_out=timed_out)
+    for ((index, _), _), halt in request.halts.items():
+        timed_out = results[index].timed_out or halt.timed_out
+        results[index] = results[index]._replace(crashed=True, timed_out=timed_out)
     return results
 
 
 class _Journal:
-    def __init__(self, order: ChildRequest, slate: SharedStatus, file: BinaryIO) -> None:
-        self._order, self._slate, self._file = order, slate, file
-        self._place, self._step = ChildStatus().place, ""
+    def __init__(self, request: ChildRequest, shared_status: SharedStatus, file: BinaryIO) -> None:
+        self._request, self._shared_status, self._file = request, shared_status, file
+        self._position, self._step = ChildStatus().position, ""
         self._began = self._step_began = math.inf
         self._paused = self._longest = 0.0
 
-    def finish(self, place: Place, compute: Compute) -> FinishedReplication:
-        if place in self._order.finished:
-            return self._order.finished[place]
-        self._place, self._step = place, ""
+    def finish(self, position: Position, compute: Compute) -> FinishedReplication:
+        if position in self._request.finished:
+            return self._request.finished[position]
+        self._position, self._step = position, ""
         self._began = self._step_began = time.monotonic()
-        self._say()
-        scenario = hash(self._order.task.blocks[place[0]].job)
-        finished = compute(place[1], self._enter)._replace(facts=audit.facts(scenario))
+        self._publish()
+        scenario = hash(self._request.task.blocks[position[0]].spec)
+        finished = compute(position[1], self._enter)._replace(audit_report=audit.report(scenario))
         # What cannot be written is only computed again, should this process be ended.
         with contextlib.suppress(Exception):
-            self._file.write(pickle.dumps((place, finished)))
+            self._file.write(pickle.dumps((position, finished)))
         self._longest = max(self._longest, finished.seconds)
-        self._place, self._began = ChildStatus().place, math.inf
-        self._say()
+        self._position, self._began = ChildStatus().position, math.inf
+        self._publish()
         return finished
 
     def pause(self, paused: bool) -> None:
         if paused:
             self._paused = time.monotonic()
-            self._slate.write(*self._place, math.inf, math.inf, self._longest, step=self._step)
+            self._shared_status.write(
+                *self._position, math.inf, math.inf, self._longest, step=self._step
+            )
         else:
             self._began += time.monotonic() - self._paused
             self._step_began += time.monotonic() - self._paused
-            self._say()
+            self._publish()
 
     def _enter(self, step: str) -> None:
         self._step, self._step_began = step, time.monotonic()
-        self._say()
-        if verdicts := self._order.verdicts:
-            named = self._slate.read().step  # As the guard knows it, if it is very long.
-            if found := verdicts.get((self._place, named)) or verdicts.get((self._place, ANY_STEP)):
+        self._publish()
+        if halts := self._request.halts:
+            named = self._shared_status.read().step  # As the guard knows it, if it is very long.
+            if found := halts.get((self._position, named)) or halts.get((self._position, ANY_STEP)):
                 raise HaltedStep(found.reason, found.stack)
 
-    def _say(self) -> None:
+    def _publish(self) -> None:
         times = self._began, self._step_began, self._longest
-        self._slate.write(*self._place, *times, step=self._step)
+        self._shared_status.write(*self._position, *times, step=self._step)

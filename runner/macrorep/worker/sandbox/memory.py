@@ -12,7 +12,7 @@ import psutil
 from macrorep.support import processes
 from macrorep.support.text import size
 
-_FASTEST = 4e9
+_MAX_BYTES_A_SECOND = 4e9
 """Bytes a second at which a process can take up memory."""
 _RESERVE = 0.05
 _MIN_RESERVE = 200e6
@@ -35,34 +35,34 @@ class MemoryGauge:
         """What is wrong, if anything, and else for how many seconds nothing can be."""
         own = _private(self._process) - self._idle
         others = processes.descendants(self._process.pid)
-        excess, spare = judge(own + sum(map(_private, others)), limit)
+        excess, spare = check_use(own + sum(map(_private, others)), limit)
         if excess and others:  # Forks share most of their memory, which is slow to find out.
-            excess, spare = judge(own + sum(map(_unshared, others)), limit)
-        return excess, spare / _FASTEST
+            excess, spare = check_use(own + sum(map(_unshared, others)), limit)
+        return excess, spare / _MAX_BYTES_A_SECOND
 
 
-def judge(use: float, limit: int | None) -> tuple[str | None, float]:
+def check_use(use: float, limit: int | None) -> tuple[str | None, float]:
     """What is wrong with this use, if anything, and else how many more bytes may be used."""
     if limit and use > limit:
         return f"it used {size(use)} of memory, and `memory` allows {size(limit)}", 0
     spare = limit - use if limit else math.inf
-    for room in _rooms(use):
+    for scope in _limits(use):
         # In proportion to use, so that of several processes the largest is ended first.
-        reserve = min(use / 8, max(_RESERVE * room.total, _MIN_RESERVE))
-        if room.free < reserve:
-            left = f"{size(max(room.free, 0))} of its {size(room.total)}"
-            return f"it used {size(use)} of memory, and {room.name} had only {left} left", 0
-        spare = min(spare, room.free - reserve)
+        reserve = min(use / 8, max(_RESERVE * scope.total, _MIN_RESERVE))
+        if scope.free < reserve:
+            left = f"{size(max(scope.free, 0))} of its {size(scope.total)}"
+            return f"it used {size(use)} of memory, and {scope.name} had only {left} left", 0
+        spare = min(spare, scope.free - reserve)
     return None, spare
 
 
-def _rooms(use: float) -> list[MemoryLimit]:
+def _limits(use: float) -> list[MemoryLimit]:
     """The machine, and each limit that this process is under."""
     machine = psutil.virtual_memory()
     found = [MemoryLimit("the machine", machine.total, machine.available)]
     for group, limit in control_groups():
         with contextlib.suppress(OSError, ValueError):
-            found.append(MemoryLimit("the job", limit, limit - _held_by(group)))
+            found.append(MemoryLimit("the job", limit, limit - _used_by(group)))
     if granted := _granted_by_slurm():  # Not every site enforces it through a control group.
         found.append(MemoryLimit("the job", granted, granted - use))
     return found
@@ -86,11 +86,11 @@ def control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
     return found
 
 
-def _held_by(group: Path) -> int:
+def _used_by(group: Path) -> int:
     """Without the cache of files, which the system gives up when it must."""
-    figures = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-    names = ("total_rss", "total_shmem") if "total_rss" in figures else ("anon", "shmem")
-    return sum(int(figures.get(name, 0)) for name in names)
+    statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    names = ("total_rss", "total_shmem") if "total_rss" in statistics else ("anon", "shmem")
+    return sum(int(statistics.get(name, 0)) for name in names)
 
 
 def _granted_by_slurm() -> int:

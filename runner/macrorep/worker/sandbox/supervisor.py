@@ -55,7 +55,7 @@ class SlowStepNotice(NamedTuple):
 
 
 class _Fault(NamedTuple):
-    doing: ChildStatus
+    status: ChildStatus
     reason: str
     certain: bool
     """Whether the replication is to blame. If not, it gets one more try in a new process."""
@@ -79,16 +79,16 @@ def serve(worker: Connection) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), hang_up)
     processes.keep_freed_memory()
-    guard = _Supervisor(worker)
+    supervisor = _Supervisor(worker)
     try:
         with contextlib.suppress(EOFError, ConnectionError):
             while worker.poll(_MAX_IDLE):
                 if isinstance(task := worker.recv(), Task):
-                    worker.send(guard.answer(task))
+                    worker.send(supervisor.answer(task))
                 else:
-                    guard.dismiss()
+                    supervisor.end_children()
     finally:
-        guard.dismiss()
+        supervisor.end_children()
 
 
 class _Supervisor:
@@ -97,56 +97,56 @@ class _Supervisor:
         self._children: dict[bool, _Child] = {}
         """By whether it is for a task apart."""
 
-    def dismiss(self) -> None:
+    def end_children(self) -> None:
         while self._children:
             self._children.popitem()[1].end()
 
     def answer(self, task: Task) -> bytes:
         try:
-            return self._carry_out(task)
+            return self._execute(task)
         except ConnectionError:
             raise
         except (RunError, OSError) as error:
             return pickle.dumps(RunError(f"cannot run your code: {error}"))
         finally:
-            if apart := self._children.pop(True, None):
-                apart.end()
+            if isolated := self._children.pop(True, None):
+                isolated.end()
 
-    def _carry_out(self, task: Task) -> bytes:
-        order, suspected = ChildRequest(task, {}, {}), set[object]()
-        apart = bool(task.apart)
+    def _execute(self, task: Task) -> bytes:
+        request, suspected = ChildRequest(task, {}, {}), set[object]()
+        isolated = bool(task.isolation)
         while True:
-            if apart not in self._children:
-                others = [self._worker, *(one.connection for one in self._children.values())]
-                self._children[apart] = _Child(others)
-            running = self._children[apart]
-            ending = self._watch(running, order)
-            if isinstance(ending, bytes):
-                return ending
-            running.kill(for_stack=ending is not None)
-            order.finished.update(advanced := running.slate.finished())
-            stack = running.slate.frames()
-            self._children.pop(apart).end()
-            if ending is None or (advanced and ending.doing.block < 0 and not task.apart):
-                return pickle.dumps(salvage(task, order.finished))
-            doing, reason, certain, whole, timed_out = ending
-            key = doing.place, doing.step
-            if doing.block >= 0 and not task.apart:
+            if isolated not in self._children:
+                others = [self._worker, *(other.connection for other in self._children.values())]
+                self._children[isolated] = _Child(others)
+            running = self._children[isolated]
+            outcome = self._watch(running, request)
+            if isinstance(outcome, bytes):
+                return outcome
+            running.kill(for_stack=outcome is not None)
+            request.finished.update(journalled := running.shared_status.finished())
+            stack = running.shared_status.frames()
+            self._children.pop(isolated).end()
+            if outcome is None or (journalled and outcome.status.block < 0 and not task.isolation):
+                return pickle.dumps(salvage(task, request.finished))
+            status, reason, certain, whole, timed_out = outcome
+            key = status.position, status.step
+            if status.block >= 0 and not task.isolation:
                 # The task returns soon, since its time may be up.
-                order = order._replace(task=order.task.through(doing.number))
+                request = request._replace(task=request.task.up_to(status.number))
             if not certain and key not in suspected:
                 suspected.add(key)
-            elif doing.block < 0 or (doing.place, ANY_STEP) in order.verdicts:
+            elif status.block < 0 or (status.position, ANY_STEP) in request.halts:
                 raise RunError(f"outside any model or method, {reason}")
             else:
-                step = ANY_STEP if whole or key in order.verdicts else doing.step
-                order.verdicts[doing.place, step] = HaltReason(reason, stack, timed_out)
+                step = ANY_STEP if whole or key in request.halts else status.step
+                request.halts[status.position, step] = HaltReason(reason, stack, timed_out)
 
-    def _watch(self, running: "_Child", order: ChildRequest) -> bytes | _Fault | None:
+    def _watch(self, running: "_Child", request: ChildRequest) -> bytes | _Fault | None:
         """The child's answer, or what went wrong, or None if the task is to stop."""
-        task = order.task
-        timeout = task.setting.timeout or math.inf
-        running.send(order)
+        task = request.task
+        timeout = task.context.timeout or math.inf
+        running.send(request)
         deadline, pause = math.inf, _TICK
         reported = None
         while True:
@@ -156,27 +156,29 @@ class _Supervisor:
             if self._worker in ready:
                 self._worker.recv()
                 return None
-            doing, now = running.slate.read(), time.monotonic()
+            status, now = running.shared_status.read(), time.monotonic()
             if running.connection in ready or not running.process.is_alive():
-                return _Fault(doing, f"it killed its worker ({running.cause()})", certain=False)
-            if task.apart and doing.block >= 0:
-                deadline = min(deadline, now + task.apart.limit)
+                return _Fault(status, f"it killed its worker ({running.cause()})", certain=False)
+            if task.isolation and status.block >= 0:
+                deadline = min(deadline, now + task.isolation.max_seconds)
             if now > deadline:
                 return None
-            if (seconds := now - doing.began) > timeout:
-                whole = now - doing.step_began < seconds / 2
+            if (seconds := now - status.began) > timeout:
+                whole = now - status.step_began < seconds / 2
                 reason = f"it ran past the timeout of {timeout:g} s"
-                return _Fault(doing, reason, certain=True, whole=whole, timed_out=True)
-            excess, spare_seconds = running.gauge.read(task.setting.memory)
+                return _Fault(status, reason, certain=True, whole=whole, timed_out=True)
+            excess, spare_seconds = running.gauge.read(task.context.memory)
             if excess:
                 # Otherwise the memory may be what earlier replications have left behind.
-                first = not running.used and not running.slate.journal.stat().st_size
-                return _Fault(doing, excess, certain=first)
-            if reported is None or reported[0] != doing.place:
-                reported = doing.place, FIRST_REPORT
+                first = not running.used and not running.shared_status.journal.stat().st_size
+                return _Fault(status, excess, certain=first)
+            if reported is None or reported[0] != status.position:
+                reported = status.position, FIRST_REPORT
             if seconds > reported[1]:
-                self._worker.send(SlowStepNotice(*doing.place, doing.step, seconds, doing.longest))
-                reported = doing.place, 1.5 * seconds
+                self._worker.send(
+                    SlowStepNotice(*status.position, status.step, seconds, status.longest)
+                )
+                reported = status.position, 1.5 * seconds
             pause = min(max(spare_seconds, _TICK / 10), _TICK)
 
 
@@ -184,7 +186,7 @@ class _Child:
     def __init__(self, inherited: list[Connection]) -> None:
         context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
         self._folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
-        self.slate = SharedStatus(self._folder)
+        self.shared_status = SharedStatus(self._folder)
         self.connection, theirs = context.Pipe()
         unwanted = [self.connection, *inherited] if processes.FORKS else []
         self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
@@ -198,10 +200,10 @@ class _Child:
         self.used = False
         """Whether it has finished a task."""
 
-    def send(self, order: ChildRequest) -> None:
-        self.slate.journal.write_bytes(b"")
+    def send(self, request: ChildRequest) -> None:
+        self.shared_status.journal.write_bytes(b"")
         with contextlib.suppress(ConnectionError):  # It has died, which the watch will find.
-            self.connection.send(order)
+            self.connection.send(request)
 
     def receive(self) -> bytes | None:
         try:
@@ -235,7 +237,7 @@ class _Child:
         self.kill()
         self.connection.close()
         self.process.close()
-        self.slate.close()
+        self.shared_status.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _wait(self, seconds: float) -> None:

@@ -27,7 +27,7 @@ _lock = threading.Lock()
 class SupervisorClient:
     def __init__(self, connection: Connection, process: "subprocess.Popen[bytes] | None") -> None:
         self._connection, self._process = connection, process
-        self.run: str | None = None
+        self.run_id: str | None = None
         """The run whose code its child may hold."""
 
     @classmethod
@@ -36,16 +36,16 @@ class SupervisorClient:
         ours, theirs = socket.socketpair()
         with theirs:
             theirs.set_inheritable(True)
-            handing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "process_group": 0}
+            options: dict[str, Any] = {"pass_fds": [theirs.fileno()], "process_group": 0}
             if sys.platform == "win32":
                 handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [theirs.fileno()]})
-                apart = subprocess.CREATE_NEW_PROCESS_GROUP
-                handing = {"startupinfo": handles, "creationflags": apart}
+                new_group = subprocess.CREATE_NEW_PROCESS_GROUP
+                options = {"startupinfo": handles, "creationflags": new_group}
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
                 stdin=subprocess.DEVNULL,
                 env=processes.ONE_THREAD | dict(os.environ) | processes.SAME_HASHES,
-                **handing,
+                **options,
             )
         return cls(_connection(ours), process)
 
@@ -54,14 +54,14 @@ class SupervisorClient:
         """Between tasks a guard says nothing, until its connection closes."""
         return self._connection.closed or self._connection.poll()
 
-    def carry_out(
+    def execute(
         self,
         task: Task,
         stopped: Callable[[], bool] = bool,
         report: Callable[[SlowStepNotice], None] | None = None,
     ) -> bytes | None:
         """The pickled results or error, or None if the guard is lost."""
-        told = False
+        asked_to_stop = False
         try:
             self._connection.send(task)
             while True:
@@ -70,9 +70,9 @@ class SupervisorClient:
                         return answer
                     if report:
                         report(answer)
-                elif not told and stopped():
+                elif not asked_to_stop and stopped():
                     self.end_child()
-                    told = True
+                    asked_to_stop = True
         except (EOFError, OSError):
             self.close(wait=True)
         if self._process and self._process.returncode == 1:
@@ -82,9 +82,9 @@ class SupervisorClient:
             )
         return None
 
-    def dismiss(self) -> None:
+    def release(self) -> None:
         """End its child. A forked guard stays for the next run, since it cannot be replaced."""
-        self.run = None
+        self.run_id = None
         if self._process:
             self.close()
         else:
@@ -102,7 +102,7 @@ class SupervisorClient:
             threading.Thread(target=self._process.wait, daemon=True).start()
 
 
-def fork_one() -> None:
+def fork_supervisor() -> None:
     """Before this process has threads. The guard then starts children at next to no cost."""
     if not processes.FORKS or sys.flags.hash_randomization:
         return
@@ -121,16 +121,16 @@ def fork_one() -> None:
 
 
 @contextlib.contextmanager
-def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
+def borrowed(run_id: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
     """An idle guard that has served no other run, or a new one."""
     with _lock:
-        for one in [one for one in _idle if one.gone]:
-            _idle.remove(one)
-            one.close()
-        if found := next((one for one in _idle if one.run in (run, None)), None):
+        for client in [client for client in _idle if client.gone]:
+            _idle.remove(client)
+            client.close()
+        if found := next((client for client in _idle if client.run_id in (run_id, None)), None):
             _idle.remove(found)
     found = found or SupervisorClient.spawn()
-    found.run = run
+    found.run_id = run_id
     try:
         yield found
     except BaseException:
@@ -139,15 +139,15 @@ def borrowed(run: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient
     with _lock:
         _idle.append(found)
     if stopped():
-        dismiss(run)
+        release(run_id)
 
 
-def dismiss(run: str) -> None:
+def release(run_id: str) -> None:
     """End the children of the idle guards that have served a run."""
     with _lock:
-        for one in _idle:
-            if one.run == run:
-                one.dismiss()
+        for client in _idle:
+            if client.run_id == run_id:
+                client.release()
 
 
 def _connection(end: socket.socket) -> Connection:
