@@ -59,9 +59,10 @@ class Recheck:
             steps[0] for steps in self._step_lists if steps[0].scenario.name not in checked
         ]
         if self.unchecked:
+            limit = duration(MAX_SECONDS)
             observer.note(
-                f"{count(len(self.unchecked), 'scenario')} of {len(self._step_lists):,} could "
-                f"not be checked for changes beforehand, within the limit of {duration(MAX_SECONDS)}"
+                f"{count(len(self.unchecked), 'scenario')} of {len(self._step_lists):,} "
+                f"could not be checked for changes beforehand, within the limit of {limit}"
             )
 
     def warn(self, step: ProbeStep, results: list[BlockResult]) -> None:
