@@ -22,6 +22,7 @@ def main(settings: dict[str, Any], joined: Connection) -> None:
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
     os.dup2(2, 1)
     sys.path += [folder for folder in settings["path"] if folder not in sys.path]
+    processes.keep_freed_memory()
     supervisor_client.fork_supervisor()
     processes.follow_parent()
     try:

@@ -53,8 +53,10 @@ def _collect_sooner(*_: object) -> None:
 
 @functools.cache
 def keep_freed_memory() -> None:
-    """Dask's own workers have glibc return memory at once, which triples a run's cost in page
-    faults."""
+    """Stop glibc from returning freed memory at once, which triples a run's cost in page faults.
+
+    It cannot be undone, so call it only in a process that macrorep started.
+    """
     trim_threshold, mmap_threshold = -1, -3
     _call_c("mallopt", trim_threshold, 2**27)
     _call_c("mallopt", mmap_threshold, 2**25)

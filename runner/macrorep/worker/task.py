@@ -8,7 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.support.text import shorten
 from macrorep.version import __version__
@@ -41,7 +40,6 @@ def replicate(version: str, payload: bytes) -> bytes | None:
     halted = functools.partial(_halted.__contains__, context.run_id)
     if task.supervised:
         return _run_supervised(task, halted)
-    processes.keep_freed_memory()
     results = run_task(task, halted)
     return pickle.dumps([result._replace(facts=(audit.report(),)) for result in results])
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -49,6 +53,44 @@ def test_workers_are_spawned_where_they_cannot_be_forked(small):
     spawning.environment["PYTHONPATH"] = str(small.path / "spawn")
     spawning.run(out="spawned")
     assert small.tables("spawned") == small.tables()
+
+
+RECORD_MALLOPT = """
+import os, sys
+def record(event, arguments):
+    if event == "ctypes.dlsym" and arguments[1] == "mallopt":
+        open(os.path.join(os.path.dirname(__file__), f"mallopt-{os.getpid()}"), "w").close()
+sys.addaudithook(record)
+"""
+RUN_BOTH_WAYS = """
+import os, pathlib
+from distributed import Client, LocalCluster
+import macrorep
+
+def tuned():
+    return {int(path.name[8:]) for path in pathlib.Path("site").glob("mallopt-*")}
+
+if __name__ == "__main__":
+    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with LocalCluster(n_workers=1, host="127.0.0.1", **addresses) as made, Client(made) as client:
+        macrorep.run("study.yaml", out="theirs", client=client, report=False)
+    assert not tuned()
+    macrorep.run("study.yaml", out="ours", workers=1, report=False)
+    assert tuned() and os.getpid() not in tuned()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only glibc has mallopt")
+def test_the_allocator_is_tuned_in_our_workers_and_in_no_process_of_the_users(project):
+    project.write("""
+        replications: 4
+        systems: {a: {model: independent, observations: 20, values: {dist: exponential, mean: 1}}}
+        keep: 0
+        """)
+    site = project.write(RECORD_MALLOPT, "site/sitecustomize.py").parent
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), *sys.path])}
+    script = project.write(RUN_BOTH_WAYS, "script.py")
+    subprocess.run([sys.executable, script], cwd=project.path, env=environment, check=True)
 
 
 def test_workers_that_cannot_start_are_reported(project):
