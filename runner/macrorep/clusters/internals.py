@@ -6,7 +6,7 @@ Each has a test in test_internals.py, and pyproject.toml bounds the versions.
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from distributed import Client, Scheduler
+    from distributed import Client, Scheduler, Worker
     from tornado.ioloop import IOLoop
     from tornado.web import Application
 
@@ -55,6 +55,11 @@ def workers(dask_scheduler: "Scheduler") -> list[WorkerInfo]:
         WorkerInfo(str(worker.name), worker.host, worker.nthreads, len(worker.processing))
         for worker in dask_scheduler.workers.values()
     ]
+
+
+def is_cancelled(worker: "Worker", key: Any) -> bool:
+    """Dask cannot stop the thread of a task whose client has gone, and only marks the task."""
+    return getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
 
 
 def http_address(scheduler: Any) -> tuple[str, int]:

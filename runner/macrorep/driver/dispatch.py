@@ -46,10 +46,10 @@ class _RemoteCall(NamedTuple):
     """Calls `replicate` as it is unpickled. So the scheduler needs no macrorep, and a worker that
     lacks it fails in the task, with an error that comes back."""
 
-    payload: bytes
+    task: Task
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return on_worker.replicate, (__version__, self.payload)
+        return on_worker.replicate, (__version__, pickle.dumps((self.task, internals.is_cancelled)))
 
 
 def _always() -> bool:
@@ -121,7 +121,7 @@ class Dispatcher:
             self._supervised = True
         futures = client.map(
             pickle.loads,
-            [pickle.dumps(_RemoteCall(pickle.dumps(pending.task))) for pending in pending_tasks],
+            [pickle.dumps(_RemoteCall(pending.task)) for pending in pending_tasks],
             key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in pending_tasks],
         )
         for pending, future in zip(pending_tasks, futures, strict=True):

@@ -19,7 +19,10 @@ _halted: set[str] = set()
 
 
 def replicate(version: str, payload: bytes) -> bytes | None:
-    """The pickled results or error, or None if the task has to be dealt again."""
+    """Return the pickled results or error, or None if the task has to be sent again.
+
+    `payload` holds the `Task`, and a function that asks Dask whether it has been cancelled.
+    """
     if version != __version__:
         raise RunError(
             f"the worker on {socket.gethostname()} has macrorep {__version__}, not {version}"
@@ -27,7 +30,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
     from macrorep.worker import audit
     from macrorep.worker.task_loop import run_task, salvage
 
-    task: Task = pickle.loads(payload)
+    task, is_cancelled = pickle.loads(payload)
     context = task.context
     if context.run_id in _halted:
         return pickle.dumps(salvage(task, {}))
@@ -39,7 +42,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
         )
     halted = functools.partial(_halted.__contains__, context.run_id)
     if task.supervised:
-        return _run_supervised(task, halted)
+        return _run_supervised(task, halted, is_cancelled)
     results = run_task(task, halted)
     return pickle.dumps([result._replace(facts=(audit.report(),)) for result in results])
 
@@ -52,7 +55,9 @@ def halt(run_id: str) -> None:
     supervisor_client.release(run_id)
 
 
-def _run_supervised(task: "Task", halted: Callable[[], bool]) -> bytes | None:
+def _run_supervised(
+    task: "Task", halted: Callable[[], bool], is_cancelled: Callable[[Any, Any], bool]
+) -> bytes | None:
     from distributed import get_worker
 
     from macrorep.worker.sandbox import supervisor_client
@@ -61,9 +66,7 @@ def _run_supervised(task: "Task", halted: Callable[[], bool]) -> bytes | None:
     key, run_id = worker.get_current_task(), task.context.run_id
 
     def stopped() -> bool:
-        # Dask cannot stop the thread of a task whose driver has gone, and only marks it.
-        abandoned = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
-        return halted() or abandoned
+        return halted() or is_cancelled(worker, key)
 
     with supervisor_client.borrowed(run_id, stopped) as supervisor:
         return supervisor.execute(

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, SchedulerPlugin
 from tornado.web import Application, RequestHandler
 
 from macrorep.clusters import internals
-from support import ROOT
+from support import ROOT, wait_for
 
 PUBLIC = {"dask", "distributed", "zarr", "zarr.buffer", "zarr.codecs", "zarr.storage"}
 DOCUMENTED = {"distributed": distributed.__all__, "dask.utils": ["parse_bytes", "parse_timedelta"]}
@@ -63,6 +63,21 @@ def client():
 @pytest.mark.slow
 def test_the_schedulers_workers(client):
     assert client.run_on_scheduler(internals.workers) == [("0", "127.0.0.1", 2, 0)]
+
+
+def test_a_running_task_can_tell_that_it_was_cancelled(client, tmp_path):
+    def wait_until_cancelled():
+        worker = distributed.get_worker()
+        key = worker.get_current_task()
+        (tmp_path / f"began-{internals.is_cancelled(worker, key)}").touch()
+        wait_for(lambda: internals.is_cancelled(worker, key))
+        (tmp_path / "cancelled").touch()
+
+    future = client.submit(wait_until_cancelled)
+    wait_for((tmp_path / "began-False").exists)
+    future.release()
+    wait_for((tmp_path / "cancelled").exists)
+    wait_for(lambda: not any(client.processing().values()))
 
 
 def test_the_schedulers_plugins(client):

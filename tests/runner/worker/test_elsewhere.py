@@ -101,4 +101,4 @@ def test_inputs_that_a_worker_cannot_see_are_named_before_it_computes(tmp_path):
     (tmp_path / "here.csv").touch()
     context = RunContext(folder=str(tmp_path), inputs=("here.csv", "data/gone.csv"))
     with pytest.raises(RunError, match=r"cannot see these `inputs` in .*: data/gone.csv\. "):
-        replicate(__version__, pickle.dumps(Task([], 1, context)))
+        replicate(__version__, pickle.dumps((Task([], 1, context), None)))
