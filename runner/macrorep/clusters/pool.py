@@ -10,6 +10,7 @@ import _thread
 import gc
 import importlib
 import json
+import logging
 import multiprocessing
 import os
 import signal
@@ -21,6 +22,7 @@ from macrorep.clusters import worker
 from macrorep.support import interrupts, processes
 from macrorep.support.errors import RunError
 
+_log = logging.getLogger("macrorep.clusters.pool")  # `__name__` may be "__main__".
 _PRELOADED = (
     "macrorep.clusters.scheduler",
     "macrorep.worker.sandbox.supervisor_client",
@@ -78,10 +80,12 @@ class _WorkerProcess:
         self.process = context.Process(target=worker.main, args=(settings, sender))
         with sender:
             self.process.start()
+        _log.debug("started worker %d", self.process.pid)
 
     def end(self) -> tuple[int, bool]:
         """Its exit code, and whether it had joined the scheduler."""
         self.process.join()
+        _log.debug("worker %d ended with code %d", self.process.pid, self.process.exitcode)
         with self._joined:
             try:
                 joined = self._joined.poll() and self._joined.recv()

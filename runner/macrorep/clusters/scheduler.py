@@ -19,6 +19,7 @@ from macrorep.clusters.base import LOOPBACK, ClusterContext
 from macrorep.clusters.keys import new_keys, security
 from macrorep_core.errors import InputError
 
+_log = logging.getLogger(__name__)
 _MAX_FILES = 2**14
 SLOW_TICKS = {"distributed.admin.tick.interval": "500ms"}
 """Dask's processes otherwise wake 50 times a second, only to see if they are responsive."""
@@ -68,6 +69,8 @@ def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
                 raise InputError(
                     f"cannot listen on {host}, with the dashboard on {dashboard}: {error}"
                 ) from None
+        _log.debug("started a scheduler at %s", cluster.scheduler_address)
+        stack.callback(_log.debug, "stopped the scheduler")
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from macrorep.driver.work import Work
 from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
 
+_log = logging.getLogger(__name__)
 TASK_SECONDS = 3.0
 MAX_TASK_SECONDS = 7.0
 """With the two seconds between saves, a crash then still loses under ten."""
@@ -160,6 +162,7 @@ class TaskBatcher:
         again = dataclasses.replace(
             batch.work, pending=batch.replications, shares=False, losses=batch.work.losses + alone
         )
+        _log.debug("retrying %d replications of %s", len(again.pending), again.scenario.name)
         self.add(again)
         self._queue.rotate()
 

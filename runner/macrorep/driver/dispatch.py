@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import itertools
+import logging
 import pickle
 import pkgutil
 import re
@@ -26,6 +27,7 @@ from macrorep.worker.block import BlockResult, Task
 from macrorep.worker.sandbox.supervisor import SlowStepNotice
 from macrorep_core.errors import InputError
 
+_log = logging.getLogger(__name__)
 _TASKS_A_THREAD = 2
 """Tasks for each worker thread: one that runs, and one that hides the round trip."""
 _POLL_SECONDS = 0.25
@@ -125,6 +127,7 @@ class Dispatcher:
             key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in pending_tasks],
         )
         for pending, future in zip(pending_tasks, futures, strict=True):
+            _log.debug("sent task %s", future.key)
             self._in_flight[future.key] = pending, future
             internals.loop_of(client).add_callback(self._fetch, future)
 
@@ -135,7 +138,9 @@ class Dispatcher:
             pending, _future = self._in_flight.pop(future.key)
             # Released at once, or a lost worker's finished tasks would run again.
             future.release()
-            pending.on_result(self._results(outcome))
+            results = self._results(outcome)
+            _log.debug("task %s %s", future.key, "was lost" if results is None else "returned")
+            pending.on_result(results)
         while self._notices:
             key, *fields = self._notices.popleft()
             if self._on_slow and key in self._in_flight:
@@ -170,6 +175,7 @@ class Dispatcher:
         if self._halted:
             return False
         self._halted = True
+        _log.debug("halting the workers, with %d tasks in flight", self.in_flight)
         heard = self._on_workers(on_worker.halt, self._run_id, keep_waiting)
         return heard is None or bool(heard)
 
@@ -217,6 +223,7 @@ class Dispatcher:
             raise self._explained(error) from None
 
     def _explained(self, error: BaseException) -> BaseException:
+        _log.debug("a task failed", exc_info=error)
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return error
         ours = isinstance(error, RunError | InputError)

@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import macrorep_core
+from macrorep.support import debug
 from macrorep.usercode import code_hash
 from macrorep.version import __version__
 from macrorep_core.data.paths import Trajectory
@@ -131,7 +132,9 @@ class _Auditor:
         self._folder, self._process = folder, uuid.uuid4().hex
         packages = Path(__file__).parents[1], Path(macrorep_core.__file__).parent
         prefixes = {sys.prefix, sys.base_prefix} - {"/", "/usr", "/usr/local"}
-        self._libraries = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
+        self._ignored = [*packages, *map(Path, (*prefixes, *_SYSTEM)), Path(os.__file__).parent]
+        if log := os.environ.get(debug.VARIABLE):
+            self._ignored.append(Path(log))
         temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
         self._temporary = [Path(name).resolve() for name in temporary]
         self._report: AuditReport | None = AuditReport(self._process, machine())
@@ -266,7 +269,7 @@ class _Auditor:
         is read. A folder that holds the study's folder does not hide the study's own files."""
         inside = path.is_relative_to(self._folder)
         name = path.relative_to(self._folder) if inside else path
-        libraries = (root for root in self._libraries if path.is_relative_to(root))
+        libraries = (root for root in self._ignored if path.is_relative_to(root))
         if _LIBRARY_NAMES.intersection(name.parts) or not all(
             inside and self._folder.is_relative_to(root) for root in libraries
         ):

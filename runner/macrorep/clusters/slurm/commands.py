@@ -1,5 +1,6 @@
 """SLURM's commands."""
 
+import logging
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ from macrorep.clusters.slurm import environment
 from macrorep.support.errors import RunError
 from macrorep_core.errors import InputError
 
+_log = logging.getLogger(__name__)
 _ENDED = {
     "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
     "PREEMPTED", "TIMEOUT", "FORGOTTEN",
@@ -137,6 +139,7 @@ def _call(command: tuple[str, ...], variables: dict[str, str], script: str = "")
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise RunError(f"{command[0]} did not answer: {error}") from None
+    _log.debug("%s ended with code %d: %r", command, done.returncode, done.stdout + done.stderr)
     if done.returncode:
         raise RunError(done.stderr.strip() or f"{command[0]} failed with code {done.returncode}")
     return done.stdout

@@ -8,6 +8,7 @@ model or method that was at fault fails without being run, so the rest of the re
 """
 
 import contextlib
+import logging
 import math
 import multiprocessing
 import os
@@ -39,6 +40,7 @@ STOP = "stop"
 """From the worker: end the child, and return what is finished of any task."""
 FIRST_REPORT = 10.0
 """Seconds after which the worker hears of a replication that is still under way."""
+_log = logging.getLogger(__name__)
 _MAX_IDLE = 600
 """A driver that is killed cannot say that its run has ended."""
 _TICK = 0.1
@@ -123,6 +125,7 @@ class _Supervisor:
             outcome = self._watch(running, request)
             if isinstance(outcome, bytes):
                 return outcome
+            _log.debug("killing child %d: %s", running.process.pid, outcome or "its task must stop")
             running.kill(for_stack=outcome is not None)
             request.finished.update(journalled := running.shared_status.finished())
             stack = running.shared_status.frames()
@@ -192,6 +195,7 @@ class _Child:
         self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
         with theirs:
             self.process.start()
+        _log.debug("started child %d", self.process.pid)
         if not self.receive():
             cause = self.cause()
             self.end()
