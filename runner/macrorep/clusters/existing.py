@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from macrorep.clusters.base import Cluster, ClusterContext, require_memory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -32,7 +32,8 @@ class ExistingCluster:
             if workers:
                 last_seen = time.monotonic()
             elif last_seen and time.monotonic() - last_seen > _WAIT_SECONDS:
-                context.observer.warn("the scheduler has no workers; waiting for one")
+                text = "the scheduler has no workers; waiting for one"
+                context.observer.warn(CodedWarning("no_workers", text))
                 last_seen = None
 
         link = self._client.dashboard_link if context.dashboard else None

@@ -9,6 +9,7 @@ from macrorep.support.events import Observer
 from macrorep.support.text import duration
 from macrorep.worker.block import BlockResult
 from macrorep.worker.sandbox.supervisor import SlowStepNotice
+from macrorep_core.errors import CodedWarning
 
 _SAMPLES = 16
 _GOLDEN = (5**0.5 - 1) / 2
@@ -101,7 +102,9 @@ class EtaEstimator:
         advice = "" if self._timeout else ". If it may never end, stop the run and set a `timeout`"
         if usual:
             others = f"{usual * 1000:.2g} ms" if usual < 0.095 else duration(usual)
-            self._observer.warn(f"{text}: far longer than others, which take {others}{advice}")
+            text += f": far longer than others, which take {others}{advice}"
+            numbers = {"replication": notice.number, "seconds": notice.seconds, "usual": usual}
+            self._observer.warn(CodedWarning("slow_replication", text, **numbers))
         else:
             self._observer.note(f"{text}, and none has been timed yet{advice}")
 

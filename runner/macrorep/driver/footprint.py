@@ -8,6 +8,7 @@ from macrorep.study.binding import model_of
 from macrorep.study.keeping import KeptOutput, magnitudes_in, main_output
 from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
+from macrorep_core.errors import CodedWarning
 
 MANY_FILES = 10_000
 
@@ -42,12 +43,13 @@ def warn_of_files(study: Study, works: list[Work], observer: Observer) -> None:
     unseen = any(
         not model_of(work.scenario.systems[kept.system]) for work in works for kept in work.kept
     )
-    observer.warn(
+    text = (
         f"{'if the models return trajectories, ' * (grouped and unseen)}this run will write about "
         f"{float(f'{files:.2g}'):,.0f} files and folders, which may pass a quota: "
         + ("set `keep: {layout: packed}`, or " if grouped else "")
         + "lower `keep`"
     )
+    observer.warn(CodedWarning("many_files", text, files=files))
 
 
 def _in_groups(works: list[Work]) -> int:

@@ -12,6 +12,7 @@ from macrorep.study.recipes import INPUTS, key_of, model_function
 from macrorep.study.spec import Scenario
 from macrorep.usercode import code_hash
 from macrorep.worker.audit import MAX_FILES, AuditReport, Machine
+from macrorep_core.errors import CodedWarning
 
 _MAX_READS = 50_000
 """Files times scenarios. The catalogue is written whole at each save."""
@@ -118,19 +119,19 @@ class ProvenanceRecorder:
         self._read_back[path] += stored
         if len(self._readers[path]) > 1 and self._read_back[path] > 1:
             self._exclude(path)
-            self._warn(
-                path,
+            text = (
                 f"Your code writes {path} and reads it back. Replications run side by side in one "
                 "folder, so one may have read what another wrote. Give each a folder of its own, "
-                "with tempfile.TemporaryDirectory().",
+                "with tempfile.TemporaryDirectory()."
             )
+            self._warn(path, CodedWarning("shared_file", text))
 
     def _warn_of_edit(self, path: str) -> None:
-        self._warn(
-            path,
+        text = (
             f"The file {path} changed during a run, so replications may have read different "
-            "contents. Run again with --fresh.",
+            "contents. Run again with --fresh."
         )
+        self._warn(path, CodedWarning("file_changed_during_run", text))
 
     def _warn(self, path: str, text: str) -> None:
         if path not in self._named and len(self._named) < _MAX_NAMED:

@@ -16,6 +16,7 @@ from macrorep.study.spec import Scenario
 from macrorep.support.events import Observer, Progress
 from macrorep.support.text import count, duration
 from macrorep.worker.block import BlockResult
+from macrorep_core.errors import CodedWarning
 
 MAX_SECONDS = 60.0
 _ENOUGH_SECONDS = 2.0
@@ -144,7 +145,8 @@ class Recheck:
             elif key not in self._warned:
                 self._warned.add(key)
                 text = f"Older and newer replications may be unlike, since {text}"
-                self._evidence.warn(text, self._scenarios_with(key))
+                warning = CodedWarning("results_changed", text, replication=number)
+                self._evidence.warn(warning, self._scenarios_with(key))
                 store.catalogue.changed = True
 
     def _scenarios_with(self, key: str) -> list[str]:

@@ -6,6 +6,7 @@ from macrorep.store.evidence import Repeatability, constant_models
 from macrorep.store.reading import Store
 from macrorep.study.recipes import UserFunction, key_of, named, user_functions_of
 from macrorep.study.spec import COMMAND
+from macrorep_core.errors import CodedWarning
 
 _NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
@@ -36,10 +37,11 @@ def accepted_changes(store: Store) -> list[str]:
             where = ""
             if len(spans) < len(names):
                 where = f" in {_listed([name for name in scenarios if name in names], '; ')}"
-            found.append(
+            text = (
                 f"A change was accepted on {date}: {_listed(changes, '; ')}. "
                 f"It holds{where} from replication {first} on{mixed}."
             )
+            found.append(CodedWarning("change_accepted", text, replication=first))
     return found
 
 
@@ -70,10 +72,11 @@ def _unrepeatable(store: Store, groups: list[tuple[UserFunction, ...]]) -> Itera
                 "a set of objects; or the clock"
             )
         who = named(suspects)
-        yield (
+        yield CodedWarning(
+            "not_repeatable",
             f"{who[0].upper()}{who[1:]} is not repeatable: {failed[group].difference}. "
             f"{failed[group].cause}Likely causes: {causes}. Until that is mended, a changed "
-            "library or environment variable can show only in the terms that did repeat."
+            "library or environment variable can show only in the terms that did repeat.",
         )
 
 
@@ -88,10 +91,11 @@ def _identical(store: Store) -> Iterator[str]:
         alike = store.catalogue.evidence.sameness[key_of(store.study, [function])] or {}
         if not any(output.rich for output in alike.values()):
             cause = f"an event too rare for so few replications; or else {cause}"
-        yield (
+        yield CodedWarning(
+            "identical_replications",
             f"All replications of {function} are identical"
             f"{' within each scenario' * (len(store.study.scenarios) > 1)}. If it is meant to be "
-            f"random, its standard errors and intervals mean nothing. Likely cause: {cause}."
+            f"random, its standard errors and intervals mean nothing. Likely cause: {cause}.",
         )
 
 
@@ -106,9 +110,10 @@ def _unlike_workers(store: Store) -> Iterator[str]:
                 listed = [
                     f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)
                 ]
-                yield (
+                yield CodedWarning(
+                    "worker_versions_differ",
                     f"The workers had different versions of {title} ({_listed(listed, ', ')}), so "
-                    "a replication may depend on where it ran."
+                    "a replication may depend on where it ran.",
                 )
 
 

@@ -4,6 +4,8 @@ import logging
 import os
 import warnings
 
+from macrorep_core.errors import CodedWarning
+
 VARIABLE = "MACROREP_DEBUG_LOG"
 
 
@@ -14,7 +16,7 @@ def start_log() -> None:
     try:
         handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
     except OSError as error:
-        warnings.warn(f"{VARIABLE} has no effect: {error}", stacklevel=2)
+        warnings.warn(CodedWarning("no_log", f"{VARIABLE} has no effect: {error}"), stacklevel=2)
         return
     os.environ[VARIABLE] = handler.baseFilename  # Workers may start in another folder.
     handler.setFormatter(logging.Formatter("%(asctime)s %(process)d %(name)s %(message)s"))

@@ -17,6 +17,7 @@ import pytest
 from distributed import Client, Security
 
 import macrorep
+from codes import warnings_in
 from macrorep.clusters.slurm import commands
 from support import ROOT, SLOW, require, wait_for
 
@@ -221,7 +222,8 @@ def test_worker_jobs_are_not_replaced_for_ever_if_no_replication_fits(site, wrap
         wait_for(lambda: any(row["workers"] for row in dashboard(site)["jobs"]["rows"]))
         slurm("scancel", *jobs())
     assert run.wait(90) == 1
-    assert site.log.count("no replication finished in this turn") == 2
+    warned = map(warnings_in, site.log.splitlines())
+    assert [codes["idle_turn"]["turns"] for codes in warned if "idle_turn" in codes] == [1, 2]
     assert "more than the wall time of 00:10:00: raise" in site.log
 
 
@@ -257,7 +259,7 @@ def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, w
     assert "macrorep cancel" in site.quick("submit", *FLAGS, code=2).stderr
 
     log = site.path / site.status(OUT)["job"]["log"]
-    wait_for(lambda: site.status(OUT)["done"] and "with 1 of 2 workers" in log.read_text())
+    wait_for(lambda: site.status(OUT)["done"] and "too_few_workers" in warnings_in(log.read_text()))
     assert "1 of 2 workers" in site.quick("status", OUT).stdout
 
     busy.touch()

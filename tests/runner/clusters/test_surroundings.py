@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from codes import warnings_in
 from macrorep import InputError
 from macrorep.clusters import addresses
 from macrorep.clusters.slurm import commands, environment, network, scripts
@@ -88,7 +89,9 @@ def test_too_few_workers_are_reported_once_and_slow_ones_never():
     assert not messages
     for now, workers in [(3000, 2), (3031, 2), (4000, 2), (4001, 8), (5000, 8)]:
         worker_count.count(workers, now)
-    assert [text.partition(" workers")[0] for text in messages] == ["going on with 2 of 8", "all 8"]
+    warning, note = messages
+    assert warnings_in(warning) == {"too_few_workers": {"workers": 2}}
+    assert note.startswith("all 8 workers")
 
 
 @pytest.mark.parametrize(("refusals", "left"), [(2, b"new"), (3, b"old")])

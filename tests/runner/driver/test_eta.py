@@ -1,4 +1,4 @@
-"""A dealer and its pace, with workers that are only simulated."""
+"""The batcher and the estimate of the time left are tested with simulated workers."""
 
 import dataclasses
 import heapq
@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from codes import warnings_in
 from macrorep.driver.batching import TaskBatcher
 from macrorep.driver.eta import EtaEstimator
 from macrorep.driver.work import Work
@@ -50,7 +51,7 @@ def estimates(costs, replications, workers, shares):
     while True:
         while len(busy) < workers and (plan := batcher.next_plan(workers)):
             own = [
-                costs[int(d.work.scenario.name)] / len(plan.batches) ** 0.5 for d in plan.batches
+                costs[int(b.work.scenario.name)] / len(plan.batches) ** 0.5 for b in plan.batches
             ]
             limit = 1 if cold > 0 else max(int(plan.seconds / sum(own)), 1)
             done = [min(len(batch.replications), limit) for batch in plan.batches]
@@ -99,5 +100,8 @@ def test_only_a_replication_far_slower_than_the_rest_is_named_and_only_once():
     for seconds in (10, 15):
         eta.report_slow("0", SlowStepNotice(0, 7, "the model of a", seconds, 0))
     (warning,) = messages.warnings
+    assert warnings_in(warning) == {
+        "slow_replication": {"replication": 7, "seconds": 10, "usual": 0.002}
+    }
     assert warning.startswith("replication 7 of 0 has run for 10 s, now in the model of a: far")
     assert "2 ms" in warning

@@ -2,6 +2,7 @@
 
 import pytest
 
+from codes import warnings_in
 from macrorep.reproducibility.warnings import reproducibility_warnings
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -143,20 +144,24 @@ def ran(tmp_path_factory):
     return project, done, Store.open(Folder(project.path / "out"))
 
 
-def culprits(store, words):
-    return sorted(text.split("`")[1] for text in reproducibility_warnings(store) if words in text)
+def with_code(store, code):
+    return [text for text in reproducibility_warnings(store) if code in warnings_in(text)]
+
+
+def culprits(store, code):
+    return sorted(text.split("`")[1] for text in with_code(store, code))
 
 
 def test_what_is_not_repeatable_is_named_and_nothing_else(ran):
-    assert culprits(ran[2], "not repeatable") == sorted([*UNREPEATABLE, "timed"])
+    assert culprits(ran[2], "not_repeatable") == sorted([*UNREPEATABLE, "timed"])
 
 
 def test_identical_replications_are_named_and_nothing_else(ran):
-    assert culprits(ran[2], "identical") == IDENTICAL
+    assert culprits(ran[2], "identical_replications") == IDENTICAL
 
 
 def test_a_file_that_replications_share_is_named_with_the_remedy(ran):
-    found = [text for text in reproducibility_warnings(ran[2]) if "reads it back" in text]
+    found = with_code(ran[2], "shared_file")
     assert sorted(text.split()[3] for text in found) == ["by-program.txt", "out.txt"]
     assert all("TemporaryDirectory" in text for text in found)
     assert not any(ran[2].catalogue.evidence.read.values())
@@ -167,9 +172,8 @@ def test_a_file_that_replications_share_is_named_with_the_remedy(ran):
 
 
 def test_a_file_that_changes_during_the_run_is_named(ran):
-    assert any(
-        "rates.csv changed during a run" in text for text in reproducibility_warnings(ran[2])
-    )
+    (text,) = with_code(ran[2], "file_changed_during_run")
+    assert "rates.csv" in text
 
 
 def test_the_terminal_shows_each_warning(ran):
@@ -205,4 +209,5 @@ def test_workers_with_other_versions_get_a_warning(ran):
     }
     store.provenance[0]["workers"].append(other)
     (text,) = set(reproducibility_warnings(store)) - set(reproducibility_warnings(ran[2]))
+    assert "worker_versions_differ" in warnings_in(text)
     assert "SciPy (1.0 on node7" in text

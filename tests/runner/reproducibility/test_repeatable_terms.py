@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import inline
+from codes import warnings_in
 from macrorep.driver.probes import ProbeStep
 from macrorep.driver.tasks import TaskFactory
 from macrorep.driver.work import Backlog
@@ -93,7 +94,7 @@ def test_what_varies_could_agree_by_chance_or_fails_is_no_change(store, monkeypa
         monkeypatch.setenv(f"CLINIC_{name}", value)
     assert recheck(store)
     (text,) = reproducibility_warnings(store)
-    assert "not repeatable" in text
+    assert "not_repeatable" in warnings_in(text)
 
 
 @pytest.mark.parametrize(("name", "value"), [("RATE", "2"), ("WITHOUT", "wait")])

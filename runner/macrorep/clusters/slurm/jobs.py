@@ -19,7 +19,7 @@ from macrorep.clusters.slurm.renewal import idle_turn
 from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.text import count
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _POLL = 2.0
 _SLOWEST_POLL = 30.0
@@ -150,7 +150,7 @@ class JobManager:
         # One bad node among good ones should not end the run.
         if self._failed_starts > (3 * self._profile.jobs if self._ever_joined else 1):
             raise RunError(message)
-        self._context.observer.warn(message)
+        self._context.observer.warn(CodedWarning("job_failed_to_start", message))
 
     def _submit_up_to(self, needed: int) -> None:
         while len(self._jobs) < needed and time.monotonic() > self._next_submit:
@@ -171,8 +171,8 @@ class JobManager:
         try:
             commands.cancel(jobs)
         except RunError as error:
-            ids = ", ".join(job.id for job in jobs)
-            self._context.observer.warn(f"could not cancel jobs {ids}: {error}")
+            text = f"could not cancel jobs {', '.join(job.id for job in jobs)}: {error}"
+            self._context.observer.warn(CodedWarning("jobs_not_cancelled", text))
         for job in jobs:
             del self._jobs[job]
 

@@ -19,6 +19,7 @@ from macrorep.support.events import Observer
 from macrorep.support.files import write_private
 from macrorep.support.processes import SAME_HASHES, python_module
 from macrorep.version import __version__
+from macrorep_core.errors import CodedWarning
 
 _SHORTAGE_SECONDS = 30.0
 """Seconds for which a job's workers may stay too few before that is said."""
@@ -156,10 +157,11 @@ class WorkerCountCheck:
             and now - self._since > _SHORTAGE_SECONDS
         ):
             self._reported = workers
-            self._observer.warn(
+            text = (
                 f"going on with {workers:,} of {self.expected:,} workers: the others have not "
                 "joined, or were lost. The job's log has what their nodes said"
             )
+            self._observer.warn(CodedWarning("too_few_workers", text, workers=workers))
 
     def conclude(self) -> None:
         if self.present < self.expected:

@@ -3,6 +3,7 @@
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
+from macrorep_core.errors import CodedWarning
 
 _MAX_IDLE = 3
 
@@ -15,4 +16,5 @@ def idle_turn(in_a_row: int, profile: Profile, observer: Observer) -> None:
             f"giving up: no replication finished in {in_a_row} turns. {cause}: "
             "raise the profile's `walltime`, or shorten the model's runs"
         )
-    observer.warn(f"no replication finished in this turn ({in_a_row} of {_MAX_IDLE}). {cause}")
+    text = f"no replication finished in this turn ({in_a_row} of {_MAX_IDLE}). {cause}"
+    observer.warn(CodedWarning("idle_turn", text, turns=in_a_row))
