@@ -1,1 +1,1 @@
-"""Where the work runs: this machine, an existing scheduler, or SLURM. Each yields a client."""
+"""Provide a Dask client: for this machine, for an existing scheduler, or for SLURM."""

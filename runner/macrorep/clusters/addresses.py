@@ -1,4 +1,4 @@
-"""The addresses on which schedulers and workers listen."""
+"""Choose the addresses on which schedulers and workers listen."""
 
 import ipaddress
 import socket
@@ -9,7 +9,7 @@ import psutil
 
 
 def of_worker(settings: dict[str, Any]) -> str:
-    """As the profile says, or else this machine's address on the way to the scheduler."""
+    """Return the address that the profile names, or else the one on the route to the scheduler."""
     if interface := settings.get("interface"):
         return of_interface(interface)
     return settings.get("host") or towards(str(urlsplit(settings["scheduler"]).hostname))
@@ -31,7 +31,7 @@ def of_interface(name: str) -> str:
 
 
 def towards(host: str) -> str:
-    """This machine's address on its route to `host`. Nothing is sent."""
+    """Return this machine's address on its route to `host`. Nothing is sent."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.connect((host, 9))
         return str(probe.getsockname()[0])

@@ -1,4 +1,4 @@
-"""What a run needs of a cluster."""
+"""Every kind of cluster gives a run this interface."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -19,7 +19,7 @@ DASHBOARD = f"{LOOPBACK}:8787"
 
 
 class ClusterContext(NamedTuple):
-    """The run that a cluster is started for."""
+    """It describes the run that a cluster is started for."""
 
     name: str
     folder: Folder
@@ -27,7 +27,7 @@ class ClusterContext(NamedTuple):
     observer: Observer
     dashboard: str | None
     profiled: bool
-    """Whether workers sample their stacks, for a performance report."""
+    """If true, workers sample their stacks for a performance report."""
 
 
 class JobSummary(NamedTuple):
@@ -41,18 +41,18 @@ class JobSummary(NamedTuple):
 class Cluster:
     client: "Client"
     poll: Callable[[int, int], None]
-    """Called often, with the number of workers that could be used and the number there are.
-    Replaces and releases workers, and raises RunError if there will be none."""
+    """The driver calls it often, with the number of workers it could use and the number there are.
+    It replaces and releases workers, and raises RunError if there will be none."""
     expected: int = 1
     dashboard: str | None = None
-    """The address of Dask's own pages."""
+    """Dask's own pages are at this address."""
     tunnel: str | None = None
     logs: Path | None = None
     ours: bool = True
-    """Whether it was started for this run alone."""
+    """If true, the cluster was started for this run alone."""
     jobs: Callable[[], list[JobSummary]] = list
     advanced: Callable[[], None] = lambda: None
-    """Called when a result has come."""
+    """The driver calls it when a result has arrived."""
 
 
 class Launcher(Protocol):

@@ -1,4 +1,4 @@
-"""A Dask cluster that the user started. It is left running."""
+"""Use a Dask cluster that the user started, and leave it running."""
 
 import contextlib
 import time

@@ -1,4 +1,4 @@
-"""Every use of a part of Dask that its reference does not promise.
+"""This module holds every use of a part of Dask that its reference does not promise.
 
 Each has a test in test_internals.py, and pyproject.toml bounds the versions.
 """
@@ -15,7 +15,7 @@ PAGES = (
     "distributed.http.health",
     "distributed.http.statics",
 )
-"""The modules of routes that Dask's pages need."""
+"""Dask's pages need the routes in these modules."""
 BOKEH_PAGES = "distributed.dashboard.scheduler"
 
 
@@ -27,14 +27,14 @@ class WorkerInfo(NamedTuple):
 
 
 def cores() -> int:
-    """Those that this process may use, allowing for affinity and cgroups."""
+    """Count the cores that this process may use, allowing for affinity and cgroups."""
     from dask.system import CPU_COUNT
 
     return int(CPU_COUNT)
 
 
 def memory() -> int:
-    """The bytes that this process may use, allowing for cgroups and resource limits."""
+    """Return the bytes that this process may use, allowing for cgroups and resource limits."""
     from distributed.system import MEMORY_LIMIT
 
     return int(MEMORY_LIMIT)
@@ -50,7 +50,7 @@ def plugin(scheduler: "Scheduler", name: str) -> object:
 
 
 def workers(dask_scheduler: "Scheduler") -> list[WorkerInfo]:
-    """For the scheduler's own loop, as through `Client.run_on_scheduler`."""
+    """List the workers. Call it in the scheduler's loop, as through `Client.run_on_scheduler`."""
     return [
         WorkerInfo(str(worker.name), worker.host, worker.nthreads, len(worker.processing))
         for worker in dask_scheduler.workers.values()
@@ -67,7 +67,7 @@ def http_address(scheduler: Any) -> tuple[str, int]:
 
 
 def web_applications(scheduler: Any) -> "list[Application]":
-    """The list, open to change, of those that are asked in turn to serve a request."""
+    """Return the scheduler's own list of the applications that are asked in turn for a page."""
     return scheduler.http_application.applications  # type: ignore[no-any-return]
 
 

@@ -1,4 +1,4 @@
-"""The keys of one run, which its scheduler, client and workers all hold."""
+"""Make the TLS keys of one run, which its scheduler, client and workers all hold."""
 
 import datetime
 
@@ -8,7 +8,7 @@ _DAY = datetime.timedelta(days=1)
 
 
 def new_keys() -> dict[str, str]:
-    """A private key and its self-signed certificate, as text.
+    """Make a private key and its self-signed certificate, as PEM text.
 
     `Security.temporary` takes up to a quarter of a second over an RSA key, and its certificate is
     not yet valid on a node whose clock is behind.

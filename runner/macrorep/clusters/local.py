@@ -1,4 +1,4 @@
-"""Workers on this machine, on loopback.
+"""Run workers on this machine, on loopback.
 
 Their pool is a subprocess. Dask's nannies, started from here, would run the user's main script
 again in each worker, and pass Ctrl-C on to workers that are still computing.
@@ -21,11 +21,12 @@ from macrorep.support import processes
 from macrorep.support.errors import RunError
 
 _MAX_RESTARTS = 2
-"""Of a pool that is killed, before any of its workers is seen."""
+"""A pool that is killed before any of its workers is seen is restarted this many times."""
 
 
 def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple[int, int]:
-    """How many workers, and the memory of each. By default one a core, or as memory allows."""
+    """Return the number of workers, by default one a core as memory allows, and the bytes of
+    each."""
     available = internals.memory()
     workers = asked or max(min(internals.cores(), int(available // memory)), 1)
     advice = "use fewer --workers" if workers > 1 else "shorten the run"
@@ -34,7 +35,7 @@ def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple
 
 
 class LocalLauncher:
-    """Enter it early: its pool then loads while this process does."""
+    """It starts local workers. Enter it early, so that its pool loads while this process does."""
 
     def __init__(self, workers: int | None = None) -> None:
         self._asked = workers
@@ -86,7 +87,7 @@ class LocalLauncher:
 
 
 class _Pool:
-    """The process of `macrorep.clusters.pool`."""
+    """It wraps the subprocess that runs `macrorep.clusters.pool`."""
 
     def __init__(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
@@ -128,7 +129,7 @@ class _Pool:
 
 @contextlib.contextmanager
 def _workers_log(folder: Path) -> Iterator[Path]:
-    """The workers' log, which is removed if it stays empty."""
+    """Create the workers' log, and remove it afterwards if it has stayed empty."""
     folder.mkdir(exist_ok=True)
     log = folder / "workers.log"
     log.touch()

@@ -1,4 +1,4 @@
-"""The workers of one machine, under a process that replaces those that die.
+"""Run the workers of one machine, under a process that replaces those that die.
 
 Where it can, that process loads the libraries once and forks, since loading takes two seconds for
 each worker, and much longer from a shared file system.
@@ -83,7 +83,7 @@ class _WorkerProcess:
         _log.debug("started worker %d", self.process.pid)
 
     def end(self) -> tuple[int, bool]:
-        """Its exit code, and whether it had joined the scheduler."""
+        """Wait for the worker to end. Return its exit code, and whether it joined the scheduler."""
         self.process.join()
         _log.debug("worker %d ended with code %d", self.process.pid, self.process.exitcode)
         with self._joined:

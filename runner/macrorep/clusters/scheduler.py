@@ -1,4 +1,4 @@
-"""A scheduler in this process that only this run's own keys can reach."""
+"""Start a scheduler in this process that only this run's own keys can reach."""
 
 import asyncio
 import contextlib
@@ -30,13 +30,13 @@ class Scheduler(NamedTuple):
     dashboard: str | None
     dashboard_port: int
     settings: dict[str, Any]
-    """What a worker needs to join. It holds the keys."""
+    """A worker needs these settings to join. They hold the keys."""
 
 
 @contextlib.contextmanager
 def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
-    """Whoever reaches a scheduler can run code as its owner, even over loopback, so there is
-    always TLS."""
+    """Start a scheduler with TLS, even on loopback: whoever reaches it can run code as its
+    owner."""
     _allow_many_connections()
     keys = new_keys()
     dashboard = context.dashboard or f"{LOOPBACK}:0"
@@ -92,8 +92,11 @@ def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
 
 
 def _allow_many_connections() -> None:
-    """The usual limit on open files is 1,024, and each worker takes three. The scheduler keeps
-    half as many connections open, and past that each result would cost a TLS handshake."""
+    """Raise the limit on open files.
+
+    It is usually 1,024, and each worker takes three. The scheduler keeps half as many connections
+    open, and past that each result would cost a TLS handshake.
+    """
     if sys.platform == "linux":
         import resource
 
@@ -102,7 +105,7 @@ def _allow_many_connections() -> None:
 
 
 def _page_loader(scheduler: Any) -> Application:
-    """Makes way for Dask's pages at the first request, since Bokeh takes a second to load."""
+    """Make an application that loads Dask's pages at the first request, as Bokeh takes a second."""
 
     class Load(RequestHandler):
         async def get(self) -> None:
@@ -120,7 +123,7 @@ def _page_loader(scheduler: Any) -> Application:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs each lost worker as an error. The run says what matters in its own words."""
+    """Silence Dask, which logs each lost worker as an error. The run reports what matters."""
     loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado.application")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -1,4 +1,4 @@
-"""One Dask worker with one thread, in a child process of the pool."""
+"""Run one Dask worker with one thread, in a child process of the pool."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from typing import Any
 from macrorep.support import processes
 
 FINISHED = 79
-"""The exit code of a worker whose scheduler has gone."""
+"""A worker exits with this code when its scheduler has gone."""
 
 
 def main(settings: dict[str, Any], joined: Connection) -> None:

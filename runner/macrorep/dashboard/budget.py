@@ -45,7 +45,8 @@ class Budget:
 
 
 class Budgets:
-    """The page's parts, which take 1.5% of a core together. A slow one holds up no other."""
+    """Each part of the page has a budget, so a slow one delays no other. They total 1.5% of a
+    core."""
 
     def __init__(self) -> None:
         self.estimates = Budget(0.009, max_credit=0.5)

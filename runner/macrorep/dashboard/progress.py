@@ -1,4 +1,4 @@
-"""How far each scenario is, from the driver's events. Nothing here reads the store."""
+"""Track each scenario's progress from the driver's events. Nothing here reads the store."""
 
 import time
 from collections import Counter
@@ -9,18 +9,18 @@ from macrorep.support.events import Progress
 from macrorep.support.text import duration
 
 _RECENT = 48
-"""Results. A scenario with none among them is waiting, as one that was only timed early is."""
+"""A scenario with none among this many latest results is waiting, as after its early timing."""
 
 
 class ScenarioProgress(NamedTuple):
-    """Of a scenario's replications, those of earlier runs included."""
+    """It counts a scenario's replications, including those of earlier runs."""
 
     name: str
     total: int
     left: int
     failed: int
     cost: float | None
-    """Seconds for one, while the scenario is running."""
+    """While the scenario is running, one replication takes this many seconds."""
 
     @property
     def done(self) -> int:
@@ -86,7 +86,10 @@ def overall(counts: list[ScenarioProgress]) -> dict[str, Any]:
 def times_left(
     shown: list[ScenarioProgress], counts: list[ScenarioProgress], progress: Progress
 ) -> list[str | None]:
-    """The running scenarios share the workers equally, and one that waits takes any free place."""
+    """Estimate the time left for each scenario that is shown.
+
+    The running scenarios share the workers equally, and one that waits takes any free place.
+    """
     seconds = {
         count.name: count.left * (count.cost or 0) for count in counts if count.state == "running"
     }

@@ -1,4 +1,4 @@
-"""A plugin of the scheduler, which passes the browser's questions to the driver.
+"""This scheduler plugin passes the browser's requests to the driver.
 
 The page is served there, beside Dask's own, so that one port, tunnel or proxy reaches both.
 """
@@ -85,7 +85,7 @@ async def leave(name: str, last_answer: str, dask_scheduler: Any) -> None:
 
 
 class _Page(RequestHandler):
-    """The page, or with `?ask` what it shows. With `again`, that comes when a refresh is due."""
+    """It serves the page, or with `?ask` its data. With `again`, the data wait for a refresh."""
 
     def initialize(self, relay: Relay) -> None:
         self._relay = relay
@@ -111,7 +111,7 @@ class _Page(RequestHandler):
 
 
 def _page() -> tuple[str, str]:
-    """In one piece, with the policy that allows no other script and no other host."""
+    """Return the page as one file, and a security policy that allows no other script or host."""
     folder = importlib.resources.files(__package__)
     html, style, script = (
         (folder / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")

@@ -1,4 +1,4 @@
-"""The driver's side of the page. While no browser asks, it does nothing."""
+"""Answer the page's requests from the driver. While no browser asks, nothing is done."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,7 @@ from macrorep.dashboard import relay
 from macrorep.dashboard.view import View
 
 _RELAY_SECONDS = 0.005
-"""Seconds that the scheduler and the client spend on passing a question and its answer."""
+"""The scheduler and the client spend about this long on relaying a request and its answer."""
 
 
 class Dashboard:
@@ -41,7 +41,7 @@ class Dashboard:
 
     @contextlib.contextmanager
     def served(self) -> Iterator[None]:
-        """An open page is told how the run ends."""
+        """Serve the page during the block, and then tell an open page how the run ended."""
         ended = "stopped"
         try:
             yield

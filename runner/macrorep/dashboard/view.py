@@ -1,4 +1,4 @@
-"""What the page shows, as plain data. Its size does not grow with the study."""
+"""Gather what the page shows, as plain data whose size does not grow with the study."""
 
 import time
 from collections import Counter, deque
@@ -17,7 +17,7 @@ from macrorep.support.text import duration, shorten
 
 _SCENARIOS = 20
 _ROWS = 12
-"""Of hosts, jobs and warnings."""
+"""The page shows at most this many hosts, jobs and warnings."""
 
 
 class View:

@@ -1,1 +1,1 @@
-"""What a store still lacks, and the loop that feeds it to Dask and stores the results."""
+"""Find what a store still lacks, feed it to Dask, and store the results."""

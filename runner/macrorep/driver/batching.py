@@ -18,16 +18,16 @@ from macrorep_core.data.arrays import Integers
 _log = logging.getLogger(__name__)
 TASK_SECONDS = 3.0
 MAX_TASK_SECONDS = 7.0
-"""With the two seconds between saves, a crash then still loses under ten."""
+"""With the two seconds between saves, a crash loses under ten seconds of work."""
 _TASKS_A_SECOND = 140
-"""What one scheduler takes in with ease. More workers get longer tasks, to stay within it."""
+"""One scheduler handles this rate with ease. More workers get longer tasks, to stay within it."""
 _GRACE_SECONDS = 1.0
 _PILOT_SECONDS = 0.5
 _MIN_TASK_SECONDS = 0.1
 _MAX_ACTIVE = 16
-"""Scenarios in progress together. More would scatter the driver's writes over many chunks."""
+"""This many scenarios are in progress at once. More would scatter writes over many chunks."""
 MAX_SHARED_SECONDS = 0.3
-"""For one replication of all the scenarios in a task. It bounds what they hold in memory."""
+"""One replication of all the scenarios in a task may take this long, which bounds their memory."""
 _MAX_FAILURES_AT_START = 10
 """Until anything succeeds, work is set aside after this many failed replications."""
 
@@ -45,7 +45,7 @@ def _urgency(work: Work) -> float:
 
 
 def group_for_sharing(costs: dict[Work, float]) -> list[Work]:
-    """The first of some works that could share a task, and as many others as are cheap enough."""
+    """Choose works to share a task: the first, and as many others as are cheap enough."""
     works: list[Work] = []
     total = 0.0
     for work, cost in costs.items():
@@ -61,11 +61,11 @@ class Batch(NamedTuple):
 
 
 class TaskPlan(NamedTuple):
-    """The deals of one task."""
+    """A plan lists the batches of one task."""
 
     batches: list[Batch]
     seconds: float
-    """The task stops after this long, and the rest of its replications are dealt again."""
+    """The task stops after this long, and the rest of its replications are queued again."""
     suspect: bool
 
 
@@ -84,11 +84,11 @@ class TaskBatcher:
 
     @property
     def stopped_early(self) -> bool:
-        """Whether work is left that was set aside because everything has failed."""
+        """Return whether work was set aside because everything has failed."""
         return bool(self._set_aside)
 
     def tasks_left(self) -> int:
-        """At most how many more workers could be given something to do."""
+        """Return an upper bound on how many more workers could be given a task."""
         measured = math.ceil(self._measured_seconds / TASK_SECONDS)
         return self._unmeasured + measured if self._queue else 0
 
@@ -102,7 +102,8 @@ class TaskBatcher:
             self._samples.append(work)
 
     def next_plan(self, workers: int, *, in_rounds: bool = False) -> TaskPlan | None:
-        """`in_rounds`, the slowest work goes first. The rest then fill the ends of its rounds."""
+        """Plan the next task. With `in_rounds` the slowest work goes first, and the rest fills
+        in."""
         while self._queue and not self.any_done and self._queue[0].barren >= _MAX_FAILURES_AT_START:
             self._set_aside.append(self._queue.popleft())
         if not self._queue:
@@ -137,7 +138,7 @@ class TaskBatcher:
         return TaskPlan(batches, seconds, self._is_suspect(first))
 
     def record_result(self, batch: Batch, result: BlockResult) -> None:
-        """Note what came back. The rest of the replications are dealt again."""
+        """Record what came back, and queue the batch's unfinished replications again."""
         work, name, done = batch.work, batch.work.scenario.name, result.done
         if done < len(batch.replications) and not len(work.pending):
             self._queue.appendleft(work)
@@ -157,8 +158,11 @@ class TaskBatcher:
             self._set_aside.clear()
 
     def record_loss(self, batch: Batch, *, alone: bool) -> None:
-        """Deal the block again, as work of its own. It is under suspicion if it was `alone` in its
-        task; isolating each of many would cost more than the task did."""
+        """Queue a lost batch again, as work of its own.
+
+        It is suspect only if it was `alone` in its task: isolating each of many batches would cost
+        more than the task did.
+        """
         again = dataclasses.replace(
             batch.work, pending=batch.replications, shares=False, losses=batch.work.losses + alone
         )
@@ -168,7 +172,7 @@ class TaskBatcher:
 
     def _measure(self, work: Work, result: BlockResult) -> None:
         cost = max(result.cost, 1e-7)
-        if result.cold:  # It will do until there is a better figure, which then replaces it.
+        if result.cold:  # It will do until there is a better estimate, which then replaces it.
             if work.cost is None:
                 work.cost = cost
                 self._cold.add(work)
@@ -182,14 +186,14 @@ class TaskBatcher:
         return self._costs.get((scenario, False)) or self._costs.get((scenario, True))
 
     def _next_sample(self) -> Work | None:
-        """Not before something has been measured, which shows that the workers are warm."""
+        """Pick a sample to time, once some measurement shows that the workers are warm."""
         while self._samples and self.any_done and self._guess:
             if not (work := self._samples.popleft()).tried and work in self._queue:
                 return work
         return None
 
     def _requeue(self, works: list[Work]) -> None:
-        """Behind the others that are in progress."""
+        """Move unfinished works behind the others that are in progress, and drop finished ones."""
         for work in works:
             self._queue.remove(work)
         unfinished = [work for work in works if len(work.pending)]
@@ -208,7 +212,8 @@ class TaskBatcher:
         return work.shares and not self._is_suspect(work)
 
     def _next_group(self) -> list[Work]:
-        """The next work, and the cheap ones in progress that draw the same random numbers."""
+        """Return the next work, and the cheap ones in progress that draw the same random
+        numbers."""
         first, *others = itertools.islice(self._queue, _MAX_ACTIVE)
         if not (self.any_done and first.cost and self._may_share(first)):
             return [first]
@@ -219,7 +224,7 @@ class TaskBatcher:
         return group_for_sharing(measured)
 
     def _end(self, costs: dict[Work, float], workers: int) -> int:
-        """The replication before which a task of these works stops."""
+        """Return the number of the replication before which a task of these works stops."""
         size = self._size(next(iter(costs)), sum(costs.values()), workers)
         ends = [work.pending[size] for work in costs if size < len(work.pending)]
         return int(min(ends) if ends else max(work.pending[-1] for work in costs) + 1)

@@ -29,7 +29,7 @@ from macrorep_core.errors import InputError
 
 _log = logging.getLogger(__name__)
 _TASKS_A_THREAD = 2
-"""Tasks for each worker thread: one that runs, and one that hides the round trip."""
+"""Each worker thread has one task that runs, and one that hides the round trip."""
 _POLL_SECONDS = 0.25
 _HALTING_SECONDS = 10
 
@@ -37,16 +37,19 @@ _HALTING_SECONDS = 10
 class PendingTask(NamedTuple):
     task: Task
     scenarios: list[str]
-    """One for each block."""
+    """It names the scenario of each block."""
     stage: str
-    """For Dask's dashboard."""
+    """Dask's dashboard shows this word in the task's name."""
     on_result: Callable[[list[BlockResult] | None], None]
-    """Gets None if its worker was lost."""
+    """It is called with the results, or with None if the task's worker was lost."""
 
 
 class _RemoteCall(NamedTuple):
-    """Calls `replicate` as it is unpickled. So the scheduler needs no macrorep, and a worker that
-    lacks it fails in the task, with an error that comes back."""
+    """Unpickling it calls `replicate`.
+
+    So the scheduler needs no macrorep, and a worker that lacks it fails inside the task, with an
+    error that comes back.
+    """
 
     task: Task
 
@@ -59,7 +62,7 @@ def _always() -> bool:
 
 
 class Dispatcher:
-    """On leaving it, the workers end the processes that they started for the run."""
+    """It sends a run's tasks. On exit, the workers end the processes that they started for them."""
 
     def __init__(
         self,
@@ -99,7 +102,8 @@ class Dispatcher:
         return max(max(_TASKS_A_THREAD * self.workers, 1) - self.in_flight, 0)
 
     def poll(self, wanted: Callable[[], int]) -> bool:
-        """If it is time to, look after a cluster of which `wanted()` workers could be used."""
+        """Poll the cluster if that is due, and return whether it was. `wanted` counts usable
+        workers."""
         if self.workers and time.monotonic() - self._polled_at < _POLL_SECONDS:
             return False
         client = self._cluster.client
@@ -114,7 +118,7 @@ class Dispatcher:
         return True
 
     def submit(self, pending_tasks: Iterable[PendingTask]) -> None:
-        """In one call, since the scheduler's cost is mostly for each call."""
+        """Submit the tasks in one call, since most of the scheduler's cost is per call."""
         if not (pending_tasks := list(pending_tasks)):
             return
         client = self._cluster.client
@@ -132,7 +136,7 @@ class Dispatcher:
             internals.loop_of(client).add_callback(self._fetch, future)
 
     def receive(self) -> None:
-        """Hand on what has come back."""
+        """Pass the results and notices that have arrived to their callbacks."""
         for _ in range(len(self._arrivals)):
             future, outcome = self._arrivals.popleft()
             pending, _future = self._in_flight.pop(future.key)
@@ -148,14 +152,15 @@ class Dispatcher:
                 self._on_slow(self._in_flight[key][0].scenarios[notice.block], notice)
 
     def pause(self) -> None:
-        """Until something comes back. Also when busy, so that many tasks share each `submit`."""
+        """Wait for a result. Wait briefly even when busy, so that many tasks share each
+        `submit`."""
         time.sleep(0.01)
         if not self._arrivals:
             self._arrived.wait(0.1 if self.workers else 0.02)
         self._arrived.clear()
 
     def drain(self, keep_waiting: Callable[[], bool]) -> None:
-        """Have the tasks return what they have finished, and hand that on."""
+        """Halt the tasks, and receive what they have finished."""
         deadline = time.monotonic() + _HALTING_SECONDS
         if not self._halt(keep_waiting):
             deadline = 0
@@ -171,7 +176,7 @@ class Dispatcher:
             self.pause()
 
     def _halt(self, keep_waiting: Callable[[], bool] = _always) -> bool:
-        """Returns whether any worker may have heard."""
+        """Tell the workers to halt, and return whether any of them may have heard."""
         if self._halted:
             return False
         self._halted = True
@@ -185,7 +190,8 @@ class Dispatcher:
         argument: str,
         keep_waiting: Callable[[], bool] = _always,
     ) -> dict[str, Any] | None:
-        """What each worker returns or raises, or None if one of them does not answer."""
+        """Call a function on all workers. Return each one's result or error, or None on a
+        timeout."""
         client, answers = self._cluster.client, []
 
         async def ask() -> None:
@@ -203,8 +209,11 @@ class Dispatcher:
         return answers[0] if answers else None
 
     async def _fetch(self, future: "Future[Any]") -> None:
-        """Runs in the client's loop. Dask's `as_completed` never yields a task that fails after
-        its result was lost, as happens when all the workers of a job go at once."""
+        """Gather a result, in the client's loop.
+
+        Dask's `as_completed` never yields a task that fails after its result was lost, as happens
+        when all the workers of a job go at once.
+        """
         try:
             outcome = await self._cluster.client.gather(future, asynchronous=True)
         except Exception as error:
@@ -237,7 +246,7 @@ class Dispatcher:
         )
 
     def _missing_release(self, error: BaseException) -> str | None:
-        """Names a worker that has no macrorep, or a release from before `replicate` was here."""
+        """Name a worker that has no macrorep, or a release from before `replicate` was here."""
         if not (isinstance(error, ImportError) and str(error.name).startswith("macrorep")):
             return None
         found = self._on_workers(pkgutil.resolve_name, f"{on_worker.__name__}:__name__")

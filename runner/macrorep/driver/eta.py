@@ -1,4 +1,4 @@
-"""How long the rest of a run will take, once that is known, and what takes far longer."""
+"""Estimate how long the rest of a run will take, and report replications that are far slower."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _MAX_NOTICES = 5
 
 
 class EtaEstimator:
-    """Costs are by scenario, and apart for the replications that keep something.
+    """It estimates costs by scenario, and separately for the replications that keep something.
 
     A sample of the scenarios is timed early, and those between them are taken to cost in between.
     A first block runs alone, so its cost is scaled by what sharing tasks has saved the others.
@@ -41,7 +41,7 @@ class EtaEstimator:
         self._noticed: set[tuple[str, int]] = set()
 
     def add(self, works: list[Work]) -> set[Work]:
-        """Returns those to time early."""
+        """Add works to the estimate, and return those that should be timed early."""
         samples = set()
         for keeps in (False, True):
             alike = [work for work in works if bool(work.kept) == keeps]

@@ -1,4 +1,4 @@
-"""How many files a run will write. Quotas count folders too, and so does this."""
+"""Estimate how many files a run will write. Quotas count folders too, and so does this."""
 
 import math
 from collections import Counter
@@ -13,7 +13,7 @@ from macrorep_core.errors import CodedWarning
 MANY_FILES = 10_000
 
 _FIXED_FILES = 50
-"""The store's labels and records, the tables and the figures."""
+"""Every run writes about this many: the store's labels and records, the tables and the figures."""
 _OUTCOMES_A_FILE = 2**15
 _IN_A_GROUP = {"trajectory": 8, "series": 5, "magnitudes": 8}
 _ABOVE_A_GROUP = 4
@@ -22,7 +22,7 @@ _PACKED_VALUES_A_FILE = 2**20
 
 
 def files_for(study: Study, works: list[Work]) -> int:
-    """A user's model is taken to give a trajectory that fits in one chunk."""
+    """Estimate the files. A user's model is taken to give a trajectory that fits in one chunk."""
     outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
     files = _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_A_FILE) + _in_groups(works)
     values: Counter[str] = Counter()
@@ -62,7 +62,7 @@ def _in_groups(works: list[Work]) -> int:
 
 
 def shape_and_size(scenario: Scenario, kept: KeptOutput) -> tuple[str, int]:
-    """What one replication keeps, and about how many numbers: 0 for a user's model."""
+    """Return the kind of a kept output, and about how many numbers it has: 0 for a user's model."""
     if kept.analysis is not None:
         return "magnitudes", magnitudes_in(scenario, kept)
     if not (model := model_of(scenario.systems[kept.system])):

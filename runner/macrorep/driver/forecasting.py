@@ -1,4 +1,4 @@
-"""What work will need: memory and disk from the sizes in the study, and time from a pilot."""
+"""Forecast memory and disk from the sizes in a study, and time from a pilot."""
 
 import math
 import shutil
@@ -28,7 +28,8 @@ _SAVE_SECONDS = 0.004
 
 
 def worker_memory(study: Study) -> tuple[float, str]:
-    """The most that a replication needs, and its scenario. A user's model counts as nothing."""
+    """Return the most bytes that a replication needs, and its scenario. Users' models count as
+    0."""
 
     def need(scenario: Scenario) -> float:
         builtin = (analysis for analysis in scenario.analyses if not is_users(analysis.method))
@@ -57,14 +58,14 @@ def free_disk(folder: Path) -> int:
 class Forecast(NamedTuple):
     replications: int
     seconds: float
-    """Of worker time."""
+    """The seconds are summed over all workers."""
     disk: float
     tasks: int
     failure: str | None
 
 
 def forecast(study: Study, works: list[Work]) -> list[Forecast]:
-    """One for each work, from a short pilot on this machine.
+    """Return a forecast for each work, from a short pilot on this machine.
 
     Of many works a sample is timed, and each of the others is scaled from a timed neighbour.
     """
@@ -113,7 +114,7 @@ def _weight(work: Work) -> float:
 
 
 def _bytes(work: Work) -> float:
-    """For one replication. Curves and users' models add to this."""
+    """Estimate the bytes that one replication stores. Curves and users' models add to this."""
     kept = (shape_and_size(work.scenario, output) for output in work.kept)
     outcomes = 1 + _PER_OUTCOME * len(work.analyses)
     return outcomes + sum(_PER_KEPT_NUMBER[shape] * numbers for shape, numbers in kept)

@@ -25,7 +25,7 @@ _MAX_LOSSES = 8
 
 
 class Driver:
-    """`stored` is told of each result once the writer has it."""
+    """The driver runs a backlog on a cluster. It calls `stored` once the writer has each result."""
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class Driver:
         return self._batcher.stopped_early
 
     def probe(self, probe: Probe, on_result: OnResults) -> None:
-        """It goes ahead of the work, and `run` waits for it."""
+        """Queue a probe ahead of the work. `run` waits for it."""
         self._probes.add(probe, on_result)
 
     def run(self, works: list[Work]) -> None:
@@ -77,7 +77,7 @@ class Driver:
             self._observer.added(work.scenario.name, len(work.pending))
 
     def _step(self) -> bool:
-        """Returns whether any work is left."""
+        """Receive results and submit tasks once, and return whether any work is left."""
         dispatch = self._dispatch
         if dispatch.poll(self._wanted):
             self._report()

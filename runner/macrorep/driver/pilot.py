@@ -16,9 +16,9 @@ from macrorep.worker.task_loop import run_task
 from macrorep_core.data.arrays import Integers
 
 WAIT_SECONDS = 20.0
-"""Seconds for which a replication is awaited."""
+"""The pilot waits this many seconds for a replication."""
 _LATER_WAIT_SHARE = 0.1
-"""The part of it that others get, once one has not ended in that time."""
+"""Once a replication has outlasted that wait, later ones get only this share of it."""
 _LONG = 5.0
 """A replication that takes this long is timed once, unless it may have loaded libraries."""
 _MAX_REPLICATIONS = 200
@@ -26,11 +26,11 @@ _SECONDS = 0.3
 
 
 class PilotTiming(NamedTuple):
-    """For one replication."""
+    """It holds the mean time and size of one replication."""
 
     seconds: float
     numbers: float
-    """In its outcomes."""
+    """The replication's outcomes hold this many numbers."""
     kept_bytes: float
     failure: str | None
 
@@ -73,7 +73,7 @@ class Pilot:
         return PilotTiming(seconds, stored / result.done, result.kept_bytes / result.done, failure)
 
     def sharing_factor(self, works: list[Work]) -> float:
-        """The part of their time that remains when these works share a task."""
+        """Return the share of their time that these works still take when they share a task."""
         if len(works) < 2:
             return 1
         together = self._run(works, np.arange(_MAX_REPLICATIONS), _SECONDS)

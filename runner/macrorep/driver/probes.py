@@ -26,10 +26,11 @@ class ProbeStep(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """Its answer is a result for each step that was finished."""
+    """A probe computes chosen replications in a new process, and gives a result for each it
+    ends."""
 
     steps: list[ProbeStep]
-    """They run in this order, in one process."""
+    """The steps run in this order, in one process."""
     max_seconds: float = 30.0
     """After this long the process is ended. Loading the code does not count."""
     min_steps: int = 0
@@ -41,7 +42,7 @@ OnResults = Callable[[list[BlockResult]], None]
 
 
 class ProbeQueue:
-    """Those that wait to be sent."""
+    """It holds the probes that wait to be sent, and sends a lost one again."""
 
     def __init__(self, tasks: TaskFactory) -> None:
         self._tasks = tasks
@@ -85,7 +86,7 @@ class ProbeQueue:
 def compute(
     study: Study, probes: list[Probe], cluster: Cluster, observer: Observer
 ) -> list[list[BlockResult]]:
-    """The probes' answers, before any other work."""
+    """Run probes before any other work, and return the results of each."""
     tasks, answers = TaskFactory(study), dict[int, list[BlockResult]]()
     waiting = ProbeQueue(tasks)
     for index, probe in enumerate(probes):

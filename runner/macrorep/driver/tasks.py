@@ -52,7 +52,7 @@ class TaskFactory:
 
 
 def results_in(answer: bytes) -> list[BlockResult]:
-    """Raises the error that it may hold."""
+    """Unpickle a task's answer, and raise it if it is an error."""
     found: list[BlockResult] | Exception = pickle.loads(answer)
     if isinstance(found, Exception):
         raise found

@@ -1,4 +1,4 @@
-"""Whether a replication that was computed again gave the stored outcome."""
+"""Check whether a replication that was computed again gave the stored outcome."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,20 +12,21 @@ from macrorep.study.spec import Scenario
 from macrorep_core.data.arrays import Floats
 
 RELATIVE, ABSOLUTE = 1e-6, 1e-12
-"""What counts as rounding. A sum in another order differs by this much in single precision."""
+"""Smaller differences count as rounding, as from a single-precision sum in another order."""
 _SHARE_OF_LARGEST = 1e-13
 
 
 class OutcomeComparison(NamedTuple):
     analysis: int
     difference: str
-    """In words. Empty if there is none beyond rounding."""
+    """It describes the difference in words, and is empty if there is none beyond rounding."""
 
 
 def compare(
     store: Store, scenario: Scenario, number: int, again: Records
 ) -> Iterator[OutcomeComparison]:
-    """For each analysis that gave an outcome both times. A failure may be the machine's fault."""
+    """Compare each analysis that gave an outcome both times. A failure may be the machine's
+    fault."""
     for index, terms in again.by_analysis.items():
         analysis = scenario.analyses[index]
         rows = store.cell(scenario, analysis).rows
@@ -45,7 +46,7 @@ def compare(
 
 
 def excuse(store: Store, key: str, row: int, number: int, cpu: str) -> str:
-    """Why a stored outcome need not come again on this CPU. Empty if it must."""
+    """Say why a stored outcome need not repeat on this CPU, or return "" if it must."""
     evidence = store.catalogue.evidence
     if not evidence.covers(row, number):
         return (

@@ -1,4 +1,4 @@
-"""Enter in the store what the workers saw of users' code, and of themselves."""
+"""Record in the store what the workers saw of users' code, and of their own machines."""
 
 import contextlib
 from collections import Counter
@@ -15,7 +15,7 @@ from macrorep.worker.audit import MAX_FILES, AuditReport, Machine
 from macrorep_core.errors import CodedWarning
 
 _MAX_READS = 50_000
-"""Files times scenarios. The catalogue is written whole at each save."""
+"""It limits files times scenarios, since the catalogue is written whole at each save."""
 _MAX_HOSTS = 100
 _MAX_NAMED = 5
 
@@ -26,21 +26,22 @@ class ProvenanceRecorder:
         self._evidence = store.catalogue.evidence
         self._reads = sum(map(len, self._evidence.read.values()))
         self._hashes: dict[str, str] = {}
-        """Of the files that this run has read."""
+        """It holds the hash of each file that this run has read."""
         self._written = set(self._evidence.written)
         self._readers: dict[str, set[str]] = {}
-        """Of each file that is read back, the processes that did so."""
+        """It maps each file that was read back to the processes that did so."""
         self._read_back: Counter[str] = Counter()
         code = store.study.code
         self._code = {Path(code.folder, file) for file in (*code.sources, *code.elsewhere)}
-        """A change to one of these concerns only the functions that use it."""
+        """A change to one of these source files concerns only the functions that use it."""
         self._named: set[str] = set()
         self._inputs = self._input_versions()
 
     def take(
         self, scenario: Scenario, reports: Iterable[AuditReport], *, stored: bool = True
     ) -> bool:
-        """Returns whether the provenance has grown. What is not `stored` is a repeat."""
+        """Record audit reports, and return whether the provenance grew. A repeat is not
+        `stored`."""
         grown = False
         for report in reports:
             for path in report.read_back:
@@ -56,7 +57,8 @@ class ProvenanceRecorder:
         return grown
 
     def close(self) -> None:
-        """Programs and C libraries read their inputs unseen."""
+        """Warn of `inputs` that changed during the run, which programs and C libraries read
+        unseen."""
         study, catalogue = self._store.study, self._store.catalogue
         if self._input_versions() == self._inputs:
             return
@@ -104,7 +106,7 @@ class ProvenanceRecorder:
             self._store.catalogue.changed = True
 
     def _exclude(self, path: str, *, was_read: bool = False) -> None:
-        """The file is no input."""
+        """Stop treating a file as an input."""
         self._written.add(path)
         listed = self._evidence.written
         if (was_read or path in self._hashes) and path not in listed and len(listed) < MAX_FILES:
@@ -114,7 +116,8 @@ class ProvenanceRecorder:
             self._store.catalogue.changed = True
 
     def _note_read_back(self, path: str, process: str, stored: bool) -> None:
-        """A name of a replication's own, or of a process's own, is safe."""
+        """Warn of a file that several processes write and read back. One that has its own is
+        safe."""
         self._readers.setdefault(path, set()).add(process)
         self._read_back[path] += stored
         if len(self._readers[path]) > 1 and self._read_back[path] > 1:

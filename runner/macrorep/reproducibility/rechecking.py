@@ -32,18 +32,20 @@ class Recheck:
         self._step_lists = list(self._choose(works, may_grow)) if works and store.provenance else []
         self._total = sum(len(work.pending) for work in works)
         self._changed: dict[str, str] = {}
-        """By key, the first difference that is a reason to refuse."""
+        """It maps the key of some code to its first difference that is a reason to refuse the
+        run."""
         self._warned: set[str] = set()
         self.confirmed: set[str] = set()
-        """The keys of the code that still gives what is stored, as far as it is repeatable."""
+        """The code with these keys still gives what is stored, as far as it is repeatable."""
         self.unchecked: list[ProbeStep] = []
-        """A stored replication of each scenario that there was no time for."""
+        """It holds a stored replication of each scenario that there was no time to check."""
 
     def __bool__(self) -> bool:
         return bool(self._step_lists)
 
     def run(self, cluster: Cluster, observer: Observer, *, accept: bool) -> None:
-        """Raises InputError if code that was repeatable now gives something else."""
+        """Compute the steps again. Raises InputError if repeatable code now gives something
+        else."""
         seconds = _usual_seconds(self._store)
         probes = self._probes(seconds, cluster.expected) if seconds < MAX_SECONDS else []
         found = compute(self._store.study, probes, cluster, _RecheckObserver(observer, self._total))
@@ -67,12 +69,13 @@ class Recheck:
             )
 
     def warn(self, step: ProbeStep, results: list[BlockResult]) -> None:
-        """Judge one of those `unchecked`, when it is too late to refuse."""
+        """Compare one of the `unchecked` steps, when it is too late to refuse the run."""
         for result in results:
             self._compare(step, result, result, may_refuse=False)
 
     def _choose(self, works: list[Work], may_grow: bool) -> Iterator[list[ProbeStep]]:
-        """For each scenario that is extended, and for one that has stored what others will run."""
+        """Yield steps for each scenario that is extended, or has results of code that others
+        run."""
         resumes: dict[str, int] = {}
         for work in works:
             resumes[work.scenario.name] = max(resumes.get(work.scenario.name, 0), work.pending[0])
@@ -91,7 +94,7 @@ class Recheck:
         return repeatable_terms.keys_to_check(self._store, scenario, range(len(scenario.analyses)))
 
     def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[ProbeStep]:
-        """The most recent replications, which the present code is most sure to have made."""
+        """Pick the most recent replications, which the present code is most sure to have made."""
         start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_STEPS_A_SCENARIO)
         stop = min(start + 8 * _MAX_STEPS_A_SCENARIO, self._store.catalogue.replications)
         done = self._store.states(scenario, stop, start)[analyses] == State.DONE
@@ -107,7 +110,7 @@ class Recheck:
         ]
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
-        """Each is a new process, so there are no more than it takes to be done in a few seconds."""
+        """Split the steps among as few probes, each a new process, as end in a few seconds."""
         number = max(
             1, min(workers, len(self._step_lists), round(seconds * len(self._step_lists) / 2))
         )
@@ -122,7 +125,7 @@ class Recheck:
     def _compare(
         self, step: ProbeStep, result: BlockResult, first: BlockResult, *, may_refuse: bool = True
     ) -> None:
-        """The `first` result of a process describes its machine and libraries."""
+        """Compare a step with the store. A probe's `first` result has its machine and libraries."""
         store, (scenario, _, number) = self._store, step
         again = repeatable_terms.expected(store, scenario, number, result.records)
         for index, difference in agreement.compare(store, scenario, number, again):
@@ -158,7 +161,7 @@ class Recheck:
 
 
 class _RecheckObserver(Observer):
-    """Shows the wait as the start of the run that follows."""
+    """It shows the wait for the recheck as the start of the run that follows."""
 
     def __init__(self, observer: Observer, total: int) -> None:
         self._observer, self._total = observer, total
@@ -168,18 +171,18 @@ class _RecheckObserver(Observer):
 
 
 def round_robin(step_lists: list[list[ProbeStep]]) -> Iterator[ProbeStep]:
-    """The first of each, then the second of each, and so on."""
+    """Yield the first step of each list, then the second of each, and so on."""
     return (step for steps in itertools.zip_longest(*step_lists) for step in steps if step)
 
 
 def cpu_of(results: list[BlockResult]) -> str:
-    """Of the process that computed a probe."""
+    """Name the CPU of the process that computed a probe."""
     seen = (report.machine for result in results for report in result.facts)
     return next((machine.cpu for machine in seen if machine), "")
 
 
 def _usual_seconds(store: Store) -> float:
-    """For one replication, in the runs so far."""
+    """Return the mean seconds of a replication in the runs so far."""
     seconds, done = (
         sum(record.get(key, 0) for record in store.provenance)
         for key in ("seconds_in_models_and_methods", "replications")

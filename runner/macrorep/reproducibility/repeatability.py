@@ -34,11 +34,12 @@ class RepeatabilityCheck:
         self._store, self._recorder = store, recorder
         self._verdicts = store.catalogue.evidence.verdicts
         self._known: set[str] = set()
-        """The keys that need no check."""
+        """The code with these keys needs no check."""
         self._due: set[str] = set()
-        """The scenarios to hear of."""
+        """The check waits for a result from each of these scenarios."""
         self._recent: dict[str, list[ProbeStep]] = {}
-        """By scenario, the latest first. The scenario that was heard of last comes last."""
+        """Each scenario's steps are listed latest first. The scenario that reported last is
+        last."""
         self._arrived = self._total = 0
 
     def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
@@ -57,8 +58,11 @@ class RepeatabilityCheck:
     def stored(
         self, driver: Driver, scenario: Scenario, replications: Integers, result: BlockResult
     ) -> None:
-        """Starts the check once each scenario has been heard of, and the latest replication was not
-        the first that its worker computed, as it will be in the probe."""
+        """Note a stored result, and start the check when it is due.
+
+        It is due once each scenario has a result, and the latest replication was not the first that
+        its worker computed, as it will be in the probe.
+        """
         if scenario.name not in self._due:
             return
         if not (analyses := tuple(self._keys(scenario, result.records.by_analysis))):
@@ -100,7 +104,7 @@ class RepeatabilityCheck:
         return {index: key for index, key in keys.items() if key not in self._known}
 
     def _probe(self) -> Probe:
-        """First a replication of each model and method, and then the scenarios in turn."""
+        """Choose a replication of each model and method, and then some of each scenario in turn."""
         step_lists = list(reversed(self._recent.values()))
         needed: list[ProbeStep] = []
         covered: set[str] = set()
@@ -123,7 +127,7 @@ class RepeatabilityCheck:
         )
 
     def _succeeded(self, step: ProbeStep) -> ProbeStep:
-        """Without what failed, which may have been slow to."""
+        """Drop the analyses that failed from a step, since they may have been slow to fail."""
         states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
         return step._replace(
             analyses=tuple(index for index in step.analyses if states[index] == State.DONE)

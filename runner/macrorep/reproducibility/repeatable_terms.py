@@ -1,4 +1,4 @@
-"""The terms that do repeat, of code that is not repeatable as a whole.
+"""Find the terms that do repeat, in code that is not repeatable as a whole.
 
 A model may return its own run time beside sound measures, and those can still show a change. Each
 term then has a verdict of its own, which the evidence holds beside that of its code.
@@ -33,7 +33,7 @@ _NUMBER: dict[float, int] = {
 
 
 def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> None:
-    """From stored replications that were computed again, once their code has its verdict.
+    """Give each term a verdict from repeated replications, once their code has its own verdict.
 
     A count or a share may agree by chance, and would later be taken for a change. So a term is
     cleared only by a number with many digits, and only while it has come again to the bit.
@@ -54,13 +54,13 @@ def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> Non
 
 
 def varies(store: Store, scenario: Scenario, index: int) -> bool:
-    """Whether an analysis runs code that was found to be not repeatable."""
+    """Return whether an analysis runs code that was found to be not repeatable."""
     verdict = store.catalogue.evidence.verdicts.get(team_key(store.study, scenario, index))
     return bool(verdict and verdict.difference)
 
 
 def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:
-    """Of the analyses that run users' code, unless all that they give may vary."""
+    """Map each analysis that runs users' code to its key, unless all of its terms may vary."""
     return {
         index: key
         for index in analyses
@@ -70,7 +70,7 @@ def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> 
 
 
 def expected(store: Store, scenario: Scenario, number: int, again: Records) -> Records:
-    """The records, with what is stored in place of each term that need not come again."""
+    """Return the records, with what is stored in place of each term that need not repeat."""
     found = dict(again.by_analysis)
     for index, new in again.by_analysis.items():
         if varies(store, scenario, index) and not _failed(new):
@@ -84,7 +84,7 @@ def expected(store: Store, scenario: Scenario, number: int, again: Records) -> R
 
 
 def _terms(store: Store, scenario: Scenario, index: int) -> dict[str, tuple[str, int]]:
-    """Each stored term, with the key of its verdict and its row."""
+    """Map each stored term to the key of its verdict and its row."""
     key, analysis = team_key(store.study, scenario, index), scenario.analyses[index]
     rows = store.cell(scenario, analysis).rows
     return {term: (f"{key} {analysis.title} [{term}]", row) for term, row in rows.items()}
@@ -100,6 +100,6 @@ def _failed(terms: dict[str, Record]) -> bool:
 
 
 def _has_many_digits(number: float) -> bool:
-    """Not a count, a ratio of small counts, or the rounding error of a balance."""
+    """Return False for a count, a ratio of small counts, or the rounding error of a balance."""
     simple = Fraction(number).limit_denominator(1000)
     return not math.isclose(number, simple, rel_tol=1e-14, abs_tol=1e-9)

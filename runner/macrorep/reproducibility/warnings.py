@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a store's numbers, in sentences."""
+"""Word the warnings that a reader needs before trusting a store's numbers."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ _NUMERICAL = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
 
 def reproducibility_warnings(store: Store) -> list[str]:
-    """The warnings that come before all results."""
+    """List the warnings that are shown before all results."""
     study, evidence = store.study, store.catalogue.evidence
     names = {scenario.name for scenario in study.scenarios}
     groups = {

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of studies."""
+"""These helpers know nothing of studies."""

@@ -1,4 +1,4 @@
-"""What a run shows: progress and warnings on standard error, results on standard output."""
+"""Print progress and warnings to standard error, and results to standard output."""
 
 import contextlib
 import shutil
@@ -14,7 +14,7 @@ _MAX_ROWS = 60
 
 
 class Console(Observer):
-    """A progress bar on a terminal, and plain lines elsewhere."""
+    """This observer draws a progress bar on a terminal, and prints plain lines elsewhere."""
 
     def __init__(self) -> None:
         self._bar: Any = None
@@ -75,7 +75,7 @@ def show(text: str = "") -> None:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """A line for each row, with the first column to the left and the others to the right."""
+    """Format each row as a line, with the first column aligned left and the others right."""
     table = [[" ".join(cell.split()) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return [
@@ -85,7 +85,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Aligned columns, continued below where they pass the terminal's width. No cell is cut."""
+    """Print aligned columns, continued below where they pass the terminal's width. None is cut."""
     table = [header, *rows[:_MAX_ROWS]]
 
     def lines(panel: Sequence[int]) -> list[str]:

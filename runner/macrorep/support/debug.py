@@ -1,4 +1,4 @@
-"""The debug log. Each module logs to `logging.getLogger(__name__)`, at the level DEBUG."""
+"""Set up the debug log. Each module logs to `logging.getLogger(__name__)`, at level DEBUG."""
 
 import logging
 import os

@@ -1,8 +1,17 @@
-"""How a run ends when it does not end well."""
+"""These exceptions end a run that cannot finish."""
 
 
 class RunError(RuntimeError):
-    """A run could not go on. What it had finished is stored, and the next run resumes there."""
+    """A run could not go on. What it had finished is stored, and the next run resumes there.
+
+    Example:
+        ```python
+        try:
+            macrorep.run("quickstart.yaml")
+        except macrorep.RunError as error:
+            print(f"stopped: {error}")
+        ```
+    """
 
 
 class Terminated(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""What a run says while it works."""
+"""A run reports its progress, notes and warnings to an observer."""
 
 import warnings
 from typing import NamedTuple
@@ -7,14 +7,14 @@ from typing import NamedTuple
 class Progress(NamedTuple):
     done: int
     total: int
-    """Replications that this run has to compute."""
+    """This run has to compute this many replications."""
     failed: int
     workers: int
     seconds_left: float | None
 
 
 class Observer:
-    """Silent but for warnings. The command line shows everything."""
+    """The base observer shows only warnings. `Console` shows everything."""
 
     def note(self, text: str) -> None:
         pass
@@ -23,10 +23,10 @@ class Observer:
         warnings.warn(text, stacklevel=2)
 
     def progress(self, progress: Progress | None) -> None:
-        """None once there is no more to show."""
+        """Show the progress, or stop showing it if it is None."""
 
     def added(self, scenario: str, replications: int) -> None:
         """A scenario has this many more replications to compute, or fewer if negative."""
 
     def computed(self, scenario: str, replications: int, failed: int, cost: float) -> None:
-        """That many are stored, `failed` of them as failures. Each took `cost` seconds."""
+        """This many more are stored, `failed` of them as failures. Each took `cost` seconds."""

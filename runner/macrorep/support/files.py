@@ -8,7 +8,7 @@ import uuid
 from pathlib import Path
 
 _PAUSES = [0.01 * 2**step for step in range(10)] if sys.platform == "win32" else []
-"""Ten seconds in all. Windows refuses a move while a reader or a virus scanner has a file open."""
+"""Windows refuses a move while another program has the file open, so retry for ten seconds."""
 
 
 def move(source: Path, target: Path) -> Path:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import psutil
 
 FORKS = sys.platform == "linux"
-"""Whether a process can be forked. macOS's system libraries do not survive it."""
+"""Processes are forked only on Linux. macOS's system libraries do not survive it."""
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -26,10 +26,10 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )  # fmt: skip
-"""The environment of a process that has one core to itself."""
+"""These variables keep the numerical libraries of a process to one thread."""
 
 SAME_HASHES = {"PYTHONHASHSEED": "0"}
-"""The environment of a process whose sets of strings are in the same order in every run."""
+"""With this variable, a set of strings has the same order in every run."""
 SCRATCH = "MACROREP_SCRATCH"
 
 _ours = threading.Event()
@@ -63,7 +63,7 @@ def keep_freed_memory() -> None:
 
 
 def grow_heap_in_strides() -> None:
-    """For a process that fills hundreds of megabytes in small pieces, from several threads."""
+    """Grow the heap in large steps, for a process whose threads make many small allocations."""
     top_pad = -2
     _call_c("mallopt", top_pad, 2**26)
 
@@ -73,12 +73,12 @@ def is_ours() -> bool:
 
 
 def forkable_cores() -> int:
-    """How many forks could work at once. A user's process may have threads that hold locks."""
+    """Count the forks that could work at once: none in a user's process, which may have threads."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" and _ours.is_set() else 0
 
 
 def scratch() -> str | None:
-    """In a process that may be killed, a folder that is removed once it has ended."""
+    """In a supervised child, return a folder that is removed once the child has ended."""
     return os.environ.get(SCRATCH)
 
 
@@ -97,7 +97,7 @@ def restart_with_same_hashes() -> None:
 
 
 def when_input_closes(callback: Callable[[], object]) -> None:
-    """For a subprocess: its standard input closes however its parent ends."""
+    """Call back when standard input closes, which it does however this process's parent ends."""
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
@@ -110,7 +110,7 @@ def when_input_closes(callback: Callable[[], object]) -> None:
 
 
 def follow_parent() -> None:
-    """For a child of `multiprocessing`: end with the parent, and drop its signal handlers."""
+    """Make a child of `multiprocessing` end with its parent, and drop the inherited handlers."""
     import multiprocessing
 
     _drop_handlers()
@@ -125,7 +125,8 @@ def follow_parent() -> None:
 
 
 def lead_group() -> None:
-    """For a child that may have no thread of ours: lead a group that `kill_group` can end."""
+    """Lead a process group that `kill_group` can end, and die with the parent. No thread is
+    used."""
     _drop_handlers()
     if sys.platform != "win32":
         os.setpgid(0, 0)
@@ -168,7 +169,7 @@ def _drop_handlers() -> None:
 
 
 def _call_c(function: str, *arguments: int) -> None:
-    """Only on Linux, and only if its C library has the function."""
+    """Call a function of the C library, but only on Linux and only if the library has it."""
     if sys.platform == "linux":
         import ctypes
 

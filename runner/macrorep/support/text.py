@@ -1,4 +1,4 @@
-"""Values and names as people read them."""
+"""Format values and names for people to read."""
 
 import difflib
 import hashlib
@@ -11,7 +11,7 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|zarr\.json")
 
 
 def flow(value: Any) -> str:
-    """A study file's value on one line, much as it is written there."""
+    """Format a study file's value on one line, in YAML's flow style."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {flow(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -24,12 +24,12 @@ def shorten(text: str, width: int) -> str:
 
 
 def printable(text: str) -> str:
-    """The text without control characters, which a terminal would obey."""
+    """Escape the control characters in a text, which a terminal would obey."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The nearest choice as a question, or else the list of choices."""
+    """Suggest the nearest choice as a question, or else list the choices."""
     names = list(choices)
     near = [name for name in names if name.lower() == word.lower()]
     near = near or difflib.get_close_matches(word[:200], names[:5000], 1)
@@ -41,12 +41,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def digest(value: Any) -> str:
-    """A stable hash of plain data."""
+    """Return a hash of plain data that is the same in every process."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def slug(name: str) -> str:
-    """A file name that is the name itself where every file system can hold and distinguish it."""
+    """Make a file name. It is `name` itself if every file system can hold and distinguish that."""
     if re.fullmatch(r"[a-z0-9]([a-z0-9_,=.-]{0,98}[a-z0-9_])?", name) and not _RESERVED.fullmatch(
         name
     ):

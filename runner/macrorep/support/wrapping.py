@@ -4,7 +4,7 @@ import re
 
 
 def fold(text: str, width: int) -> list[str]:
-    """Lines of at most `width`, broken after a space or a comma, or else an underscore or "="."""
+    """Wrap to lines of at most `width`, after a space or a comma, or else an underscore or "="."""
     lines = [""]
     for word in re.findall(r"[^ ,]*[ ,]+|[^ ,]+", text):
         if lines[-1] and len((lines[-1] + word).rstrip()) > width:
@@ -17,7 +17,7 @@ def fold(text: str, width: int) -> list[str]:
 
 
 def abridge(text: str, width: int) -> str:
-    """What is too long loses its middle, since names differ at their ends."""
+    """Cut the middle out of a text that is too long, since names differ at their ends."""
     if len(text) <= width:
         return text
     end = width // 2

@@ -1,1 +1,1 @@
-"""What runs inside a Dask task."""
+"""This package runs inside a Dask task."""

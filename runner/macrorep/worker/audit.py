@@ -32,9 +32,9 @@ from macrorep_core.data.paths import Trajectory
 from macrorep_core.models.base import Run
 
 MAX_FILES = 1000
-"""That one process follows, of those read and of those written."""
+"""One process tracks at most this many files that are read, and as many that are written."""
 MAX_EQUAL_OUTPUTS = 20
-"""Equal outputs of a scenario after which only a difference is news."""
+"""After this many equal outputs of a scenario, only a different one is reported."""
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
 _EVENTS = frozenset({"open", "os.rename", "subprocess.Popen", "ctypes.dlopen"})
@@ -65,25 +65,26 @@ class Machine(NamedTuple):
 
 @dataclass
 class AuditReport:
-    """What is new since the last ones."""
+    """A report holds what a process has seen since its last report."""
 
     process: str = ""
     machine: Machine | None = None
     libraries: dict[str, str] = field(default_factory=dict)
     read: dict[str, str] = field(default_factory=dict)
-    """The hash of each file, by its path from the study's folder if it lies there."""
+    """It maps each file to its hash. A path inside the study's folder is relative to that."""
     written: list[str] = field(default_factory=list)
     read_back: list[str] = field(default_factory=list)
-    """Files that one replication wrote, or had a program write, and then read."""
+    """One replication wrote these files, or had a program write them, and then read them."""
     outputs: list[tuple[str, str | None, bool]] = field(default_factory=list)
-    """A system, a hash of its output or None if that varies, and whether it is rich."""
+    """Each is a system, its output's hash or None if that varies, and whether it has many
+    digits."""
 
 
 _auditor: "_Auditor | None" = None
 
 
 def start(folder: str) -> None:
-    """Call it before users' code is imported. It cannot be undone."""
+    """Install the audit hook, which cannot be removed. Call it before users' code is imported."""
     global _auditor
     if _auditor is None:
         _auditor = _Auditor(Path(folder))
@@ -92,7 +93,7 @@ def start(folder: str) -> None:
 
 
 def report(scenario: Hashable = None) -> AuditReport | None:
-    """Call it after each replication. Where no code is watched, it only describes the machine."""
+    """Return what is new since the last replication. Without the hook, describe the machine."""
     return _auditor.take_report(scenario) if _auditor else AuditReport(machine=machine())
 
 
@@ -147,7 +148,7 @@ class _Auditor:
         self._times_read: Counter[str] = Counter()
         self._read_once: set[str] = set()
         self._informed: set[Hashable] = set()
-        """The scenarios that know of all that is held."""
+        """These scenarios have been told of every file in `_read_once`."""
         self._classified = functools.lru_cache(maxsize=MAX_FILES)(self._classify)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
@@ -168,7 +169,7 @@ class _Auditor:
         return on_event
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        """Finds nothing. It notes the imports that users' code causes, and not our own."""
+        """Note the imports that users' code causes, and not our own. It never finds a module."""
         frame = sys._getframe(1) if path is None else None
         while frame and not str(frame.f_globals.get("__name__")).startswith("macrorep"):
             frame = frame.f_back
@@ -265,8 +266,11 @@ class _Auditor:
             self._open_report().read_back.append(name)
 
     def _classify(self, path: Path) -> tuple[str | None, bool]:
-        """The file's name, or None for a library's or a cache's; and whether it is an input if it
-        is read. A folder that holds the study's folder does not hide the study's own files."""
+        """Return the file's name, or None if it is ignored, and whether reading makes it an input.
+
+        The files of libraries and caches are ignored, as is the debug log. But an ignored folder
+        that holds the study's folder does not hide the study's own files.
+        """
         inside = path.is_relative_to(self._folder)
         name = path.relative_to(self._folder) if inside else path
         libraries = (root for root in self._ignored if path.is_relative_to(root))
@@ -291,7 +295,7 @@ def _path(name: Any) -> Path:
 
 
 def _hash_outputs(runs: list[Run]) -> tuple[str | None, bool]:
-    """A hash of the outputs, and whether they have too many digits to recur by chance."""
+    """Return a hash of the outputs, and whether they have too many digits to recur by chance."""
     try:
         outputs = [run.given(name) for run in runs for name in run.names]
         plain = [np.append(x.times, x.values) if isinstance(x, Trajectory) else x for x in outputs]

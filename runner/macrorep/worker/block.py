@@ -1,4 +1,4 @@
-"""What a task holds, and what it gives back."""
+"""These types are sent to a worker in a task, and come back from it."""
 
 import math
 from collections.abc import Callable
@@ -12,52 +12,52 @@ from macrorep_core.data.arrays import Integers
 
 
 class Block(NamedTuple):
-    """Replications of one scenario."""
+    """A block is some replications of one scenario."""
 
     spec: bytes
-    """The pickled `Job`, by which a worker knows a scenario that it has already prepared."""
+    """By this pickled `ScenarioSpec`, a worker knows a scenario that it has already prepared."""
     analyses: tuple[int, ...]
     kept: tuple[KeptOutput, ...]
     replications: Integers
 
 
 class RunContext(NamedTuple):
-    """What all the tasks of a run have in common."""
+    """All the tasks of a run have these settings in common."""
 
     run_id: str = ""
-    """A name that no other run has."""
+    """No other run has this name."""
     working_folder: str = ""
-    """The driver's working folder."""
+    """Users' code runs in this folder, which is the driver's working folder."""
     folder: str = ""
     inputs: tuple[str, ...] = ()
     timeout: float | None = None
     memory: int | None = None
     store: Path | None = None
-    """Without one, what would be kept is only measured."""
+    """Without a store, what would be kept is only measured."""
     scratch: Path = Path()
 
 
 class IsolationLimits(NamedTuple):
-    """For a task whose blocks run one after another, in a new child process."""
+    """An isolated task runs its blocks one after another in a new child, within these limits."""
 
     min_replications: int
-    """Replications that begin however long they take."""
+    """This many replications begin, however long they take."""
     max_seconds: float
-    """Seconds after which the process is ended."""
+    """The child is killed after this many seconds."""
 
 
 class Task(NamedTuple):
     blocks: list[Block]
-    """Several if their scenarios share random numbers, which are then drawn once for all."""
+    """A task has several blocks if their scenarios share random numbers, which are drawn once."""
     seconds: float
     """No replication begins after this long."""
     context: RunContext = RunContext()
     supervised: bool = False
-    """Whether it runs in a child process."""
+    """A supervised task runs in a child process."""
     isolation: IsolationLimits | None = None
 
     def up_to(self, number: int) -> "Task":
-        """The replications up to this one, however long they take."""
+        """Return the task with only the replications up to `number`, and no limit on its time."""
         blocks = [
             block._replace(replications=block.replications[block.replications <= number])
             for block in self.blocks
@@ -66,30 +66,30 @@ class Task(NamedTuple):
 
 
 class BlockResult(NamedTuple):
-    """Of the first `done` replications of a block."""
+    """A result describes the first `done` replications of a block."""
 
     done: int
     failed: int
-    """Those in which any analysis failed."""
+    """In this many replications, at least one analysis failed."""
     all_failed: int
-    """Those in which every analysis failed."""
+    """In this many replications, every analysis failed."""
     records: Records
     cost: float
-    """Seconds for a replication."""
+    """One replication took this many seconds, on average."""
     computing: float
-    """Seconds spent in models and methods."""
+    """This many seconds were spent in models and methods."""
     crashed: bool = False
-    """Whether any of them failed with the process that it ran in."""
+    """If true, a replication failed because its process died or was killed."""
     timed_out: bool = False
     cold: bool = False
-    """Whether `cost` rests on a process's first replication, which may have loaded libraries."""
+    """If true, `cost` rests on a process's first replication, which may have loaded libraries."""
     facts: tuple[Any, ...] = ()
     kept_bytes: int = 0
-    """What would have been kept, if there is no store."""
+    """If there is no store, this many bytes would have been kept."""
 
 
 class FinishedReplication(NamedTuple):
-    """One replication of one block."""
+    """It holds the answers and the timing of one replication of one block."""
 
     answers: list[Answers]
     seconds: float
@@ -100,9 +100,9 @@ class FinishedReplication(NamedTuple):
 
 
 Position = tuple[int, int]
-"""A block's position in its task, and a replication's number."""
+"""A position is a block's index in its task, and a replication's number."""
 
 
 OnStep = Callable[[str], None]
 Compute = Callable[[int, OnStep | None], FinishedReplication]
-"""Computes a replication, given what to tell of each model and method that it enters."""
+"""It computes a replication, and calls `OnStep` as each model or method is entered."""

@@ -1,4 +1,4 @@
-"""A clock that stands still while Numba compiles, which is done once and is no part of the work."""
+"""Time replications with a clock that pauses while Numba compiles, which is a one-off cost."""
 
 import functools
 import importlib
@@ -16,7 +16,7 @@ class _CompileTime(threading.local):
 
 _thread = _CompileTime()
 on_change: list[Callable[[bool], None]] = []
-"""Each is told when compiling begins, and when it ends."""
+"""Each callback gets True when compiling begins, and False when it ends."""
 
 
 def clock() -> float:
@@ -24,7 +24,7 @@ def clock() -> float:
 
 
 def listen(*, load: bool) -> None:
-    """Unless `load`, only if Numba is loaded already."""
+    """Start following Numba's compiler. Without `load`, do so only if Numba is already imported."""
     if load or "numba" in sys.modules:
         _register()
 

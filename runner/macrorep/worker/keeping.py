@@ -20,13 +20,13 @@ def keep(
 
 
 def size_of(replication: Replication, kept: KeptOutput) -> int:
-    """About how many bytes it would store."""
+    """Estimate how many bytes `keep` would store."""
     encoded = _encode(replication, kept._replace(packed=False), 0) or {}
     return 0 if isinstance(encoded, bytes) else sum(map(len, encoded.values()))
 
 
 def _encode(replication: Replication, kept: KeptOutput, number: int) -> "Encoded | None":
-    """None if the model or the transform fails, which its analyses report."""
+    """Encode a kept output. Return None if the model or transform fails, as its analyses report."""
     from macrorep.store import kept as kept_store
 
     try:

@@ -16,22 +16,22 @@ from macrorep.worker.block import Block, BlockResult, FinishedReplication, OnSte
 from macrorep_core.data.stacks import Intervals
 
 _warm: set[frozenset[str]] = set()
-"""The sets of models and methods that this process has run."""
+"""This process has already run these sets of models and methods."""
 
 
 class BlockRunner:
-    """Computes the replications of one block."""
+    """A runner computes the replications of one block."""
 
     def __init__(self, index: int, block: Block, context: RunContext) -> None:
         self.index, self._block, self._context = index, block, context
         self.prepared, self.collector = _prepare(block.spec), BlockCollector(block.analyses)
         self.numbers = dict.fromkeys(block.replications.tolist())
-        """Those that no stack has held."""
+        """These replications have not been computed in a stack."""
         self.shared_runs: SharedRuns | None = None
         calls = [self.prepared.calls[index] for index in block.analyses]
         sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
         self.sources = sources if len(sources) == len(calls) and not block.kept else {}
-        """Of every analysis, or of none if the block cannot be stacked."""
+        """Every analysis has a source here, or none has if the block cannot be stacked."""
         scenario = self.prepared.job.scenario
         self._name = scenario.name
         self._users_systems = [
@@ -60,7 +60,7 @@ class BlockRunner:
         return FinishedReplication(answers, seconds, computing, self._cold(), kept_bytes)
 
     def compute_stack(self, stacked: StackedReplications) -> tuple[list[Intervals], float, bool]:
-        """The answers, their seconds, and whether those may include loading."""
+        """Return a stack's answers, the seconds they took, and whether that may include loading."""
         started = compiling.clock()
         answers = [
             stacked.answer(self.prepared, *call_and_source)
@@ -75,7 +75,7 @@ class BlockRunner:
 
 
 class BlockCollector:
-    """Collects the replications of one block."""
+    """A collector gathers the finished replications of one block into its result."""
 
     def __init__(self, analyses: tuple[int, ...]) -> None:
         self.recorder = Recorder(analyses)

@@ -1,5 +1,8 @@
-"""The functions that Dask calls on a worker. The name and parameters of `replicate` stay the same
-in every release, so that a worker with another release can say so."""
+"""Dask calls these functions on a worker.
+
+The name and parameters of `replicate` stay the same in every release, so that a worker with another
+release can say so.
+"""
 
 import functools
 import pickle

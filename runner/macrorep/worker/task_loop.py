@@ -1,4 +1,4 @@
-"""Run a task: which replications of its blocks take their turn when."""
+"""Run a task, and choose the order in which the replications of its blocks are computed."""
 
 import itertools
 import time
@@ -14,9 +14,9 @@ from macrorep_core.data.stacks import IN_TURN
 _MAX_VALUES = 1_000_000
 """A task also stops once it holds this many numbers, which bounds memory on both sides."""
 _VALUES_A_STACK = 2**20
-"""More would leave the processor's cache."""
+"""A larger stack would not fit in the processor's cache."""
 _VALUES_IN_ALL = 6_000_000
-"""In a task's stacks together, which bounds the draws that they hold for one another."""
+"""This limit on all the stacks of a task bounds the draws that they keep for one another."""
 _MAX_ROWS = 2048
 
 
@@ -25,7 +25,7 @@ def run_task(
     stopped: Callable[[], bool] = bool,
     finish: Callable[[Position, Compute], FinishedReplication] | None = None,
 ) -> list[BlockResult]:
-    """A result for each block. Runs at least one replication, and stops when the time is up.
+    """Return a result for each block. At least one replication runs, and more while time lasts.
 
     `finish` is given each replication to compute, or to stand in for.
     """
@@ -54,7 +54,7 @@ def run_task(
 
 
 def salvage(task: Task, finished: Mapping[Position, FinishedReplication]) -> list[BlockResult]:
-    """The results of a task that was cut short."""
+    """Build the results of a task that was cut short, from the replications that it finished."""
     results = []
     for index, block in enumerate(task.blocks):
         collector = BlockCollector(block.analyses)
@@ -67,7 +67,7 @@ def salvage(task: Task, finished: Mapping[Position, FinishedReplication]) -> lis
 
 
 _Scheduled = tuple[BlockRunner, int, bool]
-"""A replication to compute, and whether the task may stop after it."""
+"""It holds a runner, a replication's number, and whether the task may stop after that one."""
 
 
 def _in_order(runners: list[BlockRunner]) -> Iterator[_Scheduled]:
@@ -75,7 +75,8 @@ def _in_order(runners: list[BlockRunner]) -> Iterator[_Scheduled]:
 
 
 def _sharing_order(runners: list[BlockRunner]) -> list[tuple[BlockRunner, set[str]]]:
-    """Each in its turn, with the runs that later ones need."""
+    """Order the runners for sharing, and pair each with the keys of the runs that later ones
+    need."""
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
     # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
@@ -124,7 +125,7 @@ def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
 
 
 def _interleaved(runners: list[BlockRunner]) -> Iterator[_Scheduled]:
-    """Each replication in all the blocks that have it, which share what they can."""
+    """Schedule each replication in all its blocks before the next, so that they can share runs."""
     order = _sharing_order(runners)
     for number in sorted(set().union(*(runner.numbers for runner in runners))):
         shared_runs = SharedRuns()

@@ -1,4 +1,4 @@
-"""Against a real two-node SLURM on loopback."""
+"""These tests run against a real two-node SLURM on loopback."""
 
 import fcntl
 import json

@@ -1,4 +1,4 @@
-"""The page of a real run, in Chromium."""
+"""The page of a real run is opened in Chromium."""
 
 import json
 import urllib.error

@@ -1,4 +1,4 @@
-"""Users' code on a cluster that someone else started: daemonic workers with several threads."""
+"""Users' code runs on a user's own cluster, whose workers are daemonic and have several threads."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""Users' code under a real guard, without Dask."""
+"""Users' code runs under a real supervisor, without Dask."""
 
 import contextlib
 import math

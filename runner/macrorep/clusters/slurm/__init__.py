@@ -1,1 +1,1 @@
-"""SLURM: workers as jobs beside a driver here, or the whole run in one submitted allocation."""
+"""Run on SLURM: with workers as jobs beside a driver here, or all in one submitted allocation."""

@@ -1,4 +1,4 @@
-"""SLURM's commands."""
+"""Call SLURM's commands, and parse their output."""
 
 import logging
 import os
@@ -19,9 +19,9 @@ _ENDED = {
     "PREEMPTED", "TIMEOUT", "FORGOTTEN",
 }  # fmt: skip
 _PAUSES = (1, 3)
-"""Seconds before each further try. A busy controller refuses commands that are sound."""
+"""These are the seconds before each retry. A busy controller refuses commands that are sound."""
 _FORGOTTEN = "Invalid job id"
-"""How squeue answers for a single job that it no longer knows."""
+"""squeue gives this error for a single job that it no longer knows."""
 
 
 class SlurmJob(NamedTuple):
@@ -32,7 +32,7 @@ class SlurmJob(NamedTuple):
 
 class JobState(NamedTuple):
     state: str = "FORGOTTEN"
-    """SLURM's own, FORGOTTEN some minutes after the job ends, or UNKNOWN if SLURM does not say."""
+    """It is SLURM's, or FORGOTTEN some minutes after the job ends, or UNKNOWN if squeue fails."""
     reason: str = ""
     comment: str = ""
 
@@ -59,7 +59,7 @@ def try_out(script: str) -> None:
 
 
 def submit(script: str, *options: str) -> SlurmJob:
-    """Tried once, since a submission that gets no answer may still have made a job."""
+    """Submit a job. It is never retried, since an unanswered submission may have made a job."""
     printed = _sbatch(script, "--parsable", *options)
     # A whole line, so that a number in a site's greeting is not taken for the id.
     if not (found := re.findall(r"(?m)^([0-9]+)(?:;(\S+))?\s*$", printed)):
@@ -101,7 +101,7 @@ def requeue_this_job() -> None:
 
 
 def _by_cluster(jobs: Collection[SlurmJob]) -> Iterator[tuple[str | None, list[str], list[str]]]:
-    """Each cluster, the options that name it, and its jobs' ids."""
+    """Yield each cluster, the options that name it, and the ids of its jobs."""
     for cluster in {job.cluster for job in jobs}:
         where = ["-M", cluster] if cluster else []
         yield cluster, where, [job.id for job in jobs if job.cluster == cluster]

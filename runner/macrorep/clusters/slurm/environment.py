@@ -1,4 +1,4 @@
-"""The environment of SLURM's commands, without the variables that would change what we ask."""
+"""Build the environment of SLURM's commands, without variables that would change our request."""
 
 import os
 import re
@@ -12,12 +12,12 @@ _OWN_OPTIONS = re.compile(
 
 
 def for_queries() -> dict[str, str]:
-    """A user's defaults for squeue and the like would hide our jobs from us."""
+    """Drop a user's defaults for squeue and the like, which would hide our jobs from us."""
     return {name: value for name, value in os.environ.items() if not name.startswith(_FILTERS)}
 
 
 def for_sbatch(script: str) -> dict[str, str]:
-    """A new job inherits this, and fails on the settings of an allocation that we are in.
+    """Drop the settings of an allocation that we are in, on which a new job would fail.
 
     Variables also outrank a script's directives, so those go that the script has a say on.
     """

@@ -1,4 +1,4 @@
-"""Worker jobs for a driver that stays where it was started."""
+"""Submit and replace the worker jobs of a driver that stays where it was started."""
 
 import contextlib
 import math
@@ -30,19 +30,17 @@ _PENDING = JobState("PENDING")
 
 @dataclass
 class _TrackedJob:
-    """What we know of a job."""
-
     turn: int
-    """How many rounds of jobs had run out of time without a result when it was submitted."""
+    """When it was submitted, this many rounds of jobs had timed out without a result."""
     state: JobState = _PENDING
     workers: int = 0
     joined_at: float | None = None
     empty_since: float | None = None
-    """Since when it has been running without workers."""
+    """The job has been running without workers since this time."""
 
 
 class JobManager:
-    """Keeps as many jobs in the queue as the work can use."""
+    """The manager keeps as many jobs in the queue as the work can use."""
 
     def __init__(self, profile: Profile, context: ClusterContext, client: Any, script: str) -> None:
         self._profile, self._context, self._client, self._script = profile, context, client, script
@@ -135,7 +133,7 @@ class JobManager:
                 self._note_once(f"job {job.id} runs, but has no workers: see {log}")
 
     def _timed_out(self, tracked: _TrackedJob) -> None:
-        """Jobs that ran side by side count as one turn."""
+        """Count a turn that ended without a result. Jobs that ran side by side count as one."""
         if self._advanced_at < (tracked.joined_at or 0) and tracked.turn >= self._idle_turns:
             self._idle_turns += 1
             idle_turn(self._idle_turns, self._profile, self._context.observer)

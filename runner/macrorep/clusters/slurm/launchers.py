@@ -1,4 +1,4 @@
-"""The two ways to get workers from SLURM."""
+"""Get workers from SLURM, either as jobs of their own or inside the driver's allocation."""
 
 import contextlib
 import json
@@ -22,7 +22,7 @@ from macrorep.version import __version__
 from macrorep_core.errors import CodedWarning
 
 _SHORTAGE_SECONDS = 30.0
-"""Seconds for which a job's workers may stay too few before that is said."""
+"""A job may have too few workers for this many seconds before the user is warned."""
 
 
 class _Slurm:
@@ -37,7 +37,7 @@ class _Slurm:
     def _scheduler(
         self, context: ClusterContext, interface: str | None, host: str | None
     ) -> Iterator[tuple[Scheduler, Path]]:
-        """A scheduler, and the file of settings and keys by which nodes join it."""
+        """Start a scheduler, and write the file of settings and keys by which nodes join it."""
         host = network.scheduler_address(interface, host)
         context.folder.logs.mkdir(exist_ok=True)
         path = context.scratch / "keys.json"
@@ -137,7 +137,7 @@ class Allocation(_Slurm):
 
 
 class WorkerCountCheck:
-    """Says when an allocation has fewer workers than it pays for."""
+    """It warns when an allocation has fewer workers than it pays for."""
 
     def __init__(self, expected: int, observer: Observer) -> None:
         self.expected, self._observer = expected, observer

@@ -1,4 +1,4 @@
-"""An address of this host that the nodes can reach."""
+"""Find an address of this host that the nodes can reach."""
 
 import contextlib
 import socket
@@ -33,7 +33,7 @@ def scheduler_address(interface: str | None, host: str | None) -> str:
 
 
 def _towards_nodes(nodes: list[str]) -> str | None:
-    """Loopback if this machine is the whole cluster."""
+    """Return this host's address on its route to the nodes, or loopback if it is the only node."""
     alone = bool(nodes)
     for node in list(dict.fromkeys(nodes))[:_NODES_TRIED]:
         try:

@@ -1,4 +1,4 @@
-"""The workers of one job or node: `python -m macrorep.clusters.slurm.node SETTINGS`."""
+"""Run the workers of one job or node: `python -m macrorep.clusters.slurm.node SETTINGS`."""
 
 import json
 import os

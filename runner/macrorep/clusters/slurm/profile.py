@@ -1,4 +1,4 @@
-"""A profile: how to ask one cluster for resources."""
+"""Read a profile, which says how to ask one SLURM cluster for resources."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""When to stop asking for more wall time. A turn is one job's time, or that of several at once."""
+"""Decide when to stop asking for more wall time.
+
+A turn is the wall time of one job, or of several that run at once.
+"""
 
 from macrorep.clusters.slurm.profile import Profile
 from macrorep.support.errors import RunError

@@ -1,4 +1,4 @@
-"""Job scripts. Only a profile's `setup` and `directives` are code; all else stays text."""
+"""Write job scripts. Only a profile's `setup` and `directives` are code; all else stays text."""
 
 import re
 import shlex

@@ -1,4 +1,4 @@
-"""The record of the job that was submitted for a results folder."""
+"""Record and look up the job that was submitted for a results folder."""
 
 import json
 import shutil
@@ -18,7 +18,7 @@ class Submission(NamedTuple):
     state: JobState
     log: Path
     problem: str | None
-    """Why the job gave up, if it did."""
+    """If the job gave up, this says why."""
 
 
 def save(folder: Folder, name: str, content: dict[str, Any]) -> None:
@@ -33,7 +33,7 @@ def load(folder: Folder, name: str) -> dict[str, Any]:
 
 
 def find(folder: Folder) -> Submission | None:
-    """The folder's job. On a machine without SLURM, only the folder's lock can tell of a run."""
+    """Find the folder's job. Without SLURM, only the folder's lock can tell of a run."""
     record, turns = load(folder, "job"), load(folder, "turns")
     if not record:
         return None
@@ -47,7 +47,7 @@ def find(folder: Folder) -> Submission | None:
 
 
 def active(folder: Folder) -> Submission | None:
-    """The folder's job, if it is queued or running. Raises RunError if SLURM does not say."""
+    """Return the folder's job if it is queued or running. Raises RunError if SLURM does not say."""
     found = find(folder)
     if found and found.state.unknown:
         raise RunError(
@@ -59,7 +59,7 @@ def active(folder: Folder) -> Submission | None:
 
 
 def marker(folder: Folder) -> str:
-    """The comment of the folder's job."""
+    """Return the SLURM comment that marks a job as this folder's."""
     return f"macrorep-{digest(str(folder.path.resolve()))}"
 
 

@@ -1,4 +1,4 @@
-"""The process in which users' code runs. It has no thread but theirs.
+"""Users' code runs in this child process, which has no thread but theirs.
 
 It may be killed at any moment. So it says in a shared file what it is doing, and writes each
 replication to a journal as it finishes.
@@ -30,7 +30,7 @@ from macrorep.worker.task_loop import run_task
 from macrorep_core.errors import InputError
 
 SHOW_STACK = getattr(signal, "SIGUSR2", None)
-"""On this signal it writes its stack, even from within C code, and ends."""
+"""On this signal the child writes its stack, even from within C code, and ends."""
 ANY_STEP = ""
 
 _LAYOUT = struct.Struct("qqddd256s")
@@ -44,16 +44,16 @@ Frame = tuple[str, int, str]
 
 
 class ChildStatus(NamedTuple):
-    """What the process is doing. Times are those of `time.monotonic`."""
+    """The child publishes this to say what it is doing. Times are those of `time.monotonic`."""
 
     block: int = -1
-    """Or -1 outside any replication."""
+    """The block's index is -1 outside any replication."""
     number: int = -1
     began: float = math.inf
-    """Infinite while the replication's clock stands still."""
+    """The start time is infinite while the replication's clock is paused."""
     step_began: float = math.inf
     longest: float = 0.0
-    """Seconds, of the task's finished replications."""
+    """The slowest finished replication of the task took this many seconds."""
     step: str = ""
 
     @property
@@ -62,7 +62,7 @@ class ChildStatus(NamedTuple):
 
 
 class HaltReason(NamedTuple):
-    """Why a step is not to be entered again."""
+    """A model or method that was at fault fails with this reason, instead of running again."""
 
     reason: str
     stack: list[Frame]
@@ -72,13 +72,13 @@ class HaltReason(NamedTuple):
 class ChildRequest(NamedTuple):
     task: Task
     finished: dict[Position, FinishedReplication]
-    """By a process that was ended."""
+    """An earlier child finished these replications before it was killed."""
     halts: dict[tuple[Position, str], HaltReason]
-    """By place and step, or `ANY_STEP`."""
+    """A key is a replication's position, and the name of a step or `ANY_STEP`."""
 
 
 class SharedStatus:
-    """The files that the process shares with its guard."""
+    """The child shares its status, journal and stack with its supervisor through these files."""
 
     def __init__(self, folder: Path) -> None:
         self.journal, self.stack, self.scratch = (folder / n for n in ("journal", "stack", "tmp"))
@@ -103,7 +103,7 @@ class SharedStatus:
         self._shared.close()
 
     def finished(self) -> dict[Position, FinishedReplication]:
-        """What the journal holds. The rest is computed again."""
+        """Read the finished replications from the journal. The others are computed again."""
         found = {}
         # The last entry may be cut short, and any may hold an object that only users' code knows.
         with contextlib.suppress(Exception), self.journal.open("rb") as file:
@@ -113,7 +113,7 @@ class SharedStatus:
         return found
 
     def frames(self) -> list[Frame]:
-        """The stack below our own calls, outermost first."""
+        """Read the stack below macrorep's own calls, outermost frame first."""
         frames: list[Frame] = []
         with contextlib.suppress(OSError):
             for file, line, name in _FRAME.findall(self.stack.read_text(errors="replace")):
@@ -213,7 +213,7 @@ class _Journal:
         self._step, self._step_began = step, time.monotonic()
         self._publish()
         if halts := self._request.halts:
-            named = self._shared_status.read().step  # As the guard knows it, if it is very long.
+            named = self._shared_status.read().step  # A long name is cut, as the supervisor saw it.
             if found := halts.get((self._position, named)) or halts.get((self._position, ANY_STEP)):
                 raise HaltedStep(found.reason, found.stack)
 

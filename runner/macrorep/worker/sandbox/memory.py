@@ -1,4 +1,4 @@
-"""How much memory a process and its descendants use, and whether that is too much."""
+"""Measure the memory that a process and its descendants use, and check it against the limits."""
 
 import contextlib
 import functools
@@ -13,7 +13,7 @@ from macrorep.support import processes
 from macrorep.support.text import size
 
 _MAX_BYTES_A_SECOND = 4e9
-"""Bytes a second at which a process can take up memory."""
+"""A process cannot take up memory faster than this."""
 _RESERVE = 0.05
 _MIN_RESERVE = 200e6
 
@@ -25,14 +25,14 @@ class MemoryLimit(NamedTuple):
 
 
 class MemoryGauge:
-    """Counts what a process has taken since it was ready to load users' code."""
+    """A gauge counts the memory that a process has taken since it was ready for users' code."""
 
     def __init__(self, pid: int) -> None:
         self._process = psutil.Process(pid)
         self._idle = _private(self._process)
 
     def read(self, limit: int | None) -> tuple[str | None, float]:
-        """What is wrong, if anything, and else for how many seconds nothing can be."""
+        """Return a message if a limit is passed, and the seconds within which none can be."""
         own = _private(self._process) - self._idle
         others = processes.descendants(self._process.pid)
         excess, spare = check_use(own + sum(map(_private, others)), limit)
@@ -42,7 +42,7 @@ class MemoryGauge:
 
 
 def check_use(use: float, limit: int | None) -> tuple[str | None, float]:
-    """What is wrong with this use, if anything, and else how many more bytes may be used."""
+    """Return a message if `use` bytes pass a limit, and how many more bytes may be used."""
     if limit and use > limit:
         return f"it used {size(use)} of memory, and `memory` allows {size(limit)}", 0
     spare = limit - use if limit else math.inf
@@ -57,7 +57,7 @@ def check_use(use: float, limit: int | None) -> tuple[str | None, float]:
 
 
 def _limits(use: float) -> list[MemoryLimit]:
-    """The machine, and each limit that this process is under."""
+    """List the machine's memory, and each limit that this process is under."""
     machine = psutil.virtual_memory()
     found = [MemoryLimit("the machine", machine.total, machine.available)]
     for group, limit in control_groups():
@@ -70,7 +70,7 @@ def _limits(use: float) -> list[MemoryLimit]:
 
 @functools.cache
 def control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
-    """The groups that hold this process and limit memory, in either version of Linux's scheme."""
+    """Find the cgroups, of version 1 or 2, that limit this process's memory, with their limits."""
     found = []
     with contextlib.suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
@@ -87,7 +87,7 @@ def control_groups(root: Path = Path("/")) -> list[tuple[Path, int]]:
 
 
 def _used_by(group: Path) -> int:
-    """Without the cache of files, which the system gives up when it must."""
+    """Return a cgroup's bytes in use, without the file cache, which the system can reclaim."""
     statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
     names = ("total_rss", "total_shmem") if "total_rss" in statistics else ("anon", "shmem")
     return sum(int(statistics.get(name, 0)) for name in names)
@@ -102,7 +102,7 @@ def _granted_by_slurm() -> int:
 
 
 def _private(process: psutil.Process) -> int:
-    """Resident memory, apart from libraries and mapped files."""
+    """Return the bytes of resident memory, apart from libraries and mapped files."""
     try:
         memory = process.memory_info()
     except psutil.Error:

@@ -1,6 +1,6 @@
-"""The process that starts a child for users' code, and ends it when it must.
+"""The supervisor is a process that starts a child for users' code, and kills it if need be.
 
-It runs none of their code and none of Dask's, so nothing can keep it from its watch. It ends the
+It runs none of their code and none of Dask's, so nothing can block it. It ends the
 child, and all that the child has started, as soon as the worker's connection closes.
 
 After a fault, a new child takes up the task at the replication that was under way. There the
@@ -37,12 +37,12 @@ from macrorep.worker.sandbox.memory import MemoryGauge
 from macrorep.worker.task_loop import salvage
 
 STOP = "stop"
-"""From the worker: end the child, and return what is finished of any task."""
+"""The worker sends this to end the child, and gets back what is finished of any task."""
 FIRST_REPORT = 10.0
-"""Seconds after which the worker hears of a replication that is still under way."""
+"""After this many seconds, the worker is told of a replication that is still running."""
 _log = logging.getLogger(__name__)
 _MAX_IDLE = 600
-"""A driver that is killed cannot say that its run has ended."""
+"""An idle supervisor exits after this many seconds, since a killed driver cannot release it."""
 _TICK = 0.1
 _STACK_SECONDS = 3
 
@@ -53,16 +53,16 @@ class SlowStepNotice(NamedTuple):
     step: str
     seconds: float
     longest: float
-    """Seconds, of the finished replications in its task."""
+    """The slowest finished replication of the task took this many seconds."""
 
 
 class _Fault(NamedTuple):
     status: ChildStatus
     reason: str
     certain: bool
-    """Whether the replication is to blame. If not, it gets one more try in a new process."""
+    """If the replication is not certainly to blame, it gets one more try in a new process."""
     whole: bool = False
-    """Whether no one step of it is."""
+    """If true, the whole replication is at fault, and no single model or method."""
     timed_out: bool = False
 
 
@@ -97,7 +97,8 @@ class _Supervisor:
     def __init__(self, worker: Connection) -> None:
         self._worker = worker
         self._children: dict[bool, _Child] = {}
-        """By whether it is for a task apart."""
+        """The key is True for the child of an isolated task, and False for the one that is
+        reused."""
 
     def end_children(self) -> None:
         while self._children:
@@ -146,7 +147,7 @@ class _Supervisor:
                 request.halts[status.position, step] = HaltReason(reason, stack, timed_out)
 
     def _watch(self, running: "_Child", request: ChildRequest) -> bytes | _Fault | None:
-        """The child's answer, or what went wrong, or None if the task is to stop."""
+        """Run a request. Return the child's answer, or its fault, or None if the task must stop."""
         task = request.task
         timeout = task.context.timeout or math.inf
         running.send(request)
@@ -202,11 +203,11 @@ class _Child:
             raise RunError(f"its process did not start ({cause})")
         self.gauge = MemoryGauge(self.process.pid)
         self.used = False
-        """Whether it has finished a task."""
+        """This is true once the child has finished a task."""
 
     def send(self, request: ChildRequest) -> None:
         self.shared_status.journal.write_bytes(b"")
-        with contextlib.suppress(ConnectionError):  # It has died, which the watch will find.
+        with contextlib.suppress(ConnectionError):  # It has died, which `_watch` will find.
             self.connection.send(request)
 
     def receive(self) -> bytes | None:
@@ -218,7 +219,7 @@ class _Child:
         return answer
 
     def cause(self) -> str:
-        """Why it has ended."""
+        """Say in words why the child has ended."""
         self._wait(_STACK_SECONDS)
         if (code := self.process.exitcode) is None:
             return "it closed a file that was not its own"

@@ -1,4 +1,4 @@
-"""A worker's guards: one for each of its threads that runs users' code."""
+"""Start and talk to a worker's supervisors: one for each thread that runs users' code."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ from macrorep.worker.sandbox import supervisor
 from macrorep.worker.sandbox.supervisor import SlowStepNotice
 
 _START = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as g; g.main(sys.argv[1])"
-"""Not `python -m`, since this process may have found macrorep on a path of its own."""
+"""`python -m` would not do, since this process may have found macrorep on a path of its own."""
 
 _idle: list["SupervisorClient"] = []
 _lock = threading.Lock()
@@ -28,11 +28,11 @@ class SupervisorClient:
     def __init__(self, connection: Connection, process: "subprocess.Popen[bytes] | None") -> None:
         self._connection, self._process = connection, process
         self.run_id: str | None = None
-        """The run whose code its child may hold."""
+        """This is the run whose code the supervisor's child may have loaded."""
 
     @classmethod
     def spawn(cls) -> "SupervisorClient":
-        """With `subprocess`, which a daemonic process may use, and one that has threads."""
+        """Start a supervisor with `subprocess`, which is safe in a daemonic or threaded process."""
         ours, theirs = socket.socketpair()
         with theirs:
             theirs.set_inheritable(True)
@@ -51,7 +51,7 @@ class SupervisorClient:
 
     @property
     def gone(self) -> bool:
-        """Between tasks a guard says nothing, until its connection closes."""
+        """Between tasks a supervisor sends nothing, so anything to read means that it has ended."""
         return self._connection.closed or self._connection.poll()
 
     def execute(
@@ -60,7 +60,7 @@ class SupervisorClient:
         stopped: Callable[[], bool] = bool,
         report: Callable[[SlowStepNotice], None] | None = None,
     ) -> bytes | None:
-        """The pickled results or error, or None if the guard is lost."""
+        """Run a task. Return its pickled results or error, or None if the supervisor is lost."""
         asked_to_stop = False
         try:
             self._connection.send(task)
@@ -83,7 +83,7 @@ class SupervisorClient:
         return None
 
     def release(self) -> None:
-        """End its child. A forked guard stays for the next run, since it cannot be replaced."""
+        """End the child. A forked supervisor stays for the next run, as it cannot be replaced."""
         self.run_id = None
         if self._process:
             self.close()
@@ -103,7 +103,7 @@ class SupervisorClient:
 
 
 def fork_supervisor() -> None:
-    """Before this process has threads. The guard then starts children at next to no cost."""
+    """Fork a supervisor, which starts children cheaply. Call it before any thread is started."""
     if not processes.FORKS or sys.flags.hash_randomization:
         return
     ours, theirs = socket.socketpair()
@@ -122,7 +122,7 @@ def fork_supervisor() -> None:
 
 @contextlib.contextmanager
 def borrowed(run_id: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
-    """An idle guard that has served no other run, or a new one."""
+    """Lend an idle supervisor that has served no other run, or else a new one."""
     with _lock:
         for client in [client for client in _idle if client.gone]:
             _idle.remove(client)
@@ -143,7 +143,7 @@ def borrowed(run_id: str, stopped: Callable[[], bool]) -> Iterator[SupervisorCli
 
 
 def release(run_id: str) -> None:
-    """End the children of the idle guards that have served a run."""
+    """End the children of the idle supervisors that have served a run."""
     with _lock:
         for client in _idle:
             if client.run_id == run_id:
@@ -157,7 +157,7 @@ def _connection(end: socket.socket) -> Connection:
 
 
 def main(handle: str) -> None:
-    """Be a guard that was spawned."""
+    """Run as a supervisor that `SupervisorClient.spawn` has started."""
     del sys.argv[1:]
     supervisor.serve(_connection(socket.socket(fileno=int(handle))))
     os._exit(0)  # Unloading the libraries is slow.
