@@ -34,9 +34,9 @@ function table(header, rows) {
 }
 
 function remark(text, className) {
-  const said = make("td", className, text);
-  said.colSpan = 5;
-  return text ? [make("tr", "remark", said)] : [];
+  const note = make("td", className, text);
+  note.colSpan = 5;
+  return text ? [make("tr", "remark", note)] : [];
 }
 
 function bar({ done, failed, total }) {
@@ -69,7 +69,7 @@ function tiles({ overall, workers, left, elapsed, may_grow, ended }) {
 }
 
 function scenarios(rows) {
-  const lines = rows.flatMap((item) => [
+  const body = rows.flatMap((item) => [
     row(
       label(item.name),
       make("td", "wide", bar(item)),
@@ -80,14 +80,14 @@ function scenarios(rows) {
     ...remark(item.failure, "failed"),
   ]);
   if (!rows.length) return [make("p", "quiet", "No scenario has those words in its name.")];
-  return [table(["scenario", "", "done", "failed", "time left"], lines)];
+  return [table(["scenario", "", "done", "failed", "time left"], body)];
 }
 
 function panel({ title, what, mark, rows }) {
   const ends = rows.flatMap((item) => [item.value, item.low, item.high, item.mark]).filter(Number.isFinite);
   const [min, max] = [Math.min(...ends), Math.max(...ends)];
   const position = (x) => (max > min ? (x / 2 - min / 2) / (max / 2 - min / 2) : 0.5);
-  const lines = rows.map((item) => {
+  const body = rows.map((item) => {
     const plot = make("div", "plot");
     if (item.mark !== null) plot.append(shape("mark", { left: position(item.mark) }));
     if (item.low !== null && item.high !== null) {
@@ -99,7 +99,7 @@ function panel({ title, what, mark, rows }) {
   });
   const heading = make("div", "heading", make("h3", "", title), make("span", "quiet", what));
   const header = ["scenario", mark ? `line: ${mark}` : "", "estimate (95% interval)", "n"];
-  return make("section", "card", heading, table(header, lines));
+  return make("section", "card", heading, table(header, body));
 }
 
 function showScenarios({ overall, scenarios: { rows, first, size, found }, estimates }) {
@@ -130,18 +130,18 @@ function show(run) {
   draw("warnings", run.warnings, (texts) => texts.map((text) => make("p", "warning", text)));
   draw("tiles", run, tiles);
   draw("workers", run.workers, ({ rows, more: rest }) => {
-    const lines = rows.map((item) => row(label(item.host), number(item.workers), number(item.busy)));
+    const body = rows.map((item) => row(label(item.host), number(item.workers), number(item.busy)));
     if (!rows.length) return [make("p", "quiet", "Waiting for workers.")];
-    return [table(["host", "workers", "busy"], lines), ...more(rest)];
+    return [table(["host", "workers", "busy"], body), ...more(rest)];
   });
   part("slurm").hidden = !jobs.rows.length;
   part("job-states").textContent = listCounts(jobs.states);
   draw("jobs", jobs, () => {
-    const lines = jobs.rows.flatMap((item) => [
+    const body = jobs.rows.flatMap((item) => [
       row(item.id, item.state, number(item.workers)),
       ...remark(item.reason, "quiet"),
     ]);
-    return [table(["job", "state", "workers"], lines), ...more(jobs.more)];
+    return [table(["job", "state", "workers"], body), ...more(jobs.more)];
   });
   if (overall) showScenarios(run);
 }
@@ -158,7 +158,7 @@ let folder = "its folder";
 let over = false;
 let asking = new AbortController();
 
-// One question is always open, which the server answers when a refresh is due or the run ends.
+// One request is always open, which the server answers when a refresh is due or the run ends.
 async function follow() {
   asking.abort();
   if (over || document.hidden) return;

@@ -31,8 +31,8 @@ class Relay(SchedulerPlugin):
 
     async def start(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._questions: asyncio.Queue[tuple[dict[str, str], asyncio.Future[str]] | None]
-        self._questions = asyncio.Queue()
+        self._requests: asyncio.Queue[tuple[dict[str, str], asyncio.Future[str]] | None]
+        self._requests = asyncio.Queue()
         self._unanswered: set[asyncio.Future[str]] = set()
         self._current: asyncio.Future[str] | None = None
         # A scheduler may serve everything under a prefix.
@@ -47,15 +47,15 @@ class Relay(SchedulerPlugin):
         answer: asyncio.Future[str] = loop.create_future()
         self._unanswered.add(answer)
         answer.add_done_callback(self._unanswered.discard)
-        loop.call_later(delay, self._questions.put_nowait, (arguments, answer))
+        loop.call_later(delay, self._requests.put_nowait, (arguments, answer))
         return answer
 
     async def exchange(self, answer: str | None) -> PageRequest | None:
-        """Answer the last question, and wait for the next. None once the run has left."""
+        """Answer the last request, and wait for the next. None once the run has left."""
         if answer and self._current and not self._current.done():
             self._current.set_result(answer)
-        while asked := await self._questions.get():
-            arguments, self._current = asked
+        while request := await self._requests.get():
+            arguments, self._current = request
             if not self._current.done():
                 return PageRequest(arguments, internals.workers(self._scheduler))
         return None
@@ -65,7 +65,7 @@ class Relay(SchedulerPlugin):
         for answer in self._unanswered:
             if not answer.done():
                 answer.set_result(last_answer)
-        self._questions.put_nowait(None)
+        self._requests.put_nowait(None)
         internals.web_applications(self._scheduler).remove(self._application)
         self._scheduler.remove_plugin(self.name)
 

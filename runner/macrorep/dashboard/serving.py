@@ -27,17 +27,17 @@ class Dashboard:
         self._budget = view.budgets.answers
         self._last: relay.PageRequest | None = None
         self._client.register_plugin(relay.Relay(self._name, self._client.id, home=cluster.ours))
-        self._asked = self._call(relay.exchange, None)
+        self._request = self._call(relay.exchange, None)
 
     def answer(self) -> None:
-        """Answer a question, if there is one and time for it. It never waits."""
-        asked = self._asked
-        if not asked.done() or asked.cancelled() or asked.exception() or not asked.result():
+        """Answer a request, if there is one and time for it. It never waits."""
+        request = self._request
+        if not request.done() or request.cancelled() or request.exception() or not request.result():
             return
         if self._budget.allows():
             with self._budget.spending(overhead=_RELAY_SECONDS):
-                self._last = asked.result()
-                self._asked = self._call(relay.exchange, self._shown(None))
+                self._last = request.result()
+                self._request = self._call(relay.exchange, self._snapshot_json(None))
 
     @contextlib.contextmanager
     def served(self) -> Iterator[None]:
@@ -48,10 +48,10 @@ class Dashboard:
             ended = "finished"
         finally:
             with contextlib.suppress(Exception):  # The scheduler has gone, and the page with it.
-                self._call(relay.leave, self._shown(ended)).result(timeout=5)
-            self._asked.cancel()
+                self._call(relay.leave, self._snapshot_json(ended)).result(timeout=5)
+            self._request.cancel()
 
-    def _shown(self, ended: str | None) -> str:
+    def _snapshot_json(self, ended: str | None) -> str:
         try:
             shown = self._view.snapshot(*self._last) if self._last else {}
             return json.dumps(shown | {"ended": ended}, allow_nan=False)

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 TASK_SECONDS = 3.0
 MAX_TASK_SECONDS = 7.0
 """With the two seconds between saves, a crash loses under ten seconds of work."""
-_TASKS_A_SECOND = 140
+_TASKS_PER_SECOND = 140
 """One scheduler handles this rate with ease. More workers get longer tasks, to stay within it."""
 _GRACE_SECONDS = 1.0
 _PILOT_SECONDS = 0.5
@@ -33,14 +33,14 @@ _MAX_FAILURES_AT_START = 10
 
 
 def _target_seconds(workers: int) -> float:
-    return min(max(TASK_SECONDS, workers / _TASKS_A_SECOND), MAX_TASK_SECONDS)
+    return min(max(TASK_SECONDS, workers / _TASKS_PER_SECOND), MAX_TASK_SECONDS)
 
 
 def _kind(work: Work) -> tuple[str, bool]:
     return work.scenario.name, bool(work.kept)
 
 
-def _urgency(work: Work) -> float:
+def _priority(work: Work) -> float:
     return (work.cost or 0) if work.tried else math.inf
 
 
@@ -109,7 +109,7 @@ class TaskBatcher:
         if not self._queue:
             return None
         if in_rounds and self.any_done:
-            slowest = max(itertools.islice(self._queue, 4 * _MAX_ACTIVE), key=_urgency)
+            slowest = max(itertools.islice(self._queue, 4 * _MAX_ACTIVE), key=_priority)
             self._queue.remove(slowest)
             self._queue.appendleft(slowest)
         sample = self._next_sample()

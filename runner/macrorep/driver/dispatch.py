@@ -28,7 +28,7 @@ from macrorep.worker.sandbox.supervisor import SlowStepNotice
 from macrorep_core.errors import InputError
 
 _log = logging.getLogger(__name__)
-_TASKS_A_THREAD = 2
+_TASKS_PER_THREAD = 2
 """Each worker thread has one task that runs, and one that hides the round trip."""
 _POLL_SECONDS = 0.25
 _HALTING_SECONDS = 10
@@ -99,7 +99,7 @@ class Dispatcher:
     @property
     def free_slots(self) -> int:
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
-        return max(max(_TASKS_A_THREAD * self.workers, 1) - self.in_flight, 0)
+        return max(max(_TASKS_PER_THREAD * self.workers, 1) - self.in_flight, 0)
 
     def poll(self, wanted: Callable[[], int]) -> bool:
         """Poll the cluster if that is due, and return whether it was. `wanted` counts usable

@@ -17,8 +17,8 @@ _WARM_SECONDS = 60.0
 """Loading libraries is a small part of a replication that takes this long."""
 _MAX_UNSHARED = 100
 """After this many blocks, scenarios that have not shared a task are taken never to."""
-_FAR_LONGER = 20
-_LONG_UNCOMPARED = 30.0
+_SLOW_FACTOR = 20
+_SLOW_SECONDS = 30.0
 _MAX_NOTICES = 5
 
 
@@ -38,7 +38,7 @@ class EtaEstimator:
         self._awaited = np.zeros(shape, bool)
         self._shares, self._has_shared = np.zeros((2, len(self._columns)), bool)
         self._unshared = 0
-        self._noticed: set[tuple[str, int]] = set()
+        self._reported: set[tuple[str, int]] = set()
 
     def add(self, works: list[Work]) -> set[Work]:
         """Add works to the estimate, and return those that should be timed early."""
@@ -70,7 +70,7 @@ class EtaEstimator:
     def seconds_left(self, workers: int) -> float | None:
         timed, again, open_ = np.isfinite(self._first), self._count > 0, self._left > 0
         unknown = open_ & ((self._awaited & ~timed) | ~timed.any(axis=1, keepdims=True))
-        if not workers or unknown.any() or self._sharing_is_to_come():
+        if not workers or unknown.any() or self._expects_sharing():
             return None
         costs = np.zeros(self._left.shape)
         for row in np.flatnonzero(timed.any(axis=1)):
@@ -84,17 +84,17 @@ class EtaEstimator:
 
     def report_slow(self, scenario: str, notice: SlowStepNotice) -> None:
         """Name a replication that has run for far longer than others did."""
-        if (scenario, notice.number) in self._noticed or len(self._noticed) >= _MAX_NOTICES:
+        if (scenario, notice.number) in self._reported or len(self._reported) >= _MAX_NOTICES:
             return
         with np.errstate(invalid="ignore"):
             costs = np.fmax(self._first, self._seconds / self._count)
         own = float(np.fmax.reduce([*costs[:, self._columns[scenario]], notice.longest]))
         usual = own or float(np.fmax.reduce(costs, axis=None, initial=0))
-        if notice.seconds < max(_FAR_LONGER * usual, 0 if own else _LONG_UNCOMPARED):
+        if notice.seconds < max(_SLOW_FACTOR * usual, 0 if own else _SLOW_SECONDS):
             return
-        if not usual and self._noticed:
+        if not usual and self._reported:
             return
-        self._noticed.add((scenario, notice.number))
+        self._reported.add((scenario, notice.number))
         text = (
             f"replication {notice.number} of {scenario} has run for {duration(notice.seconds)}"
             f"{f', now in {notice.step}' if notice.step else ''}"
@@ -108,7 +108,7 @@ class EtaEstimator:
         else:
             self._observer.note(f"{text}, and none has been timed yet{advice}")
 
-    def _sharing_is_to_come(self) -> bool:
+    def _expects_sharing(self) -> bool:
         cheap = self._shares & (self._left[0] > 0) & (self._first[0] <= MAX_SHARED_SECONDS / 2)
         many = 0.75 * min(cheap.sum(), _SAMPLES)
         return bool(many > 1 and self._has_shared.sum() < many and self._unshared < _MAX_UNSHARED)

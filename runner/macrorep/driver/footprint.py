@@ -14,32 +14,34 @@ MANY_FILES = 10_000
 
 _FIXED_FILES = 50
 """Every run writes about this many: the store's labels and records, the tables and the figures."""
-_OUTCOMES_A_FILE = 2**15
-_IN_A_GROUP = {"trajectory": 8, "series": 5, "magnitudes": 8}
-_ABOVE_A_GROUP = 4
-_IN_A_PACK = 40
-_PACKED_VALUES_A_FILE = 2**20
+_OUTCOMES_PER_FILE = 2**15
+_FILES_PER_GROUP = {"trajectory": 8, "series": 5, "magnitudes": 8}
+_PARENT_FILES = 4
+_FILES_PER_PACK = 40
+_VALUES_PER_CHUNK = 2**20
 
 
 def files_for(study: Study, works: list[Work]) -> int:
     """Estimate the files. A user's model is taken to give a trajectory that fits in one chunk."""
     outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
-    files = _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_A_FILE) + _in_groups(works)
+    files = (
+        _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_PER_FILE) + _group_files(works)
+    )
     values: Counter[str] = Counter()
     for work in works:
         for kept in (output for output in work.kept if output.packed):
             values[kept.label] += len(work.pending) * shape_and_size(work.scenario, kept)[1]
     for count in values.values():
         # Chunks grow fourfold before a pack has more than a few hundred.
-        chunks = count / _PACKED_VALUES_A_FILE
-        files += _IN_A_PACK + math.ceil(max(min(chunks, 400), chunks / 4))
+        chunks = count / _VALUES_PER_CHUNK
+        files += _FILES_PER_PACK + math.ceil(max(min(chunks, 400), chunks / 4))
     return files
 
 
 def warn_of_files(study: Study, works: list[Work], observer: Observer) -> None:
     if (files := files_for(study, works)) <= MANY_FILES:
         return
-    grouped = _in_groups(works) > files / 2
+    grouped = _group_files(works) > files / 2
     unseen = any(
         not model_of(work.scenario.systems[kept.system]) for work in works for kept in work.kept
     )
@@ -52,11 +54,11 @@ def warn_of_files(study: Study, works: list[Work], observer: Observer) -> None:
     observer.warn(CodedWarning("many_files", text, files=files))
 
 
-def _in_groups(works: list[Work]) -> int:
+def _group_files(works: list[Work]) -> int:
     grouped = [(work, kept) for work in works for kept in work.kept if not kept.packed]
-    above = _ABOVE_A_GROUP * len({kept.group for _, kept in grouped})
+    above = _PARENT_FILES * len({kept.group for _, kept in grouped})
     return above + sum(
-        len(work.pending) * _IN_A_GROUP[shape_and_size(work.scenario, kept)[0]]
+        len(work.pending) * _FILES_PER_GROUP[shape_and_size(work.scenario, kept)[0]]
         for work, kept in grouped
     )
 

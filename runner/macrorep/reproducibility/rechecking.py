@@ -22,14 +22,17 @@ MAX_SECONDS = 60.0
 _ENOUGH_SECONDS = 2.0
 """Once each scenario has had its turn, cheap replications go on for this long, since one with
 few possible outcomes may agree by chance."""
-_MAX_STEPS_A_SCENARIO = 8
+_MAX_STEPS = 8
+"""At most this many replications of each scenario are computed again."""
 
 
 class Recheck:
     def __init__(self, store: Store, works: list[Work], *, may_grow: bool) -> None:
         """With `may_grow`, a schedule may later extend scenarios that have no work yet."""
         self._store, self._evidence = store, store.catalogue.evidence
-        self._step_lists = list(self._choose(works, may_grow)) if works and store.provenance else []
+        self._by_scenario = (
+            list(self._choose(works, may_grow)) if works and store.provenance else []
+        )
         self._total = sum(len(work.pending) for work in works)
         self._changed: dict[str, str] = {}
         """It maps the key of some code to its first difference that is a reason to refuse the
@@ -41,12 +44,12 @@ class Recheck:
         """It holds a stored replication of each scenario that there was no time to check."""
 
     def __bool__(self) -> bool:
-        return bool(self._step_lists)
+        return bool(self._by_scenario)
 
     def run(self, cluster: Cluster, observer: Observer, *, accept: bool) -> None:
         """Compute the steps again. Raises InputError if repeatable code now gives something
         else."""
-        seconds = _usual_seconds(self._store)
+        seconds = _mean_seconds(self._store)
         probes = self._probes(seconds, cluster.expected) if seconds < MAX_SECONDS else []
         found = compute(self._store.study, probes, cluster, _RecheckObserver(observer, self._total))
         observer.progress(None)
@@ -59,12 +62,12 @@ class Recheck:
         changes = {text: self._scenarios_with(key) for key, text in self._changed.items()}
         settle(self._store, changes, accept=accept)
         self.unchecked = [
-            steps[0] for steps in self._step_lists if steps[0].scenario.name not in checked
+            steps[0] for steps in self._by_scenario if steps[0].scenario.name not in checked
         ]
         if self.unchecked:
             limit = duration(MAX_SECONDS)
             observer.note(
-                f"{count(len(self.unchecked), 'scenario')} of {len(self._step_lists):,} "
+                f"{count(len(self.unchecked), 'scenario')} of {len(self._by_scenario):,} "
                 f"could not be checked for changes beforehand, within the limit of {limit}"
             )
 
@@ -95,8 +98,8 @@ class Recheck:
 
     def _steps(self, scenario: Scenario, analyses: list[int], resumes: int) -> list[ProbeStep]:
         """Pick the most recent replications, which the present code is most sure to have made."""
-        start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_STEPS_A_SCENARIO)
-        stop = min(start + 8 * _MAX_STEPS_A_SCENARIO, self._store.catalogue.replications)
+        start = max(self._evidence.accepted_from(scenario.name), resumes - _MAX_STEPS)
+        stop = min(start + 8 * _MAX_STEPS, self._store.catalogue.replications)
         done = self._store.states(scenario, stop, start)[analyses] == State.DONE
         steps = [
             ProbeStep(scenario, tuple(np.compress(column, analyses).tolist()), number)
@@ -105,17 +108,15 @@ class Recheck:
         ]
         # What an earlier release stored can only warn, and has done so if there are later ones.
         steps = [step for step in steps if step.number >= self._evidence.unrecorded[1]] or steps
-        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[
-            :_MAX_STEPS_A_SCENARIO
-        ]
+        return sorted(steps, key=lambda step: (-len(step.analyses), -step.number))[:_MAX_STEPS]
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
         """Split the steps among as few probes, each a new process, as end in a few seconds."""
         number = max(
-            1, min(workers, len(self._step_lists), round(seconds * len(self._step_lists) / 2))
+            1, min(workers, len(self._by_scenario), round(seconds * len(self._by_scenario) / 2))
         )
         probes = []
-        for step_lists in (self._step_lists[index::number] for index in range(number)):
+        for step_lists in (self._by_scenario[index::number] for index in range(number)):
             steps = list(round_robin(step_lists))
             probes.append(
                 Probe(steps, MAX_SECONDS, min_steps=len(step_lists), enough_seconds=_ENOUGH_SECONDS)
@@ -181,7 +182,7 @@ def cpu_of(results: list[BlockResult]) -> str:
     return next((machine.cpu for machine in seen if machine), "")
 
 
-def _usual_seconds(store: Store) -> float:
+def _mean_seconds(store: Store) -> float:
     """Return the mean seconds of a replication in the runs so far."""
     seconds, done = (
         sum(record.get(key, 0) for record in store.provenance)

@@ -80,9 +80,9 @@ class RepeatabilityCheck:
         self._recent.clear()
         if probe.steps:  # Otherwise all have failed so far.
             self._due.clear()
-            driver.probe(probe, functools.partial(self._judge, probe.steps))
+            driver.probe(probe, functools.partial(self._record_verdicts, probe.steps))
 
-    def _judge(self, steps: list[ProbeStep], results: list[BlockResult]) -> None:
+    def _record_verdicts(self, steps: list[ProbeStep], results: list[BlockResult]) -> None:
         store, cpu = self._store, cpu_of(results)
         mixed = agreement.cpus_of(store.provenance[-1:]) - {cpu}
         cause = "The workers have different kinds of CPU. " if mixed else ""
@@ -96,7 +96,7 @@ class RepeatabilityCheck:
                 if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
                     self._verdicts[key] = Repeatability(text, cause)
-        repeatable_terms.judge(store, repeats)
+        repeatable_terms.record_verdicts(store, repeats)
         store.catalogue.changed = True
 
     def _keys(self, scenario: Scenario, analyses: Iterable[int]) -> dict[int, str]:

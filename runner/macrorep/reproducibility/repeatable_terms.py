@@ -25,18 +25,18 @@ from macrorep.store.reading import Store
 from macrorep.study.recipes import team_key
 from macrorep.study.spec import Scenario
 
-_NUMBER: dict[float, int] = {
+_MAIN_FIELD: dict[float, int] = {
     Status.VALUE: VALUE,
     Status.INTERVAL: FIELDS.index("estimate"),
     Status.TEST: FIELDS.index("statistic"),
 }
 
 
-def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> None:
+def record_verdicts(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> None:
     """Give each term a verdict from repeated replications, once their code has its own verdict.
 
-    A count or a share may agree by chance, and would later be taken for a change. So a term is
-    cleared only by a number with many digits, and only while it has come again to the bit.
+    A count or a share may agree by chance, and would later be taken for a change. So a term
+    passes only on a number with many digits, and only while it has come again to the bit.
     """
     verdicts = store.catalogue.evidence.verdicts
     for scenario, number, again in repeats:
@@ -46,7 +46,7 @@ def judge(store: Store, repeats: Iterable[tuple[Scenario, int, Records]]) -> Non
             for term, (key, row) in _terms(store, scenario, index).items():
                 old = store.fields(row, number + 1, number)
                 new = found[term].fields if term in found else absent(found[""].fields[STATUS])
-                field = _NUMBER.get(old[STATUS, 0])
+                field = _MAIN_FIELD.get(old[STATUS, 0])
                 if not np.array_equal(np.delete(old, NOTE), np.delete(new, NOTE), equal_nan=True):
                     verdicts[key] = Repeatability(f"replication {number} of {scenario.name}")
                 elif field and _has_many_digits(old[field, 0]):
@@ -65,7 +65,7 @@ def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> 
         index: key
         for index in analyses
         if (key := team_key(store.study, scenario, index))
-        and (not varies(store, scenario, index) or _cleared(store, scenario, index))
+        and (not varies(store, scenario, index) or _repeatable(store, scenario, index))
     }
 
 
@@ -74,12 +74,12 @@ def expected(store: Store, scenario: Scenario, number: int, again: Records) -> R
     found = dict(again.by_analysis)
     for index, new in again.by_analysis.items():
         if varies(store, scenario, index) and not _failed(new):
-            cleared = _cleared(store, scenario, index)
+            repeatable = _repeatable(store, scenario, index)
             found[index] = {
                 term: Record(store.fields(row, number + 1, number), None, {})
                 for term, (_, row) in _terms(store, scenario, index).items()
-                if term not in cleared
-            } | {term: new[term] for term in cleared & new.keys()}
+                if term not in repeatable
+            } | {term: new[term] for term in repeatable & new.keys()}
     return again._replace(by_analysis=found)
 
 
@@ -90,7 +90,7 @@ def _terms(store: Store, scenario: Scenario, index: int) -> dict[str, tuple[str,
     return {term: (f"{key} {analysis.title} [{term}]", row) for term, row in rows.items()}
 
 
-def _cleared(store: Store, scenario: Scenario, index: int) -> set[str]:
+def _repeatable(store: Store, scenario: Scenario, index: int) -> set[str]:
     verdicts, terms = store.catalogue.evidence.verdicts, _terms(store, scenario, index)
     return {term for term, (key, _) in terms.items() if verdicts.get(key) == Repeatability()}
 

@@ -24,7 +24,7 @@ def reproducibility_warnings(store: Store) -> list[str]:
         *_unrepeatable(store, list(groups)),
         *_identical(store),
         *(text for text, scenarios in evidence.warnings.items() if names.intersection(scenarios)),
-        *dict.fromkeys(_unlike_workers(store)),
+        *dict.fromkeys(_version_mismatches(store)),
     ]
 
 
@@ -52,7 +52,7 @@ def _unrepeatable(store: Store, groups: list[tuple[UserFunction, ...]]) -> Itera
     failed = {
         group: verdict for group, verdict in verdicts.items() if verdict and verdict.difference
     }
-    cleared = {
+    repeatable = {
         group[0]
         for group, verdict in verdicts.items()
         if len(group) == 1 and verdict == Repeatability()
@@ -61,7 +61,7 @@ def _unrepeatable(store: Store, groups: list[tuple[UserFunction, ...]]) -> Itera
     for group in sorted(failed, key=len):
         if reported.intersection(group):
             continue
-        suspects = [function for function in group if function not in cleared] or list(group)
+        suspects = [function for function in group if function not in repeatable] or list(group)
         reported.update(suspects)
         if all(function.reference == COMMAND for function in suspects):
             causes = "a seed that is not taken from {seed}; the clock; or threads"
@@ -99,7 +99,7 @@ def _identical(store: Store) -> Iterator[str]:
         )
 
 
-def _unlike_workers(store: Store) -> Iterator[str]:
+def _version_mismatches(store: Store) -> Iterator[str]:
     for record in store.provenance:
         for package, title in _NUMERICAL.items():
             hosts = {

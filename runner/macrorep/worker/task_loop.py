@@ -11,11 +11,11 @@ from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Pos
 from macrorep.worker.runner import BlockCollector, BlockRunner
 from macrorep_core.data.stacks import IN_TURN
 
-_MAX_VALUES = 1_000_000
+_MAX_RESULT_VALUES = 1_000_000
 """A task also stops once it holds this many numbers, which bounds memory on both sides."""
-_VALUES_A_STACK = 2**20
+_MAX_STACK_VALUES = 2**20
 """A larger stack would not fit in the processor's cache."""
-_VALUES_IN_ALL = 6_000_000
+_MAX_TOTAL_VALUES = 6_000_000
 """This limit on all the stacks of a task bounds the draws that they keep for one another."""
 _MAX_ROWS = 2048
 
@@ -47,7 +47,7 @@ def run_task(
     for begun, last in enumerate(itertools.chain(stacks, one_by_one()), 1):
         if not last:
             continue
-        full = last.collector.recorder.values * len(runners) > _MAX_VALUES
+        full = last.collector.recorder.values * len(runners) > _MAX_RESULT_VALUES
         if ((full or time.perf_counter() > deadline) and begun >= minimum) or stopped():
             break
     return [runner.collector.result() for runner in runners]
@@ -100,7 +100,7 @@ def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
             source.system: source.model.length() for source in runner.sources.values()
         }.values()
     ]
-    rows = int(min(_VALUES_A_STACK / max(lengths), _VALUES_IN_ALL / sum(lengths), _MAX_ROWS))
+    rows = int(min(_MAX_STACK_VALUES / max(lengths), _MAX_TOTAL_VALUES / sum(lengths), _MAX_ROWS))
     if not (rows := rows - rows % IN_TURN):
         return
     order, numbers = _sharing_order(runners), sorted(set().union(*(r.numbers for r in runners)))

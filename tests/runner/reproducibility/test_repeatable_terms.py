@@ -76,7 +76,7 @@ def store(project, monkeypatch):
 
 def repeat(store):
     steps = [ProbeStep(store.study.scenarios[0], (0, 1), number) for number in range(4)]
-    RepeatabilityCheck(store, ProvenanceRecorder(store, {}))._judge(
+    RepeatabilityCheck(store, ProvenanceRecorder(store, {}))._record_verdicts(
         steps, computed(store.study, steps)
     )
 

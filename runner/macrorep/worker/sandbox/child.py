@@ -86,21 +86,21 @@ class SharedStatus:
             self.scratch.mkdir()
             (folder / "status").write_bytes(_LAYOUT.pack(*ChildStatus()[:-1], b""))
         with (folder / "status").open("r+b") as file:
-            self._shared = mmap.mmap(file.fileno(), 0)
+            self._memory = mmap.mmap(file.fileno(), 0)
 
     def write(self, block: int, number: int, *times: float, step: str = "") -> None:
         # Packed first, since `pack_into` clears its place before it writes.
-        self._shared[:] = _LAYOUT.pack(block, number, *times, step.encode(errors="replace"))
+        self._memory[:] = _LAYOUT.pack(block, number, *times, step.encode(errors="replace"))
 
     def read(self) -> ChildStatus:
-        while (seen := self._shared[:]) != self._shared[:]:
+        while (seen := self._memory[:]) != self._memory[:]:
             pass
         block, number, began, step_began, longest, step = _LAYOUT.unpack(seen)
         name = step.rstrip(b"\0").decode(errors="ignore")
         return ChildStatus(block, number, began, step_began, longest, name)
 
     def close(self) -> None:
-        self._shared.close()
+        self._memory.close()
 
     def finished(self) -> dict[Position, FinishedReplication]:
         """Read the finished replications from the journal. The others are computed again."""
@@ -177,7 +177,7 @@ def _execute(
 
 class _Journal:
     def __init__(self, request: ChildRequest, shared_status: SharedStatus, file: BinaryIO) -> None:
-        self._request, self._shared_status, self._file = request, shared_status, file
+        self._request, self._status, self._file = request, shared_status, file
         self._position, self._step = ChildStatus().position, ""
         self._began = self._step_began = math.inf
         self._paused = self._longest = 0.0
@@ -201,9 +201,7 @@ class _Journal:
     def pause(self, paused: bool) -> None:
         if paused:
             self._paused = time.monotonic()
-            self._shared_status.write(
-                *self._position, math.inf, math.inf, self._longest, step=self._step
-            )
+            self._status.write(*self._position, math.inf, math.inf, self._longest, step=self._step)
         else:
             self._began += time.monotonic() - self._paused
             self._step_began += time.monotonic() - self._paused
@@ -213,10 +211,10 @@ class _Journal:
         self._step, self._step_began = step, time.monotonic()
         self._publish()
         if halts := self._request.halts:
-            named = self._shared_status.read().step  # A long name is cut, as the supervisor saw it.
+            named = self._status.read().step  # A long name is cut, as the supervisor saw it.
             if found := halts.get((self._position, named)) or halts.get((self._position, ANY_STEP)):
                 raise HaltedStep(found.reason, found.stack)
 
     def _publish(self) -> None:
         times = self._began, self._step_began, self._longest
-        self._shared_status.write(*self._position, *times, step=self._step)
+        self._status.write(*self._position, *times, step=self._step)

@@ -12,7 +12,7 @@ import psutil
 from macrorep.support import processes
 from macrorep.support.text import size
 
-_MAX_BYTES_A_SECOND = 4e9
+_MAX_BYTES_PER_SECOND = 4e9
 """A process cannot take up memory faster than this."""
 _RESERVE = 0.05
 _MIN_RESERVE = 200e6
@@ -29,16 +29,16 @@ class MemoryGauge:
 
     def __init__(self, pid: int) -> None:
         self._process = psutil.Process(pid)
-        self._idle = _private(self._process)
+        self._idle = _private_bytes(self._process)
 
     def read(self, limit: int | None) -> tuple[str | None, float]:
         """Return a message if a limit is passed, and the seconds within which none can be."""
-        own = _private(self._process) - self._idle
+        own = _private_bytes(self._process) - self._idle
         others = processes.descendants(self._process.pid)
-        excess, spare = check_use(own + sum(map(_private, others)), limit)
+        excess, spare = check_use(own + sum(map(_private_bytes, others)), limit)
         if excess and others:  # Forks share most of their memory, which is slow to find out.
-            excess, spare = check_use(own + sum(map(_unshared, others)), limit)
-        return excess, spare / _MAX_BYTES_A_SECOND
+            excess, spare = check_use(own + sum(map(_unshared_bytes, others)), limit)
+        return excess, spare / _MAX_BYTES_PER_SECOND
 
 
 def check_use(use: float, limit: int | None) -> tuple[str | None, float]:
@@ -101,7 +101,7 @@ def _granted_by_slurm() -> int:
     return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"))
 
 
-def _private(process: psutil.Process) -> int:
+def _private_bytes(process: psutil.Process) -> int:
     """Return the bytes of resident memory, apart from libraries and mapped files."""
     try:
         memory = process.memory_info()
@@ -110,8 +110,8 @@ def _private(process: psutil.Process) -> int:
     return int(memory.rss - getattr(memory, "shared", 0))
 
 
-def _unshared(process: psutil.Process) -> int:
+def _unshared_bytes(process: psutil.Process) -> int:
     try:
-        return min(int(process.memory_full_info().uss), _private(process))
+        return min(int(process.memory_full_info().uss), _private_bytes(process))
     except psutil.Error:
-        return _private(process)
+        return _private_bytes(process)

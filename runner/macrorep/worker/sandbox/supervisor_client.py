@@ -50,7 +50,7 @@ class SupervisorClient:
         return cls(_connection(ours), process)
 
     @property
-    def gone(self) -> bool:
+    def closed(self) -> bool:
         """Between tasks a supervisor sends nothing, so anything to read means that it has ended."""
         return self._connection.closed or self._connection.poll()
 
@@ -124,7 +124,7 @@ def fork_supervisor() -> None:
 def borrowed(run_id: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
     """Lend an idle supervisor that has served no other run, or else a new one."""
     with _lock:
-        for client in [client for client in _idle if client.gone]:
+        for client in [client for client in _idle if client.closed]:
             _idle.remove(client)
             client.close()
         if found := next((client for client in _idle if client.run_id in (run_id, None)), None):
