@@ -52,7 +52,10 @@ def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
     }
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(config))
-        stack.enter_context(_quiet())
+        # Dask logs each lost worker as an error. The run says what matters in its own words.
+        for logger in map(logging.getLogger, ("distributed", "bokeh", "tornado.application")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")
             try:
@@ -78,17 +81,10 @@ def own_scheduler(context: ClusterContext, host: str) -> Iterator[Scheduler]:
             internals.web_applications(cluster.scheduler).append(_page_loader(cluster.scheduler))
         address, port = internals.http_address(cluster.scheduler)
         shown = LOOPBACK if address == "0.0.0.0" else address
-        yield Scheduler(
-            client,
-            f"http://{shown}:{port}/status" if context.dashboard else None,
-            port,
-            {
-                "scheduler": cluster.scheduler_address,
-                "keys": keys,
-                "path": [os.path.abspath(folder) for folder in sys.path],
-                "profiled": context.profiled,
-            },
-        )
+        link = f"http://{shown}:{port}/status" if context.dashboard else None
+        path = [os.path.abspath(folder) for folder in sys.path]
+        settings = {"scheduler": cluster.scheduler_address, "keys": keys, "path": path}
+        yield Scheduler(client, link, port, settings | {"profiled": context.profiled})
 
 
 def _allow_many_connections() -> None:
@@ -119,17 +115,3 @@ def _page_loader(scheduler: Any) -> Application:
 
     loader = Application([(r"/[\w-]+", Load)])
     return loader
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence Dask, which logs each lost worker as an error. The run reports what matters."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado.application")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

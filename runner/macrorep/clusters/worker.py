@@ -43,15 +43,11 @@ async def _work(settings: dict[str, Any], joined: Connection) -> None:
     from macrorep.clusters.scheduler import SLOW_TICKS
 
     logging.getLogger("distributed").setLevel(logging.ERROR)
-    dask.config.set(
-        {
-            # A worker holds no data to spill, and one that paused would never resume.
-            **{f"distributed.worker.memory.{step}": False for step in ("target", "spill", "pause")},
-            "distributed.worker.profile.enabled": settings["profiled"],
-            "distributed.worker.http.routes": [],
-            **SLOW_TICKS,
-        }
-    )
+    # A worker holds no data to spill, and one that paused would never resume.
+    options: dict[str, Any] = {f"memory.{step}": False for step in ("target", "spill", "pause")}
+    options |= {"profile.enabled": settings["profiled"], "http.routes": []}
+    dask.config.set({f"distributed.worker.{key}": value for key, value in options.items()})
+    dask.config.set(SLOW_TICKS)
     worker = await Worker(
         settings["scheduler"],
         name=f"{os.environ.get('SLURM_JOB_ID', 'local')}-{uuid.uuid4().hex[:6]}",

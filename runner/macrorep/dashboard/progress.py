@@ -90,9 +90,8 @@ def times_left(
 
     The running scenarios share the workers equally, and one that waits takes any free place.
     """
-    seconds = {
-        count.name: count.left * (count.cost or 0) for count in counts if count.state == "running"
-    }
+    running = (count for count in counts if count.state == "running")
+    seconds = {count.name: count.left * (count.cost or 0) for count in running}
     queue = any(count.state == "waiting" for count in counts)
     found: list[str | None] = []
     for count in shown:

@@ -113,9 +113,8 @@ class _Page(RequestHandler):
 def _page() -> tuple[str, str]:
     """Return the page as one file, and a security policy that allows no other script or host."""
     folder = importlib.resources.files(__package__)
-    html, style, script = (
-        (folder / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    )
+    files = (folder / f"page.{kind}" for kind in ("html", "css", "js"))
+    html, style, script = (file.read_text("utf-8") for file in files)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "

@@ -130,11 +130,8 @@ class TaskBatcher:
                     work.pending = work.pending[taken:]
         if not (sample and len(sample.pending)):
             self._requeue(works)
-        seconds = (
-            _target_seconds(workers) + _GRACE_SECONDS
-            if first.cost or first.losses
-            else _PILOT_SECONDS
-        )
+        is_pilot = not (first.cost or first.losses)
+        seconds = _PILOT_SECONDS if is_pilot else _target_seconds(workers) + _GRACE_SECONDS
         return TaskPlan(batches, seconds, self._is_suspect(first))
 
     def record_result(self, batch: Batch, result: BlockResult) -> None:
@@ -163,10 +160,9 @@ class TaskBatcher:
         It is suspect only if it was `alone` in its task: isolating each of many batches would cost
         more than the task did.
         """
-        again = dataclasses.replace(
-            batch.work, pending=batch.replications, shares=False, losses=batch.work.losses + alone
-        )
-        _log.debug("retrying %d replications of %s", len(again.pending), again.scenario.name)
+        work, pending = batch
+        again = dataclasses.replace(work, pending=pending, shares=False, losses=work.losses + alone)
+        _log.debug("retrying %d replications of %s", len(pending), work.scenario.name)
         self.add(again)
         self._queue.rotate()
 
@@ -197,9 +193,8 @@ class TaskBatcher:
         for work in works:
             self._queue.remove(work)
         unfinished = [work for work in works if len(work.pending)]
-        for index, work in enumerate(
-            unfinished, min(_MAX_ACTIVE - len(unfinished), len(self._queue))
-        ):
+        start = min(_MAX_ACTIVE - len(unfinished), len(self._queue))
+        for index, work in enumerate(unfinished, start):
             self._queue.insert(index, work)
 
     def _unassigned_seconds(self) -> float:
@@ -237,11 +232,8 @@ class TaskBatcher:
         else:
             # Blocks shrink towards the end, so that all workers finish together.
             share = self._unassigned_seconds() / (3 * workers)
-            seconds = min(
-                max(share, _MIN_TASK_SECONDS),
-                _target_seconds(workers) if work.cost else _PILOT_SECONDS,
-            )
-            size = max(round(seconds / cost), 1)
+            max_seconds = _target_seconds(workers) if work.cost else _PILOT_SECONDS
+            size = max(round(min(max(share, _MIN_TASK_SECONDS), max_seconds) / cost), 1)
         # Work shares a task only once it is measured, so its first block is short.
         brief = not self.any_done or (not work.tried and self._may_share(work))
         return min(size, _MAX_FAILURES_AT_START) if brief else size

@@ -33,6 +33,8 @@ _TASKS_PER_THREAD = 2
 _POLL_SECONDS = 0.25
 _HALTING_SECONDS = 10
 
+_OnSlow = Callable[[str, SlowStepNotice], None]
+
 
 class PendingTask(NamedTuple):
     task: Task
@@ -64,12 +66,7 @@ def _always() -> bool:
 class Dispatcher:
     """It sends a run's tasks. On exit, the workers end the processes that they started for them."""
 
-    def __init__(
-        self,
-        cluster: Cluster,
-        run_id: str,
-        on_slow: Callable[[str, SlowStepNotice], None] | None = None,
-    ) -> None:
+    def __init__(self, cluster: Cluster, run_id: str, on_slow: _OnSlow | None = None) -> None:
         self._cluster, self._run_id, self._on_slow = cluster, run_id, on_slow
         self._in_flight: dict[object, tuple[PendingTask, Future[Any]]] = {}
         self._arrivals: deque[tuple[Future[Any], Any]] = deque()
@@ -128,7 +125,7 @@ class Dispatcher:
         futures = client.map(
             pickle.loads,
             [pickle.dumps(_RemoteCall(pending.task)) for pending in pending_tasks],
-            key=[f"{_task_name(e.scenarios)}:{e.stage}-{next(self._keys)}" for e in pending_tasks],
+            key=[f"{_task_name(p.scenarios)}:{p.stage}-{next(self._keys)}" for p in pending_tasks],
         )
         for pending, future in zip(pending_tasks, futures, strict=True):
             _log.debug("sent task %s", future.key)
@@ -168,10 +165,8 @@ class Dispatcher:
             # The run is stopping anyway, and the other tasks' results are worth having.
             with contextlib.suppress(RunError, InputError):
                 self.receive()
-            if not (
-                self._arrivals
-                or (self._in_flight and time.monotonic() < deadline and keep_waiting())
-            ):
+            waiting = self._in_flight and time.monotonic() < deadline and keep_waiting()
+            if not (waiting or self._arrivals):
                 return
             self.pause()
 
@@ -185,10 +180,7 @@ class Dispatcher:
         return heard is None or bool(heard)
 
     def _on_workers(
-        self,
-        function: Callable[[str], Any],
-        argument: str,
-        keep_waiting: Callable[[], bool] = _always,
+        self, function: Callable[[str], Any], argument: str, wait: Callable[[], bool] = _always
     ) -> dict[str, Any] | None:
         """Call a function on all workers. Return each one's result or error, or None on a
         timeout."""
@@ -204,7 +196,7 @@ class Dispatcher:
             return {}
         internals.loop_of(client).add_callback(ask)
         deadline = time.monotonic() + _HALTING_SECONDS / 2
-        while not answers and time.monotonic() < deadline and keep_waiting():
+        while not answers and time.monotonic() < deadline and wait():
             time.sleep(0.005)
         return answers[0] if answers else None
 
@@ -235,15 +227,10 @@ class Dispatcher:
         _log.debug("a task failed", exc_info=error)
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return error
-        ours = isinstance(error, RunError | InputError)
-        cause = (
-            str(error)
-            if ours
-            else self._missing_release(error) or f"a task could not run: {error!r}"
-        )
-        return RunError(
-            cause + (f"\nThe logs are in {self._cluster.logs}" if self._cluster.logs else "")
-        )
+        logs = f"\nThe logs are in {self._cluster.logs}" if self._cluster.logs else ""
+        if isinstance(error, RunError | InputError):
+            return RunError(f"{error}{logs}")
+        return RunError((self._missing_release(error) or f"a task could not run: {error!r}") + logs)
 
     def _missing_release(self, error: BaseException) -> str | None:
         """Name a worker that has no macrorep, or a release from before `replicate` was here."""

@@ -24,9 +24,7 @@ _VALUES_PER_CHUNK = 2**20
 def files_for(study: Study, works: list[Work]) -> int:
     """Estimate the files. A user's model is taken to give a trajectory that fits in one chunk."""
     outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
-    files = (
-        _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_PER_FILE) + _group_files(works)
-    )
+    files = _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_PER_FILE)
     values: Counter[str] = Counter()
     for work in works:
         for kept in (output for output in work.kept if output.packed):
@@ -35,16 +33,15 @@ def files_for(study: Study, works: list[Work]) -> int:
         # Chunks grow fourfold before a pack has more than a few hundred.
         chunks = count / _VALUES_PER_CHUNK
         files += _FILES_PER_PACK + math.ceil(max(min(chunks, 400), chunks / 4))
-    return files
+    return files + _group_files(works)
 
 
 def warn_of_files(study: Study, works: list[Work], observer: Observer) -> None:
     if (files := files_for(study, works)) <= MANY_FILES:
         return
     grouped = _group_files(works) > files / 2
-    unseen = any(
-        not model_of(work.scenario.systems[kept.system]) for work in works for kept in work.kept
-    )
+    systems = (work.scenario.systems[kept.system] for work in works for kept in work.kept)
+    unseen = not all(map(model_of, systems))
     text = (
         f"{'if the models return trajectories, ' * (grouped and unseen)}this run will write about "
         f"{float(f'{files:.2g}'):,.0f} files and folders, which may pass a quota: "

@@ -74,34 +74,26 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
 
 
 def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
-    order = sorted(
-        range(len(works)), key=lambda index: (bool(works[index].kept), _weight(works[index]))
-    )
     step = math.ceil(len(works) / _MAX_PILOTS)
-    found: dict[int, Forecast] = {}
+    found: dict[Work, Forecast] = {}
     for keeps in (False, True):
-        alike = [index for index in order if bool(works[index].kept) == keeps]
+        alike = sorted((work for work in works if bool(work.kept) == keeps), key=_weight)
         for group in (alike[first : first + step] for first in range(0, len(alike), step or 1)):
-            timed = works[group[len(group) // 2]]
+            timed = group[len(group) // 2]
             seconds, numbers, kept, failure = pilot.time(timed, _PILOT_SECONDS * step / len(works))
             seconds += _SAVE_SECONDS * len(timed.kept)
-            disk = kept + _PER_STORED_NUMBER * numbers
-            for index in group:
-                count, work = len(works[index].pending), works[index]
+            for work in group:
+                count = len(work.pending)
                 total = count * seconds * _weight(work) / _weight(timed)
+                disk = count * (kept + _PER_STORED_NUMBER * numbers) * _bytes(work) / _bytes(timed)
                 tasks = min(count, 1 + math.ceil(total / TASK_SECONDS))
-                found[index] = Forecast(
-                    count, total, count * disk * _bytes(work) / _bytes(timed), tasks, failure
-                )
-    costs = {
-        work: found[index].seconds / found[index].replications for index, work in enumerate(works)
-    }
+                found[work] = Forecast(count, total, disk, tasks, failure)
+    costs = {work: found[work].seconds / found[work].replications for work in works}
     cheap = {w: cost for w, cost in costs.items() if w.shares and cost <= MAX_SHARED_SECONDS / 2}
     factor = pilot.sharing_factor(group_for_sharing(cheap))
-    return [
-        found[index]._replace(seconds=found[index].seconds * (factor if work in cheap else 1))
-        for index, work in enumerate(works)
-    ]
+    for work in cheap:
+        found[work] = found[work]._replace(seconds=found[work].seconds * factor)
+    return [found[work] for work in works]
 
 
 def _length(scenario: Scenario) -> float:

@@ -85,13 +85,10 @@ class Driver:
         if not self.stopped_early:
             self._enqueue(self._backlog.next_round())
         workers = max(dispatch.workers, self._cluster.expected)
-        plans = iter(
-            lambda: self._batcher.next_plan(workers, in_rounds=self._backlog.may_grow), None
-        )
-        pending_tasks = itertools.chain(
-            self._probes.pending_tasks(), map(self._pending_task, plans)
-        )
-        dispatch.submit(itertools.islice(pending_tasks, dispatch.free_slots))
+        plan = functools.partial(self._batcher.next_plan, workers, in_rounds=self._backlog.may_grow)
+        work_tasks = map(self._pending_task, iter(plan, None))
+        tasks = itertools.chain(self._probes.pending_tasks(), work_tasks)
+        dispatch.submit(itertools.islice(tasks, dispatch.free_slots))
         self._writer.save_if_due()
         return bool(dispatch.in_flight or self._probes)
 

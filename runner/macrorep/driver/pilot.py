@@ -78,9 +78,8 @@ class Pilot:
             return 1
         together = self._run(works, np.arange(_MAX_REPLICATIONS), _SECONDS)
         alone = [self._run([work], np.arange(together[0].done), 1)[0] for work in works]
-        return min(
-            sum(result.cost for result in together) / sum(result.cost for result in alone), 1
-        )
+        shared, separate = (sum(result.cost for result in results) for results in (together, alone))
+        return min(shared / separate, 1)
 
     def _run(self, works: list[Work], numbers: Integers, seconds: float) -> list[BlockResult]:
         blocks = [self._tasks.block(w.scenario, w.analyses, numbers, w.kept) for w in works]

@@ -55,24 +55,17 @@ class ProbeQueue:
         self._waiting.append((probe, on_result, 1))
 
     def pending_tasks(self) -> Iterator[PendingTask]:
+        context = self._tasks.context
         while self._waiting:
             probe, on_result, tries = self._waiting.popleft()
             if not probe.steps:
                 on_result([])
                 continue
             blocks = [self._tasks.block(s, a, np.array([number])) for s, a, number in probe.steps]
-            isolation = IsolationLimits(probe.min_steps, probe.max_seconds)
-            task = Task(
-                blocks,
-                probe.enough_seconds,
-                self._tasks.context,
-                supervised=True,
-                isolation=isolation,
-            )
-            names = [step.scenario.name for step in probe.steps]
-            yield PendingTask(
-                task, names, "check", functools.partial(self._receive, probe, on_result, tries)
-            )
+            limits = IsolationLimits(probe.min_steps, probe.max_seconds)
+            task = Task(blocks, probe.enough_seconds, context, supervised=True, isolation=limits)
+            receive = functools.partial(self._receive, probe, on_result, tries)
+            yield PendingTask(task, [step.scenario.name for step in probe.steps], "check", receive)
 
     def _receive(
         self, probe: Probe, on_result: OnResults, tries: int, results: list[BlockResult] | None

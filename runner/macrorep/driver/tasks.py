@@ -39,10 +39,8 @@ class TaskFactory:
         if id(scenario) not in self._specs:
             if len(self._specs) > _MAX_SPECS:
                 self._specs.clear()
-            self._specs[id(scenario)] = (
-                scenario,
-                pickle.dumps(ScenarioSpec.of(self._study, scenario)),
-            )
+            spec = pickle.dumps(ScenarioSpec.of(self._study, scenario))
+            self._specs[id(scenario)] = scenario, spec
         return Block(self._specs[id(scenario)][1], analyses, kept, replications)
 
     def task(self, blocks: list[Block], seconds: float, scenarios: list[Scenario]) -> Task:

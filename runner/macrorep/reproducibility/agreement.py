@@ -72,32 +72,26 @@ def _stored(store: Store, row: int, number: int) -> Record:
     return Record(fields, store.curves(row, number + 1, start=number) if is_curve else None, {})
 
 
-def _difference(
-    first: Record | None, second: Record | None, noise: float
-) -> tuple[str, str] | None:
-    kinds = [
-        Status(record.fields[STATUS, 0]) if record else Status.ABSENT for record in (first, second)
-    ]
+def _difference(first: Record | None, second: Record | None, noise: float) -> tuple[str, ...]:
+    kinds = [Status(r.fields[STATUS, 0]) if r else Status.ABSENT for r in (first, second)]
     if kinds[0] != kinds[1]:
         return _kind(kinds[0]), _kind(kinds[1])
     if first is None or second is None:
-        return None
+        return ()
     # In what order a model returns its measures is of no account.
     ignored = {NOTE} if kinds[0] == Status.TEST else {NOTE, PLACE}
     for index, name in enumerate(FIELDS):
         old, new = first.fields[index], second.fields[index]
         # A small p-value magnifies the rounding of its statistic.
-        if (
-            index not in ignored
-            and _differs(old, new, RELATIVE if name == "pvalue" else noise).any()
-        ):
+        tolerance = RELATIVE if name == "pvalue" else noise
+        if index not in ignored and _differs(old, new, tolerance).any():
             return f"{old[0]:.8g}", f"{new[0]:.8g}"
     if first.curves is not None and second.curves is not None:
         old, new = first.curves[:, : second.curves.shape[1]], second.curves
         scale = np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(axis=1, keepdims=True)
         if (differs := _differs(old, new, RELATIVE * scale)).any():
             return f"{old[differs][0]:.8g}", f"{new[differs][0]:.8g}"
-    return None
+    return ()
 
 
 def _differs(old: Floats, new: Floats, absolute: float | Floats) -> NDArray[np.bool_]:

@@ -30,9 +30,8 @@ class Recheck:
     def __init__(self, store: Store, works: list[Work], *, may_grow: bool) -> None:
         """With `may_grow`, a schedule may later extend scenarios that have no work yet."""
         self._store, self._evidence = store, store.catalogue.evidence
-        self._by_scenario = (
-            list(self._choose(works, may_grow)) if works and store.provenance else []
-        )
+        self._chosen = list(self._choose(works, may_grow)) if works and store.provenance else []
+        """It holds a list of steps for each scenario that is checked."""
         self._total = sum(len(work.pending) for work in works)
         self._changed: dict[str, str] = {}
         """It maps the key of some code to its first difference that is a reason to refuse the
@@ -44,7 +43,7 @@ class Recheck:
         """It holds a stored replication of each scenario that there was no time to check."""
 
     def __bool__(self) -> bool:
-        return bool(self._by_scenario)
+        return bool(self._chosen)
 
     def run(self, cluster: Cluster, observer: Observer, *, accept: bool) -> None:
         """Compute the steps again. Raises InputError if repeatable code now gives something
@@ -62,12 +61,12 @@ class Recheck:
         changes = {text: self._scenarios_with(key) for key, text in self._changed.items()}
         settle(self._store, changes, accept=accept)
         self.unchecked = [
-            steps[0] for steps in self._by_scenario if steps[0].scenario.name not in checked
+            steps[0] for steps in self._chosen if steps[0].scenario.name not in checked
         ]
         if self.unchecked:
             limit = duration(MAX_SECONDS)
             observer.note(
-                f"{count(len(self.unchecked), 'scenario')} of {len(self._by_scenario):,} "
+                f"{count(len(self.unchecked), 'scenario')} of {len(self._chosen):,} "
                 f"could not be checked for changes beforehand, within the limit of {limit}"
             )
 
@@ -83,9 +82,7 @@ class Recheck:
         for work in works:
             resumes[work.scenario.name] = max(resumes.get(work.scenario.name, 0), work.pending[0])
         uncovered = {key for work in works for key in self._keys(work.scenario).values()}
-        for scenario in sorted(
-            self._store.study.scenarios, key=lambda scenario: scenario.name not in resumes
-        ):
+        for scenario in sorted(self._store.study.scenarios, key=lambda s: s.name not in resumes):
             keys = self._keys(scenario)
             wanted = may_grow or scenario.name in resumes or uncovered & {*keys.values()}
             start = int(resumes.get(scenario.name, 0))
@@ -112,16 +109,12 @@ class Recheck:
 
     def _probes(self, seconds: float, workers: int) -> list[Probe]:
         """Split the steps among as few probes, each a new process, as end in a few seconds."""
-        number = max(
-            1, min(workers, len(self._by_scenario), round(seconds * len(self._by_scenario) / 2))
-        )
-        probes = []
-        for step_lists in (self._by_scenario[index::number] for index in range(number)):
-            steps = list(round_robin(step_lists))
-            probes.append(
-                Probe(steps, MAX_SECONDS, min_steps=len(step_lists), enough_seconds=_ENOUGH_SECONDS)
-            )
-        return probes
+        number = max(1, min(workers, len(self._chosen), round(seconds * len(self._chosen) / 2)))
+        shares = (self._chosen[index::number] for index in range(number))
+        return [
+            Probe(list(round_robin(share)), MAX_SECONDS, len(share), _ENOUGH_SECONDS)
+            for share in shares
+        ]
 
     def _compare(
         self, step: ProbeStep, result: BlockResult, first: BlockResult, *, may_refuse: bool = True
@@ -133,9 +126,8 @@ class Recheck:
             analysis = scenario.analyses[index]
             functions = user_functions_of(scenario, analysis)
             key, row = key_of(store.study, functions), store.cell(scenario, analysis).rows[""]
-            if not difference and key in self._evidence.verdicts:
-                self.confirmed.add(key)
             if not difference:
+                self.confirmed |= {key} & self._evidence.verdicts.keys()
                 continue
             # That the code varies is no excuse here, since this term did repeat.
             judged = "" if repeatable_terms.varies(store, scenario, index) else key
@@ -154,11 +146,7 @@ class Recheck:
                 store.catalogue.changed = True
 
     def _scenarios_with(self, key: str) -> list[str]:
-        return [
-            scenario.name
-            for scenario in self._store.study.scenarios
-            if key in self._keys(scenario).values()
-        ]
+        return [s.name for s in self._store.study.scenarios if key in self._keys(s).values()]
 
 
 class _RecheckObserver(Observer):
@@ -184,21 +172,17 @@ def cpu_of(results: list[BlockResult]) -> str:
 
 def _mean_seconds(store: Store) -> float:
     """Return the mean seconds of a replication in the runs so far."""
-    seconds, done = (
-        sum(record.get(key, 0) for record in store.provenance)
-        for key in ("seconds_in_models_and_methods", "replications")
-    )
+    seconds = sum(record.get("seconds_in_models_and_methods", 0) for record in store.provenance)
+    done = sum(record.get("replications", 0) for record in store.provenance)
     return float(seconds / max(done, 1))
 
 
 def _likely_causes(store: Store, result: BlockResult) -> str:
     before: dict[str, str] = {}
     for record in store.provenance:
-        for versions in (
-            *(kind["versions"] for kind in record.get("workers", ())),
-            record.get("libraries", {}),
-        ):
-            before |= versions
+        for kind in record.get("workers", ()):
+            before |= kind["versions"]
+        before |= record.get("libraries", {})
     now: dict[str, str] = {}
     for report in result.facts:
         now |= report.libraries | (report.machine.versions if report.machine else {})

@@ -116,19 +116,13 @@ class RepeatabilityCheck:
                     covered |= new
                     needed.append(done)
         step_lists = step_lists[:: math.ceil(len(step_lists) / _MAX_STEPS)]
-        max_extra = min(max(_MIN_STEPS, len(step_lists), self._total // 10), _MAX_STEPS)
-        more = (
-            step
-            for step in map(self._succeeded, round_robin(step_lists))
-            if step.analyses and step not in needed
-        )
-        return Probe(
-            [*needed, *itertools.islice(more, max_extra)], math.inf, len(needed), _ENOUGH_SECONDS
-        )
+        limit = min(max(_MIN_STEPS, len(step_lists), self._total // 10), _MAX_STEPS)
+        candidates = map(self._succeeded, round_robin(step_lists))
+        extra = itertools.islice((s for s in candidates if s.analyses and s not in needed), limit)
+        return Probe([*needed, *extra], math.inf, len(needed), _ENOUGH_SECONDS)
 
     def _succeeded(self, step: ProbeStep) -> ProbeStep:
         """Drop the analyses that failed from a step, since they may have been slow to fail."""
         states = self._store.states(step.scenario, step.number + 1, step.number)[:, 0]
-        return step._replace(
-            analyses=tuple(index for index in step.analyses if states[index] == State.DONE)
-        )
+        done = tuple(index for index in step.analyses if states[index] == State.DONE)
+        return step._replace(analyses=done)

@@ -10,23 +10,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from macrorep.replication.records import (
-    FIELDS,
-    NOTE,
-    STATUS,
-    VALUE,
-    Record,
-    Records,
-    Status,
-    absent,
-)
+from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import Store
 from macrorep.study.recipes import team_key
 from macrorep.study.spec import Scenario
 
 _MAIN_FIELD: dict[float, int] = {
-    Status.VALUE: VALUE,
+    Status.VALUE: FIELDS.index("value"),
     Status.INTERVAL: FIELDS.index("estimate"),
     Status.TEST: FIELDS.index("statistic"),
 }

@@ -29,7 +29,8 @@ def reproducibility_warnings(store: Store) -> list[str]:
 
 
 def accepted_changes(store: Store) -> list[str]:
-    names, found = {scenario.name for scenario in store.study.scenarios}, []
+    names = {scenario.name for scenario in store.study.scenarios}
+    found: list[str] = []
     for date, changes, scenarios in store.catalogue.evidence.accepted:
         if spans := [span for name, span in scenarios.items() if name in names]:
             first, last = min(span[0] for span in spans), max(span[1] for span in spans)
@@ -46,22 +47,15 @@ def accepted_changes(store: Store) -> list[str]:
 
 
 def _unrepeatable(store: Store, groups: list[tuple[UserFunction, ...]]) -> Iterator[str]:
-    verdicts = {
-        group: store.catalogue.evidence.verdicts.get(key_of(store.study, group)) for group in groups
-    }
-    failed = {
-        group: verdict for group, verdict in verdicts.items() if verdict and verdict.difference
-    }
-    repeatable = {
-        group[0]
-        for group, verdict in verdicts.items()
-        if len(group) == 1 and verdict == Repeatability()
-    }
+    stored = store.catalogue.evidence.verdicts
+    verdicts = {group: stored.get(key_of(store.study, group)) for group in groups}
+    failed = {group: found for group, found in verdicts.items() if found and found.difference}
     reported: set[UserFunction] = set()
     for group in sorted(failed, key=len):
         if reported.intersection(group):
             continue
-        suspects = [function for function in group if function not in repeatable] or list(group)
+        # A function that repeated when it ran alone is not to blame.
+        suspects = [f for f in group if verdicts.get((f,)) != Repeatability()] or list(group)
         reported.update(suspects)
         if all(function.reference == COMMAND for function in suspects):
             causes = "a seed that is not taken from {seed}; the clock; or threads"
@@ -101,15 +95,11 @@ def _identical(store: Store) -> Iterator[str]:
 
 def _version_mismatches(store: Store) -> Iterator[str]:
     for record in store.provenance:
+        kinds = record.get("workers", ())
         for package, title in _NUMERICAL.items():
-            hosts = {
-                kind["versions"].get(package): kind["hosts"][0]
-                for kind in record.get("workers", ())
-            }
-            if len(hosts) > 1:
-                listed = [
-                    f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)
-                ]
+            hosts = {kind["versions"].get(package): kind["hosts"][0] for kind in kinds}
+            listed = [f"{version} on {host}" for version, host in sorted(hosts.items(), key=str)]
+            if len(listed) > 1:
                 yield CodedWarning(
                     "worker_versions_differ",
                     f"The workers had different versions of {title} ({_listed(listed, ', ')}), so "

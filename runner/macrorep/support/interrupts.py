@@ -7,11 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from macrorep.support.errors import Terminated
 
-_STOPS = [
-    getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1")
-    if hasattr(signal, name)
-]
+_STOPS = [n for n in signal.Signals if n.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1")]
 
 
 def stop(number: int, _frame: object = None) -> None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+_PORTABLE = re.compile(r"[a-z0-9]([a-z0-9_,=.-]{0,98}[a-z0-9_])?")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|zarr\.json")
 
 
@@ -47,9 +48,7 @@ def digest(value: Any) -> str:
 
 def slug(name: str) -> str:
     """Make a file name. It is `name` itself if every file system can hold and distinguish that."""
-    if re.fullmatch(r"[a-z0-9]([a-z0-9_,=.-]{0,98}[a-z0-9_])?", name) and not _RESERVED.fullmatch(
-        name
-    ):
+    if _PORTABLE.fullmatch(name) and not _RESERVED.fullmatch(name):
         return name
     return f"{re.sub(r'[^A-Za-z0-9,=-]+', '_', name).strip('_-')[:60]}+{digest(name)[:8]}"
 

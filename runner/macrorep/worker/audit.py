@@ -43,15 +43,8 @@ _WRITING = os.O_WRONLY | os.O_RDWR
 _SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".js", ".jar")
 _LIBRARY_NAMES = {"site-packages", "dist-packages", "__pycache__", ".cache", "Caches"}
 _SYSTEM = (
-    "/etc",
-    "/proc",
-    "/sys",
-    "/usr/bin",
-    "/usr/lib",
-    "/usr/lib64",
-    "/usr/share",
-    "/var/cache",
-)
+    "/etc", "/proc", "/sys", "/usr/bin", "/usr/lib", "/usr/lib64", "/usr/share", "/var/cache",
+)  # fmt: skip
 _CLOCK_TICK_NS = 20_000_000
 """A file's time may lag the clock by a tick of the kernel."""
 
@@ -205,9 +198,8 @@ class _Auditor:
             else:
                 self._read_once.discard(name)
         read_once = () if scenario in self._informed else self._read_once - self._written
-        self._open_report().read = {
-            name: self._hashes[name][1] for name in read_once
-        } | self._read_now
+        earlier = {name: self._hashes[name][1] for name in read_once}
+        self._open_report().read = earlier | self._read_now
         self._informed.add(scenario)
         self._read_now = {}
 
@@ -278,9 +270,8 @@ class _Auditor:
             inside and self._folder.is_relative_to(root) for root in libraries
         ):
             return None, False
-        return name.as_posix(), inside or not any(
-            map(path.resolve().is_relative_to, self._temporary)
-        )
+        is_input = inside or not any(map(path.resolve().is_relative_to, self._temporary))
+        return name.as_posix(), is_input
 
     def _note_libraries(self) -> None:
         self._busy = True

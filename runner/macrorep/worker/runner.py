@@ -34,13 +34,10 @@ class BlockRunner:
         """Every analysis has a source here, or none has if the block cannot be stacked."""
         scenario = self.prepared.job.scenario
         self._name = scenario.name
-        self._users_systems = [
-            name for name, system in scenario.systems.items() if is_users(system.model)
-        ]
-        self._functions = frozenset(
-            [system.model for system in scenario.systems.values()]
-            + [scenario.analyses[index].method for index in block.analyses]
-        )
+        models = {name: system.model for name, system in scenario.systems.items()}
+        methods = [scenario.analyses[index].method for index in block.analyses]
+        self._users_systems = [name for name, model in models.items() if is_users(model)]
+        self._functions = frozenset([*models.values(), *methods])
 
     def compute(self, number: int, on_step: OnStep | None) -> FinishedReplication:
         started = compiling.clock()
@@ -62,10 +59,7 @@ class BlockRunner:
     def compute_stack(self, stacked: StackedReplications) -> tuple[list[Intervals], float, bool]:
         """Return a stack's answers, the seconds they took, and whether that may include loading."""
         started = compiling.clock()
-        answers = [
-            stacked.answer(self.prepared, *call_and_source)
-            for call_and_source in self.sources.items()
-        ]
+        answers = [stacked.answer(self.prepared, *pair) for pair in self.sources.items()]
         return answers, compiling.clock() - started, self._cold()
 
     def _cold(self) -> bool:

@@ -37,10 +37,8 @@ def run_task(
     def one_by_one() -> Iterator[BlockRunner | None]:
         order = _in_order if task.isolation or len(runners) == 1 else _interleaved
         for runner, number, may_stop in order(runners):
-            index, compute = runner.index, runner.compute
-            runner.collector.add(
-                finish((index, number), compute) if finish else compute(number, None)
-            )
+            position, compute = (runner.index, number), runner.compute
+            runner.collector.add(finish(position, compute) if finish else compute(number, None))
             yield runner if may_stop else None
 
     stacks = () if finish or task.isolation else _in_stacks(runners)
@@ -80,26 +78,16 @@ def _sharing_order(runners: list[BlockRunner]) -> list[tuple[BlockRunner, set[st
     # The longest runs first, whose draws then serve all the others.
     order = sorted(runners, key=lambda runner: -runner.prepared.length)
     # Runs are dropped after their last use, so that the next ones reuse memory that is in cache.
-    return [
-        (
-            runner,
-            {key for later in order[index + 1 :] for key in later.prepared.identities.values()},
-        )
-        for index, runner in enumerate(order)
-    ]
+    keys = [set(runner.prepared.identities.values()) for runner in order]
+    return [(runner, set().union(*keys[index + 1 :])) for index, runner in enumerate(order)]
 
 
 def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
     """Compute replications in stacks until one fails, and yield where the task may stop."""
     if not all(runner.sources for runner in runners):
         return
-    lengths = [
-        length
-        for runner in runners
-        for length in {
-            source.system: source.model.length() for source in runner.sources.values()
-        }.values()
-    ]
+    models = {(r.index, s.system): s.model for r in runners for s in r.sources.values()}
+    lengths = [model.length() for model in models.values()]
     rows = int(min(_MAX_STACK_VALUES / max(lengths), _MAX_TOTAL_VALUES / sum(lengths), _MAX_ROWS))
     if not (rows := rows - rows % IN_TURN):
         return

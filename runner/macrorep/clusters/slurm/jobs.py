@@ -43,7 +43,8 @@ class JobManager:
     """The manager keeps as many jobs in the queue as the work can use."""
 
     def __init__(self, profile: Profile, context: ClusterContext, client: Any, script: str) -> None:
-        self._profile, self._context, self._client, self._script = profile, context, client, script
+        self._profile, self._client, self._script = profile, client, script
+        self._observer, self._logs = context.observer, context.folder.logs
         self._jobs: dict[SlurmJob, _TrackedJob] = {}
         self._ended: deque[JobSummary] = deque(maxlen=5)
         self._noted: set[str] = set()
@@ -103,13 +104,13 @@ class JobManager:
         idle = sorted((job for job in self._jobs if not tasks[job.id]), key=lambda j: workers[j.id])
         if surplus := idle[: max(len(self._jobs) - needed, 0)]:
             self._cancel(surplus)
-            self._context.observer.note(f"released {count(len(surplus), 'job')}")
+            self._observer.note(f"released {count(len(surplus), 'job')}")
         if not self._query and (empty := [job for job in self._jobs if not workers[job.id]]):
             self._query = self._query_thread.submit(commands.states, empty)
         self._submit_up_to(needed)
 
     def _update_job(self, job: SlurmJob, state: JobState) -> None:
-        tracked, log = self._jobs[job], scripts.log_of(self._context.folder.logs, "worker", job.id)
+        tracked, log = self._jobs[job], scripts.log_of(self._logs, "worker", job.id)
         tracked.state = state
         if state.ended:
             self._ended.appendleft(_summary(job, self._jobs.pop(job))._replace(workers=0))
@@ -118,9 +119,7 @@ class JobManager:
                 return
             if state.state == "TIMEOUT":
                 self._timed_out(tracked)
-            self._context.observer.note(
-                f"job {job.id} ended ({state.state}), and is replaced if needed"
-            )
+            self._observer.note(f"job {job.id} ended ({state.state}), and is replaced if needed")
         elif state.unknown:
             self._note_once(
                 f"the state of the jobs is unknown, and will be asked again: {state.reason}"
@@ -136,7 +135,7 @@ class JobManager:
         """Count a turn that ended without a result. Jobs that ran side by side count as one."""
         if self._advanced_at < (tracked.joined_at or 0) and tracked.turn >= self._idle_turns:
             self._idle_turns += 1
-            idle_turn(self._idle_turns, self._profile, self._context.observer)
+            idle_turn(self._idle_turns, self._profile, self._observer)
 
     def _failed_start(self, what: str, log: Path) -> None:
         if log.exists():
@@ -148,7 +147,7 @@ class JobManager:
         # One bad node among good ones should not end the run.
         if self._failed_starts > (3 * self._profile.jobs if self._ever_joined else 1):
             raise RunError(message)
-        self._context.observer.warn(CodedWarning("job_failed_to_start", message))
+        self._observer.warn(CodedWarning("job_failed_to_start", message))
 
     def _submit_up_to(self, needed: int) -> None:
         while len(self._jobs) < needed and time.monotonic() > self._next_submit:
@@ -163,21 +162,21 @@ class JobManager:
                 self._note_once(str(refusal))
                 self._next_submit = time.monotonic() + _SLOWEST_POLL
                 return
-            self._context.observer.note(f"submitted job {job.id}")
+            self._observer.note(f"submitted job {job.id}")
 
     def _cancel(self, jobs: list[SlurmJob]) -> None:
         try:
             commands.cancel(jobs)
         except RunError as error:
             text = f"could not cancel jobs {', '.join(job.id for job in jobs)}: {error}"
-            self._context.observer.warn(CodedWarning("jobs_not_cancelled", text))
+            self._observer.warn(CodedWarning("jobs_not_cancelled", text))
         for job in jobs:
             del self._jobs[job]
 
     def _note_once(self, text: str) -> None:
         if text not in self._noted:
             self._noted.add(text)
-            self._context.observer.note(text)
+            self._observer.note(text)
 
 
 def _summary(job: SlurmJob, tracked: _TrackedJob) -> JobSummary:

@@ -34,11 +34,8 @@ class _Slurm:
         require_memory(memory, scenario, self._profile.worker_memory, advice)
 
     @contextlib.contextmanager
-    def _scheduler(
-        self, context: ClusterContext, interface: str | None, host: str | None
-    ) -> Iterator[tuple[Scheduler, Path]]:
+    def _scheduler(self, context: ClusterContext, host: str) -> Iterator[tuple[Scheduler, Path]]:
         """Start a scheduler, and write the file of settings and keys by which nodes join it."""
-        host = network.scheduler_address(interface, host)
         context.folder.logs.mkdir(exist_ok=True)
         path = context.scratch / "keys.json"
         with own_scheduler(context, host) as scheduler:
@@ -62,22 +59,15 @@ class WorkerJobs(_Slurm):
     @contextlib.contextmanager
     def start(self, context: ClusterContext) -> Iterator[Cluster]:
         profile, logs = self._profile, context.folder.logs
-        with self._scheduler(context, profile.scheduler_interface, profile.scheduler_host) as (
-            scheduler,
-            path,
-        ):
-            jobs = JobManager(
-                profile,
-                context,
-                scheduler.client,
-                scripts.worker_script(profile, context.name, logs, path),
-            )
+        host = network.scheduler_address(profile.scheduler_interface, profile.scheduler_host)
+        with self._scheduler(context, host) as (scheduler, path):
+            script = scripts.worker_script(profile, context.name, logs, path)
+            jobs = JobManager(profile, context, scheduler.client, script)
             with jobs.submitted():
-                expected = profile.jobs * profile.cores
                 yield Cluster(
                     scheduler.client,
                     jobs.poll,
-                    expected,
+                    profile.jobs * profile.cores,
                     scheduler.dashboard,
                     _tunnel(scheduler),
                     logs,
@@ -95,10 +85,8 @@ class Allocation(_Slurm):
         job = os.environ["SLURM_JOB_ID"]
         log = scripts.log_of(context.folder.logs, "job", job)
         # The scheduler is on a compute node here, so it is on the workers' network.
-        with self._scheduler(context, profile.worker_interface, profile.worker_host) as (
-            scheduler,
-            path,
-        ):
+        host = network.scheduler_address(profile.worker_interface, profile.worker_host)
+        with self._scheduler(context, host) as (scheduler, path):
             command = [
                 "srun", f"--nodes={nodes}", f"--ntasks={nodes}", f"--cpus-per-task={profile.cores}",
                 "--export=ALL", "--kill-on-bad-exit=0", "--wait=0",
@@ -109,10 +97,8 @@ class Allocation(_Slurm):
             worker_count = WorkerCountCheck(nodes * profile.cores, context.observer)
 
             def poll(_wanted: int, workers: int) -> None:
-                if step.poll() is not None:
-                    raise RunError(
-                        f"the workers have ended (exit code {step.returncode}): see {log}"
-                    )
+                if (code := step.poll()) is not None:
+                    raise RunError(f"the workers have ended (exit code {code}): see {log}")
                 worker_count.count(workers, time.monotonic())
 
             tunnel = _tunnel(scheduler, os.environ.get("SLURM_SUBMIT_HOST"))
@@ -148,14 +134,11 @@ class WorkerCountCheck:
         # Workers take a while to join, and one that dies is soon replaced.
         if workers != self.present or self._since is None:
             self.present, self._since = workers, now
+        steady = now - self._since > _SHORTAGE_SECONDS
         if workers >= self.expected > self._reported:
             self._reported = self.expected
             self._observer.note(f"all {self.expected:,} workers are there now")
-        elif (
-            workers < self.expected
-            and workers != self._reported
-            and now - self._since > _SHORTAGE_SECONDS
-        ):
+        elif steady and workers < self.expected and workers != self._reported:
             self._reported = workers
             text = (
                 f"going on with {workers:,} of {self.expected:,} workers: the others have not "

@@ -69,13 +69,10 @@ def load_profile(path: str | Path) -> Profile:
     if not typed.is_mapping(root, "a profile", problems):
         raise problems.error()
     # An account may be a number, and a bare number elsewhere gets the hint of its own key.
-    numeric = ("account", "partition", "qos", "memory", "walltime")
-    given = {
-        key: node._replace(value=str(node.value))
-        if key in numeric and type(node.value) is int
-        else node
-        for key, node in root.value.items()
-    }
+    given = dict(root.value)
+    for key in given.keys() & {"account", "partition", "qos", "memory", "walltime"}:
+        if type(given[key].value) is int:
+            given[key] = given[key]._replace(value=str(given[key].value))
     values = typed.read_keys(typed.keys_of(Profile), Node(given, root.line), "", problems)
     for key, value in values.items():
         if value is not typed.INVALID and (fault := _fault(key, value, values)):
@@ -94,9 +91,7 @@ def _fault(key: str, value: Any, values: dict[str, Any]) -> str | None:
             return f"must be one word, not {value!r}"
         if key.endswith("_host") and values.get(other := key.replace("_host", "_interface")):
             return f"`{other}` is given too: keep one"
-    if key == "directives":
-        bad = [line for line in value if not line.startswith("-") or "\n" in line.strip()]
-        return (
-            f"each must be one sbatch option, such as --exclusive, not {bad[0]!r}" if bad else None
-        )
+    for line in value if key == "directives" else ():
+        if not line.startswith("-") or "\n" in line.strip():
+            return f"each must be one sbatch option, such as --exclusive, not {line!r}"
     return None

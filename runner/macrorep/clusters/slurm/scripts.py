@@ -41,13 +41,10 @@ def _script(
     profile: Profile, name: str, own: list[str], first: list[str], module: str, argument: Path
 ) -> str:
     site = {"partition": profile.partition, "account": profile.account, "qos": profile.qos}
+    site = {key: f'"{value}"' if "#" in value else value for key, value in site.items() if value}
     directives = [
         f"--job-name=macrorep-{slug(name).partition('+')[0].replace(',', '_')}",
-        *(
-            f'--{key}="{value}"' if "#" in value else f"--{key}={value}"
-            for key, value in site.items()
-            if value
-        ),
+        *(f"--{key}={value}" for key, value in site.items()),
         f"--cpus-per-task={profile.cores}",
         f"--time={profile.walltime}",
         *own,

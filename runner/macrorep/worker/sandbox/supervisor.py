@@ -26,13 +26,7 @@ from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker.block import Task
 from macrorep.worker.sandbox import child
-from macrorep.worker.sandbox.child import (
-    ANY_STEP,
-    ChildRequest,
-    ChildStatus,
-    HaltReason,
-    SharedStatus,
-)
+from macrorep.worker.sandbox.child import ANY_STEP, ChildRequest, ChildStatus, HaltReason
 from macrorep.worker.sandbox.memory import MemoryGauge
 from macrorep.worker.task_loop import salvage
 
@@ -179,9 +173,8 @@ class _Supervisor:
             if reported is None or reported[0] != status.position:
                 reported = status.position, FIRST_REPORT
             if seconds > reported[1]:
-                self._worker.send(
-                    SlowStepNotice(*status.position, status.step, seconds, status.longest)
-                )
+                notice = SlowStepNotice(*status.position, status.step, seconds, status.longest)
+                self._worker.send(notice)
                 reported = status.position, 1.5 * seconds
             pause = min(max(spare_seconds, _TICK / 10), _TICK)
 
@@ -190,7 +183,7 @@ class _Child:
     def __init__(self, inherited: list[Connection]) -> None:
         context: Any = multiprocessing.get_context("fork" if processes.FORKS else "spawn")
         self._folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
-        self.shared_status = SharedStatus(self._folder)
+        self.shared_status = child.SharedStatus(self._folder)
         self.connection, theirs = context.Pipe()
         unwanted = [self.connection, *inherited] if processes.FORKS else []
         self.process = context.Process(target=child.main, args=(theirs, self._folder, unwanted))
