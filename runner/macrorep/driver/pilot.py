@@ -19,7 +19,7 @@ WAIT_SECONDS = 20.0
 """The pilot waits this many seconds for a replication."""
 _LATER_WAIT_SHARE = 0.1
 """Once a replication has outlasted that wait, later ones get only this share of it."""
-_LONG_SECONDS = 5.0
+_LONG = 5.0
 """A replication that takes this long is timed once, unless it may have loaded libraries."""
 _MAX_REPLICATIONS = 200
 _SECONDS = 0.3
@@ -52,7 +52,7 @@ class Pilot:
         numbers = work.pending[0] + np.arange(_MAX_REPLICATIONS)
         (result,) = self._run([work], numbers[:1], math.inf)
         failure = _first_failure(result.records)
-        if (result.cold or result.cost < _LONG_SECONDS) and not result.crashed:
+        if (result.cold or result.cost < _LONG) and not result.crashed:
             (result,) = self._run([work], numbers[1:], min(budget, _SECONDS))
             failure = failure or _first_failure(result.records)
         seconds, timeout = result.cost, self._tasks.context.timeout or math.inf
