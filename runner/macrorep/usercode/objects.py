@@ -9,6 +9,7 @@ import inspect
 import io
 import json
 import linecache
+import operator
 import pickle
 import pkgutil
 import re
@@ -58,7 +59,7 @@ def pack(functions: dict[str, Callable[..., Any]]) -> str:
 def unpack(packed: str, _importer: object) -> dict[str, Callable[..., Any]]:
     """Once for each importer, since the functions hold on to the modules that it served."""
     file = io.BytesIO(zlib.decompress(base64.b64decode(packed)))
-    functions: dict[str, Callable[..., Any]] = pickle.load(file)
+    functions: dict[str, Callable[..., Any]] = _Unpickler(file).load()
     for name, lines in pickle.load(file).items():
         linecache.cache[name] = (sum(map(len, lines)), None, lines, name)
     return functions
@@ -74,7 +75,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if name := _GLOBAL_GENERATORS.get(id(item)):
             return pkgutil.resolve_name, (name,)
         if isinstance(item, _CACHED) and not _importable(item):
-            return _cached, (item.__wrapped__, item.cache_parameters())
+            return operator.call, (_CacheDecorator(item.cache_parameters()), item.__wrapped__)
         if isinstance(item, types.CodeType):
             self.files.add(item.co_filename)
         if isinstance(item, type | types.FunctionType):
@@ -96,8 +97,20 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
 
 
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+class _CacheDecorator(dict[str, Any]):
+    """Pickles as `lru_cache(**self)`, so that a stored pickle names no private code of ours."""
+
+    def __reduce__(self) -> Any:
+        return functools.lru_cache, (self["maxsize"], self["typed"])
+
+
+class _Unpickler(pickle.Unpickler):
+    """Also loads the pickles of macrorep 0.2.0, which name a function that no longer exists."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("macrorep.study.objects", "_cached"):
+            return lambda function, parameters: functools.lru_cache(**parameters)(function)
+        return super().find_class(module, name)
 
 
 def _is_token(value: Any) -> bool:

@@ -1,9 +1,11 @@
 """Functions that are given as objects."""
 
+import base64
 import random
 import subprocess
 import sys
 import types
+import zlib
 
 import numpy as np
 import pytest
@@ -109,6 +111,14 @@ def test_a_copy_draws_from_the_global_generators_and_leaves_the_original_alone()
     assert results[0] == results[1]
     space["RATE"] = 10
     assert (space["Ward"]().load(), copy(None)["fixed"]) == (30, results[0]["fixed"])
+
+
+def test_a_cached_function_travels_without_naming_our_code():
+    source = "import functools\n@functools.lru_cache(7, True)\ndef f(n): return n and n + f(n - 1)"
+    packed = objects.pack({"f": cell(source)["f"]})
+    assert b"macrorep" not in zlib.decompress(base64.b64decode(packed))
+    copy = objects.unpack(packed, None)["f"]
+    assert (copy(3), copy.cache_parameters()) == (6, {"maxsize": 7, "typed": True})
 
 
 def test_namesakes_are_told_apart():
