@@ -16,8 +16,9 @@ from macrorep.store.evidence import AcceptedChange, constant_models
 from macrorep.store.folder import Folder
 from macrorep.store.reading import State, Store
 from macrorep.study import recipes
+from macrorep.study.binding import takes_all_outputs
 from macrorep.study.recipes import INPUTS, Recipe, UserFunction, user_functions_of
-from macrorep.study.spec import Analysis, Precision, Scenario, Study
+from macrorep.study.spec import Analysis, Scenario, Study
 from macrorep.support.text import count, digest
 from macrorep.usercode import code_hash, references
 from macrorep_core.errors import InputError
@@ -93,10 +94,9 @@ def changed_files(store: Store, scenario: Scenario) -> list[str]:
 def _blank_catalogue(study: Study) -> Catalogue:
     """How many measures there are is not yet known, and a schedule seldom nears its cap."""
     analyses = (one for scenario in study.scenarios for one in scenario.analyses)
-    rows = sum(32 if one.method == "measures" else 1 for one in analyses)
-    stops_early = isinstance(study.precision, Precision) or study.best or study.solve
+    rows = sum(32 if takes_all_outputs(one.method) else 1 for one in analyses)
     return Catalogue.sized_for(
-        rows, min(study.replications, 512) if stops_early else study.replications
+        rows, min(study.replications, 512) if study.schedule else study.replications
     )
 
 

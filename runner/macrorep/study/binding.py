@@ -23,6 +23,11 @@ def options_of(analysis: Analysis) -> dict[str, Any]:
     return dict(_options(analysis.method, json.dumps(analysis.options)))
 
 
+def takes_all_outputs(method: str) -> bool:
+    """Whether the method is a built-in one whose terms are the names of a run's outputs."""
+    return method in METHODS and METHODS[method].whole
+
+
 @functools.lru_cache(maxsize=4096)
 def _model(name: str, parameters: str) -> Model:
     model: Model = typed.build(MODELS[name], json.loads(parameters))

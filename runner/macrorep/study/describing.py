@@ -53,7 +53,7 @@ def _parameters(study: Study) -> Iterator[str]:
         if name in study.sampled:
             low, *_, high = sorted([*map(float, taken)] * 2)
             yield f"Sampled {name}: {count(len(taken), 'value')} from {low:.4g} to {high:.4g}"
-        elif len(taken) > 1 and not (study.solve and study.solve.parameter == name):
+        elif len(taken) > 1 and name != study.searched_parameter:
             yield f"Varied {name}: {_listed([shorten(text, 40) for text in taken])}"
 
 
@@ -61,24 +61,15 @@ def _questions(study: Study) -> Iterator[str]:
     if study.baseline is not None:
         compared = sum(one.baseline is not None for one in study.scenarios)
         yield f"Baseline: {flow(study.baseline)}, for {count(compared, 'comparison')}"
-    if isinstance(precision := study.precision, Precision):
-        bound = precision.absolute or f"{100 * (precision.relative or 0):g}%"
-        terms = _listed(precision.terms) or "every term"
+    if isinstance(schedule := study.schedule, Precision):
+        bound = schedule.absolute or f"{100 * (schedule.relative or 0):g}%"
+        terms = _listed(schedule.terms) or "every term"
         of = "means" if study.baseline is None else "differences"
         yield f"Precision: {of} within {bound}, for {terms}"
-    elif precision:
-        yield f"Precision: rates within {precision}"
-    if best := study.best:
-        lead = f", with an indifference of {best.indifference:g}" if best.indifference else ""
-        goal = "lowest" if best.goal == "min" else "highest"
-        yield f"Best: the {goal} {best.term or best.method}{lead}"
-    if solve := study.solve:
-        low, high = solve.between
-        step = f" in steps of {solve.step:,.12g}" if solve.step else ""
-        yield (
-            f"Solve: {solve.parameter} between {low:,.12g} and {high:,.12g}{step}, "
-            f"for {solve.term or solve.method} to reach {solve.target:g}"
-        )
+    elif schedule:
+        yield schedule.describe()
+    elif study.precision:
+        yield f"Precision: rates within {study.precision}"
 
 
 def _listed(items: Sequence[str]) -> str:

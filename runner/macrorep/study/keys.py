@@ -8,7 +8,6 @@ from annotated_types import Ge, Gt, Le, Lt, MinLen
 from macrorep.config.nodes import Node
 from macrorep.config.typed import Key
 from macrorep_core.data.options import Probability
-from macrorep_core.errors import InputError
 
 MAX_REPLICATIONS = 10_000_000
 MAX_SCENARIOS = 20_000
@@ -17,8 +16,6 @@ MAX_ANALYSES = 200_000
 MAX_OUTCOMES = 1_000_000_000
 """Analyses times replications."""
 MAX_RUNS = 10_000
-MIN_BUDGET = 100
-"""Replications for one search of `solve`."""
 MAX_SAMPLED = 100
 """Parameters in a sample."""
 
@@ -48,45 +45,6 @@ class KeepKeys:
     magnitudes: Amount = 10
     bins: Amount = 2048
     layout: Literal["groups", "packed"] | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class PrecisionKeys:
-    """The half-width at which a scenario stops: of its means, or of their differences."""
-
-    relative: Annotated[float, Gt(0), Lt(1)] | None = None
-    absolute: Positive | None = None
-    terms: Annotated[list[str], MinLen(1)] | str | None = None
-
-    def __post_init__(self) -> None:
-        if (self.relative is None) == (self.absolute is None):
-            raise InputError("give one of `relative` and `absolute`")
-
-
-@dataclass(frozen=True, kw_only=True)
-class BestKeys:
-    """What makes a scenario the best."""
-
-    term: str | None = None
-    goal: Literal["min", "max"]
-    indifference: Positive | None = None
-    method: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SolveKeys:
-    """Which parameter to find, so that a rejection rate or a mean equals `target`."""
-
-    parameter: str
-    between: Ends
-    step: Positive | None = None
-    target: float
-    method: str | None = None
-    term: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.between[0] >= self.between[1]:
-            raise InputError("must be a lower and then a higher value", "between")
 
 
 STUDY = {

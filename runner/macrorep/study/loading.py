@@ -10,12 +10,14 @@ from typing import Any
 from macrorep.config import reading, typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
-from macrorep.study import dicts, keys, questions
+from macrorep.study import dicts, keys
+from macrorep.study.baselines import find_baselines
 from macrorep.study.design.scenarios import design_of
 from macrorep.study.entries import command
 from macrorep.study.entries.expansion import Expansion
 from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.patterns import files_of
+from macrorep.study.schedules import ScheduleReader
 from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
@@ -82,32 +84,23 @@ def _build(
         for key, node in root.value.items()
         if node.value is not None or key in ("model", "systems", "methods")
     }
-    questions.refuse_clashes(given, problems)
-    seeding = _seeding(top, given, problems)
     plain: dict[str, Any] = {
         "description": _text(top["description"], "description", problems),
         "keep": _keep(top["keep"], "model" in given, problems),
-        "precision": questions.precision(given.get("precision"), problems),
         "memory": _memory(given.get("memory"), problems),
     }
     patterns = _patterns(given.get("inputs"), code.folder, problems)
 
-    search, trials = questions.search(given.get("solve"), problems)
-    design = design_of(given, Path(code.folder), seeding.seed, trials, problems)
-    baselines, lacking = questions.baselines(given.get("baseline"), design, problems)
+    schedules = ScheduleReader(given, problems)
+    seeding = _seeding(top, searching=bool(schedules.trials.values))
+    design = design_of(given, Path(code.folder), seeding.seed, schedules.trials, problems)
+    baselines, lacking = find_baselines(given.get("baseline"), design, problems)
     expansion = Expansion(given, design, seeding.systems, FunctionLoader(code, problems), problems)
     scenarios = expansion.scenarios()
-    if search and top["replications"] is not INVALID and top["replications"] < keys.MIN_BUDGET:
-        message = f"needs at least {keys.MIN_BUDGET} `replications`, which are its budget"
-        problems.add(given["solve"], "solve", message)
+    schedules.check_budget(top["replications"])
     problems.check()
 
-    if search and search.parameter not in expansion.used:
-        near = suggest(search.parameter, sorted(expansion.used))
-        message = f"nothing uses the parameter `{search.parameter}`; {near}"
-        problems.add(given["solve"].child("parameter"), "solve", message)
-    best = questions.best(given.get("best"), scenarios, problems)
-    solve = questions.solve(given.get("solve"), search, scenarios, problems)
+    plain |= schedules.resolve(scenarios, expansion.used)
     problems.check()
     own = any(map(is_users, _named(scenarios)))
     expansion.warn(scenarios)
@@ -133,8 +126,6 @@ def _build(
         patterns=patterns | _named_by_commands(scenarios, code.folder),
         timeout=top["timeout"],
         baseline=_as_written(given.get("baseline")),
-        best=best,
-        solve=solve,
         sampled=tuple(given["sample"].value["ranges"].value) if "sample" in given else (),
         excluded=design.excluded,
         **plain,
@@ -153,15 +144,10 @@ def _as_written(baseline: Node | None) -> str | dict[str, Any] | None:
     return dict(baseline.plain()) if isinstance(baseline.value, dict) else flow(baseline.plain())
 
 
-def _seeding(top: dict[str, Any], given: dict[str, Node], problems: Problems) -> Seeding:
+def _seeding(top: dict[str, Any], *, searching: bool) -> Seeding:
     crn = keys.Crn() if top["crn"] is INVALID else top["crn"]
     seed = 0 if top["seed"] is INVALID else top["seed"]
-    if "solve" not in given:
-        return Seeding(seed, crn.scenarios, crn.systems)
-    if "crn" in given and (asked := given["crn"].child("scenarios")).value is True:
-        message = "`solve` needs streams of its own for each value that it tries: remove this"
-        problems.add(asked, "crn.scenarios", message)
-    return Seeding(seed, False, crn.systems)
+    return Seeding(seed, crn.scenarios and not searching, crn.systems)
 
 
 def _text(node: Node | None, where: str, problems: Problems) -> str:

@@ -11,7 +11,7 @@ from macrorep.config.nodes import Node
 from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
 from macrorep.study import keys
 from macrorep.study.entries import command
-from macrorep.study.spec import COMMAND
+from macrorep.study.spec import COMMAND, SCHEDULES
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
@@ -46,6 +46,8 @@ def study_schema() -> Schema:
         _any(_of(keys.Ends, definitions), _object(keys.SAMPLED, definitions, parameters=False))
     )
     study = _object(keys.STUDY, definitions, parameters=False)
+    for key, kind in SCHEDULES.items():
+        study["properties"][key] = _define(f"{kind.__name__}Keys", kind.KEYS, definitions)
     study["properties"] |= {
         "name": {"type": ["string", "number"]},
         "description": {"type": "string"},
@@ -58,10 +60,8 @@ def study_schema() -> Schema:
         "systems": _mapping_of(_or_parameter(system)),
         "methods": _mapping_of(_or_parameter(entry)),
         "baseline": {"type": ["object", "string", "number"]},
-        "best": _of(keys.BestKeys, definitions),
-        "solve": _of(keys.SolveKeys, definitions),
         "precision": _any(
-            _of(keys.HalfWidth | None, definitions), _of(keys.PrecisionKeys, definitions)
+            _of(keys.HalfWidth | None, definitions), study["properties"]["precision"]
         ),
         "inputs": {"type": ["array", "string"], "items": {"type": "string"}},
         "memory": {"type": ["string", "number"]},
@@ -124,8 +124,7 @@ def _of(kind: Any, definitions: Schema) -> Schema:
     if origin is types.UnionType and all(map(dataclasses.is_dataclass, members)):
         return {"anyOf": [_of(member, definitions) for member in members]}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        definitions[kind.__name__] = _object(keys_of(kind), definitions)
-        return {"$ref": f"#/definitions/{kind.__name__}"}
+        return _define(kind.__name__, keys_of(kind), definitions)
     if origin in (dict, Mapping):
         return _mapping_of(_or_parameter(_of(members[1], definitions)))
     schema = adapter(kind).json_schema()
@@ -133,6 +132,12 @@ def _of(kind: Any, definitions: Schema) -> Schema:
         item = schema.pop("prefixItems")[0] if "prefixItems" in schema else schema["items"]
         schema["items"] = _or_parameter(item)
     return schema
+
+
+def _define(name: str, own: Mapping[str, Key], definitions: Schema) -> Schema:
+    """Add a definition, and return a reference to it. Its name is published with the schema."""
+    definitions[name] = _object(own, definitions)
+    return {"$ref": f"#/definitions/{name}"}
 
 
 def _or_parameter(schema: Schema) -> Schema:

@@ -2,10 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+from annotated_types import MinLen
+
+from macrorep.config.typed import Key
+from macrorep.study.keys import Ends, Positive
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
+from macrorep_core.data.options import Probability
 from macrorep_core.errors import InputError
 
 COMMAND = "command"
@@ -87,7 +92,17 @@ class Precision:
     relative: float | None = None
     absolute: float | None = None
     terms: tuple[str, ...] = ()
-    """Without any, it holds for all."""
+    """Without any, the bound holds for all terms."""
+
+    KEYS: ClassVar = {
+        "relative": Key(Probability | None, None),
+        "absolute": Key(Positive | None, None),
+        "terms": Key(Annotated[list[str], MinLen(1)] | str | None, None),
+    }
+
+    def __post_init__(self) -> None:
+        if (self.relative is None) == (self.absolute is None):
+            raise InputError("give one of `relative` and `absolute`")
 
 
 @dataclass(frozen=True)
@@ -99,6 +114,18 @@ class Best:
     indifference: float | None
     method: str
     system: str
+
+    KEYS: ClassVar = {
+        "term": Key(str | None, None),
+        "goal": Key(Literal["min", "max"]),
+        "indifference": Key(Positive | None, None),
+        "method": Key(str | None, None),
+    }
+
+    def describe(self) -> str:
+        lead = f", with an indifference of {self.indifference:g}" if self.indifference else ""
+        goal = "lowest" if self.goal == "min" else "highest"
+        return f"Best: the {goal} {self.term or self.method}{lead}"
 
 
 @dataclass(frozen=True)
@@ -112,6 +139,30 @@ class Solve:
     term: str | None
     method: str
     system: str
+
+    KEYS: ClassVar = {
+        "parameter": Key(str),
+        "between": Key(Ends),
+        "step": Key(Positive | None, None),
+        "target": Key(float),
+        "method": Key(str | None, None),
+        "term": Key(str | None, None),
+    }
+
+    def describe(self) -> str:
+        low, high = self.between
+        step = f" in steps of {self.step:,.12g}" if self.step else ""
+        return (
+            f"Solve: {self.parameter} between {low:,.12g} and {high:,.12g}{step}, "
+            f"for {self.term or self.method} to reach {self.target:g}"
+        )
+
+
+SCHEDULES: dict[str, Any] = {"best": Best, "solve": Solve, "precision": Precision}
+"""The class of each schedule, by its key in a study file and its field in `Study`.
+
+A class's `KEYS` say what the file may give, and its fields hold that once it is resolved.
+"""
 
 
 @dataclass(frozen=True)
@@ -152,6 +203,15 @@ class Study:
         return tuple(sorted({file for files in self.patterns.values() for file in files}))
 
     @property
+    def schedule(self) -> Precision | Best | Solve | None:
+        """The study's schedule. It has none if `precision` is a plain number."""
+        return self.precision if isinstance(self.precision, Precision) else self.best or self.solve
+
+    @property
+    def searched_parameter(self) -> str | None:
+        return self.solve.parameter if self.solve else None
+
+    @property
     def may_stop_early(self) -> bool:
         return bool(self.precision or self.solve or (self.best and self.best.indifference))
 
@@ -173,7 +233,7 @@ class Study:
             "keep": Keep(**data["keep"]),
             "code": UserCode(**data["code"]),
         }
-        for key, kind in (("precision", Precision), ("best", Best), ("solve", Solve)):
+        for key, kind in SCHEDULES.items():
             if isinstance(data.get(key), dict):
                 parts[key] = kind(**_with_tuples(data[key]))
         return cls(**_with_tuples(data) | parts)

@@ -17,6 +17,13 @@ from macrorep.support.text import suggest
 Parameters = dict[str, Node]
 
 
+class Trials(NamedTuple):
+    """The values that a search may try in each scenario, and the study key that asks for it."""
+
+    key: str
+    values: list[Parameters]
+
+
 class Design(NamedTuple):
     settings: list[DesignPoint]
     defaults: Parameters
@@ -30,18 +37,18 @@ class Design(NamedTuple):
 
 
 def design_of(
-    top: Mapping[str, Node], folder: Path, seed: int, trials: list[Parameters], problems: Problems
+    top: Mapping[str, Node], folder: Path, seed: int, search: Trials, problems: Problems
 ) -> Design:
-    """`trials` are the values that `solve` may try in each scenario."""
+    trials = search.values
     defaults, grid = (entries(top.get(key), key, problems) for key in ("parameters", "grid"))
     rows = rows_of(top.get("scenarios"), folder, problems)
     sample = axes.sampled(top["sample"], seed, problems) if "sample" in top else [{}]
     if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MAX_SCENARIOS:
-        key = "solve" if trials else "sample"
+        key = search.key if trials else "sample"
         problems.add(top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}")
         raise problems.error()
     points = axes.crossed(grid, "grid", MAX_SCENARIOS // others, problems)
-    sources = {"the grid": grid, "the sample": sample[0], "`solve`": trials[0] if trials else {}}
+    sources = {"the grid": grid, "the sample": sample[0], f"`{search.key}`": (trials or [{}])[0]}
     design = Design([], defaults, rows, _varied(sources, rows, problems))
 
     found: dict[str, DesignPoint] = {}

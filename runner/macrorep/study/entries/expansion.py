@@ -10,12 +10,12 @@ from macrorep.study.design.scenarios import Design
 from macrorep.study.entries import analyses, command, systems
 from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.entries.systems import CheckedSystem
-from macrorep.study.questions import MEASURES
 from macrorep.study.spec import COMMAND, Analysis, Scenario
 from macrorep.study.templates import DesignPoint, TemplateFiller
 
 _MAX_EXPANDED = 5_000_000
-_ONLY_MEASURES = Node.of({MEASURES: {"method": MEASURES}})
+_ONLY_MEASURES = Node.of({"measures": {"method": "measures"}})
+"""The methods of a study that names none."""
 
 
 class Expansion:
