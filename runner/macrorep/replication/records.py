@@ -2,6 +2,7 @@
 
 import enum
 from collections import defaultdict
+from collections.abc import Callable
 from math import nan
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from macrorep.replication.answers import Answers, Failure, OrderedAnswers
 from macrorep.replication.notes import Notes
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
-from macrorep_core.data.outcomes import Curve
+from macrorep_core.data.outcomes import Curve, Interval, Kind
 from macrorep_core.data.stacks import Intervals
 from macrorep_core.errors import NotApplicable
 
@@ -38,7 +39,18 @@ class Status(enum.IntEnum):
     """The method ran, and gave other terms only."""
 
 
-_STATUSES = {status.name.lower(): float(status) for status in Status}
+def _interval_numbers(interval: Interval) -> tuple[Any, ...]:
+    df, se = (interval.df, interval.se) if isinstance(interval, Estimate) else (nan, nan)
+    return nan, nan, df, interval.estimate, interval.low, interval.high, interval.level, se
+
+
+_ENCODINGS: dict[Kind, tuple[float, Callable[[Any], tuple[Any, ...]]]] = {
+    "test": (float(Status.TEST), lambda test: (test.statistic, test.pvalue, test.df, *[nan] * 5)),
+    "interval": (float(Status.INTERVAL), _interval_numbers),
+    "curve": (float(Status.CURVE), lambda curve: (*[nan] * 7, len(curve.x))),
+    "value": (float(Status.VALUE), lambda value: (*[nan] * 7, value.value)),
+}
+"""For each kind of outcome, its status and a function that gives the `FIELDS` after "note"."""
 
 
 class Record(NamedTuple):
@@ -148,10 +160,5 @@ class Recorder:
             return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
         if isinstance(answer, NotApplicable):
             return self.count, Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[nan] * 8
-        lead = self.count, _STATUSES[answer.kind], self._note(answer.warnings)
-        if answer.kind == "test":
-            return *lead, answer.statistic, answer.pvalue, answer.df, nan, nan, nan, nan, nan
-        if answer.kind == "interval":
-            df, se = (answer.df, answer.se) if isinstance(answer, Estimate) else (nan, nan)
-            return *lead, nan, nan, df, answer.estimate, answer.low, answer.high, answer.level, se
-        return *lead, *[nan] * 7, len(answer.x) if answer.kind == "curve" else answer.value
+        status, numbers = _ENCODINGS[answer.kind]
+        return self.count, status, self._note(answer.warnings), *numbers(answer)
