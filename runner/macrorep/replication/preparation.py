@@ -17,7 +17,7 @@ from macrorep.usercode.references import UserCode
 from macrorep_core.data.named import looks_like_measures
 from macrorep_core.data.outcomes import Outcome, TestResult
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.methods import METHODS
 from macrorep_core.models.base import Run, require_matching_index
 from macrorep_core.randomness.streams import Streams
@@ -159,7 +159,7 @@ class MethodCall:
         if not self._whole:
             name = inputs.chosen(self.analysis, self.method, system, runs[0])
             if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
-                yield _NAMED_SERIES
+                yield CodedWarning("measures_as_series", _NAMED_SERIES)
 
 
 def _load(code: UserCode, reference: str) -> Callable[..., Any]:

@@ -21,7 +21,7 @@ import psutil
 
 from macrorep.store.folder import Folder
 from macrorep.support.errors import RunError
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _BEAT = 1.0
 STALE = 30.0
@@ -104,7 +104,8 @@ class Lock:
             # A lock stays empty only if its run died, or the disk was full, as it was made.
             deadline = time.monotonic() + (STALE if owner else 3 * _BEAT) - max(age, 0)
             if owner and deadline > time.monotonic():
-                self._say(f"waiting up to {STALE:.0f} s to see if the run on {owner['host']} lives")
+                text = f"waiting up to {STALE:.0f} s to see if the run on {owner['host']} lives"
+                self._say(CodedWarning("waiting_for_lock", text, seconds=STALE))
             while _heartbeat(path) == first and time.monotonic() < deadline:
                 time.sleep(0.1)
             alive = _heartbeat(path) not in (first, None)

@@ -21,7 +21,7 @@ from macrorep.study.recipes import INPUTS, Recipe, UserFunction, user_functions_
 from macrorep.study.spec import Analysis, Scenario, Study
 from macrorep.support.text import count, digest
 from macrorep.usercode import code_hash, references
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 Changes = dict[str, list[str]]
 """Each in words, with the scenarios that it concerns."""
@@ -62,22 +62,22 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
             + "Undo the change, use another folder with --out, or discard the old results with "
             "--fresh. If they still hold, --accept-changes goes on and records the change."
         )
-    names, spans = set().union(*changes.values()), {}
+    evidence, names, spans = store.catalogue.evidence, set().union(*changes.values()), {}
     for scenario in (one for one in store.study.scenarios if one.name in names):
         done = store.states(scenario, store.catalogue.replications) == State.DONE
         if len(done := done[done.any(axis=1)]):
             lacking = np.append(~done.all(axis=0), True)
             spans[scenario.name] = [int(lacking.argmax()), int(done.nonzero()[1].max()) + 1]
     # Later replications must not hide these.
-    for author in list(constant_models(store.study, store.catalogue.evidence)):
-        store.catalogue.evidence.sameness.pop(recipes.key_of(store.study, [author]))
-        store.catalogue.evidence.warn(
+    for author in list(constant_models(store.study, evidence)):
+        evidence.sameness.pop(recipes.key_of(store.study, [author]))
+        text = (
             f"The replications of {author} from before the accepted change are identical, and "
-            "still count. Discard them with --fresh.",
-            list(spans),
+            "still count. Discard them with --fresh."
         )
+        evidence.warn(CodedWarning("identical_before_change", text), list(spans))
     today = datetime.datetime.now(datetime.UTC).date().isoformat()
-    store.catalogue.evidence.accepted.append(AcceptedChange(today, list(changes), spans))
+    evidence.accepted.append(AcceptedChange(today, list(changes), spans))
     store.catalogue.changed = True
 
 

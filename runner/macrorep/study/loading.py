@@ -21,7 +21,7 @@ from macrorep.study.schedules import ScheduleReader
 from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _MIN_MEMORY = 1_000_000
 
@@ -107,10 +107,10 @@ def _build(
     if lacking:
         more = f" and {len(lacking) - 3} more" if len(lacking) > 3 else ""
         message = f"baseline: there is none to compare with for {'; '.join(lacking[:3])}{more}"
-        problems.warn(given["baseline"], message)
+        problems.warn(given["baseline"], CodedWarning("no_baseline", message, count=len(lacking)))
     if "inputs" in given and not own:
         message = "inputs: has no effect, since built-in models and methods read no files"
-        problems.warn(given["inputs"], message)
+        problems.warn(given["inputs"], CodedWarning("unused_inputs", message))
     return Study(
         name=name,
         seeding=seeding,

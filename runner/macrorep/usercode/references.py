@@ -24,7 +24,7 @@ from typing import Any
 from macrorep.support.text import digest, size, suggest
 from macrorep.usercode import code_hash
 from macrorep.usercode.importing import Importer, importer_for
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.randomness import global_rng
 
 MAX_BYTES = 5_000_000
@@ -247,11 +247,11 @@ def _warn_of_stale_modules(code: UserCode, files: Iterable[str], libraries: list
                 fresh[name] = Path(spec.origin).name, module
     for name, (file, module) in fresh.items():
         if names := objects.unlike_members(sys.modules[name], module):
-            warnings.warn(
+            text = (
                 f"`{name}.{names[0]}` is not what {file} makes it, and the workers use the file: "
-                "reload the module, or pass the value as a parameter",
-                stacklevel=2,
+                "reload the module, or pass the value as a parameter"
             )
+            warnings.warn(CodedWarning("stale_module", text), stacklevel=2)
 
 
 def _unpacked(code: UserCode, importer: Importer) -> dict[str, Callable[..., Any]]:

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
+from codes import warnings_in
 from macrorep import InputError, Streams
 from macrorep.replication import command
 from macrorep.replication.printed import measures_in
@@ -40,6 +41,21 @@ def once(project, monkeypatch):
             assert list(temporary.iterdir()) == []
 
     return run
+
+
+@pytest.mark.parametrize(
+    ("argument", "codes"),
+    [
+        ("{here}/rates.csv", []),
+        ("rates.csv", ["argument_without_here"]),
+        ("{here}/rate.csv", ["argument_file_missing"]),
+    ],
+)
+def test_an_argument_that_misses_its_file_gets_a_warning(project, argument, codes):
+    project.write("1", "rates.csv")
+    system = {"model": "command", "argv": ["awk", "1", argument]}
+    path = project.write(json.dumps({"replications": 1, "systems": {"s": system}}))
+    assert list(warnings_in(load_study(path).warnings)) == codes
 
 
 def test_each_parameter_arrives_as_one_argument(once, project):

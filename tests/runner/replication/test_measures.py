@@ -12,6 +12,7 @@ from scipy import stats
 
 import inline
 import macrorep
+from codes import warnings_in
 from macrorep import InputError, NotApplicable
 from macrorep.replication import inputs
 from macrorep.replication.answers import as_answers
@@ -177,7 +178,7 @@ def test_what_reaches_a_users_method(project):
     assert_mean(x, 1)
     for line in [("terms", "x"), ("number", ""), ("named", "")]:
         assert outcomes.get_group(line).value.tolist() == x.tolist()
-    assert "took them for a series" in outcomes.get_group(("named", "")).note.iloc[0]
+    assert "measures_as_series" in warnings_in(outcomes.get_group(("named", "")).note.iloc[0])
     assert set(outcomes.get_group(("number", "")).note) == {""}
     assert not set(outcomes.get_group(("draw", "")).value) & set(x)
     assert outcomes.get_group(("measures", "n")).statistic.isna().all()

@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep.driver.work import Backlog
 from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
 from macrorep.store.evidence import ConstantOutput
@@ -197,7 +198,7 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
     settle(store, {"the seed is gone": ["north"]}, accept=True)
     store.catalogue.evidence.sameness[key] = None
     (text,) = reproducibility_warnings(store)
-    assert "before the accepted change are identical" in text
+    assert "identical_before_change" in warnings_in(text)
 
 
 def test_a_change_that_there_is_no_time_to_find_first_gets_a_warning(copy, monkeypatch):

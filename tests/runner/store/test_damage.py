@@ -6,6 +6,7 @@ import time
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep.store import lock
 from macrorep.store.folder import Folder
 from support import SLOW, SLOW_MODEL, SMALL
@@ -22,16 +23,17 @@ def test_a_lock_from_another_host(project, live, monkeypatch):
     project.release()
 
     os.utime(path, (time.time() - 2 * lock.STALE,) * 2)
-    assert "waiting up to" not in project.run("--replications", 1).stderr
+    assert "waiting_for_lock" not in warnings_in(project.run("--replications", 1).stderr)
 
     # A heartbeat from the future is fresh however slowly this test runs.
     path.write_text(foreign)
     os.utime(path, (time.time() + 3600,) * 2)
     monkeypatch.setattr(lock, "STALE", 1.0)
-    said, started = [], time.monotonic()
-    with lock.Lock(Folder(project.path / "out"), said.append):
+    shown, started = [], time.monotonic()
+    with lock.Lock(Folder(project.path / "out"), shown.append):
         assert time.monotonic() - started >= lock.STALE
-    assert said == ["waiting up to 1 s to see if the run on elsewhere lives"]
+    assert warnings_in(shown) == {"waiting_for_lock": {"seconds": 1}}
+    assert shown == ["waiting up to 1 s to see if the run on elsewhere lives"]
 
 
 @pytest.mark.slow

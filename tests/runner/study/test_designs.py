@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from codes import warnings_in
 from macrorep import InputError
 from macrorep.study import shipped
 from macrorep.study.describing import facts
@@ -236,30 +237,39 @@ SYSTEMS = "replications: 2\nsystems: {s: {model: m.py:simulate, nurses: $nurses,
 
 
 @pytest.mark.parametrize(
-    ("head", "row", "warning"),
+    ("head", "row", "code", "hint"),
     [
-        (SYSTEMS, "nurse: 2", "did you mean `nurses`"),
-        (SYSTEMS, "replications: 5", "at the top level"),
-        (SYSTEMS, "rate: 2", "did you mean `rate: $rate` in systems.s"),
-        (SYSTEMS, "rate: 1", None),
-        (SYSTEMS, "colour: red", None),
-        (SYSTEMS, "nurses: 2, nurses_: two", None),
-        (HEAD, "wards: b", "does not take `wards`, so it is only a label; did you mean `ward`"),
-        (HEAD, "colour: red", "does not take `colour`"),
-        (HEAD, "runs: 3", None),
-        (HEAD.replace("simulate", "ward"), "bed: 3", "did you mean `beds`"),
+        (SYSTEMS, "nurse: 2", "unused_parameter", "`nurses`"),
+        (SYSTEMS, "replications: 5", "study_key_as_parameter", "`replications`"),
+        (SYSTEMS, "rate: 2", "parameter_not_passed", "`rate: $rate` in systems.s"),
+        (SYSTEMS, "rate: 1", None, None),
+        (SYSTEMS, "colour: red", None, None),
+        (SYSTEMS, "nurses: 2, nurses_: two", None, None),
+        (HEAD, "wards: b", "unused_parameter", "`ward`"),
+        (HEAD, "colour: red", "unused_parameter", "`colour`"),
+        (HEAD, "runs: 3", None, None),
+        (HEAD.replace("simulate", "ward"), "bed: 3", "unused_parameter", "`beds`"),
     ],
 )
-def test_a_parameter_without_effect(load, head, row, warning):
+def test_a_parameter_without_effect(load, head, row, code, hint):
     study = load(f"parameters: {{nurses: 1}}\nscenarios: {{a: {{{row}}}}}", head)
-    assert [warning in text and "study.yaml:4: " in text for text in study.warnings] == [
-        True
-    ] * bool(warning)
+    assert len(study.warnings) == bool(code)
+    for text in study.warnings:
+        assert code in warnings_in(text)
+        assert "study.yaml:4: " in text
+        assert hint in text
+
+
+def test_a_scenario_without_its_baseline_gets_a_warning(load):
+    grid = "grid: {nurses: [3, 4], rate: [1, 2]}\nexclude: {nurses: 3, rate: 2}\n"
+    study = load(grid + "baseline: {nurses: 3}")
+    assert warnings_in(study.warnings) == {"no_baseline": {"count": 1}}
 
 
 def test_rows_that_differ_only_in_a_label(load):
     rows = "parameters: {nurses: 1}\nscenarios: {a: {}, b: {staff: 4}}"
     (warning,) = load(rows, SYSTEMS).warnings
+    assert "duplicate_row" in warnings_in(warning)
     assert warning.endswith("nothing uses $staff, so the row `b` only repeats `a`")
     assert load(rows.replace("4", "4, nurses: 4"), SYSTEMS).warnings == ()
 

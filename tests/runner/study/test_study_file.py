@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from codes import warnings_in
 from macrorep import InputError
 from macrorep.study.loading import load_study
 from macrorep.study.schema import study_schema
@@ -135,7 +136,7 @@ def test_expansion(project):
         "service": {"dist": "deterministic", "value": 0.5},
         "horizon": 1000,
     }
-    assert "nothing uses $idle" in study.warnings[0]
+    assert "unused_varied_parameter" in warnings_in(study.warnings[0])
     assert "load is 1.5" in study.warnings[1]
     assert Study.from_json(json.loads(json.dumps(study.to_json()))) == study
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import macrorep
+from codes import warnings_in
 from macrorep.usercode import objects
 from macrorep.usercode import references as usercode
 from macrorep.usercode.references import UserCode
@@ -144,8 +145,9 @@ def test_a_module_travels_as_its_file_and_a_stale_one_gets_a_warning(project, mo
     model = cell("import ward_rates\ndef model(streams): return ward_rates.RATE")["model"]
     code, reference = added(model, project.path)
     module.RATE = 3
-    with pytest.warns(UserWarning, match="`ward_rates.RATE` is not what ward_rates.py makes it"):
+    with pytest.warns(UserWarning, match="ward_rates.RATE") as caught:
         added(model, project.path)
+    assert "stale_module" in warnings_in(warning.message for warning in caught)
     (project.path / "ward_rates.py").unlink()
     assert usercode.load(code, reference)(None) == 2
 

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from macrorep.config.nodes import Node
 from macrorep.study import keys
 from macrorep.study.design.axes import identity
-from macrorep.study.design.scenarios import Design
+from macrorep.study.design.scenarios import Design, Parameters
 from macrorep.study.spec import Scenario
+from macrorep_core.errors import CodedWarning
 
 _ALIKE = 0.75
 """Stricter than `suggest`, since a parameter that nothing uses is usually a label."""
@@ -22,12 +23,12 @@ def warnings(
         if name not in used:
             warned.add(name)
             hint = _hint(name, {*used, *(taken or ())} - design.varied.keys())
-            yield node, f"{_unused(name, taken)}, so {source} only repeats work{hint}"
+            text = f"{_unused(name, taken)}, so {source} only repeats work{hint}"
+            yield node, CodedWarning("unused_varied_parameter", text)
     by_row = {setting.row: one for setting, one in zip(design.settings, scenarios, strict=True)}
     for row, own in [(None, design.defaults), *design.rows.items()]:
         for name in own.keys() - used - warned:
-            scenario = by_row.get(row, scenarios[0])
-            if message := _fault(name, own, scenario, used, taken):
+            if message := _unused_warning(name, own, by_row.get(row, scenarios[0]), used, taken):
                 warned.add(name)
                 yield own[name], message if row is None else f"scenarios.{row}: {message}"
     if any(own.keys() - used for own in design.rows.values()):
@@ -45,27 +46,26 @@ def _twins(
             values = [by_row[one].parameters.get(name) for one in (row, other)]
             if name not in known and values[0] != values[1]:
                 known.add(name)
-                yield node, f"nothing uses ${name}, so the row `{row}` only repeats `{other}`"
+                text = f"nothing uses ${name}, so the row `{row}` only repeats `{other}`"
+                yield node, CodedWarning("duplicate_row", text)
 
 
-def _fault(
-    name: str,
-    own: dict[str, Node],
-    scenario: Scenario,
-    used: set[str],
-    taken: Collection[str] | None,
-) -> str | None:
+def _unused_warning(
+    name: str, own: Parameters, scenario: Scenario, used: set[str], taken: Collection[str] | None
+) -> CodedWarning | None:
     unused = _unused(name, taken)
     if name in keys.STUDY_WIDE:
-        return f"{unused}, and it has no effect here: set `{name}` at the top level, for all"
+        text = f"{unused}, and it has no effect here: set `{name}` at the top level, for all"
+        return CodedWarning("study_key_as_parameter", text)
     hint = _hint(name, {*used, *(taken or ())} - own.keys())
     if hint or taken is not None:
-        return f"{unused}, so it is only a label{hint}"
+        return CodedWarning("unused_parameter", f"{unused}, so it is only a label{hint}")
     entries = [(f"systems.{key}", one.parameters) for key, one in scenario.systems.items()]
     entries += [(f"methods.{one.label}", one.options) for one in scenario.analyses]
     fixed = {where: identity(given[name]) for where, given in entries if name in given}
     if fixed and identity(own[name].plain()) not in fixed.values():
-        return f"{unused}, so it is only a label; did you mean `{name}: ${name}` in {min(fixed)}?"
+        text = f"{unused}, so it is only a label; did you mean `{name}: ${name}` in {min(fixed)}?"
+        return CodedWarning("parameter_not_passed", text)
     return None
 
 

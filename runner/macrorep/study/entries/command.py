@@ -19,7 +19,7 @@ from macrorep.config.typed import INVALID, Key, join
 from macrorep.study import keys
 from macrorep.study.templates import TemplateFiller, walk
 from macrorep.support.text import suggest
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 _OURS = ("here", "seed", "replication")
 _TOKEN = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}|[{}]")
@@ -166,11 +166,12 @@ def _require_program(argv: list[str], folder: str) -> None:
 
 def _doubt(argument: str, folder: str) -> str | None:
     if missing := _missing(argument, folder):
-        return _no_file(missing)
+        return CodedWarning("argument_file_missing", _no_file(missing))
     if not os.path.isabs(argument) and os.path.isfile(os.path.join(folder, argument)):
-        return (
+        return CodedWarning(
+            "argument_without_here",
             f"the program runs in an empty folder: to read the {argument} beside the study, "
-            f'write "{{here}}/{argument}"'
+            f'write "{{here}}/{argument}"',
         )
     return None
 
