@@ -36,6 +36,14 @@ class Node(NamedTuple):
         return found
 
 
+def as_whole(value: Any) -> Any:
+    """Turn a float such as 40.0 into the integer that it stands for, also within a list."""
+    if isinstance(value, list):
+        return [as_whole(item) for item in value]
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value
+
+
 class Problems:
     """The mistakes in one file, to be reported together. A dict has no file and no lines."""
 
@@ -49,6 +57,11 @@ class Problems:
     def add(self, node: Node, where: str, message: str) -> None:
         self.raised += 1
         self._found.add((node.line, self.placed(node, f"{where}: {message}" if where else message)))
+
+    def fatal(self, node: Node, where: str, message: str) -> InputError:
+        """Add a mistake that leaves nothing to go on with, and return the error to raise."""
+        self.add(node, where, message)
+        return self.error()
 
     def warn(self, node: Node, text: str) -> None:
         self.warnings.append(self.placed(node, text))

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
-from macrorep.config.nodes import Node, Problems, Unquoted
+from macrorep.config.nodes import Node, Problems, Unquoted, as_whole
 from macrorep_core.errors import InputError
 
 MAX_BYTES = 1_000_000
@@ -72,8 +72,7 @@ def parse(text: str, problems: Problems) -> Node:
         message = "this holds a control character: is it a text file?"
     except AssertionError:  # How ruamel refuses an unknown %YAML version.
         line, message = 1, "this is not YAML 1.2"
-    problems.add(Node(None, line), "", message)
-    raise problems.error()
+    raise problems.fatal(Node(None, line), "", message)
 
 
 def _scalar(text: str) -> Any:
@@ -84,10 +83,7 @@ def _scalar(text: str) -> Any:
     if _WHOLE.fullmatch(text):
         return int(text)
     if _REAL.fullmatch(text):
-        number = float(text)
-        return (
-            int(number) if "e" in lower and number.is_integer() and abs(number) < 2**53 else number
-        )
+        return as_whole(float(text)) if "e" in lower else float(text)
     return _SPECIAL.get(lower, text)
 
 
@@ -113,8 +109,7 @@ class _NodeBuilder:
         return roots[0]
 
     def _fatal(self, line: int, message: str) -> InputError:
-        self._problems.add(Node(None, line), "", message)
-        return self._problems.error()
+        return self._problems.fatal(Node(None, line), "", message)
 
     def _grow(self, line: int, values: int, depth: int) -> None:
         self._values += values

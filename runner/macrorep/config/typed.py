@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from macrorep.config.nodes import Node, Problems
+from macrorep.config.nodes import Node, Problems, as_whole
 from macrorep.support.text import flow, shorten, suggest
 from macrorep_core.errors import InputError
 
@@ -82,8 +82,8 @@ def read(kind: Any, node: Node, where: str, problems: Problems) -> Any:
     origin, members = typing.get_origin(kind), typing.get_args(kind)
     if origin is types.UnionType and all(map(dataclasses.is_dataclass, members)):
         kind = _tagged(members, node, where, problems)
-    if kind is INVALID:
-        return INVALID
+        if kind is INVALID:
+            return INVALID
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         values = read_keys(keys_of(kind), node, where, problems)
         return attempt(lambda: kind(**values), node, where, problems) if valid(values) else INVALID
@@ -96,7 +96,7 @@ def read(kind: Any, node: Node, where: str, problems: Problems) -> Any:
         }
         return values if valid(values) else INVALID
     try:
-        return adapter(kind).validate_json(json.dumps(_whole(node.plain())), strict=True)
+        return adapter(kind).validate_json(json.dumps(as_whole(node.plain())), strict=True)
     except ValidationError:
         problems.add(node, where, refusal(kind, node.plain()))
     except TypeError:  # It holds an INVALID.
@@ -188,22 +188,9 @@ def _describe(schema: dict[str, Any]) -> str:
         "maximum": "at most",
         "exclusiveMaximum": "below",
     }
-    limits = " and ".join(
-        f"{word} {schema[key]:,}" for key, word in bounds.items() if key in schema
-    )
+    limits = [f"{word} {schema[key]:,}" for key, word in bounds.items() if key in schema]
     nouns = {"integer": "a whole number", "number": "a number", "boolean": "true or false"}
-    return nouns.get(kind or "", "text") + (f" ({limits})" if limits else "")
-
-
-def _whole(value: Any) -> Any:
-    """40.0 may stand for 40."""
-    if isinstance(value, list):
-        return [_whole(item) for item in value]
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-        else value
-    )
+    return nouns.get(kind or "", "text") + (f" ({' and '.join(limits)})" if limits else "")
 
 
 def _tagged(members: tuple[Any, ...], node: Node, where: str, problems: Problems) -> Any:
@@ -218,9 +205,8 @@ def _tagged(members: tuple[Any, ...], node: Node, where: str, problems: Problems
         return by_tag[tag.value]
     elif tag.value is not INVALID:
         name = show(tag.plain())
-        problems.add(
-            tag, where, f"unknown distribution {name}; {suggest(name.strip(chr(39)), by_tag)}"
-        )
+        hint = suggest(name.strip("'"), by_tag)
+        problems.add(tag, where, f"unknown distribution {name}; {hint}")
     return INVALID
 
 

@@ -33,11 +33,8 @@ class HaltedStep(Exception):
         """The first line names the last place in the study's `folder`, or else the last of all."""
         if not self._stack:
             return f"{self}\n"
-        own = [
-            frame
-            for frame in self._stack
-            if frame.filename.startswith(folder) and "-packages" not in frame.filename
-        ]
+        inside = (frame for frame in self._stack if frame.filename.startswith(folder))
+        own = [frame for frame in inside if "-packages" not in frame.filename]
         last = (own or self._stack)[-1]
         stack = "".join(traceback.format_list(self._stack))
         place = f"{os.path.basename(last.filename)}:{last.lineno}"

@@ -24,6 +24,7 @@ SE = VALUE
 """Where an `Estimate`, which is an interval, has its standard error."""
 PLACE = FIELDS.index("statistic")
 """Where a term of `measures` has its place in the model's order."""
+_STYLE = "x_label", "y_label", "x_scale", "y_scale"
 
 
 class Status(enum.IntEnum):
@@ -130,10 +131,7 @@ class Recorder:
         points = np.full((2, max(len(curve.x) for curve in curves.values()), self.count), np.nan)
         for column, curve in curves.items():
             points[:, : len(curve.x), column] = curve.x, curve.y
-        style = {
-            key: str(getattr(curve, key)) for key in ("x_label", "y_label", "x_scale", "y_scale")
-        }
-        return Record(fields, points, style)
+        return Record(fields, points, {key: str(getattr(curve, key)) for key in _STYLE})
 
     def _fill(self, fields: Floats, stacks: list[Intervals]) -> None:
         warnings = [one for stack in stacks for one in stack.warnings]

@@ -67,14 +67,13 @@ class Catalogue:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Catalogue":
-        curves = {row: CurveLayout(**sheet) for row, sheet in data["curves"].items()}
         parts: dict[str, Any] = {
             "cells": [Cell(**cell) for cell in data["cells"]],
-            "curves": curves,
-            "evidence": Evidence.from_json(data["evidence"])
-            if "evidence" in data
-            else Evidence(unrecorded=[data["rows"], data["replications"]]),
+            "curves": {row: CurveLayout(**layout) for row, layout in data["curves"].items()},
+            "evidence": Evidence(unrecorded=[data["rows"], data["replications"]]),
         }
+        if "evidence" in data:
+            parts["evidence"] = Evidence.from_json(data["evidence"])
         return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
@@ -84,16 +83,14 @@ class Catalogue:
         return plain | {"cells": cells, "curves": curves, "evidence": self.evidence.to_json()}
 
     def find(self, scenario: Scenario, analysis: Analysis) -> Cell | None:
-        return self._cells.get(
-            _key(scenario.name, analysis.systems, analysis.label, analysis.varied)
-        )
+        key = _key(scenario.name, analysis.systems, analysis.label, analysis.varied)
+        return self._cells.get(key)
 
     def enter(self, scenario: Scenario, analysis: Analysis, recipe: Recipe) -> None:
         """Add the cell, or give it a new recipe."""
         if (cell := self.find(scenario, analysis)) is None:
-            cell = Cell(
-                scenario.name, list(analysis.systems), analysis.label, analysis.varied, {}, {}
-            )
+            systems = list(analysis.systems)
+            cell = Cell(scenario.name, systems, analysis.label, analysis.varied, {}, {})
             self._cells[_key(cell.scenario, cell.systems, cell.method, cell.varied)] = cell
             self.cells.append(cell)
             self.add_row(cell, "")

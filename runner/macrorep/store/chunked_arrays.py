@@ -10,6 +10,7 @@ import numpy as np
 from macrorep.store.encoding import MemoryArray, intact
 from macrorep_core.data.arrays import Floats, Integers
 
+ALL = slice(None)
 _CACHED = 16
 
 
@@ -34,12 +35,7 @@ class ChunkCache:
         return sum(chunk.nbytes for chunk in self._changed.values())
 
     def read(
-        self,
-        sheet: ChunkedArray,
-        rows: range,
-        stop: int,
-        layers: slice = slice(None),
-        start: int = 0,
+        self, sheet: ChunkedArray, rows: range, stop: int, layers: slice = ALL, start: int = 0
     ) -> Floats:
         """Replications `start` to `stop` of some rows."""
         height, width = sheet.chunk[1:]
@@ -71,9 +67,8 @@ class ChunkCache:
             within = replications[low:high] - column * width
             for band, inside, outside in _bands(range(row, row + values.shape[1]), height):
                 if len(within):
-                    self._edit(_path(sheet, band, column), sheet)[:, inside, within] = values[
-                        :, outside, low:high
-                    ]
+                    chunk = self._edit(_path(sheet, band, column), sheet)
+                    chunk[:, inside, within] = values[:, outside, low:high]
 
     def drain(self) -> Iterator[tuple[Path, bytes]]:
         """The changed chunks, encoded. Each counts as saved once the next is asked for."""

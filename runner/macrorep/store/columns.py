@@ -38,7 +38,7 @@ class GrowingArray:
         if (tail := self.read(first * height, length)) is None:
             tail = self._blank(length % height)  # Its rows are known for lost by their checksums.
         rows = np.concatenate([tail, rows.astype(self._held, copy=False)])
-        self.forget()
+        self._last = -1, None
         for index, start in enumerate(range(0, len(rows), height), first):
             part = rows[start : start + height]
             whole = np.concatenate([part, self._blank(height - len(part))])
@@ -47,10 +47,6 @@ class GrowingArray:
     def metadata(self, length: int, attributes: dict[str, Any]) -> bytes:
         shape = length, *self._chunk[1:]
         return MemoryArray(shape, self._chunk, self._dimensions, self._dtype, attributes).metadata
-
-    def forget(self) -> None:
-        """Release the chunk that was read last."""
-        self._last = -1, None
 
     @functools.cached_property
     def _codec(self) -> MemoryArray:

@@ -97,9 +97,8 @@ class Evidence:
 def constant_models(study: Study, evidence: Evidence) -> Iterator[UserFunction]:
     """Those whose replications have been the same too often for chance."""
     names = {scenario.name for scenario in study.scenarios}
-    for author in {
-        model_function(one, name): None for one in study.scenarios for name in one.systems
-    }:
+    models = (model_function(item, name) for item in study.scenarios for name in item.systems)
+    for author in dict.fromkeys(models):
         sameness = evidence.sameness.get(key_of(study, [author])) or {}
         seen = (one for name, one in sameness.items() if name in names)
         if any(one.replications >= (_MIN_RICH if one.rich else _MIN_PLAIN) for one in seen):

@@ -57,15 +57,9 @@ class Folder:
         """
         made = [path for path in (self.private, self.path, *self.path.parents) if not path.exists()]
         if not self.private.is_dir() and not (self.store / "catalogue").is_dir():
-            ours = (
-                self.store,
-                self.study_file,
-                self.tables,
-                self.figures,
-                self.report,
-                self.failures,
-            )
-            if taken := [path.name for path in ours if path.exists()]:
+            records = self.store, self.study_file
+            outputs = self.tables, self.figures, self.report, self.failures
+            if taken := [path.name for path in records + outputs if path.exists()]:
                 raise InputError(
                     f"{self.path} holds {', '.join(taken)}, which macrorep did not write: "
                     "choose another folder with --out"

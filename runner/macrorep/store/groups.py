@@ -64,11 +64,8 @@ def stored(store: Path, kept: KeptOutput, start: int, stop: int) -> Iterator[int
     """The replications in a range that are whole, and as `kept` asks."""
     for found in (store / kept.group).glob("*" if kept.run is None else f"*-{kept.run}"):
         number = found.name.partition("-")[0]
-        if (
-            number.isdecimal()
-            and start <= int(number) < stop
-            and _is_stored(store, kept, int(number))
-        ):
+        in_range = number.isdecimal() and start <= int(number) < stop
+        if in_range and _is_stored(store, kept, int(number)):
             yield int(number)
 
 
@@ -95,21 +92,17 @@ def load_output(store: Path, kept: KeptOutput, replication: int) -> tuple[str, O
 
 def _seal(kept: KeptOutput, files: Files, **attributes: Any) -> Files:
     """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
-    checksums = {name: _checksum(data) for name, data in files.items()}
+    # Not CRC-32C, which is the same for all chunks since each ends in its own.
+    checksums = {name: zlib.crc32(data) for name, data in files.items()}
     attributes |= {"fingerprint": kept.fingerprint, "files": checksums}
     return files | {METADATA: encoding.group(attributes)}
-
-
-def _checksum(data: bytes) -> int:
-    # Not CRC-32C, which is the same for all chunks since each ends in its own.
-    return zlib.crc32(data)
 
 
 def _verified(folder: Path) -> dict[str, Any] | None:
     try:
         attributes = encoding.attributes_of(folder)
         files = attributes["files"].items()
-        whole = all(_checksum((folder / name).read_bytes()) == stated for name, stated in files)
+        whole = all(zlib.crc32((folder / name).read_bytes()) == stated for name, stated in files)
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return None
     return attributes if whole and "fingerprint" in attributes else None

@@ -28,9 +28,8 @@ def encode_output(kept: KeptOutput, replication: int, name: str, output: Output)
         arrays = {"time": output.times, "value": output.values}
         entry = PackEntry({"output": name, "end": output.end}, arrays)
         return packing.parcel(kept, replication, "trajectories", entry)
-    return packing.parcel(
-        kept, replication, "series", PackEntry({"output": name}, {"value": output})
-    )
+    entry = PackEntry({"output": name}, {"value": output})
+    return packing.parcel(kept, replication, "series", entry)
 
 
 def encode_magnitudes(

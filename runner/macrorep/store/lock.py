@@ -168,10 +168,8 @@ def _alive_here(owner: dict[str, Any]) -> bool | None:
         return None
     try:
         process = psutil.Process(owner["pid"])
-        return (
-            bool(process.status() != psutil.STATUS_ZOMBIE)
-            and abs(_birth(process) - float(owner["born"])) < 2
-        )
+        is_zombie = process.status() == psutil.STATUS_ZOMBIE
+        return not is_zombie and abs(_birth(process) - float(owner["born"])) < 2
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:

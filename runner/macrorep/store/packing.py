@@ -27,6 +27,8 @@ _MAX_HELD_BYTES = 48 * 2**20
 
 _Place = tuple[str, str, str, int]
 """The pack's name, and the scenario, system and run."""
+_Pending = dict[str, dict[tuple[_Place, int], PackEntry]]
+"""Entries that are still to be appended, by pack and then by place and replication."""
 
 
 def parcel(kept: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
@@ -77,9 +79,8 @@ class Packs:
             return None
         pack, at = entries[replication]
         labels = pack.labels[at]
-        if at in pack.dropped or not kept.is_met_by(
-            labels["fingerprint"], labels.get("samples"), *pack.row_shape[1:]
-        ):
+        current = kept.is_met_by(labels["fingerprint"], labels.get("samples"), *pack.row_shape[1:])
+        if at in pack.dropped or not current:
             pack.dropped.add(at)
             return None
         entry = pack.read(at)
@@ -99,7 +100,7 @@ class Packs:
     def take_in(self, scratch: Path, scenarios: int) -> None:
         """Move into the packs what workers have left."""
         inbox = scratch / _INBOX
-        waiting: dict[str, dict[tuple[_Place, int], PackEntry]] = {}
+        waiting: _Pending = {}
         held = 0
         if names := os.listdir(inbox) if inbox.is_dir() else []:
             self._drop(scratch)
@@ -144,9 +145,7 @@ class Packs:
             entered = self._places.setdefault(_place(pack.name, labels), {})
             entered[labels["replication"]] = pack, at
 
-    def _append(
-        self, waiting: dict[str, dict[tuple[_Place, int], PackEntry]], scratch: Path
-    ) -> None:
+    def _append(self, waiting: _Pending, scratch: Path) -> None:
         for path, entries in waiting.items():
             pack = self._packs[path]
             before = len(pack.labels)

@@ -138,10 +138,8 @@ class Pack:
 
     def describe(self, scratch: Path) -> None:
         """Write the metadata that is missing or out of date."""
-        files = {
-            column.path: column.metadata(self._facts["rows"], {})
-            for column in self._arrays.values()
-        }
+        rows = self._facts["rows"]
+        files = {column.path: column.metadata(rows, {}) for column in self._arrays.values()}
         for name, column in self._columns.items():
             attributes = {"coordinates": "scenario system run"} if name == "fingerprint" else {}
             if name == "count":

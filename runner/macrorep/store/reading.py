@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
 from macrorep.store import encoding
 from macrorep.store.catalogue import Catalogue, Cell
-from macrorep.store.chunked_arrays import ChunkCache, ChunkedArray
+from macrorep.store.chunked_arrays import ALL, ChunkCache, ChunkedArray
 from macrorep.store.folder import Folder
 from macrorep.store.packing import Packs
 from macrorep.study.spec import Analysis, Scenario, Study
@@ -35,12 +35,8 @@ class Store:
     def __init__(
         self, folder: Folder, study: Study, provenance: list[dict[str, Any]], catalogue: Catalogue
     ) -> None:
-        self.folder, self.study, self.provenance, self.catalogue = (
-            folder,
-            study,
-            provenance,
-            catalogue,
-        )
+        self.folder, self.study = folder, study
+        self.provenance, self.catalogue = provenance, catalogue
         self.chunks, self.packs = ChunkCache(), Packs(folder.store)
         rows, replications = catalogue.chunk
         self.outcomes = ChunkedArray(folder.store / "outcomes", (len(FIELDS), rows, replications))
@@ -70,9 +66,7 @@ class Store:
 
     def curve_sheet(self, row: int) -> ChunkedArray:
         points, replications = self.catalogue.curves[str(row)].chunk
-        return ChunkedArray(
-            self.folder.store / "curves" / str(row) / "points", (2, points, replications)
-        )
+        return ChunkedArray(self.folder.store / f"curves/{row}/points", (2, points, replications))
 
     def fields(self, row: int, stop: int, start: int = 0) -> Floats:
         """(field, replication). A curve whose points are lost reads as not yet run."""
@@ -90,12 +84,7 @@ class Store:
         return self.chunks.read(self.outcomes, range(row, row + 1), stop, layer, start)[0, 0]  # type: ignore[no-any-return]
 
     def curves(
-        self,
-        row: int,
-        stop: int,
-        layers: slice = slice(None),
-        start: int = 0,
-        points: range | None = None,
+        self, row: int, stop: int, layers: slice = ALL, start: int = 0, points: range | None = None
     ) -> Floats:
         """(x and y, point, replication), padded with NaN."""
         if str(row) not in self.catalogue.curves:  # It appeared after the catalogue was read.

@@ -7,6 +7,7 @@ import functools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -95,9 +96,8 @@ def _blank_catalogue(study: Study) -> Catalogue:
     """How many measures there are is not yet known, and a schedule seldom nears its cap."""
     analyses = (one for scenario in study.scenarios for one in scenario.analyses)
     rows = sum(32 if takes_all_outputs(one.method) else 1 for one in analyses)
-    return Catalogue.sized_for(
-        rows, min(study.replications, 512) if study.schedule else study.replications
-    )
+    replications = min(study.replications, 512) if study.schedule else study.replications
+    return Catalogue.sized_for(rows, replications)
 
 
 class _Reconciler:
@@ -115,10 +115,8 @@ class _Reconciler:
         self._take_over_renamed()
         self._keep_labels()
         for scenario, analysis in self._analyses():
-            authors, recipe = (
-                user_functions_of(scenario, analysis),
-                self._recipe(scenario, analysis),
-            )
+            authors = user_functions_of(scenario, analysis)
+            recipe = self._recipe(scenario, analysis)
             cell = self._catalogue.find(scenario, analysis)
             same = cell is not None and self._catalogue.recipe(cell) == recipe
             if same and not (authors and self.edited(scenario.name)):
@@ -127,7 +125,7 @@ class _Reconciler:
                 old = self._settings(self._catalogue.recipe(cell), authors)
                 new = self._settings(recipe, authors)
                 _note(self.conflicts, recipes.changed_settings(old, new, authors), scenario.name)
-                if all(_same_function(old, new, author) for author in authors):
+                if all(_same_function(old[part], new[part]) for part, _ in authors):
                     _note(self.changes, self._changes(cell, recipe, authors), scenario.name)
             self._catalogue.enter(scenario, analysis, recipe)
         for name in (scenario.name for scenario in self._store.study.scenarios):
@@ -226,10 +224,8 @@ class _Reconciler:
 
         offers: dict[str, list[list[Cell]]] = {}
         for scenario, analysis in homeless:
-            authors, recipe = (
-                user_functions_of(scenario, analysis),
-                self._recipe(scenario, analysis),
-            )
+            authors = user_functions_of(scenario, analysis)
+            recipe = self._recipe(scenario, analysis)
             key = json.dumps([self._settings(recipe, authors), analysis.varied])
             if cells := [
                 cell
@@ -247,10 +243,8 @@ class _Reconciler:
                     self._catalogue.rename(cell, name)
 
 
-def _same_function(old: Recipe, new: Recipe, author: UserFunction) -> bool:
-    return all(
-        old[author.part].get(key) == new[author.part].get(key) for key in ("model", "method")
-    )
+def _same_function(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    return all(old.get(key) == new.get(key) for key in ("model", "method"))
 
 
 def _differ_by_axes(first: str, second: str) -> bool:

@@ -50,7 +50,7 @@ class Writer:
         self._put(self._study())
 
     def add(self, scenario: Scenario, replications: Integers, records: Records) -> None:
-        catalogue = self.store.catalogue
+        catalogue, chunks = self.store.catalogue, self.store.chunks
         notes = np.array([catalogue.note(text) for text in records.notes])
         for at, terms in records.by_analysis.items():
             cell = self.store.cell(scenario, scenario.analyses[at])
@@ -65,11 +65,9 @@ class Writer:
                     fields[NOTE, noted] = notes[fields[NOTE, noted].astype(int)]
                 if record.curves is not None:
                     catalogue.widen_curve(row, record.curves.shape[1], record.style)
-                    self.store.chunks.write(
-                        self.store.curve_sheet(row), 0, replications, record.curves
-                    )
-                self.store.chunks.write(self.store.outcomes, row, replications, fields[:, None])
-            if self.store.chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
+                    chunks.write(self.store.curve_sheet(row), 0, replications, record.curves)
+                chunks.write(self.store.outcomes, row, replications, fields[:, None])
+            if chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
                 self.save()
 
     def save_if_due(self) -> None:
@@ -102,9 +100,8 @@ class Writer:
         status = self.store.status(cell.rows[""], self.store.catalogue.replications)
         row, stored = self.store.catalogue.add_row(cell, term), np.flatnonzero(np.isfinite(status))
         if len(stored):
-            self.store.chunks.write(
-                self.store.outcomes, row, stored, absent(status[stored])[:, None]
-            )
+            fields = absent(status[stored])
+            self.store.chunks.write(self.store.outcomes, row, stored, fields[:, None])
 
     def _catalogue(self) -> Files:
         return {f"catalogue/{METADATA}": sealed(self.store.catalogue.to_json())}
@@ -124,13 +121,9 @@ class Writer:
             if self._is_news(row, (curve.points, catalogue.replications)):
                 shape, dimensions = (2, *self._described[row]), ("axis", "point", "replication")
                 points = MemoryArray(shape, self.store.curve_sheet(int(row)).chunk, dimensions)
-                self._put(
-                    {
-                        f"curves/{METADATA}": encoding.group(),
-                        f"curves/{row}/{METADATA}": encoding.group(curve.style),
-                        f"curves/{row}/points/{METADATA}": points.metadata,
-                    }
-                )
+                self._put({f"curves/{METADATA}": encoding.group()})
+                self._put({f"curves/{row}/{METADATA}": encoding.group(curve.style)})
+                self._put({f"curves/{row}/points/{METADATA}": points.metadata})
 
     def _is_news(self, name: str, shape: tuple[int, int]) -> bool:
         before, self._described[name] = self._described.get(name), shape

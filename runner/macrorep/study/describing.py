@@ -23,15 +23,11 @@ def facts(study: Study) -> Iterator[str]:
     if study.excluded:
         yield f"Excluded: {count(study.excluded, 'scenario')}"
     yield from _questions(study)
-    systems = {
-        name: one for scenario in study.scenarios[::-1] for name, one in scenario.systems.items()
-    }
+    systems = dict(pair for scenario in study.scenarios[::-1] for pair in scenario.systems.items())
     for name, system in systems.items():
         if system.model == COMMAND:
-            argv = " ".join(
-                repr(text) if " " in text else text for text in system.parameters["argv"]
-            )
-            yield f"Command of {name}, in its first scenario: {shorten(argv, 300)}"
+            words = (repr(text) if " " in text else text for text in system.parameters["argv"])
+            yield f"Command of {name}, in its first scenario: {shorten(' '.join(words), 300)}"
             if "read" in system.parameters:
                 yield f"It is read with {flow(system.parameters['read'])}"
     if study.inputs:
@@ -70,6 +66,11 @@ def _questions(study: Study) -> Iterator[str]:
         yield schedule.describe()
     elif study.precision:
         yield f"Precision: rates within {study.precision}"
+
+
+def first_few(names: Sequence[str]) -> str:
+    """List three scenarios, and count the rest."""
+    return "; ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def _listed(items: Sequence[str]) -> str:

@@ -45,16 +45,15 @@ class KeptOutput(NamedTuple):
     def formerly(self, scenario: str) -> "KeptOutput":
         """Under an earlier name, whose recipe said the same in other words."""
         kind, _, rest = self.group.split("/", 2)
-        return self._replace(
-            group=f"{kind}/{slug(scenario)}/{rest}", scenario=scenario, fingerprint=""
-        )
+        group = f"{kind}/{slug(scenario)}/{rest}"
+        return self._replace(group=group, scenario=scenario, fingerprint="")
 
     def path(self, replication: int) -> str:
         return f"{self.group}/{replication}" + ("" if self.run is None else f"-{self.run}")
 
 
-def trajectory_group(scenario: str, system: str, output: str) -> str:
-    return f"trajectories/{slug(scenario)}/{slug(system)}/{slug(output)}"
+def _group(kind: str, *names: str) -> str:
+    return "/".join([kind, *map(slug, names)])
 
 
 def main_output(scenario: Scenario, system: str) -> str:
@@ -81,11 +80,12 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
         uses = [(at, one) for at, one in enumerate(scenario.analyses) if name in one.systems]
         if not uses or not (trajectories or magnitudes):
             continue
+        main = main_output(scenario, name)
         fingerprint = digest(system_recipe(study, scenario, name))
         source = study.keep.layout == "packed", fingerprint, scenario.name, name
         outputs = [None, *(analysis.of for _, analysis in uses)] if trajectories else []
         for output in dict.fromkeys(outputs):
-            group = trajectory_group(scenario.name, name, output or main_output(scenario, name))
+            group = _group("trajectories", scenario.name, name, output or main)
             for run in range(system.runs) if system.runs else [None]:
                 kept = KeptOutput(group, trajectories, *source, run, output)
                 found.setdefault((group, run), kept)
@@ -93,11 +93,10 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
             method = METHODS.get(analysis.method)
             if method and method.transformed:
                 parts = [method.transformed.name(options_of(analysis))]
-                parts += (
-                    [analysis.of] if analysis.of not in (None, main_output(scenario, name)) else []
-                )
+                if analysis.of is not None and analysis.of != main:
+                    parts.append(analysis.of)
                 parts += [] if analysis.above is None else [f"above{analysis.above}"]
-                group = f"magnitudes/{slug(scenario.name)}/{slug(name)}/{slug('-'.join(parts))}"
+                group = _group("magnitudes", scenario.name, name, "-".join(parts))
                 kept = KeptOutput(group, magnitudes, *source, None, None, at, study.keep.bins)
                 found.setdefault((group, None), kept)
     return tuple(found.values())

@@ -1,9 +1,9 @@
 """Read a study. Every mistake is reported at once, before any work starts."""
 
-import dataclasses
 import functools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
 from macrorep.study import dicts, keys
 from macrorep.study.baselines import find_baselines
+from macrorep.study.describing import first_few
 from macrorep.study.design.scenarios import design_of
 from macrorep.study.entries import command
 from macrorep.study.entries.expansion import Expansion
@@ -67,8 +68,7 @@ def _top(root: Node, overrides: dict[str, Any], problems: Problems) -> dict[str,
     top = {key: default for key, (_, default) in definition.items()}
     top |= typed.read_keys(definition, root, "", problems) | overrides
     if top["model"] and top["systems"]:
-        problems.add(top["model"], "model", "is short for `systems`: keep one of the two")
-        raise problems.error()
+        raise problems.fatal(top["model"], "model", "is short for `systems`: keep one of the two")
     hints = {suggest(key, keys.STUDY) for key in root.value}
     if not hints & {"did you mean `model`?", "did you mean `systems`?"}:
         problems.add(root, "", "the key `model` or `systems` is missing")
@@ -102,11 +102,10 @@ def _build(
 
     plain |= schedules.resolve(scenarios, expansion.used)
     problems.check()
-    own = any(map(is_users, _named(scenarios)))
+    own = any(map(_runs_user_code, scenarios))
     expansion.warn(scenarios)
     if lacking:
-        more = f" and {len(lacking) - 3} more" if len(lacking) > 3 else ""
-        message = f"baseline: there is none to compare with for {'; '.join(lacking[:3])}{more}"
+        message = f"baseline: there is none to compare with for {first_few(lacking)}"
         problems.warn(given["baseline"], CodedWarning("no_baseline", message, count=len(lacking)))
     if "inputs" in given and not own:
         message = "inputs: has no effect, since built-in models and methods read no files"
@@ -116,9 +115,7 @@ def _build(
         seeding=seeding,
         replications=top["replications"],
         alpha=top["alpha"],
-        scenarios=tuple(
-            dataclasses.replace(one, baseline=baselines.get(one.name)) for one in scenarios
-        ),
+        scenarios=tuple(replace(item, baseline=baselines.get(item.name)) for item in scenarios),
         code=code if own else UserCode(),
         text=text,
         warnings=tuple(problems.warnings),
@@ -132,10 +129,9 @@ def _build(
     )
 
 
-def _named(scenarios: tuple[Scenario, ...]) -> Iterator[str]:
-    for scenario in scenarios:
-        yield from (system.model for system in scenario.systems.values())
-        yield from (analysis.method for analysis in scenario.analyses)
+def _runs_user_code(scenario: Scenario) -> bool:
+    models = [system.model for system in scenario.systems.values()]
+    return any(map(is_users, models + [analysis.method for analysis in scenario.analyses]))
 
 
 def _as_written(baseline: Node | None) -> str | dict[str, Any] | None:
@@ -170,9 +166,7 @@ def _keep(node: Node | None, packed: bool, problems: Problems) -> Keep:
         given = keys.KeepKeys(trajectories=amount, magnitudes=amount, bins=bins)
     if given is INVALID:
         return Keep()
-    values: dict[str, Any] = {
-        key: None if value == "all" else value for key, value in vars(given).items()
-    }
+    values: dict[str, Any] = {key: None if n == "all" else n for key, n in vars(given).items()}
     values["layout"] = given.layout or ("packed" if packed else "groups")
     return Keep(**values)
 

@@ -21,9 +21,13 @@ def files_of(pattern: str, folder: str) -> list[str]:
     if len(found) > MAX_FILES:
         raise InputError(f"{pattern} is more than the limit of {MAX_FILES:,} files")
     if not found:
-        near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
-        raise InputError(f"no file matches `{pattern}`; {near}")
+        raise InputError(f"no file matches `{pattern}`; {suggest_file(path)}")
     return found
+
+
+def suggest_file(path: Path, pattern: str = "*") -> str:
+    """Say which of the files beside `path` may have been meant."""
+    return suggest(path.name, sorted(file.name for file in path.parent.glob(pattern)))
 
 
 def _matches(pattern: str, folder: str) -> Iterator[str]:

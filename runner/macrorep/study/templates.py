@@ -121,8 +121,7 @@ class TemplateFiller:
     def _borrow(self, node: Node, via: str) -> Node:
         self._values += 1
         if self._values > MAX_VALUES:
-            self._problems.add(node, "", f"parameters expand past {MAX_VALUES:,} values")
-            raise self._problems.error()
+            raise self._problems.fatal(node, "", f"parameters expand past {MAX_VALUES:,} values")
         value = node.value
         if isinstance(value, dict):
             value = {key: self._borrow(item, via) for key, item in value.items()}

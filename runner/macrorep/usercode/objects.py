@@ -164,9 +164,8 @@ def unlike_members(first: types.ModuleType, second: types.ModuleType) -> list[st
         # What starts out empty is a cache or a log, which a trial call may have filled, unless it
         # now holds settings by name.
         if state(fresh) in ("[]", "{}"):
-            return isinstance(now, dict) and any(
-                type(k) is str and _is_setting(now[k]) for k in now
-            )
+            items = now.items() if isinstance(now, dict) else ()
+            return any(type(key) is str and _is_setting(value) for key, value in items)
         return bool(state(now) != state(fresh))
 
     return [

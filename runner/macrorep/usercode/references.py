@@ -163,11 +163,8 @@ def _importing(code: UserCode, what: str) -> Iterator[None]:
         with global_rng.fixed():
             yield
     except (Exception, SystemExit) as error:
-        frames = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if f.filename.endswith(tuple(code.sources))
-        ]
+        stack = traceback.extract_tb(error.__traceback__)
+        frames = [frame for frame in stack if frame.filename.endswith(tuple(code.sources))]
         place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
         raise InputError(f"cannot import {what}{place}: {type(error).__name__}: {error}") from None
 

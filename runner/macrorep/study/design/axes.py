@@ -19,17 +19,14 @@ def crossed(
 ) -> list[dict[str, Node]]:
     """Every combination of the lists and ranges in `axes`, if there are at most `most`."""
     given = {name: _axis(node, join(where, name), problems) for name, node in axes.items()}
-    total = math.prod(one.size() if isinstance(one, Range) else len(one) for one in given.values())
-    if total > most:
+    sizes = (axis.size() if isinstance(axis, Range) else len(axis) for axis in given.values())
+    if (total := math.prod(sizes)) > most:
         many = f"{total:,}" if total < 10**18 else "over 10^18"
         message = f"makes {many} combinations, where the limit leaves room for {most:,}"
-        problems.add(next(iter(axes.values())), where, message)
-        raise problems.error()
+        raise problems.fatal(next(iter(axes.values())), where, message)
     lists = [
-        [axes[name]._replace(value=value) for value in one.values()]
-        if isinstance(one, Range)
-        else one
-        for name, one in given.items()
+        [axes[name]._replace(value=x) for x in axis.values()] if isinstance(axis, Range) else axis
+        for name, axis in given.items()
     ]
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*lists)]
 

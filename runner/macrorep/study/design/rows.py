@@ -4,8 +4,8 @@ from pathlib import Path
 
 from macrorep.config.nodes import Node, Problems
 from macrorep.study.keys import MAX_SCENARIOS
+from macrorep.study.patterns import suggest_file
 from macrorep.study.templates import entries, name_of
-from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
 
 NAME = "scenario"
@@ -18,14 +18,12 @@ def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, di
         try:
             node = _read(node, folder, problems)
         except InputError as error:
-            problems.add(node, "scenarios", str(error))
-            raise problems.error() from None
+            raise problems.fatal(node, "scenarios", str(error)) from None
     if node is not None and isinstance(node.value, list):
         node = _named(node, problems)
     rows = entries(node, "scenarios", problems)
     if node is not None and len(rows) > MAX_SCENARIOS:
-        problems.add(node, "scenarios", f"there are more than {MAX_SCENARIOS:,}")
-        raise problems.error()
+        raise problems.fatal(node, "scenarios", f"there are more than {MAX_SCENARIOS:,}")
     return {name: entries(row, f"scenarios.{name}", problems) for name, row in rows.items()}
 
 
@@ -35,7 +33,7 @@ def _read(node: Node, folder: Path, problems: Problems) -> Node:
 
     path = folder / node.value
     if not path.is_file():
-        near = suggest(path.name, sorted(one.name for one in path.parent.glob("*.*")))
+        near = suggest_file(path, "*.*")
         raise InputError(f"there is no file {node.value} beside the study; {near}")
     table, listed = read_table(path, most_rows=MAX_SCENARIOS), []
     for warning in table.warnings:

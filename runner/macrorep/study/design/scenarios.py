@@ -45,16 +45,16 @@ def design_of(
     sample = axes.sampled(top["sample"], seed, problems) if "sample" in top else [{}]
     if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MAX_SCENARIOS:
         key = search.key if trials else "sample"
-        problems.add(top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}")
-        raise problems.error()
+        raise problems.fatal(
+            top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}"
+        )
     points = axes.crossed(grid, "grid", MAX_SCENARIOS // others, problems)
     sources = {"the grid": grid, "the sample": sample[0], f"`{search.key}`": (trials or [{}])[0]}
     design = Design([], defaults, rows, _varied(sources, rows, problems))
 
     found: dict[str, DesignPoint] = {}
-    for row, point, (number, drawn) in itertools.product(
-        rows or [None], points, enumerate(sample, 1)
-    ):
+    combinations = itertools.product(rows or [None], points, enumerate(sample, 1))
+    for row, point, (number, drawn) in combinations:
         place = _label(point) + ([f"sample={number}"] if drawn else [])
         name = ",".join(place if row is None else [row, *place]) or "default"
         if name in found:
@@ -116,9 +116,8 @@ def _varied(
     for source, parameters in sources.items():
         for name, node in parameters.items():
             if name in varied:
-                problems.add(
-                    node, "", f"`{name}` is in {varied[name][0]} and in {source}: keep one"
-                )
+                message = f"`{name}` is in {varied[name][0]} and in {source}: keep one"
+                problems.add(node, "", message)
             varied[name] = source, node
     for row, own in rows.items():
         for name in own.keys() & varied.keys():
@@ -141,12 +140,10 @@ def _without(
             having.setdefault(values_of(setting.parameters, names), []).append(setting.name)
         for item in items:
             if not (matched := having.get(values_of(item.value, names))):
-                problems.add(item, "exclude", none_has(item, settings))
-                raise problems.error()
+                raise problems.fatal(item, "exclude", none_has(item, settings))
             excluded.update(matched)
     if len(excluded) == len(settings):
-        problems.add(node, "exclude", "leaves no scenario")
-        raise problems.error()
+        raise problems.fatal(node, "exclude", "leaves no scenario")
     return [setting for setting in settings if setting.name not in excluded]
 
 

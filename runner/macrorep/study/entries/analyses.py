@@ -93,11 +93,11 @@ def variants(
             problems.add(axis, f"{where}.vary", f"`{key}` cannot be varied")
             return []
         if key in node.value:
-            problems.add(
-                axis, f"{where}.vary", f"`{key}` is set on line {node.value[key].line} too"
-            )
+            message = f"`{key}` is set on line {node.value[key].line} too"
+            problems.add(axis, f"{where}.vary", message)
 
     found = []
+    plain: dict[str, Any] | None
     for point in crossed(axes, f"{where}.vary", _MAX_VARIANTS, problems):
         merged = node._replace(value=node.value | point)
         values = typed.read_keys(own | keys.METHOD, merged, where, problems)
@@ -107,17 +107,14 @@ def variants(
             values["check"] = typed.attempt(lambda: check(options), merged, where, problems)  # noqa: B023
         if not typed.valid(values):
             continue
-        plain = (
-            plain_keys(given, where, problems)
-            if is_function(name)
-            else typed.without_defaults(given, own)
-        )
-        if plain is not None:
-            varied = {key: item.plain() for key, item in point.items()}
-            extras = (values.get(key) for key in ("of", "above", "truth"))
-            found.append(
-                Variant(Analysis(label, name, (), plain, varied, *extras), merged, inputs, options)
-            )
+        if not is_function(name):
+            plain = typed.without_defaults(given, own)
+        elif (plain := plain_keys(given, where, problems)) is None:
+            continue
+        varied = {key: item.plain() for key, item in point.items()}
+        extras = (values.get(key) for key in ("of", "above", "truth"))
+        analysis = Analysis(label, name, (), plain, varied, *extras)
+        found.append(Variant(analysis, merged, inputs, options))
     return found
 
 

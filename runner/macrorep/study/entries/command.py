@@ -17,6 +17,7 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key, join
 from macrorep.study import keys
+from macrorep.study.patterns import suggest_file
 from macrorep.study.templates import TemplateFiller, walk
 from macrorep.support.text import suggest
 from macrorep_core.errors import CodedWarning, InputError
@@ -94,21 +95,19 @@ def check(
     given: dict[str, Node], where: str, folder: str, problems: Problems
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The system's parameters as plain data, and warnings."""
-    argv, before = given["argv"], problems.raised
+    argv, argv_where, before = given["argv"], join(where, "argv"), problems.raised
     if not isinstance(argv.value, list) or not argv.value:
         if argv.value is not INVALID:
             message = "must be a list of the program and its arguments, since there is no shell"
-            problems.add(argv, join(where, "argv"), message)
+            problems.add(argv, argv_where, message)
         return None, []
     plain: dict[str, Any] = {"argv": argv.plain()}
     if "read" in given:
         plain["read"] = _read(given["read"], join(where, "read"), problems)
     if any("\0" in text for text in plain["argv"]):
-        problems.add(argv, join(where, "argv"), "an argument cannot hold the character 0")
+        problems.add(argv, argv_where, "an argument cannot hold the character 0")
     else:
-        typed.attempt(
-            lambda: _require_program(plain["argv"], folder), argv, join(where, "argv"), problems
-        )
+        typed.attempt(lambda: _require_program(plain["argv"], folder), argv, argv_where, problems)
     if problems.raised > before:
         return None, []
     written = plain.get("read", {}).get("file")
@@ -184,9 +183,7 @@ def _missing(argument: str, folder: str) -> str | None:
 
 
 def _no_file(name: str) -> str:
-    path = Path(name)
-    near = suggest(path.name, sorted(one.name for one in path.parent.glob("*")))
-    return f"there is no file {name}; {near}"
+    return f"there is no file {name}; {suggest_file(Path(name))}"
 
 
 def _substitute(text: str, value_of: Callable[[str], str], brace: Callable[[str], str]) -> str:

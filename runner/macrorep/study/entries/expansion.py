@@ -1,10 +1,13 @@
 """Fill a study's systems and methods with each scenario's parameters."""
 
 import itertools
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from macrorep.config.nodes import Node, Problems
 from macrorep.study import keys
+from macrorep.study.describing import first_few
 from macrorep.study.design import unused_parameters
 from macrorep.study.design.scenarios import Design
 from macrorep.study.entries import analyses, command, systems
@@ -12,6 +15,8 @@ from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.entries.systems import CheckedSystem
 from macrorep.study.spec import COMMAND, Analysis, Scenario
 from macrorep.study.templates import DesignPoint, TemplateFiller
+
+T = TypeVar("T")
 
 _MAX_EXPANDED = 5_000_000
 _ONLY_MEASURES = Node.of({"measures": {"method": "measures"}})
@@ -50,8 +55,7 @@ class Expansion:
         for node, message in sorted(unused, key=lambda pair: (pair[0].line, pair[1])):
             self._problems.warn(node, message)
         for (system, warning), names in self._model_warnings.items():
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            self._problems.warnings.append(f"{system} in {'; '.join(names[:3])}{more}: {warning}")
+            self._problems.warnings.append(f"{system} in {first_few(names)}: {warning}")
 
     def _scenario(self, setting: DesignPoint) -> Scenario:
         filler = TemplateFiller(setting, self._problems, self.used, self._known)
@@ -91,27 +95,21 @@ class Expansion:
         if filler.shallow(node.child("model"), f"{where}.model").value == COMMAND:
             node = command.fill(node, where, filler, self._problems)
         node = filler.deep(node, where)
-        if (key := self._key(where, node)) not in self._checked:
-            self._checked[key] = systems.check_system(node, where, self._functions, self._problems)
-        checked: CheckedSystem | None = self._checked[key]
-        return checked
+        check = partial(systems.check_system, node, where, self._functions, self._problems)
+        return self._once(where, node, check)
 
     def _only_system(self, filler: TemplateFiller) -> CheckedSystem | None:
         """The top-level `model`, with each parameter that it takes."""
         model, parameters = filler.deep(self._top["model"], "model"), filler.setting.parameters
-        if (key := self._key("model", model)) not in self._checked:
-            self._checked[key] = systems.only_signature(
-                model, self._known, self._functions, self._problems
-            )
-        if (own := self._checked[key]) is None:
+        read = partial(systems.only_signature, model, self._known, self._functions, self._problems)
+        if (own := self._once("model", model, read)) is None:
             return None
         taken = own.keys
         # What is taken for the streams may be a parameter that the study has misspelt.
         self._taken.update(taken, {*own.names} - {"streams"} - self._known)
         self.used.update(taken)
-        node = model._replace(
-            value={name: parameters[name] for name in taken if name in parameters}
-        )
+        values = {name: parameters[name] for name in taken if name in parameters}
+        node = model._replace(value=values)
         if model.value == COMMAND:
             node = command.fill(node, "", filler, self._problems)
         # Here a parameter is itself a key of the system, so there may be `$name` inside it.
@@ -120,12 +118,8 @@ class Expansion:
             for name, item in node.value.items()
         }
         node = node._replace(value=given)
-        if (key := self._key(f"model {model.value}", node)) not in self._checked:
-            self._checked[key] = systems.check_only(
-                model, own, node, self._functions, self._problems
-            )
-        checked: CheckedSystem | None = self._checked[key]
-        return checked
+        check = partial(systems.check_only, model, own, node, self._functions, self._problems)
+        return self._once(f"model {model.value}", node, check)
 
     def _runs(self, label: str, node: Node, filler: TemplateFiller) -> bool:
         """Whether the method runs in the filler's scenario."""
@@ -133,37 +127,35 @@ class Expansion:
             return True
         where = f"methods.{label}.scenarios"
         listed = filler.deep(node.value["scenarios"], where)
-        if (key := self._key(where, listed)) not in self._checked:
-            self._checked[key] = analyses.names_in(listed, self._names, where, self._problems)
-        names = self._checked[key]
+        read = partial(analyses.names_in, listed, self._names, where, self._problems)
+        names = self._once(where, listed, read)
         return names is None or any(name in names for name in filler.setting.names)
 
     def _method(
         self, label: str, node: Node, checked: dict[str, CheckedSystem | None]
     ) -> list[Analysis]:
-        if (key := self._key(f"methods.{label}", node)) not in self._checked:
-            self._checked[key] = analyses.variants(label, node, self._functions, self._problems)
-        variants = self._checked[key]
+        expand = partial(analyses.variants, label, node, self._functions, self._problems)
+        variants = self._once(f"methods.{label}", node, expand)
         # Every scenario usually has about as many, so a study far too large is refused at once.
-        ahead = (
-            len(variants) * len(self._design.settings) * ("scenarios" not in node.plain())
-            if variants
-            else 0
-        )
+        runs_everywhere = bool(variants) and "scenarios" not in node.value
+        ahead = len(variants) * len(self._design.settings) if runs_everywhere else 0
         found = []
         for variant in variants:
             found += analyses.bind(variant, checked, self._shared, self._problems)
             if max(self._analyses + len(found), ahead) > keys.MAX_ANALYSES:
                 message = f"scenarios times methods pass the limit of {keys.MAX_ANALYSES:,}"
-                self._problems.add(node, f"methods.{label}", message)
-                raise self._problems.error()
+                raise self._problems.fatal(node, f"methods.{label}", message)
         self._analyses += len(found)
         return found
 
-    def _key(self, where: str, node: Node) -> tuple[str, str]:
+    def _once(self, where: str, node: Node, check: Callable[[], T]) -> T:
+        """Run `check`, unless it has run for an equal node in the same place."""
         text = repr(node.plain())
         self._values += len(text) // 16
         if self._values > _MAX_EXPANDED:
-            self._problems.add(node, where, "the study is too large once parameters are filled in")
-            raise self._problems.error()
-        return where, text
+            raise self._problems.fatal(
+                node, where, "the study is too large once parameters are filled in"
+            )
+        if (where, text) not in self._checked:
+            self._checked[where, text] = check()
+        return cast(T, self._checked[where, text])

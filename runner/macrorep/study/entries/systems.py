@@ -24,6 +24,7 @@ from macrorep_core.models import MODELS
 from macrorep_core.models.base import Model
 
 _NAMES = [*MODELS, COMMAND]
+_NAME_THE_FUNCTION = "name its function too, as in file.py:function"
 
 
 class CheckedSystem(NamedTuple):
@@ -38,19 +39,17 @@ def choice(node: Node, key: str, names: list[str], where: str, problems: Problem
     if not isinstance(node.value, dict):
         return None
     if key not in node.value:
-        wrong = [other for other in node.value if f"`{key}`" in suggest(other, [key, "like"])]
-        message = f"unknown key `{wrong[0]}`; did you mean `{key}`?" if wrong else None
-        problems.add(
-            node.child(wrong[0] if wrong else None), where, message or f"the key `{key}` is missing"
-        )
+        typos = (other for other in node.value if f"`{key}`" in suggest(other, [key, "like"]))
+        typo, message = next(typos, None), f"the key `{key}` is missing"
+        if typo is not None:
+            message = f"unknown key `{typo}`; did you mean `{key}`?"
+        problems.add(node.child(typo), where, message)
         return None
     name = typed.read(str, node.value[key], join(where, key), problems)
     if name is INVALID:
         return None
     if name not in names and not is_function(name):
-        hint = (
-            "name its function too, as in file.py:function" if "." in name else suggest(name, names)
-        )
+        hint = _NAME_THE_FUNCTION if "." in name else suggest(name, names)
         problems.add(node.value[key], where, f"unknown {key} `{name}`; {hint}")
         return None
     return str(name)
@@ -65,10 +64,8 @@ def plain_keys(values: dict[str, Node], where: str, problems: Problems) -> dict[
                 problems.add(item, join(where, name), "cannot be NaN")
             for key in item.value if isinstance(item.value, dict) else ():
                 if isinstance(key, Unquoted):
-                    message = (
-                        f"the key {key} reaches your function as text: quote it, or use a list"
-                    )
-                    problems.add(item.value[key], join(where, name), message)
+                    text = f"the key {key} reaches your function as text: quote it, or use a list"
+                    problems.add(item.value[key], join(where, name), text)
     try:
         json.dumps(plain)
     except TypeError:  # It holds an INVALID.
@@ -83,7 +80,7 @@ def check_system(
     if name is None:
         return None
     named = [key for key in node.value if key not in keys.SYSTEM]
-    if (own := _signature(node.child("model"), named, functions, problems)) is None:
+    if (own := _signature(node.child("model"), named, functions, problems, top=False)) is None:
         return None
     if is_function(name):
         refuse_reserved(functions.get(name, node), node.value, keys.SYSTEM, where, problems)
@@ -101,7 +98,7 @@ def only_signature(
     """What a top-level model takes. One with `**` takes all the study's parameters."""
     if choice(model._replace(value={"model": model}), "model", _NAMES, "", problems) is None:
         return None
-    return _signature(model, sorted(parameters), functions, problems, defaults_count=True)
+    return _signature(model, sorted(parameters), functions, problems, top=True)
 
 
 def check_only(
@@ -120,16 +117,11 @@ def check_only(
 
 
 def _signature(
-    model: Node,
-    given: Collection[str],
-    functions: FunctionLoader,
-    problems: Problems,
-    *,
-    defaults_count: bool = False,
+    model: Node, given: Collection[str], functions: FunctionLoader, problems: Problems, *, top: bool
 ) -> Signature | None:
     """A function's first parameter gets the streams, unless it is one of the `given` keys.
 
-    With `defaults_count`, a default other than None also shows that it is not meant for them.
+    In a `top`-level model, a default other than None also shows that it is not meant for them.
     """
     if model.value == COMMAND:
         return Signature(1, keys.COMMAND)
@@ -140,7 +132,7 @@ def _signature(
     first = next(iter(inspect.signature(function).parameters.values()), None)
     is_key = first is not None and (
         first.name in given
-        or (defaults_count and first.default is not typed.REQUIRED and first.default is not None)
+        or (top and first.default is not typed.REQUIRED and first.default is not None)
     )
     own = signature_of(function, given, inputs=0 if is_key else 1)
     if own.inputs == 0 and "streams" in own.keys and "streams" not in given:
@@ -165,6 +157,6 @@ def _checked(
         if model is INVALID:
             return None
         plain, warnings = typed.to_plain(model), list(model.warnings())
-    return (
-        None if plain is None else CheckedSystem(replace(system, parameters=plain), model, warnings)
-    )
+    if plain is None:
+        return None
+    return CheckedSystem(replace(system, parameters=plain), model, warnings)
