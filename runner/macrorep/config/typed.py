@@ -161,7 +161,7 @@ def show(value: Any) -> str:
 def refusal(kind: Any, value: Any) -> str:
     schema = adapter(kind).json_schema()
     message = f"must be {_describe(schema)}, not {show(value)}"
-    choices = [word for one in schema.get("anyOf", [schema]) for word in one.get("enum", [])]
+    choices = [word for case in schema.get("anyOf", [schema]) for word in case.get("enum", [])]
     words = [word for word in choices if isinstance(word, str)]
     hint = suggest(value, words) if isinstance(value, str) else ""
     return f"{message}; {hint}" if hint.startswith("did") else message
@@ -169,7 +169,9 @@ def refusal(kind: Any, value: Any) -> str:
 
 def _describe(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
-        return ", or ".join(_describe(one) for one in schema["anyOf"] if one.get("type") != "null")
+        return ", or ".join(
+            _describe(case) for case in schema["anyOf"] if case.get("type") != "null"
+        )
     if "enum" in schema or "const" in schema:
         return " or ".join(f"`{word}`" for word in schema.get("enum") or [schema["const"]])
     if "prefixItems" in schema:
@@ -177,9 +179,9 @@ def _describe(schema: dict[str, Any]) -> str:
         return f"a list of {len(items)}, each {_describe(items[0])}"
     kind = schema.get("type")
     if kind == "array":
-        most = " of at least one" if schema.get("minItems") else ""
-        most = f" of 1 to {schema['maxItems']:,}" if "maxItems" in schema else most
-        return f"a list{most}, each {_describe(schema['items'])}"
+        length = " of at least one" if schema.get("minItems") else ""
+        length = f" of 1 to {schema['maxItems']:,}" if "maxItems" in schema else length
+        return f"a list{length}, each {_describe(schema['items'])}"
     if kind == "object":
         return f"a mapping of names, each to {_describe(schema['additionalProperties'])}"
     bounds = {

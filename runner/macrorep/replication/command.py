@@ -27,10 +27,10 @@ MAX_PRINTED = 100_000_000
 MAX_READ = 1_000_000_000
 """Bytes of the file that `read` names."""
 
-_SECONDS_BETWEEN_LOOKS = 0.05
-_END_BYTES = 2000
+_POLL_SECONDS = 0.05
+_TAIL_BYTES = 2000
 
-_shows: list[Callable[[str], None]] = []
+_listeners: list[Callable[[str], None]] = []
 
 
 class LoggedRun(Run):
@@ -43,11 +43,11 @@ class LoggedRun(Run):
 @contextlib.contextmanager
 def keeping(show: Callable[[str], None]) -> Iterator[None]:
     """Within this, each run keeps its folder, and `show` is told of it and of the command."""
-    _shows.append(show)
+    _listeners.append(show)
     try:
         yield
     finally:
-        _shows.pop()
+        _listeners.pop()
 
 
 def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
@@ -58,9 +58,9 @@ def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
         argv = arguments(
             parameters["argv"], here=here, seed=streams.seed(), replication=streams.replication
         )
-        if _shows:
+        if _listeners:
             folder = Path(tempfile.mkdtemp(prefix="macrorep-"))
-            _shows[-1](f"Command: {shlex.join(argv)}\nIts folder is kept: {folder / 'work'}")
+            _listeners[-1](f"Command: {shlex.join(argv)}\nIts folder is kept: {folder / 'work'}")
             return _run(argv, parameters.get("read"), folder, shared)
         with tempfile.TemporaryDirectory(
             prefix="macrorep-", dir=processes.scratch(), ignore_cleanup_errors=True
@@ -79,10 +79,10 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: lis
     limits.setdefault(source, (source.name, MAX_READ))
 
     def excess() -> str | None:
-        for path, (name, most) in limits.items():
+        for path, (name, limit) in limits.items():
             with contextlib.suppress(OSError):
-                if path.stat().st_size > most:
-                    return f"the program wrote more than the limit of {size(most)} to {name}"
+                if path.stat().st_size > limit:
+                    return f"the program wrote more than the limit of {size(limit)} to {name}"
         return None
 
     versions = {path: _version(path) for path in shared}
@@ -95,7 +95,7 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: lis
     if message := excess():
         raise RuntimeError(message)
     if code:
-        raise RuntimeError(_ending(code, _end_of(errors) or _end_of(output)))
+        raise RuntimeError(_exit_message(code, _tail(errors) or _tail(output)))
     if read is None:
         return measures_in(output.read_text("utf-8-sig", "replace"))
     return _record(source, limits[source][0], options)
@@ -128,9 +128,9 @@ def _execute(
     ended = threading.Event()
 
     def watch() -> None:
-        while not ended.wait(_SECONDS_BETWEEN_LOOKS):
+        while not ended.wait(_POLL_SECONDS):
             if excess():
-                _end(process)
+                _kill_tree(process)
 
     watcher = threading.Thread(target=watch, daemon=True)
     try:
@@ -138,39 +138,39 @@ def _execute(
         return process.wait()
     finally:
         ended.set()
-        _end(process)
+        _kill_tree(process)
         process.wait()
         watcher.join()
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _kill_tree(process: subprocess.Popen[bytes]) -> None:
     """End the program, if it still runs, and what it has started."""
     if process.returncode is None:
         with contextlib.suppress(psutil.Error):
             program = psutil.Process(process.pid)
-            for one in [program, *program.children(recursive=True)]:
+            for member in [program, *program.children(recursive=True)]:
                 with contextlib.suppress(psutil.Error):
-                    one.kill()
+                    member.kill()
 
 
-def _end_of(path: Path) -> str:
+def _tail(path: Path) -> str:
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - _END_BYTES, 0))
-        text = file.read(_END_BYTES).decode(errors="replace")
+        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        text = file.read(_TAIL_BYTES).decode(errors="replace")
     return printable("\n".join(text.splitlines())).strip()
 
 
-def _ending(code: int, said: str) -> str:
+def _exit_message(code: int, printed: str) -> str:
     how = f"exited with code {code}"
     if code < 0:
         how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
-    if not said:
+    if not printed:
         return f"the program {how}"
-    lines = said.splitlines()
+    lines = printed.splitlines()
     # R and Java end with lines that do not name the cause.
     causes = [line for line in lines if "error" in line.lower() or "exception" in line.lower()]
     first = f"the program {how}: {shorten((causes or lines)[-1].strip(), 200)}"
-    return f"{first}\n{said}" if len(lines) > 1 or len(said) > 200 else first
+    return f"{first}\n{printed}" if len(lines) > 1 or len(printed) > 200 else first
 
 
 def _record(source: Path, name: str, options: dict[str, Any]) -> LoggedRun:

@@ -17,8 +17,8 @@ from macrorep_core.models.base import Run
 from macrorep_core.randomness import global_rng
 from macrorep_core.randomness.streams import Drawn, Streams
 
-_ROOM = os.path.dirname(__file__)
-_METHODS_RUN = -1
+_PACKAGE_FOLDER = os.path.dirname(__file__)
+_METHOD_RUN = -1
 """In a stream's address. No run of a model has this number."""
 
 
@@ -59,7 +59,7 @@ class SharedRuns:
 class Replication:
     """Each system is simulated once, when first needed, and all methods see that run.
 
-    `entering` is told of each model or method just before it runs, and may raise in its place.
+    `on_step` is told of each model or method just before it runs, and may raise in its place.
     The global generators are seeded for users' code, and are not put back: see `ambient`.
     """
 
@@ -67,11 +67,11 @@ class Replication:
         self,
         prepared: PreparedScenario,
         number: int,
-        entering: Callable[[str], None] | None = None,
+        on_step: Callable[[str], None] | None = None,
         common: SharedRuns | None = None,
     ) -> None:
-        self._prepared, self._number, self._entering = prepared, number, entering
-        self._common = common
+        self._prepared, self._number, self._on_step = prepared, number, on_step
+        self._shared = common
         self._runs: dict[str, list[Run] | BaseException] = {}
         self._selected: dict[str, list[Any]] = {}
         self._indicators: dict[tuple[int, float], Output] = {}
@@ -81,22 +81,22 @@ class Replication:
         if self._prepared.transforms:
             self._share_transforms(analyses)
         found: list[Answers] = []
-        for at in analyses:
+        for index in analyses:
             try:
-                found.append(self.answer(at))
+                found.append(self.answer(index))
             except (Exception, SystemExit) as error:
-                found.append({"": self._failure(self._prepared.calls[at].analysis, error)})
+                found.append({"": self._failure(self._prepared.calls[index].analysis, error)})
         return found
 
-    def answer(self, at: int) -> Answers:
+    def answer(self, index: int) -> Answers:
         """What one analysis gives, with errors raised."""
-        call, common = self._prepared.calls[at], self._common
+        call, common = self._prepared.calls[index], self._shared
         if common and call.identity in common.answers:
             return common.answers[call.identity]
         try:
             inputs = self._inputs(call)
-            if self._entering:
-                self._entering(f"the method {call.analysis.title} on {call.analysis.system}")
+            if self._on_step:
+                self._on_step(f"the method {call.analysis.title} on {call.analysis.system}")
             answers = call(inputs, self.runs, None if call.method else self._seeded(call.analysis))
         except NotApplicable as reason:
             return {"": reason.with_traceback(None)}
@@ -126,10 +126,10 @@ class Replication:
         return {name: runs for name, runs in self._runs.items() if isinstance(runs, list)}
 
     def magnitudes(
-        self, at: int, system: str, bins: int | None
+        self, index: int, system: str, bins: int | None
     ) -> tuple[Floats, fourier.SamplingGrid, Detrend]:
         """|c_k| from bin 1 to `bins`, of one system under the transform of one analysis."""
-        call = self._prepared.calls[at]
+        call = self._prepared.calls[index]
         assert call.method
         assert call.method.transformed
         inputs = self._inputs(call)
@@ -140,12 +140,12 @@ class Replication:
         return shared.magnitudes(bins, detrend, exact=False), grids[side], detrend
 
     def _simulate(self, name: str) -> list[Run]:
-        common = self._common
+        common = self._shared
         identity = common and self._prepared.identities.get(name)
         if common and identity and identity in common.runs:
             return common.runs[identity]
-        if self._entering:
-            self._entering(the_model_of(name))
+        if self._on_step:
+            self._on_step(the_model_of(name))
         runs, system = [], self._prepared.job.scenario.systems[name]
         for run in range(system.runs or 1):
             streams = self._prepared.streams(self._number, name, run)
@@ -168,21 +168,21 @@ class Replication:
             seeding.seed,
             self._number,
             system=analysis.method + ("" if seeding.systems else f" on {analysis.system}"),
-            run=_METHODS_RUN,
+            run=_METHOD_RUN,
             scenario=None if seeding.scenarios else scenario.name,
         )
         global_rng.seed(streams)
         return streams
 
     def _inputs(self, call: MethodCall) -> list[Any]:
-        if (inputs := self._selected.get(call.takes)) is None:
+        if (inputs := self._selected.get(call.input_key)) is None:
             inputs = []
             for name in call.analysis.systems:
                 if self._prepared.job.scenario.systems[name].runs:
                     inputs.append([self._select(call, name, run) for run in self.runs(name)])
                 else:
                     inputs.append(self._select(call, name, self.runs(name)[0]))
-            self._selected[call.takes] = inputs
+            self._selected[call.input_key] = inputs
         return inputs
 
     def _select(self, call: MethodCall, system: str, run: Run) -> Any:
@@ -194,7 +194,7 @@ class Replication:
         return self._indicators[id(output), above]
 
     def _share_transforms(self, analyses: Iterable[int]) -> None:
-        for call in (self._prepared.calls[at] for at in analyses):
+        for call in (self._prepared.calls[index] for index in analyses):
             if call.method and call.method.transformed:
                 try:
                     inputs = self._inputs(call)
@@ -217,11 +217,11 @@ class Replication:
             )
         frames = error.__traceback__
         # Our own frames are the same for every failure.
-        walk = frames
-        while walk:
-            if os.path.dirname(walk.tb_frame.f_code.co_filename) == _ROOM:
-                frames = walk.tb_next
-            walk = walk.tb_next
+        frame = frames
+        while frame:
+            if os.path.dirname(frame.tb_frame.f_code.co_filename) == _PACKAGE_FOLDER:
+                frames = frame.tb_next
+            frame = frame.tb_next
         details = "".join(traceback.format_exception(type(error), error, frames))
         return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
 

@@ -29,7 +29,7 @@ def as_run(returned: Any) -> Run:
     return Run({"trajectory" if isinstance(returned, Trajectory) else _UNNAMED: returned})
 
 
-def chosen(analysis: Analysis, method: Method | None, system: str, run: Run) -> str:
+def output_name(analysis: Analysis, method: Method | None, system: str, run: Run) -> str:
     """The name of the one output that a method takes."""
 
     def shape(name: str) -> OutputType:
@@ -44,14 +44,14 @@ def for_user(run: Run, name: str) -> Any:
     return run.given(name) if output is None else output
 
 
-def own_copy(given: Any) -> Any:
+def defensive_copy(given: Any) -> Any:
     """Data that a user's method may change without the next method seeing it."""
     if isinstance(given, np.ndarray):
         return given.copy() if given.flags.writeable else given
     if hasattr(given, "iloc"):
         return given.copy()
     if type(given) in (list, tuple):
-        return type(given)(map(own_copy, given))
+        return type(given)(map(defensive_copy, given))
     if isinstance(given, Mapping | set | list | tuple):
         with contextlib.suppress(Exception):  # It may hold a generator or an open file.
             return copy.deepcopy(given)

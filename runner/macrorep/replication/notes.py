@@ -5,9 +5,9 @@ from collections import Counter
 
 from macrorep.support.text import shorten
 
-_LONGEST = 8000
-_MAX = 2000
-_MAX_ALIKE = 20
+_MAX_CHARACTERS = 8000
+_MAX_NOTES = 2000
+_MAX_SIMILAR = 20
 _OTHER = "one of many distinct messages: `macrorep replay` shows it"
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d[\d.]*(e[-+]?\d+)?)")
 
@@ -23,20 +23,20 @@ class Notes:
 
     def __init__(self, texts: list[str]) -> None:
         self.texts = texts
-        self._index = {text: at for at, text in enumerate(texts)}
-        self._alike = Counter(map(gist, texts))
+        self._index = {text: index for index, text in enumerate(texts)}
+        self._similar = Counter(map(gist, texts))
 
     def index(self, text: str) -> int:
         if text not in self._index:
-            if len(text) > _LONGEST:
-                text = shorten(text, _LONGEST // 2) + text[-_LONGEST // 2 :]
+            if len(text) > _MAX_CHARACTERS:
+                text = shorten(text, _MAX_CHARACTERS // 2) + text[-_MAX_CHARACTERS // 2 :]
             text = text.encode(errors="replace").decode()
-            if text not in self._index and self._alike[general := gist(text)] >= _MAX_ALIKE:
+            if text not in self._index and self._similar[general := gist(text)] >= _MAX_SIMILAR:
                 text = general
-            if text not in self._index and len(self.texts) >= _MAX:
+            if text not in self._index and len(self.texts) >= _MAX_NOTES:
                 text = _OTHER
             if text not in self._index:
                 self._index[text] = len(self.texts)
-                self._alike[gist(text)] += 1
+                self._similar[gist(text)] += 1
                 self.texts.append(text)
         return self._index[text]

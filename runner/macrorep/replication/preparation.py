@@ -94,7 +94,7 @@ class MethodCall:
         self.above = None if self._whole else analysis.above
         """The threshold that is still to be applied to what `take` gives."""
         traits = self.method and (self.method.prefers, self.method.needs_trajectory, self._whole)
-        self.takes = repr((analysis.systems, analysis.of, analysis.above, traits))
+        self.input_key = repr((analysis.systems, analysis.of, analysis.above, traits))
         """Equal for calls that get the same inputs."""
         systems = [identities.get(name) for name in analysis.systems]
         asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
@@ -107,13 +107,15 @@ class MethodCall:
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
         self._wants_streams = takes_streams(self._function) and "streams" not in analysis.options
-        self._of_users = [n for n in analysis.systems if is_users(job.scenario.systems[n].model)]
+        self._user_systems = [
+            n for n in analysis.systems if is_users(job.scenario.systems[n].model)
+        ]
 
     def take(self, system: str, run: Run) -> Any:
         """The method's input from one run."""
         if self._whole:
             return inputs.all_outputs(self.analysis, system, run)
-        name = inputs.chosen(self.analysis, self.method, system, run)
+        name = inputs.output_name(self.analysis, self.method, system, run)
         return run[name] if self.method or self.above is not None else inputs.for_user(run, name)
 
     def __call__(
@@ -123,9 +125,11 @@ class MethodCall:
             answers: Answers = OrderedAnswers(self._function(*taken, **self.options))
         else:
             answers = self._answers(taken, runs, streams)
-        if not self._of_users:
+        if not self._user_systems:
             return answers
-        warnings = [one for name in self._of_users for one in self._warnings(name, runs(name))]
+        warnings = [
+            text for name in self._user_systems for text in self._warnings(name, runs(name))
+        ]
         for term, answer in answers.items() if warnings else ():
             if isinstance(answer, Outcome):
                 answers[term] = dataclasses.replace(answer, warnings=(*answer.warnings, *warnings))
@@ -142,9 +146,9 @@ class MethodCall:
             options = options | {"factors": dict(first.factors)}
         if self._wants_streams:
             options = options | {"streams": streams}
-        given = taken if self.method else map(inputs.own_copy, taken)
+        given = taken if self.method else map(inputs.defensive_copy, taken)
         answers = as_answers(self._function(*given, **options))
-        if self._unpaired and any(isinstance(one, TestResult) for one in answers.values()):
+        if self._unpaired and any(isinstance(answer, TestResult) for answer in answers.values()):
             raise InputError(
                 "the systems share streams, which invalidates a test that does not allow for it: "
                 "give the method a `paired` keyword, or set `crn: {systems: false}`"
@@ -157,7 +161,7 @@ class MethodCall:
             if isinstance(run, command.LoggedRun):
                 yield from run.warnings
         if not self._whole:
-            name = inputs.chosen(self.analysis, self.method, system, runs[0])
+            name = inputs.output_name(self.analysis, self.method, system, runs[0])
             if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
                 yield CodedWarning("measures_as_series", _NAMED_SERIES)
 

@@ -46,30 +46,30 @@ def _object(text: str) -> dict[str, Any] | None:
 def _header_and_row(text: str) -> dict[str, str] | None:
     rest, _, row = text.rpartition("\n")
     lines = [rest.rstrip().rpartition("\n")[2], row]
-    delimiter = next((one for one in "\t;" if one in lines[0]), ",")
+    delimiter = next((mark for mark in "\t;" if mark in lines[0]), ",")
     try:
         names, cells = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     except (csv.Error, ValueError):
         return None
     if delimiter == ";":
-        names, cells = (list(map(_with_point, one)) for one in (names, cells))
+        names, cells = (list(map(_with_point, line)) for line in (names, cells))
     if delimiter == "\t":  # Empty cells at the end went with the white space.
         cells += [""] * (len(names) - len(cells))
     # R puts the row's name first, under an empty header.
     found = {name.strip(): cell for name, cell in zip(names, cells, strict=False) if name.strip()}
-    sound = (
+    is_valid = (
         len(names) == len(cells)
         and len(found) == sum(bool(name.strip()) for name in names)
         and not any(isinstance(_value(name), float) for name in found)
     )
-    for name, cell in found.items() if sound else ():
+    for name, cell in found.items() if is_valid else ():
         if _UNUSUAL_NUMBER.fullmatch(cell.strip()):
             raise InputError(
                 f"`{printable(name)}` is printed as {shorten(cell.strip(), 40)}: "
                 "print numbers as 1234.5 or 1.2345e3"
             )
     has_number = not all(isinstance(_value(cell), str) for cell in found.values())
-    return found if sound and has_number else None
+    return found if is_valid and has_number else None
 
 
 def _with_point(cell: str) -> str:

@@ -83,8 +83,8 @@ class Recorder:
 
     def __init__(self, analyses: tuple[int, ...]) -> None:
         self._analyses = analyses
-        self._rows: dict[int, dict[str, list[Any]]] = {at: defaultdict(list) for at in analyses}
-        self._stacks: dict[int, list[Intervals]] = {at: [] for at in analyses}
+        self._rows: dict[int, dict[str, list[Any]]] = {i: defaultdict(list) for i in analyses}
+        self._stacks: dict[int, list[Intervals]] = {i: [] for i in analyses}
         self._curves: dict[tuple[int, str], dict[int, Curve]] = {}
         self._notes = Notes([])
         self.count = 0
@@ -92,41 +92,43 @@ class Recorder:
         """How many numbers are held."""
 
     def add(self, answers: list[Answers]) -> None:
-        for at, terms in zip(self._analyses, answers, strict=True):
-            rows, ordered = self._rows[at], isinstance(terms, OrderedAnswers)
+        for index, terms in zip(self._analyses, answers, strict=True):
+            rows, ordered = self._rows[index], isinstance(terms, OrderedAnswers)
             for place, (term, answer) in enumerate(terms.items()):
                 rows[term] += self._row(answer)
                 if ordered:
                     rows[term][PLACE - len(FIELDS)] = place
                 if isinstance(answer, Curve):
-                    self._curves.setdefault((at, term), {})[self.count] = answer
+                    self._curves.setdefault((index, term), {})[self.count] = answer
                     self.values += 2 * len(answer.x)
             self.values += len(terms) * len(FIELDS)
         self.count += 1
 
     def add_stack(self, answers: list[Intervals]) -> None:
         """Only before the first `add`."""
-        for at, intervals in zip(self._analyses, answers, strict=True):
-            self._stacks[at].append(intervals)
+        for index, intervals in zip(self._analyses, answers, strict=True):
+            self._stacks[index].append(intervals)
         self.count += (rows := len(answers[0].estimates))
         self.values += rows * len(answers) * len(FIELDS)
 
     def records(self) -> Records:
         found = {}
-        for at, terms in self._rows.items():
-            overall = self._record(at, "", np.full(self.count, Status.ABSENT))
-            rest = {term: self._record(at, term, overall.fields[STATUS]) for term in terms if term}
-            found[at] = {"": overall, **rest}
+        for index, terms in self._rows.items():
+            overall = self._record(index, "", np.full(self.count, Status.ABSENT))
+            rest = {
+                term: self._record(index, term, overall.fields[STATUS]) for term in terms if term
+            }
+            found[index] = {"": overall, **rest}
         return Records(found, self._notes.texts)
 
-    def _record(self, at: int, term: str, overall: Any) -> Record:
+    def _record(self, index: int, term: str, overall: Any) -> Record:
         fields = absent(overall)
-        if not term and (stacks := self._stacks[at]):
+        if not term and (stacks := self._stacks[index]):
             self._fill(fields, stacks)
-        if rows := self._rows[at].get(term):
+        if rows := self._rows[index].get(term):
             table = np.array(rows, dtype=float).reshape(-1, 1 + len(FIELDS)).T
             fields[:, table[0].astype(int)] = table[1:]
-        if not (curves := self._curves.get((at, term))):
+        if not (curves := self._curves.get((index, term))):
             return Record(fields, None, {})
         points = np.full((2, max(len(curve.x) for curve in curves.values()), self.count), np.nan)
         for column, curve in curves.items():
@@ -134,13 +136,13 @@ class Recorder:
         return Record(fields, points, {key: str(getattr(curve, key)) for key in _STYLE})
 
     def _fill(self, fields: Floats, stacks: list[Intervals]) -> None:
-        warnings = [one for stack in stacks for one in stack.warnings]
-        notes = {one: self._note(one) for one in dict.fromkeys(warnings)}
+        warnings = [texts for stack in stacks for texts in stack.warnings]
+        notes = {texts: self._note(texts) for texts in dict.fromkeys(warnings)}
         estimates = np.concatenate([stack.estimates for stack in stacks])
         halves = np.concatenate([stack.half_widths for stack in stacks])
         columns = {
             "status": Status.INTERVAL,
-            "note": [notes[one] for one in warnings],
+            "note": [notes[texts] for texts in warnings],
             "estimate": estimates,
             "low": estimates - halves,
             "high": estimates + halves,

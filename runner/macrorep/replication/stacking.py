@@ -75,8 +75,8 @@ class StackedReplications:
         stacks = self._stacks.setdefault(prepared.identities.get(system, system), {})
         if (output, above) not in stacks:
             if above is None:
-                (one := prepared.streams(0, system))._drawn = self._drawn
-                rows = model.stack(StackedStreams(one, self._numbers), output)
+                (streams := prepared.streams(0, system))._drawn = self._drawn
+                rows = model.stack(StackedStreams(streams, self._numbers), output)
             else:
                 plain = self._stack(prepared, source._replace(above=None)).rows
                 rows = np.asarray(indicator(as_series(plain.ravel()), above)).reshape(plain.shape)

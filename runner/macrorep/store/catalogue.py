@@ -54,7 +54,7 @@ class Catalogue:
             for cell in self.cells
             for name in (cell.scenario, *cell.formerly)
         }
-        self._parts = {json.dumps(part): at for at, part in enumerate(self.parts)}
+        self._parts = {json.dumps(part): index for index, part in enumerate(self.parts)}
         self._notes = Notes(self.notes)
         self.changed = False
 
@@ -78,7 +78,7 @@ class Catalogue:
 
     def to_json(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        curves = {row: vars(sheet) for row, sheet in self.curves.items()}
+        curves = {row: vars(layout) for row, layout in self.curves.items()}
         cells = [vars(cell) for cell in self.cells]
         return plain | {"cells": cells, "curves": curves, "evidence": self.evidence.to_json()}
 
@@ -86,7 +86,7 @@ class Catalogue:
         key = _key(scenario.name, analysis.systems, analysis.label, analysis.varied)
         return self._cells.get(key)
 
-    def enter(self, scenario: Scenario, analysis: Analysis, recipe: Recipe) -> None:
+    def register(self, scenario: Scenario, analysis: Analysis, recipe: Recipe) -> None:
         """Add the cell, or give it a new recipe."""
         if (cell := self.find(scenario, analysis)) is None:
             systems = list(analysis.systems)
@@ -102,18 +102,18 @@ class Catalogue:
         self.changed = True
 
     def rename(self, cell: Cell, scenario: str) -> None:
-        self.evidence.carry(cell.scenario, scenario)
+        self.evidence.copy_scenario(cell.scenario, scenario)
         cell.formerly = [name for name in (*cell.formerly, cell.scenario) if name != scenario]
         cell.scenario, self.changed = scenario, True
         self._cells[_key(scenario, cell.systems, cell.method, cell.varied)] = cell
 
-    def disown(self, cell: Cell, former: str) -> None:
+    def release_name(self, cell: Cell, former: str) -> None:
         """Free a former name for a cell of its own."""
         cell.formerly.remove(former)
         del self._cells[_key(former, cell.systems, cell.method, cell.varied)]
 
     def recipe(self, cell: Cell) -> Recipe:
-        return {name: self.parts[at] for name, at in cell.recipe.items()}
+        return {name: self.parts[index] for name, index in cell.recipe.items()}
 
     def add_row(self, cell: Cell, term: str) -> int:
         cell.rows[term], self.rows, self.changed = self.rows, self.rows + 1, True

@@ -11,7 +11,7 @@ from macrorep.store.encoding import MemoryArray, intact
 from macrorep_core.data.arrays import Floats, Integers
 
 ALL = slice(None)
-_CACHED = 16
+_MAX_CACHED_CHUNKS = 16
 
 
 class ChunkedArray(NamedTuple):
@@ -35,40 +35,40 @@ class ChunkCache:
         return sum(chunk.nbytes for chunk in self._changed.values())
 
     def read(
-        self, sheet: ChunkedArray, rows: range, stop: int, layers: slice = ALL, start: int = 0
+        self, array: ChunkedArray, rows: range, stop: int, layers: slice = ALL, start: int = 0
     ) -> Floats:
         """Replications `start` to `stop` of some rows."""
-        height, width = sheet.chunk[1:]
-        values = np.full((len(range(sheet.chunk[0])[layers]), len(rows), stop - start), np.nan)
-        for band, inside, outside in _bands(rows, height):
-            for column, within, among in _bands(range(start, stop), width):
-                if (chunk := self._load(_path(sheet, band, column), sheet)) is not None:
-                    values[:, outside, among] = chunk[layers, inside, within]
+        height, width = array.chunk[1:]
+        values = np.full((len(range(array.chunk[0])[layers]), len(rows), stop - start), np.nan)
+        for band, chunk_rows, out_rows in _bands(rows, height):
+            for column, chunk_columns, out_columns in _bands(range(start, stop), width):
+                if (chunk := self._load(_path(array, band, column), array)) is not None:
+                    values[:, out_rows, out_columns] = chunk[layers, chunk_rows, chunk_columns]
         return values
 
-    def filled(self, sheet: ChunkedArray, rows: int, stop: int, start: int = 0) -> Integers:
+    def filled(self, array: ChunkedArray, rows: int, stop: int, start: int = 0) -> Integers:
         """For each replication, how many rows have a number in the first layer."""
-        height, width = sheet.chunk[1:]
+        height, width = array.chunk[1:]
         counts = np.zeros(stop - start, np.int64)
         for band, _, _ in _bands(range(rows), height):
-            for column, within, among in _bands(range(start, stop), width):
-                path = _path(sheet, band, column)
-                if path not in self._filled and (chunk := self._load(path, sheet)) is not None:
+            for column, chunk_columns, out_columns in _bands(range(start, stop), width):
+                path = _path(array, band, column)
+                if path not in self._filled and (chunk := self._load(path, array)) is not None:
                     self._filled[path] = np.isfinite(chunk[0]).sum(axis=0, dtype=np.int32)
                 if path in self._filled:
-                    counts[among] += self._filled[path][within]
+                    counts[out_columns] += self._filled[path][chunk_columns]
         return counts
 
-    def write(self, sheet: ChunkedArray, row: int, replications: Integers, values: Floats) -> None:
+    def write(self, array: ChunkedArray, row: int, replications: Integers, values: Floats) -> None:
         """Set the rows from `row` on, for increasing `replications`."""
-        height, width = sheet.chunk[1:]
+        height, width = array.chunk[1:]
         for column in range(replications[0] // width, replications[-1] // width + 1):
             low, high = np.searchsorted(replications, (column * width, (column + 1) * width))
-            within = replications[low:high] - column * width
-            for band, inside, outside in _bands(range(row, row + values.shape[1]), height):
-                if len(within):
-                    chunk = self._edit(_path(sheet, band, column), sheet)
-                    chunk[:, inside, within] = values[:, outside, low:high]
+            chunk_columns = replications[low:high] - column * width
+            for band, chunk_rows, out_rows in _bands(range(row, row + values.shape[1]), height):
+                if len(chunk_columns):
+                    chunk = self._edit(_path(array, band, column), array)
+                    chunk[:, chunk_rows, chunk_columns] = values[:, out_rows, low:high]
 
     def drain(self) -> Iterator[tuple[Path, bytes]]:
         """The changed chunks, encoded. Each counts as saved once the next is asked for."""
@@ -77,15 +77,15 @@ class ChunkCache:
             yield path, self._codec(chunk.shape).encode(chunk)["c.0.0.0"]
             self._remember(path, self._changed.pop(path))
 
-    def _edit(self, path: Path, sheet: ChunkedArray) -> Floats:
+    def _edit(self, path: Path, array: ChunkedArray) -> Floats:
         self._filled.pop(path, None)
         if path not in self._changed:
-            chunk = self._load(path, sheet)
-            self._changed[path] = np.full(sheet.chunk, np.nan) if chunk is None else chunk
+            chunk = self._load(path, array)
+            self._changed[path] = np.full(array.chunk, np.nan) if chunk is None else chunk
             self._clean.pop(path, None)
         return self._changed[path]
 
-    def _load(self, path: Path, sheet: ChunkedArray) -> Floats | None:
+    def _load(self, path: Path, array: ChunkedArray) -> Floats | None:
         if path in self._changed:
             return self._changed[path]
         if (chunk := self._clean.pop(path, None)) is None:
@@ -96,19 +96,19 @@ class ChunkCache:
             if not intact(data):
                 self.damaged.add(path)
                 return None
-            chunk = self._codec(sheet.chunk).decode({"c.0.0.0": data})
+            chunk = self._codec(array.chunk).decode({"c.0.0.0": data})
         self._remember(path, chunk)
         return chunk
 
     def _remember(self, path: Path, chunk: Floats) -> None:
         self._clean[path] = chunk
-        if len(self._clean) > _CACHED:
+        if len(self._clean) > _MAX_CACHED_CHUNKS:
             del self._clean[next(iter(self._clean))]
 
 
 @functools.lru_cache(maxsize=4096)
-def _path(sheet: ChunkedArray, band: int, column: int) -> Path:
-    return sheet.path / f"c.0.{band}.{column}"
+def _path(array: ChunkedArray, band: int, column: int) -> Path:
+    return array.path / f"c.0.{band}.{column}"
 
 
 def _bands(rows: range, height: int) -> Iterator[tuple[int, slice, slice]]:
@@ -116,5 +116,5 @@ def _bands(rows: range, height: int) -> Iterator[tuple[int, slice, slice]]:
     It serves for replications too."""
     for band in range(rows.start // height, (rows.stop - 1) // height + 1) if rows else ():
         low, high = max(rows.start, band * height), min(rows.stop, (band + 1) * height)
-        inside = slice(low - band * height, high - band * height)
-        yield band, inside, slice(low - rows.start, high - rows.start)
+        chunk_rows = slice(low - band * height, high - band * height)
+        yield band, chunk_rows, slice(low - rows.start, high - rows.start)

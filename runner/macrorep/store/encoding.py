@@ -32,12 +32,12 @@ def attributes_of(folder: Path) -> dict[str, Any]:
     return dict(json.loads((folder / METADATA).read_bytes())["attributes"])
 
 
-def sealed(content: dict[str, Any]) -> bytes:
+def checksummed_group(content: dict[str, Any]) -> bytes:
     """A group whose attributes carry a checksum, which Zarr gives only to chunks."""
     return group(content | {"checksum": digest(content)})
 
 
-def unsealed(folder: Path) -> dict[str, Any] | None:
+def read_checksummed(folder: Path) -> dict[str, Any] | None:
     """None if the group is missing or damaged."""
     try:
         content = attributes_of(folder)

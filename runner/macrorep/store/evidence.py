@@ -59,34 +59,34 @@ class Evidence:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Evidence":
         parts: dict[str, Any] = {
-            "verdicts": {key: Repeatability(**one) for key, one in data["verdicts"].items()},
+            "verdicts": {key: Repeatability(**item) for key, item in data["verdicts"].items()},
             "sameness": {
-                key: seen and {name: ConstantOutput(**one) for name, one in seen.items()}
+                key: seen and {name: ConstantOutput(**item) for name, item in seen.items()}
                 for key, seen in data["sameness"].items()
             },
-            "accepted": [AcceptedChange(**one) for one in data["accepted"]],
+            "accepted": [AcceptedChange(**change) for change in data["accepted"]],
         }
         return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
-        return {one.name: _plain(getattr(self, one.name)) for one in dataclasses.fields(self)}
+        return {item.name: _plain(getattr(self, item.name)) for item in dataclasses.fields(self)}
 
     def warn(self, text: str, scenarios: list[str]) -> None:
         self.warnings[text] = list(dict.fromkeys([*self.warnings.get(text, ()), *scenarios]))
 
     def accepted_from(self, scenario: str) -> int:
         """From this replication on, all were computed after the last accepted change."""
-        return max((one.scenarios.get(scenario, [0])[-1] for one in self.accepted), default=0)
+        return max((change.scenarios.get(scenario, [0])[-1] for change in self.accepted), default=0)
 
     def covers(self, row: int, replication: int) -> bool:
         """Whether an outcome was stored since evidence has been kept."""
         rows, replications = self.unrecorded
         return row >= rows or replication >= replications
 
-    def carry(self, old: str, new: str) -> None:
+    def copy_scenario(self, old: str, new: str) -> None:
         """Let what is known of a scenario hold under another name too."""
         tables: list[Any] = [self.read, *self.sameness.values()]
-        for table in filter(None, tables + [one.scenarios for one in self.accepted]):
+        for table in filter(None, tables + [change.scenarios for change in self.accepted]):
             if old in table:
                 table[new] = table[old]
         for text, scenarios in self.warnings.items():
@@ -98,11 +98,13 @@ def constant_models(study: Study, evidence: Evidence) -> Iterator[UserFunction]:
     """Those whose replications have been the same too often for chance."""
     names = {scenario.name for scenario in study.scenarios}
     models = (model_function(item, name) for item in study.scenarios for name in item.systems)
-    for author in dict.fromkeys(models):
-        sameness = evidence.sameness.get(key_of(study, [author])) or {}
-        seen = (one for name, one in sameness.items() if name in names)
-        if any(one.replications >= (_MIN_RICH if one.rich else _MIN_PLAIN) for one in seen):
-            yield author
+    for function in dict.fromkeys(models):
+        sameness = evidence.sameness.get(key_of(study, [function])) or {}
+        seen = (output for name, output in sameness.items() if name in names)
+        if any(
+            output.replications >= (_MIN_RICH if output.rich else _MIN_PLAIN) for output in seen
+        ):
+            yield function
 
 
 def _plain(value: Any) -> Any:

@@ -20,20 +20,20 @@ from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.fourier import SamplingGrid
 
 
-def output_files(kept: KeptOutput, name: str, output: Output) -> Files:
+def output_files(spec: KeptOutput, name: str, output: Output) -> Files:
     if not isinstance(output, Trajectory):
-        return _seal(kept, encoding.array("value", output, ("observation",)), output=name)
+        return _with_checksums(spec, encoding.array("value", output, ("observation",)), output=name)
     files = encoding.array("time", output.times, ("event",))
     files |= encoding.array("value", output.values, ("event",), {"coordinates": "time"})
-    return _seal(kept, files, output=name, end=output.end)
+    return _with_checksums(spec, files, output=name, end=output.end)
 
 
 def magnitude_files(
-    kept: KeptOutput, magnitudes: Floats, grid: SamplingGrid, detrend: str
+    spec: KeptOutput, magnitudes: Floats, grid: SamplingGrid, detrend: str
 ) -> Files:
     files = encoding.array("magnitude", magnitudes.astype(np.float32), ("batch", "bin"))
     files |= encoding.array("bin", np.arange(1, magnitudes.shape[1] + 1, dtype=np.int32), ("bin",))
-    return _seal(kept, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())
+    return _with_checksums(spec, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())
 
 
 def save(store: Path, path: str, files: Files, scratch: Path) -> None:
@@ -60,26 +60,26 @@ def save(store: Path, path: str, files: Files, scratch: Path) -> None:
     sync_folder(target.parent)
 
 
-def stored(store: Path, kept: KeptOutput, start: int, stop: int) -> Iterator[int]:
+def stored(store: Path, spec: KeptOutput, start: int, stop: int) -> Iterator[int]:
     """The replications in a range that are whole, and as `kept` asks."""
-    for found in (store / kept.group).glob("*" if kept.run is None else f"*-{kept.run}"):
+    for found in (store / spec.group).glob("*" if spec.run is None else f"*-{spec.run}"):
         number = found.name.partition("-")[0]
         in_range = number.isdecimal() and start <= int(number) < stop
-        if in_range and _is_stored(store, kept, int(number)):
+        if in_range and _is_stored(store, spec, int(number)):
             yield int(number)
 
 
-def _is_stored(store: Path, kept: KeptOutput, replication: int) -> bool:
-    found = _verified(store / kept.path(replication))
+def _is_stored(store: Path, spec: KeptOutput, replication: int) -> bool:
+    found = _verified(store / spec.path(replication))
     return bool(
-        found and kept.is_met_by(found["fingerprint"], found.get("samples"), found.get("bins"))
+        found and spec.matches(found["fingerprint"], found.get("samples"), found.get("bins"))
     )
 
 
-def load_output(store: Path, kept: KeptOutput, replication: int) -> tuple[str, Output] | None:
-    if not _is_stored(store, kept, replication):
+def load_output(store: Path, spec: KeptOutput, replication: int) -> tuple[str, Output] | None:
+    if not _is_stored(store, spec, replication):
         return None
-    folder = store / kept.path(replication)
+    folder = store / spec.path(replication)
 
     def read(name: str) -> Floats:
         return np.asarray(zarr.open_array(folder / name, mode="r")[...])
@@ -90,11 +90,11 @@ def load_output(store: Path, kept: KeptOutput, replication: int) -> tuple[str, O
     return attributes["output"], Trajectory(read("time"), read("value"), attributes["end"])
 
 
-def _seal(kept: KeptOutput, files: Files, **attributes: Any) -> Files:
+def _with_checksums(spec: KeptOutput, files: Files, **attributes: Any) -> Files:
     """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
     # Not CRC-32C, which is the same for all chunks since each ends in its own.
     checksums = {name: zlib.crc32(data) for name, data in files.items()}
-    attributes |= {"fingerprint": kept.fingerprint, "files": checksums}
+    attributes |= {"fingerprint": spec.fingerprint, "files": checksums}
     return files | {METADATA: encoding.group(attributes)}
 
 

@@ -21,47 +21,47 @@ Encoded = Files | bytes
 """A group's files, or a parcel for a pack."""
 
 
-def encode_output(kept: KeptOutput, replication: int, name: str, output: Output) -> Encoded:
-    if not kept.packed:
-        return groups.output_files(kept, name, output)
+def encode_output(spec: KeptOutput, replication: int, name: str, output: Output) -> Encoded:
+    if not spec.packed:
+        return groups.output_files(spec, name, output)
     if isinstance(output, Trajectory):
         arrays = {"time": output.times, "value": output.values}
         entry = PackEntry({"output": name, "end": output.end}, arrays)
-        return packing.parcel(kept, replication, "trajectories", entry)
+        return packing.encode_entry(spec, replication, "trajectories", entry)
     entry = PackEntry({"output": name}, {"value": output})
-    return packing.parcel(kept, replication, "series", entry)
+    return packing.encode_entry(spec, replication, "series", entry)
 
 
 def encode_magnitudes(
-    kept: KeptOutput, replication: int, magnitudes: Floats, grid: SamplingGrid, detrend: str
+    spec: KeptOutput, replication: int, magnitudes: Floats, grid: SamplingGrid, detrend: str
 ) -> Encoded:
-    if not kept.packed:
-        return groups.magnitude_files(kept, magnitudes, grid, detrend)
+    if not spec.packed:
+        return groups.magnitude_files(spec, magnitudes, grid, detrend)
     entry = PackEntry(grid._asdict(), {"magnitude": magnitudes.astype(np.float32)[None]})
-    return packing.parcel(kept, replication, "magnitudes", entry)
+    return packing.encode_entry(spec, replication, "magnitudes", entry)
 
 
-def encode_nothing(kept: KeptOutput, replication: int) -> Encoded:
+def encode_nothing(spec: KeptOutput, replication: int) -> Encoded:
     """For a run that gave no trajectory or series. It is packed in both layouts."""
-    return packing.parcel(kept, replication, "empty", PackEntry({}, {}))
+    return packing.encode_entry(spec, replication, "empty", PackEntry({}, {}))
 
 
-def save(store: Path, kept: KeptOutput, replication: int, encoded: Encoded, scratch: Path) -> None:
+def save(store: Path, spec: KeptOutput, replication: int, encoded: Encoded, scratch: Path) -> None:
     if isinstance(encoded, bytes):
-        packing.leave(encoded, scratch)
+        packing.put_in_inbox(encoded, scratch)
     else:
-        groups.save(store, kept.path(replication), encoded, scratch)
+        groups.save(store, spec.path(replication), encoded, scratch)
 
 
-def lacking(store: Store, kept: KeptOutput, start: int, stop: int) -> NDArray[np.bool_]:
+def lacking(store: Store, spec: KeptOutput, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
-    lacks, stop = np.arange(start, stop) < kept.replications, min(stop, kept.replications)
-    for one in _under_each_name(store, kept) if start < stop else ():
-        for number in groups.stored(store.folder.store, one, start, stop):
-            lacks[number - start] = False
-        for number in store.packs.stored(one, start, stop):
-            lacks[number - start] = False
-    return lacks
+    missing, stop = np.arange(start, stop) < spec.replications, min(stop, spec.replications)
+    for alias in _aliases(store, spec) if start < stop else ():
+        for number in groups.stored(store.folder.store, alias, start, stop):
+            missing[number - start] = False
+        for number in store.packs.stored(alias, start, stop):
+            missing[number - start] = False
+    return missing
 
 
 def find_output(
@@ -75,25 +75,25 @@ def find_output(
     """A kept output and its name, by default the main one. None if it is absent or damaged."""
     if system not in scenario.systems:
         raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
-    for kept in kept_of(store.study, scenario):
-        if (kept.system, kept.run or 0, kept.analysis) != (system, run, None):
+    for spec in kept_of(store.study, scenario):
+        if (spec.system, spec.run or 0, spec.analysis) != (system, run, None):
             continue
         # The main output is kept under no name, and shows its own once loaded.
-        for one in _under_each_name(store, kept) if kept.output in (None, output) else ():
-            if (found := _load_output(store, one, replication)) and output in (None, found[0]):
+        for alias in _aliases(store, spec) if spec.output in (None, output) else ():
+            if (found := _load_output(store, alias, replication)) and output in (None, found[0]):
                 return found
     return None
 
 
-def _under_each_name(store: Store, kept: KeptOutput) -> list[KeptOutput]:
+def _aliases(store: Store, spec: KeptOutput) -> list[KeptOutput]:
     """A new grid axis renames a scenario, and what it had kept stays where it is."""
-    return [kept, *map(kept.formerly, store.former_names.get((kept.scenario, kept.system), ()))]
+    return [spec, *map(spec.renamed, store.former_names.get((spec.scenario, spec.system), ()))]
 
 
-def _load_output(store: Store, kept: KeptOutput, replication: int) -> tuple[str, Output] | None:
-    match store.packs.find(kept, replication):
+def _load_output(store: Store, spec: KeptOutput, replication: int) -> tuple[str, Output] | None:
+    match store.packs.find(spec, replication):
         case "trajectories", PackEntry(labels, arrays):
             return labels["output"], Trajectory(arrays["time"], arrays["value"], labels["end"])
         case "series", PackEntry(labels, arrays):
             return labels["output"], arrays["value"]
-    return groups.load_output(store.folder.store, kept, replication)
+    return groups.load_output(store.folder.store, spec, replication)

@@ -23,7 +23,7 @@ from macrorep.store.folder import Folder
 from macrorep.support.errors import RunError
 from macrorep_core.errors import CodedWarning, InputError
 
-_BEAT = 1.0
+_HEARTBEAT_SECONDS = 1.0
 STALE = 30.0
 """Seconds without a heartbeat after which another host's run counts as dead."""
 
@@ -31,8 +31,8 @@ STALE = 30.0
 class Lock:
     """Holds the folder, and a scratch folder that lasts as long as the run."""
 
-    def __init__(self, folder: Folder, say: Callable[[str], None]) -> None:
-        self._folder, self._say = folder, say
+    def __init__(self, folder: Folder, notify: Callable[[str], None]) -> None:
+        self._folder, self._notify = folder, notify
         self._token = uuid.uuid4().hex
         self._released = threading.Event()
         self.scratch = (folder.private / f"scratch-{self._token}").absolute()
@@ -40,13 +40,13 @@ class Lock:
     def __enter__(self) -> Self:
         while True:
             if current := _newest(self._folder):
-                self._await_death(current)
+                self._wait_until_stale(current)
             self._path = self._folder.private / f"lock.{_number(current) + 1 if current else 1}"
             with contextlib.suppress(FileExistsError):
                 with self._path.open("x") as file:
                     file.write(json.dumps(self._identity()))
                 break
-        threading.Thread(target=self._beat, daemon=True, name="macrorep lock").start()
+        threading.Thread(target=self._send_heartbeats, daemon=True, name="macrorep lock").start()
         try:
             for left in self._folder.private.glob("scratch-*"):
                 shutil.rmtree(left, ignore_errors=True)
@@ -82,15 +82,15 @@ class Lock:
             "host": socket.gethostname(),
             "machine": _machine(),
             "pid": process.pid,
-            "born": _birth(process),
+            "born": _start_time(process),
         }
 
-    def _beat(self) -> None:
-        while not self._released.wait(_BEAT):
+    def _send_heartbeats(self) -> None:
+        while not self._released.wait(_HEARTBEAT_SECONDS):
             with contextlib.suppress(OSError):
                 os.utime(self._path)
 
-    def _await_death(self, path: Path) -> None:
+    def _wait_until_stale(self, path: Path) -> None:
         """Return once the lock's run is known to be dead. Raise if it lives."""
         owner = _read(path)
         alive = _alive_here(owner)
@@ -102,10 +102,10 @@ class Lock:
             age = probe.stat().st_mtime - (first or 0)
             probe.rmdir()
             # A lock stays empty only if its run died, or the disk was full, as it was made.
-            deadline = time.monotonic() + (STALE if owner else 3 * _BEAT) - max(age, 0)
+            deadline = time.monotonic() + (STALE if owner else 3 * _HEARTBEAT_SECONDS) - max(age, 0)
             if owner and deadline > time.monotonic():
                 text = f"waiting up to {STALE:.0f} s to see if the run on {owner['host']} lives"
-                self._say(CodedWarning("waiting_for_lock", text, seconds=STALE))
+                self._notify(CodedWarning("waiting_for_lock", text, seconds=STALE))
             while _heartbeat(path) == first and time.monotonic() < deadline:
                 time.sleep(0.1)
             alive = _heartbeat(path) not in (first, None)
@@ -157,7 +157,7 @@ def _machine() -> str:
     return ""
 
 
-def _birth(process: psutil.Process) -> float:
+def _start_time(process: psutil.Process) -> float:
     """When it started. On Linux that is counted from boot, which setting the clock moves."""
     return float(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0))
 
@@ -169,7 +169,7 @@ def _alive_here(owner: dict[str, Any]) -> bool | None:
     try:
         process = psutil.Process(owner["pid"])
         is_zombie = process.status() == psutil.STATUS_ZOMBIE
-        return not is_zombie and abs(_birth(process) - float(owner["born"])) < 2
+        return not is_zombie and abs(_start_time(process) - float(owner["born"])) < 2
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:

@@ -23,33 +23,33 @@ from macrorep.support.files import holds, move, sync_folder, write_durably
 
 ROOT = "packed"
 _INBOX = "to-pack"
-_MAX_HELD_BYTES = 48 * 2**20
+_MAX_BUFFERED_BYTES = 48 * 2**20
 
-_Place = tuple[str, str, str, int]
+_EntryKey = tuple[str, str, str, int]
 """The pack's name, and the scenario, system and run."""
-_Pending = dict[str, dict[tuple[_Place, int], PackEntry]]
+_Pending = dict[str, dict[tuple[_EntryKey, int], PackEntry]]
 """Entries that are still to be appended, by pack and then by place and replication."""
 
 
-def parcel(kept: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
+def encode_entry(spec: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
     """What a worker leaves for the driver."""
     labels = entry.labels | {
-        "scenario": kept.scenario,
-        "system": kept.system,
-        "run": kept.run or 0,
+        "scenario": spec.scenario,
+        "system": spec.system,
+        "run": spec.run or 0,
         "replication": replication,
-        "fingerprint": kept.fingerprint,
+        "fingerprint": spec.fingerprint,
     }
-    name = f"{kind}/{kept.name}"
+    name = f"{kind}/{spec.name}"
     if kind == "magnitudes":
         name += "-{}bins".format(entry.arrays["magnitude"].shape[-1])
-    header = json.dumps([name, kind, kept.label, kept.replications, labels])
+    header = json.dumps([name, kind, spec.label, spec.replications, labels])
     data = io.BytesIO()
     np.savez(data, header=np.array(header), allow_pickle=False, **entry.arrays)
     return data.getvalue()
 
 
-def leave(data: bytes, scratch: Path) -> None:
+def put_in_inbox(data: bytes, scratch: Path) -> None:
     (scratch / _INBOX).mkdir(exist_ok=True)
     draft = scratch / uuid.uuid4().hex
     draft.write_bytes(data)
@@ -62,66 +62,66 @@ class Packs:
     def __init__(self, store: Path) -> None:
         self._root = store / ROOT
         self._unreadable: list[Path] = []
-        self._places: dict[_Place, dict[int, tuple[Pack, int]]] = {}
+        self._index_by_key: dict[_EntryKey, dict[int, tuple[Pack, int]]] = {}
 
-    def stored(self, kept: KeptOutput, start: int, stop: int) -> Iterator[int]:
+    def stored(self, spec: KeptOutput, start: int, stop: int) -> Iterator[int]:
         """The replications in a range that are whole, and as `kept` asks."""
-        entries = self._entries(_place_of(kept))
+        entries = self._entries(_key_of(spec))
         within = [number for number in entries if start <= number < stop]
         # In the order of the packs, so that each chunk is read once.
         for number in sorted(within, key=lambda number: entries[number][1]):
-            if self.find(kept, number):
+            if self.find(spec, number):
                 yield number
 
-    def find(self, kept: KeptOutput, replication: int) -> tuple[str, PackEntry] | None:
+    def find(self, spec: KeptOutput, replication: int) -> tuple[str, PackEntry] | None:
         """The entry with its kind. An outdated one is dropped, since another will replace it."""
-        if replication not in (entries := self._entries(_place_of(kept))):
+        if replication not in (entries := self._entries(_key_of(spec))):
             return None
-        pack, at = entries[replication]
-        labels = pack.labels[at]
-        current = kept.is_met_by(labels["fingerprint"], labels.get("samples"), *pack.row_shape[1:])
-        if at in pack.dropped or not current:
-            pack.dropped.add(at)
+        pack, index = entries[replication]
+        labels = pack.labels[index]
+        current = spec.matches(labels["fingerprint"], labels.get("samples"), *pack.row_shape[1:])
+        if index in pack.dropped or not current:
+            pack.dropped.add(index)
             return None
-        entry = pack.read(at)
+        entry = pack.read(index)
         return entry and (pack.kind, entry)
 
-    def mend(self, scratch: Path) -> int:
+    def repair(self, scratch: Path) -> int:
         """Remove the damage met so far, which other readers would trip over, and count it."""
         damaged = sum(pack.damaged for pack in self._packs.values()) + len(self._unreadable)
         while self._unreadable:
             _discard(self._unreadable.pop(), scratch)
         self._drop(scratch)
         for pack in self._packs.values():
-            self._describe_parents(pack.path, scratch)
-            pack.describe(scratch)
+            self._write_parent_groups(pack.path, scratch)
+            pack.write_metadata(scratch)
         return damaged
 
-    def take_in(self, scratch: Path, scenarios: int) -> None:
+    def ingest(self, scratch: Path, scenarios: int) -> None:
         """Move into the packs what workers have left."""
         inbox = scratch / _INBOX
-        waiting: _Pending = {}
-        held = 0
+        pending: _Pending = {}
+        nbytes = 0
         if names := os.listdir(inbox) if inbox.is_dir() else []:
             self._drop(scratch)
         for name in names:
-            with np.load(inbox / name) as parcel:
-                arrays = dict(parcel)
+            with np.load(inbox / name) as archive:
+                arrays = dict(archive)
             (inbox / name).unlink()
             path, kind, label, replications, labels = json.loads(arrays.pop("header").item())
-            entry, place = PackEntry(labels, arrays), _place(label, labels)
+            entry, place = PackEntry(labels, arrays), _key(label, labels)
             # A worker that was taken for lost may leave what another has left already.
             if labels["replication"] in self._entries(place):
                 continue
             if path not in self._packs:
                 expected = replications * scenarios
                 self._packs[path] = Pack.empty(self._root / path, kind, label, entry, expected)
-            waiting.setdefault(path, {})[place, labels["replication"]] = entry
-            held += sum(array.nbytes for array in arrays.values())
-            if held > _MAX_HELD_BYTES:
-                self._append(waiting, scratch)
-                waiting, held = {}, 0
-        self._append(waiting, scratch)
+            pending.setdefault(path, {})[place, labels["replication"]] = entry
+            nbytes += sum(array.nbytes for array in arrays.values())
+            if nbytes > _MAX_BUFFERED_BYTES:
+                self._append(pending, scratch)
+                pending, nbytes = {}, 0
+        self._append(pending, scratch)
 
     @functools.cached_property
     def _packs(self) -> dict[str, Pack]:
@@ -130,61 +130,61 @@ class Packs:
         for path in sorted(filter(Path.is_dir, self._root.glob("*/*"))):
             if pack := Pack.open(path):
                 packs[f"{path.parent.name}/{path.name}"] = pack
-                self._enter(pack, pack.labels)
+                self._index(pack, pack.labels)
             else:
                 self._unreadable.append(path)
         return packs
 
-    def _entries(self, place: _Place) -> dict[int, tuple[Pack, int]]:
+    def _entries(self, place: _EntryKey) -> dict[int, tuple[Pack, int]]:
         """By replication. Opening the packs fills the index."""
-        return self._places.get(place, {}) if self._packs else {}
+        return self._index_by_key.get(place, {}) if self._packs else {}
 
-    def _enter(self, pack: Pack, entries: Iterable[int]) -> None:
-        for at in entries:
-            labels = pack.labels[at]
-            entered = self._places.setdefault(_place(pack.name, labels), {})
-            entered[labels["replication"]] = pack, at
+    def _index(self, pack: Pack, entries: Iterable[int]) -> None:
+        for index in entries:
+            labels = pack.labels[index]
+            entered = self._index_by_key.setdefault(_key(pack.name, labels), {})
+            entered[labels["replication"]] = pack, index
 
-    def _append(self, waiting: _Pending, scratch: Path) -> None:
-        for path, entries in waiting.items():
+    def _append(self, pending: _Pending, scratch: Path) -> None:
+        for path, entries in pending.items():
             pack = self._packs[path]
             before = len(pack.labels)
-            self._describe_parents(pack.path, scratch)
+            self._write_parent_groups(pack.path, scratch)
             pack.append([entries[key] for key in sorted(entries)], scratch)
-            self._enter(pack, range(before, len(pack.labels)))
+            self._index(pack, range(before, len(pack.labels)))
 
     def _drop(self, scratch: Path) -> None:
         """Write each pack that has dropped entries anew, without them."""
-        spoilt = [path for path, pack in self._packs.items() if pack.dropped]
-        for path in spoilt:
+        stale = [path for path, pack in self._packs.items() if pack.dropped]
+        for path in stale:
             old = self._packs[path]
-            new, entries, held = old.emptied(scratch / uuid.uuid4().hex), [], 0
-            for at in old.labels.keys() - old.dropped:
-                if entry := old.read(at):
+            new, entries, nbytes = old.empty_copy(scratch / uuid.uuid4().hex), [], 0
+            for index in old.labels.keys() - old.dropped:
+                if entry := old.read(index):
                     entries.append(entry)
-                    held += sum(array.nbytes for array in entry.arrays.values())
-                if held > _MAX_HELD_BYTES:
+                    nbytes += sum(array.nbytes for array in entry.arrays.values())
+                if nbytes > _MAX_BUFFERED_BYTES:
                     new.append(entries, scratch)
-                    entries, held = [], 0
+                    entries, nbytes = [], 0
             if entries:
                 new.append(entries, scratch)
             _discard(old.path, scratch, new.path if new.labels else None)
-        if spoilt:
-            self._places.clear()
+        if stale:
+            self._index_by_key.clear()
             del self._packs
 
-    def _describe_parents(self, pack: Path, scratch: Path) -> None:
+    def _write_parent_groups(self, pack: Path, scratch: Path) -> None:
         for path in (self._root / METADATA, pack.with_name(METADATA)):
             if not holds(path, encoding.group()):
                 write_durably(path, encoding.group(), scratch)
 
 
-def _place(name: str, labels: Labels) -> _Place:
+def _key(name: str, labels: Labels) -> _EntryKey:
     return name, labels["scenario"], labels["system"], labels["run"]
 
 
-def _place_of(kept: KeptOutput) -> _Place:
-    return kept.label, kept.scenario, kept.system, kept.run or 0
+def _key_of(spec: KeptOutput) -> _EntryKey:
+    return spec.label, spec.scenario, spec.system, spec.run or 0
 
 
 def _discard(pack: Path, scratch: Path, successor: Path | None = None) -> None:

@@ -14,17 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.store import encoding
-from macrorep.store.columns import GrowingArray
 from macrorep.store.encoding import METADATA
+from macrorep.store.growing_arrays import GrowingArray
 from macrorep.support.files import holds, write_durably
 
 Arrays = dict[str, NDArray[Any]]
 Labels = dict[str, Any]
 
-_ENTRIES_A_CHUNK = 2**13
+_ENTRIES_PER_CHUNK = 2**13
 _CHUNK_VALUES = 2**20, 2**22
 """The least and the most. The last chunk is written again at each save."""
-_CHUNKS_AIMED_AT = 200
+_TARGET_CHUNKS = 200
 
 _LABELS = {
     "scenario": str, "system": str, "run": np.int64, "replication": np.int64, "fingerprint": str,
@@ -60,14 +60,14 @@ class PackEntry(NamedTuple):
 
 
 class Pack:
-    def __init__(self, path: Path, facts: dict[str, Any]) -> None:
-        self.path, self._facts = path, facts
-        self.kind: str = facts["kind"]
-        self.name: str = facts["name"]
-        self.row_shape: list[int] = facts["chunk"][1:]
+    def __init__(self, path: Path, header: dict[str, Any]) -> None:
+        self.path, self._header = path, header
+        self.kind: str = header["kind"]
+        self.name: str = header["name"]
+        self.row_shape: list[int] = header["chunk"][1:]
         kind = _KINDS[self.kind]
         self._arrays = {
-            name: GrowingArray(path / name, dtype, tuple(facts["chunk"]), kind.dimensions)
+            name: GrowingArray(path / name, dtype, tuple(header["chunk"]), kind.dimensions)
             for name, dtype in kind.arrays.items()
         }
         # xarray cannot open a store as one tree if two groups differ in a dimension of one name.
@@ -75,37 +75,37 @@ class Pack:
         along = "replication" if kind.arrays else "number"
         self._columns = {
             name: GrowingArray(
-                path / name.replace("replication", along), dtype, (_ENTRIES_A_CHUNK,), (along,)
+                path / name.replace("replication", along), dtype, (_ENTRIES_PER_CHUNK,), (along,)
             )
             for name, dtype in (_LABELS | kind.labels).items()
         }
         self.labels: dict[int, Labels] = dict(self._read_labels())
         """By entry, of those that can be read."""
-        self.dropped = set(range(facts["entries"])) - self.labels.keys()
+        self.dropped = set(range(header["entries"])) - self.labels.keys()
         """Entries that are damaged, or outdated, and go when the pack is written anew."""
         self.damaged = len(self.dropped)
 
     @classmethod
     def open(cls, path: Path) -> Self | None:
-        facts = encoding.unsealed(path)
-        return None if facts is None else cls(path, facts)
+        header = encoding.read_checksummed(path)
+        return None if header is None else cls(path, header)
 
     @classmethod
     def empty(cls, path: Path, kind: str, name: str, like: PackEntry, expected: int) -> Self:
         """With chunks that suit `expected` entries."""
         shape = next((array.shape for array in like.arrays.values()), (1,))
-        least, most = _CHUNK_VALUES
-        values = min(max(math.prod(shape) * expected // _CHUNKS_AIMED_AT, least), most)
+        smallest, largest = _CHUNK_VALUES
+        values = min(max(math.prod(shape) * expected // _TARGET_CHUNKS, smallest), largest)
         chunk = [max(values // math.prod(shape[1:]), 1), *shape[1:]]
         return cls(path, {"kind": kind, "name": name, "chunk": chunk, "entries": 0, "rows": 0})
 
-    def emptied(self, path: Path) -> Self:
-        return type(self)(path, self._facts | {"entries": 0, "rows": 0})
+    def empty_copy(self, path: Path) -> Self:
+        return type(self)(path, self._header | {"entries": 0, "rows": 0})
 
-    def read(self, at: int) -> PackEntry | None:
+    def read(self, index: int) -> PackEntry | None:
         """None if the entry is damaged, which is remembered."""
-        labels = self.labels[at]
-        first = labels.get("first", at)
+        labels = self.labels[index]
+        first = labels.get("first", index)
         found = {
             name: array
             for name, column in self._arrays.items()
@@ -113,12 +113,12 @@ class Pack:
         }
         if len(found) == len(self._arrays) and _checksum(found) == labels.get("checksum", 0):
             return PackEntry(labels, found)
-        self.damaged += at not in self.dropped
-        self.dropped.add(at)
+        self.damaged += index not in self.dropped
+        self.dropped.add(index)
         return None
 
     def append(self, entries: list[PackEntry], scratch: Path) -> None:
-        count, rows = self._facts["entries"], self._facts["rows"]
+        count, rows = self._header["entries"], self._header["rows"]
         added, end = [], rows
         for labels, arrays in entries:
             length = next(map(len, arrays.values()), 0)
@@ -130,33 +130,33 @@ class Pack:
             for path, data in column.appended(rows, values):
                 write_durably(path, data, scratch)
         for name, column in self._columns.items():
-            for path, data in column.appended(count, np.array([one[name] for one in added])):
+            for path, data in column.appended(count, np.array([row[name] for row in added])):
                 write_durably(path, data, scratch)
-        self._facts = self._facts | {"entries": count + len(added), "rows": end}
+        self._header = self._header | {"entries": count + len(added), "rows": end}
         self.labels |= dict(enumerate(added, count))
-        self.describe(scratch)
+        self.write_metadata(scratch)
 
-    def describe(self, scratch: Path) -> None:
+    def write_metadata(self, scratch: Path) -> None:
         """Write the metadata that is missing or out of date."""
-        rows = self._facts["rows"]
+        rows = self._header["rows"]
         files = {column.path: column.metadata(rows, {}) for column in self._arrays.values()}
         for name, column in self._columns.items():
             attributes = {"coordinates": "scenario system run"} if name == "fingerprint" else {}
             if name == "count":
                 attributes["sample_dimension"] = _KINDS[self.kind].dimensions[0]
-            files[column.path] = column.metadata(self._facts["entries"], attributes)
-        for folder, data in (files | {self.path: encoding.sealed(self._facts)}).items():
+            files[column.path] = column.metadata(self._header["entries"], attributes)
+        for folder, data in (files | {self.path: encoding.checksummed_group(self._header)}).items():
             if not holds(path := folder / METADATA, data):
                 write_durably(path, data, scratch)
 
     def _read_labels(self) -> Iterator[tuple[int, Labels]]:
-        for start in range(0, self._facts["entries"], _ENTRIES_A_CHUNK):
-            stop = min(start + _ENTRIES_A_CHUNK, self._facts["entries"])
+        for start in range(0, self._header["entries"], _ENTRIES_PER_CHUNK):
+            stop = min(start + _ENTRIES_PER_CHUNK, self._header["entries"])
             found = [column.read(start, stop) for column in self._columns.values()]
             whole = [values.tolist() for values in found if values is not None]
             if len(whole) == len(found):
-                for at, row in enumerate(zip(*whole, strict=True), start):
-                    yield at, dict(zip(self._columns, row, strict=True))
+                for index, row in enumerate(zip(*whole, strict=True), start):
+                    yield index, dict(zip(self._columns, row, strict=True))
 
 
 def _checksum(arrays: Arrays) -> int:

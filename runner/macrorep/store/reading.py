@@ -20,7 +20,7 @@ from macrorep_core.errors import InputError
 
 FORMAT_VERSION = 2
 """Format 2 only adds to format 1, so a store is upgraded by raising its number."""
-_WINDOW = 4
+_CHUNKS_PER_WINDOW = 4
 
 
 class State(enum.IntEnum):
@@ -45,8 +45,8 @@ class Store:
     def open(cls, folder: Folder) -> "Store":
         check_format(folder)
         # The writer saves the catalogue first, so read in this order it covers the study.
-        record = _read_sealed(folder.store / "study")
-        catalogue = Catalogue.from_json(_read_sealed(folder.store / "catalogue"))
+        record = _read_group(folder.store / "study")
+        catalogue = Catalogue.from_json(_read_group(folder.store / "catalogue"))
         return cls(folder, Study.from_json(record["resolved"]), record["provenance"], catalogue)
 
     def cell(self, scenario: Scenario, analysis: Analysis) -> Cell:
@@ -64,7 +64,7 @@ class Store:
             for system in (cell.systems if cell.formerly else ())
         }
 
-    def curve_sheet(self, row: int) -> ChunkedArray:
+    def curve_array(self, row: int) -> ChunkedArray:
         points, replications = self.catalogue.curves[str(row)].chunk
         return ChunkedArray(self.folder.store / f"curves/{row}/points", (2, points, replications))
 
@@ -73,7 +73,7 @@ class Store:
         fields = self.chunks.read(self.outcomes, range(row, row + 1), stop, start=start)[:, 0]
         if (is_curve := fields[STATUS] == Status.CURVE).any():
             curve = self.catalogue.curves.get(str(row))
-            stored = curve and self.chunks.filled(self.curve_sheet(row), curve.points, stop, start)
+            stored = curve and self.chunks.filled(self.curve_array(row), curve.points, stop, start)
             fields[:, is_curve & (stored != fields[VALUE])] = np.nan
         return fields
 
@@ -90,14 +90,14 @@ class Store:
         if str(row) not in self.catalogue.curves:  # It appeared after the catalogue was read.
             return np.empty((2, 0, stop - start))
         points = range(self.catalogue.curves[str(row)].points) if points is None else points
-        return self.chunks.read(self.curve_sheet(row), points, stop, layers, start)
+        return self.chunks.read(self.curve_array(row), points, stop, layers, start)
 
     def states(self, scenario: Scenario, stop: int, start: int = 0) -> NDArray[np.uint8]:
         """The `State` of each (analysis, replication). It is done once all its terms are."""
         states = np.full((len(scenario.analyses), stop - start), State.DONE, np.uint8)
         cells = [self.cell(scenario, analysis) for analysis in scenario.analyses]
         # A window at a time, since rows share chunks, of which only a few stay in memory.
-        window = _WINDOW * self.catalogue.chunk[1]
+        window = _CHUNKS_PER_WINDOW * self.catalogue.chunk[1]
         for low in range(start, stop, window):
             high = min(low + window, stop)
             for state, cell in zip(states[:, low - start : high - start], cells, strict=True):
@@ -135,8 +135,8 @@ def require_ours(folder: Folder) -> None:
         check_format(folder)
 
 
-def _read_sealed(group: Path) -> dict[str, Any]:
-    if (content := encoding.unsealed(group)) is None:
+def _read_group(group: Path) -> dict[str, Any]:
+    if (content := encoding.read_checksummed(group)) is None:
         raise _damaged(group)
     return content
 

@@ -39,17 +39,17 @@ def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> 
         store = Store.open(folder)
     else:
         store = Store(folder, study, [], _blank_catalogue(study))
-    comparison = _Reconciler(store, study)
-    comparison.enter_cells()
-    if comparison.conflicts:
+    reconciler = _Reconciler(store, study)
+    reconciler.register_cells()
+    if reconciler.conflicts:
         raise InputError(
-            _listed(folder, comparison.changes | comparison.conflicts)
+            _listed(folder, reconciler.changes | reconciler.conflicts)
             + "Undo the change, give the changed method or scenario a new name, "
             "use another folder with --out, or discard the old results with --fresh."
         )
     if study.replications > store.catalogue.replications:
         store.catalogue.replications, store.catalogue.changed = study.replications, True
-    settle(store, comparison.changes, accept=accept_changes)
+    settle(store, reconciler.changes, accept=accept_changes)
     return store
 
 
@@ -64,16 +64,16 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
             "--fresh. If they still hold, --accept-changes goes on and records the change."
         )
     evidence, names, spans = store.catalogue.evidence, set().union(*changes.values()), {}
-    for scenario in (one for one in store.study.scenarios if one.name in names):
+    for scenario in (scenario for scenario in store.study.scenarios if scenario.name in names):
         done = store.states(scenario, store.catalogue.replications) == State.DONE
         if len(done := done[done.any(axis=1)]):
             lacking = np.append(~done.all(axis=0), True)
             spans[scenario.name] = [int(lacking.argmax()), int(done.nonzero()[1].max()) + 1]
     # Later replications must not hide these.
-    for author in list(constant_models(store.study, evidence)):
-        evidence.sameness.pop(recipes.key_of(store.study, [author]))
+    for function in list(constant_models(store.study, evidence)):
+        evidence.sameness.pop(recipes.key_of(store.study, [function]))
         text = (
-            f"The replications of {author} from before the accepted change are identical, and "
+            f"The replications of {function} from before the accepted change are identical, and "
             "still count. Discard them with --fresh."
         )
         evidence.warn(CodedWarning("identical_before_change", text), list(spans))
@@ -84,18 +84,18 @@ def settle(store: Store, changes: Changes, *, accept: bool) -> None:
 
 def changed_files(store: Store, scenario: Scenario) -> list[str]:
     """How the inputs, and the files that were read, differ from what the stored study knew."""
-    comparison = _Reconciler(store, store.study)
-    found = [recipes.changed_file(path) for path in comparison.edited(scenario.name)]
+    reconciler = _Reconciler(store, store.study)
+    found = [recipes.changed_file(path) for path in reconciler.edited(scenario.name)]
     for analysis in scenario.analyses:
         stored = store.catalogue.recipe(store.cell(scenario, analysis)).get(INPUTS, {})
-        found += recipes.changed_inputs(stored, comparison.inputs)
+        found += recipes.changed_inputs(stored, reconciler.inputs)
     return list(dict.fromkeys(found))
 
 
 def _blank_catalogue(study: Study) -> Catalogue:
     """How many measures there are is not yet known, and a schedule seldom nears its cap."""
-    analyses = (one for scenario in study.scenarios for one in scenario.analyses)
-    rows = sum(32 if takes_all_outputs(one.method) else 1 for one in analyses)
+    analyses = (analysis for scenario in study.scenarios for analysis in scenario.analyses)
+    rows = sum(32 if takes_all_outputs(analysis.method) else 1 for analysis in analyses)
     replications = min(study.replications, 512) if study.schedule else study.replications
     return Catalogue.sized_for(rows, replications)
 
@@ -110,24 +110,24 @@ class _Reconciler:
         """Changes to the study file, which cannot be accepted."""
         self.changes: Changes = {}
 
-    def enter_cells(self) -> None:
-        self._learn_released_code()
-        self._take_over_renamed()
+    def register_cells(self) -> None:
+        self._upgrade_format_1_labels()
+        self._adopt_renamed_cells()
         self._keep_labels()
         for scenario, analysis in self._analyses():
-            authors = user_functions_of(scenario, analysis)
+            functions = user_functions_of(scenario, analysis)
             recipe = self._recipe(scenario, analysis)
             cell = self._catalogue.find(scenario, analysis)
             same = cell is not None and self._catalogue.recipe(cell) == recipe
-            if same and not (authors and self.edited(scenario.name)):
+            if same and not (functions and self.edited(scenario.name)):
                 continue
             if cell and _has_outcomes(self._store, cell):
-                old = self._settings(self._catalogue.recipe(cell), authors)
-                new = self._settings(recipe, authors)
-                _note(self.conflicts, recipes.changed_settings(old, new, authors), scenario.name)
-                if all(_same_function(old[part], new[part]) for part, _ in authors):
-                    _note(self.changes, self._changes(cell, recipe, authors), scenario.name)
-            self._catalogue.enter(scenario, analysis, recipe)
+                old = self._settings(self._catalogue.recipe(cell), functions)
+                new = self._settings(recipe, functions)
+                _note(self.conflicts, recipes.changed_settings(old, new, functions), scenario.name)
+                if all(_same_function(old[part], new[part]) for part, _ in functions):
+                    _note(self.changes, self._changes(cell, recipe, functions), scenario.name)
+            self._catalogue.register(scenario, analysis, recipe)
         for name in (scenario.name for scenario in self._store.study.scenarios):
             if edited := self.edited(name):
                 self._evidence.read[name] = self._evidence.read[name] | edited
@@ -144,27 +144,31 @@ class _Reconciler:
         return None
 
     def _analyses(self) -> Iterator[tuple[Scenario, Analysis]]:
-        return ((one, each) for one in self._store.study.scenarios for each in one.analyses)
+        return (
+            (scenario, analysis)
+            for scenario in self._store.study.scenarios
+            for analysis in scenario.analyses
+        )
 
     def _recipe(self, scenario: Scenario, analysis: Analysis) -> Recipe:
         return recipes.analysis_recipe(self._store.study, scenario, analysis, self.inputs)
 
-    def _settings(self, recipe: Recipe, authors: Iterable[UserFunction]) -> Recipe:
-        return recipes.settings(recipe, self._store.study, authors)
+    def _settings(self, recipe: Recipe, functions: Iterable[UserFunction]) -> Recipe:
+        return recipes.settings(recipe, self._store.study, functions)
 
-    def _changes(self, cell: Cell, new: Recipe, authors: tuple[UserFunction, ...]) -> list[str]:
-        if not authors:
+    def _changes(self, cell: Cell, new: Recipe, functions: tuple[UserFunction, ...]) -> list[str]:
+        if not functions:
             return []
         old, found = self._catalogue.recipe(cell), []
-        for author in authors:
-            label = old[author.part][":code"]
-            pieces = old.get(author.pieces, self._evidence.released.get(label))
-            found += recipes.changed_code(author, pieces, new[author.pieces])
+        for function in functions:
+            label = old[function.part][":code"]
+            pieces = old.get(function.pieces, self._evidence.released.get(label))
+            found += recipes.changed_code(function, pieces, new[function.pieces])
         found += recipes.changed_model(old, new)
         found += recipes.changed_inputs(old.get(INPUTS, {}), self.inputs)
         return found + [recipes.changed_file(path) for path in self.edited(cell.scenario)]
 
-    def _learn_released_code(self) -> None:
+    def _upgrade_format_1_labels(self) -> None:
         """Format 1 has a hash of the files' whole text, and the sources of its last run."""
         labels = {part.get(":code") for part in self._catalogue.parts}
         for reference, pieces in self._code.pieces.items():
@@ -191,12 +195,14 @@ class _Reconciler:
         code = dataclasses.replace(self._code, digests=self._code.digests | fresh | stored)
         self._store.study = dataclasses.replace(self._store.study, code=code)
 
-    def _take_over_renamed(self) -> None:
+    def _adopt_renamed_cells(self) -> None:
         """A new grid axis renames every scenario. One in which everything gets what it got before
         takes the stored cells, unless its streams depend on its name."""
         named = [(*pair, self._catalogue.find(*pair)) for pair in self._analyses()]
-        claimed = {id(cell) for one, _, cell in named if cell and cell.scenario == one.name}
-        homeless = []
+        claimed = {
+            id(cell) for scenario, _, cell in named if cell and cell.scenario == scenario.name
+        }
+        unmatched = []
         for scenario, analysis, cell in named:
             if cell and cell.scenario == scenario.name:
                 continue
@@ -205,40 +211,40 @@ class _Reconciler:
                 self._catalogue.rename(cell, scenario.name)
                 continue
             if cell:
-                self._catalogue.disown(cell, scenario.name)
-            homeless.append((scenario, analysis))
-        spare = [cell for cell in self._catalogue.cells if id(cell) not in claimed]
-        if spare and self._store.study.seeding.scenarios:
-            self._match(homeless, spare)
+                self._catalogue.release_name(cell, scenario.name)
+            unmatched.append((scenario, analysis))
+        unclaimed = [cell for cell in self._catalogue.cells if id(cell) not in claimed]
+        if unclaimed and self._store.study.seeding.scenarios:
+            self._match(unmatched, unclaimed)
 
-    def _match(self, homeless: list[tuple[Scenario, Analysis]], spare: list[Cell]) -> None:
+    def _match(self, unmatched: list[tuple[Scenario, Analysis]], unclaimed: list[Cell]) -> None:
         @functools.cache
-        def by_settings(authors: tuple[UserFunction, ...]) -> dict[str, list[Cell]]:
+        def by_settings(functions: tuple[UserFunction, ...]) -> dict[str, list[Cell]]:
             found: dict[str, list[Cell]] = {}
-            for cell in spare:
+            for cell in unclaimed:
                 recipe = self._catalogue.recipe(cell)
-                if all(author.part in recipe for author in authors):
-                    key = json.dumps([self._settings(recipe, authors), cell.varied])
+                if all(function.part in recipe for function in functions):
+                    key = json.dumps([self._settings(recipe, functions), cell.varied])
                     found.setdefault(key, []).append(cell)
             return found
 
-        offers: dict[str, list[list[Cell]]] = {}
-        for scenario, analysis in homeless:
-            authors = user_functions_of(scenario, analysis)
+        candidates: dict[str, list[list[Cell]]] = {}
+        for scenario, analysis in unmatched:
+            functions = user_functions_of(scenario, analysis)
             recipe = self._recipe(scenario, analysis)
-            key = json.dumps([self._settings(recipe, authors), analysis.varied])
+            key = json.dumps([self._settings(recipe, functions), analysis.varied])
             if cells := [
                 cell
-                for cell in by_settings(authors).get(key, ())
+                for cell in by_settings(functions).get(key, ())
                 if _differ_by_axes(cell.scenario, scenario.name)
-                and not self._changes(cell, recipe, authors)
+                and not self._changes(cell, recipe, functions)
             ]:
-                offers.setdefault(scenario.name, []).append(cells)
+                candidates.setdefault(scenario.name, []).append(cells)
         # A system that the axis does not reach suits every new scenario. The fullest match wins.
         taken: set[int] = set()
-        for name in sorted(offers, key=lambda name: -len(offers[name])):
-            for cells in offers[name]:
-                if cell := next((one for one in cells if id(one) not in taken), None):
+        for name in sorted(candidates, key=lambda name: -len(candidates[name])):
+            for cells in candidates[name]:
+                if cell := next((offer for offer in cells if id(offer) not in taken), None):
                     taken.add(id(cell))
                     self._catalogue.rename(cell, name)
 
@@ -249,8 +255,8 @@ def _same_function(old: dict[str, Any], new: dict[str, Any]) -> bool:
 
 def _differ_by_axes(first: str, second: str) -> bool:
     """A scenario that the user has given another name is meant to start anew."""
-    one, other = (set(name.split(",")) - {"default"} for name in (first, second))
-    return one <= other or other <= one
+    parts, other = (set(name.split(",")) - {"default"} for name in (first, second))
+    return parts <= other or other <= parts
 
 
 def _has_outcomes(store: Store, cell: Cell) -> bool:

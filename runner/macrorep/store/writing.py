@@ -14,7 +14,7 @@ import numpy as np
 from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
 from macrorep.store import encoding
 from macrorep.store.catalogue import Cell
-from macrorep.store.encoding import METADATA, Files, MemoryArray, sealed
+from macrorep.store.encoding import METADATA, Files, MemoryArray, checksummed_group
 from macrorep.store.lock import Lock
 from macrorep.store.reading import FORMAT_VERSION, Store
 from macrorep.study.spec import Analysis, Scenario
@@ -22,7 +22,7 @@ from macrorep.support.files import holds, move, sync_folder, write_durably
 from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
-_SAVE_EVERY = 2.0
+_SAVE_INTERVAL_SECONDS = 2.0
 _MAX_UNSAVED_BYTES = 48 * 2**20
 _MAX_TERMS = 10_000
 
@@ -31,7 +31,7 @@ class Writer:
     def __init__(self, store: Store, lock: Lock) -> None:
         self.store, self._lock, self.scratch = store, lock, lock.scratch
         self._saved_at = time.monotonic()
-        self._described: dict[str, Any] = {}
+        self._shapes: dict[str, Any] = {}
         root = {METADATA: encoding.group({"program": "macrorep", "format_version": FORMAT_VERSION})}
         if not store.folder.store.exists():
             # Made elsewhere and moved, so that a store never exists in part.
@@ -41,7 +41,7 @@ class Writer:
             sync_folder(store.folder.path)
         # First, so that an older release refuses the store before it holds anything new.
         self._put(root)
-        self._describe()
+        self._write_metadata()
         self.save_study()
 
     def save_study(self) -> None:
@@ -52,11 +52,11 @@ class Writer:
     def add(self, scenario: Scenario, replications: Integers, records: Records) -> None:
         catalogue, chunks = self.store.catalogue, self.store.chunks
         notes = np.array([catalogue.note(text) for text in records.notes])
-        for at, terms in records.by_analysis.items():
-            cell = self.store.cell(scenario, scenario.analyses[at])
+        for index, terms in records.by_analysis.items():
+            cell = self.store.cell(scenario, scenario.analyses[index])
             for term in terms:
                 if term not in cell.rows:
-                    self._add_term(cell, term, scenario.analyses[at])
+                    self._add_term(cell, term, scenario.analyses[index])
             for term, row in cell.rows.items():
                 record = terms.get(term) or Record(absent(terms[""].fields[STATUS]), None, {})
                 fields = record.fields.copy()
@@ -65,22 +65,22 @@ class Writer:
                     fields[NOTE, noted] = notes[fields[NOTE, noted].astype(int)]
                 if record.curves is not None:
                     catalogue.widen_curve(row, record.curves.shape[1], record.style)
-                    chunks.write(self.store.curve_sheet(row), 0, replications, record.curves)
+                    chunks.write(self.store.curve_array(row), 0, replications, record.curves)
                 chunks.write(self.store.outcomes, row, replications, fields[:, None])
             if chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
                 self.save()
 
     def save_if_due(self) -> None:
-        if time.monotonic() - self._saved_at > _SAVE_EVERY:
+        if time.monotonic() - self._saved_at > _SAVE_INTERVAL_SECONDS:
             self.save()
 
     def save(self) -> None:
         self._lock.check()
         if self.store.catalogue.changed:
-            self._describe()
+            self._write_metadata()
         for path, data in self.store.chunks.drain():
             write_durably(path, data, self._lock.scratch)
-        self.store.packs.take_in(self.scratch, len(self.store.study.scenarios))
+        self.store.packs.ingest(self.scratch, len(self.store.study.scenarios))
         self._saved_at = time.monotonic()
 
     def discard_damaged(self) -> int:
@@ -90,7 +90,7 @@ class Writer:
             if path.exists() and not encoding.intact(path.read_bytes()):
                 path.unlink()
         found, self.store.chunks.damaged = len(damaged), set()
-        return found + self.store.packs.mend(self.scratch)
+        return found + self.store.packs.repair(self.scratch)
 
     def _add_term(self, cell: Cell, term: str, analysis: Analysis) -> None:
         if len(cell.rows) > _MAX_TERMS:
@@ -104,29 +104,29 @@ class Writer:
             self.store.chunks.write(self.store.outcomes, row, stored, fields[:, None])
 
     def _catalogue(self) -> Files:
-        return {f"catalogue/{METADATA}": sealed(self.store.catalogue.to_json())}
+        return {f"catalogue/{METADATA}": checksummed_group(self.store.catalogue.to_json())}
 
     def _study(self) -> Files:
         content = {"resolved": self.store.study.to_json(), "provenance": self.store.provenance}
-        return {f"study/{METADATA}": sealed(content)}
+        return {f"study/{METADATA}": checksummed_group(content)}
 
-    def _describe(self) -> None:
+    def _write_metadata(self) -> None:
         """Save the catalogue, and the metadata and labels derived from it for other readers."""
         catalogue = self.store.catalogue
         self._put(self._catalogue())
         catalogue.changed = False
-        if self._is_news("outcomes", (catalogue.rows, catalogue.replications)):
+        if self._shape_changed("outcomes", (catalogue.rows, catalogue.replications)):
             self._put(self._labels())
         for row, curve in catalogue.curves.items():
-            if self._is_news(row, (curve.points, catalogue.replications)):
-                shape, dimensions = (2, *self._described[row]), ("axis", "point", "replication")
-                points = MemoryArray(shape, self.store.curve_sheet(int(row)).chunk, dimensions)
+            if self._shape_changed(row, (curve.points, catalogue.replications)):
+                shape, dimensions = (2, *self._shapes[row]), ("axis", "point", "replication")
+                points = MemoryArray(shape, self.store.curve_array(int(row)).chunk, dimensions)
                 self._put({f"curves/{METADATA}": encoding.group()})
                 self._put({f"curves/{row}/{METADATA}": encoding.group(curve.style)})
                 self._put({f"curves/{row}/points/{METADATA}": points.metadata})
 
-    def _is_news(self, name: str, shape: tuple[int, int]) -> bool:
-        before, self._described[name] = self._described.get(name), shape
+    def _shape_changed(self, name: str, shape: tuple[int, int]) -> bool:
+        before, self._shapes[name] = self._shapes.get(name), shape
         return before != shape
 
     def _labels(self) -> Files:

@@ -1,7 +1,12 @@
 """Find the scenario that each scenario is compared with, as the key `baseline` asks."""
 
 from macrorep.config.nodes import Node, Problems
-from macrorep.study.design.scenarios import Design, names_parameters, none_has, values_of
+from macrorep.study.design.scenarios import (
+    Design,
+    check_parameter_names,
+    no_match_message,
+    values_of,
+)
 from macrorep.study.templates import DesignPoint, name_of
 from macrorep.support.text import suggest
 
@@ -22,11 +27,11 @@ def find_baselines(
 
 
 def _by_name(node: Node, design: Design, problems: Problems) -> dict[str, str | None]:
-    name, settings = name_of(node.plain()), design.settings
+    name, points = name_of(node.plain()), design.points
     if name in design.rows:
-        by_point = {setting.point: setting.name for setting in settings if setting.row == name}
-        return {setting.name: by_point.get(setting.point) for setting in settings}
-    names = [setting.name for setting in settings]
+        by_point = {point.place: point.name for point in points if point.row == name}
+        return {point.name: by_point.get(point.place) for point in points}
+    names = [point.name for point in points]
     if name not in names:
         near = suggest(name, dict.fromkeys([*design.rows, *names]))
         problems.add(node, "baseline", f"there is no scenario or row `{name}`; {near}")
@@ -34,23 +39,25 @@ def _by_name(node: Node, design: Design, problems: Problems) -> dict[str, str | 
 
 
 def _by_values(node: Node, design: Design, problems: Problems) -> dict[str, str | None]:
-    if not names_parameters(node, design.known(), "baseline", problems):
+    if not check_parameter_names(node, design.known(), "baseline", problems):
         return {}
     given, others = tuple(node.value), tuple(design.known() - node.value.keys())
     wanted = values_of(node.value, given)
-    having: dict[tuple[str | None, ...], list[DesignPoint]] = {}
-    for setting in design.settings:
-        if values_of(setting.parameters, given) == wanted:
-            having.setdefault(values_of(setting.parameters, others), []).append(setting)
-    if not having:
-        problems.add(node, "baseline", none_has(node, design.settings))
+    by_others: dict[tuple[str | None, ...], list[DesignPoint]] = {}
+    for point in design.points:
+        if values_of(point.parameters, given) == wanted:
+            by_others.setdefault(values_of(point.parameters, others), []).append(point)
+    if not by_others:
+        problems.add(node, "baseline", no_match_message(node, design.points))
     found: dict[str, str | None] = {}
-    for setting in design.settings:
-        alike = having.get(values_of(setting.parameters, others), [])
-        alike = [other for other in alike if other.row == setting.row] or alike
-        if len(alike) > 1:
-            message = f"`{alike[0].name}` and `{alike[1].name}` both have these values: name one"
+    for point in design.points:
+        matches = by_others.get(values_of(point.parameters, others), [])
+        matches = [other for other in matches if other.row == point.row] or matches
+        if len(matches) > 1:
+            message = (
+                f"`{matches[0].name}` and `{matches[1].name}` both have these values: name one"
+            )
             problems.add(node, "baseline", message)
             break
-        found[setting.name] = alike[0].name if alike else None
+        found[point.name] = matches[0].name if matches else None
     return found

@@ -9,11 +9,11 @@ _MAX_LISTED = 8
 
 
 def headline(study: Study) -> str:
-    scenarios = len({one.trial_of or one.name for one in study.scenarios})
-    most = "at most " if study.may_stop_early else ""
+    scenarios = len({scenario.trial_of or scenario.name for scenario in study.scenarios})
+    limit = "at most " if study.may_stop_early else ""
     return (
         f"{study.name}: {count(scenarios, 'scenario')}, "
-        f"{most}{count(study.replications, 'replication')} each"
+        f"{limit}{count(study.replications, 'replication')} each"
     )
 
 
@@ -22,7 +22,7 @@ def facts(study: Study) -> Iterator[str]:
     yield from _parameters(study)
     if study.excluded:
         yield f"Excluded: {count(study.excluded, 'scenario')}"
-    yield from _questions(study)
+    yield from _baseline_and_schedule(study)
     systems = dict(pair for scenario in study.scenarios[::-1] for pair in scenario.systems.items())
     for name, system in systems.items():
         if system.model == COMMAND:
@@ -53,9 +53,9 @@ def _parameters(study: Study) -> Iterator[str]:
             yield f"Varied {name}: {_listed([shorten(text, 40) for text in taken])}"
 
 
-def _questions(study: Study) -> Iterator[str]:
+def _baseline_and_schedule(study: Study) -> Iterator[str]:
     if study.baseline is not None:
-        compared = sum(one.baseline is not None for one in study.scenarios)
+        compared = sum(scenario.baseline is not None for scenario in study.scenarios)
         yield f"Baseline: {flow(study.baseline)}, for {count(compared, 'comparison')}"
     if isinstance(schedule := study.schedule, Precision):
         bound = schedule.absolute or f"{100 * (schedule.relative or 0):g}%"

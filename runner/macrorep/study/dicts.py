@@ -16,7 +16,7 @@ from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 
-Place = tuple[str, ...]
+KeyPath = tuple[str, ...]
 
 
 def to_nodes(study: Mapping[str, Any], code: UserCode, problems: Problems) -> Node:
@@ -52,7 +52,7 @@ class _Converter:
     def __init__(self, code: UserCode, problems: Problems) -> None:
         self._code, self._problems, self._values = code, problems, 0
 
-    def node(self, value: Any, place: Place) -> Node:
+    def node(self, value: Any, place: KeyPath) -> Node:
         if self._values > MAX_VALUES:  # That has been reported.
             return Node(INVALID)
         try:
@@ -61,7 +61,7 @@ class _Converter:
             self._problems.add(Node(None), ".".join(place), str(error))
             return Node(INVALID)
 
-    def _value(self, value: Any, place: Place) -> Any:
+    def _value(self, value: Any, place: KeyPath) -> Any:
         if isinstance(value, np.floating):
             return float(str(value))  # A float32's 0.1 stays 0.1.
         if isinstance(value, np.bool_ | np.integer) and not isinstance(value, np.timedelta64):
@@ -85,12 +85,12 @@ class _Converter:
             getattr(value, "ndim", 0) > 0 and hasattr(value, "tolist")
         ):
             self._count(len(value), place)
-            return [self.node(item, (*place, str(at))) for at, item in enumerate(value)]
+            return [self.node(item, (*place, str(index))) for index, item in enumerate(value)]
         if callable(value):
             raise InputError("cannot be a function: only a `model` or a `method` can")
         raise InputError(f"cannot be a {type(value).__name__}: use numbers, text, lists and dicts")
 
-    def _reference(self, function: Any, place: Place) -> str:
+    def _reference(self, function: Any, place: KeyPath) -> str:
         """A built-in's name, or that under which the function travels."""
         from macrorep_core.methods import METHODS
 
@@ -100,7 +100,7 @@ class _Converter:
             return name
         return references.register(self._code, function)
 
-    def _count(self, values: int, place: Place) -> None:
+    def _count(self, values: int, place: KeyPath) -> None:
         self._values += values
         if len(place) > MAX_DEPTH:
             self._values += MAX_VALUES
@@ -109,7 +109,7 @@ class _Converter:
             raise InputError(f"the study passes the limit of {MAX_VALUES:,} values")
 
 
-def _names_code(place: Place) -> bool:
+def _names_code(place: KeyPath) -> bool:
     return place == ("model",) or (
         len(place) == 3 and place[::2] in (("systems", "model"), ("methods", "method"))
     )
@@ -136,8 +136,8 @@ def _rows(frame: Any) -> list[dict[Any, Any]]:
         # One empty cell turns a column of whole numbers into floats.
         if not present.all() and values.dtype.kind == "f" and all(map(_is_whole, values)):
             values = values.astype(np.int64)
-        for at, value in zip(np.flatnonzero(present), values, strict=True):
-            rows[at][name] = value
+        for index, value in zip(np.flatnonzero(present), values, strict=True):
+            rows[index][name] = value
     return rows
 
 

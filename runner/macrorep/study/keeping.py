@@ -37,12 +37,12 @@ class KeptOutput(NamedTuple):
         """The same in every scenario and system."""
         return f"{self.group.partition('/')[0]}/{self.name}"
 
-    def is_met_by(self, fingerprint: str, samples: int | None, bins: int | None = None) -> bool:
+    def matches(self, fingerprint: str, samples: int | None, bins: int | None = None) -> bool:
         """Whether what is stored was made by the same system, and has the bins asked for."""
         enough = not (samples and bins) or bins >= min(self.bins or samples, samples // 2)
         return self.fingerprint in (fingerprint, "") and enough
 
-    def formerly(self, scenario: str) -> "KeptOutput":
+    def renamed(self, scenario: str) -> "KeptOutput":
         """Under an earlier name, whose recipe said the same in other words."""
         kind, _, rest = self.group.split("/", 2)
         group = f"{kind}/{slug(scenario)}/{rest}"
@@ -61,12 +61,12 @@ def main_output(scenario: Scenario, system: str) -> str:
     return next(iter(model.outputs)) if model else MAIN
 
 
-def magnitudes_in(scenario: Scenario, kept: KeptOutput) -> int:
+def magnitudes_in(scenario: Scenario, spec: KeptOutput) -> int:
     """About how many one replication keeps of a transform."""
-    assert kept.analysis is not None
-    options = options_of(scenario.analyses[kept.analysis])
+    assert spec.analysis is not None
+    options = options_of(scenario.analyses[spec.analysis])
     bins = (options["samples"] or 2 * options["band"][1]) // 2
-    return int(options["batches"] * min(kept.bins or bins, bins))
+    return int(options["batches"] * min(spec.bins or bins, bins))
 
 
 def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
@@ -77,7 +77,11 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
     )
     found: dict[tuple[str, int | None], KeptOutput] = {}
     for name, system in scenario.systems.items():
-        uses = [(at, one) for at, one in enumerate(scenario.analyses) if name in one.systems]
+        uses = [
+            (index, analysis)
+            for index, analysis in enumerate(scenario.analyses)
+            if name in analysis.systems
+        ]
         if not uses or not (trajectories or magnitudes):
             continue
         main = main_output(scenario, name)
@@ -87,9 +91,9 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
         for output in dict.fromkeys(outputs):
             group = _group("trajectories", scenario.name, name, output or main)
             for run in range(system.runs) if system.runs else [None]:
-                kept = KeptOutput(group, trajectories, *source, run, output)
-                found.setdefault((group, run), kept)
-        for at, analysis in uses if magnitudes and study.keep.bins != 0 else []:
+                spec = KeptOutput(group, trajectories, *source, run, output)
+                found.setdefault((group, run), spec)
+        for index, analysis in uses if magnitudes and study.keep.bins != 0 else []:
             method = METHODS.get(analysis.method)
             if method and method.transformed:
                 parts = [method.transformed.name(options_of(analysis))]
@@ -97,6 +101,6 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
                     parts.append(analysis.of)
                 parts += [] if analysis.above is None else [f"above{analysis.above}"]
                 group = _group("magnitudes", scenario.name, name, "-".join(parts))
-                kept = KeptOutput(group, magnitudes, *source, None, None, at, study.keep.bins)
-                found.setdefault((group, None), kept)
+                spec = KeptOutput(group, magnitudes, *source, None, None, index, study.keep.bins)
+                found.setdefault((group, None), spec)
     return tuple(found.values())

@@ -196,7 +196,9 @@ def _patterns(node: Node | None, folder: str, problems: Problems) -> dict[str, l
 
 
 def _named_by_commands(scenarios: tuple[Scenario, ...], folder: str) -> dict[str, list[str]]:
-    systems = (one for scenario in scenarios for one in scenario.systems.values())
-    argv = {text for one in systems if one.model == COMMAND for text in one.parameters["argv"]}
+    systems = (system for scenario in scenarios for system in scenario.systems.values())
+    argv = {
+        text for system in systems if system.model == COMMAND for text in system.parameters["argv"]
+    }
     names = command.shared_names(list(argv))
     return {name: [name] for name in names if os.path.isfile(Path(folder, name))}

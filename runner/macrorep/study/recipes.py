@@ -20,7 +20,7 @@ Inputs = dict[str, dict[str, str]]
 """For each entry of `inputs`, the hash of each of its files."""
 
 INPUTS = ":inputs"
-_HIDDEN = ":hidden"
+_SHADOWED_MODEL = ":hidden"
 """Holds the name of a top-level model, if a parameter called `model` stands in its place."""
 
 
@@ -50,12 +50,15 @@ def user_functions_of(scenario: Scenario, analysis: Analysis) -> tuple[UserFunct
     """The user's code that the analysis runs."""
     models = [model_function(scenario, name) for name in analysis.systems]
     method = UserFunction(f"methods.{analysis.label}", analysis.method)
-    return tuple(one for one in (*models, method) if is_users(one.reference))
+    return tuple(function for function in (*models, method) if is_users(function.reference))
 
 
-def key_of(study: Study, authors: Iterable[UserFunction]) -> str:
+def key_of(study: Study, functions: Iterable[UserFunction]) -> str:
     """Stays the same for as long as the store holds what these authors made."""
-    return " ".join(f"{one.part}@{study.code.digests.get(one.reference, '')}" for one in authors)
+    return " ".join(
+        f"{function.part}@{study.code.digests.get(function.reference, '')}"
+        for function in functions
+    )
 
 
 def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
@@ -63,8 +66,8 @@ def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
     return key_of(study, user_functions_of(scenario, scenario.analyses[analysis]))
 
 
-def named(authors: Iterable[UserFunction]) -> str:
-    return " or ".join(map(str, authors))
+def named(functions: Iterable[UserFunction]) -> str:
+    return " or ".join(map(str, functions))
 
 
 def hash_inputs(study: Study) -> Inputs:
@@ -93,37 +96,39 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)
         if "model" in (system := scenario.systems[name]).parameters:
-            recipe[_HIDDEN] = {"model": references.title(system.model)}
+            recipe[_SHADOWED_MODEL] = {"model": references.title(system.model)}
     recipe[f"methods.{analysis.label}"] = (
         part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
     )
-    for author in user_functions_of(scenario, analysis):
-        recipe |= {author.pieces: study.code.pieces.get(author.reference, {}), INPUTS: inputs}
+    for function in user_functions_of(scenario, analysis):
+        recipe |= {function.pieces: study.code.pieces.get(function.reference, {}), INPUTS: inputs}
     return recipe
 
 
-def settings(recipe: Recipe, study: Study, authors: Iterable[UserFunction]) -> Recipe:
+def settings(recipe: Recipe, study: Study, functions: Iterable[UserFunction]) -> Recipe:
     """What the study file decides, with the defaults of users' functions filled in."""
     found = {name: part for name, part in recipe.items() if not name.startswith(":")}
-    for author in authors:
-        part = study.code.defaults.get(author.reference, {}) | found[author.part]
-        found[author.part] = {key: part[key] for key in sorted(part.keys() - {":code", ":written"})}
+    for function in functions:
+        part = study.code.defaults.get(function.reference, {}) | found[function.part]
+        found[function.part] = {
+            key: part[key] for key in sorted(part.keys() - {":code", ":written"})
+        }
     return found
 
 
-def changed_settings(old: Recipe, new: Recipe, authors: Iterable[UserFunction]) -> list[str]:
+def changed_settings(old: Recipe, new: Recipe, functions: Iterable[UserFunction]) -> list[str]:
     """What differs between two `settings`, in words."""
     found = list(_differences(old, new))
-    if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in authors):
+    if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in functions):
         return ["the order of a mapping, or the type of a number, has changed"]
     return found
 
 
-def changed_code(author: UserFunction, old: Pieces | None, new: Pieces) -> list[str]:
+def changed_code(function: UserFunction, old: Pieces | None, new: Pieces) -> list[str]:
     """`old` is None if the code is only known to have been another."""
     if old == new:
         return []
-    title = references.title(author.reference)
+    title = references.title(function.reference)
     names = [name for name in new if old and old.get(name) != new[name]]
     if "Python" in names:
         return [f"{title} ran in another version of Python, so its code cannot be compared"]
@@ -133,15 +138,22 @@ def changed_code(author: UserFunction, old: Pieces | None, new: Pieces) -> list[
 
 def changed_model(old: Recipe, new: Recipe) -> list[str]:
     """Another function as the model, where `settings` cannot show that."""
-    return list(_differences(old[_HIDDEN], new[_HIDDEN])) if _HIDDEN in old.keys() & new else []
+    return (
+        list(_differences(old[_SHADOWED_MODEL], new[_SHADOWED_MODEL]))
+        if _SHADOWED_MODEL in old.keys() & new
+        else []
+    )
 
 
 def changed_inputs(old: Inputs, new: Inputs) -> list[str]:
     """To list an input, or to stop listing it, changes nothing."""
     before, after = (
-        {file: one for files in side.values() for file, one in files.items()} for side in (old, new)
+        {file: hashed for files in side.values() for file, hashed in files.items()}
+        for side in (old, new)
     )
-    found = [changed_file(file) for file, one in after.items() if before.get(file, one) != one]
+    found = [
+        changed_file(file) for file, hashed in after.items() if before.get(file, hashed) != hashed
+    ]
     for entry in (entry for entry in new if entry in old):
         found += [f"the input {file} is new" for file in new[entry] if file not in old[entry]]
         found += [f"the input {file} is gone" for file in old[entry] if file not in new[entry]]

@@ -17,7 +17,7 @@ from macrorep_core.errors import InputError
 
 _MIN_BUDGET = 100
 """The fewest replications that one search may be given."""
-_CANDIDATES = 65
+_MAX_CANDIDATES = 65
 """How many values of its parameter a search may choose from."""
 _CLASHES = {
     ("best", "precision"): "each decides when a scenario stops",
@@ -108,7 +108,7 @@ def _candidates(given: Solve) -> list[int | float]:
     low, high = given.between
     if low >= high:
         raise InputError("must be a lower and then a higher value", "between")
-    lattice = Range.of(low, high, given.step, _CANDIDATES, log=0 < 4 * low < high)
+    lattice = Range.of(low, high, given.step, _MAX_CANDIDATES, log=0 < 4 * low < high)
     if given.step is None:
         values = lattice.values()
         # Short numbers make readable names, and the fit does not need even spacing.
@@ -118,7 +118,7 @@ def _candidates(given: Solve) -> list[int | float]:
                 return [low, *inner, high]
         return values
     allowed = lattice.multiples()
-    if allowed.stop - allowed.start > _CANDIDATES:
+    if allowed.stop - allowed.start > _MAX_CANDIDATES:
         return lattice.values()
     assert lattice.step
     return Range(allowed[0] * lattice.step, allowed[-1] * lattice.step, lattice.step).values()
@@ -128,7 +128,9 @@ def _analysis(
     node: Node, where: str, scenarios: Sequence[Scenario], problems: Problems
 ) -> tuple[str, str] | None:
     """The label and system of the one analysis that is meant. Every scenario must have it."""
-    labels = {one.label: one.method for scenario in scenarios for one in scenario.analyses}
+    labels = {
+        analysis.label: analysis.method for scenario in scenarios for analysis in scenario.analyses
+    }
     node = node.child("method")
     label = node.value if isinstance(node.value, str) else None
     if not labels:
@@ -145,8 +147,8 @@ def _analysis(
         return None
     systems: dict[str, None] = {}
     for scenario in scenarios:
-        found = [one for one in scenario.analyses if one.label == label]
-        systems |= dict.fromkeys(one.system for one in found)
+        found = [analysis for analysis in scenario.analyses if analysis.label == label]
+        systems |= dict.fromkeys(analysis.system for analysis in found)
         if not found:
             message = f"the method `{label}` does not run in `{scenario.trial_of or scenario.name}`"
         elif len(systems) > 1:

@@ -15,7 +15,7 @@ class DesignPoint(NamedTuple):
     name: str
     row: str | None
     parameters: dict[str, Node]
-    point: str
+    place: str
     """Its place in the grid and the sample, which it shares with the other rows."""
     trial_of: str | None = None
 
@@ -43,57 +43,61 @@ class TemplateFiller:
     """Fills templates with one scenario's parameters."""
 
     def __init__(
-        self, setting: DesignPoint, problems: Problems, used: set[str], known: set[str]
+        self, point: DesignPoint, problems: Problems, used: set[str], known: set[str]
     ) -> None:
-        self.setting, self._problems, self._used, self.known = setting, problems, used, known
+        self.point, self._problems, self._used, self.known = point, problems, used, known
         self._values = 0
 
-    def shallow(self, node: Node, where: str) -> Node:
+    def fill_shallow(self, node: Node, where: str) -> Node:
         """The parameter's value if the node is `$name`, else the node. `$$` is a plain `$`."""
         if node.via or not (isinstance(node.value, str) and node.value.startswith("$")):
             return node
         name = node.value[1:]
         if name.startswith("$"):
             return node._replace(value=name, via=f"written as ${name}")
-        if name in self.setting.parameters:
+        if name in self.point.parameters:
             return self.take(name, node)
-        self.refuse(name, node, where)
+        self.report_missing(name, node, where)
         return node._replace(value=INVALID)
 
     def take(self, name: str, node: Node) -> Node:
         """The value of a parameter that `node` uses."""
         self._used.add(name)
-        value, place = self.setting.parameters[name], f" on line {node.line}" if node.line else ""
-        return self._borrow(value, ", ".join(filter(None, (value.via, f"used{place} as ${name}"))))
+        value, place = self.point.parameters[name], f" on line {node.line}" if node.line else ""
+        return self._copy_with_origin(
+            value, ", ".join(filter(None, (value.via, f"used{place} as ${name}")))
+        )
 
-    def refuse(self, name: str, node: Node, where: str) -> None:
+    def report_missing(self, name: str, node: Node, where: str) -> None:
         """Report that the scenario has no such parameter."""
         if name in self.known:
-            message = f"the scenario `{self.setting.row}` gives no value for ${name}"
+            message = f"the scenario `{self.point.row}` gives no value for ${name}"
         elif name.isidentifier():
             message = f"unknown parameter ${name}; {suggest(name, sorted(self.known))}"
         else:
             message = f"unknown parameter ${name}; it must be a whole value, not an expression"
         self._problems.add(node, where, message)
 
-    def deep(self, node: Node, where: str) -> Node:
-        node = self.shallow(node, where)
+    def fill_deep(self, node: Node, where: str) -> Node:
+        node = self.fill_shallow(node, where)
         if isinstance(node.value, dict):
-            filled = {key: self.deep(item, join(where, key)) for key, item in node.value.items()}
+            filled = {
+                key: self.fill_deep(item, join(where, key)) for key, item in node.value.items()
+            }
             return node._replace(value=filled)
         if isinstance(node.value, list):
-            return node._replace(value=[self.deep(item, where) for item in node.value])
+            return node._replace(value=[self.fill_deep(item, where) for item in node.value])
         return node
 
-    def lacks_a_value(self, node: Node) -> bool:
+    def uses_unset_parameter(self, node: Node) -> bool:
         """Whether the node uses a parameter that only other scenarios set."""
-        elsewhere = {f"${name}" for name in self.known - self.setting.parameters.keys()}
+        elsewhere = {f"${name}" for name in self.known - self.point.parameters.keys()}
         return any(isinstance(item.value, str) and item.value in elsewhere for item in walk(node))
 
     def inherit(self, section: Node, where: str) -> dict[str, Node]:
         """The section's entries, each with the keys of the entry that it is `like`."""
-        given = entries(self.shallow(section, where), where, self._problems)
-        given = {name: self.shallow(node, join(where, name)) for name, node in given.items()}
+        given = entries(self.fill_shallow(section, where), where, self._problems)
+        given = {name: self.fill_shallow(node, join(where, name)) for name, node in given.items()}
         return {name: self._flatten(name, given, where) for name in given}
 
     def _flatten(self, name: str, given: dict[str, Node], where: str) -> Node:
@@ -105,7 +109,7 @@ class TemplateFiller:
                 keys.pop("like", None)
                 return given[name]._replace(value=keys)
             here = f"{where}.{chain[-1]}.like"
-            like = self.shallow(node.value["like"], here)
+            like = self.fill_shallow(node.value["like"], here)
             if like.value is INVALID:
                 break
             parent = name_of(like.plain())
@@ -118,15 +122,15 @@ class TemplateFiller:
             chain.append(parent)
         return given[name]._replace(value=INVALID)
 
-    def _borrow(self, node: Node, via: str) -> Node:
+    def _copy_with_origin(self, node: Node, via: str) -> Node:
         self._values += 1
         if self._values > MAX_VALUES:
             raise self._problems.fatal(node, "", f"parameters expand past {MAX_VALUES:,} values")
         value = node.value
         if isinstance(value, dict):
-            value = {key: self._borrow(item, via) for key, item in value.items()}
+            value = {key: self._copy_with_origin(item, via) for key, item in value.items()}
         elif isinstance(value, list):
-            value = [self._borrow(item, via) for item in value]
+            value = [self._copy_with_origin(item, via) for item in value]
         return Node(value, node.line, via)
 
 

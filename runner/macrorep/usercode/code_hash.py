@@ -19,7 +19,7 @@ MAX_HASHED_BYTES = 10**9
 BOOKKEEPING = {"__doc__", "__firstlineno__", "__static_attributes__"}
 """What the compiler adds to a class."""
 
-_UNCOUNTED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
+_IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"}
 """Python 3.13 joins these pairs only when both are on one line."""
 
@@ -28,7 +28,7 @@ _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"
 def of_source(source: str | bytes) -> str:
     """The same on every version of Python that can parse the source."""
     with warnings.catch_warnings(action="ignore"):  # Importing it shows them.
-        return digest(list(_words(ast.parse(source))))
+        return digest(list(_tokens(ast.parse(source))))
 
 
 def of_file(path: Path) -> str:
@@ -48,7 +48,7 @@ def of_seen_file(path: Path) -> str:
     return of_file(path) if size <= MAX_HASHED_BYTES else f"{size} bytes"
 
 
-def _words(tree: ast.AST) -> Iterator[str]:
+def _tokens(tree: ast.AST) -> Iterator[str]:
     """Not `ast.dump`, which differs between versions and overflows the stack on a long sum."""
     pending: list[Any] = [tree]
     while pending:
@@ -58,9 +58,9 @@ def _words(tree: ast.AST) -> Iterator[str]:
         elif isinstance(node, ast.AST):
             # Later versions add fields, which are empty in code that earlier ones can parse.
             fields = {
-                name: _counted(node, value)
+                name: _normalised(node, value)
                 for name, value in sorted(ast.iter_fields(node))
-                if name not in _UNCOUNTED_FIELDS
+                if name not in _IGNORED_FIELDS
             }
             fields = {name: value for name, value in fields.items() if value not in (None, [])}
             yield f"{type(node).__name__}({','.join(fields)})"
@@ -72,7 +72,7 @@ def _words(tree: ast.AST) -> Iterator[str]:
             yield ascii(node)
 
 
-def _counted(node: ast.AST, value: Any) -> Any:
+def _normalised(node: ast.AST, value: Any) -> Any:
     if isinstance(node, ast.JoinedStr):  # Versions split an f-string's text in different places.
         parts: list[Any] = []
         for is_text, run in itertools.groupby(value, lambda part: isinstance(part, ast.Constant)):
@@ -81,10 +81,10 @@ def _counted(node: ast.AST, value: Any) -> Any:
             elif text := "".join(part.value for part in run):
                 parts.append(text)
         return parts
-    return [item for item in value if not _idle(item)] if isinstance(value, list) else value
+    return [item for item in value if not _is_no_op(item)] if isinstance(value, list) else value
 
 
-def _idle(node: Any) -> bool:
+def _is_no_op(node: Any) -> bool:
     constant = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
     return constant or isinstance(node, ast.Pass)
 

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 
 from macrorep.support.text import digest
 
-_RUNNING = threading.RLock()
+_USER_CODE_LOCK = threading.RLock()
 """Held while users' code runs. It may use global state, as `random` and Ciw do."""
 
 
@@ -32,23 +32,23 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         paths = [f.removeprefix(r) for r in self._roots for f in self._sources if f.startswith(r)]
         parts = [path.removesuffix(".py").split("/") for path in paths]
         self._names = {
-            ".".join(one[:depth])
-            for one in parts
-            for depth in range(1, len(one) + 1)
-            if one[0] not in sys.stdlib_module_names
+            ".".join(dotted[:depth])
+            for dotted in parts
+            for depth in range(1, len(dotted) + 1)
+            if dotted[0] not in sys.stdlib_module_names
         }
         self._modules: dict[str, types.ModuleType] = {}
         self._hidden: dict[str, types.ModuleType] = {}
 
     def __enter__(self) -> None:
-        _RUNNING.acquire()
+        _USER_CODE_LOCK.acquire()
         self._hidden = self._swap(self._modules)
         sys.meta_path.insert(0, self)
 
     def __exit__(self, *_: object) -> None:
         sys.meta_path.remove(self)
         self._modules = self._swap(self._hidden)
-        _RUNNING.release()
+        _USER_CODE_LOCK.release()
 
     def _swap(self, modules: dict[str, types.ModuleType]) -> dict[str, types.ModuleType]:
         removed = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}

@@ -33,8 +33,8 @@ _GLOBAL_GENERATORS = {
 }
 """`from random import gauss` and SciPy's frozen laws hold one. A copy would escape seeding."""
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
-_CACHED = type(functools.cache(len))
-_UNCOUNTED = code_hash.BOOKKEEPING | {
+_LRU_WRAPPER = type(functools.cache(len))
+_IGNORED = code_hash.BOOKKEEPING | {
     "__dict__",
     "__slotnames__",
     "__weakref__",
@@ -74,23 +74,27 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, item: Any) -> Any:
         if name := _GLOBAL_GENERATORS.get(id(item)):
             return pkgutil.resolve_name, (name,)
-        if isinstance(item, _CACHED) and not _importable(item):
+        if isinstance(item, _LRU_WRAPPER) and not _importable(item):
             return operator.call, (_CacheDecorator(item.cache_parameters()), item.__wrapped__)
         if isinstance(item, types.CodeType):
             self.files.add(item.co_filename)
         if isinstance(item, type | types.FunctionType):
-            self._send_whole(item.__module__)
+            self._pickle_by_value(item.__module__)
         elif isinstance(item, types.ModuleType):
-            self._send_whole(item.__name__)
+            self._pickle_by_value(item.__name__)
         reduced = super().reducer_override(item)
         if isinstance(item, type) and reduced is not NotImplemented:
             # Given its token for a class, cloudpickle loads into the class that it already knows
             # by it, which would cut the user's own class off from the notebook's globals.
             build, arguments, *rest = reduced
-            return build, tuple(None if _is_token(one) else one for one in arguments), *rest
+            return (
+                build,
+                tuple(None if _is_token(argument) else argument for argument in arguments),
+                *rest,
+            )
         return reduced
 
-    def _send_whole(self, name: str) -> None:
+    def _pickle_by_value(self, name: str) -> None:
         known = cloudpickle.list_registry_pickle_by_value() | {"__main__"}
         if name in sys.modules and name not in known and _is_script(name):
             cloudpickle.register_pickle_by_value(sys.modules[name])
@@ -145,16 +149,16 @@ def _importable(item: Any) -> bool:
     return False
 
 
-def unlike_members(first: types.ModuleType, second: types.ModuleType) -> list[str]:
+def differing_members(first: types.ModuleType, second: types.ModuleType) -> list[str]:
     """The public functions and plain values that differ between two imports of one file."""
 
     def state(item: Any) -> Any:
         if isinstance(item, types.FunctionType):
             return ObjectHasher().hash(item.__code__)
         if isinstance(item, type) and item.__module__ == first.__name__:
-            return {name: state(one) for name, one in vars(item).items() if name[0] != "_"}
+            return {name: state(member) for name, member in vars(item).items() if name[0] != "_"}
         if type(item).__module__ == first.__name__ and hasattr(item, "__dict__"):
-            return {name: state(one) for name, one in vars(item).items() if _is_setting(one)}
+            return {name: state(value) for name, value in vars(item).items() if _is_setting(value)}
         with contextlib.suppress(Exception):
             is_data = isinstance(item, np.ndarray) or hasattr(item, "iloc")
             return ObjectHasher().hash(item) if is_data else json.dumps(item)
@@ -197,7 +201,7 @@ class ObjectHasher:
         """For each global of the script or notebook that is used, the hash of its value."""
         self.modules: set[str] = set()
         """Those that are imported where the objects are unpacked or called."""
-        self.reading: list[str] = []
+        self.stack: list[str] = []
         """The globals that are being hashed. After an error, the last is the one at fault."""
         self._known: dict[int, tuple[Any, str]] = {}
         self._named: set[tuple[int, str]] = set()
@@ -225,36 +229,38 @@ class ObjectHasher:
             return sorted(self._all(item))
         if isinstance(item, types.ModuleType):
             if _is_script(item.__name__):
-                return self.hash({key: one for key, one in vars(item).items() if key[:2] != "__"})
+                return self.hash(
+                    {key: value for key, value in vars(item).items() if key[:2] != "__"}
+                )
             self.modules.add(item.__name__)
             return item.__name__
         if isinstance(item, types.CodeType):
             counts = item.co_argcount, item.co_posonlyargcount, item.co_kwonlyargcount
             starred = item.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
             return counts, starred, item.co_varnames, self.hash(code_hash.instructions(item))
-        if isinstance(item, type | types.FunctionType | _CACHED) and _importable(item):
+        if isinstance(item, type | types.FunctionType | _LRU_WRAPPER) and _importable(item):
             self.modules.add(item.__module__)
             return item.__module__, item.__qualname__
         if isinstance(item, types.FunctionType):
             return self._function(item)
         if isinstance(item, type):
-            members = {key: one for key, one in vars(item).items() if key not in _UNCOUNTED}
+            members = {key: member for key, member in vars(item).items() if key not in _IGNORED}
             return item.__name__, self._all([item.__bases__, members])
         return self._instance(item)
 
     def _function(self, function: types.FunctionType) -> Any:
-        space, used = function.__globals__, {}
-        is_script = "__name__" in space and _is_script(space["__name__"])
+        namespace, used = function.__globals__, {}
+        is_script = "__name__" in namespace and _is_script(namespace["__name__"])
         for name in self._names(function.__code__):
-            if name not in space or name in ("__name__", "__file__", "__doc__"):
+            if name not in namespace or name in ("__name__", "__file__", "__doc__"):
                 continue
             if not is_script:
-                used[name] = space[name]
-            elif (id(space), name) not in self._named:
-                self._named.add((id(space), name))
-                self.reading.append(name)
-                value = self.hash(space[name])
-                self.globals[self.reading.pop()] = digest([self.globals.get(name), value])
+                used[name] = namespace[name]
+            elif (id(namespace), name) not in self._named:
+                self._named.add((id(namespace), name))
+                self.stack.append(name)
+                value = self.hash(namespace[name])
+                self.globals[self.stack.pop()] = digest([self.globals.get(name), value])
         cells = []
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # It is empty.
@@ -276,12 +282,14 @@ class ObjectHasher:
         if type(item) is np.ndarray and not item.dtype.hasobject:
             return str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).hexdigest()
         # These change inside as they are used.
-        if isinstance(item, _CACHED):
+        if isinstance(item, _LRU_WRAPPER):
             return self.hash(item.__wrapped__)
         if library == "numba" and hasattr(item, "py_func"):
             return self._all([item.py_func, item.targetoptions])
         if library == "pandas" and type(item).__name__ == "DataFrame":
-            return self._all([item.index, item.columns, *(one.array for _, one in item.items())])
+            return self._all(
+                [item.index, item.columns, *(column.array for _, column in item.items())]
+            )
         if library == "pandas" and hasattr(item, "dtype") and hasattr(item, "__len__"):
             return self._all(_pandas_parts(item))
         if library == "scipy" and hasattr(item, "tocoo"):

@@ -32,7 +32,7 @@ MAX_PACKED_BYTES = 20_000_000
 OBJECT = "<python>"
 """Stands for the file in the reference of a function that was given as an object."""
 
-_GIVEN: dict[int, dict[str, Callable[..., Any]]] = {}
+_REGISTERED: dict[int, dict[str, Callable[..., Any]]] = {}
 """The objects that were registered, by the id of their `UserCode`, while that lives."""
 
 
@@ -59,15 +59,15 @@ class UserCode:
 
 def register(code: UserCode, function: Callable[..., Any]) -> str:
     """The reference by which a study can name the object."""
-    if id(code) not in _GIVEN:
-        weakref.finalize(code, _GIVEN.pop, id(code))
-    given = _GIVEN.setdefault(id(code), {})
+    if id(code) not in _REGISTERED:
+        weakref.finalize(code, _REGISTERED.pop, id(code))
+    given = _REGISTERED.setdefault(id(code), {})
     named = function.func if isinstance(function, functools.partial) else function
     reference = plain = f"{OBJECT}:{getattr(named, '__name__', type(named).__name__)}"
-    namesakes = 1
+    number = 1
     while given.setdefault(reference, function) is not function:
-        namesakes += 1
-        reference = f"{plain}#{namesakes}"
+        number += 1
+        reference = f"{plain}#{number}"
     code.packed.clear()
     return reference
 
@@ -115,7 +115,7 @@ def load(code: UserCode, reference: str) -> Callable[..., Any]:
         with _importing(code, target), importer:
             module = importer.entry(file) if file else importlib.import_module(target)
         if not callable(function := getattr(module, name, None)):
-            public = [key for key, one in vars(module).items() if inspect.isfunction(one)]
+            public = [key for key, item in vars(module).items() if inspect.isfunction(item)]
             raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
 
     @functools.wraps(function, updated=())
@@ -170,7 +170,7 @@ def _importing(code: UserCode, what: str) -> Iterator[None]:
 
 
 def _add_file(code: UserCode, file: str, beside: PurePosixPath) -> dict[str, str]:
-    sources = _closure(Path(code.folder), file, beside)
+    sources = _import_closure(Path(code.folder), file, beside)
     code.sources.update(sources)
     if sum(map(len, code.sources.values())) > MAX_BYTES:
         raise InputError(f"the code beside the study passes the limit of {MAX_BYTES:,} bytes")
@@ -180,18 +180,18 @@ def _add_file(code: UserCode, file: str, beside: PurePosixPath) -> dict[str, str
 def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
     from macrorep.usercode import objects
 
-    given = _GIVEN.get(id(code), {})
+    given = _REGISTERED.get(id(code), {})
     if reference not in given:
         raise InputError(
             f"{reference} was given to macrorep.run as an object: run the study from Python again"
         )
-    function, anatomy = given[reference], objects.ObjectHasher()
+    function, hasher = given[reference], objects.ObjectHasher()
     try:
-        itself = anatomy.hash(function)
+        own_hash = hasher.hash(function)
         if not code.packed:
             code.packed[objects.PYTHON] = objects.pack(given)
     except Exception as error:
-        culprit = f"`{anatomy.reading[-1]}`, which it uses," if anatomy.reading else "it"
+        culprit = f"`{hasher.stack[-1]}`, which it uses," if hasher.stack else "it"
         raise InputError(
             f"{reference} cannot go to the workers, since {culprit} cannot be pickled ({error}): "
             "make such an object inside the function"
@@ -203,13 +203,13 @@ def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
         )
     sources: dict[str, str] = {}
     elsewhere = set()
-    for module in sorted(anatomy.modules - {"__main__"}):
+    for module in sorted(hasher.modules - {"__main__"}):
         if file := _file_of(module, Path(code.folder)):
             sources |= _add_file(code, file, PurePosixPath())
         else:
             elsewhere.add(module)
-    named = {f"`{name}`": value for name, value in anatomy.globals.items()}
-    named["the function itself"] = itself
+    named = {f"`{name}`": value for name, value in hasher.globals.items()}
+    named["the function itself"] = own_hash
     libraries = _own_libraries(sources, elsewhere)
     _warn_of_stale_modules(code, sources, libraries)
     code.pieces[reference] = named | _pieces(sources, libraries) | {"Python": objects.PYTHON}
@@ -243,7 +243,7 @@ def _warn_of_stale_modules(code: UserCode, files: Iterable[str], libraries: list
                 spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
                 fresh[name] = Path(spec.origin).name, module
     for name, (file, module) in fresh.items():
-        if names := objects.unlike_members(sys.modules[name], module):
+        if names := objects.differing_members(sys.modules[name], module):
             text = (
                 f"`{name}.{names[0]}` is not what {file} makes it, and the workers use the file: "
                 "reload the module, or pass the value as a parameter"
@@ -269,7 +269,11 @@ def _plain_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     except ValueError:
         return {}
     plain = (type(None), bool, int, float, str)
-    found = {one.name: one.default for one in parameters if type(one.default) in plain}
+    found = {
+        parameter.name: parameter.default
+        for parameter in parameters
+        if type(parameter.default) in plain
+    }
     # No study can give NaN, and it would differ from itself.
     return {name: value for name, value in found.items() if value == value}
 
@@ -326,11 +330,11 @@ def _installed(module: str) -> tuple[Path, dict[Path, str]]:
     root = origin.parents[module.count(".") + (origin.name == "__init__.py")]
     # A lone module on PYTHONPATH imports its neighbours; site-packages are not the user's code.
     only = module.partition(".")[0] if root.name.endswith("-packages") else None
-    sources = _closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
+    sources = _import_closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
     return origin, {root.absolute() / file: text for file, text in sources.items()}
 
 
-def _closure(
+def _import_closure(
     folder: Path, file: str, beside: PurePosixPath, only: str | None = None
 ) -> dict[str, str]:
     """The source of `file` and of every file in `folder`, or `beside` it, that it may import."""

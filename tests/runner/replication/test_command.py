@@ -222,5 +222,7 @@ def test_timeout_and_ctrl_c_leave_no_process_or_folder(project):
     run.send_signal(signal.SIGINT)
     assert run.wait(60) == 130
     pids = {int(pid) for pid, _ in started()}
-    wait_for(lambda: not living(one for one in psutil.process_iter() if one.pid in pids), 10)
+    wait_for(
+        lambda: not living(process for process in psutil.process_iter() if process.pid in pids), 10
+    )
     wait_for(lambda: not any(Path(folder).exists() for _, folder in started()), 10)

@@ -83,7 +83,7 @@ def test_a_mean_of_means_by_group_has_a_warning():
 
 def test_a_measure_without_a_value_is_not_applicable_alone():
     absent = [None, np.nan, pd.NA, np.inf, [], [None], np.ma.masked, pd.Timedelta(1), (1, 2)]
-    found = measured({"wait": 1, **{str(at): one for at, one in enumerate(absent)}})
+    found = measured({"wait": 1, **{str(index): value for index, value in enumerate(absent)}})
     assert list(found.values()) == [1, *[None] * len(absent)]
     partly = measures({"waits": [1, np.nan, 3]})["waits"]
     assert partly.value == 2
@@ -95,7 +95,7 @@ def test_a_measure_without_a_value_is_not_applicable_alone():
     [
         (pd.DataFrame({"wait": [1, 2], "stay": [3, 4]}), "nothing to measure.*DataFrame"),
         (pd.Series([1, 2], index=["wait", "wait"]), "two measures have the name `wait`"),
-        ({f"patient {at}": 1 for at in range(1001)}, "more than 1,000 measures"),
+        ({f"patient {index}": 1 for index in range(1001)}, "more than 1,000 measures"),
     ],
 )
 def test_what_cannot_be_measured_is_refused(returned, message):
@@ -199,11 +199,11 @@ def test_the_order_of_measures_does_not_depend_on_timing(project):
         """
     study = "{model: 'mine.py:simulate', replications: 12, keep: 0}"
     orders = [
-        inline.run(project, study, code, out=f"out{at}", order=at).values.term.tolist()
-        for at in range(4)
+        inline.run(project, study, code, out=f"out{number}", order=number).values.term.tolist()
+        for number in range(4)
     ]
-    streams = [macrorep.Streams(0, at, system="model")["x"] for at in range(12)]
-    names = [name for one in streams for name in one.permutation(list("abcdef"))[:3]]
+    streams = [macrorep.Streams(0, number, system="model")["x"] for number in range(12)]
+    names = [name for stream in streams for name in stream.permutation(list("abcdef"))[:3]]
     assert orders == [list(dict.fromkeys(names))] * 4
 
 

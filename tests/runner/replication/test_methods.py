@@ -37,7 +37,9 @@ def test_what_a_method_may_return(project):
         "nan": 0,
         "nothing": 0,
     }
-    positive = sum(macrorep.Streams(0, at, system="a")["x"].normal() > 0 for at in range(30))
+    positive = sum(
+        macrorep.Streams(0, number, system="a")["x"].normal() > 0 for number in range(30)
+    )
     assert project.table("curves").replications.tolist() == [30, positive]
 
 

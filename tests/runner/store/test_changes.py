@@ -96,7 +96,7 @@ def edit(project, name, old, new):
     project.write(text.replace(old, new), name)
 
 
-def held(project, **options):
+def reconciled(project, **options):
     return reconcile(
         Folder(project.path / "out"), load_study(project.path / "study.yaml"), **options
     )
@@ -115,45 +115,45 @@ def contents(folder):
 def test_an_edited_file_is_named(copy, name):
     edit(copy, name, "0", "1")
     with pytest.raises(InputError, match=f"(?s)the file {name} has changed.*--accept-changes"):
-        held(copy)
+        reconciled(copy)
 
 
 def test_a_pattern_that_gains_a_file_is_a_change_and_a_new_entry_is_none(copy):
     edit(copy, "study.yaml", "*.csv]", "*.csv, rate.csv]")
-    assert not lacking(held(copy))
+    assert not lacking(reconciled(copy))
     copy.write("1", "data/b.csv")
     with pytest.raises(InputError, match=r"data/b\.csv is new"):
-        held(copy)
+        reconciled(copy)
 
 
 def test_comments_cost_nothing(copy):
     edit(copy, "models.py", "Reads a table", "It reads a table")
     edit(copy, "models.py", "(streams, beds=3):", "(\n    streams,\n    beds=3,\n):  # Per ward.")
     edit(copy, "plugin.py", "SHIFT", "# Hours.\nSHIFT")
-    assert Backlog(held(copy)).next_round() == []
+    assert Backlog(reconciled(copy)).next_round() == []
 
 
 def test_the_study_file_cannot_be_accepted(copy):
     edit(copy, "study.yaml", ':files"', ':files", beds: 4')
     with pytest.raises(InputError, match="beds was 3 and is now 4"):
-        held(copy, accept_changes=True)
+        reconciled(copy, accept_changes=True)
 
 
 def test_a_new_axis_takes_over_the_scenario_that_got_the_default(copy):
     edit(copy, "study.yaml", "systems:", "grid: {beds: [2, 3]}\nsystems:")
     edit(copy, "study.yaml", ':files"', ':files", beds: $beds')
-    assert lacking(held(copy)) == {"north,beds=2"}
+    assert lacking(reconciled(copy)) == {"north,beds=2"}
     before = macrorep.open_results(copy.path / "out").outcomes().value.dropna().tolist()
     after = extend(copy, 6).outcomes("north,beds=3")
     assert after.value.dropna().tolist() == before
     edit(copy, "rate.csv", "10", "20")
     with pytest.raises(InputError, match=r"rate\.csv has changed \(in 2 scenarios"):
-        held(copy)
+        reconciled(copy)
     copy.write(FILES["rate.csv"], "rate.csv")
     copy.write(STUDY)
-    assert not lacking(held(copy))
+    assert not lacking(reconciled(copy))
     edit(copy, "study.yaml", "north", "south")
-    assert lacking(held(copy)) == {"south"}
+    assert lacking(reconciled(copy)) == {"south"}
 
 
 def test_replay_fails_if_it_does_not_get_the_stored_outcome(copy, monkeypatch):
@@ -188,7 +188,7 @@ def test_what_no_file_shows_is_refused_until_it_is_accepted(copy, monkeypatch):
 
 def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
     edit(copy, "models.py", "rate + printed", "rate - printed")
-    store = held(copy, accept_changes=True)
+    store = reconciled(copy, accept_changes=True)
     assert Backlog(store).next_round() == []
     (text,) = accepted_changes(store)
     assert "models.py:files has changed" in text
@@ -212,7 +212,7 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     with zipfile.ZipFile(DATA / "format-1-own-model.zip") as archive:
         archive.extractall(project.path)
     edit(project, "old.py", "import random", '"""Two models."""\n\nimport random  # Unseeded.')
-    assert Backlog(held(project)).next_round() == []
+    assert Backlog(reconciled(project)).next_round() == []
     shown = project.quick("replay", "out", "--replication", 1).stdout
     assert "warning: mean on ambient differs" in shown
     with pytest.warns(UserWarning, match="earlier release"):
@@ -223,4 +223,4 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     assert project.status()["done"] == 8
     edit(project, "old.py", "20", "21")
     with pytest.raises(InputError, match=r"the code of old\.py:ambient has changed"):
-        held(project)
+        reconciled(project)

@@ -37,14 +37,14 @@ def test_a_lock_from_another_host(project, live, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("most", [3000, 12_000])
-def test_a_full_disk(project, undisturbed, most):
+@pytest.mark.parametrize("max_bytes", [3000, 12_000])
+def test_a_full_disk(project, undisturbed, max_bytes):
     project.write(SLOW_MODEL, "slow.py")
     project.write(SLOW)
     project.run("--replications", 2)
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (max_bytes, max_bytes))
 
     assert "Make room" in project.run(code=1, preexec_fn=limit).stderr
     project.run()

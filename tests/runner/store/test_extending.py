@@ -39,11 +39,11 @@ def test_only_the_new_part_is_computed(project):
         due = Counter()
         for work in works:
             due.update(
-                {work.scenario.analyses[at].label: len(work.pending) for at in work.analyses}
+                {work.scenario.analyses[index].label: len(work.pending) for index in work.analyses}
             )
         flags = "--out", "out", "--replications", replications, "--no-report", "--no-dashboard"
         (project.command if works else project.quick)("run", "study.yaml", *flags)
-        done = sum(one["replications"] for one in Store.open(store.folder).provenance[runs:])
+        done = sum(run["replications"] for run in Store.open(store.folder).provenance[runs:])
         assert done == max(due.values(), default=0)
         return due["old"], due["new"]
 
@@ -72,7 +72,7 @@ def test_changes_never_mix(project):
         project.write(text, name)
     project.run()
     tables = project.tables()
-    for name, old, new, said in [
+    for name, old, new, expected in [
         ("study.yaml", "grid", "seed: 5\ngrid", "seed was 0 and is now 5"),
         ("study.yaml", "grid", "crn: {scenarios: false}\ngrid", "crn.scenarios was true"),
         ("study.yaml", "sd: 1", "sd: 2", "systems.a.values.sd was 1.0 and is now 2.0"),
@@ -82,7 +82,7 @@ def test_changes_never_mix(project):
     ]:
         project.write(files[name].replace(old, new), name)
         message = project.quick("run", "study.yaml", "--out", "out", code=2).stderr
-        assert said in message
+        assert expected in message
         assert "--fresh" in message
         project.write(files[name], name)
     assert project.tables() == tables

@@ -15,8 +15,8 @@ from macrorep.driver.work import Backlog
 from macrorep.replication.computing import Replication
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
-from macrorep.store.columns import GrowingArray
 from macrorep.store.folder import Folder
+from macrorep.store.growing_arrays import GrowingArray
 from macrorep.store.kept import find_output
 from macrorep.store.lock import Lock
 from macrorep.store.reading import Store
@@ -52,8 +52,8 @@ def assert_holds(project, replications):
     assert runs.sizes["replication"] == 4 * len(replications)
     assert runs["count"].sum() == runs.sizes["event"]
     assert set(runs.replication.values) == set(replications)
-    for at in range(runs.sizes["replication"]):
-        run = runs.isel(replication=at)
+    for index in range(runs.sizes["replication"]):
+        run = runs.isel(replication=index)
         scenario, system, number = (run[k].item() for k in ("scenario", "system", "replication"))
         truth = small_paths(float(scenario[5:]), number)["ab".index(system)]
         events = slice(int(run["first"]), int(run["first"] + run["count"]))
@@ -154,11 +154,11 @@ def test_the_number_of_files_does_not_grow_with_the_scenarios(project):
         with folder.claimed(), Lock(folder, print) as lock:
             writer = Writer(reconcile(folder, study), lock)
             for scenario in study.scenarios:
-                (kept,) = kept_of(writer.store.study, scenario)
+                (spec,) = kept_of(writer.store.study, scenario)
                 replication = Replication(PreparedScenario(ScenarioSpec.of(study, scenario)), 0)
                 recorder = Recorder((0,))
                 recorder.add(replication.answers((0,)))
-                keep(replication, kept, 0, folder.store, lock.scratch)
+                keep(replication, spec, 0, folder.store, lock.scratch)
                 writer.add(scenario, np.array([0]), recorder.records())
             writer.save()
         _, last = find_output(Store.open(folder), study.scenarios[-1], "model")

@@ -34,8 +34,8 @@ def test_a_file_read_on_import_and_runs_kept_before_a_new_axis(project):
 
     project.write(STUDY.replace("]}", "], b: [1, 2]}"))
     assert "12/12 replications" in project.run("--workers", 1).stderr
-    kept = macrorep.open_results(project.path / "out").trajectory("k=2,b=1", "model", 3)
-    assert np.allclose(kept, 200 * macrorep.Streams(0, 3, system="model")["x"].random(3))
+    stored = macrorep.open_results(project.path / "out").trajectory("k=2,b=1", "model", 3)
+    assert np.allclose(stored, 200 * macrorep.Streams(0, 3, system="model")["x"].random(3))
 
 
 def test_a_parameter_called_model_does_not_hide_another_function(project):

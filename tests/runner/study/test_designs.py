@@ -72,13 +72,13 @@ def given_to_model(study):
 )
 def test_ranges(load, written, expected):
     study = load(f"grid: {{rate: {written}}}")
-    assert repr([one["rate"] for one in given_to_model(study)]) == expected
+    assert repr([parameters["rate"] for parameters in given_to_model(study)]) == expected
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.integers(-9999, 9999), st.integers(1, 999), st.integers(0, 40), st.integers(0, 4))
 def test_a_range_gives_the_numbers_that_one_would_type(start, step, steps, places):
-    typed = [float(Decimal(start + at * step).scaleb(-places)) for at in range(steps + 1)]
+    typed = [float(Decimal(start + index * step).scaleb(-places)) for index in range(steps + 1)]
     assert Range.of(typed[0], typed[-1], float(Decimal(step).scaleb(-places))).values() == typed
 
 
@@ -109,9 +109,9 @@ def test_rows_grid_sample_and_exclude_together(load):
         "sample: {points: 2, ranges: {rate: [0, 1]}}\n"
         "exclude: [{ward: b, runs: 2.0}]\nbaseline: old"
     )
-    assert {one.name: one.baseline for one in study.scenarios} == {
-        **{f"old,ward={ward},sample={at}": None for ward in "ab" for at in (1, 2)},
-        **{f"new,ward=a,sample={at}": f"old,ward=a,sample={at}" for at in (1, 2)},
+    assert {scenario.name: scenario.baseline for scenario in study.scenarios} == {
+        **{f"old,ward={ward},sample={number}": None for ward in "ab" for number in (1, 2)},
+        **{f"new,ward=a,sample={number}": f"old,ward=a,sample={number}" for number in (1, 2)},
     }
     assert (study.sampled, study.excluded, study.warnings) == (("rate",), 2, ())
 
@@ -297,7 +297,7 @@ def test_the_plan_shows_each_key(load):
 def test_a_copied_template_has_all_that_it_needs(tmp_path):
     for path in (ROOT / "studies").glob("*.yaml"):
         written = shipped.copy(path.stem, tmp_path / path.stem)
-        assert [one.name for one in written if one.suffix == ".yaml"] == [path.name]
+        assert [path.name for path in written if path.suffix == ".yaml"] == [path.name]
     copied = {path.name for path in tmp_path.glob("*/*")}
     assert copied == {path.name for path in (ROOT / "studies").glob("*.*")}
     assert load_study(tmp_path / "command" / "command.yaml").inputs == ("queue.awk",)

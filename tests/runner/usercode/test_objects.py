@@ -12,8 +12,7 @@ import pytest
 
 import macrorep
 from codes import warnings_in
-from macrorep.usercode import objects
-from macrorep.usercode import references as usercode
+from macrorep.usercode import objects, references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 from support import ROOT
@@ -60,8 +59,8 @@ def cell(text=CELL):
 
 def added(function, folder=""):
     code = UserCode(str(folder))
-    reference = usercode.register(code, function)
-    usercode.add(code, reference)
+    reference = references.register(code, function)
+    references.add(code, reference)
     return code, reference
 
 
@@ -103,7 +102,7 @@ def test_a_trial_call_changes_nothing():
 
 def test_a_copy_draws_from_the_global_generators_and_leaves_the_original_alone():
     space = cell()
-    copy = usercode.load(*added(space["model"]))
+    copy = references.load(*added(space["model"]))
     results = []
     for function in (copy, space["model"]):
         random.seed(1)
@@ -124,10 +123,10 @@ def test_a_cached_function_travels_without_naming_our_code():
 
 def test_namesakes_are_told_apart():
     code, functions = UserCode(), [lambda streams, n=n: n for n in range(3)]
-    references = [usercode.register(code, one) for one in functions * 2]
-    usercode.add(code, references[0])
-    assert [usercode.load(code, one)(None) for one in references] == [0, 1, 2] * 2
-    assert len(set(references)) == 3
+    names = [references.register(code, function) for function in functions * 2]
+    references.add(code, names[0])
+    assert [references.load(code, reference)(None) for reference in names] == [0, 1, 2] * 2
+    assert len(set(names)) == 3
 
 
 def test_a_global_that_cannot_travel_is_named():
@@ -149,7 +148,7 @@ def test_a_module_travels_as_its_file_and_a_stale_one_gets_a_warning(project, mo
         added(model, project.path)
     assert "stale_module" in warnings_in(warning.message for warning in caught)
     (project.path / "ward_rates.py").unlink()
-    assert usercode.load(code, reference)(None) == 2
+    assert references.load(code, reference)(None) == 2
 
 
 def of_this_module(streams):
@@ -160,7 +159,7 @@ def test_a_function_of_a_test_module_travels_whole(monkeypatch):
     code, reference = added(of_this_module, ROOT)
     assert (code.sources, "`RUN`" in code.pieces[reference]) == ({}, True)
     monkeypatch.delitem(sys.modules, __name__)
-    assert usercode.load(code, reference)(None) == len(RUN)
+    assert references.load(code, reference)(None) == len(RUN)
 
 
 RUN = """
@@ -213,10 +212,10 @@ def test_using_data_does_not_change_its_hash():
         return pd.Series([1, 2, last], days, name="n"), sparse.csr_array([[0, 1], [last, 0]])
 
     series, matrix = made(3)
-    before = [objects.ObjectHasher().hash(one) for one in (series, matrix)]
+    before = [objects.ObjectHasher().hash(data) for data in (series, matrix)]
     assert repr(series.resample("2D").sum()) and repr(series) and (matrix @ matrix).sum() == 6  # noqa: PT018
-    assert [objects.ObjectHasher().hash(one) for one in (series, matrix)] == before
-    assert not {objects.ObjectHasher().hash(one) for one in made(4)} & set(before)
+    assert [objects.ObjectHasher().hash(data) for data in (series, matrix)] == before
+    assert not {objects.ObjectHasher().hash(data) for data in made(4)} & set(before)
 
 
 def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
@@ -226,6 +225,6 @@ def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
     for module in (live, fresh):
         exec(source, vars(module))
     live.LOG.append(1)
-    assert objects.unlike_members(live, fresh) == []
+    assert objects.differing_members(live, fresh) == []
     live.CFG.mean, live.A[0], live.SET["mean"] = 2, 2, 2
-    assert objects.unlike_members(live, fresh) == ["CFG", "A", "SET"]
+    assert objects.differing_members(live, fresh) == ["CFG", "A", "SET"]

@@ -14,15 +14,15 @@ from macrorep.study.templates import entries, name_of
 from macrorep.support.text import digest
 
 
-def crossed(
-    axes: Mapping[str, Node], where: str, most: int, problems: Problems
+def cross_product(
+    axes: Mapping[str, Node], where: str, limit: int, problems: Problems
 ) -> list[dict[str, Node]]:
     """Every combination of the lists and ranges in `axes`, if there are at most `most`."""
     given = {name: _axis(node, join(where, name), problems) for name, node in axes.items()}
     sizes = (axis.size() if isinstance(axis, Range) else len(axis) for axis in given.values())
-    if (total := math.prod(sizes)) > most:
+    if (total := math.prod(sizes)) > limit:
         many = f"{total:,}" if total < 10**18 else "over 10^18"
-        message = f"makes {many} combinations, where the limit leaves room for {most:,}"
+        message = f"makes {many} combinations, where the limit leaves room for {limit:,}"
         raise problems.fatal(next(iter(axes.values())), where, message)
     lists = [
         [axes[name]._replace(value=x) for x in axis.values()] if isinstance(axis, Range) else axis
@@ -31,7 +31,7 @@ def crossed(
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*lists)]
 
 
-def sampled(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
+def latin_hypercube(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
     """The points of a Latin hypercube. Raises if `sample` has a mistake, as all else needs it."""
     from numpy.random import default_rng
     from scipy.stats import qmc
@@ -49,12 +49,12 @@ def sampled(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
     if problems.raised > before:
         raise problems.error()
     columns = []
-    for name, one in found.items():
-        assert one
+    for name, bounds in found.items():
+        assert bounds
         # A generator for each name, so that adding or moving a parameter changes no other.
         engine = qmc.LatinHypercube(1, rng=default_rng([seed, int(digest(name), 16)]))
         shares = engine.random(given["points"])[:, 0].tolist()
-        columns.append([nodes[name]._replace(value=one.quantile(share)) for share in shares])
+        columns.append([nodes[name]._replace(value=bounds.quantile(share)) for share in shares])
     return [dict(zip(found, values, strict=True)) for values in zip(*columns, strict=True)]
 
 

@@ -59,22 +59,22 @@ class Range:
     def values(self) -> list[Number]:
         """Points that round to one value count once."""
         if self.points:
-            shares = (Decimal(at) / (self.points - 1) for at in range(self.points))
-            return list(dict.fromkeys(map(self._at, shares)))
-        return [self._after(steps) for steps in range(self.size())]
+            shares = (Decimal(index) / (self.points - 1) for index in range(self.points))
+            return list(dict.fromkeys(map(self._interpolate, shares)))
+        return [self._after_steps(steps) for steps in range(self.size())]
 
     def quantile(self, share: float) -> Number:
         """The value that a uniform draw from [0, 1) stands for."""
         if self.step and not self.log:
-            return self._after(min(int(share * self.size()), self.size() - 1))
-        return self._at(Decimal(share))
+            return self._after_steps(min(int(share * self.size()), self.size() - 1))
+        return self._interpolate(Decimal(share))
 
-    def _after(self, steps: int) -> Number:
+    def _after_steps(self, steps: int) -> Number:
         assert self.step
         value = self.start + steps * (self.step if self.start < self.stop else -self.step)
         return int(value) if _is_whole(self.start) and _is_whole(self.step) else float(value)
 
-    def _at(self, share: Decimal) -> Number:
+    def _interpolate(self, share: Decimal) -> Number:
         if self.log:
             value = self.start * (self.stop / self.start) ** share
         else:

@@ -25,7 +25,7 @@ class Trials(NamedTuple):
 
 
 class Design(NamedTuple):
-    settings: list[DesignPoint]
+    points: list[DesignPoint]
     defaults: Parameters
     rows: dict[str, Parameters]
     varied: dict[str, tuple[str, Node]]
@@ -42,37 +42,37 @@ def design_of(
     trials = search.values
     defaults, grid = (entries(top.get(key), key, problems) for key in ("parameters", "grid"))
     rows = rows_of(top.get("scenarios"), folder, problems)
-    sample = axes.sampled(top["sample"], seed, problems) if "sample" in top else [{}]
+    sample = axes.latin_hypercube(top["sample"], seed, problems) if "sample" in top else [{}]
     if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MAX_SCENARIOS:
         key = search.key if trials else "sample"
         raise problems.fatal(
             top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}"
         )
-    points = axes.crossed(grid, "grid", MAX_SCENARIOS // others, problems)
+    cells = axes.cross_product(grid, "grid", MAX_SCENARIOS // others, problems)
     sources = {"the grid": grid, "the sample": sample[0], f"`{search.key}`": (trials or [{}])[0]}
     design = Design([], defaults, rows, _varied(sources, rows, problems))
 
     found: dict[str, DesignPoint] = {}
-    combinations = itertools.product(rows or [None], points, enumerate(sample, 1))
-    for row, point, (number, drawn) in combinations:
-        place = _label(point) + ([f"sample={number}"] if drawn else [])
+    combinations = itertools.product(rows or [None], cells, enumerate(sample, 1))
+    for row, cell, (number, drawn) in combinations:
+        place = _label(cell) + ([f"sample={number}"] if drawn else [])
         name = ",".join(place if row is None else [row, *place]) or "default"
         if name in found:
             problems.add(top.get("scenarios") or top["grid"], "", f"two scenarios are `{name}`")
         own = {} if row is None else rows[row]
-        found[name] = DesignPoint(name, row, defaults | own | point | drawn, ",".join(place))
+        found[name] = DesignPoint(name, row, defaults | own | cell | drawn, ",".join(place))
     for node in itertools.chain(defaults.values(), grid.values(), *map(dict.values, rows.values())):
         for item in walk(node):
             if isinstance(item.value, float) and math.isnan(item.value):
                 problems.add(item, "", "a parameter cannot be NaN")
 
-    settings = list(found.values())
+    points = list(found.values())
     if "exclude" in top:
-        settings = _without(top["exclude"], settings, design.known(), problems)
-    excluded = len(found) - len(settings)
+        points = _apply_exclude(top["exclude"], points, design.known(), problems)
+    excluded = len(found) - len(points)
     if trials:
-        settings = [_trial(setting, trial) for setting in settings for trial in trials]
-    return design._replace(settings=settings, excluded=excluded)
+        points = [_trial(point, trial) for point in points for trial in trials]
+    return design._replace(points=points, excluded=excluded)
 
 
 def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | None, ...]:
@@ -82,7 +82,7 @@ def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | Non
     )
 
 
-def names_parameters(node: Node, known: set[str], where: str, problems: Problems) -> bool:
+def check_parameter_names(node: Node, known: set[str], where: str, problems: Problems) -> bool:
     """Whether the node maps some of the study's parameters to values."""
     if not is_mapping(node, where, problems):
         return False
@@ -94,11 +94,11 @@ def names_parameters(node: Node, known: set[str], where: str, problems: Problems
     return bool(node.value) and node.value.keys() <= known
 
 
-def none_has(node: Node, settings: list[DesignPoint]) -> str:
+def no_match_message(node: Node, points: list[DesignPoint]) -> str:
     """Says that no scenario has the node's values, and which of them is to blame."""
     message = f"no scenario has {show(node.plain())}"
     for name, item in node.value.items():
-        taken = {values_of(setting.parameters, (name,))[0]: None for setting in settings}
+        taken = {values_of(point.parameters, (name,))[0]: None for point in points}
         if axes.identity(item.plain()) not in taken:
             return f"{message}; for `{name}`, {_choices(item, list(filter(None, taken)))}"
     return message
@@ -126,32 +126,32 @@ def _varied(
     return varied
 
 
-def _without(
-    node: Node, settings: list[DesignPoint], known: set[str], problems: Problems
+def _apply_exclude(
+    node: Node, points: list[DesignPoint], known: set[str], problems: Problems
 ) -> list[DesignPoint]:
     by_names: dict[tuple[str, ...], list[Node]] = {}
     for item in node.value if isinstance(node.value, list) else [node]:
-        if names_parameters(item, known, "exclude", problems):
+        if check_parameter_names(item, known, "exclude", problems):
             by_names.setdefault(tuple(sorted(item.value)), []).append(item)
     excluded = set()
     for names, items in by_names.items():
         having: dict[tuple[str | None, ...], list[str]] = {}
-        for setting in settings:
-            having.setdefault(values_of(setting.parameters, names), []).append(setting.name)
+        for point in points:
+            having.setdefault(values_of(point.parameters, names), []).append(point.name)
         for item in items:
             if not (matched := having.get(values_of(item.value, names))):
-                raise problems.fatal(item, "exclude", none_has(item, settings))
+                raise problems.fatal(item, "exclude", no_match_message(item, points))
             excluded.update(matched)
-    if len(excluded) == len(settings):
+    if len(excluded) == len(points):
         raise problems.fatal(node, "exclude", "leaves no scenario")
-    return [setting for setting in settings if setting.name not in excluded]
+    return [point for point in points if point.name not in excluded]
 
 
-def _trial(setting: DesignPoint, trial: Parameters) -> DesignPoint:
-    named = setting.row is not None or setting.point
-    name = ",".join([setting.name, *_label(trial)] if named else _label(trial))
-    return setting._replace(name=name, parameters=setting.parameters | trial, trial_of=setting.name)
+def _trial(point: DesignPoint, trial: Parameters) -> DesignPoint:
+    named = point.row is not None or point.place
+    name = ",".join([point.name, *_label(trial)] if named else _label(trial))
+    return point._replace(name=name, parameters=point.parameters | trial, trial_of=point.name)
 
 
-def _label(point: Parameters) -> list[str]:
-    return [f"{name}={name_of(node.plain())}" for name, node in point.items()]
+def _label(cell: Parameters) -> list[str]:
+    return [f"{name}={name_of(node.plain())}" for name, node in cell.items()]

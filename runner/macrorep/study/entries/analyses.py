@@ -8,7 +8,7 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
-from macrorep.study.design.axes import crossed
+from macrorep.study.design.axes import cross_product
 from macrorep.study.entries.functions import (
     FunctionLoader,
     refuse_reserved,
@@ -98,7 +98,7 @@ def variants(
 
     found = []
     plain: dict[str, Any] | None
-    for point in crossed(axes, f"{where}.vary", _MAX_VARIANTS, problems):
+    for point in cross_product(axes, f"{where}.vary", _MAX_VARIANTS, problems):
         merged = node._replace(value=node.value | point)
         values = typed.read_keys(own | keys.METHOD, merged, where, problems)
         given = {key: value for key, value in values.items() if key not in keys.METHOD}
@@ -153,11 +153,11 @@ def _check_fit(variant: Variant, members: Mapping[str, CheckedSystem], shared: b
             raise InputError(
                 f"{analysis.method} needs independent systems, but `crn.systems` is true", "method"
             )
-    for at, (name, (_, model, _)) in enumerate(members.items()):
+    for position, (name, (_, model, _)) in enumerate(members.items()):
         if model is None:
             continue
         output = choose_output(name, model.outputs, model.outputs.__getitem__, analysis.of, method)
-        if at == 0 and method and method.check and "factors" in variant.options:
+        if position == 0 and method and method.check and "factors" in variant.options:
             factors, by_time = model.oscillation()
             if variant.options["factors"] is None:
                 method.check(variant.options | {"factors": factors})
@@ -165,15 +165,15 @@ def _check_fit(variant: Variant, members: Mapping[str, CheckedSystem], shared: b
 
 
 def _check_runs(method: Method, method_name: str, members: Mapping[str, CheckedSystem]) -> None:
-    for at, (name, checked) in enumerate(members.items()):
+    for position, (name, checked) in enumerate(members.items()):
         runs = checked.system.runs
-        if runs and at not in method.lists:
+        if runs and position not in method.lists:
             raise InputError(
                 f"{method_name} takes a single run of `{name}`, which has `runs: {runs}`: "
                 "remove that, or choose other `systems`",
                 "systems",
             )
-        if method.needs_lists and at in method.lists and (runs or 1) < 2:
+        if method.needs_lists and position in method.lists and (runs or 1) < 2:
             raise InputError(
                 f"{method_name} needs several runs of `{name}`, not one: give it `runs: 10`, say",
                 "systems",

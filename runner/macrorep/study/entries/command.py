@@ -22,11 +22,11 @@ from macrorep.study.templates import TemplateFiller, walk
 from macrorep.support.text import suggest
 from macrorep_core.errors import CodedWarning, InputError
 
-_OURS = ("here", "seed", "replication")
+_PLACEHOLDERS = ("here", "seed", "replication")
 _TOKEN = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}|[{}]")
-_ENDS_OF_A_NAME = [re.compile(end) for end in (r"\Z", r"['\"]", r"[:;,\s'\"()<>|&]")]
+_NAME_ENDINGS = [re.compile(end) for end in (r"\Z", r"['\"]", r"[:;,\s'\"()<>|&]")]
 """It may end the argument, or be a part of it, as in a line of shell or a class path."""
-_ONE_RECORD = ("run", "by")
+_SPLITTING_OPTIONS = ("run", "by")
 """Options of `read_log` that would give several records, where a replication is one."""
 
 
@@ -41,7 +41,7 @@ def read_keys() -> dict[str, Key]:
     from macrorep.readers import read_log
 
     _, *options = inspect.signature(read_log).parameters
-    named = {name: Key(Node, None) for name in options if name not in _ONE_RECORD}
+    named = {name: Key(Node, None) for name in options if name not in _SPLITTING_OPTIONS}
     return {"file": Key(str, None), **named}
 
 
@@ -51,30 +51,30 @@ def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> 
         return node
     own = {key: item for key, item in node.value.items() if key not in keys.SYSTEM | keys.COMMAND}
     where, named = join(where, "argv"), set()
-    argv = filler.shallow(node.value["argv"], where)
+    argv = filler.fill_shallow(node.value["argv"], where)
     if not isinstance(argv.value, list):
         return node
 
     def value_of(name: str, item: Node) -> str:
-        if name in _OURS:
+        if name in _PLACEHOLDERS:
             if name in own or name in filler.known:
                 message = f"{{{name}}} is filled in by macrorep: rename the parameter `{name}`"
                 problems.add(item, where, message)
             return f"{{{name}}}"
         if name in own:
             named.add(name)
-            return _literal(filler.deep(own[name], where))
-        if name in filler.setting.parameters:
+            return _literal(filler.fill_deep(own[name], where))
+        if name in filler.point.parameters:
             return _literal(filler.take(name, item))
         if name in filler.known:
-            filler.refuse(name, item, where)
+            filler.report_missing(name, item, where)
         else:
-            near = suggest(name, [*_OURS, *own, *sorted(filler.known)])
+            near = suggest(name, [*_PLACEHOLDERS, *own, *sorted(filler.known)])
             problems.add(item, where, f"unknown name {{{name}}} (`{{{{` is a brace); {near}")
         return ""
 
     def template(item: Node) -> Node:
-        filled = filler.shallow(item, where)
+        filled = filler.fill_shallow(item, where)
         if filled is not item and not item.value.startswith("$$"):
             text = _literal(filled)
         elif isinstance(filled.value, str):
@@ -87,8 +87,8 @@ def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> 
         return Node(text, item.line, filled.via or "in `argv`")
 
     filled = argv._replace(value=list(map(template, argv.value)))
-    kept = {key: item for key, item in node.value.items() if key not in named}
-    return node._replace(value=kept | {"argv": filled})
+    remaining = {key: item for key, item in node.value.items() if key not in named}
+    return node._replace(value=remaining | {"argv": filled})
 
 
 def check(
@@ -111,8 +111,8 @@ def check(
     if problems.raised > before:
         return None, []
     written = plain.get("read", {}).get("file")
-    doubts = (_doubt(text, folder) for text in plain["argv"][1:] if text != written)
-    return plain, list(filter(None, doubts))
+    warnings = (_argument_warning(text, folder) for text in plain["argv"][1:] if text != written)
+    return plain, list(filter(None, warnings))
 
 
 def _read(node: Node, where: str, problems: Problems) -> dict[str, Any]:
@@ -131,19 +131,19 @@ def shared_names(argv: list[str]) -> list[str]:
     def names(number: int) -> Iterator[str]:
         for text in arguments(argv, here="\0", seed=number, replication=number):
             for rest in text.split("\0")[1:]:
-                yield from (end.split(rest.lstrip("/"))[0] for end in _ENDS_OF_A_NAME)
+                yield from (end.split(rest.lstrip("/"))[0] for end in _NAME_ENDINGS)
 
     return sorted({*names(0)} & {*names(1)})
 
 
-def _marked(argument: str) -> str | None:
+def _with_here_marked(argument: str) -> str | None:
     """The argument with the character 0, which none holds, for `{here}`. None if it varies."""
     text, other = (arguments([argument], here="\0", seed=n, replication=n)[0] for n in (0, 1))
     return text if text == other else None
 
 
 def _require_program(argv: list[str], folder: str) -> None:
-    if (text := _marked(argv[0])) is None:
+    if (text := _with_here_marked(argv[0])) is None:
         return
     program = text.replace("\0", folder)
     if not os.path.dirname(program):
@@ -163,7 +163,7 @@ def _require_program(argv: list[str], folder: str) -> None:
         raise InputError(_no_file(script))
 
 
-def _doubt(argument: str, folder: str) -> str | None:
+def _argument_warning(argument: str, folder: str) -> str | None:
     if missing := _missing(argument, folder):
         return CodedWarning("argument_file_missing", _no_file(missing))
     if not os.path.isabs(argument) and os.path.isfile(os.path.join(folder, argument)):
@@ -177,7 +177,7 @@ def _doubt(argument: str, folder: str) -> str | None:
 
 def _missing(argument: str, folder: str) -> str | None:
     """The path, if the argument is one under `{here}` and nothing is there."""
-    text = _marked(argument) or ""
+    text = _with_here_marked(argument) or ""
     path = text.replace("\0", folder)
     return path if re.fullmatch(r"\0[^\0:;,*?]+", text) and not os.path.exists(path) else None
 

@@ -19,7 +19,7 @@ from macrorep.study.templates import DesignPoint, TemplateFiller
 T = TypeVar("T")
 
 _MAX_EXPANDED = 5_000_000
-_ONLY_MEASURES = Node.of({"measures": {"method": "measures"}})
+_DEFAULT_METHODS = Node.of({"measures": {"method": "measures"}})
 """The methods of a study that names none."""
 
 
@@ -36,9 +36,9 @@ class Expansion:
     ) -> None:
         self._top, self._shared, self._functions, self._problems = top, shared, functions, problems
         self._design, self._known = design, design.known()
-        self._names = list(dict.fromkeys(name for one in design.settings for name in one.names))
+        self._names = list(dict.fromkeys(name for point in design.points for name in point.names))
         self.used: set[str] = set()
-        self._taken: set[str] = set()
+        self._accepted: set[str] = set()
         self._checked: dict[tuple[str, str], Any] = {}
         self._model_warnings: dict[tuple[str, str], list[str]] = {}
         self._analyses = self._values = 0
@@ -47,66 +47,72 @@ class Expansion:
         for key in ("systems", "methods"):
             if key in self._top and not self._top[key].value:
                 self._problems.add(self._top[key], key, "must have at least one entry")
-        return tuple(map(self._scenario, self._design.settings))
+        return tuple(map(self._scenario, self._design.points))
 
     def warn(self, scenarios: tuple[Scenario, ...]) -> None:
-        taken = self._taken if "model" in self._top else None
+        taken = self._accepted if "model" in self._top else None
         unused = unused_parameters.warnings(self._design, scenarios, self.used, taken)
         for node, message in sorted(unused, key=lambda pair: (pair[0].line, pair[1])):
             self._problems.warn(node, message)
         for (system, warning), names in self._model_warnings.items():
             self._problems.warnings.append(f"{system} in {first_few(names)}: {warning}")
 
-    def _scenario(self, setting: DesignPoint) -> Scenario:
-        filler = TemplateFiller(setting, self._problems, self.used, self._known)
+    def _scenario(self, point: DesignPoint) -> Scenario:
+        filler = TemplateFiller(point, self._problems, self.used, self._known)
         before = self._problems.raised
         defined = filler.inherit(self._top.get("systems", Node({})), "systems")
-        methods = filler.inherit(self._top.get("methods", _ONLY_MEASURES), "methods")
-        active = {label: node for label, node in methods.items() if self._runs(label, node, filler)}
+        methods = filler.inherit(self._top.get("methods", _DEFAULT_METHODS), "methods")
+        active = {
+            label: node for label, node in methods.items() if self._is_active(label, node, filler)
+        }
         if methods and not active and self._problems.raised == before:
-            message = f"no method runs in `{setting.names[0]}`: add it to some `scenarios`"
+            message = f"no method runs in `{point.names[0]}`: add it to some `scenarios`"
             self._problems.add(self._top["methods"], "methods", message)
-        active = {label: filler.deep(node, f"methods.{label}") for label, node in active.items()}
+        active = {
+            label: filler.fill_deep(node, f"methods.{label}") for label, node in active.items()
+        }
         # A system that no method here uses may depend on parameters that only other rows set.
         checked = {
             name: self._system(name, node, filler)
             for name, node in defined.items()
             if any(analyses.uses(method, name) for method in active.values())
-            or not filler.lacks_a_value(node)
+            or not filler.uses_unset_parameter(node)
         }
         if "model" in self._top:
-            checked["model"] = self._only_system(filler)
-        for name, one in checked.items():
-            for warning in one.warnings if one else ():
-                self._model_warnings.setdefault((name, warning), []).append(setting.name)
+            checked["model"] = self._top_level_system(filler)
+        for name, entry in checked.items():
+            for warning in entry.warnings if entry else ():
+                self._model_warnings.setdefault((name, warning), []).append(point.name)
         found = itertools.chain.from_iterable(
             self._method(label, node, checked) for label, node in active.items()
         )
         return Scenario(
-            setting.name,
-            {name: node.plain() for name, node in setting.parameters.items()},
-            {name: one.system for name, one in checked.items() if one},
+            point.name,
+            {name: node.plain() for name, node in point.parameters.items()},
+            {name: entry.system for name, entry in checked.items() if entry},
             tuple(found),
-            trial_of=setting.trial_of,
+            trial_of=point.trial_of,
         )
 
     def _system(self, name: str, node: Node, filler: TemplateFiller) -> CheckedSystem | None:
         where = f"systems.{name}"
-        if filler.shallow(node.child("model"), f"{where}.model").value == COMMAND:
+        if filler.fill_shallow(node.child("model"), f"{where}.model").value == COMMAND:
             node = command.fill(node, where, filler, self._problems)
-        node = filler.deep(node, where)
+        node = filler.fill_deep(node, where)
         check = partial(systems.check_system, node, where, self._functions, self._problems)
         return self._once(where, node, check)
 
-    def _only_system(self, filler: TemplateFiller) -> CheckedSystem | None:
+    def _top_level_system(self, filler: TemplateFiller) -> CheckedSystem | None:
         """The top-level `model`, with each parameter that it takes."""
-        model, parameters = filler.deep(self._top["model"], "model"), filler.setting.parameters
-        read = partial(systems.only_signature, model, self._known, self._functions, self._problems)
+        model, parameters = filler.fill_deep(self._top["model"], "model"), filler.point.parameters
+        read = partial(
+            systems.top_level_signature, model, self._known, self._functions, self._problems
+        )
         if (own := self._once("model", model, read)) is None:
             return None
         taken = own.keys
         # What is taken for the streams may be a parameter that the study has misspelt.
-        self._taken.update(taken, {*own.names} - {"streams"} - self._known)
+        self._accepted.update(taken, {*own.names} - {"streams"} - self._known)
         self.used.update(taken)
         values = {name: parameters[name] for name in taken if name in parameters}
         node = model._replace(value=values)
@@ -114,22 +120,22 @@ class Expansion:
             node = command.fill(node, "", filler, self._problems)
         # Here a parameter is itself a key of the system, so there may be `$name` inside it.
         given = {
-            name: filler.deep(item, name) if isinstance(item.value, dict | list) else item
+            name: filler.fill_deep(item, name) if isinstance(item.value, dict | list) else item
             for name, item in node.value.items()
         }
         node = node._replace(value=given)
-        check = partial(systems.check_only, model, own, node, self._functions, self._problems)
+        check = partial(systems.check_top_level, model, own, node, self._functions, self._problems)
         return self._once(f"model {model.value}", node, check)
 
-    def _runs(self, label: str, node: Node, filler: TemplateFiller) -> bool:
+    def _is_active(self, label: str, node: Node, filler: TemplateFiller) -> bool:
         """Whether the method runs in the filler's scenario."""
         if not isinstance(node.value, dict) or "scenarios" not in node.value:
             return True
         where = f"methods.{label}.scenarios"
-        listed = filler.deep(node.value["scenarios"], where)
+        listed = filler.fill_deep(node.value["scenarios"], where)
         read = partial(analyses.names_in, listed, self._names, where, self._problems)
         names = self._once(where, listed, read)
-        return names is None or any(name in names for name in filler.setting.names)
+        return names is None or any(name in names for name in filler.point.names)
 
     def _method(
         self, label: str, node: Node, checked: dict[str, CheckedSystem | None]
@@ -138,11 +144,11 @@ class Expansion:
         variants = self._once(f"methods.{label}", node, expand)
         # Every scenario usually has about as many, so a study far too large is refused at once.
         runs_everywhere = bool(variants) and "scenarios" not in node.value
-        ahead = len(variants) * len(self._design.settings) if runs_everywhere else 0
+        projected = len(variants) * len(self._design.points) if runs_everywhere else 0
         found = []
         for variant in variants:
             found += analyses.bind(variant, checked, self._shared, self._problems)
-            if max(self._analyses + len(found), ahead) > keys.MAX_ANALYSES:
+            if max(self._analyses + len(found), projected) > keys.MAX_ANALYSES:
                 message = f"scenarios times methods pass the limit of {keys.MAX_ANALYSES:,}"
                 raise self._problems.fatal(node, f"methods.{label}", message)
         self._analyses += len(found)

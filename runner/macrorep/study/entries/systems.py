@@ -92,7 +92,7 @@ def check_system(
     return _checked(system, node, where, functions, problems)
 
 
-def only_signature(
+def top_level_signature(
     model: Node, parameters: set[str], functions: FunctionLoader, problems: Problems
 ) -> Signature | None:
     """What a top-level model takes. One with `**` takes all the study's parameters."""
@@ -101,13 +101,13 @@ def only_signature(
     return _signature(model, sorted(parameters), functions, problems, top=True)
 
 
-def check_only(
+def check_top_level(
     model: Node, own: Signature, node: Node, functions: FunctionLoader, problems: Problems
 ) -> CheckedSystem | None:
     """The system of a top-level model. `node` holds the parameters that it takes."""
     required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
-    if lacking := [f"`{name}`" for name in required if name not in node.value]:
-        message = f"{model.value} needs {', '.join(lacking)} in every scenario: see `parameters`"
+    if missing := [f"`{name}`" for name in required if name not in node.value]:
+        message = f"{model.value} needs {', '.join(missing)} in every scenario: see `parameters`"
         problems.add(model, "model", message)
         return None
     if not typed.valid(values := typed.read_keys(own.keys, node, "", problems)):
