@@ -31,7 +31,7 @@ class Node(NamedTuple):
         return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
 
     def child(self, key: str | None) -> "Node":
-        """The node under `key`, or else this one."""
+        """Return the node under `key`, or this node if there is none."""
         found: Node = self.value.get(key, self) if isinstance(self.value, dict) else self
         return found
 
@@ -50,7 +50,8 @@ class Problems:
     def __init__(self, file: str) -> None:
         self.file = file
         self.raised = 0
-        """Counts repeats too, so that a caller can tell whether a step added any."""
+        """The number of mistakes, with repeats, so that a caller can tell whether a step added
+        any."""
         self.warnings: list[str] = []
         self._found: set[tuple[int, str]] = set()
 
@@ -67,7 +68,7 @@ class Problems:
         self.warnings.append(self.placed(node, text))
 
     def placed(self, node: Node, text: str) -> str:
-        """The text, with where the node was written."""
+        """Add to the text the file and line at which the node was written."""
         place = f"{self.file}:{node.line}" if node.line else self.file
         return (f"{place}: " if place else "") + (f"{text} ({node.via})" if node.via else text)
 

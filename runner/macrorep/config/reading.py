@@ -1,4 +1,4 @@
-"""YAML 1.2 text to nodes, within limits."""
+"""Parse YAML 1.2 into nodes, within limits on its size and depth."""
 
 import codecs
 import math
@@ -17,7 +17,7 @@ from macrorep_core.errors import InputError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 500_000
-"""After aliases are expanded."""
+"""Values are counted after aliases are expanded."""
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -76,7 +76,7 @@ def parse(text: str, problems: Problems) -> Node:
 
 
 def _scalar(text: str) -> Any:
-    """YAML 1.2's core schema. A whole number with an exponent, such as 1e5, is an integer."""
+    """Read a scalar by YAML 1.2's core schema, except that one such as 1e5 is an integer."""
     lower = text.lower()
     if lower in _WORDS:
         return _WORDS[lower]

@@ -1,4 +1,4 @@
-"""Nodes to typed values. Annotations are the one definition of what is allowed."""
+"""Convert nodes to typed values. Annotations are the one definition of what is allowed."""
 
 import dataclasses
 import functools
@@ -76,7 +76,7 @@ def read_keys(
 
 
 def read(kind: Any, node: Node, where: str, problems: Problems) -> Any:
-    """The node as a value of `kind`, or INVALID."""
+    """Convert the node to a value of `kind`. A mistake is reported, and gives INVALID."""
     if kind is Node or node.value is INVALID:
         return node if kind is Node else INVALID
     origin, members = typing.get_origin(kind), typing.get_args(kind)
@@ -105,7 +105,7 @@ def read(kind: Any, node: Node, where: str, problems: Problems) -> Any:
 
 
 def build(kind: Any, plain: Any) -> Any:
-    """The value of `kind` that `to_plain` described."""
+    """Rebuild the value of `kind` that `to_plain` described."""
     problems = Problems("the stored study")
     value = read(kind, Node.of(plain), "", problems)
     problems.check()
@@ -113,7 +113,7 @@ def build(kind: Any, plain: Any) -> Any:
 
 
 def to_plain(value: Any) -> Any:
-    """JSON data without defaults, so that a key added in a later release changes nothing."""
+    """Convert to JSON data without defaults, so that a later release's new key changes nothing."""
     if dataclasses.is_dataclass(value):
         given = {name: getattr(value, name) for name in keys_of(type(value))}
         plain = without_defaults(given, keys_of(type(value)))
@@ -213,7 +213,7 @@ def _tagged(members: tuple[Any, ...], node: Node, where: str, problems: Problems
 
 
 def check(name: str, kind: Any, value: Any) -> Any:
-    """A Python caller's value as `kind`. NumPy's numbers pass, and lists stand for tuples."""
+    """Convert a Python caller's value to `kind`. NumPy's numbers pass, and lists as tuples."""
     try:
         return adapter(kind).validate_python(value.tolist() if hasattr(value, "tolist") else value)
     except ValidationError:

@@ -1,1 +1,1 @@
-"""One replication, from models to records."""
+"""Compute one replication, from its models to its records."""

@@ -11,12 +11,12 @@ from macrorep_core.errors import InputError, NotApplicable
 
 class Failure(NamedTuple):
     text: str
-    """A line that says what failed, then the traceback."""
+    """The first line says what failed, and the traceback follows."""
 
 
 Answer = Outcome | NotApplicable | Failure
 Answers = dict[str, Answer]
-"""By term."""
+"""An analysis gives one answer for each term."""
 
 
 _PLAIN = frozenset({TestResult, Interval, Value})
@@ -44,7 +44,7 @@ def as_answers(returned: Any) -> Answers:
 
 
 def _term(term: str, returned: Any) -> Answer:
-    """One term that has no answer must not take the others with it, which would bias them."""
+    """Convert one term. One without an answer must not fail the others, which would bias them."""
     if _is_test(returned):
         numbers = [float(returned.statistic), float(returned.pvalue)]
     else:
@@ -71,5 +71,5 @@ def _answer(returned: Any) -> Answer:
 
 
 def _is_test(returned: Any) -> bool:
-    """As SciPy's results are."""
+    """Whether the object has a statistic and a p-value, as SciPy's results do."""
     return hasattr(returned, "statistic") and hasattr(returned, "pvalue")

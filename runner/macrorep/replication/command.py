@@ -23,9 +23,9 @@ from macrorep_core.models.base import Run
 from macrorep_core.randomness.streams import Streams
 
 MAX_PRINTED = 100_000_000
-"""Bytes of standard output, and of standard error."""
+"""This limits the bytes of standard output, and those of standard error."""
 MAX_READ = 1_000_000_000
-"""Bytes of the file that `read` names."""
+"""This limits the bytes of the file that `read` names."""
 
 _POLL_SECONDS = 0.05
 _TAIL_BYTES = 2000
@@ -34,7 +34,7 @@ _listeners: list[Callable[[str], None]] = []
 
 
 class LoggedRun(Run):
-    """One that was read from a program's log."""
+    """A run that was read from a program's log."""
 
     warnings: tuple[str, ...] = ()
     """What was odd in the log. Each outcome that rests on it carries them."""
@@ -42,7 +42,7 @@ class LoggedRun(Run):
 
 @contextlib.contextmanager
 def keeping(show: Callable[[str], None]) -> Iterator[None]:
-    """Within this, each run keeps its folder, and `show` is told of it and of the command."""
+    """Keep each run's folder within this context, and tell `show` of it and of the command."""
     _listeners.append(show)
     try:
         yield
@@ -51,7 +51,7 @@ def keeping(show: Callable[[str], None]) -> Iterator[None]:
 
 
 def model(parameters: dict[str, Any], here: str) -> Callable[[Streams], Any]:
-    """A function like a user's own model. `here` is the study's folder."""
+    """Wrap the program as a function like a user's model. `here` is the study's folder."""
     shared = [Path(here, name) for name in shared_names(parameters["argv"])]
 
     def run(streams: Streams) -> Any:
@@ -102,7 +102,7 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: lis
 
 
 def _version(path: Path) -> tuple[int, int] | None:
-    """None if it is no file."""
+    """Return a file's size and time of modification, or None if it is not a regular file."""
     with contextlib.suppress(OSError):
         if stat.S_ISREG((status := path.stat()).st_mode):
             return status.st_size, status.st_mtime_ns
@@ -112,7 +112,7 @@ def _version(path: Path) -> tuple[int, int] | None:
 def _execute(
     argv: list[str], work: Path, output: Path, errors: Path, excess: Callable[[], object]
 ) -> int:
-    """Files take what it prints: a pipe would stay open for as long as any process that it left."""
+    """Run the program with its output in files. A process that it left would hold a pipe open."""
     with output.open("wb") as out, errors.open("wb") as err:
         try:
             process = subprocess.Popen(

@@ -19,7 +19,7 @@ from macrorep_core.randomness.streams import Drawn, Streams
 
 _PACKAGE_FOLDER = os.path.dirname(__file__)
 _METHOD_RUN = -1
-"""In a stream's address. No run of a model has this number."""
+"""A method's streams have this as their run number, which no run of a model has."""
 
 
 class HaltedStep(Exception):
@@ -30,7 +30,7 @@ class HaltedStep(Exception):
         self._stack = [traceback.FrameSummary(*frame) for frame in stack]
 
     def describe(self, folder: str) -> str:
-        """The first line names the last place in the study's `folder`, or else the last of all."""
+        """Format the stack. The summary names its last frame in `folder`, or else its last."""
         if not self._stack:
             return f"{self}\n"
         inside = (frame for frame in self._stack if frame.filename.startswith(folder))
@@ -47,9 +47,9 @@ class SharedRuns:
     def __init__(self) -> None:
         self.drawn: Drawn = {}
         self.runs: dict[str, list[Run]] = {}
-        """By `PreparedScenario.identities`."""
+        """The keys are the values of `PreparedScenario.identities`."""
         self.answers: dict[str, Answers] = {}
-        """By `MethodCall.identity`."""
+        """The keys are those of `MethodCall.identity`."""
 
     def retain(self, identities: set[str]) -> None:
         for identity in self.runs.keys() - identities:
@@ -60,7 +60,7 @@ class Replication:
     """Each system is simulated once, when first needed, and all methods see that run.
 
     `on_step` is told of each model or method just before it runs, and may raise in its place.
-    The global generators are seeded for users' code, and are not put back: see `ambient`.
+    The global generators are seeded for users' code, and are not put back: see `global_rng`.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Replication:
         self._indicators: dict[tuple[int, float], Output] = {}
 
     def answers(self, analyses: Iterable[int]) -> list[Answers]:
-        """What each analysis gives. One that raises fails alone."""
+        """Run the analyses. One that raises gives a `Failure`, and the others go on."""
         if self._prepared.transforms:
             self._share_transforms(analyses)
         found: list[Answers] = []
@@ -89,7 +89,7 @@ class Replication:
         return found
 
     def answer(self, index: int) -> Answers:
-        """What one analysis gives, with errors raised."""
+        """Run one analysis, and let its errors propagate."""
         call, common = self._prepared.calls[index], self._shared
         if common and call.identity in common.answers:
             return common.answers[call.identity]
@@ -122,7 +122,7 @@ class Replication:
         return found
 
     def simulated(self) -> dict[str, list[Run]]:
-        """The runs so far, by system."""
+        """Return the runs that have been simulated so far, by system."""
         return {name: runs for name, runs in self._runs.items() if isinstance(runs, list)}
 
     def magnitudes(
@@ -227,5 +227,5 @@ class Replication:
 
 
 def the_model_of(system: str) -> str:
-    """A study with a top-level `model` has one system, of that name."""
+    """Name a system's model in a message. A top-level `model` is the system called "model"."""
     return "the model" if system == "model" else f"the model of {system}"

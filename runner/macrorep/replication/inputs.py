@@ -1,4 +1,4 @@
-"""What a model returned, as the input of a method."""
+"""Convert what a model returned into the input of a method."""
 
 import contextlib
 import copy
@@ -39,13 +39,13 @@ def output_name(analysis: Analysis, method: Method | None, system: str, run: Run
 
 
 def for_user(run: Run, name: str) -> Any:
-    """A trajectory or a series where it can be one, and otherwise the object as it is."""
+    """Return an output as a trajectory or a series if it can be one, and otherwise as it is."""
     output = run.converted(name)
     return run.given(name) if output is None else output
 
 
 def defensive_copy(given: Any) -> Any:
-    """Data that a user's method may change without the next method seeing it."""
+    """Copy data, so that a user's method may change it without the next method seeing that."""
     if isinstance(given, np.ndarray):
         return given.copy() if given.flags.writeable else given
     if hasattr(given, "iloc"):

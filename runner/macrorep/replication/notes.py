@@ -13,7 +13,7 @@ _NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d[\d.]*(e[-+]?\d+)?)")
 
 
 def gist(note: str) -> str:
-    """The note with # for each number."""
+    """Replace each number in the note with #."""
     return _NUMBER.sub("#", note)
 
 

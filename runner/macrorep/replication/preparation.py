@@ -55,7 +55,7 @@ class PreparedScenario:
             for name, system in job.scenario.systems.items()
             if job.seeding.scenarios and not is_users(system.model) and name not in exposed
         }
-        """Equal for systems whose runs are the same in two scenarios."""
+        """Two scenarios give a system the same identity if its runs are the same in both."""
         self.calls = [
             MethodCall(analysis, job, self.identities) for analysis in job.scenario.analyses
         ]
@@ -95,11 +95,11 @@ class MethodCall:
         """The threshold that is still to be applied to what `take` gives."""
         traits = self.method and (self.method.prefers, self.method.needs_trajectory, self._whole)
         self.input_key = repr((analysis.systems, analysis.of, analysis.above, traits))
-        """Equal for calls that get the same inputs."""
+        """Calls with equal keys get the same inputs."""
         systems = [identities.get(name) for name in analysis.systems]
         asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
         self.identity = json.dumps(asked) if self.method and all(systems) else None
-        """Equal for calls whose answers are the same in two scenarios."""
+        """Two scenarios give a call the same identity if its answers are the same in both."""
         parameters = inspect.signature(self._function).parameters
         shared = job.seeding.systems and len(analysis.systems) > 1
         if "paired" in parameters:
@@ -112,7 +112,7 @@ class MethodCall:
         ]
 
     def take(self, system: str, run: Run) -> Any:
-        """The method's input from one run."""
+        """Select the method's input from one run."""
         if self._whole:
             return inputs.all_outputs(self.analysis, system, run)
         name = inputs.output_name(self.analysis, self.method, system, run)
@@ -156,7 +156,7 @@ class MethodCall:
         return answers
 
     def _warnings(self, system: str, runs: list[Run]) -> Iterator[str]:
-        """About what a user's model gave."""
+        """Yield the warnings about the outputs of a user's model."""
         for run in runs:
             if isinstance(run, command.LoggedRun):
                 yield from run.warnings

@@ -13,9 +13,9 @@ from macrorep_core.errors import InputError
 
 _WORDS = {"": None, "na": None, "null": None, "none": None, "true": True, "false": False}
 _NOT_A_NUMBER = re.compile(r"(?<=[:,\[])\s*-?(?:nan|NA)(?=\s*[,}\]])")
-"""As C and R print it."""
+"""This matches NaN as C and R print it."""
 _UNUSUAL_NUMBER = re.compile(r"[-+]?(\d[\d.]*,[\d.,]*\d([eE][-+]?\d+)?|\d*\.\d*[dD][-+]\d+)")
-"""With a comma, or with Fortran's exponent. It must not pass for a label."""
+"""This matches a number with a comma or Fortran's exponent, which must not pass for a label."""
 _MAX_STARTS = 1000
 
 
@@ -32,7 +32,7 @@ def measures_in(text: str) -> dict[str, Any]:
 
 
 def _object(text: str) -> dict[str, Any] | None:
-    """It begins at the first brace of one of the last lines that have one."""
+    """Parse the final JSON object, which begins at the first brace of one of the last lines."""
     start = len(text)
     for _ in range(_MAX_STARTS):
         if (start := text.rfind("{", 0, start)) < 0:
@@ -73,12 +73,12 @@ def _header_and_row(text: str) -> dict[str, str] | None:
 
 
 def _with_point(cell: str) -> str:
-    """In place of a decimal comma."""
+    """Replace a decimal comma with a point."""
     return cell if "." in cell or cell.count(",") > 1 else cell.replace(",", ".")
 
 
 def _value(item: Any) -> Any:
-    """A number, None for a missing one, or a series. Anything else stays as it is."""
+    """Convert to a number, a series, or None if missing. Anything else stays as it is."""
     if isinstance(item, str):
         with contextlib.suppress(ValueError):
             return float(item)

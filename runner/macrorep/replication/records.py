@@ -58,9 +58,9 @@ class Record(NamedTuple):
     """One term of one analysis over some replications."""
 
     fields: Floats
-    """(field, replication). For a curve, "value" is its number of points."""
+    """The shape is (field, replication). For a curve, "value" is its number of points."""
     curves: Floats | None
-    """(x and y, point, replication), padded with NaN."""
+    """The shape is (x and y, point, replication), padded with NaN."""
     style: dict[str, str]
 
 
@@ -105,7 +105,7 @@ class Recorder:
         self.count += 1
 
     def add_stack(self, answers: list[Intervals]) -> None:
-        """Only before the first `add`."""
+        """Add the answers of several replications at once. This must precede the first `add`."""
         for index, intervals in zip(self._analyses, answers, strict=True):
             self._stacks[index].append(intervals)
         self.count += (rows := len(answers[0].estimates))
@@ -155,7 +155,7 @@ class Recorder:
         return self._notes.index("\n".join(warnings)) if warnings else nan
 
     def _row(self, answer: Any) -> tuple[Any, ...]:
-        """The column and then the fields. NumPy reads None as NaN."""
+        """Return the replication's column and then its fields. NumPy reads None as NaN."""
         if isinstance(answer, Failure):
             return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
         if isinstance(answer, NotApplicable):

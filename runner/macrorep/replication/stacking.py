@@ -30,7 +30,7 @@ class StackSource(NamedTuple):
 
 
 def source_of(prepared: PreparedScenario, call: MethodCall) -> StackSource | None:
-    """None if the analysis needs its replications one by one."""
+    """Find the analysis's stack, or return None if it needs its replications one by one."""
     if not (call.method and call.method.stacked):
         return None
     (name,) = call.analysis.systems
@@ -43,7 +43,7 @@ def source_of(prepared: PreparedScenario, call: MethodCall) -> StackSource | Non
 
 
 class StackedReplications:
-    """Some replications, in any number of scenarios. These share what they can, as in `Common`."""
+    """Computes several replications at once. Scenarios share work, as with `SharedRuns`."""
 
     def __init__(self, numbers: Sequence[int]) -> None:
         self._numbers = numbers
@@ -66,7 +66,7 @@ class StackedReplications:
         return found
 
     def retain(self, identities: set[str]) -> None:
-        """Call it after each scenario."""
+        """Free the stacks of all systems but these. Call it after each scenario."""
         for identity in self._stacks.keys() - identities:
             del self._stacks[identity]
 

@@ -21,9 +21,9 @@ class Cell:
     method: str
     varied: dict[str, Any]
     recipe: dict[str, int]
-    """Indexes of `parts`, which many cells share."""
+    """The recipe's parts, as indexes into `Catalogue.parts`, since many cells share them."""
     rows: dict[str, int]
-    """By term. The overall term always has one, and the others get one when they first appear."""
+    """Each term has a row: the overall term from the start, the others once they appear."""
     formerly: list[str] = field(default_factory=list)
     """Other names that its scenario has had. A study that uses one still finds the cell."""
 
@@ -44,7 +44,7 @@ class Catalogue:
     cells: list[Cell] = field(default_factory=list)
     parts: list[dict[str, Any]] = field(default_factory=list)
     curves: dict[str, CurveLayout] = field(default_factory=dict)
-    """By row."""
+    """The keys are row numbers, as text."""
     notes: list[str] = field(default_factory=list)
     evidence: Evidence = field(default_factory=Evidence)
 
@@ -60,7 +60,7 @@ class Catalogue:
 
     @classmethod
     def sized_for(cls, rows: int, replications: int) -> "Catalogue":
-        """Chunks of one size, shaped so that both few long rows and many short ones need few."""
+        """Make an empty catalogue, with chunks shaped so that the outcomes need few of them."""
         width = min(max(_power_of_two(replications), 256), _CHUNK_CELLS // 2)
         height = min(max(_power_of_two(rows), 4), _CHUNK_CELLS // width)
         return cls([height, _CHUNK_CELLS // height])

@@ -21,7 +21,7 @@ class ChunkedArray(NamedTuple):
 
 
 class ChunkCache:
-    """Reads and changes sheets. A chunk that is missing or damaged reads as NaN."""
+    """Reads and changes chunked arrays. A chunk that is missing or damaged reads as NaN."""
 
     def __init__(self) -> None:
         self._clean: dict[Path, Floats] = {}
@@ -37,7 +37,7 @@ class ChunkCache:
     def read(
         self, array: ChunkedArray, rows: range, stop: int, layers: slice = ALL, start: int = 0
     ) -> Floats:
-        """Replications `start` to `stop` of some rows."""
+        """Read replications `start` to `stop` of some rows."""
         height, width = array.chunk[1:]
         values = np.full((len(range(array.chunk[0])[layers]), len(rows), stop - start), np.nan)
         for band, chunk_rows, out_rows in _bands(rows, height):
@@ -71,7 +71,7 @@ class ChunkCache:
                     chunk[:, chunk_rows, chunk_columns] = values[:, out_rows, low:high]
 
     def drain(self) -> Iterator[tuple[Path, bytes]]:
-        """The changed chunks, encoded. Each counts as saved once the next is asked for."""
+        """Yield the changed chunks, encoded. Each counts as saved once the next is asked for."""
         for path in list(self._changed):
             chunk = self._changed[path]
             yield path, self._codec(chunk.shape).encode(chunk)["c.0.0.0"]

@@ -33,12 +33,12 @@ def attributes_of(folder: Path) -> dict[str, Any]:
 
 
 def checksummed_group(content: dict[str, Any]) -> bytes:
-    """A group whose attributes carry a checksum, which Zarr gives only to chunks."""
+    """Encode a group whose attributes carry a checksum, which Zarr gives only to chunks."""
     return group(content | {"checksum": digest(content)})
 
 
 def read_checksummed(folder: Path) -> dict[str, Any] | None:
-    """None if the group is missing or damaged."""
+    """Read a checksummed group's attributes, or return None if it is missing or damaged."""
     try:
         content = attributes_of(folder)
         return content if content.pop("checksum") == digest(content) else None

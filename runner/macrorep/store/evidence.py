@@ -9,11 +9,11 @@ from macrorep.study.recipes import Pieces, UserFunction, key_of, model_function
 from macrorep.study.spec import Study
 
 _MIN_RICH, _MIN_PLAIN = 3, 20
-"""Equal replications that it takes to warn. A count may well be the same a few times."""
+"""It takes this many equal replications to warn. A count may well be the same a few times."""
 
 
 class Repeatability(NamedTuple):
-    """Of computing replications twice."""
+    """The result of computing some replications twice and comparing their outcomes."""
 
     difference: str = ""
     """Where and how they differed. Empty if they did not."""
@@ -27,29 +27,29 @@ class ConstantOutput(NamedTuple):
     digest: str
     replications: int
     rich: bool
-    """Whether it has too many digits to recur by chance."""
+    """Whether the output has too many digits to recur by chance."""
 
 
 class AcceptedChange(NamedTuple):
     date: str
     changes: list[str]
     scenarios: dict[str, list[int]]
-    """For each, the first replication that was not yet stored, and one past the last that was."""
+    """Each has the first replication that was not yet stored, and one past the last that was."""
 
 
 @dataclass
 class Evidence:
     verdicts: dict[str, Repeatability] = field(default_factory=dict)
-    """By `recipes.key_of` the authors of an analysis."""
+    """The key is `recipes.key_of` the user's functions in an analysis."""
     sameness: dict[str, dict[str, ConstantOutput] | None] = field(default_factory=dict)
-    """By the key of a model, and by scenario. None once two of its replications have differed."""
+    """Constant outputs by model key and scenario. It is None once two replications differ."""
     read: dict[str, dict[str, str]] = field(default_factory=dict)
     """By scenario, the hash of each file that was seen to be read. A path is relative to the
     study's folder if it lies there."""
     written: list[str] = field(default_factory=list)
     """Files that were read, and are no inputs since they changed during a run."""
     warnings: dict[str, list[str]] = field(default_factory=dict)
-    """Each with the scenarios that it concerns."""
+    """Each warning has the scenarios that it concerns."""
     accepted: list[AcceptedChange] = field(default_factory=list)
     unrecorded: list[int] = field(default_factory=lambda: [0, 0])
     """The rows and replications that the store had in format 1, which held no evidence."""
@@ -95,7 +95,7 @@ class Evidence:
 
 
 def constant_models(study: Study, evidence: Evidence) -> Iterator[UserFunction]:
-    """Those whose replications have been the same too often for chance."""
+    """Yield the models whose replications have been identical too often for chance."""
     names = {scenario.name for scenario in study.scenarios}
     models = (model_function(item, name) for item in study.scenarios for name in item.systems)
     for function in dict.fromkeys(models):

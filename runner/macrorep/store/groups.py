@@ -61,7 +61,7 @@ def save(store: Path, path: str, files: Files, scratch: Path) -> None:
 
 
 def stored(store: Path, spec: KeptOutput, start: int, stop: int) -> Iterator[int]:
-    """The replications in a range that are whole, and as `kept` asks."""
+    """Yield the replications in a range that are stored intact and match `spec`."""
     for found in (store / spec.group).glob("*" if spec.run is None else f"*-{spec.run}"):
         number = found.name.partition("-")[0]
         in_range = number.isdecimal() and start <= int(number) < stop
@@ -91,7 +91,7 @@ def load_output(store: Path, spec: KeptOutput, replication: int) -> tuple[str, O
 
 
 def _with_checksums(spec: KeptOutput, files: Files, **attributes: Any) -> Files:
-    """Lists the files with checksums, since Zarr would read a missing chunk as NaN."""
+    """Add metadata with each file's checksum, since Zarr would read a missing chunk as NaN."""
     # Not CRC-32C, which is the same for all chunks since each ends in its own.
     checksums = {name: zlib.crc32(data) for name, data in files.items()}
     attributes |= {"fingerprint": spec.fingerprint, "files": checksums}

@@ -12,7 +12,7 @@ from macrorep.store.encoding import MemoryArray, intact
 
 
 class GrowingArray:
-    """`chunk` is the rows in a chunk, and then the shape of one row."""
+    """An array to append to. `chunk` gives the rows in a chunk, then the shape of a row."""
 
     def __init__(
         self, path: Path, dtype: Any, chunk: tuple[int, ...], dimensions: tuple[str, ...]
@@ -22,7 +22,7 @@ class GrowingArray:
         self._last: tuple[int, NDArray[Any] | None] = -1, None
 
     def read(self, start: int, stop: int) -> NDArray[Any] | None:
-        """None if a chunk that holds some of these rows is missing or damaged."""
+        """Read some rows. Return None if a chunk that holds any is missing or damaged."""
         parts = [np.empty((0, *self._chunk[1:]), self._memory_dtype)]
         height = self._chunk[0]
         for index in range(start // height, (stop - 1) // height + 1) if stop > start else ():

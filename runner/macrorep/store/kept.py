@@ -18,7 +18,7 @@ from macrorep_core.errors import InputError
 from macrorep_core.fourier import SamplingGrid
 
 Encoded = Files | bytes
-"""A group's files, or a parcel for a pack."""
+"""An output is encoded as a group's files, or as the bytes of an entry for a pack."""
 
 
 def encode_output(spec: KeptOutput, replication: int, name: str, output: Output) -> Encoded:
@@ -42,7 +42,7 @@ def encode_magnitudes(
 
 
 def encode_nothing(spec: KeptOutput, replication: int) -> Encoded:
-    """For a run that gave no trajectory or series. It is packed in both layouts."""
+    """Record that a run gave no trajectory or series. This is packed in both layouts."""
     return packing.encode_entry(spec, replication, "empty", PackEntry({}, {}))
 
 
@@ -72,7 +72,7 @@ def find_output(
     output: str | None = None,
     run: int = 0,
 ) -> tuple[str, Output] | None:
-    """A kept output and its name, by default the main one. None if it is absent or damaged."""
+    """Load a kept output, by default the main one, with its name. None means absent or damaged."""
     if system not in scenario.systems:
         raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
     for spec in kept_of(store.study, scenario):
@@ -86,7 +86,7 @@ def find_output(
 
 
 def _aliases(store: Store, spec: KeptOutput) -> list[KeptOutput]:
-    """A new grid axis renames a scenario, and what it had kept stays where it is."""
+    """List the output under each name that its scenario has had. A new grid axis renames it."""
     return [spec, *map(spec.renamed, store.former_names.get((spec.scenario, spec.system), ()))]
 
 

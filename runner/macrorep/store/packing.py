@@ -26,13 +26,13 @@ _INBOX = "to-pack"
 _MAX_BUFFERED_BYTES = 48 * 2**20
 
 _EntryKey = tuple[str, str, str, int]
-"""The pack's name, and the scenario, system and run."""
+"""A key holds the pack's name, and the scenario, system and run."""
 _Pending = dict[str, dict[tuple[_EntryKey, int], PackEntry]]
 """Entries that are still to be appended, by pack and then by place and replication."""
 
 
 def encode_entry(spec: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
-    """What a worker leaves for the driver."""
+    """Encode an entry as the file that a worker leaves for the driver."""
     labels = entry.labels | {
         "scenario": spec.scenario,
         "system": spec.system,
@@ -65,7 +65,7 @@ class Packs:
         self._index_by_key: dict[_EntryKey, dict[int, tuple[Pack, int]]] = {}
 
     def stored(self, spec: KeptOutput, start: int, stop: int) -> Iterator[int]:
-        """The replications in a range that are whole, and as `kept` asks."""
+        """Yield the replications in a range that are stored intact and match `spec`."""
         entries = self._entries(_key_of(spec))
         within = [number for number in entries if start <= number < stop]
         # In the order of the packs, so that each chunk is read once.
@@ -74,7 +74,7 @@ class Packs:
                 yield number
 
     def find(self, spec: KeptOutput, replication: int) -> tuple[str, PackEntry] | None:
-        """The entry with its kind. An outdated one is dropped, since another will replace it."""
+        """Return an entry with its kind. An outdated one is dropped, to be replaced."""
         if replication not in (entries := self._entries(_key_of(spec))):
             return None
         pack, index = entries[replication]
@@ -125,7 +125,7 @@ class Packs:
 
     @functools.cached_property
     def _packs(self) -> dict[str, Pack]:
-        """By path below the root."""
+        """The packs by their path below the root, opened and indexed on first use."""
         packs = {}
         for path in sorted(filter(Path.is_dir, self._root.glob("*/*"))):
             if pack := Pack.open(path):
@@ -136,7 +136,7 @@ class Packs:
         return packs
 
     def _entries(self, place: _EntryKey) -> dict[int, tuple[Pack, int]]:
-        """By replication. Opening the packs fills the index."""
+        """Return the pack and position of each replication. Opening the packs fills the index."""
         return self._index_by_key.get(place, {}) if self._packs else {}
 
     def _index(self, pack: Pack, entries: Iterable[int]) -> None:

@@ -23,7 +23,7 @@ Labels = dict[str, Any]
 
 _ENTRIES_PER_CHUNK = 2**13
 _CHUNK_VALUES = 2**20, 2**22
-"""The least and the most. The last chunk is written again at each save."""
+"""A chunk has between these numbers of values. The last one is written again at each save."""
 _TARGET_CHUNKS = 200
 
 _LABELS = {
@@ -80,7 +80,7 @@ class Pack:
             for name, dtype in (_LABELS | kind.labels).items()
         }
         self.labels: dict[int, Labels] = dict(self._read_labels())
-        """By entry, of those that can be read."""
+        """The labels of each entry whose labels can be read, by its position."""
         self.dropped = set(range(header["entries"])) - self.labels.keys()
         """Entries that are damaged, or outdated, and go when the pack is written anew."""
         self.damaged = len(self.dropped)
@@ -92,7 +92,7 @@ class Pack:
 
     @classmethod
     def empty(cls, path: Path, kind: str, name: str, like: PackEntry, expected: int) -> Self:
-        """With chunks that suit `expected` entries."""
+        """Make an empty pack, with chunks that suit `expected` entries shaped as `like`."""
         shape = next((array.shape for array in like.arrays.values()), (1,))
         smallest, largest = _CHUNK_VALUES
         values = min(max(math.prod(shape) * expected // _TARGET_CHUNKS, smallest), largest)
@@ -103,7 +103,7 @@ class Pack:
         return type(self)(path, self._header | {"entries": 0, "rows": 0})
 
     def read(self, index: int) -> PackEntry | None:
-        """None if the entry is damaged, which is remembered."""
+        """Read an entry. A damaged one is marked as dropped, and gives None."""
         labels = self.labels[index]
         first = labels.get("first", index)
         found = {

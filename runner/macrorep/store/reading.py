@@ -69,7 +69,7 @@ class Store:
         return ChunkedArray(self.folder.store / f"curves/{row}/points", (2, points, replications))
 
     def fields(self, row: int, stop: int, start: int = 0) -> Floats:
-        """(field, replication). A curve whose points are lost reads as not yet run."""
+        """Read a row as (field, replication). A curve whose points are lost reads as not run."""
         fields = self.chunks.read(self.outcomes, range(row, row + 1), stop, start=start)[:, 0]
         if (is_curve := fields[STATUS] == Status.CURVE).any():
             curve = self.catalogue.curves.get(str(row))
@@ -86,7 +86,7 @@ class Store:
     def curves(
         self, row: int, stop: int, layers: slice = ALL, start: int = 0, points: range | None = None
     ) -> Floats:
-        """(x and y, point, replication), padded with NaN."""
+        """Read a row's curves as (x and y, point, replication), padded with NaN."""
         if str(row) not in self.catalogue.curves:  # It appeared after the catalogue was read.
             return np.empty((2, 0, stop - start))
         points = range(self.catalogue.curves[str(row)].points) if points is None else points

@@ -1,4 +1,4 @@
-"""Hold a study against what its folder stores, so that unlike results are never mixed."""
+"""Compare a study with what its folder stores, so that unlike results are never mixed."""
 
 import contextlib
 import dataclasses
@@ -25,7 +25,7 @@ from macrorep.usercode import code_hash, references
 from macrorep_core.errors import CodedWarning, InputError
 
 Changes = dict[str, list[str]]
-"""Each in words, with the scenarios that it concerns."""
+"""Each change is described in words, and has the scenarios that it concerns."""
 
 _MAX_SHOWN = 20
 
@@ -93,7 +93,7 @@ def changed_files(store: Store, scenario: Scenario) -> list[str]:
 
 
 def _blank_catalogue(study: Study) -> Catalogue:
-    """How many measures there are is not yet known, and a schedule seldom nears its cap."""
+    """Guess a new store's size. Measures are not yet known, and a schedule seldom nears its cap."""
     analyses = (analysis for scenario in study.scenarios for analysis in scenario.analyses)
     rows = sum(32 if takes_all_outputs(analysis.method) else 1 for analysis in analyses)
     replications = min(study.replications, 512) if study.schedule else study.replications
@@ -169,7 +169,8 @@ class _Reconciler:
         return found + [recipes.changed_file(path) for path in self.edited(cell.scenario)]
 
     def _upgrade_format_1_labels(self) -> None:
-        """Format 1 has a hash of the files' whole text, and the sources of its last run."""
+        """Match the code to format 1, which has a hash of whole files and the last run's
+        sources."""
         labels = {part.get(":code") for part in self._catalogue.parts}
         for reference, pieces in self._code.pieces.items():
             label = self._code.digests[reference]
@@ -254,7 +255,7 @@ def _same_function(old: dict[str, Any], new: dict[str, Any]) -> bool:
 
 
 def _differ_by_axes(first: str, second: str) -> bool:
-    """A scenario that the user has given another name is meant to start anew."""
+    """Whether two names differ only by added axes. A scenario renamed by hand starts anew."""
     parts, other = (set(name.split(",")) - {"default"} for name in (first, second))
     return parts <= other or other <= parts
 

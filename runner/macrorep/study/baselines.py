@@ -14,7 +14,7 @@ from macrorep.support.text import suggest
 def find_baselines(
     node: Node | None, design: Design, problems: Problems
 ) -> tuple[dict[str, str], list[str]]:
-    """Each scenario's baseline, by name, and the scenarios that lack theirs."""
+    """Return each scenario's baseline by name, and the scenarios that lack theirs."""
     if node is None:
         return {}, []
     before = problems.raised

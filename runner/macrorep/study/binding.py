@@ -1,4 +1,4 @@
-"""From a resolved study's plain data back to the models and methods that it names."""
+"""Build the models and options that a resolved study names as plain data."""
 
 import functools
 import json
@@ -12,12 +12,12 @@ from macrorep_core.models.base import Model
 
 
 def model_of(system: System) -> Model | None:
-    """The built-in model, or None for a user's own."""
+    """Return the built-in model, or None for a user's own."""
     return None if is_users(system.model) else _model(system.model, json.dumps(system.parameters))
 
 
 def options_of(analysis: Analysis) -> dict[str, Any]:
-    """All of a built-in method's options, or those given to a user's."""
+    """Return all of a built-in method's options, or those given to a user's method."""
     if is_users(analysis.method):
         return dict(analysis.options)
     return dict(_options(analysis.method, json.dumps(analysis.options)))

@@ -18,7 +18,7 @@ def headline(study: Study) -> str:
 
 
 def facts(study: Study) -> Iterator[str]:
-    """A line for each varied parameter, and for each key that is not at its default."""
+    """Yield a sentence for each varied parameter, and for each key not at its default."""
     yield from _parameters(study)
     if study.excluded:
         yield f"Excluded: {count(study.excluded, 'scenario')}"

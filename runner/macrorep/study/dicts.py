@@ -20,14 +20,14 @@ KeyPath = tuple[str, ...]
 
 
 def to_nodes(study: Mapping[str, Any], code: UserCode, problems: Problems) -> Node:
-    """The nodes that a file with the same content would give. Functions join `code`."""
+    """Return the nodes that a file with this content would give. Functions are put in `code`."""
     root = _Converter(code, problems).node(study, ())
     problems.check()
     return root
 
 
 def to_text(root: Node) -> str:
-    """The study as YAML, for the record."""
+    """Write the study as YAML, for the copy in the results folder."""
 
     def plain(node: Node) -> Any:
         if isinstance(node.value, dict):
@@ -41,7 +41,7 @@ def to_text(root: Node) -> str:
 
 
 def name_for(root: Node) -> str:
-    """That of the first model, so that two studies in one notebook rarely share a folder."""
+    """Name a study after its first model, so that two in one notebook rarely share a folder."""
     systems = root.child("systems").value if "systems" in root.value else None
     first = next(iter(systems.values()), root) if isinstance(systems, dict) else root
     name = str(first.child("model").value).rpartition(":")[2]
@@ -91,7 +91,7 @@ class _Converter:
         raise InputError(f"cannot be a {type(value).__name__}: use numbers, text, lists and dicts")
 
     def _reference(self, function: Any, place: KeyPath) -> str:
-        """A built-in's name, or that under which the function travels."""
+        """Return a built-in method's name, or register a user's function and return its name."""
         from macrorep_core.methods import METHODS
 
         name = getattr(function, "__name__", "")
@@ -120,7 +120,7 @@ def _key(key: object) -> str:
 
 
 def _rows(frame: Any) -> list[dict[Any, Any]]:
-    """A DataFrame's rows without their empty cells. Labels as the index name them."""
+    """Return a DataFrame's rows without empty cells. An index of text names the rows."""
     if not hasattr(frame, "isna"):
         raise InputError("must be a pandas DataFrame: use `.to_pandas()`")
     if any(name is not None for name in frame.index.names):

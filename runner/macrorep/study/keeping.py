@@ -13,7 +13,7 @@ MAIN = "main"
 
 
 class KeptOutput(NamedTuple):
-    """One thing that is stored for each of the first `replications`."""
+    """An output or a transform that is stored for each of the first `replications`."""
 
     group: str
     replications: int
@@ -24,17 +24,17 @@ class KeptOutput(NamedTuple):
     run: int | None
     output: str | None = None
     analysis: int | None = None
-    """For magnitudes, an analysis that makes this transform."""
+    """For magnitudes, this is the index of an analysis that makes the transform."""
     bins: int | None = None
 
     @property
     def name(self) -> str:
-        """The output's or the transform's, as a file name."""
+        """The name of the output or the transform, made fit for a file name."""
         return self.group.rpartition("/")[2]
 
     @property
     def label(self) -> str:
-        """The same in every scenario and system."""
+        """The group without its scenario and system, which identifies a pack."""
         return f"{self.group.partition('/')[0]}/{self.name}"
 
     def matches(self, fingerprint: str, samples: int | None, bins: int | None = None) -> bool:
@@ -43,7 +43,7 @@ class KeptOutput(NamedTuple):
         return self.fingerprint in (fingerprint, "") and enough
 
     def renamed(self, scenario: str) -> "KeptOutput":
-        """Under an earlier name, whose recipe said the same in other words."""
+        """Return this output under a former name of its scenario, matching any fingerprint."""
         kind, _, rest = self.group.split("/", 2)
         group = f"{kind}/{slug(scenario)}/{rest}"
         return self._replace(group=group, scenario=scenario, fingerprint="")
@@ -62,7 +62,7 @@ def main_output(scenario: Scenario, system: str) -> str:
 
 
 def magnitudes_in(scenario: Scenario, spec: KeptOutput) -> int:
-    """About how many one replication keeps of a transform."""
+    """Estimate how many magnitudes of a transform one replication stores."""
     assert spec.analysis is not None
     options = options_of(scenario.analyses[spec.analysis])
     bins = (options["samples"] or 2 * options["band"][1]) // 2
@@ -70,7 +70,7 @@ def magnitudes_in(scenario: Scenario, spec: KeptOutput) -> int:
 
 
 def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
-    """Each system's main output and those named by `of`, and each distinct transform."""
+    """List what is stored: each main output, those named by `of`, and each distinct transform."""
     trajectories, magnitudes = (
         study.replications if count is None else min(count, study.replications)
         for count in (study.keep.trajectories, study.keep.magnitudes)

@@ -12,12 +12,12 @@ from macrorep_core.data.options import Probability
 MAX_REPLICATIONS = 10_000_000
 MAX_SCENARIOS = 20_000
 MAX_ANALYSES = 200_000
-"""Methods, after `vary` and `systems` are expanded, summed over scenarios."""
+"""This limits the methods, after `vary` and `systems` are expanded, summed over scenarios."""
 MAX_OUTCOMES = 1_000_000_000
-"""Analyses times replications."""
+"""This limits the analyses times the replications."""
 MAX_RUNS = 10_000
 MAX_SAMPLED = 100
-"""Parameters in a sample."""
+"""This limits the parameters in a sample."""
 
 Seed = Annotated[int, Ge(0), Lt(2**64)]
 Replications = Annotated[int, Ge(1), Le(MAX_REPLICATIONS)]

@@ -33,7 +33,7 @@ def load_study(
     replications: int | None = None,
     seed: int | None = None,
 ) -> Study:
-    """The study in a file or a dict. `replications` and `seed` override its own."""
+    """Load the study in a file or a dict. `replications` and `seed` override its own."""
     if isinstance(source, Mapping):
         code, problems = UserCode(str(Path.cwd())), Problems("")
         root = dicts.to_nodes(source, code, problems)
@@ -58,7 +58,7 @@ def load_study(
 
 
 def _top(root: Node, overrides: dict[str, Any], problems: Problems) -> dict[str, Any]:
-    """The value of each top-level key."""
+    """Read the value of each top-level key."""
     overrides = {
         key: typed.check(key, keys.STUDY[key].kind, value)
         for key, value in overrides.items()

@@ -13,7 +13,7 @@ MAX_FILES = 10_000
 
 
 def files_of(pattern: str, folder: str) -> list[str]:
-    """Those of a file's name, a folder's or a pattern, relative to `folder` if the entry is."""
+    """Expand a file's name, a folder's or a glob. A relative pattern gives relative paths."""
     path = Path(folder, pattern)
     if os.path.isfile(path):
         return [Path(pattern).as_posix()]

@@ -14,7 +14,7 @@ from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
 Recipe = dict[str, dict[str, Any]]
-"""Parts by the name that a user knows them by. The names of hashes start with a colon."""
+"""A recipe holds its parts under the names that users know. Names of hashes start with a colon."""
 Pieces = dict[str, str]
 Inputs = dict[str, dict[str, str]]
 """For each entry of `inputs`, the hash of each of its files."""
@@ -28,12 +28,12 @@ class UserFunction(NamedTuple):
     """A model or method of the user's."""
 
     part: str
-    """Its name in a recipe."""
+    """The name of the function's part in a recipe, such as `systems.a`."""
     reference: str
 
     @property
     def pieces(self) -> str:
-        """The name in a recipe of the hashes of its code."""
+        """The name under which a recipe holds the hashes of the function's code."""
         return f":{self.part}"
 
     def __str__(self) -> str:
@@ -47,14 +47,14 @@ def model_function(scenario: Scenario, system: str) -> UserFunction:
 
 
 def user_functions_of(scenario: Scenario, analysis: Analysis) -> tuple[UserFunction, ...]:
-    """The user's code that the analysis runs."""
+    """Return the user's models and method that the analysis runs."""
     models = [model_function(scenario, name) for name in analysis.systems]
     method = UserFunction(f"methods.{analysis.label}", analysis.method)
     return tuple(function for function in (*models, method) if is_users(function.reference))
 
 
 def key_of(study: Study, functions: Iterable[UserFunction]) -> str:
-    """Stays the same for as long as the store holds what these authors made."""
+    """Return a key for the functions that lasts as long as the store holds their results."""
     return " ".join(
         f"{function.part}@{study.code.digests.get(function.reference, '')}"
         for function in functions
@@ -62,7 +62,7 @@ def key_of(study: Study, functions: Iterable[UserFunction]) -> str:
 
 
 def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
-    """The key of an analysis's authors. It is empty if all that it runs is built in."""
+    """Return `key_of` the user's functions in an analysis. It is empty if all are built in."""
     return key_of(study, user_functions_of(scenario, scenario.analyses[analysis]))
 
 
@@ -106,7 +106,7 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
 
 
 def settings(recipe: Recipe, study: Study, functions: Iterable[UserFunction]) -> Recipe:
-    """What the study file decides, with the defaults of users' functions filled in."""
+    """Return what the study file decides, with the defaults of users' functions filled in."""
     found = {name: part for name, part in recipe.items() if not name.startswith(":")}
     for function in functions:
         part = study.code.defaults.get(function.reference, {}) | found[function.part]
@@ -117,7 +117,7 @@ def settings(recipe: Recipe, study: Study, functions: Iterable[UserFunction]) ->
 
 
 def changed_settings(old: Recipe, new: Recipe, functions: Iterable[UserFunction]) -> list[str]:
-    """What differs between two `settings`, in words."""
+    """Describe what differs between two results of `settings`."""
     found = list(_differences(old, new))
     if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in functions):
         return ["the order of a mapping, or the type of a number, has changed"]
@@ -125,7 +125,7 @@ def changed_settings(old: Recipe, new: Recipe, functions: Iterable[UserFunction]
 
 
 def changed_code(function: UserFunction, old: Pieces | None, new: Pieces) -> list[str]:
-    """`old` is None if the code is only known to have been another."""
+    """Describe a change of code. `old` is None if only the fact of a change is known."""
     if old == new:
         return []
     title = references.title(function.reference)
@@ -137,7 +137,7 @@ def changed_code(function: UserFunction, old: Pieces | None, new: Pieces) -> lis
 
 
 def changed_model(old: Recipe, new: Recipe) -> list[str]:
-    """Another function as the model, where `settings` cannot show that."""
+    """Describe a change of the model's function that `settings` cannot show."""
     return (
         list(_differences(old[_SHADOWED_MODEL], new[_SHADOWED_MODEL]))
         if _SHADOWED_MODEL in old.keys() & new
@@ -146,7 +146,7 @@ def changed_model(old: Recipe, new: Recipe) -> list[str]:
 
 
 def changed_inputs(old: Inputs, new: Inputs) -> list[str]:
-    """To list an input, or to stop listing it, changes nothing."""
+    """Describe the changed input files. To add or remove an entry of `inputs` is no change."""
     before, after = (
         {file: hashed for files in side.values() for file, hashed in files.items()}
         for side in (old, new)

@@ -127,7 +127,7 @@ def _candidates(given: Solve) -> list[int | float]:
 def _analysis(
     node: Node, where: str, scenarios: Sequence[Scenario], problems: Problems
 ) -> tuple[str, str] | None:
-    """The label and system of the one analysis that is meant. Every scenario must have it."""
+    """Return the label and system of the analysis that is meant. Every scenario must have it."""
     labels = {
         analysis.label: analysis.method for scenario in scenarios for analysis in scenario.analyses
     }

@@ -84,7 +84,7 @@ def _entry(
     choices: Mapping[str, tuple[Any, Mapping[str, Key]]],
     definitions: Schema,
 ) -> Schema:
-    """A system or a method. No key is required, since `like` or `vary` may supply it."""
+    """Describe a system or a method. No key is required: `like` or `vary` may supply it."""
     properties = _object(common, definitions)["properties"]
     named = [{"const": name, "description": _summary(item)} for name, (item, _) in choices.items()]
     properties[tag] = {"anyOf": [*named, {"type": "string", "pattern": ":"}, _PARAMETER]}

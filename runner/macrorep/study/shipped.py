@@ -21,7 +21,7 @@ def templates() -> dict[str, Path]:
 
 
 def summary(template: Path) -> str:
-    """A study's description, or a profile's first comment."""
+    """Return a study's description, or a profile's first comment."""
     text = template.read_text("utf-8")
     match = re.search(r"^description: (.*)", text, re.MULTILINE) or re.match(r"# (.*)", text)
     return match[1] if match else ""
@@ -50,7 +50,7 @@ def copy(name: str, target: Path | None) -> list[Path]:
 
 
 def _needed(template: Path) -> list[str]:
-    """The files beside a study that it names, and those that they name or import in turn."""
+    """List the files beside a study that it names, and those that they name or import."""
     found = [template.name]
     for name in found if template.parent.name == "studies" else ():
         text = (template.parent / name).read_text("utf-8", "replace")

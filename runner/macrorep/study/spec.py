@@ -39,7 +39,7 @@ class Analysis:
     of: str | None = None
     above: float | None = None
     truth: float | dict[str, float] | None = None
-    """One value, or values by term."""
+    """The true value is one number, or one for each term."""
 
     @property
     def system(self) -> str:
@@ -173,12 +173,12 @@ class Study:
     replications: int
     alpha: float
     precision: float | Precision | None
-    """A number bounds the half-width of rates."""
+    """A plain number bounds the half-width of rates."""
     keep: Keep
     scenarios: tuple[Scenario, ...]
     code: UserCode
     text: str
-    """The study file."""
+    """The text of the study file."""
     warnings: tuple[str, ...] = ()
     folder: str = ""
     """Where the study was read, as an absolute path. Format 1 did not record it."""
@@ -189,7 +189,7 @@ class Study:
     memory: int | None = None
     """Bytes that one replication may use."""
     baseline: str | dict[str, Any] | None = None
-    """As written. Each scenario names its own."""
+    """The key `baseline` as it was written. Each scenario also names its own baseline."""
     best: Best | None = None
     solve: Solve | None = None
     sampled: tuple[str, ...] = ()
@@ -245,7 +245,7 @@ def is_users(name: str) -> bool:
 
 
 def is_function(name: str) -> bool:
-    """Whether it refers to a Python function of the user's, which `usercode` loads."""
+    """Whether a name refers to a Python function of the user's, which `usercode` loads."""
     return ":" in name
 
 
@@ -262,7 +262,7 @@ def _with_tuples(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """As dataclasses.asdict, without its deep copies."""
+    """Work like `dataclasses.asdict`, without its deep copies."""
     if dataclasses.is_dataclass(value):
         return {name: _plain(item) for name, item in vars(value).items()}
     if isinstance(value, tuple):

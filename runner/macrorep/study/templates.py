@@ -1,4 +1,4 @@
-"""`$parameters` and `like`."""
+"""Fill `$parameters` into a study's entries, and resolve `like`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,12 +16,12 @@ class DesignPoint(NamedTuple):
     row: str | None
     parameters: dict[str, Node]
     place: str
-    """Its place in the grid and the sample, which it shares with the other rows."""
+    """The label of the point in the grid and the sample, which all rows share."""
     trial_of: str | None = None
 
     @property
     def names(self) -> list[str]:
-        """What a study may call it: by its row, or by its own name."""
+        """The names by which a study may refer to the scenario: its row's and its own."""
         return list(filter(None, (self.row, self.trial_of or self.name)))
 
 
@@ -49,7 +49,7 @@ class TemplateFiller:
         self._values = 0
 
     def fill_shallow(self, node: Node, where: str) -> Node:
-        """The parameter's value if the node is `$name`, else the node. `$$` is a plain `$`."""
+        """Return the parameter's value if the node is `$name`, else the node. `$$` is a `$`."""
         if node.via or not (isinstance(node.value, str) and node.value.startswith("$")):
             return node
         name = node.value[1:]
@@ -61,7 +61,7 @@ class TemplateFiller:
         return node._replace(value=INVALID)
 
     def take(self, name: str, node: Node) -> Node:
-        """The value of a parameter that `node` uses."""
+        """Return the value of a parameter that `node` uses, and mark it as used."""
         self._used.add(name)
         value, place = self.point.parameters[name], f" on line {node.line}" if node.line else ""
         return self._copy_with_origin(
@@ -95,7 +95,7 @@ class TemplateFiller:
         return any(isinstance(item.value, str) and item.value in elsewhere for item in walk(node))
 
     def inherit(self, section: Node, where: str) -> dict[str, Node]:
-        """The section's entries, each with the keys of the entry that it is `like`."""
+        """Return the section's entries, each with the keys of the entry that it is `like`."""
         given = entries(self.fill_shallow(section, where), where, self._problems)
         given = {name: self.fill_shallow(node, join(where, name)) for name, node in given.items()}
         return {name: self._flatten(name, given, where) for name in given}

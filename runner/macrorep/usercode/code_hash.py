@@ -17,7 +17,7 @@ from macrorep.support.text import digest
 MAX_HASHED_BYTES = 10**9
 
 BOOKKEEPING = {"__doc__", "__firstlineno__", "__static_attributes__"}
-"""What the compiler adds to a class."""
+"""The compiler adds these attributes to a class."""
 
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"}
@@ -26,13 +26,13 @@ _FUSED = {"LOAD_FAST_LOAD_FAST", "STORE_FAST_LOAD_FAST", "STORE_FAST_STORE_FAST"
 
 @functools.lru_cache(maxsize=256)
 def of_source(source: str | bytes) -> str:
-    """The same on every version of Python that can parse the source."""
+    """Hash Python source. The hash is the same on every version of Python that can parse it."""
     with warnings.catch_warnings(action="ignore"):  # Importing it shows them.
         return digest(list(_tokens(ast.parse(source))))
 
 
 def of_file(path: Path) -> str:
-    """Of a Python file's code, or of any other file's bytes."""
+    """Hash a Python file's code, or any other file's bytes."""
     if path.suffix == ".py":
         try:
             return of_source(path.read_bytes())
@@ -43,13 +43,13 @@ def of_file(path: Path) -> str:
 
 
 def of_seen_file(path: Path) -> str:
-    """Of a file that users' code opened. Each worker hashes it, so a huge one goes by size."""
+    """Hash a file that users' code opened. Each worker does so, so a huge one goes by size."""
     size = path.stat().st_size
     return of_file(path) if size <= MAX_HASHED_BYTES else f"{size} bytes"
 
 
 def _tokens(tree: ast.AST) -> Iterator[str]:
-    """Not `ast.dump`, which differs between versions and overflows the stack on a long sum."""
+    """Flatten a tree. `ast.dump` differs between versions, and overflows on a long sum."""
     pending: list[Any] = [tree]
     while pending:
         node = pending.pop()

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from macrorep.support.text import digest
 
 _USER_CODE_LOCK = threading.RLock()
-"""Held while users' code runs. It may use global state, as `random` and Ciw do."""
+"""This is held while users' code runs, since it may use global state, as `random` and Ciw do."""
 
 
 class Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):

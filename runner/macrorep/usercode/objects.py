@@ -31,7 +31,7 @@ PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _GLOBAL_GENERATORS = {
     id(pkgutil.resolve_name(name)): name for name in ("random:_inst", "numpy.random.mtrand:_rand")
 }
-"""`from random import gauss` and SciPy's frozen laws hold one. A copy would escape seeding."""
+"""These travel by name, as a copy would escape seeding. `from random import gauss` holds one."""
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _LRU_WRAPPER = type(functools.cache(len))
 _IGNORED = code_hash.BOOKKEEPING | {
@@ -45,7 +45,7 @@ _IGNORED = code_hash.BOOKKEEPING | {
 
 
 def pack(functions: dict[str, Callable[..., Any]]) -> str:
-    """In one pickle, so that they share their globals and classes as the originals do."""
+    """Pickle the functions together, so that they share globals and classes as before."""
     file = io.BytesIO()
     pickler = _Pickler(file)
     with pickler.registered:
@@ -57,7 +57,7 @@ def pack(functions: dict[str, Callable[..., Any]]) -> str:
 
 @functools.lru_cache(maxsize=8)
 def unpack(packed: str, _importer: object) -> dict[str, Callable[..., Any]]:
-    """Once for each importer, since the functions hold on to the modules that it served."""
+    """Unpickle the functions, once for each importer, since they hold on to its modules."""
     file = io.BytesIO(zlib.decompress(base64.b64decode(packed)))
     functions: dict[str, Callable[..., Any]] = _Unpickler(file).load()
     for name, lines in pickle.load(file).items():
@@ -150,7 +150,7 @@ def _importable(item: Any) -> bool:
 
 
 def differing_members(first: types.ModuleType, second: types.ModuleType) -> list[str]:
-    """The public functions and plain values that differ between two imports of one file."""
+    """List the public functions and plain values that differ between two imports of a file."""
 
     def state(item: Any) -> Any:
         if isinstance(item, types.FunctionType):
@@ -184,7 +184,7 @@ def _is_setting(item: Any) -> bool:
 
 
 def _pandas_parts(item: Any) -> list[Any]:
-    """Of a Series, an index or an array, without the caches that using it fills."""
+    """Split a Series, an index or an array into its data, without the caches that use fills."""
     if hasattr(item, "iloc"):
         return [item.name, item.index, item.array]
     values = getattr(item, "asi8", None)
@@ -200,7 +200,7 @@ class ObjectHasher:
         self.globals: dict[str, str] = {}
         """For each global of the script or notebook that is used, the hash of its value."""
         self.modules: set[str] = set()
-        """Those that are imported where the objects are unpacked or called."""
+        """The modules that are imported where the objects are unpacked or called."""
         self.stack: list[str] = []
         """The globals that are being hashed. After an error, the last is the one at fault."""
         self._known: dict[int, tuple[Any, str]] = {}

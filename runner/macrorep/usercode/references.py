@@ -58,7 +58,7 @@ class UserCode:
 
 
 def register(code: UserCode, function: Callable[..., Any]) -> str:
-    """The reference by which a study can name the object."""
+    """Register a function given as an object, and return the reference that names it."""
     if id(code) not in _REGISTERED:
         weakref.finalize(code, _REGISTERED.pop, id(code))
     given = _REGISTERED.setdefault(id(code), {})
@@ -73,7 +73,7 @@ def register(code: UserCode, function: Callable[..., Any]) -> str:
 
 
 def title(reference: str) -> str:
-    """Without the number that tells namesakes apart, which depends on their order."""
+    """Return the reference without the number that tells functions of one name apart."""
     return reference.partition("#")[0] if reference.startswith(f"{OBJECT}:") else reference
 
 
@@ -294,7 +294,7 @@ def _pieces(sources: dict[str, str], libraries: Iterable[str]) -> dict[str, str]
 
 
 def _own_libraries(sources: dict[str, str], more: Iterable[str] = ()) -> list[str]:
-    """What the sources import from elsewhere that is no third party's package."""
+    """List the modules that the sources import from elsewhere, apart from installed packages."""
     names = {parts[0] for text in sources.values() for parts in _imports(ast.parse(text), ("",))}
     local = {part.removesuffix(".py") for file in sources for part in file.split("/")}
     not_own = local | sys.stdlib_module_names | {"", "macrorep", "macrorep_core"}

@@ -17,7 +17,7 @@ from macrorep.support.text import digest
 def cross_product(
     axes: Mapping[str, Node], where: str, limit: int, problems: Problems
 ) -> list[dict[str, Node]]:
-    """Every combination of the lists and ranges in `axes`, if there are at most `most`."""
+    """Return every combination of the lists and ranges in `axes`, if there are at most `limit`."""
     given = {name: _axis(node, join(where, name), problems) for name, node in axes.items()}
     sizes = (axis.size() if isinstance(axis, Range) else len(axis) for axis in given.values())
     if (total := math.prod(sizes)) > limit:
@@ -32,7 +32,7 @@ def cross_product(
 
 
 def latin_hypercube(node: Node, seed: int, problems: Problems) -> list[dict[str, Node]]:
-    """The points of a Latin hypercube. Raises if `sample` has a mistake, as all else needs it."""
+    """Draw the points of `sample`. A mistake in it is raised, as the design depends on it."""
     from numpy.random import default_rng
     from scipy.stats import qmc
 
@@ -59,7 +59,7 @@ def latin_hypercube(node: Node, seed: int, problems: Problems) -> list[dict[str,
 
 
 def identity(value: object) -> str:
-    """Equal for values that count as one: 1 and 1.0, and "1", which would share their name."""
+    """Return a key that is equal for 1, 1.0 and "1", which would give scenarios one name."""
     exact = type(value) is int and abs(value) < 2**53
     return name_of(value + 0.0 if exact else value).removesuffix(".0")  # type: ignore[operator]
 

@@ -44,20 +44,20 @@ class Range:
         return cls(Decimal(repr(start)), Decimal(repr(stop)), exact, points, log)
 
     def size(self) -> int:
-        """How many values there are at most, found without making them."""
+        """Return an upper bound on the number of values, without making them."""
         if self.points:
             return self.points
         assert self.step
         return int(abs(self.stop - self.start) / self.step) + 1
 
     def multiples(self) -> range:
-        """The k for which k steps lie between the ends."""
+        """Return the whole numbers k for which k times `step` lies between the ends."""
         assert self.step
         low, high = sorted((self.start, self.stop))
         return range(math.ceil(low / self.step), math.floor(high / self.step) + 1)
 
     def values(self) -> list[Number]:
-        """Points that round to one value count once."""
+        """List the values. Points that round to the same value count once."""
         if self.points:
             shares = (Decimal(index) / (self.points - 1) for index in range(self.points))
             return list(dict.fromkeys(map(self._interpolate, shares)))
@@ -89,7 +89,7 @@ class Range:
 
 
 def in_grid(node: Node, where: str, problems: Problems) -> Range | None:
-    """The range that a mapping in place of a list stands for."""
+    """Read a range that a grid gives as a mapping, in place of a list."""
     if not node.value.keys() & keys.RANGE.keys():
         message = "must be a list of values, or a range such as {from: 1, to: 5, step: 1}"
         problems.add(node, where, f"{message}, not {typed.show(node.plain())}")
@@ -106,7 +106,7 @@ def in_grid(node: Node, where: str, problems: Problems) -> Range | None:
 
 
 def in_sample(node: Node, where: str, problems: Problems) -> Range | None:
-    """A range to draw from: its two ends, or a mapping."""
+    """Read a range to draw from, given as its two ends or as a mapping."""
     if isinstance(node.value, dict):
         given = typed.read_keys(keys.SAMPLED, node, where, problems)
     elif (ends := typed.read(keys.Ends, node, where, problems)) is INVALID:

@@ -13,7 +13,7 @@ NAME = "scenario"
 
 
 def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, dict[str, Node]]:
-    """Each row's parameters, by its name."""
+    """Return each row's parameters, by the row's name."""
     if node is not None and isinstance(node.value, str):
         try:
             node = _read(node, folder, problems)
@@ -28,7 +28,7 @@ def rows_of(node: Node | None, folder: Path, problems: Problems) -> dict[str, di
 
 
 def _read(node: Node, folder: Path, problems: Problems) -> Node:
-    """The table as a list of mappings, without its empty cells."""
+    """Read a table file as a list of mappings, without its empty cells."""
     from macrorep.readers.designs import read_table
 
     path = folder / node.value

@@ -29,7 +29,7 @@ class Design(NamedTuple):
     defaults: Parameters
     rows: dict[str, Parameters]
     varied: dict[str, tuple[str, Node]]
-    """For each parameter of the grid, the sample or the search: which of them, and where."""
+    """Each parameter of the grid, the sample or the search has its source's name and its node."""
     excluded: int = 0
 
     def known(self) -> set[str]:
@@ -76,7 +76,7 @@ def design_of(
 
 
 def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | None, ...]:
-    """Equal for scenarios that agree in these parameters."""
+    """Return a key that is equal for scenarios that agree in the named parameters."""
     return tuple(
         axes.identity(parameters[name].plain()) if name in parameters else None for name in names
     )
@@ -95,7 +95,7 @@ def check_parameter_names(node: Node, known: set[str], where: str, problems: Pro
 
 
 def no_match_message(node: Node, points: list[DesignPoint]) -> str:
-    """Says that no scenario has the node's values, and which of them is to blame."""
+    """Say that no scenario has the node's values, and which of them is to blame."""
     message = f"no scenario has {show(node.plain())}"
     for name, item in node.value.items():
         taken = {values_of(point.parameters, (name,))[0]: None for point in points}

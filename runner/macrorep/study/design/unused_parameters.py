@@ -11,13 +11,13 @@ from macrorep.study.spec import Scenario
 from macrorep_core.errors import CodedWarning
 
 _MIN_SIMILARITY = 0.75
-"""Stricter than `suggest`, since a parameter that nothing uses is usually a label."""
+"""This is stricter than `suggest`, since a parameter that nothing uses is usually a label."""
 
 
 def warnings(
     design: Design, scenarios: Sequence[Scenario], used: set[str], accepted: Collection[str] | None
 ) -> Iterator[tuple[Node, str]]:
-    """`taken` are the parameters of a top-level model. Each name gets one warning at most."""
+    """Yield at most one warning for each name. A top-level model takes the `accepted` ones."""
     warned = set()
     for name, (source, node) in design.varied.items():
         if name not in used:
@@ -38,7 +38,7 @@ def warnings(
 def _duplicate_rows(
     design: Design, by_row: dict[str | None, Scenario], known: set[str]
 ) -> Iterator[tuple[Node, str]]:
-    """Rows that compute the same, although a parameter differs."""
+    """Warn of rows that compute the same, although a parameter differs."""
     first: dict[str, str] = {}
     for row in filter(by_row.__contains__, design.rows):
         other = first.setdefault(repr((by_row[row].systems, by_row[row].analyses)), row)

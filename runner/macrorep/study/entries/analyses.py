@@ -28,7 +28,7 @@ _MAX_VARIANTS = 10_000
 
 
 def names_in(node: Node, choices: list[str], where: str, problems: Problems) -> list[str] | None:
-    """A name or a list of names, each one of `choices`."""
+    """Read a name or a list of names, each of which must be among `choices`."""
     items = node.value if isinstance(node.value, list) else [node]
     if any(item.value is INVALID for item in walk(node)):
         return None
@@ -57,7 +57,7 @@ class Variant:
     node: Node
     inputs: int | None
     options: dict[str, Any]
-    """For a built-in method, all of them, with their types."""
+    """A built-in method has all of its options here, converted to their types."""
 
 
 def variants(
@@ -121,7 +121,7 @@ def variants(
 def bind(
     variant: Variant, systems: Mapping[str, CheckedSystem | None], shared: bool, problems: Problems
 ) -> list[Analysis]:
-    """The analyses of one variant: on each system, or on its two together."""
+    """Return the analyses of one variant: one for each system, or one for all together."""
     node, inputs, where = variant.node, variant.inputs, f"methods.{variant.analysis.label}"
     names: list[str] | None = list(systems)
     if "systems" in node.value:

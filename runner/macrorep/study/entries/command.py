@@ -25,13 +25,13 @@ from macrorep_core.errors import CodedWarning, InputError
 _PLACEHOLDERS = ("here", "seed", "replication")
 _TOKEN = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}|[{}]")
 _NAME_ENDINGS = [re.compile(end) for end in (r"\Z", r"['\"]", r"[:;,\s'\"()<>|&]")]
-"""It may end the argument, or be a part of it, as in a line of shell or a class path."""
+"""A file's name may end the argument, or be part of it, as in a line of shell or a class path."""
 _SPLITTING_OPTIONS = ("run", "by")
 """Options of `read_log` that would give several records, where a replication is one."""
 
 
 def arguments(argv: list[str], *, here: str, seed: int, replication: int) -> list[str]:
-    """What the program is started with."""
+    """Fill in the placeholders, giving the arguments that the program is started with."""
     values = {"here": here, "seed": str(seed), "replication": str(replication)}
     return [_substitute(text, values.__getitem__, str) for text in argv]
 
@@ -46,7 +46,7 @@ def read_keys() -> dict[str, Key]:
 
 
 def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> Node:
-    """The system with parameters filled into `argv`, and without its own keys that went there."""
+    """Fill parameters into `argv`, and remove the system's own keys that were used there."""
     if "argv" not in node.value:
         return node
     own = {key: item for key, item in node.value.items() if key not in keys.SYSTEM | keys.COMMAND}
@@ -94,7 +94,7 @@ def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> 
 def check(
     given: dict[str, Node], where: str, folder: str, problems: Problems
 ) -> tuple[dict[str, Any] | None, list[str]]:
-    """The system's parameters as plain data, and warnings."""
+    """Return the system's parameters as plain data, or None for a mistake, and any warnings."""
     argv, argv_where, before = given["argv"], join(where, "argv"), problems.raised
     if not isinstance(argv.value, list) or not argv.value:
         if argv.value is not INVALID:
@@ -126,7 +126,7 @@ def _read(node: Node, where: str, problems: Problems) -> dict[str, Any]:
 
 
 def shared_names(argv: list[str]) -> list[str]:
-    """What may be the name of a file under `{here}`, and is the same in every replication."""
+    """List what may be names of files under `{here}` that are the same in every replication."""
 
     def names(number: int) -> Iterator[str]:
         for text in arguments(argv, here="\0", seed=number, replication=number):
@@ -137,7 +137,7 @@ def shared_names(argv: list[str]) -> list[str]:
 
 
 def _with_here_marked(argument: str) -> str | None:
-    """The argument with the character 0, which none holds, for `{here}`. None if it varies."""
+    """Put NUL, which no argument holds, for `{here}`. Return None if the argument varies."""
     text, other = (arguments([argument], here="\0", seed=n, replication=n)[0] for n in (0, 1))
     return text if text == other else None
 
@@ -176,7 +176,7 @@ def _argument_warning(argument: str, folder: str) -> str | None:
 
 
 def _missing(argument: str, folder: str) -> str | None:
-    """The path, if the argument is one under `{here}` and nothing is there."""
+    """Return the argument's path if it lies under `{here}` and does not exist."""
     text = _with_here_marked(argument) or ""
     path = text.replace("\0", folder)
     return path if re.fullmatch(r"\0[^\0:;,*?]+", text) and not os.path.exists(path) else None
@@ -195,7 +195,7 @@ def _doubled(text: str) -> str:
 
 
 def _literal(node: Node) -> str:
-    """A parameter as in JSON, but text without quotes."""
+    """Format a parameter as JSON, but text without its quotes."""
     if any(item.value is INVALID for item in walk(node)):
         return ""
     plain = node.plain()
@@ -203,5 +203,5 @@ def _literal(node: Node) -> str:
 
 
 def _as_written(item: Node) -> str:
-    """YAML reads {seed} as a mapping."""
+    """Recover how an unquoted argument was written, since YAML reads {seed} as a mapping."""
     return f"{{{next(iter(item.value), '')}}}" if isinstance(item.value, dict) else "this argument"

@@ -24,7 +24,7 @@ _DEFAULT_METHODS = Node.of({"measures": {"method": "measures"}})
 
 
 class Expansion:
-    """What repeats between scenarios is checked once."""
+    """Expands a design into scenarios. An entry that repeats between them is checked once."""
 
     def __init__(
         self,
@@ -103,7 +103,7 @@ class Expansion:
         return self._once(where, node, check)
 
     def _top_level_system(self, filler: TemplateFiller) -> CheckedSystem | None:
-        """The top-level `model`, with each parameter that it takes."""
+        """Check the top-level `model`, with each parameter that it takes."""
         model, parameters = filler.fill_deep(self._top["model"], "model"), filler.point.parameters
         read = partial(
             systems.top_level_signature, model, self._known, self._functions, self._problems

@@ -24,7 +24,7 @@ class FunctionLoader:
         return self._code.folder
 
     def get(self, reference: str, node: Node) -> Any:
-        """The function, or INVALID."""
+        """Return the function, or INVALID if it cannot be loaded."""
         if reference not in self._loaded:
             self._loaded[reference] = INVALID
             try:
@@ -52,7 +52,7 @@ def refuse_reserved(
     where: str,
     problems: Problems,
 ) -> None:
-    """The study would take such a key for itself, and the function would never see it."""
+    """Report parameters that the function would never get, since the study uses those keys."""
     for key in given.keys() & signature_of(function, (), inputs=1).keys.keys() & {*reserved}:
         message = f"`{key}` is a key of the study file itself: rename the function's parameter"
         problems.add(given[key], where, message)
@@ -69,7 +69,7 @@ class Signature(NamedTuple):
     """How many positional arguments it is called with; None for any number."""
     keys: dict[str, Key]
     names: tuple[str, ...] = ()
-    """Of the inputs."""
+    """The names of the positional arguments."""
 
 
 def signature_of(

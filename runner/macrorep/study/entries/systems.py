@@ -30,12 +30,12 @@ _NAME_THE_FUNCTION = "name its function too, as in file.py:function"
 class CheckedSystem(NamedTuple):
     system: System
     model: Model | None
-    """None for a user's own."""
+    """This is None for a user's own model."""
     warnings: list[str]
 
 
 def choice(node: Node, key: str, names: list[str], where: str, problems: Problems) -> str | None:
-    """The built-in or user's name under `key`, which decides what the other keys may be."""
+    """Read the name under `key`, built in or the user's, which decides the other keys."""
     if not isinstance(node.value, dict):
         return None
     if key not in node.value:
@@ -56,7 +56,7 @@ def choice(node: Node, key: str, names: list[str], where: str, problems: Problem
 
 
 def plain_keys(values: dict[str, Node], where: str, problems: Problems) -> dict[str, object] | None:
-    """The keys for a user's function, which gets them as they are written."""
+    """Return the keys as plain data for a user's function, which gets them as written."""
     plain = {name: node.plain() for name, node in values.items()}
     for name, node in values.items():
         for item in walk(node):
@@ -95,7 +95,7 @@ def check_system(
 def top_level_signature(
     model: Node, parameters: set[str], functions: FunctionLoader, problems: Problems
 ) -> Signature | None:
-    """What a top-level model takes. One with `**` takes all the study's parameters."""
+    """Find what a top-level model takes. One with `**` takes all the study's parameters."""
     if choice(model._replace(value={"model": model}), "model", _NAMES, "", problems) is None:
         return None
     return _signature(model, sorted(parameters), functions, problems, top=True)
@@ -104,7 +104,7 @@ def top_level_signature(
 def check_top_level(
     model: Node, own: Signature, node: Node, functions: FunctionLoader, problems: Problems
 ) -> CheckedSystem | None:
-    """The system of a top-level model. `node` holds the parameters that it takes."""
+    """Check the system of a top-level model. `node` holds the parameters that it takes."""
     required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
     if missing := [f"`{name}`" for name in required if name not in node.value]:
         message = f"{model.value} needs {', '.join(missing)} in every scenario: see `parameters`"
@@ -144,7 +144,7 @@ def _signature(
 def _checked(
     system: System, node: Node, where: str, functions: FunctionLoader, problems: Problems
 ) -> CheckedSystem | None:
-    """The system with its parameters as plain data, if they go together."""
+    """Return the system with its parameters as plain data, or None if they do not go together."""
     model = None
     warnings: list[str] = []
     if system.model == COMMAND:
