@@ -169,9 +169,8 @@ def refusal(kind: Any, value: Any) -> str:
 
 def _describe(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
-        return ", or ".join(
-            _describe(case) for case in schema["anyOf"] if case.get("type") != "null"
-        )
+        cases = [case for case in schema["anyOf"] if case.get("type") != "null"]
+        return ", or ".join(map(_describe, cases))
     if "enum" in schema or "const" in schema:
         return " or ".join(f"`{word}`" for word in schema.get("enum") or [schema["const"]])
     if "prefixItems" in schema:

@@ -56,9 +56,7 @@ class PreparedScenario:
             if job.seeding.scenarios and not is_users(system.model) and name not in exposed
         }
         """Two scenarios give a system the same identity if its runs are the same in both."""
-        self.calls = [
-            MethodCall(analysis, job, self.identities) for analysis in job.scenario.analyses
-        ]
+        self.calls = [MethodCall(item, job, self.identities) for item in job.scenario.analyses]
         self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
     def streams(self, number: int, system: str, run: int = 0) -> Streams:
@@ -96,9 +94,9 @@ class MethodCall:
         traits = self.method and (self.method.prefers, self.method.needs_trajectory, self._whole)
         self.input_key = repr((analysis.systems, analysis.of, analysis.above, traits))
         """Calls with equal keys get the same inputs."""
-        systems = [identities.get(name) for name in analysis.systems]
-        asked = [analysis.method, analysis.options, analysis.of, analysis.above, systems]
-        self.identity = json.dumps(asked) if self.method and all(systems) else None
+        sources = [identities.get(name) for name in analysis.systems]
+        asked = [analysis.method, analysis.options, analysis.of, analysis.above, sources]
+        self.identity = json.dumps(asked) if self.method and all(sources) else None
         """Two scenarios give a call the same identity if its answers are the same in both."""
         parameters = inspect.signature(self._function).parameters
         shared = job.seeding.systems and len(analysis.systems) > 1
@@ -107,9 +105,8 @@ class MethodCall:
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
         self._wants_streams = takes_streams(self._function) and "streams" not in analysis.options
-        self._user_systems = [
-            n for n in analysis.systems if is_users(job.scenario.systems[n].model)
-        ]
+        systems = job.scenario.systems
+        self._user_systems = [name for name in analysis.systems if is_users(systems[name].model)]
 
     def take(self, system: str, run: Run) -> Any:
         """Select the method's input from one run."""
@@ -127,9 +124,7 @@ class MethodCall:
             answers = self._answers(taken, runs, streams)
         if not self._user_systems:
             return answers
-        warnings = [
-            text for name in self._user_systems for text in self._warnings(name, runs(name))
-        ]
+        warnings = list(self._warnings(runs))
         for term, answer in answers.items() if warnings else ():
             if isinstance(answer, Outcome):
                 answers[term] = dataclasses.replace(answer, warnings=(*answer.warnings, *warnings))
@@ -155,15 +150,16 @@ class MethodCall:
             )
         return answers
 
-    def _warnings(self, system: str, runs: list[Run]) -> Iterator[str]:
-        """Yield the warnings about the outputs of a user's model."""
-        for run in runs:
-            if isinstance(run, command.LoggedRun):
-                yield from run.warnings
-        if not self._whole:
-            name = inputs.output_name(self.analysis, self.method, system, runs[0])
-            if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
-                yield CodedWarning("measures_as_series", _NAMED_SERIES)
+    def _warnings(self, runs_of: Callable[[str], list[Run]]) -> Iterator[str]:
+        """Yield the warnings about the outputs of users' models."""
+        for system in self._user_systems:
+            for run in (runs := runs_of(system)):
+                if isinstance(run, command.LoggedRun):
+                    yield from run.warnings
+            if not self._whole:
+                name = inputs.output_name(self.analysis, self.method, system, runs[0])
+                if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
+                    yield CodedWarning("measures_as_series", _NAMED_SERIES)
 
 
 def _load(code: UserCode, reference: str) -> Callable[..., Any]:

@@ -115,10 +115,9 @@ class Recorder:
         found = {}
         for index, terms in self._rows.items():
             overall = self._record(index, "", np.full(self.count, Status.ABSENT))
-            rest = {
-                term: self._record(index, term, overall.fields[STATUS]) for term in terms if term
-            }
-            found[index] = {"": overall, **rest}
+            found[index] = {"": overall}
+            for term in filter(None, terms):
+                found[index][term] = self._record(index, term, overall.fields[STATUS])
         return Records(found, self._notes.texts)
 
     def _record(self, index: int, term: str, overall: Any) -> Record:

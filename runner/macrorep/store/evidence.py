@@ -29,6 +29,10 @@ class ConstantOutput(NamedTuple):
     rich: bool
     """Whether the output has too many digits to recur by chance."""
 
+    @property
+    def is_suspect(self) -> bool:
+        return self.replications >= (_MIN_RICH if self.rich else _MIN_PLAIN)
+
 
 class AcceptedChange(NamedTuple):
     date: str
@@ -100,10 +104,7 @@ def constant_models(study: Study, evidence: Evidence) -> Iterator[UserFunction]:
     models = (model_function(item, name) for item in study.scenarios for name in item.systems)
     for function in dict.fromkeys(models):
         sameness = evidence.sameness.get(key_of(study, [function])) or {}
-        seen = (output for name, output in sameness.items() if name in names)
-        if any(
-            output.replications >= (_MIN_RICH if output.rich else _MIN_PLAIN) for output in seen
-        ):
+        if any(output.is_suspect for name, output in sameness.items() if name in names):
             yield function
 
 

@@ -70,10 +70,9 @@ def stored(store: Path, spec: KeptOutput, start: int, stop: int) -> Iterator[int
 
 
 def _is_stored(store: Path, spec: KeptOutput, replication: int) -> bool:
-    found = _verified(store / spec.path(replication))
-    return bool(
-        found and spec.matches(found["fingerprint"], found.get("samples"), found.get("bins"))
-    )
+    if not (found := _verified(store / spec.path(replication))):
+        return False
+    return spec.matches(found["fingerprint"], found.get("samples"), found.get("bins"))
 
 
 def load_output(store: Path, spec: KeptOutput, replication: int) -> tuple[str, Output] | None:

@@ -18,12 +18,12 @@ class GrowingArray:
         self, path: Path, dtype: Any, chunk: tuple[int, ...], dimensions: tuple[str, ...]
     ) -> None:
         self.path, self._dtype, self._chunk, self._dimensions = path, dtype, chunk, dimensions
-        self._memory_dtype = object if dtype is str else dtype
+        self._np_dtype = object if dtype is str else dtype
         self._last: tuple[int, NDArray[Any] | None] = -1, None
 
     def read(self, start: int, stop: int) -> NDArray[Any] | None:
         """Read some rows. Return None if a chunk that holds any is missing or damaged."""
-        parts = [np.empty((0, *self._chunk[1:]), self._memory_dtype)]
+        parts = [np.empty((0, *self._chunk[1:]), self._np_dtype)]
         height = self._chunk[0]
         for index in range(start // height, (stop - 1) // height + 1) if stop > start else ():
             if (chunk := self._load(index)) is None:
@@ -37,7 +37,7 @@ class GrowingArray:
         first = length // height
         if (tail := self.read(first * height, length)) is None:
             tail = self._blank(length % height)  # Its rows are known for lost by their checksums.
-        rows = np.concatenate([tail, rows.astype(self._memory_dtype, copy=False)])
+        rows = np.concatenate([tail, rows.astype(self._np_dtype, copy=False)])
         self._last = -1, None
         for index, start in enumerate(range(0, len(rows), height), first):
             part = rows[start : start + height]
@@ -53,9 +53,7 @@ class GrowingArray:
         return MemoryArray(self._chunk, self._chunk, self._dimensions, self._dtype)
 
     def _blank(self, rows: int) -> NDArray[Any]:
-        return np.full(
-            (rows, *self._chunk[1:]), "" if self._dtype is str else 0, self._memory_dtype
-        )
+        return np.full((rows, *self._chunk[1:]), "" if self._dtype is str else 0, self._np_dtype)
 
     def _key(self, index: int) -> str:
         return f"c.{index}" + ".0" * (len(self._chunk) - 1)
@@ -70,8 +68,5 @@ class GrowingArray:
             except (FileNotFoundError, NotADirectoryError):
                 data = b""
             whole = self._codec.decode({self._key(0): data}) if intact(data) else None
-            self._last = (
-                index,
-                None if whole is None else whole.astype(self._memory_dtype, copy=False),
-            )
+            self._last = index, None if whole is None else whole.astype(self._np_dtype, copy=False)
         return self._last[1]

@@ -57,9 +57,8 @@ def lacking(store: Store, spec: KeptOutput, start: int, stop: int) -> NDArray[np
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
     missing, stop = np.arange(start, stop) < spec.replications, min(stop, spec.replications)
     for alias in _aliases(store, spec) if start < stop else ():
-        for number in groups.stored(store.folder.store, alias, start, stop):
-            missing[number - start] = False
-        for number in store.packs.stored(alias, start, stop):
+        in_groups = groups.stored(store.folder.store, alias, start, stop)
+        for number in (*in_groups, *store.packs.stored(alias, start, stop)):
             missing[number - start] = False
     return missing
 

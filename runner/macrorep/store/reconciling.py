@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 import functools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -94,8 +94,7 @@ def changed_files(store: Store, scenario: Scenario) -> list[str]:
 
 def _blank_catalogue(study: Study) -> Catalogue:
     """Guess a new store's size. Measures are not yet known, and a schedule seldom nears its cap."""
-    analyses = (analysis for scenario in study.scenarios for analysis in scenario.analyses)
-    rows = sum(32 if takes_all_outputs(analysis.method) else 1 for analysis in analyses)
+    rows = sum(32 if takes_all_outputs(analysis.method) else 1 for _, analysis in study.analyses())
     replications = min(study.replications, 512) if study.schedule else study.replications
     return Catalogue.sized_for(rows, replications)
 
@@ -114,7 +113,7 @@ class _Reconciler:
         self._upgrade_format_1_labels()
         self._adopt_renamed_cells()
         self._keep_labels()
-        for scenario, analysis in self._analyses():
+        for scenario, analysis in self._store.study.analyses():
             functions = user_functions_of(scenario, analysis)
             recipe = self._recipe(scenario, analysis)
             cell = self._catalogue.find(scenario, analysis)
@@ -142,13 +141,6 @@ class _Reconciler:
         with contextlib.suppress(OSError):
             return code_hash.of_seen_file(Path(self._store.study.folder, path))
         return None
-
-    def _analyses(self) -> Iterator[tuple[Scenario, Analysis]]:
-        return (
-            (scenario, analysis)
-            for scenario in self._store.study.scenarios
-            for analysis in scenario.analyses
-        )
 
     def _recipe(self, scenario: Scenario, analysis: Analysis) -> Recipe:
         return recipes.analysis_recipe(self._store.study, scenario, analysis, self.inputs)
@@ -185,7 +177,7 @@ class _Reconciler:
         accepted change."""
         stored: dict[str, str] = {}
         fresh: dict[str, str] = {}
-        for scenario, analysis in self._analyses():
+        for scenario, analysis in self._store.study.analyses():
             for part, reference in user_functions_of(scenario, analysis):
                 if reference not in fresh:
                     fresh[reference] = digest([self._code.pieces.get(reference), self.inputs])
@@ -199,10 +191,8 @@ class _Reconciler:
     def _adopt_renamed_cells(self) -> None:
         """A new grid axis renames every scenario. One in which everything gets what it got before
         takes the stored cells, unless its streams depend on its name."""
-        named = [(*pair, self._catalogue.find(*pair)) for pair in self._analyses()]
-        claimed = {
-            id(cell) for scenario, _, cell in named if cell and cell.scenario == scenario.name
-        }
+        named = [(*pair, self._catalogue.find(*pair)) for pair in self._store.study.analyses()]
+        claimed = {id(cell) for owner, _, cell in named if cell and cell.scenario == owner.name}
         unmatched = []
         for scenario, analysis, cell in named:
             if cell and cell.scenario == scenario.name:

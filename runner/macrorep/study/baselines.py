@@ -1,12 +1,7 @@
 """Find the scenario that each scenario is compared with, as the key `baseline` asks."""
 
 from macrorep.config.nodes import Node, Problems
-from macrorep.study.design.scenarios import (
-    Design,
-    check_parameter_names,
-    no_match_message,
-    values_of,
-)
+from macrorep.study.design.scenarios import Design, maps_parameters, no_match_message, values_of
 from macrorep.study.templates import DesignPoint, name_of
 from macrorep.support.text import suggest
 
@@ -39,7 +34,7 @@ def _by_name(node: Node, design: Design, problems: Problems) -> dict[str, str | 
 
 
 def _by_values(node: Node, design: Design, problems: Problems) -> dict[str, str | None]:
-    if not check_parameter_names(node, design.known(), "baseline", problems):
+    if not maps_parameters(node, design.known(), "baseline", problems):
         return {}
     given, others = tuple(node.value), tuple(design.known() - node.value.keys())
     wanted = values_of(node.value, given)
@@ -54,10 +49,8 @@ def _by_values(node: Node, design: Design, problems: Problems) -> dict[str, str 
         matches = by_others.get(values_of(point.parameters, others), [])
         matches = [other for other in matches if other.row == point.row] or matches
         if len(matches) > 1:
-            message = (
-                f"`{matches[0].name}` and `{matches[1].name}` both have these values: name one"
-            )
-            problems.add(node, "baseline", message)
+            both = f"`{matches[0].name}` and `{matches[1].name}`"
+            problems.add(node, "baseline", f"{both} both have these values: name one")
             break
         found[point.name] = matches[0].name if matches else None
     return found

@@ -77,11 +77,7 @@ def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
     )
     found: dict[tuple[str, int | None], KeptOutput] = {}
     for name, system in scenario.systems.items():
-        uses = [
-            (index, analysis)
-            for index, analysis in enumerate(scenario.analyses)
-            if name in analysis.systems
-        ]
+        uses = [(i, item) for i, item in enumerate(scenario.analyses) if name in item.systems]
         if not uses or not (trajectories or magnitudes):
             continue
         main = main_output(scenario, name)

@@ -16,7 +16,6 @@ from macrorep.study.describing import first_few
 from macrorep.study.design.scenarios import design_of
 from macrorep.study.entries import command
 from macrorep.study.entries.expansion import Expansion
-from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.patterns import files_of
 from macrorep.study.schedules import ScheduleReader
 from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
@@ -50,7 +49,7 @@ def load_study(
     top = _top(root, {"replications": replications, "seed": seed}, problems)
     name = _text(top["name"], "name", problems) or name
     study = _build(name, text, root, top, code, problems)
-    total = sum(len(scenario.analyses) for scenario in study.scenarios) * study.replications
+    total = len(study.analyses()) * study.replications
     if total > keys.MAX_OUTCOMES:
         message = f"that is {total:,} outcomes; the limit is {keys.MAX_OUTCOMES:,}"
         raise InputError(problems.placed(Node(None), message))
@@ -95,7 +94,7 @@ def _build(
     seeding = _seeding(top, searching=bool(schedules.trials.values))
     design = design_of(given, Path(code.folder), seeding.seed, schedules.trials, problems)
     baselines, lacking = find_baselines(given.get("baseline"), design, problems)
-    expansion = Expansion(given, design, seeding.systems, FunctionLoader(code, problems), problems)
+    expansion = Expansion(given, design, seeding.systems, code, problems)
     scenarios = expansion.scenarios()
     schedules.check_budget(top["replications"])
     problems.check()
@@ -197,8 +196,6 @@ def _patterns(node: Node | None, folder: str, problems: Problems) -> dict[str, l
 
 def _named_by_commands(scenarios: tuple[Scenario, ...], folder: str) -> dict[str, list[str]]:
     systems = (system for scenario in scenarios for system in scenario.systems.values())
-    argv = {
-        text for system in systems if system.model == COMMAND for text in system.parameters["argv"]
-    }
+    argv = {text for item in systems if item.model == COMMAND for text in item.parameters["argv"]}
     names = command.shared_names(list(argv))
     return {name: [name] for name in names if os.path.isfile(Path(folder, name))}

@@ -55,10 +55,8 @@ def user_functions_of(scenario: Scenario, analysis: Analysis) -> tuple[UserFunct
 
 def key_of(study: Study, functions: Iterable[UserFunction]) -> str:
     """Return a key for the functions that lasts as long as the store holds their results."""
-    return " ".join(
-        f"{function.part}@{study.code.digests.get(function.reference, '')}"
-        for function in functions
-    )
+    digests = study.code.digests
+    return " ".join(f"{part}@{digests.get(reference, '')}" for part, reference in functions)
 
 
 def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
@@ -108,11 +106,9 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
 def settings(recipe: Recipe, study: Study, functions: Iterable[UserFunction]) -> Recipe:
     """Return what the study file decides, with the defaults of users' functions filled in."""
     found = {name: part for name, part in recipe.items() if not name.startswith(":")}
-    for function in functions:
-        part = study.code.defaults.get(function.reference, {}) | found[function.part]
-        found[function.part] = {
-            key: part[key] for key in sorted(part.keys() - {":code", ":written"})
-        }
+    for name, reference in functions:
+        part = study.code.defaults.get(reference, {}) | found[name]
+        found[name] = {key: part[key] for key in sorted(part.keys() - {":code", ":written"})}
     return found
 
 
@@ -138,26 +134,23 @@ def changed_code(function: UserFunction, old: Pieces | None, new: Pieces) -> lis
 
 def changed_model(old: Recipe, new: Recipe) -> list[str]:
     """Describe a change of the model's function that `settings` cannot show."""
-    return (
-        list(_differences(old[_SHADOWED_MODEL], new[_SHADOWED_MODEL]))
-        if _SHADOWED_MODEL in old.keys() & new
-        else []
-    )
+    if _SHADOWED_MODEL not in old.keys() & new:
+        return []
+    return list(_differences(old[_SHADOWED_MODEL], new[_SHADOWED_MODEL]))
 
 
 def changed_inputs(old: Inputs, new: Inputs) -> list[str]:
     """Describe the changed input files. To add or remove an entry of `inputs` is no change."""
-    before, after = (
-        {file: hashed for files in side.values() for file, hashed in files.items()}
-        for side in (old, new)
-    )
-    found = [
-        changed_file(file) for file, hashed in after.items() if before.get(file, hashed) != hashed
-    ]
+    before, after = _by_file(old), _by_file(new)
+    found = [changed_file(file) for file in after if file in before and before[file] != after[file]]
     for entry in (entry for entry in new if entry in old):
         found += [f"the input {file} is new" for file in new[entry] if file not in old[entry]]
         found += [f"the input {file} is gone" for file in old[entry] if file not in new[entry]]
     return found
+
+
+def _by_file(inputs: Inputs) -> dict[str, str]:
+    return {file: hashed for files in inputs.values() for file, hashed in files.items()}
 
 
 def changed_file(path: str) -> str:

@@ -90,16 +90,14 @@ def _search(top: Mapping[str, Node], problems: Problems) -> Solve:
         problems.add(shared, "crn.scenarios", message)
     if not typed.valid(given := typed.read_keys(Solve.KEYS, top["solve"], "solve", problems)):
         raise problems.error()
-    given = dict.fromkeys(Solve.KEYS) | given | {"method": "", "system": ""}
-    return Solve(**given)
+    return Solve(**{"step": None, "term": None, **given, "method": "", "system": ""})
 
 
 def _trial_values(solve: Solve, node: Node, problems: Problems) -> list[dict[str, Node]]:
-    values = typed.attempt(lambda: _candidates(solve), node, "solve", problems)
-    if values is not INVALID and len(values) < 2:
-        problems.add(node.child("step"), "solve.step", "leaves only one value to try")
-    if values is INVALID or len(values) < 2:
+    if (values := typed.attempt(lambda: _candidates(solve), node, "solve", problems)) is INVALID:
         raise problems.error()
+    if len(values) < 2:
+        raise problems.fatal(node.child("step"), "solve.step", "leaves only one value to try")
     return [{solve.parameter: Node(value, node.child("between").line)} for value in values]
 
 
@@ -108,7 +106,7 @@ def _candidates(given: Solve) -> list[int | float]:
     low, high = given.between
     if low >= high:
         raise InputError("must be a lower and then a higher value", "between")
-    lattice = Range.of(low, high, given.step, _MAX_CANDIDATES, log=0 < 4 * low < high)
+    lattice = Range.of(given.between, given.step, _MAX_CANDIDATES, log=0 < 4 * low < high)
     if given.step is None:
         values = lattice.values()
         # Short numbers make readable names, and the fit does not need even spacing.
@@ -128,9 +126,7 @@ def _analysis(
     node: Node, where: str, scenarios: Sequence[Scenario], problems: Problems
 ) -> tuple[str, str] | None:
     """Return the label and system of the analysis that is meant. Every scenario must have it."""
-    labels = {
-        analysis.label: analysis.method for scenario in scenarios for analysis in scenario.analyses
-    }
+    labels = {item.label: item.method for scenario in scenarios for item in scenario.analyses}
     node = node.child("method")
     label = node.value if isinstance(node.value, str) else None
     if not labels:

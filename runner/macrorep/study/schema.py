@@ -16,15 +16,17 @@ from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
 Schema = dict[str, Any]
+Keys = Mapping[str, Key]
 
 _PARAMETER = {"$ref": "#/definitions/parameter"}
 _NAMES = {"type": ["array", "string", "number"]}
+_CLOSED = {"additionalProperties": False}
 _ROWS = {"type": "array", "items": {"type": "object"}}
 
 
 def study_schema() -> Schema:
     definitions: Schema = {"parameter": {"type": "string", "pattern": "^\\$"}}
-    models: dict[str, tuple[Any, Mapping[str, Key]]]
+    models: dict[str, tuple[Any, Keys]]
     models = {name: (model, keys_of(model)) for name, model in MODELS.items()}
     models[COMMAND] = command, keys.COMMAND
     methods = {}
@@ -46,9 +48,10 @@ def study_schema() -> Schema:
         _any(_of(keys.Ends, definitions), _object(keys.SAMPLED, definitions, parameters=False))
     )
     study = _object(keys.STUDY, definitions, parameters=False)
+    schedules = {}
     for key, kind in SCHEDULES.items():
-        study["properties"][key] = _define(f"{kind.__name__}Keys", kind.KEYS, definitions)
-    study["properties"] |= {
+        schedules[key] = _define(f"{kind.__name__}Keys", kind.KEYS, definitions)
+    study["properties"] |= schedules | {
         "name": {"type": ["string", "number"]},
         "description": {"type": "string"},
         "parameters": {"type": "object"},
@@ -60,9 +63,7 @@ def study_schema() -> Schema:
         "systems": _mapping_of(_or_parameter(system)),
         "methods": _mapping_of(_or_parameter(entry)),
         "baseline": {"type": ["object", "string", "number"]},
-        "precision": _any(
-            _of(keys.HalfWidth | None, definitions), study["properties"]["precision"]
-        ),
+        "precision": _any(_of(keys.HalfWidth | None, definitions), schedules["precision"]),
         "inputs": {"type": ["array", "string"], "items": {"type": "string"}},
         "memory": {"type": ["string", "number"]},
         "keep": _any(_of(keys.Amount, definitions), _of(keys.KeepKeys, definitions)),
@@ -79,29 +80,21 @@ def _command(definitions: Schema) -> Schema:
 
 
 def _entry(
-    tag: str,
-    common: Mapping[str, Key],
-    choices: Mapping[str, tuple[Any, Mapping[str, Key]]],
-    definitions: Schema,
+    tag: str, common: Keys, choices: Mapping[str, tuple[Any, Keys]], definitions: Schema
 ) -> Schema:
     """Describe a system or a method. No key is required: `like` or `vary` may supply it."""
     properties = _object(common, definitions)["properties"]
     named = [{"const": name, "description": _summary(item)} for name, (item, _) in choices.items()]
     properties[tag] = {"anyOf": [*named, {"type": "string", "pattern": ":"}, _PARAMETER]}
-    cases = [
-        {
-            "if": {"properties": {tag: {"const": name}}, "required": [tag]},
-            "then": {
-                "properties": dict.fromkeys(common, True) | _object(own, definitions)["properties"],
-                "additionalProperties": False,
-            },
-        }
-        for name, (_, own) in choices.items()
-    ]
+    cases = []
+    for name, (_, own) in choices.items():
+        allowed = dict.fromkeys(common, True) | _object(own, definitions)["properties"]
+        condition = {"properties": {tag: {"const": name}}, "required": [tag]}
+        cases.append({"if": condition, "then": {"properties": allowed, **_CLOSED}})
     return {"type": "object", "properties": properties, "allOf": cases}
 
 
-def _object(own: Mapping[str, Key], definitions: Schema, *, parameters: bool = True) -> Schema:
+def _object(own: Keys, definitions: Schema, *, parameters: bool = True) -> Schema:
     properties = {}
     for name, key in own.items():
         schema = _of(key.kind, definitions)
@@ -109,12 +102,7 @@ def _object(own: Mapping[str, Key], definitions: Schema, *, parameters: bool = T
         if key.default not in (REQUIRED, None) and not dataclasses.is_dataclass(key.default):
             properties[name]["default"] = to_plain(key.default)
     required = [name for name, key in own.items() if key.default is REQUIRED or name == "dist"]
-    return {
-        "type": "object",
-        "properties": properties,
-        "required": required,
-        "additionalProperties": False,
-    }
+    return {"type": "object", "properties": properties, "required": required, **_CLOSED}
 
 
 def _of(kind: Any, definitions: Schema) -> Schema:
@@ -134,7 +122,7 @@ def _of(kind: Any, definitions: Schema) -> Schema:
     return schema
 
 
-def _define(name: str, own: Mapping[str, Key], definitions: Schema) -> Schema:
+def _define(name: str, own: Keys, definitions: Schema) -> Schema:
     """Add a definition, and return a reference to it. Its name is published with the schema."""
     definitions[name] = _object(own, definitions)
     return {"$ref": f"#/definitions/{name}"}

@@ -215,6 +215,10 @@ class Study:
     def may_stop_early(self) -> bool:
         return bool(self.precision or self.solve or (self.best and self.best.indifference))
 
+    def analyses(self) -> list[tuple[Scenario, Analysis]]:
+        """List every analysis with its scenario."""
+        return [(scenario, item) for scenario in self.scenarios for item in scenario.analyses]
+
     def scenario(self, name: str) -> Scenario:
         scenarios = {scenario.name: scenario for scenario in self.scenarios}
         if name not in scenarios:

@@ -64,9 +64,8 @@ class TemplateFiller:
         """Return the value of a parameter that `node` uses, and mark it as used."""
         self._used.add(name)
         value, place = self.point.parameters[name], f" on line {node.line}" if node.line else ""
-        return self._copy_with_origin(
-            value, ", ".join(filter(None, (value.via, f"used{place} as ${name}")))
-        )
+        via = ", ".join(filter(None, (value.via, f"used{place} as ${name}")))
+        return self._copy_with_origin(value, via)
 
     def report_missing(self, name: str, node: Node, where: str) -> None:
         """Report that the scenario has no such parameter."""
@@ -78,15 +77,13 @@ class TemplateFiller:
             message = f"unknown parameter ${name}; it must be a whole value, not an expression"
         self._problems.add(node, where, message)
 
-    def fill_deep(self, node: Node, where: str) -> Node:
+    def fill(self, node: Node, where: str) -> Node:
         node = self.fill_shallow(node, where)
         if isinstance(node.value, dict):
-            filled = {
-                key: self.fill_deep(item, join(where, key)) for key, item in node.value.items()
-            }
+            filled = {key: self.fill(item, join(where, key)) for key, item in node.value.items()}
             return node._replace(value=filled)
         if isinstance(node.value, list):
-            return node._replace(value=[self.fill_deep(item, where) for item in node.value])
+            return node._replace(value=[self.fill(item, where) for item in node.value])
         return node
 
     def uses_unset_parameter(self, node: Node) -> bool:

@@ -34,13 +34,8 @@ _GLOBAL_GENERATORS = {
 """These travel by name, as a copy would escape seeding. `from random import gauss` holds one."""
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _LRU_WRAPPER = type(functools.cache(len))
-_IGNORED = code_hash.BOOKKEEPING | {
-    "__dict__",
-    "__slotnames__",
-    "__weakref__",
-    "_abc_impl",
-    "_value2member_map_",
-}
+_IGNORED = {"__dict__", "__slotnames__", "__weakref__", "_abc_impl", "_value2member_map_"}
+_IGNORED |= code_hash.BOOKKEEPING
 """Attributes of a class that are its documentation, or Python's own bookkeeping."""
 
 
@@ -87,11 +82,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             # Given its token for a class, cloudpickle loads into the class that it already knows
             # by it, which would cut the user's own class off from the notebook's globals.
             build, arguments, *rest = reduced
-            return (
-                build,
-                tuple(None if _is_token(argument) else argument for argument in arguments),
-                *rest,
-            )
+            return build, tuple(None if _is_token(value) else value for value in arguments), *rest
         return reduced
 
     def _pickle_by_value(self, name: str) -> None:
@@ -229,9 +220,8 @@ class ObjectHasher:
             return sorted(self._all(item))
         if isinstance(item, types.ModuleType):
             if _is_script(item.__name__):
-                return self.hash(
-                    {key: value for key, value in vars(item).items() if key[:2] != "__"}
-                )
+                members = {key: value for key, value in vars(item).items() if key[:2] != "__"}
+                return self.hash(members)
             self.modules.add(item.__name__)
             return item.__name__
         if isinstance(item, types.CodeType):
@@ -287,9 +277,8 @@ class ObjectHasher:
         if library == "numba" and hasattr(item, "py_func"):
             return self._all([item.py_func, item.targetoptions])
         if library == "pandas" and type(item).__name__ == "DataFrame":
-            return self._all(
-                [item.index, item.columns, *(column.array for _, column in item.items())]
-            )
+            columns = [column.array for _, column in item.items()]
+            return self._all([item.index, item.columns, *columns])
         if library == "pandas" and hasattr(item, "dtype") and hasattr(item, "__len__"):
             return self._all(_pandas_parts(item))
         if library == "scipy" and hasattr(item, "tocoo"):

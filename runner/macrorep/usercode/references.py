@@ -269,11 +269,7 @@ def _plain_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     except ValueError:
         return {}
     plain = (type(None), bool, int, float, str)
-    found = {
-        parameter.name: parameter.default
-        for parameter in parameters
-        if type(parameter.default) in plain
-    }
+    found = {item.name: item.default for item in parameters if type(item.default) in plain}
     # No study can give NaN, and it would differ from itself.
     return {name: value for name, value in found.items() if value == value}
 

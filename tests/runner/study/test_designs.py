@@ -79,7 +79,8 @@ def test_ranges(load, written, expected):
 @given(st.integers(-9999, 9999), st.integers(1, 999), st.integers(0, 40), st.integers(0, 4))
 def test_a_range_gives_the_numbers_that_one_would_type(start, step, steps, places):
     typed = [float(Decimal(start + index * step).scaleb(-places)) for index in range(steps + 1)]
-    assert Range.of(typed[0], typed[-1], float(Decimal(step).scaleb(-places))).values() == typed
+    ends, size = (typed[0], typed[-1]), float(Decimal(step).scaleb(-places))
+    assert Range.of(ends, size, None, log=False).values() == typed
 
 
 def test_a_sample_is_a_latin_hypercube_from_the_seed(load):

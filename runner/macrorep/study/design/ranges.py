@@ -31,17 +31,9 @@ class Range:
             raise InputError("no multiple of it lies between the ends", "step")
 
     @classmethod
-    def of(
-        cls,
-        start: float,
-        stop: float,
-        step: float | None = None,
-        points: int | None = None,
-        *,
-        log: bool = False,
-    ) -> "Range":
+    def of(cls, ends: keys.Ends, step: float | None, points: int | None, *, log: bool) -> "Range":
         exact = None if step is None else Decimal(repr(step))
-        return cls(Decimal(repr(start)), Decimal(repr(stop)), exact, points, log)
+        return cls(Decimal(repr(ends[0])), Decimal(repr(ends[1])), exact, points, log)
 
     def size(self) -> int:
         """Return an upper bound on the number of values, without making them."""
@@ -123,7 +115,7 @@ def in_sample(node: Node, where: str, problems: Problems) -> Range | None:
 def _build(given: dict[str, Any], node: Node, where: str, problems: Problems) -> Range | None:
     if not typed.valid(given):
         return None
-    parts = given["from"], given["to"], given.get("step"), given.get("points")
+    parts = (given["from"], given["to"]), given.get("step"), given.get("points")
     log = given.get("scale") == "log"
     found = typed.attempt(lambda: Range.of(*parts, log=log), node, where, problems)
     return None if found is INVALID else found

@@ -82,7 +82,7 @@ def values_of(parameters: Parameters, names: tuple[str, ...]) -> tuple[str | Non
     )
 
 
-def check_parameter_names(node: Node, known: set[str], where: str, problems: Problems) -> bool:
+def maps_parameters(node: Node, known: set[str], where: str, problems: Problems) -> bool:
     """Whether the node maps some of the study's parameters to values."""
     if not is_mapping(node, where, problems):
         return False
@@ -131,7 +131,7 @@ def _apply_exclude(
 ) -> list[DesignPoint]:
     by_names: dict[tuple[str, ...], list[Node]] = {}
     for item in node.value if isinstance(node.value, list) else [node]:
-        if check_parameter_names(item, known, "exclude", problems):
+        if maps_parameters(item, known, "exclude", problems):
             by_names.setdefault(tuple(sorted(item.value)), []).append(item)
     excluded = set()
     for names, items in by_names.items():

@@ -2,19 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, Key
 from macrorep.study import keys
 from macrorep.study.design.axes import cross_product
-from macrorep.study.entries.functions import (
-    FunctionLoader,
-    refuse_reserved,
-    signature_of,
-    takes_streams,
-)
+from macrorep.study.entries.functions import FunctionLoader, signature_of, takes_streams
 from macrorep.study.entries.systems import CheckedSystem, choice, plain_keys
 from macrorep.study.spec import Analysis, is_function
 from macrorep.study.templates import entries, walk
@@ -49,8 +44,7 @@ def uses(method: Node, system: str) -> bool:
     return any(system == str(item.value) for item in walk(method.value["systems"]))
 
 
-@dataclasses.dataclass(frozen=True)
-class Variant:
+class Variant(NamedTuple):
     """An analysis that is not yet bound to systems."""
 
     analysis: Analysis
@@ -71,7 +65,7 @@ def variants(
     if is_function(name):
         if (function := functions.get(name, node.child("method"))) is INVALID:
             return []
-        refuse_reserved(function, node.value | axes, keys.METHOD, where, problems)
+        functions.refuse_reserved(name, node.value | axes, keys.METHOD, where)
         inputs, own, _ = signature_of(function, [*node.value, *axes, *keys.FILLED])
         if inputs == 0:
             problems.add(node.child("method"), where, f"{name} must take outputs first")

@@ -63,7 +63,7 @@ def fill(node: Node, where: str, filler: TemplateFiller, problems: Problems) -> 
             return f"{{{name}}}"
         if name in own:
             named.add(name)
-            return _literal(filler.fill_deep(own[name], where))
+            return _literal(filler.fill(own[name], where))
         if name in filler.point.parameters:
             return _literal(filler.take(name, item))
         if name in filler.known:

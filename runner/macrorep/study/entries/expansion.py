@@ -15,6 +15,7 @@ from macrorep.study.entries.functions import FunctionLoader
 from macrorep.study.entries.systems import CheckedSystem
 from macrorep.study.spec import COMMAND, Analysis, Scenario
 from macrorep.study.templates import DesignPoint, TemplateFiller
+from macrorep.usercode.references import UserCode
 
 T = TypeVar("T")
 
@@ -27,14 +28,10 @@ class Expansion:
     """Expands a design into scenarios. An entry that repeats between them is checked once."""
 
     def __init__(
-        self,
-        top: dict[str, Node],
-        design: Design,
-        shared: bool,
-        functions: FunctionLoader,
-        problems: Problems,
+        self, top: dict[str, Node], design: Design, shared: bool, code: UserCode, problems: Problems
     ) -> None:
-        self._top, self._shared, self._functions, self._problems = top, shared, functions, problems
+        self._top, self._shared, self._problems = top, shared, problems
+        self._functions = FunctionLoader(code, problems)
         self._design, self._known = design, design.known()
         self._names = list(dict.fromkeys(name for point in design.points for name in point.names))
         self.used: set[str] = set()
@@ -62,20 +59,16 @@ class Expansion:
         before = self._problems.raised
         defined = filler.inherit(self._top.get("systems", Node({})), "systems")
         methods = filler.inherit(self._top.get("methods", _DEFAULT_METHODS), "methods")
-        active = {
-            label: node for label, node in methods.items() if self._is_active(label, node, filler)
-        }
+        active = [label for label in methods if self._is_active(label, methods[label], filler)]
         if methods and not active and self._problems.raised == before:
             message = f"no method runs in `{point.names[0]}`: add it to some `scenarios`"
             self._problems.add(self._top["methods"], "methods", message)
-        active = {
-            label: filler.fill_deep(node, f"methods.{label}") for label, node in active.items()
-        }
+        methods = {label: filler.fill(methods[label], f"methods.{label}") for label in active}
         # A system that no method here uses may depend on parameters that only other rows set.
         checked = {
             name: self._system(name, node, filler)
             for name, node in defined.items()
-            if any(analyses.uses(method, name) for method in active.values())
+            if any(analyses.uses(method, name) for method in methods.values())
             or not filler.uses_unset_parameter(node)
         }
         if "model" in self._top:
@@ -83,14 +76,12 @@ class Expansion:
         for name, entry in checked.items():
             for warning in entry.warnings if entry else ():
                 self._model_warnings.setdefault((name, warning), []).append(point.name)
-        found = itertools.chain.from_iterable(
-            self._method(label, node, checked) for label, node in active.items()
-        )
+        found = [self._method(label, node, checked) for label, node in methods.items()]
         return Scenario(
             point.name,
             {name: node.plain() for name, node in point.parameters.items()},
             {name: entry.system for name, entry in checked.items() if entry},
-            tuple(found),
+            tuple(itertools.chain.from_iterable(found)),
             trial_of=point.trial_of,
         )
 
@@ -98,16 +89,14 @@ class Expansion:
         where = f"systems.{name}"
         if filler.fill_shallow(node.child("model"), f"{where}.model").value == COMMAND:
             node = command.fill(node, where, filler, self._problems)
-        node = filler.fill_deep(node, where)
+        node = filler.fill(node, where)
         check = partial(systems.check_system, node, where, self._functions, self._problems)
         return self._once(where, node, check)
 
     def _top_level_system(self, filler: TemplateFiller) -> CheckedSystem | None:
         """Check the top-level `model`, with each parameter that it takes."""
-        model, parameters = filler.fill_deep(self._top["model"], "model"), filler.point.parameters
-        read = partial(
-            systems.top_level_signature, model, self._known, self._functions, self._problems
-        )
+        model, parameters = filler.fill(self._top["model"], "model"), filler.point.parameters
+        read = partial(systems.model_signature, model, self._known, self._functions, self._problems)
         if (own := self._once("model", model, read)) is None:
             return None
         taken = own.keys
@@ -120,7 +109,7 @@ class Expansion:
             node = command.fill(node, "", filler, self._problems)
         # Here a parameter is itself a key of the system, so there may be `$name` inside it.
         given = {
-            name: filler.fill_deep(item, name) if isinstance(item.value, dict | list) else item
+            name: filler.fill(item, name) if isinstance(item.value, dict | list) else item
             for name, item in node.value.items()
         }
         node = node._replace(value=given)
@@ -132,7 +121,7 @@ class Expansion:
         if not isinstance(node.value, dict) or "scenarios" not in node.value:
             return True
         where = f"methods.{label}.scenarios"
-        listed = filler.fill_deep(node.value["scenarios"], where)
+        listed = filler.fill(node.value["scenarios"], where)
         read = partial(analyses.names_in, listed, self._names, where, self._problems)
         names = self._once(where, listed, read)
         return names is None or any(name in names for name in filler.point.names)

@@ -15,13 +15,9 @@ class FunctionLoader:
     """Imports each function once, so that a failure is reported once."""
 
     def __init__(self, code: UserCode, problems: Problems) -> None:
-        self._code, self._problems = code, problems
+        self._code, self._problems, self.folder = code, problems, code.folder
         self._loaded: dict[str, Any] = {}
         self._errors: set[str] = set()
-
-    @property
-    def folder(self) -> str:
-        return self._code.folder
 
     def get(self, reference: str, node: Node) -> Any:
         """Return the function, or INVALID if it cannot be loaded."""
@@ -37,25 +33,21 @@ class FunctionLoader:
                 self._errors.add(str(error))
         return self._loaded[reference]
 
+    def refuse_reserved(
+        self, reference: str, given: Mapping[str, Node], reserved: Collection[str], where: str
+    ) -> None:
+        """Report parameters that a loaded function would never get, since the study uses them."""
+        parameters = signature_of(self._loaded[reference], (), inputs=1).keys
+        for key in given.keys() & parameters.keys() & {*reserved}:
+            message = f"`{key}` is a key of the study file itself: rename the function's parameter"
+            self._problems.add(given[key], where, message)
+
 
 def _require_signature(function: Callable[..., Any], reference: str) -> None:
     try:
         inspect.signature(function)
     except ValueError:
         raise InputError(f"{reference} has no signature: wrap it in a function") from None
-
-
-def refuse_reserved(
-    function: Callable[..., Any],
-    given: Mapping[str, Node],
-    reserved: Collection[str],
-    where: str,
-    problems: Problems,
-) -> None:
-    """Report parameters that the function would never get, since the study uses those keys."""
-    for key in given.keys() & signature_of(function, (), inputs=1).keys.keys() & {*reserved}:
-        message = f"`{key}` is a key of the study file itself: rename the function's parameter"
-        problems.add(given[key], where, message)
 
 
 def takes_streams(method: Callable[..., Any]) -> bool:

@@ -11,12 +11,7 @@ from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.typed import INVALID, join
 from macrorep.study import keys
 from macrorep.study.entries import command
-from macrorep.study.entries.functions import (
-    FunctionLoader,
-    Signature,
-    refuse_reserved,
-    signature_of,
-)
+from macrorep.study.entries.functions import FunctionLoader, Signature, signature_of
 from macrorep.study.spec import COMMAND, System, is_function
 from macrorep.study.templates import walk
 from macrorep.support.text import suggest
@@ -83,7 +78,7 @@ def check_system(
     if (own := _signature(node.child("model"), named, functions, problems, top=False)) is None:
         return None
     if is_function(name):
-        refuse_reserved(functions.get(name, node), node.value, keys.SYSTEM, where, problems)
+        functions.refuse_reserved(name, node.value, keys.SYSTEM, where)
     values = typed.read_keys(own.keys | keys.SYSTEM, node, where, problems)
     if not typed.valid(values):
         return None
@@ -92,7 +87,7 @@ def check_system(
     return _checked(system, node, where, functions, problems)
 
 
-def top_level_signature(
+def model_signature(
     model: Node, parameters: set[str], functions: FunctionLoader, problems: Problems
 ) -> Signature | None:
     """Find what a top-level model takes. One with `**` takes all the study's parameters."""
