@@ -90,7 +90,8 @@ def _search(top: Mapping[str, Node], problems: Problems) -> Solve:
         problems.add(shared, "crn.scenarios", message)
     if not typed.valid(given := typed.read_keys(Solve.KEYS, top["solve"], "solve", problems)):
         raise problems.error()
-    return Solve(**{"step": None, "term": None, **given, "method": "", "system": ""})
+    unresolved: dict[str, Any] = {"step": None, "term": None, **given, "method": "", "system": ""}
+    return Solve(**unresolved)
 
 
 def _trial_values(solve: Solve, node: Node, problems: Problems) -> list[dict[str, Node]]:

@@ -78,6 +78,7 @@ class TemplateFiller:
         self._problems.add(node, where, message)
 
     def fill(self, node: Node, where: str) -> Node:
+        """Replace each `$name` in the node, at any depth."""
         node = self.fill_shallow(node, where)
         if isinstance(node.value, dict):
             filled = {key: self.fill(item, join(where, key)) for key, item in node.value.items()}

@@ -45,9 +45,8 @@ def design_of(
     sample = axes.latin_hypercube(top["sample"], seed, problems) if "sample" in top else [{}]
     if (others := max(len(rows), 1) * len(sample) * max(len(trials), 1)) > MAX_SCENARIOS:
         key = search.key if trials else "sample"
-        raise problems.fatal(
-            top[key], key, f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}"
-        )
+        message = f"makes {others:,} scenarios; the limit is {MAX_SCENARIOS:,}"
+        raise problems.fatal(top[key], key, message)
     cells = axes.cross_product(grid, "grid", MAX_SCENARIOS // others, problems)
     sources = {"the grid": grid, "the sample": sample[0], f"`{search.key}`": (trials or [{}])[0]}
     design = Design([], defaults, rows, _varied(sources, rows, problems))

@@ -148,9 +148,8 @@ class Expansion:
         text = repr(node.plain())
         self._values += len(text) // 16
         if self._values > _MAX_EXPANDED:
-            raise self._problems.fatal(
-                node, where, "the study is too large once parameters are filled in"
-            )
+            message = "the study is too large once parameters are filled in"
+            raise self._problems.fatal(node, where, message)
         if (where, text) not in self._checked:
             self._checked[where, text] = check()
         return cast(T, self._checked[where, text])
