@@ -10,7 +10,7 @@ from macrorep.config.typed import INVALID
 from macrorep.study import keys
 from macrorep.study.binding import takes_all_outputs
 from macrorep.study.design.ranges import Range
-from macrorep.study.design.scenarios import Trials
+from macrorep.study.design.scenarios import SearchAxis
 from macrorep.study.spec import Best, Precision, Scenario, Solve
 from macrorep.support.text import suggest
 from macrorep_core.errors import InputError
@@ -38,7 +38,7 @@ class ScheduleReader:
         self._precision = _precision(top["precision"], problems) if "precision" in top else None
         self._search = _search(top, problems) if "solve" in top else None
         values = _trial_values(self._search, top["solve"], problems) if self._search else []
-        self.trials = Trials("solve", values)
+        self.trials = SearchAxis("solve", values)
 
     def check_budget(self, replications: int) -> None:
         if self._search and replications is not INVALID and replications < _MIN_BUDGET:

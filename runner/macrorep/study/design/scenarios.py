@@ -17,7 +17,7 @@ from macrorep.support.text import suggest
 Parameters = dict[str, Node]
 
 
-class Trials(NamedTuple):
+class SearchAxis(NamedTuple):
     """The values that a search may try in each scenario, and the study key that asks for it."""
 
     key: str
@@ -37,7 +37,7 @@ class Design(NamedTuple):
 
 
 def design_of(
-    top: Mapping[str, Node], folder: Path, seed: int, search: Trials, problems: Problems
+    top: Mapping[str, Node], folder: Path, seed: int, search: SearchAxis, problems: Problems
 ) -> Design:
     trials = search.values
     defaults, grid = (entries(top.get(key), key, problems) for key in ("parameters", "grid"))
