@@ -168,12 +168,14 @@ def main(name: str, replications: int, out: Path) -> None:
         if name == "coverage":
             blocks = [range(first, first + 250) for first in range(0, replications, 250)]
             found = np.array(
-                pool.map(cover, [(at, block) for at in range(16) for block in blocks], 1)
+                pool.map(cover, [(index, block) for index in range(16) for block in blocks], 1)
             )
             answer = found.reshape(16, -1, 2, 3).mean(1)
         else:
             tasks = [
-                (one, at, name == "simpy") for one in DISCRIMINATION for at in range(replications)
+                (item, index, name == "simpy")
+                for item in DISCRIMINATION
+                for index in range(replications)
             ]
             answer = np.reshape(pool.map(discriminate, tasks, 1), (6, replications, 28))
     out.write_text(json.dumps(answer.tolist()))

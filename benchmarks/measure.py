@@ -18,7 +18,7 @@ _ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHO
 
 def best_of(*functions: Callable[[], object], rounds: int = 7) -> list[float]:
     """Each function's least time. They take turns, so that a busy spell affects them alike."""
-    times = [[timeit.timeit(one, number=1) for one in functions] for _ in range(rounds + 1)]
+    times = [[timeit.timeit(call, number=1) for call in functions] for _ in range(rounds + 1)]
     return [min(column) for column in zip(*times[1:], strict=True)]
 
 
@@ -41,8 +41,8 @@ def process(*arguments: object) -> Process:
                 if sampled % 25 == 0:
                     family = [worker for pool in watched.children() for worker in pool.children()]
                 sampled += 1
-                for at, one in enumerate([watched, *family]):
-                    peaks[bool(at)] = max(peaks[bool(at)], one.memory_info().rss)
+                for index, member in enumerate([watched, *family]):
+                    peaks[bool(index)] = max(peaks[bool(index)], member.memory_info().rss)
             time.sleep(0.02)
     if child.returncode:
         raise RuntimeError(f"{' '.join(command)} failed")

@@ -44,7 +44,7 @@ def _case(
     with out.claimed(), Lock(out, print) as lock:
         writer = Writer(reconcile(out, resolved), lock)
         for numbers in np.array_split(np.arange(replications - 1), 200):
-            made = {at: {"": make(len(numbers))} for at in range(len(scenario.analyses))}
+            made = {index: {"": make(len(numbers))} for index in range(len(scenario.analyses))}
             writer.add(scenario, numbers, Records(made, []))
         writer.save()
 

@@ -9,5 +9,5 @@ _MARK = "<!-- every public name -->"
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     named = (getattr(macrorep, name) for name in macrorep.__all__)
-    defined = (inspect.unwrap(one) for one in named if callable(one))
+    defined = (inspect.unwrap(item) for item in named if callable(item))
     return markdown.replace(_MARK, "\n\n".join(f"::: {d.__module__}.{d.__name__}" for d in defined))

@@ -18,8 +18,8 @@ from macrorep.study.loading import load_study
 from macrorep_core.randomness import global_rng
 
 
-def run(project, study, code=None, out="out", order=0, most=np.inf):
-    """Blocks are of random size and arrive in the random `order`. It breaks off after `most`."""
+def run(project, study, code=None, out="out", order=0, limit=np.inf):
+    """Blocks are of random size and arrive in the random `order`. It breaks off after `limit`."""
     if code:
         project.write(code, "mine.py")
     resolved, folder = load_study(project.write(study)), Folder(project.path / out)
@@ -27,7 +27,7 @@ def run(project, study, code=None, out="out", order=0, most=np.inf):
     with folder.claimed(), Lock(folder, print) as lock, global_rng.preserved():
         store = reconcile(folder, resolved)
         writer, backlog, blocks = Writer(store, lock), Backlog(store), []
-        while spent < most:
+        while spent < limit:
             for work in backlog.next_round():
                 parts = min(chance.integers(1, 4), len(work.pending))
                 blocks += [(work, part) for part in np.array_split(work.pending, parts)]

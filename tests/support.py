@@ -46,7 +46,7 @@ def simulate(model, replication=0, system="a", output="number_in_system"):
 
 
 def pairs(first, second, count):
-    return ((simulate(first, at, "a"), simulate(second, at, "b")) for at in range(count))
+    return ((simulate(first, i, "a"), simulate(second, i, "b")) for i in range(count))
 
 
 def ar1(seed, count=2000, phi=0.6):

@@ -54,7 +54,10 @@ def test_the_reference_names_everything():
     models = [key for model in MODELS.values() for key in keys_of(model)]
     expected = {
         "python": set(macrorep.__all__) - set(METHODS),
-        "methods": {*METHODS, *(key for one in METHODS.values() for key in keys_of(one.function))},
+        "methods": {
+            *METHODS,
+            *(key for item in METHODS.values() for key in keys_of(item.function)),
+        },
         "study-file": {*keys.STUDY, *keys.SYSTEM, *keys.METHOD, *MODELS, *models},
         "profile": set(keys_of(Profile)),
     }

@@ -22,7 +22,9 @@ class EquivalenceResult(NamedTuple):
     """Whether the system's error is then the larger."""
 
 
-def judge(system: RunMean, model: Moments, tolerance: float, alpha: float) -> EquivalenceResult:
+def equivalence_test(
+    system: RunMean, model: Moments, tolerance: float, alpha: float
+) -> EquivalenceResult:
     """`model` holds the moments of the means of independent runs."""
     level = max(1 - 2 * alpha, 0)
     below, above = system.margins(level)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.outcomes import Interval, Value
 
-IN_TURN = 4
+MIN_STACK_ROWS = 4
 """Kernels take this many rows at a time, so it is the fewest worth stacking."""
 
 

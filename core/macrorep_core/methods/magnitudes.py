@@ -26,13 +26,13 @@ def _rayleigh(mean_square: Floats, term: str) -> Expected:
 
 
 def _busy_theory(query: TheoryQuery) -> Expected:
-    if query.known[0].dynamics is None or query.term == "events":
+    if query.analytic_values[0].dynamics is None or query.term == "events":
         return Expected(None)
     return _rayleigh(np.ones(len(query.x)), query.term)
 
 
 def _general_theory(query: TheoryQuery) -> Expected:
-    if (dynamics := query.known[0].dynamics) is None:
+    if (dynamics := query.analytic_values[0].dynamics) is None:
         return Expected(None)
     omega, length = 2 * np.pi * query.x, query.options["length"]
     return _rayleigh(omega**2 * np.pi * dynamics.spectrum(omega / length) / length, query.term)

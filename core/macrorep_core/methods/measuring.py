@@ -14,7 +14,7 @@ from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods.registry import Expected, method
 
 
-@method("value", whole=True, theory=lambda query: Expected(query.known[0].mean))
+@method("value", whole=True, theory=lambda query: Expected(query.analytic_values[0].mean))
 def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
     """A value for each number that the model returns, and the mean of each trajectory and series.
 

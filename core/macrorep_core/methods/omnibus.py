@@ -71,7 +71,7 @@ def omnibus_test(a: Trajectory, b: Trajectory, *, period: Positive | None = None
         >>> result.pvalue < 0.001, result.terms["arrival_rate"].pvalue < 0.001
         (True, True)
     """
-    a, b, warnings = clocks.on_one_clock(require_trajectory(a, "a"), require_trajectory(b, "b"))
+    a, b, warnings = clocks.on_common_clock(require_trajectory(a, "a"), require_trajectory(b, "b"))
     shorter = min(a.duration, b.duration)
     if max(a.duration, b.duration) > 1000 * shorter:
         raise InputError(

@@ -25,7 +25,7 @@ class Expected(NamedTuple):
 class TheoryQuery(NamedTuple):
     """Asks for the exact counterpart of one term of a method."""
 
-    known: Sequence[AnalyticValues]
+    analytic_values: Sequence[AnalyticValues]
     options: Options
     term: str
     x: Floats
@@ -94,4 +94,4 @@ def method(kind: Kind, **traits: Any) -> Callable[[F], F]:
 
 
 def true_mean(query: TheoryQuery) -> Expected:
-    return Expected(None if query.term else query.known[0].mean)
+    return Expected(None if query.term else query.analytic_values[0].mean)

@@ -33,17 +33,17 @@ _MIN_SEGMENT_LENGTH = 16
 
 
 def _exact_correlogram(query: TheoryQuery) -> Expected:
-    dynamics = query.known[0].dynamics
+    dynamics = query.analytic_values[0].dynamics
     return Expected(dynamics.correlogram(query.x) if dynamics else None)
 
 
 def _exact_spectrum(query: TheoryQuery) -> Expected:
-    dynamics = query.known[0].dynamics
+    dynamics = query.analytic_values[0].dynamics
     return Expected(dynamics.spectrum(2 * np.pi * query.x) if dynamics and not query.term else None)
 
 
 def _exact_correlation_time(query: TheoryQuery) -> Expected:
-    dynamics = query.known[0].dynamics
+    dynamics = query.analytic_values[0].dynamics
     return Expected(dynamics.correlation_time if dynamics else None)
 
 

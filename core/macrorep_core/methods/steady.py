@@ -59,7 +59,7 @@ def steady_state_interval(
 
 
 def _true_quantile(query: TheoryQuery) -> Expected:
-    quantile = query.known[0].quantile
+    quantile = query.analytic_values[0].quantile
     return Expected(quantile(query.options["q"]) if quantile and not query.term else None)
 
 

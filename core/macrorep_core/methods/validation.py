@@ -26,7 +26,7 @@ _WINDOW = 256
 
 
 def _true_difference(query: TheoryQuery) -> Expected:
-    system, model = (known.mean for known in query.known)
+    system, model = (known.mean for known in query.analytic_values)
     return Expected(None if system is None or model is None else system - model)
 
 

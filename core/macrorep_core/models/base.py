@@ -209,7 +209,7 @@ class Model:
         """The number of customers or observations that a run is expected to hold."""
         raise NotImplementedError
 
-    def known(self, output: str, above: float | None) -> AnalyticValues:
+    def analytic_values(self, output: str, above: float | None) -> AnalyticValues:
         """Theory for an output, or for the indicator that it exceeds `above`."""
         return AnalyticValues()
 

@@ -281,7 +281,7 @@ class Queue(Model):
         waits, departures = serve(arrivals, services, self.servers, self.discipline)
         return _CustomerTimes(arrivals, services, waits, departures)
 
-    def known(self, output: str, above: float | None) -> AnalyticValues:
+    def analytic_values(self, output: str, above: float | None) -> AnalyticValues:
         if self.period or any(factor.acts for factor in self.factors.values()):
             return AnalyticValues()
         if output == "interarrivals":

@@ -37,7 +37,7 @@ class Independent(Model):
     def length(self) -> float:
         return self.observations
 
-    def known(self, output: str, above: float | None) -> AnalyticValues:
+    def analytic_values(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None:
             return AnalyticValues()
         mean, quantile = self.values.moments()[0], self.values.quantile
@@ -92,7 +92,7 @@ class LinearFilter(Model):
     def length(self) -> float:
         return self.observations
 
-    def known(self, output: str, above: float | None) -> AnalyticValues:
+    def analytic_values(self, output: str, above: float | None) -> AnalyticValues:
         if above is not None or self.factors:
             return AnalyticValues()
         sd = self.noise.sd / math.sqrt(1 - self.noise.ar**2)

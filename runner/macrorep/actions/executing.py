@@ -19,7 +19,7 @@ from macrorep.report.tidy import remove_tables, write_tables
 from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
-from macrorep.store.reading import Store, require_ours
+from macrorep.store.reading import Store, require_own_store
 from macrorep.store.reconciling import reconcile
 from macrorep.store.writing import Writer
 from macrorep.study.spec import Scenario, Study
@@ -79,7 +79,7 @@ def _locked(
     launcher.fit(*forecasting.worker_memory(study))
     with folder.claimed(), Lock(folder, observer.note) as lock:
         if options.fresh:
-            require_ours(folder)
+            require_own_store(folder)
             # Planned as if in an empty folder, so that a refusal comes before anything is removed.
             blank = reconcile(Folder(lock.scratch), study)
             forecasting.require_disk(Backlog(blank).next_round(), folder.path, freed=folder.store)
@@ -170,7 +170,7 @@ def _compute(
     repeats = RepeatabilityCheck(store, recorder)
 
     def stored(scenario: Scenario, replications: Integers, result: BlockResult) -> None:
-        if recorder.take(scenario, result.facts):
+        if recorder.record(scenario, result.audit_reports):
             run.writer.save_study()
         repeats.stored(driver, scenario, replications, result)
 

@@ -70,10 +70,10 @@ class _Monitor(Observer):
             self._publish(progress.workers)
 
     def added(self, scenario: str, replications: int) -> None:
-        self._view.standing.added(scenario, replications)
+        self._view.tracker.added(scenario, replications)
 
     def computed(self, scenario: str, replications: int, failed: int, cost: float) -> None:
-        self._view.standing.computed(scenario, replications, failed, cost)
+        self._view.tracker.computed(scenario, replications, failed, cost)
         if replications:
             self._cluster.advanced()
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from macrorep.replication import command
 from macrorep.replication.answers import Answer, Answers
-from macrorep.replication.computing import Replication, the_model_of
+from macrorep.replication.computing import Replication, model_label
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
 from macrorep.report.tidy import inert
@@ -18,7 +18,7 @@ from macrorep.reproducibility.warnings import accepted_changes
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import changed_files
-from macrorep.study.recipes import team_key
+from macrorep.study.recipes import functions_key
 from macrorep.support.errors import RunError
 from macrorep.support.text import suggest
 from macrorep.worker.audit import machine
@@ -78,17 +78,19 @@ class Replay:
         recorder = Recorder(tuple(self._answers))
         recorder.add(list(self._answers.values()))
         compared = list(agreement.compare(store, scenario, number, recorder.records()))
-        lines, excuses = [], set()
+        lines, reasons = [], set()
         for index, difference in (item for item in compared if item.difference):
-            analysis, key = scenario.analyses[index], team_key(store.study, scenario, index)
+            analysis, key = scenario.analyses[index], functions_key(store.study, scenario, index)
             row = store.cell(scenario, analysis).rows[""]
-            excuses.add(excuse := agreement.excuse(store, key, row, number, machine().cpu))
+            reasons.add(
+                reason := agreement.reason_to_differ(store, key, row, number, machine().cpu)
+            )
             lines.append(
-                f"{'warning: ' * bool(excuse)}{analysis.title} on {analysis.system} differs from "
-                f"the stored outcome: {difference}. {excuse}".rstrip()
+                f"{'warning: ' * bool(reason)}{analysis.title} on {analysis.system} differs from "
+                f"the stored outcome: {difference}. {reason}".rstrip()
             )
         if lines:
-            return lines + self._causes(), "" in excuses
+            return lines + self._causes(), "" in reasons
         if not compared:
             return ["No outcome is stored to compare this with."] * bool(self._answers), False
         partly = ", as far as one is stored" if len(compared) < len(self._answers) else ""
@@ -115,9 +117,7 @@ class Replay:
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
-                raise RunError(
-                    f"{the_model_of(name)} fails, so it has no output: {error}"
-                ) from None
+                raise RunError(f"{model_label(name)} fails, so it has no output: {error}") from None
         # Each row fills the columns of its own shape.
         shapes = sorted({not isinstance(data, Trajectory) for *_, data in tables})
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -138,7 +138,7 @@ class Replay:
 
 def _output(system: str, run: Run, name: str | None) -> Output:
     if (found := run.keepable(name)) is None:
-        what = f"`{name}` is no" if name else f"{the_model_of(system)} returns no"
+        what = f"`{name}` is no" if name else f"{model_label(system)} returns no"
         raise InputError(f"{what} trajectory or series, so there is nothing to write")
     return found[1]
 

@@ -32,7 +32,7 @@ def submit(
     commands.require_slurm()
     submission.require_none_active(folder)
     script = script_for(study, profile, folder)
-    commands.try_out(script)
+    commands.test_submission(script)
     with opened(study, folder, Allocation(profile), observer, options) as (_, writer, _, works):
         if not works:
             finish(writer.store, observer, report=options.report)

@@ -142,7 +142,7 @@ def plan(
     table = table.rename(columns={name: f"param_{name}" for name in ("scenario", "replications")})
     table.insert(0, "scenario", [scenario.name for scenario, _ in found.scenarios])
     table["replications"] = [forecast.replications for _, forecast in found.scenarios]
-    lines = [describing.headline(resolved), *describing.facts(resolved), *found.totals()]
+    lines = [describing.headline(resolved), *describing.summary_lines(resolved), *found.totals()]
     return Plan(
         table,
         found.total.replications,

@@ -11,7 +11,7 @@ from macrorep.cli.exits import exit_codes
 from macrorep.clusters.slurm import commands, submission
 from macrorep.clusters.slurm.launchers import Allocation
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.clusters.slurm.renewal import idle_turn
+from macrorep.clusters.slurm.renewal import warn_of_idle_turn
 from macrorep.config import typed
 from macrorep.reduction.tally import overall
 from macrorep.report.terminal import conclude
@@ -66,7 +66,7 @@ def _take_turn(folder: Folder) -> int | None:
     idle = 0 if advanced else submission.load(folder, "turns")["idle"] + 1
     submission.save(folder, "turns", {"idle": idle})
     if idle:
-        idle_turn(idle, profile, console)
+        warn_of_idle_turn(idle, profile, console)
     console.note(f"the wall time is near: saved, and requeueing job {os.environ['SLURM_JOB_ID']}")
     try:
         commands.requeue_this_job()

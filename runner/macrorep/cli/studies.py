@@ -69,7 +69,7 @@ def plan(
 
     resolved, folder = StudyRequest(study, out, replications, seed).resolve()
     found = plan_study(resolved, folder, workers, Console())
-    show("\n".join([describing.headline(resolved), *describing.facts(resolved), ""]))
+    show("\n".join([describing.headline(resolved), *describing.summary_lines(resolved), ""]))
     rows = [
         [
             s.name,

@@ -27,7 +27,7 @@ class View:
         self._estimates = Estimates(store, backlog.targets, self.budgets.estimates)
         self._store_warnings: list[str] = []
         self._started = time.monotonic()
-        self.standing = progress.ProgressTracker()
+        self.tracker = progress.ProgressTracker()
         self.progress = Progress(0, 0, 0, 0, None)
         self.warnings: deque[str] = deque(maxlen=_ROWS)
 
@@ -48,10 +48,10 @@ class View:
             "workers": self._workers(workers),
             "jobs": self._jobs(),
         }
-        return shown | self._scenarios(arguments) if self.standing.begun else shown
+        return shown | self._scenarios(arguments) if self.tracker.begun else shown
 
     def _scenarios(self, arguments: dict[str, str]) -> dict[str, Any]:
-        counts = self.standing.counts(self._backlog.targets)
+        counts = self.tracker.counts(self._backlog.targets)
         found = [count for count in counts if _matches(count.name, arguments.get("find", ""))]
         if order := progress.ORDERS.get(arguments.get("order", "")):
             found.sort(key=order)

@@ -65,7 +65,7 @@ def compare(
     rates, calls = None, {}
     u, v, layout = x, y, {"batches": batches, "period": length}
     if isinstance(x, Trajectory) and isinstance(y, Trajectory):
-        u, v, _ = clocks.on_one_clock(x, y)
+        u, v, _ = clocks.on_common_clock(x, y)
         rates = [_arrival_rate(u), _arrival_rate(v)]
         calls["omnibus"] = _call(omnibus.omnibus_test, x, y, period=length)
         calls["wafm"] = _call(discrimination.wafm_test, u, v, band=band, **layout)
@@ -178,7 +178,7 @@ def _cycle_warnings(logs: Sequence[NamedLog], length: float | None) -> Iterator[
     if found:
         cycle = found[-1]
         enough = min(cycles.whole_cycles(log, cycle.length) for log in (a, b))
-        remedy = "give" if enough >= batching.FEWEST_CYCLES else "with five whole ones, give"
+        remedy = "give" if enough >= batching.MIN_CYCLES else "with five whole ones, give"
         text = f"there is {describe_cycles(found, a)}, which the tests take for noise"
         yield CodedWarning("cycle_as_noise", f"{text}: {remedy} {cycle.flag}", period=cycle.length)
     for cycle in found + (cycles.calendar(a) if cycles.calendar(b) else []):

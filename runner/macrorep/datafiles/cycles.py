@@ -141,7 +141,7 @@ def _round_within(number: float, uncertainty: float) -> float:
 def _evenly_spaced(log: Log) -> tuple[Output, float]:
     if isinstance(log.data, Trajectory) or (times := times_of(log)) is None:
         return log.data, 1
-    step = spacing.usual_step(times)
+    step = spacing.median_step(times)
     step *= math.ceil((times[-1] - times[0]) / step / diagnostics.MAX_POINTS)
     return spacing.regular(log.data, times, step).values, step
 
@@ -162,7 +162,7 @@ def _follows(log: Log, cycle: Cycle) -> bool:
     firsts = np.searchsorted(times, edges)
 
     def oscillates(totals: Floats, alpha: float, harmonics: int = 1) -> bool:
-        return folding.swing_pvalue(totals.reshape(cycles, _BINS), harmonics) < alpha
+        return folding.periodicity_pvalue(totals.reshape(cycles, _BINS), harmonics) < alpha
 
     if not isinstance(data, Trajectory):
         sums = np.append(0, np.cumsum(data - data.mean()))

@@ -118,7 +118,7 @@ def _warnings(named: NamedLog, rows: _Rows, cycle: Cycle, cycle_count: float) ->
     if empty := sum(row["mean"] is None for row in rows):
         text = f"nothing was recorded in {empty} of the {len(rows)} bins"
         yield CodedWarning("empty_bins", text, empty=empty, bins=len(rows))
-    if cycle_count < batching.FEWEST_CYCLES - 1:
+    if cycle_count < batching.MIN_CYCLES - 1:
         text = f"the record covers only {cycle_count:.2g} cycles, so much of this may be chance"
         yield CodedWarning("profile_of_few_cycles", text, cycles=cycle_count)
     if cycle.name == "day" and "week" in [other.name for other in cycles.followed(named.log)]:

@@ -107,7 +107,7 @@ def _at_equal_steps(
     if paths := [record for record in data if isinstance(record, Trajectory)]:
         changed: tuple[str, ...] = ()
         if len(paths) == 2:
-            *paths, changed = clocks.on_one_clock(*paths)
+            *paths, changed = clocks.on_common_clock(*paths)
         return [*paths], step or max(map(_step, paths)), unit, [*changed]
     ordered = [cycles.times_of(log) for _, log in logs if log.times is not None]
     times = [moments for moments in ordered if moments is not None]
@@ -116,7 +116,7 @@ def _at_equal_steps(
             raise InputError("--step needs times, and a series without --order-by has none")
         unused = "only one series has times, so both are taken value by value"
         return data, 1, "observations", [CodedWarning("times_unused", unused)] if times else []
-    step = step or max(map(spacing.usual_step, times))
+    step = step or max(map(spacing.median_step, times))
     warnings: list[str] = []
     for index, ((name, log), moments) in enumerate(zip(logs, times, strict=True)):
         assert not isinstance(log.data, Trajectory)

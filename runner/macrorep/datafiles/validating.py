@@ -55,7 +55,7 @@ def validate(
     assert isinstance(count, Value)
 
     record, runs = cosine.mean(system.log.data)._replace(value=observed), moments(as_series(means))
-    found = equivalence.judge(record, runs, tolerance, alpha / among)
+    found = equivalence.equivalence_test(record, runs, tolerance, alpha / among)
     warnings += [f"{system.name}: {text}" for text in record.warnings if text == cosine.TOO_SHORT]
     deviation = (runs.mean - observed) / abs(observed) if observed else None
     differs = result.pvalue <= alpha

@@ -104,7 +104,11 @@ class TaskBatcher:
     def next_plan(self, workers: int, *, in_rounds: bool = False) -> TaskPlan | None:
         """Plan the next task. With `in_rounds` the slowest work goes first, and the rest fills
         in."""
-        while self._queue and not self.any_done and self._queue[0].barren >= _MAX_FAILURES_AT_START:
+        while (
+            self._queue
+            and not self.any_done
+            and self._queue[0].all_failed >= _MAX_FAILURES_AT_START
+        ):
             self._set_aside.append(self._queue.popleft())
         if not self._queue:
             return None
@@ -146,7 +150,7 @@ class TaskBatcher:
             if not done:  # Its task's time was up before its turn came.
                 return
             self._measure(work, result)
-        work.barren += result.all_failed
+        work.all_failed += result.all_failed
         if result.crashed:
             self._crashing.add(name)
         if result.all_failed < done:

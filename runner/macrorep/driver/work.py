@@ -10,7 +10,7 @@ from macrorep.schedules.registry import schedule_of
 from macrorep.schedules.schedule import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
-from macrorep.study.keeping import KeptOutput, kept_of
+from macrorep.study.keeping import KeptOutput, kept_outputs
 from macrorep.study.spec import Scenario, is_users
 from macrorep_core.data.arrays import Integers
 
@@ -29,7 +29,7 @@ class Work:
     """Whether any of it has been sent in a task."""
     cost: float | None = None
     """Seconds for one replication, once measured."""
-    barren: int = 0
+    all_failed: int = 0
     """Replications in which everything has failed."""
     losses: int = 0
     """How often these replications were on a worker when it was lost."""
@@ -111,7 +111,7 @@ class Backlog:
         return works
 
     def _lacking(self, scenario: Scenario, start: int, stop: int) -> list[Work]:
-        store, kept = self._store, kept_of(self._store.study, scenario)
+        store, kept = self._store, kept_outputs(self._store.study, scenario)
         states = store.states(scenario, stop, start)
         undone = states != State.DONE
         self.any_done |= not undone.all()
@@ -139,8 +139,8 @@ class Backlog:
                 output for index, output in enumerate(kept, len(undone)) if pattern[index]
             )
             pending = np.concatenate(runs)
-            # `barren` counts only until anything succeeds, and so far nothing before these has.
+            # `all_failed` counts only until anything succeeds, and so far nothing before these has.
             works.append(
-                Work(scenario, analyses, items, pending, shares and not items, barren=start)
+                Work(scenario, analyses, items, pending, shares and not items, all_failed=start)
             )
         return works

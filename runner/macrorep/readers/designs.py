@@ -34,13 +34,13 @@ class DesignTable(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def read_table(source: Any, most_rows: int) -> DesignTable:
+def read_table(source: Any, max_rows: int) -> DesignTable:
     """Read a text, xlsx or Parquet file, or a DataFrame, whose cells are taken as they are."""
     messages = ReaderMessages()
     with sources.naming_errors(source, messages):
         opened = sources.open_source(source, messages, sheet=...)
         if isinstance(opened, Table):
-            names, rows = _from_frame(source, most_rows)
+            names, rows = _from_frame(source, max_rows)
         elif isinstance(opened, TextSource):
             if opened.guessed:
                 messages.warn(
@@ -48,9 +48,9 @@ def read_table(source: Any, most_rows: int) -> DesignTable:
                     f"it is not UTF-8, so its letters are read as {opened.guessed}: if they come "
                     "out wrong, save it as UTF-8",
                 )
-            names, rows = _from_cells(*_split(opened, messages), most_rows, messages)
+            names, rows = _from_cells(*_split(opened, messages), max_rows, messages)
         else:
-            names, rows = _from_cells(opened.rows(), None, most_rows, messages)
+            names, rows = _from_cells(opened.rows(), None, max_rows, messages)
         if repeated := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"several columns are named `{repeated[0]}`")
         if not rows:

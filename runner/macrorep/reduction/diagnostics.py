@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from macrorep.reduction.keys import ResultKey
 from macrorep.reduction.outcomes import NoteCount
-from macrorep.replication.notes import gist
+from macrorep.replication.notes import without_numbers
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
 from macrorep_core.analysis.replications import contrasts
@@ -78,7 +78,7 @@ class DiagnosticCollector:
         for index, status, times, first in notes:
             kind, text = _KINDS.get(status, "warning"), self._store.note(index)
             for part in text.splitlines() if kind == "warning" else [text]:
-                message = kind, method, gist(part)
+                message = kind, method, without_numbers(part)
                 fresh = Diagnostic(kind, method, part, (scenario, first), not key.method)
                 found = self._found.setdefault(message, fresh)
                 found.varies |= part != found.text

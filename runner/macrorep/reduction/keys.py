@@ -64,7 +64,7 @@ class ResultKey(NamedTuple):
         for name in analysis.systems:
             if model := model_of(self.scenario.systems[name]):
                 output = choose_output(name, model.outputs, model.outputs.__getitem__, of, method)
-                known.append(model.known(output, analysis.above))
+                known.append(model.analytic_values(output, analysis.above))
             else:
                 known.append(AnalyticValues())
         x = np.empty(0) if x is None else x

@@ -109,22 +109,22 @@ def panels(
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
-    for one in axes[:count]:
-        one.xaxis.set_major_locator(MaxNLocator(5 if columns < 4 else 4, steps=[1, 2, 5, 10]))
-        one.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    for panel in axes[:count]:
+        panel.xaxis.set_major_locator(MaxNLocator(5 if columns < 4 else 4, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     return figure, axes[:count]
 
 
-def columns_for(count: int, most: int = 4) -> int:
-    return 2 if count == 4 else min(count, most if count > 6 and count != 9 else 3)
+def columns_for(count: int, limit: int = 4) -> int:
+    return 2 if count == 4 else min(count, limit if count > 6 and count != 9 else 3)
 
 
 def label_bottoms(axes: Sequence[Axes], text: str) -> None:
     """Name the x axis of the lowest panel in each column."""
     spec = axes[0].get_subplotspec()
     columns = spec.get_gridspec().ncols if spec else 1
-    for one in axes[-columns:]:
-        one.set_xlabel(label(text, 90 // columns))
+    for panel in axes[-columns:]:
+        panel.set_xlabel(label(text, 90 // columns))
 
 
 def log_scale(axes: Axes, which: str) -> None:
@@ -175,22 +175,22 @@ def footnote(figure: Figure, text: str) -> None:
     figure.text(0.08, 0.06, text, transform=inches, va="bottom", fontsize=7.5, color=GREY)
 
 
-def spread_over(items: Sequence[T], most: int) -> list[T]:
-    """At most `most` of the items, evenly spaced, with the first and the last."""
+def evenly_spaced(items: Sequence[T], limit: int) -> list[T]:
+    """At most `limit` of the items, evenly spaced, with the first and the last."""
     return [
-        items[at]
-        for at in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+        items[index]
+        for index in np.linspace(0, len(items) - 1, min(limit, len(items))).round().astype(int)
     ]
 
 
-def most_method_panels(methods: int) -> int:
+def max_method_panels(methods: int) -> int:
     """How many scenarios fit a figure whose panels have a row for each method."""
     return 9 if methods > 20 else 12
 
 
-def in_sets(items: Sequence[T], most: int) -> list[Sequence[T]]:
-    """The fewest equal sets of at most `most`."""
-    size = math.ceil(len(items) / math.ceil(len(items) / most))
+def in_sets(items: Sequence[T], limit: int) -> list[Sequence[T]]:
+    """The fewest equal sets of at most `limit`."""
+    size = math.ceil(len(items) / math.ceil(len(items) / limit))
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
@@ -210,15 +210,15 @@ def row_panels(
         [(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)]
         for row in range(0, len(rows), 2)
     ]
-    for at, (one, title) in enumerate(zip(axes, titles, strict=True)):
+    for index, (panel, title) in enumerate(zip(axes, titles, strict=True)):
         # Plain texts, since a tick costs five times as much to make and to draw.
-        one.yaxis.set_visible(False)
-        across = one.get_yaxis_transform()
-        beside = across + _shift(one, -0.06)
-        for row, name in enumerate(names if at % columns == 0 else []):
-            one.text(0, row, name, transform=beside, ha="right", va="center_baseline")
-        one.set(ylim=(len(rows) - 0.4, -0.6), title=label(title, 72 // columns, 3))
-        polygons(one, stripes, color="#f2f2f2", zorder=0, transform=across)
+        panel.yaxis.set_visible(False)
+        across = panel.get_yaxis_transform()
+        beside = across + _shift(panel, -0.06)
+        for row, name in enumerate(names if index % columns == 0 else []):
+            panel.text(0, row, name, transform=beside, ha="right", va="center_baseline")
+        panel.set(ylim=(len(rows) - 0.4, -0.6), title=label(title, 72 // columns, 3))
+        polygons(panel, stripes, color="#f2f2f2", zorder=0, transform=across)
     return figure, axes
 
 
@@ -254,10 +254,10 @@ def _shift(axes: Axes, inches: float) -> Any:
 
 
 def draw_output(
-    axes: Axes, output: Output, most: int | None = None, colour: str = COLOURS[0]
+    axes: Axes, output: Output, limit: int | None = None, colour: str = COLOURS[0]
 ) -> None:
-    """The first `most` points. A long run is drawn as its range in each of many slices."""
-    x, y = (values[:most] for values in points_of(output))
+    """The first `limit` points. A long run is drawn as its range in each of many slices."""
+    x, y = (values[:limit] for values in points_of(output))
     if len(x) <= 4 * _SLICES:
         style = "steps-post" if isinstance(output, Trajectory) else "default"
         axes.plot(x, y, color=colour, linewidth=0.8, drawstyle=style)

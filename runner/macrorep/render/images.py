@@ -40,7 +40,7 @@ def _paint_in_forks(plots: Sequence[Plot], count: int) -> list[Images | str]:
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _adopt, (plots,))
     try:
         with interrupts.deferred():  # Python drops an exception that is raised while it forks.
-            futures = [pool.submit(_paint_inherited, at) for at in range(len(plots))]
+            futures = [pool.submit(_paint_inherited, index) for index in range(len(plots))]
         return [future.result() for future in futures]
     except BaseException:
         for painter in set(multiprocessing.active_children()) - others:
@@ -68,5 +68,5 @@ def _adopt(plots: Sequence[Plot]) -> None:
     _inherited[:] = plots
 
 
-def _paint_inherited(at: int) -> Images | str:
-    return _paint(_inherited[at])
+def _paint_inherited(index: int) -> Images | str:
+    return _paint(_inherited[index])

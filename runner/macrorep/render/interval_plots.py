@@ -26,12 +26,12 @@ def forest(panels: Panels, xlabel: str, colours: Mapping[str, str] | None = None
 def _draw(panels: Panels, xlabel: str, colours: Mapping[str, str], *, zero: bool) -> Figure:
     rows = list({label: 0 for spans in panels.values() for label in spans})
     figure, axes = canvas.row_panels(list(panels), rows)
-    for one, given in zip(axes, panels.values(), strict=True):
+    for panel, given in zip(axes, panels.values(), strict=True):
         if zero:
-            one.axvline(0, color=GREY, linewidth=0.8)
+            panel.axvline(0, color=GREY, linewidth=0.8)
         if spans := {label: span for label, span in given.items() if span}:
             own = [colours.get(label, COLOURS[0]) for label in spans]
-            draw_spans(one, list(map(rows.index, spans)), list(spans.values()), own, hollow=zero)
+            draw_spans(panel, list(map(rows.index, spans)), list(spans.values()), own, hollow=zero)
     canvas.label_bottoms(axes, xlabel)
     return figure
 

@@ -72,11 +72,13 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
     def columns(size: str) -> list[list[int]]:
         first, *others = (width * _SIZES[size] + _SMALL_GAP for width in widths)
-        return [[0, *(at + 1 for at in run)] for run in _runs(others, _LINE - first)]
+        return [[0, *(index + 1 for index in run)] for run in _runs(others, _LINE - first)]
 
     size = min(_SIZES, key=lambda size: len(columns(size)))
     parts = [
-        _tabular([[row[at] for at in across] for row in (tops, *(cells[at] for at in down))])
+        _tabular(
+            [[row[index] for index in across] for row in (tops, *(cells[index] for index in down))]
+        )
         for across in columns(size)
         for down in _runs([max(map(len, row)) for row in cells], _MAX_LINES)
     ]
@@ -95,13 +97,13 @@ def _top(name: str, ems: float) -> list[str]:
     return _broken(name, max(ems, min(max(map(_width, words)), _LONGEST_CELL)))
 
 
-def _runs(sizes: Sequence[float], room: float) -> list[list[int]]:
-    """The indexes, in runs whose sizes fit the room."""
+def _runs(sizes: Sequence[float], limit: float) -> list[list[int]]:
+    """Group the indexes into runs whose sizes fit the limit."""
     runs: list[list[int]] = [[]]
-    for at in range(len(sizes)):
-        if runs[-1] and sum(sizes[one] for one in runs[-1]) + sizes[at] > room:
+    for index in range(len(sizes)):
+        if runs[-1] and sum(sizes[item] for item in runs[-1]) + sizes[index] > limit:
             runs.append([])
-        runs[-1].append(at)
+        runs[-1].append(index)
     return runs
 
 
@@ -110,10 +112,10 @@ def _width(text: str) -> float:
 
 
 def _broken(text: str, ems: float) -> list[str]:
-    lines, most = [text], len(text)
-    while most > 1 and max(map(_width, lines)) > ems:
-        most = min(most - 1, int(ems / min(_EMS.values())))
-        lines = fold(text, most)
+    lines, limit = [text], len(text)
+    while limit > 1 and max(map(_width, lines)) > ems:
+        limit = min(limit - 1, int(ems / min(_EMS.values())))
+        lines = fold(text, limit)
     return lines
 
 
@@ -124,7 +126,7 @@ def _tabular(rows: Sequence[Sequence[list[str]]]) -> str:
         return inner if len(lines) > 1 else text
 
     def row(cells: Sequence[list[str]], anchor: str) -> str:
-        return " & ".join(cell(one, side, anchor) for one, side in zip(cells, sides, strict=True))
+        return " & ".join(cell(item, side, anchor) for item, side in zip(cells, sides, strict=True))
 
     sides = "l" + "r" * (len(rows[0]) - 1)
     lines = [

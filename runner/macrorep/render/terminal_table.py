@@ -45,9 +45,9 @@ def _fit(wide: WideTable, width: int, height: int, *, folded: bool) -> _FittedTa
         columns += 1
     depth = max(map(len, tops[:columns]))
     caption = textwrap.wrap(printable(wide.caption), width)
-    room = height - len(caption) - depth
-    whole = columns == len(header) and len(wide.rows) <= room
-    rows = rows[: max(room - (not whole), 0)]
+    free = height - len(caption) - depth
+    whole = columns == len(header) and len(wide.rows) <= free
+    rows = rows[: max(free - (not whole), 0)]
     if not rows or columns == 1:
         return _FittedTable(0, [])
     heads = zip(*([""] * (depth - len(top)) + top for top in tops[:columns]), strict=True)

@@ -31,7 +31,9 @@ class WideTable(NamedTuple):
         for name, scenario, text in cells:
             rows.setdefault(name, {})[scenario] = text
             scenarios[scenario] = None
-        body = [[name, *(row.get(one, "") for one in scenarios)] for name, row in rows.items()]
+        body = [
+            [name, *(row.get(scenario, "") for scenario in scenarios)] for name, row in rows.items()
+        ]
         return cls(caption, [down, *scenarios], body)
 
     @property

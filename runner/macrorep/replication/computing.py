@@ -145,8 +145,8 @@ class Replication:
         if common and identity and identity in common.runs:
             return common.runs[identity]
         if self._on_step:
-            self._on_step(the_model_of(name))
-        runs, system = [], self._prepared.job.scenario.systems[name]
+            self._on_step(model_label(name))
+        runs, system = [], self._prepared.spec.scenario.systems[name]
         for run in range(system.runs or 1):
             streams = self._prepared.streams(self._number, name, run)
             if common:
@@ -163,7 +163,7 @@ class Replication:
 
         They do not depend on its label, which may change, or on its options, which share them.
         """
-        seeding, scenario, _ = self._prepared.job
+        seeding, scenario, _ = self._prepared.spec
         streams = Streams(
             seeding.seed,
             self._number,
@@ -178,7 +178,7 @@ class Replication:
         if (inputs := self._selected.get(call.input_key)) is None:
             inputs = []
             for name in call.analysis.systems:
-                if self._prepared.job.scenario.systems[name].runs:
+                if self._prepared.spec.scenario.systems[name].runs:
                     inputs.append([self._select(call, name, run) for run in self.runs(name)])
                 else:
                     inputs.append(self._select(call, name, self.runs(name)[0]))
@@ -206,9 +206,9 @@ class Replication:
 
     def _failure(self, analysis: Analysis, error: BaseException) -> Failure:
         broken = [name for name in analysis.systems if self._runs.get(name) is error]
-        culprit = the_model_of(broken[0]) if broken else f"the method {analysis.label}"
+        culprit = model_label(broken[0]) if broken else f"the method {analysis.label}"
         if isinstance(error, HaltedStep):
-            return Failure(f"{culprit}: {error.describe(self._prepared.job.code.folder)}")
+            return Failure(f"{culprit}: {error.describe(self._prepared.spec.code.folder)}")
         summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
         if isinstance(error, AttributeError) and isinstance(error.obj, Streams):
             summary += (
@@ -226,6 +226,6 @@ class Replication:
         return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
 
 
-def the_model_of(system: str) -> str:
+def model_label(system: str) -> str:
     """Name a system's model in a message. A top-level `model` is the system called "model"."""
     return "the model" if system == "model" else f"the model of {system}"

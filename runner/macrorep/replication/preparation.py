@@ -43,24 +43,24 @@ class ScenarioSpec(NamedTuple):
 class PreparedScenario:
     """A scenario with its models and methods loaded."""
 
-    def __init__(self, job: ScenarioSpec) -> None:
-        self.job = job
-        self.models = {name: self._model(system) for name, system in job.scenario.systems.items()}
-        builtin = filter(None, map(model_of, job.scenario.systems.values()))
+    def __init__(self, spec: ScenarioSpec) -> None:
+        self.spec = spec
+        self.models = {name: self._model(system) for name, system in spec.scenario.systems.items()}
+        builtin = filter(None, map(model_of, spec.scenario.systems.values()))
         self.length = max((model.length() for model in builtin), default=0)
         # A read-only flag does not stop all writing, so what users' methods see is not shared.
-        exposed = {name for a in job.scenario.analyses if is_users(a.method) for name in a.systems}
+        exposed = {name for a in spec.scenario.analyses if is_users(a.method) for name in a.systems}
         self.identities = {
             name: json.dumps([name, system.model, system.parameters, system.runs])
-            for name, system in job.scenario.systems.items()
-            if job.seeding.scenarios and not is_users(system.model) and name not in exposed
+            for name, system in spec.scenario.systems.items()
+            if spec.seeding.scenarios and not is_users(system.model) and name not in exposed
         }
         """Two scenarios give a system the same identity if its runs are the same in both."""
-        self.calls = [MethodCall(item, job, self.identities) for item in job.scenario.analyses]
+        self.calls = [MethodCall(item, spec, self.identities) for item in spec.scenario.analyses]
         self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
     def streams(self, number: int, system: str, run: int = 0) -> Streams:
-        seeding, scenario, _ = self.job
+        seeding, scenario, _ = self.spec
         return Streams(
             seeding.seed,
             number,
@@ -73,9 +73,9 @@ class PreparedScenario:
         if model := model_of(system):
             return model.run
         if system.model == COMMAND:
-            program = command.model(system.parameters, self.job.code.folder)
+            program = command.model(system.parameters, self.spec.code.folder)
             return lambda streams: inputs.as_run(program(streams))
-        function = _load(self.job.code, system.model)
+        function = _load(self.spec.code, system.model)
         if not system.takes_streams:
             return lambda _: inputs.as_run(function(**copy.deepcopy(system.parameters)))
         return lambda streams: inputs.as_run(function(streams, **copy.deepcopy(system.parameters)))
@@ -84,10 +84,10 @@ class PreparedScenario:
 class MethodCall:
     """A method with its options."""
 
-    def __init__(self, analysis: Analysis, job: ScenarioSpec, identities: dict[str, str]) -> None:
+    def __init__(self, analysis: Analysis, spec: ScenarioSpec, identities: dict[str, str]) -> None:
         self.analysis, self.options = analysis, options_of(analysis)
         self.method = METHODS.get(analysis.method)
-        self._function = self.method.function if self.method else _load(job.code, analysis.method)
+        self._function = self.method.function if self.method else _load(spec.code, analysis.method)
         self._whole = bool(self.method and self.method.whole)
         self.above = None if self._whole else analysis.above
         """The threshold that is still to be applied to what `take` gives."""
@@ -99,13 +99,13 @@ class MethodCall:
         self.identity = json.dumps(asked) if self.method and all(sources) else None
         """Two scenarios give a call the same identity if its answers are the same in both."""
         parameters = inspect.signature(self._function).parameters
-        shared = job.seeding.systems and len(analysis.systems) > 1
+        shared = spec.seeding.systems and len(analysis.systems) > 1
         if "paired" in parameters:
             self.options["paired"] = shared
         self._unpaired = shared and "paired" not in parameters
         self._wants_factors = "factors" in parameters and "factors" not in analysis.options
         self._wants_streams = takes_streams(self._function) and "streams" not in analysis.options
-        systems = job.scenario.systems
+        systems = spec.scenario.systems
         self._user_systems = [name for name in analysis.systems if is_users(systems[name].model)]
 
     def take(self, system: str, run: Run) -> Any:

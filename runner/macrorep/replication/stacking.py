@@ -34,7 +34,7 @@ def source_of(prepared: PreparedScenario, call: MethodCall) -> StackSource | Non
     if not (call.method and call.method.stacked):
         return None
     (name,) = call.analysis.systems
-    system = prepared.job.scenario.systems[name]
+    system = prepared.spec.scenario.systems[name]
     if system.runs or not (model := model_of(system)):
         return None
     shapes = model.outputs

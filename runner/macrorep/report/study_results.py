@@ -11,7 +11,7 @@ from macrorep.reduction.diagnostics import Diagnostic
 from macrorep.reduction.summarising import MapFunction
 from macrorep.render.wide import WideTable
 from macrorep.render.wording import listed
-from macrorep.replication.notes import gist
+from macrorep.replication.notes import without_numbers
 from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
 from macrorep.results.finding import Finding
 from macrorep.results.table import Ranked, ResultTable, Section
@@ -71,7 +71,9 @@ class StudyResults(Reduction):
         """List those that chance does not explain. Methods that give the same message share one."""
         alike: dict[tuple[str, str], list[Diagnostic]] = {}
         for note in (note for note in self.diagnostics(*kinds) if note.significant):
-            alike.setdefault((note.kind, gist(note.text.partition("\n")[0])), []).append(note)
+            alike.setdefault((note.kind, without_numbers(note.text.partition("\n")[0])), []).append(
+                note
+            )
         return [
             dataclasses.replace(
                 notes[0],

@@ -45,7 +45,7 @@ def compare(
         yield OutcomeComparison(index, found)
 
 
-def excuse(store: Store, key: str, row: int, number: int, cpu: str) -> str:
+def reason_to_differ(store: Store, key: str, row: int, number: int, cpu: str) -> str:
     """Say why a stored outcome need not repeat on this CPU, or return "" if it must."""
     evidence = store.catalogue.evidence
     if not evidence.covers(row, number):

@@ -37,7 +37,7 @@ class ProvenanceRecorder:
         self._named: set[str] = set()
         self._inputs = self._input_versions()
 
-    def take(
+    def record(
         self, scenario: Scenario, reports: Iterable[AuditReport], *, stored: bool = True
     ) -> bool:
         """Record audit reports, and return whether the provenance grew. A repeat is not

@@ -10,7 +10,7 @@ from macrorep.driver.probes import Probe, ProbeStep, compute
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
 from macrorep.store.reading import State, Store
-from macrorep.store.reconciling import settle
+from macrorep.store.reconciling import refuse_or_record
 from macrorep.study.recipes import key_of, named, user_functions_of
 from macrorep.study.spec import Scenario
 from macrorep.support.events import Observer, Progress
@@ -59,7 +59,7 @@ class Recheck:
                 self._compare(step, result, results[0])
         self.confirmed -= self._changed.keys() | self._warned
         changes = {text: self._scenarios_with(key) for key, text in self._changed.items()}
-        settle(self._store, changes, accept=accept)
+        refuse_or_record(self._store, changes, accept=accept)
         self.unchecked = [
             steps[0] for steps in self._chosen if steps[0].scenario.name not in checked
         ]
@@ -131,12 +131,12 @@ class Recheck:
                 continue
             # That the code varies is no excuse here, since this term did repeat.
             judged = "" if repeatable_terms.varies(store, scenario, index) else key
-            excuse = agreement.excuse(store, judged, row, number, cpu_of([first]))
+            reason = agreement.reason_to_differ(store, judged, row, number, cpu_of([first]))
             text = (
                 f"{named(functions)} no longer gives what is stored: in replication {number} of "
-                f"{scenario.name}, {difference}. {excuse or _likely_causes(store, first)}"
+                f"{scenario.name}, {difference}. {reason or _likely_causes(store, first)}"
             )
-            if may_refuse and not excuse:
+            if may_refuse and not reason:
                 self._changed.setdefault(key, text.removesuffix("."))
             elif key not in self._warned:
                 self._warned.add(key)
@@ -166,7 +166,7 @@ def round_robin(step_lists: list[list[ProbeStep]]) -> Iterator[ProbeStep]:
 
 def cpu_of(results: list[BlockResult]) -> str:
     """Name the CPU of the process that computed a probe."""
-    seen = (report.machine for result in results for report in result.facts)
+    seen = (report.machine for result in results for report in result.audit_reports)
     return next((machine.cpu for machine in seen if machine), "")
 
 
@@ -184,7 +184,7 @@ def _likely_causes(store: Store, result: BlockResult) -> str:
             before |= kind["versions"]
         before |= record.get("libraries", {})
     now: dict[str, str] = {}
-    for report in result.facts:
+    for report in result.audit_reports:
         now |= report.libraries | (report.machine.versions if report.machine else {})
     moved = [
         f"{name} {before[name]} has become {version}"

@@ -18,7 +18,7 @@ from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.reproducibility.rechecking import Recheck, cpu_of, round_robin
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
-from macrorep.study.recipes import team_key
+from macrorep.study.recipes import functions_key
 from macrorep.study.spec import Scenario
 from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
@@ -71,7 +71,7 @@ class RepeatabilityCheck:
         self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MAX_STEPS]
         self._arrived += len(replications)
         # A process describes its machine with its first replication.
-        warm = result.done > 1 or not any(report.machine for report in result.facts)
+        warm = result.done > 1 or not any(report.machine for report in result.audit_reports)
         enough = self._arrived > _MIN_STEPS or result.cost > _ENOUGH_SECONDS
         ready = warm and enough and len(self._recent) == len(self._due)
         if not ready and self._arrived < self._total:
@@ -89,10 +89,10 @@ class RepeatabilityCheck:
         repeats = []
         for (scenario, _, number), result in zip(steps, results, strict=False):
             repeats.append((scenario, number, result.records))
-            self._recorder.take(scenario, result.facts, stored=False)
+            self._recorder.record(scenario, result.audit_reports, stored=False)
             where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
             for index, difference in agreement.compare(store, scenario, number, result.records):
-                key = team_key(store.study, scenario, index)
+                key = functions_key(store.study, scenario, index)
                 if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
                     self._verdicts[key] = Repeatability(text, cause)

@@ -13,7 +13,7 @@ import numpy as np
 from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import Store
-from macrorep.study.recipes import team_key
+from macrorep.study.recipes import functions_key
 from macrorep.study.spec import Scenario
 
 _MAIN_FIELD: dict[float, int] = {
@@ -46,7 +46,7 @@ def record_verdicts(store: Store, repeats: Iterable[tuple[Scenario, int, Records
 
 def varies(store: Store, scenario: Scenario, index: int) -> bool:
     """Return whether an analysis runs code that was found to be not repeatable."""
-    verdict = store.catalogue.evidence.verdicts.get(team_key(store.study, scenario, index))
+    verdict = store.catalogue.evidence.verdicts.get(functions_key(store.study, scenario, index))
     return bool(verdict and verdict.difference)
 
 
@@ -55,7 +55,7 @@ def keys_to_check(store: Store, scenario: Scenario, analyses: Iterable[int]) -> 
     return {
         index: key
         for index in analyses
-        if (key := team_key(store.study, scenario, index))
+        if (key := functions_key(store.study, scenario, index))
         and (not varies(store, scenario, index) or _repeatable(store, scenario, index))
     }
 
@@ -76,7 +76,7 @@ def expected(store: Store, scenario: Scenario, number: int, again: Records) -> R
 
 def _terms(store: Store, scenario: Scenario, index: int) -> dict[str, tuple[str, int]]:
     """Map each stored term to the key of its verdict and its row."""
-    key, analysis = team_key(store.study, scenario, index), scenario.analyses[index]
+    key, analysis = functions_key(store.study, scenario, index), scenario.analyses[index]
     rows = store.cell(scenario, analysis).rows
     return {term: (f"{key} {analysis.title} [{term}]", row) for term, row in rows.items()}
 

@@ -123,7 +123,7 @@ def _plots(reduction: Reduction) -> Iterator[Plot]:
         yield from list(trends(bounded, _WIDTH))[:2]
     if judged:
         width = min(max(map(len, judged.by_scenario.values())), 4)
-        scenarios = canvas.spread_over(list(judged.scenarios), 3 if width > 1 else 6)
+        scenarios = canvas.evenly_spaced(list(judged.scenarios), 3 if width > 1 else 6)
         chosen = [row for name in scenarios for row in [*judged.by_scenario[name].values()][:width]]
         yield Plot(
             "zip",

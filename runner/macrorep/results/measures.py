@@ -32,7 +32,7 @@ def chosen(pivot: Pivot[R], limit: int) -> list[str]:
 def span_panels(pivot: Pivot[R]) -> tuple[Panels, str]:
     """Give a panel of intervals for each measure, and what the caption says of those left out."""
     rows = {title: pivot.by_method[title] for title in chosen(pivot, MAX_MEASURES)}
-    scenarios = canvas.spread_over(list(pivot.scenarios), _MAX_SCENARIOS)
+    scenarios = canvas.evenly_spaced(list(pivot.scenarios), _MAX_SCENARIOS)
     panels = {
         title: {name: own[name].span if name in own else None for name in scenarios}
         for title, own in rows.items()

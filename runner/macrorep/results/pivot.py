@@ -56,8 +56,8 @@ class Pivot(Generic[R]):
 
     def how_many_drawn(self) -> str:
         """Give the remark for the caption of a figure that uses `drawn`."""
-        most = max(self.reduction.totals[name] for name in self.scenarios)
-        return f" Drawn from the first {MAX_DRAWN:,} replications." * (most > MAX_DRAWN)
+        largest = max(self.reduction.totals[name] for name in self.scenarios)
+        return f" Drawn from the first {MAX_DRAWN:,} replications." * (largest > MAX_DRAWN)
 
     def style(self, method: str) -> LineStyle:
         """Give a method's line style, which is the same in every figure."""

@@ -54,7 +54,7 @@ def trends(pivot: Pivot[R], metric: Metric[R]) -> Iterator[Plot]:
     )
     found = [] if pivot.reduction.study.sampled else sweeps(scenarios)
     for sweep in found:
-        names = canvas.spread_over(
+        names = canvas.evenly_spaced(
             list(sweep.groups), min(_MAX_PANELS // len(sets), 3 if len(sets) > 1 else 9)
         )
         groups = {group: sweep.groups[group] for group in names}
@@ -71,8 +71,8 @@ def trends(pivot: Pivot[R], metric: Metric[R]) -> Iterator[Plot]:
             pivot.footnote(),
         )
     if not found:
-        most = canvas.most_method_panels(len(pivot.by_method))
-        chosen = canvas.spread_over(list(pivot.scenarios), most)
+        limit = canvas.max_method_panels(len(pivot.by_method))
+        chosen = canvas.evenly_spaced(list(pivot.scenarios), limit)
         yield Plot(
             name,
             f"{metric.label.capitalize()}, with 95% Monte Carlo intervals."

@@ -200,7 +200,7 @@ class RankAndSelect(Schedule):
                 alpha=self.study.alpha,
                 cap=self.study.replications,
             )
-            self._drop(look.out)
+            self._drop(look.eliminated)
             if look.settled:
                 return
 

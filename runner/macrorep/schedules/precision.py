@@ -84,11 +84,13 @@ class PrecisionSchedule(Schedule):
                 values = values - reference
             if len(values := values[~np.isnan(values)]):
                 bound = precision.absolute or (precision.relative or 0) * abs(np.nanmean(reference))
-                needs = (float(need) * stop / len(values) for need in stopping.need(values, bound))
+                needs = (
+                    float(need) * stop / len(values) for need in stopping.sample_size(values, bound)
+                )
                 yield RequiredReplications(key, *needs)
 
     def _rule_for_means(self, precision: Precision, pair: list[Scenario]) -> Rule:
-        stop = min(stopping.FIRST, cap := self.study.replications)
+        stop = min(stopping.FIRST_CHECK, cap := self.study.replications)
         while True:
             yield [(scenario, stop) for scenario in pair]
             if stop == cap:
@@ -97,7 +99,7 @@ class PrecisionSchedule(Schedule):
             for_width = max((need.for_width for need in needs), default=math.inf)
             for_shape = max((need.for_shape for need in needs), default=0)
             unseen = set(precision.terms) - {need.key.name for need in needs}
-            if stop >= max(for_width, for_shape, stopping.QUIET * bool(unseen)):
+            if stop >= max(for_width, for_shape, stopping.RARE_EVENT_COUNT * bool(unseen)):
                 return
             stop = stopping.next_check(stop, for_width if needs else 0, cap)
 

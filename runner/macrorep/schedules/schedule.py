@@ -15,7 +15,7 @@ from macrorep.results.table import ResultTable
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Analysis, Scenario
 from macrorep.support.text import suggest
-from macrorep_core.analysis.replications.stopping import FIRST
+from macrorep_core.analysis.replications.stopping import FIRST_CHECK
 from macrorep_core.errors import CodedWarning, InputError
 
 _AHEAD = 16
@@ -72,7 +72,7 @@ class Schedule:
         study_key, terms, may_give = self.named_terms()
         if not terms:
             return
-        count = min(FIRST, self.study.replications)
+        count = min(FIRST_CHECK, self.study.replications)
         yield [(scenario, count) for scenario in self.study.scenarios]
         known: dict[str, None] = {}
         for scenario in self.study.scenarios:

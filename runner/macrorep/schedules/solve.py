@@ -82,7 +82,7 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
                 surely = "" if low == high else "clearly "
                 text += f", and is {surely}{'above' if rises else 'below'} it from {high:.12g}"
         text = sentence(text + ", from part of the replications" * bool(row.share()))
-        yield Finding("solution", [row], text, at=row.solution, low=row.ci_low, high=row.ci_high)
+        yield Finding("solution", [row], text, value=row.solution, low=row.ci_low, high=row.ci_high)
     if rest := solved[stated:]:
         text = f"The table of solutions has {count(len(rest), 'more scenario')}."
         yield Finding("more_solutions", rest, text)
@@ -98,7 +98,7 @@ def _section(reduction: Reduction) -> Iterator[Section]:
 def _plots(reduction: Reduction) -> Iterator[Plot]:
     rows = reduction.rows(SolutionRow)
     tried = [row.search for row in rows if len(row.search.trials.x)]
-    if chosen := canvas.spread_over(tried, _MAX_DRAWN):
+    if chosen := canvas.evenly_spaced(tried, _MAX_DRAWN):
         yield Plot(
             "solutions",
             "The fitted curve with its 95% band. Each dot is a value that was tried, larger where "
@@ -144,7 +144,7 @@ _TABLE: ResultTable = ResultTable(
     headlines={5: lambda reduction: _TABLE.shown(reduction)},
     problems=lambda r: filter(None, (row.search.problem for row in r.rows(SolutionRow))),
     supersedes=True,
-    omitted_parameter=lambda study: study.solve.parameter if study.solve else None,
+    omitted_parameter=lambda study: study.searched_parameter,
 )
 
 

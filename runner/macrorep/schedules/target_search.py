@@ -42,7 +42,7 @@ class TargetSearch:
         while not self.finished:
             counts = self._search.counts.tolist()
             yield [pair for pair in zip(self._candidates, counts, strict=True) if pair[1]]
-            self._learn(counts)
+            self._update(counts)
 
     @property
     def finished(self) -> bool:
@@ -60,12 +60,12 @@ class TargetSearch:
 
     @property
     def curve(self) -> FittedCurve | None:
-        return self._search.finding.curve if self._search.finding else None
+        return self._search.fit.curve if self._search.fit else None
 
     @property
     def crossing(self) -> Crossing | None:
         """The solution, once the search has finished with exactly one."""
-        fitted = self._search.finding
+        fitted = self._search.fit
         found = fitted.crossings if fitted and self.finished else []
         return found[0] if len(found) == 1 else None
 
@@ -88,21 +88,21 @@ class TargetSearch:
         return ResultKey(self.scenario, self._analysis(self.scenario), self.term, -1)
 
     def _why_not(self) -> str:
-        name, target, finding = self.keys.parameter, self.keys.target, self._search.finding
-        if finding is None:
+        name, target, fitted = self.keys.parameter, self.keys.target, self._search.fit
+        if fitted is None:
             return f"{self.quantity} is known at fewer than two values of {name}"
-        if finding.crossings:
-            places = " and ".join(f"{crossing.solution:.4g}" for crossing in finding.crossings)
+        if fitted.crossings:
+            places = " and ".join(f"{crossing.solution:.4g}" for crossing in fitted.crossings)
             return (
                 f"{self.quantity} crosses {target:g} more than once, near {name} = {places}: "
                 "narrow `between`"
             )
-        x, fit = self.trials.x, np.interp(self.trials.x, finding.curve.x, finding.curve.fit)
+        x, fit = self.trials.x, np.interp(self.trials.x, fitted.curve.x, fitted.curve.fit)
         nearest = int(np.argmin(np.abs(fit - target)))
         advice = {0: ": lower the lower bound", len(x) - 1: ": raise the upper bound"}.get(
             nearest, ""
         )
-        if not finding.settled:
+        if not fitted.settled:
             advice += ", or raise `replications`" if advice else ": raise `replications`"
         return (
             f"{self.quantity} stays {'above' if fit[nearest] > target else 'below'} the target of "
@@ -113,7 +113,7 @@ class TargetSearch:
     def _analysis(self, scenario: Scenario) -> Analysis:
         return next(a for a in scenario.analyses if a.label == self.keys.method)
 
-    def _learn(self, counts: list[int]) -> None:
+    def _update(self, counts: list[int]) -> None:
         samples = [
             {
                 key.term: Outcomes(self._store, key, count)
@@ -132,7 +132,7 @@ class TargetSearch:
             max(sample.count(Status.FAILED) for sample in own.values()) for own in samples if own
         )
         self.not_applicable = self.spent - self.failed - sum(map(len, outcomes))
-        self._search.learn(outcomes)
+        self._search.update(outcomes)
 
     def _numbers(self, sample: Outcomes) -> Floats:
         values = sample.measure()

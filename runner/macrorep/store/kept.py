@@ -9,7 +9,7 @@ from macrorep.store import groups, packing
 from macrorep.store.encoding import Files
 from macrorep.store.packs import PackEntry
 from macrorep.store.reading import Store
-from macrorep.study.keeping import KeptOutput, kept_of
+from macrorep.study.keeping import KeptOutput, kept_outputs
 from macrorep.study.spec import Scenario
 from macrorep.support.text import suggest
 from macrorep_core.data.arrays import Floats
@@ -74,7 +74,7 @@ def find_output(
     """Load a kept output, by default the main one, with its name. None means absent or damaged."""
     if system not in scenario.systems:
         raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
-    for spec in kept_of(store.study, scenario):
+    for spec in kept_outputs(store.study, scenario):
         if (spec.system, spec.run or 0, spec.analysis) != (system, run, None):
             continue
         # The main output is kept under no name, and shows its own once loaded.

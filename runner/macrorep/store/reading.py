@@ -129,7 +129,7 @@ def check_format(folder: Folder) -> None:
         )
 
 
-def require_ours(folder: Folder) -> None:
+def require_own_store(folder: Folder) -> None:
     """Raise if there is a store that macrorep did not write. A damaged one of its own passes."""
     if folder.store.exists() and not (folder.store / "catalogue").is_dir():
         check_format(folder)

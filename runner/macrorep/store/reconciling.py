@@ -49,11 +49,11 @@ def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> 
         )
     if study.replications > store.catalogue.replications:
         store.catalogue.replications, store.catalogue.changed = study.replications, True
-    settle(store, reconciler.changes, accept=accept_changes)
+    refuse_or_record(store, reconciler.changes, accept=accept_changes)
     return store
 
 
-def settle(store: Store, changes: Changes, *, accept: bool) -> None:
+def refuse_or_record(store: Store, changes: Changes, *, accept: bool) -> None:
     """Refuse changes to what users' code does, or record from which replication they hold."""
     if not changes:
         return

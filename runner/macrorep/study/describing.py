@@ -17,7 +17,7 @@ def headline(study: Study) -> str:
     )
 
 
-def facts(study: Study) -> Iterator[str]:
+def summary_lines(study: Study) -> Iterator[str]:
     """Yield a sentence for each varied parameter, and for each key not at its default."""
     yield from _parameters(study)
     if study.excluded:

@@ -69,7 +69,7 @@ def magnitudes_in(scenario: Scenario, spec: KeptOutput) -> int:
     return int(options["batches"] * min(spec.bins or bins, bins))
 
 
-def kept_of(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
+def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
     """List what is stored: each main output, those named by `of`, and each distinct transform."""
     trajectories, magnitudes = (
         study.replications if count is None else min(count, study.replications)

@@ -59,7 +59,7 @@ def key_of(study: Study, functions: Iterable[UserFunction]) -> str:
     return " ".join(f"{part}@{digests.get(reference, '')}" for part, reference in functions)
 
 
-def team_key(study: Study, scenario: Scenario, analysis: int) -> str:
+def functions_key(study: Study, scenario: Scenario, analysis: int) -> str:
     """Return `key_of` the user's functions in an analysis. It is empty if all are built in."""
     return key_of(study, user_functions_of(scenario, scenario.analyses[analysis]))
 

@@ -11,7 +11,7 @@ from macrorep.config.nodes import Node
 from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
 from macrorep.study import keys
 from macrorep.study.entries import command
-from macrorep.study.spec import COMMAND, SCHEDULES
+from macrorep.study.spec import COMMAND, SCHEDULE_KEYS
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
@@ -49,7 +49,7 @@ def study_schema() -> Schema:
     )
     study = _object(keys.STUDY, definitions, parameters=False)
     schedules = {}
-    for key, kind in SCHEDULES.items():
+    for key, kind in SCHEDULE_KEYS.items():
         schedules[key] = _define(f"{kind.__name__}Keys", kind.KEYS, definitions)
     study["properties"] |= schedules | {
         "name": {"type": ["string", "number"]},

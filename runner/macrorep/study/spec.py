@@ -158,7 +158,7 @@ class Solve:
         )
 
 
-SCHEDULES: dict[str, Any] = {"best": Best, "solve": Solve, "precision": Precision}
+SCHEDULE_KEYS: dict[str, Any] = {"best": Best, "solve": Solve, "precision": Precision}
 """The class of each schedule, by its key in a study file and its field in `Study`.
 
 A class's `KEYS` say what the file may give, and its fields hold that once it is resolved.
@@ -237,7 +237,7 @@ class Study:
             "keep": Keep(**data["keep"]),
             "code": UserCode(**data["code"]),
         }
-        for key, kind in SCHEDULES.items():
+        for key, kind in SCHEDULE_KEYS.items():
             if isinstance(data.get(key), dict):
                 parts[key] = kind(**_with_tuples(data[key]))
         return cls(**_with_tuples(data) | parts)

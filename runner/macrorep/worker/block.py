@@ -83,7 +83,7 @@ class BlockResult(NamedTuple):
     timed_out: bool = False
     cold: bool = False
     """If true, `cost` rests on a process's first replication, which may have loaded libraries."""
-    facts: tuple[Any, ...] = ()
+    audit_reports: tuple[Any, ...] = ()
     kept_bytes: int = 0
     """If there is no store, this many bytes would have been kept."""
 

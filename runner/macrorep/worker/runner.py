@@ -32,7 +32,7 @@ class BlockRunner:
         sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
         self.sources = sources if len(sources) == len(calls) and not block.kept else {}
         """Every analysis has a source here, or none has if the block cannot be stacked."""
-        scenario = self.prepared.job.scenario
+        scenario = self.prepared.spec.scenario
         self._name = scenario.name
         models = {name: system.model for name, system in scenario.systems.items()}
         methods = [scenario.analyses[index].method for index in block.analyses]
@@ -112,7 +112,7 @@ class BlockCollector:
             self._seconds / warm if warm else min(self._cold, default=0),
             self._computing,
             cold=not warm,
-            facts=tuple(self._audit_reports),
+            audit_reports=tuple(self._audit_reports),
             kept_bytes=self._kept_bytes,
         )
 

@@ -47,7 +47,7 @@ def replicate(version: str, payload: bytes) -> bytes | None:
     if task.supervised:
         return _run_supervised(task, halted, is_cancelled)
     results = run_task(task, halted)
-    return pickle.dumps([result._replace(facts=(audit.report(),)) for result in results])
+    return pickle.dumps([result._replace(audit_reports=(audit.report(),)) for result in results])
 
 
 def halt(run_id: str) -> None:

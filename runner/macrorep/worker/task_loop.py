@@ -9,7 +9,7 @@ from macrorep.replication.stacking import StackedReplications
 from macrorep.worker import compiling
 from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Position, Task
 from macrorep.worker.runner import BlockCollector, BlockRunner
-from macrorep_core.data.stacks import IN_TURN
+from macrorep_core.data.stacks import MIN_STACK_ROWS
 
 _MAX_RESULT_VALUES = 1_000_000
 """A task also stops once it holds this many numbers, which bounds memory on both sides."""
@@ -89,7 +89,7 @@ def _in_stacks(runners: list[BlockRunner]) -> Iterator[BlockRunner]:
     models = {(r.index, s.system): s.model for r in runners for s in r.sources.values()}
     lengths = [model.length() for model in models.values()]
     rows = int(min(_MAX_STACK_VALUES / max(lengths), _MAX_TOTAL_VALUES / sum(lengths), _MAX_ROWS))
-    if not (rows := rows - rows % IN_TURN):
+    if not (rows := rows - rows % MIN_STACK_ROWS):
         return
     order, numbers = _sharing_order(runners), sorted(set().union(*(r.numbers for r in runners)))
     for first in range(0, len(numbers), rows):

@@ -17,7 +17,7 @@ def test_a_clock_is_recognised(tick, rate):
 
 def test_unlike_clocks_meet_at_their_common_multiple():
     path = simulate(queue())
-    a, b, warnings = clocks.on_one_clock(rounded(path, 2), rounded(path, 3))
+    a, b, warnings = clocks.on_common_clock(rounded(path, 2), rounded(path, 3))
     assert [clocks.resolution(a), clocks.resolution(b)] == pytest.approx([6, 6])
     assert warnings_in(warnings)["clocks_differ"] == pytest.approx({"tick": 6})
 

@@ -28,13 +28,13 @@ def finished(x, means, draw, target, budget, seed):
         for index in np.flatnonzero(search.counts):
             more = draw(means[index], generator, search.counts[index] - len(outcomes[index]))
             outcomes[index] = np.append(outcomes[index], more)
-        search.learn(outcomes)
+        search.update(outcomes)
     assert search.counts.sum() <= budget
     return search
 
 
 def crossings(x, means, draw, target, budget, seeds):
-    found = [finished(x, means, draw, target, budget, seed).finding for seed in range(seeds)]
+    found = [finished(x, means, draw, target, budget, seed).fit for seed in range(seeds)]
     assert all(len(fit.crossings) == 1 for fit in found)
     return np.array([fit.crossings[0] for fit in found]).T
 
@@ -70,12 +70,12 @@ def test_a_search_without_one_crossing_stops_early():
     small, effects = SIZES[SIZES < 35], LINE / 3
     for x, means, count in ((small, t_power(small), 0), (effects, t_power(30, effects), 2)):
         search = finished(x, means, rejections, 0.8, 10_000, 0)
-        assert (len(search.finding.crossings), search.counts.sum()) == (count, 1500)
+        assert (len(search.fit.crossings), search.counts.sum()) == (count, 1500)
 
 
 def test_a_crossing_at_a_bound_has_an_open_interval():
     x = np.linspace(0, 1, 65)
-    found = [finished(x, 0.2 + 0.6 * x, rejections, 0.795, 500, seed).finding for seed in range(9)]
+    found = [finished(x, 0.2 + 0.6 * x, rejections, 0.795, 500, seed).fit for seed in range(9)]
     assert np.inf in [crossing.high for finding in found for crossing in finding.crossings]
 
 

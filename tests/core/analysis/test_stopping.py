@@ -21,12 +21,12 @@ DISTRIBUTIONS = {
 def stopped(draws, truth, bound, *, naive=False):
     """Whether each study's interval covers when it stops, and after how many replications."""
     covers, spent = np.zeros(len(draws), bool), np.zeros(len(draws))
-    due = np.full(len(draws), stopping.FIRST)
+    due = np.full(len(draws), stopping.FIRST_CHECK)
     for count in stopping.checkpoints(CAP):
         rows = np.flatnonzero((due == count) & (spent == 0))
         x = draws[rows, :count]
         means = x.mean(axis=1)
-        need = stopping.need(x, bound(means))
+        need = stopping.sample_size(x, bound(means))
         done = (count >= need.for_width) & (naive | (count >= need.for_shape)) | (count == CAP)
         half = stats.t.ppf(0.975, count - 1) * x[done].std(axis=1, ddof=1) / count**0.5
         covers[rows[done]], spent[rows[done]] = abs(means[done] - truth) <= half, count
@@ -65,7 +65,7 @@ def rank_and_select(draws, indifference):
             alpha=0.05,
             cap=draws.shape[1],
         )
-        left = left[~decision.out]
+        left = left[~decision.eliminated]
         if decision.settled:
             break
     return left.tolist(), spent.sum()
@@ -98,7 +98,9 @@ def test_one_look_is_the_papers():
         margin = (h2 * (a - b)[:20].var(ddof=1) / 0.4**2 - 60) * 0.4 / (2 * 60)
         return a.mean() - b.mean() > max(margin, 0)
 
-    out = selection.kim_nelson(values, scenarios=12, indifference=0.4, alpha=0.05, cap=CAP).out
+    out = selection.kim_nelson(
+        values, scenarios=12, indifference=0.4, alpha=0.05, cap=CAP
+    ).eliminated
     assert out.tolist() == [any(trails(a, b) for b in values) for a in values]
     assert 0 < out.sum() < 11
 

@@ -64,7 +64,7 @@ def test_few_independent_values_are_covered(count):
 @pytest.mark.slow
 def test_a_high_quantile_is_covered():
     model, truth = queue(0.85, customers=10_000, warmup=1000), math.log(0.85 / 0.05) / 0.15
-    assert model.known("waits", None).quantile(0.95) == pytest.approx(truth)
+    assert model.analytic_values("waits", None).quantile(0.95) == pytest.approx(truth)
     found = [macrorep.quantile_interval(x, q=0.95, level=0.9) for x in waits(model, 600)]
     assert_rate([covers(interval, truth) for interval in found], 0.9)
 
@@ -87,7 +87,8 @@ def test_a_trajectorys_quantile_is_by_time(scale):
     assert quantiles.of(path, shares).tolist() == expected.tolist()
     assert macrorep.quantile_interval(path, q=0.95).estimate == expected[-1]
     assert (
-        queue(0.8).known("number_in_system", None).quantile(0.95) == stats.geom.ppf(0.95, 0.2) - 1
+        queue(0.8).analytic_values("number_in_system", None).quantile(0.95)
+        == stats.geom.ppf(0.95, 0.2) - 1
     )
 
 
@@ -114,7 +115,7 @@ def test_size_on_bursty_records_of_unequal_length():
 def test_a_wrong_verdict_on_a_tolerance_is_rare(sign, ratio, noise, seldom):
     random = np.random.default_rng(1)
     verdicts = [
-        equivalence.judge(
+        equivalence.equivalence_test(
             cosine.mean(random.normal(10 * sign, noise, 200)),
             moments(random.normal(10 * sign * ratio, 0.1, 3)),
             0.1,
@@ -127,7 +128,7 @@ def test_a_wrong_verdict_on_a_tolerance_is_rare(sign, ratio, noise, seldom):
 
 def test_the_data_needed_would_just_decide():
     system, runs = cosine.RunMean(10, 1, 20), moments(np.array([10.2, 10.3, 10.4]))
-    needed = equivalence.judge(system, runs, 0.1, 0.05).needed
+    needed = equivalence.equivalence_test(system, runs, 0.1, 0.05).needed
     for more, verdict in ((0.99 * needed, "undecided"), (1.01 * needed, "within")):
         longer = system._replace(standard_error=more**-0.5), runs._replace(sd=runs.sd / more**0.5)
-        assert equivalence.judge(*longer, 0.1, 0.05).verdict == verdict
+        assert equivalence.equivalence_test(*longer, 0.1, 0.05).verdict == verdict

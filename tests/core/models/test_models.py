@@ -67,7 +67,7 @@ def test_each_customer_waits_as_in_simpy(servers, discipline):
     ],
 )
 def test_theory_gives_the_textbook_values(model, output, truth):
-    assert model.known(output, None).mean == pytest.approx(truth, abs=5e-4)
+    assert model.analytic_values(output, None).mean == pytest.approx(truth, abs=5e-4)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_simulation_matches_theory(keys):
     model = queue(**keys, warmup=300)
     runs = [model.run(macrorep.Streams(1, replication)) for replication in range(80)]
     for output, above in itertools.product(model.outputs, [None, 0.5, 2]):
-        if (truth := model.known(output, above).mean) is not None:
+        if (truth := model.analytic_values(output, above).mean) is not None:
             values = [run[output] for run in runs]
             if above is not None:
                 values = [plain_indicator(value, above) for value in values]
@@ -99,8 +99,8 @@ def plain_indicator(output, above):
 
 
 def test_nothing_is_guessed():
-    assert queue(1.0).known("waits", None).mean is None
-    assert queue(arrivals=d.Deterministic(value=2)).known("waits", None).mean is None
+    assert queue(1.0).analytic_values("waits", None).mean is None
+    assert queue(arrivals=d.Deterministic(value=2)).analytic_values("waits", None).mean is None
     assert warnings_in(queue(1.0).warnings()) == {"no_steady_state": {"load": 1}}
 
 

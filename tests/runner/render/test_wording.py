@@ -89,9 +89,9 @@ def test_latex_has_a_minus_in_numbers_and_a_hyphen_in_names():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
 def test_latex_tables_fit_the_page(tmp_path):
     def table(rows, columns, label, cell):
-        header = ["method", *(f"nurses={at},FAST_TRACK=false" for at in range(columns))]
+        header = ["method", *(f"nurses={index},FAST_TRACK=false" for index in range(columns))]
         return WideTable(
-            "A 5% level.", header, [[f"{label}{at}"] + [cell] * columns for at in range(rows)]
+            "A 5% level.", header, [[f"{label}{index}"] + [cell] * columns for index in range(rows)]
         )
 
     tables = [
@@ -100,7 +100,7 @@ def test_latex_tables_fit_the_page(tmp_path):
         table(16, 20, "wait_", "-1234.5 ± 12.5 [n = 1,200 of 4,000]"),
         table(120, 2, "W" * 70, "1"),
     ]
-    body = "\n".join(one.latex() for one in tables)
+    body = "\n".join(item.latex() for item in tables)
     assert tables[0].latex().count(r"\begin{tabular}") == 1
     assert body.count("n = 1,200 of 4,000") == 16 * 20
     source = rf"\documentclass[11pt]{{article}}\usepackage{{booktabs}}\begin{{document}}{body}"

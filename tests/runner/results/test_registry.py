@@ -29,8 +29,8 @@ for command in run, "table out ranges --format latex":
     except SystemExit as stop:
         assert not stop.code
 results = macrorep.open_results("out")
-store = results._results.store
-live = Estimates(store, results._results.totals, Budget(1, 1))._summarise(store.study.scenarios[1], ())
+store, totals = results._results.store, results._results.totals
+live = Estimates(store, totals, Budget(1, 1))._summarise(store.study.scenarios[1], ())
 print(json.dumps([results.ranges.highest.tolist(), live.entries[0].row["value"]]))
 """
 

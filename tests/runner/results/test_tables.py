@@ -20,7 +20,7 @@ def test_tables_have_the_promised_columns(small):
 
 @pytest.mark.slow
 def test_tables_summarise_the_methods_called_by_hand(small):
-    runs = [small_paths(0.7, at) for at in range(30)]
+    runs = [small_paths(0.7, index) for index in range(30)]
     tests = [macrorep.wafm_test(*run, band=(30, 8000), batches=10, samples=16384) for run in runs]
     statistics = np.array([test.statistic for test in tests])
     assert small.table("power").iloc[-1].rejection_rate == np.mean(

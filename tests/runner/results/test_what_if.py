@@ -33,7 +33,7 @@ def test_means_and_differences(project):
     name, baseline = "nurses=5,triage=true", "nurses=3,triage=true"
     assert set(results.differences.nurses) == {4, 5}
     for term in ("wait", "rare"):
-        own, base = (columns(results, term)[one] for one in (name, baseline))
+        own, base = (columns(results, term)[item] for item in (name, baseline))
         row = results.values.set_index(["scenario", "term"]).loc[name, term]
         interval = stats.ttest_1samp(own.dropna(), 0).confidence_interval()
         assert (row.ci_low, row.mean_ci_low, row.ci_high) == pytest.approx((7, *interval))
@@ -45,7 +45,7 @@ def test_means_and_differences(project):
             (change.mean(), change.mean() / base.mean())
         )
     row = results.differences.set_index(["scenario", "term"]).loc[name, "wait"]
-    own, base = (columns(results, "wait")[one] for one in (name, baseline))
+    own, base = (columns(results, "wait")[item] for item in (name, baseline))
     expected = *stats.ttest_rel(own, base).confidence_interval(), (own - base).sem()
     assert (row.ci_low, row.ci_high, row.mcse) == pytest.approx(expected)
     assert row.variance_ratio == pytest.approx((own.var() + base.var()) / (own - base).var())
@@ -69,8 +69,8 @@ def test_stopping_depends_on_neither_order_nor_restarts(project, key):
     counts = results.values.query("term == 'wait'").set_index("scenario").replications
     assert 20 <= counts.min() < counts.max() < 1000
     # More than any scenario will count is stored for some, and the next run breaks off.
-    inline.run(project, f"{STUDY}replications: 150", out="other", most=300)
-    assert not inline.run(project, study, out="other", order=1, most=30).complete
+    inline.run(project, f"{STUDY}replications: 150", out="other", limit=300)
+    assert not inline.run(project, study, out="other", order=1, limit=30).complete
     inline.run(project, study, out="other", order=2)
     assert project.tables("other") == project.tables()
 

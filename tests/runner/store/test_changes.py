@@ -13,7 +13,7 @@ from macrorep.reproducibility.warnings import accepted_changes, reproducibility_
 from macrorep.store.evidence import ConstantOutput
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.store.reconciling import reconcile, settle
+from macrorep.store.reconciling import reconcile, refuse_or_record
 from macrorep.study.loading import load_study
 from macrorep_core.errors import InputError
 from support import DATA, Project
@@ -195,7 +195,7 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
 
     key = next(iter(store.catalogue.evidence.sameness))
     store.catalogue.evidence.sameness[key] = {"north": ConstantOutput("abc", 6, rich=True)}
-    settle(store, {"the seed is gone": ["north"]}, accept=True)
+    refuse_or_record(store, {"the seed is gone": ["north"]}, accept=True)
     store.catalogue.evidence.sameness[key] = None
     (text,) = reproducibility_warnings(store)
     assert "identical_before_change" in warnings_in(text)

@@ -22,7 +22,7 @@ from macrorep.store.lock import Lock
 from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
 from macrorep.store.writing import Writer
-from macrorep.study.keeping import kept_of
+from macrorep.study.keeping import kept_outputs
 from macrorep.study.loading import load_study
 from macrorep.support.events import Observer
 from macrorep.worker.keeping import keep
@@ -154,7 +154,7 @@ def test_the_number_of_files_does_not_grow_with_the_scenarios(project):
         with folder.claimed(), Lock(folder, print) as lock:
             writer = Writer(reconcile(folder, study), lock)
             for scenario in study.scenarios:
-                (spec,) = kept_of(writer.store.study, scenario)
+                (spec,) = kept_outputs(writer.store.study, scenario)
                 replication = Replication(PreparedScenario(ScenarioSpec.of(study, scenario)), 0)
                 recorder = Recorder((0,))
                 recorder.add(replication.answers((0,)))

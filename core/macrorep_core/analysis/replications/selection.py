@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from macrorep_core.analysis.replications.stopping import FIRST, QUIET, ROUNDING
+from macrorep_core.analysis.replications.stopping import FIRST_CHECK, RARE_EVENT_COUNT, ROUNDING
 from macrorep_core.data.arrays import Floats, unit_of
 
 Flags = NDArray[np.bool_]
@@ -19,7 +19,7 @@ _BLOCK = 2**20
 
 
 class InterimDecision(NamedTuple):
-    out: Flags
+    eliminated: Flags
     settled: bool
     """Whether more replications would not separate the scenarios that are left."""
 
@@ -32,7 +32,7 @@ def kim_nelson(
     The variance of a pair's differences is that of its first ones, the paper's n0. Two scenarios
     that were constant in those may hide a rare event, so their first stage is longer.
     """
-    n0, longer = max(min(FIRST, cap), 2), max(min(QUIET, cap), 2)
+    n0, longer = max(min(FIRST_CHECK, cap), 2), max(min(RARE_EVENT_COUNT, cap), 2)
     constant = np.fmax.reduce(values[:, :n0], axis=1) == np.fmin.reduce(values[:, :n0], axis=1)
     values, unit = _scaled(values)
     d = indifference / unit
@@ -48,7 +48,7 @@ def kim_nelson(
             s2 = _variance(differences, both & (both.cumsum(axis=-1) <= first[..., None]))
         margin = np.maximum((h2 * s2 / d - r * d) / (2 * np.maximum(r, 1)), 0)
         out |= ((r >= first) & (deficit > margin + _noise(values, others))).any(axis=1)
-        pending = (r > 0) | (values.shape[1] < QUIET)
+        pending = (r > 0) | (values.shape[1] < RARE_EVENT_COUNT)
         undecided[:, others] = np.where(r >= first, margin > 0, pending)
     out = _unless_all_out(out, values)
     np.fill_diagonal(undecided, False)

@@ -9,9 +9,9 @@ import numpy as np
 from macrorep_core.analysis import student
 from macrorep_core.data.arrays import Floats
 
-FIRST = 20
+FIRST_CHECK = 20
 """The number of replications before the first check."""
-QUIET = 200
+RARE_EVENT_COUNT = 200
 """What has not shown in this many replications happens in under 1.5% of them, at 95%."""
 ROUNDING = 1e-12
 
@@ -26,14 +26,14 @@ class SampleSize(NamedTuple):
 
 def checkpoints(cap: int) -> Iterator[int]:
     """20, 25, 32, ..., each a quarter more than the last, and then the cap."""
-    count = FIRST
+    count = FIRST_CHECK
     while count < cap:
         yield count
         count = math.ceil(count * 1.25)
     yield cap
 
 
-def need(values: Floats, half_width: float | Floats) -> SampleSize:
+def sample_size(values: Floats, half_width: float | Floats) -> SampleSize:
     """The sample size for a 95% interval of that half-width, along the last axis of `values`.
 
     A sample that has not yet met the long tail has a low mean and a low variance together, so it
@@ -53,7 +53,7 @@ def need(values: Floats, half_width: float | Floats) -> SampleSize:
         current_width = student.quantile(count - 1, 0.95) * np.sqrt(variance / (count - 1)) * size
         for_width = count * np.square(current_width / half_width)
         for_shape = np.minimum(np.minimum(200 * skew, 150 + 40 * skew), 500)
-    return SampleSize(np.where(varies, for_width, 0), np.where(varies, for_shape, QUIET))
+    return SampleSize(np.where(varies, for_width, 0), np.where(varies, for_shape, RARE_EVENT_COUNT))
 
 
 def next_check(count: int, for_width: float, cap: int) -> int:

@@ -37,9 +37,9 @@ class SequentialSearch:
         """How many replications each candidate is to have by the end of this round."""
         self.finished = self.is_rate = False
         self.trials = _trials(np.empty(0), [])
-        self.finding: CrossingFit | None = None
+        self.fit: CrossingFit | None = None
 
-    def learn(self, outcomes: Outcomes) -> None:
+    def update(self, outcomes: Outcomes) -> None:
         """Take all the outcomes that `counts` asks for, and plan the next round."""
         self._round += 1
         pooled = np.concatenate(outcomes)
@@ -47,17 +47,17 @@ class SequentialSearch:
         usable = np.array([len(sample) >= (1 if self.is_rate else 2) for sample in outcomes])
         self.trials = _trials(self._candidates[usable], list(itertools.compress(outcomes, usable)))
         if usable.sum() < 2:
-            self.finished, self.finding = True, None
+            self.finished, self.fit = True, None
             return
-        self.finding = crossing.find(self.trials, self._target, is_rate=self.is_rate)
+        self.fit = crossing.find(self.trials, self._target, is_rate=self.is_rate)
         shares = _SHARES[self._round :]
-        self.finished = not shares or (self.finding.settled and self._round > 1)
+        self.finished = not shares or (self.fit.settled and self._round > 1)
         if not self.finished:
             spend = round((self._budget - self.counts.sum()) * shares[0] / sum(shares))
             # A value at which everything has failed is not tried again.
             alive = np.flatnonzero((self.counts < _MIN_FIRST_REPLICATIONS) | usable)
             offset = min(self._round, _MAX_OFFSET)
-            chosen = _next_trials(self._candidates[alive], self.trials.x, self.finding, offset)
+            chosen = _next_trials(self._candidates[alive], self.trials.x, self.fit, offset)
             self.counts = self.counts + _allocate(spend, alive[chosen], len(usable))
 
 

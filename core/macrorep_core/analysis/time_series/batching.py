@@ -18,7 +18,7 @@ _MSER_BATCH = 5
 _MSER_SLICES = 5000
 LEFT_OUT = "did not fill a batch and were left out"
 CONSTANT_MEANS = "the batch means are all equal, so the interval has no width"
-FEWEST_CYCLES = 5
+MIN_CYCLES = 5
 _SHORTFALL = 20
 """How many mean gaps between jumps a record may fall short of a whole cycle. It opens at its first
 event and closes at its last, and so is a little shorter than the days that it covers."""
@@ -104,10 +104,10 @@ def cycles_in(length: float, period: float, events: int | None = None) -> int:
 
 def cycles_per_batch(cycles: Sequence[int], batches: int) -> int:
     """The cycles in a batch that give the shortest record nearest to `batches` batches."""
-    if min(cycles) < FEWEST_CYCLES:
+    if min(cycles) < MIN_CYCLES:
         raise InputError(
             f"a record is too short: it covers {min(cycles)} whole cycle(s) of the period, "
-            f"and needs at least {FEWEST_CYCLES}",
+            f"and needs at least {MIN_CYCLES}",
             "period",
         )
     return max(min(round(min(cycles) / batches), min(cycles) // 2), 1)

@@ -34,7 +34,7 @@ def resolution(path: Trajectory) -> float:
     return _clock(path).tick
 
 
-def on_one_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, tuple[str, ...]]:
+def on_common_clock(a: Trajectory, b: Trajectory) -> tuple[Trajectory, Trajectory, tuple[str, ...]]:
     """Both records on the coarser clock, with a warning if their own differ."""
     clocks = _clock(a), _clock(b)
     fine, tick = sorted(clock.tick for clock in clocks)

@@ -106,7 +106,7 @@ def coverage(start: float, end: float, fold: Fold) -> Floats:
     return covered
 
 
-def swing_pvalue(table: Floats, harmonics: int = 1) -> float:
+def periodicity_pvalue(table: Floats, harmonics: int = 1) -> float:
     """The F test of a sinusoid in a table with a row for each of three or more cycles.
 
     Each cycle gives the sinusoid's two coefficients, and their scatter is the error. So the test

@@ -29,7 +29,7 @@ def is_even(times: Floats) -> bool:
     return bool(np.abs(gaps - gaps.mean()).max() <= _EVEN_TOLERANCE * gaps.mean())
 
 
-def usual_step(times: Floats) -> float:
+def median_step(times: Floats) -> float:
     """The median gap between distinct times, of which there must be two."""
     span, gaps = float(times[-1] - times[0]), np.diff(times)
     if is_even(times):
@@ -63,7 +63,7 @@ def mean_over_time(values: Floats, times: Floats) -> float | None:
         return None
     firsts = np.flatnonzero(np.diff(times, prepend=-math.inf))
     sizes = np.diff(firsts, append=len(times))
-    spans = np.append(np.diff(times[firsts]), usual_step(times))
+    spans = np.append(np.diff(times[firsts]), median_step(times))
     extra = np.repeat(spans / spans.sum() / sizes, sizes) - 1 / len(values)
     sample = moments(values)
     gap = float(extra @ (values - sample.mean))

@@ -53,7 +53,7 @@ def require_slurm() -> None:
         raise InputError("sbatch is not on the PATH: run this on the cluster's login node")
 
 
-def try_out(script: str) -> None:
+def test_submission(script: str) -> None:
     """Raise InputError if SLURM would refuse the job."""
     _sbatch(script, "--test-only")
 

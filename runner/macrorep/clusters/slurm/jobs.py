@@ -15,7 +15,7 @@ from macrorep.clusters.base import ClusterContext, JobSummary
 from macrorep.clusters.slurm import commands, scripts
 from macrorep.clusters.slurm.commands import JobState, SlurmJob
 from macrorep.clusters.slurm.profile import Profile
-from macrorep.clusters.slurm.renewal import idle_turn
+from macrorep.clusters.slurm.renewal import warn_of_idle_turn
 from macrorep.support import interrupts
 from macrorep.support.errors import RunError
 from macrorep.support.text import count
@@ -135,7 +135,7 @@ class JobManager:
         """Count a turn that ended without a result. Jobs that ran side by side count as one."""
         if self._advanced_at < (tracked.joined_at or 0) and tracked.turn >= self._idle_turns:
             self._idle_turns += 1
-            idle_turn(self._idle_turns, self._profile, self._observer)
+            warn_of_idle_turn(self._idle_turns, self._profile, self._observer)
 
     def _failed_start(self, what: str, log: Path) -> None:
         if log.exists():

@@ -11,7 +11,7 @@ from macrorep_core.errors import CodedWarning
 _MAX_IDLE = 3
 
 
-def idle_turn(in_a_row: int, profile: Profile, observer: Observer) -> None:
+def warn_of_idle_turn(in_a_row: int, profile: Profile, observer: Observer) -> None:
     """Say that a turn has ended without a result. Raises RunError once that is enough."""
     cause = f"A replication seems to need more than the wall time of {profile.walltime}"
     if in_a_row >= _MAX_IDLE:

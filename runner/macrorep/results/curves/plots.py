@@ -29,7 +29,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     for (label, term), panels in list(figures.items())[:_MAX_FIGURES]:
         chosen = {
             title: panels[title][: len(COLOURS) - 1]
-            for title in canvas.spread_over(list(panels), _MAX_PANELS)
+            for title in canvas.evenly_spaced(list(panels), _MAX_PANELS)
         }
         name = f"{label}: {term}" if term else label
         yield Plot(

@@ -20,7 +20,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     pivot = Pivot(reduction, EstimatorRow, lambda row: is_known(row.bias.value), CoverageRow)
     if not pivot:
         return
-    scenarios = canvas.spread_over(list(pivot.scenarios), _MAX_SCENARIOS)
+    scenarios = canvas.evenly_spaced(list(pivot.scenarios), _MAX_SCENARIOS)
     methods = list(pivot.by_method)[:_MAX_METHODS]
     columns = [c for c in _DRAWN if any(is_known(row.measure(c).value) for row in pivot.rows)]
     yield Plot(

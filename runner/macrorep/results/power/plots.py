@@ -24,7 +24,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     yield from trends(pivot, RATE)
 
     methods = list(pivot.by_method)[:_MAX_METHODS]
-    scenarios = canvas.spread_over(list(pivot.scenarios), canvas.most_method_panels(len(methods)))
+    scenarios = canvas.evenly_spaced(list(pivot.scenarios), canvas.max_method_panels(len(methods)))
     yield Plot(
         "statistics",
         "The absolute test statistic. A box spans the quartiles, with a line at the median and "
@@ -40,7 +40,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     null = Pivot(reduction, PowerRow, lambda row: row.is_null)
     pool = null or pivot
     sets = canvas.in_sets(list(pool.by_method)[:_MAX_METHODS], len(COLOURS))
-    chosen = canvas.spread_over(list(pool.scenarios), 2 if len(sets) > 2 else 3)
+    chosen = canvas.evenly_spaced(list(pool.scenarios), 2 if len(sets) > 2 else 3)
     where = (
         "where there is nothing to find" if null else "(no scenario has two systems defined alike)"
     )

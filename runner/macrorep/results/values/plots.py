@@ -35,7 +35,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     many = len(measures) > _MAX_DETAILED
     lines = [] if sampled else sweeps(scenarios)[: 1 if many else _MAX_SWEEPS]
     for sweep in lines:
-        names = canvas.spread_over(list(sweep.groups), len(COLOURS))
+        names = canvas.evenly_spaced(list(sweep.groups), len(COLOURS))
         yield Plot(
             f"values-by-{slug(sweep.parameter)}",
             f"Each mean against {sweep.parameter}, with 95% intervals.{sweep.remark}"
@@ -59,9 +59,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         caption = f"Each mean, with its 95% interval.{shown}"
         draw = functools.partial(interval_plots.means, panels)
         yield Plot("values", caption, draw, pivot.footnote(panels))
-    most = max(row.replications for row in pivot.rows)
-    if is_what_if(reduction) and not sampled and most > _SETTLED:
-        names = canvas.spread_over(list(pivot.scenarios), 6)
+    largest = max(row.replications for row in pivot.rows)
+    if is_what_if(reduction) and not sampled and largest > _SETTLED:
+        names = canvas.evenly_spaced(list(pivot.scenarios), 6)
         yield Plot(
             "running-means",
             "The mean so far and its 95% interval, as replications are added. A line that still "
@@ -115,7 +115,7 @@ def _heat(pivot: Pivot[ValueRow], measures: list[str], grid: Plane) -> Figure:
             continue
         mesh = axes.pcolormesh(np.ma.masked_invalid(means), cmap="Blues")
         for axis, values in ((axes.xaxis, grid.x), (axes.yaxis, grid.y)):
-            places = canvas.spread_over(range(len(values)), 6)
+            places = canvas.evenly_spaced(range(len(values)), 6)
             axis.set_ticks([place + 0.5 for place in places], [f"{values[p]:g}" for p in places])
         if index % columns == 0:
             axes.set_ylabel(canvas.label(grid.up, 24))

@@ -35,7 +35,7 @@ def _read(node: Node, folder: Path, problems: Problems) -> Node:
     if not path.is_file():
         near = suggest_file(path, "*.*")
         raise InputError(f"there is no file {node.value} beside the study; {near}")
-    table, listed = read_table(path, most_rows=MAX_SCENARIOS), []
+    table, listed = read_table(path, max_rows=MAX_SCENARIOS), []
     for warning in table.warnings:
         problems.warn(node, f"{node.value}: {warning}")
     for number, cells in table.rows.items():
