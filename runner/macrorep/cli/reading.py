@@ -114,7 +114,8 @@ def _as_tuple(paths: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
 def _tune_allocators(paths: Sequence[Path]) -> None:
     if "pyarrow" not in sys.modules:  # Its own allocator would keep 100 MB that it has freed.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    if any(path.is_file() and path.stat().st_size > _LARGE_FILE for path in paths):
+    large = any(path.is_file() and path.stat().st_size > _LARGE_FILE for path in paths)
+    if large and processes.is_ours():
         processes.keep_freed_memory()  # Or each block of the file would come as fresh pages.
         processes.grow_heap_in_strides()
 

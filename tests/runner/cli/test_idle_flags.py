@@ -2,6 +2,8 @@
 
 import pytest
 
+from codes import warnings_in
+
 NUMBERS = "arrival,departure\n1,4\n2,7\n5,6\n"
 DATES = "arrival,duration\n2024-01-01 08:00,4\n2024-01-01 09:00,7\n"
 RUNS = "run,value\n" + "".join(f"{row % 4},{row * row % 7}\n" for row in range(40))
@@ -26,7 +28,7 @@ def test_a_band_for_several_runs(project):
 @pytest.mark.slow
 def test_flags_of_commands_on_results(small):
     table = "table", "out", "power", "--transpose"
-    assert "--transpose has no effect" in small.quick(*table).stderr
-    assert "--transpose" not in small.quick(*table, "--format", "markdown").stderr
+    assert "unused_flag" in warnings_in(small.quick(*table).stderr)
+    assert "unused_flag" not in warnings_in(small.quick(*table, "--format", "markdown").stderr)
     replay = "replay", "out", "--scenario", "rate=0.7", "--replication", 0, "--of", "waits"
-    assert "--of has no effect" in small.quick(*replay).stderr
+    assert "unused_flag" in warnings_in(small.quick(*replay).stderr)

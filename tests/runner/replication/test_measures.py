@@ -77,7 +77,7 @@ def test_a_mean_of_means_by_group_has_a_warning():
     log = pd.DataFrame({"wait": [1, 2, 6], "age": [30, 30, 70]})
     for groups in (log.age, pd.cut(log.age, [0, 65, 99])):
         (outcome,) = measures({"wait": log.groupby(groups, observed=True).wait.mean()}).values()
-        assert "averaged over its index `age`" in outcome.warnings[0]
+        assert "averaged_over_index" in warnings_in(outcome.warnings)
     assert measures({"wait": log.wait})["wait"].warnings == ()
 
 
@@ -87,7 +87,7 @@ def test_a_measure_without_a_value_is_not_applicable_alone():
     assert list(found.values()) == [1, *[None] * len(absent)]
     partly = measures({"waits": [1, np.nan, 3]})["waits"]
     assert partly.value == 2
-    assert "missing values" in partly.warnings[0]
+    assert "mean_without_missing_values" in warnings_in(partly.warnings)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import macrorep
-from codes import warnings_in
+from codes import warnings_in, warns
 from macrorep.driver.work import Backlog
 from macrorep.reproducibility.warnings import accepted_changes, reproducibility_warnings
 from macrorep.store.evidence import ConstantOutput
@@ -178,9 +178,9 @@ def test_what_no_file_shows_is_refused_until_it_is_accepted(copy, monkeypatch):
     assert re.findall(r"model of `(\w+)`", str(refusal.value)) == ["variable", "library"]
     assert contents(copy.path / "out/store.zarr") == before
 
-    with pytest.warns(UserWarning, match=r"accepted.*`library`.*from replication 6 on"):
+    with warns("change_accepted", replication=6):
         extend(copy, 9, accept_changes=True)
-    with pytest.warns(UserWarning, match="from replication 6 on"):
+    with warns("change_accepted", replication=6):
         outcomes = extend(copy, 12).outcomes()
     values = outcomes.query("system == 'library' and term == 'x'").value
     assert (values > 100).tolist() == [False] * 6 + [True] * 6
@@ -204,7 +204,7 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
 def test_a_change_that_there_is_no_time_to_find_first_gets_a_warning(copy, monkeypatch):
     monkeypatch.setattr("macrorep.reproducibility.rechecking.MAX_SECONDS", 0)
     monkeypatch.setenv("CLINIC_RATE", "20")
-    with pytest.warns(UserWarning, match="may be unlike, since the model of `variable`"):
+    with warns("results_changed"):
         extend(copy, 7)
 
 
@@ -215,11 +215,11 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     assert Backlog(reconciled(project)).next_round() == []
     shown = project.quick("replay", "out", "--replication", 1).stdout
     assert "warning: mean on ambient differs" in shown
-    with pytest.warns(UserWarning, match="earlier release"):
+    with warns("results_changed"):
         extend(project, 8)
     (text,) = reproducibility_warnings(Store.open(Folder(project.path / "out")))
     assert "`ambient`" in text
-    assert "not repeatable" not in text
+    assert "not_repeatable" not in warnings_in(text)
     assert project.status()["done"] == 8
     edit(project, "old.py", "20", "21")
     with pytest.raises(InputError, match=r"the code of old\.py:ambient has changed"):

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macrorep
+from codes import warnings_in, warns
 from macrorep.driver import footprint
 from macrorep.driver.work import Backlog
 from macrorep.replication.computing import Replication
@@ -91,7 +92,7 @@ def test_damage_is_never_read_and_is_computed_again(packed, project):
         with pytest.raises(macrorep.InputError, match="damaged"):
             results.trajectory("rate=0.7", "b", 1, of=output)
     project.write(PACKED.replace("bins: 16", "bins: 20"))
-    assert "damaged" in project.run().stderr
+    assert "damaged_chunks" in warnings_in(project.run().stderr)
     assert_holds(project, [0, 1])
     assert opened(project, "packed/series/waits").sizes["replication"] == 8
     (pack,) = (root / "packed/magnitudes").glob("*bins")
@@ -185,7 +186,7 @@ def test_a_run_of_many_files_names_the_key(project):
     def many(text):
         return planned(project, text.replace("[0.5, 0.7]", str([n / 200 for n in range(1, 151)])))
 
-    with pytest.warns(UserWarning, match="layout: packed"):
+    with warns("many_files"):
         footprint.warn_of_files(*many(SMALL), Observer())
     footprint.warn_of_files(*many(PACKED), Observer())
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from codes import warnings_in
 from macrorep import InputError
 from macrorep.study import shipped
-from macrorep.study.describing import facts
+from macrorep.study.describing import summary_lines
 from macrorep.study.design.ranges import Range
 from macrorep.study.loading import load_study
 from macrorep.study.spec import Study
@@ -289,7 +289,7 @@ def test_the_plan_shows_each_key(load):
         "baseline: {nurses: 1}\nbest: {term: wait, goal: min}\n"
         "inputs: m.py\ntimeout: 5\nmemory: 2GB"
     )
-    assert [line.split()[0].strip(":") for line in facts(study)] == [
+    assert [line.split()[0].strip(":") for line in summary_lines(study)] == [
         *("Varied", "Sampled", "Excluded", "Baseline", "Best"),
         *("Inputs", "Timeout", "Memory", "Layout"),
     ]

@@ -137,7 +137,7 @@ def test_expansion(project):
         "horizon": 1000,
     }
     assert "unused_varied_parameter" in warnings_in(study.warnings[0])
-    assert "load is 1.5" in study.warnings[1]
+    assert warnings_in(study.warnings[1]) == {"no_steady_state": {"load": 1.5}}
     assert Study.from_json(json.loads(json.dumps(study.to_json()))) == study
 
 

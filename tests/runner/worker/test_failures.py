@@ -1,6 +1,7 @@
 import pytest
 
 import macrorep
+from codes import warnings_in
 from sample_code import STUDY, write
 
 pytestmark = pytest.mark.slow
@@ -45,7 +46,7 @@ def test_a_method_fails_alone_and_is_retried(project):
 
 def test_a_study_where_everything_fails_stops_early_and_can_be_mended(project):
     write(project, model="raise SystemExit('no')")
-    assert "stopped early" in project.run("--replications", 100_000, code=1).stderr
+    assert "stopped_early" in warnings_in(project.run("--replications", 100_000, code=1).stderr)
     assert project.status()["failed"] < 200
     write(project)
     project.run()
