@@ -1,5 +1,6 @@
 """Users' text as LaTeX prints it, and tables that fit its page."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -35,12 +36,7 @@ _SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
 _GAP, _SMALL_GAP = 1.2, 0.6
 _LONGEST_LABEL, _LONGEST_CELL = 25, 13
 _MAX_LINES = 40
-_EMS = {
-    **dict.fromkeys(" fjrs()'-_", 0.39), **dict.fromkeys("il.,:;[]!|", 0.28), "t": 0.39,
-    **dict.fromkeys("0123456789acegoz", 0.5), **dict.fromkeys("bdhknpquvxy", 0.56),
-    **dict.fromkeys("MW", 1.03), **dict.fromkeys("m%", 0.84),
-}  # fmt: skip
-"""Computer Modern's widths, rounded up. Other letters are taken for capitals."""
+_NARROWEST = 0.28
 
 
 def escape(text: str) -> str:
@@ -108,13 +104,26 @@ def _runs(sizes: Sequence[float], limit: float) -> list[list[int]]:
 
 
 def _width(text: str) -> float:
-    return sum(_EMS.get(letter, 0.78 if letter < "\u2e80" else 1) for letter in text)
+    return sum(map(_ems, text))
+
+
+@functools.cache
+def _ems(letter: str) -> float:
+    """Measure a letter in Computer Modern. One that the font lacks is taken for a capital."""
+    from matplotlib import font_manager
+
+    if not letter.isascii() or letter in "<>":
+        return 0.78 if letter < "\u2e80" else 1
+    font = font_manager.get_font(font_manager.findfont("cmr10"))
+    font.set_size(100, 72)
+    # LaTeX draws an underscore as a rule, nearly as wide as a bracket.
+    return font.load_char(ord("(" if letter == "_" else letter)).linearHoriAdvance / 2**16 / 100
 
 
 def _broken(text: str, ems: float) -> list[str]:
     lines, limit = [text], len(text)
     while limit > 1 and max(map(_width, lines)) > ems:
-        limit = min(limit - 1, int(ems / min(_EMS.values())))
+        limit = min(limit - 1, int(ems / _NARROWEST))
         lines = fold(text, limit)
     return lines
 
