@@ -66,20 +66,20 @@ def styled() -> Iterator[None]:
     import matplotlib as mpl
     import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
 
-    from macrorep.render import typeface
-
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE | {"font.family": typeface.families()})
+        mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def render(figure: Figure, form: str) -> bytes:
     """Lay a figure out, and save it."""
-    from macrorep.render import margins
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    margins.arrange(figure)
+    for extra in (*figure.legends, *figure.texts):  # They must not take the panels' room.
+        figure.set_figheight(figure.get_figheight() + extra.get_window_extent().height / figure.dpi)
+    ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.06, hspace=0, wspace=0).execute(figure)
     return save(figure, form)
 
 
@@ -167,12 +167,12 @@ def legend_above(figure: Figure, handles: Mapping[str, Any]) -> None:
     names = [f" {label(name, 40)}" for name in handles]
     longest = max(len(line) for name in names for line in name.splitlines())
     columns = min(len(names), int(14 * figure.get_figwidth()) // (longest + 8))
-    figure.legend(handles.values(), names, loc="upper center", ncols=columns)
+    figure.legend(handles.values(), names, loc="outside upper center", ncols=columns)
 
 
 def footnote(figure: Figure, text: str) -> None:
-    text, inches = label(text, int(15 * figure.get_figwidth()), 3), figure.dpi_scale_trans
-    figure.text(0.08, 0.06, text, transform=inches, va="bottom", fontsize=7.5, color=GREY)
+    text = label(text, int(15 * figure.get_figwidth()), 3)
+    figure.supxlabel(text, x=0.01, ha="left", fontsize=7.5, color=GREY)
 
 
 def evenly_spaced(items: Sequence[T], limit: int) -> list[T]:
