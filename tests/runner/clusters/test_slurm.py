@@ -259,7 +259,11 @@ def test_a_job_on_another_cluster_with_a_lost_node_and_a_busy_controller(site, w
     assert "macrorep cancel" in site.quick("submit", *FLAGS, code=2).stderr
 
     log = site.path / site.status(OUT)["job"]["log"]
-    wait_for(lambda: site.status(OUT)["done"] and "too_few_workers" in warnings_in(log.read_text()))
+
+    def shortages():
+        return [warnings_in(line).get("too_few_workers") for line in log.read_text().splitlines()]
+
+    wait_for(lambda: site.status(OUT)["done"] and {"workers": 1} in shortages())
     assert "1 of 2 workers" in site.quick("status", OUT).stdout
 
     busy.touch()

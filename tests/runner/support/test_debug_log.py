@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -69,3 +72,13 @@ def test_the_log_is_not_taken_for_a_file_of_the_users_code(logged):
     evidence = store.catalogue.evidence
     assert [list(files) for files in evidence.read.values()] == [["data.csv"]]
     assert evidence.written == reproducibility_warnings(store) == []
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_log_that_cannot_be_written_gets_one_warning():
+    script = "import logging, macrorep; [logging.getLogger('macrorep').debug(n) for n in range(3)]"
+    environment = os.environ | {"MACROREP_DEBUG_LOG": "/dev/full"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
+    )
+    assert done.stderr.count("No space left") == 1
