@@ -102,7 +102,7 @@ def read_log(
     Raises:
         InputError: The source cannot be read, or can be read in more than one way.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> visits = pd.DataFrame({"came": [0, 1], "left": [4, 3]})
         >>> read_log(visits, arrival="came", departure="left").data.mean()

@@ -64,7 +64,7 @@ class Log:
         grouped_by: The header of the column `by`.
         end_given: Whether the end of the window was chosen, rather than found in the file.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> from macrorep import read_log
         >>> log = read_log(pd.DataFrame({"rep": [1, 1, 2], "wait": [3, 5, 2]}), run="rep")
@@ -116,7 +116,7 @@ class Log:
         Returns:
             This log alone or, if it is split, every run or group that is not split further.
 
-        Example:
+        Examples:
             >>> import pandas as pd
             >>> from macrorep import read_log
             >>> log = read_log(pd.DataFrame({"rep": [1, 1, 2], "wait": [3, 5, 2]}), run="rep")
@@ -135,7 +135,7 @@ class Log:
         Returns:
             A date in ISO 8601 where the file has dates, and else the file's own number.
 
-        Example:
+        Examples:
             >>> import pandas as pd
             >>> from macrorep import read_log
             >>> read_log(pd.DataFrame({"in": ["2024-03-01"], "out": ["2024-03-02"]})).show(1.5)
