@@ -34,7 +34,7 @@ def measure(_folder: Path) -> None:
 
     def ours() -> np.ndarray:
         unused = Trajectory(path.times, path.values, path.end)
-        shared = fourier.transform(unused, fourier.SamplingGrid(0, length, 40, baselines.SAMPLES))
+        shared = fourier.transform(unused, fourier.Grid(0, length, 40, baselines.SAMPLES))
         for band in baselines.BANDS:
             shared.expect(band, "none")
         return np.array(

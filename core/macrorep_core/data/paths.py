@@ -37,7 +37,8 @@ class Trajectory:
         self._times = read_only(times)
         self._values = read_only(values)
         self._end = float(end)
-        # Work that several methods share, such as transforms.
+        # Work that several methods share, such as transforms. It is part of users' stored pickles
+        # and hashes, so its classes and their attributes must keep their names.
         self._memo: dict[Any, Any] = {}
 
     @classmethod

@@ -9,16 +9,16 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.fourier import dense
-from macrorep_core.fourier.grid import Jumps, SamplingGrid, gain, jumps_on
+from macrorep_core.fourier.grid import Grid, Jumps, gain, jumps_on
 
-__all__ = ["SamplingGrid", "Transform", "transform"]
+__all__ = ["Grid", "Transform", "transform"]
 
 # Single precision leaves each bin an error of about 1e-7 of the jumps' norm. A band whose bins
 # average less than this share of the norm is redone in double precision, which keeps 1e-5.
 _MIN_SHARE = 0.04
 
 
-def transform(path: Trajectory, grid: SamplingGrid) -> "Transform":
+def transform(path: Trajectory, grid: Grid) -> "Transform":
     """The transform of `path` on `grid`. Every caller gets the same one, and so shares its work."""
     if grid not in path._memo:
         path._memo[grid] = Transform(jumps_on(path, grid), grid)
@@ -33,17 +33,16 @@ class Transform:
     result is the same to the bit whichever other bands and detrendings were asked for.
     """
 
-    def __init__(self, jumps: Jumps, grid: SamplingGrid) -> None:
+    def __init__(self, jumps: Jumps, grid: Grid) -> None:
         self._jumps, self._samples = jumps, grid.samples
         self._batches = np.arange(grid.batches)
         self._sums: dict[tuple[tuple[int, int], Detrend], Floats | None] = {}
         self._singles: dict[int, NDArray[np.float32]] = {}
-        self._folded = None
+        self._folds = False
         if grid.samples >= 2**14:  # Smaller grids never fold, and so need not load that kernel.
             from macrorep_core.fourier import folded
 
-            if folded.suits(grid.samples, len(jumps.sample) / grid.batches):
-                self._folded = functools.partial(folded.transform, jumps, grid.samples)
+            self._folds = folded.suits(grid.samples, len(jumps.sample) / grid.batches)
 
     def expect(self, band: tuple[int, int], detrend: Detrend) -> None:
         """Note a band that will be asked for, so that one pass serves them all."""
@@ -62,10 +61,14 @@ class Transform:
     def magnitudes(self, bins: int, detrend: Detrend, *, exact: bool = True) -> Floats:
         """|c_k| for k = 1 to `bins`, as (batch, bin). Unless `exact`, to single precision."""
         which = int(detrend == "none")
-        if self._folded and not exact:
+        if self._folds and not exact:
+            from macrorep_core.fourier import folded
+
             if bins not in self._singles:  # Both at once, since a study may keep both.
                 no_bands, both = np.empty((0, 2), np.int64), (True, True)
-                self._singles[bins] = self._folded(no_bands, bins, both)[1]
+                self._singles[bins] = folded.transform(
+                    self._jumps, self._samples, no_bands, bins, both
+                )[1]
             scaled: Floats = self._singles[bins][which].astype(np.float64) * self._jumps.unit
             return scaled
         blocks = dense.magnitudes(self._jumps, self._samples, self._batches, bins)
@@ -76,9 +79,11 @@ class Transform:
         asked = [key for key, sums in self._sums.items() if sums is None]
         wanted = list(dict.fromkeys(band for band, _ in asked))
         bands, detrends = np.array(wanted, np.int64), {detrend for _, detrend in asked}
-        if self._folded:
+        if self._folds:
+            from macrorep_core.fourier import folded
+
             needed = "endpoints" in detrends, "none" in detrends
-            sums = self._folded(bands, 0, needed)[0]
+            sums = folded.transform(self._jumps, self._samples, bands, 0, needed)[0]
             gains = np.array([_summed_gains(band, self._samples) for band in wanted])
             floor = _MIN_SHARE * self._jumps.norm[:, None, None, None] * gains[:, None, :]
             faint = (sums < floor).any(axis=3) & needed

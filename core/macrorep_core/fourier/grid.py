@@ -14,7 +14,7 @@ from macrorep_core.data.arrays import Floats, Integers, unit_of
 from macrorep_core.data.paths import CLOCK_TOLERANCE, Trajectory
 
 
-class SamplingGrid(NamedTuple):
+class Grid(NamedTuple):
     """Batch b is sampled at start + (b + j / samples) * length, for j below `samples`."""
 
     start: float
@@ -38,7 +38,7 @@ class Jumps(NamedTuple):
     """The scale of all these sizes, which keeps them in the range of single precision."""
 
 
-def jumps_on(path: Trajectory, grid: SamplingGrid) -> Jumps:
+def jumps_on(path: Trajectory, grid: Grid) -> Jumps:
     offsets = np.empty(grid.batches + 1, np.int64)
     index, sizes = np.empty(len(path.times), np.int64), np.empty(len(path.times))
     net, norm = np.empty((2, grid.batches))

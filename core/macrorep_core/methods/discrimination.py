@@ -16,7 +16,7 @@ from macrorep_core.data.options import Band, Batches, Count, Detrend, Positive, 
 from macrorep_core.data.outcomes import TestResult
 from macrorep_core.data.paths import Trajectory, as_output, require_trajectory
 from macrorep_core.errors import CodedWarning, InputError
-from macrorep_core.fourier import SamplingGrid, transform
+from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import Options, TransformSpec, method
 
 _MAX_CHOSEN_SAMPLES = 2**20
@@ -66,9 +66,7 @@ def wafm(
     return transform(path, grid).band_mean(band, weighted=weighted, detrend=detrend)
 
 
-def _plan(
-    paths: Sequence[Trajectory], options: Options
-) -> tuple[list[SamplingGrid], Band, Detrend]:
+def _plan(paths: Sequence[Trajectory], options: Options) -> tuple[list[Grid], Band, Detrend]:
     layouts = batching.matched(paths[0], paths[1], options["batches"], period=options["period"])
     grids = _grids(paths, layouts, options["band"], options["samples"])
     return grids, options["band"], options["detrend"]
@@ -249,7 +247,7 @@ def _grids(
     layouts: Sequence[batching.BatchLayout],
     band: Band,
     samples: int | None,
-) -> list[SamplingGrid]:
+) -> list[Grid]:
     _check_band(band, samples)
     if samples is None:
         steps = max(layouts[0].size / _short_gap(path) for path in paths)
@@ -258,8 +256,8 @@ def _grids(
     return [grid_of(path, layout, samples) for path, layout in zip(paths, layouts, strict=True)]
 
 
-def grid_of(path: Trajectory, layout: batching.BatchLayout, samples: int) -> SamplingGrid:
-    return SamplingGrid(path.start + layout.skipped, layout.size, layout.batches, samples)
+def grid_of(path: Trajectory, layout: batching.BatchLayout, samples: int) -> Grid:
+    return Grid(path.start + layout.skipped, layout.size, layout.batches, samples)
 
 
 def _short_gap(path: Trajectory) -> float:

@@ -9,7 +9,7 @@ from macrorep_core.data.options import Count, Detrend, Positive, Samples
 from macrorep_core.data.outcomes import Curve, Value
 from macrorep_core.data.paths import Trajectory, require_trajectory
 from macrorep_core.errors import InputError, NotApplicable
-from macrorep_core.fourier import SamplingGrid, transform
+from macrorep_core.fourier import Grid, transform
 from macrorep_core.methods.registry import Expected, Options, TheoryQuery, method
 
 
@@ -123,7 +123,7 @@ def segment_magnitudes(
 
 def _weighted(segment: Trajectory, bins: int, samples: int, detrend: Detrend) -> Floats:
     _check_bins({"bins": bins, "samples": samples})
-    grid = SamplingGrid(segment.start, segment.duration, 1, samples)
+    grid = Grid(segment.start, segment.duration, 1, samples)
     magnitudes = transform(segment, grid).magnitudes(bins, detrend)[0]
     weighted: Floats = 2 * np.pi * np.arange(1, bins + 1) * magnitudes
     return weighted

@@ -9,7 +9,7 @@ from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Band, Detrend
 from macrorep_core.data.outcomes import Kind
 from macrorep_core.data.stacks import Intervals
-from macrorep_core.fourier import SamplingGrid
+from macrorep_core.fourier import Grid
 
 Options = Mapping[str, Any]
 """All of a method's options, defaults included."""
@@ -37,7 +37,7 @@ class TransformSpec(NamedTuple):
 
     name: Callable[[Options], str]
     """Gives a name that is equal for options that give the same magnitudes."""
-    plan: Callable[[Sequence[Any], Options], tuple[Sequence[SamplingGrid], Band, Detrend]]
+    plan: Callable[[Sequence[Any], Options], tuple[Sequence[Grid], Band, Detrend]]
     """Gives a grid for each input, the band and the detrending."""
 
 

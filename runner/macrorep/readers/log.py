@@ -96,6 +96,7 @@ class Log:
     end_given: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(str, self.warnings)))  # Not `CodedWarning`s.
         if self.runs or self.groups:
             object.__delattr__(self, "data")
 

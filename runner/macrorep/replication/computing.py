@@ -127,7 +127,7 @@ class Replication:
 
     def magnitudes(
         self, index: int, system: str, bins: int | None
-    ) -> tuple[Floats, fourier.SamplingGrid, Detrend]:
+    ) -> tuple[Floats, fourier.Grid, Detrend]:
         """|c_k| from bin 1 to `bins`, of one system under the transform of one analysis."""
         call = self._prepared.calls[index]
         assert call.method

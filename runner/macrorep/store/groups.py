@@ -17,7 +17,7 @@ from macrorep.study.keeping import KeptOutput
 from macrorep.support.files import make_folders, move, sync_folder, write_durably, write_synced
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.fourier import SamplingGrid
+from macrorep_core.fourier import Grid
 
 
 def output_files(spec: KeptOutput, name: str, output: Output) -> Files:
@@ -28,9 +28,7 @@ def output_files(spec: KeptOutput, name: str, output: Output) -> Files:
     return _with_checksums(spec, files, output=name, end=output.end)
 
 
-def magnitude_files(
-    spec: KeptOutput, magnitudes: Floats, grid: SamplingGrid, detrend: str
-) -> Files:
+def magnitude_files(spec: KeptOutput, magnitudes: Floats, grid: Grid, detrend: str) -> Files:
     files = encoding.array("magnitude", magnitudes.astype(np.float32), ("batch", "bin"))
     files |= encoding.array("bin", np.arange(1, magnitudes.shape[1] + 1, dtype=np.int32), ("bin",))
     return _with_checksums(spec, files, bins=magnitudes.shape[1], detrend=detrend, **grid._asdict())

@@ -15,7 +15,7 @@ from macrorep.support.text import suggest
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
-from macrorep_core.fourier import SamplingGrid
+from macrorep_core.fourier import Grid
 
 Encoded = Files | bytes
 """An output is encoded as a group's files, or as the bytes of an entry for a pack."""
@@ -33,7 +33,7 @@ def encode_output(spec: KeptOutput, replication: int, name: str, output: Output)
 
 
 def encode_magnitudes(
-    spec: KeptOutput, replication: int, magnitudes: Floats, grid: SamplingGrid, detrend: str
+    spec: KeptOutput, replication: int, magnitudes: Floats, grid: Grid, detrend: str
 ) -> Encoded:
     if not spec.packed:
         return groups.magnitude_files(spec, magnitudes, grid, detrend)

@@ -56,7 +56,7 @@ def test_wafm_is_the_dft_of_the_sampled_path(
 @pytest.mark.parametrize("detrend", ["none", "endpoints"])
 def test_every_bin_of_the_folded_transform(detrend):
     path, samples = simulate(queue(horizon=4096)), 2**18
-    shared = fourier.transform(path, fourier.SamplingGrid(0, 2048, 2, samples))
+    shared = fourier.transform(path, fourier.Grid(0, 2048, 2, samples))
     expected = plain_magnitudes(path, 2, samples, detrend)[:, 1:]
     k = np.arange(1, samples // 2 + 1)
     error = (shared.magnitudes(samples // 2, detrend, exact=False) - expected) * k
@@ -125,7 +125,7 @@ def test_an_event_on_a_sampling_time_is_seen_there():
 
 @pytest.mark.parametrize("samples", [4096, 2**16])
 def test_a_band_does_not_depend_on_the_others(samples):
-    grid, band = fourier.SamplingGrid(0, 250, 40, samples), (3, 900)
+    grid, band = fourier.Grid(0, 250, 40, samples), (3, 900)
     alone, together = (fourier.transform(simulate(queue()), grid) for _ in range(2))
     for other in ((1, 1), (2, samples // 2)):
         together.expect(other, "none")

@@ -5,6 +5,7 @@ import sys
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import macrorep
@@ -61,6 +62,7 @@ def test_instances_of_public_classes_keep_their_hashes(project):
         "0bd68cefe8d4a569": macrorep.Streams(1, 2),
         "632dcd80e0a33856": macrorep.Run({"a": path}),
         "7df3c409a28708ca": macrorep.read_log(log),
+        "6266b0af1c03ee50": macrorep.read_log(pd.DataFrame({"wait": [3, None, 2, 4]})),  # It warns.
         "3c1d4d0298bd20d1": macrorep.Value(1.0),
         "3f3cecd7abfb1851": macrorep.Interval(1.0, 0.0, 2.0),
         "280a741d42483c6b": macrorep.TestResult(1.0, 0.5),
@@ -69,6 +71,18 @@ def test_instances_of_public_classes_keep_their_hashes(project):
     }
     hashes = {objects.ObjectHasher().hash(item): item for item in released.values()}
     assert [type(hashes[key]) for key in hashes.keys() - released.keys()] == []
+
+
+def test_the_work_that_a_trajectory_remembers_keeps_its_names():
+    """Its numbers depend on the CPU, so the hash itself cannot be pinned."""
+    path = macrorep.Trajectory.from_counts(np.arange(100), np.arange(100) % 7)
+    macrorep.wafm(path)
+    grid, transform = next(item for item in path._memo.items() if item[0] != "short gap")
+    kinds = map(type, (grid, transform._jumps, transform))
+    assert [f"{kind.__module__}.{kind.__name__}" for kind in kinds] == [
+        f"macrorep_core.fourier.{name}" for name in ("grid.Grid", "grid.Jumps", "Transform")
+    ]
+    assert " ".join(vars(transform)) == "_jumps _samples _batches _sums _singles _folds"
 
 
 @pytest.mark.slow
