@@ -1,5 +1,6 @@
 """Users' text as LaTeX prints it, and tables that fit its page."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Sequence
@@ -109,15 +110,17 @@ def _width(text: str) -> float:
 
 @functools.cache
 def _ems(letter: str) -> float:
-    """Measure a letter in Computer Modern. One that the font lacks is taken for a capital."""
-    from matplotlib import font_manager
+    """Measure a letter in Computer Modern. One that cannot be measured is taken for a capital."""
+    if letter.isascii() and letter not in "<>":
+        with contextlib.suppress(ImportError):  # Tables must outlive a broken Matplotlib.
+            from matplotlib import font_manager
 
-    if not letter.isascii() or letter in "<>":
-        return 0.78 if letter < "\u2e80" else 1
-    font = font_manager.get_font(font_manager.findfont("cmr10"))
-    font.set_size(100, 72)
-    # LaTeX draws an underscore as a rule, nearly as wide as a bracket.
-    return font.load_char(ord("(" if letter == "_" else letter)).linearHoriAdvance / 2**16 / 100
+            font = font_manager.get_font(font_manager.findfont("cmr10"))
+            font.set_size(100, 72)
+            # LaTeX draws an underscore as a rule, nearly as wide as a bracket.
+            glyph = font.load_char(ord("(" if letter == "_" else letter))
+            return glyph.linearHoriAdvance / 2**16 / 100
+    return 0.78 if letter < "\u2e80" else 1
 
 
 def _broken(text: str, ems: float) -> list[str]:

@@ -212,6 +212,7 @@ def test_a_failure_to_draw_loses_nothing(project):
     done = project.command("run", "study.yaml", "--out", "out", "--no-dashboard")
     assert "report_failed" in warnings_in(done.stderr)
     assert project.table("power").replications.min() == 5
+    assert r"\bottomrule" in project.command("table", "out", "power", "--format", "latex").stdout
 
 
 @pytest.mark.parametrize(
