@@ -96,7 +96,7 @@ class Pivot(Generic[R]):
         for method in self.by_method if methods is None else dict.fromkeys(methods):
             rows = self.by_method[method].values()
             if own := [row for row in rows if row.share()]:
-                fewest, others = min(own, key=lambda row: row.replications), len(own) - 1
+                fewest, others = min(own, key=lambda row: row.used), len(own) - 1
                 where = f" in {fewest.key.scenario.name}" * (len(rows) > 1)
                 where += f", and in {others:,} more" * bool(others)
                 partial.append(f"{method} ({fewest.share()}{where})")

@@ -6,6 +6,7 @@ from scipy import stats
 import inline
 import macrorep
 from codes import findings_of, warnings_in
+from macrorep.results import differences
 from macrorep.results.values import plots
 
 
@@ -172,3 +173,16 @@ def test_lines_that_coincide_each_show_and_the_others_stay(project):
     a, b, c = (line.get_transform().transform((1, 1))[0] for line in axes.lines)
     assert a < c == axes.transData.transform((1, 1))[0] < b
     assert len({line.get_linestyle() for line in axes.lines}) == 3
+
+
+def test_the_footnote_of_differences_names_the_fewest_pairs(project):
+    code = """
+    def f(streams, k):
+        absent = {0: (0, 1, 2), 1: (0, 1, 2, 3), 2: (4, 5, 6)}[k]
+        return {"y": None if streams.replication in absent else streams["a"].normal(k, 1 + k)}
+    """
+    study = "{model: 'mine.py:f', replications: 12, grid: {k: [0, 1, 2]}, baseline: {k: 0}}"
+    results = inline.run(project, study, code)
+    assert results.differences.pairs.tolist() == [8, 6]
+    (plot,) = differences.plots(results._results)
+    assert "6 of 12 in k=2" in plot.footnote
