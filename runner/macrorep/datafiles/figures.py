@@ -80,6 +80,7 @@ def spectra(
     if ratio:  # Within a decade, 1 would be the only number on the axis.
         bottom, top = axes[1].get_ylim()
         axes[1].set_ylim(min(bottom, 0.1), max(top, 10))
+        canvas.log_scale(axes[1], "y")
     return figure
 
 

@@ -204,7 +204,9 @@ def row_panels(
     """Panels with the same rows, which are named at the left and counted from the top."""
     names = [label(row, 60, 1) for row in rows]
     columns = columns or columns_for(len(titles), 4 if max(map(len, names)) < 30 else 3)
-    height = 0.75 + 0.15 * len(rows) + 0.05 * min(len(rows), 5)
+    titles = [label(title, 72 // columns, 3) for title in titles]
+    lines = len(rows) + max(title.count("\n") for title in titles)
+    height = 0.75 + 0.15 * lines + 0.05 * min(len(rows), 5)
     figure, axes = panels(len(titles), columns, height, **shared)
     stripes = [
         [(0, row - 0.5), (1, row - 0.5), (1, row + 0.5), (0, row + 0.5)]
@@ -217,7 +219,7 @@ def row_panels(
         beside = across + _shift(panel, -0.06)
         for row, name in enumerate(names if index % columns == 0 else []):
             panel.text(0, row, name, transform=beside, ha="right", va="center_baseline")
-        panel.set(ylim=(len(rows) - 0.4, -0.6), title=label(title, 72 // columns, 3))
+        panel.set(ylim=(len(rows) - 0.4, -0.6), title=title)
         polygons(panel, stripes, color="#f2f2f2", zorder=0, transform=across)
     return figure, axes
 
