@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from macrorep.schedules.registry import all_tables
+from support import SMALL
 
 SCRIPT = """
 import json
@@ -50,9 +51,19 @@ def test_a_toy_table_shows_everywhere(project):
     assert json.loads(printed.splitlines()[-1]) == [[4, 12], 6]
     assert "0 to 12" in latex
     for shown in terminal, (project.path / "out/report.html").read_text():
-        assert "Nothing is above 12." in shown
+        assert "No y is above 12." in shown
         assert "0 to 12" in shown
     assert (project.path / "out/figures/ranges.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_a_toy_table_without_rows_shows_nowhere(project):
+    shutil.copy(Path(__file__).with_name("toy_table.py"), project.path)
+    project.write(SMALL)
+    script = SCRIPT.partition("import macrorep\n")[0] + "from macrorep.cli import main; main()"
+    command = [sys.executable, "-c", script, "run", "study.yaml", "--out", "out", "--no-dashboard"]
+    assert "Ranges" not in subprocess.check_output(command, cwd=project.path, text=True)
+    assert "Ranges" not in (project.path / "out/report.html").read_text()
 
 
 @pytest.mark.parametrize("part", ["sections", "findings", "headlines", "warnings", "metrics"])

@@ -1,6 +1,7 @@
 """A table that is none of macrorep's own: the range of each measure."""
 
 import dataclasses
+import functools
 
 from macrorep.reduction import Outcomes, Row
 from macrorep.render import interval_plots
@@ -8,6 +9,8 @@ from macrorep.render.canvas import Plot
 from macrorep.render.wording import Span
 from macrorep.replication.records import Status
 from macrorep.results.finding import Finding
+from macrorep.results.measures import span_panels
+from macrorep.results.pivot import Pivot
 from macrorep.results.table import ResultTable, Section
 from macrorep.results.trends import Metric
 from macrorep.results.wide_forms import by_scenario
@@ -21,7 +24,7 @@ class RangeRow(Row):
 
     @property
     def span(self):
-        return Span((self.lowest + self.highest) / 2, self.lowest, self.highest)
+        return Span((self.lowest + self.highest) / 2, self.lowest, self.highest, self.note)
 
 
 def summarise(row: Row, outcomes: Outcomes):
@@ -30,18 +33,24 @@ def summarise(row: Row, outcomes: Outcomes):
 
 
 def wide(reduction):
-    return by_scenario(reduction, RangeRow, "Ranges.", lambda r: f"{r.lowest:g} to {r.highest:g}")
+    def cell(row):
+        return row.marked(f"{row.lowest:g} to {row.highest:g}")
+
+    return by_scenario(reduction, RangeRow, "Ranges.", cell)
 
 
 def section(reduction):
-    spans = {row.key.scenario.name: row.span for row in reduction.rows(RangeRow)}
-    plot = Plot("ranges", "Each range.", lambda: interval_plots.means({"range": spans}))
-    yield Section("Ranges", TABLE.shown(reduction), [plot])
+    if pivot := Pivot(reduction, RangeRow):
+        panels, left_out = span_panels(pivot)
+        draw = functools.partial(interval_plots.means, panels, "range and midrange")
+        plot = Plot("ranges", f"Each range.{left_out}", draw, pivot.footnote(panels))
+        yield Section("Ranges", TABLE.shown(reduction), [plot])
 
 
 def findings(reduction):
-    row = max(reduction.rows(RangeRow), key=lambda row: row.highest)
-    yield Finding("highest", [row], f"Nothing is above {row.highest:g}.", highest=row.highest)
+    for title, rows in Pivot(reduction, RangeRow).by_method.items():
+        row = max(rows.values(), key=lambda row: row.highest)
+        yield Finding("highest", [row], f"No {title} is above {row.highest:g}.", value=row.highest)
 
 
 TABLE = ResultTable(
