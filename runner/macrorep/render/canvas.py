@@ -5,6 +5,7 @@ Matplotlib is imported only to draw, so that a run, and its tables, do not depen
 
 import contextlib
 import io
+import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -66,6 +67,7 @@ def styled() -> Iterator[None]:
     import matplotlib as mpl
     import matplotlib.backends.backend_pdf  # Now, so that the forks which draw need not each.
 
+    logging.getLogger("fontTools").setLevel(logging.ERROR)  # It logs each step of embedding a font.
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)

@@ -1,5 +1,7 @@
 """Figures keep their panels and their scales, whatever is written around them."""
 
+import logging
+
 import pytest
 
 import macrorep
@@ -34,3 +36,10 @@ def test_a_ratio_of_spectra_near_one_has_numbers_on_both_sides():
     with canvas.styled():
         panel = figures.spectra([("a", None), ("b", None)], [curve] * 2, ratio, "hours").axes[1]
     assert {0.1, 1, 10} <= set(panel.get_yticks())
+
+
+@pytest.mark.slow
+def test_a_pdf_adds_nothing_to_the_users_log(caplog):
+    with caplog.at_level(logging.INFO), canvas.styled():
+        canvas.render(canvas.panels(1, 1)[0], "pdf")
+    assert [record for record in caplog.records if record.name.startswith("fontTools")] == []
