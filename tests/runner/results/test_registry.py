@@ -11,13 +11,14 @@ import pytest
 from macrorep.schedules.registry import all_tables
 from support import SMALL
 
-SCRIPT = """
-import json
+REGISTER = """
 import toy_table
 from macrorep.results.registry import TABLES
 
 TABLES.append(toy_table.TABLE)
-
+"""
+SCRIPT = """
+import json
 import macrorep
 from macrorep.cli import main
 from macrorep.dashboard.budget import Budget
@@ -41,7 +42,8 @@ def test_a_toy_table_shows_everywhere(project):
     shutil.copy(Path(__file__).with_name("toy_table.py"), project.path)
     project.write("def f(streams, k): return {'y': k * streams.replication}", "mine.py")
     project.write("{model: 'mine.py:f', replications: 5, grid: {k: [1, 3]}}")
-    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=project.path, text=True)
+    command = [sys.executable, "-c", REGISTER + SCRIPT]
+    printed = subprocess.check_output(command, cwd=project.path, text=True)
     terminal, _, latex = printed.partition("% Ranges.")
 
     assert project.table("ranges")[["k", "lowest", "highest"]].values.tolist() == [
@@ -60,7 +62,7 @@ def test_a_toy_table_shows_everywhere(project):
 def test_a_toy_table_without_rows_shows_nowhere(project):
     shutil.copy(Path(__file__).with_name("toy_table.py"), project.path)
     project.write(SMALL)
-    script = SCRIPT.partition("import macrorep\n")[0] + "from macrorep.cli import main; main()"
+    script = REGISTER + "from macrorep.cli import main; main()"
     command = [sys.executable, "-c", script, "run", "study.yaml", "--out", "out", "--no-dashboard"]
     assert "Ranges" not in subprocess.check_output(command, cwd=project.path, text=True)
     assert "Ranges" not in (project.path / "out/report.html").read_text()
