@@ -3,30 +3,41 @@
 Every process of a test writes to one debug log, which pairs each sentence with its code.
 """
 
+import ast
 import contextlib
 import functools
 import json
 import os
-from pathlib import Path
+import re
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from support import ROOT
+
 _MARK = b" macrorep.warnings "
 _logged, _read_to = {}, 0
 
 
 @functools.cache
-def _source():
-    paths = (path for top in ("core", "runner") for path in (ROOT / top).rglob("*.py"))
-    return "".join(path.read_text() for path in paths)
+def known_codes():
+    """Find the codes of all the warnings that the source can give."""
+    texts = (path.read_text() for top in ("core", "runner") for path in (ROOT / top).rglob("*.py"))
+    return {
+        part.value
+        for text in texts
+        if "CodedWarning(" in text
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "CodedWarning"
+        for part in ast.walk(node.args[0])
+        if isinstance(part, ast.Constant)
+    }
 
 
 class Codes(dict):
     """Numbers by code. Asking for a code that does not exist fails, even with `not in`."""
 
     def __contains__(self, code):
-        assert f'"{code}"' in _source(), f"the source has no code {code!r}"
+        assert code in known_codes(), f"no warning has the code {code!r}"
         return super().__contains__(code)
 
 
@@ -41,15 +52,22 @@ def warnings_in(shown):
 
 
 @contextlib.contextmanager
-def warns(code, **numbers):
-    """Require a Python warning with this code and these numbers."""
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+def warns(code, match=None, **numbers):
+    """Require a Python warning with this code and these numbers. `match` is for what it names."""
+    with pytest.warns(UserWarning, match=match) as caught:
         yield
-    assert warnings_in(warning.message for warning in caught)[code].items() >= numbers.items()
+    matching = (text for item in caught if re.search(match or "", text := str(item.message)))
+    assert warnings_in(matching)[code].items() >= numbers.items()
 
 
-class Findings(Codes):
-    """The first finding of each code."""
+class Findings(dict):
+    """The first finding of each code. A code that does not exist fails, even with `not in`."""
+
+    def __contains__(self, code):
+        folders = (ROOT / "runner/macrorep" / name for name in ("results", "schedules"))
+        sources = (path.read_text() for folder in folders for path in folder.rglob("*.py"))
+        assert any(f'"{code}"' in text for text in sources), f"no finding has the code {code!r}"
+        return super().__contains__(code)
 
     def subjects(self, code):
         """Name the terms or methods that a finding is about."""

@@ -28,7 +28,9 @@ def test_a_band_for_several_runs(project):
 @pytest.mark.slow
 def test_flags_of_commands_on_results(small):
     table = "table", "out", "power", "--transpose"
-    assert "unused_flag" in warnings_in(small.quick(*table).stderr)
+    assert "unused_flag" in warnings_in(shown := small.quick(*table).stderr)
+    assert "--transpose" in shown
     assert "unused_flag" not in warnings_in(small.quick(*table, "--format", "markdown").stderr)
     replay = "replay", "out", "--scenario", "rate=0.7", "--replication", 0, "--of", "waits"
-    assert "unused_flag" in warnings_in(small.quick(*replay).stderr)
+    assert "unused_flag" in warnings_in(shown := small.quick(*replay).stderr)
+    assert "--of" in shown

@@ -78,6 +78,7 @@ def test_a_mean_of_means_by_group_has_a_warning():
     for groups in (log.age, pd.cut(log.age, [0, 65, 99])):
         (outcome,) = measures({"wait": log.groupby(groups, observed=True).wait.mean()}).values()
         assert "averaged_over_index" in warnings_in(outcome.warnings)
+        assert "`age`" in outcome.warnings[0]
     assert measures({"wait": log.wait})["wait"].warnings == ()
 
 

@@ -178,7 +178,7 @@ def test_what_no_file_shows_is_refused_until_it_is_accepted(copy, monkeypatch):
     assert re.findall(r"model of `(\w+)`", str(refusal.value)) == ["variable", "library"]
     assert contents(copy.path / "out/store.zarr") == before
 
-    with warns("change_accepted", replication=6):
+    with warns("change_accepted", "`library`", replication=6):
         extend(copy, 9, accept_changes=True)
     with warns("change_accepted", replication=6):
         outcomes = extend(copy, 12).outcomes()
@@ -204,7 +204,7 @@ def test_accepted_code_leaves_what_was_kept_and_what_was_doubted(copy):
 def test_a_change_that_there_is_no_time_to_find_first_gets_a_warning(copy, monkeypatch):
     monkeypatch.setattr("macrorep.reproducibility.rechecking.MAX_SECONDS", 0)
     monkeypatch.setenv("CLINIC_RATE", "20")
-    with warns("results_changed"):
+    with warns("results_changed", "model of `variable`"):
         extend(copy, 7)
 
 
@@ -215,7 +215,7 @@ def test_a_released_store_extends_after_a_comment_and_with_other_draws(project):
     assert Backlog(reconciled(project)).next_round() == []
     shown = project.quick("replay", "out", "--replication", 1).stdout
     assert "warning: mean on ambient differs" in shown
-    with warns("results_changed"):
+    with warns("results_changed", "earlier release"):
         extend(project, 8)
     (text,) = reproducibility_warnings(Store.open(Folder(project.path / "out")))
     assert "`ambient`" in text

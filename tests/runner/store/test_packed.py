@@ -186,7 +186,7 @@ def test_a_run_of_many_files_names_the_key(project):
     def many(text):
         return planned(project, text.replace("[0.5, 0.7]", str([n / 200 for n in range(1, 151)])))
 
-    with warns("many_files"):
+    with warns("many_files", "layout: packed"):
         footprint.warn_of_files(*many(SMALL), Observer())
     footprint.warn_of_files(*many(PACKED), Observer())
 
