@@ -1,5 +1,7 @@
 """Run a study in this process, with the real schedule and store and no cluster."""
 
+import contextlib
+
 import numpy as np
 
 from codes import Codes
@@ -38,8 +40,9 @@ def run(project, study, code=None, out="out", order=0, limit=np.inf):
                 PreparedScenario(ScenarioSpec.of(resolved, work.scenario)),
                 Recorder(work.analyses),
             )
-            for number in numbers.tolist():
-                recorder.add(Replication(prepared, number).answers(work.analyses))
+            with contextlib.chdir("."):
+                for number in numbers.tolist():
+                    recorder.add(Replication(prepared, number).answers(work.analyses))
             writer.add(work.scenario, numbers, recorder.records())
             backlog.stored(work.scenario.name, numbers)
             spent += len(numbers)

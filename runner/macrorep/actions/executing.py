@@ -76,7 +76,7 @@ def _locked(
 ) -> Iterator[_LockedFolder]:
     for warning in study.warnings:
         observer.warn(warning)
-    launcher.fit(*forecasting.worker_memory(study))
+    launcher.fit(*forecasting.worker_memory(study), study.cores)
     with folder.claimed(), Lock(folder, observer.note) as lock:
         if options.fresh:
             require_own_store(folder)
@@ -108,7 +108,10 @@ def run_study(
         interrupts.unwinding(),
         _locked(study, folder, launcher, observer, options) as locked,
     ):
-        if not locked.works:
+        from macrorep.reproducibility.corrections import Correction
+
+        correction = Correction(locked.store)
+        if not (locked.works or correction):
             locked.open(observer)
             observer.note("every replication is already stored")
             return finish(locked.store, observer, report=options.report)
@@ -117,7 +120,7 @@ def run_study(
 
         recheck = Recheck(locked.store, locked.works, may_grow=locked.backlog.may_grow)
         # Nothing is written while the run may still be refused.
-        run = None if recheck else locked.open(observer)
+        run = None if recheck or correction else locked.open(observer)
         profiled = performance_report is not None
         context = ClusterContext(
             study.name, folder, locked.lock.scratch, observer, options.dashboard, profiled
@@ -127,6 +130,10 @@ def run_study(
             watched(locked.store, locked.lock, locked.backlog, cluster, observer) as monitor,
             report_files.preloading() if options.report else contextlib.nullcontext(),
         ):
+            if correction and correction.run(cluster, monitor):
+                locked.backlog.restart()
+                locked = locked._replace(works=locked.backlog.next_round())
+                recheck = Recheck(locked.store, locked.works, may_grow=locked.backlog.may_grow)
             if run is None:
                 recheck.run(cluster, monitor, accept=options.accept_changes)
                 run = locked.open(monitor)

@@ -60,7 +60,7 @@ def plan_study(
     works = _spending(store, budgets) if budgets else Backlog(store, to_cap=True).next_round()
     scenarios = [scenario for scenario, _ in budgets] or list(study.scenarios)
     memory, largest = forecasting.worker_memory(study)
-    by_default, _ = workers_for(memory, largest)
+    by_default, _ = workers_for(memory, largest, study.cores)
     workers = workers or by_default
 
     by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in scenarios}

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from macrorep.replication import command
-from macrorep.replication.answers import Answer, Answers
+from macrorep.replication.answers import Answer, Answers, OnlyWarnings
 from macrorep.replication.computing import Replication, model_label
 from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.replication.records import Recorder
 from macrorep.report.tidy import inert
-from macrorep.reproducibility import agreement
+from macrorep.reproducibility import agreement, corrections
 from macrorep.reproducibility.warnings import accepted_changes
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -34,7 +34,7 @@ def replaying(
     folder: Folder, scenario: str | None, number: int, show: Callable[[str], None]
 ) -> Iterator["Replay"]:
     """`show` is told of each program that runs, and of its folder, which is kept."""
-    with global_rng.preserved(), command.keeping(show):
+    with global_rng.preserved(), command.keeping(show), contextlib.chdir("."):
         yield Replay(folder, scenario, number)
 
 
@@ -82,9 +82,8 @@ class Replay:
         for index, difference in (item for item in compared if item.difference):
             analysis, key = scenario.analyses[index], functions_key(store.study, scenario, index)
             row = store.cell(scenario, analysis).rows[""]
-            reasons.add(
-                reason := agreement.reason_to_differ(store, key, row, number, machine().cpu)
-            )
+            reason = agreement.reason_to_differ(store, key, row, number, machine().cpu)
+            reasons.add(reason := reason or corrections.reason_to_differ(store, scenario, analysis))
             lines.append(
                 f"{'warning: ' * bool(reason)}{analysis.title} on {analysis.system} differs from "
                 f"the stored outcome: {difference}. {reason}".rstrip()
@@ -144,6 +143,8 @@ def _output(system: str, run: Run, name: str | None) -> Output:
 
 
 def _describe(answer: Answer) -> str:
+    if isinstance(answer, OnlyWarnings):
+        return "\n  warning: ".join(["has terms only", *answer.warnings])
     if not isinstance(answer, Outcome):
         return f"not applicable: {answer}"
     if isinstance(answer, Curve):

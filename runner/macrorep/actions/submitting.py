@@ -28,13 +28,14 @@ def submit(
     """The job's id, or None if nothing is left to compute."""
     from macrorep.actions.executing import finish, opened
     from macrorep.clusters.slurm.launchers import Allocation
+    from macrorep.reproducibility.corrections import Correction
 
     commands.require_slurm()
     submission.require_none_active(folder)
     script = script_for(study, profile, folder)
     commands.test_submission(script)
     with opened(study, folder, Allocation(profile), observer, options) as (_, writer, _, works):
-        if not works:
+        if not (works or Correction(writer.store)):
             finish(writer.store, observer, report=options.report)
             return None
         order = {

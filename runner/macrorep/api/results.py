@@ -8,6 +8,7 @@ import numpy as np
 
 from macrorep.actions.opening import reduce_folder
 from macrorep.reduction.keys import ResultKey, keys_of
+from macrorep.replication import python_warnings
 from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import KeyColumns, TidyTable, renamed
@@ -64,9 +65,9 @@ class Results:
 
         Returns:
             A row for each stored outcome. `status` is the kind of outcome, "not_applicable" or
-                "failed". `note` holds the warning, reason or traceback; of many that differ only
-                in their numbers, some have # for those. A curve's `value` is its number of points.
-                With an `Estimate` there is also a column `se`.
+                "failed". `note` holds the warnings, Python's too, or the reason or traceback; of
+                many that differ only in their numbers, some have # for those. A curve's `value`
+                is its number of points. With an `Estimate` there is also a column `se`.
 
         Examples:
             >>> print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
@@ -136,11 +137,19 @@ class Results:
         is_interval = fields[STATUS] == Status.INTERVAL
         errors = np.where(is_interval, fields[SE], np.nan)
         fields[SE, is_interval] = fields[PLACE, fields[STATUS] != Status.TEST] = np.nan
+        notes = [store.note(index) for index in fields[NOTE]]
+        if key.term:
+            # Python's warnings are stored once, with the overall term.
+            overall = store.cell(key.scenario, key.analysis).rows[""]
+            indexes = self._results.outcomes(key._replace(store_row=overall)).field("note")[given]
+            warned = functools.cache(lambda index: python_warnings.lines_in(store.note(index)))
+            for row in np.flatnonzero(np.isfinite(indexes)):
+                notes[row] = "\n".join(filter(None, [notes[row], *warned(indexes[row])]))
         return {
             "replication": given,
             **dict(zip(FIELDS, fields, strict=True)),
             "status": [Status(int(code)).name.lower() for code in fields[STATUS]],
-            "note": [store.note(index) for index in fields[NOTE]],
+            "note": notes,
             se: errors,
         }
 

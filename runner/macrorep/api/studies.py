@@ -1,5 +1,6 @@
 """Run or plan a study from Python."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from macrorep.actions import running
 from macrorep.actions.request import DEFAULT_OPTIONS, RunOptions, StudyRequest
 from macrorep.api.results import Results
 from macrorep.config import typed
+from macrorep.reduction.diagnostics import PythonWarning
 from macrorep.study import describing
 from macrorep.study.keys import Workers
 from macrorep.support.console import Console
@@ -18,6 +20,8 @@ from macrorep_core.errors import CodedWarning, InputError
 if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
+
+_MAX_PYTHON_WARNINGS = 5
 
 
 def run(
@@ -77,6 +81,9 @@ def run(
     folder = results.store.folder
     for text in (*results.warnings, *results.problems):
         observer.warn(text)
+    warned = (note for note in results.diagnostics("warning") if isinstance(note, PythonWarning))
+    for note in itertools.islice(warned, _MAX_PYTHON_WARNINGS):
+        observer.warn(CodedWarning("python_warning", str(note), times=note.count))
     if failures := results.diagnostics("failed"):
         failed, first = results.tally.failed, failures[0].text.splitlines()[0]
         text = f"{failed:,} replications failed: see {folder.failures}. {first}"

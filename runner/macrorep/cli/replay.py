@@ -45,6 +45,8 @@ def replay(
 
     if of and not trajectory:
         Console().warn(CodedWarning("unused_flag", "--of has no effect without --trajectory"))
+    # Absolute, since a model may change the working folder.
+    directory, trajectory = directory.absolute(), trajectory and trajectory.absolute()
     failed = False
     with replaying(Folder(directory), scenario, replication, show) as again:
         for line, error in again.outcomes(method):

@@ -53,11 +53,13 @@ class Cluster:
     jobs: Callable[[], list[JobSummary]] = list
     advanced: Callable[[], None] = lambda: None
     """The driver calls it when a result has arrived."""
+    threads_per_task: int = 1
+    """On a user's cluster, a task stands for this many of the workers' threads."""
 
 
 class Launcher(Protocol):
-    def fit(self, memory: float, scenario: str) -> None:
-        """Raise InputError unless a worker can have this much memory."""
+    def fit(self, memory: float, scenario: str, cores: int) -> None:
+        """Give each worker this many cores. Raise InputError unless it can have the memory."""
 
     def start(self, context: ClusterContext) -> AbstractContextManager[Cluster]: ...
 

@@ -18,10 +18,13 @@ class ExistingCluster:
     def __init__(self, client: "Client") -> None:
         self._client = client
 
-    def fit(self, memory: float, scenario: str) -> None:
+    def fit(self, memory: float, scenario: str, cores: int) -> None:
+        self._cores = cores
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         if limits := [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]:
-            require_memory(memory, scenario, min(limits), "start workers with more for each thread")
+            require_memory(
+                memory, scenario, min(limits) * cores, "start workers with more for each thread"
+            )
 
     @contextlib.contextmanager
     def start(self, context: ClusterContext) -> Iterator[Cluster]:
@@ -37,7 +40,9 @@ class ExistingCluster:
                 last_seen = None
 
         link = self._client.dashboard_link if context.dashboard else None
-        yield Cluster(self._client, poll, dashboard=link or None, ours=False)
+        yield Cluster(
+            self._client, poll, dashboard=link or None, ours=False, threads_per_task=self._cores
+        )
 
 
 @contextlib.contextmanager

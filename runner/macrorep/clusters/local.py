@@ -19,16 +19,20 @@ from macrorep.clusters import internals
 from macrorep.clusters.base import LOOPBACK, Cluster, ClusterContext, require_memory
 from macrorep.support import processes
 from macrorep.support.errors import RunError
+from macrorep.support.text import count
+from macrorep_core.errors import CodedWarning
 
 _MAX_RESTARTS = 2
 """A pool that is killed before any of its workers is seen is restarted this many times."""
 
 
-def workers_for(memory: float, scenario: str, asked: int | None = None) -> tuple[int, int]:
-    """Return the number of workers, by default one a core as memory allows, and the bytes of
-    each."""
+def workers_for(
+    memory: float, scenario: str, cores: int, asked: int | None = None
+) -> tuple[int, int]:
+    """Return the number of workers, by default all that the cores and the memory allow, and the
+    bytes of each."""
     available = internals.memory()
-    workers = asked or max(min(internals.cores(), int(available // memory)), 1)
+    workers = asked or max(min(internals.cores() // cores, int(available // memory)), 1)
     advice = "use fewer --workers" if workers > 1 else "shorten the run"
     require_memory(memory, scenario, available // workers, advice)
     return workers, available // workers
@@ -47,13 +51,20 @@ class LocalLauncher:
     def __exit__(self, *_: object) -> None:
         self._pool.close()
 
-    def fit(self, memory: float, scenario: str) -> None:
-        self._workers, self._memory = workers_for(memory, scenario, self._asked)
+    def fit(self, memory: float, scenario: str, cores: int) -> None:
+        self._workers, self._memory = workers_for(memory, scenario, cores, self._asked)
+        self._cores = cores
 
     @contextlib.contextmanager
     def start(self, context: ClusterContext) -> Iterator[Cluster]:
         from macrorep.clusters.scheduler import own_scheduler
 
+        if self._cores > 1 and self._workers * self._cores > (cores := internals.cores()):
+            text = (
+                f"cores_per_replication: {count(self._workers, 'worker')} of {self._cores:,} "
+                f"cores will share this machine's {cores:,}"
+            )
+            context.observer.warn(CodedWarning("too_few_cores", text, cores=cores))
         with (
             _workers_log(context.folder.logs) as log,
             own_scheduler(context, LOOPBACK) as scheduler,

@@ -18,6 +18,8 @@ class Node(NamedTuple):
     line: int = 0
     via: str = ""
     """How the value got to where it is used, if it was written elsewhere."""
+    form: dict[str, Any] | None = None
+    """What the value was in Python, if that was not plain data."""
 
     @classmethod
     def of(cls, value: Any) -> "Node":

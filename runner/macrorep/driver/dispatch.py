@@ -96,7 +96,9 @@ class Dispatcher:
     @property
     def free_slots(self) -> int:
         # With no worker yet, one task waits, which is what tells an adaptive cluster to grow.
-        return max(max(_TASKS_PER_THREAD * self.workers, 1) - self.in_flight, 0)
+        # A task to spare would start at once on a thread that was meant to stay free.
+        each = _TASKS_PER_THREAD if self._cluster.threads_per_task == 1 else 1
+        return max(max(each * self.workers, 1) - self.in_flight, 0)
 
     def poll(self, wanted: Callable[[], int]) -> bool:
         """Poll the cluster if that is due, and return whether it was. `wanted` counts usable
@@ -107,7 +109,8 @@ class Dispatcher:
         try:
             if client.status != "running":
                 raise OSError(f"the client is {client.status}")
-            self.workers = sum(client.nthreads().values())
+            threads = sum(client.nthreads().values())
+            self.workers = threads and max(threads // self._cluster.threads_per_task, 1)
         except (OSError, CancelledError) as error:
             raise RunError(f"the connection to the scheduler is lost: {error}") from None
         self._cluster.poll(wanted(), self.workers)

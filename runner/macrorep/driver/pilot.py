@@ -87,7 +87,7 @@ class Pilot:
         if not task.supervised:
             return run_task(task)
         timeout = min(task.context.timeout or math.inf, self._max_wait)
-        self._supervisor = self._supervisor or SupervisorClient.spawn()
+        self._supervisor = self._supervisor or SupervisorClient.spawn(task.context.cores)
         task = task._replace(context=task.context._replace(timeout=timeout))
         if (answer := self._supervisor.execute(task)) is None:
             raise RunError("the process that ran the pilot was lost")

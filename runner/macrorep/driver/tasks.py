@@ -25,6 +25,7 @@ class TaskFactory:
             study.memory,
             store and store.absolute(),
             scratch.absolute(),
+            study.cores,
         )
         self._study = study
         self._specs: dict[int, tuple[Scenario, bytes]] = {}

@@ -51,17 +51,22 @@ class Backlog:
     """
 
     def __init__(self, store: Store, *, to_cap: bool = False) -> None:
-        self._store = store
-        schedule = schedule_of(store)
+        self._store, self._to_cap = store, to_cap
+        self.targets: dict[str, int] = {}
+        """How many replications each scenario is at present going to."""
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what has been handed out, and begin from what the store now holds."""
+        schedule = schedule_of(store := self._store)
         rules = schedule.to_the_cap()
-        if not to_cap:
+        if not self._to_cap:
             rules = [schedule.require_terms(), *(schedule.rules() or rules)]
         self._ready: deque[tuple[Rule, Demand]] = deque((rule, []) for rule in rules)
         self._waiting: dict[str, list[tuple[Rule, Demand]]] = defaultdict(list)
         self._ranges: dict[str, list[_PendingRange]] = defaultdict(list)
         self._growing: set[Rule] = set()
-        self.targets = {scenario.name: 0 for scenario in store.study.scenarios}
-        """How many replications each scenario is at present going to."""
+        self.targets.update({scenario.name: 0 for scenario in store.study.scenarios})
         self.any_done = False
 
     @property

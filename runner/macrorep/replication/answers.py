@@ -1,5 +1,6 @@
 """What a method returned, as outcomes by term."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -14,7 +15,13 @@ class Failure(NamedTuple):
     """The first line says what failed, and the traceback follows."""
 
 
-Answer = Outcome | NotApplicable | Failure
+class OnlyWarnings(NamedTuple):
+    """It stands for the overall outcome of an analysis that has terms only, and has warned."""
+
+    warnings: tuple[str, ...]
+
+
+Answer = Outcome | NotApplicable | Failure | OnlyWarnings
 Answers = dict[str, Answer]
 """An analysis gives one answer for each term."""
 
@@ -41,6 +48,16 @@ def as_answers(returned: Any) -> Answers:
     if not answers or not all(isinstance(term, str) for term in answers):
         raise InputError("a dict of outcomes needs at least one, and strings as its terms")
     return answers
+
+
+def add_warnings(answers: Answers, warnings: list[str]) -> None:
+    """Add warnings about a whole analysis. They go to its overall term, and so count once."""
+    if isinstance(overall := answers.get(""), Outcome):
+        answers[""] = dataclasses.replace(overall, warnings=(*overall.warnings, *warnings))
+    elif overall is None:
+        answers[""] = OnlyWarnings(tuple(warnings))
+    else:
+        answers[""] = NotApplicable("\n".join([str(overall), *warnings]))
 
 
 def _term(term: str, returned: Any) -> Answer:

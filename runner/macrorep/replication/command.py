@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shlex
 import signal
 import stat
@@ -17,6 +18,7 @@ import psutil
 from macrorep.replication.printed import measures_in
 from macrorep.study.entries.command import arguments, shared_names
 from macrorep.support import processes
+from macrorep.support.errors import one_line
 from macrorep.support.text import printable, shorten, size
 from macrorep_core.errors import InputError
 from macrorep_core.models.base import Run
@@ -29,8 +31,26 @@ MAX_READ = 1_000_000_000
 
 _POLL_SECONDS = 0.05
 _TAIL_BYTES = 2000
+_LONGEST_CAUSE = 300
+_CAUSE = re.compile(r"(error|exception)\b", re.IGNORECASE)
+_STACK = re.compile(r"\s+at \S|\s*\.\.\. \d+ more|Calls: |Execution halted")
 
 _listeners: list[Callable[[str], None]] = []
+
+
+class ProgramError(RuntimeError):
+    """A program failed. The message ends with the last that it printed."""
+
+    def __init__(self, code: int, printed: str) -> None:
+        how = f"exited with code {code}"
+        if code < 0:
+            how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
+        # R and Java end with lines that do not name the cause, and the cause may run over several.
+        lines = [line for line in printed.splitlines() if not _STACK.match(line)]
+        start = max((i for i, line in enumerate(lines) if _CAUSE.search(line)), default=-1)
+        cause = shorten(one_line(" ".join(lines[start:])), _LONGEST_CAUSE)
+        self.summary = f"the program {how}" + f": {cause}" * bool(cause)
+        super().__init__(self.summary + f"\n{printed}" * (cause != printed))
 
 
 class LoggedRun(Run):
@@ -95,7 +115,7 @@ def _run(argv: list[str], read: dict[str, Any] | None, folder: Path, shared: lis
     if message := excess():
         raise RuntimeError(message)
     if code:
-        raise RuntimeError(_exit_message(code, _tail(errors) or _tail(output)))
+        raise ProgramError(code, _tail(errors) or _tail(output))
     if read is None:
         return measures_in(output.read_text("utf-8-sig", "replace"))
     return _record(source, limits[source][0], options)
@@ -158,19 +178,6 @@ def _tail(path: Path) -> str:
         file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
         text = file.read(_TAIL_BYTES).decode(errors="replace")
     return printable("\n".join(text.splitlines())).strip()
-
-
-def _exit_message(code: int, printed: str) -> str:
-    how = f"exited with code {code}"
-    if code < 0:
-        how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
-    if not printed:
-        return f"the program {how}"
-    lines = printed.splitlines()
-    # R and Java end with lines that do not name the cause.
-    causes = [line for line in lines if "error" in line.lower() or "exception" in line.lower()]
-    first = f"the program {how}: {shorten((causes or lines)[-1].strip(), 200)}"
-    return f"{first}\n{printed}" if len(lines) > 1 or len(printed) > 200 else first
 
 
 def _record(source: Path, name: str, options: dict[str, Any]) -> LoggedRun:

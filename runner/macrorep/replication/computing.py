@@ -3,11 +3,16 @@
 import os
 import traceback
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from macrorep.replication.answers import Answers, Failure
+from macrorep.replication.answers import Answers, Failure, add_warnings
+from macrorep.replication.command import ProgramError
 from macrorep.replication.preparation import MethodCall, PreparedScenario
+from macrorep.replication.python_warnings import recording
+from macrorep.study.entries import seeds
 from macrorep.study.spec import Analysis, is_users
+from macrorep.support.errors import reason_of
 from macrorep_core import fourier
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.options import Detrend
@@ -60,6 +65,7 @@ class Replication:
     """Each system is simulated once, when first needed, and all methods see that run.
 
     `on_step` is told of each model or method just before it runs, and may raise in its place.
+    `watch` is entered around each run of a user's model, with its system's name.
     The global generators are seeded for users' code, and are not put back: see `global_rng`.
     """
 
@@ -69,10 +75,12 @@ class Replication:
         number: int,
         on_step: Callable[[str], None] | None = None,
         common: SharedRuns | None = None,
+        watch: Callable[[str], AbstractContextManager[None]] | None = None,
     ) -> None:
         self._prepared, self._number, self._on_step = prepared, number, on_step
-        self._shared = common
+        self._shared, self._watch = common, watch or nullcontext
         self._runs: dict[str, list[Run] | BaseException] = {}
+        self._warned: dict[str, dict[str, str]] = {}
         self._selected: dict[str, list[Any]] = {}
         self._indicators: dict[tuple[int, float], Output] = {}
 
@@ -91,15 +99,23 @@ class Replication:
     def answer(self, index: int) -> Answers:
         """Run one analysis, and let its errors propagate."""
         call, common = self._prepared.calls[index], self._shared
+        warned: dict[str, str] = {}
         if common and call.identity in common.answers:
             return common.answers[call.identity]
         try:
             inputs = self._inputs(call)
             if self._on_step:
                 self._on_step(f"the method {call.analysis.title} on {call.analysis.system}")
-            answers = call(inputs, self.runs, None if call.method else self._seeded(call.analysis))
+            if call.method:
+                answers = call(inputs, self.runs)
+            else:
+                who, streams = f"the method {call.analysis.label}", self._seeded(call.analysis)
+                answers = recording(who, warned, call, inputs, self.runs, streams)
         except NotApplicable as reason:
-            return {"": reason.with_traceback(None)}
+            answers = {"": reason.with_traceback(None)}
+        of_models = (self._warned.get(name, {}) for name in call.analysis.systems)
+        if texts := [text for found in (*of_models, warned) for text in found.values()]:
+            add_warnings(answers, texts)
         if common and call.identity:
             common.answers[call.identity] = answers
         return answers
@@ -146,14 +162,21 @@ class Replication:
             return common.runs[identity]
         if self._on_step:
             self._on_step(model_label(name))
+        if importer := self._prepared.importer:
+            os.chdir(importer.working_folder)
         runs, system = [], self._prepared.spec.scenario.systems[name]
+        model = self._prepared.models[name]
         for run in range(system.runs or 1):
             streams = self._prepared.streams(self._number, name, run)
             if common:
                 streams._drawn = common.drawn
             if is_users(system.model):
                 global_rng.seed(streams)
-            runs.append(self._prepared.models[name](streams))
+                warned = self._warned.setdefault(name, {})
+                with self._watch(name):
+                    runs.append(recording(model_label(name), warned, model, streams))
+            else:
+                runs.append(model(streams))
         if common and identity:
             common.runs[identity] = runs
         return runs
@@ -209,8 +232,12 @@ class Replication:
         culprit = model_label(broken[0]) if broken else f"the method {analysis.label}"
         if isinstance(error, HaltedStep):
             return Failure(f"{culprit}: {error.describe(self._prepared.spec.code.folder)}")
-        summary = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
-        if isinstance(error, AttributeError) and isinstance(error.obj, Streams):
+        summary = reason_of(error)
+        if isinstance(error, ProgramError):
+            summary = error.summary
+        elif broken and seeds.advice(first := self._prepared.streams_parameter(broken[0])):
+            summary += f". `{first}` got the streams, as the first parameter. {seeds.advice(first)}"
+        elif isinstance(error, AttributeError) and isinstance(error.obj, Streams):
             summary += (
                 ". The first parameter receives the streams: take a generator by name, as in "
                 'streams["arrivals"], and build any object of parameters inside the function'
@@ -223,7 +250,7 @@ class Replication:
                 frames = frame.tb_next
             frame = frame.tb_next
         details = "".join(traceback.format_exception(type(error), error, frames))
-        return Failure(f"{culprit}: {summary.removeprefix('macrorep_core.errors.')}\n{details}")
+        return Failure(f"{culprit}: {summary}\n{details}")
 
 
 def model_label(system: str) -> str:

@@ -11,7 +11,18 @@ from macrorep.replication import command, inputs
 from macrorep.replication.answers import Answers, OrderedAnswers, as_answers
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.entries.functions import takes_streams
-from macrorep.study.spec import COMMAND, Analysis, Scenario, Seeding, Study, System, is_users
+from macrorep.study.python_types import restored
+from macrorep.study.spec import (
+    COMMAND,
+    SEED_AS,
+    Analysis,
+    Scenario,
+    Seeding,
+    Study,
+    System,
+    is_function,
+    is_users,
+)
 from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
 from macrorep_core.data.named import looks_like_measures
@@ -45,6 +56,10 @@ class PreparedScenario:
 
     def __init__(self, spec: ScenarioSpec) -> None:
         self.spec = spec
+        users = [system.model for system in spec.scenario.systems.values()]
+        users += [analysis.method for analysis in spec.scenario.analyses]
+        self.importer = references.importer_of(spec.code) if any(map(is_function, users)) else None
+        """It holds the user's modules, if the scenario has any."""
         self.models = {name: self._model(system) for name, system in spec.scenario.systems.items()}
         builtin = filter(None, map(model_of, spec.scenario.systems.values()))
         self.length = max((model.length() for model in builtin), default=0)
@@ -69,6 +84,13 @@ class PreparedScenario:
             scenario=None if seeding.scenarios else scenario.name,
         )
 
+    def streams_parameter(self, name: str) -> str:
+        """Name the parameter in which the user's model gets the streams, if it does."""
+        system = self.spec.scenario.systems[name]
+        if not (self.importer and is_function(system.model) and system.takes_streams):
+            return ""
+        return next(iter(inspect.signature(self.importer.functions[system.model]).parameters), "")
+
     def _model(self, system: System) -> Callable[[Streams], Run]:
         if model := model_of(system):
             return model.run
@@ -76,16 +98,23 @@ class PreparedScenario:
             program = command.model(system.parameters, self.spec.code.folder)
             return lambda streams: inputs.as_run(program(streams))
         function = _load(self.spec.code, system.model)
-        if not system.takes_streams:
-            return lambda _: inputs.as_run(function(**copy.deepcopy(system.parameters)))
-        return lambda streams: inputs.as_run(function(streams, **copy.deepcopy(system.parameters)))
+        parameters = restored(system.parameters, system.forms)
+
+        def run(streams: Streams) -> Run:
+            given = copy.deepcopy(parameters)
+            for name, key in system.supplied.items():
+                given[name] = streams.seed() if key == SEED_AS else streams.replication
+            first = [streams] if system.takes_streams else []
+            return inputs.as_run(function(*first, **given))
+
+        return run
 
 
 class MethodCall:
     """A method with its options."""
 
     def __init__(self, analysis: Analysis, spec: ScenarioSpec, identities: dict[str, str]) -> None:
-        self.analysis, self.options = analysis, options_of(analysis)
+        self.analysis, self.options = analysis, restored(options_of(analysis), analysis.forms)
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(spec.code, analysis.method)
         self._whole = bool(self.method and self.method.whole)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.replication.answers import Answers, Failure, OrderedAnswers
+from macrorep.replication.answers import Answers, Failure, OnlyWarnings, OrderedAnswers
 from macrorep.replication.notes import Notes
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
@@ -96,7 +96,7 @@ class Recorder:
             rows, ordered = self._rows[index], isinstance(terms, OrderedAnswers)
             for place, (term, answer) in enumerate(terms.items()):
                 rows[term] += self._row(answer)
-                if ordered:
+                if ordered and not isinstance(answer, OnlyWarnings):
                     rows[term][PLACE - len(FIELDS)] = place
                 if isinstance(answer, Curve):
                     self._curves.setdefault((index, term), {})[self.count] = answer
@@ -159,5 +159,7 @@ class Recorder:
             return self.count, Status.FAILED, self._notes.index(answer.text), *[nan] * 8
         if isinstance(answer, NotApplicable):
             return self.count, Status.NOT_APPLICABLE, self._notes.index(str(answer)), *[nan] * 8
+        if isinstance(answer, OnlyWarnings):
+            return self.count, Status.ABSENT, self._note(answer.warnings), *[nan] * 8
         status, numbers = _ENCODINGS[answer.kind]
         return self.count, status, self._note(answer.warnings), *numbers(answer)

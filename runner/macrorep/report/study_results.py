@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from macrorep.reduction import Reduction
-from macrorep.reduction.diagnostics import Diagnostic
+from macrorep.reduction import Reduction, idle_parameters
+from macrorep.reduction.diagnostics import Diagnostic, PythonWarning
 from macrorep.reduction.summarising import MapFunction
 from macrorep.render.wide import WideTable
 from macrorep.render.wording import listed
@@ -43,6 +43,7 @@ class StudyResults(Reduction):
         return [
             *reproducibility_warnings(self.store),
             *accepted_changes(self.store),
+            *idle_parameters.warnings(self),
             *schedule_of(self.store).warnings(self),
             *itertools.chain(*self._by_rank(self._all, lambda table: table.warnings)),
         ]
@@ -70,10 +71,13 @@ class StudyResults(Reduction):
     def significant_diagnostics(self, *kinds: str) -> list[Diagnostic]:
         """List those that chance does not explain. Methods that give the same message share one."""
         alike: dict[tuple[str, str], list[Diagnostic]] = {}
-        for note in (note for note in self.diagnostics(*kinds) if note.significant):
-            alike.setdefault((note.kind, without_numbers(note.text.partition("\n")[0])), []).append(
-                note
-            )
+        found = [note for note in self.diagnostics(*kinds) if note.significant]
+        # Python's warnings come first among warnings, since only a few may be shown.
+        found.sort(key=lambda note: (kinds.index(note.kind), not isinstance(note, PythonWarning)))
+        for note in found:
+            source = note.method if isinstance(note, PythonWarning) else note.kind
+            text = without_numbers(note.text.partition("\n")[0])
+            alike.setdefault((source, text), []).append(note)
         return [
             dataclasses.replace(
                 notes[0],

@@ -20,7 +20,7 @@ _LINES = 25
 _WIDTH = 100
 """The width where there is no terminal to ask."""
 _MIN_TABLE = 7
-_LONGEST_NOTE = 400
+_LONGEST_NOTE = 700
 _HANGING: dict[str, Any] = {"subsequent_indent": "  ", "break_on_hyphens": False}
 
 

@@ -30,6 +30,8 @@ class ProvenanceRecorder:
         self._written = set(self._evidence.written)
         self._readers: dict[str, set[str]] = {}
         """It maps each file that was read back to the processes that did so."""
+        self._writers: dict[str, set[str]] = {}
+        """Likewise for each file that was opened afresh and left open."""
         self._read_back: Counter[str] = Counter()
         code = store.study.code
         self._code = {Path(code.folder, file) for file in (*code.sources, *code.elsewhere)}
@@ -46,6 +48,8 @@ class ProvenanceRecorder:
         for report in reports:
             for path in report.read_back:
                 self._note_read_back(path, report.process, stored)
+            for path in report.overwritten:
+                self._note_overwritten(path, report.process)
             for path in report.written:
                 self._exclude(path)
             if stored:
@@ -128,6 +132,15 @@ class ProvenanceRecorder:
                 "with tempfile.TemporaryDirectory()."
             )
             self._warn(path, CodedWarning("shared_file", text))
+
+    def _note_overwritten(self, path: str, process: str) -> None:
+        self._writers.setdefault(path, set()).add(process)
+        if len(self._writers[path]) > 1:
+            text = (
+                f"Your code opens {path} for writing and leaves it open. Several processes do so, "
+                'and write over one another: open it with mode "a".'
+            )
+            self._warn(path, CodedWarning("overwritten_file", text))
 
     def _warn_of_edit(self, path: str) -> None:
         text = (

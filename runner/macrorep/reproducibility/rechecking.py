@@ -9,6 +9,7 @@ from macrorep.clusters.base import Cluster
 from macrorep.driver.probes import Probe, ProbeStep, compute
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
+from macrorep.reproducibility.leaks import left_behind
 from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import refuse_or_record
 from macrorep.study.recipes import key_of, named, user_functions_of
@@ -134,7 +135,8 @@ class Recheck:
             reason = agreement.reason_to_differ(store, judged, row, number, cpu_of([first]))
             text = (
                 f"{named(functions)} no longer gives what is stored: in replication {number} of "
-                f"{scenario.name}, {difference}. {reason or _likely_causes(store, first)}"
+                f"{scenario.name}, {difference}. "
+                f"{reason or left_behind(result) + _likely_causes(store, first)}"
             )
             if may_refuse and not reason:
                 self._changed.setdefault(key, text.removesuffix("."))

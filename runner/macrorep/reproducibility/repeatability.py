@@ -14,6 +14,7 @@ from macrorep.driver.loop import Driver
 from macrorep.driver.probes import Probe, ProbeStep
 from macrorep.driver.work import Work
 from macrorep.reproducibility import agreement, repeatable_terms
+from macrorep.reproducibility.leaks import LeakCheck, left_behind
 from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.reproducibility.rechecking import Recheck, cpu_of, round_robin
 from macrorep.store.evidence import Repeatability
@@ -41,6 +42,7 @@ class RepeatabilityCheck:
         """Each scenario's steps are listed latest first. The scenario that reported last is
         last."""
         self._arrived = self._total = 0
+        self._leaks = LeakCheck(store)
 
     def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
         self._known |= recheck.confirmed
@@ -63,11 +65,13 @@ class RepeatabilityCheck:
         It is due once each scenario has a result, and the latest replication was not the first that
         its worker computed, as it will be in the probe.
         """
+        taken = self._leaks.stored(driver, scenario, replications, result)
         if scenario.name not in self._due:
             return
         if not (analyses := tuple(self._keys(scenario, result.records.by_analysis))):
             return
-        steps = [ProbeStep(scenario, analyses, n) for n in replications[::-1][:_MAX_STEPS].tolist()]
+        latest = replications[::-1][:_MAX_STEPS].tolist()
+        steps = [ProbeStep(scenario, analyses, n) for n in latest if n not in taken]
         self._recent[scenario.name] = (steps + self._recent.pop(scenario.name, []))[:_MAX_STEPS]
         self._arrived += len(replications)
         # A process describes its machine with its first replication.
@@ -95,7 +99,7 @@ class RepeatabilityCheck:
                 key = functions_key(store.study, scenario, index)
                 if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
-                    self._verdicts[key] = Repeatability(text, cause)
+                    self._verdicts[key] = Repeatability(text, cause + left_behind(result))
         repeatable_terms.record_verdicts(store, repeats)
         store.catalogue.changed = True
 

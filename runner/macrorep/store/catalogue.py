@@ -26,6 +26,10 @@ class Cell:
     """Each term has a row: the overall term from the start, the others once they appear."""
     formerly: list[str] = field(default_factory=list)
     """Other names that its scenario has had. A study that uses one still finds the cell."""
+    older: bool = False
+    """Whether it dates from format 1 or 2, which recorded none of Python's warnings."""
+    unconfirmed: bool = False
+    """Whether it has yet to be shown that users' code, as it now runs, gives those outcomes."""
 
 
 @dataclass
@@ -68,7 +72,9 @@ class Catalogue:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Catalogue":
         parts: dict[str, Any] = {
-            "cells": [Cell(**cell) for cell in data["cells"]],
+            "cells": [
+                Cell(**{"older": True, "unconfirmed": True} | cell) for cell in data["cells"]
+            ],
             "curves": {row: CurveLayout(**layout) for row, layout in data["curves"].items()},
             "evidence": Evidence(unrecorded=[data["rows"], data["replications"]]),
         }
@@ -100,6 +106,13 @@ class Catalogue:
             if cell.recipe[name] == len(self.parts):
                 self.parts.append(part)
         self.changed = True
+
+    def supersede(self, cell: Cell) -> None:
+        """Give a cell new, empty rows. The old ones stay, under another method's name."""
+        method = f"{cell.method} (superseded)"
+        self.cells.append(Cell(cell.scenario, cell.systems, method, cell.varied, {}, cell.rows))
+        cell.rows, cell.formerly, cell.older, cell.unconfirmed = {}, [], False, False
+        self.add_row(cell, "")
 
     def rename(self, cell: Cell, scenario: str) -> None:
         self.evidence.copy_scenario(cell.scenario, scenario)

@@ -18,8 +18,8 @@ from macrorep.study.spec import Analysis, Scenario, Study
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import InputError
 
-FORMAT_VERSION = 2
-"""Format 2 only adds to format 1, so a store is upgraded by raising its number."""
+FORMAT_VERSION = 3
+"""Each format only adds to the one before, so a store is upgraded by raising its number."""
 _CHUNKS_PER_WINDOW = 4
 
 

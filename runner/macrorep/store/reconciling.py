@@ -82,6 +82,27 @@ def refuse_or_record(store: Store, changes: Changes, *, accept: bool) -> None:
     store.catalogue.changed = True
 
 
+def confirm(store: Store, scenario: Scenario, analysis: Analysis) -> None:
+    """Record that what an earlier format stored is what users' code gives as it now runs."""
+    store.cell(scenario, analysis).unconfirmed, store.catalogue.changed = False, True
+
+
+def supersede(store: Store, pairs: list[tuple[Scenario, Analysis]], wrong: set[str]) -> None:
+    """Set the outcomes of some analyses aside. The `wrong` functions get new labels, so that
+    their kept outputs and verdicts are made again too."""
+    code = store.study.code
+    labels = {
+        name: digest([code.digests[name], "corrected"]) for name in wrong & code.digests.keys()
+    }
+    code = dataclasses.replace(code, digests=code.digests | labels)
+    store.study = study = dataclasses.replace(store.study, code=code)
+    for pair in pairs:
+        store.catalogue.supersede(store.cell(*pair))
+    inputs = recipes.hash_inputs(study)
+    for pair in study.analyses():
+        store.catalogue.register(*pair, recipes.analysis_recipe(study, *pair, inputs))
+
+
 def changed_files(store: Store, scenario: Scenario) -> list[str]:
     """How the inputs, and the files that were read, differ from what the stored study knew."""
     reconciler = _Reconciler(store, store.study)
@@ -123,6 +144,8 @@ class _Reconciler:
             if cell and _has_outcomes(self._store, cell):
                 old = self._settings(self._catalogue.recipe(cell), functions)
                 new = self._settings(recipe, functions)
+                for part in (*old.values(), *new.values()) if cell.unconfirmed else ():
+                    part.pop(recipes.FORMS, None)  # Earlier formats did not record the types.
                 _note(self.conflicts, recipes.changed_settings(old, new, functions), scenario.name)
                 if all(_same_function(old[part], new[part]) for part, _ in functions):
                     _note(self.changes, self._changes(cell, recipe, functions), scenario.name)
@@ -155,7 +178,11 @@ class _Reconciler:
         for function in functions:
             label = old[function.part][":code"]
             pieces = old.get(function.pieces, self._evidence.released.get(label))
-            found += recipes.changed_code(function, pieces, new[function.pieces])
+            if pieces and cell.unconfirmed:
+                # Earlier formats followed other files of a package. A change shows in the rest.
+                now = new[function.pieces]
+                pieces = now | {name: pieces[name] for name in pieces.keys() & now.keys()}
+            found += recipes.changed_code(function, old | {function.pieces: pieces}, new)
         found += recipes.changed_model(old, new)
         found += recipes.changed_inputs(old.get(INPUTS, {}), self.inputs)
         return found + [recipes.changed_file(path) for path in self.edited(cell.scenario)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from macrorep.study.spec import COMMAND, Precision, Study
+from macrorep.study.spec import COMMAND, SEED_AS, Precision, Study
 from macrorep.support.text import count, flow, shorten, size
 
 _MAX_LISTED = 8
@@ -36,6 +36,10 @@ def summary_lines(study: Study) -> Iterator[str]:
         yield f"Timeout: {study.timeout:g} s for each replication"
     if study.memory:
         yield f"Memory limit: {size(study.memory)} for each replication"
+    if study.cores > 1:
+        yield f"Cores: {study.cores:,} for each replication"
+    for name, key in {n: k for s in systems.values() for n, k in s.supplied.items()}.items():
+        yield f"{'Seed' if key == SEED_AS else 'Replication number'}: given as `{name}`"
     if study.keep.layout == "packed":
         yield "Layout: kept trajectories are packed"
 

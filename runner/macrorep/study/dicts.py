@@ -12,6 +12,7 @@ from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.reading import MAX_DEPTH, MAX_VALUES
 from macrorep.config.typed import INVALID
 from macrorep.study.design.rows import NAME
+from macrorep.study.python_types import own_form
 from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
@@ -56,7 +57,7 @@ class _Converter:
         if self._values > MAX_VALUES:  # That has been reported.
             return Node(INVALID)
         try:
-            return Node(self._value(value, place))
+            return Node(self._value(value, place), form=own_form(value))
         except InputError as error:
             self._problems.add(Node(None), ".".join(place), str(error))
             return Node(INVALID)

@@ -68,11 +68,17 @@ STUDY = {
     "inputs": Key(Node, None),
     "timeout": Key(Positive | None, None),
     "memory": Key(Node, None),
+    "cores_per_replication": Key(Workers | None, None),
+    "seed_as": Key(str | None, None),
+    "replication_as": Key(str | None, None),
     "crn": Key(Crn, Crn()),
     "keep": Key(Node, None),
 }
 
-STUDY_WIDE = ("replications", "seed", "alpha", "precision", "timeout", "memory", "keep", "crn")
+STUDY_WIDE = (
+    "replications", "seed", "alpha", "precision", "timeout", "memory", "keep", "crn",
+    "cores_per_replication", "seed_as", "replication_as",
+)  # fmt: skip
 """Top-level keys that people try to set for one scenario."""
 
 SAMPLED = {

@@ -103,12 +103,16 @@ def _build(
     problems.check()
     own = any(map(_runs_user_code, scenarios))
     expansion.warn(scenarios)
+    expansion.supplied.warn_of_shared_numbers(scenarios, seeding)
     if lacking:
         message = f"baseline: there is none to compare with for {first_few(lacking)}"
         problems.warn(given["baseline"], CodedWarning("no_baseline", message, count=len(lacking)))
     if "inputs" in given and not own:
         message = "inputs: has no effect, since built-in models and methods read no files"
         problems.warn(given["inputs"], CodedWarning("unused_inputs", message))
+    if (cores := top["cores_per_replication"] or 1) > 1 and not own:
+        message = "cores_per_replication: has no effect, since built-in models and methods use one"
+        problems.warn(given["cores_per_replication"], CodedWarning("unused_cores", message))
     return Study(
         name=name,
         seeding=seeding,
@@ -124,6 +128,8 @@ def _build(
         baseline=_as_written(given.get("baseline")),
         sampled=tuple(given["sample"].value["ranges"].value) if "sample" in given else (),
         excluded=design.excluded,
+        cores=cores if own else 1,
+        labels=tuple(sorted(design.known() - expansion.used)),
         **plain,
     )
 

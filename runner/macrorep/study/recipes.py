@@ -1,7 +1,7 @@
 """Everything that decides a result, so that results made in different ways are never mixed."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ Inputs = dict[str, dict[str, str]]
 """For each entry of `inputs`, the hash of each of its files."""
 
 INPUTS = ":inputs"
+FORMS = ":forms"
 _SHADOWED_MODEL = ":hidden"
 """Holds the name of a top-level model, if a parameter called `model` stands in its place."""
 
@@ -35,6 +36,11 @@ class UserFunction(NamedTuple):
     def pieces(self) -> str:
         """The name under which a recipe holds the hashes of the function's code."""
         return f":{self.part}"
+
+    @property
+    def source_pieces(self) -> str:
+        """The same for the hashes of its source, which a function given as an object has."""
+        return f":source of {self.part}"
 
     def __str__(self) -> str:
         section, _, name = self.part.partition(".")
@@ -82,6 +88,7 @@ def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
     seeding, system = study.seeding, scenario.systems[name]
     crn = {"scenarios": seeding.scenarios, "systems": seeding.systems}
     part = {"model": references.title(system.model), "runs": system.runs, **system.parameters}
+    part |= {parameter: f"set by {key}" for parameter, key in system.supplied.items()}
     return {
         "": {"seed": seeding.seed, "crn": crn},
         f"systems.{name}": part | _origin(study, system.model, MODELS, system.parameters),
@@ -95,11 +102,15 @@ def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs
         recipe |= system_recipe(study, scenario, name)
         if "model" in (system := scenario.systems[name]).parameters:
             recipe[_SHADOWED_MODEL] = {"model": references.title(system.model)}
+        # Not in the system's own recipe, by which the outputs that format 2 kept are known.
+        recipe[f"systems.{name}"] |= {FORMS: digest(system.forms)} if system.forms else {}
     recipe[f"methods.{analysis.label}"] = (
         part | analysis.options | _origin(study, analysis.method, METHODS, analysis.options)
-    )
+    ) | ({FORMS: digest(analysis.forms)} if analysis.forms else {})
     for function in user_functions_of(scenario, analysis):
         recipe |= {function.pieces: study.code.pieces.get(function.reference, {}), INPUTS: inputs}
+        if pieces := study.code.source_pieces.get(function.reference):
+            recipe[function.source_pieces] = pieces
     return recipe
 
 
@@ -116,14 +127,21 @@ def changed_settings(old: Recipe, new: Recipe, functions: Iterable[UserFunction]
     """Describe what differs between two results of `settings`."""
     found = list(_differences(old, new))
     if not found and any(json.dumps(old[a.part]) != json.dumps(new[a.part]) for a in functions):
-        return ["the order of a mapping, or the type of a number, has changed"]
+        return ["the order of a mapping, or the type of a value, has changed"]
     return found
 
 
-def changed_code(function: UserFunction, old: Pieces | None, new: Pieces) -> list[str]:
-    """Describe a change of code. `old` is None if only the fact of a change is known."""
-    if old == new:
+def changed_code(function: UserFunction, before: Mapping[str, Any], after: Recipe) -> list[str]:
+    """Describe a change of code. The pieces `before` are None if only the fact of one is known.
+
+    A function is the same if either its source or its compiled code is.
+    """
+    kinds = [
+        kind for kind in (function.source_pieces, function.pieces) if kind in before.keys() & after
+    ]
+    if any(before[kind] == after[kind] for kind in kinds):
         return []
+    old, new = before[kinds[0]], after[kinds[0]]
     title = references.title(function.reference)
     names = [name for name in new if old and old.get(name) != new[name]]
     if "Python" in names:

@@ -8,6 +8,7 @@ from annotated_types import MinLen
 
 from macrorep.config.typed import Key
 from macrorep.study.keys import Ends, Positive
+from macrorep.study.python_types import Form
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
 from macrorep_core.data.options import Probability
@@ -15,6 +16,7 @@ from macrorep_core.errors import InputError
 
 COMMAND = "command"
 """The model that runs a program of the user's."""
+SEED_AS, REPLICATION_AS = "seed_as", "replication_as"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class System:
     """With a number, methods receive a list of that many runs."""
     takes_streams: bool = True
     """A user's function may go without, and draw from the global generators."""
+    supplied: dict[str, str] = field(default_factory=dict)
+    """The parameters that differ between replications, each with `SEED_AS` or `REPLICATION_AS`."""
+    forms: dict[str, Form] = field(default_factory=dict)
+    """How the parameters that were not plain data in Python get their types back."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Analysis:
     above: float | None = None
     truth: float | dict[str, float] | None = None
     """The true value is one number, or one for each term."""
+    forms: dict[str, Form] = field(default_factory=dict)
+    """As `System.forms`, for the options."""
 
     @property
     def system(self) -> str:
@@ -196,6 +204,10 @@ class Study:
     """The parameters that `sample` drew."""
     excluded: int = 0
     """How many scenarios `exclude` left out."""
+    cores: int = 1
+    """The cores that one replication may use."""
+    labels: tuple[str, ...] = ()
+    """The parameters that no model or method gets."""
 
     @property
     def inputs(self) -> tuple[str, ...]:

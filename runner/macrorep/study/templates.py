@@ -129,7 +129,7 @@ class TemplateFiller:
             value = {key: self._copy_with_origin(item, via) for key, item in value.items()}
         elif isinstance(value, list):
             value = [self._copy_with_origin(item, via) for item in value]
-        return Node(value, node.line, via)
+        return node._replace(value=value, via=via)
 
 
 def name_of(value: object) -> str:

@@ -19,14 +19,12 @@ if TYPE_CHECKING:
 FORKS = sys.platform == "linux"
 """Processes are forked only on Linux. macOS's system libraries do not survive it."""
 
-ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
-        "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS",
-    ),
-    "1",
+THREAD_LIMITS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
+    "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS",
 )  # fmt: skip
-"""These variables keep the numerical libraries of a process to one thread."""
+"""These variables limit the threads of the numerical libraries that a process then loads."""
+ONE_THREAD = dict.fromkeys(THREAD_LIMITS, "1")
 
 SAME_HASHES = {"PYTHONHASHSEED": "0"}
 """With this variable, a set of strings has the same order in every run."""

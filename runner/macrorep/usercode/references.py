@@ -5,12 +5,12 @@ Files beside the study are read once and then imported from memory. So every wor
 that the results are attributed to, even without that folder or after the file is edited.
 """
 
-import ast
 import contextlib
 import functools
 import importlib
 import importlib.util
 import inspect
+import os
 import sys
 import traceback
 import types
@@ -21,8 +21,9 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from macrorep.support.errors import reason_of
 from macrorep.support.text import digest, size, suggest
-from macrorep.usercode import code_hash
+from macrorep.usercode import code_hash, libraries, sources
 from macrorep.usercode.importing import Importer, importer_for
 from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.randomness import global_rng
@@ -55,6 +56,10 @@ class UserCode:
     """For each reference, those of its defaults that a study could give."""
     packed: dict[str, str] = field(default_factory=dict)
     """The functions that were given as objects, under the version of Python that can load them."""
+    modules: dict[str, str] = field(default_factory=dict)
+    """For each file that a reference names, the dotted name that Python would give it."""
+    source_pieces: dict[str, dict[str, str]] = field(default_factory=dict)
+    """As `pieces`, for the functions given as objects, from their source where they have one."""
 
 
 def register(code: UserCode, function: Callable[..., Any]) -> str:
@@ -81,49 +86,61 @@ def add(code: UserCode, reference: str) -> Callable[..., Any]:
     """Read into `code` what the reference needs, and load it."""
     target = reference.rpartition(":")[0]
     folder = Path(code.folder)
-    if target == OBJECT:
-        function = _add_object(code, reference)
-    elif file := _local_file(target, lambda name: (folder / name).is_file()):
-        sources = _add_file(code, file, beside=PurePosixPath(file).parent)
-        function = load(code, reference)
-        # Only now, since the file may have extended sys.path.
-        libraries = _own_libraries(sources)
-        code.digests[reference] = _text_digest(sources, libraries)
-        code.pieces[reference] = _pieces(sources, libraries)
-    elif target.endswith(".py"):
+    file = _local_file(target, lambda name: (folder / name).is_file())
+    if target != OBJECT and not file and target.endswith(".py"):
         near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
         raise InputError(f"there is no file {target} beside the study; {near}")
+    if target == OBJECT:
+        function = _add_object(code, reference)
+    elif file:
+        texts = _add_file(code, file, _name_on_disk(code, file, target))
+        with warnings.catch_warnings():  # A file that silences warnings must not silence ours.
+            function = load(code, reference)
+        with importer_of(code).scope(file):  # The file may have extended sys.path.
+            others = libraries.own_libraries(texts)
+            code.digests[reference] = _text_digest(texts, others)
+            code.pieces[reference] = _pieces(texts, others)
     else:
-        code.digests[reference] = _installed_digest(target)
-        code.pieces[reference] = _pieces({}, [target])
-        function = load(code, reference)
-    for module in code.pieces[reference].keys() & sys.modules.keys() - code.sources.keys():
-        code.elsewhere[:] = sorted({*code.elsewhere, *map(str, _installed(module)[1])})
+        with warnings.catch_warnings():
+            with importer_of(code).scope():
+                code.digests[reference] = libraries.hash_module(target)
+                code.pieces[reference] = _pieces({}, [target])
+            function = load(code, reference)
+    with importer_of(code).scope(file or ""):
+        for module in code.pieces[reference].keys() & sys.modules.keys() - code.sources.keys():
+            code.elsewhere[:] = sorted({*code.elsewhere, *map(str, libraries.files_of(module)[1])})
     code.defaults[reference] = _plain_defaults(function)
     return function
+
+
+def importer_of(code: UserCode) -> Importer:
+    """Return what holds the study's modules in this process."""
+    names = dict(code.modules)
+    for target in (reference.rpartition(":")[0] for reference in code.digests):
+        # Formats 1 and 2 did not record the names.
+        if (file := _local_file(target, code.sources.__contains__)) and file not in names:
+            names[file] = _module_name(
+                code, file, target, code.sources[file], code.sources.__contains__
+            )
+    return importer_for(code.folder, code.sources, names)
 
 
 def load(code: UserCode, reference: str) -> Callable[..., Any]:
     """Import the function. Raises InputError, naming the user's line, if that fails."""
     target, _, name = reference.rpartition(":")
-    file = _local_file(target, code.sources.__contains__)
-    importer = _importer(code, file, serving=bool(file) or target == OBJECT)
+    file, importer = _local_file(target, code.sources.__contains__), importer_of(code)
+    scope = importer.scope(file or "")
     function: Any
     if target == OBJECT:
         function = _unpacked(code, importer)[reference]
     else:
-        with _importing(code, target), importer:
-            module = importer.entry(file) if file else importlib.import_module(target)
+        with _importing(target, importer), scope:
+            module = scope.entry(file) if file else importlib.import_module(target)
         if not callable(function := getattr(module, name, None)):
             public = [key for key, item in vars(module).items() if inspect.isfunction(item)]
             raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
-
-    @functools.wraps(function, updated=())
-    def call(*args: Any, **kwargs: Any) -> Any:
-        with importer:
-            return function(*args, **kwargs)
-
-    return call
+    importer.functions[reference] = function
+    return functools.wraps(function, updated=())(functools.partial(scope.call, function))
 
 
 def verify_installed(code: UserCode, reference: str) -> None:
@@ -131,10 +148,12 @@ def verify_installed(code: UserCode, reference: str) -> None:
     target = reference.rpartition(":")[0]
     if target == OBJECT or _local_file(target, code.sources.__contains__):
         return
-    if reference in code.pieces:
-        same = _pieces({}, [target]) == code.pieces[reference]
-    else:
-        same = _installed_digest(target) == code.digests[reference]
+    importer = importer_of(code)
+    with _importing(target, importer), importer.scope():  # Finding it imports its package.
+        if reference in code.pieces:
+            same = _pieces({}, [target]) == code.pieces[reference]
+        else:
+            same = libraries.hash_module(target) == code.digests[reference]
     if not same:
         raise InputError(f"the module {target} is not as it was when the run started")
 
@@ -144,50 +163,65 @@ def same_but_for_comments(code: UserCode, reference: str, older: UserCode) -> bo
     pieces = code.pieces.get(reference, {})
     if not (files := pieces.keys() & code.sources.keys()) or not files <= older.sources.keys():
         return False
-    sources = {file: older.sources[file] for file in files}
+    texts = {file: older.sources[file] for file in files}
     try:
-        same = all(code_hash.of_source(sources[file]) == pieces[file] for file in files)
-        return same and _text_digest(sources, pieces.keys() - files) == older.digests.get(reference)
+        same = all(code_hash.of_source(texts[file]) == pieces[file] for file in files)
     except SyntaxError:  # A later Python wrote it.
         return False
-
-
-def _importer(code: UserCode, file: str | None, *, serving: bool) -> Importer:
-    sources = tuple(code.sources.items()) if serving else ()
-    return importer_for(code.folder, PurePosixPath(file or "").parent, sources)
+    with importer_of(code).scope():
+        return same and _text_digest(texts, pieces.keys() - files) == older.digests.get(reference)
 
 
 @contextlib.contextmanager
-def _importing(code: UserCode, what: str) -> Iterator[None]:
+def _importing(what: str, importer: Importer) -> Iterator[None]:
     try:
-        with global_rng.fixed():
+        with global_rng.fixed(), contextlib.chdir(importer.working_folder):
             yield
+            importer.working_folder = os.getcwd()
     except (Exception, SystemExit) as error:
         stack = traceback.extract_tb(error.__traceback__)
-        frames = [frame for frame in stack if frame.filename.endswith(tuple(code.sources))]
+        frames = [frame for frame in stack if frame.filename in importer.files]
+        if isinstance(error, InputError) and not frames:
+            raise
         place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
-        raise InputError(f"cannot import {what}{place}: {type(error).__name__}: {error}") from None
+        raise InputError(f"cannot import {what}{place}: {reason_of(error)}") from None
 
 
-def _add_file(code: UserCode, file: str, beside: PurePosixPath) -> dict[str, str]:
-    sources = _import_closure(Path(code.folder), file, beside)
-    code.sources.update(sources)
+def _name_on_disk(code: UserCode, file: str, target: str) -> str:
+    text = sources.on_disk(code.folder)(file) or ""
+    name = _module_name(code, file, target, text, lambda other: Path(code.folder, other).is_file())
+    return code.modules.get(file, name)
+
+
+def _module_name(
+    code: UserCode, file: str, target: str, text: str, exists: Callable[[str], bool]
+) -> str:
+    if not target.endswith(".py") and "." in target and "/" not in target:
+        return target
+    return sources.module_name(code.folder, file, text, exists)
+
+
+def _add_file(code: UserCode, file: str, name: str | None = None) -> dict[str, str]:
+    texts = sources.import_closure(sources.on_disk(code.folder), file, name)
+    code.sources.update(texts)
+    if name:
+        code.modules[file] = name
     if sum(map(len, code.sources.values())) > MAX_BYTES:
         raise InputError(f"the code beside the study passes the limit of {MAX_BYTES:,} bytes")
-    return sources
+    return texts
 
 
 def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
-    from macrorep.usercode import objects
+    from macrorep.usercode import object_hash, objects
 
     given = _REGISTERED.get(id(code), {})
     if reference not in given:
         raise InputError(
             f"{reference} was given to macrorep.run as an object: run the study from Python again"
         )
-    function, hasher = given[reference], objects.ObjectHasher()
+    function, hasher = given[reference], object_hash.ObjectHasher()
     try:
-        own_hash = hasher.hash(function)
+        hasher.hash(function)
         if not code.packed:
             code.packed[objects.PYTHON] = objects.pack(given)
     except Exception as error:
@@ -201,18 +235,18 @@ def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
             f"the functions and the globals that they use pass the limit of "
             f"{size(MAX_PACKED_BYTES)}: save large data to a file, and read it in the function"
         )
-    sources: dict[str, str] = {}
+    texts: dict[str, str] = {}
     elsewhere = set()
     for module in sorted(hasher.modules - {"__main__"}):
         if file := _file_of(module, Path(code.folder)):
-            sources |= _add_file(code, file, PurePosixPath())
+            texts |= _add_file(code, file)
         else:
             elsewhere.add(module)
-    named = {f"`{name}`": value for name, value in hasher.globals.items()}
-    named["the function itself"] = own_hash
-    libraries = _own_libraries(sources, elsewhere)
-    _warn_of_stale_modules(code, sources, libraries)
-    code.pieces[reference] = named | _pieces(sources, libraries) | {"Python": objects.PYTHON}
+    others = libraries.own_libraries(texts, elsewhere)
+    _warn_of_stale_modules(code, texts, others)
+    files = _pieces(texts, others)
+    code.pieces[reference] = hasher.pieces(function) | files
+    code.source_pieces[reference] = object_hash.SourceHasher().pieces(function) | files
     code.digests[reference] = digest(code.pieces[reference])
     return function
 
@@ -226,24 +260,25 @@ def _file_of(module: str, folder: Path) -> str | None:
     return file if not loaded or Path(loaded).resolve() == (folder / file).resolve() else None
 
 
-def _warn_of_stale_modules(code: UserCode, files: Iterable[str], libraries: list[str]) -> None:
+def _warn_of_stale_modules(code: UserCode, files: Iterable[str], others: list[str]) -> None:
     """Workers import a module from its file, and so miss what was done to it in this process."""
-    from macrorep.usercode import objects
+    from macrorep.usercode import object_hash
 
     fresh: dict[str, tuple[str, types.ModuleType]] = {}
+    importer = importer_of(code)
     for file in files:
         name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         if name in sys.modules:
-            with _importing(code, file), _importer(code, None, serving=True):
+            with _importing(file, importer), importer.scope():
                 fresh[name] = file, importlib.import_module(name)
-    for name in libraries:
+    for name in others:
         spec = getattr(sys.modules.get(name), "__spec__", None)
         if spec and not spec.submodule_search_locations:
-            with contextlib.suppress(Exception), _importing(code, name):
+            with contextlib.suppress(Exception), _importing(name, importer):
                 spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
                 fresh[name] = Path(spec.origin).name, module
     for name, (file, module) in fresh.items():
-        if names := objects.differing_members(sys.modules[name], module):
+        if names := object_hash.differing_members(sys.modules[name], module):
             text = (
                 f"`{name}.{names[0]}` is not what {file} makes it, and the workers use the file: "
                 "reload the module, or pass the value as a parameter"
@@ -259,7 +294,7 @@ def _unpacked(code: UserCode, importer: Importer) -> dict[str, Callable[..., Any
             f"the functions were given as objects in Python {', '.join(code.packed)}, "
             f"so Python {objects.PYTHON} cannot run them"
         )
-    with _importing(code, "what the functions use"), importer:
+    with _importing("what the functions use", importer), importer.scope():
         return objects.unpack(code.packed[objects.PYTHON], importer)
 
 
@@ -280,85 +315,10 @@ def _local_file(target: str, exists: Callable[[str], bool]) -> str | None:
     return next(filter(exists, (PurePosixPath(name).as_posix() for name in names)), None)
 
 
-def _text_digest(sources: dict[str, str], libraries: Iterable[str]) -> str:
-    return digest([*sorted(sources.values()), *map(_installed_digest, sorted(libraries))])
+def _text_digest(texts: dict[str, str], others: Iterable[str]) -> str:
+    return digest([*sorted(texts.values()), *map(libraries.hash_module, sorted(others))])
 
 
-def _pieces(sources: dict[str, str], libraries: Iterable[str]) -> dict[str, str]:
-    files = {file: code_hash.of_source(text) for file, text in sorted(sources.items())}
-    return files | {name: _installed_digest(name, code_hash.of_source) for name in libraries}
-
-
-def _own_libraries(sources: dict[str, str], more: Iterable[str] = ()) -> list[str]:
-    """List the modules that the sources import from elsewhere, apart from installed packages."""
-    names = {parts[0] for text in sources.values() for parts in _imports(ast.parse(text), ("",))}
-    local = {part.removesuffix(".py") for file in sources for part in file.split("/")}
-    not_own = local | sys.stdlib_module_names | {"", "macrorep", "macrorep_core"}
-    found = []
-    for name in sorted(names.union(more)):
-        if name.partition(".")[0] in not_own:
-            continue
-        with contextlib.suppress(ImportError, ValueError):
-            origin = Path(getattr(importlib.util.find_spec(name), "origin", None) or "")
-            if origin.suffix == ".py" and not any(p.endswith("-packages") for p in origin.parts):
-                found.append(name)
-    return found
-
-
-def _installed_digest(module: str, form: Callable[[str], str] = str) -> str:
-    """A hash of the module's source and of what it imports from its own package."""
-    origin, sources = _installed(module)
-    if not sources:
-        return digest(origin.read_bytes().hex() if origin.is_file() else module)
-    return digest(sorted(map(form, sources.values())))
-
-
-def _installed(module: str) -> tuple[Path, dict[Path, str]]:
-    try:
-        spec = importlib.util.find_spec(module)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {module}: {type(error).__name__}: {error}") from None
-    if spec is None:
-        raise InputError(f"cannot import {module}: it is neither installed nor beside the study")
-    origin = Path(spec.origin or "")
-    if origin.suffix != ".py":
-        return origin, {}
-    root = origin.parents[module.count(".") + (origin.name == "__init__.py")]
-    # A lone module on PYTHONPATH imports its neighbours; site-packages are not the user's code.
-    only = module.partition(".")[0] if root.name.endswith("-packages") else None
-    sources = _import_closure(root, origin.relative_to(root).as_posix(), PurePosixPath(), only)
-    return origin, {root.absolute() / file: text for file, text in sources.items()}
-
-
-def _import_closure(
-    folder: Path, file: str, beside: PurePosixPath, only: str | None = None
-) -> dict[str, str]:
-    """The source of `file` and of every file in `folder`, or `beside` it, that it may import."""
-    sources: dict[str, str] = {}
-    pending = [file]
-    while pending:
-        if (name := pending.pop()) in sources:
-            continue
-        try:
-            sources[name] = importlib.util.decode_source((folder / name).read_bytes())
-            tree = ast.parse(sources[name], name)
-        except (OSError, SyntaxError, ValueError) as error:
-            raise InputError(f"cannot import {name}: {type(error).__name__}: {error}") from None
-        for parts in _imports(tree, PurePosixPath(name).parent.parts):
-            if parts[0] in sys.stdlib_module_names or only not in (None, parts[0]):
-                continue
-            for root in {PurePosixPath(), beside}:
-                for stem in (root.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1)):
-                    names = f"{stem}.py", f"{stem}/__init__.py"
-                    pending += [found for found in names if (folder / found).is_file()]
-    return sources
-
-
-def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else ()
-            base += tuple(node.module.split(".")) if node.module else ()
-            yield from ((*base, alias.name) for alias in node.names)
+def _pieces(texts: dict[str, str], others: Iterable[str]) -> dict[str, str]:
+    files = {file: code_hash.of_source(text) for file, text in sorted(texts.items())}
+    return files | {name: libraries.hash_module(name, code_hash.of_source) for name in others}

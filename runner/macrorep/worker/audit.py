@@ -56,6 +56,14 @@ class Machine(NamedTuple):
     versions: dict[str, str]
 
 
+class Leftovers(NamedTuple):
+    """The model of a system ran with these values that another scenario or system had set."""
+
+    system: str
+    number: int
+    values: dict[str, int]
+
+
 @dataclass
 class AuditReport:
     """A report holds what a process has seen since its last report."""
@@ -71,6 +79,11 @@ class AuditReport:
     outputs: list[tuple[str, str | None, bool]] = field(default_factory=list)
     """Each is a system, its output's hash or None if that varies, and whether it has many
     digits."""
+    overwritten: list[str] = field(default_factory=list)
+    """These files were opened afresh for writing, and stay open between replications."""
+    leftovers: list[Leftovers] = field(default_factory=list)
+    moved: bool = False
+    """Whether the replication ended in another working folder than it began in."""
 
 
 _auditor: "_Auditor | None" = None
@@ -93,6 +106,21 @@ def report(scenario: Hashable = None) -> AuditReport | None:
 def record_outputs(scenario: str, system: str, runs: list[Run]) -> None:
     if _auditor:
         _auditor.record_outputs(scenario, system, runs)
+
+
+def record_leftovers(system: str, number: int, values: dict[str, int]) -> None:
+    if _auditor:
+        _auditor.open_report().leftovers.append(Leftovers(system, number, values))
+
+
+def record_overwritten(file: Any) -> None:
+    if _auditor and (name := _auditor.classified(_path(file))[0]):
+        _auditor.open_report().overwritten.append(name)
+
+
+def record_move() -> None:
+    if _auditor:
+        _auditor.open_report().moved = True
 
 
 @functools.cache
@@ -142,7 +170,7 @@ class _Auditor:
         self._read_once: set[str] = set()
         self._informed: set[Hashable] = set()
         """These scenarios have been told of every file in `_read_once`."""
-        self._classified = functools.lru_cache(maxsize=MAX_FILES)(self._classify)
+        self.classified = functools.lru_cache(maxsize=MAX_FILES)(self._classify)
         self._written: set[str] = set()
         self._written_now: set[str] = set()
         self._read_back: Counter[str] = Counter()
@@ -186,7 +214,7 @@ class _Auditor:
         now = now if before in ("", now) else None
         self._outputs[scenario, system] = now, count + 1
         if now is None or count < MAX_EQUAL_OUTPUTS:
-            self._open_report().outputs.append((system, now, rich))
+            self.open_report().outputs.append((system, now, rich))
 
     def _note_reads(self, scenario: Hashable) -> None:
         """What is read only once, on import or into a cache, may serve every later scenario."""
@@ -199,11 +227,11 @@ class _Auditor:
                 self._read_once.discard(name)
         read_once = () if scenario in self._informed else self._read_once - self._written
         earlier = {name: self._hashes[name][1] for name in read_once}
-        self._open_report().read = earlier | self._read_now
+        self.open_report().read = earlier | self._read_now
         self._informed.add(scenario)
         self._read_now = {}
 
-    def _open_report(self) -> AuditReport:
+    def open_report(self) -> AuditReport:
         self._report = self._report or AuditReport(self._process)
         return self._report
 
@@ -223,19 +251,19 @@ class _Auditor:
                 self._on_read(_path(Path(os.fsdecode(folder or ""), name)))
 
     def _on_write(self, path: Path) -> None:
-        name, is_input = self._classified(path)
+        name, is_input = self.classified(path)
         if name is None:
             return
         self._written_now.add(name)
         self._read_now.pop(name, None)
         if name not in self._written and is_input and len(self._written) < MAX_FILES:
             self._written.add(name)
-            self._open_report().written.append(name)
+            self.open_report().written.append(name)
 
     def _on_read(self, path: Path) -> None:
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(importlib.util.source_from_cache(path))
-        name, is_input = self._classified(path)
+        name, is_input = self.classified(path)
         if name is None or not stat.S_ISREG((status := path.stat()).st_mode):
             return
         # A program or a C library may have written it unseen. If it has been read before, the
@@ -251,11 +279,11 @@ class _Auditor:
             self._read_now[name] = self._hashes[name][1]
 
     def _note_read_back(self, name: str) -> None:
-        if name in self._open_report().read_back or self._read_back[name] >= 2:
+        if name in self.open_report().read_back or self._read_back[name] >= 2:
             return
         if name in self._read_back or len(self._read_back) < MAX_FILES:
             self._read_back[name] += 1
-            self._open_report().read_back.append(name)
+            self.open_report().read_back.append(name)
 
     def _classify(self, path: Path) -> tuple[str | None, bool]:
         """Return the file's name, or None if it is ignored, and whether reading makes it an input.
@@ -277,7 +305,7 @@ class _Auditor:
         self._busy = True
         for name in sorted(self._imported - sys.stdlib_module_names - machine().versions.keys()):
             if name in sys.modules and not name.startswith("_") and (version := _version(name)):
-                self._open_report().libraries[name] = version
+                self.open_report().libraries[name] = version
         self._imported, self._busy = set(), False
 
 

@@ -35,6 +35,7 @@ class RunContext(NamedTuple):
     store: Path | None = None
     """Without a store, what would be kept is only measured."""
     scratch: Path = Path()
+    cores: int = 1
 
 
 class IsolationLimits(NamedTuple):

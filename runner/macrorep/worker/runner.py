@@ -1,6 +1,7 @@
 """Compute the replications of one block, write what they keep, and collect the rest."""
 
 import functools
+import os
 import pickle
 from typing import Any
 
@@ -11,12 +12,13 @@ from macrorep.replication.preparation import PreparedScenario
 from macrorep.replication.records import STATUS, Recorder, Status
 from macrorep.replication.stacking import StackedReplications, source_of
 from macrorep.study.spec import is_users
-from macrorep.worker import audit, compiling, keeping
+from macrorep.worker import audit, compiling, keeping, leftovers
 from macrorep.worker.block import Block, BlockResult, FinishedReplication, OnStep, RunContext
 from macrorep_core.data.stacks import Intervals
 
 _warm: set[frozenset[str]] = set()
 """This process has already run these sets of models and methods."""
+_leftovers = leftovers.LeftoverWatch()
 
 
 class BlockRunner:
@@ -33,7 +35,7 @@ class BlockRunner:
         self.sources = sources if len(sources) == len(calls) and not block.kept else {}
         """Every analysis has a source here, or none has if the block cannot be stacked."""
         scenario = self.prepared.spec.scenario
-        self._name = scenario.name
+        self._name, self._begun = scenario.name, 0
         models = {name: system.model for name, system in scenario.systems.items()}
         methods = [scenario.analyses[index].method for index in block.analyses]
         self._users_systems = [name for name, model in models.items() if is_users(model)]
@@ -41,7 +43,10 @@ class BlockRunner:
 
     def compute(self, number: int, on_step: OnStep | None) -> FinishedReplication:
         started = compiling.clock()
-        replication = Replication(self.prepared, number, on_step, self.shared_runs)
+        watch, self._begun = None, self._begun + 1
+        if importer := self.prepared.importer if self._begun <= leftovers.WATCHED else None:
+            watch = functools.partial(_leftovers.watching, self.prepared, number)
+        replication = Replication(self.prepared, number, on_step, self.shared_runs, watch)
         answers = replication.answers(self._block.analyses)
         seconds = computing = compiling.clock() - started
         kept_bytes = 0
@@ -54,6 +59,8 @@ class BlockRunner:
         for system in self._users_systems:
             if runs := replication.simulated().get(system):
                 audit.record_outputs(self._name, system, runs)
+        if importer and _working_folder() != importer.working_folder:
+            audit.record_move()
         return FinishedReplication(answers, seconds, computing, self._cold(), kept_bytes)
 
     def compute_stack(self, stacked: StackedReplications) -> tuple[list[Intervals], float, bool]:
@@ -115,6 +122,13 @@ class BlockCollector:
             audit_reports=tuple(self._audit_reports),
             kept_bytes=self._kept_bytes,
         )
+
+
+def _working_folder() -> str | None:
+    try:
+        return os.getcwd()
+    except OSError:  # The model has removed it.
+        return None
 
 
 @functools.lru_cache(maxsize=64)

@@ -71,7 +71,7 @@ def _run_supervised(
     def stopped() -> bool:
         return halted() or is_cancelled(worker, key)
 
-    with supervisor_client.borrowed(run_id, stopped) as supervisor:
+    with supervisor_client.borrowed(run_id, task.context.cores, stopped) as supervisor:
         return supervisor.execute(
             task, stopped, lambda notice: worker.log_event(run_id, [key, *notice])
         )

@@ -171,7 +171,7 @@ def test_a_log_is_read(once):
     [
         (
             "echo 'Error: no beds' >&2; echo halted >&2; exit 3",
-            r"code 3: Error: no beds\n.*\nhalted",
+            r"code 3: Error: no beds halted\n.*\nhalted",
         ),
         ("kill -KILL $$", "signal 9"),
         ("while :; do echo $$; done", "limit of 10 kB to standard output"),

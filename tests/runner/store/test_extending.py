@@ -135,6 +135,6 @@ def test_a_store_of_format_1_opens_and_extends(project):
     ).load()
 
     root = project.path / "out/store.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version":2', '"format_version":99'))
+    root.write_text(root.read_text().replace('"format_version":3', '"format_version":99'))
     for arguments in (["status", "out"], ["run", "study.yaml", "--out", "out"]):
         assert "format version 99" in project.quick(*arguments, code=2).stderr

@@ -11,7 +11,7 @@ import pytest
 import macrorep
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
-from macrorep.usercode import objects
+from macrorep.usercode import object_hash, objects
 from support import DATA
 
 PUBLIC_NAMES = {
@@ -69,7 +69,7 @@ def test_instances_of_public_classes_keep_their_hashes(project):
         "335b22d95dd23ae5": macrorep.Curve([1, 2], [1, 2]),
         "d84595b4797c0e86": macrorep.Estimate(1.0, 0.5),
     }
-    hashes = {objects.ObjectHasher().hash(item): item for item in released.values()}
+    hashes = {object_hash.ObjectHasher().hash(item): item for item in released.values()}
     assert [type(hashes[key]) for key in hashes.keys() - released.keys()] == []
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import macrorep
 from codes import warnings_in
-from macrorep.usercode import objects, references
+from macrorep.usercode import object_hash, objects, references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
 from support import ROOT
@@ -212,10 +212,10 @@ def test_using_data_does_not_change_its_hash():
         return pd.Series([1, 2, last], days, name="n"), sparse.csr_array([[0, 1], [last, 0]])
 
     series, matrix = made(3)
-    before = [objects.ObjectHasher().hash(data) for data in (series, matrix)]
+    before = [object_hash.ObjectHasher().hash(data) for data in (series, matrix)]
     assert repr(series.resample("2D").sum()) and repr(series) and (matrix @ matrix).sum() == 6  # noqa: PT018
-    assert [objects.ObjectHasher().hash(data) for data in (series, matrix)] == before
-    assert not {objects.ObjectHasher().hash(data) for data in made(4)} & set(before)
+    assert [object_hash.ObjectHasher().hash(data) for data in (series, matrix)] == before
+    assert not {object_hash.ObjectHasher().hash(data) for data in made(4)} & set(before)
 
 
 def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
@@ -225,6 +225,6 @@ def test_settings_of_any_kind_that_were_changed_on_a_module_are_found():
     for module in (live, fresh):
         exec(source, vars(module))
     live.LOG.append(1)
-    assert objects.differing_members(live, fresh) == []
+    assert object_hash.differing_members(live, fresh) == []
     live.CFG.mean, live.A[0], live.SET["mean"] = 2, 2, 2
-    assert objects.differing_members(live, fresh) == ["CFG", "A", "SET"]
+    assert object_hash.differing_members(live, fresh) == ["CFG", "A", "SET"]

@@ -1,6 +1,7 @@
 """Get workers from SLURM, either as jobs of their own or inside the driver's allocation."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import socket
@@ -18,8 +19,9 @@ from macrorep.support.errors import RunError
 from macrorep.support.events import Observer
 from macrorep.support.files import write_private
 from macrorep.support.processes import SAME_HASHES, python_module
+from macrorep.support.text import count
 from macrorep.version import __version__
-from macrorep_core.errors import CodedWarning
+from macrorep_core.errors import CodedWarning, InputError
 
 _SHORTAGE_SECONDS = 30.0
 """A job may have too few workers for this many seconds before the user is warned."""
@@ -27,11 +29,18 @@ _SHORTAGE_SECONDS = 30.0
 
 class _Slurm:
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
+        self._profile = self._pool = profile
+        """The pool's profile has the number of workers on a node in place of its cores."""
 
-    def fit(self, memory: float, scenario: str) -> None:
+    def fit(self, memory: float, scenario: str, cores: int) -> None:
+        if cores > self._profile.cores:
+            raise InputError(
+                f"`cores_per_replication` is {cores:,}, and the profile has "
+                f"{count(self._profile.cores, 'core')} on a node: raise its `cores`"
+            )
+        self._pool = dataclasses.replace(self._profile, cores=self._profile.cores // cores)
         advice = "raise the profile's `memory`, or lower its `cores`"
-        require_memory(memory, scenario, self._profile.worker_memory, advice)
+        require_memory(memory, scenario, self._pool.worker_memory, advice)
 
     @contextlib.contextmanager
     def _scheduler(self, context: ClusterContext, host: str) -> Iterator[tuple[Scheduler, Path]]:
@@ -39,7 +48,7 @@ class _Slurm:
         context.folder.logs.mkdir(exist_ok=True)
         path = context.scratch / "keys.json"
         with own_scheduler(context, host) as scheduler:
-            settings = scheduler.settings | self._profile.worker_settings()
+            settings = scheduler.settings | self._pool.worker_settings()
             # The nodes' Python may be another one, with packages of its own.
             settings |= {"version": __version__} | ({"path": []} if self._profile.python else {})
             try:
@@ -52,9 +61,9 @@ class _Slurm:
 class WorkerJobs(_Slurm):
     """The driver stays here, and each job brings workers."""
 
-    def fit(self, memory: float, scenario: str) -> None:
+    def fit(self, memory: float, scenario: str, cores: int) -> None:
         commands.require_slurm()
-        super().fit(memory, scenario)
+        super().fit(memory, scenario, cores)
 
     @contextlib.contextmanager
     def start(self, context: ClusterContext) -> Iterator[Cluster]:
@@ -62,12 +71,12 @@ class WorkerJobs(_Slurm):
         host = network.scheduler_address(profile.scheduler_interface, profile.scheduler_host)
         with self._scheduler(context, host) as (scheduler, path):
             script = scripts.worker_script(profile, context.name, logs, path)
-            jobs = JobManager(profile, context, scheduler.client, script)
+            jobs = JobManager(self._pool, context, scheduler.client, script)
             with jobs.submitted():
                 yield Cluster(
                     scheduler.client,
                     jobs.poll,
-                    profile.jobs * profile.cores,
+                    profile.jobs * self._pool.cores,
                     scheduler.dashboard,
                     _tunnel(scheduler),
                     logs,
@@ -94,7 +103,7 @@ class Allocation(_Slurm):
             ]  # fmt: skip
             variables = environment.for_queries() | SAME_HASHES
             step = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=variables)
-            worker_count = WorkerCountCheck(nodes * profile.cores, context.observer)
+            worker_count = WorkerCountCheck(nodes * self._pool.cores, context.observer)
 
             def poll(_wanted: int, workers: int) -> None:
                 if (code := step.poll()) is not None:

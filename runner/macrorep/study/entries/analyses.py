@@ -11,6 +11,7 @@ from macrorep.study import keys
 from macrorep.study.design.axes import cross_product
 from macrorep.study.entries.functions import FunctionLoader, signature_of, takes_streams
 from macrorep.study.entries.systems import CheckedSystem, choice, plain_keys
+from macrorep.study.python_types import forms_of
 from macrorep.study.spec import Analysis, is_function
 from macrorep.study.templates import entries, walk
 from macrorep.support.text import flow, suggest
@@ -66,7 +67,7 @@ def variants(
         if (function := functions.get(name, node.child("method"))) is INVALID:
             return []
         functions.refuse_reserved(name, node.value | axes, keys.METHOD, where)
-        inputs, own, _ = signature_of(function, [*node.value, *axes, *keys.FILLED])
+        inputs, own, *_ = signature_of(function, [*node.value, *axes, *keys.FILLED])
         if inputs == 0:
             problems.add(node.child("method"), where, f"{name} must take outputs first")
             return []
@@ -106,8 +107,9 @@ def variants(
         elif (plain := plain_keys(given, where, problems)) is None:
             continue
         varied = {key: item.plain() for key, item in point.items()}
-        extras = (values.get(key) for key in ("of", "above", "truth"))
-        analysis = Analysis(label, name, (), plain, varied, *extras)
+        of, above, truth = (values.get(key) for key in ("of", "above", "truth"))
+        forms = forms_of(given) if is_function(name) else {}
+        analysis = Analysis(label, name, (), plain, varied, of, above, truth, forms)
         found.append(Variant(analysis, merged, inputs, options))
     return found
 

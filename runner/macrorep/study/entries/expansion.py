@@ -12,7 +12,9 @@ from macrorep.study.design import unused_parameters
 from macrorep.study.design.scenarios import Design
 from macrorep.study.entries import analyses, command, systems
 from macrorep.study.entries.functions import FunctionLoader
+from macrorep.study.entries.seeds import SuppliedParameters
 from macrorep.study.entries.systems import CheckedSystem
+from macrorep.study.python_types import forms_of
 from macrorep.study.spec import COMMAND, Analysis, Scenario
 from macrorep.study.templates import DesignPoint, TemplateFiller
 from macrorep.usercode.references import UserCode
@@ -31,7 +33,8 @@ class Expansion:
         self, top: dict[str, Node], design: Design, shared: bool, code: UserCode, problems: Problems
     ) -> None:
         self._top, self._shared, self._problems = top, shared, problems
-        self._functions = FunctionLoader(code, problems)
+        self.supplied = SuppliedParameters(top, problems)
+        self._functions = FunctionLoader(code, self.supplied, problems)
         self._design, self._known = design, design.known()
         self._names = list(dict.fromkeys(name for point in design.points for name in point.names))
         self.used: set[str] = set()
@@ -39,12 +42,17 @@ class Expansion:
         self._checked: dict[tuple[str, str], Any] = {}
         self._model_warnings: dict[tuple[str, str], list[str]] = {}
         self._analyses = self._values = 0
+        self._from_python = not problems.file
 
     def scenarios(self) -> tuple[Scenario, ...]:
         for key in ("systems", "methods"):
             if key in self._top and not self._top[key].value:
                 self._problems.add(self._top[key], key, "must have at least one entry")
-        return tuple(map(self._scenario, self._design.points))
+        before = self._problems.raised
+        scenarios = tuple(map(self._scenario, self._design.points))
+        if self._problems.raised == before or self.supplied.offered:
+            self.supplied.require_takers()
+        return scenarios
 
     def warn(self, scenarios: tuple[Scenario, ...]) -> None:
         taken = self._accepted if "model" in self._top else None
@@ -145,7 +153,7 @@ class Expansion:
 
     def _once(self, where: str, node: Node, check: Callable[[], T]) -> T:
         """Run `check`, unless it has run for an equal node in the same place."""
-        text = repr(node.plain())
+        text = repr(node.plain()) + (repr(forms_of({"": node})) if self._from_python else "")
         self._values += len(text) // 16
         if self._values > _MAX_EXPANDED:
             message = "the study is too large once parameters are filled in"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID, REQUIRED, Key
+from macrorep.study.entries.seeds import SuppliedParameters
 from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
@@ -14,7 +15,8 @@ from macrorep_core.errors import InputError
 class FunctionLoader:
     """Imports each function once, so that a failure is reported once."""
 
-    def __init__(self, code: UserCode, problems: Problems) -> None:
+    def __init__(self, code: UserCode, supplied: SuppliedParameters, problems: Problems) -> None:
+        self.supplied = supplied
         self._code, self._problems, self.folder = code, problems, code.folder
         self._loaded: dict[str, Any] = {}
         self._errors: set[str] = set()
@@ -62,6 +64,8 @@ class Signature(NamedTuple):
     keys: dict[str, Key]
     names: tuple[str, ...] = ()
     """The names of the positional arguments."""
+    supplied: Mapping[str, str] = {}
+    """The parameters that `seed_as` and `replication_as` name, which are not among the keys."""
 
 
 def signature_of(

@@ -10,8 +10,9 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems, Unquoted
 from macrorep.config.typed import INVALID, join
 from macrorep.study import keys
-from macrorep.study.entries import command
+from macrorep.study.entries import command, seeds
 from macrorep.study.entries.functions import FunctionLoader, Signature, signature_of
+from macrorep.study.python_types import forms_of
 from macrorep.study.spec import COMMAND, System, is_function
 from macrorep.study.templates import walk
 from macrorep.support.text import suggest
@@ -79,12 +80,16 @@ def check_system(
         return None
     if is_function(name):
         functions.refuse_reserved(name, node.value, keys.SYSTEM, where)
+        if node.value.keys() & own.supplied:  # That has been reported.
+            return None
+        if hint := _advice(own, node.value):
+            problems.add(node, where, hint)
+            return None
     values = typed.read_keys(own.keys | keys.SYSTEM, node, where, problems)
     if not typed.valid(values):
         return None
     given = {key: value for key, value in values.items() if key not in keys.SYSTEM}
-    system = System(name, given, values.get("runs"), takes_streams=own.inputs != 0)
-    return _checked(system, node, where, functions, problems)
+    return _checked(System(name, given, values.get("runs")), own, node, where, functions, problems)
 
 
 def model_signature(
@@ -103,12 +108,18 @@ def check_top_level(
     required = [name for name, key in own.keys.items() if key.default is typed.REQUIRED]
     if missing := [f"`{name}`" for name in required if name not in node.value]:
         message = f"{model.value} needs {', '.join(missing)} in every scenario: see `parameters`"
-        problems.add(model, "model", message)
+        problems.add(model, "model", _advice(own, node.value) or message)
         return None
     if not typed.valid(values := typed.read_keys(own.keys, node, "", problems)):
         return None
-    system = System(model.value, values, takes_streams=own.inputs != 0)
-    return _checked(system, node, "", functions, problems)
+    return _checked(System(model.value, values), own, node, "", functions, problems)
+
+
+def _advice(own: Signature, given: Collection[str]) -> str | None:
+    """Describe a missing key that is named like a seed or a run number, if there is one."""
+    missing = (name for name, key in own.keys.items() if key.default is typed.REQUIRED)
+    found = (name for name in missing if name not in given and seeds.advice(name))
+    return next((f"the key `{name}` is missing. {seeds.advice(name)}" for name in found), None)
 
 
 def _signature(
@@ -117,6 +128,7 @@ def _signature(
     """A function's first parameter gets the streams, unless it is one of the `given` keys.
 
     In a `top`-level model, a default other than None also shows that it is not meant for them.
+    Under `seed_as` or `replication_as` any default does, unless the parameter is called `streams`.
     """
     if model.value == COMMAND:
         return Signature(1, keys.COMMAND)
@@ -125,11 +137,15 @@ def _signature(
     if (function := functions.get(model.value, model)) is INVALID:
         return None
     first = next(iter(inspect.signature(function).parameters.values()), None)
-    is_key = first is not None and (
-        first.name in given
-        or (top and first.default is not typed.REQUIRED and first.default is not None)
-    )
-    own = signature_of(function, given, inputs=0 if is_key else 1)
+    named = [*given, *functions.supplied.keys]
+    is_key = first is not None and first.name in named
+    if first is not None and first.default is not typed.REQUIRED:
+        is_key |= top and first.default is not None
+        is_key |= bool(functions.supplied.keys) and first.name != "streams"
+    own = signature_of(function, named, inputs=0 if is_key else 1)
+    supplied = functions.supplied.among(own.keys, given)
+    rest = {name: key for name, key in own.keys.items() if name not in supplied}
+    own = own._replace(keys=rest, supplied=supplied)
     if own.inputs == 0 and "streams" in own.keys and "streams" not in given:
         problems.add(model, "", f"{model.value} must take the streams first, by position")
         return None
@@ -137,7 +153,12 @@ def _signature(
 
 
 def _checked(
-    system: System, node: Node, where: str, functions: FunctionLoader, problems: Problems
+    system: System,
+    own: Signature,
+    node: Node,
+    where: str,
+    functions: FunctionLoader,
+    problems: Problems,
 ) -> CheckedSystem | None:
     """Return the system with its parameters as plain data, or None if they do not go together."""
     model = None
@@ -146,6 +167,14 @@ def _checked(
         plain, warnings = command.check(system.parameters, where, functions.folder, problems)
     elif is_function(system.model):
         plain = plain_keys(system.parameters, where, problems)
+        given = [*own.names, *own.supplied, *system.parameters]
+        warnings = list(seeds.left_at_defaults(functions.get(system.model, node), given))
+        system = replace(
+            system,
+            takes_streams=own.inputs != 0,
+            supplied=dict(own.supplied),
+            forms=forms_of(system.parameters),
+        )
     else:
         build = MODELS[system.model]
         model = typed.attempt(lambda: build(**system.parameters), node, where, problems)

@@ -26,6 +26,7 @@ from macrorep.support import processes
 from macrorep.support.errors import RunError
 from macrorep.worker import audit, compiling
 from macrorep.worker.block import BlockResult, Compute, FinishedReplication, Position, Task
+from macrorep.worker.sandbox.open_files import OpenFiles
 from macrorep.worker.task_loop import run_task
 from macrorep_core.errors import InputError
 
@@ -144,19 +145,23 @@ def main(connection: Connection, folder: Path, inherited: list[Connection]) -> N
             faulthandler.register(SHOW_STACK, stack, all_threads=False, chain=True)
         with contextlib.suppress(EOFError, ConnectionError):
             connection.send(None)
-            request = connection.recv()
+            if (request := connection.recv()) is None:
+                return
             with contextlib.suppress(OSError):  # This machine may not have it.
                 os.chdir(request.task.context.working_folder)
             audit.start(request.task.context.folder)
-            while True:
-                connection.send_bytes(pickle.dumps(_execute(request, shared_status, journal)))
+            home, files = os.getcwd(), OpenFiles()
+            while request:
+                os.chdir(home)
+                recorder = _Journal(request, shared_status, journal, files)
+                connection.send_bytes(pickle.dumps(_execute(request, recorder)))
                 request = connection.recv()
+            os.chdir(home)
+            files.close()
+            os._exit(0)  # Threads and pools that users' code has left would be waited for.
 
 
-def _execute(
-    request: ChildRequest, shared_status: SharedStatus, journal: BinaryIO
-) -> list[BlockResult] | Exception:
-    recorder = _Journal(request, shared_status, journal)
+def _execute(request: ChildRequest, recorder: "_Journal") -> list[BlockResult] | Exception:
     compiling.on_change[:] = [recorder.pause]
     try:
         results = run_task(request.task, finish=recorder.finish)
@@ -176,8 +181,15 @@ def _execute(
 
 
 class _Journal:
-    def __init__(self, request: ChildRequest, shared_status: SharedStatus, file: BinaryIO) -> None:
+    def __init__(
+        self,
+        request: ChildRequest,
+        shared_status: SharedStatus,
+        file: BinaryIO,
+        open_files: OpenFiles,
+    ) -> None:
         self._request, self._status, self._file = request, shared_status, file
+        self._open_files = open_files
         self._position, self._step = ChildStatus().position, ""
         self._began = self._step_began = math.inf
         self._paused = self._longest = 0.0
@@ -189,7 +201,9 @@ class _Journal:
         self._began = self._step_began = time.monotonic()
         self._publish()
         scenario = hash(self._request.task.blocks[position[0]].spec)
-        finished = compute(position[1], self._enter)._replace(audit_report=audit.report(scenario))
+        finished = compute(position[1], self._enter)
+        self._open_files.flush()
+        finished = finished._replace(audit_report=audit.report(scenario))
         # What cannot be written is only computed again, should this process be ended.
         with contextlib.suppress(Exception):
             self._file.write(pickle.dumps((position, finished)))

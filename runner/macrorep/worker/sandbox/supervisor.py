@@ -32,6 +32,10 @@ from macrorep.worker.task_loop import salvage
 
 STOP = "stop"
 """The worker sends this to end the child, and gets back what is finished of any task."""
+RELEASE = "release"
+"""The worker sends this between tasks, and is answered once the child has ended."""
+EXIT_SECONDS = 2.0
+"""An idle child has this long to close its files and run its `atexit` handlers."""
 FIRST_REPORT = 10.0
 """After this many seconds, the worker is told of a replication that is still running."""
 _log = logging.getLogger(__name__)
@@ -83,6 +87,8 @@ def serve(worker: Connection) -> None:
                     worker.send(supervisor.answer(task))
                 else:
                     supervisor.end_children()
+                    if task == RELEASE:
+                        worker.send(True)
     finally:
         supervisor.end_children()
 
@@ -190,6 +196,7 @@ class _Child:
         with theirs:
             self.process.start()
         _log.debug("started child %d", self.process.pid)
+        self._idle = False
         if not self.receive():
             cause = self.cause()
             self.end()
@@ -199,6 +206,7 @@ class _Child:
         """This is true once the child has finished a task."""
 
     def send(self, request: ChildRequest) -> None:
+        self._idle = False
         self.shared_status.journal.write_bytes(b"")
         with contextlib.suppress(ConnectionError):  # It has died, which `_watch` will find.
             self.connection.send(request)
@@ -208,7 +216,7 @@ class _Child:
             answer: bytes = self.connection.recv_bytes()
         except (EOFError, OSError):
             return None
-        self.used = True
+        self.used = self._idle = True
         return answer
 
     def cause(self) -> str:
@@ -227,6 +235,10 @@ class _Child:
         if for_stack and child.SHOW_STACK and self.process.is_alive():
             os.kill(self.process.pid, child.SHOW_STACK)
             self._wait(_STACK_SECONDS)
+        elif self._idle:
+            with contextlib.suppress(OSError):
+                self.connection.send(None)
+            self._wait(EXIT_SECONDS)
         processes.kill_group(self.process.pid, family)
         self.process.kill()
         self.process.join()

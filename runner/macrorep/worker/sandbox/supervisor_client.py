@@ -31,8 +31,9 @@ class SupervisorClient:
         """This is the run whose code the supervisor's child may have loaded."""
 
     @classmethod
-    def spawn(cls) -> "SupervisorClient":
+    def spawn(cls, cores: int = 1) -> "SupervisorClient":
         """Start a supervisor with `subprocess`, which is safe in a daemonic or threaded process."""
+        limits = dict.fromkeys(processes.THREAD_LIMITS, str(cores)) if cores > 1 else {}
         ours, theirs = socket.socketpair()
         with theirs:
             theirs.set_inheritable(True)
@@ -44,7 +45,7 @@ class SupervisorClient:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
                 stdin=subprocess.DEVNULL,
-                env=processes.ONE_THREAD | dict(os.environ) | processes.SAME_HASHES,
+                env=processes.ONE_THREAD | dict(os.environ) | limits | processes.SAME_HASHES,
                 **options,
             )
         return cls(_connection(ours), process)
@@ -84,11 +85,13 @@ class SupervisorClient:
 
     def release(self) -> None:
         """End the child. A forked supervisor stays for the next run, as it cannot be replaced."""
-        self.run_id = None
-        if self._process:
+        self.run_id, ended = None, False
+        # It is waited for, so that the child's files are complete when the run returns.
+        with contextlib.suppress(EOFError, OSError):
+            self._connection.send(supervisor.RELEASE)
+            ended = self._connection.poll(2 * supervisor.EXIT_SECONDS) and self._connection.recv()
+        if self._process or not ended:
             self.close()
-        else:
-            self.end_child()
 
     def end_child(self) -> None:
         with contextlib.suppress(OSError):
@@ -121,15 +124,17 @@ def fork_supervisor() -> None:
 
 
 @contextlib.contextmanager
-def borrowed(run_id: str, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
+def borrowed(run_id: str, cores: int, stopped: Callable[[], bool]) -> Iterator[SupervisorClient]:
     """Lend an idle supervisor that has served no other run, or else a new one."""
+    # One that has served no run was forked, with libraries that are limited to one thread.
+    usable = (run_id, None) if cores == 1 else (run_id,)
     with _lock:
         for client in [client for client in _idle if client.closed]:
             _idle.remove(client)
             client.close()
-        if found := next((client for client in _idle if client.run_id in (run_id, None)), None):
+        if found := next((client for client in _idle if client.run_id in usable), None):
             _idle.remove(found)
-    found = found or SupervisorClient.spawn()
+    found = found or SupervisorClient.spawn(cores)
     found.run_id = run_id
     try:
         yield found

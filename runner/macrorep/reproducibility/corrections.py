@@ -1,0 +1,175 @@
+"""Compute again what macrorep 0.2.0 got wrong, because it ran users' code unlike Python.
+
+It gave a second copy of a model's file to whatever imported that, let a change of folder outlast
+its replication, and passed tuples, arrays and paths as plain data. Code that may have met any of
+this is suspect, and some of its stored replications are computed again. If one differs, all that
+the code made is superseded. A difference in other code is a change, which is refused as usual.
+"""
+
+import dataclasses
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from macrorep.clusters.base import Cluster
+from macrorep.driver.probes import Probe, ProbeStep, compute
+from macrorep.reproducibility import agreement, repeatable_terms
+from macrorep.reproducibility.rechecking import round_robin
+from macrorep.store.reading import State, Store
+from macrorep.store.reconciling import confirm, supersede
+from macrorep.study.recipes import UserFunction, named, user_functions_of
+from macrorep.study.spec import Analysis, Scenario
+from macrorep.support.events import Observer
+from macrorep.support.text import count
+from macrorep.usercode import sources
+from macrorep.usercode.objects import unzipped
+from macrorep.usercode.references import UserCode, importer_of
+from macrorep_core.errors import CodedWarning
+
+_MAX_SCENARIOS, _MAX_STEPS, _ENOUGH_SECONDS = 40, 20, 3.0
+_MOVES = re.compile("chdir")
+_IMPORTS_UNSEEN = re.compile(
+    r"pickle|\.pkl|dill|joblib|shelve|torch\.load|import_module|__import__|sys\.modules"
+)
+
+Functions = tuple[UserFunction, ...]
+
+
+class Correction:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._suspects: dict[Functions, list[tuple[Scenario, int]]] = {}
+        unconfirmed = [pair for pair in store.study.analyses() if store.cell(*pair).unconfirmed]
+        references = _suspect_references(store.study.code) if unconfirmed else set()
+        for scenario, analysis in unconfirmed:
+            if _is_suspect(scenario, analysis, references) and self._done(scenario, analysis).any():
+                cells = self._suspects.setdefault(user_functions_of(scenario, analysis), [])
+                cells.append((scenario, scenario.analyses.index(analysis)))
+            else:
+                confirm(store, scenario, analysis)
+
+    def __bool__(self) -> bool:
+        return bool(self._suspects)
+
+    def run(self, cluster: Cluster, observer: Observer) -> bool:
+        """Check the suspect results, and return whether any were superseded."""
+        store, step_lists = self._store, list(self._step_lists())
+        observer.note("checking results that an earlier release stored")
+        shares = [step_lists[i :: cluster.expected] for i in range(cluster.expected)]
+        probes = [
+            Probe(list(round_robin(s)), math.inf, len(s), _ENOUGH_SECONDS) for s in shares if s
+        ]
+        found = compute(store.study, probes, cluster, Observer())
+        compared: dict[Functions, str] = {}
+        moved: dict[bool, list[ProbeStep]] = {True: [], False: []}
+        for probe, results in zip(probes, found, strict=True):
+            for step, result in zip(probe.steps, results, strict=False):
+                scenario, _, number = step
+                moved[any(report.moved for report in result.audit_reports)].append(step)
+                again = repeatable_terms.expected(store, scenario, number, result.records)
+                for index, text in agreement.compare(store, scenario, number, again):
+                    functions = user_functions_of(scenario, scenario.analyses[index])
+                    text = text and f"in replication {number} of {scenario.name}, {text}"
+                    compared[functions] = compared.get(functions) or text
+        # Whether such a replication began in the wrong folder depended on the order of the tasks.
+        for scenario, analyses, _ in moved[False] if moved[True] else ():
+            for functions in (user_functions_of(scenario, scenario.analyses[i]) for i in analyses):
+                text = f"{scenario.name} may have run in the folder that another had changed to"
+                compared[functions] = compared.get(functions) or text
+        return self._settle(compared, observer)
+
+    def _settle(self, compared: dict[Functions, str], observer: Observer) -> bool:
+        store, wrong = self._store, {key: text for key, text in compared.items() if text}
+        culprits = {function for functions in wrong for function in functions}
+        affected = []
+        for functions, cells in self._suspects.items():
+            pairs = [(scenario, scenario.analyses[index]) for scenario, index in cells]
+            if culprits.intersection(functions):
+                affected += pairs
+            elif functions in compared:
+                for pair in pairs:
+                    confirm(store, *pair)
+        if not affected:
+            return False
+        supersede(store, affected, {function.reference for function in culprits})
+        functions, text = next(iter(wrong.items()))
+        scenarios = len({scenario.name for scenario, _ in affected})
+        text = (
+            f"an earlier release did not always run code as Python does, and {named(functions)} "
+            f"now gives other results: {text}. Its results in {count(scenarios, 'scenario')} are "
+            "computed again. The old ones stay in the store, and enter no table"
+        )
+        observer.warn(CodedWarning("results_corrected", text, scenarios=scenarios))
+        return True
+
+    def _step_lists(self) -> Iterator[list[ProbeStep]]:
+        """Yield steps for scenarios, and replications, that are spread over all those stored."""
+        chosen: dict[str, tuple[Scenario, list[int]]] = {}
+        for cells in self._suspects.values():
+            names = list({scenario.name: None for scenario, _ in cells})
+            wanted = set(names[:: math.ceil(len(names) / _MAX_SCENARIOS)])
+            for scenario, index in (cell for cell in cells if cell[0].name in wanted):
+                chosen.setdefault(scenario.name, (scenario, []))[1].append(index)
+        for scenario, analyses in chosen.values():
+            done = np.array([self._done(scenario, scenario.analyses[i]) for i in analyses])
+            numbers = np.flatnonzero(done.any(axis=0))
+            numbers = numbers[:: -math.ceil(len(numbers) / _MAX_STEPS)].tolist()
+            steps = [
+                ProbeStep(scenario, tuple(np.compress(done[:, n], analyses).tolist()), n)
+                for n in numbers
+            ]
+            yield sorted(steps, key=lambda step: -len(step.analyses))
+
+    def _done(self, scenario: Scenario, analysis: Analysis) -> np.ndarray:
+        """Mark the stored replications, from the last accepted change on if there are such."""
+        catalogue, alone = (
+            self._store.catalogue,
+            dataclasses.replace(scenario, analyses=(analysis,)),
+        )
+        done: np.ndarray = self._store.states(alone, catalogue.replications)[0] == State.DONE
+        done[: catalogue.evidence.accepted_from(scenario.name)] = False
+        return done
+
+
+def reason_to_differ(store: Store, scenario: Scenario, analysis: Analysis) -> str:
+    """Say why a stored outcome need not repeat, if it has yet to be checked."""
+    if not store.cell(scenario, analysis).unconfirmed or not _is_suspect(
+        scenario, analysis, _suspect_references(store.study.code)
+    ):
+        return ""
+    return (
+        "An earlier release stored it, which did not always run code as Python does. Run the "
+        "study again to correct it."
+    )
+
+
+def _is_suspect(scenario: Scenario, analysis: Analysis, references: set[str]) -> bool:
+    return bool(
+        analysis.forms
+        or any(scenario.systems[name].forms for name in analysis.systems)
+        or references & {function.reference for function in user_functions_of(scenario, analysis)}
+    )
+
+
+def _suspect_references(code: UserCode) -> set[str]:
+    """Find the functions whose code may have met a second copy of a file, or another folder."""
+    texts = [*code.sources.values(), *filter(None, map(sources.on_disk(""), code.elsewhere))]
+    if any(map(_MOVES.search, texts)) or b"chdir" in b"".join(map(unzipped, code.packed.values())):
+        return set(code.pieces)
+    imported = {part for text in texts for found in sources.imports(text) for part in found.parts}
+    names = importer_of(code).names
+    doubled = {
+        file
+        for file, name in names.items()
+        if name.rpartition(".")[2] in imported or any(map(_IMPORTS_UNSEEN.search, texts))
+    }
+    # Each folder had its own copy of every file, and so had installed modules and objects.
+    targets = {reference.rpartition(":")[0] for reference in code.pieces}
+    if len({PurePosixPath(name).parent if name in names else name for name in targets}) > 1:
+        uses = Counter(file for pieces in code.pieces.values() for file in pieces)
+        doubled |= {file for file in code.sources if uses[file] > 1}
+    return {reference for reference, pieces in code.pieces.items() if doubled & pieces.keys()}
