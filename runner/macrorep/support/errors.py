@@ -45,7 +45,7 @@ def reason_of(error: BaseException, causes: int = _MAX_CAUSES) -> str:
     inner = error.exceptions if isinstance(error, BaseExceptionGroup) else [error.__cause__]
     for cause in filter(None, inner[:causes]):
         # A pool gives its worker's traceback as the cause, and SimPy the error itself.
-        if "Traceback" not in type(cause).__name__ and one_line(str(cause)) not in text:
+        if "Traceback" not in type(cause).__name__ and f": {one_line(str(cause))}" not in text:
             text += f", from {reason_of(cause, causes - 1)}"
     return abridge(text, _LONGEST_REASON)
 

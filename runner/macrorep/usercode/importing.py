@@ -225,15 +225,15 @@ class ImportScope(importlib.abc.MetaPathFinder):
     def execute(self, module: types.ModuleType, path: str) -> None:
         """Run a file in a new module, or put the one that it has already in that one's place."""
         importer, name = self._importer, module.__name__
-        home = importer.home(path) or self
-        key = path, home if self._depends_on_folder(path) else None
+        home = importer.home(path)
+        key = path, self if not home and self._depends_on_folder(path) else None
         if (existing := importer.modules.setdefault(key, module)) is not module:
             if sys.modules.get(name) is module:
                 sys.modules[name] = existing
                 return
             key = path, self  # The user has made a second copy, and not by importing it.
         try:
-            with home._hosting(module) if home is not self else contextlib.nullcontext():
+            with home._hosting(module) if home and home is not self else contextlib.nullcontext():
                 exec(self._compile(name, path), vars(module))
         except BaseException:
             importer.modules.pop(key, None)

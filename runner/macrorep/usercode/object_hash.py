@@ -204,6 +204,8 @@ class SourceHasher(ObjectHasher):
             if found := code_hash.of_function(item):
                 return found
             self._compiled = True
+        if any(item is kind for kind in (types.MethodType, types.FunctionType)):
+            return item.__name__
         if isinstance(item, Trajectory):  # Without the transforms that methods leave in it.
             return self._all([item.times, item.values, item.end])
         return super()._parts(item)
