@@ -248,7 +248,7 @@ STYLES = {
     PACKED = gzip.open(f"packed-{os.getpid()}.gz", "at")
     @atexit.register
     def save():
-        with open("saved.txt", "a") as file:
+        with open(os.path.join(os.path.dirname(__file__), "saved.txt"), "a") as file:
             file.writelines(ROWS)
     def simulate(streams, n=1):
         line = f"{n} {streams.replication}"

@@ -27,3 +27,23 @@ def judge(x):
 def write(project, model="pass", method="pass", study=STUDY):
     project.write(CODE.format(model=model, method=method), "mine.py")
     project.write(study)
+
+
+THREADED = """
+import os, time
+import numba, threadpoolctl
+
+def simulate(streams):
+    with open("processes.txt", "a") as file:
+        file.write(f"{os.getppid()}\\n")
+    time.sleep(0.1)
+    blas = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+    limits = blas, int(os.environ["OMP_NUM_THREADS"]), numba.config.NUMBA_NUM_THREADS
+    return {"x": streams["x"].random(), **{f"threads {i}": n for i, n in enumerate(limits)}}
+"""
+
+
+def limits_seen(project, out="out"):
+    """Return the thread limits that `THREADED` met, and how many workers ran it."""
+    values = project.table("values", out).query("term != 'x'")
+    return set(values["mean"]), len(set((project.path / "processes.txt").read_text().split()))

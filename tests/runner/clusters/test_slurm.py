@@ -19,6 +19,7 @@ from distributed import Client, Security
 import macrorep
 from codes import warnings_in
 from macrorep.clusters.slurm import commands
+from sample_code import THREADED, limits_seen
 from support import ROOT, SLOW, require, wait_for
 
 PROFILE = (ROOT / "slurm/local.yaml").read_text()
@@ -315,6 +316,21 @@ def test_a_search_over_a_program_with_packed_trajectories(site):
     paths = [results.trajectory(tried[0]["scenario"], "sim") for results in (here, there)]
     assert paths[0].values.tolist() == paths[1].values.tolist()
     assert (site.path / OUT / "store.zarr/packed").is_dir()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["run", "submit"])
+def test_a_replication_of_two_cores_has_a_node_to_itself(site, command):
+    site.write(THREADED, "mine.py")
+    site.write(re.sub(r"(?m)^cores: \d+", "cores: 2", PROFILE), "profile.yaml")
+    study = "{model: 'mine.py:simulate', replications: 8, keep: 0, cores_per_replication: %d}"
+    site.write(study % 3)
+    assert "raise its `cores`" in site.command(command, *FLAGS, code=2).stderr
+    site.write(study % 2)
+    site.command(command, *FLAGS)
+    wait_for(lambda: not jobs())
+    threads, workers = limits_seen(site, OUT)
+    assert (threads, workers <= 2) == ({2}, True)
 
 
 @pytest.mark.slow

@@ -173,6 +173,10 @@ def test_a_log_is_read(once):
             "echo 'Error: no beds' >&2; echo halted >&2; exit 3",
             r"code 3: Error: no beds halted\n.*\nhalted",
         ),
+        (
+            r"printf 'Error in f() :\n  no beds\nCalls: g\nExecution halted' >&2; exit 1",
+            r"code 1: Error in f\(\) : no beds\n",
+        ),
         ("kill -KILL $$", "signal 9"),
         ("while :; do echo $$; done", "limit of 10 kB to standard output"),
         ("while :; do echo $$ >&2; done", "limit of 10 kB to standard error"),

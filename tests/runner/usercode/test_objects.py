@@ -1,10 +1,13 @@
 """Functions that are given as objects."""
 
+import ast
 import base64
+import linecache
 import random
 import subprocess
 import sys
 import types
+import uuid
 import zlib
 
 import numpy as np
@@ -12,6 +15,7 @@ import pytest
 
 import macrorep
 from codes import warnings_in
+from macrorep.support.text import digest
 from macrorep.usercode import object_hash, objects, references
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import InputError
@@ -51,9 +55,13 @@ def model(streams, extra=0):
 '''
 
 
-def cell(text=CELL):
-    space = {"__name__": "__main__"}
-    exec(text, space)
+def cell(text=CELL, *, source=True):
+    """Run a text as a notebook does: by statements, and with its lines in `linecache`."""
+    space, name = {"__name__": "__main__"}, f"<cell {uuid.uuid4()}>"
+    if source:
+        linecache.cache[name] = len(text), None, text.splitlines(keepends=True), name
+    for statement in ast.parse(text).body:
+        exec(compile(ast.Module([statement], []), name, "exec"), space)
     return space
 
 
@@ -66,7 +74,7 @@ def added(function, folder=""):
 
 def pieces(function):
     code, reference = added(function)
-    return code.pieces[reference]
+    return code.source_pieces[reference]
 
 
 @pytest.mark.parametrize(
@@ -83,14 +91,54 @@ def pieces(function):
         ("[3, 4]", "[3, 5]", ["`TABLE`"]),
         ("norm(5)", "norm(6)", ["`LAW`"]),
         ("DAY = 1", "DAY = 2", ["`Shift`"]),
+        ("beds: int = 3", "beds: int = 4", ["`Ward`"]),
         ("extra=0", "extra=1", ["the function itself"]),
         ("+ extra", "- extra", ["the function itself"]),
     ],
 )
-def test_what_the_function_uses_counts_and_nothing_else(old, new, changed):
+@pytest.mark.parametrize("source", [True, False])
+def test_what_the_function_uses_counts_and_nothing_else(old, new, changed, source):
     assert old in CELL
-    before, after = (pieces(cell(text)["model"]) for text in (CELL, CELL.replace(old, new)))
+    before, after = (
+        pieces(cell(text, source=source)["model"]) for text in (CELL, CELL.replace(old, new))
+    )
     assert [name for name in after if before[name] != after[name]] == changed
+
+
+def test_the_hash_of_a_source_is_the_same_on_every_version_of_python():
+    """Stores hold it, and CI runs this on each version. The data's hashes depend on libraries."""
+    text = CELL.replace(" + TABLE.beds.sum()", "").replace(" + LAW.rvs()", "")
+    found = pieces(cell(text)["model"])
+    assert "Python" not in found
+    assert digest(found) == "5641112682cc4a16"
+
+
+def test_a_conditional_may_be_broken_over_lines():
+    before, after = "else 1", "else (\n1\n)"
+    assert pieces(cell()["model"]) == pieces(cell(CELL.replace(before, after))["model"])
+
+
+def test_lambdas_on_one_line_are_told_apart():
+    text = "a, b, c = lambda s: lambda: s + 1, lambda s: lambda: s - 1, lambda s: lambda: s + 1"
+    space = cell(text)
+    a, b, c = (pieces(space[name]) for name in "abc")
+    assert (a == c, a == b, "Python" in a) == (True, False, False)
+    assert pieces(space["a"](1)) != pieces(space["b"](1)) != pieces(space["b"](2))
+
+
+def test_a_source_that_has_been_edited_since_it_ran_is_not_believed():
+    texts = [f"def model(streams): return streams {sign} 1\n" for sign in "+-"]
+    model, other = (cell(text)["model"] for text in texts)
+    linecache.cache[model.__code__.co_filename][2][:] = texts[1:]
+    assert pieces(model) != pieces(other)
+
+
+def test_a_method_that_has_seen_a_global_trajectory_changes_nothing():
+    text = "import macrorep\nPATH = macrorep.Trajectory.from_counts(range(99), [1, 2, 4] * 33)\n"
+    space = cell(text + "def model(streams): return PATH")
+    before = pieces(space["model"])
+    macrorep.wafm(space["PATH"])
+    assert pieces(space["model"]) == before
 
 
 def test_a_trial_call_changes_nothing():

@@ -1,0 +1,86 @@
+"""Stores of a release that did not always run users' code as Python does."""
+
+import contextlib
+import runpy
+import zipfile
+
+import pytest
+import xarray as xr
+
+import macrorep
+from codes import warnings_in, warns
+from macrorep.store.folder import Folder
+from macrorep.store.reading import Store
+from support import DATA, Project
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def stored(tmp_path):
+    def unpack(name):
+        with zipfile.ZipFile(DATA / "format-2-imports.zip") as archive:
+            archive.extractall(tmp_path)
+        return Project(tmp_path / name)
+
+    return unpack
+
+
+def computed(project):
+    """How many replications each run has stored."""
+    return [run["replications"] for run in Store.open(Folder(project.path / "out")).provenance]
+
+
+@pytest.mark.parametrize("more", [(), ("--replications", 6)])
+@pytest.mark.parametrize("name", ["doubled", "pickled", "moved"])
+def test_wrong_results_are_computed_again_and_never_pooled(stored, name, more):
+    project = stored(name)
+    old = macrorep.open_results(project.path / "out").outcomes()
+    assert warnings_in(project.run(*more).stderr).keys() == {"results_corrected"}
+    project.run(*more, out="fresh")
+    assert project.tables() == project.tables("fresh")
+    assert "already stored" in project.run(*more).stderr
+
+    store = xr.open_zarr(project.path / "out/store.zarr", consolidated=False)
+    assert set(old.value) <= set(store.outcomes.sel(field="value").values.ravel())
+    if name == "doubled":
+        methods = zip(store.system.values, store.method.values, strict=True)
+        assert {system for system, method in methods if "superseded" in method} == {"clinic"}
+        kept = macrorep.open_results(project.path / "out").trajectory("nurses=5", "clinic")
+        assert kept.min() >= 5
+
+
+@pytest.mark.parametrize("name", ["unharmed", "package", "warned"])
+def test_sound_results_replay_and_are_not_computed_again(stored, name):
+    project = stored(name)
+    assert (
+        "This is the stored outcome." in project.command("replay", "out", "--replication", 1).stdout
+    )
+    assert not warnings_in(project.run("--replications", 6).stderr)
+    assert computed(project) == [4, 2]
+    assert "already stored" in project.run("--replications", 6).stderr
+
+
+def test_replay_says_why_a_wrong_result_differs(stored):
+    shown = stored("pickled").command("replay", "out", "--replication", 1).stdout
+    assert "Run the study again to correct it." in shown
+
+
+def test_a_change_in_sound_code_is_still_refused(stored):
+    project = stored("warned")
+    project.environment["SHIFT"] = "1"
+    assert "no longer gives what is stored" in project.run("--replications", 6, code=2).stderr
+
+
+def test_warnings_that_were_not_recorded_do_not_count_as_absent(stored):
+    assert "(at least 2 of 6 times)" in stored("warned").run("--replications", 6).stderr
+
+
+def test_only_the_model_that_tells_an_array_from_a_list_is_computed_again(stored):
+    project = stored("typed")
+    with contextlib.chdir(project.path), warns("results_corrected", match="`doubled`"):
+        runpy.run_path("run.py")
+    means = project.table("values").set_index("system")["mean"]
+    assert means.astype(int).to_dict() == {"doubled": 4, "summed": 3}
+    store = Store.open(Folder(project.path / "out"))
+    assert [cell.systems for cell in store.catalogue.cells if not cell.recipe] == [["doubled"]]
