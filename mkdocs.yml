@@ -55,6 +55,7 @@ nav:
       - guides/several-runs.md
   - Reference:
       - reference/study-file.md
+      - reference/your-code.md
       - reference/commands.md
       - reference/python.md
       - reference/api.md
