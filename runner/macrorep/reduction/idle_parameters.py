@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from macrorep.reduction.keys import ResultKey, keys_of
 from macrorep.reduction.summarising import Reduction
 from macrorep.replication.records import NOTE, PLACE, STATUS, Status
 from macrorep.store.reading import Store
@@ -115,8 +114,8 @@ def _is_telling(reduction: Reduction, twins: list[_Point]) -> bool:
     """Whether there are enough replications for these to be equal by more than chance."""
     stop, store = _common(reduction, twins), reduction.store
     needed = float("inf")
-    for key in _keys(store, twins[0]):
-        fields = store.fields(key.store_row, min(stop, _MIN_YES_OR_NO))
+    for _, row in _terms(store, twins[0]):
+        fields = store.fields(row, min(stop, _MIN_YES_OR_NO))
         fields[PLACE, fields[STATUS] != Status.TEST] = np.nan
         numbers = fields[NOTE + 1 :][np.isfinite(fields[NOTE + 1 :])]
         if (fields[STATUS] == Status.CURVE).any() or (numbers.round(3) != numbers).any():
@@ -128,18 +127,18 @@ def _is_telling(reduction: Reduction, twins: list[_Point]) -> bool:
 
 def _fingerprint(store: Store, point: _Point, stop: int) -> bytes:
     hashed = hashlib.sha256(repr([(a.label, a.systems) for a in point.analyses]).encode())
-    for key in _keys(store, point):
-        fields = store.fields(key.store_row, stop)
+    for term, row in _terms(store, point):
+        fields = store.fields(row, stop)
         arrays = [np.delete(fields, NOTE, axis=0)]
         if (fields[STATUS] == Status.CURVE).any():
-            arrays.append(store.curves(key.store_row, min(stop, _MIN_YES_OR_NO)))
-        hashed.update(key.term.encode() + b"".join(array.tobytes() for array in arrays))
+            arrays.append(store.curves(row, min(stop, _MIN_YES_OR_NO)))
+        hashed.update(term.encode() + b"".join(array.tobytes() for array in arrays))
     return hashed.digest()
 
 
-def _keys(store: Store, point: _Point) -> list[ResultKey]:
-    by_analysis = (keys_of(store, point.scenario, analysis) for analysis in point.analyses)
-    return [key for keys in by_analysis for key in keys]
+def _terms(store: Store, point: _Point) -> list[tuple[str, int]]:
+    cells = (store.cell(point.scenario, analysis) for analysis in point.analyses)
+    return [pair for cell in cells for pair in sorted(cell.rows.items())]
 
 
 def _common(reduction: Reduction, points: list[_Point]) -> int:

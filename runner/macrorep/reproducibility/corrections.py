@@ -131,7 +131,8 @@ class Correction:
             dataclasses.replace(scenario, analyses=(analysis,)),
         )
         done: np.ndarray = self._store.states(alone, catalogue.replications)[0] == State.DONE
-        done[: catalogue.evidence.accepted_from(scenario.name)] = False
+        if done[(start := catalogue.evidence.accepted_from(scenario.name)) :].any():
+            done[:start] = False
         return done
 
 

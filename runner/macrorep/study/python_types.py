@@ -28,7 +28,7 @@ def own_form(value: Any) -> Form | None:
             {"name": type(value).__name__, "fields": fields} if fields else {}
         )
     if isinstance(value, np.ndarray) and value.ndim:
-        return {"type": "array", "dtype": value.dtype.str, "ndim": value.ndim}
+        return {"type": "array", "dtype": value.dtype.str, "shape": list(value.shape)}
     if hasattr(value, "iloc") and value.ndim == 1:
         index, name = value.index.tolist(), value.name
         if not all(type(label) in (str, int, float, bool) for label in index):
@@ -67,10 +67,10 @@ def _value(plain: Any, form: Form) -> Any:
             return collections.namedtuple(name, fields, rename=True)(*plain)
         case {"type": "tuple"}:
             return tuple(plain)
-        case {"type": "array", "dtype": "|O", "ndim": 1}:
+        case {"type": "array", "dtype": "|O", "shape": [_]}:
             return np.fromiter(plain, object)
-        case {"type": "array", "dtype": dtype}:
-            return np.array(plain, dtype)
+        case {"type": "array", "dtype": dtype, "shape": shape}:
+            return np.array(plain, dtype).reshape(shape)
         case {"type": "series", "dtype": dtype, "index": index, "name": name}:
             import pandas as pd
 

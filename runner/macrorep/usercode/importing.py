@@ -210,7 +210,9 @@ class ImportScope(importlib.abc.MetaPathFinder):
         if fullname.partition(".")[0] in RESERVED:
             return None
         if path is None:
-            return self._adopt(self._claimed.get(fullname) or self._find_elsewhere(fullname))
+            spec = self._adopt(self._claimed.get(fullname) or self._find_elsewhere(fullname))
+            # If it was found before, the usual finders would now come upon its stub.
+            return spec or (self.find_last(fullname) if fullname in self._names else None)
         if fullname.rpartition(".")[0] not in self._names:
             return None
         return self._adopt(

@@ -15,10 +15,13 @@ import numpy as np
 from macrorep.usercode.importing import Importer
 from macrorep.usercode.sources import RESERVED
 
+CACHE = "()"
+"""The name of a cached function ends in this."""
+
 _MAX_VALUES = 5000
 _MAX_ITEMS = 200
 """A container with more items is known by its size alone."""
-_MAX_NUMBERS = 100_000
+_MAX_NUMBERS = 20_000
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _RECORDS = {types.SimpleNamespace, argparse.Namespace}
 _CACHED = type(functools.cache(len))
@@ -30,19 +33,24 @@ State = dict[str, int]
 def state_of(importer: Importer) -> State:
     """Hash the values that the user's modules and functions reach, the nearest ones first."""
     packages = {getattr(f, "__module__", None) or "" for f in importer.functions.values()}
-    modules = [*importer.modules.values(), *_loaded(frozenset(packages), len(sys.modules))]
-    own = {module.__name__ for module in modules} | packages
-    pending: deque[tuple[str, Any]] = deque((m.__name__, vars(m)) for m in modules)
-    pending += [(reference.rpartition(":")[2], f) for reference, f in importer.functions.items()]
+    others = _loaded(frozenset(packages), len(sys.modules))
+    own = {module.__name__ for module in (*importer.modules.values(), *others)} | packages
+    nearest: list[tuple[str, Any]] = [(m.__name__, vars(m)) for m in importer.modules.values()]
+    nearest += [(name.rpartition(":")[2], item) for name, item in importer.functions.items()]
     state = {f"os.environ.{name}": hash(value) for name, value in os.environ.items()}
     seen: dict[int, Any] = {}
-    while pending and len(state) < _MAX_VALUES:
-        name, value = pending.popleft()
-        with contextlib.suppress(Exception):  # It may be any object.
-            state[name] = summary(value)
-            if type(value) not in _SCALARS and id(value) not in seen:
-                seen[id(value)] = value
-                pending += [(f"{name}.{key}", item) for key, item in _members(value, own)]
+    for roots in (nearest, [(module.__name__, vars(module)) for module in others]):
+        pending: deque[tuple[str, Any]] = deque(roots)
+        while pending and len(state) < _MAX_VALUES:
+            name, value = pending.popleft()
+            with contextlib.suppress(Exception):  # It may be any object.
+                if (size := _cache_size(value)) is not None:
+                    state[name + CACHE] = size
+                    continue
+                state[name] = summary(value)
+                if type(value) not in _SCALARS and id(value) not in seen:
+                    seen[id(value)] = value
+                    pending += [(f"{name}.{key}", item) for key, item in _members(value, own)]
     return state
 
 
@@ -56,14 +64,19 @@ def summary(value: Any) -> int:
     if issubclass(kind, list | tuple | set | deque):
         items = value if len(value) <= _MAX_ITEMS else ()
         return hash((len(value), *(summary(x) if type(x) in _SCALARS else 0 for x in items)))
-    if kind is _CACHED:
-        return int(value.cache_info().currsize)
     library = kind.__module__.partition(".")[0]
-    if library == "numba":  # A kernel keeps the globals with which it was compiled.
-        return len(getattr(value, "signatures", ()))
     if library in ("numpy", "pandas") and 0 < getattr(value, "size", 0) <= _MAX_NUMBERS:
-        return hash(np.asarray(value).tobytes())
+        array = np.asarray(value)
+        return hash(repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
     return id(value)
+
+
+def _cache_size(value: Any) -> int | None:
+    """Count what a cached function, or a kernel of Numba's, has made with the globals of then."""
+    if type(value) is _CACHED:
+        return int(value.cache_info().currsize)
+    is_kernel = type(value).__module__.startswith("numba.") and hasattr(value, "signatures")
+    return len(value.signatures) if is_kernel else None
 
 
 def _members(value: Any, own: set[str]) -> Iterable[tuple[Any, Any]]:

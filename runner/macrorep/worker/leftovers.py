@@ -10,19 +10,25 @@ from typing import Any
 
 from macrorep.replication.preparation import PreparedScenario
 from macrorep.study.spec import is_function
-from macrorep.usercode.state import State, state_of, summary
+from macrorep.usercode.state import CACHE, State, state_of, summary
 from macrorep.worker import audit
 
 WATCHED = 2
 """This many replications are watched at the start of each block. Blocks may take turns."""
-_MAX_REPORTED = 100
+_MAX_REPORTED, _MAX_REMEMBERED = 100, 10_000
+_MISSING = -1
+"""No hash has this value."""
+
+_Owner = tuple[str, str]
+"""A scenario and a system."""
 
 
 class LeftoverWatch:
     def __init__(self) -> None:
         self._initial: State | None = None
-        self._last: tuple[str, str] | None = None
-        self._set_by: dict[tuple[str, int], tuple[str, str]] = {}
+        self._any_changed = False
+        self._last: _Owner | None = None
+        self._set_by: dict[tuple[str, int], _Owner] = {}
         """For each name and value, the scenario and system that last set it."""
         self._given: dict[str, State] = {}
         """For each model, the arguments that it has had."""
@@ -38,28 +44,34 @@ class LeftoverWatch:
         before = state_of(prepared.importer)
         initial = self._initial = before if self._initial is None else self._initial
         yield
-        after, arguments = state_of(prepared.importer), dict(_flattened(model.parameters))
+        arguments = dict(_flattened(model.parameters))
         stated = {(_last_part(name), value) for name, value in arguments.items()}
-        left: State = {}
-        for name in initial | after:
-            value = after.get(name, -1)
-            if value != before.get(name, -1):
-                self._set_by[name, value] = owner
-            elif value != initial.get(name, -1) and self._set_by.get((name, value)) != owner:
-                left |= {} if (_last_part(name), value) in stated else {name: value}
-        if len(self._set_by) > _MAX_REPORTED**2:
-            self._set_by.clear()
+        found = self._left_by_others(initial, before, state_of(prepared.importer), owner).items()
+        left = dict([(n, v) for n, v in found if (_last_part(n), v) not in stated][:_MAX_REPORTED])
         # A model that takes any keyword may keep it where it cannot be seen, as in a library.
-        given, defaults = (
-            self._given.setdefault(model.model, {}),
-            code.defaults.get(model.model, {}),
-        )
-        left = dict(list(left.items())[:_MAX_REPORTED])
-        left |= {name: given[name] for name in given.keys() - arguments.keys() - defaults.keys()}
+        given = self._given.setdefault(model.model, {})
+        omitted = given.keys() - arguments.keys() - code.defaults.get(model.model, {}).keys()
+        left |= {name: given[name] for name in sorted(omitted)}
         given |= arguments
         self._last = owner
         if left:
             audit.record_leftovers(system, number, left)
+
+    def _left_by_others(self, initial: State, before: State, after: State, owner: _Owner) -> State:
+        """Return the values that a run found and left, and that differ from those on import."""
+        if len(self._set_by) > _MAX_REMEMBERED:
+            self._set_by.clear()
+        left: State = {}
+        for name in initial | after:
+            value = after.get(name, _MISSING)
+            if value != before.get(name, _MISSING):
+                self._set_by[name, value] = owner
+            elif value != initial.get(name, _MISSING) and self._set_by.get((name, value)) != owner:
+                left[name] = value
+        # What a function has cached can be stale only if something else has changed.
+        changed = (name for state in (before, after) for name, _ in state.items() - initial.items())
+        self._any_changed |= not all(name.endswith(CACHE) for name in changed)
+        return {n: v for n, v in left.items() if self._any_changed or not n.endswith(CACHE)}
 
 
 def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, int]]:

@@ -44,7 +44,8 @@ class BlockRunner:
     def compute(self, number: int, on_step: OnStep | None) -> FinishedReplication:
         started = compiling.clock()
         watch, self._begun = None, self._begun + 1
-        if importer := self.prepared.importer if self._begun <= leftovers.WATCHED else None:
+        importer = self.prepared.importer if self._begun <= leftovers.WATCHED else None
+        if importer:
             watch = functools.partial(_leftovers.watching, self.prepared, number)
         replication = Replication(self.prepared, number, on_step, self.shared_runs, watch)
         answers = replication.answers(self._block.analyses)

@@ -61,6 +61,13 @@ def test_sound_results_replay_and_are_not_computed_again(stored, name):
     assert "already stored" in project.run("--replications", 6).stderr
 
 
+def test_accepting_a_change_does_not_pool_wrong_results(stored):
+    project = stored("pickled")
+    project.write((project.path / "model.py").read_text() + "UNUSED = 1\n", "model.py")
+    assert "results_corrected" in warnings_in(project.run("--accept-changes").stderr)
+    assert project.table("values")["mean"][0] > 1
+
+
 def test_replay_says_why_a_wrong_result_differs(stored):
     shown = stored("pickled").command("replay", "out", "--replication", 1).stdout
     assert "Run the study again to correct it." in shown

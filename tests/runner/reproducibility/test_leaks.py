@@ -6,11 +6,13 @@ from codes import warnings_in
 
 MODELS = """
 import functools, math, os, time, types
+import pandas
 
 class g:
     nurses = 2
 SETTINGS, BOX, EXTRA = {}, types.SimpleNamespace(nurses=2), []
 NURSES = 2
+TABLE = pandas.DataFrame({"ward": ["north"], "nurses": [2], "share": 0.5})
 
 @functools.cache
 def remembered():
@@ -58,6 +60,14 @@ def cached(streams, nurses=2):
 def default(streams, nurses=2, first={}):
     return result(streams, first.setdefault("value", nurses))
 
+def in_a_table(streams, nurses=2):
+    if nurses != 2:
+        TABLE.loc[0, "nurses"] = nurses
+    return result(streams, TABLE.nurses[0])
+
+def cached_constant(streams, nurses=2):
+    return result(streams, nurses * remembered())
+
 def always_set(streams, nurses=2):
     g.nurses = nurses
     return result(streams, g.nurses)
@@ -74,7 +84,8 @@ LEAKS = {
     "conditional": "mine.BOX.nurses",
     "variable": "os.environ.NURSES",
     "appended": "mine.EXTRA",
-    "cached": "mine.remembered",
+    "cached": "mine.remembered()",
+    "in_a_table": "mine.TABLE",
     "default": "default.defaults.1.value",
 }
 
@@ -103,7 +114,7 @@ def test_a_leak_between_systems_is_found(project):
     assert "`today` (mine.py:attribute) is not repeatable" in run(project, f"systems: {systems}")
 
 
-@pytest.mark.parametrize("model", ["always_set", "attribute"])
+@pytest.mark.parametrize("model", ["always_set", "attribute", "cached_constant"])
 def test_settings_that_each_scenario_states_cost_nothing(project, model):
     grid = "grid: {nurses: [2, 3, 4]}\nscenarios: {a: , b: }"
     assert not warnings_in(run(project, f"model: mine.py:{model}\n{grid}"))

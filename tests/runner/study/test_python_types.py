@@ -23,7 +23,7 @@ FINITE = {"allow_nan": False, "allow_infinity": False}
 VALUES = st.recursive(
     st.integers(-9, 9)
     | st.sampled_from([Path("a/b.csv"), "text", None, Bed("a", (1,))])
-    | arrays.arrays(KINDS, arrays.array_shapes(max_side=3), elements=FINITE),
+    | arrays.arrays(KINDS, arrays.array_shapes(min_side=0, max_side=3), elements=FINITE),
     lambda inner: (
         st.lists(inner, max_size=3)
         | st.lists(inner, max_size=3).map(tuple)

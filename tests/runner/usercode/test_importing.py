@@ -103,6 +103,21 @@ def test_a_file_runs_once_although_several_name_it(project):
     assert (project.path / "town.py.log").read_text() == "once"
 
 
+def test_a_module_that_no_statement_names_may_fail_and_be_tried_again(project):
+    model = """
+        import importlib, sys
+        def f(s):
+            path = list(sys.path)
+            for attempt in range(2):
+                try:
+                    importlib.import_module("broken")
+                except ZeroDivisionError:
+                    assert sys.path == path
+            return attempt
+        """
+    assert functions(project, {"model.py": model, "broken.py": "1 / 0"}, "model.py")[0](None) == 1
+
+
 def test_a_pickle_with_the_private_name_of_a_release_still_loads(project):
     stored = f"c_macrorep_{digest('model.py')}\nWard\n.".encode()
     model = f"import pickle\nclass Ward: pass\ndef f(s): return pickle.loads({stored}) is Ward"
