@@ -42,7 +42,9 @@ class _Point(NamedTuple):
 def warnings(reduction: Reduction) -> Iterator[str]:
     study = reduction.study
     scenarios = [scenario for scenario in study.scenarios if reduction.totals[scenario.name]]
-    if reduction.tally.missing:
+    # A setting that leaks between scenarios can make them equal too.
+    verdicts = reduction.store.catalogue.evidence.verdicts.values()
+    if reduction.tally.missing or any(verdict.difference for verdict in verdicts):
         return
     if study.seeding.scenarios:
         points = [_Point(_json(s.parameters, study.labels), s, s.analyses) for s in scenarios]

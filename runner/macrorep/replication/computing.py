@@ -109,6 +109,9 @@ class Replication:
             if call.method:
                 answers = call(inputs, self.runs)
             else:
+                assert self._prepared.importer
+                if folder := self._prepared.importer.working_folders.get(call.analysis.method):
+                    os.chdir(folder)
                 who, streams = f"the method {call.analysis.label}", self._seeded(call.analysis)
                 answers = recording(who, warned, call, inputs, self.runs, streams)
         except NotApplicable as reason:
@@ -162,11 +165,11 @@ class Replication:
             return common.runs[identity]
         if self._on_step:
             self._on_step(model_label(name))
-        if importer := self._prepared.importer:
-            os.chdir(importer.working_folder)
         runs, system = [], self._prepared.spec.scenario.systems[name]
         model = self._prepared.models[name]
         for run in range(system.runs or 1):
+            if importer := self._prepared.importer:
+                os.chdir(importer.working_folders.get(system.model, importer.started_in))
             streams = self._prepared.streams(self._number, name, run)
             if common:
                 streams._drawn = common.drawn

@@ -1,9 +1,10 @@
 """Compute again what macrorep 0.2.0 got wrong, because it ran users' code unlike Python.
 
-It gave a second copy of a model's file to whatever imported that, let a change of folder outlast
-its replication, and passed tuples, arrays and paths as plain data. Code that may have met any of
-this is suspect, and some of its stored replications are computed again. If one differs, all that
-the code made is superseded. A difference in other code is a change, which is refused as usual.
+It gave a second copy of a model's file to whatever imported that, could skip a package's
+`__init__.py`, let a change of folder outlast its replication, and passed tuples, arrays and paths
+as plain data. Code that may have met any of this is suspect, and some of its stored replications
+are computed again. If one differs, all that the code made is superseded. A difference in other
+code is a change, which is refused as usual.
 """
 
 import dataclasses
@@ -163,7 +164,7 @@ def _suspect_references(code: UserCode) -> set[str]:
         return set(code.pieces)
     imported = {part for text in texts for found in sources.imports(text) for part in found.parts}
     names = importer_of(code).names
-    doubled = {
+    doubtful = {
         file
         for file, name in names.items()
         if name.rpartition(".")[2] in imported or any(map(_IMPORTS_UNSEEN.search, texts))
@@ -172,5 +173,7 @@ def _suspect_references(code: UserCode) -> set[str]:
     targets = {reference.rpartition(":")[0] for reference in code.pieces}
     if len({PurePosixPath(name).parent if name in names else name for name in targets}) > 1:
         uses = Counter(file for pieces in code.pieces.values() for file in pieces)
-        doubled |= {file for file in code.sources if uses[file] > 1}
-    return {reference for reference, pieces in code.pieces.items() if doubled & pieces.keys()}
+        doubtful |= {file for file, number in uses.items() if number > 1}
+    # A package's own code did not always run.
+    doubtful |= {f for f, text in code.sources.items() if f.endswith(sources.INIT) and text.strip()}
+    return {reference for reference, pieces in code.pieces.items() if doubtful & pieces.keys()}

@@ -1,7 +1,8 @@
 """Find settings that leak from one scenario into another.
 
 Workers report each replication that ran with values which another scenario had left behind. It is
-computed again in a process that has run nothing else, and must give the same.
+computed again in a process that has run nothing else, and must give the same. If that process
+shows that the scenario never sets such a setting itself, there is a warning in any case.
 """
 
 import functools
@@ -13,11 +14,12 @@ from macrorep.driver.probes import Probe, ProbeStep
 from macrorep.reproducibility import agreement
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
-from macrorep.study.recipes import functions_key
+from macrorep.study.recipes import functions_key, model_function
 from macrorep.study.spec import Scenario
 from macrorep.worker.audit import Leftovers
 from macrorep.worker.block import BlockResult
 from macrorep_core.data.arrays import Integers
+from macrorep_core.errors import CodedWarning
 
 MAX_CHECKS, MAX_CHECKS_OF_A_NAME = 40, 8
 _MAX_STEPS, _ENOUGH_SECONDS = 8, 0.5
@@ -29,29 +31,32 @@ class LeakCheck:
     def __init__(self, store: Store) -> None:
         self._store, self._verdicts = store, store.catalogue.evidence.verdicts
         self._seen: set[tuple[str, str, str, int]] = set()
-        self._checks, self._checks_of = 0, Counter[str]()
+        self._checks, self._checks_of = 0, Counter[tuple[str, str]]()
         self._leaking: set[str] = set()
+        self._warned = False
 
     def stored(
         self, driver: Driver, scenario: Scenario, replications: Integers, result: BlockResult
     ) -> set[int]:
-        """Start the checks that a stored result calls for, and return their replications."""
+        """Start the checks that a stored result calls for, and return the replications of
+        which they compute all."""
         taken: set[int] = set()
-        for left in (left for report in result.audit_reports for left in report.leftovers):
+        for left in _leftovers(result):
             cases = {name: (scenario.name, left.system, name, v) for name, v in left.values.items()}
             new = [
                 name
                 for name, case in cases.items()
-                if case not in self._seen and self._checks_of[name] < MAX_CHECKS_OF_A_NAME
+                if case not in self._seen
+                and self._checks_of[left.system, name] < MAX_CHECKS_OF_A_NAME
             ]
-            if not new or self._checks >= MAX_CHECKS or left.number in taken:
+            if not new or self._checks >= MAX_CHECKS:
                 continue
             numbers = replications[replications >= left.number][:_MAX_STEPS].tolist()
             if steps := [step for n in numbers if (step := self._step(scenario, left.system, n))]:
                 self._seen.update(cases.values())
-                self._checks_of.update(new)
+                self._checks_of.update((left.system, name) for name in new)
                 self._checks += 1
-                taken.update(numbers)
+                taken.update(numbers if len(scenario.systems) == 1 else ())
                 probe = Probe(steps, math.inf, 1, _ENOUGH_SECONDS)
                 driver.probe(probe, functools.partial(self._compare, steps, left))
         return taken
@@ -80,19 +85,42 @@ class LeakCheck:
                     text += difference
                     self._verdicts[key] = Repeatability(text, _sentence([left]))
                     store.catalogue.changed = True
+        # Coarse outcomes may agree here, and differ in other replications.
+        fresh = [item for result in results[:1] for item in _leftovers(result)]
+        if not (self._leaking or self._warned) and fresh and fresh[0].system == left.system:
+            inherited = [name for name in left.settings if name not in (fresh[0].changed or ())]
+            if inherited and fresh[0].changed is not None:
+                self._warn(steps[0].scenario, left.system, inherited)
+
+    def _warn(self, scenario: Scenario, system: str, names: list[str]) -> None:
+        text = (
+            f"In {scenario.name}, {model_function(scenario, system)} ran with what another "
+            f"scenario or system had set in {_listed(names)}. It is not repeatable if it uses "
+            "that: set it in every run, and run again with --fresh."
+        )
+        self._store.catalogue.evidence.warn(
+            CodedWarning("inherited_setting", text), [scenario.name]
+        )
+        self._warned = self._store.catalogue.changed = True
 
 
 def left_behind(result: BlockResult) -> str:
     """Name in a sentence what other scenarios had left for a replication, if anything."""
-    return _sentence([left for report in result.audit_reports for left in report.leftovers])
+    return _sentence(_leftovers(result))
+
+
+def _leftovers(result: BlockResult) -> list[Leftovers]:
+    return [left for report in result.audit_reports for left in report.leftovers]
 
 
 def _sentence(leftovers: list[Leftovers]) -> str:
-    names = list({name: None for left in leftovers for name in left.values})
+    names = list({name: None for left in leftovers for name in (*left.settings, *left.values)})
     # A bare name is that of an argument, which stands in for a variable that was not seen.
     names = [name for name in names if "." in name] or names
-    if not names:
-        return ""
-    listed = ", ".join(f"`{name}`" for name in names[:_MAX_NAMED])
+    text = f"In one of the two, another scenario or system had set {_listed(names)} before it. "
+    return text if names else ""
+
+
+def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _MAX_NAMED:,} more" * (len(names) > _MAX_NAMED)
-    return f"In one of the two, another scenario or system had set {listed}{more} before it. "
+    return ", ".join(f"`{name}`" for name in names[:_MAX_NAMED]) + more

@@ -138,7 +138,7 @@ class ProvenanceRecorder:
         if len(self._writers[path]) > 1:
             text = (
                 f"Your code opens {path} for writing and leaves it open. Several processes do so, "
-                'and write over one another: open it with mode "a".'
+                'and write over one another: open it with mode "a", and uncompressed.'
             )
             self._warn(path, CodedWarning("overwritten_file", text))
 

@@ -98,6 +98,12 @@ def supersede(store: Store, pairs: list[tuple[Scenario, Analysis]], wrong: set[s
     store.study = study = dataclasses.replace(store.study, code=code)
     for pair in pairs:
         store.catalogue.supersede(store.cell(*pair))
+    # A change that was accepted in their code now holds for all their replications.
+    titles = [references.title(name) for name in wrong]
+    for change in store.catalogue.evidence.accepted:
+        if all(any(title in text for title in titles) for text in change.changes):
+            for scenario, _ in pairs:
+                change.scenarios.pop(scenario.name, None)
     inputs = recipes.hash_inputs(study)
     for pair in study.analyses():
         store.catalogue.register(*pair, recipes.analysis_recipe(study, *pair, inputs))

@@ -80,6 +80,8 @@ class _Converter:
         if isinstance(value, Mapping):
             self._count(len(value), place)
             return {_key(key): self.node(item, (*place, str(key))) for key, item in value.items()}
+        if isinstance(value, np.matrix) or np.ma.is_masked(value):
+            raise InputError(f"cannot be a {type(value).__name__}: use a plain array")
         if isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind != "O":
             return self._value(value[()], place)
         if isinstance(value, list | tuple | range) or (

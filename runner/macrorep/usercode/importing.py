@@ -60,8 +60,11 @@ class Importer:
     def __init__(self, folder: str, started_in: str, path: tuple[str, ...]) -> None:
         self.surroundings = folder, started_in, path
         self.folder, self.path = os.path.abspath(folder), path
-        self.working_folder = started_in
-        """Users' code starts here. A file that changes it as it is imported does so for good."""
+        self.started_in = started_in
+        self.moves: dict[str, str] = {}
+        """The working folder after each module that changed it on import, by path or name."""
+        self.working_folders: dict[str, str] = {}
+        """For each function that needs such a module, the folder in which it starts."""
         self.modules: dict[tuple[str, ImportScope | None], types.ModuleType] = {}
         """The key is a path, with a scope if the module is that scope's alone."""
         self.functions: dict[str, Callable[..., Any]] = {}
@@ -235,8 +238,11 @@ class ImportScope(importlib.abc.MetaPathFinder):
                 return
             key = path, self  # The user has made a second copy, and not by importing it.
         try:
+            folder = os.getcwd()
             with home._hosting(module) if home and home is not self else contextlib.nullcontext():
                 exec(self._compile(name, path), vars(module))
+            if os.getcwd() != folder:
+                importer.moves[path] = os.getcwd()
         except BaseException:
             importer.modules.pop(key, None)
             raise

@@ -93,9 +93,8 @@ def add(code: UserCode, reference: str) -> Callable[..., Any]:
     if target == OBJECT:
         function = _add_object(code, reference)
     elif file:
-        texts = _add_file(code, file, _name_on_disk(code, file, target))
         with warnings.catch_warnings():  # A file that silences warnings must not silence ours.
-            function = load(code, reference)
+            texts, function = _add_and_load(code, reference, file)
         with importer_of(code).scope(file):  # The file may have extended sys.path.
             others = libraries.own_libraries(texts)
             code.digests[reference] = _text_digest(texts, others)
@@ -111,6 +110,17 @@ def add(code: UserCode, reference: str) -> Callable[..., Any]:
             code.elsewhere[:] = sorted({*code.elsewhere, *map(str, libraries.files_of(module)[1])})
     code.defaults[reference] = _plain_defaults(function)
     return function
+
+
+def ignored_files(code: UserCode, reference: str) -> list[str]:
+    """List the files beside a function that Python would import in place of standard modules."""
+    file = _local_file(reference.rpartition(":")[0], code.sources.__contains__)
+    if not file or "." in code.modules[file]:
+        return []
+    names = sources.imported_names(code.sources.get(key, "") for key in code.pieces[reference])
+    standard = sorted(names & sys.stdlib_module_names - {*sys.builtin_module_names})
+    beside = (PurePosixPath(file).with_name(f"{name}.py").as_posix() for name in standard)
+    return [other for other in beside if other != file and Path(code.folder, other).is_file()]
 
 
 def importer_of(code: UserCode) -> Importer:
@@ -134,12 +144,14 @@ def load(code: UserCode, reference: str) -> Callable[..., Any]:
     if target == OBJECT:
         function = _unpacked(code, importer)[reference]
     else:
-        with _importing(target, importer), scope:
+        with _importing(target, importer, _working_folder(code, reference)), scope:
             module = scope.entry(file) if file else importlib.import_module(target)
         if not callable(function := getattr(module, name, None)):
             public = [key for key, item in vars(module).items() if inspect.isfunction(item)]
             raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
     importer.functions[reference] = function
+    if folder := _working_folder(code, reference):
+        importer.working_folders[reference] = folder
     return functools.wraps(function, updated=())(functools.partial(scope.call, function))
 
 
@@ -161,7 +173,8 @@ def verify_installed(code: UserCode, reference: str) -> None:
 def same_but_for_comments(code: UserCode, reference: str, older: UserCode) -> bool:
     """Whether a function is as in `older`, which is of format 1: it has sources and no pieces."""
     pieces = code.pieces.get(reference, {})
-    if not (files := pieces.keys() & code.sources.keys()) or not files <= older.sources.keys():
+    # Format 1 left out the `__init__.py` of a package from which nothing was imported.
+    if not (files := pieces.keys() & code.sources.keys() & older.sources.keys()):
         return False
     texts = {file: older.sources[file] for file in files}
     try:
@@ -169,15 +182,32 @@ def same_but_for_comments(code: UserCode, reference: str, older: UserCode) -> bo
     except SyntaxError:  # A later Python wrote it.
         return False
     with importer_of(code).scope():
-        return same and _text_digest(texts, pieces.keys() - files) == older.digests.get(reference)
+        return same and _text_digest(
+            texts, pieces.keys() - code.sources.keys()
+        ) == older.digests.get(reference)
+
+
+def _working_folder(code: UserCode, reference: str) -> str | None:
+    """Return the folder that importing a function has changed to, had nothing else been run."""
+    target, importer = reference.rpartition(":")[0], importer_of(code)
+    if not importer.moves:
+        return None
+    if file := _local_file(target, code.sources.__contains__):
+        files = list(sources.import_closure(code.sources.get, file, importer.names[file]))
+    else:
+        files = list(code.pieces.get(reference, ()))
+    keys = [target, *map(importer.path_of, files)]
+    return next((importer.moves[key] for key in keys if key in importer.moves), None)
 
 
 @contextlib.contextmanager
-def _importing(what: str, importer: Importer) -> Iterator[None]:
+def _importing(what: str, importer: Importer, folder: str | None = None) -> Iterator[None]:
     try:
-        with global_rng.fixed(), contextlib.chdir(importer.working_folder):
+        with global_rng.fixed(), contextlib.chdir(folder or importer.started_in):
+            before = os.getcwd()
             yield
-            importer.working_folder = os.getcwd()
+            if os.getcwd() != before:
+                importer.moves[what] = os.getcwd()
     except (Exception, SystemExit) as error:
         stack = traceback.extract_tb(error.__traceback__)
         frames = [frame for frame in stack if frame.filename in importer.files]
@@ -187,10 +217,23 @@ def _importing(what: str, importer: Importer) -> Iterator[None]:
         raise InputError(f"cannot import {what}{place}: {reason_of(error)}") from None
 
 
-def _name_on_disk(code: UserCode, file: str, target: str) -> str:
-    text = sources.on_disk(code.folder)(file) or ""
+def _add_and_load(
+    code: UserCode, reference: str, file: str
+) -> tuple[dict[str, str], Callable[..., Any]]:
+    """A file whose package cannot be imported may still run from its own folder."""
+    before, text = dict(code.sources), sources.on_disk(code.folder)(file) or ""
+    if known := code.modules.get(file):
+        return _add_file(code, file, known), load(code, reference)
+    target = reference.rpartition(":")[0]
     name = _module_name(code, file, target, text, lambda other: Path(code.folder, other).is_file())
-    return code.modules.get(file, name)
+    try:
+        return _add_file(code, file, name), load(code, reference)
+    except InputError:
+        if "." not in name or sources.needs_package(text, name):
+            raise
+    for added in code.sources.keys() - before:
+        del code.sources[added]
+    return _add_file(code, file, name.rpartition(".")[2]), load(code, reference)
 
 
 def _module_name(
@@ -239,7 +282,8 @@ def _add_object(code: UserCode, reference: str) -> Callable[..., Any]:
     elsewhere = set()
     for module in sorted(hasher.modules - {"__main__"}):
         if file := _file_of(module, Path(code.folder)):
-            texts |= _add_file(code, file)
+            for parent in (module.rsplit(".", depth)[0] for depth in range(module.count(".") + 1)):
+                texts |= _add_file(code, _file_of(parent, Path(code.folder)) or file)
         else:
             elsewhere.add(module)
     others = libraries.own_libraries(texts, elsewhere)

@@ -98,6 +98,11 @@ def module_name(folder: str, file: str, text: str, exists: Callable[[str], bool]
     return ".".join([*packages, path.stem.replace(".", "_")])
 
 
+def needs_package(text: str, name: str) -> bool:
+    """Whether a file with this dotted name imports a part of its package."""
+    return any(level or parts[0] == name.partition(".")[0] for level, parts in imports(text))
+
+
 def package_root(file: str, name: str) -> str:
     """Return the folder from which a file has this dotted name."""
     return _join(file, *[".."] * (name.count(".") + 1 + (PurePosixPath(file).name == INIT)))
@@ -115,6 +120,9 @@ def import_closure(
     own_top = name.partition(".")[0] if name and "." in name else None
     found: dict[str, str] = {}
     pending = [file]
+    if name and own_top:
+        packages = range(1, name.count(".") + 1 + (PurePosixPath(file).name == INIT))
+        pending[:0] = [_join(file, *[".."] * depth, INIT) for depth in packages]
     while pending:
         if (current := pending.pop()) in found or (text := read(current)) is None:
             continue

@@ -55,7 +55,16 @@ def state_of(importer: Importer) -> State:
 
 
 def summary(value: Any) -> int:
-    """Hash plain data by its content, and any other object by its identity."""
+    """Hash plain data by its content. Any other object gets its identity, as a negative number."""
+    return -id(value) if (hashed := _content(value)) is None else abs(hashed)
+
+
+def is_setting(hashed: int) -> bool:
+    """Whether a value on import is plain data, and not how a counter or a cache starts."""
+    return hashed >= 0 and hashed not in map(summary, (None, 0, 0.0, "", [], {}))
+
+
+def _content(value: Any) -> int | None:
     kind = type(value)
     if kind in _SCALARS or issubclass(kind, np.generic):
         return hash(repr(value) if kind is not str and kind is not bytes else value)
@@ -68,7 +77,7 @@ def summary(value: Any) -> int:
     if library in ("numpy", "pandas") and 0 < getattr(value, "size", 0) <= _MAX_NUMBERS:
         array = np.asarray(value)
         return hash(repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
-    return id(value)
+    return None
 
 
 def _cache_size(value: Any) -> int | None:

@@ -62,6 +62,10 @@ class Leftovers(NamedTuple):
     system: str
     number: int
     values: dict[str, int]
+    settings: list[str]
+    """These of the values look like settings, as opposed to counters or caches."""
+    changed: list[str] | None
+    """If it was the first run of its process, it changed the values with these names."""
 
 
 @dataclass
@@ -108,9 +112,9 @@ def record_outputs(scenario: str, system: str, runs: list[Run]) -> None:
         _auditor.record_outputs(scenario, system, runs)
 
 
-def record_leftovers(system: str, number: int, values: dict[str, int]) -> None:
+def record_leftovers(leftovers: Leftovers) -> None:
     if _auditor:
-        _auditor.open_report().leftovers.append(Leftovers(system, number, values))
+        _auditor.open_report().leftovers.append(leftovers)
 
 
 def record_overwritten(file: Any) -> None:

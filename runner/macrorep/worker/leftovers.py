@@ -6,21 +6,27 @@ The driver settles it by computing the replication again in a new process.
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from macrorep.replication.preparation import PreparedScenario
+from macrorep.replication.preparation import PreparedScenario, ScenarioSpec
 from macrorep.study.spec import is_function
-from macrorep.usercode.state import CACHE, State, state_of, summary
+from macrorep.usercode.state import CACHE, State, is_setting, state_of, summary
 from macrorep.worker import audit
 
 WATCHED = 2
 """This many replications are watched at the start of each block. Blocks may take turns."""
 _MAX_REPORTED, _MAX_REMEMBERED = 100, 10_000
 _MISSING = -1
-"""No hash has this value."""
+"""No value has this hash."""
 
-_Owner = tuple[str, str]
-"""A scenario and a system."""
+
+class _Owner(NamedTuple):
+    scenario: str
+    system: str
+    model: str
+
+
+_NOBODY = _Owner("", "", "")
 
 
 class LeftoverWatch:
@@ -36,26 +42,43 @@ class LeftoverWatch:
     @contextlib.contextmanager
     def watching(self, prepared: PreparedScenario, number: int, system: str) -> Iterator[None]:
         """Watch a model's run, unless the last one was of the same scenario and system."""
-        _, scenario, code = prepared.spec
-        model, owner = scenario.systems[system], (scenario.name, system)
-        if not (prepared.importer and is_function(model.model)) or self._last == owner:
+        scenario, importer = prepared.spec.scenario, prepared.importer
+        owner = _Owner(scenario.name, system, scenario.systems[system].model)
+        if not (importer and is_function(owner.model)) or self._last == owner:
             yield
             return
-        before = state_of(prepared.importer)
+        before = state_of(importer)
+        try:
+            yield
+        finally:
+            self._report(prepared.spec, number, owner, before, state_of(importer))
+            self._last = owner
+
+    def _report(
+        self, spec: ScenarioSpec, number: int, owner: _Owner, before: State, after: State
+    ) -> None:
         initial = self._initial = before if self._initial is None else self._initial
-        yield
-        arguments = dict(_flattened(model.parameters))
+        arguments = dict(_flattened(spec.scenario.systems[owner.system].parameters))
         stated = {(_last_part(name), value) for name, value in arguments.items()}
-        found = self._left_by_others(initial, before, state_of(prepared.importer), owner).items()
+        found = self._left_by_others(initial, before, after, owner).items()
         left = dict([(n, v) for n, v in found if (_last_part(n), v) not in stated][:_MAX_REPORTED])
+        given = self._given.setdefault(owner.model, {})
+        passed = {(_last_part(name), value) for name, value in given.items()}
+        settings = [
+            name
+            for name, value in left.items()
+            if value >= 0
+            and self._set_by.get((name, value), _NOBODY).model == owner.model
+            and not name.endswith(CACHE)
+            and (is_setting(initial.get(name, _MISSING)) or (_last_part(name), value) in passed)
+        ]
         # A model that takes any keyword may keep it where it cannot be seen, as in a library.
-        given = self._given.setdefault(model.model, {})
-        omitted = given.keys() - arguments.keys() - code.defaults.get(model.model, {}).keys()
+        omitted = given.keys() - arguments.keys() - spec.code.defaults.get(owner.model, {}).keys()
         left |= {name: given[name] for name in sorted(omitted)}
         given |= arguments
-        self._last = owner
-        if left:
-            audit.record_leftovers(system, number, left)
+        changed = None if self._last else [name for name, _ in after.items() - before.items()]
+        if left or not self._last:
+            audit.record_leftovers(audit.Leftovers(owner.system, number, left, settings, changed))
 
     def _left_by_others(self, initial: State, before: State, after: State, owner: _Owner) -> State:
         """Return the values that a run found and left, and that differ from those on import."""

@@ -60,7 +60,7 @@ class BlockRunner:
         for system in self._users_systems:
             if runs := replication.simulated().get(system):
                 audit.record_outputs(self._name, system, runs)
-        if importer and _working_folder() != importer.working_folder:
+        if importer and _working_folder() not in (importer.started_in, *importer.moves.values()):
             audit.record_move()
         return FinishedReplication(answers, seconds, computing, self._cold(), kept_bytes)
 

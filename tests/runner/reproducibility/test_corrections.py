@@ -64,7 +64,7 @@ def test_sound_results_replay_and_are_not_computed_again(stored, name):
 def test_accepting_a_change_does_not_pool_wrong_results(stored):
     project = stored("pickled")
     project.write((project.path / "model.py").read_text() + "UNUSED = 1\n", "model.py")
-    assert "results_corrected" in warnings_in(project.run("--accept-changes").stderr)
+    assert warnings_in(project.run("--accept-changes").stderr).keys() == {"results_corrected"}
     assert project.table("values")["mean"][0] > 1
 
 

@@ -6,10 +6,10 @@ from codes import warnings_in
 
 MODELS = """
 import functools, math, os, time, types
-import pandas
+import macrorep, pandas
 
 class g:
-    nurses = 2
+    nurses, seen = 2, 0
 SETTINGS, BOX, EXTRA = {}, types.SimpleNamespace(nurses=2), []
 NURSES = 2
 TABLE = pandas.DataFrame({"ward": ["north"], "nurses": [2], "share": 0.5})
@@ -68,6 +68,29 @@ def in_a_table(streams, nurses=2):
 def cached_constant(streams, nurses=2):
     return result(streams, nurses * remembered())
 
+def declining(streams, nurses=2):
+    if streams.replication == 0 and nurses == 2:
+        raise macrorep.NotApplicable("closed")
+    return seldom_and_conditional(streams, nurses)
+
+def seldom(streams, **settings):
+    for key, value in settings.items():
+        setattr(g, key, value)
+    return {"short": int(streams.replication > 99 and g.nurses < 3), "x": streams["x"].random()}
+
+def seldom_and_conditional(streams, nurses=2):
+    return seldom(streams, **({"nurses": 2 * nurses} if nurses != 2 else {}))
+
+def counted_in_one_scenario(streams, nurses=2):
+    if nurses != 2:
+        g.seen = 0
+        g.seen += 10
+    return result(streams, nurses)
+
+def derived(streams, nurses=2):
+    g.nurses = 8
+    return result(streams, g.nurses * nurses)
+
 def always_set(streams, nurses=2):
     g.nurses = nurses
     return result(streams, g.nurses)
@@ -105,6 +128,19 @@ def test_a_leak_is_found_and_named(project, model):
     shown = run(project, f"model: mine.py:{model}\nscenarios: {{three: {{nurses: 3}}, today: }}")
     assert "not_repeatable" in warnings_in(shown)
     assert f"`{LEAKS[model]}`" in shown
+
+
+@pytest.mark.parametrize("model", ["seldom", "seldom_and_conditional", "declining"])
+def test_a_setting_that_leaks_is_named_although_the_outcomes_so_far_agree(project, model):
+    shown = run(project, f"model: mine.py:{model}\nscenarios: {{three: {{nurses: 3}}, today: }}")
+    assert "inherited_setting" in warnings_in(shown)
+    assert "`mine.g.nurses`" in shown
+
+
+@pytest.mark.parametrize("model", ["counted_in_one_scenario", "derived"])
+def test_what_is_left_behind_and_does_no_harm_gets_no_warning(project, model):
+    study = f"model: mine.py:{model}\nscenarios: {{three: {{nurses: 3}}, today: }}"
+    assert not warnings_in(run(project, study))
 
 
 def test_a_leak_between_systems_is_found(project):

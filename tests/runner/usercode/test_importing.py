@@ -1,11 +1,14 @@
 """The names that users' files get, and which of them are one module."""
 
+import contextlib
 import subprocess
 import sys
 
 import pytest
 
+import inline
 from codes import warnings_in
+from macrorep.study.loading import load_study
 from macrorep.support.text import digest
 from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
@@ -66,6 +69,39 @@ def test_a_study_inside_a_package(project):
         "ward/model.py": "from . import BEDS, limits\n" + NAME,
     }
     assert functions(project, files, "model.py", folder="ward")[0](None) == "ward.model"
+
+
+@pytest.mark.parametrize("target", ["ward/model.py", "ward.model"])
+def test_a_packages_own_code_runs_first(project, target):
+    model = "import sys\ndef f(s): return sys.modules[__package__].BEDS"
+    files = {"ward/__init__.py": "BEDS = 3", "ward/model.py": model}
+    assert functions(project, files, target)[0](None) == 3
+
+
+def test_a_file_that_needs_nothing_of_a_broken_package_runs_alone(project):
+    files = {"ward/__init__.py": "import no_such_library", "ward/model.py": NAME}
+    assert functions(project, files, "ward/model.py")[0](None) == "model"
+
+
+def test_a_helper_named_like_a_standard_module_gets_a_warning(project):
+    for name in ("model.py", "statistics.py", "queue.py"):
+        project.write(f"import statistics\n{NAME}", name)
+    (text,) = load_study(project.write("{model: 'model.py:f', replications: 1}")).warnings
+    assert ("ignored_file" in warnings_in(text), "statistics.py" in text) == (True, True)
+
+
+def test_a_change_of_folder_on_import_holds_for_those_that_import_the_file(project):
+    read = "def f(s): return float(pathlib.Path('k.txt').read_text())"
+    moves = f"import os, pathlib\nos.chdir(os.path.dirname(__file__))\n{read}"
+    files = {"a/model.py": moves, "b/model.py": moves, "plain.py": f"import pathlib\n{read}"}
+    files |= {"a/k.txt": "1", "b/k.txt": "2", "k.txt": "3", "a/other.py": "from model import f"}
+    for name, text in files.items():
+        project.write(text, name)
+    targets = enumerate(["a/model.py", "b/model.py", "plain.py", "a/other.py"])
+    systems = ", ".join(f"s{index}: {{model: '{target}:f'}}" for index, target in targets)
+    with contextlib.chdir(project.path):
+        results = inline.run(project, f"replications: 2\nsystems: {{{systems}}}")
+    assert results.values["mean"].tolist() == [1, 2, 3, 1]
 
 
 def test_a_helper_hides_a_library_as_in_python(project):
@@ -162,8 +198,9 @@ def test_pools_run_their_own_folders_code_as_it_was_read(project):
 
 
 @pytest.mark.slow
-def test_a_log_that_every_process_starts_afresh_gets_a_warning(project):
-    project.write("LOG = open('log.txt', 'w')\ndef f(s): return s['x'].random()", "model.py")
+@pytest.mark.parametrize("log", ["open('log.txt', 'w')", "gzip.open('log.gz', 'at')"])
+def test_a_log_that_processes_cannot_share_gets_a_warning(project, log):
+    project.write(f"import gzip\nLOG = {log}\ndef f(s): return s['x'].random()", "model.py")
     project.write("{model: 'model.py:f', replications: 2}")
     assert warnings_in(project.run("--workers", 1).stderr).keys() == {"overwritten_file"}
 

@@ -2,6 +2,7 @@
 
 import ast
 import base64
+import importlib
 import linecache
 import random
 import subprocess
@@ -197,6 +198,14 @@ def test_a_module_travels_as_its_file_and_a_stale_one_gets_a_warning(project, mo
     assert "stale_module" in warnings_in(warning.message for warning in caught)
     (project.path / "ward_rates.py").unlink()
     assert references.load(code, reference)(None) == 2
+
+
+def test_a_function_of_a_package_travels_with_its_init(project, monkeypatch):
+    project.write("BEDS = 3", "ward_package/__init__.py")
+    project.write("import sys\ndef f(s): return sys.modules[__package__].BEDS", "ward_package/m.py")
+    monkeypatch.syspath_prepend(project.path)
+    code, reference = added(importlib.import_module("ward_package.m").f, project.path)
+    assert references.load(code, reference)(None) == 3
 
 
 def of_this_module(streams):

@@ -9,7 +9,7 @@ from macrorep.config.typed import INVALID, REQUIRED, Key
 from macrorep.study.entries.seeds import SuppliedParameters
 from macrorep.usercode import references
 from macrorep.usercode.references import UserCode
-from macrorep_core.errors import InputError
+from macrorep_core.errors import CodedWarning, InputError
 
 
 class FunctionLoader:
@@ -29,6 +29,11 @@ class FunctionLoader:
                 function = references.add(self._code, reference)
                 _require_signature(function, reference)
                 self._loaded[reference] = function
+                for file in references.ignored_files(self._code, reference):
+                    text = (
+                        f"{file} is not imported, as the standard library has its name: rename it"
+                    )
+                    self._problems.warn(node, CodedWarning("ignored_file", text))
             except InputError as error:
                 if str(error) not in self._errors:
                     self._problems.add(node, "", str(error))

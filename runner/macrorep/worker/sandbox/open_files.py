@@ -13,6 +13,7 @@ from macrorep.usercode import importing
 from macrorep.worker import audit
 
 _PLAIN = (io.BufferedWriter, io.BufferedRandom, io.FileIO)
+_COMPRESSED = {"gzip", "bz2", "lzma"}
 
 
 class OpenFiles:
@@ -25,7 +26,7 @@ class OpenFiles:
         if self._files is None:
             self._files = [weakref.ref(file) for file in _writable()]
             for file in _alive(self._files):
-                if isinstance(file, io.FileIO) and file.mode == "wb" and _is_named(file):
+                if _cannot_be_shared(file):
                     audit.record_overwritten(file.name)
         for file in _alive(self._files):
             with contextlib.suppress(Exception):
@@ -45,8 +46,11 @@ def _alive(files: list[weakref.ref[Any]]) -> list[Any]:
     return [file for reference in files if (file := reference()) is not None]
 
 
-def _is_named(file: io.FileIO) -> bool:
-    return not isinstance(file.name, int) and os.path.isfile(file.name)
+def _cannot_be_shared(file: Any) -> bool:
+    """Whether a file was emptied as it was opened, or is one compressed stream."""
+    emptied = isinstance(file, io.FileIO) and file.mode == "wb"
+    name = getattr(file, "name", 0) if emptied or type(file).__module__ in _COMPRESSED else 0
+    return not isinstance(name, int) and os.path.isfile(name)
 
 
 def _writable() -> list[Any]:
