@@ -7,6 +7,8 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from macrorep.replication import command, inputs
 from macrorep.replication.answers import Answers, OrderedAnswers, as_answers
 from macrorep.study.binding import model_of, options_of
@@ -99,9 +101,10 @@ class PreparedScenario:
             return lambda streams: inputs.as_run(program(streams))
         function = _load(self.spec.code, system.model)
         parameters = restored(system.parameters, system.forms)
+        mutable = not all(map(np.isscalar, parameters.values()))
 
         def run(streams: Streams) -> Run:
-            given = copy.deepcopy(parameters)
+            given = copy.deepcopy(parameters) if mutable else dict(parameters)
             for name, key in system.supplied.items():
                 given[name] = streams.seed() if key == SEED_AS else streams.replication
             first = [streams] if system.takes_streams else []

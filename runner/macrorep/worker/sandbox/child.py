@@ -150,7 +150,7 @@ def main(connection: Connection, folder: Path, inherited: list[Connection]) -> N
             with contextlib.suppress(OSError):  # This machine may not have it.
                 os.chdir(request.task.context.working_folder)
             audit.start(request.task.context.folder)
-            home, files = os.getcwd(), OpenFiles()
+            home, files = os.getcwd(), OpenFiles(stack, journal)
             while request:
                 os.chdir(home)
                 recorder = _Journal(request, shared_status, journal, files)

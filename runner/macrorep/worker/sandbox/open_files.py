@@ -6,6 +6,7 @@ import gc
 import io
 import logging
 import os
+import sys
 import weakref
 from typing import Any
 
@@ -17,20 +18,24 @@ _COMPRESSED = {"gzip", "bz2", "lzma"}
 
 
 class OpenFiles:
-    def __init__(self) -> None:
+    def __init__(self, *ours: object) -> None:
         atexit._clear()  # A fork has its parent's handlers.
-        self._files: list[weakref.ref[Any]] | None = None
+        self._ours, self._searched = ours, False
+        self._files: list[weakref.ref[Any]] = []
 
     def flush(self) -> None:
         """Write out what is buffered. Finding the files is slow, so that is done once."""
-        if self._files is None:
-            self._files = [weakref.ref(file) for file in _writable()]
-            for file in _alive(self._files):
+        if not self._searched:
+            self._searched, streams = True, (sys.stdout, sys.stderr, *self._ours)
+            skipped = [name for stream in streams if (name := _name(stream))]
+            for file in (file for file in _writable() if _name(file) not in skipped):
+                self._files.append(weakref.ref(file))
                 if _cannot_be_shared(file):
                     audit.record_overwritten(file.name)
-        for file in _alive(self._files):
-            with contextlib.suppress(Exception):
-                file.flush()
+        for reference in self._files:
+            if (file := reference()) is not None:
+                with contextlib.suppress(Exception):
+                    file.flush()
 
     def close(self) -> None:
         """Do what Python does as it exits, without the time that unloading libraries takes."""
@@ -42,15 +47,17 @@ class OpenFiles:
                 file.close()
 
 
-def _alive(files: list[weakref.ref[Any]]) -> list[Any]:
-    return [file for reference in files if (file := reference()) is not None]
+def _name(file: object) -> Any:
+    with contextlib.suppress(Exception):  # It may be of any class.
+        return getattr(file, "name", None)
+    return None
 
 
 def _cannot_be_shared(file: Any) -> bool:
     """Whether a file was emptied as it was opened, or is one compressed stream."""
     emptied = isinstance(file, io.FileIO) and file.mode == "wb"
-    name = getattr(file, "name", 0) if emptied or type(file).__module__ in _COMPRESSED else 0
-    return not isinstance(name, int) and os.path.isfile(name)
+    name = _name(file) if emptied or type(file).__module__ in _COMPRESSED else None
+    return isinstance(name, str | os.PathLike) and os.path.isfile(name)
 
 
 def _writable() -> list[Any]:
