@@ -5,6 +5,7 @@ import contextlib
 import gc
 import io
 import logging
+import multiprocessing.util
 import os
 import sys
 import weakref
@@ -45,6 +46,8 @@ class OpenFiles:
         for file in _writable():
             with contextlib.suppress(Exception):
                 file.close()
+        # The semaphores of pools would outlive the process, whose helpers are killed with it.
+        multiprocessing.util._run_finalizers(0)  # type: ignore[attr-defined]
 
 
 def _name(file: object) -> Any:
