@@ -114,9 +114,8 @@ class DiagnosticCollector:
                     warned[self._python_warning(key, line, first)] += times
                 text = "\n".join(line for line in text.splitlines() if line not in recorded)
             # Only a message's first line is shown, so a reason is put on one.
-            for part in {"warning": text.splitlines(), "failed": [text]}.get(
-                kind, [one_line(text)]
-            ):
+            parts = [one_line(text) if kind == "not applicable" else text]
+            for part in text.splitlines() if kind == "warning" else parts:
                 message = kind, method, without_numbers(part)
                 fresh = Diagnostic(kind, method, part, (scenario, first), not key.method)
                 found = self._found.setdefault(message, fresh)

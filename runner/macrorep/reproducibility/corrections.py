@@ -127,10 +127,8 @@ class Correction:
 
     def _done(self, scenario: Scenario, analysis: Analysis) -> np.ndarray:
         """Mark the stored replications, from the last accepted change on if there are such."""
-        catalogue, alone = (
-            self._store.catalogue,
-            dataclasses.replace(scenario, analyses=(analysis,)),
-        )
+        catalogue = self._store.catalogue
+        alone = dataclasses.replace(scenario, analyses=(analysis,))
         done: np.ndarray = self._store.states(alone, catalogue.replications)[0] == State.DONE
         if done[(start := catalogue.evidence.accepted_from(scenario.name)) :].any():
             done[:start] = False

@@ -37,7 +37,7 @@ def state_of(importer: Importer) -> State:
     own = {module.__name__ for module in (*importer.modules.values(), *others)} | packages
     nearest: list[tuple[str, Any]] = [(m.__name__, vars(m)) for m in importer.modules.values()]
     nearest += [(name.rpartition(":")[2], item) for name, item in importer.functions.items()]
-    state = {f"os.environ.{name}": hash(value) for name, value in os.environ.items()}
+    state = {f"os.environ.{name}": summary(value) for name, value in os.environ.items()}
     seen: dict[int, Any] = {}
     for roots in (nearest, [(module.__name__, vars(module)) for module in others]):
         pending: deque[tuple[str, Any]] = deque(roots)
