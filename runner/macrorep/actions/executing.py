@@ -16,6 +16,7 @@ from macrorep.driver.work import Backlog, Work
 from macrorep.report import files as report_files
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import remove_tables, write_tables
+from macrorep.reproducibility.corrections import Correction
 from macrorep.reproducibility.provenance import ProvenanceRecorder
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
@@ -108,8 +109,6 @@ def run_study(
         interrupts.unwinding(),
         _locked(study, folder, launcher, observer, options) as locked,
     ):
-        from macrorep.reproducibility.corrections import Correction
-
         correction = Correction(locked.store)
         if not (locked.works or correction):
             locked.open(observer)

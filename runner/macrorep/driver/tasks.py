@@ -59,5 +59,4 @@ def results_in(answer: bytes) -> list[BlockResult]:
 
 
 def _has_users_code(scenario: Scenario) -> bool:
-    models = (system.model for system in scenario.systems.values())
-    return any(map(is_users, (*models, *(analysis.method for analysis in scenario.analyses))))
+    return any(map(is_users, scenario.models_and_methods))

@@ -58,9 +58,8 @@ class PreparedScenario:
 
     def __init__(self, spec: ScenarioSpec) -> None:
         self.spec = spec
-        users = [system.model for system in spec.scenario.systems.values()]
-        users += [analysis.method for analysis in spec.scenario.analyses]
-        self.importer = references.importer_of(spec.code) if any(map(is_function, users)) else None
+        has_functions = any(map(is_function, spec.scenario.models_and_methods))
+        self.importer = references.importer_of(spec.code) if has_functions else None
         """It holds the user's modules, if the scenario has any."""
         self.models = {name: self._model(system) for name, system in spec.scenario.systems.items()}
         builtin = filter(None, map(model_of, spec.scenario.systems.values()))

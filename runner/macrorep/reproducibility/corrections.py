@@ -13,13 +13,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from macrorep.clusters.base import Cluster
-from macrorep.driver.probes import Probe, ProbeStep, compute
 from macrorep.reproducibility import agreement, repeatable_terms
-from macrorep.reproducibility.rechecking import round_robin
 from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import confirm, supersede
 from macrorep.study.recipes import UserFunction, named, user_functions_of
@@ -30,6 +29,9 @@ from macrorep.usercode import sources
 from macrorep.usercode.objects import unzipped
 from macrorep.usercode.references import UserCode, importer_of
 from macrorep_core.errors import CodedWarning
+
+if TYPE_CHECKING:
+    from macrorep.driver.probes import ProbeStep
 
 _MAX_SCENARIOS, _MAX_STEPS, _ENOUGH_SECONDS = 40, 20, 3.0
 _MOVES = re.compile("chdir")
@@ -58,6 +60,10 @@ class Correction:
 
     def run(self, cluster: Cluster, observer: Observer) -> bool:
         """Check the suspect results, and return whether any were superseded."""
+        # Only here, since these load Dask, which `replay` and a finished study do without.
+        from macrorep.driver.probes import Probe, compute
+        from macrorep.reproducibility.rechecking import round_robin
+
         store, step_lists = self._store, list(self._step_lists())
         observer.note("checking results that an earlier release stored")
         shares = [step_lists[i :: cluster.expected] for i in range(cluster.expected)]
@@ -107,8 +113,10 @@ class Correction:
         observer.warn(CodedWarning("results_corrected", text, scenarios=scenarios))
         return True
 
-    def _step_lists(self) -> Iterator[list[ProbeStep]]:
+    def _step_lists(self) -> Iterator[list["ProbeStep"]]:
         """Yield steps for scenarios, and replications, that are spread over all those stored."""
+        from macrorep.driver.probes import ProbeStep
+
         chosen: dict[str, tuple[Scenario, list[int]]] = {}
         for cells in self._suspects.values():
             names = list({scenario.name: None for scenario, _ in cells})

@@ -12,6 +12,7 @@ from collections import Counter
 from macrorep.driver.loop import Driver
 from macrorep.driver.probes import Probe, ProbeStep
 from macrorep.reproducibility import agreement
+from macrorep.reproducibility.warnings import joined
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
 from macrorep.study.recipes import functions_key, model_function
@@ -122,5 +123,4 @@ def _sentence(leftovers: list[Leftovers]) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MAX_NAMED:,} more" * (len(names) > _MAX_NAMED)
-    return ", ".join(f"`{name}`" for name in names[:_MAX_NAMED]) + more
+    return joined([f"`{name}`" for name in names], ", ", _MAX_NAMED)

@@ -37,9 +37,9 @@ def accepted_changes(store: Store) -> list[str]:
             mixed = f", except for those up to {last - 1} that were stored by then" * (last > first)
             where = ""
             if len(spans) < len(names):
-                where = f" in {_listed([name for name in scenarios if name in names], '; ')}"
+                where = f" in {joined([name for name in scenarios if name in names], '; ')}"
             text = (
-                f"A change was accepted on {date}: {_listed(changes, '; ')}. "
+                f"A change was accepted on {date}: {joined(changes, '; ')}. "
                 f"It holds{where} from replication {first} on{mixed}."
             )
             found.append(CodedWarning("change_accepted", text, replication=first))
@@ -102,10 +102,10 @@ def _version_mismatches(store: Store) -> Iterator[str]:
             if len(listed) > 1:
                 yield CodedWarning(
                     "worker_versions_differ",
-                    f"The workers had different versions of {title} ({_listed(listed, ', ')}), so "
+                    f"The workers had different versions of {title} ({joined(listed, ', ')}), so "
                     "a replication may depend on where it ran.",
                 )
 
 
-def _listed(items: list[str], separator: str, limit: int = 5) -> str:
+def joined(items: list[str], separator: str, limit: int = 5) -> str:
     return separator.join(items[:limit]) + f" and {len(items) - limit} more" * (len(items) > limit)

@@ -101,7 +101,7 @@ def _build(
 
     plain |= schedules.resolve(scenarios, expansion.used)
     problems.check()
-    own = any(map(_runs_user_code, scenarios))
+    own = any(is_users(name) for scenario in scenarios for name in scenario.models_and_methods)
     expansion.warn(scenarios)
     expansion.supplied.warn_of_shared_numbers(scenarios, seeding)
     if lacking:
@@ -132,11 +132,6 @@ def _build(
         labels=tuple(sorted(design.known() - expansion.used)),
         **plain,
     )
-
-
-def _runs_user_code(scenario: Scenario) -> bool:
-    models = [system.model for system in scenario.systems.values()]
-    return any(map(is_users, models + [analysis.method for analysis in scenario.analyses]))
 
 
 def _as_written(baseline: Node | None) -> str | dict[str, Any] | None:

@@ -73,6 +73,11 @@ class Scenario:
     trial_of: str | None = None
     """Under `solve`, the user's scenario for which this one tries a value of the parameter."""
 
+    @property
+    def models_and_methods(self) -> list[str]:
+        models = [system.model for system in self.systems.values()]
+        return models + [analysis.method for analysis in self.analyses]
+
 
 @dataclass(frozen=True)
 class Seeding:

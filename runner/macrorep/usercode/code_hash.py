@@ -21,6 +21,8 @@ from macrorep.support.text import digest
 
 MAX_HASHED_BYTES = 10**9
 
+SCALARS = {type(None), bool, int, float, complex, str, bytes}
+LRU_WRAPPER = type(functools.cache(len))
 BOOKKEEPING = {"__doc__", "__firstlineno__", "__static_attributes__"}
 """The compiler adds these attributes to a class."""
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from macrorep.support.text import digest
 from macrorep.usercode import code_hash
-from macrorep.usercode.objects import GLOBAL_GENERATORS, LRU_WRAPPER, PYTHON, importable, is_script
+from macrorep.usercode.code_hash import LRU_WRAPPER, SCALARS
+from macrorep.usercode.objects import GLOBAL_GENERATORS, PYTHON, importable, is_script
 from macrorep_core.data.paths import Trajectory
 
-_SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _IGNORED = {"__dict__", "__slotnames__", "__weakref__", "_abc_impl", "_value2member_map_"}
 _IGNORED |= code_hash.BOOKKEEPING
 """Attributes of a class that are its documentation, or Python's own bookkeeping."""
@@ -56,7 +56,7 @@ def differing_members(first: types.ModuleType, second: types.ModuleType) -> list
 
 
 def _is_setting(item: Any) -> bool:
-    return type(item) in _SCALARS
+    return type(item) in SCALARS
 
 
 def _pandas_parts(item: Any) -> list[Any]:
@@ -89,7 +89,7 @@ class ObjectHasher:
         return named | {"the function itself": own, "Python": PYTHON}
 
     def hash(self, item: Any) -> str:
-        if type(item) in _SCALARS:
+        if type(item) in SCALARS:
             return ascii(item)
         if id(item) not in self._known:
             # The item is held so that its id is not used again.

@@ -19,13 +19,14 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
+from macrorep.usercode.code_hash import LRU_WRAPPER
+
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 GLOBAL_GENERATORS = {
     id(pkgutil.resolve_name(name)): name for name in ("random:_inst", "numpy.random.mtrand:_rand")
 }
 """These travel by name, as a copy would escape seeding. `from random import gauss` holds one."""
-LRU_WRAPPER = type(functools.cache(len))
 
 
 def pack(functions: dict[str, Callable[..., Any]]) -> str:

@@ -87,9 +87,6 @@ def add(code: UserCode, reference: str) -> Callable[..., Any]:
     target = reference.rpartition(":")[0]
     folder = Path(code.folder)
     file = _local_file(target, lambda name: (folder / name).is_file())
-    if target != OBJECT and not file and target.endswith(".py"):
-        near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
-        raise InputError(f"there is no file {target} beside the study; {near}")
     if target == OBJECT:
         function = _add_object(code, reference)
     elif file:
@@ -99,6 +96,9 @@ def add(code: UserCode, reference: str) -> Callable[..., Any]:
             others = libraries.own_libraries(texts)
             code.digests[reference] = _text_digest(texts, others)
             code.pieces[reference] = _pieces(texts, others)
+    elif target.endswith(".py"):
+        near = suggest(target, sorted(path.name for path in folder.glob("*.py")))
+        raise InputError(f"there is no file {target} beside the study; {near}")
     else:
         with warnings.catch_warnings():
             with importer_of(code).scope():
@@ -144,13 +144,13 @@ def load(code: UserCode, reference: str) -> Callable[..., Any]:
     if target == OBJECT:
         function = _unpacked(code, importer)[reference]
     else:
-        with _importing(target, importer, _working_folder(code, reference)), scope:
+        with _importing(target, importer, _working_folder(code, reference, importer)), scope:
             module = scope.entry(file) if file else importlib.import_module(target)
         if not callable(function := getattr(module, name, None)):
             public = [key for key, item in vars(module).items() if inspect.isfunction(item)]
             raise InputError(f"{target} has no function `{name}`; {suggest(name, public)}")
     importer.functions[reference] = function
-    if folder := _working_folder(code, reference):
+    if folder := _working_folder(code, reference, importer):
         importer.working_folders[reference] = folder
     return functools.wraps(function, updated=())(functools.partial(scope.call, function))
 
@@ -187,9 +187,9 @@ def same_but_for_comments(code: UserCode, reference: str, older: UserCode) -> bo
         ) == older.digests.get(reference)
 
 
-def _working_folder(code: UserCode, reference: str) -> str | None:
+def _working_folder(code: UserCode, reference: str, importer: Importer) -> str | None:
     """Return the folder that importing a function has changed to, had nothing else been run."""
-    target, importer = reference.rpartition(":")[0], importer_of(code)
+    target = reference.rpartition(":")[0]
     if not importer.moves:
         return None
     if file := _local_file(target, code.sources.__contains__):
@@ -221,9 +221,9 @@ def _add_and_load(
     code: UserCode, reference: str, file: str
 ) -> tuple[dict[str, str], Callable[..., Any]]:
     """A file whose package cannot be imported may still run from its own folder."""
-    before, text = dict(code.sources), sources.on_disk(code.folder)(file) or ""
     if known := code.modules.get(file):
         return _add_file(code, file, known), load(code, reference)
+    before, text = dict(code.sources), sources.on_disk(code.folder)(file) or ""
     target = reference.rpartition(":")[0]
     name = _module_name(code, file, target, text, lambda other: Path(code.folder, other).is_file())
     try:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.usercode.code_hash import LRU_WRAPPER, SCALARS
 from macrorep.usercode.importing import Importer
 from macrorep.usercode.sources import RESERVED
 
@@ -22,9 +23,7 @@ _MAX_VALUES = 5000
 _MAX_ITEMS = 200
 """A container with more items is known by its size alone."""
 _MAX_NUMBERS = 20_000
-_SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _RECORDS = {types.SimpleNamespace, argparse.Namespace}
-_CACHED = type(functools.cache(len))
 
 State = dict[str, int]
 """It has a hash of each value, by a name such as `model.g.nurses`. It holds in one process."""
@@ -48,7 +47,7 @@ def state_of(importer: Importer) -> State:
                     state[name + CACHE] = size
                     continue
                 state[name] = summary(value)
-                if type(value) not in _SCALARS and id(value) not in seen:
+                if type(value) not in SCALARS and id(value) not in seen:
                     seen[id(value)] = value
                     pending += [(f"{name}.{key}", item) for key, item in _members(value, own)]
     return state
@@ -66,13 +65,13 @@ def is_setting(hashed: int) -> bool:
 
 def _content(value: Any) -> int | None:
     kind = type(value)
-    if kind in _SCALARS or issubclass(kind, np.generic):
+    if kind in SCALARS or issubclass(kind, np.generic):
         return hash(repr(value) if kind is not str and kind is not bytes else value)
     if issubclass(kind, dict):
         return 0 if len(value) <= _MAX_ITEMS else len(value)  # Each item has a name of its own.
     if issubclass(kind, list | tuple | set | deque):
         items = value if len(value) <= _MAX_ITEMS else ()
-        return hash((len(value), *(summary(x) if type(x) in _SCALARS else 0 for x in items)))
+        return hash((len(value), *(summary(x) if type(x) in SCALARS else 0 for x in items)))
     library = kind.__module__.partition(".")[0]
     if library in ("numpy", "pandas") and 0 < getattr(value, "size", 0) <= _MAX_NUMBERS:
         array = np.asarray(value)
@@ -82,7 +81,7 @@ def _content(value: Any) -> int | None:
 
 def _cache_size(value: Any) -> int | None:
     """Count what a cached function, or a kernel of Numba's, has made with the globals of then."""
-    if type(value) is _CACHED:
+    if type(value) is LRU_WRAPPER:
         return int(value.cache_info().currsize)
     is_kernel = type(value).__module__.startswith("numba.") and hasattr(value, "signatures")
     return len(value.signatures) if is_kernel else None
@@ -93,7 +92,7 @@ def _members(value: Any, own: set[str]) -> Iterable[tuple[Any, Any]]:
     if isinstance(value, dict) and (len(value) <= _MAX_ITEMS or "__name__" in value):
         members = value
     elif isinstance(value, list | tuple) and len(value) <= _MAX_ITEMS:
-        members = {i: item for i, item in enumerate(value) if type(item) not in _SCALARS}
+        members = {i: item for i, item in enumerate(value) if type(item) not in SCALARS}
     elif isinstance(value, functools.partial):
         members = {"func": value.func, "args": value.args, "keywords": value.keywords}
     elif isinstance(value, types.FunctionType) and value.__module__ in own:
