@@ -1,0 +1,119 @@
+"""Whether a claim about a mean or a rate is clear, also where the values are skewed.
+
+A sample that has not yet met its long tail has a low mean and a low variance together, so
+Student's test often finds it too low. A claim that points away from the tail needs more evidence.
+The constants come from simulation, and docs/background/claims.md has the rates that they give.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.student import StudentEstimate
+from macrorep_core.data.arrays import Floats
+
+FEW = 100
+"""Fewer replications than this may hide the skew that they should be allowed for."""
+_FAMILYWISE_ALPHA = 0.05
+"""The chance that any of a set of comparisons is called clear when none is real."""
+_SKEW_WEIGHT, _KURTOSIS_WEIGHT = 1.8, 4
+_BLOCK = 2**20
+
+
+class Contrast(NamedTuple):
+    """An estimate from `replications`, and the test that its true value is zero."""
+
+    value: float = math.nan
+    standard_error: float = math.nan
+    replications: int = 0
+    tail: float = math.nan
+    """The one-sided p-value, on the side of the estimate."""
+
+    def is_clear(self, comparisons: int) -> bool:
+        return is_rare(self.tail, comparisons)
+
+
+def is_rare(tail: float, comparisons: int) -> bool:
+    """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
+    return tail < _FAMILYWISE_ALPHA / (2 * max(comparisons, 1))
+
+
+def binomial_tail(hits: int, trials: int, nominal: float, sign: float) -> float:
+    """The chance of so many hits or more, or for a negative `sign` of so few or fewer."""
+    if sign > 0:
+        return float(special.bdtrc(hits - 1, trials, nominal))
+    return float(special.bdtr(hits, trials, nominal))
+
+
+def against(values: Floats, expected: float = 0.0) -> Contrast:
+    """The mean minus what is expected. NaN marks a replication that gave nothing.
+
+    A chance, of which every value is 0 or 1, gets the exact binomial test.
+    """
+    estimate = sample_means.mean(values)
+    count, gap = len(values) - int(np.isnan(values).sum()), estimate.value - expected
+    if 0 < expected < 1 and count > 1:
+        hits = int(np.count_nonzero(values == 1))
+        if hits + np.count_nonzero(values == 0) == count:
+            tail = binomial_tail(hits, count, expected, gap)
+            return Contrast(gap, estimate.standard_error, count, tail)
+    return tested(estimate._replace(value=gap), count, skewness(values, estimate))
+
+
+def tested(estimate: StudentEstimate, count: int, skew: float) -> Contrast:
+    """Test a mean of `count` values that have this skewness."""
+    value, error, df = estimate
+    if math.isnan(value + error):
+        return Contrast(value, error, count)
+    t = value / error if error else math.copysign(math.inf, value) if value else 0
+    size = abs(t) if math.isinf(t) else float(discounted(t, skew, count))
+    return Contrast(value, error, count, float(special.stdtr(df, -size)))
+
+
+def discounted(t: Any, skew: Any, count: Any) -> Any:
+    """The size of a finite t statistic, less what a long tail on its other side may explain.
+    Skewness within its own standard error is none."""
+    away = np.maximum(-np.sign(t) * skew - np.sqrt(6 / count), 0)
+    return _shrunk(np.abs(t), _SKEW_WEIGHT * away / np.sqrt(count))
+
+
+def skewness(values: Floats, mean: StudentEstimate) -> float:
+    """That of the values which are there, given their mean."""
+    if not mean.standard_error > 0:
+        return 0.0
+    count = mean.df + 1
+    spread = mean.standard_error * math.sqrt(mean.df)
+    # In blocks, since there may be ten million values.
+    blocks = ((values[i : i + _BLOCK] - mean.value) / spread for i in range(0, len(values), _BLOCK))
+    return sum(float(np.nansum(z * z * z)) for z in blocks) / count
+
+
+def stated_error_tail(estimates: Floats, errors: Floats) -> float | None:
+    """The one-sided p-value that stated standard errors match the spread of the estimates, if
+    those have heavy tails. Otherwise None, since the test of normal theory then holds."""
+    sample, top = sample_means.moments(estimates), float(np.nanmax(errors))
+    if not (sample.sd > 0 and top > 0):
+        return None
+    squares = estimates - sample.mean
+    squares /= sample.sd * math.sqrt(1 - 1 / sample.n)
+    squares *= squares
+    noise = math.sqrt(24 / sample.n)
+    if (excess := float(np.nanmean(squares * squares)) - 3) < 1.5 * noise:
+        return None
+    stated = np.square(errors / top)
+    typical = float(np.nanmean(stated))
+    log_ratio = math.log(typical) + 2 * (math.log(top) - math.log(sample.sd))
+    stated /= typical
+    stated -= squares
+    _, error, df = sample_means.mean(stated)
+    # Heavy tails make the spread seem smaller than it is, and so the stated errors too large.
+    weight = _KURTOSIS_WEIGHT * math.sqrt((excess - noise) / sample.n) * (log_ratio > 0)
+    return float(special.stdtr(df, -_shrunk(abs(log_ratio) / error, weight))) if error else 0.5
+
+
+def _shrunk(size: Any, weight: Any) -> Any:
+    """Solve z (1 + weight z) = size, which has the form of the first Edgeworth correction."""
+    return 2 * size / (1 + np.sqrt(1 + 4 * weight * size))
