@@ -52,6 +52,23 @@ def by_name(given: Any) -> list[tuple[str, Any]] | None:
     return [(_label(name), item) for name, item in given.items()]
 
 
+def numbered(given: Any) -> list[tuple[str, Any]] | None:
+    """The items of a list or an array by position, or of a pandas Series by its index. None for
+    anything else."""
+    if isinstance(given, np.ndarray) and given.shape[1:] == (1,):
+        given = given[:, 0]
+    if not isinstance(given, list) and getattr(given, "ndim", None) != 1:
+        return None
+    if len(given) > MAX_NAMES:
+        raise InputError(f"{len(given):,} numbers are more than the limit of {MAX_NAMES:,} terms")
+    items = given.items() if hasattr(given, "iloc") else enumerate(given)
+    return [(_label(name), item) for name, item in items]
+
+
+def is_true_or_false(given: Any) -> bool:
+    return isinstance(given[()] if isinstance(given, np.ndarray) else given, bool | np.bool_)
+
+
 def parts_of(given: Any) -> list[tuple[str, Any]] | None:
     """What is measured separately: as `by_name`, and a DataFrame's only column under its name."""
     entries = by_name(given)

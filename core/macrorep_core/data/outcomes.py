@@ -39,7 +39,7 @@ class TestResult(Outcome):
     """A test's statistic and p-value, with the degrees of freedom where it has them.
 
     Args:
-        statistic: The test statistic.
+        statistic: The test statistic. None or NaN if the test gives only a p-value.
         pvalue: The p-value, from 0 to 1.
         df: The degrees of freedom, if the test has them.
         warnings: Sentences that qualify the result.
@@ -58,7 +58,11 @@ class TestResult(Outcome):
     df: float | None = None
 
     def __post_init__(self) -> None:
-        self._check("statistic", "pvalue", "df")
+        if self.statistic is None or math.isnan(self.statistic):
+            object.__setattr__(self, "statistic", math.nan)
+            self._check("pvalue", "df")
+        else:
+            self._check("statistic", "pvalue", "df")
         if not 0 <= self.pvalue <= 1:
             raise InputError(f"a p-value must lie in [0, 1], not {self.pvalue}")
 

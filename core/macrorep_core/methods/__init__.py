@@ -6,6 +6,7 @@ from macrorep_core.methods import (  # noqa: F401
     magnitudes,
     measuring,
     omnibus,
+    reporting,
     screening,
     spectra,
     steady,

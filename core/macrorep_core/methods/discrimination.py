@@ -137,7 +137,7 @@ def wafm_test(
     return student.batch_test(x, y, paired=paired, warnings=warnings, resolution=1e-6)
 
 
-@method("test", is_t_test=True)
+@method("test", is_t_test=True, tests_means=True)
 def batch_means_test(
     a: Trajectory | ArrayLike,
     b: Trajectory | ArrayLike,
@@ -176,7 +176,7 @@ def batch_means_test(
     return student.batch_test(x, y, paired=paired, warnings=warnings)
 
 
-@method("test", prefers="interarrivals", is_t_test=True)
+@method("test", prefers="interarrivals", is_t_test=True, tests_means=True)
 def interarrival_test(
     a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, paired: bool = False
 ) -> TestResult:

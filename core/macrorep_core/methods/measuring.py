@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep_core.data.named import as_number, grouping_of, observations
+from macrorep_core.data.named import as_number, grouping_of, is_true_or_false, observations
 from macrorep_core.data.outcomes import Value
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import CodedWarning, InputError, NotApplicable
@@ -33,7 +33,7 @@ def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
 def measure(name: str, output: Any) -> Value | NotApplicable | None:
     """An output's value or mean, or None if it is no number, trajectory or series."""
     if (number := as_number(output)) is not None:
-        return _value(name, number)
+        return Value(bool(number)) if is_true_or_false(output) else _value(name, number)
     if isinstance(output, Trajectory):
         return _value(name, output.mean())
     if _holds_durations(output):

@@ -53,7 +53,7 @@ class Method:
     kind: Kind
     needs_trajectory: bool = False
     whole: bool = False
-    """Whether it takes all of a run's outputs, by name, and its terms are those names."""
+    """Whether it takes all of a run's outputs, by name."""
     prefers: str | None = None
     """The output to take, where the run has it and the study names none."""
     lists: tuple[int, ...] = ()
@@ -63,6 +63,10 @@ class Method:
     """Whether it is invalid for systems that share streams."""
     is_t_test: bool = False
     """Whether its p-values are those of a two-sided t test of its statistic."""
+    tests_means: bool = False
+    """Whether its null hypothesis is that two means are equal, and not that two systems are."""
+    estimand_options: tuple[str, ...] = ()
+    """The options that say what it estimates, and not how."""
     factor_terms: bool = False
     """Whether its terms are the model's factors and their products, as in `a`, `a^2` and `a*b`."""
     check: Callable[[Options], object] | None = None
@@ -76,6 +80,11 @@ class Method:
     `function` one by one."""
     revision: int = 1
     """It is incremented when a correction changes the outcomes, so old and new are never mixed."""
+
+    @property
+    def measures(self) -> bool:
+        """Whether its terms are the model's outputs, as they came."""
+        return self.whole and self.kind == "value"
 
 
 METHODS: dict[str, Method] = {}

@@ -63,7 +63,7 @@ def _true_quantile(query: TheoryQuery) -> Expected:
     return Expected(quantile(query.options["q"]) if quantile and not query.term else None)
 
 
-@method("interval", theory=_true_quantile)
+@method("interval", theory=_true_quantile, estimand_options=("q",))
 def quantile_interval(
     x: Trajectory | ArrayLike,
     *,
@@ -120,7 +120,13 @@ def quantile_interval(
     return batching.with_warmup(interval, warmup, dropped, warnings)
 
 
-@method("test", independent=True, truth_terms=("difference",), theory=true_difference_term)
+@method(
+    "test",
+    independent=True,
+    tests_means=True,
+    truth_terms=("difference",),
+    theory=true_difference_term,
+)
 def steady_state_test(
     a: Trajectory | ArrayLike, b: Trajectory | ArrayLike, *, level: Probability = defaults.LEVEL
 ) -> TestResult:

@@ -98,6 +98,7 @@ def welch_interval(system: Runs, model: Runs, *, level: Probability = defaults.L
     lists=(1,),
     needs_lists=True,
     independent=True,
+    tests_means=True,
     truth_terms=("difference",),
     theory=true_difference_term,
 )

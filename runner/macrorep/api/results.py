@@ -8,13 +8,11 @@ import numpy as np
 
 from macrorep.actions.opening import reduce_folder
 from macrorep.reduction.keys import ResultKey, keys_of
-from macrorep.replication import python_warnings
-from macrorep.replication.records import FIELDS, NOTE, PLACE, SE, STATUS, Status
+from macrorep.replication.records import FIELDS, NOTE, SE, STATUS, TRUTH, Status, numbers_only
 from macrorep.report.study_results import StudyResults
-from macrorep.report.tidy import KeyColumns, TidyTable, renamed
-from macrorep.schedules.registry import all_tables
+from macrorep.report.tidy import KeyColumns, renamed, table_names, tidy_table
 from macrorep.store import kept as kept_store
-from macrorep.support.text import count, suggest
+from macrorep.support.text import suggest
 from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
 
@@ -26,8 +24,8 @@ class Results:
     """A study's tables as DataFrames, from what was stored when it was opened.
 
     Each table is an attribute: `power`, `statistics`, `coverage`, `curves`, `values`,
-    `differences`, `estimates`, `ranking` and `solutions`. One to which no method contributes has
-    its columns and no rows.
+    `differences`, `estimates`, `scorecard`, `ranking`, `solutions` and `findings`. One to which no
+    method contributes has its columns and no rows.
 
     Examples:
         >>> results = macrorep.open_results("results/quickstart")
@@ -67,7 +65,8 @@ class Results:
             A row for each stored outcome. `status` is the kind of outcome, "not_applicable" or
                 "failed". `note` holds the warnings, Python's too, or the reason or traceback; of
                 many that differ only in their numbers, some have # for those. A curve's `value`
-                is its number of points. With an `Estimate` there is also a column `se`.
+                is its number of points. With an `Estimate` there is also a column `se`, and with a
+                truth that the model returns, `truth`.
 
         Examples:
             >>> print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
@@ -80,19 +79,20 @@ class Results:
         if method is not None and method not in methods:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
         labels = KeyColumns(study, ("replication", *FIELDS))
-        (se,) = renamed(["se"], set(labels.columns), "estimate_")
+        taken = set(labels.columns)
+        extra = [*renamed(["se"], taken, "estimate_"), *renamed(["truth"], taken, "result_")]
         frames = []
         for chosen in scenarios:
             for analysis in (a for a in chosen.analyses if method in (None, a.label)):
                 for key in keys_of(store, chosen, analysis):
                     columns = dict(zip(labels.columns, labels.of(key), strict=True))
-                    frames.append(pd.DataFrame(columns | self._outcomes(key, se)))
+                    frames.append(pd.DataFrame(columns | self._outcomes(key, *extra)))
         frame = pd.concat(frames, ignore_index=True)
         if (option := labels.option_columns.get("level")) and (
             frame[option].isna() | (frame[option] == frame["level"])
         ).all():
             frame = frame.drop(columns=option)
-        return frame if frame[se].notna().any() else frame.drop(columns=se)
+        return frame.drop(columns=[name for name in extra if frame[name].isna().all()])
 
     def trajectory(
         self,
@@ -129,42 +129,39 @@ class Results:
             )
         return found[1]
 
-    def _outcomes(self, key: ResultKey, se: str) -> dict[str, Any]:
+    def _outcomes(self, key: ResultKey, se: str, truth: str) -> dict[str, Any]:
         sample, store = self._results.outcomes(key), self._results.store
         given = np.flatnonzero(np.isfinite(sample.status) & (sample.status != Status.ABSENT))
         fields = sample.fields[:, given]
-        # Two fields do double duty in the store.
-        is_interval = fields[STATUS] == Status.INTERVAL
+        notes, fields = [store.note(index) for index in fields[NOTE]], numbers_only(fields)
+        # Some fields do double duty in the store.
+        is_interval, is_test = (fields[STATUS] == kind for kind in (Status.INTERVAL, Status.TEST))
         errors = np.where(is_interval, fields[SE], np.nan)
-        fields[SE, is_interval] = fields[PLACE, fields[STATUS] != Status.TEST] = np.nan
-        notes = [store.note(index) for index in fields[NOTE]]
+        truths = np.where(is_test, np.nan, fields[TRUTH])
+        fields[SE, is_interval] = fields[TRUTH, ~is_test] = np.nan
         if key.term:
-            # Python's warnings are stored once, with the overall term.
-            overall = store.cell(key.scenario, key.analysis).rows[""]
-            indexes = self._results.outcomes(key._replace(store_row=overall)).field("note")[given]
-            warned = functools.cache(lambda index: python_warnings.lines_in(store.note(index)))
-            for row in np.flatnonzero(np.isfinite(indexes)):
-                notes[row] = "\n".join(filter(None, [notes[row], *warned(indexes[row])]))
+            shared = sample.overall_warnings()
+            for row, index in enumerate(shared.indexes[given].tolist()):
+                notes[row] = "\n".join(filter(None, [notes[row], shared.texts.get(index)]))
         return {
             "replication": given,
             **dict(zip(FIELDS, fields, strict=True)),
             "status": [Status(int(code)).name.lower() for code in fields[STATUS]],
             "note": notes,
             se: errors,
+            truth: truths,
         }
 
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        table = TidyTable(self._results, name)
+        table = tidy_table(self._results, name)
         frame = pd.DataFrame(list(table.rows()), columns=table.columns)
         return frame.astype(dict.fromkeys(table.float_columns, float))
 
     def __repr__(self) -> str:
-        tally, tables = self._results.tally, ", ".join(self._results.names)
-        failed = f", {tally.failed:,} failed" if tally.failed else ""
-        done = f"{tally.done:,} of {count(tally.total, 'replication')}{failed}"
-        return f"<Results of {self.name}: {done}; tables {tables}>"
+        tally, tables = self._results.tally, ", ".join(self._results.table_names)
+        return f"<Results of {self.name}: {str(tally).removesuffix(' done')}; tables {tables}>"
 
     def _repr_html_(self) -> str:
         from macrorep.report.page import notebook_view
@@ -172,7 +169,7 @@ class Results:
         return notebook_view(self._results)
 
 
-for _name in all_tables():
+for _name in table_names():
     setattr(
         Results, _name, functools.cached_property(functools.partial(Results._table, name=_name))
     )

@@ -26,33 +26,40 @@ if TYPE_CHECKING:
     help="csv and json are tidy; markdown and latex are for people.",
 )
 @click.option("--transpose", is_flag=True, help="Swap rows and columns, in markdown and latex.")
-def table(directory: Path, name: str, form: str, transpose: bool) -> None:
+@click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="NAME",
+    help="Show this column of estimates, in markdown and latex. It may be repeated.",
+)
+def table(
+    directory: Path, name: str, form: str, transpose: bool, measures: tuple[str, ...]
+) -> None:
     """Print a table from what is stored.
 
-    NAME is values, differences, ranking, estimates, solutions, power, statistics, coverage or
-    curves.
+    NAME is values, differences, ranking, estimates, solutions, power, statistics, coverage,
+    curves, scorecard or findings.
 
     \b
     Example:
       macrorep table results/quickstart power --format latex
     """
     from macrorep.actions.opening import reduce_folder
-    from macrorep.report.tidy import TidyTable
-    from macrorep.schedules.registry import all_tables
+    from macrorep.report.tidy import tidy_table
 
     results, name = reduce_folder(directory), name.removesuffix(".csv")
-    tidy = TidyTable(results, name)
-    if name not in results.names:
-        raise InputError(f"this study has no {name} table; it has {', '.join(results.names)}")
+    tidy = tidy_table(results, name)
+    if name not in results.names and not any(True for _ in tidy.rows()):
+        raise InputError(f"this study has no {name} table; it has {', '.join(results.table_names)}")
     _warn(results)
     if form in ("csv", "json"):
-        if transpose:
-            text = f"--transpose has no effect on {form}: use --format markdown or latex"
+        for flag in ["--transpose"] * transpose + ["--measure"] * bool(measures):
+            text = f"{flag} has no effect on {form}: use --format markdown or latex"
             Console().warn(CodedWarning("unused_flag", text))
         text = tidy.csv() if form == "csv" else tidy.json()
     else:
-        wide = all_tables()[name].wide(results)
-        wide = wide.transposed() if transpose else wide
+        wide = results.wide(name, measures, turned=transpose)
         text = wide.markdown() if form == "markdown" else wide.latex()
     click.echo(text.encode(), nl=False)
 
@@ -83,7 +90,7 @@ def _warn(results: "StudyResults") -> None:
         Console().warn(text)
     total, done, _ = results.tally
     if done < total:
-        text = f"the run is unfinished: {done:,} of {total:,} replications are done"
+        text = f"the run is unfinished: {results.tally}"
         Console().warn(CodedWarning("unfinished_run", text, done=done, total=total))
 
 

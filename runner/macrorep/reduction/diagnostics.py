@@ -13,7 +13,7 @@ from macrorep.replication.records import Status
 from macrorep.store.reading import Store
 from macrorep.support.errors import one_line
 from macrorep.support.text import count
-from macrorep_core.analysis.replications import contrasts
+from macrorep_core.analysis.replications import significance
 
 _MAX_NAMED = 3
 _BY_CHANCE = 0.05
@@ -156,5 +156,5 @@ class DiagnosticCollector:
         return max(cases, key=lambda case: case.times)
 
     def _is_rare(self, case: Occurrence) -> bool:
-        tail = contrasts.binomial_tail(case.times, case.tried, _BY_CHANCE, 1)
-        return case.times == case.tried or contrasts.is_rare(tail, max(self._analyses, 1))
+        tail = significance.binomial_tail(case.times, case.tried, _BY_CHANCE, 1)
+        return case.times == case.tried or significance.is_rare(tail, self._analyses)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from macrorep.reduction.summarising import Reduction
-from macrorep.replication.records import NOTE, PLACE, STATUS, Status
+from macrorep.replication.records import NOTE, STATUS, Status, numbers_only
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Scenario, is_function
 from macrorep.support.text import count
@@ -117,8 +117,7 @@ def _is_telling(reduction: Reduction, twins: list[_Point]) -> bool:
     stop, store = _common(reduction, twins), reduction.store
     needed = float("inf")
     for _, row in _terms(store, twins[0]):
-        fields = store.fields(row, min(stop, _MIN_YES_OR_NO))
-        fields[PLACE, fields[STATUS] != Status.TEST] = np.nan
+        fields = numbers_only(store.fields(row, min(stop, _MIN_YES_OR_NO)))
         numbers = fields[NOTE + 1 :][np.isfinite(fields[NOTE + 1 :])]
         if (fields[STATUS] == Status.CURVE).any() or (numbers.round(3) != numbers).any():
             return True
@@ -130,8 +129,7 @@ def _is_telling(reduction: Reduction, twins: list[_Point]) -> bool:
 def _fingerprint(store: Store, point: _Point, stop: int) -> bytes:
     hashed = hashlib.sha256(repr([(a.label, a.systems) for a in point.analyses]).encode())
     for term, row in _terms(store, point):
-        fields = store.fields(row, stop)
-        arrays = [np.delete(fields, NOTE, axis=0)]
+        arrays = [fields := numbers_only(store.fields(row, stop))]
         if (fields[STATUS] == Status.CURVE).any():
             arrays.append(store.curves(row, min(stop, _MIN_YES_OR_NO)))
         hashed.update(term.encode() + b"".join(array.tobytes() for array in arrays))

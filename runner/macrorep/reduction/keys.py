@@ -9,7 +9,7 @@ import numpy as np
 
 from macrorep.replication.records import PLACE
 from macrorep.store.reading import Store
-from macrorep.study.binding import model_of, options_of
+from macrorep.study.binding import model_of, options_of, truth_of
 from macrorep.study.spec import Analysis, Scenario
 from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
@@ -34,6 +34,20 @@ class ResultKey(NamedTuple):
         return self.term or self.analysis.label
 
     @property
+    def subject(self) -> tuple[str, ...]:
+        """What keys of one method, options, systems and term have in common across scenarios."""
+        return self.analysis.label, self.analysis.variant, self.analysis.system, self.term
+
+    @property
+    def source(self) -> tuple[object, ...]:
+        """What the method is given. If it takes outputs by name, `of` only says where to look."""
+        analysis, method = self.analysis, self.method
+        if method and method.whole:
+            return (None,), analysis.above
+        outputs = (self._output(name) for name in analysis.systems)
+        return tuple(outputs), analysis.above, *self._estimand_options()
+
+    @property
     def method(self) -> Method | None:
         """The traits of the built-in method, or None for a user's own."""
         return METHODS.get(self.analysis.method)
@@ -41,18 +55,15 @@ class ResultKey(NamedTuple):
     @property
     def is_measure(self) -> bool:
         """Whether it is an output of the model, as it came."""
-        return bool(self.method and self.method.whole)
+        return bool(self.method and self.method.measures)
 
     @property
-    def truth(self) -> float | None:
-        """The true value that the study states."""
-        if isinstance(truth := self.analysis.truth, dict):
-            return truth.get(self.term, truth.get(self.name))
-        applies = self.is_measure or self.term in (self.method or Method).truth_terms
-        return truth if applies else None
+    def truth(self) -> float | str | None:
+        """The true value that the study states, or the output that holds it."""
+        return truth_of(self.analysis, self.term)
 
-    def expected_value(self) -> float | None:
-        """Give the true value, from `truth` or else from theory."""
+    def expected_value(self) -> float | str | None:
+        """Give `truth`, or else the true value from theory."""
         return cast(float | None, self.theory().mean) if self.truth is None else self.truth
 
     def theory(self, x: Floats | None = None) -> Expected:
@@ -60,15 +71,30 @@ class ResultKey(NamedTuple):
         analysis, method = self.analysis, self.method
         if not (method and method.theory):
             return Expected(None)
-        known, of = [], self.term if method.whole else analysis.of
-        for name in analysis.systems:
-            if model := model_of(self.scenario.systems[name]):
-                output = choose_output(name, model.outputs, model.outputs.__getitem__, of, method)
-                known.append(model.analytic_values(output, analysis.above))
-            else:
-                known.append(AnalyticValues())
         x = np.empty(0) if x is None else x
-        return method.theory(TheoryQuery(known, options_of(analysis), self.term, x))
+        query = TheoryQuery(self.analytic_values(), options_of(analysis), self.term, x)
+        return method.theory(query)
+
+    def analytic_values(self) -> list[AnalyticValues]:
+        """Give what theory knows of the output that the method takes from each system."""
+        models = ((name, model_of(self.scenario.systems[name])) for name in self.analysis.systems)
+        return [
+            model.analytic_values(self._output(name) or "", self.analysis.above)
+            if model
+            else AnalyticValues()
+            for name, model in models
+        ]
+
+    def _output(self, system: str) -> str | None:
+        """Name the output that is taken. The first of a user's model has no known name."""
+        of = self.term if self.is_measure else self.analysis.of
+        if model := model_of(self.scenario.systems[system]):
+            return choose_output(system, model.outputs, model.outputs.__getitem__, of, self.method)
+        return of or (self.method.prefers if self.method else None)
+
+    def _estimand_options(self) -> list[object]:
+        names = self.method.estimand_options if self.method else ()
+        return [options_of(self.analysis)[name] for name in names]
 
 
 def keys_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:

@@ -7,14 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrorep.reduction.keys import ResultKey
-from macrorep.replication.records import FIELDS, NOTE, SE, STATUS, Status
+from macrorep.replication import python_warnings
+from macrorep.replication.records import FIELDS, IS_BOOL, NOTE, SE, STATUS, TRUTH, Status
 from macrorep.store.reading import Store
+from macrorep_core.analysis.replications import sample_means
 from macrorep_core.data.arrays import Floats
 
 _MAX_IN_MEMORY = 2**20
 """The most replications whose fields are all held at once."""
 _WINDOW = 2**17
-_INDEX = {name: index for index, name in enumerate(FIELDS)} | {"se": SE}
+_INDEX = {name: index for index, name in enumerate(FIELDS)} | {
+    "se": SE,
+    "truth": TRUTH,
+    "is_bool": IS_BOOL,
+}
 QUANTITIES = {Status.VALUE: "value", Status.INTERVAL: "estimate", Status.TEST: "rejection rate"}
 """What is compared between scenarios, for each kind of outcome."""
 
@@ -28,6 +34,13 @@ class NoteCount(NamedTuple):
     first: int
 
 
+class OverallWarnings(NamedTuple):
+    """Each replication's note on its whole analysis, and the warnings in each such note."""
+
+    indexes: Floats
+    texts: dict[float, str]
+
+
 class Outcomes:
     """A key's outcomes over its first `stop` replications.
 
@@ -36,7 +49,7 @@ class Outcomes:
 
     def __init__(self, store: Store, key: ResultKey, stop: int) -> None:
         self._store, self._row, self._stop = store, key.store_row, stop
-        self.alpha = store.study.alpha
+        self._key, self.alpha = key, store.study.alpha
 
     @functools.cached_property
     def fields(self) -> Floats:
@@ -85,10 +98,38 @@ class Outcomes:
         """Give 1 or 0 for each replication, and NaN where there is no test."""
         return self.where(Status.TEST, ("pvalue",), lambda pvalue: pvalue <= self.alpha)
 
-    def covers(self, truth: float) -> Floats:
-        return self.where(
-            Status.INTERVAL, ("low", "high"), lambda low, high: (low <= truth) & (truth <= high)
-        )
+    @functools.cached_property
+    def truth(self) -> float | None:
+        """The true value, from the study or from theory. Of one that varies, it is the mean."""
+        if isinstance(truth := self._key.expected_value(), str):
+            return sample_means.mean(self.truths()).value
+        return None if truth is None else float(truth)
+
+    def truths(self) -> Floats:
+        """Give each replication's truth, if the model returns that."""
+        return self.column(lambda f: np.where(f[STATUS] == Status.TEST, np.nan, f[TRUTH]))
+
+    def errors(self, kind: Status) -> Floats:
+        """Give each value or estimate minus its truth, or as it is if there is none."""
+        errors = self.measure(kind)
+        errors -= self.field("truth") if self.truth_varies else self.truth or 0
+        return errors
+
+    @property
+    def truth_varies(self) -> bool:
+        return isinstance(self._key.truth, str)
+
+    def covers(self, value: float | None = None, *, from_truth: bool = False) -> Floats:
+        """Tell whether each interval holds its truth, or else a `value`, which may be counted from
+        a truth that varies."""
+        from_truth = self.truth_varies and (from_truth or value is None)
+        fixed = (0 if from_truth else self.truth or 0) if value is None else value
+
+        def holds(low: Floats, high: Floats, truth: Floats) -> Any:
+            held = truth + fixed if from_truth else fixed
+            return (low <= held) & (held <= high)
+
+        return self.where(Status.INTERVAL, ("low", "high", "truth"), holds)
 
     @property
     def kind(self) -> Status | None:
@@ -101,6 +142,17 @@ class Outcomes:
         if kind is Status.TEST:
             return self.rejects()
         return self.where(kind, (QUANTITIES[kind],), lambda values: values)
+
+    def overall_warnings(self) -> OverallWarnings:
+        """Give the warnings that hold for every term. They are stored with the overall one."""
+        row = self._store.cell(self._key.scenario, self._key.analysis).rows[""]
+        overall, texts = Outcomes(self._store, self._key._replace(store_row=row), self._stop), {}
+        for index, status, *_ in overall.note_counts():
+            note = self._store.note(index)
+            lines = [note] if status == Status.ABSENT else python_warnings.lines_in(note)
+            if lines and status != Status.FAILED:
+                texts[float(index)] = "\n".join(lines)
+        return OverallWarnings(overall.field("note"), texts)
 
     def note_counts(self) -> list[NoteCount]:
         """Count the notes, in order of note and status."""

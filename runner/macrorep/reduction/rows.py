@@ -59,7 +59,8 @@ class Row:
     @property
     def estimand(self) -> tuple[object, ...]:
         """Rows that are equal in this answer the same question, so their methods are rivals."""
-        return self.key.scenario.name, self.key.analysis.systems, self.key.term
+        key = self.key
+        return key.scenario.name, key.analysis.systems, key.term, key.source, key.expected_value()
 
     def share(self, used: int | None = None) -> str:
         """Say "33 of 100" if a statistic rests on part of the replications, and else nothing."""

@@ -1,5 +1,6 @@
 """Cut the reduction into parts that each read their own chunks, and put their answers together."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -78,6 +79,9 @@ class Summaries:
         self.tables: dict[str, list[Row]] = {reducer.row.table: [] for reducer in reducers}
         self.scalars: list[Row] = []
         """The counts of the keys whose outcomes are values, intervals or tests."""
+        self.counts: dict[int, Row] = {}
+        """The counts of every key, by its row in the store. `replications` has any outcome."""
+        self._noted: set[tuple[str, str, str]] = set()
         steps = [(kind, r.row.table, step) for r in reducers for kind, step in r.summarise.items()]
         analyses = [keys_of(store, s, a) for s in scenarios if totals[s.name] for a in s.analyses]
         found = iter(self.map(self.part(_summarise, k, steps) for keys in analyses for k in keys))
@@ -91,6 +95,14 @@ class Summaries:
         """The tables that have rows."""
         return [name for name, rows in self.tables.items() if rows]
 
+    @functools.cached_property
+    def by_subject(self) -> dict[tuple[str, ...], list[Row]]:
+        """The counts of each method and term in its scenarios."""
+        found: dict[tuple[str, ...], list[Row]] = {}
+        for row in self.counts.values():
+            found.setdefault(row.key.subject, []).append(row)
+        return found
+
     def rows(self, row_type: type[R]) -> list[R]:
         """List the rows of a table that have statistics."""
         return [row for row in self.tables[row_type.table] if isinstance(row, row_type)]
@@ -99,6 +111,10 @@ class Summaries:
         """List the "failed", "not applicable" or "warning" ones, the most frequent first."""
         found = sorted(self._diagnostics.collected(), key=lambda diagnostic: -diagnostic.count)
         return [diagnostic for kind in kinds for diagnostic in found if diagnostic.kind == kind]
+
+    def has_warnings(self, key: ResultKey) -> bool:
+        """Tell whether any term of the key's analysis may have one."""
+        return (key.scenario.name, key.analysis.title, key.analysis.system) in self._noted
 
     def outcomes(self, key: ResultKey, limit: int | None = None) -> Outcomes:
         """Give the replications that the key's scenario counts, or the first `limit` of them."""
@@ -123,6 +139,9 @@ class Summaries:
             for row in (counts, *(row for _, row in own)):
                 row.key = key  # Not the copy that a worker sent back.
             self._diagnostics.count(key, tried, notes)
+            self.counts[key.store_row] = replace(counts, replications=sum(kinds.values()))
+            if notes:
+                self._noted.add((key.scenario.name, key.analysis.title, key.analysis.system))
             rows += own
             given += kinds
             if not kinds and (not key.term or declined):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from macrorep.store.reading import State, Store
 from macrorep.study.spec import Scenario
+from macrorep.support.text import count
 
 
 class Tally(NamedTuple):
@@ -16,6 +17,13 @@ class Tally(NamedTuple):
     @property
     def missing(self) -> int:
         return self.total - self.done - self.failed
+
+    def __str__(self) -> str:
+        """A replication that ran counts for the methods that did not fail in it."""
+        ran = f"{self.done + self.failed:,} of {count(self.total, 'replication')}"
+        if not self.failed:
+            return f"{ran} done"
+        return f"{ran} ran, and a model or method failed in {self.failed:,}"
 
     @classmethod
     def of(cls, store: Store, scenario: Scenario, total: int) -> "Tally":

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -36,7 +37,7 @@ _SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
 """The width of their letters against normal ones."""
 _GAP, _SMALL_GAP = 1.2, 0.6
 _LONGEST_LABEL, _LONGEST_CELL = 25, 13
-_MAX_LINES = 40
+_MAX_LINES, _MAX_SMALL_LINES = 40, 50
 _NARROWEST = 0.28
 
 
@@ -79,8 +80,74 @@ def table(rows: Sequence[Sequence[str]]) -> str:
         for across in columns(size)
         for down in _runs([max(map(len, row)) for row in cells], _MAX_LINES)
     ]
+    return _in_small_type(parts, size)
+
+
+def factor_table(
+    header: Sequence[str],
+    groups: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    factors: int,
+    note: str,
+) -> str:
+    """A table whose first columns are `factors`, each shown where its level changes. If it is too
+    large for a page, it comes in parts that each repeat the header and the factors."""
+    rows = [[_MINUS.sub("−", cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    tops = [_top(name, width) for name, width in zip(header, widths, strict=True)]
+    widths = [max(width, *map(_width, top)) for width, top in zip(widths, tops, strict=True)]
+    names = groups or range(len(header))
+    blocks = [
+        list(own) for _, own in itertools.groupby(range(factors, len(header)), names.__getitem__)
+    ]
+
+    def columns(size: str) -> list[list[list[int]]]:
+        def ems(block: Sequence[int]) -> float:
+            return sum(widths[index] * _SIZES[size] + _SMALL_GAP for index in block)
+
+        runs = _runs(list(map(ems, blocks)), _LINE - ems(range(factors)))
+        return [[blocks[index] for index in run] for run in runs]
+
+    def part(across: list[list[int]], down: list[int]) -> str:
+        shown = [*range(factors), *itertools.chain(*across)]
+        lines, start, rules, spans = [], factors + 1, "", [""] * factors
+        for block in across if groups else ():
+            title = _broken(groups[block[0]], sum(widths[index] + _SMALL_GAP for index in block))
+            spans.append(f"\\multicolumn{{{len(block)}}}{{c}}{{{_stacked(title, 'c', 'b')}}}")
+            rules += f"\\cmidrule(l){{{start}-{(start := start + len(block)) - 1}}}"
+        lines += [" & ".join(spans) + r" \\", rules] * bool(groups)
+        lines += [
+            " & ".join(_stacked(tops[index], "r", "b") for index in shown) + r" \\",
+            r"\midrule",
+        ]
+        for number in down:
+            row, above = rows[number], rows[number - 1] if number != down[0] else [None] * factors
+            same = next((i for i in range(factors) if row[i] != above[i]), factors)
+            lines += [r"\addlinespace[2pt]"] * (not same and number != down[0])
+            lines.append(" & ".join(escape(row[i]) * (i >= same) for i in shown) + r" \\")
+        body = "\n".join([r"\toprule", *lines, r"\bottomrule"])
+        return f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n{body}\n\\end{{tabular}}"
+
+    size = (
+        "scriptsize" if len(rows) > _MAX_LINES else min(_SIZES, key=lambda size: len(columns(size)))
+    )
+    parts = [
+        part(across, down)
+        for across in columns(size)
+        for down in _runs([1] * len(rows), _MAX_SMALL_LINES)
+    ]
+    return _in_small_type([*parts, *[escape(note)] * bool(note)], size)
+
+
+def _in_small_type(parts: Sequence[str], size: str) -> str:
     stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
     return f"{{\\{size}\\setlength{{\\tabcolsep}}{{3pt}}\n{stacked}\\par}}"
+
+
+def _stacked(lines: Sequence[str], side: str, anchor: str) -> str:
+    text = r"\\".join(map(escape, lines))
+    inner = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\\end{{tabular}}"
+    return inner if len(lines) > 1 else text
 
 
 def _cell(text: str) -> list[str]:
@@ -132,13 +199,10 @@ def _broken(text: str, ems: float) -> list[str]:
 
 
 def _tabular(rows: Sequence[Sequence[list[str]]]) -> str:
-    def cell(lines: list[str], side: str, anchor: str) -> str:
-        text = r"\\".join(map(escape, lines))
-        inner = f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\\end{{tabular}}"
-        return inner if len(lines) > 1 else text
-
     def row(cells: Sequence[list[str]], anchor: str) -> str:
-        return " & ".join(cell(item, side, anchor) for item, side in zip(cells, sides, strict=True))
+        return " & ".join(
+            _stacked(item, side, anchor) for item, side in zip(cells, sides, strict=True)
+        )
 
     sides = "l" + "r" * (len(rows[0]) - 1)
     lines = [

@@ -40,9 +40,11 @@ def with_interval(estimate: float, low: float | None, high: float | None) -> str
 
 
 def with_margin(estimate: float, low: float | None, high: float | None) -> str:
-    """As in 12.3 ± 2.2, for an interval that is symmetric."""
+    """As in 12.3 ± 2.2. An interval that is not symmetric is given by its ends."""
     if low is None or high is None or not is_real(high - low, estimate):
         return to_error(None, estimate)[0]
+    if abs(high + low - 2 * estimate) > 1e-3 * (high - low):
+        return with_interval(estimate, low, high)
     return "{} ± {}".format(*to_error((high - low) / 2, estimate, (high - low) / 2))
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from macrorep.render.rounding import is_real, to_error, with_interval
 from macrorep.support.text import flow
 
-__all__ = ["Span", "difference", "listed", "sentence", "setting", "with_interval"]
+__all__ = ["Span", "difference", "listed", "sentence", "setting", "settings", "with_interval"]
 
-_MAX_NAMED = 4
+MAX_NAMED = 4
 _PLURAL = re.compile(r"[a-z]+[^isua_]s")
 
 
@@ -41,6 +41,13 @@ def setting(name: str, value: Any) -> str:
     return f"{value} {name}" if counts else f"{name} = {flow(value)}"
 
 
+def settings(name: str, values: Sequence[Any]) -> str:
+    """As "3, 4 and 5 nurses", or else "load = 0.5, 0.7 and 0.9"."""
+    texts = listed(list(map(flow, values)), len(values))
+    counts = all(type(value) is int for value in values) and "=" not in setting(name, values[-1])
+    return f"{texts} {name}" if counts else f"{name} = {texts}"
+
+
 def difference(
     measure: str, subject: str, baseline: str, span: Span, *, clear: bool | None = None
 ) -> str:
@@ -66,7 +73,7 @@ def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
-def listed(names: Sequence[str], limit: int = _MAX_NAMED) -> str:
+def listed(names: Sequence[str], limit: int = MAX_NAMED) -> str:
     if len(names) > limit:
         names = [*names[: limit - 1], f"{len(names) - limit + 1:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

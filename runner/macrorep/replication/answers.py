@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from macrorep.replication import foreign_results
 from macrorep_core.analysis.estimators import Estimate
-from macrorep_core.data.named import as_number, by_name
+from macrorep_core.data.named import as_number, by_name, is_true_or_false, numbered
 from macrorep_core.data.outcomes import Interval, Outcome, TestResult, Value
-from macrorep_core.errors import InputError, NotApplicable
+from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 
 
 class Failure(NamedTuple):
@@ -27,26 +29,39 @@ Answers = dict[str, Answer]
 
 
 _PLAIN = frozenset({TestResult, Interval, Value})
+_MAX_DEPTH = 8
 
 
-class OrderedAnswers(dict[str, Answer]):
-    """Answers whose terms the tables list in this order."""
+class AnnotatedAnswers(dict[str, Answer]):
+    """Answers with more that is stored of them."""
+
+    def __init__(self, answers: Mapping[str, Answer], *, ordered: bool = False) -> None:
+        super().__init__(answers)
+        self.ordered = ordered
+        """Whether the tables list the terms in this order."""
+        self.truths: dict[str, float] = {}
 
 
 def as_answers(returned: Any) -> Answers:
     if type(returned) in _PLAIN and not returned.terms:
         return {"": returned}
-    if isinstance(returned, Outcome):
-        terms = {term: _term(term, item) for term, item in returned.terms.items()}
-        answers = {"": _answer(returned), **terms}
-    elif _is_test(returned) or (entries := by_name(returned)) is None:
-        return {"": _answer(returned)}
-    else:
-        answers = {term: _term(term, item) for term, item in entries}
-        if len(answers) < len(entries):
-            raise InputError("two of its outcomes have the same name")
-    if not answers or not all(isinstance(term, str) for term in answers):
-        raise InputError("a dict of outcomes needs at least one, and strings as its terms")
+    if returned is not None and (number := as_number(returned)) is not None:
+        return {"": _value(returned, number)}
+    terms = list(_terms("", returned, 0)) if returned is not None else []
+    answers: Answers = {term: answer for term, answer in terms if not isinstance(answer, str)}
+    others = {term: kind for term, kind in terms if isinstance(kind, str)}
+    if not answers:
+        nested = bool(others) and "" not in others
+        raise InputError(
+            f"it returned {type(returned).__name__}{', with no number in it' * nested}"
+            ": return a TestResult, Interval, Estimate, Curve, Value, number or array, or a dict "
+            "of them by term"
+        )
+    if len(answers) + len(others) < len(terms):
+        raise InputError("two of its outcomes have the same name")
+    for term, kind in others.items():
+        text = f"`{term}` is left out, since it is a {kind} and not a number"
+        add_warnings(answers, [CodedWarning("not_a_number", text)])
     return answers
 
 
@@ -56,37 +71,39 @@ def add_warnings(answers: Answers, warnings: list[str]) -> None:
         answers[""] = dataclasses.replace(overall, warnings=(*overall.warnings, *warnings))
     elif overall is None:
         answers[""] = OnlyWarnings(tuple(warnings))
+    elif isinstance(overall, OnlyWarnings):
+        answers[""] = OnlyWarnings((*overall.warnings, *warnings))
     else:
         answers[""] = NotApplicable("\n".join([str(overall), *warnings]))
 
 
-def _term(term: str, returned: Any) -> Answer:
-    """Convert one term. One without an answer must not fail the others, which would bias them."""
-    if _is_test(returned):
-        numbers = [float(returned.statistic), float(returned.pvalue)]
-    else:
-        numbers = [number] if (number := as_number(returned)) is not None else []
-    if not all(map(math.isfinite, numbers)):
-        what = "NaN or None" if any(map(math.isnan, numbers)) else "infinite"
-        return NotApplicable(f"`{term}` is {what}")
-    return _answer(returned)
+def _terms(term: str, given: Any, depth: int) -> Iterator[tuple[str, Answer | str]]:
+    """Yield each outcome with its dotted name, or the type of what is none.
+
+    A term without an answer must not fail the others, which would bias them.
+    """
+    parts: list[tuple[str, Any]] | None = []
+    if isinstance(given, Estimate) and not given.is_finite:
+        yield term, NotApplicable("the estimate or its standard error is NaN or infinite")
+    elif isinstance(given, Outcome | NotApplicable):
+        yield term, given
+    elif (number := as_number(given)) is not None:
+        what = "NaN or None" if math.isnan(number) else "infinite"
+        lack = NotApplicable(f"`{term}` is {what}")
+        yield term, _value(given, number) if math.isfinite(number) else lack
+    elif depth == _MAX_DEPTH or not (parts := _parts(given)):
+        yield term, type(given).__name__
+    if isinstance(given, Outcome) and not depth:
+        parts = list(given.terms.items())
+    for name, item in parts or ():
+        if not isinstance(name, str):
+            raise InputError("the terms of an outcome must be strings")
+        yield from _terms(".".join(filter(None, (term, name))), item, depth + 1)
 
 
-def _answer(returned: Any) -> Answer:
-    if isinstance(returned, Estimate) and not returned.is_finite:
-        return NotApplicable("the estimate or its standard error is NaN or infinite")
-    if isinstance(returned, Outcome | NotApplicable):
-        return returned
-    if _is_test(returned):
-        return TestResult(float(returned.statistic), float(returned.pvalue))
-    if returned is not None and (number := as_number(returned)) is not None:
-        return Value(number)
-    raise InputError(
-        f"it returned {type(returned).__name__}: return a TestResult, Interval, Estimate, Curve, "
-        "Value or number, or a dict of them by term"
-    )
+def _parts(given: Any) -> list[tuple[str, Any]] | None:
+    return foreign_results.entries_of(given) or by_name(given) or numbered(given)
 
 
-def _is_test(returned: Any) -> bool:
-    """Whether the object has a statistic and a p-value, as SciPy's results do."""
-    return hasattr(returned, "statistic") and hasattr(returned, "pvalue")
+def _value(given: Any, number: float) -> Value:
+    return Value(bool(number) if is_true_or_false(given) else number)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -69,9 +70,10 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
             entries = [("value", alone)]
     outputs = named.flattened(entries)
     if of is not None and of not in run.names:
-        if of not in outputs:
+        own = {name: given for name, given in outputs.items() if f"{name}.".startswith(f"{of}.")}
+        if not own:
             raise InputError(f"`{system}` has no output `{of}`; {suggest(of, outputs)}", "of")
-        outputs = {of: outputs[of]}
+        outputs = own
     if above is None:
         return outputs
     return {name: _exceeding(given, above) for name, given in outputs.items()}
@@ -80,7 +82,8 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
 def _exceeding(given: Any, above: float) -> Any:
     if isinstance(given, Trajectory):
         return indicator(given, above)
-    number = named.as_number(given)
+    if (number := named.as_number(given)) is not None and not math.isnan(number):
+        return number > above
     if (values := named.observations(given if number is None else [number])) is None:
         return given
     return np.where(np.isnan(values), np.nan, values > above)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrorep.replication import command, inputs
-from macrorep.replication.answers import Answers, OrderedAnswers, as_answers
+from macrorep.replication.answers import AnnotatedAnswers, Answers, as_answers
+from macrorep.replication.truths import with_truths
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.entries.functions import takes_streams
 from macrorep.study.python_types import restored
@@ -120,10 +121,13 @@ class MethodCall:
         self.method = METHODS.get(analysis.method)
         self._function = self.method.function if self.method else _load(spec.code, analysis.method)
         self._whole = bool(self.method and self.method.whole)
+        self._measures = bool(self.method and self.method.measures)
+        self._has_truths = bool(analysis.truth_outputs)
         self.above = None if self._whole else analysis.above
         """The threshold that is still to be applied to what `take` gives."""
-        traits = self.method and (self.method.prefers, self.method.needs_trajectory, self._whole)
-        self.input_key = repr((analysis.systems, analysis.of, analysis.above, traits))
+        traits = self.method and (self.method.prefers, self.method.needs_trajectory)
+        whole = self._whole and analysis.method
+        self.input_key = repr((analysis.systems, analysis.of, analysis.above, traits, whole))
         """Calls with equal keys get the same inputs."""
         sources = [identities.get(name) for name in analysis.systems]
         asked = [analysis.method, analysis.options, analysis.of, analysis.above, sources]
@@ -142,7 +146,10 @@ class MethodCall:
     def take(self, system: str, run: Run) -> Any:
         """Select the method's input from one run."""
         if self._whole:
-            return inputs.all_outputs(self.analysis, system, run)
+            outputs = inputs.all_outputs(self.analysis, system, run)
+            if self._measures or not (of := self.analysis.of):
+                return outputs
+            return {name.removeprefix(f"{of}."): given for name, given in outputs.items()}
         name = inputs.output_name(self.analysis, self.method, system, run)
         return run[name] if self.method or self.above is not None else inputs.for_user(run, name)
 
@@ -150,11 +157,14 @@ class MethodCall:
         self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None = None
     ) -> Answers:
         if self._whole:
-            answers: Answers = OrderedAnswers(self._function(*taken, **self.options))
+            found = self._function(*taken, **self.options)
+            answers: Answers = AnnotatedAnswers(found, ordered=self._measures)
         else:
             answers = self._answers(taken, runs, streams)
         if not self._user_systems:
             return answers
+        if self._has_truths:
+            answers = with_truths(answers, self.analysis, runs(self._user_systems[0])[0])
         warnings = list(self._warnings(runs))
         for term, answer in answers.items() if warnings else ():
             if isinstance(answer, Outcome):

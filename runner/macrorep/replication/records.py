@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.replication.answers import Answers, Failure, OnlyWarnings, OrderedAnswers
+from macrorep.replication.answers import AnnotatedAnswers, Answers, Failure, OnlyWarnings
 from macrorep.replication.notes import Notes
-from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.arrays import Floats
-from macrorep_core.data.outcomes import Curve, Interval, Kind
+from macrorep_core.data.outcomes import Curve, Interval, Kind, Value
 from macrorep_core.data.stacks import Intervals
 from macrorep_core.errors import NotApplicable
 
@@ -24,6 +23,10 @@ SE = VALUE
 """Where an `Estimate`, which is an interval, has its standard error."""
 PLACE = FIELDS.index("statistic")
 """Where a term of `measures` has its place in the model's order."""
+TRUTH = FIELDS.index("pvalue")
+"""Where a value or an interval has its truth, if the model returns that."""
+IS_BOOL = FIELDS.index("df")
+"""Where a value has 1 if it was true or false, and else 0. Formats 1 and 2 have NaN."""
 _STYLE = "x_label", "y_label", "x_scale", "y_scale"
 
 
@@ -41,15 +44,19 @@ class Status(enum.IntEnum):
 
 
 def _interval_numbers(interval: Interval) -> tuple[Any, ...]:
-    df, se = (interval.df, interval.se) if isinstance(interval, Estimate) else (nan, nan)
+    df, se = getattr(interval, "df", nan), getattr(interval, "se", nan)
     return nan, nan, df, interval.estimate, interval.low, interval.high, interval.level, se
+
+
+def _value_numbers(value: Value) -> tuple[Any, ...]:
+    return nan, nan, isinstance(value.value, bool | np.bool_), nan, nan, nan, nan, value.value
 
 
 _ENCODINGS: dict[Kind, tuple[float, Callable[[Any], tuple[Any, ...]]]] = {
     "test": (float(Status.TEST), lambda test: (test.statistic, test.pvalue, test.df, *[nan] * 5)),
     "interval": (float(Status.INTERVAL), _interval_numbers),
     "curve": (float(Status.CURVE), lambda curve: (*[nan] * 7, len(curve.x))),
-    "value": (float(Status.VALUE), lambda value: (*[nan] * 7, value.value)),
+    "value": (float(Status.VALUE), _value_numbers),
 }
 """For each kind of outcome, its status and a function that gives the `FIELDS` after "note"."""
 
@@ -78,6 +85,14 @@ def absent(status: Floats) -> Floats:
     return fields
 
 
+def numbers_only(fields: Floats) -> Floats:
+    """Copy the fields without what says nothing of the outcome: its note, place and type."""
+    fields = fields.copy()
+    fields[NOTE] = fields[PLACE, fields[STATUS] != Status.TEST] = nan
+    fields[IS_BOOL, fields[STATUS] == Status.VALUE] = nan
+    return fields
+
+
 class Recorder:
     """Collects the answers of successive replications."""
 
@@ -93,11 +108,13 @@ class Recorder:
 
     def add(self, answers: list[Answers]) -> None:
         for index, terms in zip(self._analyses, answers, strict=True):
-            rows, ordered = self._rows[index], isinstance(terms, OrderedAnswers)
+            rows, more = self._rows[index], terms if isinstance(terms, AnnotatedAnswers) else None
             for place, (term, answer) in enumerate(terms.items()):
                 rows[term] += self._row(answer)
-                if ordered and not isinstance(answer, OnlyWarnings):
+                if more and more.ordered and not isinstance(answer, OnlyWarnings):
                     rows[term][PLACE - len(FIELDS)] = place
+                if more and term in more.truths:
+                    rows[term][TRUTH - len(FIELDS)] = more.truths[term]
                 if isinstance(answer, Curve):
                     self._curves.setdefault((index, term), {})[self.count] = answer
                     self.values += 2 * len(answer.x)

@@ -93,7 +93,7 @@ def _stamp(results: StudyResults) -> str:
     store, study = results.store, results.study
     tables = [
         hashlib.sha256((store.folder.tables / f"{name}.csv").read_bytes()).hexdigest()
-        for name in results.names
+        for name in results.table_names
     ]
     run = [study.text, study.replications, study.seeding.seed, store.provenance]
     return digest([__version__, *run, tables, results.warnings])

@@ -85,7 +85,7 @@ def build(results: StudyResults, observer: Observer) -> tuple[str, list[Rendered
 
 def notebook_view(results: StudyResults) -> str:
     tables = [table for section in results.sections() for table in section.tables]
-    return _render("notebook", results, tables=tables, names=results.names)
+    return _render("notebook", results, tables=tables, names=results.table_names)
 
 
 def _scenario_table(results: StudyResults) -> WideTable:
@@ -107,6 +107,8 @@ def _render(name: str, results: StudyResults, **more: object) -> str:
         tally=results.tally,
         warnings=[*results.warnings, *results.problems],
         findings=results.findings,
+        more_findings=results.more_findings(),
+        all_findings=results.all_findings,
         significant=results.significant_diagnostics(*_KINDS),
         **more,
     )

@@ -60,7 +60,12 @@ def conclude(results: StudyResults, console: Console) -> int:
     above = budget.take((_wrapped(text, width) for text in serious), minimum=len(serious))
     above += budget.take(notes("failed"), minimum=1, spare=_MIN_TABLE)
     bullets = (textwrap.wrap(f"- {f.text}", width, **_HANGING) for f in results.findings)
-    listed = budget.take(bullets, minimum=1)
+    listed, shown = list[str](), 0
+    for bullet in bullets:
+        if shown and len(bullet) >= budget.left - 1:
+            break
+        listed, shown = listed + budget.take([bullet], minimum=1), shown + 1
+    listed += budget.take([textwrap.wrap(results.more_findings(shown), width)], minimum=1)
     above += budget.take(notes("warning", "not applicable"), minimum=1, spare=_MIN_TABLE)
     if budget.omitted:
         above += budget.take(
@@ -100,6 +105,6 @@ def _replay(results: StudyResults, width: int) -> Iterator[str]:
 
 def _closing(results: StudyResults) -> Iterator[str]:
     folder, tally = results.store.folder, results.tally
-    yield f"{tally.done:,} of {count(tally.total, 'replication')} done. Tables: {folder.tables}"
+    yield f"{tally}. Tables: {folder.tables}"
     if folder.report.exists():
         yield f"Report: {folder.report}"

@@ -5,13 +5,15 @@ import io
 import json
 import math
 import re
-from collections.abc import Container, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.reduction import Reduction, ResultKey, Row
+from macrorep.reduction import ResultKey, Row
 from macrorep.reduction.rows import COUNTS
+from macrorep.report import findings
+from macrorep.report.study_results import StudyResults
 from macrorep.schedules.registry import all_tables
 from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
@@ -56,37 +58,12 @@ class KeyColumns:
         ]
 
 
-class TidyTable:
+class TidyTable(NamedTuple):
     """One table. An empty cell is None."""
 
-    def __init__(self, reduction: Reduction, name: str) -> None:
-        if not (table := all_tables().get(name)):
-            raise InputError(f"there is no table `{name}`; {suggest(name, all_tables())}")
-        self._rows, self._table, self._own = reduction.tables[name], table, table.row.columns()
-        early = [*COUNTS, *(column for column in self._own if column not in table.late_columns)]
-        shown = [c for c in table.option_columns if all(_shows(row, c) for row in self._rows)]
-        study = reduction.study
-        self._labels = KeyColumns(study, early, table.omitted_parameter(study), shown)
-        self.columns = [*self._labels.columns, *early]
-        for column, prefix in table.late_columns.items():
-            self.columns += renamed([column], set(self.columns), prefix)
-
-    @property
-    def float_columns(self) -> list[str]:
-        kinds = zip(self.columns[-len(self._own) :], self._own.values(), strict=True)
-        return [column for column, kind in kinds if kind not in (str, int)]
-
-    def rows(self) -> Iterator[list[Any]]:
-        for source in self._rows:
-            labels, given = self._labels.of(source.key), dict(source.cells())
-            for column in self._table.option_columns:
-                if given.get(column) is None:
-                    given[column] = _cell(source.key.analysis.varied.get(column))
-            cells = [given.get(column) for column in (*COUNTS, *self._own)]
-            points = np.size(given["replications"])
-            columns = [c.tolist() if isinstance(c, np.ndarray) else [c] * points for c in cells]
-            for row in zip(*columns, strict=True):
-                yield labels + [None if cell != cell else cell for cell in row]
+    columns: list[str]
+    float_columns: list[str]
+    rows: Callable[[], Iterable[Sequence[Any]]]
 
     def csv(self) -> str:
         text = io.StringIO()
@@ -101,6 +78,42 @@ class TidyTable:
 
         rows = (dict(zip(self.columns, map(finite, row), strict=True)) for row in self.rows())
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+
+
+def table_names() -> list[str]:
+    return [*all_tables(), findings.NAME]
+
+
+def tidy_table(results: StudyResults, name: str) -> TidyTable:
+    if name == findings.NAME:
+        return TidyTable(findings.COLUMNS, [], lambda: map(findings.cells, results.all_findings))
+    if not (table := all_tables().get(name)):
+        raise InputError(f"there is no table `{name}`; {suggest(name, table_names())}")
+    sources, own, study = results.tables[name], table.row.columns(), results.study
+    cells = [*COUNTS, *own] if table.by_scenario else list(own)
+    early = [column for column in cells if column not in table.late_columns]
+    shown = [c for c in table.option_columns if all(_shows(row, c) for row in sources)]
+    labels = KeyColumns(study, early, table.omitted_parameter(study), shown)
+    first = 0 if table.by_scenario else labels.columns.index("system")
+    columns = [*labels.columns[first:], *early]
+    for column, prefix in table.late_columns.items():
+        columns += renamed([column], set(columns), prefix)
+
+    def rows() -> Iterator[list[Any]]:
+        for source in sources:
+            keys, given = labels.of(source.key)[first:], dict(source.cells())
+            for column in table.option_columns:
+                if given.get(column) is None:
+                    given[column] = _cell(source.key.analysis.varied.get(column))
+            points = np.size(given["replications"])
+            values = (given.get(column) for column in cells)
+            lists = [c.tolist() if isinstance(c, np.ndarray) else [c] * points for c in values]
+            for row in zip(*lists, strict=True):
+                yield keys + [None if cell != cell else cell for cell in row]
+
+    kinds = zip(columns[-len(own) :], own.values(), strict=True)
+    floats = [column for column, kind in kinds if kind not in (str, str | None, int)]
+    return TidyTable(columns, floats, rows)
 
 
 def _shows(row: Row, column: str) -> bool:
@@ -119,18 +132,18 @@ def inert(cell: Any) -> Any:
     return cell
 
 
-def write_tables(reduction: Reduction, folder: Folder) -> None:
+def write_tables(results: StudyResults, folder: Folder) -> None:
     """Write the tables that have rows, and the tracebacks of what failed."""
-    for name in all_tables():
+    for name in table_names():
         path = folder.tables / f"{name}.csv"
-        if name in reduction.names:
-            folder.write(path, TidyTable(reduction, name).csv().encode())
+        if name in results.table_names:
+            folder.write(path, tidy_table(results, name).csv().encode())
         else:
             path.unlink(missing_ok=True)
     failures = [
         f"{note.method}: {note.count:,} times, first in replication {note.first[1]} of "
         f"{note.first[0]}\n{note.text}\n"
-        for note in reduction.diagnostics("failed")
+        for note in results.diagnostics("failed")
     ]
     if failures:
         folder.write(folder.failures, "\n".join(failures).encode())
@@ -139,7 +152,7 @@ def write_tables(reduction: Reduction, folder: Folder) -> None:
 
 
 def remove_tables(folder: Folder) -> None:
-    for path in (folder.failures, *(folder.tables / f"{name}.csv" for name in all_tables())):
+    for path in (folder.failures, *(folder.tables / f"{name}.csv" for name in table_names())):
         path.unlink(missing_ok=True)
 
 

@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.replication.records import FIELDS, NOTE, PLACE, STATUS, VALUE, Record, Records, Status
+from macrorep.replication.records import (
+    FIELDS,
+    STATUS,
+    VALUE,
+    Record,
+    Records,
+    Status,
+    numbers_only,
+)
 from macrorep.store.reading import Store
 from macrorep.study.spec import Scenario
 from macrorep_core.data.arrays import Floats
@@ -78,13 +86,12 @@ def _difference(first: Record | None, second: Record | None, noise: float) -> tu
         return _kind(kinds[0]), _kind(kinds[1])
     if first is None or second is None:
         return ()
-    # In what order a model returns its measures is of no account.
-    ignored = {NOTE} if kinds[0] == Status.TEST else {NOTE, PLACE}
-    for index, name in enumerate(FIELDS):
-        old, new = first.fields[index], second.fields[index]
+    for name, old, new in zip(
+        FIELDS, *(numbers_only(r.fields) for r in (first, second)), strict=True
+    ):
         # A small p-value magnifies the rounding of its statistic.
         tolerance = RELATIVE if name == "pvalue" else noise
-        if index not in ignored and _differs(old, new, tolerance).any():
+        if _differs(old, new, tolerance).any():
             return f"{old[0]:.8g}", f"{new[0]:.8g}"
     if first.curves is not None and second.curves is not None:
         old, new = first.curves[:, : second.curves.shape[1]], second.curves

@@ -2,9 +2,10 @@
 
 It gave a second copy of a model's file to whatever imported that, could skip a package's
 `__init__.py`, let a change of folder outlast its replication, and passed tuples, arrays and paths
-as plain data. Code that may have met any of this is suspect, and some of its stored replications
-are computed again. If one differs, all that the code made is superseded. A difference in other
-code is a change, which is refused as usual.
+as plain data. It took an interval of SciPy's or a row of estimates for plain numbers, and dropped a
+test whose statistic was not finite. Code that may have met any of this is suspect, and some of its
+stored replications are computed again. If one differs, all that the code made is superseded. A
+difference in other code is a change, which is refused as usual.
 """
 
 import dataclasses
@@ -18,11 +19,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from macrorep.clusters.base import Cluster
+from macrorep.replication.records import Status
 from macrorep.reproducibility import agreement, repeatable_terms
 from macrorep.store.reading import State, Store
 from macrorep.store.reconciling import confirm, supersede
 from macrorep.study.recipes import UserFunction, named, user_functions_of
-from macrorep.study.spec import Analysis, Scenario
+from macrorep.study.spec import Analysis, Scenario, is_function
 from macrorep.support.events import Observer
 from macrorep.support.text import count
 from macrorep.usercode import sources
@@ -39,6 +41,8 @@ _IMPORTS_UNSEEN = re.compile(
     r"pickle|\.pkl|dill|joblib|shelve|torch\.load|import_module|__import__|sys\.modules"
 )
 
+_PAIRED_TERMS = {"low": "high", "estimate": "se"}
+
 Functions = tuple[UserFunction, ...]
 
 
@@ -49,7 +53,8 @@ class Correction:
         unconfirmed = [pair for pair in store.study.analyses() if store.cell(*pair).unconfirmed]
         references = _suspect_references(store.study.code) if unconfirmed else set()
         for scenario, analysis in unconfirmed:
-            if _is_suspect(scenario, analysis, references) and self._done(scenario, analysis).any():
+            suspect = _is_suspect(store, scenario, analysis, references)
+            if suspect and self._done(scenario, analysis).any():
                 cells = self._suspects.setdefault(user_functions_of(scenario, analysis), [])
                 cells.append((scenario, scenario.analyses.index(analysis)))
             else:
@@ -127,6 +132,8 @@ class Correction:
             done = np.array([self._done(scenario, scenario.analyses[i]) for i in analyses])
             numbers = np.flatnonzero(done.any(axis=0))
             numbers = numbers[:: -math.ceil(len(numbers) / _MAX_STEPS)].tolist()
+            misread = (_misread(self._store, scenario, scenario.analyses[i]) for i in analyses)
+            numbers = [n for own in misread for n in own[:_MAX_STEPS] if done[:, n].any()] + numbers
             steps = [
                 ProbeStep(scenario, tuple(np.compress(done[:, n], analyses).tolist()), n)
                 for n in numbers
@@ -146,7 +153,7 @@ class Correction:
 def reason_to_differ(store: Store, scenario: Scenario, analysis: Analysis) -> str:
     """Say why a stored outcome need not repeat, if it has yet to be checked."""
     if not store.cell(scenario, analysis).unconfirmed or not _is_suspect(
-        scenario, analysis, _suspect_references(store.study.code)
+        store, scenario, analysis, _suspect_references(store.study.code)
     ):
         return ""
     return (
@@ -155,12 +162,25 @@ def reason_to_differ(store: Store, scenario: Scenario, analysis: Analysis) -> st
     )
 
 
-def _is_suspect(scenario: Scenario, analysis: Analysis, references: set[str]) -> bool:
+def _is_suspect(store: Store, scenario: Scenario, analysis: Analysis, references: set[str]) -> bool:
     return bool(
         analysis.forms
         or any(scenario.systems[name].forms for name in analysis.systems)
         or references & {function.reference for function in user_functions_of(scenario, analysis)}
+        or _misread(store, scenario, analysis)
     )
+
+
+def _misread(store: Store, scenario: Scenario, analysis: Analysis) -> list[int]:
+    """List the replications in which what a method returned may now be read in another way."""
+    rows, found = store.cell(scenario, analysis).rows, set()
+    for term, row in rows.items() if is_function(analysis.method) else ():
+        status = store.status(row, store.catalogue.replications)
+        if term in _PAIRED_TERMS and _PAIRED_TERMS[term] in rows:
+            found.update(np.flatnonzero(status == Status.VALUE)[:1].tolist())
+        elif term and (status == Status.TEST).any():
+            found.update(np.flatnonzero(status == Status.NOT_APPLICABLE).tolist())
+    return sorted(found)
 
 
 def _suspect_references(code: UserCode) -> set[str]:

@@ -10,7 +10,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from macrorep.replication.records import FIELDS, NOTE, STATUS, Record, Records, Status, absent
+from macrorep.replication.records import (
+    FIELDS,
+    STATUS,
+    Record,
+    Records,
+    Status,
+    absent,
+    numbers_only,
+)
 from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import Store
 from macrorep.study.recipes import functions_key
@@ -38,7 +46,7 @@ def record_verdicts(store: Store, repeats: Iterable[tuple[Scenario, int, Records
                 old = store.fields(row, number + 1, number)
                 new = found[term].fields if term in found else absent(found[""].fields[STATUS])
                 field = _MAIN_FIELD.get(old[STATUS, 0])
-                if not np.array_equal(np.delete(old, NOTE), np.delete(new, NOTE), equal_nan=True):
+                if not np.array_equal(numbers_only(old), numbers_only(new), equal_nan=True):
                     verdicts[key] = Repeatability(f"replication {number} of {scenario.name}")
                 elif field and _has_many_digits(old[field, 0]):
                     verdicts.setdefault(key, Repeatability())
@@ -92,5 +100,7 @@ def _failed(terms: dict[str, Record]) -> bool:
 
 def _has_many_digits(number: float) -> bool:
     """Return False for a count, a ratio of small counts, or the rounding error of a balance."""
+    if math.isnan(number):
+        return False
     simple = Fraction(number).limit_denominator(1000)
     return not math.isclose(number, simple, rel_tol=1e-14, abs_tol=1e-9)

@@ -6,7 +6,7 @@ from macrorep.reduction.rows import R
 from macrorep.render import canvas
 from macrorep.render.interval_plots import Panels
 from macrorep.render.wording import listed
-from macrorep.results.finding import Finding
+from macrorep.results.finding import Finding, on_several
 from macrorep.results.pivot import Pivot
 from macrorep.study.spec import Precision, Study
 
@@ -46,14 +46,11 @@ def no_clear_difference(
 ) -> list[Finding]:
     """Say that these measures did not clearly change. One that lacks some replications gets no
     verdict: pairs that agree say nothing of the replications in which one side has no value."""
+    rows = {title: list(pivot.by_method[title].values()) for title in titles}
+    partial = {title: rows.pop(title) for title in titles if pivot.footnote([title])}
 
-    def rows(titles: list[str]) -> list[R]:
-        return [row for title in titles for row in pivot.by_method[title].values()]
+    def withheld(titles: list[str]) -> str:
+        return f"No verdict on {listed(titles)}: only part of the replications can be compared."
 
-    found = []
-    if partial := [title for title in titles if pivot.footnote([title])]:
-        text = f"No verdict on {listed(partial)}: only part of the replications can be compared."
-        found.append(Finding("partly_compared", rows(partial), text))
-    if whole := [title for title in titles if title not in partial]:
-        found.append(Finding("no_clear_difference", rows(whole), sentence(whole)))
-    return found
+    found = on_several("partly_compared", partial, withheld)
+    return found + on_several("no_clear_difference", rows, sentence)

@@ -1,16 +1,22 @@
-"""Compare methods with one another. Replications that they share are paired."""
+"""Compare methods with one another, on the replications that both have, and name their faults."""
 
-from collections.abc import Callable, Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
-from macrorep.reduction import Outcomes, Reduction
+from macrorep.reduction import Outcomes, Reduction, ResultKey
 from macrorep.reduction.rows import R
 from macrorep.render.rounding import is_known, rate_with_error
 from macrorep.render.wide import WideTable
+from macrorep.render.wording import listed
+from macrorep.results.finding import Finding, assuming
 from macrorep.results.pivot import Pivot
+from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts
-from macrorep_core.analysis.student import StudentEstimate
+from macrorep_core.analysis.replications.significance import Contrast
 from macrorep_core.data.arrays import Floats
 
+T = TypeVar("T")
 _MAX_CELLS = 6000
 
 
@@ -24,15 +30,80 @@ def rivals(rows: Iterable[R]) -> list[list[R]]:
 
 def mean_gap(
     reduction: Reduction, pairs: Iterable[tuple[R, R]], values: Callable[[R, Outcomes], Floats]
-) -> StudentEstimate:
+) -> Contrast:
     """Estimate the mean of `values` for the first of a pair minus the second, over all pairs."""
     return contrasts.mean_gap(
         (values(row, reduction.outcomes(row.key)) for row in pair) for pair in pairs
     )
 
 
+def paired_gap(
+    reduction: Reduction, pairs: Iterable[tuple[R, R]], values: Callable[[R, Outcomes], Floats]
+) -> Contrast:
+    """As `mean_gap`, on the replications that both of a pair have. A method that declines hard
+    data must not gain by it."""
+
+    def sides(pair: tuple[R, R]) -> Iterable[Floats]:
+        both = (values(row, reduction.outcomes(row.key)) for row in pair)
+        return contrasts.in_common(*both) if any(row.share() for row in pair) else both
+
+    return contrasts.mean_gap(map(sides, pairs))
+
+
+def front_runner(candidates: Sequence[T], lead: Callable[[T, T], Contrast]) -> T:
+    """Find the only one that may have a `lead` over every other."""
+    return functools.reduce(
+        lambda best, other: other if lead(best, other).value < 0 else best, candidates
+    )
+
+
+def missing_answers(reduction: Reduction, key: ResultKey) -> list[str]:
+    """Say how often a method gave nothing, over all its scenarios, if it ever did."""
+    rows = reduction.by_subject[key.subject]
+    missing = sum(row.failed + row.not_applicable for row in rows)
+    tried = count(missing + sum(row.replications for row in rows), "replication")
+    return [f"has no answer in {missing:,} of {tried}"] * bool(missing)
+
+
+class MethodFault(NamedTuple, Generic[R]):
+    """The words for a fault that methods may have."""
+
+    code: str
+    claim: str
+    """The method's title goes in its braces."""
+    verb: str
+    plural: str
+    """These follow "So", for one other method and for several."""
+    extent: Callable[[R], str]
+    numbers: Callable[[R], dict[str, float]]
+    is_exact: bool = False
+    """Whether its test holds however few the replications."""
+
+    def findings(self, pivot: Pivot[R], off: Iterable[R]) -> Iterator[Finding]:
+        """`off` has the rows with the fault, the worst first. The method that has it in the most
+        scenarios comes first, and names the others."""
+        found: dict[str, list[R]] = {}
+        for row in off:
+            found.setdefault(pivot.title(row.key), []).append(row)
+        titles = sorted(found, key=lambda title: -len(found[title]))
+        for title in titles:
+            finding = self._finding(pivot, found[title])
+            if title is titles[0] and (others := titles[1:]):
+                finding.text += f" So {self.plural if others[1:] else self.verb} {listed(others)}"
+                finding.text += ", in some" * (len(found[title]) > 1) + "."
+            yield finding.summing_up(self._finding(pivot, [row]) for row in found[title])
+
+    def _finding(self, pivot: Pivot[R], rows: list[R]) -> Finding:
+        title, worst = pivot.title(rows[0].key), rows[0]
+        every = count(len(pivot.by_method[title]), "scenario")
+        cases = f" in {len(rows):,} of {every}: at worst" if rows[1:] else ":"
+        text = f"{self.claim.format(title)}{cases} {self.extent(worst)}{pivot.where(worst, ', ')}"
+        text += "" if self.is_exact else assuming(*(row.replications for row in rows))
+        return Finding(self.code, rows, f"{text}.", **self.numbers(worst))
+
+
 def rate_gap(reduction: Reduction, row: R, base: R, hits: Callable[[R, Outcomes], Floats]) -> str:
-    value, error, _ = mean_gap(reduction, [(row, base)], hits)
+    value, error, *_ = paired_gap(reduction, [(row, base)], hits)
     return rate_with_error(value, error, row.replications) if is_known(error) else ""
 
 

@@ -1,6 +1,6 @@
 """What the tables of promised rates share: a test's size, and an interval's coverage."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic
 
@@ -8,53 +8,54 @@ from macrorep.reduction import Reduction, Row
 from macrorep.reduction.rows import R
 from macrorep.render.rounding import is_known, rate_with_error
 from macrorep.render.wide import WideTable
-from macrorep.results.finding import Finding
+from macrorep.render.wording import listed
+from macrorep.results.factorial.layout import by_factors
+from macrorep.results.finding import Finding, on_several
+from macrorep.results.method_comparisons import MethodFault
 from macrorep.results.pivot import Pivot
 from macrorep.results.wide_forms import WITH_ERROR, by_scenario
-from macrorep_core.analysis.replications import contrasts
+from macrorep_core.analysis.replications import significance
 
-_MAX_NAMED = 3
+_MAX_ACROSS = 16
+"""More scenarios than this are laid out by their factors."""
 
 
 @dataclass(frozen=True)
 class NominalRate(Generic[R]):
-    """Rows whose main estimate is a rate, held against the rate that each promises."""
+    """Holds rows whose main estimate is a rate against the rate that each promises."""
 
-    pivot: Pivot[R]
     nominal: Callable[[R], float]
 
-    def misses(self, sign: int) -> dict[str, list[R]]:
-        """Find by method the rates that are clearly on that side of nominal, the worst first."""
+    def misses(self, rows: Sequence[R], sign: int) -> list[R]:
+        """Pick the rates that are clearly on that side of nominal, the worst first."""
+        off = (row for row in rows if significance.is_rare(self._tail(row, sign), len(rows)))
+        return sorted(off, key=lambda row: sign * (self.nominal(row) - row.span.value))
 
-        def excess(row: R) -> float:
-            return sign * (self.nominal(row) - row.span.value)
-
-        rates, found = len(self.pivot.rows), {}
-        for method, rows in self.pivot.by_method.items():
-            if off := [r for r in rows.values() if contrasts.is_rare(self._tail(r, sign), rates)]:
-                found[method] = sorted(off, key=excess)
-        return dict(sorted(found.items(), key=lambda item: excess(item[1][0])))
-
-    def missed(self, code: str, sign: int, fault: str) -> Iterator[Finding]:
+    def missed(self, pivot: Pivot[R], code: str, sign: int, fault: str) -> Iterator[Finding]:
         """Name the methods that miss their rate on one side."""
-        found = self.misses(sign)
-        for index, (method, off) in enumerate(list(found.items())[:_MAX_NAMED]):
-            more = len(found) - _MAX_NAMED if index == 0 else 0
-            others = f" So do {more:,} more." if more > 1 else " So does 1 more." * (more == 1)
-            text = f"{method} {fault}{self.pivot.cases(off, self._against(off[0]))}.{others}"
-            yield Finding(code, off, text, rate=off[0].span.value, nominal=self.nominal(off[0]))
 
-    def kept(self, code: str, sign: int, claim: str) -> Iterator[Finding]:
+        def numbers(row: R) -> dict[str, float]:
+            return {"rate": row.span.value, "nominal": self.nominal(row)}
+
+        words = MethodFault(
+            code, f"{{}} {fault}", "does", "do", self._against, numbers, is_exact=True
+        )
+        return words.findings(pivot, self.misses(pivot.rows, sign))
+
+    def kept(self, pivot: Pivot[R], code: str, sign: int, fault: str) -> list[Finding]:
         """Say how near the methods that do not miss their rate on that side come."""
-        missing, methods = self.misses(sign), self.pivot.by_method
-        if sound := [row for m in methods if m not in missing for row in methods[m].values()]:
-            worst = min(sound, key=lambda row: self._tail(row, sign))
-            text = f"No {'other ' * bool(missing)}{claim}: at worst {self._against(worst)}."
-            yield Finding(code, [worst], text, rate=worst.span.value, nominal=self.nominal(worst))
+        sound = pivot.without(self.misses(pivot.rows, sign))
+
+        def sentence(titles: list[str]) -> str:
+            rows = (row for title in titles for row in sound[title])
+            worst = max(rows, key=lambda row: sign * (row.span.value - self.nominal(row)))
+            return f"No clear {fault} shows in {listed(titles)}: at worst {self._against(worst)}."
+
+        return on_several(code, sound, sentence)
 
     def _tail(self, row: R, sign: int) -> float:
         hits = round(row.span.value * row.replications)
-        return contrasts.binomial_tail(hits, row.replications, self.nominal(row), sign)
+        return significance.binomial_tail(hits, row.replications, self.nominal(row), sign)
 
     def _against(self, row: R) -> str:
         return f"{rate_text(row)} against {self.nominal(row):g}"
@@ -65,6 +66,14 @@ def rate_text(row: Row, error: float | None = None) -> str:
     if not is_known(rate := row.span.value):
         return "no truth"
     return row.marked(rate_with_error(rate, error, row.replications))
+
+
+def rates_by_factors(
+    reduction: Reduction, row_type: type[R], subject: str, error: Callable[[R], float]
+) -> WideTable | None:
+    if len({row.key.scenario.name for row in reduction.tables[row_type.table]}) <= _MAX_ACROSS:
+        return None
+    return by_factors(reduction, row_type, subject, {"": lambda row: (row.span.value, error(row))})
 
 
 def rate_forms(

@@ -12,7 +12,6 @@ from macrorep.render.wording import listed
 from macrorep.results.places import place
 from macrorep.results.titles import Titles
 from macrorep.study.spec import Scenario
-from macrorep.support.text import count
 
 MAX_DRAWN = 100_000
 """The most replications in a figure that shows each one."""
@@ -61,12 +60,12 @@ class Pivot(Generic[R]):
 
     def style(self, method: str) -> LineStyle:
         """Give a method's line style, which is the same in every figure."""
-        return self._styles[_identity(self.key(method))]
+        return self._styles[self.key(method).subject]
 
     @functools.cached_property
     def _styles(self) -> dict[tuple[str, ...], LineStyle]:
         tables = (self.reduction.tables[row_type.table] for row_type in self._styled)
-        keys = list({_identity(row.key): 0 for rows in tables for row in rows})
+        keys = list({row.key.subject: 0 for rows in tables for row in rows})
         variants = Counter(label for label, _ in {key[:2] for key in keys})
         if len(variants) == 1 or max(variants.values()) <= len(COLOURS):
             return {key: LineStyle.number(index) for index, key in enumerate(keys)}
@@ -84,11 +83,10 @@ class Pivot(Generic[R]):
         """Name a row's scenario in a sentence, unless the study has no other."""
         return f"{before}{place(row.key.scenario)}" * (len(self.reduction.totals) > 1)
 
-    def cases(self, off: Sequence[Row], worst: str) -> str:
-        """End a sentence on the rows in which one method is `off`. The first is the `worst`."""
-        every = count(len(self.by_method[self.title(off[0].key)]), "scenario")
-        cases = f" in {len(off):,} of {every}: at worst" if len(off) > 1 else ":"
-        return f"{cases} {worst}{self.where(off[0], ', ')}"
+    def without(self, off: Iterable[Row]) -> dict[str, list[R]]:
+        """Give the rows of the methods that have none among `off`."""
+        faulty = {self.title(row.key) for row in off}
+        return {m: list(rows.values()) for m, rows in self.by_method.items() if m not in faulty}
 
     def footnote(self, methods: Iterable[str] | None = None) -> str:
         """Say which of the methods, by default all, rest on part of the replications."""
@@ -105,7 +103,3 @@ class Pivot(Generic[R]):
 
 def partial_footnote(names: Sequence[str]) -> str:
     return f"From part of the replications: {listed(names, 3)}." if names else ""
-
-
-def _identity(key: ResultKey) -> tuple[str, ...]:
-    return key.analysis.label, key.analysis.variant, key.analysis.system, key.term

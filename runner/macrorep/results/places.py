@@ -11,26 +11,28 @@ def place(scenario: Scenario) -> str:
     return _phrase(*_parts(scenario))
 
 
-def places(scenario: Scenario, base: Scenario, *, context: bool) -> tuple[str, str]:
-    """Name each by what tells it from the other, and with `context` the first in full."""
+def places(scenario: Scenario, base: Scenario) -> tuple[str, str, str]:
+    """Name each by what tells it from the other, and then what the two have in common."""
     (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
     same_row = row == base_row
     own = {name: text for name, text in point.items() if base_point.get(name) != text}
     theirs = {name: text for name, text in base_point.items() if point.get(name) != text}
-    first = _phrase(row, point) if context else _phrase("" if same_row else row, own)
-    if same_row and len(theirs) == 1 and (not context or len(point) == 1):
+    shared = {name: text for name, text in point.items() if name not in own}
+    first, both = _phrase("" if same_row else row, own), _phrase(row * same_row, shared)
+    if same_row and len(theirs) == 1:
         (name,) = theirs
         if type(value := base.parameters[name]) in (int, float):
-            return first, f"with {value}"
+            return first, f"with {value}", both
         if value is False:
-            return first, "without"
-    return first, _phrase("" if same_row else base_row, theirs)
+            return first, "without", both
+    return first, _phrase("" if same_row else base_row, theirs), both
 
 
-def changes(scenario: Scenario, base: Scenario) -> int:
-    """Count the ways in which two scenarios differ. A row counts as one."""
+def changes(scenario: Scenario, base: Scenario) -> frozenset[str]:
+    """Name the parameters in which two scenarios differ, and the first's row if that does."""
     (row, point), (base_row, base_point) = _parts(scenario), _parts(base)
-    return (row != base_row) + len(point.items() - base_point.items())
+    names = [name for name, _ in point.items() - base_point.items()]
+    return frozenset([*names, *[f"in {row}"] * (row != base_row)])
 
 
 def _parts(scenario: Scenario) -> tuple[str, dict[str, str]]:

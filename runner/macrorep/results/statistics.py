@@ -1,6 +1,6 @@
 """The `statistics` table: the distribution of each test's statistic."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -32,8 +32,15 @@ class StatisticRow(Row):
     mcse: float
 
 
-def _summarise(row: Row, outcomes: Outcomes) -> StatisticRow:
+def _summarise(row: Row, outcomes: Outcomes) -> StatisticRow | None:
     statistics = outcomes.of(Status.TEST, "statistic")
+    if lacking := int(np.isnan(statistics).sum()):
+        statistics = statistics[~np.isnan(statistics)]
+        row = replace(
+            row, replications=len(statistics), not_applicable=row.not_applicable + lacking
+        )
+    if not len(statistics):
+        return None
     mean_abs, _, _, (median_abs, q95_abs) = describe(np.abs(statistics), (0.5, 0.95))
     mean, sd, mcse, (q025, q25, q50, q75, q975) = describe(statistics, _LEVELS)
     columns = *row.counts, mean, sd, mean_abs, median_abs, q025, q25, q50, q75, q975, q95_abs

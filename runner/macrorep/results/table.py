@@ -1,6 +1,6 @@
 """The interface of a result table. The report, the terminal and the dashboard know only this."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -34,9 +34,13 @@ class ResultTable(Reducer):
 
     wide: Callable[[Reduction], WideTable]
     """Lays it out for people."""
+    by_factors: Callable[[Reduction, Sequence[str]], WideTable | None] = lambda *_: None
+    """Lays out the `measures` that are asked for in a row for each scenario, if there are factors.
+    With none asked for, it does so only if `wide` would be too large for a page."""
+    measures: Sequence[str] = ()
     sections: Ranked[Section] = field(default_factory=dict)
     findings: Ranked[Finding] = field(default_factory=dict)
-    """Each source is a topic, and gives its most important finding first."""
+    """Each source is a topic, and gives all its findings, the most important first."""
     headlines: Ranked[WideTable] = field(default_factory=dict)
     """The first source that gives any fills the terminal: with a table, or a briefer form of it."""
     warnings: Ranked[CodedWarning] = field(default_factory=dict)
@@ -46,6 +50,8 @@ class ResultTable(Reducer):
     """Gives the reasons why the run has failed though its replications have not."""
     supersedes: bool = False
     """Whether its rows are the study's answer, and the other tables only hold its trials."""
+    by_scenario: bool = True
+    """Whether a row is of one scenario. If not, it has no columns for that, or counts."""
     option_columns: tuple[str, ...] = ()
     """Columns that also show a varied option of the same name, if the two agree."""
     late_columns: Mapping[str, str] = field(default_factory=dict)
@@ -56,4 +62,6 @@ class ResultTable(Reducer):
 
     def shown(self, reduction: Reduction) -> list[WideTable]:
         """Give the wide form as the report shows it, or nothing if the table has no rows."""
-        return [self.wide(reduction).upright()] if reduction.tables[self.row.table] else []
+        if not reduction.tables[self.row.table]:
+            return []
+        return [self.by_factors(reduction, ()) or self.wide(reduction).upright()]

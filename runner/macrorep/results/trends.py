@@ -115,7 +115,7 @@ def _draw_sweep(
             if index % columns == 0:
                 axes.set_ylabel(metric.label)
         canvas.legend(own[columns - 1], list(handles.values()), list(handles))
-    if _spans_scales(pivot, metric):
+    if spans_scales(pivot, metric):
         canvas.log_scale(panels[0], "y")
     return figure
 
@@ -136,12 +136,12 @@ def _draw_points(
         _nominal(axes, metric, list(found.values()), "v")
         axes.set_xlabel(metric.label)
         axes.tick_params(labelbottom=True)
-    if _spans_scales(pivot, metric):
+    if spans_scales(pivot, metric):
         canvas.log_scale(panels[0], "x")
     return figure
 
 
-def _spans_scales(pivot: Pivot[R], metric: Metric[R]) -> bool:
+def spans_scales(pivot: Pivot[R], metric: Metric[R]) -> bool:
     values = [metric.of(row).value for row in pivot.rows]
     return metric.is_size and 0 < 30 * min(values) < max(values)
 

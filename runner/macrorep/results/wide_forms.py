@@ -47,7 +47,7 @@ def captioned(reduction: Reduction, caption: str, rows: Iterable[Row]) -> str:
     if any(row.share() for row in rows if row.has_statistics):
         caption += " A figure with an n rests on part of the replications."
     if tally.done < tally.total:
-        caption += f" Unfinished: {tally.done:,} of {tally.total:,} replications."
+        caption += f" Unfinished: {tally}."
     return caption
 
 

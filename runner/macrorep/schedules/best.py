@@ -13,7 +13,7 @@ from macrorep.render.rounding import is_known, with_interval, with_margin
 from macrorep.render.wide import WideTable
 from macrorep.render.wording import Span, listed, sentence
 from macrorep.replication.records import Status
-from macrorep.results.finding import Finding
+from macrorep.results.finding import Finding, assuming
 from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
 from macrorep.results.table import ResultTable, Section
@@ -117,8 +117,9 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
     claim = f"{place(leader.key.scenario)}, {best.term} is the {_GOALS[best.goal]}"
     note = next((f", from part of the replications ({row.note})" for row in ranked if row.note), "")
     if leader.verdict == "best":
+        clause = assuming(*(row.pairs for row in ranked))
         claim += f", or within {best.indifference:.12g} of it" if best.indifference else ""
-        text = sentence(f"{claim}, with {100 * confidence:g}% confidence{note}")
+        text = sentence(f"{claim}, with {100 * confidence:g}% confidence{note}{clause}")
         yield Finding("best", [leader], text, mean=leader.mean, confidence=confidence)
     else:
         blank = [row for row in rows if not is_known(row.mean)]

@@ -118,8 +118,8 @@ class PrecisionSchedule(Schedule):
         for key in all_keys(self.store, scenario):
             outcomes = Outcomes(self.store, key, stop)
             rates = [outcomes.rejects()] if outcomes.count(Status.TEST) else []
-            if outcomes.count(Status.INTERVAL) and (truth := key.expected_value()) is not None:
-                rates.append(outcomes.covers(float(truth)))
+            if outcomes.count(Status.INTERVAL) and outcomes.truth is not None:
+                rates.append(outcomes.covers())
             for rate in map(summaries.rate_of, rates):
                 yield (rate.ci_high - rate.ci_low) / 2
 

@@ -24,9 +24,8 @@ from macrorep.results.wide_forms import captioned
 from macrorep.schedules.schedule import Rule, Schedule
 from macrorep.schedules.target_search import TargetSearch, searches, unstarted_searches
 from macrorep.study.spec import Scenario
-from macrorep.support.text import count
 
-_MAX_STATED, _MAX_DRAWN = 4, 9
+_MAX_DRAWN = 9
 
 
 @dataclass(eq=False)
@@ -69,9 +68,7 @@ def _wide(reduction: Reduction) -> WideTable:
 def _findings(reduction: Reduction) -> Iterator[Finding]:
     """State the solutions. A search that has none is a failure, and is told among those."""
     rows = reduction.rows(SolutionRow)
-    solved = [row for row in rows if row.search.crossing]
-    stated = _MAX_STATED + (len(solved) == _MAX_STATED + 1)
-    for row in solved[:stated]:
+    for row in (row for row in rows if row.search.crossing):
         text = f"{place(row.key.scenario)}, " * (len(rows) > 1)
         text += f"{row.search.quantity} reaches {row.target:.12g} at {row.parameter} = "
         text += with_interval(row.solution, row.ci_low, row.ci_high)
@@ -83,9 +80,6 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
                 text += f", and is {surely}{'above' if rises else 'below'} it from {high:.12g}"
         text = sentence(text + ", from part of the replications" * bool(row.share()))
         yield Finding("solution", [row], text, value=row.solution, low=row.ci_low, high=row.ci_high)
-    if rest := solved[stated:]:
-        text = f"The table of solutions has {count(len(rest), 'more scenario')}."
-        yield Finding("more_solutions", rest, text)
 
 
 def _section(reduction: Reduction) -> Iterator[Section]:

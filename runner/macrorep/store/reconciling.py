@@ -17,7 +17,7 @@ from macrorep.store.evidence import AcceptedChange, constant_models
 from macrorep.store.folder import Folder
 from macrorep.store.reading import State, Store
 from macrorep.study import recipes
-from macrorep.study.binding import takes_all_outputs
+from macrorep.study.binding import gives_measures
 from macrorep.study.recipes import INPUTS, Recipe, UserFunction, user_functions_of
 from macrorep.study.spec import Analysis, Scenario, Study
 from macrorep.support.text import count, digest
@@ -121,7 +121,7 @@ def changed_files(store: Store, scenario: Scenario) -> list[str]:
 
 def _blank_catalogue(study: Study) -> Catalogue:
     """Guess a new store's size. Measures are not yet known, and a schedule seldom nears its cap."""
-    rows = sum(32 if takes_all_outputs(analysis.method) else 1 for _, analysis in study.analyses())
+    rows = sum(32 if gives_measures(analysis.method) else 1 for _, analysis in study.analyses())
     replications = min(study.replications, 512) if study.schedule else study.replications
     return Catalogue.sized_for(rows, replications)
 

@@ -7,6 +7,7 @@ from typing import Any
 from macrorep.config import typed
 from macrorep.study.spec import Analysis, System, is_users
 from macrorep_core.methods import METHODS
+from macrorep_core.methods.registry import Method
 from macrorep_core.models import MODELS
 from macrorep_core.models.base import Model
 
@@ -23,9 +24,17 @@ def options_of(analysis: Analysis) -> dict[str, Any]:
     return dict(_options(analysis.method, json.dumps(analysis.options)))
 
 
-def takes_all_outputs(method: str) -> bool:
+def gives_measures(method: str) -> bool:
     """Whether the method is a built-in one whose terms are the names of a run's outputs."""
-    return method in METHODS and METHODS[method].whole
+    return method in METHODS and METHODS[method].measures
+
+
+def truth_of(analysis: Analysis, term: str) -> float | str | None:
+    """Return the true value that the study states for a term, or the output that holds it."""
+    if isinstance(truth := analysis.truth, dict):
+        return truth.get(term, truth.get(term or analysis.label))
+    terms = METHODS.get(analysis.method, Method).truth_terms
+    return truth if gives_measures(analysis.method) or term in terms else None
 
 
 @functools.lru_cache(maxsize=4096)

@@ -27,6 +27,8 @@ Positive = Annotated[float, Gt(0)]
 HalfWidth = Annotated[float, Gt(0), Lt(0.5)]
 Points = Annotated[int, Ge(2), Le(MAX_SCENARIOS)]
 Ends = tuple[float, float]
+Truth = float | str
+Truths = Annotated[dict[str, Truth], MinLen(1)] | Annotated[list[Truth], MinLen(1)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +65,7 @@ STUDY = {
     "systems": Key(Node, None),
     "methods": Key(Node, None),
     "baseline": Key(Node, None),
+    "null_when": Key(Node, None),
     "best": Key(Node, None),
     "solve": Key(Node, None),
     "inputs": Key(Node, None),
@@ -106,7 +109,7 @@ METHOD = {
     "systems": Key(Node, None),
     "of": Key(str | None, None),
     "above": Key(float | None, None),
-    "truth": Key(float | Annotated[dict[str, float], MinLen(1)] | None, None),
+    "truth": Key(Truth | Truths | None, None),
 }
 
 FILLED = ("paired", "factors")

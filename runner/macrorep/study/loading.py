@@ -13,7 +13,7 @@ from macrorep.config.typed import INVALID
 from macrorep.study import dicts, keys
 from macrorep.study.baselines import find_baselines
 from macrorep.study.describing import first_few
-from macrorep.study.design.scenarios import design_of
+from macrorep.study.design.scenarios import Design, design_of, matching
 from macrorep.study.entries import command
 from macrorep.study.entries.expansion import Expansion
 from macrorep.study.patterns import files_of
@@ -94,6 +94,7 @@ def _build(
     seeding = _seeding(top, searching=bool(schedules.trials.values))
     design = design_of(given, Path(code.folder), seeding.seed, schedules.trials, problems)
     baselines, lacking = find_baselines(given.get("baseline"), design, problems)
+    null, null_parameters = _null_when(given.get("null_when"), design, problems)
     expansion = Expansion(given, design, seeding.systems, code, problems)
     scenarios = expansion.scenarios()
     schedules.check_budget(top["replications"])
@@ -118,7 +119,10 @@ def _build(
         seeding=seeding,
         replications=top["replications"],
         alpha=top["alpha"],
-        scenarios=tuple(replace(item, baseline=baselines.get(item.name)) for item in scenarios),
+        scenarios=tuple(
+            replace(item, baseline=baselines.get(item.name), is_null=null.get(item.name))
+            for item in scenarios
+        ),
         code=code if own else UserCode(),
         text=text,
         warnings=tuple(problems.warnings),
@@ -130,8 +134,26 @@ def _build(
         excluded=design.excluded,
         cores=cores if own else 1,
         labels=tuple(sorted(design.known() - expansion.used)),
+        null_parameters=null_parameters,
         **plain,
     )
+
+
+def _null_when(
+    node: Node | None, design: Design, problems: Problems
+) -> tuple[dict[str, bool], tuple[list[str], ...]]:
+    """Tell of each scenario whether it is null, and name the parameters that decide it."""
+    if node is None or node.value is True:
+        return {point.name: True for point in design.points if node is not None}, ()
+    if not node.value or not isinstance(node.value, dict | list):
+        kinds = "a mapping of parameters to values, a list of those, or true"
+        problems.add(node, "null_when", f"must be {kinds}, not {typed.show(node.plain())}")
+        return {}, ()
+    null = matching(node, design.points, design.known(), "null_when", problems)
+    items = node.value if isinstance(node.value, list) else [node]
+    names = {tuple(sorted(item.value)) for item in items if isinstance(item.value, dict)}
+    verdicts = {point.name: point.name in null for point in design.points}
+    return verdicts, tuple(map(list, sorted(names)))
 
 
 def _as_written(baseline: Node | None) -> str | dict[str, Any] | None:

@@ -96,7 +96,10 @@ def system_recipe(study: Study, scenario: Scenario, name: str) -> Recipe:
 
 
 def analysis_recipe(study: Study, scenario: Scenario, analysis: Analysis, inputs: Inputs) -> Recipe:
-    part = {"method": references.title(analysis.method), "of": analysis.of, "above": analysis.above}
+    part: dict[str, Any] = {"method": references.title(analysis.method)}
+    part |= {"of": analysis.of, "above": analysis.above}
+    if outputs := analysis.truth_outputs:
+        part["truth"] = outputs.get("", outputs)
     recipe: Recipe = {}
     for name in analysis.systems:
         recipe |= system_recipe(study, scenario, name)

@@ -8,7 +8,7 @@ from macrorep.config import typed
 from macrorep.config.nodes import Node, Problems
 from macrorep.config.typed import INVALID
 from macrorep.study import keys
-from macrorep.study.binding import takes_all_outputs
+from macrorep.study.binding import gives_measures
 from macrorep.study.design.ranges import Range
 from macrorep.study.design.scenarios import SearchAxis
 from macrorep.study.spec import Best, Precision, Scenario, Solve
@@ -78,7 +78,7 @@ def _best(node: Node, scenarios: Sequence[Scenario], problems: Problems) -> Best
     if not (chosen := _analysis(node, "best", scenarios, problems)):
         return None
     first = next(analysis for analysis in scenarios[0].analyses if analysis.label == chosen[0])
-    if given.get("term") is None and takes_all_outputs(first.method):
+    if given.get("term") is None and gives_measures(first.method):
         problems.add(node, "best", "the key `term` is missing")
     return Best(given.get("term") or "", given["goal"], given.get("indifference"), *chosen)
 
@@ -134,7 +134,7 @@ def _analysis(
         problems.add(node, where, "needs a method, and no scenario has one")
         return None
     if label is None:
-        likely = [name for name in labels if takes_all_outputs(labels[name])] or list(labels)
+        likely = [name for name in labels if gives_measures(labels[name])] or list(labels)
         if len(likely) > 1:
             problems.add(node, where, f"say which `method` is meant: {', '.join(likely)}")
             return None

@@ -59,6 +59,7 @@ def study_schema() -> Schema:
         "grid": _mapping_of(axis),
         "sample": sample,
         "exclude": _any(_ROWS, {"type": "object"}),
+        "null_when": _any(_ROWS, {"type": "object"}, {"const": True}),
         "model": system["properties"]["model"],
         "systems": _mapping_of(_or_parameter(system)),
         "methods": _mapping_of(_or_parameter(entry)),

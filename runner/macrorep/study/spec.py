@@ -44,14 +44,20 @@ class Analysis:
     varied: dict[str, Any] = field(default_factory=dict)
     of: str | None = None
     above: float | None = None
-    truth: float | dict[str, float] | None = None
-    """The true value is one number, or one for each term."""
+    truth: float | str | dict[str, float | str] | None = None
+    """The true value, or one for each term. Text names an output of the model."""
     forms: dict[str, Form] = field(default_factory=dict)
     """As `System.forms`, for the options."""
 
     @property
     def system(self) -> str:
         return " vs ".join(self.systems)
+
+    @property
+    def truth_outputs(self) -> dict[str, str]:
+        """The part of `truth` that names outputs, and so decides what is stored."""
+        truths = self.truth if isinstance(self.truth, dict) else {"": self.truth}
+        return {term: name for term, name in truths.items() if isinstance(name, str)}
 
     @property
     def variant(self) -> str:
@@ -72,6 +78,8 @@ class Scenario:
     """The scenario that this one is compared with. A baseline has none."""
     trial_of: str | None = None
     """Under `solve`, the user's scenario for which this one tries a value of the parameter."""
+    is_null: bool | None = None
+    """Whether the tests' null hypothesis is true here, if the study has `null_when`."""
 
     @property
     def models_and_methods(self) -> list[str]:
@@ -213,6 +221,8 @@ class Study:
     """The cores that one replication may use."""
     labels: tuple[str, ...] = ()
     """The parameters that no model or method gets."""
+    null_parameters: tuple[list[str], ...] = ()
+    """The parameters that each mapping of `null_when` names."""
 
     @property
     def inputs(self) -> tuple[str, ...]:

@@ -9,7 +9,8 @@ from support import assert_at_most, assert_rate
 def test_one_full_pair_is_the_paired_t_test():
     a, b = np.random.default_rng(1).normal(size=(2, 30))
     gap, expected = contrasts.mean_gap([(a, a / 2 + b)]), stats.ttest_rel(a, a / 2 + b)
-    assert (gap.test().pvalue, gap.df) == pytest.approx((expected.pvalue, expected.df))
+    assert gap.value / gap.standard_error == pytest.approx(expected.statistic)
+    assert 2 * gap.tail == pytest.approx(expected.pvalue)
 
 
 def test_the_gap_covers_with_shared_streams_and_missing_values():
@@ -20,22 +21,24 @@ def test_the_gap_covers_with_shared_streams_and_missing_values():
         partial = np.where(shared > 0, 1 + shared + own / 3, np.nan)
         gap = contrasts.mean_gap([(partial, shared), (2 * shared[:60], other[:60])])
         truth = (1 + np.sqrt(2 / np.pi)) / 2
-        hits.append(abs(gap.value - truth) <= gap.half_width(0.95))
+        hits.append(
+            abs(gap.value - truth) <= stats.t.ppf(0.975, gap.replications - 1) * gap.standard_error
+        )
     assert_rate(hits, 0.95)
 
 
 def test_a_gap_of_rounding_or_of_one_value_is_not_clear():
     values = np.random.default_rng(3).uniform(1, 2, 50)
-    assert not contrasts.is_clear(contrasts.mean_gap([(np.nextafter(values, 3), values)]), 1)
-    assert not contrasts.is_clear(contrasts.mean_gap([(values[:1] + 9, values)]), 1)
-    assert contrasts.is_clear(contrasts.mean_gap([(values + 1e-6, values)]), 1)
+    assert not contrasts.mean_gap([(np.nextafter(values, 3), values)]).is_clear(1)
+    assert not contrasts.mean_gap([(values[:1] + 9, values)]).is_clear(1)
+    assert contrasts.mean_gap([(values + 1e-6, values)]).is_clear(1)
 
 
 @pytest.mark.slow
 def test_few_sets_of_null_comparisons_have_a_clear_one():
     def any_clear(samples, comparisons):
         gaps = (contrasts.mean_gap([(sample, samples[0])]) for sample in samples[1:])
-        return any(contrasts.is_clear(gap, comparisons) for gap in gaps)
+        return any(gap.is_clear(comparisons) for gap in gaps)
 
     studies = np.random.default_rng(4).normal(size=(300, 11, 20))
     assert_at_most([any_clear(study, 10) for study in studies], 0.05)

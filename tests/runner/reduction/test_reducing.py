@@ -15,7 +15,7 @@ from macrorep.driver.work import Backlog
 from macrorep.reduction import outcomes
 from macrorep.replication.records import NOTE, STATUS
 from macrorep.report.study_results import StudyResults
-from macrorep.report.tidy import TidyTable
+from macrorep.report.tidy import tidy_table
 from macrorep.results.curves import pointwise
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
@@ -51,7 +51,7 @@ keep: 0
 
 
 def tables(reduction):
-    found = {name: TidyTable(reduction, name).csv() for name in reduction.names}
+    found = {name: tidy_table(reduction, name).csv() for name in reduction.names}
     return found | {"notes": list(map(str, reduction.diagnostics("warning")))}
 
 

@@ -41,12 +41,11 @@ def test_scenarios_are_named_in_the_users_words():
     base = scenario("nurses=3,triage=false", nurses=3, triage=False, days=30)
     more = scenario("nurses=4,triage=false", nurses=4, triage=False, days=30)
     sorted_ = scenario("nurses=3,triage=true", nurses=3, triage=True, days=30)
-    assert places(more, base, context=False) == ("with 4 nurses", "with 3")
-    assert places(more, base, context=True) == ("with 4 nurses and no triage", "with 3 nurses")
-    assert places(sorted_, base, context=False) == ("with triage", "without")
+    assert places(more, base) == ("with 4 nurses", "with 3", "with no triage")
+    assert places(sorted_, base) == ("with triage", "without", "with 3 nurses")
     assert place(scenario("winter,load=0.9", load=0.9)) == "in winter with load = 0.9"
     assert place(scenario("loss=2", loss=2)) == "with loss = 2"
-    assert places(scenario("new"), scenario("old"), context=False) == ("in new", "in old")
+    assert places(scenario("new"), scenario("old")) == ("in new", "in old", "")
 
 
 NAMES = st.text("ab_=, 1", min_size=1, max_size=70)

@@ -11,7 +11,7 @@ from macrorep.render import canvas
 from macrorep.render.wording import with_interval
 from macrorep.report import page
 from macrorep.report.terminal import conclude
-from macrorep.results import differences
+from macrorep.results.differences import table as differences
 from macrorep.results.power import plots as plot_tests
 from macrorep.results.values import main_effects
 from macrorep.results.values import plots as plot_measures

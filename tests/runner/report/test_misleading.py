@@ -6,7 +6,7 @@ from scipy import stats
 import inline
 import macrorep
 from codes import findings_of, warnings_in
-from macrorep.results import differences
+from macrorep.results.differences import table as differences
 from macrorep.results.values import plots
 
 
@@ -123,7 +123,7 @@ def test_rounding_is_neither_bias_nor_error(project):
     """
     study = "methods: {a: {method: 'mine.py:a', truth: 0.3}, b: {method: 'mine.py:b', truth: 0.3}}"
     _, found = run(project, study, code)
-    assert list(found) == ["no_clear_bias"]
+    assert list(found) == ["no_clear_bias", "no_clear_smallest_error"]
     assert found.subjects("no_clear_bias") == ["a", "b"]
 
 
@@ -156,7 +156,9 @@ def test_an_event_that_never_or_always_happened_is_not_certain(project):
         f"its chance may still be as low as {always.low:.1%} (exact 95% interval)",
     ]
     assert "never_happened" in warnings_in(project.quick("table", "out", "values").stderr)
-    assert results.values.query("term == 'full'").ci_high.iloc[1] == 0
+    assert results.values.query("term == 'full'").ci_high.iloc[1] == pytest.approx(
+        stats.binomtest(0, 100).proportion_ci(method="wilson").high
+    )
 
 
 def test_many_events_that_never_happened_take_three_warnings(project):

@@ -1,4 +1,4 @@
-"""Compare means over replications with one another, and rates with their nominal values.
+"""Compare means over replications with one another.
 
 In an array, NaN marks a replication that gave nothing.
 """
@@ -9,30 +9,29 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.replications import sample_means, significance
+from macrorep_core.analysis.replications.significance import Contrast
 from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.data.arrays import Floats, unit_of
 
-_FAMILYWISE_ALPHA = 0.05
-"""The chance that any of a set of comparisons is called clear when none is real."""
 _ROUNDING = 1e-12
 _BLOCK = 2**20
 
 
-def mean_gap(pairs: Iterable[Iterable[Floats]]) -> StudentEstimate:
+def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Contrast:
     """The mean of the first minus that of the second, averaged over the pairs.
 
     Each mean is over all the replications that gave a value, also where the other side gave none.
     The error comes from each replication's influence on the whole, so it allows for any streams
     that sides or pairs share. For one full pair it is that of the paired differences.
     """
-    influence, gaps = np.zeros(0), []
+    influence, gaps, counts = np.zeros(0), [], []
     for pair in pairs:
         means = []
         # One side at a time, since each may hold ten million values.
         for values in pair:
             present = np.isfinite(values)
-            count = int(present.sum())
+            counts.append(count := int(present.sum()))
             means.append(float(values.mean(where=present)) if count else math.nan)
             if len(values) > len(influence):
                 influence = np.pad(influence, (0, len(values) - len(influence)))
@@ -44,9 +43,20 @@ def mean_gap(pairs: Iterable[Iterable[Floats]]) -> StudentEstimate:
         # Two ways to compute one thing may differ in the last bit, and always to the same side.
         gaps.append(0.0 if math.isclose(*means, rel_tol=_ROUNDING) else means[0] - means[1])
     if np.isnan(influence).any():
-        return StudentEstimate(float(np.mean(gaps)), math.nan, math.nan)
+        return Contrast(float(np.mean(gaps)), replications=min(counts))
     influence *= len(influence) / len(gaps)
-    return sample_means.mean(influence)._replace(value=float(np.mean(gaps)))
+    spread = sample_means.mean(influence)
+    estimate = StudentEstimate(float(np.mean(gaps)), spread.standard_error, min(counts) - 1)
+    found = significance.tested(estimate, len(influence), significance.skewness(influence, spread))
+    return found._replace(replications=min(counts))
+
+
+def in_common(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """Leave in each only the replications that both have. It overwrites them."""
+    a, b = a[: len(b)], b[: len(a)]
+    a[np.isnan(b)] = np.nan
+    b[np.isnan(a)] = np.nan
+    return a, b
 
 
 def ratio(numerator: Floats, denominator: Floats) -> StudentEstimate:
@@ -60,25 +70,6 @@ def ratio(numerator: Floats, denominator: Floats) -> StudentEstimate:
     del numerator, denominator  # They may hold ten million values each.
     residuals /= scale
     return sample_means.mean(residuals)._replace(value=value)
-
-
-def is_clear(estimate: StudentEstimate, comparisons: int) -> bool:
-    """Whether an estimate differs significantly from zero, among so many `comparisons`."""
-    level = sample_means.level_for(comparisons, 1 - _FAMILYWISE_ALPHA)
-    low, high = sample_means.bounds(estimate, level)
-    return bool(low > 0 or high < 0)
-
-
-def binomial_tail(hits: int, trials: int, nominal: float, sign: int) -> float:
-    """The chance of so many hits or more, or for a negative `sign` of so few or fewer."""
-    if sign > 0:
-        return float(special.bdtrc(hits - 1, trials, nominal))
-    return float(special.bdtr(hits, trials, nominal))
-
-
-def is_rare(tail: float, comparisons: int) -> bool:
-    """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
-    return tail < _FAMILYWISE_ALPHA / (2 * comparisons)
 
 
 def running_mean(values: Floats, first: int, points: int) -> tuple[Floats, Floats, Floats]:

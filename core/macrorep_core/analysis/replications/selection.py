@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from macrorep_core.analysis.replications.significance import discounted
 from macrorep_core.analysis.replications.stopping import FIRST_CHECK, RARE_EVENT_COUNT, ROUNDING
 from macrorep_core.data.arrays import Floats, unit_of
 
@@ -59,6 +60,7 @@ def worse(values: Floats, alpha: float) -> Flags:
     """Which scenarios clearly trail another. The best does so with probability under `alpha`.
 
     These are one-sided paired t tests, each at `alpha` over the number of other scenarios.
+    They allow for skew as the findings do.
     """
     values, _ = _scaled(values)
     out = np.zeros(len(values), bool)
@@ -66,9 +68,13 @@ def worse(values: Floats, alpha: float) -> Flags:
         r = both.sum(axis=-1)
         sizes, which = np.unique(r, return_inverse=True)
         t = special.stdtrit(np.maximum(sizes - 1, 1), 1 - alpha / (len(values) - 1))[which]
-        margin = t.reshape(r.shape) * np.sqrt(_variance(differences, both) / np.maximum(r, 1))
-        deficit = differences.sum(axis=-1) / np.maximum(r, 1)
-        out |= ((r > 1) & (deficit > margin + _noise(values, others))).any(axis=1)
+        n = np.maximum(r, 1)
+        deficit = differences.sum(axis=-1) / n
+        spread = np.maximum(np.sqrt(_variance(differences, both)), 1e-100)
+        standard = (differences - deficit[..., None]) * both / spread[..., None]
+        skew = (standard * standard * standard).sum(axis=-1) / n
+        lead = np.maximum(deficit - _noise(values, others), 0) / spread * np.sqrt(n)
+        out |= ((r > 1) & (discounted(lead, skew, n) > t.reshape(r.shape))).any(axis=1)
     return _unless_all_out(out, values)
 
 

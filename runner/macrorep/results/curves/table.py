@@ -1,5 +1,6 @@
 """The `curves` table's wide form, its findings, and its place in the report."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -47,7 +48,8 @@ def _details(reduction: Reduction) -> Iterator[WideTable]:
 
 
 def _findings(reduction: Reduction) -> Iterator[Finding]:
-    """State the area between the mean curve and theory, as a share of theory's."""
+    """State the area between the mean curve and theory, as a share of theory's. The farthest
+    comes first, and then the nearest."""
     pivot = Pivot(reduction, CurveRow)
     gaps = {
         row: float(np.abs(row.mean - row.theory).sum() / np.abs(row.theory).sum())
@@ -55,12 +57,13 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
         if row.theory is not None and row.theory.any()
     }
     ranked = sorted(gaps, key=gaps.__getitem__)
-    ends = *ranked[:1], *ranked[1:][-1:]
-    for row, rank in zip(ends, ("nearest to", "farthest from"), strict=False):
-        how = f"is the curve {rank} theory, off by" if ranked[1:] else "is off theory by"
-        off = row.marked(f"{gaps[row]:.1%}")
-        text = f"{pivot.title(row.key)}{pivot.where(row)} {how} {off} of its area."
-        yield Finding("curve_error", [row], text, area=gaps[row])
+    for row in dict.fromkeys([*ranked[-1:], *ranked[:1], *reversed(ranked)]):
+        assert row.theory is not None
+        noise = math.sqrt(2 / math.pi) * float(row.mcse.sum() / np.abs(row.theory).sum())
+        text = f"The mean curve of {pivot.title(row.key)}{pivot.where(row)} is off theory by "
+        text += f"{row.marked(f'{gaps[row]:.1%}')} of its area"
+        text += f", where noise alone would give about {noise:.1%}" * math.isfinite(noise)
+        yield Finding("curve_error", [row], f"{text}.", area=gaps[row], noise=noise)
 
 
 TABLE = ResultTable(

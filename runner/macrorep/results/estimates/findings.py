@@ -1,90 +1,156 @@
 """Findings on estimators: which errs least, which is biased, and which misstates its error."""
 
-from collections.abc import Callable, Iterator
+import functools
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
-from macrorep.reduction import Outcomes, Reduction
+from macrorep.reduction import Outcomes, Reduction, Row
 from macrorep.render.rounding import is_known, is_real, to_error
 from macrorep.render.wording import listed
+from macrorep.replication.records import Status
+from macrorep.results import coverage
 from macrorep.results.estimates.rows import EstimatorRow
-from macrorep.results.finding import Finding
-from macrorep.results.method_comparisons import mean_gap, rivals
+from macrorep.results.finding import Finding, assuming, on_several
+from macrorep.results.method_comparisons import (
+    MethodFault,
+    front_runner,
+    missing_answers,
+    paired_gap,
+    rivals,
+)
 from macrorep.results.pivot import Pivot
 from macrorep.support.text import count
-from macrorep_core.analysis.estimators import Performance
-from macrorep_core.analysis.replications import contrasts
-from macrorep_core.analysis.student import StudentEstimate
+from macrorep_core.analysis.replications.significance import Contrast, is_rare
 from macrorep_core.data.arrays import Floats
 
-_MAX_NAMED = 2
+
+def has_bias(row: EstimatorRow) -> bool:
+    return is_known(row.bias.mcse)
 
 
-def performance(reduction: Reduction) -> Iterator[Finding]:
-    if not (pivot := Pivot(reduction, EstimatorRow, lambda row: is_known(row.bias.mcse))):
-        return
-    partial = ", from part of the replications" * bool(pivot.footnote())
-    yield from _most_accurate(pivot, partial)
-    biased = _clearly_off(pivot, lambda row: row.bias, lambda row: row.truth or 0)
-    for method, off in biased:
-        bias, error = off[0].bias
-        cases = pivot.cases(off, off[0].marked(f"by {to_error(error, bias)[0]}"))
-        yield Finding("biased", off, f"{method} is biased{cases}.", bias=bias)
-    if not biased:
-        text = f"No clear bias shows in {listed(list(pivot.by_method))}{partial}."
-        yield Finding("no_clear_bias", pivot.rows, text)
-    for method, off in _clearly_off(pivot, lambda row: row.relative_error, lambda _: 1):
-        error = off[0].relative_error.value
+def biased(rows: Sequence[EstimatorRow]) -> list[EstimatorRow]:
+    """Pick those that are clearly biased, the worst first."""
+    judged = list(filter(has_bias, rows))
+    found = (row for row in judged if is_real(abs(row.bias.value), row.truth or 0))
+    clear = (row for row in found if is_rare(row.bias_tail, len(judged)))
+    return sorted(clear, key=lambda row: -abs(row.bias.value))
+
+
+def _misstating(rows: Sequence[EstimatorRow]) -> list[EstimatorRow]:
+    judged = [row for row in rows if is_known(row.error_tail)]
+    found = (row for row in judged if is_real(abs(row.relative_error.value), 1))
+    clear = (row for row in found if is_rare(row.error_tail, len(judged)))
+    return sorted(clear, key=lambda row: -abs(row.relative_error.value))
+
+
+def bias(reduction: Reduction) -> Iterator[Finding]:
+    def extent(row: EstimatorRow) -> str:
+        return row.marked(f"by {to_error(row.bias.mcse, row.bias.value)[0]}")
+
+    pivot = Pivot(reduction, EstimatorRow, has_bias)
+    fault = MethodFault(
+        "biased", "{} is biased", "is", "are", extent, lambda row: {"bias": row.bias.value}
+    )
+    yield from fault.findings(pivot, off := biased(pivot.rows))
+    yield from on_several(
+        "no_clear_bias",
+        pivot.without(off),
+        lambda titles: (
+            f"No clear bias shows in {listed(titles)}"
+            + ", from part of the replications" * bool(pivot.footnote(titles))
+            + "."
+        ),
+    )
+
+
+def standard_errors(reduction: Reduction) -> Iterator[Finding]:
+    def extent(row: EstimatorRow) -> str:
+        error = row.relative_error.value
         size = f"{abs(error):.{0 if abs(error) >= 0.02 else 2}%}"
-        cases = pivot.cases(off, off[0].marked(f"{size} too {'large' if error > 0 else 'small'}"))
-        text = f"The standard error of {method} is off{cases}."
-        yield Finding("wrong_standard_error", off, text, relative_error=error)
+        return row.marked(f"{size} too {'large' if error > 0 else 'small'}")
+
+    pivot = Pivot(reduction, EstimatorRow, lambda row: is_known(row.error_tail))
+    fault = MethodFault(
+        "wrong_standard_error",
+        "The standard error of {} is off",
+        "is that of",
+        "are those of",
+        extent,
+        lambda row: {"relative_error": row.relative_error.value},
+    )
+    return fault.findings(pivot, _misstating(pivot.rows))
 
 
-def _most_accurate(pivot: Pivot[EstimatorRow], partial: str) -> Iterator[Finding]:
+def accuracy(reduction: Reduction) -> Iterator[Finding]:
     """Say which estimator has clearly the least RMSE among its rivals, and where."""
-    groups = [sorted(rows, key=lambda row: row.rmse.value) for rows in rivals(pivot.rows)]
-    comparisons, wins = len(pivot.rows) - len(groups), dict[str, list[EstimatorRow]]()
-    for best, *worse in groups:
-        gaps = (mean_gap(pivot.reduction, [(row, best)], _squared_errors) for row in worse)
-        errs = worse and is_real(worse[0].rmse.value, best.truth or 0)
-        if errs and all(contrasts.is_clear(gap, comparisons) for gap in gaps):
-            wins.setdefault(pivot.title(best.key), []).append(best)
+    pivot = Pivot(reduction, EstimatorRow, has_bias)
+    groups = [sorted(rows, key=lambda r: r.rmse.value) for rows in rivals(pivot.rows) if rows[1:]]
+    comparisons = sum(len(group) - 1 for group in groups)
+    wins: dict[str, dict[EstimatorRow, int]] = {}
 
-    def where(method: str) -> str:
-        won, scenarios = wins[method], count(len(pivot.by_method[method]), "scenario")
-        return f" in {len(won):,} of {scenarios}" if won[1:] else pivot.where(won[0])
+    @functools.cache
+    def lead(row: EstimatorRow, other: EstimatorRow) -> Contrast:
+        return paired_gap(reduction, [(other, row)], _squared_errors)
 
-    if winners := sorted(wins, key=lambda method: -len(wins[method]))[:_MAX_NAMED]:
-        text = f"{winners[0]} has clearly the smallest error (RMSE){where(winners[0])}"
-        text += "".join(f", and {other}{where(other)}" for other in winners[1:])
-        about = [row for method in winners for row in wins[method]]
-        yield Finding("smallest_error", about, f"{text}{partial}.")
+    for group in groups:
+        best = front_runner(group, lead) if any(row.share() for row in group) else group[0]
+        others = [row for row in group if row is not best]
+        errs = is_real(others[0].rmse.value, best.truth or 0)
+        if errs and all(
+            lead(best, o).value > 0 and lead(best, o).is_clear(comparisons) for o in others
+        ):
+            pairs = min(lead(best, other).replications for other in others)
+            wins.setdefault(pivot.title(best.key), {})[best] = pairs
+    faults = _faults(pivot) if wins else {}
+    for title in sorted(wins, key=lambda title: -len(wins[title])):
+        singles = (_win(pivot, {row: pairs}, faults[title]) for row, pairs in wins[title].items())
+        yield _win(pivot, wins[title], faults[title]).summing_up(singles)
+    compared = {pivot.title(row.key) for group in groups for row in group if not wins}
+    yield from on_several(
+        "no_clear_smallest_error",
+        {title: list(own.values()) for title, own in pivot.by_method.items() if title in compared},
+        lambda titles: (
+            f"No clear lead in error (RMSE) shows for {listed(titles)}"
+            + ", on the replications that each pair has" * bool(pivot.footnote(compared))
+            + "."
+        ),
+    )
 
 
-def _squared_errors(row: EstimatorRow, outcomes: Outcomes) -> Floats:
-    errors = outcomes.measure()
-    errors -= row.truth or 0
+def _win(pivot: Pivot[EstimatorRow], won: dict[EstimatorRow, int], faults: str) -> Finding:
+    """`won` has the fewest replications on which each row was compared."""
+    first = next(iter(won))
+    title, where = pivot.title(first.key), pivot.where(first)
+    if len(won) > 1:
+        where = f" in {len(won):,} of {count(len(pivot.by_method[title]), 'scenario')}"
+    text = f"{title} has the smallest error (RMSE){where}"
+    text += ", on the replications that each pair has" * any(n < r.out_of for r, n in won.items())
+    return Finding("smallest_error", won, f"{text}{assuming(*won.values())}.{faults}")
+
+
+def _faults(pivot: Pivot[EstimatorRow]) -> dict[str, str]:
+    """Give for each method the sentence that must follow any praise of it."""
+    intervals = pivot.reduction.rows(coverage.CoverageRow)
+    kinds: dict[str, Sequence[Row]] = {
+        "is biased": biased(pivot.rows),
+        "covers too seldom": coverage.undercovering(intervals),
+        "misstates its standard error": _misstating(pivot.reduction.rows(EstimatorRow)),
+    }
+    titles = {row.key.store_row: pivot.title(row.key) for row in pivot.rows}
+    counts = {k: Counter(titles.get(row.key.store_row) for row in off) for k, off in kinds.items()}
+    found = {}
+    for title, rows in pivot.by_method.items():
+        own = [
+            fault + f" in {count(times[title], 'scenario')}" * (len(rows) > 1)
+            for fault, times in counts.items()
+            if times[title]
+        ]
+        own += missing_answers(pivot.reduction, pivot.key(title))
+        found[title] = f" But it {listed(own)}." if own else ""
+    return found
+
+
+def _squared_errors(_: EstimatorRow, outcomes: Outcomes) -> Floats:
+    errors = outcomes.errors(outcomes.kind or Status.VALUE)
     errors *= errors
     return errors
-
-
-def _clearly_off(
-    pivot: Pivot[EstimatorRow],
-    measure: Callable[[EstimatorRow], Performance],
-    scale: Callable[[EstimatorRow], float],
-) -> list[tuple[str, list[EstimatorRow]]]:
-    """Find the worst methods in which a measure is clearly not zero, nor a rounding error of its
-    `scale`. Each comes with those of its rows, the worst first."""
-
-    def size(row: EstimatorRow) -> float:
-        return abs(measure(row).value)
-
-    def is_off(row: EstimatorRow) -> bool:
-        estimate = StudentEstimate(*measure(row), row.replications - 1)
-        return is_real(size(row), scale(row)) and contrasts.is_clear(estimate, len(pivot.rows))
-
-    found = [
-        (method, off)
-        for method, rows in pivot.by_method.items()
-        if (off := sorted(filter(is_off, rows.values()), key=lambda row: -size(row)))
-    ]
-    return sorted(found, key=lambda item: -size(item[1][0]))[:_MAX_NAMED]

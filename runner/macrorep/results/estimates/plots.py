@@ -9,17 +9,26 @@ from macrorep.render.canvas import GREY, Axes, Figure, Plot
 from macrorep.render.rounding import is_known
 from macrorep.results.coverage import CoverageRow
 from macrorep.results.estimates.rows import MEASURES, EstimatorRow
+from macrorep.results.factorial.nested_loops import nested_loop
 from macrorep.results.pivot import Pivot
 from macrorep.results.trends import Metric, normal_span, trends
 
 _DRAWN = ("bias", "rmse", "relative_error", "coverage")
 _MAX_SCENARIOS, _MAX_METHODS = 8, 14
+BIAS = Metric(
+    EstimatorRow, "bias", lambda r: normal_span(*r.bias), reference="zero", reference_of=lambda _: 0
+)
+_RMSE = Metric(
+    EstimatorRow, "root mean squared error", lambda r: normal_span(*r.rmse), "rmse", is_size=True
+)
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
     pivot = Pivot(reduction, EstimatorRow, lambda row: is_known(row.bias.value), CoverageRow)
     if not pivot:
         return
+    yield from nested_loop(pivot, BIAS)
+    yield from nested_loop(pivot, _RMSE)
     scenarios = canvas.evenly_spaced(list(pivot.scenarios), _MAX_SCENARIOS)
     methods = list(pivot.by_method)[:_MAX_METHODS]
     columns = [c for c in _DRAWN if any(is_known(row.measure(c).value) for row in pivot.rows)]
@@ -32,9 +41,7 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         functools.partial(_lollipops, pivot, scenarios, methods, columns),
         pivot.footnote(),
     )
-    label = "root mean squared error"
-    rmse = Metric(EstimatorRow, label, lambda row: normal_span(*row.rmse), "rmse", is_size=True)
-    yield from (plot for plot in trends(pivot, rmse) if plot.name != rmse.figure)
+    yield from (plot for plot in trends(pivot, _RMSE) if plot.name != _RMSE.figure)
 
 
 def _lollipops(

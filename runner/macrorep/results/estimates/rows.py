@@ -1,17 +1,21 @@
 """An estimator's performance, from its values or from its intervals."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from macrorep.reduction import Outcomes, ResultKey, Row, Summaries
-from macrorep.replication.records import FIELDS, STATUS, VALUE, Status
+from macrorep.reduction.outcomes import QUANTITIES
+from macrorep.render.rounding import is_known
+from macrorep.replication.records import FIELDS, STATUS, TRUTH, VALUE, Status
 from macrorep.results.method_comparisons import rivals
 from macrorep.store.reading import Store
 from macrorep_core.analysis import estimators
 from macrorep_core.analysis.estimators import Performance
-from macrorep_core.analysis.replications import sample_means, summaries
+from macrorep_core.analysis.replications import contrasts, sample_means, significance, summaries
+from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.data.arrays import Floats
 
 MEASURES = {
@@ -24,6 +28,8 @@ MEASURES = {
     "coverage": "coverage",
     "debiased_coverage": "debiased coverage",
     "relative_precision": "relative precision",
+    "relative_bias": "relative bias",
+    "power": "power",
 }
 """What people call each measure, in the order of the columns. Each has a column for its error."""
 _UNKNOWN = Performance()
@@ -42,6 +48,13 @@ class EstimatorRow(Row):
     coverage: Performance = _UNKNOWN
     debiased_coverage: Performance = _UNKNOWN
     relative_precision: Performance = _UNKNOWN
+    relative_bias: Performance = _UNKNOWN
+    power: Performance = _UNKNOWN
+    _: KW_ONLY
+    has_estimates: bool = True
+    bias_tail: float = math.nan
+    error_tail: float = math.nan
+    """The one-sided p-values of `bias` and of `relative_error`."""
 
     @classmethod
     def columns(cls) -> dict[str, object]:
@@ -55,46 +68,70 @@ class EstimatorRow(Row):
         found: Performance = getattr(self, name)
         return found
 
-    @property
-    def estimand(self) -> tuple[object, ...]:
-        return *super().estimand, self.truth
-
 
 def of_values(row: Row, outcomes: Outcomes) -> EstimatorRow | None:
-    if (truth := row.key.truth) is None:
-        return None
-    return _accuracy(row, outcomes.of(Status.VALUE, "value"), truth)[0]
+    return None if row.key.truth is None else _accuracy(row, outcomes, Status.VALUE)[0]
 
 
 def of_intervals(row: Row, outcomes: Outcomes) -> EstimatorRow | None:
     states_errors = not np.isnan(outcomes.of(Status.INTERVAL, "se")).all()
     if not states_errors and row.key.truth is None:
         return None
-    truth = None if (expected := row.key.expected_value()) is None else float(expected)
-    found, mean = _accuracy(row, outcomes.of(Status.INTERVAL, "estimate"), truth)
+    found, centre = _accuracy(row, outcomes, Status.INTERVAL)
     if states_errors:
         errors = outcomes.of(Status.INTERVAL, "se")
         found.model_se, found.relative_error = estimators.model_se(errors, found.empirical_se.value)
-    if truth is not None:
-        found.coverage = Performance(*summaries.rate_of(outcomes.covers(truth))[:2])
-    found.debiased_coverage = Performance(*summaries.rate_of(outcomes.covers(mean))[:2])
+    if is_known(found.relative_error.mcse):
+        heavy = significance.stated_error_tail(_estimates(outcomes, Status.INTERVAL), errors)
+        normal = StudentEstimate(*found.relative_error, row.replications - 1)
+        found.error_tail = (
+            significance.tested(normal, row.replications, 0).tail if heavy is None else heavy
+        )
+    if found.truth is not None:
+        found.coverage = _rate(outcomes.covers())
+    if is_known(centre):
+        found.debiased_coverage = _rate(outcomes.covers(centre, from_truth=outcomes.truth_varies))
+    found.power = _rate(1 - outcomes.covers(0))
     return found
 
 
-def _accuracy(row: Row, estimates: Floats, truth: float | None) -> tuple[EstimatorRow, float]:
-    """Give the row with the measures that need only the estimates, and their mean."""
-    moments = sample_means.moments(estimates)
+def _rate(hits: Floats) -> Performance:
+    return Performance(*summaries.rate_of(hits)[:2])
+
+
+def _estimates(outcomes: Outcomes, kind: Status) -> Floats:
+    """Where the truth varies, each estimate counts by how far it is from its own."""
+    if outcomes.truth_varies:
+        return np.compress(outcomes.status == kind, outcomes.errors(kind))
+    return outcomes.of(kind, QUANTITIES[kind])
+
+
+def _accuracy(row: Row, outcomes: Outcomes, kind: Status) -> tuple[EstimatorRow, float]:
+    """Give the row with the measures that need only the `_estimates`, and their mean."""
+    moments = sample_means.moments(estimates := _estimates(outcomes, kind))
+    truth = outcomes.truth
     found = EstimatorRow(*row.counts, truth, empirical_se=estimators.empirical_se(moments))
-    if truth is not None:
-        found.bias = estimators.bias(moments, truth)
-        found.mse, found.rmse = estimators.mse_and_rmse(estimates, truth)
+    found.has_estimates = bool(moments.n)
+    if truth is not None and moments.n:
+        target = 0 if outcomes.truth_varies else truth
+        found.bias = estimators.bias(moments, target)
+        found.bias_tail = significance.against(estimates, target).tail
+        found.mse, found.rmse = estimators.mse_and_rmse(estimates, target)
+        if outcomes.truth_varies:
+            found.relative_bias = Performance(
+                *contrasts.ratio(outcomes.errors(kind), outcomes.truths())[:2]
+            )
+        elif truth:
+            found.relative_bias = Performance(
+                found.bias.value / truth + 0, found.bias.mcse / abs(truth)
+            )
     return found, moments.mean
 
 
 def add_relative_precision(summaries: Summaries) -> None:
     """Hold each estimator against the first one of the same quantity."""
     rows, parts = [], []
-    for group in rivals(summaries.rows(EstimatorRow)):
+    for group in rivals(row for row in summaries.rows(EstimatorRow) if row.has_estimates):
         for row in group:
             row.relative_precision = Performance(0.0, 0.0)
             if row.key is not (first := group[0].key):
@@ -107,7 +144,8 @@ def add_relative_precision(summaries: Summaries) -> None:
 def _relative_precision(store: Store, key: ResultKey, stop: int, first: ResultKey) -> Performance:
     def estimates(fields: Floats) -> Any:
         is_value = fields[STATUS] == Status.VALUE
-        return np.where(is_value, fields[VALUE], fields[FIELDS.index("estimate")])
+        given = np.where(is_value, fields[VALUE], fields[FIELDS.index("estimate")])
+        return given - fields[TRUTH] if isinstance(key.truth, str) else given
 
     own, other = (Outcomes(store, side, stop).column(estimates) for side in (key, first))
     return estimators.relative_precision(own, other)

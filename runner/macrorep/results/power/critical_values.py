@@ -57,7 +57,8 @@ def _crossing(sample: Outcomes, alpha: float) -> float:
     sizes, pvalues = np.abs(sample.of(Status.TEST, "statistic")), sample.of(Status.TEST, "pvalue")
     rejected = pvalues <= alpha
     if (
-        rejected.all()
+        np.isnan(sizes).any()
+        or rejected.all()
         or not rejected.any()
         or np.median(sizes[rejected]) <= np.median(sizes[~rejected])
     ):

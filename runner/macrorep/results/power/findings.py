@@ -1,7 +1,9 @@
 """Findings on which tests keep their size, and which of those is the most powerful."""
 
+import functools
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,12 @@ import numpy as np
 from macrorep.reduction import Reduction
 from macrorep.render.rounding import rate_with_error
 from macrorep.render.wording import listed
-from macrorep.results.finding import Finding
-from macrorep.results.method_comparisons import mean_gap
+from macrorep.results.finding import Finding, assuming
+from macrorep.results.method_comparisons import front_runner, mean_gap, missing_answers, paired_gap
 from macrorep.results.nominal_rates import NominalRate, rate_text
 from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
-from macrorep.results.power.rows import PowerRow
+from macrorep.results.power.rows import POWER, SIZE, PowerRow
 from macrorep.results.power.saturated_power import (
     SATURATED,
     StatisticSize,
@@ -22,86 +24,137 @@ from macrorep.results.power.saturated_power import (
     rank_by_statistic,
 )
 from macrorep.support.text import count, flow
-from macrorep_core.analysis.replications import contrasts
+from macrorep_core.analysis.replications.significance import Contrast
 
 _ALIKE = 1.1
 """Statistics within this ratio are called alike."""
+_ALPHA = NominalRate[PowerRow](lambda row: row.alpha)
 
 
 class PowerComparison(NamedTuple):
-    """Valid tests of the same systems, in the same scenarios, where those systems may differ."""
+    """Tests of one hypothesis, in the same scenarios, where it is not known to be true."""
 
     systems: str
     tests: Tests
+    unranked: list[str]
+    """The tests of it that are left out, since their size is too large."""
     sizes: list[StatisticSize]
     """Empty unless power is saturated."""
 
 
+def oversized(rows: Sequence[PowerRow]) -> list[PowerRow]:
+    return _ALPHA.misses([row for row in rows if row.role == SIZE], 1)
+
+
 def size(reduction: Reduction) -> Iterator[Finding]:
-    rates = _null_rates(reduction)
-    yield from rates.missed("oversized", 1, "raises false alarms too often")
-    yield from rates.kept("no_clear_oversize", 1, "test raises clearly too many false alarms")
-    yield from rates.missed("undersized", -1, "raises false alarms less often than it may")
+    pivot = Pivot(reduction, PowerRow, lambda row: row.role == SIZE)
+    yield from _ALPHA.missed(pivot, "oversized", 1, "raises false alarms too often")
+    yield from _ALPHA.kept(pivot, "no_clear_oversize", 1, "excess of false alarms")
+    yield from _ALPHA.missed(pivot, "undersized", -1, "raises false alarms less often than it may")
 
 
 def power(reduction: Reduction) -> Iterator[Finding]:
     found = comparisons(reduction)
-    for systems, tests, sizes in found:
-        for finding in _by_statistic(reduction, sizes) if sizes else _by_rate(reduction, tests):
-            finding.text = f"On {systems}: " * (len(found) > 1) + finding.text
+    several = len({comparison.systems for comparison in found}) > 1
+    for systems, tests, unranked, sizes in found:
+        own = _by_statistic(reduction, sizes) if sizes else _by_rate(reduction, tests, len(found))
+        for index, finding in enumerate(own):
+            finding.text = f"On {systems}: " * several + finding.text
+            if unranked and not index:
+                finding.text += f" Not ranked, for too many false alarms: {listed(unranked)}."
             yield finding
 
 
 def comparisons(reduction: Reduction) -> list[PowerComparison]:
-    pivot = Pivot(reduction, PowerRow, lambda row: not row.key.term and not row.is_null)
-    oversized = _null_rates(reduction).misses(1)
-    by_systems: dict[str, dict[str, dict[str, PowerRow]]] = {}
+    pivot = Pivot(reduction, PowerRow, lambda r: r.role == POWER or not (r.role or r.key.term))
+    invalid = {pivot.title(row.key) for row in oversized(reduction.rows(PowerRow))}
+    by_hypothesis: dict[object, dict[str, dict[str, PowerRow]]] = {}
     for method, rows in pivot.by_method.items():
-        if method not in oversized:
-            by_systems.setdefault(pivot.key(method).analysis.system, {})[method] = rows
+        by_hypothesis.setdefault(next(iter(rows.values())).estimand[1:], {})[method] = rows
     found = []
-    for systems, methods in by_systems.items():
-        scenarios = max(methods.values(), key=len).keys()
-        tests = {method: rows for method, rows in methods.items() if rows.keys() == scenarios}
-        found.append(PowerComparison(systems, tests, rank_by_statistic(reduction, tests)))
+    for methods in by_hypothesis.values():
+        if valid := {method: rows for method, rows in methods.items() if method not in invalid}:
+            scenarios = max(valid.values(), key=len).keys()
+            tests = {method: rows for method, rows in valid.items() if rows.keys() == scenarios}
+            systems = pivot.key(next(iter(tests))).analysis.system
+            unranked = [method for method in methods if method in invalid]
+            sizes = rank_by_statistic(reduction, tests)
+            found.append(PowerComparison(systems, tests, unranked, sizes))
     return found
 
 
-def _null_rates(reduction: Reduction) -> NominalRate[PowerRow]:
-    return NominalRate(Pivot(reduction, PowerRow, lambda row: row.is_null), lambda row: row.alpha)
-
-
-def _by_rate(reduction: Reduction, tests: Tests) -> Iterator[Finding]:
+def _by_rate(reduction: Reduction, tests: Tests, families: int) -> Iterator[Finding]:
     rates = {m: float(np.mean([row.rejection_rate for row in tests[m].values()])) for m in tests}
-    best, *others = sorted(rates, key=lambda method: -rates[method])
-    own = sorted(tests[best].values(), key=lambda row: row.rejection_rate)
+    ranked = sorted(rates, key=lambda method: -rates[method])
+    is_partial = any(row.share() for rows in tests.values() for row in rows.values())
+
+    @functools.cache
+    def lead(method: str, other: str) -> Contrast:
+        return paired_gap(reduction, _pairs(tests[method], tests[other]), PowerRow.hits)
 
     def rate(method: str) -> str:
         fewest = min(tests[method].values(), key=lambda row: (not row.share(), row.replications))
         text, share = rate_with_error(rates[method], None, fewest.replications), fewest.share()
         return f"{text} [n = {'as few as ' * (len(own) > 1)}{share}]" if share else text
 
-    lead = rate(best) + " on average" * (len(own) > 1)
+    best = front_runner(ranked, lead) if is_partial else ranked[0]
+    others = [method for method in ranked if method != best]
+    own = sorted(tests[best].values(), key=lambda row: row.rejection_rate)
+    is_power = all(row.role == POWER for row in own)
+    where = f" {place(own[0].key.scenario)}" * (len(reduction.totals) > 1)
+    figure = rate(best) + (f" on average over {len(own):,} scenarios" if own[1:] else where)
     if not others:
-        code, text = "rejection_rate", f"{best} rejects at a rate of {lead}."
-    elif rates[best] == rates[others[0]]:
-        equal = listed([method for method in tests if rates[method] == rates[best]], 3)
-        code, text = "tied_power", f"{equal} reject most often, at a rate of {lead}."
+        code, text = "rejection_rate", f"{best} rejects at a rate of {figure}."
     else:
-        gap = mean_gap(reduction, _pairs(tests[best], tests[others[0]]), PowerRow.hits)
-        lead += f", against {rate(others[0])} for {others[0]}"
-        code, text = (
-            "most_powerful",
-            f"{best} is the most powerful: it rejects at a rate of {lead}.",
-        )
-        if not contrasts.is_clear(gap, len(others)):
-            code = "unclear_lead"
-            text = f"{best} rejects most often ({lead}), but more replications might undo its lead."
+        figure += f", against {rate(others[0])} for {others[0]}"
+        paired = " on the replications that each pair has" * is_partial
+        leads = (lead(best, other) for other in others)
+        if not all(gap.value > 0 and gap.is_clear(len(others) * families) for gap in leads):
+            code = "no_clear_most_powerful"
+            text = f"No test clearly rejects most often{paired}: {best} has a rate of {figure}."
+        else:
+            code = "most_powerful" if is_power else "rejects_most"
+            text = f"{best} {'is the most powerful' if is_power else 'rejects most often'}{paired}"
+            text += f": it has a rate of {figure}.{_faults(reduction, tests, best, is_power)}"
+    if not is_power and code != "no_clear_most_powerful":
+        text += " Whether that is power or false alarms, `null_when` would tell."
     yield Finding(code, own, text, rate=rates[best])
-    if (low := own[0].rejection_rate) < (high := own[-1].rejection_rate):
-        first, last = (f"{rate_text(row)} {place(row.key.scenario)}" for row in (own[0], own[-1]))
+    low, high = own[0], own[-1]
+    if mean_gap(reduction, [(high, low)], PowerRow.hits).is_clear(
+        math.comb(len(own), 2) * families
+    ):
+        first, last = (f"{rate_text(row)} {place(row.key.scenario)}" for row in (low, high))
         text = f"The rate of {best} runs from {first} to {last}."
-        yield Finding("power_range", (own[0], own[-1]), text, low=low, high=high)
+        yield Finding(
+            "rate_range", (low, high), text, low=low.rejection_rate, high=high.rejection_rate
+        )
+
+
+def _faults(reduction: Reduction, tests: Tests, best: str, is_power: bool) -> str:
+    """Give the sentence that must follow praise of a test."""
+    pairs = [
+        (method, other, row)
+        for method in tests
+        for other, row in _pairs(tests[method], tests[best])
+        if method != best
+    ]
+    beaten = [
+        (method, row)
+        for method, other, row in pairs
+        if other.rejection_rate > row.rejection_rate
+        and (gap := paired_gap(reduction, [(other, row)], PowerRow.hits)).value > 0
+        and gap.is_clear(len(pairs))
+    ]
+    key = pairs[0][2].key
+    faults = missing_answers(reduction, key)
+    if beaten:
+        (method, row), more = beaten[0], len({row for _, row in beaten}) - 1
+        elsewhere = f" (and some test in {count(more, 'more scenario')})" * bool(more)
+        faults.insert(0, f"trails {method} {place(row.key.scenario)}{elsewhere}")
+    sized = (row for row in reduction.rows(PowerRow) if row.role == SIZE)
+    if is_power and not any(row.key.subject == key.subject for row in sized):
+        faults.append("has no measured size")
+    return f" But it {listed(faults)}." if faults else ""
 
 
 def _by_statistic(reduction: Reduction, ranked: list[StatisticSize]) -> Iterator[Finding]:
@@ -113,8 +166,9 @@ def _by_statistic(reduction: Reduction, ranked: list[StatisticSize]) -> Iterator
     }
     others.sort(key=lambda other: -float(np.median(list(ratios[other.name].values()))))
     for other in others:
-        own, about = ratios[other.name], [*leader.best.values(), *other.best.values()]
+        own = ratios[other.name]
         code, text = _against(reduction, leader, other, own, len(others))
+        about = (other if code in ("similar_statistic", "keeps_up") else leader).best.values()
         yield Finding(code, about, text, low=min(own.values()), high=max(own.values()))
         if other is others[0] and leader.varies:
             yield Finding("best_options", leader.best.values(), _best_options(leader))
@@ -130,7 +184,8 @@ def _against(
     """Give the code and the sentence for one rival's statistic against the leader's."""
     unlike = [scenario for scenario, ratio in ratios.items() if not 1 / _ALIKE < ratio < _ALIKE]
     if not unlike:
-        text = f"The statistic of {other.name} is within {_ALIKE - 1:.0%} of that of {leader.name}."
+        text = f"The median statistic of {other.name} is within {_ALIKE - 1:.0%} of that of "
+        text += f"{leader.name}."
         return "similar_statistic", text
     if len(unlike) == 1 < len(ratios) - 1:
         odd = other.best[unlike[0]]
@@ -140,20 +195,22 @@ def _against(
         where = place(odd.key.scenario)
         return "keeps_up", f"{other.name} keeps up with {leader.name}, except {where}, where {how}."
     ends = dict.fromkeys(f"{ratio:.1f}" for ratio in (min(ratios.values()), max(ratios.values())))
-    text = f"The statistic of {leader.name} is {' to '.join(ends)} times that of {other.name}"
+    text = (
+        f"The median statistic of {leader.name} is {' to '.join(ends)} times that of {other.name}"
+    )
     pairs = _pairs(leader.best, other.best)
-    gap = mean_gap(reduction, pairs, lambda _, outcomes: np.abs(outcomes.field("statistic")))
-    if not contrasts.is_clear(gap, rivals):
-        return "unclear_lead", f"{text}, but more replications might undo its lead."
+    gap = paired_gap(reduction, pairs, lambda _, outcomes: np.abs(outcomes.field("statistic")))
+    if not (gap.value > 0 and gap.is_clear(rivals)):
+        return "no_clear_larger_statistic", f"{text}, but more replications might undo its lead."
     text += ", each at its best options" * (leader.varies or other.varies)
     text += ", in part of the replications" * any(row.share() for pair in pairs for row in pair)
-    return "larger_statistic", f"{text}."
+    return "larger_statistic", f"{text}{assuming(gap.replications)}."
 
 
 def _best_options(size: StatisticSize) -> str:
     analyses = {scenario: row.key.analysis for scenario, row in size.best.items()}
     variant, times = Counter(analysis.variant for analysis in analyses.values()).most_common(1)[0]
-    text = f"{size.name} does best with {variant}"
+    text = f"The median statistic of {size.name} is largest, or nearly, with {variant}"
     odd = [scenario for scenario, analysis in analyses.items() if analysis.variant != variant]
     if len(odd) != 1 or times == 1:
         return text + f" in {times:,} of {count(len(analyses), 'scenario')}" * bool(odd) + "."

@@ -9,9 +9,10 @@ from macrorep.reduction import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Axes, Figure, Plot
 from macrorep.replication.records import Status
+from macrorep.results.factorial.nested_loops import nested_loop
 from macrorep.results.pivot import MAX_DRAWN, Pivot
 from macrorep.results.power.critical_values import critical_values
-from macrorep.results.power.rows import RATE, PowerRow
+from macrorep.results.power.rows import RATE, SIZE, PowerRow
 from macrorep.results.trends import trends
 from macrorep_core.analysis.replications.summaries import Z95
 
@@ -21,6 +22,7 @@ _MAX_METHODS = 42
 def plots(reduction: Reduction) -> Iterator[Plot]:
     if not (pivot := Pivot(reduction, PowerRow)):
         return
+    yield from nested_loop(pivot, RATE)
     yield from trends(pivot, RATE)
 
     methods = list(pivot.by_method)[:_MAX_METHODS]
@@ -37,13 +39,11 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         pivot.footnote(),
     )
 
-    null = Pivot(reduction, PowerRow, lambda row: row.is_null)
+    null = Pivot(reduction, PowerRow, lambda row: row.role == SIZE)
     pool = null or pivot
     sets = canvas.in_sets(list(pool.by_method)[:_MAX_METHODS], len(COLOURS))
     chosen = canvas.evenly_spaced(list(pool.scenarios), 2 if len(sets) > 2 else 3)
-    where = (
-        "where there is nothing to find" if null else "(no scenario has two systems defined alike)"
-    )
+    where = "where there is nothing to find" if null else "(no scenario is known to be null)"
     yield Plot(
         "calibration",
         f"The distribution of the p-values {where}. Under its null hypothesis a valid "
@@ -66,11 +66,11 @@ def _boxes(pivot: Pivot[PowerRow], scenarios: list[str], methods: list[str]) -> 
     for axes, scenario in zip(panels, scenarios, strict=True):
         places, quantiles, colours, critical = [], [], [], []
         for place, method in enumerate(methods):
-            if row := pivot.by_scenario[scenario].get(method):
-                sample = pivot.drawn(row)
-                sizes = np.abs(sample.of(Status.TEST, "statistic"))
+            row = pivot.by_scenario[scenario].get(method)
+            sizes = np.abs(pivot.drawn(row).of(Status.TEST, "statistic") if row else [])
+            if np.isfinite(sizes).any():
                 places.append(place)
-                quantiles.append(np.quantile(sizes, [0.025, 0.25, 0.5, 0.75, 0.975]))
+                quantiles.append(np.nanquantile(sizes, [0.025, 0.25, 0.5, 0.75, 0.975]))
                 colours.append(pivot.style(method).colour)
                 critical.append(marks[method][scenario])
         if places:

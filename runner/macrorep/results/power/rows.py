@@ -1,16 +1,19 @@
 """A test's rejection rate, and whether that is its size or its power."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
 
-from macrorep.reduction import Outcomes, Row
+from macrorep.reduction import Outcomes, ResultKey, Row
 from macrorep.render.wording import Span
 from macrorep.results.trends import Metric
 from macrorep.study.binding import model_of
 from macrorep.study.spec import System
 from macrorep_core.analysis.replications import summaries
 from macrorep_core.data.arrays import Floats
+
+SIZE, POWER = "size", "power"
 
 
 @dataclass(eq=False)
@@ -21,6 +24,8 @@ class PowerRow(Row):
     mcse: float
     ci_low: float
     ci_high: float
+    role: str | None
+    size_adjusted: float = math.nan
 
     @property
     def span(self) -> Span:
@@ -30,20 +35,37 @@ class PowerRow(Row):
         return outcomes.rejects()
 
     @property
-    def is_null(self) -> bool:
-        """Whether the rate is the test's size: the study defines its systems alike, or the term
-        holds a factor that does nothing."""
-        systems = [self.key.scenario.systems[name] for name in self.key.analysis.systems]
-        first, *others = map(_definition, systems)
-        model = model_of(systems[0]) if self.key.method and self.key.method.factor_terms else None
-        if model and model.idle_factors() & set(re.split(r"[*^]", self.key.term)):
-            # Unless the two differ in more than their factors, which shows at every frequency.
-            return first[:2] == others[0][:2]
-        return bool(others) and all(other == first for other in others)
+    def estimand(self) -> tuple[object, ...]:
+        """Tests of several systems all ask whether those differ, whichever output they take."""
+        analysis = self.key.analysis
+        source = () if analysis.systems[1:] else self.key.source
+        return self.key.scenario.name, analysis.systems, self.key.term, source
 
 
 def summarise(row: Row, outcomes: Outcomes) -> PowerRow:
-    return PowerRow(*row.counts, outcomes.alpha, *summaries.rate_of(outcomes.rejects()))
+    rate = summaries.rate_of(outcomes.rejects())
+    return PowerRow(*row.counts, outcomes.alpha, *rate, _role(row.key))
+
+
+def _role(key: ResultKey) -> str | None:
+    """Tell whether a rate is a size or a power, from `null_when` or else from the systems."""
+    systems, method = [key.scenario.systems[name] for name in key.analysis.systems], key.method
+    first, *others = map(_definition, systems)
+    model = model_of(systems[0]) if method and method.factor_terms else None
+    if model and model.idle_factors() & set(re.split(r"[*^]", key.term)):
+        # Unless the two differ in more than their factors, which shows at every frequency.
+        return SIZE if first[:2] == others[0][:2] else None
+    if key.scenario.is_null is not None:
+        return SIZE if key.scenario.is_null else POWER
+    if others and all(other == first for other in others):
+        return SIZE
+    # What a user's test or a further term takes for its null hypothesis is not known.
+    if not (others and method) or key.term:
+        return None
+    if not method.tests_means:
+        return POWER
+    a, b, *_ = (known.mean for known in key.analytic_values())
+    return None if a is None or b is None or math.isclose(a, b, rel_tol=1e-9) else POWER
 
 
 RATE = Metric(PowerRow, "rejection rate", reference="alpha", reference_of=lambda row: row.alpha)

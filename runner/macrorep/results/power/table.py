@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 from macrorep.reduction import Reduction
-from macrorep.render.rounding import to_error
+from macrorep.render.rounding import is_known, rate_with_error, to_error
 from macrorep.render.wide import WideTable
 from macrorep.replication.records import Status
 from macrorep.results.method_comparisons import against, rate_gap
-from macrorep.results.nominal_rates import rate_forms
+from macrorep.results.nominal_rates import rate_forms, rates_by_factors
 from macrorep.results.pivot import Pivot
 from macrorep.results.power import findings
 from macrorep.results.power.plots import plots
 from macrorep.results.power.rows import RATE, PowerRow, summarise
 from macrorep.results.power.saturated_power import size_table
+from macrorep.results.power.size_adjusting import add_size_adjusted
 from macrorep.results.statistics import StatisticRow
 from macrorep.results.table import ResultTable, Section
 from macrorep.results.wide_forms import detail
@@ -20,9 +21,12 @@ from macrorep.study.binding import model_of
 from macrorep.support.text import flow
 
 
+def _subject(reduction: Reduction) -> str:
+    return f"Rejection rate at alpha = {flow(reduction.study.alpha)}"
+
+
 def _forms(reduction: Reduction) -> Iterator[WideTable]:
-    subject = f"Rejection rate at alpha = {flow(reduction.study.alpha)}"
-    return rate_forms(reduction, PowerRow, subject, lambda row: row.mcse)
+    return rate_forms(reduction, PowerRow, _subject(reduction), lambda row: row.mcse)
 
 
 def _size_tables(reduction: Reduction) -> list[WideTable]:
@@ -30,7 +34,12 @@ def _size_tables(reduction: Reduction) -> list[WideTable]:
 
 
 def _section(reduction: Reduction) -> Iterator[Section]:
-    tables = [*_size_tables(reduction), *TABLE.shown(reduction)]
+    adjusted = detail(
+        Pivot(reduction, PowerRow, lambda row: is_known(row.size_adjusted)),
+        "Size-adjusted power: at the p-value that gives size alpha in the matching null scenario.",
+        lambda row: rate_with_error(row.size_adjusted, None, row.replications),
+    )
+    tables = [*_size_tables(reduction), *TABLE.shown(reduction), *adjusted]
     yield Section("Tests", tables, plots(reduction), _details(reduction))
 
 
@@ -39,8 +48,8 @@ def _details(reduction: Reduction) -> Iterator[WideTable]:
     yield from detail(statistics, caption, lambda row: to_error(row.mcse, row.median_abs)[0])
     yield from against(
         Pivot(reduction, PowerRow, lambda row: not row.key.term),
-        "Rejection rate minus the highest in its scenario, with the standard error of the paired "
-        "difference. The highest was picked from these data, which flatters it.",
+        "Rejection rate minus the highest in its scenario, on the replications that both have, "
+        "with its standard error. The highest was picked from these data, which flatters it.",
         lambda row, best: rate_gap(reduction, row, best, PowerRow.hits),
         lambda rows: max(rows, key=lambda row: row.rejection_rate),
         "highest",
@@ -60,9 +69,12 @@ def _details(reduction: Reduction) -> Iterator[WideTable]:
 TABLE = ResultTable(
     PowerRow,
     {Status.TEST: summarise},
+    combine=add_size_adjusted,
     wide=lambda reduction: next(_forms(reduction)),
+    by_factors=lambda r, _: rates_by_factors(r, PowerRow, _subject(r), lambda row: row.mcse),
     sections={50: _section},
-    findings={50: findings.power, 60: findings.size},
+    findings={50: findings.power, 45: findings.size},
     headlines={40: lambda reduction: _size_tables(reduction)[:1] or _forms(reduction)},
     metrics={30: RATE},
+    late_columns=dict.fromkeys(("role", "size_adjusted"), "result_"),
 )

@@ -1,6 +1,8 @@
 """How much each parameter that a `sample` drew moves each mean or rate."""
 
 import functools
+import math
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +15,7 @@ from macrorep.render.rounding import is_known
 from macrorep.render.wide import WideTable
 from macrorep.render.wording import listed
 from macrorep.results.coverage import CoverageRow
-from macrorep.results.finding import Finding
+from macrorep.results.finding import Finding, assuming, on_several
 from macrorep.results.pivot import partial_footnote
 from macrorep.results.power.rows import PowerRow
 from macrorep.results.table import Section
@@ -21,7 +23,7 @@ from macrorep.results.titles import Titles
 from macrorep.results.values.rows import ValueRow
 from macrorep.results.wide_forms import captioned
 from macrorep.support.text import count, flow
-from macrorep_core.analysis.replications import contrasts
+from macrorep_core.analysis.replications import significance
 from macrorep_core.analysis.replications.main_effects import MainEffect, main_effects
 from macrorep_core.data.arrays import Floats
 
@@ -29,6 +31,9 @@ _RESPONSES = (ValueRow, ""), (PowerRow, "the rejection rate of "), (CoverageRow,
 _DIRECTIONS = {1: "rises", -1: "falls", 0: "varies"}
 _MAX_MEASURES, _MEASURES_A_FIGURE = 16, 4
 _MAX_PARAMETERS, _MAX_BARS = 6, 20
+_MAX_NAMED = 3
+_MAX_PROJECTED = 5000
+"""The noise of an effect is told from this many replications at most."""
 
 
 class SampledResponse(NamedTuple):
@@ -41,11 +46,24 @@ class SampledResponse(NamedTuple):
     """By parameter, the largest first. Empty if the points are too few, or nothing varies."""
 
     @property
+    def unexplained(self) -> float:
+        return max(1 - sum(effect.share for effect in self.effects.values()), 0)
+
+    @property
     def is_partial(self) -> bool:
         return any(row.share() for row in self.rows)
 
 
+_FITTED = weakref.WeakKeyDictionary[Reduction, list[SampledResponse]]()
+
+
 def _responses(reduction: Reduction) -> list[SampledResponse]:
+    if reduction not in _FITTED:
+        _FITTED[reduction] = _fit(reduction)
+    return _FITTED[reduction]
+
+
+def _fit(reduction: Reduction) -> list[SampledResponse]:
     sampled, found = reduction.study.sampled, []
     for row_type, prefix in _RESPONSES if sampled else ():
         table, by_title = reduction.tables[row_type.table], dict[str, list[Row]]()
@@ -59,10 +77,26 @@ def _responses(reduction: Reduction) -> list[SampledResponse]:
                 flow({k: v for k, v in row.key.scenario.parameters.items() if k not in sampled})
                 for row in rows
             ]
-            effects = main_effects(points, values, np.unique(others, return_inverse=True)[1])
+            groups = np.unique(others, return_inverse=True)[1]
+            repeated = max(row.replications for row in rows) > 1
+            noise = functools.partial(_noise, reduction, rows) if repeated else None
+            shared = reduction.study.seeding.scenarios
+            effects = main_effects(points, values, groups, noise, shared=shared)
             ranked = sorted(zip(sampled, effects, strict=False), key=lambda item: -item[1].share)
             found.append(SampledResponse(prefix + name, rows, values, dict(ranked)))
     return found
+
+
+def _noise(reduction: Reduction, rows: Sequence[Row]) -> Iterator[Floats]:
+    width = min(max(row.out_of for row in rows), _MAX_PROJECTED)
+    for row in rows:
+        outcomes = reduction.outcomes(row.key, width)
+        values = outcomes.covers() if isinstance(row, CoverageRow) else outcomes.measure()
+        given, deviations = np.flatnonzero(np.isfinite(values)), np.zeros(width)
+        if len(given):
+            scale = math.sqrt(len(given) * row.replications)
+            deviations[given] = (values[given] - values[given].mean()) / scale
+        yield deviations
 
 
 def _ranked_parameters(
@@ -86,43 +120,75 @@ def tables(reduction: Reduction) -> Iterator[WideTable]:
     if any(response.effects for response in responses):
         names = _ranked_parameters(responses, reduction.study.sampled)
         cells = [
-            [min(rows, key=lambda row: row.replications).marked(title)]
-            + [f"{effects[name].share:.0%}" if effects else "n/a" for name in names]
-            for title, rows, _, effects in responses
+            [min(own.rows, key=lambda row: row.replications).marked(own.name)]
+            + [_share(own, name, responses) for name in names]
+            + [f"{own.unexplained:.0%}" if own.effects else "n/a"]
+            for own in responses
         ]
         caption = "The share of each measure's variation that each parameter explains by itself."
+        caption += " One in brackets may be noise."
         caption = captioned(reduction, caption, (row for r in responses for row in r.rows))
-        yield WideTable(caption, ["measure", *names], cells, "parameter")
+        yield WideTable(caption, ["measure", *names, "unexplained"], cells, "parameter")
+
+
+def _share(response: SampledResponse, name: str, every: Sequence[SampledResponse]) -> str:
+    if not response.effects:
+        return "n/a"
+    text = f"{response.effects[name].share:.0%}"
+    return text if name in _clear(response, _comparisons(every)) else f"({text})"
+
+
+def _comparisons(responses: Sequence[SampledResponse]) -> int:
+    return sum(len(response.effects) for response in responses)
+
+
+def _clear(response: SampledResponse, comparisons: int) -> dict[str, MainEffect]:
+    effects = response.effects.items()
+    return {name: e for name, e in effects if significance.is_rare(e.pvalue / 2, comparisons)}
 
 
 def findings(reduction: Reduction) -> Iterator[Finding]:
     every = _responses(reduction)
-    fitted = [response for response in every if response.effects]
-    comparisons, idle = len(fitted) * len(reduction.study.sampled), set(reduction.study.sampled)
-    found = []
-    for response in fitted:
-        effects = response.effects.items()
-        if clear := {p: e for p, e in effects if contrasts.is_rare(e.pvalue / 2, comparisons)}:
-            idle -= clear.keys()
-            text = " and ".join(
-                f"{_DIRECTIONS[effect.direction]} with {name} ({effect.share:.0%}{of})"
-                for (name, effect), of in zip(
-                    clear.items(), (" of its variation", ""), strict=False
-                )
-            )
-            text += ", from part of the replications" * response.is_partial
-            shares = {name: effect.share for name, effect in clear.items()}
-            found.append(Finding("effect", response.rows, f"{response.name} {text}.", **shares))
-    yield from found[: 4 + (not idle)]
-    if fitted and idle:
-        names = listed([name for name in reduction.study.sampled if name in idle])
-        text = (
-            f"No clear effect shows for {names}, allowing for {count(comparisons, 'comparison')}."
+    fitted = {response.name: response for response in every if response.effects}
+    comparisons = _comparisons(every)
+    clear = {name: _clear(response, comparisons) for name, response in fitted.items()}
+    found = [_effect(reduction, fitted[name], own) for name, own in clear.items() if own]
+    idle = [p for p in reduction.study.sampled if not any(p in own for own in clear.values())]
+
+    def no_effect(names: list[str]) -> str:
+        alone = "by itself" if len(idle) == 1 else "by themselves"
+        text = f"No clear effect on {listed(names)} shows for {listed(idle)} {alone}"
+        return f"{text}, allowing for {count(comparisons, 'comparison')}."
+
+    def unknown(names: list[str]) -> str:
+        return (
+            f"No effect on {listed(names)} can be told: the points are too few, or nothing varies."
         )
-        yield Finding("no_clear_effect", (), text, parameters=len(idle), comparisons=comparisons)
-    elif every and not fitted:
-        text = "No parameter's effect can be told: the points are too few, or nothing varies."
-        yield Finding("effects_unknown", (), text)
+
+    yield from found[:4]
+    rows = {response.name: response.rows for response in every}
+    yield from on_several("no_clear_effect", {n: rows[n] for n in fitted if idle}, no_effect)
+    yield from found[4:]
+    yield from on_several("effects_unknown", {n: rows[n] for n in rows if n not in fitted}, unknown)
+
+
+def _effect(
+    reduction: Reduction, response: SampledResponse, clear: dict[str, MainEffect]
+) -> Finding:
+    named = [f"{_DIRECTIONS[e.direction]} with {name} ({e.share:.0%})" for name, e in clear.items()]
+    named[0] = f"{named[0][:-1]} of its variation)"
+    if rest := len(named[_MAX_NAMED:]):
+        named[_MAX_NAMED:] = [f"varies with {rest:,} more, which the table of effects has"]
+    text = f"{response.name} {listed(named)}"
+    text += ", from part of the replications" * response.is_partial
+    if reduction.study.seeding.scenarios and max(row.replications for row in response.rows) == 1:
+        text += ", in one replication, whose noise may pass for an effect"
+    elif any(row.span.high > row.span.low for row in response.rows):
+        text += assuming(*(row.replications for row in response.rows))
+    if response.unexplained >= 0.05:
+        text += f". Interactions and noise leave {response.unexplained:.0%} unexplained"
+    shares = {name: effect.share for name, effect in clear.items()}
+    return Finding("effect", response.rows, f"{text}.", **shares)
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:

@@ -1,4 +1,4 @@
-"""Warnings on true-or-false measures that never varied, whose intervals read as certainty."""
+"""Warnings on true-or-false measures that never varied, whose sd of 0 reads as certainty."""
 
 import math
 from collections.abc import Iterator
@@ -40,10 +40,12 @@ def warnings(reduction: Reduction) -> Iterator[CodedWarning]:
 
 
 def _is_event(rows: list[ValueRow]) -> bool:
-    """The store holds numbers and not their types, so an event is told by being 0 or 1 throughout,
-    other than as a copy of a parameter. What our other methods give is no measure."""
+    """An event is true or false, or a number that is 0 or 1 by chance, and no copy of a parameter.
+    Where the store has no types, 0 or 1 throughout is enough. Our other methods give no events."""
     key, means = rows[0].key, [row.mean for row in rows]
     if (key.method and not key.is_measure) or not all(row.is_binary for row in rows):
+        return False
+    if all(row.is_bool is False and not row.sd > 0 for row in rows):
         return False
     copied = [
         name

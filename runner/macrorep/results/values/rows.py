@@ -1,11 +1,14 @@
 """The mean and the spread of a measure, or of a method's number."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
 
 from macrorep.reduction import Outcomes, Reduction, Row
 from macrorep.render.wording import Span
 from macrorep.replication.records import Status
-from macrorep_core.analysis.replications import sample_means, summaries
+from macrorep_core.analysis.replications import sample_means, significance, summaries
 from macrorep_core.analysis.student import StudentEstimate
 
 
@@ -23,6 +26,11 @@ class ValueRow(Row):
     ci_high: float
     _: KW_ONLY
     is_binary: bool
+    """Whether every value is 0 or 1."""
+    is_bool: bool | None
+    """Whether they were true or false. None if the store did not record it."""
+    theory_tail: float
+    """The one-sided p-value of its gap to `theory`."""
 
     @property
     def span(self) -> Span:
@@ -32,9 +40,18 @@ class ValueRow(Row):
 def summarise(row: Row, outcomes: Outcomes) -> ValueRow:
     values = outcomes.of(Status.VALUE, "value")
     mean, sd, mcse, (low, median, high) = summaries.describe(values, (0.025, 0.5, 0.975))
-    interval = sample_means.bounds(StudentEstimate(mean, mcse, len(values) - 1))
-    columns = *row.counts, mean, sd, mcse, low, median, high, row.key.expected_value(), *interval
-    return ValueRow(*columns, is_binary=bool(((values == 0) | (values == 1)).all()))
+    is_binary = bool(((values == 0) | (values == 1)).all())
+    lowest = np.fmin.reduce(outcomes.of(Status.VALUE, "is_bool")) if is_binary else 0
+    is_bool = None if math.isnan(lowest) else bool(lowest)
+    if is_bool or (is_bool is None and sd > 0):
+        interval = summaries.rate_of(values)[2:]
+    else:
+        interval = sample_means.bounds(StudentEstimate(mean, mcse, len(values) - 1))
+    theory, tail = outcomes.truth, math.nan
+    if theory is not None and row.key.truth is None:
+        tail = significance.against(values, theory).tail
+    columns = *row.counts, mean, sd, mcse, low, median, high, theory, *interval
+    return ValueRow(*columns, is_binary=is_binary, is_bool=is_bool, theory_tail=tail)
 
 
 def is_what_if(reduction: Reduction) -> bool:

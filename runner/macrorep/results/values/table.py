@@ -7,11 +7,11 @@ from macrorep.reduction import Reduction
 from macrorep.render.rounding import with_error, with_margin
 from macrorep.render.wide import WideTable
 from macrorep.replication.records import Status
-from macrorep.results import differences
+from macrorep.results.differences import table as differences
 from macrorep.results.estimates.rows import EstimatorRow
 from macrorep.results.table import ResultTable, Section
 from macrorep.results.trends import Metric
-from macrorep.results.values import findings, main_effects, rare_events
+from macrorep.results.values import between_methods, findings, main_effects, rare_events
 from macrorep.results.values.plots import plots
 from macrorep.results.values.rows import ValueRow, is_what_if, summarise
 from macrorep.results.wide_forms import WITH_ERROR, WITH_MARGIN, by_scenario
@@ -51,7 +51,12 @@ TABLE = ResultTable(
         30: lambda reduction: _section(reduction, "Measures") if is_what_if(reduction) else (),
         80: lambda reduction: () if is_what_if(reduction) else _section(reduction, "Values"),
     },
-    findings={20: main_effects.findings, 40: findings.means, 90: findings.against_theory},
+    findings={
+        20: main_effects.findings,
+        35: between_methods.findings,
+        40: findings.means,
+        90: findings.against_theory,
+    },
     headlines={20: main_effects.tables, 30: _leading_headline, 70: _headline},
     warnings={40: rare_events.warnings},
     metrics={10: Metric(ValueRow, "mean", reference="theory", reference_of=lambda row: row.theory)},

@@ -125,23 +125,30 @@ def _varied(
     return varied
 
 
-def _apply_exclude(
-    node: Node, points: list[DesignPoint], known: set[str], problems: Problems
-) -> list[DesignPoint]:
+def matching(
+    node: Node, points: list[DesignPoint], known: set[str], where: str, problems: Problems
+) -> set[str]:
+    """Name the scenarios that have the values of a mapping, or of any in a list of them."""
     by_names: dict[tuple[str, ...], list[Node]] = {}
     for item in node.value if isinstance(node.value, list) else [node]:
-        if maps_parameters(item, known, "exclude", problems):
+        if maps_parameters(item, known, where, problems):
             by_names.setdefault(tuple(sorted(item.value)), []).append(item)
-    excluded = set()
+    found = set()
     for names, items in by_names.items():
         having: dict[tuple[str | None, ...], list[str]] = {}
         for point in points:
             having.setdefault(values_of(point.parameters, names), []).append(point.name)
         for item in items:
             if not (matched := having.get(values_of(item.value, names))):
-                raise problems.fatal(item, "exclude", no_match_message(item, points))
-            excluded.update(matched)
-    if len(excluded) == len(points):
+                raise problems.fatal(item, where, no_match_message(item, points))
+            found.update(matched)
+    return found
+
+
+def _apply_exclude(
+    node: Node, points: list[DesignPoint], known: set[str], problems: Problems
+) -> list[DesignPoint]:
+    if len(excluded := matching(node, points, known, "exclude", problems)) == len(points):
         raise problems.fatal(node, "exclude", "leaves no scenario")
     return [point for point in points if point.name not in excluded]
 

@@ -108,6 +108,7 @@ def variants(
             continue
         varied = {key: item.plain() for key, item in point.items()}
         of, above, truth = (values.get(key) for key in ("of", "above", "truth"))
+        truth = {str(i): item for i, item in enumerate(truth)} if isinstance(truth, list) else truth
         forms = forms_of(given) if is_function(name) else {}
         analysis = Analysis(label, name, (), plain, varied, of, above, truth, forms)
         found.append(Variant(analysis, merged, inputs, options))
@@ -149,9 +150,15 @@ def _check_fit(variant: Variant, members: Mapping[str, CheckedSystem], shared: b
             raise InputError(
                 f"{analysis.method} needs independent systems, but `crn.systems` is true", "method"
             )
+    if analysis.truth_outputs and all(checked.model for checked in members.values()):
+        raise InputError(
+            "must be a number, since text names an output of a model of your own", "truth"
+        )
     for position, (name, (_, model, _)) in enumerate(members.items()):
         if model is None:
             continue
+        if method and method.whole and not method.measures:
+            raise InputError(f"{analysis.method} reads a model of your own, not `{name}`", "method")
         output = choose_output(name, model.outputs, model.outputs.__getitem__, analysis.of, method)
         if position == 0 and method and method.check and "factors" in variant.options:
             factors, by_time = model.oscillation()

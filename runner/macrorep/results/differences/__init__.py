@@ -1,0 +1,1 @@
+"""The `differences` table: each scenario minus its baseline, paired by replication."""

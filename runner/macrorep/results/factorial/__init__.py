@@ -1,0 +1,1 @@
+"""Many scenarios by their factors: in one figure, and in one table."""
