@@ -149,7 +149,7 @@ def _best(draws, k):
 
 
 def _idle(draws, k):
-    """The parameter moves the outcome's law by a twentieth of its sd, or with an effect not at all."""
+    """The parameter moves the outcome by a twentieth of its sd, or with an effect not at all."""
     return [draws.values(draws.of_law(draws.normal(1) + 0.05 * k * (not draws.effect)))]
 
 

@@ -11,17 +11,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from macrorep.reduction.summarising import Reduction
-from macrorep.replication.records import NOTE, STATUS, Status, numbers_only
+from macrorep.replication.records import NOTE, STATUS, VALUE, Status, numbers_only
 from macrorep.store.reading import Store
 from macrorep.study.spec import Analysis, Scenario, is_function
 from macrorep.support.text import count
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import CodedWarning
 
 _STAGES = (2, 128, None)
 """More replications are read only for the points that are still twins. None stands for all."""
 _MIN_COUNTS, _MIN_YES_OR_NO = 20, 100
 """Coarse outcomes may be equal by chance, and so need this many replications."""
-_MAX_NAMED = 5
+_MAX_COUNTED, _MAX_NAMED = 100_000, 5
 T = TypeVar("T")
 
 
@@ -121,9 +122,16 @@ def _is_telling(reduction: Reduction, twins: list[_Point]) -> bool:
         numbers = fields[NOTE + 1 :][np.isfinite(fields[NOTE + 1 :])]
         if (fields[STATUS] == Status.CURVE).any() or (numbers.round(3) != numbers).any():
             return True
-        if len(numbers):
+        if len(numbers) and not _is_rare_event(store.fields(row, min(stop, _MAX_COUNTED))):
             needed = min(needed, _MIN_COUNTS if len(set(numbers)) > 2 else _MIN_YES_OR_NO)
     return stop >= needed
+
+
+def _is_rare_event(fields: Floats) -> bool:
+    """Whether a term is 0 or 1, and too seldom the one or the other to show a change."""
+    values = fields[VALUE, fields[STATUS] == Status.VALUE]
+    counts = [np.count_nonzero(values == side) for side in (0, 1)]
+    return 0 < sum(counts) == len(values) and min(counts) < _MIN_COUNTS
 
 
 def _fingerprint(store: Store, point: _Point, stop: int) -> bytes:

@@ -35,7 +35,7 @@ _LINE = 32.5
 _INDENT = 1.5
 _SIZES = {"footnotesize": 0.85, "scriptsize": 0.8}
 """The width of their letters against normal ones."""
-_GAP, _SMALL_GAP = 1.2, 0.6
+_GAP, _SMALL_GAP, _TIGHT_GAP = 1.2, 0.6, 0.45
 _LONGEST_LABEL, _LONGEST_CELL = 25, 13
 _MAX_LINES, _MAX_SMALL_LINES = 40, 50
 _NARROWEST = 0.28
@@ -80,7 +80,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
         for across in columns(size)
         for down in _runs([max(map(len, row)) for row in cells], _MAX_LINES)
     ]
-    return _in_small_type(parts, size)
+    return _in_small_type(parts, size, 3)
 
 
 def factor_table(
@@ -93,7 +93,9 @@ def factor_table(
     """A table whose first columns are `factors`, each shown where its level changes. If it is too
     large for a page, it comes in parts that each repeat the header and the factors."""
     rows = [[_MINUS.sub("−", cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    widths = [
+        max(_width(c.removesuffix("*")) for c in column) for column in zip(*rows, strict=True)
+    ]
     tops = [_top(name, width) for name, width in zip(header, widths, strict=True)]
     widths = [max(width, *map(_width, top)) for width, top in zip(widths, tops, strict=True)]
     names = groups or range(len(header))
@@ -103,7 +105,7 @@ def factor_table(
 
     def columns(size: str) -> list[list[list[int]]]:
         def ems(block: Sequence[int]) -> float:
-            return sum(widths[index] * _SIZES[size] + _SMALL_GAP for index in block)
+            return sum(widths[index] * _SIZES[size] + _TIGHT_GAP for index in block)
 
         runs = _runs(list(map(ems, blocks)), _LINE - ems(range(factors)))
         return [[blocks[index] for index in run] for run in runs]
@@ -112,7 +114,7 @@ def factor_table(
         shown = [*range(factors), *itertools.chain(*across)]
         lines, start, rules, spans = [], factors + 1, "", [""] * factors
         for block in across if groups else ():
-            title = _broken(groups[block[0]], sum(widths[index] + _SMALL_GAP for index in block))
+            title = _broken(groups[block[0]], sum(widths[index] + _TIGHT_GAP for index in block))
             spans.append(f"\\multicolumn{{{len(block)}}}{{c}}{{{_stacked(title, 'c', 'b')}}}")
             rules += f"\\cmidrule(l){{{start}-{(start := start + len(block)) - 1}}}"
         lines += [" & ".join(spans) + r" \\", rules] * bool(groups)
@@ -124,7 +126,7 @@ def factor_table(
             row, above = rows[number], rows[number - 1] if number != down[0] else [None] * factors
             same = next((i for i in range(factors) if row[i] != above[i]), factors)
             lines += [r"\addlinespace[2pt]"] * (not same and number != down[0])
-            lines.append(" & ".join(escape(row[i]) * (i >= same) for i in shown) + r" \\")
+            lines.append(" & ".join(_marked(row[i]) * (i >= same) for i in shown) + r" \\")
         body = "\n".join([r"\toprule", *lines, r"\bottomrule"])
         return f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n{body}\n\\end{{tabular}}"
 
@@ -136,12 +138,17 @@ def factor_table(
         for across in columns(size)
         for down in _runs([1] * len(rows), _MAX_SMALL_LINES)
     ]
-    return _in_small_type([*parts, *[escape(note)] * bool(note)], size)
+    return _in_small_type([*parts, *[escape(note)] * bool(note)], size, 2.75)
 
 
-def _in_small_type(parts: Sequence[str], size: str) -> str:
+def _marked(cell: str) -> str:
+    """A closing star takes no room, so that the digits line up."""
+    return escape(cell.removesuffix("*")) + r"\rlap{*}" * cell.endswith("*")
+
+
+def _in_small_type(parts: Sequence[str], size: str, padding: float) -> str:
     stacked = "\\par\\medskip\n".join(f"\\noindent\n{part}" for part in parts)
-    return f"{{\\{size}\\setlength{{\\tabcolsep}}{{3pt}}\n{stacked}\\par}}"
+    return f"{{\\{size}\\setlength{{\\tabcolsep}}{{{padding}pt}}\n{stacked}\\par}}"
 
 
 def _stacked(lines: Sequence[str], side: str, anchor: str) -> str:

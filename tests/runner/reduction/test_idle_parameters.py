@@ -82,7 +82,11 @@ def test_a_parameter_that_is_only_the_truth_is_not_idle(project):
 
 @pytest.mark.parametrize(
     ("model", "design", "too_few", "enough"),
-    [("counted", "grid: {nurse: [1, 2]}", 19, 20), ("rare", "grid: {nurse: [1, 2]}", 99, 100)],
+    [
+        ("counted", "grid: {nurse: [1, 2]}", 19, 20),
+        ("rare", "grid: {nurse: [1, 2]}\nparameters: {demand: 100}", 99, 100),
+        ("rare", "grid: {nurse: [1, 2]}", 200, 800),
+    ],
 )
 def test_coarse_outcomes_need_more_replications(project, model, design, too_few, enough):
     assert [idle(project, model, design, n) for n in (too_few, enough)] == [[], ["nurse"]]
@@ -96,7 +100,7 @@ def test_a_difference_in_one_late_replication_counts(project):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "demands", "replications"),
-    [("smooth", [10, 10.001], 2), ("counted", [5, 5.5], 20), ("rare", [10, 20], 100)],
+    [("smooth", [10, 10.001], 2), ("counted", [5, 5.5], 20), ("rare", [100, 110], 100)],
 )
 def test_it_rarely_fires_on_a_parameter_with_a_small_effect(project, model, demands, replications):
     """In the last, one replication in twenty differs, so all agree in 0.6% of studies."""

@@ -59,8 +59,9 @@ def main_effects(
     Schwarz's criterion asks for more. Each of the `groups` has its own level, and shares are of the
     variance within them.
 
-    An effect must stand out from the scatter of the points. Where those share streams their noise
-    is itself a smooth curve, so it must also stand out from the `noise` of the replications.
+    An effect must stand out from the scatter of the points. Their noise may be uneven and, where
+    they share streams, itself a smooth curve. So it must also stand out from the `noise` of the
+    replications, if that is given. Without `shared` streams that is only a guard, at twice the level.
     """
     count, parameters = points.shape
     labels, groups = np.unique(groups, return_inverse=True)
@@ -100,7 +101,7 @@ def main_effects(
 
     tests = [(chosen, number, usual) for number in range(parameters)]
     tests += [(full, number, highest) for number in range(parameters)] * (highest > usual)
-    pvalues = np.reshape(_pvalues(tests, y, noise if shared else None, unit), (-1, parameters))
+    pvalues = np.reshape(_pvalues(tests, y, noise, unit, 1 if shared else 0.5), (-1, parameters))
     if len(pvalues) > 1:
         pvalues /= np.array([[_USUAL_WEIGHT], [1 - _USUAL_WEIGHT]])
     effects = []
@@ -137,7 +138,11 @@ def _degree(full: _AdditiveFit, parameter: int, y: Floats, least: int) -> int:
 
 
 def _pvalues(
-    tests: list[tuple[_AdditiveFit, int, int]], y: Floats, noise: Noise | None, unit: float
+    tests: list[tuple[_AdditiveFit, int, int]],
+    y: Floats,
+    noise: Noise | None,
+    unit: float,
+    weight: float,
 ) -> list[float]:
     """Test for each fit, parameter and degree that those terms are zero."""
     axes = [fit.axes(parameter, slice(degree)) for fit, parameter, degree in tests]
@@ -153,7 +158,7 @@ def _pvalues(
             projections = projections + np.outer(weights, deviations / unit)
         ends = np.cumsum([len(axes[index]) for index in doubted])[:-1]
         for index, own in zip(doubted, np.split(projections, ends), strict=True):
-            found[index] = max(found[index], _against_replications(axes[index] @ y, own))
+            found[index] = max(found[index], weight * _against_replications(axes[index] @ y, own))
     return found
 
 

@@ -19,7 +19,7 @@ FEW = 100
 """Fewer replications than this may hide the skew that they should be allowed for."""
 _FAMILYWISE_ALPHA = 0.05
 """The chance that any of a set of comparisons is called clear when none is real."""
-_SKEW_WEIGHT, _KURTOSIS_WEIGHT = 1.8, 4
+_SKEW_WEIGHT, _KURTOSIS_WEIGHT = 1.8, 7
 _BLOCK = 2**20
 
 
@@ -100,8 +100,7 @@ def stated_error_tail(estimates: Floats, errors: Floats) -> float | None:
     squares = estimates - sample.mean
     squares /= sample.sd * math.sqrt(1 - 1 / sample.n)
     squares *= squares
-    noise = math.sqrt(24 / sample.n)
-    if (excess := float(np.nanmean(squares * squares)) - 3) < 1.5 * noise:
+    if not (weight := _kurtosis_weight(float(np.nanmean(squares * squares)) - 3, sample.n)):
         return None
     stated = np.square(errors / top)
     typical = float(np.nanmean(stated))
@@ -110,8 +109,23 @@ def stated_error_tail(estimates: Floats, errors: Floats) -> float | None:
     stated -= squares
     _, error, df = sample_means.mean(stated)
     # Heavy tails make the spread seem smaller than it is, and so the stated errors too large.
-    weight = _KURTOSIS_WEIGHT * math.sqrt((excess - noise) / sample.n) * (log_ratio > 0)
-    return float(special.stdtr(df, -_shrunk(abs(log_ratio) / error, weight))) if error else 0.5
+    size = _shrunk(abs(log_ratio) / error, weight * (log_ratio > 0)) if error else 0
+    return float(special.stdtr(df, -size))
+
+
+def lead_in_error(lead: Contrast, kurtosis: float, rivals_kurtosis: float) -> Contrast:
+    """Discount a lead in squared error by how much heavier the leader's tails are. It may not yet
+    have made its largest errors, and its rival's squares hide that skew in their difference."""
+    weight = _kurtosis_weight(kurtosis - max(rivals_kurtosis, 3), lead.replications or 1)
+    if not (weight and lead.standard_error > 0):
+        return lead
+    size = _shrunk(abs(lead.value) / lead.standard_error, weight)
+    return lead._replace(tail=max(lead.tail, float(special.stdtr(lead.replications - 1, -size))))
+
+
+def _kurtosis_weight(excess: float, count: int) -> float:
+    """It is 0 for an excess that normal values often show."""
+    return _KURTOSIS_WEIGHT * math.sqrt(max(excess - 1.5 * math.sqrt(24 / count), 0) / count)
 
 
 def _shrunk(size: Any, weight: Any) -> Any:

@@ -20,7 +20,7 @@ from macrorep.results.method_comparisons import (
 )
 from macrorep.results.pivot import Pivot
 from macrorep.support.text import count
-from macrorep_core.analysis.replications.significance import Contrast, is_rare
+from macrorep_core.analysis.replications.significance import Contrast, is_rare, lead_in_error
 from macrorep_core.data.arrays import Floats
 
 
@@ -90,14 +90,19 @@ def accuracy(reduction: Reduction) -> Iterator[Finding]:
 
     @functools.cache
     def lead(row: EstimatorRow, other: EstimatorRow) -> Contrast:
-        return paired_gap(reduction, [(other, row)], _squared_errors)
+        gap = paired_gap(reduction, [(other, row)], _squared_errors)
+        return lead_in_error(gap, row.kurtosis, other.kurtosis)
 
     for group in groups:
         best = front_runner(group, lead) if any(row.share() for row in group) else group[0]
         others = [row for row in group if row is not best]
         errs = is_real(others[0].rmse.value, best.truth or 0)
-        if errs and all(
-            lead(best, o).value > 0 and lead(best, o).is_clear(comparisons) for o in others
+        # One that never varied, and is not shown to be biased, may be an event yet to happen.
+        unseen = not best.empirical_se.value and 0 < best.bias_tail < 0.5
+        if (
+            errs
+            and not unseen
+            and all(lead(best, o).value > 0 and lead(best, o).is_clear(comparisons) for o in others)
         ):
             pairs = min(lead(best, other).replications for other in others)
             wins.setdefault(pivot.title(best.key), {})[best] = pairs

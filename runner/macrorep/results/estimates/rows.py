@@ -64,6 +64,12 @@ class EstimatorRow(Row):
         values = {name: self.measure(name).value for name in MEASURES}
         return vars(self) | values | {f"{name}_mcse": self.measure(name).mcse for name in MEASURES}
 
+    @property
+    def kurtosis(self) -> float:
+        """That of the errors, about the truth."""
+        rmse, error = self.rmse
+        return 1 + 4 * (self.replications - 1) * (error / rmse) ** 2 if rmse else 1
+
     def measure(self, name: str) -> Performance:
         found: Performance = getattr(self, name)
         return found

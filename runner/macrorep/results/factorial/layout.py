@@ -11,6 +11,8 @@ from macrorep.results.factorial.factors import factors_of
 from macrorep.results.titles import Titles
 from macrorep.results.wide_forms import WITH_ERROR, captioned, why_none
 
+_SHORT = {"coverage": "cover."}
+
 Column = Callable[[R], tuple[float, float]]
 """Gives a row's estimate and its Monte Carlo standard error."""
 
@@ -53,7 +55,10 @@ def by_factors(
         + [cell(found.get((scenario, method)), name) for method in methods for name in columns]
         for scenario in scenarios
     ]
-    header = [*factors, *(methods if single else [*columns] * len(methods))]
+    header = [
+        *factors,
+        *(methods if single else [_SHORT.get(c, c) for c in columns] * len(methods)),
+    ]
     groups = () if single else [""] * len(factors) + [m for m in methods for _ in columns]
     caption = captioned(reduction, f"{subject}{f', {WITH_ERROR}' * single}.", [])
     note = _note(rows, {} if single else largest)

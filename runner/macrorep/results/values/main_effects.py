@@ -65,6 +65,7 @@ def _responses(reduction: Reduction) -> list[SampledResponse]:
 
 def _fit(reduction: Reduction) -> list[SampledResponse]:
     sampled, found = reduction.study.sampled, []
+    shared = reduction.study.seeding.scenarios
     for row_type, prefix in _RESPONSES if sampled else ():
         table, by_title = reduction.tables[row_type.table], dict[str, list[Row]]()
         title = Titles(table)
@@ -78,9 +79,9 @@ def _fit(reduction: Reduction) -> list[SampledResponse]:
                 for row in rows
             ]
             groups = np.unique(others, return_inverse=True)[1]
-            repeated = max(row.replications for row in rows) > 1
+            # With streams of their own, the points' scatter tells more than a few replications.
+            repeated = max(row.replications for row in rows) >= (2 if shared else 10)
             noise = functools.partial(_noise, reduction, rows) if repeated else None
-            shared = reduction.study.seeding.scenarios
             effects = main_effects(points, values, groups, noise, shared=shared)
             ranked = sorted(zip(sampled, effects, strict=False), key=lambda item: -item[1].share)
             found.append(SampledResponse(prefix + name, rows, values, dict(ranked)))
@@ -184,7 +185,8 @@ def _effect(
     if reduction.study.seeding.scenarios and max(row.replications for row in response.rows) == 1:
         text += ", in one replication, whose noise may pass for an effect"
     elif any(row.span.high > row.span.low for row in response.rows):
-        text += assuming(*(row.replications for row in response.rows))
+        counts = [row.replications for row in response.rows]
+        text += assuming(min(counts) if reduction.study.seeding.scenarios else sum(counts))
     if response.unexplained >= 0.05:
         text += f". Interactions and noise leave {response.unexplained:.0%} unexplained"
     shares = {name: effect.share for name, effect in clear.items()}
