@@ -51,9 +51,10 @@ class Correction:
         self._store = store
         self._suspects: dict[Functions, list[tuple[Scenario, int]]] = {}
         unconfirmed = [pair for pair in store.study.analyses() if store.cell(*pair).unconfirmed]
-        references = _suspect_references(store.study.code) if unconfirmed else set()
+        self._references = _suspect_references(store.study.code) if unconfirmed else set()
         for scenario, analysis in unconfirmed:
-            suspect = _is_suspect(store, scenario, analysis, references)
+            suspect = _is_suspect(scenario, analysis, self._references)
+            suspect = suspect or bool(_misread(store, scenario, analysis))
             if suspect and self._done(scenario, analysis).any():
                 cells = self._suspects.setdefault(user_functions_of(scenario, analysis), [])
                 cells.append((scenario, scenario.analyses.index(analysis)))
@@ -96,7 +97,7 @@ class Correction:
 
     def _settle(self, compared: dict[Functions, str], observer: Observer) -> bool:
         store, wrong = self._store, {key: text for key, text in compared.items() if text}
-        culprits = {function for functions in wrong for function in functions}
+        culprits = {function for functions in wrong for function in self._blamed(functions)}
         affected = []
         for functions, cells in self._suspects.items():
             pairs = [(scenario, scenario.analyses[index]) for scenario, index in cells]
@@ -111,12 +112,23 @@ class Correction:
         functions, text = next(iter(wrong.items()))
         scenarios = len({scenario.name for scenario, _ in affected})
         text = (
-            f"an earlier release did not always run code as Python does, and {named(functions)} "
+            f"an earlier release did not always run code as Python does, and {named(self._blamed(functions))} "
             f"now gives other results: {text}. Its results in {count(scenarios, 'scenario')} are "
             "computed again. The old ones stay in the store, and enter no table"
         )
         observer.warn(CodedWarning("results_corrected", text, scenarios=scenarios))
         return True
+
+    def _blamed(self, functions: Functions) -> Functions:
+        """Where only what a method returned is in doubt, its models are not."""
+        pairs = (
+            (scenario, scenario.analyses[index]) for scenario, index in self._suspects[functions]
+        )
+        return (
+            functions
+            if any(_is_suspect(*pair, self._references) for pair in pairs)
+            else functions[-1:]
+        )
 
     def _step_lists(self) -> Iterator[list["ProbeStep"]]:
         """Yield steps for scenarios, and replications, that are spread over all those stored."""
@@ -152,8 +164,9 @@ class Correction:
 
 def reason_to_differ(store: Store, scenario: Scenario, analysis: Analysis) -> str:
     """Say why a stored outcome need not repeat, if it has yet to be checked."""
-    if not store.cell(scenario, analysis).unconfirmed or not _is_suspect(
-        store, scenario, analysis, _suspect_references(store.study.code)
+    if not store.cell(scenario, analysis).unconfirmed or not (
+        _is_suspect(scenario, analysis, _suspect_references(store.study.code))
+        or _misread(store, scenario, analysis)
     ):
         return ""
     return (
@@ -162,12 +175,11 @@ def reason_to_differ(store: Store, scenario: Scenario, analysis: Analysis) -> st
     )
 
 
-def _is_suspect(store: Store, scenario: Scenario, analysis: Analysis, references: set[str]) -> bool:
+def _is_suspect(scenario: Scenario, analysis: Analysis, references: set[str]) -> bool:
     return bool(
         analysis.forms
         or any(scenario.systems[name].forms for name in analysis.systems)
         or references & {function.reference for function in user_functions_of(scenario, analysis)}
-        or _misread(store, scenario, analysis)
     )
 
 

@@ -129,7 +129,10 @@ def test_a_run_ends_within_the_terminal(ward, tests, capsys, monkeypatch, column
 def test_a_what_if_is_told_in_the_users_words_and_noise_is_not(ward):
     project, results = ward
     best, *stated, _, _ = results.findings
-    assert best.text == "With 6 nurses and load = 0.5, wait is the lowest, with 95% confidence."
+    assert best.text == (
+        "With 6 nurses and load = 0.5, wait is the lowest, with 95% confidence, "
+        "assuming little skew in 30 replications."
+    )
     table = project.table("differences").set_index(["scenario", "term"])
     assert stated[0].text.startswith("With 6 nurses, wait is ")
     for finding in stated:
@@ -180,20 +183,20 @@ def test_the_forest_and_the_map_show_the_tables_numbers(ward):
 def test_saturated_tests_are_ranked_by_their_statistic(tests, capsys, monkeypatch):
     text = "\n".join(terminal(tests[1], capsys, monkeypatch, 200))
     found = findings_of(tests[1])
-    assert found.subjects("larger_statistic") == ["strong", "weak"]
+    assert found.subjects("larger_statistic") == ["strong"]
+    assert "times that of weak" in found["larger_statistic"].text
     assert found["larger_statistic"].numbers == pytest.approx({"low": 2, "high": 2})
     assert [key.analysis.varied for key in found["best_options"].about] == [{"scale": 1}] * 2
     assert "Median |statistic|" in text
 
 
-def test_rates_from_different_replications_are_compared_as_the_table_gives_them(tests):
+def test_a_test_gains_no_lead_by_declining_replications(tests):
     project, results = tests
     rates = project.table("power").groupby("method").rejection_rate.mean()
     assert rates["steady"] < 0.5 < 0.9 < rates["choosy"]
     found = findings_of(results)
-    assert found.subjects("most_powerful") == ["choosy"]
-    assert found["most_powerful"].numbers == pytest.approx({"rate": rates["choosy"]})
-    assert "[n = as few as " in found["most_powerful"].text
+    assert "rejects_most" not in found
+    assert "[n = as few as " in found["no_clear_most_powerful"].text
 
 
 def test_only_warnings_above_their_chance_rate_are_shown(tests, capsys, monkeypatch):
@@ -236,7 +239,8 @@ def test_a_sample_ranks_its_parameters(tmp_path_factory):
     assert effect.numbers == pytest.approx({"a": 0.675, "b": 0.32}, abs=0.02)
     assert "falls with a" in effect.text
     assert "varies with b" in effect.text
-    assert (idle.code, idle.numbers["parameters"]) == ("no_clear_effect", 1)
+    assert idle.code == "no_clear_effect"
+    assert "for c by itself" in idle.text
     with canvas.styled():
         _, scatter = (plot.draw() for plot in main_effects.plots(results))
     assert [axes.get_xlabel() for axes in scatter.axes] == ["a", "b", "c"]

@@ -91,3 +91,21 @@ def test_only_the_model_that_tells_an_array_from_a_list_is_computed_again(stored
     assert means.astype(int).to_dict() == {"doubled": 4, "summed": 3}
     store = Store.open(Folder(project.path / "out"))
     assert [cell.systems for cell in store.catalogue.cells if not cell.recipe] == [["doubled"]]
+
+
+def test_what_methods_returned_is_read_again_where_it_was_misread(project):
+    with zipfile.ZipFile(DATA / "format-2-returns.zip") as archive:
+        archive.extractall(project.path)
+    stored = project.table("values")
+    opened = macrorep.open_results(project.path / "out")
+    assert opened.values["mean"].tolist() == pytest.approx(stored["mean"].tolist())
+    # That store has no types, so 0 and 1 tell an event.
+    assert "always_happened" in warnings_in(project.quick("table", "out", "values").stderr)
+    assert opened.values.ci_low[1] > stored.ci_low[1]
+
+    assert warnings_in(project.run("--replications", 70).stderr).keys() == {"results_corrected"}
+    project.run("--replications", 70, out="fresh")
+    assert project.tables() == project.tables("fresh")
+    methods = xr.open_zarr(project.path / "out/store.zarr", consolidated=False).method.values
+    superseded = {method.split()[0] for method in methods if "superseded" in method}
+    assert superseded == {"bounds", "frame", "fisher"}

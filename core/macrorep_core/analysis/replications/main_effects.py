@@ -61,7 +61,7 @@ def main_effects(
 
     An effect must stand out from the scatter of the points. Their noise may be uneven and, where
     they share streams, itself a smooth curve. So it must also stand out from the `noise` of the
-    replications, if that is given. Without `shared` streams that is only a guard, at twice the level.
+    replications, if that is given. Without `shared` streams that is a guard, at twice the level.
     """
     count, parameters = points.shape
     labels, groups = np.unique(groups, return_inverse=True)

@@ -19,6 +19,7 @@ from macrorep.results.table import ResultTable, Section
 from macrorep.results.wide_forms import detail
 from macrorep.study.binding import model_of
 from macrorep.support.text import flow
+from macrorep_core.errors import CodedWarning
 
 
 def _subject(reduction: Reduction) -> str:
@@ -66,6 +67,14 @@ def _details(reduction: Reduction) -> Iterator[WideTable]:
         yield WideTable.pivot(caption, cells, down="factor").upright()
 
 
+def _unused_null(reduction: Reduction) -> Iterator[CodedWarning]:
+    stated = reduction.study.scenarios[0].is_null is not None
+    if stated and reduction.is_conclusive and not reduction.tables[PowerRow.table]:
+        yield CodedWarning(
+            "unused_null_when", "`null_when` has no effect, since no method gave a test"
+        )
+
+
 TABLE = ResultTable(
     PowerRow,
     {Status.TEST: summarise},
@@ -75,6 +84,7 @@ TABLE = ResultTable(
     sections={50: _section},
     findings={50: findings.power, 45: findings.size},
     headlines={40: lambda reduction: _size_tables(reduction)[:1] or _forms(reduction)},
+    warnings={35: _unused_null},
     metrics={30: RATE},
     late_columns=dict.fromkeys(("role", "size_adjusted"), "result_"),
 )
