@@ -42,6 +42,7 @@ nav:
       - guides/coming-from.md
       - guides/what-if.md
       - guides/estimators.md
+      - guides/tests.md
       - guides/designs.md
       - guides/sample-size.md
       - guides/own-model.md
@@ -67,6 +68,7 @@ nav:
       - reference/store.md
   - Background:
       - background/papers.md
+      - background/claims.md
       - background/steady-state.md
       - background/omnibus.md
       - background/performance.md

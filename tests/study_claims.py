@@ -24,6 +24,7 @@ from macrorep.store.lock import Lock
 from macrorep.store.reconciling import reconcile
 from macrorep.store.writing import Writer
 from macrorep.study.loading import load_study
+from macrorep_core.analysis.root_finding.sequential_search import SequentialSearch
 
 LAWS = ("normal", "lognormal", "rare")
 RARE = 0.02
@@ -44,7 +45,9 @@ class Condition(NamedTuple):
     """Whether a fifth of each method's replications give nothing."""
 
 
-def conditions(law, replications):
+def conditions(name, law, replications):
+    if name == "search":  # Its trials never share streams, and it leaves out what is missing.
+        return [Condition(law, replications)]
     return [Condition(law, replications, *flags) for flags in itertools.product((1, 0), (0, 1))]
 
 
@@ -233,6 +236,7 @@ DESIGNS = {
         "grid: {k: [1, 2]}\n" + _TWO % ("", ""), _saturated, {"larger_statistic": 1}, LAWS[:2]
     ),
     "theory": Design(_THEORY, lambda d: _biased(d, 1), {"differs_from_theory": 2.7}),
+    "search": Design("", None, {"solution": None}),
     "idle": Design(_THREE, _idle, {"idle_parameter": 1}),
     "checks": Design(_THREE + _PLAIN, _checked, {"check": 5}, ("normal",), _shown_checks),
 }
@@ -253,8 +257,40 @@ def _writer(design, condition):
             yield Writer(reconcile(folder, load_study(Path(name, "study.yaml"))), lock)
 
 
+def finished_search(x, means, draw, target, budget, seed):
+    generator, search = np.random.default_rng(seed), SequentialSearch(x, target, budget)
+    outcomes = [np.empty(0)] * len(x)
+    while not search.finished:
+        for index in np.flatnonzero(search.counts):
+            more = draw(means[index], generator, search.counts[index] - len(outcomes[index]))
+            outcomes[index] = np.append(outcomes[index], more)
+        search.update(outcomes)
+    assert search.counts.sum() <= budget
+    return search
+
+
+def _missed_solutions(condition, studies):
+    """A mean of the law's kind crosses its target at 1, with ten times the replications to spend."""
+    x, missed, (law, count, *_) = np.geomspace(0.2, 4, 65), 0, condition
+    target = _MOMENTS[law][0]
+
+    def draw(mean, rng, n):
+        z = rng.normal(size=n)
+        return {"normal": z + mean - 1, "lognormal": mean * np.exp(z)}.get(
+            law, 1.0 * (special.ndtr(z) < mean * RARE)
+        )
+
+    for seed in range(studies):
+        fit = finished_search(x, x, draw, target, 10 * count, seed).fit
+        found = fit.crossings if fit else ()
+        missed += len(found) == 1 and not found[0].low <= 1 <= found[0].high
+    return Counter(solution=missed)
+
+
 def claimed(name, condition, studies, effect=0):
     """Count the studies in which each claim is made."""
+    if name == "search":
+        return _missed_solutions(condition, studies)
     design, found = DESIGNS[name], Counter()
     rng = np.random.default_rng(zlib.crc32(repr((name, tuple(map(str, condition)))).encode()))
     with _writer(design, condition) as writer:
@@ -276,7 +312,7 @@ def claimed(name, condition, studies, effect=0):
 def _rows(name, studies):
     design, worst = DESIGNS[name], {}
     for cell in itertools.product((20, 200), LAWS):
-        own = conditions(*reversed(cell)) if cell[1] in design.laws else []
+        own = conditions(name, *reversed(cell)) if cell[1] in design.laws else []
         worst[cell] = [claimed(name, condition, studies) for condition in own]
     for code, effect in design.effects.items():
         cells = [max((counts[code] for counts in own), default=None) for own in worst.values()]

@@ -5,7 +5,7 @@ import pytest
 from scipy import interpolate, special, stats
 
 from macrorep_core.analysis.root_finding import response
-from macrorep_core.analysis.root_finding.sequential_search import SequentialSearch
+from study_claims import finished_search
 from support import assert_at_most
 
 SIZES = np.unique(np.geomspace(10, 200, 65).round())
@@ -21,20 +21,8 @@ def rejections(rates, generator, count):
     return 1.0 * (generator.random(count) < rates)
 
 
-def finished(x, means, draw, target, budget, seed):
-    generator, search = np.random.default_rng(seed), SequentialSearch(x, target, budget)
-    outcomes = [np.empty(0)] * len(x)
-    while not search.finished:
-        for index in np.flatnonzero(search.counts):
-            more = draw(means[index], generator, search.counts[index] - len(outcomes[index]))
-            outcomes[index] = np.append(outcomes[index], more)
-        search.update(outcomes)
-    assert search.counts.sum() <= budget
-    return search
-
-
 def crossings(x, means, draw, target, budget, seeds):
-    found = [finished(x, means, draw, target, budget, seed).fit for seed in range(seeds)]
+    found = [finished_search(x, means, draw, target, budget, seed).fit for seed in range(seeds)]
     assert all(len(fit.crossings) == 1 for fit in found)
     return np.array([fit.crossings[0] for fit in found]).T
 
@@ -69,13 +57,15 @@ def test_the_interval_covers(x, means, draw, target, truth):
 def test_a_search_without_one_crossing_stops_early():
     small, effects = SIZES[SIZES < 35], LINE / 3
     for x, means, count in ((small, t_power(small), 0), (effects, t_power(30, effects), 2)):
-        search = finished(x, means, rejections, 0.8, 10_000, 0)
+        search = finished_search(x, means, rejections, 0.8, 10_000, 0)
         assert (len(search.fit.crossings), search.counts.sum()) == (count, 1500)
 
 
 def test_a_crossing_at_a_bound_has_an_open_interval():
     x = np.linspace(0, 1, 65)
-    found = [finished(x, 0.2 + 0.6 * x, rejections, 0.795, 500, seed).fit for seed in range(9)]
+    found = [
+        finished_search(x, 0.2 + 0.6 * x, rejections, 0.795, 500, seed).fit for seed in range(9)
+    ]
     assert np.inf in [crossing.high for finding in found for crossing in finding.crossings]
 
 

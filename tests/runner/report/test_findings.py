@@ -134,8 +134,9 @@ def test_a_what_if_is_told_in_the_users_words_and_noise_is_not(ward):
         "assuming little skew in 30 replications."
     )
     table = project.table("differences").set_index(["scenario", "term"])
-    assert stated[0].text.startswith("With 6 nurses, wait is ")
-    for finding in stated:
+    assert stated[0].text.startswith("wait falls from ")
+    assert "with 3, 4 and 6 nurses, all with load = 1" in stated[0].text
+    for finding in (*stated[0].parts, *stated[1:]):
         (key,) = finding.about
         row = table.loc[key.scenario.name, "wait"]
         assert (finding.code, key.term) == ("difference", "wait")

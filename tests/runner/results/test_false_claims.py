@@ -23,12 +23,14 @@ def hits(times, studies):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_false_claims_are_rare(name):
-    """Each law's four conditions are pooled, and each is also held to 8% by itself."""
+    """Each law's conditions are pooled, and each is also held to 8% by itself."""
     design, studies = DESIGNS[name], 15 if name == "sample" else 50
     for law, replications in [("normal", 20), *((law, 200) for law in design.laws)]:
-        found = [claimed(name, condition, studies) for condition in conditions(law, replications)]
+        found = [
+            claimed(name, condition, studies) for condition in conditions(name, law, replications)
+        ]
         for code in design.effects.keys() - {"best"}:
-            assert_at_most(hits(sum(counts[code] for counts in found), 4 * studies), 0.05)
+            assert_at_most(hits(sum(counts[code] for counts in found), len(found) * studies), 0.05)
             assert_at_most(hits(max(counts[code] for counts in found), studies), 0.08)
 
 

@@ -40,7 +40,11 @@ def test_a_difference_names_what_both_sides_share_and_an_order_is_one_story(proj
 @pytest.mark.parametrize(
     ("values", "told"),
     [
-        ([5, 2, 4], "falls from 5 with 2 nurses to 2 with 3 nurses, and rises to 4 with 4 nurses"),
+        ([5, 2, 4], "falls and then rises, from 5 to 2 to 4 with 2, 3 and 4 nurses"),
+        (
+            [5, 2, 3, 3, 3, 4],
+            "falls from 5 with 2 nurses to 2 with 3 nurses, and rises to 4 with 7 nurses",
+        ),
         (
             [5, 2, 2],
             "falls from 5 to 2 to 2 with 2, 3 and 4 nurses, though not clearly at each step",

@@ -64,7 +64,8 @@ def _most_informative(
     changed = {row: changes(row.key.scenario, row.base) for row in clear}
 
     def topics(row: DifferenceRow) -> list[object]:
-        return [changed[row], (pivot.title(row.key), row.difference > 0)]
+        parameters = changed[row].intersection(row.base.parameters)
+        return [changed[row], (pivot.title(row.key), row.difference > 0, parameters)]
 
     def rank(row: DifferenceRow) -> tuple[bool, int, float]:
         gap, base = row.difference, row.base_mean

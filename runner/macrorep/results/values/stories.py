@@ -94,14 +94,18 @@ class Stories:
         ]
         if turns[1:]:
             return f"both rises and falls, between {at(turns[0][0])} and {at(turns[1][0])}"
+        values = [row.key.scenario.parameters[name] for row in line]
+        course = f"from {' to '.join(map(mean, line))} with {settings(name, values)}"
         for row, way in turns:
-            return f"{_VERBS[way]} from {at(first)} to {at(row)}, and {_VERBS[-way]} to {at(last)}"
+            if len(line) > _MAX_LISTED:
+                return (
+                    f"{_VERBS[way]} from {at(first)} to {at(row)}, and {_VERBS[-way]} to {at(last)}"
+                )
+            return f"{_VERBS[way]} and then {_VERBS[-way]}, {course}"
         if not (way := self._way(first, last)):
             return ""
         if len(line) > _MAX_LISTED:
             return f"{_VERBS[way]} overall from {at(first)} to {at(last)}"
-        values = [row.key.scenario.parameters[name] for row in line]
-        course = f"from {' to '.join(map(mean, line))} with {settings(name, values)}"
         steps = set(map(self._way, line, line[1:]))
         if steps == {way}:
             return f"{_VERBS[way]} {course}"
