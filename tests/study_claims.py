@@ -270,7 +270,7 @@ def finished_search(x, means, draw, target, budget, seed):
 
 
 def _missed_solutions(condition, studies):
-    """A mean of the law's kind crosses its target at 1, with ten times the replications to spend."""
+    """A mean crosses its target at 1. The budget is ten times the replications."""
     x, missed, (law, count, *_) = np.geomspace(0.2, 4, 65), 0, condition
     target = _MOMENTS[law][0]
 

@@ -131,7 +131,7 @@ def _is_rare_event(fields: Floats) -> bool:
     """Whether a term is 0 or 1, and too seldom the one or the other to show a change."""
     values = fields[VALUE, fields[STATUS] == Status.VALUE]
     counts = [np.count_nonzero(values == side) for side in (0, 1)]
-    return 0 < sum(counts) == len(values) and min(counts) < _MIN_COUNTS
+    return bool(0 < sum(counts) == len(values) and min(counts) < _MIN_COUNTS)
 
 
 def _fingerprint(store: Store, point: _Point, stop: int) -> bytes:

@@ -110,9 +110,10 @@ class Correction:
             return False
         supersede(store, affected, {function.reference for function in culprits})
         functions, text = next(iter(wrong.items()))
+        who = named(self._blamed(functions))
         scenarios = len({scenario.name for scenario, _ in affected})
         text = (
-            f"an earlier release did not always run code as Python does, and {named(self._blamed(functions))} "
+            f"an earlier release did not always run code as Python does, and {who} "
             f"now gives other results: {text}. Its results in {count(scenarios, 'scenario')} are "
             "computed again. The old ones stay in the store, and enter no table"
         )

@@ -90,7 +90,7 @@ class MethodFault(NamedTuple, Generic[R]):
             finding = self._finding(pivot, found[title])
             if title is titles[0] and (others := titles[1:]):
                 finding.text += f" So {self.plural if others[1:] else self.verb} {listed(others)}"
-                finding.text += ", in some" * (len(found[title]) > 1) + "."
+                finding.text += ", in some scenarios" * (len(pivot.scenarios) > 1) + "."
             yield finding.summing_up(self._finding(pivot, [row]) for row in found[title])
 
     def _finding(self, pivot: Pivot[R], rows: list[R]) -> Finding:

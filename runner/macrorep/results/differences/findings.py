@@ -29,7 +29,8 @@ def findings(reduction: Reduction) -> Iterator[Finding]:
         and significance.is_rare(row.tail, comparisons)
     ]
     if comparisons == 1:
-        yield _finding(pivot, pivot.rows[0], clear=bool(clear))
+        (row,) = pivot.rows
+        yield _finding(pivot, row, places(row.key.scenario, row.base), clear=bool(clear))
         return
     moved = {pivot.title(row.key) for row in clear}
     allowing = f", allowing for {count(comparisons, 'comparison')}"
@@ -46,8 +47,11 @@ def findings(reduction: Reduction) -> Iterator[Finding]:
 def _changed(pivot: Pivot[DifferenceRow], clear: list[DifferenceRow]) -> list[Finding]:
     """State each difference. Those along an ordered parameter are the parts of one story."""
     stories, found = Stories(pivot.reduction), dict[Finding, None]()
-    for row in _most_informative(pivot, clear):
-        finding = _finding(pivot, row, clear=True)
+    pairs = {row.key.scenario.name: (row.key.scenario, row.base) for row in clear}
+    sides = {name: places(*pair) for name, pair in pairs.items()}
+    changed = {name: changes(*pair) for name, pair in pairs.items()}
+    for row in _most_informative(pivot, {row: changed[row.key.scenario.name] for row in clear}):
+        finding = _finding(pivot, row, sides[row.key.scenario.name], clear=True)
         if story := stories.through(row.key, row.base):
             story.parts.append(finding)
         found[story or finding] = None
@@ -55,13 +59,12 @@ def _changed(pivot: Pivot[DifferenceRow], clear: list[DifferenceRow]) -> list[Fi
 
 
 def _most_informative(
-    pivot: Pivot[DifferenceRow], clear: list[DifferenceRow]
+    pivot: Pivot[DifferenceRow], changed: dict[DifferenceRow, frozenset[str]]
 ) -> Iterator[DifferenceRow]:
     """Yield the largest differences first, preferring a single change to several, a measure that
     the study names, and a change or a direction that has not been stated yet. Last come those
     without chance in them, which mostly echo a parameter."""
     named, stated = measures.named_terms(pivot.reduction.study), Counter[object]()
-    changed = {row: changes(row.key.scenario, row.base) for row in clear}
 
     def topics(row: DifferenceRow) -> list[object]:
         parameters = changed[row].intersection(row.base.parameters)
@@ -73,7 +76,7 @@ def _most_informative(
         stale += 4 * len(changed[row])
         return not is_real(row.mcse, gap), stale, -abs(gap) / max(abs(base), abs(base + gap))
 
-    ranked = sorted(clear, key=rank)
+    ranked = sorted(changed, key=rank)
     left = ranked[:_MAX_WEIGHED]
     for _ in range(min(len(left), 3 * measures.MAX_STATED)):
         left.remove(chosen := min(left, key=rank))
@@ -82,10 +85,12 @@ def _most_informative(
     yield from (*left, *ranked[_MAX_WEIGHED:])
 
 
-def _finding(pivot: Pivot[DifferenceRow], row: DifferenceRow, *, clear: bool) -> Finding:
+def _finding(
+    pivot: Pivot[DifferenceRow], row: DifferenceRow, sides: tuple[str, str, str], *, clear: bool
+) -> Finding:
     title = pivot.title(row.key)
     title = title if row.quantity == "value" else f"the {row.quantity} of {title}"
-    own, other, both = places(row.key.scenario, row.base)
+    own, other, both = sides
     text = wording.difference(title, own, other, row.span, clear=clear).removesuffix(".")
     text += f", both {both}" * bool(both)
     text += assuming(row.pairs) * (clear and is_real(row.mcse, row.difference))

@@ -87,6 +87,7 @@ def accuracy(reduction: Reduction) -> Iterator[Finding]:
     groups = [sorted(rows, key=lambda r: r.rmse.value) for rows in rivals(pivot.rows) if rows[1:]]
     comparisons = sum(len(group) - 1 for group in groups)
     wins: dict[str, dict[EstimatorRow, int]] = {}
+    off = set(biased(pivot.rows))
 
     @functools.cache
     def lead(row: EstimatorRow, other: EstimatorRow) -> Contrast:
@@ -98,7 +99,7 @@ def accuracy(reduction: Reduction) -> Iterator[Finding]:
         others = [row for row in group if row is not best]
         errs = is_real(others[0].rmse.value, best.truth or 0)
         # One that never varied, and is not shown to be biased, may be an event yet to happen.
-        unseen = not best.empirical_se.value and 0 < best.bias_tail < 0.5
+        unseen = not best.empirical_se.value and best.bias.value and best not in off
         if (
             errs
             and not unseen
@@ -128,7 +129,9 @@ def _win(pivot: Pivot[EstimatorRow], won: dict[EstimatorRow, int], faults: str) 
     title, where = pivot.title(first.key), pivot.where(first)
     if len(won) > 1:
         where = f" in {len(won):,} of {count(len(pivot.by_method[title]), 'scenario')}"
-    text = f"{title} has the smallest error (RMSE){where}"
+    beside = pivot.by_scenario[first.key.scenario.name].values()
+    alone = all(row.estimand == first.estimand for row in beside if row.key.term == first.key.term)
+    text = f"{title} has the smallest error (RMSE){' for its quantity' * (not alone)}{where}"
     text += ", on the replications that each pair has" * any(n < r.out_of for r, n in won.items())
     return Finding("smallest_error", won, f"{text}{assuming(*won.values())}.{faults}")
 

@@ -36,8 +36,8 @@ class PowerComparison(NamedTuple):
 
     systems: str
     tests: Tests
-    unranked: list[str]
-    """The tests of it that are left out, since their size is too large."""
+    unranked: str
+    """Sentences on the tests of it that are left out."""
     sizes: list[StatisticSize]
     """Empty unless power is saturated."""
 
@@ -60,8 +60,7 @@ def power(reduction: Reduction) -> Iterator[Finding]:
         own = _by_statistic(reduction, sizes) if sizes else _by_rate(reduction, tests, len(found))
         for index, finding in enumerate(own):
             finding.text = f"On {systems}: " * several + finding.text
-            if unranked and not index:
-                finding.text += f" Not ranked, for too many false alarms: {listed(unranked)}."
+            finding.text += unranked * (not index)
             yield finding
 
 
@@ -77,7 +76,15 @@ def comparisons(reduction: Reduction) -> list[PowerComparison]:
             scenarios = max(valid.values(), key=len).keys()
             tests = {method: rows for method, rows in valid.items() if rows.keys() == scenarios}
             systems = pivot.key(next(iter(tests))).analysis.system
-            unranked = [method for method in methods if method in invalid]
+            reasons = {
+                "too many false alarms": [method for method in methods if method in invalid],
+                "lack of some scenarios": [method for method in valid if method not in tests],
+            }
+            unranked = "".join(
+                f" Not ranked, for {reason}: {listed(own)}."
+                for reason, own in reasons.items()
+                if own
+            )
             sizes = rank_by_statistic(reduction, tests)
             found.append(PowerComparison(systems, tests, unranked, sizes))
     return found

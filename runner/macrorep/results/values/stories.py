@@ -27,14 +27,23 @@ class Stories:
 
     def __init__(self, reduction: Reduction) -> None:
         self._pivot = Pivot(reduction, ValueRow)
-        scenarios = [] if reduction.study.sampled else list(self._pivot.scenarios.values())
-        self._varying = list(varying_texts(scenarios))
-        self._sweeps = [sweep for sweep in sweeps(scenarios) if not sweep.moving]
-        self._baselines = {scenario.baseline for scenario in scenarios}
+        self._scenarios = [] if reduction.study.sampled else list(self._pivot.scenarios.values())
+        self._baselines = {scenario.baseline for scenario in self._scenarios}
+        self._told = functools.cache(lambda title: list(self._tell(title)))
+
+    @functools.cached_property
+    def _sweeps(self) -> list[Sweep]:
+        return [sweep for sweep in sweeps(self._scenarios) if not sweep.moving]
+
+    @functools.cached_property
+    def _varying(self) -> list[str]:
+        return list(varying_texts(self._scenarios))
+
+    @functools.cached_property
+    def _comparisons(self) -> int:
         lines = (line for sweep in self._sweeps for line in sweep.groups.values())
         pairs = sum(math.comb(len(line), 2) for line in lines if len(line) > 2)
-        self._comparisons = pairs * len(self._pivot.by_method)
-        self._told = functools.cache(lambda title: list(self._tell(title)))
+        return pairs * len(self._pivot.by_method)
 
     def of(self, key: ResultKey) -> list[Finding]:
         return [story for _, story in self._told(self._pivot.title(key))]
