@@ -78,7 +78,10 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
             if math.isfinite(high):
                 surely = "" if low == high else "clearly "
                 text += f", and is {surely}{'above' if rises else 'below'} it from {high:.12g}"
-        text = sentence(text + ", from part of the replications" * bool(row.share()))
+        text += ", from part of the replications" * bool(row.share())
+        # However large the budget, a trial's mean and variance miss a long tail together.
+        is_noisy = row.search.trials.variance.any() and not row.search.is_rate
+        text = sentence(text + ", assuming little skew" * bool(is_noisy))
         yield Finding("solution", [row], text, value=row.solution, low=row.ci_low, high=row.ci_high)
 
 

@@ -55,6 +55,10 @@ class TargetSearch:
         return 0 if self.finished else rest
 
     @property
+    def is_rate(self) -> bool:
+        return self._search.is_rate
+
+    @property
     def trials(self) -> Trials:
         return self._search.trials
 

@@ -224,7 +224,8 @@ def test_solve_gives_its_solution_or_fails_with_the_reason(tmp_path_factory, cap
     assert [*finding.numbers.values()] == pytest.approx([row.solution, row.ci_low, row.ci_high])
     assert finding.text == (
         "With load = 1, the mean of wait reaches 8 at nurses = "
-        f"{with_interval(row.solution, row.ci_low, row.ci_high)}, and is below it from 8."
+        f"{with_interval(row.solution, row.ci_low, row.ci_high)}, and is below it from 8, "
+        "assuming little skew."
     )
     assert "stays above the target" in terminal(results, capsys, monkeypatch, 300)[0]
     assert "none found" in project.quick("table", "out", "solutions", "--format", "latex").stdout
