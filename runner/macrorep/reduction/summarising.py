@@ -84,9 +84,14 @@ class Summaries:
         self._noted: set[tuple[str, str, str]] = set()
         steps = [(kind, r.row.table, step) for r in reducers for kind, step in r.summarise.items()]
         analyses = [keys_of(store, s, a) for s in scenarios if totals[s.name] for a in s.analyses]
-        found = iter(self.map(self.part(_summarise, k, steps) for keys in analyses for k in keys))
+        found = self.map(self.part(_summarise, k, steps) for keys in analyses for k in keys)
+        self._kinds = {
+            own.counts.key.analysis.label: kind for own in found[::-1] for kind in own.kinds
+        }
+        """What each method gives, in a scenario where it answers."""
+        rest = iter(found)
         for keys in analyses:
-            self._add_analysis(keys, itertools.islice(found, len(keys)))
+            self._add_analysis(keys, itertools.islice(rest, len(keys)))
         for reducer in reducers:
             reducer.combine(self)
 
@@ -149,9 +154,10 @@ class Summaries:
             count = sum(kinds.values()) - kinds.get(Status.CURVE, 0)
             if count or (key.term and declined and not kinds):
                 scalars.append(replace(counts, replications=count))
-        # A user's method is taken for a test until it answers.
-        method = keys[0].method
-        kind = given[0] if given else Status[method.kind.upper() if method else "TEST"]
+        # Until a user's method answers, it is taken for an interval if it has a truth, or a test.
+        method, analysis = keys[0].method, keys[0].analysis
+        guess = method.kind if method else "test" if analysis.truth is None else "interval"
+        kind = given[0] if given else self._kinds.get(analysis.label, Status[guess.upper()])
         for reducer in self._reducers:
             if reducer.lists_silent_keys and kind in reducer.summarise:
                 rows += [(reducer.row.table, row) for row in silent if row.key.term or not given]

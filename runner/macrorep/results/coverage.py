@@ -85,6 +85,24 @@ def undercovering(rows: Sequence[CoverageRow]) -> list[CoverageRow]:
     return _LEVEL.misses(list(filter(is_judged, rows)), -1)
 
 
+def levels_remark(reduction: Reduction) -> str:
+    """Say what the intervals claim, for a table of their coverage."""
+    pivot, titles = (
+        Pivot(reduction, CoverageRow, lambda row: row.level),
+        dict[float | None, dict[str, None]](),
+    )
+    for row in pivot.rows:
+        titles.setdefault(row.level, {})[pivot.title(row.key)] = None
+    whose = len(titles) > 1 or len(pivot.rows) < len(reduction.rows(CoverageRow))
+    levels = [
+        f"{level:g}" + f" for {listed(list(own), 8)}" * whose for level, own in titles.items()
+    ]
+    return (
+        f"The nominal coverage is {'; '.join(levels[:8])}{'; and others' * bool(levels[8:])}."
+        * bool(levels)
+    )
+
+
 def _findings(reduction: Reduction) -> Iterator[Finding]:
     judged = Pivot(reduction, CoverageRow, is_judged)
     yield from _LEVEL.missed(judged, "undercovers", -1, "covers less often than it claims")
@@ -216,7 +234,9 @@ TABLE = ResultTable(
     CoverageRow,
     {Status.INTERVAL: _summarise},
     wide=lambda reduction: next(_forms(reduction)),
-    by_factors=lambda r, _: rates_by_factors(r, CoverageRow, "Coverage", lambda row: row.mcse),
+    by_factors=lambda r, _: rates_by_factors(
+        r, CoverageRow, "Coverage", lambda row: row.mcse, levels_remark(r)
+    ),
     sections={60: _section},
     findings={80: _findings, 85: _unjudged},
     headlines={60: _forms},

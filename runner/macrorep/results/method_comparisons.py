@@ -71,9 +71,6 @@ class MethodFault(NamedTuple, Generic[R]):
     code: str
     claim: str
     """The method's title goes in its braces."""
-    verb: str
-    plural: str
-    """These follow "So", for one other method and for several."""
     extent: Callable[[R], str]
     numbers: Callable[[R], dict[str, float]]
     is_exact: bool = False
@@ -89,8 +86,7 @@ class MethodFault(NamedTuple, Generic[R]):
         for title in titles:
             finding = self._finding(pivot, found[title])
             if title is titles[0] and (others := titles[1:]):
-                finding.text += f" So {self.plural if others[1:] else self.verb} {listed(others)}"
-                finding.text += ", in some scenarios" * (len(pivot.scenarios) > 1) + "."
+                finding.text += f" A fault of this kind also shows in {listed(others)}."
             yield finding.summing_up(self._finding(pivot, [row]) for row in found[title])
 
     def _finding(self, pivot: Pivot[R], rows: list[R]) -> Finding:

@@ -37,9 +37,7 @@ class NominalRate(Generic[R]):
         def numbers(row: R) -> dict[str, float]:
             return {"rate": row.span.value, "nominal": self.nominal(row)}
 
-        words = MethodFault(
-            code, f"{{}} {fault}", "does", "do", self._against, numbers, is_exact=True
-        )
+        words = MethodFault(code, f"{{}} {fault}", self._against, numbers, is_exact=True)
         return words.findings(pivot, self.misses(pivot.rows, sign))
 
     def kept(self, pivot: Pivot[R], code: str, sign: int, fault: str) -> list[Finding]:
@@ -49,7 +47,9 @@ class NominalRate(Generic[R]):
         def sentence(titles: list[str]) -> str:
             rows = (row for title in titles for row in sound[title])
             worst = max(rows, key=lambda row: sign * (row.span.value - self.nominal(row)))
-            return f"No clear {fault} shows in {listed(titles)}: at worst {self._against(worst)}."
+            partial = ", from part of the replications" * pivot.lacks_answers(titles)
+            text = f"No clear {fault} shows in {listed(titles)}{partial}"
+            return f"{text}: at worst {self._against(worst)}."
 
         return on_several(code, sound, sentence)
 
@@ -69,11 +69,17 @@ def rate_text(row: Row, error: float | None = None) -> str:
 
 
 def rates_by_factors(
-    reduction: Reduction, row_type: type[R], subject: str, error: Callable[[R], float]
+    reduction: Reduction,
+    row_type: type[R],
+    subject: str,
+    error: Callable[[R], float],
+    remark: str = "",
 ) -> WideTable | None:
     if len({row.key.scenario.name for row in reduction.tables[row_type.table]}) <= _MAX_ACROSS:
         return None
-    return by_factors(reduction, row_type, subject, {"": lambda row: (row.span.value, error(row))})
+    return by_factors(
+        reduction, row_type, subject, {"": lambda row: (row.span.value, error(row))}, remark
+    )
 
 
 def rate_forms(

@@ -88,6 +88,15 @@ class Pivot(Generic[R]):
         faulty = {self.title(row.key) for row in off}
         return {m: list(rows.values()) for m, rows in self.by_method.items() if m not in faulty}
 
+    def lacks_answers(self, methods: Iterable[str]) -> bool:
+        """Tell whether any gave nothing in some replication, or in a whole scenario."""
+        counts = self.reduction.by_subject
+        return any(
+            len(counts[subject]) < len(counts[(*subject[:-1], "")])
+            or any(row.share() for row in counts[subject])
+            for subject in (self.key(method).subject for method in methods)
+        )
+
     def footnote(self, methods: Iterable[str] | None = None) -> str:
         """Say which of the methods, by default all, rest on part of the replications."""
         partial = []

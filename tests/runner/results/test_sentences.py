@@ -83,6 +83,21 @@ def test_a_gain_on_a_loss_is_positive_and_a_chance_stays_above_zero(project):
     assert not inline.warnings(results)
 
 
+@pytest.mark.parametrize("baseline", ["", "baseline: {nurses: 3}"])
+@pytest.mark.parametrize(("events", "clear"), [(4, False), (7, True)])
+def test_a_few_events_are_no_clear_difference(project, baseline, events, clear):
+    body = f"{{'death': nurses == 4 and streams.replication < {events}}}"
+    codes = set(run(project, f"grid: {{nurses: [3, 4]}}\n{baseline}", body).findings.code)
+    assert (codes != {"no_clear_difference"}) == clear
+
+
+def test_an_effect_names_the_grid_beside_the_sample_and_the_points_that_lack_it(project):
+    design = "grid: {fast: [false, true]}\nsample: {points: 12, ranges: {nurses: [0, 1]}}"
+    results = run(project, design, "{'y': nurses + 9 * fast if nurses > 0.25 else None}", 2)
+    assert "over fast" in (text := findings_of(results)["effect"].text)
+    assert "18 of 24 scenarios" in text
+
+
 @pytest.mark.slow
 def test_shared_noise_is_no_effect(project):
     design = "sample: {points: 24, ranges: {nurses: [1, 5]}}"

@@ -36,6 +36,7 @@ def mean(x, *, by=0, limit=99):
 
 def number(x, *, by=0, limit=99): return {"size": mean(x, by=by, limit=limit).value}
 def broken(x): return 1 / 0
+def long(x): return mean(x) if len(x) > 5 else 1 / 0
 """
 
 
@@ -64,8 +65,9 @@ def test_a_rate_is_no_power_until_the_study_says_where_the_null_holds(project):
     assert known.scorecard.biased.isna().all()
 
 
-def test_size_adjusted_power_uses_the_null_scenario_that_is_otherwise_the_same(project):
-    design = "grid: {d: [0, 0.7], sd: [1, 2]}\nnull_when: {d: 0}"
+@pytest.mark.parametrize("null", ["{d: 0}", "[{d: 0, sd: 1}, {d: 0, sd: 2}]"])
+def test_size_adjusted_power_uses_the_null_scenario_that_is_otherwise_the_same(project, null):
+    design = f"grid: {{d: [0, 0.7], sd: [1, 2]}}\nnull_when: {null}"
     results = run(project, design, 400, eager="z, scale: 1.5")
     pvalues = results.outcomes().groupby(["d", "sd"]).pvalue
     for row in results.power.itertuples():
@@ -116,7 +118,7 @@ def test_praise_carries_faults_and_every_biased_method_is_named(project):
     results = run(project, "", **methods)
     assert claims(results, "biased").method.tolist() == ["a", "b", "c"]
     found = findings_of(results)
-    assert found["biased"].text.endswith("So are b and c.")
+    assert found["biased"].text.endswith("also shows in b and c.")
     assert found["smallest_error"].text == (
         "c has the smallest error (RMSE). But it is biased and covers too seldom."
     )
@@ -158,6 +160,14 @@ def test_the_scorecard_counts_what_went_wrong(project):
     ]:
         assert card[column].to_dict() == counted.groupby(outcomes.method).sum().to_dict()
     assert "400 of 400 replications ran" in str(results._results.tally)
+
+
+def test_an_estimator_that_fails_in_a_whole_scenario_is_no_test_and_is_not_cleared(project):
+    results = run(project, "grid: {n: [5, 10]}", 50, long="long, truth: 0")
+    assert results.power.empty
+    assert results.coverage.failed.tolist() == [50, 0]
+    for code in ("no_clear_bias", "no_clear_undercoverage"):
+        assert "from part of the replications" in findings_of(results)[code].text
 
 
 def test_relative_bias_and_power_and_a_parameter_of_that_name(project):

@@ -48,7 +48,8 @@ def mean_gap(pairs: Iterable[Iterable[Floats]]) -> Contrast:
     spread = sample_means.mean(influence)
     estimate = StudentEstimate(float(np.mean(gaps)), spread.standard_error, min(counts) - 1)
     found = significance.tested(estimate, len(influence), significance.skewness(influence, spread))
-    return found._replace(replications=min(counts))
+    influence += estimate.value
+    return significance.among_ties(found, influence)._replace(replications=min(counts))
 
 
 def in_common(a: Floats, b: Floats) -> tuple[Floats, Floats]:

@@ -73,6 +73,13 @@ def tested(estimate: StudentEstimate, count: int, skew: float) -> Contrast:
     return Contrast(value, error, count, float(special.stdtr(df, -size)))
 
 
+def among_ties(contrast: Contrast, differences: Floats) -> Contrast:
+    """Where some pairs agree, k that differ are no more evidence than k tosses of a coin."""
+    ties = int(np.count_nonzero(np.abs(differences) <= 1e-9 * abs(contrast.value)))
+    floor = 0.5 ** max(contrast.replications - ties, 1) if ties else 0
+    return contrast._replace(tail=max(contrast.tail, floor))
+
+
 def discounted(t: Any, skew: Any, count: Any) -> Any:
     """The size of a finite t statistic, less what a long tail on its other side may explain.
     Skewness within its own standard error is none."""

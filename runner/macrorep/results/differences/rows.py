@@ -68,7 +68,8 @@ def _subtract(
     relative = estimate.value / abs(base_mean) + 0 if base_mean else math.nan
     values = values[: len(reference)]
     values -= reference[: len(values)]
-    tail = significance.tested(estimate, pairs, significance.skewness(values, estimate)).tail
+    tested = significance.tested(estimate, pairs, significance.skewness(values, estimate))
+    tail = significance.among_ties(tested, values).tail
     counts = replace(row, out_of=both_ran).counts
     columns = *counts, row.baseline, pairs, *estimate[:2], *sample_means.bounds(estimate)
     quantity = QUANTITIES[kind]

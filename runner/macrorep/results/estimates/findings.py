@@ -48,16 +48,14 @@ def bias(reduction: Reduction) -> Iterator[Finding]:
         return row.marked(f"by {to_error(row.bias.mcse, row.bias.value)[0]}")
 
     pivot = Pivot(reduction, EstimatorRow, has_bias)
-    fault = MethodFault(
-        "biased", "{} is biased", "is", "are", extent, lambda row: {"bias": row.bias.value}
-    )
+    fault = MethodFault("biased", "{} is biased", extent, lambda row: {"bias": row.bias.value})
     yield from fault.findings(pivot, off := biased(pivot.rows))
     yield from on_several(
         "no_clear_bias",
         pivot.without(off),
         lambda titles: (
             f"No clear bias shows in {listed(titles)}"
-            + ", from part of the replications" * bool(pivot.footnote(titles))
+            + ", from part of the replications" * pivot.lacks_answers(titles)
             + "."
         ),
     )
@@ -73,8 +71,6 @@ def standard_errors(reduction: Reduction) -> Iterator[Finding]:
     fault = MethodFault(
         "wrong_standard_error",
         "The standard error of {} is off",
-        "is that of",
-        "are those of",
         extent,
         lambda row: {"relative_error": row.relative_error.value},
     )

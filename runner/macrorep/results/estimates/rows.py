@@ -124,14 +124,18 @@ def _accuracy(row: Row, outcomes: Outcomes, kind: Status) -> tuple[EstimatorRow,
         found.bias_tail = significance.against(estimates, target).tail
         found.mse, found.rmse = estimators.mse_and_rmse(estimates, target)
         if outcomes.truth_varies:
-            found.relative_bias = Performance(
-                *contrasts.ratio(outcomes.errors(kind), outcomes.truths())[:2]
-            )
+            found.relative_bias = _over_mean_truth(outcomes.errors(kind), outcomes.truths())
         elif truth:
             found.relative_bias = Performance(
                 found.bias.value / truth + 0, found.bias.mcse / abs(truth)
             )
     return found, moments.mean
+
+
+def _over_mean_truth(errors: Floats, truths: Floats) -> Performance:
+    """A ratio to a mean that may be 0 means nothing."""
+    mean, error, _ = sample_means.mean(truths)
+    return Performance(*contrasts.ratio(errors, truths)[:2]) if abs(mean) > 4 * error else _UNKNOWN
 
 
 def add_relative_precision(summaries: Summaries) -> None:

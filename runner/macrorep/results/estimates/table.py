@@ -8,7 +8,7 @@ from macrorep.render.rounding import is_known, rate_with_error, with_error
 from macrorep.render.wide import WideTable
 from macrorep.render.wording import listed
 from macrorep.replication.records import Status
-from macrorep.results.coverage import CoverageRow
+from macrorep.results.coverage import CoverageRow, levels_remark
 from macrorep.results.estimates import findings, rows
 from macrorep.results.estimates.plots import BIAS, plots
 from macrorep.results.estimates.rows import MEASURES, EstimatorRow
@@ -53,7 +53,8 @@ def _by_factors(reduction: Reduction, measures: Sequence[str]) -> WideTable | No
         return None
     columns = {MEASURES[name]: operator.methodcaller("measure", name) for name in measures}
     subject = f"Each estimator's {listed(list(columns), len(columns))}"
-    if not (table := by_factors(reduction, EstimatorRow, subject, columns)):
+    remark = levels_remark(reduction) if "coverage" in measures else ""
+    if not (table := by_factors(reduction, EstimatorRow, subject, columns, remark)):
         return _wide(reduction, measures) if chosen else None
     rest = " The other measures are in estimates.csv, and --measure chooses among them."
     return table._replace(caption=table.caption + rest * (not chosen))

@@ -18,7 +18,11 @@ Column = Callable[[R], tuple[float, float]]
 
 
 def by_factors(
-    reduction: Reduction, row_type: type[R], subject: str, columns: Mapping[str, Column[R]]
+    reduction: Reduction,
+    row_type: type[R],
+    subject: str,
+    columns: Mapping[str, Column[R]],
+    remark: str = "",
 ) -> WideTable | None:
     """Lay out some measures of a table, if its scenarios have factors. A single measure has its
     errors beside it, and of several a note gives the largest."""
@@ -28,7 +32,12 @@ def by_factors(
         return None
     title, single = Titles(every), len(columns) == 1
     methods = title.in_order()
-    found = {(row.key.scenario.name, title(row.key)): row for row in every}
+    counted = (
+        row
+        for subject in {row.key.subject for row in every}
+        for row in reduction.by_subject[subject]
+    )
+    found = {(row.key.scenario.name, title(row.key)): row for row in (*counted, *every)}
     errors = {
         name: [error for value, error in map(column, rows) if is_real(error, value)]
         for name, column in columns.items()
@@ -61,7 +70,7 @@ def by_factors(
     ]
     groups = () if single else [""] * len(factors) + [m for m in methods for _ in columns]
     caption = captioned(reduction, f"{subject}{f', {WITH_ERROR}' * single}.", [])
-    note = _note(rows, {} if single else largest)
+    note = f"{remark} {_note(rows, {} if single else largest)}".strip()
     return WideTable(caption, header, body, "", len(factors), groups, note)
 
 

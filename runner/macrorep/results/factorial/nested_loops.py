@@ -46,6 +46,13 @@ def _draw(
     figure.set_figwidth(canvas.WIDTH)
     edges = np.arange(len(pivot.scenarios) + 1)
     outermost = next(iter(factors.values()))
+    levels = {metric.reference_of(row) for row in pivot.rows} - {None}
+
+    def name(method: str) -> str:
+        own = {metric.reference_of(row) for row in pivot.by_method[method].values()} - {None}
+        claimed = ", ".join(sorted(f"{level:g}" for level in own))
+        return f"{method} ({metric.reference} {claimed})" if own and len(levels) > 1 else method
+
     for axes, methods in zip(panels, sets, strict=False):
         lines = []
         for method in methods:
@@ -54,12 +61,12 @@ def _draw(
             value, low, high = np.array([*spans, spans[-1]], dtype=float).T
             axes.fill_between(edges, low, high, step="post", color=colour, alpha=0.13, lw=0)
             lines += axes.step(edges, value, where="post", color=colour, ls=dashes, lw=1.2)
-        for level in {metric.reference_of(row) for row in pivot.rows} - {None}:
+        for level in levels:
             axes.axhline(level or 0, color=GREY, linewidth=0.7, zorder=1)
         for start, _, _ in _runs(outermost)[1:]:
             axes.axvline(start, color=GREY, linewidth=0.4, alpha=0.5, zorder=0)
         axes.set(ylabel=metric.label, xlim=(0, edges[-1]), xticks=[])
-        canvas.legend(axes, lines, methods)
+        canvas.legend(axes, lines, list(map(name, methods)))
         if spans_scales(pivot, metric):
             canvas.log_scale(axes, "y")
     _draw_factors(panels[-1], factors)

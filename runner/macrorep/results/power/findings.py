@@ -119,6 +119,7 @@ def _by_rate(reduction: Reduction, tests: Tests, families: int) -> Iterator[Find
         if not all(gap.value > 0 and gap.is_clear(len(others) * families) for gap in leads):
             code = "no_clear_most_powerful"
             text = f"No test clearly rejects most often{paired}: {best} has a rate of {figure}."
+            text += _faults(reduction, tests, best, is_power=False)
         else:
             code = "most_powerful" if is_power else "rejects_most"
             text = f"{best} {'is the most powerful' if is_power else 'rejects most often'}{paired}"

@@ -12,31 +12,37 @@ from macrorep.store.reading import Store
 from macrorep.study.design.axes import identity
 from macrorep.study.spec import Study
 
+Settings = frozenset[tuple[str, str]]
+
 
 def add_size_adjusted(summaries: Summaries) -> None:
-    """Of several null scenarios that are otherwise the same, the strictest sets the p-value."""
+    """Of several null scenarios that would do, the most alike sets the p-value, and then the
+    strictest."""
     null = [row for row in summaries.rows(PowerRow) if row.role == SIZE]
-    cutoffs: dict[object, float] = {}
-    for row, cutoff in zip(
-        null, summaries.map(summaries.part(_cutoff, r.key) for r in null), strict=True
-    ):
+    found = summaries.map(summaries.part(_cutoff, row.key) for row in null)
+    cutoffs: dict[object, list[tuple[Settings, float]]] = {}
+    for row, cutoff in zip(null, found, strict=True):
         for family in _families(summaries.study, row.key) if math.isfinite(cutoff) else ():
-            cutoffs[family] = min(cutoff, cutoffs.get(family, math.inf))
+            cutoffs.setdefault(family, []).append((_settings(row.key), cutoff))
     parts = {}
     for row in summaries.rows(PowerRow) if cutoffs else ():
+        own = _settings(row.key)
         families = _families(summaries.study, row.key) if row.role == POWER else ()
-        if own := [cutoffs[family] for family in families if family in cutoffs]:
-            parts[row] = summaries.part(_share_below, row.key, min(own))
+        if near := [(len(own ^ other), p) for f in families for other, p in cutoffs.get(f, ())]:
+            parts[row] = summaries.part(_share_below, row.key, min(near)[1])
     for row, power in zip(parts, summaries.map(parts.values()), strict=True):
         row.size_adjusted = power
 
 
+def _settings(key: ResultKey) -> Settings:
+    return frozenset((name, identity(value)) for name, value in key.scenario.parameters.items())
+
+
 def _families(study: Study, key: ResultKey) -> Iterator[object]:
     """Name each set of keys that differ from this one only in what makes a scenario null."""
-    test = key.analysis.title, key.analysis.systems, key.term
-    values = {name: identity(value) for name, value in key.scenario.parameters.items()}
-    for free in study.null_parameters or [[name] for name in values]:
-        yield test, tuple(free), frozenset(item for item in values.items() if item[0] not in free)
+    settings = _settings(key)
+    for free in study.null_parameters or [[name] for name in key.scenario.parameters]:
+        yield key.subject, tuple(free), frozenset(item for item in settings if item[0] not in free)
 
 
 def _cutoff(store: Store, key: ResultKey, stop: int) -> float:

@@ -18,6 +18,7 @@ from macrorep.results.coverage import CoverageRow
 from macrorep.results.finding import Finding, assuming, on_several
 from macrorep.results.pivot import partial_footnote
 from macrorep.results.power.rows import PowerRow
+from macrorep.results.sweeps import varying_texts
 from macrorep.results.table import Section
 from macrorep.results.titles import Titles
 from macrorep.results.values.rows import ValueRow
@@ -126,10 +127,21 @@ def tables(reduction: Reduction) -> Iterator[WideTable]:
             + [f"{own.unexplained:.0%}" if own.effects else "n/a"]
             for own in responses
         ]
-        caption = "The share of each measure's variation that each parameter explains by itself."
-        caption += " One in brackets may be noise."
+        caption = "The share of each measure's variation that each parameter explains by itself"
+        caption += f"{_beside(reduction)}. One in brackets may be noise."
         caption = captioned(reduction, caption, (row for r in responses for row in r.rows))
         yield WideTable(caption, ["measure", *names, "unexplained"], cells, "parameter")
+
+
+def _beside(reduction: Reduction) -> str:
+    """Name what varies beside the sample. Its own part of the variation is left out."""
+    study = reduction.study
+    names = [name for name in varying_texts(list(study.scenarios)) if name not in study.sampled]
+    return (
+        f", on average over {listed(names)} and leaving out the variation from that"
+        if names
+        else ""
+    )
 
 
 def _share(response: SampledResponse, name: str, every: Sequence[SampledResponse]) -> str:
@@ -159,7 +171,7 @@ def findings(reduction: Reduction) -> Iterator[Finding]:
     def no_effect(names: list[str]) -> str:
         alone = "by itself" if len(idle) == 1 else "by themselves"
         text = f"No clear effect on {listed(names)} shows for {listed(idle)} {alone}"
-        return f"{text}, allowing for {count(comparisons, 'comparison')}."
+        return f"{text}{_beside(reduction)}, allowing for {count(comparisons, 'comparison')}."
 
     def unknown(names: list[str]) -> str:
         return (
@@ -181,6 +193,11 @@ def _effect(
     if rest := len(named[_MAX_NAMED:]):
         named[_MAX_NAMED:] = [f"varies with {rest:,} more, which the table of effects has"]
     text = f"{response.name} {listed(named)}"
+    text += _beside(reduction)
+    if len(response.rows) < len(reduction.totals):
+        text += (
+            f", in the {len(response.rows):,} of {len(reduction.totals):,} scenarios that have it"
+        )
     text += ", from part of the replications" * response.is_partial
     if reduction.study.seeding.scenarios and max(row.replications for row in response.rows) == 1:
         text += ", in one replication, whose noise may pass for an effect"
