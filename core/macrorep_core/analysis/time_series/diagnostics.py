@@ -81,12 +81,13 @@ def _significant(power: Floats, maxima: Integers) -> Integers:
     k, offsets = maxima[:, None], np.arange(3, _NEIGHBOUR_BINS + 1)
     bins = np.stack([k - offsets, k + offsets])
     unused = (offsets > np.maximum(k // 2, 20)) | (bins < 1) | (bins >= len(power))
-    sides = np.ma.masked_array(power.take(bins, mode="clip"), unused)
+    sides = np.sort(np.where(unused, np.inf, power.take(bins, mode="clip")))
+    counts = np.count_nonzero(~unused, axis=2, keepdims=True)
+    middles = np.take_along_axis(sides, (counts - np.array([1, 0])) // 2, axis=2)
     # In a falling spectrum the few bins below count as much as the many above, or its slope would
     # pass for a peak.
-    medians = np.ma.median(sides, axis=2)  # type: ignore[no-untyped-call]
-    background = medians.mean(axis=0).filled() / math.log(2)
-    effective_bins = sides.count(axis=(0, 2)) / 4
+    background = middles.mean(axis=(0, 2), where=counts > 0) / math.log(2)
+    effective_bins = counts.sum(axis=(0, 2)) / 4
     # The tail of F with 2 and 2 * effective_bins degrees of freedom.
     ratio = power[maxima] / np.maximum(background, 1e-300 * power[maxima])
     log_chance = -effective_bins * np.log1p(ratio / effective_bins)
