@@ -9,6 +9,7 @@ from macrorep.readers import Log
 from macrorep.readers.log import SECONDS
 from macrorep_core.analysis.time_series import batching, diagnostics, folding, spacing
 from macrorep_core.analysis.time_series.folding import Fold
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
@@ -16,7 +17,7 @@ from macrorep_core.errors import InputError
 CALENDAR = {"day": 86400, "week": 7 * 86400}
 _FIRST_MONDAY = 4 * 86400
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_BINS = 28
+_BINS, _MAX_TESTED_BINS = 28, 168
 _MIN_CYCLES, _MAX_CYCLES = 3, 2000
 _MAX_SHORTFALL = 0.15
 """A record may fall short of its last cycle by this share. The cycles are then squeezed to fit."""
@@ -40,6 +41,12 @@ def times_of(log: Log) -> Floats | None:
     """Return when a series' values were taken, or its stays began, if that is not all at once."""
     times = log.arrivals if log.times is None and log.kind == "series" else log.times
     return times if times is not None and times[-1] > times[0] else None
+
+
+def positions_of(log: Log) -> Floats:
+    """Return where a series' values lie on the axis of periods."""
+    assert not isinstance(log.data, Trajectory)
+    return np.arange(len(log.data), dtype=np.float64) if (times := times_of(log)) is None else times
 
 
 def axis_unit(log: Log) -> str:
@@ -121,6 +128,14 @@ def followed(log: Log) -> list[Cycle]:
     return [Cycle(round(length) if axis_unit(log) == "observations" else length)]
 
 
+def mean_varies(log: Log, length: float, bins: int) -> bool:
+    """Test whether the mean differs between the parts of a cycle."""
+    bins = min(bins, _MAX_TESTED_BINS)
+    if (edges := _edges(log, length, bins)) is None:
+        return False
+    return folding.variation_pvalue(_levels(log, edges).reshape(-1, bins)) <= defaults.ALPHA
+
+
 def calendar(log: Log) -> list[Cycle]:
     """Return the day and the week, for a log that has dates or times of day."""
     return [cycle_of(name, log) for name in CALENDAR] if axis_unit(log) in SECONDS else []
@@ -147,30 +162,46 @@ def _evenly_spaced(log: Log) -> tuple[Output, float]:
 
 
 def _follows(log: Log, cycle: Cycle) -> bool:
-    data, (start, end), length = log.data, extent_of(log), cycle.length
+    data, edges = log.data, _edges(log, cycle.length, _BINS)
     times = data.times[1:] if isinstance(data, Trajectory) else times_of(log)
-    cycles = int(min((end - start) / length + _MAX_SHORTFALL, _MAX_CYCLES))
-    if cycles < _MIN_CYCLES or times is None:
+    if edges is None or times is None:
         return False
     # Dates without a time of day put everything at midnight, which is the clock's doing.
-    phases = np.round((times[:: max(len(times) // 1000, 1)] - start) / length * _BINS) % _BINS
-    if len(np.unique(phases)) < 4:
+    some = times[:: max(len(times) // 1000, 1)] - extent_of(log)[0]
+    if len(np.unique(np.round(some / cycle.length * _BINS) % _BINS)) < 4:
         return False
-    width = min(length, (end - start) / cycles) / _BINS
-    # Just before the edges, so that rounding cannot move a regular reading from bin to bin.
-    edges = start + width * (np.arange(cycles * _BINS + 1) - 1e-6)
-    firsts = np.searchsorted(times, edges)
 
     def oscillates(totals: Floats, alpha: float, harmonics: int = 1) -> bool:
-        return folding.periodicity_pvalue(totals.reshape(cycles, _BINS), harmonics) < alpha
+        return folding.periodicity_pvalue(totals.reshape(-1, _BINS), harmonics) < alpha
 
     if not isinstance(data, Trajectory):
-        sums = np.append(0, np.cumsum(data - data.mean()))
-        return oscillates(np.diff(sums[firsts]), 2 * _ALPHA)
+        return oscillates(_levels(log, edges), 2 * _ALPHA)
     if log.arrivals is None:
-        arrived = np.append(0, np.cumsum(np.maximum(np.diff(data.values), 0)))[firsts]
+        rises = np.maximum(np.diff(data.values), 0)
+        arrived = np.append(0, np.cumsum(rises))[np.searchsorted(times, edges)]
     else:
         arrived = np.searchsorted(log.arrivals, edges).astype(np.float64)
     alpha = _DAILY_ARRIVALS_ALPHA if cycle.name == "day" else _ALPHA
-    levels = data._means(start, width, cycles * _BINS)
-    return oscillates(np.diff(arrived), alpha, _HARMONICS) or oscillates(levels, _ALPHA)
+    return oscillates(np.diff(arrived), alpha, _HARMONICS) or oscillates(
+        _levels(log, edges), _ALPHA
+    )
+
+
+def _edges(log: Log, length: float, bins: int) -> Floats | None:
+    """Cut each whole cycle into bins, if there are enough cycles to test."""
+    start, end = extent_of(log)
+    cycles = int(min((end - start) / length + _MAX_SHORTFALL, _MAX_CYCLES))
+    if cycles < _MIN_CYCLES:
+        return None
+    width = min(length, (end - start) / cycles) / bins
+    # Just before the edges, so that rounding cannot move a regular reading from bin to bin.
+    return start + width * (np.arange(cycles * bins + 1, dtype=np.float64) - 1e-6)
+
+
+def _levels(log: Log, edges: Floats) -> Floats:
+    """Give a trajectory's mean in each bin, or the sum of a series' deviations."""
+    data, bins = log.data, len(edges) - 1
+    if isinstance(data, Trajectory):
+        return data._means(data.start, float(edges[-1] - edges[0]) / bins, bins)
+    sums = np.append(0, np.cumsum(data - data.mean()))
+    return np.diff(sums[np.searchsorted(positions_of(log), edges)])

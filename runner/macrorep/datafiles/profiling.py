@@ -37,8 +37,7 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
         pieces = folding.pieces(log.data, fold)
         covered, arrived = pieces.totals(fold.bins), _arrivals_per_bin(log, log.data, fold)
     else:
-        times = cycles.times_of(log)
-        times = np.arange(len(log.data), dtype=np.float64) if times is None else times
+        times = cycles.positions_of(log)
         pieces = folding.BinnedValues(fold.bin_of(times), log.data, np.ones(len(times)))
         arrived = pieces.totals(fold.bins)
         # A value counts for all of its bin, even if the record ends with it.
@@ -59,9 +58,11 @@ def profile(named: NamedLog, *, period: float | str | None, bins: int | None) ->
         raise InputError(f"the record is too short to show in a period of {cycle.length:g}")
     unit = cycles.axis_unit(log)
     facts = {"period": cycle.length, "unit": log.time_unit, "cycles": cycle_count, "bins": rows}
+    facts["varies"] = varies = cycles.mean_varies(log, cycle.length, fold.bins)
     width = with_unit(cycle.length / fold.bins, unit)
     title = f"{cycle_count:,.1f} {f'{cycle.name}s' if cycle.name else 'cycles'}, in bins of {width}"
-    lines, warnings = _lines(rows, title, log), list(_warnings(named, rows, cycle, cycle_count))
+    lines = _lines(rows, title, log, varies)
+    warnings = list(_warnings(named, rows, cycle, cycle_count))
     return Answer(facts, lines, warnings, lambda: figures.profile(named, rows, cycle, title))
 
 
@@ -86,7 +87,7 @@ def _arrivals_per_bin(log: Log, path: Trajectory, fold: folding.Fold) -> Floats:
     return np.bincount(fold.bin_of(times[inside]), sizes[inside], fold.bins).astype(np.float64)
 
 
-def _lines(rows: _Rows, title: str, log: Log) -> list[str]:
+def _lines(rows: _Rows, title: str, log: Log, varies: bool) -> list[str]:
     top = max((row for row in rows if row["mean"] is not None), key=lambda row: row["mean"])
     counted = figures.COUNTED[log.kind]
     what = "The values" if log.kind == "series" else "The number present"
@@ -96,10 +97,15 @@ def _lines(rows: _Rows, title: str, log: Log) -> list[str]:
         [row["label"], *(_format_number(row[key]) for key in ("arrivals", *_STATISTICS))]
         for row in rows
     ]
+    verdict = (
+        "varies over the cycle, and in this record"
+        if varies
+        else "does not clearly vary over the cycle, so it may be by chance that it"
+    )
     return [
         f"{what} over {title}.",
-        f"The mean is highest from {top['label']}: {_format_number(top['mean'])}, with a 95th "
-        f"percentile of {_format_number(top['q95'])}.",
+        f"The mean {verdict} is highest from {top['label']}: {_format_number(top['mean'])}, with "
+        f"a 95th percentile of {_format_number(top['q95'])}.",
         "",
         *aligned(table),
         "",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrorep_core.analysis.time_series import diagnostics
+from macrorep_core.analysis.time_series import diagnostics, folding
 from support import assert_at_most, queue, simulate
 
 
@@ -10,6 +10,13 @@ def test_a_stationary_queue_seldom_shows_a_trend_or_cycle():
     paths = [simulate(queue(0.8), replication) for replication in range(300)]
     assert_at_most([diagnostics.trend(path) is not None for path in paths], 0.01)
     assert_at_most([bool(diagnostics.peaks(path)) for path in paths], 0.02)
+
+
+@pytest.mark.parametrize(("rise", "spread"), [(0, 0), (2, 0), (0, 2)])
+def test_a_trend_or_busy_cycles_seldom_pass_for_a_pattern(rise, spread):
+    random, line = np.random.default_rng(0), rise * np.arange(96).reshape(4, 24) / 24
+    tables = (random.normal(line + random.normal(0, spread, (4, 1))) for _ in range(1000))
+    assert_at_most([folding.variation_pvalue(table) <= 0.05 for table in tables], 0.05)
 
 
 def test_trends_and_cycles_are_found():

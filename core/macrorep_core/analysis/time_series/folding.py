@@ -114,15 +114,45 @@ def periodicity_pvalue(table: Floats, harmonics: int = 1) -> float:
     about white, as in counts of arrivals, can be judged on more `harmonics`, which gains much power
     when cycles are few. It is never taken to be less than the sinusoid's own scatter shows.
     """
-    cycles, bins = table.shape
-    deviations = table - table.flat[0]
-    deviations = deviations / (np.abs(deviations).max() or 1)
-    # A trend would look like the same sawtooth in every cycle.
-    slope = np.polyfit(np.arange(cycles), deviations.mean(axis=1), 1)[0]
-    within = np.arange(bins) / bins
-    waves = np.fft.rfft(deviations - slope * within)[:, 1 : harmonics + 1]
+    cycles, waves = len(table), np.fft.rfft(_without_trend(table))[:, 1 : harmonics + 1]
     signal, scatter = cycles * abs(waves[:, 0].mean()) ** 2, waves.var(axis=0, ddof=1)
     if signal < 1e-12:
         return 1.0
     noise = max(scatter[0], scatter.mean(), 1e-20)
     return float(special.fdtrc(2, 2 * (cycles - 1) * harmonics, signal / noise))
+
+
+def variation_pvalue(table: Floats) -> float:
+    """The F test that the columns of such a table differ, in a pattern of any shape.
+
+    It is the analysis of repeated measures. Neighbouring bins are correlated, so they count for
+    fewer, by Huynh and Feldt's rule.
+    """
+    # Busy and quiet cycles can pass for a trend, and taking that out would itself leave a pattern.
+    return max(map(_repeated_measures, (_rescaled(table), _without_trend(table))))
+
+
+def _repeated_measures(table: Floats) -> float:
+    (cycles, bins), rows = table.shape, table - table.mean(axis=1, keepdims=True)
+    pattern = rows.mean(axis=0)
+    rows -= pattern
+    signal, scatter = cycles * float(pattern @ pattern), float(np.square(rows).sum())
+    if signal < 1e-12 or scatter < 1e-20:
+        return float(signal < 1e-12)
+    seen = scatter**2 / float(np.square(rows.T @ rows).sum())
+    df = min((cycles * seen - 2) / max(cycles - 1 - seen, 1e-9), bins - 1)
+    return float(special.fdtrc(df, df * (cycles - 1), signal * (cycles - 1) / scatter))
+
+
+def _without_trend(table: Floats) -> Floats:
+    """Rescale the table, and take out the sawtooth that a trend would leave in every cycle."""
+    cycles, bins = table.shape
+    deviations = _rescaled(table)
+    slope = np.polyfit(np.arange(cycles), deviations.mean(axis=1), 1)[0]
+    level: Floats = deviations - slope * (np.arange(bins) / bins)
+    return level
+
+
+def _rescaled(table: Floats) -> Floats:
+    deviations: Floats = table - table.flat[0]
+    return deviations / (np.abs(deviations).max() or 1)
