@@ -85,11 +85,13 @@ def compare(
         tested = None if rates else tests[method].terms.get("difference")
         difference = tested if isinstance(tested, Interval) else _difference(x, y, batches, alpha)
     pvalue, differs = tests[method].pvalue, tests[method].pvalue <= alpha
-    causes = _causes(tests["omnibus"], alpha, a.log) if differs and method == "omnibus" else []
+    explains = differs and method == "omnibus"
+    causes = _causes(tests["omnibus"], alpha, a.log) if explains else []
     doubt = "" if differs else "There is no evidence that "
     lines = [
         f"{doubt}{a.name} and {b.name} differ ({method} test, {format_pvalue(pvalue)}).",
         *(f"In {a.name}, {cause}." for cause in causes),
+        *["No one feature stands out: the table has them all."] * (explains and not causes),
         f"Means{' over whole cycles' * bool(length)}: {means[0]:.5g} and {means[1]:.5g}. "
         f"The difference is {describe_difference(difference, alpha)}.",
     ]
@@ -242,14 +244,16 @@ def _subtests(result: TestResult) -> dict[str, TestResult]:
 
 
 def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
-    """Describe the terms that stand out after allowing for their number, or else the strongest."""
+    """Describe the terms that stand out after allowing for their number."""
     terms = _subtests(result)
     ranked = sorted(terms, key=lambda name: terms[name].pvalue)
     clear = [n for n in ranked if terms[n].pvalue * (2 if n in RATES else len(terms)) <= alpha]
     length = result.terms["batch_length"]
     assert isinstance(length, Value)
+    # These features are fitted to both records, and a large change of rate moves them by itself.
+    caveat = ", unless the change of rate explains it" * any(name in RATES for name in clear)
     causes = []
-    for name in clear or ranked[:1]:
+    for name in clear:
         more = terms[name].statistic > 0
         feature, _, detail = name.partition("_")
         jumps = "arrivals" if feature == "arrival" else "departures"
@@ -259,9 +263,10 @@ def _causes(result: TestResult, alpha: float, log: Log) -> list[str]:
             scales = f"{length.value / high:.3g} to {longest}"
             causes.append(f"swings over periods of {scales} are {'larger' if more else 'smaller'}")
         elif detail == "regularity":
-            causes.append(f"{jumps} are {'more' if more else 'less'} regular")
+            causes.append(f"{jumps} are {'more' if more else 'less'} regular{caveat}")
         elif detail == "feedback":
-            causes.append(f"{jumps} {'slow down' if more else 'speed up'} more when it is crowded")
+            way = "slow down" if more else "speed up"
+            causes.append(f"{jumps} {way} more when it is crowded{caveat}")
         else:
             causes.append(f"the {feature} {detail} is {'higher' if more else 'lower'}")
     return causes
