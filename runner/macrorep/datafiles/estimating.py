@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from macrorep.config.calls import checked
 from macrorep.datafiles import figures, window
@@ -16,6 +17,7 @@ from macrorep.datafiles.answer import (
     statistic_name,
 )
 from macrorep_core.analysis.time_series import batching, cosine
+from macrorep_core.data import defaults
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.options import Warmup
 from macrorep_core.data.paths import Output, Trajectory
@@ -66,16 +68,19 @@ def interval(
 
 
 def _length_warnings(data: Output) -> list[str]:
-    error = cosine.mean(data).standard_error
+    _, error, df, *_ = cosine.mean(data)
     # A path with few jumps is smooth between them, which would pass for precision.
     size = len(data.times) if isinstance(data, Trajectory) else len(data)
     effective = min((_sd(data) / error) ** 2, size) if error else size
     if effective >= _MIN_EFFECTIVE_SIZE:
         return []
     factor = max(_MIN_EFFECTIVE_SIZE / max(effective, 1), 2)
+    # The squared error is a chi-square on few degrees of freedom, so that worth is rough.
+    at_most = min(effective * special.chdtri(df, defaults.ALPHA) / df, size)
     text = (
-        f"the run is too short to trust: it is worth about {effective:.0f} independent "
-        f"observations, and should be at least {factor:.0f} times as long"
+        f"the run {'is' if at_most < _MIN_EFFECTIVE_SIZE else 'may be'} too short to trust: it is "
+        f"worth about {effective:.0f} independent observations, and should be at least "
+        f"{factor:.0f} times as long"
     )
     return [CodedWarning("small_effective_size", text, effective_size=effective)]
 
