@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.datafiles.cycles import Cycle, axis_unit, followed, times_of
 from macrorep.readers import Log
+from macrorep_core.analysis.replications import significance
 from macrorep_core.analysis.time_series import diagnostics, spacing
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.outcomes import Interval
@@ -76,6 +77,23 @@ def describe_difference(difference: Interval, alpha: float) -> str:
 
 def format_pvalue(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
+
+
+def assuming(sentence: str, *runs: int) -> str:
+    """End a sentence with what it assumes, if it rests on few runs."""
+    if not runs or min(runs) >= significance.FEW:
+        return sentence
+    return f"{sentence.removesuffix('.')}, assuming little skew in {min(runs)} runs."
+
+
+def skew_notes(pvalue: float, skew_pvalue: float, alpha: float) -> list[str]:
+    """Say why a small p-value gave no verdict, if it did not."""
+    text = f"The runs are skewed, and allowing for that {format_pvalue(skew_pvalue)}."
+    return [text] if pvalue <= alpha < skew_pvalue else []
+
+
+def first_of(shown: int, total: int, things: str) -> str:
+    return f" (the first {shown} of {total:,} {things})" * (shown < total)
 
 
 def prefixed(name: str, warnings: Iterable[str], needed: bool = True) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from macrorep.datafiles import figures
-from macrorep.datafiles.answer import Answer, NamedLog, prefixed
+from macrorep.datafiles.answer import Answer, NamedLog, assuming, first_of, prefixed
 from macrorep.readers.values.labels import normalize_name
 from macrorep.render import wording
 from macrorep.render.wording import Span
@@ -78,8 +78,9 @@ class GroupAnswers:
     def adjust_pvalues(self, number: int, alpha: float) -> None:
         """Decide each group's `differs` as one of `number` tests, by Bonferroni's rule."""
         for answer in self.answers.values():
-            adjusted = min(answer.facts["pvalue"] * number, 1.0)
-            answer.facts.update(adjusted_pvalue=adjusted, differs=adjusted <= alpha)
+            pvalue = answer.facts["pvalue"]
+            differs = min(answer.facts.get("skew_pvalue", pvalue) * number, 1) <= alpha
+            answer.facts.update(adjusted_pvalue=min(pvalue * number, 1.0), differs=differs)
 
     def facts(self) -> dict[str, Any]:
         groups = {
@@ -111,7 +112,7 @@ class GroupAnswers:
 
     def draw_spans(self, spans: dict[str, Span], xlabel: str, *, forest: bool) -> "Figure":
         rows = {f"{self.column} = {v}": s for v, s in list(spans.items())[:_MAX_ROWS_DRAWN]}
-        title = self.quantity + _first_of(len(rows), len(spans))
+        title = self.quantity + first_of(len(rows), len(spans), "groups")
         return figures.means(title, rows, xlabel, forest=forest)
 
     def draw_each(self) -> "Figure":
@@ -128,7 +129,7 @@ class GroupAnswers:
         for index, (panel, picture) in enumerate(zip(axes, images, strict=True)):
             panel.imshow(picture, interpolation="lanczos")
             panel.set(xticks=[], yticks=[], frame_on=False)
-            rest = "" if index else _first_of(len(shown), len(self.answers))
+            rest = "" if index else first_of(len(shown), len(self.answers), "groups")
             panel.set_title(canvas.label(f"{self.column} = {shown[index][0]}", 80) + rest)
         return figure
 
@@ -187,24 +188,38 @@ def differences(
     spans = grouped.spans("difference")
     differing = [value for value, answer in grouped.answers.items() if answer.facts["differs"]]
     differing.sort(key=lambda value: -abs(spans[value].value))
-    # A test of trajectories also sees differences that leave the mean as it is.
-    lines = [
-        finding(value, spans[value])
-        if spans[value].excludes_zero
-        else f"With {grouped.column} = {value} the records differ, but not in their mean."
-        for value in differing[:_MAX_FINDINGS]
-    ]
+    lines = []
+    for value in differing[:_MAX_FINDINGS]:
+        own = grouped.answers[value].facts
+        # A test of trajectories also sees differences that leave the mean as it is.
+        level = own.get("tests", {}).get("omnibus: mean_level", {"pvalue": 0})
+        if spans[value].excludes_zero and level["pvalue"] * number <= alpha:
+            lines.append(assuming(finding(value, spans[value]), *own.get("runs", ())))
+        else:
+            subject = f"With {grouped.column} = {value}"
+            lines.append(f"{subject} the records differ, but not clearly in their mean.")
+    if rest := differing[_MAX_FINDINGS:]:
+        lines.append(f"The table has {len(rest):,} more with `yes` under `differs`.")
     show = "shows" if len(differing) == 1 else "show"
     lines.append(
         f"{len(differing):,} of {count(number, 'comparison')} {show} a difference at "
         f"{100 * alpha:g}%{', allowing for their number' * (number > 1)}."
     )
+    if skewed := [
+        value
+        for value, answer in grouped.answers.items()
+        if answer.facts["adjusted_pvalue"] <= alpha and not answer.facts["differs"]
+    ]:
+        lines.append(
+            f"Skew may explain the p-value of {grouped.column} = {wording.listed(skewed)}."
+        )
     header = f"difference ({100 * (1 - alpha):g}% interval)"
     columns = {
         "mean": lambda facts: f"{facts['means'][0]:.5g}",
         "against": lambda facts: f"{facts['means'][1]:.5g}",
         header: lambda facts: str(span_of(facts["difference"])),
         **PVALUE_COLUMNS,
+        "differs": lambda facts: "yes" if facts["differs"] else "no",
     }
     facts = {"alpha": alpha, "differs": bool(differing)} | grouped.facts()
     draw = functools.partial(grouped.draw_spans, spans, xlabel, forest=True)
@@ -213,7 +228,3 @@ def differences(
 
 def span_of(facts: dict[str, Any]) -> Span:
     return Span(facts["estimate"], facts["low"], facts["high"])
-
-
-def _first_of(shown: int, total: int) -> str:
-    return f" (the first {shown} of {total:,} groups)" * (shown < total)

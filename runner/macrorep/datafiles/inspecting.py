@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 
 from macrorep.datafiles import figures
-from macrorep.datafiles.answer import Answer, NamedLog, format_period, mean_of, record_warnings
+from macrorep.datafiles.answer import (
+    Answer,
+    NamedLog,
+    first_of,
+    format_period,
+    mean_of,
+    record_warnings,
+)
 from macrorep.datafiles.window import format_time
 from macrorep.readers import Log
 from macrorep.support.text import count
@@ -84,6 +91,8 @@ def _inspect_record(named: NamedLog) -> Answer:
     lines += _stays_in_words(stays["stays"], log) if stays else []
     lines += [f"clock: ticks every {format_period(tick, log)}"] if tick else []
     runs = [NamedLog(f"run {name}", run) for name, run in log.runs.items()][:_MAX_DRAWN]
+    if runs:
+        runs[0] = runs[0]._replace(name=runs[0].name + first_of(len(runs), len(means), "runs"))
     warnings = list(log.warnings) if runs else record_warnings([named])
     return Answer(facts, lines, warnings, lambda: figures.records(runs or [named]))
 

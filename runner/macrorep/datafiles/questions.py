@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from macrorep.datafiles import groups, runs
-from macrorep.datafiles.answer import Answer, NamedLog, prefixed, statistic_name
+from macrorep.datafiles.answer import Answer, NamedLog, assuming, prefixed, statistic_name
 from macrorep.datafiles.groups import GroupAnswers, Question, span_of
 from macrorep.datafiles.window import with_windows
 from macrorep.render import wording
@@ -25,7 +25,11 @@ def interval(logs: list[NamedLog], **settings: Any) -> Answer:
         columns = {header: lambda facts: str(span_of(facts))}
         columns |= {"runs": lambda facts: f"{facts['runs']:,}"} if _has_runs(logs[0]) else {}
         draw = functools.partial(grouped.draw_spans, spans, what, forest=False)
-        return Answer(grouped.facts(), grouped.table(columns), grouped.warnings, draw)
+        lines = grouped.table(columns)
+        each = (answer.facts for answer in grouped.answers.values())
+        if sizes := [facts["runs"] for facts in each if "runs" in facts and not facts["exact"]]:
+            lines.append(assuming("Each interval holds on its own.", *sizes))
+        return Answer(grouped.facts(), lines, grouped.warnings, draw)
     if _has_runs(logs[0]):
         del settings["method"]
         logs = [runs.steady(logs[0])]
@@ -104,6 +108,7 @@ def _validate_groups(logs: list[NamedLog], **settings: Any) -> Answer:
         f"{verdicts['within']:,} of {count(number, 'group')} and outside it in "
         f"{verdicts['outside']:,}{', allowing for their number' * (number > 1)}."
     )
+    summary = assuming(summary, *(len(a.facts["model_means"]) for a in grouped.answers.values()))
     spans = grouped.spans("difference")
     draw = functools.partial(grouped.draw_spans, spans, "system minus model", forest=True)
     return Answer(grouped.facts(), [summary, "", *grouped.table(columns)], grouped.warnings, draw)

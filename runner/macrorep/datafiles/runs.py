@@ -1,33 +1,40 @@
 """Answers from a file of several replications, each of which counts through its own mean."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from macrorep.datafiles import figures, window
 from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
+    assuming,
     bounds,
+    first_of,
     format_period,
     interval_facts,
     mean_of,
     prefixed,
     require_alike,
+    skew_notes,
     statistic_name,
 )
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
-from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.replications import sample_means, significance
+from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.analysis.time_series import batching, quantiles
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory, extent
 from macrorep_core.errors import CodedWarning, InputError
 
 _MAX_DRAWN = 40
+_MIN_DISTINCT = 8
 _ALPHA = 0.005
 """Independent runs are mistaken for paired ones with this probability."""
 
@@ -61,12 +68,15 @@ def interval(
     named: NamedLog, *, level: float, warmup: float | str, quantile: float | None
 ) -> Answer:
     runs = _reduce(named, warmup, quantile)
-    estimate = sample_means.mean(runs.array())
-    span = Span(estimate.value, *sample_means.bounds(estimate, level))
-    what = statistic_name(quantile)
+    values, what = runs.array(), statistic_name(quantile)
+    estimate, binary = sample_means.mean(values), bool(np.isin(values, (0, 1)).all())
+    ends = _exact_bounds(values, level) if binary else sample_means.bounds(estimate, level)
+    span = Span(estimate.value, *ends)
+    text = f"The {what} of {named.log.quantity} averages {span} over {len(values):,} runs, with"
     lines = [
-        f"The {what} of {named.log.quantity} averages {span} over {len(runs.values):,} runs, "
-        f"with Student's {100 * level:g}% interval across them."
+        f"{text} the exact {100 * level:g}% interval for runs that can give only 0 or 1."
+        if binary
+        else assuming(f"{text} Student's {100 * level:g}% interval across them.", len(values))
     ]
     if any(runs.dropped):
         shortest, longest = (format_period(pick(runs.dropped), named.log) for pick in (min, max))
@@ -75,14 +85,15 @@ def interval(
             f"{shortest}{f' to {longest}' * (shortest != longest)}."
         ]
     facts = interval_facts(span[:3], level, "replications", float(np.mean(runs.dropped)), quantile)
-    facts |= {"runs": len(runs.values), "by_run": runs.values}
+    facts |= {"runs": len(runs.values), "by_run": runs.values, "exact": binary}
     warnings = [*named.log.warnings, *runs.warnings]
-    if not estimate.standard_error:
+    if not (estimate.standard_error or binary):
         text = f"every run has the same {what}, so the interval has no width"
         warnings.append(CodedWarning("constant_runs", text))
     rows = {f"run {name}": Span(value) for name, value in list(runs.values.items())[:_MAX_DRAWN]}
-    rows[f"all {len(runs.values):,} runs"] = span
-    return Answer(facts, lines, warnings, lambda: figures.means(named.log.quantity, rows, what))
+    title = named.log.quantity + first_of(len(rows), len(values), "runs")
+    rows[f"all {len(values):,} runs"] = span
+    return Answer(facts, lines, warnings, lambda: figures.means(title, rows, what))
 
 
 def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
@@ -107,9 +118,11 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
                 warnings.append(CodedWarning("unpaired_runs", text, runs=len(alone)))
         x, y = (side.array(partners) for side in sides)
         estimate, _, ratio = sample_means.paired(x, y)
+        tail = significance.against(x - y).tail
     else:
         x, y = (side.array() for side in sides)
         estimate = sample_means.unpaired(x, y)
+        tail = _unpaired_tail(x, y, estimate)
         if _are_correlated(*(side.array(partners) for side in sides)):
             text = (
                 "runs of the same number rise and fall together, as under common random numbers, "
@@ -124,14 +137,19 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     span = Span(estimate.value, *sample_means.bounds(estimate, 1 - alpha))
     method, means = "paired" if paired else "welch", [float(x.mean()), float(y.mean())]
     basis = count(len(x), "pair") + " of runs" if paired else f"{len(x):,} and {len(y):,} runs"
+    skew_pvalue = max(2 * tail, pvalue)
+    differs = skew_pvalue <= alpha
+    text = wording.difference(a.log.quantity, f"in {a.name}", f"in {b.name}", span, clear=differs)
     lines = [
-        wording.difference(a.log.quantity, f"in {a.name}", f"in {b.name}", span),
+        assuming(text, len(x), len(y)) if differs else text,
         f"Means: {means[0]:.5g} and {means[1]:.5g}, from {basis}. The interval is at "
         f"{100 * (1 - alpha):g}% ({'paired' if paired else 'Welch'} t test, p = {pvalue:.2g}).",
+        *skew_notes(pvalue, skew_pvalue, alpha),
     ]
     facts = {
         "pvalue": pvalue,
-        "differs": pvalue <= alpha,
+        "skew_pvalue": skew_pvalue,
+        "differs": differs,
         "alpha": alpha,
         "method": method,
         "means": means,
@@ -147,6 +165,23 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     return Answer(
         facts, lines, warnings, lambda: figures.means(a.log.quantity, rows, "mean", forest=True)
     )
+
+
+def _exact_bounds(values: Floats, level: float) -> tuple[float, float]:
+    """Give Clopper and Pearson's interval for the chance of a 1."""
+    ones, zeros, tail = values.sum(), (1 - values).sum(), (1 - level) / 2
+    low = special.betaincinv(ones, zeros + 1, tail) if ones else 0
+    return float(low), float(special.betaincinv(ones + 1, zeros, 1 - tail) if zeros else 1)
+
+
+def _unpaired_tail(x: Floats, y: Floats, estimate: StudentEstimate) -> float:
+    """Test a difference as one mean, in which each side's skew counts by its share of the error."""
+    skew, runs = 0.0, min(len(x), len(y))
+    for sign, values in (1, x), (-1, y):
+        if (side := sample_means.mean(values)).standard_error:
+            weight = (side.standard_error / estimate.standard_error) ** 3
+            skew += sign * weight * significance.skewness(values, side) / math.sqrt(len(values))
+    return significance.tested(estimate, runs, skew * math.sqrt(runs)).tail
 
 
 def _reduce(named: NamedLog, warmup: float | str, quantile: float | None) -> _RunStatistics:
@@ -190,16 +225,16 @@ def _copies(runs: dict[str, Output]) -> list[str]:
     seen: dict[bytes, str] = {}
     copies = []
     for name, data in runs.items():
-        values = data.times if isinstance(data, Trajectory) else data
-        if len(np.unique(values[:1000])) >= 8 and seen.setdefault(values.tobytes(), name) != name:
+        # Times alone would not do, since runs may be read at the same fixed times.
+        values = np.append(data.times, data.values) if isinstance(data, Trajectory) else data
+        varied = len(values) >= _MIN_DISTINCT and len(np.unique(values[:1000])) >= _MIN_DISTINCT
+        if varied and seen.setdefault(values.tobytes(), name) != name:
             copies.append(name)
     return copies
 
 
 def _are_correlated(x: Floats, y: Floats) -> bool:
     """Test whether the two samples are positively correlated."""
-    from scipy import special
-
     if len(x) < 3 or not (x.std() and y.std()):
         return False
     correlation = float(np.corrcoef(x, y)[0, 1])

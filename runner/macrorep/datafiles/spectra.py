@@ -53,8 +53,7 @@ def spectrum(
         cap = count * math.log10(max(count, 10))
         effective = min(samples * step / (2 * time), cap) if time else cap
         scale = 1 if isinstance(record, Trajectory) else step
-        peaks = diagnostics.peaks(record)[:_MAX_PEAKS]
-        peaks = [peak._replace(period=peak.period * scale) for peak in peaks]
+        peaks = [peak._replace(period=peak.period * scale) for peak in diagnostics.peaks(record)]
         warnings += curve.warnings
         if lags * step < _CORRELATION_TIMES / 2 * time:
             warnings.append(CodedWarning("few_lags", f"{name}: {_FEW_LAGS}"))
@@ -71,8 +70,11 @@ def spectrum(
             }
         )
         listed = ", ".join(
-            f"{with_unit(peak.period, unit)} ({peak.share:.1%} of the variance)" for peak in peaks
+            f"{with_unit(peak.period, unit)} ({peak.share:.1%} of the variance)"
+            for peak in peaks[:_MAX_PEAKS]
         )
+        if weaker := peaks[_MAX_PEAKS:]:
+            listed += f", and {len(weaker):,} more under `periods` in --json"
         lines += [
             name,
             f"  correlation time: {with_unit(time, unit)}",

@@ -9,17 +9,21 @@ from macrorep.datafiles import figures, window
 from macrorep.datafiles.answer import (
     Answer,
     NamedLog,
+    assuming,
     bounds,
     describe_difference,
     format_pvalue,
     mean_of,
     record_warnings,
     require_alike,
+    skew_notes,
 )
 from macrorep_core.analysis import equivalence
+from macrorep_core.analysis.replications import sample_means, significance
+from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.analysis.time_series import cosine
-from macrorep_core.data.arrays import as_series, moments
-from macrorep_core.data.outcomes import Interval, Value
+from macrorep_core.data.arrays import Floats, Moments, as_series, moments
+from macrorep_core.data.outcomes import Interval, TestResult, Value
 from macrorep_core.errors import CodedWarning, InputError
 from macrorep_core.methods import validation
 
@@ -54,21 +58,28 @@ def validate(
     assert isinstance(difference, Interval)
     assert isinstance(count, Value)
 
-    record, runs = cosine.mean(system.log.data)._replace(value=observed), moments(as_series(means))
+    record, values = cosine.mean(system.log.data)._replace(value=observed), as_series(means)
+    skew = significance.skewness(values, sample_means.mean(values))
+    runs = _widened(values, skew, [observed * (1 - tolerance), observed * (1 + tolerance)])
     found = equivalence.equivalence_test(record, runs, tolerance, alpha / among)
     warnings += [f"{system.name}: {text}" for text in record.warnings if text == cosine.TOO_SHORT]
     deviation = (runs.mean - observed) / abs(observed) if observed else None
-    differs = result.pvalue <= alpha
-    finding = "The" if differs else "There is no evidence that the"
+    skew_pvalue = _skew_pvalue(result, difference.estimate, moments(values), skew)
+    differs = skew_pvalue <= alpha
+    finding = f"model's mean differs from the system's ({format_pvalue(result.pvalue)})."
     lines = [
-        *_verdict(found, deviation, tolerance),
-        f"{finding} model's mean differs from the system's ({format_pvalue(result.pvalue)}).",
+        *_verdict(found, deviation, tolerance, runs.n),
+        assuming(f"The {finding}", runs.n)
+        if differs
+        else f"There is no evidence that the {finding}",
+        *skew_notes(result.pvalue, skew_pvalue, alpha),
         f"System: {observed:.5g}, in {count.value:.0f} {split} sets. Model: "
         f"{runs.mean:.5g}, over {len(means)} runs.",
         f"System minus model is {describe_difference(difference, alpha)}.",
     ]
     facts = {
         "pvalue": result.pvalue,
+        "skew_pvalue": skew_pvalue,
         "differs": differs,
         "alpha": alpha,
         "system_mean": observed,
@@ -87,13 +98,32 @@ def validate(
     return window.with_windows(answer, logs)
 
 
+def _widened(values: Floats, skew: float, limits: Sequence[float]) -> Moments:
+    """Give the runs' moments, with more spread if their long tail reaches for the nearer limit."""
+    runs = moments(values)
+    gap = min((runs.mean - limit for limit in limits), key=abs)
+    if not (gap and runs.sd):
+        return runs
+    t = gap / runs.standard_error
+    return runs._replace(sd=runs.sd * abs(t / float(significance.discounted(t, skew, runs.n))))
+
+
+def _skew_pvalue(test: TestResult, gap: float, runs: Moments, skew: float) -> float:
+    """Test system minus model again, with the runs' skew counted by their share of the error."""
+    if not (test.statistic and test.df):
+        return test.pvalue
+    error = gap / test.statistic
+    skew *= -((runs.standard_error / error) ** 3)
+    return 2 * significance.tested(StudentEstimate(gap, error, test.df), runs.n, skew).tail
+
+
 def _verdict(
-    found: equivalence.EquivalenceResult, deviation: float | None, tolerance: float
+    found: equivalence.EquivalenceResult, deviation: float | None, tolerance: float, runs: int
 ) -> list[str]:
     off = "The system's mean is 0" if deviation is None else f"The model is off by {deviation:+.1%}"
     limit = f"the tolerance of {100 * tolerance:g}%"
     if found.needed is None:
-        return [f"{off}, and the data show that it is {found.verdict} {limit}."]
+        return [assuming(f"{off}, and the data show that it is {found.verdict} {limit}.", runs)]
     lines = [f"{off}, but the data leave it undecided whether the model keeps to {limit}."]
     if found.needed >= _MAX_DATA_FACTOR:
         return [*lines, "It is so near that limit that no practical amount of data would decide."]

@@ -59,9 +59,11 @@ def with_windows(answer: Answer, logs: Sequence[NamedLog]) -> Answer:
             f"{format_time(log.end)} in {name}" if len(logs) > 1 else format_time(log.end)
             for name, log in closed[:3]
         )
+        if rest := closed[3:]:
+            ends += f", and {len(rest):,} more under `windows` in --json"
         lines.append(
-            f"{_CLOSED_NOTE.capitalize()} ({ends}{', …' * (len(closed) > 3)}), since the system "
-            "only empties after it. --end changes that."
+            f"{_CLOSED_NOTE.capitalize()} ({ends}), since the system only empties after it. "
+            "--end changes that."
         )
     windows = []
     for name, log in logs:

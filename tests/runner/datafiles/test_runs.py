@@ -225,3 +225,36 @@ def test_a_flag_that_cannot_act_is_refused(project, rows, line, cause):
 def test_every_answer_has_a_picture(project, rows, line):
     project.quick(*line.split(), "--value", "wait", "--plot", "plot.png")
     assert (project.path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("ones", [0, 1, 20])
+def test_runs_of_0_or_1_get_an_exact_interval(project, ones):
+    pd.DataFrame({"rep": range(20), "x": 1 * (np.arange(20) < ones)}).to_csv(project.path / "a")
+    found = run_json(project, "interval a --value x --run rep")
+    assert stats.binomtest(ones, 20).proportion_ci() == bounds(found)
+    assert (found["exact"], found["warnings"]) == (True, [])
+
+
+def test_a_difference_that_skew_may_explain_is_withheld(project):
+    gaps = stats.lognorm.ppf((np.arange(60) + 0.5) / 60, 1) - 2.15
+    frame = pd.DataFrame({"g": np.repeat([0, 1], 60), "rep": [*range(60)] * 2})
+    frame.assign(x=np.append(np.zeros(60), gaps)).to_csv(project.path / "a")
+    line = "compare a a --a-where g=1 --b-where g=0 --value x --run rep --paired"
+    found = run_json(project, line)
+    assert found["pvalue"] == pytest.approx(stats.ttest_1samp(gaps, 0).pvalue)
+    assert (found["pvalue"] < 0.05 < found["skew_pvalue"], found["differs"]) == (True, False)
+    shown = project.quick(*line.split()).stdout
+    assert "is not clearly" in shown
+    assert "The runs are skewed" in shown
+    line = "compare a --by g --value x --run rep --paired"
+    assert not run_json(project, line)["differs"]
+    assert "Skew may explain the p-value of g = 1." in project.quick(*line.split()).stdout
+
+
+def test_differences_without_a_sentence_are_counted(project):
+    frame = pd.DataFrame({"g": np.repeat(range(8), 6), "rep": [*range(6)] * 8})
+    frame.assign(x=10 * frame.g + frame.rep).to_csv(project.path / "a")
+    line = "compare a --by g --value x --run rep"
+    shown = project.quick(*line.split()).stdout
+    assert shown.count(", assuming little skew in 6 runs.") == 5
+    assert "The table has 2 more" in shown

@@ -213,3 +213,20 @@ def test_the_lengths_of_stays_go_by_their_arrival(project):
     bins = run_json(project, "profile", "a.csv", "--of", "stays")["bins"]
     expected = hours.groupby(frame.arrival.dt.hour).mean()
     assert [row["mean"] for row in bins] == pytest.approx(expected.tolist())
+
+
+def test_peaks_that_are_not_shown_are_counted(project):
+    periods, t = np.array([3, 4, 5, 7, 9, 12, 17, 25]), np.arange(4000)
+    waves = np.sin(2 * np.pi * t / periods[:, None]).sum(axis=0)
+    write(project, "a.csv", x=waves + np.random.default_rng(0).normal(size=4000))
+    found = run_json(project, "spectrum", "a.csv")["periods"]
+    assert sorted(found) == pytest.approx(periods, rel=0.01)
+    assert "and 2 more under `periods`" in project.quick("spectrum", "a.csv").stdout
+
+
+@pytest.mark.parametrize(("days", "varies"), [(8, True), (2, False)])
+def test_a_profile_sees_one_busy_hour_beside_a_trend(project, days, varies):
+    t = np.arange(24 * days)
+    write(project, "a", x=np.random.default_rng(0).normal(t / 10 + 3 * (t % 24 == 9)))
+    assert run_json(project, "profile", "a", "--period", 24)["varies"] == varies
+    assert ("by chance" not in project.quick("profile", "a", "--period", 24).stdout) == varies
