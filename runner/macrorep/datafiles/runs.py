@@ -226,9 +226,9 @@ def _copies(runs: dict[str, Output]) -> list[str]:
     copies = []
     for name, data in runs.items():
         # Times alone would not do, since runs may be read at the same fixed times.
-        values = np.append(data.times, data.values) if isinstance(data, Trajectory) else data
-        varied = len(values) >= _MIN_DISTINCT and len(np.unique(values[:1000])) >= _MIN_DISTINCT
-        if varied and seen.setdefault(values.tobytes(), name) != name:
+        first, *rest = (data.times, data.values) if isinstance(data, Trajectory) else (data,)
+        varied = len(first) >= _MIN_DISTINCT and len(np.unique(first[:1000])) >= _MIN_DISTINCT
+        if varied and seen.setdefault(np.append(first, rest).tobytes(), name) != name:
             copies.append(name)
     return copies
 

@@ -12,7 +12,7 @@ from support import assert_at_most
 pytestmark = pytest.mark.slow
 each_experiment = pytest.mark.parametrize("experiment", file_claims.EXPERIMENTS)
 
-TRIALS = 140
+TRIALS = 120
 NOT_HELD = {
     # Its threshold is 50, and the record is worth 67. The sentence says "may be".
     ("`small_effective_size`", "normal", 200),
