@@ -18,6 +18,8 @@ def test_outcomes_do_not_depend_on_what_else_is_listed(small):
     small.write(other.replace("bins: 16", "bins: all"), "other.yaml")
     small.run(study="other.yaml", out="other")
     for name, text in small.tables().items():
+        if name in ("findings.csv", "scorecard.csv"):  # They sum up all that is listed.
+            continue
         assert set(text.splitlines()) < set(small.tables("other")[name].splitlines())
     kept = xr.open_zarr(
         small.path / "other/store.zarr/magnitudes/rate=0.6/a/10x16384-endpoints/0",

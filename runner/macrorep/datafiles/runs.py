@@ -118,7 +118,7 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
                 warnings.append(CodedWarning("unpaired_runs", text, runs=len(alone)))
         x, y = (side.array(partners) for side in sides)
         estimate, _, ratio = sample_means.paired(x, y)
-        tail = significance.against(x - y).tail
+        tail = significance.among_ties(significance.against(x - y), x - y).tail
     else:
         x, y = (side.array() for side in sides)
         estimate = sample_means.unpaired(x, y)

@@ -13,7 +13,7 @@ COLUMNS = ["code", "scenario", "system", "method", "options", "term", "text"]
 def itemised(findings: Iterable[Finding]) -> Iterator[Finding]:
     """Yield each finding and then its parts. Of one on several methods or terms, only the parts."""
     for finding in findings:
-        if len({(key.analysis.label, key.analysis.system, key.term) for key in finding.about}) == 1:
+        if not finding.parts or len({key.subject for key in finding.about}) == 1:
             yield finding
         yield from itemised(finding.parts)
 

@@ -16,8 +16,6 @@ TRIALS = 120
 NOT_HELD = {
     # Its threshold is 50, and the record is worth 67. The sentence says "may be".
     ("`small_effective_size`", "normal", 200),
-    # It takes arrivals for Poisson, and states a gap that is there.
-    ("`idle_run`", "lognormal", 200),
 }
 
 

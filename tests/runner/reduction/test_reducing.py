@@ -51,14 +51,14 @@ keep: 0
 
 
 def tables(reduction):
-    found = {name: tidy_table(reduction, name).csv() for name in reduction.names}
+    found = {name: tidy_table(reduction, name).csv() for name in reduction.table_names}
     return found | {"notes": list(map(str, reduction.diagnostics("warning")))}
 
 
 def test_any_cut_and_any_workers_give_the_same_tables(project, monkeypatch):
     results = inline.run(project, STUDY, CODE)
     folder, expected = Folder(results.path), tables(results._results)
-    assert len(expected) == 9
+    assert len(expected) == 11
 
     store = Store.open(folder)
     row = next(row for row in results._results.rows(pointwise.CurveRow) if row.key.term != "even")

@@ -93,7 +93,7 @@ def test_names_stay_text_in_tables_and_notebooks(done):
 def test_findings_follow_the_numbers(reduction):
     found = findings_of(reduction)
     assert found.subjects("most_powerful") == ["=1+1"]
-    assert found["no_clear_oversize"].numbers["nominal"] == 0.05
+    assert found["no_clear_oversize"].text.endswith(" against 0.05.")
     for code in ("undercovers", "biased"):
         assert (found.subjects(code), len(found.scenarios(code))) == (["wrong"], 4)
     assert found["biased"].numbers["bias"] == pytest.approx(0.6, abs=Z * (40 * 300) ** -0.5)
@@ -139,7 +139,7 @@ def test_an_invalid_test_is_not_ranked_and_underflow_moves_no_mark(project):
     reduction = StudyResults(Store.open(Folder(project.path / "out")))
     found = findings_of(reduction)
     assert found.subjects("rejection_rate") == ["gaps"]
-    assert (found.scenarios("power_range")[-1], found["power_range"].numbers["high"]) == (
+    assert (found.scenarios("rate_range")[-1], found["rate_range"].numbers["high"]) == (
         "rate=9",
         1,
     )

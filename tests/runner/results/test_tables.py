@@ -11,7 +11,10 @@ from support import SMALL, small_paths
 def test_tables_have_the_promised_columns(small):
     lead = "scenario,rate,system,method,band,term,replications,failed,not_applicable,"
     assert {name: text.decode().splitlines()[0] for name, text in small.tables().items()} == {
-        "power.csv": lead + "alpha,rejection_rate,mcse,ci_low,ci_high",
+        "power.csv": lead + "alpha,rejection_rate,mcse,ci_low,ci_high,role,size_adjusted",
+        "scorecard.csv": "system,method,band,term,scenarios,biased,undercovers,oversized,failed,"
+        "not_applicable,warned",
+        "findings.csv": "code,scenario,system,method,options,term,text",
         "statistics.csv": lead + "mean,sd,mean_abs,median_abs,q025,q25,q50,q75,q975,q95_abs",
         "coverage.csv": lead + "level,truth,coverage,mcse,ci_low,ci_high,mean_half_width,bias",
         "curves.csv": lead + "x,mean,sd,mcse,q025,q50,q975,theory",

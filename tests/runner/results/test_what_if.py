@@ -154,6 +154,7 @@ def test_estimates_agree_with_plain_numpy(project):
     e, m, squares = x.std(ddof=1), np.sqrt(np.mean(s**2)), (x - 1) ** 2
     covers, debiased = (np.mean(abs(x - c) <= stats.norm.ppf(0.975) * s) for c in (1, x.mean()))
     gain, rho = first.var() / x.var(), np.corrcoef(x, first)[0, 1]
+    power = np.mean(x > stats.norm.ppf(0.975) * s)
     of_s = np.var(s**2, ddof=1) / (4 * n * m**4)
     expected = {
         "bias": (x.mean() - 1, e / n**0.5),
@@ -165,9 +166,11 @@ def test_estimates_agree_with_plain_numpy(project):
         "coverage": (covers, (covers * (1 - covers) / n) ** 0.5),
         "debiased_coverage": (debiased, (debiased * (1 - debiased) / n) ** 0.5),
         "relative_precision": (gain - 1, 2 * gain * ((1 - rho**2) / (n - 1)) ** 0.5),
+        "relative_bias": (x.mean() - 1, e / n**0.5),
+        "power": (power, (power * (1 - power) / n) ** 0.5),
     }
-    assert list(table.columns[-18::2]) == list(expected)
-    assert table.loc["median"].iloc[-18:].tolist() == pytest.approx(np.ravel([*expected.values()]))
+    assert list(table.columns[-22::2]) == list(expected)
+    assert table.loc["median"].iloc[-22:].tolist() == pytest.approx(np.ravel([*expected.values()]))
     assert table.relative_precision["mean"] == 0
     assert table.loc["first"][["rmse", "model_se"]].isna().tolist() == [False, True]
     assert results.coverage.coverage.tolist() == table.coverage[:2].tolist()

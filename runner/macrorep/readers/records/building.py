@@ -245,12 +245,15 @@ def _check_shared_window(runs: dict[str, Log], window: Bounds, messages: ReaderM
     arrivals = {name: run.arrivals for name, run in runs.items() if run.arrivals is not None}
     first = max(min(times[0] for times in arrivals.values()), window[0])
     last = min(max(times[-1] for times in arrivals.values()), window[1])
-    idle = {}
+    # Arrivals that come in bursts leave long gaps within the runs too.
+    idle, longest = {}, max(np.diff(times).max(initial=0) for times in arrivals.values())
     for name, times in arrivals.items():
         gap = max(times[0] - first, last - times[-1])
         # Among n Poisson arrivals, a gap of k mean spacings has a chance of about exp(-k).
         if len(times) > 1 and gap > max(
-            (last - first) / 10, (12 + math.log(len(runs))) * np.ptp(times) / (len(times) - 1)
+            longest,
+            (last - first) / 10,
+            (12 + math.log(len(runs))) * np.ptp(times) / (len(times) - 1),
         ):
             idle[name] = min(gap / (window[1] - window[0]), 1)
     if idle:
