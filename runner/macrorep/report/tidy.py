@@ -136,7 +136,7 @@ def write_tables(results: StudyResults, folder: Folder) -> None:
     """Write the tables that have rows, and the tracebacks of what failed."""
     for name in table_names():
         path = folder.tables / f"{name}.csv"
-        if name in results.table_names:
+        if results.all_findings if name == findings.NAME else name in results.names:
             folder.write(path, tidy_table(results, name).csv().encode())
         else:
             path.unlink(missing_ok=True)
