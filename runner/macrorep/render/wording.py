@@ -11,6 +11,8 @@ from macrorep.support.text import flow
 __all__ = ["Span", "difference", "listed", "sentence", "setting", "settings", "with_interval"]
 
 MAX_NAMED = 4
+_BARE_COMMA = re.compile(r", (?![^(\[{]*[)\]}])")
+"""One outside brackets, which would pass for that of a list."""
 _PLURAL = re.compile(r"[a-z]+[^isua_]s")
 
 
@@ -76,4 +78,6 @@ def sentence(text: str) -> str:
 def listed(names: Sequence[str], limit: int = MAX_NAMED) -> str:
     if len(names) > limit:
         names = [*names[: limit - 1], f"{len(names) - limit + 1:,} more"]
+    if any(map(_BARE_COMMA.search, names)) and names[2:]:
+        return f"{'; '.join(names[:-1])}; and {names[-1]}"
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

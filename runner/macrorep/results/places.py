@@ -48,6 +48,8 @@ def _parts(scenario: Scenario) -> tuple[str, dict[str, str]]:
 
 def _phrase(row: str, point: dict[str, str]) -> str:
     words = [f"in {row}"] if row else []
+    if sum(" = " in text for text in point.values()) > 1:  # A name among symbols may be no plural.
+        point = {n: re.sub(r"^(\d+) (\w+)$", r"\2 = \1", text) for n, text in point.items()}
     return " ".join(
         [*words, f"with {listed(list(point.values()), len(point))}"] if point else words
     )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from macrorep.render.terminal_table import fitted
 from macrorep.render.wide import WideTable
-from macrorep.render.wording import Span, difference, with_interval
+from macrorep.render.wording import Span, difference, listed, with_interval
 from macrorep.results.places import place, places
 from macrorep.study.spec import Scenario
 from macrorep.support.wrapping import fold
@@ -33,6 +33,11 @@ def test_a_difference_in_words(span, said):
     assert difference("wait", "with 4 nurses", "with 3", span) == f"With 4 nurses, wait {said}"
 
 
+def test_names_with_commas_are_listed_with_semicolons():
+    assert listed(["a, x", "a, y", "b"]) == "a, x; a, y; and b"
+    assert listed(["a (x=1, y=2)", "b", "c"]) == "a (x=1, y=2), b and c"
+
+
 def test_an_open_interval_is_rounded_by_its_closed_end():
     assert with_interval(63.77, 61.2, math.inf) == "63.8 (61.2 to inf)"
 
@@ -44,6 +49,7 @@ def test_scenarios_are_named_in_the_users_words():
     assert places(more, base) == ("with 4 nurses", "with 3", "with no triage")
     assert places(sorted_, base) == ("with triage", "without", "with 3 nurses")
     assert place(scenario("winter,load=0.9", load=0.9)) == "in winter with load = 0.9"
+    assert place(scenario("a=1,b=2,cens=5", a=1, b=2, cens=5)) == "with a = 1, b = 2 and cens = 5"
     assert place(scenario("loss=2", loss=2)) == "with loss = 2"
     assert places(scenario("new"), scenario("old")) == ("in new", "in old", "")
 

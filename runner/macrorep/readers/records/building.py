@@ -251,7 +251,7 @@ def _check_shared_window(runs: dict[str, Log], window: Bounds, messages: ReaderM
         gap = max(times[0] - first, last - times[-1])
         # Among n Poisson arrivals, a gap of k mean spacings has a chance of about exp(-k).
         if len(times) > 1 and gap > max(
-            longest,
+            2 * longest,
             (last - first) / 10,
             (12 + math.log(len(runs))) * np.ptp(times) / (len(times) - 1),
         ):

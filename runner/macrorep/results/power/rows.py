@@ -59,8 +59,8 @@ def _role(key: ResultKey) -> str | None:
         return SIZE if key.scenario.is_null else POWER
     if others and all(other == first for other in others):
         return SIZE
-    # What a user's test or a further term takes for its null hypothesis is not known.
-    if not (others and method) or key.term:
+    # The null hypothesis of a user's test or a further term is not known, nor a factor's gain.
+    if not (others and method) or key.term or method.factor_terms:
         return None
     if not method.tests_means:
         return POWER
