@@ -117,7 +117,9 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
     claim = f"{place(leader.key.scenario)}, {best.term} is the {_GOALS[best.goal]}"
     note = next((f", from part of the replications ({row.note})" for row in ranked if row.note), "")
     if leader.verdict == "best":
-        clause = assuming(*(row.pairs for row in ranked))
+        # Kim and Nelson's rule takes its variances from the first replications alone.
+        first = [stopping.FIRST_CHECK] * bool(best.indifference)
+        clause = assuming(*first, *(row.pairs for row in ranked))
         claim += f", or within {best.indifference:.12g} of it" if best.indifference else ""
         text = sentence(f"{claim}, with {100 * confidence:g}% confidence{note}{clause}")
         yield Finding("best", [leader], text, mean=leader.mean, confidence=confidence)
