@@ -53,7 +53,9 @@ def test_a_bias_is_found_as_often_as_students_test_would():
 
 def test_the_manual_has_every_code_and_a_rate_for_each_claim():
     page = (ROOT / "docs/reference/report.md").read_text()
-    codes = set(re.findall(r"`(\w+)`", page.partition("### Codes")[2].partition("\n#")[0]))
+    lines = page.partition("### Codes")[2].partition("\n#")[0].splitlines()
+    cells = (line.split("|")[2] if line.startswith("|") else line for line in lines)
+    codes = set(re.findall(r"`(\w+)`", " ".join(cells)))
     folders = (ROOT / "runner/macrorep" / name for name in ("results", "schedules"))
     source = "".join(path.read_text() for folder in folders for path in folder.rglob("*.py"))
     given = re.findall(r'(?:Finding|MethodFault|on_several)\(\s*"(\w+)"', source)
