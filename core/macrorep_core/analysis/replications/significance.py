@@ -89,31 +89,33 @@ def discounted(t: Any, skew: Any, count: Any) -> Any:
 
 def skewness(values: Floats, mean: StudentEstimate) -> float:
     """That of the values which are there, given their mean."""
-    if not mean.standard_error > 0:
-        return 0.0
-    count = mean.df + 1
+    return _standard_moment(values, mean, 3) if mean.standard_error > 0 else 0.0
+
+
+def _standard_moment(values: Floats, mean: StudentEstimate, power: int) -> float:
     spread = mean.standard_error * math.sqrt(mean.df)
     # In blocks, since there may be ten million values.
     blocks = ((values[i : i + _BLOCK] - mean.value) / spread for i in range(0, len(values), _BLOCK))
-    return sum(float(np.nansum(z * z * z)) for z in blocks) / count
+    return sum(float(np.nansum(math.prod([z] * power))) for z in blocks) / (mean.df + 1)
 
 
 def stated_error_tail(estimates: Floats, errors: Floats) -> float | None:
     """The one-sided p-value that stated standard errors match the spread of the estimates, if
     those have heavy tails. Otherwise None, since the test of normal theory then holds."""
-    sample, top = sample_means.moments(estimates), float(np.nanmax(errors))
-    if not (sample.sd > 0 and top > 0):
+    mean, top = sample_means.mean(estimates), float(np.nanmax(errors))
+    if not (mean.standard_error > 0 and top > 0):
         return None
-    squares = estimates - sample.mean
-    squares /= sample.sd * math.sqrt(1 - 1 / sample.n)
-    squares *= squares
-    if not (weight := _kurtosis_weight(float(np.nanmean(squares * squares)) - 3, sample.n)):
+    count = int(mean.df) + 1
+    if not (weight := _kurtosis_weight(_standard_moment(estimates, mean, 4) - 3, count)):
         return None
+    sd = mean.standard_error * math.sqrt(count)
+    squares = np.square((estimates - mean.value) / (sd * math.sqrt(1 - 1 / count)))
     stated = np.square(errors / top)
     typical = float(np.nanmean(stated))
-    log_ratio = math.log(typical) + 2 * (math.log(top) - math.log(sample.sd))
+    log_ratio = math.log(typical) + 2 * (math.log(top) - math.log(sd))
     stated /= typical
     stated -= squares
+    del squares
     _, error, df = sample_means.mean(stated)
     # Heavy tails make the spread seem smaller than it is, and so the stated errors too large.
     size = _shrunk(abs(log_ratio) / error, weight * (log_ratio > 0)) if error else 0

@@ -85,20 +85,24 @@ def of_intervals(row: Row, outcomes: Outcomes) -> EstimatorRow | None:
         return None
     found, centre = _accuracy(row, outcomes, Status.INTERVAL)
     if states_errors:
-        errors = outcomes.of(Status.INTERVAL, "se")
-        found.model_se, found.relative_error = estimators.model_se(errors, found.empirical_se.value)
-    if is_known(found.relative_error.mcse):
-        heavy = significance.stated_error_tail(_estimates(outcomes, Status.INTERVAL), errors)
-        normal = StudentEstimate(*found.relative_error, row.replications - 1)
-        found.error_tail = (
-            significance.tested(normal, row.replications, 0).tail if heavy is None else heavy
-        )
+        _judge_stated_errors(found, outcomes)
     if found.truth is not None:
         found.coverage = _rate(outcomes.covers())
     if is_known(centre):
         found.debiased_coverage = _rate(outcomes.covers(centre, from_truth=outcomes.truth_varies))
     found.power = _rate(1 - outcomes.covers(0))
     return found
+
+
+def _judge_stated_errors(row: EstimatorRow, outcomes: Outcomes) -> None:
+    errors = outcomes.of(Status.INTERVAL, "se")
+    row.model_se, row.relative_error = estimators.model_se(errors, row.empirical_se.value)
+    if is_known(row.relative_error.mcse):
+        heavy = significance.stated_error_tail(_estimates(outcomes, Status.INTERVAL), errors)
+        normal = StudentEstimate(*row.relative_error, row.replications - 1)
+        row.error_tail = (
+            significance.tested(normal, row.replications, 0).tail if heavy is None else heavy
+        )
 
 
 def _rate(hits: Floats) -> Performance:
