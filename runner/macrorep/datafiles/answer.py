@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from macrorep.datafiles.cycles import Cycle, axis_unit, followed, times_of
 from macrorep.readers import Log
-from macrorep_core.analysis.replications import significance
+from macrorep.render import wording
 from macrorep_core.analysis.time_series import diagnostics, spacing
 from macrorep_core.data.arrays import moments
 from macrorep_core.data.outcomes import Interval
@@ -81,9 +81,8 @@ def format_pvalue(pvalue: float) -> str:
 
 def assuming(sentence: str, *runs: int) -> str:
     """End a sentence with what it assumes, if it rests on few runs."""
-    if not runs or min(runs) >= significance.FEW:
-        return sentence
-    return f"{sentence.removesuffix('.')}, assuming little skew in {min(runs)} runs."
+    clause = wording.assuming(*runs, noun="runs")
+    return f"{sentence.removesuffix('.')}{clause}." if clause else sentence
 
 
 def skew_notes(pvalue: float, skew_pvalue: float, alpha: float) -> list[str]:

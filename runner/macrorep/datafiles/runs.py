@@ -26,7 +26,7 @@ from macrorep.datafiles.answer import (
 from macrorep.render import wording
 from macrorep.render.wording import Span
 from macrorep.support.text import count
-from macrorep_core.analysis.replications import sample_means, significance
+from macrorep_core.analysis.replications import sample_means, significance, summaries
 from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.analysis.time_series import batching, quantiles
 from macrorep_core.data.arrays import Floats
@@ -70,7 +70,10 @@ def interval(
     runs = _reduce(named, warmup, quantile)
     values, what = runs.array(), statistic_name(quantile)
     estimate, binary = sample_means.mean(values), bool(np.isin(values, (0, 1)).all())
-    ends = _exact_bounds(values, level) if binary else sample_means.bounds(estimate, level)
+    if binary:
+        ends = summaries.exact_bounds(int(values.sum()), len(values), level)
+    else:
+        ends = sample_means.bounds(estimate, level)
     span = Span(estimate.value, *ends)
     text = f"The {what} of {named.log.quantity} averages {span} over {len(values):,} runs, with"
     lines = [
@@ -118,7 +121,7 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
                 warnings.append(CodedWarning("unpaired_runs", text, runs=len(alone)))
         x, y = (side.array(partners) for side in sides)
         estimate, _, ratio = sample_means.paired(x, y)
-        tail = significance.among_ties(significance.against(x - y), x - y).tail
+        tail = significance.of_differences(x - y, estimate).tail
     else:
         x, y = (side.array() for side in sides)
         estimate = sample_means.unpaired(x, y)
@@ -165,13 +168,6 @@ def compare(a: NamedLog, b: NamedLog, *, alpha: float, paired: bool) -> Answer:
     return Answer(
         facts, lines, warnings, lambda: figures.means(a.log.quantity, rows, "mean", forest=True)
     )
-
-
-def _exact_bounds(values: Floats, level: float) -> tuple[float, float]:
-    """Give Clopper and Pearson's interval for the chance of a 1."""
-    ones, zeros, tail = values.sum(), (1 - values).sum(), (1 - level) / 2
-    low = special.betaincinv(ones, zeros + 1, tail) if ones else 0
-    return float(low), float(special.betaincinv(ones + 1, zeros, 1 - tail) if zeros else 1)
 
 
 def _unpaired_tail(x: Floats, y: Floats, estimate: StudentEstimate) -> float:

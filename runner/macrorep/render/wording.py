@@ -7,8 +7,18 @@ from typing import Any, NamedTuple
 
 from macrorep.render.rounding import is_real, to_error, with_interval
 from macrorep.support.text import flow
+from macrorep_core.analysis.replications.significance import FEW
 
-__all__ = ["Span", "difference", "listed", "sentence", "setting", "settings", "with_interval"]
+__all__ = [
+    "Span",
+    "assuming",
+    "difference",
+    "listed",
+    "sentence",
+    "setting",
+    "settings",
+    "with_interval",
+]
 
 MAX_NAMED = 4
 _BARE_COMMA = re.compile(r", (?![^(\[{]*[)\]}])")
@@ -68,6 +78,12 @@ def difference(
     extent += f", {span.note}" if span.note else ""
     way = "higher" if span.value > 0 else "lower"
     return sentence(f"{subject}, {measure} is {size} {way} than {baseline} ({extent})")
+
+
+def assuming(*counts: int, noun: str = "replications") -> str:
+    """Give the clause that ends a claim about means, if it rests on few."""
+    fewest = min(counts, default=FEW)
+    return f", assuming little skew in {fewest} {noun}" * (1 < fewest < FEW)
 
 
 def sentence(text: str) -> str:

@@ -88,9 +88,11 @@ def _terms(term: str, given: Any, depth: int) -> Iterator[tuple[str, Answer | st
     elif isinstance(given, Outcome | NotApplicable):
         yield term, given
     elif (number := as_number(given)) is not None:
-        what = "NaN or None" if math.isnan(number) else "infinite"
-        lack = NotApplicable(f"`{term}` is {what}")
-        yield term, _value(given, number) if math.isfinite(number) else lack
+        if math.isfinite(number):
+            yield term, _value(given, number)
+        else:
+            what = "NaN or None" if math.isnan(number) else "infinite"
+            yield term, NotApplicable(f"`{term}` is {what}")
     elif depth == _MAX_DEPTH or not (parts := _parts(given)):
         yield term, type(given).__name__
     if isinstance(given, Outcome) and not depth:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Self
 
 from macrorep.reduction import Row
-from macrorep_core.analysis.replications.significance import FEW
 
 
 class Finding:
@@ -30,9 +29,3 @@ def on_several(
     every = (row for own in rows.values() for row in own)
     parts = (Finding(code, own, sentence([title])) for title, own in rows.items())
     return [Finding(code, every, sentence(list(rows))).summing_up(parts)] if rows else []
-
-
-def assuming(*replications: int) -> str:
-    """Give the clause that ends a claim about means, if it rests on few replications."""
-    fewest = min(replications)
-    return f", assuming little skew in {fewest} replications" * (1 < fewest < FEW)

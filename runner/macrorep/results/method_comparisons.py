@@ -8,8 +8,8 @@ from macrorep.reduction import Outcomes, Reduction, ResultKey
 from macrorep.reduction.rows import R
 from macrorep.render.rounding import is_known, rate_with_error
 from macrorep.render.wide import WideTable
-from macrorep.render.wording import listed
-from macrorep.results.finding import Finding, assuming
+from macrorep.render.wording import assuming, listed
+from macrorep.results.finding import Finding
 from macrorep.results.pivot import Pivot
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import contrasts

@@ -11,9 +11,9 @@ from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.render.rounding import is_known, with_interval, with_margin
 from macrorep.render.wide import WideTable
-from macrorep.render.wording import Span, listed, sentence
+from macrorep.render.wording import Span, assuming, listed, sentence
 from macrorep.replication.records import Status
-from macrorep.results.finding import Finding, assuming
+from macrorep.results.finding import Finding
 from macrorep.results.pivot import Pivot
 from macrorep.results.places import place
 from macrorep.results.table import ResultTable, Section

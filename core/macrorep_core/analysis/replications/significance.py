@@ -35,6 +35,9 @@ class Contrast(NamedTuple):
     def is_clear(self, comparisons: int) -> bool:
         return is_rare(self.tail, comparisons)
 
+    def is_clear_lead(self, comparisons: int) -> bool:
+        return self.value > 0 and self.is_clear(comparisons)
+
 
 def is_rare(tail: float, comparisons: int) -> bool:
     """Whether a one-sided tail is beyond chance, allowing for the number of comparisons."""
@@ -48,12 +51,13 @@ def binomial_tail(hits: int, trials: int, nominal: float, sign: float) -> float:
     return float(special.bdtr(hits, trials, nominal))
 
 
-def against(values: Floats, expected: float = 0.0) -> Contrast:
+def against(values: Floats, expected: float = 0.0, mean: StudentEstimate | None = None) -> Contrast:
     """The mean minus what is expected. NaN marks a replication that gave nothing.
 
-    A chance, of which every value is 0 or 1, gets the exact binomial test.
+    A chance, of which every value is 0 or 1, gets the exact binomial test. A caller that has the
+    `mean` gives it, which spares a sort.
     """
-    estimate = sample_means.mean(values)
+    estimate = sample_means.mean(values) if mean is None else mean
     count, gap = len(values) - int(np.isnan(values).sum()), estimate.value - expected
     if 0 < expected < 1 and count > 1:
         hits = int(np.count_nonzero(values == 1))
@@ -71,6 +75,11 @@ def tested(estimate: StudentEstimate, count: int, skew: float) -> Contrast:
     t = value / error if error else math.copysign(math.inf, value) if value else 0
     size = abs(t) if math.isinf(t) else float(discounted(t, skew, count))
     return Contrast(value, error, count, float(special.stdtr(df, -size)))
+
+
+def of_differences(differences: Floats, mean: StudentEstimate) -> Contrast:
+    """Test paired differences, given their mean."""
+    return among_ties(against(differences, 0, mean), differences)
 
 
 def among_ties(contrast: Contrast, differences: Floats) -> Contrast:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from macrorep_core.data.arrays import Floats, unit_of
 
@@ -40,6 +41,13 @@ def rate(hits: int, count: int) -> Rate:
 def rate_of(hits: Floats) -> Rate:
     """Give the rate of the 1s among the 0s and 1s. NaN marks a replication with neither."""
     return rate(int(np.count_nonzero(hits == 1)), int(np.count_nonzero(~np.isnan(hits))))
+
+
+def exact_bounds(hits: int, count: int, level: float = 0.95) -> tuple[float, float]:
+    """Give Clopper and Pearson's interval for a rate."""
+    misses, tail = count - hits, (1 - level) / 2
+    low = special.betaincinv(hits, misses + 1, tail) if hits else 0
+    return float(low), float(special.betaincinv(hits + 1, misses, 1 - tail) if misses else 1)
 
 
 def describe(values: Floats, levels: Sequence[float] = ()) -> Description:

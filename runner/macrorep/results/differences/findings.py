@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from macrorep.reduction import Reduction
 from macrorep.render import wording
 from macrorep.render.rounding import is_known, is_real
-from macrorep.render.wording import listed
+from macrorep.render.wording import assuming, listed
 from macrorep.results import measures
 from macrorep.results.differences.rows import DifferenceRow
-from macrorep.results.finding import Finding, assuming
+from macrorep.results.finding import Finding
 from macrorep.results.pivot import Pivot
 from macrorep.results.places import changes, places
 from macrorep.results.values.stories import Stories

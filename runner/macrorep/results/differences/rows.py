@@ -68,8 +68,7 @@ def _subtract(
     relative = estimate.value / abs(base_mean) + 0 if base_mean else math.nan
     values = values[: len(reference)]
     values -= reference[: len(values)]
-    tested = significance.tested(estimate, pairs, significance.skewness(values, estimate))
-    tail = significance.among_ties(tested, values).tail
+    tail = significance.of_differences(values, estimate).tail
     counts = replace(row, out_of=both_ran).counts
     columns = *counts, row.baseline, pairs, *estimate[:2], *sample_means.bounds(estimate)
     quantity = QUANTITIES[kind]

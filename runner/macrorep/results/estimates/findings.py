@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from macrorep.reduction import Outcomes, Reduction, Row
 from macrorep.render.rounding import is_known, is_real, to_error
-from macrorep.render.wording import listed
+from macrorep.render.wording import assuming, listed
 from macrorep.replication.records import Status
 from macrorep.results import coverage
 from macrorep.results.estimates.rows import EstimatorRow
-from macrorep.results.finding import Finding, assuming, on_several
+from macrorep.results.finding import Finding, on_several
 from macrorep.results.method_comparisons import (
     MethodFault,
     front_runner,
@@ -99,7 +99,7 @@ def accuracy(reduction: Reduction) -> Iterator[Finding]:
         if (
             errs
             and not unseen
-            and all(lead(best, o).value > 0 and lead(best, o).is_clear(comparisons) for o in others)
+            and all(lead(best, other).is_clear_lead(comparisons) for other in others)
         ):
             pairs = min(lead(best, other).replications for other in others)
             wins.setdefault(pivot.title(best.key), {})[best] = pairs

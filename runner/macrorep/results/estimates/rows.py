@@ -125,7 +125,8 @@ def _accuracy(row: Row, outcomes: Outcomes, kind: Status) -> tuple[EstimatorRow,
     if truth is not None and moments.n:
         target = 0 if outcomes.truth_varies else truth
         found.bias = estimators.bias(moments, target)
-        found.bias_tail = significance.against(estimates, target).tail
+        mean = StudentEstimate(moments.mean, moments.standard_error, moments.n - 1)
+        found.bias_tail = significance.against(estimates, target, mean).tail
         found.mse, found.rmse = estimators.mse_and_rmse(estimates, target)
         if outcomes.truth_varies:
             found.relative_bias = _over_mean_truth(outcomes.errors(kind), outcomes.truths())

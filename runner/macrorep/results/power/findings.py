@@ -10,8 +10,8 @@ import numpy as np
 
 from macrorep.reduction import Reduction
 from macrorep.render.rounding import rate_with_error
-from macrorep.render.wording import listed
-from macrorep.results.finding import Finding, assuming
+from macrorep.render.wording import assuming, listed
+from macrorep.results.finding import Finding
 from macrorep.results.method_comparisons import front_runner, mean_gap, missing_answers, paired_gap
 from macrorep.results.nominal_rates import NominalRate, rate_text
 from macrorep.results.pivot import Pivot
@@ -116,7 +116,7 @@ def _by_rate(reduction: Reduction, tests: Tests, families: int) -> Iterator[Find
         figure += f", against {rate(others[0])} for {others[0]}"
         paired = " on the replications that each pair has" * is_partial
         leads = (lead(best, other) for other in others)
-        if not all(gap.value > 0 and gap.is_clear(len(others) * families) for gap in leads):
+        if not all(gap.is_clear_lead(len(others) * families) for gap in leads):
             code = "no_clear_most_powerful"
             text = f"No test clearly rejects most often{paired}: {best} has a rate of {figure}."
             text += _faults(reduction, tests, best, is_power=False)
@@ -150,8 +150,7 @@ def _faults(reduction: Reduction, tests: Tests, best: str, is_power: bool) -> st
         (method, row)
         for method, other, row in pairs
         if other.rejection_rate > row.rejection_rate
-        and (gap := paired_gap(reduction, [(other, row)], PowerRow.hits)).value > 0
-        and gap.is_clear(len(pairs))
+        and paired_gap(reduction, [(other, row)], PowerRow.hits).is_clear_lead(len(pairs))
     ]
     key = pairs[0][2].key
     faults = missing_answers(reduction, key)
@@ -208,7 +207,7 @@ def _against(
     )
     pairs = _pairs(leader.best, other.best)
     gap = paired_gap(reduction, pairs, lambda _, outcomes: np.abs(outcomes.field("statistic")))
-    if not (gap.value > 0 and gap.is_clear(rivals)):
+    if not gap.is_clear_lead(rivals):
         return "no_clear_larger_statistic", f"{text}, but more replications might undo its lead."
     text += ", each at its best options" * (leader.varies or other.varies)
     text += ", in part of the replications" * any(row.share() for pair in pairs for row in pair)

@@ -18,16 +18,19 @@ Settings = frozenset[tuple[str, str]]
 def add_size_adjusted(summaries: Summaries) -> None:
     """Of several null scenarios that would do, the most alike sets the p-value, and then the
     strictest."""
-    null = [row for row in summaries.rows(PowerRow) if row.role == SIZE]
+    rows = summaries.rows(PowerRow)
+    if not (powers := [row for row in rows if row.role == POWER]):
+        return
+    null = [row for row in rows if row.role == SIZE]
     found = summaries.map(summaries.part(_cutoff, row.key) for row in null)
     cutoffs: dict[object, list[tuple[Settings, float]]] = {}
     for row, cutoff in zip(null, found, strict=True):
         for family in _families(summaries.study, row.key) if math.isfinite(cutoff) else ():
             cutoffs.setdefault(family, []).append((_settings(row.key), cutoff))
     parts = {}
-    for row in summaries.rows(PowerRow) if cutoffs else ():
+    for row in powers if cutoffs else ():
         own = _settings(row.key)
-        families = _families(summaries.study, row.key) if row.role == POWER else ()
+        families = _families(summaries.study, row.key)
         if near := [(len(own ^ other), p) for f in families for other, p in cutoffs.get(f, ())]:
             parts[row] = summaries.part(_share_below, row.key, min(near)[1])
     for row, power in zip(parts, summaries.map(parts.values()), strict=True):

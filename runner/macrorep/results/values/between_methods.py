@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 from macrorep.reduction import Reduction
 from macrorep.render.rounding import is_real
-from macrorep.render.wording import Span, listed
-from macrorep.results.finding import Finding, assuming, on_several
+from macrorep.render.wording import Span, assuming, listed
+from macrorep.results.finding import Finding, on_several
 from macrorep.results.method_comparisons import paired_gap, rivals
 from macrorep.results.pivot import Pivot
 from macrorep.results.values.rows import ValueRow
 from macrorep.support.text import count
-from macrorep_core.analysis import student
+from macrorep_core.analysis.replications import sample_means
 from macrorep_core.analysis.replications.significance import Contrast
+from macrorep_core.analysis.student import StudentEstimate
 
 _ALL_PAIRS = 5
 """More rivals than this are each held against the first only."""
@@ -31,9 +32,9 @@ class _Lead(NamedTuple):
     @property
     def extent(self) -> str:
         value, error, pairs, _ = self.gap
-        half = student.quantile(pairs - 1, 0.95) * error
+        ends = sample_means.bounds(StudentEstimate(value, error, pairs - 1))
         note = f"on the {pairs:,} replications that both have" * (pairs < self.high.out_of)
-        return str(Span(value, value - half, value + half, note))
+        return str(Span(value, *ends, note))
 
 
 def findings(reduction: Reduction) -> Iterator[Finding]:

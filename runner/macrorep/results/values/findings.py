@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from macrorep.reduction import Reduction
 from macrorep.render.rounding import is_known, is_real, to_error
-from macrorep.render.wording import listed, sentence
+from macrorep.render.wording import assuming, listed, sentence
 from macrorep.results import measures
-from macrorep.results.finding import Finding, assuming
+from macrorep.results.finding import Finding
 from macrorep.results.method_comparisons import mean_gap
 from macrorep.results.pivot import Pivot
 from macrorep.results.places import place

@@ -13,9 +13,9 @@ from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, Figure, Plot
 from macrorep.render.rounding import is_known
 from macrorep.render.wide import WideTable
-from macrorep.render.wording import listed
+from macrorep.render.wording import assuming, listed
 from macrorep.results.coverage import CoverageRow
-from macrorep.results.finding import Finding, assuming, on_several
+from macrorep.results.finding import Finding, on_several
 from macrorep.results.pivot import partial_footnote
 from macrorep.results.power.rows import PowerRow
 from macrorep.results.sweeps import varying_texts

@@ -8,6 +8,7 @@ from macrorep.render.wording import listed
 from macrorep.results.pivot import Pivot
 from macrorep.results.values.rows import ValueRow
 from macrorep.support.text import count
+from macrorep_core.analysis.replications import summaries
 from macrorep_core.errors import CodedWarning
 
 _MAX_NAMED = 3
@@ -57,6 +58,6 @@ def _is_event(rows: list[ValueRow]) -> bool:
 
 def _bound(replications: int, side: int) -> tuple[float, str]:
     """Give the far end of Clopper and Pearson's interval, and that to two figures of its width."""
-    reach = -100 * math.expm1(math.log(0.025) / replications)
+    reach = 100 * summaries.exact_bounds(0, replications)[1]
     percent, places = 100 - reach if side else reach, max(1 - math.floor(math.log10(reach)), 0)
     return percent / 100, f"{percent:.{places}f}%"

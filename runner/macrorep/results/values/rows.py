@@ -43,13 +43,14 @@ def summarise(row: Row, outcomes: Outcomes) -> ValueRow:
     is_binary = bool(((values == 0) | (values == 1)).all())
     lowest = np.fmin.reduce(outcomes.of(Status.VALUE, "is_bool")) if is_binary else 0
     is_bool = None if math.isnan(lowest) else bool(lowest)
+    estimate = StudentEstimate(mean, mcse, len(values) - 1)
     if is_bool or (is_bool is None and sd > 0):
         interval = summaries.rate_of(values)[2:]
     else:
-        interval = sample_means.bounds(StudentEstimate(mean, mcse, len(values) - 1))
+        interval = sample_means.bounds(estimate)
     theory, tail = outcomes.truth, math.nan
     if theory is not None and row.key.truth is None:
-        tail = significance.against(values, theory).tail
+        tail = significance.against(values, theory, estimate).tail
     columns = *row.counts, mean, sd, mcse, low, median, high, theory, *interval
     return ValueRow(*columns, is_binary=is_binary, is_bool=is_bool, theory_tail=tail)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from macrorep.reduction import Reduction, ResultKey
 from macrorep.render.rounding import is_real, to_error
-from macrorep.render.wording import listed, setting, settings
-from macrorep.results.finding import Finding, assuming
+from macrorep.render.wording import assuming, listed, setting, settings
+from macrorep.results.finding import Finding
 from macrorep.results.method_comparisons import mean_gap
 from macrorep.results.pivot import Pivot
 from macrorep.results.sweeps import Sweep, sweeps, varying_texts
