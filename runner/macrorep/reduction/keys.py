@@ -113,9 +113,9 @@ def all_keys(store: Store, scenario: Scenario) -> Iterator[ResultKey]:
 
 def counterpart(store: Store, key: ResultKey, scenario: Scenario) -> ResultKey | None:
     """Find the key of another scenario that has the same method, options, systems and term."""
-    wanted = key.analysis.label, key.analysis.systems, key.analysis.varied
+    wanted = key.analysis.label, key.analysis.systems, key.analysis.stored_as
     for analysis in scenario.analyses:
-        if (analysis.label, analysis.systems, analysis.varied) == wanted:
+        if (analysis.label, analysis.systems, analysis.stored_as) == wanted:
             row = store.cell(scenario, analysis).rows.get(key.term)
             return None if row is None else ResultKey(scenario, analysis, key.term, row)
     return None

@@ -89,14 +89,14 @@ class Catalogue:
         return plain | {"cells": cells, "curves": curves, "evidence": self.evidence.to_json()}
 
     def find(self, scenario: Scenario, analysis: Analysis) -> Cell | None:
-        key = _key(scenario.name, analysis.systems, analysis.label, analysis.varied)
+        key = _key(scenario.name, analysis.systems, analysis.label, analysis.stored_as)
         return self._cells.get(key)
 
     def register(self, scenario: Scenario, analysis: Analysis, recipe: Recipe) -> None:
         """Add the cell, or give it a new recipe."""
         if (cell := self.find(scenario, analysis)) is None:
             systems = list(analysis.systems)
-            cell = Cell(scenario.name, systems, analysis.label, analysis.varied, {}, {})
+            cell = Cell(scenario.name, systems, analysis.label, analysis.stored_as, {}, {})
             self._cells[_key(cell.scenario, cell.systems, cell.method, cell.varied)] = cell
             self.cells.append(cell)
             self.add_row(cell, "")

@@ -256,7 +256,7 @@ class _Reconciler:
         for scenario, analysis in unmatched:
             functions = user_functions_of(scenario, analysis)
             recipe = self._recipe(scenario, analysis)
-            key = json.dumps([self._settings(recipe, functions), analysis.varied])
+            key = json.dumps([self._settings(recipe, functions), analysis.stored_as])
             if cells := [
                 cell
                 for cell in by_settings(functions).get(key, ())

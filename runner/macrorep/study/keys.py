@@ -66,6 +66,7 @@ STUDY = {
     "methods": Key(Node, None),
     "baseline": Key(Node, None),
     "null_when": Key(Node, None),
+    "absent": Key(Literal[0] | None, None),
     "best": Key(Node, None),
     "solve": Key(Node, None),
     "inputs": Key(Node, None),

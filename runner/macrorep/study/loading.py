@@ -135,6 +135,7 @@ def _build(
         cores=cores if own else 1,
         labels=tuple(sorted(design.known() - expansion.used)),
         null_parameters=null_parameters,
+        absent=top["absent"],
         **plain,
     )
 

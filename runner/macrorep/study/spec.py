@@ -16,6 +16,8 @@ from macrorep_core.errors import InputError
 
 COMMAND = "command"
 """The model that runs a program of the user's."""
+OVER_TIME = "over_time"
+"""The key of a study, and the method that it adds."""
 SEED_AS, REPLICATION_AS = "seed_as", "replication_as"
 
 
@@ -58,6 +60,12 @@ class Analysis:
         """The part of `truth` that names outputs, and so decides what is stored."""
         truths = self.truth if isinstance(self.truth, dict) else {"": self.truth}
         return {term: name for term, name in truths.items() if isinstance(name, str)}
+
+    @property
+    def stored_as(self) -> dict[str, Any]:
+        """What tells it from the others of its label. `over_time` cannot be given another label,
+        so each output and each choice of its options is stored apart."""
+        return {"of": self.of, **self.options} if self.method == OVER_TIME else self.varied
 
     @property
     def variant(self) -> str:
@@ -223,6 +231,8 @@ class Study:
     """The parameters that no model or method gets."""
     null_parameters: tuple[list[str], ...] = ()
     """The parameters that each mapping of `null_when` names."""
+    absent: int | None = None
+    """What a measure counts as in a replication that leaves it out."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
