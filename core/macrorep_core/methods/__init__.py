@@ -6,6 +6,7 @@ from macrorep_core.methods import (  # noqa: F401
     magnitudes,
     measuring,
     omnibus,
+    over_time,
     reporting,
     screening,
     spectra,

@@ -61,6 +61,14 @@ class _LockedFolder(NamedTuple):
             observer.warn(CodedWarning("damaged_chunks", text, chunks=damaged))
         return OpenedFolder(self.lock, writer, self.backlog, self.works)
 
+    def plan_again(self) -> "Recheck":
+        """Find the work anew, and what has to be checked before it."""
+        from macrorep.reproducibility.rechecking import Recheck
+
+        self.backlog.restart()
+        self.works[:] = self.backlog.next_round()
+        return Recheck(self.store, self.works, may_grow=self.backlog.may_grow)
+
 
 @contextlib.contextmanager
 def opened(
@@ -114,12 +122,15 @@ def run_study(
             locked.open(observer)
             observer.note("every replication is already stored")
             return finish(locked.store, observer, report=options.report)
+        from macrorep.driver import probes, time_steps
         from macrorep.driver.remote_reduction import on_cluster
+        from macrorep.reproducibility import kept_runs
         from macrorep.reproducibility.rechecking import Recheck
 
         recheck = Recheck(locked.store, locked.works, may_grow=locked.backlog.may_grow)
         # Nothing is written while the run may still be refused.
-        run = None if recheck or correction else locked.open(observer)
+        is_on_trial = time_steps.unsettled(locked.store) and locked.store.provenance
+        run = None if recheck or correction or is_on_trial else locked.open(observer)
         profiled = performance_report is not None
         context = ClusterContext(
             study.name, folder, locked.lock.scratch, observer, options.dashboard, profiled
@@ -130,13 +141,21 @@ def run_study(
             report_files.preloading() if options.report else contextlib.nullcontext(),
         ):
             if correction and correction.run(cluster, monitor):
-                locked.backlog.restart()
-                locked = locked._replace(works=locked.backlog.next_round())
-                recheck = Recheck(locked.store, locked.works, may_grow=locked.backlog.may_grow)
-            if run is None:
+                locked.backlog.reuse.doubts.clear()
+                recheck = locked.plan_again()
+            if locked.backlog.reuse.doubts:
+                kept_runs.check(locked.store, locked.backlog.reuse, cluster, monitor)
+                recheck = locked.plan_again()
+            locked.backlog.reuse.trusted = locked.backlog.reuse.trusted or set()
+            if recheck:
                 recheck.run(cluster, monitor, accept=options.accept_changes)
-                run = locked.open(monitor)
-            _compute(run, recheck, cluster, monitor, performance_report)
+            if time_steps.unsettled(store := locked.store):
+                time_steps.settle(
+                    store,
+                    locked.works,
+                    lambda probe: probes.compute(store.study, [probe], cluster, Observer())[0],
+                )
+            _compute(run or locked.open(monitor), recheck, cluster, monitor, performance_report)
             results = StudyResults(locked.store, on_cluster(cluster.client, locked.store))
         return _publish(results, observer, report=options.report)
 
@@ -166,6 +185,7 @@ def _compute(
     observer: Observer,
     performance_report: Path | None,
 ) -> None:
+    from macrorep.driver import time_steps
     from macrorep.driver.loop import Driver
     from macrorep.reproducibility.repeatability import RepeatabilityCheck
 
@@ -173,11 +193,14 @@ def _compute(
     store.provenance.append(record)
     run.writer.save_study()
     recorder = ProvenanceRecorder(store, record)
-    repeats = RepeatabilityCheck(store, recorder)
+    repeats, room = RepeatabilityCheck(store, recorder), time_steps.Room(store, run.works)
+    if reused := sum(len(work.pending) for work in run.works if work.kept_runs):
+        observer.note(f"computing {count(reused, 'replication')} from kept runs")
 
     def stored(scenario: Scenario, replications: Integers, result: BlockResult) -> None:
         if recorder.record(scenario, result.audit_reports):
             run.writer.save_study()
+        room.require(scenario, result.records)
         repeats.stored(driver, scenario, replications, result)
 
     driver = Driver(run.writer, run.backlog, cluster, observer, stored=stored)

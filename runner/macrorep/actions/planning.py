@@ -1,6 +1,7 @@
 """What a run would take, without running it."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from macrorep.clusters.local import workers_for
 from macrorep.driver import footprint, forecasting
 from macrorep.driver.forecasting import Forecast
+from macrorep.driver.reuse import Reuse
 from macrorep.driver.work import Backlog, Work
+from macrorep.render.wording import listed
 from macrorep.schedules.registry import schedule_of
 from macrorep.store.folder import Folder
-from macrorep.store.reading import Store
 from macrorep.store.reconciling import reconcile
 from macrorep.study.spec import Scenario, Study
 from macrorep.support.events import Observer
@@ -34,10 +36,13 @@ class RunForecast(NamedTuple):
     files: int
     at_most: bool
     """Whether the run may stop early."""
+    reuse: list[str]
+    """It says which of the stored replications are simulated again, and which are not."""
 
     def totals(self) -> list[str]:
         about = "at most about" if self.at_most else "about"
         return [
+            *self.reuse,
             f"Tasks: {about} {self.total.tasks:,}",
             f"Time: {about} {duration(self.seconds)} on {count(self.workers, 'worker')}",
             f"Disk: {about} {size(self.total.disk)}, of {size(self.free_disk)} free",
@@ -57,14 +62,15 @@ def plan_study(
         observer.warn(CodedWarning("plan_starts_over", f"{error}\nThis plan is for a fresh start."))
         store = reconcile(Folder(folder.private / "unused"), study)
     budgets = schedule_of(store).budgets()
-    works = _spending(store, budgets) if budgets else Backlog(store, to_cap=True).next_round()
+    backlog = Backlog(store, to_cap=not budgets)
+    works = _spending(backlog.next_round(), budgets)
     scenarios = [scenario for scenario, _ in budgets] or list(study.scenarios)
     memory, largest = forecasting.worker_memory(study)
     by_default, _ = workers_for(memory, largest, study.cores)
     workers = workers or by_default
 
     by_scenario: dict[str, list[Forecast]] = {scenario.name: [] for scenario in scenarios}
-    for work, forecast in zip(works, forecasting.forecast(study, works), strict=True):
+    for work, forecast in zip(works, forecasting.forecast(store.study, works), strict=True):
         by_scenario[work.scenario.trial_of or work.scenario.name].append(forecast)
     for failure in {f.failure: None for own in by_scenario.values() for f in own if f.failure}:
         observer.warn(CodedWarning("pilot_failed", f"the pilot failed in {failure}"))
@@ -87,12 +93,22 @@ def plan_study(
         free,
         footprint.files_for(study, works),
         study.may_stop_early,
+        list(_reuse(works, backlog.reuse)),
     )
 
 
-def _spending(store: Store, budgets: list[tuple[Scenario, int]]) -> list[Work]:
+def _reuse(works: list[Work], reuse: Reuse) -> Iterator[str]:
+    if reused := sum(len(work.pending) for work in works if work.kept_runs):
+        text = f"From kept runs: {count(reused, 'replication')}, which need no simulation"
+        checked = f", if they agree with the model in {count(len(reuse.doubts), 'replication')}"
+        yield text + checked * bool(reuse.doubts)
+    if again := sum(len(work.pending) for work in works if work.again and not work.kept_runs):
+        names = listed([f"`{name}`" for name in reuse.missing] or ["all that is needed"])
+        yield f"Simulated again: {count(again, 'replication')}, of which the store lacks {names}"
+
+
+def _spending(works: list[Work], budgets: list[tuple[Scenario, int]]) -> list[Work]:
     """List the present rounds, and the rest of each budget as if it went to the same values."""
-    works = Backlog(store).next_round()
     present: dict[str | None, list[Work]] = {}
     for work in works:
         if work.analyses:
@@ -102,7 +118,7 @@ def _spending(store: Store, budgets: list[tuple[Scenario, int]]) -> list[Work]:
         if alike := present.get(scenario.name):
             shares = np.array_split(np.arange(unplanned), len(alike))
             later += [
-                dataclasses.replace(work, kept=(), pending=share)
+                dataclasses.replace(work, kept=(), pending=share, kept_runs=None, again=False)
                 for work, share in zip(alike, shares, strict=True)
                 if len(share)
             ]

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from macrorep.dashboard import curves
 from macrorep.dashboard.budget import Budget
 from macrorep.dashboard.progress import ScenarioProgress
 from macrorep.reduction import ResultKey, Row, Summaries
@@ -34,6 +35,7 @@ class _Snapshot(NamedTuple):
     time: float
     stage: tuple[int, ...]
     entries: list[_Entry]
+    lines: list[tuple[str, dict[str, Any]]]
     failure: str | None
 
 
@@ -43,7 +45,7 @@ class Estimates:
         self._scenarios = {scenario.name: scenario for scenario in store.study.scenarios}
         self._known: dict[str, _Snapshot] = {}
         self._next_round = 0.0
-        self._tables = [table for table in all_tables().values() if table.metrics]
+        self._tables = [table for table in all_tables().values() if table.metrics or table.lines]
         ranked = [item for table in self._tables for item in table.metrics.items()]
         self._metrics = [metric for _, metric in sorted(ranked, key=lambda item: item[0])]
 
@@ -75,7 +77,9 @@ class Estimates:
     ) -> dict[str, Any]:
         """Give a panel for each quantity, with a row for each scenario."""
         rows: dict[tuple[str, int], list[dict[str, Any]]] = {}
+        lines = []
         for known in filter(None, (self._known.get(count.name) for count in shown)):
+            lines += [line for line in known.lines if wanted(line[0])]
             for title, index, row in known.entries:
                 rows.setdefault((title, index), []).append(row)
         found = [
@@ -95,7 +99,9 @@ class Estimates:
             for title, index in found[:_PANELS]
         ]
         pending = any(s.left < s.total and s.name not in self._known for s in shown)
-        return {"panels": panels, "more": len(found[_PANELS:]), "pending": pending}
+        drawn, left_out = curves.panels(lines)
+        more = len(found[_PANELS:]) + left_out
+        return {"panels": panels, "curves": drawn, "more": more, "pending": pending}
 
     def _summarise(self, scenario: Scenario, stage: tuple[int, ...]) -> _Snapshot:
         summaries = Summaries(self._store, self._tables, self._targets, [scenario])
@@ -108,7 +114,13 @@ class Estimates:
             for row in summaries.rows(metric.row)
             if (point := _point(metric, row))["value"] is not None
         ]
-        return _Snapshot(time.monotonic(), stage, entries, failure)
+        lines = [
+            (_title(line.row.key), points)
+            for table in self._tables
+            for line in (table.lines(summaries) if table.lines else ())
+            if (points := curves.thinned(line))
+        ]
+        return _Snapshot(time.monotonic(), stage, entries, lines, failure)
 
 
 def _point(metric: Metric[Any], row: Row) -> dict[str, Any]:

@@ -102,11 +102,59 @@ function panel({ title, what, mark, rows }) {
   return make("section", "card", heading, table(header, body));
 }
 
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"];
+
+function svg(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+// Where values lie between two pixels, and a few round values to mark.
+function axis(values, from, to, log) {
+  const [min, max] = [Math.min(...values), Math.max(...values)];
+  const span = max - min || Math.abs(max) || 1;
+  const power = 10 ** Math.floor(Math.log10(span / 5));
+  const step = [1, 2, 5, 10].find((n) => span / (n * power) <= 5) * power;
+  const first = Math.ceil(min / step);
+  const ticks = [0, 1, 2, 3, 4, 5].map((n) => (first + n) * step).filter((tick) => tick <= max);
+  const text = (tick) => `${Number((log ? 10 ** tick : tick).toPrecision(log ? 2 : 10))}`;
+  return { ticks, text, at: (value) => from + ((value - min) / span) * (to - from) };
+}
+
+function chart({ title, lines }) {
+  const [{ across, logs }] = lines;
+  const x = axis(lines.flatMap((line) => line.x), 56, 548, logs[0]);
+  const y = axis(lines.flatMap((line) => [...line.low, ...line.high]), 206, 8, logs[1]);
+  const points = (line, name) => line.x.map((time, index) => `${x.at(time)},${y.at(line[name][index])}`);
+  const plot = svg("svg", { class: "chart", viewBox: "0 0 560 240", role: "img", "aria-label": title });
+  for (const tick of y.ticks) {
+    plot.append(svg("line", { x1: 56, x2: 548, y1: y.at(tick), y2: y.at(tick) }));
+    plot.append(svg("text", { x: 50, y: y.at(tick) + 4, "text-anchor": "end" }, y.text(tick)));
+  }
+  for (const tick of x.ticks) plot.append(svg("text", { x: x.at(tick), y: 221, "text-anchor": "middle" }, x.text(tick)));
+  plot.append(svg("text", { x: 302, y: 236, "text-anchor": "middle" }, across));
+  const key = lines.map((line, index) => {
+    const [colour, dashed] = [COLOURS[index % COLOURS.length], index >= COLOURS.length];
+    const band = [...points(line, "low"), ...points(line, "high").reverse()];
+    plot.append(svg("polygon", { points: band.join(" "), fill: colour, opacity: 0.18 }));
+    const look = { fill: "none", stroke: colour, "stroke-width": 1.6, "stroke-dasharray": dashed ? "5 3" : "none" };
+    plot.append(svg("polyline", { points: points(line, "y").join(" "), ...look }));
+    const sample = make("i", "");
+    Object.assign(sample.style, { color: colour, borderTopStyle: dashed ? "dashed" : "solid" });
+    return make("span", "", sample, `${line.scenario} (${number(line.replications)})`);
+  });
+  const what = make("span", "quiet", "mean and its 95% band, where all runs count");
+  return make("section", "card", make("div", "heading", make("h3", "", title), what), plot, make("div", "key", ...key));
+}
+
 function showScenarios({ overall, scenarios: { rows, first, size, found }, estimates }) {
   const count = Object.values(overall.states).reduce((sum, n) => sum + n, 0);
   draw("overall", overall, () => [bar(overall)]);
   draw("scenarios", rows, scenarios);
   draw("estimates", estimates.panels, (panels) => panels.map(panel));
+  draw("curves", estimates.curves, (panels) => panels.map(chart));
   page = first / size;
   part("states").textContent = listCounts(overall.states);
   part("controls").hidden = count <= size;
@@ -117,7 +165,7 @@ function showScenarios({ overall, scenarios: { rows, first, size, found }, estim
   part("about-estimates").textContent = [
     count > size && "For the scenarios shown above.",
     estimates.more && `${number(estimates.more)} more are not shown.`,
-    estimates.pending ? "Being worked out…" : !estimates.panels.length && "There are none to show yet.",
+    estimates.pending ? "Being worked out…" : !estimates.panels.length && !estimates.curves.length && "There are none to show yet.",
   ].filter(Boolean).join(" ");
 }
 

@@ -1,5 +1,6 @@
 """Forecast memory and disk from the sizes in a study, and time from a pilot."""
 
+import itertools
 import math
 import shutil
 from pathlib import Path
@@ -76,8 +77,9 @@ def forecast(study: Study, works: list[Work]) -> list[Forecast]:
 def _forecast(pilot: Pilot, works: list[Work]) -> list[Forecast]:
     step = math.ceil(len(works) / _MAX_PILOTS)
     found: dict[Work, Forecast] = {}
-    for keeps in (False, True):
-        alike = sorted((work for work in works if bool(work.kept) == keeps), key=_weight)
+    for kind in itertools.product((False, True), repeat=2):
+        alike = [work for work in works if (bool(work.kept), bool(work.kept_runs)) == kind]
+        alike.sort(key=_weight)
         for group in (alike[first : first + step] for first in range(0, len(alike), step or 1)):
             timed = group[len(group) // 2]
             seconds, numbers, kept, failure = pilot.time(timed, _PILOT_SECONDS * step / len(works))

@@ -105,7 +105,7 @@ class Driver:
     def _pending_task(self, plan: TaskPlan) -> PendingTask:
         scenarios = [batch.work.scenario for batch in plan.batches]
         blocks = [
-            self._tasks.block(work.scenario, work.analyses, replications, work.kept)
+            self._tasks.block(work.scenario, work.analyses, replications, work.kept, work.kept_runs)
             for work, replications in plan.batches
         ]
         task = self._tasks.task(blocks, plan.seconds, scenarios)

@@ -50,6 +50,8 @@ class Pilot:
 
     def time(self, work: Work, budget: float) -> PilotTiming:
         numbers = work.pending[0] + np.arange(_MAX_REPLICATIONS)
+        if work.kept_runs:
+            numbers = np.sort(np.resize(work.pending, _MAX_REPLICATIONS)[: len(work.pending) + 1])
         (result,) = self._run([work], numbers[:1], math.inf)
         failure = _first_failure(result.records)
         if (result.cold or result.cost < _LONG) and not result.crashed:
@@ -82,7 +84,9 @@ class Pilot:
         return min(shared / separate, 1)
 
     def _run(self, works: list[Work], numbers: Integers, seconds: float) -> list[BlockResult]:
-        blocks = [self._tasks.block(w.scenario, w.analyses, numbers, w.kept) for w in works]
+        blocks = [
+            self._tasks.block(w.scenario, w.analyses, numbers, w.kept, w.kept_runs) for w in works
+        ]
         task = self._tasks.task(blocks, seconds, [work.scenario for work in works])
         if not task.supervised:
             return run_task(task)

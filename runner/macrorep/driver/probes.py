@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from macrorep.driver.tasks import TaskFactory
 from macrorep.study.spec import Scenario, Study
 from macrorep.support import interrupts
 from macrorep.support.events import Observer, Progress
-from macrorep.worker.block import BlockResult, IsolationLimits, Task
+from macrorep.worker.block import BlockResult, IsolationLimits, KeptRuns, Task
 
 _MAX_TRIES = 3
 
@@ -36,6 +36,8 @@ class Probe(NamedTuple):
     min_steps: int = 0
     enough_seconds: float = math.inf
     """Once `min_steps` steps are done, no other begins after this many seconds."""
+    kept_runs: Mapping[str, KeptRuns] = {}
+    """By scenario, the runs that serve in place of its models."""
 
 
 OnResults = Callable[[list[BlockResult]], None]
@@ -61,7 +63,10 @@ class ProbeQueue:
             if not probe.steps:
                 on_result([])
                 continue
-            blocks = [self._tasks.block(s, a, np.array([number])) for s, a, number in probe.steps]
+            blocks = [
+                self._tasks.block(s, a, np.array([number]), (), probe.kept_runs.get(s.name))
+                for s, a, number in probe.steps
+            ]
             limits = IsolationLimits(probe.min_steps, probe.max_seconds)
             task = Task(blocks, probe.enough_seconds, context, supervised=True, isolation=limits)
             receive = functools.partial(self._receive, probe, on_result, tries)

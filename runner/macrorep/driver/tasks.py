@@ -8,7 +8,7 @@ from pathlib import Path
 from macrorep.replication.preparation import ScenarioSpec
 from macrorep.study.keeping import KeptOutput
 from macrorep.study.spec import Scenario, Study, is_users
-from macrorep.worker.block import Block, BlockResult, RunContext, Task
+from macrorep.worker.block import Block, BlockResult, KeptRuns, RunContext, Task
 from macrorep_core.data.arrays import Integers
 
 _MAX_SPECS = 64
@@ -36,13 +36,14 @@ class TaskFactory:
         analyses: tuple[int, ...],
         replications: Integers,
         kept: tuple[KeptOutput, ...] = (),
+        kept_runs: KeptRuns | None = None,
     ) -> Block:
         if id(scenario) not in self._specs:
             if len(self._specs) > _MAX_SPECS:
                 self._specs.clear()
             spec = pickle.dumps(ScenarioSpec.of(self._study, scenario))
             self._specs[id(scenario)] = scenario, spec
-        return Block(self._specs[id(scenario)][1], analyses, kept, replications)
+        return Block(self._specs[id(scenario)][1], analyses, kept, replications, kept_runs)
 
     def task(self, blocks: list[Block], seconds: float, scenarios: list[Scenario]) -> Task:
         """Built-in models and methods run in the worker's own thread, unless they have limits."""

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from macrorep.driver.reuse import Reuse
 from macrorep.schedules.registry import schedule_of
 from macrorep.schedules.schedule import Demand, Rule
 from macrorep.store import kept as kept_store
 from macrorep.store.reading import State, Store
 from macrorep.study.keeping import KeptOutput, kept_outputs
 from macrorep.study.spec import Scenario, is_users
+from macrorep.worker.block import KeptRuns
 from macrorep_core.data.arrays import Integers
 
 
@@ -25,6 +27,10 @@ class Work:
     pending: Integers
     shares: bool
     """Whether it may share a task: it keeps nothing, and draws what other scenarios draw."""
+    kept_runs: KeptRuns | None = None
+    """The runs from which it is computed, if its models need not run."""
+    again: bool = False
+    """Whether its models have run before."""
     tried: bool = False
     """Whether any of it has been sent in a task."""
     cost: float | None = None
@@ -54,6 +60,7 @@ class Backlog:
         self._store, self._to_cap = store, to_cap
         self.targets: dict[str, int] = {}
         """How many replications each scenario is at present going to."""
+        self.reuse = Reuse(store)
         self.restart()
 
     def restart(self) -> None:
@@ -123,6 +130,9 @@ class Backlog:
         unkept = [kept_store.lacking(store, output, start, stop) for output in kept]
         # Retries are work apart, so that a run which stops early still tries something new.
         lacks = np.vstack([undone, *unkept, (states == State.FAILED).any(axis=0)])
+        lacking = np.asarray(lacks.any(axis=0))
+        held = self.reuse.kept(scenario, start, lacking)
+        lacks = np.vstack([lacks, held, lacking & ~undone.all(axis=0)])
         # Runs of replications that lack the same, gathered by what that is.
         edges = [
             0,
@@ -144,8 +154,14 @@ class Backlog:
                 output for index, output in enumerate(kept, len(undone)) if pattern[index]
             )
             pending = np.concatenate(runs)
+            *stored, vouched = map(bool, pattern[-1 - len(held) :])
+            source = None
+            if any(stored):
+                first = int(pending[0])
+                source = self.reuse.runs_for(scenario, analyses, items, first, vouched=vouched)
+            shared, again = shares and not (items or source), vouched or any(stored)
             # `all_failed` counts only until anything succeeds, and so far nothing before these has.
             works.append(
-                Work(scenario, analyses, items, pending, shares and not items, all_failed=start)
+                Work(scenario, analyses, items, pending, shared, source, again, all_failed=start)
             )
         return works

@@ -99,22 +99,42 @@ def save(figure: Figure, form: str) -> bytes:
 def panels(
     count: int, columns: int, height: float = 2.5, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    size = WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2)
-    figure = Figure(figsize=size, dpi=150)
-    FigureCanvasAgg(figure)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    figure = _figure(WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2))
+    return figure, _grid(figure.add_gridspec(rows, columns), count, **shared)
+
+
+def over_panels(large: int, small: int, columns: int) -> tuple[Figure, list[Axes], list[Axes]]:
+    """A row of large panels, over small ones that share their axes."""
+    rows = math.ceil(small / columns)
+    heights = 3.0, 0.3 + 1.45 * rows
+    figure = _figure(WIDTH, sum(heights))
+    parts = figure.add_gridspec(2, 1, height_ratios=heights)
+    below = _grid(parts[1].subgridspec(rows, columns), small, sharex=True, sharey=True)
+    for panel in below[-columns:]:
+        panel.tick_params(labelbottom=True)
+    return figure, _grid(parts[0].subgridspec(1, large), large), below
+
+
+def _figure(width: float, height: float) -> Figure:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    FigureCanvasAgg(figure := Figure(figsize=(width, height), dpi=150))
+    return figure
+
+
+def _grid(spec: Any, count: int, **shared: Any) -> list[Axes]:
+    from matplotlib.ticker import MaxNLocator
+
+    axes = list(spec.subplots(squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
     for panel in axes[:count]:
-        panel.xaxis.set_major_locator(MaxNLocator(5 if columns < 4 else 4, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(5 if spec.ncols < 4 else 4, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    return figure, axes[:count]
+    return axes[:count]
 
 
 def columns_for(count: int, limit: int = 4) -> int:

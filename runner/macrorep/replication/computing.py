@@ -2,13 +2,14 @@
 
 import os
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from macrorep.replication.answers import Answers, Failure, add_warnings
 from macrorep.replication.command import ProgramError
-from macrorep.replication.preparation import MethodCall, PreparedScenario
+from macrorep.replication.outlines import KeptRun
+from macrorep.replication.preparation import MethodCall, PreparedScenario, take
 from macrorep.replication.python_warnings import recording
 from macrorep.study.entries import seeds
 from macrorep.study.spec import Analysis, is_users
@@ -80,9 +81,15 @@ class Replication:
         self._prepared, self._number, self._on_step = prepared, number, on_step
         self._shared, self._watch = common, watch or nullcontext
         self._runs: dict[str, list[Run] | BaseException] = {}
-        self._warned: dict[str, dict[str, str]] = {}
+        self.warned: dict[str, dict[str, str]] = {}
+        """By system, the Python warnings of its model."""
         self._selected: dict[str, list[Any]] = {}
         self._indicators: dict[tuple[int, float], Output] = {}
+
+    def adopt(self, runs: Mapping[str, Sequence[KeptRun]]) -> None:
+        """Take kept runs in place of simulating."""
+        for system, own in runs.items():
+            self._runs[system], self.warned[system] = list(own), dict(own[0].python_warnings)
 
     def answers(self, analyses: Iterable[int]) -> list[Answers]:
         """Run the analyses. One that raises gives a `Failure`, and the others go on."""
@@ -116,7 +123,7 @@ class Replication:
                 answers = recording(who, warned, call, inputs, self.runs, streams)
         except NotApplicable as reason:
             answers = {"": reason.with_traceback(None)}
-        of_models = (self._warned.get(name, {}) for name in call.analysis.systems)
+        of_models = (self.warned.get(name, {}) for name in call.analysis.systems)
         if texts := [text for found in (*of_models, warned) for text in found.values()]:
             add_warnings(answers, texts)
         if common and call.identity:
@@ -175,7 +182,7 @@ class Replication:
                 streams._drawn = common.drawn
             if is_users(system.model):
                 global_rng.seed(streams)
-                warned = self._warned.setdefault(name, {})
+                warned = self.warned.setdefault(name, {})
                 with self._watch(name):
                     runs.append(recording(model_label(name), warned, model, streams))
             else:
@@ -189,7 +196,7 @@ class Replication:
 
         They do not depend on its label, which may change, or on its options, which share them.
         """
-        seeding, scenario, _ = self._prepared.spec
+        seeding, scenario, *_ = self._prepared.spec
         streams = Streams(
             seeding.seed,
             self._number,
@@ -212,7 +219,7 @@ class Replication:
         return inputs
 
     def _select(self, call: MethodCall, system: str, run: Run) -> Any:
-        output = call.take(system, run)
+        output = take(call.analysis, system, run)
         if (above := call.above) is None:
             return output
         if (id(output), above) not in self._indicators:

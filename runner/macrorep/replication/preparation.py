@@ -4,19 +4,21 @@ import copy
 import dataclasses
 import inspect
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from macrorep.replication import command, inputs
 from macrorep.replication.answers import AnnotatedAnswers, Answers, as_answers
+from macrorep.replication.courses import courses_of
 from macrorep.replication.truths import with_truths
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.entries.functions import takes_streams
 from macrorep.study.python_types import restored
 from macrorep.study.spec import (
     COMMAND,
+    OVER_TIME,
     SEED_AS,
     Analysis,
     Scenario,
@@ -48,10 +50,11 @@ class ScenarioSpec(NamedTuple):
     seeding: Seeding
     scenario: Scenario
     code: UserCode
+    steps: Mapping[str, float] = {}
 
     @classmethod
     def of(cls, study: Study, scenario: Scenario) -> "ScenarioSpec":
-        return cls(study.seeding, scenario, study.code)
+        return cls(study.seeding, scenario, study.code, study.steps)
 
 
 class PreparedScenario:
@@ -77,7 +80,7 @@ class PreparedScenario:
         self.transforms = any(call.method and call.method.transformed for call in self.calls)
 
     def streams(self, number: int, system: str, run: int = 0) -> Streams:
-        seeding, scenario, _ = self.spec
+        seeding, scenario, *_ = self.spec
         return Streams(
             seeding.seed,
             number,
@@ -119,6 +122,8 @@ class MethodCall:
     def __init__(self, analysis: Analysis, spec: ScenarioSpec, identities: dict[str, str]) -> None:
         self.analysis, self.options = analysis, restored(options_of(analysis), analysis.forms)
         self.method = METHODS.get(analysis.method)
+        if analysis.method == OVER_TIME:
+            self.options["step"] = spec.steps.get(analysis.of or "", self.options["step"])
         self._function = self.method.function if self.method else _load(spec.code, analysis.method)
         self._whole = bool(self.method and self.method.whole)
         self._measures = bool(self.method and self.method.measures)
@@ -142,16 +147,6 @@ class MethodCall:
         self._wants_streams = takes_streams(self._function) and "streams" not in analysis.options
         systems = spec.scenario.systems
         self._user_systems = [name for name in analysis.systems if is_users(systems[name].model)]
-
-    def take(self, system: str, run: Run) -> Any:
-        """Select the method's input from one run."""
-        if self._whole:
-            outputs = inputs.all_outputs(self.analysis, system, run)
-            if self._measures or not (of := self.analysis.of):
-                return outputs
-            return {name.removeprefix(f"{of}."): given for name, given in outputs.items()}
-        name = inputs.output_name(self.analysis, self.method, system, run)
-        return run[name] if self.method or self.above is not None else inputs.for_user(run, name)
 
     def __call__(
         self, taken: list[Any], runs: Callable[[str], list[Run]], streams: Streams | None = None
@@ -201,6 +196,20 @@ class MethodCall:
                 name = inputs.output_name(self.analysis, self.method, system, runs[0])
                 if looks_like_measures(runs[0].given(name)) and runs[0].converted(name) is not None:
                     yield CodedWarning("measures_as_series", _NAMED_SERIES)
+
+
+def take(analysis: Analysis, system: str, run: Run) -> Any:
+    """Select a method's input from one run."""
+    method, of = METHODS.get(analysis.method), analysis.of
+    if analysis.method == OVER_TIME:
+        return courses_of(run, of or "", analysis.options.get("time"))
+    if method and method.whole:
+        outputs = inputs.all_outputs(analysis, system, run)
+        if method.measures or not of:
+            return outputs
+        return {name.removeprefix(f"{of}."): given for name, given in outputs.items()}
+    name = inputs.output_name(analysis, method, system, run)
+    return run[name] if method or analysis.above is not None else inputs.for_user(run, name)
 
 
 def _load(code: UserCode, reference: str) -> Callable[..., Any]:

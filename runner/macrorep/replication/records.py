@@ -27,6 +27,8 @@ TRUTH = FIELDS.index("pvalue")
 """Where a value or an interval has its truth, if the model returns that."""
 IS_BOOL = FIELDS.index("df")
 """Where a value has 1 if it was true or false, and else 0. Formats 1 and 2 have NaN."""
+COURSE = {"is_brief": 3, "step": 4, "last": 5, "peak_time": 6, "peak": 7, "end": 8}
+"""Where a curve of `over_time` has each further field of its `SampledCourse`."""
 _STYLE = "x_label", "y_label", "x_scale", "y_scale"
 
 
@@ -48,6 +50,10 @@ def _interval_numbers(interval: Interval) -> tuple[Any, ...]:
     return nan, nan, df, interval.estimate, interval.low, interval.high, interval.level, se
 
 
+def _curve_numbers(curve: Curve) -> tuple[Any, ...]:
+    return nan, *(getattr(curve, name, nan) for name in COURSE), len(curve.x)
+
+
 def _value_numbers(value: Value) -> tuple[Any, ...]:
     return nan, nan, isinstance(value.value, bool | np.bool_), nan, nan, nan, nan, value.value
 
@@ -55,7 +61,7 @@ def _value_numbers(value: Value) -> tuple[Any, ...]:
 _ENCODINGS: dict[Kind, tuple[float, Callable[[Any], tuple[Any, ...]]]] = {
     "test": (float(Status.TEST), lambda test: (test.statistic, test.pvalue, test.df, *[nan] * 5)),
     "interval": (float(Status.INTERVAL), _interval_numbers),
-    "curve": (float(Status.CURVE), lambda curve: (*[nan] * 7, len(curve.x))),
+    "curve": (float(Status.CURVE), _curve_numbers),
     "value": (float(Status.VALUE), _value_numbers),
 }
 """For each kind of outcome, its status and a function that gives the `FIELDS` after "note"."""
@@ -90,6 +96,7 @@ def numbers_only(fields: Floats) -> Floats:
     fields = fields.copy()
     fields[NOTE] = fields[PLACE, fields[STATUS] != Status.TEST] = nan
     fields[IS_BOOL, fields[STATUS] == Status.VALUE] = nan
+    fields[np.ix_(list(COURSE.values()), fields[STATUS] == Status.CURVE)] = nan
     return fields
 
 

@@ -106,6 +106,7 @@ def _render(name: str, results: StudyResults, **more: object) -> str:
         study=results.study,
         tally=results.tally,
         warnings=[*results.warnings, *results.problems],
+        hints=results.hints,
         findings=results.findings,
         more_findings=results.more_findings(),
         all_findings=results.all_findings,

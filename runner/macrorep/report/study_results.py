@@ -52,6 +52,10 @@ class StudyResults(Reduction):
         ]
 
     @property
+    def hints(self) -> list[str]:
+        return list(itertools.chain(*self._by_rank(self._all, lambda table: table.hints)))
+
+    @property
     def table_names(self) -> list[str]:
         """The tables that have rows, with that of the findings."""
         return [*self.names, *[findings_table.NAME] * bool(self.all_findings)]

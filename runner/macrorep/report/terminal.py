@@ -105,6 +105,7 @@ def _replay(results: StudyResults, width: int) -> Iterator[str]:
 
 def _closing(results: StudyResults) -> Iterator[str]:
     folder, tally = results.store.folder, results.tally
+    yield from results.hints
     yield f"{tally}. Tables: {folder.tables}"
     if folder.report.exists():
         yield f"Report: {folder.report}"

@@ -56,6 +56,9 @@ class ProvenanceRecorder:
                 grown |= self._note_machine(report.machine) | self._note_libraries(report.libraries)
                 for path, now in report.read.items():
                     self._note_read(scenario, path, now)
+                if report.courses and "courses" not in self._provenance:
+                    found = {"courses": report.courses[:3], "has_trajectory": report.has_trajectory}
+                    self._provenance |= found
                 for system, output, rich in report.outputs:
                     self._note_output(scenario, system, output, rich)
         return grown

@@ -31,7 +31,9 @@ class Recheck:
     def __init__(self, store: Store, works: list[Work], *, may_grow: bool) -> None:
         """With `may_grow`, a schedule may later extend scenarios that have no work yet."""
         self._store, self._evidence = store, store.catalogue.evidence
-        self._chosen = list(self._choose(works, may_grow)) if works and store.provenance else []
+        simulated = [work for work in works if may_grow or not work.kept_runs]
+        due = simulated and store.provenance
+        self._chosen = list(self._choose(simulated, may_grow)) if due else []
         """It holds a list of steps for each scenario that is checked."""
         self._total = sum(len(work.pending) for work in works)
         self._changed: dict[str, str] = {}

@@ -21,7 +21,7 @@ from macrorep.store.evidence import Repeatability
 from macrorep.store.reading import State, Store
 from macrorep.study.recipes import functions_key
 from macrorep.study.spec import Scenario
-from macrorep.worker.block import BlockResult
+from macrorep.worker.block import BlockResult, KeptRuns
 from macrorep_core.data.arrays import Integers
 
 _ENOUGH_SECONDS = 3.0
@@ -42,6 +42,8 @@ class RepeatabilityCheck:
         """Each scenario's steps are listed latest first. The scenario that reported last is
         last."""
         self._arrived = self._total = 0
+        self._kept_runs: dict[str, KeptRuns] = {}
+        """These scenarios run no model, and their check must not either."""
         self._leaks = LeakCheck(store)
 
     def start(self, driver: Driver, works: list[Work], recheck: Recheck) -> None:
@@ -52,7 +54,10 @@ class RepeatabilityCheck:
             if keys and keys <= self._verdicts.keys():
                 self._known |= keys
                 driver.probe(Probe([step], math.inf), functools.partial(recheck.warn, step))
+        simulated = {work.scenario.name for work in works if not work.kept_runs}
         for work in works:
+            if work.kept_runs and work.scenario.name not in simulated:
+                self._kept_runs[work.scenario.name] = work.kept_runs
             if self._keys(work.scenario, work.analyses):
                 self._due.add(work.scenario.name)
                 self._total += len(work.pending)
@@ -92,11 +97,15 @@ class RepeatabilityCheck:
         cause = "The workers have different kinds of CPU. " if mixed else ""
         repeats = []
         for (scenario, _, number), result in zip(steps, results, strict=False):
-            repeats.append((scenario, number, result.records))
+            # That a method repeats on a kept run says nothing of its model.
+            whole = scenario.name not in self._kept_runs
+            repeats += [(scenario, number, result.records)] * whole
             self._recorder.record(scenario, result.audit_reports, stored=False)
             where = f" of {scenario.name}" if len(store.study.scenarios) > 1 else ""
             for index, difference in agreement.compare(store, scenario, number, result.records):
                 key = functions_key(store.study, scenario, index)
+                if not (whole or difference):
+                    continue
                 if not self._verdicts.setdefault(key, Repeatability()).difference and difference:
                     text = f"replication {number}{where} was computed twice, and {difference}"
                     self._verdicts[key] = Repeatability(text, cause + left_behind(result))
@@ -123,7 +132,7 @@ class RepeatabilityCheck:
         limit = min(max(_MIN_STEPS, len(step_lists), self._total // 10), _MAX_STEPS)
         candidates = map(self._succeeded, round_robin(step_lists))
         extra = itertools.islice((s for s in candidates if s.analyses and s not in needed), limit)
-        return Probe([*needed, *extra], math.inf, len(needed), _ENOUGH_SECONDS)
+        return Probe([*needed, *extra], math.inf, len(needed), _ENOUGH_SECONDS, self._kept_runs)
 
     def _succeeded(self, step: ProbeStep) -> ProbeStep:
         """Drop the analyses that failed from a step, since they may have been slow to fail."""

@@ -12,6 +12,7 @@ TABLES = [
     statistics.TABLE,
     coverage.TABLE,
     curves.TABLE,
+    curves.DIFFERENCES,
     values.TABLE,
     differences.TABLE,
     estimates.TABLE,

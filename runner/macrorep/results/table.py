@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from macrorep.reduction import Reduction
+from macrorep.reduction import Reduction, Row, Summaries
 from macrorep.reduction.summarising import Reducer
 from macrorep.render.canvas import Plot
 from macrorep.render.wide import WideTable
 from macrorep.results.finding import Finding
 from macrorep.results.trends import Metric
 from macrorep.study.spec import Study
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import CodedWarning
 
 T = TypeVar("T")
@@ -26,6 +27,19 @@ class Section(NamedTuple):
     plots: Iterable[Plot] = ()
     details: Iterable[WideTable] = ()
     """Tables that open on a click."""
+
+
+class Line(NamedTuple):
+    """A row's curve, with a band around it."""
+
+    row: Row
+    runs: int
+    x: Floats
+    y: Floats
+    low: Floats
+    high: Floats
+    style: Mapping[str, str]
+    """The labels and scales of a `Curve`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,8 +58,12 @@ class ResultTable(Reducer):
     headlines: Ranked[WideTable] = field(default_factory=dict)
     """The first source that gives any fills the terminal: with a table, or a briefer form of it."""
     warnings: Ranked[CodedWarning] = field(default_factory=dict)
+    hints: Ranked[str] = field(default_factory=dict)
+    """Lines that name a key which would show more of this study."""
     metrics: Mapping[int, Metric[Any]] = field(default_factory=dict)
     """What the dashboard follows during a run, by rank."""
+    lines: Callable[[Summaries], Iterable[Line]] | None = None
+    """Gives the curves that the dashboard draws during a run."""
     problems: Callable[[Reduction], Iterable[str]] = lambda _: ()
     """Gives the reasons why the run has failed though its replications have not."""
     supersedes: bool = False

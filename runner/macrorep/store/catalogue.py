@@ -30,6 +30,8 @@ class Cell:
     """Whether it dates from format 1 or 2, which recorded none of Python's warnings."""
     unconfirmed: bool = False
     """Whether it has yet to be shown that users' code, as it now runs, gives those outcomes."""
+    step: float | None = None
+    """For `over_time`, the step at which its runs are read."""
 
 
 @dataclass

@@ -59,6 +59,8 @@ class Evidence:
     """The rows and replications that the store had in format 1, which held no evidence."""
     released: dict[str, Pieces] = field(default_factory=dict)
     """The pieces of code that format 1 knew only by a label."""
+    doubted_runs: list[str] = field(default_factory=list)
+    """The scenarios whose kept runs have once failed to give what the model gave."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Evidence":
@@ -93,6 +95,7 @@ class Evidence:
         for table in filter(None, tables + [change.scenarios for change in self.accepted]):
             if old in table:
                 table[new] = table[old]
+        self.doubted_runs += [new] * (old in self.doubted_runs)
         for text, scenarios in self.warnings.items():
             if old in scenarios:
                 self.warn(text, [new])

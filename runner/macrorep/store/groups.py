@@ -13,6 +13,7 @@ import zarr
 
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA, Files
+from macrorep.store.packs import PackEntry
 from macrorep.study.keeping import KeptOutput
 from macrorep.support.files import make_folders, move, sync_folder, write_durably, write_synced
 from macrorep_core.data.arrays import Floats
@@ -73,18 +74,15 @@ def _is_stored(store: Path, spec: KeptOutput, replication: int) -> bool:
     return spec.matches(found["fingerprint"], found.get("samples"), found.get("bins"))
 
 
-def load_output(store: Path, spec: KeptOutput, replication: int) -> tuple[str, Output] | None:
+def load(store: Path, spec: KeptOutput, replication: int) -> PackEntry | None:
+    """Read a group's attributes and arrays, if it is intact and matches `spec`."""
     if not _is_stored(store, spec, replication):
         return None
     folder = store / spec.path(replication)
-
-    def read(name: str) -> Floats:
-        return np.asarray(zarr.open_array(folder / name, mode="r")[...])
-
     attributes = encoding.attributes_of(folder)
-    if "end" not in attributes:
-        return attributes["output"], read("value")
-    return attributes["output"], Trajectory(read("time"), read("value"), attributes["end"])
+    names = {name.partition("/")[0] for name in attributes["files"]}
+    arrays = {name: np.asarray(zarr.open_array(folder / name, mode="r")[...]) for name in names}
+    return PackEntry(attributes, arrays)
 
 
 def _with_checksums(spec: KeptOutput, files: Files, **attributes: Any) -> Files:

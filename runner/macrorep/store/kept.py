@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from macrorep.store import groups, packing
 from macrorep.store.encoding import Files
-from macrorep.store.packs import PackEntry
+from macrorep.store.packing import Packs
+from macrorep.store.packs import Labels, PackEntry
 from macrorep.store.reading import Store
 from macrorep.study.keeping import KeptOutput, kept_outputs
 from macrorep.study.spec import Scenario
@@ -46,6 +47,12 @@ def encode_nothing(spec: KeptOutput, replication: int) -> Encoded:
     return packing.encode_entry(spec, replication, "empty", PackEntry({}, {}))
 
 
+def encode_outline(spec: KeptOutput, replication: int, outline: bytes) -> Encoded:
+    """This is packed in both layouts too."""
+    entry = PackEntry({}, {"byte": np.frombuffer(outline, np.uint8)})
+    return packing.encode_entry(spec.outline(spec.outlined), replication, "outlines", entry)
+
+
 def save(store: Path, spec: KeptOutput, replication: int, encoded: Encoded, scratch: Path) -> None:
     if isinstance(encoded, bytes):
         packing.put_in_inbox(encoded, scratch)
@@ -56,7 +63,7 @@ def save(store: Path, spec: KeptOutput, replication: int, encoded: Encoded, scra
 def lacking(store: Store, spec: KeptOutput, start: int, stop: int) -> NDArray[np.bool_]:
     """For each replication from `start` to `stop`, whether it should be kept and is not."""
     missing, stop = np.arange(start, stop) < spec.replications, min(stop, spec.replications)
-    for alias in _aliases(store, spec) if start < stop else ():
+    for alias in aliases(store, spec) if start < stop else ():
         in_groups = groups.stored(store.folder.store, alias, start, stop)
         for number in (*in_groups, *store.packs.stored(alias, start, stop)):
             missing[number - start] = False
@@ -78,21 +85,37 @@ def find_output(
         if (spec.system, spec.run or 0, spec.analysis) != (system, run, None):
             continue
         # The main output is kept under no name, and shows its own once loaded.
-        for alias in _aliases(store, spec) if spec.output in (None, output) else ():
-            if (found := _load_output(store, alias, replication)) and output in (None, found[0]):
+        for alias in aliases(store, spec) if spec.output in (None, output) else ():
+            found = load_output(store.folder.store, store.packs, alias, replication)
+            if found and output in (None, found[0]):
                 return found
     return None
 
 
-def _aliases(store: Store, spec: KeptOutput) -> list[KeptOutput]:
+def find_magnitudes(
+    store: Store, spec: KeptOutput, replication: int
+) -> tuple[NDArray[np.float32], Labels] | None:
+    """Load kept magnitudes as (batch, bin), with the fields of their grid."""
+    for alias in aliases(store, spec):
+        if found := store.packs.find(alias, replication):
+            return found[1].arrays["magnitude"][0], found[1].labels
+        if loaded := groups.load(store.folder.store, alias, replication):
+            return loaded.arrays["magnitude"], loaded.labels
+    return None
+
+
+def aliases(store: Store, spec: KeptOutput) -> list[KeptOutput]:
     """List the output under each name that its scenario has had. A new grid axis renames it."""
     return [spec, *map(spec.renamed, store.former_names.get((spec.scenario, spec.system), ()))]
 
 
-def _load_output(store: Store, spec: KeptOutput, replication: int) -> tuple[str, Output] | None:
-    match store.packs.find(spec, replication):
-        case "trajectories", PackEntry(labels, arrays):
-            return labels["output"], Trajectory(arrays["time"], arrays["value"], labels["end"])
-        case "series", PackEntry(labels, arrays):
-            return labels["output"], arrays["value"]
-    return groups.load_output(store.folder.store, spec, replication)
+def load_output(
+    store: Path, packs: Packs, spec: KeptOutput, replication: int
+) -> tuple[str, Output] | None:
+    kind, entry = packs.find(spec, replication) or ("empty", None)
+    if not (entry := groups.load(store, spec, replication) if kind == "empty" else entry):
+        return None
+    labels, arrays = entry
+    if "time" in arrays:
+        return labels["output"], Trajectory(arrays["time"], arrays["value"], labels["end"])
+    return labels["output"], arrays["value"]

@@ -12,6 +12,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -63,6 +64,11 @@ class Packs:
         self._root = store / ROOT
         self._unreadable: list[Path] = []
         self._index_by_key: dict[_EntryKey, dict[int, tuple[Pack, int]]] = {}
+
+    def opened(self) -> Self:
+        """Read the labels of all entries now."""
+        _ = self._packs
+        return self
 
     def stored(self, spec: KeptOutput, start: int, stop: int) -> Iterator[int]:
         """Yield the replications in a range that are stored intact and match `spec`."""

@@ -48,6 +48,11 @@ _KINDS = {
         ("replication", "batch", "bin"),
         {"start": np.float64, "length": np.float64, "samples": np.int64, "checksum": np.int64},
     ),
+    "outlines": _PackLayout(
+        {"byte": np.uint8},
+        ("offset",),
+        {"first": np.int64, "count": np.int64, "checksum": np.int64},
+    ),
     # Remembers the runs that gave no trajectory or series, which are then not run again for one.
     "empty": _PackLayout({}, (), {}),
 }
@@ -71,8 +76,8 @@ class Pack:
             for name, dtype in kind.arrays.items()
         }
         # xarray cannot open a store as one tree if two groups differ in a dimension of one name.
-        # A store of the other layout can be opened so, and this is the only pack that it may hold.
-        along = "replication" if kind.arrays else "number"
+        # A store of the other layout can be opened so, and these are the only packs that it holds.
+        along = "number" if self.kind in ("empty", "outlines") else "replication"
         self._columns = {
             name: GrowingArray(
                 path / name.replace("replication", along), dtype, (_ENTRIES_PER_CHUNK,), (along,)

@@ -19,7 +19,7 @@ from macrorep.store.reading import State, Store
 from macrorep.study import recipes
 from macrorep.study.binding import gives_measures
 from macrorep.study.recipes import INPUTS, Recipe, UserFunction, user_functions_of
-from macrorep.study.spec import Analysis, Scenario, Study
+from macrorep.study.spec import OVER_TIME, Analysis, Scenario, Study
 from macrorep.support.text import count, digest
 from macrorep.usercode import code_hash, references
 from macrorep_core.errors import CodedWarning, InputError
@@ -50,7 +50,21 @@ def reconcile(folder: Folder, study: Study, *, accept_changes: bool = False) -> 
     if study.replications > store.catalogue.replications:
         store.catalogue.replications, store.catalogue.changed = study.replications, True
     refuse_or_record(store, reconciler.changes, accept=accept_changes)
+    if study.over_time:
+        cells = ((analysis.of, store.cell(s, analysis)) for s, analysis in study.analyses())
+        keep_steps(store, {of: cell.step for of, cell in cells if of and cell.step})
     return store
+
+
+def keep_steps(store: Store, steps: dict[str, float]) -> None:
+    """Fix the step of some outputs of `over_time`, also for scenarios that are added later."""
+    store.study = study = dataclasses.replace(store.study, steps=store.study.steps | steps)
+    for scenario, analysis in study.analyses():
+        cell = store.cell(scenario, analysis)
+        if analysis.method == OVER_TIME and (step := steps.get(analysis.of or "")) != cell.step:
+            if step and cell.step:  # It was chosen while the study had other scenarios.
+                store.catalogue.supersede(cell)
+            cell.step, store.catalogue.changed = step or cell.step, True
 
 
 def refuse_or_record(store: Store, changes: Changes, *, accept: bool) -> None:

@@ -23,6 +23,8 @@ def summary_lines(study: Study) -> Iterator[str]:
     if study.excluded:
         yield f"Excluded: {count(study.excluded, 'scenario')}"
     yield from _baseline_and_schedule(study)
+    if study.over_time:
+        yield f"Over time: {_listed(study.over_time.of)}"
     systems = dict(pair for scenario in study.scenarios[::-1] for pair in scenario.systems.items())
     for name, system in systems.items():
         if system.model == COMMAND:

@@ -1,15 +1,18 @@
 """Which trajectories and magnitudes a study keeps."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.recipes import system_recipe
-from macrorep.study.spec import Scenario, Study
+from macrorep.study.spec import OVER_TIME, Keep, Scenario, Study, is_users
 from macrorep.support.text import digest, slug
 from macrorep_core.methods import METHODS
 
 MAIN = "main"
 """Names the first output of a user's model, whose real name is not known before it runs."""
+OUTLINES = ("whole", "main")
+"""A run's outline has all its series, or goes with its main output alone."""
 
 
 class KeptOutput(NamedTuple):
@@ -26,6 +29,8 @@ class KeptOutput(NamedTuple):
     analysis: int | None = None
     """For magnitudes, this is the index of an analysis that makes the transform."""
     bins: int | None = None
+    outlined: str = ""
+    """For the main output of a user's model, which of the `OUTLINES` is stored with it."""
 
     @property
     def name(self) -> str:
@@ -48,6 +53,14 @@ class KeptOutput(NamedTuple):
         group = f"{kind}/{slug(scenario)}/{rest}"
         return self._replace(group=group, scenario=scenario, fingerprint="")
 
+    def named(self, output: str) -> "KeptOutput":
+        """Return another output of the same run."""
+        group = f"{self.group.rpartition('/')[0]}/{slug(output)}"
+        return self._replace(group=group, output=output, outlined="")
+
+    def outline(self, kind: str) -> "KeptOutput":
+        return self._replace(group=f"outlines/{self.group.split('/', 1)[1]}").named(kind)
+
     def path(self, replication: int) -> str:
         return f"{self.group}/{replication}" + ("" if self.run is None else f"-{self.run}")
 
@@ -69,6 +82,19 @@ def magnitudes_in(scenario: Scenario, spec: KeptOutput) -> int:
     return int(options["batches"] * min(spec.bins or bins, bins))
 
 
+def main_outputs(study: Study, scenario: Scenario) -> Iterator[KeptOutput]:
+    """Yield the main output of each system and run, as if all replications were kept."""
+    count = study.keep.trajectories
+    # Only a study that asks for more than the default may fill a disk with all that it returns.
+    outline = OUTLINES[count is not None and count <= (Keep.trajectories or 0)]
+    for name, system in scenario.systems.items():
+        group = _group("trajectories", scenario.name, name, main_output(scenario, name))
+        fingerprint = digest(system_recipe(study, scenario, name))
+        source = study.replications, study.keep.layout == "packed", fingerprint, scenario.name, name
+        for run in range(system.runs) if system.runs else [None]:
+            yield KeptOutput(group, *source, run, outlined=outline * is_users(system.model))
+
+
 def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
     """List what is stored: each main output, those named by `of`, and each distinct transform."""
     trajectories, magnitudes = (
@@ -76,19 +102,12 @@ def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
         for count in (study.keep.trajectories, study.keep.magnitudes)
     )
     found: dict[tuple[str, int | None], KeptOutput] = {}
-    for name, system in scenario.systems.items():
+    for spec in main_outputs(study, scenario) if trajectories or magnitudes else ():
+        name, main = spec.system, main_output(scenario, spec.system)
         uses = [(i, item) for i, item in enumerate(scenario.analyses) if name in item.systems]
-        if not uses or not (trajectories or magnitudes):
-            continue
-        main = main_output(scenario, name)
-        fingerprint = digest(system_recipe(study, scenario, name))
-        source = study.keep.layout == "packed", fingerprint, scenario.name, name
-        outputs = [None, *(analysis.of for _, analysis in uses)] if trajectories else []
-        for output in dict.fromkeys(outputs):
-            group = _group("trajectories", scenario.name, name, output or main)
-            for run in range(system.runs) if system.runs else [None]:
-                spec = KeptOutput(group, trajectories, *source, run, output)
-                found.setdefault((group, run), spec)
+        named = (item.of for _, item in uses if item.of and item.method != OVER_TIME)
+        for own in (spec, *map(spec.named, named)) if trajectories and uses else ():
+            found.setdefault((own.group, own.run), own._replace(replications=trajectories))
         for index, analysis in uses if magnitudes and study.keep.bins != 0 else []:
             method = METHODS.get(analysis.method)
             if method and method.transformed:
@@ -97,6 +116,6 @@ def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
                     parts.append(analysis.of)
                 parts += [] if analysis.above is None else [f"above{analysis.above}"]
                 group = _group("magnitudes", scenario.name, name, "-".join(parts))
-                spec = KeptOutput(group, magnitudes, *source, None, None, index, study.keep.bins)
-                found.setdefault((group, None), spec)
+                own = KeptOutput(group, magnitudes, *spec[2:6], None, None, index, study.keep.bins)
+                found.setdefault((group, None), own)
     return tuple(found.values())

@@ -18,6 +18,8 @@ MAX_OUTCOMES = 1_000_000_000
 MAX_RUNS = 10_000
 MAX_SAMPLED = 100
 """This limits the parameters in a sample."""
+MAX_FOLLOWED = 100
+"""This limits the names in `over_time`."""
 
 Seed = Annotated[int, Ge(0), Lt(2**64)]
 Replications = Annotated[int, Ge(1), Le(MAX_REPLICATIONS)]
@@ -67,6 +69,7 @@ STUDY = {
     "baseline": Key(Node, None),
     "null_when": Key(Node, None),
     "absent": Key(Literal[0] | None, None),
+    "over_time": Key(Node, None),
     "best": Key(Node, None),
     "solve": Key(Node, None),
     "inputs": Key(Node, None),
@@ -81,7 +84,7 @@ STUDY = {
 
 STUDY_WIDE = (
     "replications", "seed", "alpha", "precision", "timeout", "memory", "keep", "crn",
-    "cores_per_replication", "seed_as", "replication_as",
+    "cores_per_replication", "seed_as", "replication_as", "over_time",
 )  # fmt: skip
 """Top-level keys that people try to set for one scenario."""
 

@@ -14,11 +14,11 @@ from macrorep.study import dicts, keys
 from macrorep.study.baselines import find_baselines
 from macrorep.study.describing import first_few
 from macrorep.study.design.scenarios import Design, design_of, matching
-from macrorep.study.entries import command
+from macrorep.study.entries import command, over_time
 from macrorep.study.entries.expansion import Expansion
 from macrorep.study.patterns import files_of
 from macrorep.study.schedules import ScheduleReader
-from macrorep.study.spec import COMMAND, Keep, Scenario, Seeding, Study, is_users
+from macrorep.study.spec import COMMAND, OVER_TIME, Keep, Scenario, Seeding, Study, is_users
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
 from macrorep_core.errors import CodedWarning, InputError
@@ -97,10 +97,13 @@ def _build(
     null, null_parameters = _null_when(given.get("null_when"), design, problems)
     expansion = Expansion(given, design, seeding.systems, code, problems)
     scenarios = expansion.scenarios()
+    followed = over_time.read(given.get(OVER_TIME), problems)
     schedules.check_budget(top["replications"])
     problems.check()
 
     plain |= schedules.resolve(scenarios, expansion.used)
+    if followed:
+        scenarios = over_time.add(scenarios, followed, given[OVER_TIME], problems)
     problems.check()
     own = any(is_users(name) for scenario in scenarios for name in scenario.models_and_methods)
     expansion.warn(scenarios)
@@ -135,6 +138,7 @@ def _build(
         cores=cores if own else 1,
         labels=tuple(sorted(design.known() - expansion.used)),
         null_parameters=null_parameters,
+        over_time=followed,
         absent=top["absent"],
         **plain,
     )

@@ -11,7 +11,8 @@ from macrorep.config.nodes import Node
 from macrorep.config.typed import REQUIRED, Key, adapter, keys_of, to_plain
 from macrorep.study import keys
 from macrorep.study.entries import command
-from macrorep.study.spec import COMMAND, SCHEDULE_KEYS
+from macrorep.study.entries.analyses import NAMED_METHODS
+from macrorep.study.spec import COMMAND, SCHEDULE_KEYS, OverTime
 from macrorep_core.methods import METHODS
 from macrorep_core.models import MODELS
 
@@ -30,7 +31,7 @@ def study_schema() -> Schema:
     models = {name: (model, keys_of(model)) for name, model in MODELS.items()}
     models[COMMAND] = command, keys.COMMAND
     methods = {}
-    for name, method in METHODS.items():
+    for name, method in ((name, METHODS[name]) for name in NAMED_METHODS):
         options = {key: item for key, item in keys_of(method.function).items() if key != "paired"}
         methods[name] = method.function, options
     entry = _entry("method", keys.METHOD, methods, definitions)
@@ -65,6 +66,10 @@ def study_schema() -> Schema:
         "methods": _mapping_of(_or_parameter(entry)),
         "baseline": {"type": ["object", "string", "number"]},
         "precision": _any(_of(keys.HalfWidth | None, definitions), schedules["precision"]),
+        "over_time": _any(
+            _of(OverTime.KEYS["of"].kind, definitions),
+            _define("OverTimeKeys", OverTime.KEYS, definitions),
+        ),
         "inputs": {"type": ["array", "string"], "items": {"type": "string"}},
         "memory": {"type": ["string", "number"]},
         "keep": _any(_of(keys.Amount, definitions), _of(keys.KeepKeys, definitions)),

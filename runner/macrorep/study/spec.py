@@ -4,10 +4,10 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
-from annotated_types import MinLen
+from annotated_types import MaxLen, MinLen
 
 from macrorep.config.typed import Key
-from macrorep.study.keys import Ends, Positive
+from macrorep.study.keys import MAX_FOLLOWED, Ends, Positive
 from macrorep.study.python_types import Form
 from macrorep.support.text import flow, suggest
 from macrorep.usercode.references import UserCode
@@ -112,6 +112,28 @@ class Keep:
     magnitudes: int | None = 10
     bins: int | None = 2048
     layout: Literal["groups", "packed"] = "groups"
+
+
+@dataclass(frozen=True)
+class OverTime:
+    """Which outputs are followed over time, and how. `ended` and `find_warmup` decide nothing
+    that is stored."""
+
+    of: tuple[str, ...]
+    step: float | None = None
+    to: float | None = None
+    time: str | None = None
+    ended: Literal["hold", "zero", "drop"] | None = None
+    find_warmup: bool = False
+
+    KEYS: ClassVar = {
+        "of": Key(Annotated[list[str], MinLen(1), MaxLen(MAX_FOLLOWED)] | str),
+        "step": Key(Positive | None, None),
+        "to": Key(float | None, None),
+        "time": Key(str | None, None),
+        "ended": Key(Literal["hold", "zero", "drop"] | None, None),
+        "find_warmup": Key(bool, False),
+    }
 
 
 @dataclass(frozen=True)
@@ -233,6 +255,9 @@ class Study:
     """The parameters that each mapping of `null_when` names."""
     absent: int | None = None
     """What a measure counts as in a replication that leaves it out."""
+    over_time: OverTime | None = None
+    steps: dict[str, float] = field(default_factory=dict)
+    """The step at which each output of `over_time` is read, once the store knows it."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -274,7 +299,7 @@ class Study:
             "keep": Keep(**data["keep"]),
             "code": UserCode(**data["code"]),
         }
-        for key, kind in SCHEDULE_KEYS.items():
+        for key, kind in (SCHEDULE_KEYS | {OVER_TIME: OverTime}).items():
             if isinstance(data.get(key), dict):
                 parts[key] = kind(**_with_tuples(data[key]))
         return cls(**_with_tuples(data) | parts)

@@ -17,7 +17,7 @@ import tempfile
 import time
 import uuid
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import macrorep_core
+from macrorep.replication.courses import names_with_courses
 from macrorep.support import debug
 from macrorep.usercode import code_hash
 from macrorep.version import __version__
@@ -88,6 +89,9 @@ class AuditReport:
     leftovers: list[Leftovers] = field(default_factory=list)
     moved: bool = False
     """Whether the replication ended in another working folder than it began in."""
+    courses: list[str] = field(default_factory=list)
+    """The outputs that `over_time` could follow, in the first run of a scenario."""
+    has_trajectory: bool = False
 
 
 _auditor: "_Auditor | None" = None
@@ -110,6 +114,18 @@ def report(scenario: Hashable = None) -> AuditReport | None:
 def record_outputs(scenario: str, system: str, runs: list[Run]) -> None:
     if _auditor:
         _auditor.record_outputs(scenario, system, runs)
+
+
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    """Leave out the files that macrorep itself reads within this context."""
+    if _auditor:
+        _auditor.busy = True
+    try:
+        yield
+    finally:
+        if _auditor:
+            _auditor.busy = False
 
 
 def record_leftovers(leftovers: Leftovers) -> None:
@@ -164,7 +180,7 @@ class _Auditor:
         temporary = (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm", "/run/user")
         self._temporary = [Path(name).resolve() for name in temporary]
         self._report: AuditReport | None = AuditReport(self._process, machine())
-        self._busy = False
+        self.busy = False
         self._imported = {"pandas"}  # If the worker has loaded it, no import would show.
         self._began = time.time_ns()
         self._first = True
@@ -182,14 +198,14 @@ class _Auditor:
 
     def hook(self) -> Any:
         def on_event(event: str, arguments: tuple[Any, ...]) -> None:
-            if event in _EVENTS and not self._busy:
-                self._busy = True
+            if event in _EVENTS and not self.busy:
+                self.busy = True
                 try:
                     self._on_event(event, arguments)
                 except (OSError, TypeError, ValueError):
                     pass  # The user's own call meets the same fault, and reports it.
                 finally:
-                    self._busy = False
+                    self.busy = False
 
         return on_event
 
@@ -214,11 +230,20 @@ class _Auditor:
         before, count = self._outputs.get((scenario, system), ("", 0))
         if before is None:
             return
+        if not count and len(runs) == 1:
+            self._note_courses(runs[0])
         now, rich = _hash_outputs(runs)
         now = now if before in ("", now) else None
         self._outputs[scenario, system] = now, count + 1
         if now is None or count < MAX_EQUAL_OUTPUTS:
             self.open_report().outputs.append((system, now, rich))
+
+    def _note_courses(self, run: Run) -> None:
+        with contextlib.suppress(Exception):  # An output may be any object.
+            report = self.open_report()
+            report.courses += (names := names_with_courses(run))
+            own = (run.given(name) for name in names if name in run.names)
+            report.has_trajectory |= any(isinstance(given, Trajectory) for given in own)
 
     def _note_reads(self, scenario: Hashable) -> None:
         """What is read only once, on import or into a cache, may serve every later scenario."""
@@ -306,11 +331,11 @@ class _Auditor:
         return name.as_posix(), is_input
 
     def _note_libraries(self) -> None:
-        self._busy = True
+        self.busy = True
         for name in sorted(self._imported - sys.stdlib_module_names - machine().versions.keys()):
             if name in sys.modules and not name.startswith("_") and (version := _version(name)):
                 self.open_report().libraries[name] = version
-        self._imported, self._busy = set(), False
+        self._imported, self.busy = set(), False
 
 
 def _path(name: Any) -> Path:

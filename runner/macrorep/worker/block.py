@@ -11,6 +11,13 @@ from macrorep.study.keeping import KeptOutput
 from macrorep_core.data.arrays import Integers
 
 
+class KeptRuns(NamedTuple):
+    """Where a block's runs are read from, in place of running its models."""
+
+    store: Path
+    mains: tuple[KeptOutput, ...]
+
+
 class Block(NamedTuple):
     """A block is some replications of one scenario."""
 
@@ -19,6 +26,7 @@ class Block(NamedTuple):
     analyses: tuple[int, ...]
     kept: tuple[KeptOutput, ...]
     replications: Integers
+    kept_runs: KeptRuns | None = None
 
 
 class RunContext(NamedTuple):

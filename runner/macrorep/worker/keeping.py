@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from macrorep.replication import outlines
 from macrorep.replication.computing import Replication
-from macrorep.study.keeping import KeptOutput
+from macrorep.study.keeping import OUTLINES, KeptOutput
 
 if TYPE_CHECKING:
     from macrorep.store.kept import Encoded
@@ -17,12 +18,28 @@ def keep(
 
     if encoded := _encode(replication, kept, number):
         kept_store.save(store, kept, number, encoded, scratch)
+        if outline := _outline(replication, kept):
+            encoded = kept_store.encode_outline(kept, number, outline)
+            kept_store.save(store, kept, number, encoded, scratch)
 
 
 def size_of(replication: Replication, kept: KeptOutput) -> int:
     """Estimate how many bytes `keep` would store."""
     encoded = _encode(replication, kept._replace(packed=False), 0) or {}
-    return 0 if isinstance(encoded, bytes) else sum(map(len, encoded.values()))
+    outline = len(_outline(replication, kept) or b"")
+    return outline + (0 if isinstance(encoded, bytes) else sum(map(len, encoded.values())))
+
+
+def _outline(replication: Replication, kept: KeptOutput) -> bytes | None:
+    if not kept.outlined:
+        return None
+    try:
+        run = replication.runs(kept.system)[kept.run or 0]
+        main, _ = run.keepable() or (None, None)
+        warned = replication.warned.get(kept.system, {})
+        return outlines.encode(run, warned, main, whole=kept.outlined == OUTLINES[0])
+    except (Exception, SystemExit):  # An output may be any object. The run is then not reused.
+        return None
 
 
 def _encode(replication: Replication, kept: KeptOutput, number: int) -> "Encoded | None":

@@ -3,7 +3,8 @@
 import functools
 import os
 import pickle
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from macrorep.study.spec import is_users
 from macrorep.worker import audit, compiling, keeping, leftovers
 from macrorep.worker.block import Block, BlockResult, FinishedReplication, OnStep, RunContext
 from macrorep_core.data.stacks import Intervals
+
+if TYPE_CHECKING:
+    from macrorep.store.packing import Packs
 
 _warm: set[frozenset[str]] = set()
 """This process has already run these sets of models and methods."""
@@ -32,7 +36,8 @@ class BlockRunner:
         self.shared_runs: SharedRuns | None = None
         calls = [self.prepared.calls[index] for index in block.analyses]
         sources = {call: source for call in calls if (source := source_of(self.prepared, call))}
-        self.sources = sources if len(sources) == len(calls) and not block.kept else {}
+        stacks = len(sources) == len(calls) and not (block.kept or block.kept_runs)
+        self.sources = sources if stacks else {}
         """Every analysis has a source here, or none has if the block cannot be stacked."""
         scenario = self.prepared.spec.scenario
         self._name, self._begun = scenario.name, 0
@@ -40,6 +45,12 @@ class BlockRunner:
         methods = [scenario.analyses[index].method for index in block.analyses]
         self._users_systems = [name for name, model in models.items() if is_users(model)]
         self._functions = frozenset([*models.values(), *methods])
+        self._restorer = None
+        if block.kept_runs:
+            from macrorep.store.kept_runs import Restorer
+
+            store, mains = block.kept_runs
+            self._restorer = Restorer(store, _packs(context.run_id, store), scenario, mains)
 
     def compute(self, number: int, on_step: OnStep | None) -> FinishedReplication:
         started = compiling.clock()
@@ -48,6 +59,11 @@ class BlockRunner:
         if importer:
             watch = functools.partial(_leftovers.watching, self.prepared, number)
         replication = Replication(self.prepared, number, on_step, self.shared_runs, watch)
+        restored = None
+        if self._restorer:
+            with audit.paused():
+                restored = self._restorer.restore(number, self._block.analyses, self._block.kept)
+            replication.adopt(restored or {})
         answers = replication.answers(self._block.analyses)
         seconds = computing = compiling.clock() - started
         kept_bytes = 0
@@ -57,7 +73,7 @@ class BlockRunner:
             else:
                 kept_bytes += keeping.size_of(replication, kept)
             seconds = compiling.clock() - started
-        for system in self._users_systems:
+        for system in () if restored else self._users_systems:
             if runs := replication.simulated().get(system):
                 audit.record_outputs(self._name, system, runs)
         if importer and _working_folder() not in (importer.started_in, *importer.moves.values()):
@@ -130,6 +146,15 @@ def _working_folder() -> str | None:
         return os.getcwd()
     except OSError:  # The model has removed it.
         return None
+
+
+@functools.lru_cache(maxsize=1)
+def _packs(_run_id: str, store: Path) -> "Packs":
+    """Open them before any replication begins, which may have a time limit."""
+    from macrorep.store.packing import Packs
+
+    with audit.paused():
+        return Packs(store).opened()
 
 
 @functools.lru_cache(maxsize=64)

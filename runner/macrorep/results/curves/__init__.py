@@ -1,1 +1,1 @@
-"""The `curves` table: the mean and the spread of each curve, point by point."""
+"""The tables `curves` and `curve_differences`: means over replications, point by point."""

@@ -1,44 +1,46 @@
-"""Figures for curves."""
+"""Figures for curves. They keep apart the error of a mean, the spread of runs, and single runs."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from macrorep.reduction import Reduction
 from macrorep.render import canvas
-from macrorep.render.canvas import COLOURS, Axes, Figure, Plot
+from macrorep.render.canvas import COLOURS, GREY, Axes, Figure, Plot
 from macrorep.results.curves import shapes
+from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.pointwise import CurveRow
 from macrorep.results.pivot import Pivot
 from macrorep.support.text import slug
+from macrorep_core.data.arrays import Floats
 
 _MAX_FIGURES = 12
+_MAX_LINES = 12
 _MAX_PANELS = 6
 _NEIGHBOURS = 21
+_RUNS = 5
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
-    figures: dict[tuple[str, str], dict[str, list[CurveRow]]] = {}
     pivot = Pivot(reduction, CurveRow)
-    for row in pivot.rows:
-        scenario, analysis, term, _ = row.key
-        panels = figures.setdefault((analysis.label, term), {})
-        panels.setdefault(f"{scenario.name}: {analysis.system}", []).append(row)
-    for (label, term), panels in list(figures.items())[:_MAX_FIGURES]:
-        chosen = {
-            title: panels[title][: len(COLOURS) - 1]
-            for title in canvas.evenly_spaced(list(panels), _MAX_PANELS)
-        }
-        name = f"{label}: {term}" if term else label
+    gaps = {row.own: row for row in reduction.rows(CurveDifferenceRow)}
+    figures = _figures(pivot.rows)
+    for parts, rows in list(figures.items())[:_MAX_FIGURES]:
+        chosen = canvas.evenly_spaced(rows, _MAX_LINES)
         yield Plot(
-            f"curve-{slug(f'{label}-{term}' if term else label)}",
-            f"{name}. Lines are means over the replications, and bands hold the middle 95% of them."
-            + canvas.shown(sum(map(len, chosen.values())), sum(map(len, panels.values())), "curves")
+            f"curve-{slug('-'.join(parts))}",
+            f"{': '.join(parts)}. The means, each in a band that holds the whole true curve with "
+            "95% confidence"
+            + ", and their differences from the baseline" * any(row in gaps for row in chosen)
+            + f". The runs: the middle 95% at each point, and the first {_RUNS} in grey."
+            + " A dotted line rests on part of the runs." * any(map(_has_gaps, chosen))
+            + canvas.shown(len(chosen), len(rows), "curves")
             + canvas.shown(_MAX_FIGURES, len(figures), "kinds of curve"),
-            functools.partial(_means, reduction, chosen),
-            pivot.footnote(pivot.title(row.key) for group in chosen.values() for row in group),
+            functools.partial(_overview, reduction, chosen, gaps),
+            pivot.footnote(pivot.title(row.key) for row in chosen),
         )
     if detailed := [
         row
@@ -56,37 +58,114 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _means(reduction: Reduction, panels: dict[str, list[CurveRow]]) -> Figure:
-    figure, grid = canvas.panels(len(panels), canvas.columns_for(len(panels), 3))
-    handles, theory = {}, {}
-    for axes, (title, rows) in zip(grid, panels.items(), strict=True):
-        for row in rows:
-            colour, x, variant = _colour(reduction, row), row.x, row.key.analysis.variant
-            axes.fill_between(x, row.q025, row.q975, color=colour, alpha=0.15, linewidth=0)
-            (handles[variant or "mean"],) = axes.plot(x, row.mean, color=colour, linewidth=1)
-            if row.theory is not None:
-                (theory["theory"],) = axes.plot(x, row.theory, "k--", linewidth=1, zorder=5)
-        _label(axes, reduction, rows[0])
-        axes.set_title(canvas.label(title, 34))
-    canvas.legend_above(figure, handles | theory)
+def label_axes(panels: Sequence[Axes], row: CurveRow, columns: int) -> None:
+    """Name the outer axes. Call it after plotting, since a log scale's ticks need the range."""
+    canvas.label_bottoms(panels, row.style["x_label"])
+    for axes in panels[::columns]:
+        axes.set_ylabel(canvas.label(row.style["y_label"], 24))
+    for axes in panels:
+        _scale(axes, row, "xy")
+
+
+def _scale(axes: Axes, row: CurveRow, which: str) -> None:
+    for name, values in zip(which, (row.x, row.mean), strict=False):
+        if row.style[f"{name}_scale"] == "log" and (values > 0).any():
+            canvas.log_scale(axes, name)
+
+
+def _figures(rows: list[CurveRow]) -> dict[tuple[str, ...], list[CurveRow]]:
+    """Give a figure to each method and term, or if that has too many lines, to each variant."""
+    terms: dict[tuple[str, ...], list[CurveRow]] = {}
+    for row in rows:
+        terms.setdefault((row.key.analysis.label, row.key.term), []).append(row)
+    figures: dict[tuple[str, ...], list[CurveRow]] = {}
+    for parts, own in terms.items():
+        several = len({row.key.scenario.name for row in own}) > 1 and len(own) > _MAX_LINES
+        for row in own:
+            name = *parts, row.key.analysis.variant * several
+            figures.setdefault(tuple(filter(None, name)), []).append(row)
+    return figures
+
+
+def _names(rows: list[CurveRow]) -> list[str]:
+    """Call each by what tells it from the others."""
+    labels = [(r.key.scenario.name, r.key.analysis.system, r.key.analysis.variant) for r in rows]
+    telling = [column for column in zip(*labels, strict=True) if len({*column}) > 1]
+    return [", ".join(filter(None, parts)) for parts in zip(*telling, strict=True)] or ["mean"]
+
+
+def _has_gaps(row: CurveRow) -> bool:
+    return bool(row.counts_by_point.min() < len(row.grid.ends))
+
+
+def _overview(
+    reduction: Reduction, rows: list[CurveRow], gaps: dict[CurveRow, CurveDifferenceRow]
+) -> Figure:
+    compared, alone = any(row in gaps for row in rows), len(rows) == 1
+    columns = canvas.columns_for(len(rows))
+    if alone:
+        figure, (means, *runs) = canvas.panels(2, 2, 2.3, sharex=True, sharey=True)
+        top = [means]
+    else:
+        figure, top, runs = canvas.over_panels(1 + compared, len(rows), columns)
+    handles: dict[str, Any] = {}
+    for index, (name, row, axes) in enumerate(zip(_names(rows), rows, runs, strict=True)):
+        turn, place = divmod(index, len(COLOURS) - 1)  # Black is theory's.
+        look = {"color": COLOURS[place], "linestyle": (0, (4, 1.5)) if turn else "-"}
+        shade = 0.25 if len(rows) < len(COLOURS) else 0.15
+        handles[name] = _line(top[0], row, row.mean, row.counts_by_point, look, shade)
+        if gap := gaps.get(row):
+            _line(top[1], gap, gap.difference, gap.pairs, look, shade)
+        _runs(axes, reduction, row, look)
+        axes.set_title("the runs" if alone else canvas.label(f"runs: {name}", 110 // columns))
+    for row, axes in zip(rows, runs, strict=True):
+        for panel in (top[0], axes) if row.theory is not None else ():
+            (handles["theory"],) = panel.plot(row.x, np.asarray(row.theory), "k--", lw=0.9)
+    top[0].set_title("the mean" if alone else "the means")
+    label_axes(top[:1], rows[0], 1)
+    label_axes(runs, rows[0], columns)
+    if compared and not alone:
+        top[1].axhline(0, color=GREY, linewidth=0.8)
+        top[1].set(title="difference from the baseline", xlabel=top[0].get_xlabel())
+        _scale(top[1], rows[0], "x")
+    if len(handles) > 1:
+        canvas.legend_above(figure, handles)
     return figure
 
 
-def _colour(reduction: Reduction, row: CurveRow) -> str:
-    """Each method has figures of its own, so its variants have all colours but theory's black."""
-    own = row.key.analysis
-    analyses = (other.key.analysis for other in reduction.tables[CurveRow.table])
-    variants = list({other.variant: 0 for other in analyses if other.label == own.label})
-    return COLOURS[variants.index(own.variant) % (len(COLOURS) - 1)]
+def _line(
+    axes: Axes,
+    row: CurveRow | CurveDifferenceRow,
+    y: Floats,
+    counts: Any,
+    look: dict[str, Any],
+    shade: float,
+) -> Any:
+    """Draw a mean and its band. A point of one run among many is no mean, and is left out."""
+    shown, full = counts >= min(counts.max(), 2), counts == counts.max()
+    if not full.all():
+        axes.plot(row.x[shown], y[shown], color=look["color"], linestyle=":", linewidth=0.9)
+    (line,) = axes.plot(row.x, np.where(full, y, np.nan), linewidth=1.1, **look)
+    # The band of a few last runs is so wide that it would flatten the rest.
+    for part, scales in ((full, True), (shown & ~np.roll(full, -1) | shown & ~full, False)):
+        low, high = (np.where(part, end, np.nan) for end in (row.band_low, row.band_high))
+        limits = axes.dataLim.frozen()
+        axes.fill_between(row.x, low, high, color=look["color"], alpha=shade, linewidth=0)
+        if not scales:
+            axes.dataLim.set(limits)
+    return line
 
 
-def _label(axes: Axes, reduction: Reduction, row: CurveRow, *, spread: bool = False) -> None:
-    style = reduction.store.catalogue.curves[str(row.key.store_row)].style
-    y_label = "standard deviation" if spread else style["y_label"]
-    axes.set(xlabel=canvas.label(style["x_label"]), ylabel=canvas.label(y_label))
-    for which, values in (("x", row.x), ("y", row.mean)):
-        if style[f"{which}_scale"] == "log" and (values > 0).any():
-            canvas.log_scale(axes, which)
+def _runs(axes: Axes, reduction: Reduction, row: CurveRow, look: dict[str, Any]) -> None:
+    shown = row.counts_by_point >= min(len(row.grid.ends), 2)
+    spread = row.x[shown], row.q025[shown], row.q975[shown]
+    axes.fill_between(*spread, color=look["color"], alpha=0.2, linewidth=0)
+    first = np.flatnonzero(row.grid.given)[:_RUNS]
+    for number in first.tolist():
+        x, y = reduction.store.curves(row.key.store_row, number + 1, start=number)[:, :, 0]
+        axes.plot(x, y, color=GREY, linewidth=0.5, alpha=0.7)
+    full = row.counts_by_point == len(row.grid.ends)
+    axes.plot(row.x, np.where(full, row.mean, np.nan), linewidth=1.1, **look)
 
 
 def _distributions(reduction: Reduction, rows: list[CurveRow]) -> Figure:
@@ -95,9 +174,10 @@ def _distributions(reduction: Reduction, rows: list[CurveRow]) -> Figure:
         spread, normal, matrix = grid[3 * index : 3 * index + 3]
         standard, x, key = shapes.standardised(reduction, row), row.x, row.key
         assert standard is not None
-        spread.plot(x, row.sd, color=_colour(reduction, row), linewidth=0.8)
+        spread.plot(x, row.sd, color=COLOURS[0], linewidth=0.8)
         spread.plot(x, np.asarray(row.theory_sd), "k--", linewidth=1)
-        _label(spread, reduction, row, spread=True)
+        label_axes([spread], row, 1)
+        spread.set_ylabel("standard deviation")
         spread.set_ylim(bottom=0)
         name = f"{key.scenario.name}: {key.analysis.title} {key.term}"
         spread.set_title(canvas.label(name, 42))

@@ -7,6 +7,7 @@ import numpy as np
 from macrorep.reduction import Reduction
 from macrorep.replication.records import Status
 from macrorep.results.curves.pointwise import CurveRow
+from macrorep.results.curves.reading import is_time_course
 from macrorep_core.data.arrays import Floats
 
 MAX_VALUES = 4_000_000
@@ -26,7 +27,7 @@ class CurveShape(NamedTuple):
 def standardised(reduction: Reduction, row: CurveRow) -> Floats | None:
     """Standardise y, as (point, replication), if enough replications share one x, and vary."""
     counts = row.counts_by_point
-    if (counts != counts.max()).any() or counts[0] < 10:
+    if not row.grid.aligned or counts[0] < 10 or is_time_course(row.key):
         return None
     status = reduction.outcomes(row.key, max(MAX_VALUES // len(counts), 10)).status
     y = reduction.store.curves(row.key.store_row, len(status), slice(1, 2))[0]

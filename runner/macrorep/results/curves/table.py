@@ -1,31 +1,36 @@
-"""The `curves` table's wide form, its findings, and its place in the report."""
+"""The wide forms of the two tables, and their places in the report."""
 
-import math
+import functools
+import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
-from macrorep.reduction import Reduction
+from macrorep.reduction import Reduction, Summaries
 from macrorep.render.rounding import with_error
 from macrorep.render.wide import WideTable
 from macrorep.replication.records import Status
-from macrorep.results.curves import pointwise, shapes
+from macrorep.results.curves import differences, findings, pointwise, shapes, warmup, warnings
+from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.plots import plots
 from macrorep.results.curves.pointwise import CurveRow
-from macrorep.results.finding import Finding
+from macrorep.results.curves.reading import is_time_course
 from macrorep.results.pivot import Pivot
-from macrorep.results.table import ResultTable, Section
+from macrorep.results.table import Line, ResultTable, Section
 from macrorep.results.wide_forms import WITH_ERROR, by_scenario
+from macrorep_core.data.arrays import Floats, Integers
 
 _MAX_CURVES = 60
 
 
-def _wide(reduction: Reduction) -> WideTable:
-    def cells(row: CurveRow) -> list[tuple[str, str]]:
-        points = zip(row.x, row.mean, row.mcse, row.counts_by_point, strict=True)
-        return [(f" at {x:.10g}", row.marked(with_error(y, error), n)) for x, y, error, n in points]
+def _cells(
+    row: CurveRow | CurveDifferenceRow, y: Floats, counts: Integers
+) -> list[tuple[str, str]]:
+    points = zip(row.x, y, row.mcse, counts, strict=True)
+    return [(f" at {x:.10g}", row.marked(with_error(y, error), n)) for x, y, error, n in points]
 
-    return by_scenario(reduction, CurveRow, f"Mean of each curve, {WITH_ERROR}.", cells)
+
+def _wide(reduction: Reduction) -> WideTable:
+    caption = f"Mean of each curve, {WITH_ERROR}."
+    return by_scenario(reduction, CurveRow, caption, lambda r: _cells(r, r.mean, r.counts_by_point))
 
 
 def _details(reduction: Reduction) -> Iterator[WideTable]:
@@ -47,23 +52,27 @@ def _details(reduction: Reduction) -> Iterator[WideTable]:
         yield WideTable(caption, [*header, "correlation of neighbours"], cells)
 
 
-def _findings(reduction: Reduction) -> Iterator[Finding]:
-    """State the area between the mean curve and theory, as a share of theory's. The farthest
-    comes first, and then the nearest."""
-    pivot = Pivot(reduction, CurveRow)
-    gaps = {
-        row: float(np.abs(row.mean - row.theory).sum() / np.abs(row.theory).sum())
-        for row in pivot.rows
-        if row.theory is not None and row.theory.any()
-    }
-    ranked = sorted(gaps, key=gaps.__getitem__)
-    for row in dict.fromkeys([*ranked[-1:], *ranked[:1], *reversed(ranked)]):
-        assert row.theory is not None
-        noise = math.sqrt(2 / math.pi) * float(row.mcse.sum() / np.abs(row.theory).sum())
-        text = f"The mean curve of {pivot.title(row.key)}{pivot.where(row)} is off theory by "
-        text += f"{row.marked(f'{gaps[row]:.1%}')} of its area"
-        text += f", where noise alone would give about {noise:.1%}" * math.isfinite(noise)
-        yield Finding("curve_error", [row], f"{text}.", area=gaps[row], noise=noise)
+def _differences_wide(reduction: Reduction) -> WideTable:
+    def cells(row: CurveDifferenceRow) -> list[tuple[str, str]]:
+        return _cells(row, row.difference, row.pairs)
+
+    caption = f"Difference of each curve from its baseline's, {WITH_ERROR}."
+    return by_scenario(reduction, CurveDifferenceRow, caption, cells)
+
+
+def _section(reduction: Reduction, *, leading: bool) -> Iterator[Section]:
+    """Time courses come before the other results, and other curves after them."""
+    if any(is_time_course(row.key) for row in reduction.tables[CurveRow.table]) == leading:
+        figures = itertools.chain(plots(reduction), warmup.plots(reduction))
+        yield Section("Over time" if leading else "Curves", (), figures, _details(reduction))
+
+
+def _lines(summaries: Summaries) -> Iterator[Line]:
+    for row in summaries.rows(CurveRow):
+        # Without a warning beside it, the mean of the runs that happen to last would mislead.
+        full = row.counts_by_point == (runs := len(row.grid.ends))
+        x, y, low, high = (own[full] for own in (row.x, row.mean, row.band_low, row.band_high))
+        yield Line(row, runs, x, y, low, high, row.style)
 
 
 TABLE = ResultTable(
@@ -71,6 +80,20 @@ TABLE = ResultTable(
     {Status.CURVE: pointwise.placeholder},
     combine=pointwise.summarise_all,
     wide=_wide,
-    sections={70: lambda reduction: [Section("Curves", (), plots(reduction), _details(reduction))]},
-    findings={100: _findings},
+    sections={
+        25: functools.partial(_section, leading=True),
+        70: functools.partial(_section, leading=False),
+    },
+    findings={15: warmup.findings, 42: findings.peaks, 100: findings.against_theory},
+    warnings={5: warnings.uneven_counts},
+    hints={10: warnings.hint},
+    lines=_lines,
+    late_columns={"band_low": "result_", "band_high": "result_"},
+)
+DIFFERENCES = ResultTable(
+    CurveDifferenceRow,
+    combine=differences.combine,
+    wide=_differences_wide,
+    findings={25: findings.differences},
+    warnings={15: warnings.no_common_points},
 )

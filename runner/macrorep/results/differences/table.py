@@ -9,6 +9,7 @@ from macrorep.render.canvas import Plot
 from macrorep.render.rounding import is_known, with_margin
 from macrorep.render.wide import WideTable
 from macrorep.results import measures
+from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.differences.findings import findings
 from macrorep.results.differences.rows import DifferenceRow, combine
 from macrorep.results.pivot import Pivot
@@ -63,11 +64,12 @@ def _baseline_name(study: Study) -> str:
 
 def _unused_baseline(reduction: Reduction) -> Iterator[CodedWarning]:
     paired = any(row.pairs for row in reduction.rows(DifferenceRow))
+    paired |= bool(reduction.rows(CurveDifferenceRow))
     if reduction.study.baseline and reduction.is_conclusive and not paired:
         yield CodedWarning(
             "unused_baseline",
-            "`baseline` has no effect, since no value, estimate or test came from both a scenario "
-            "and its baseline in one replication",
+            "`baseline` has no effect, since no value, estimate, test or point of a curve came "
+            "from both a scenario and its baseline in one replication",
         )
 
 

@@ -12,7 +12,7 @@ from macrorep.study.design.axes import cross_product
 from macrorep.study.entries.functions import FunctionLoader, signature_of, takes_streams
 from macrorep.study.entries.systems import CheckedSystem, choice, plain_keys
 from macrorep.study.python_types import forms_of
-from macrorep.study.spec import Analysis, is_function
+from macrorep.study.spec import OVER_TIME, Analysis, is_function
 from macrorep.study.templates import entries, walk
 from macrorep.support.text import flow, suggest
 from macrorep_core.errors import InputError
@@ -21,6 +21,8 @@ from macrorep_core.methods.registry import Method
 from macrorep_core.models.base import choose_output, require_matching_index
 
 _MAX_VARIANTS = 10_000
+NAMED_METHODS = [name for name in METHODS if name != OVER_TIME]
+"""The built-in methods that `methods` may name."""
 
 
 def names_in(node: Node, choices: list[str], where: str, problems: Problems) -> list[str] | None:
@@ -59,7 +61,10 @@ def variants(
     label: str, node: Node, functions: FunctionLoader, problems: Problems
 ) -> list[Variant]:
     where = f"methods.{label}"
-    name = choice(node, "method", list(METHODS), where, problems)
+    if node.child("method").value == OVER_TIME:
+        problems.add(node, where, "`over_time` is a key of the study, as in `over_time: [queue]`")
+        return []
+    name = choice(node, "method", NAMED_METHODS, where, problems)
     if name is None:
         return []
     axes = entries(node.value.get("vary"), f"{where}.vary", problems)

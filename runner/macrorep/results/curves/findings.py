@@ -1,0 +1,159 @@
+"""Findings on curves: where one differs from its baseline's, its peak, and its gap to theory."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from macrorep.reduction import Reduction
+from macrorep.render.rounding import is_real, with_interval
+from macrorep.render.wording import assuming, sentence
+from macrorep.results.curves import reading
+from macrorep.results.curves.differences import CurveDifferenceRow
+from macrorep.results.curves.pointwise import CurveRow
+from macrorep.results.finding import Finding
+from macrorep.results.pivot import Pivot
+from macrorep.results.places import place, places
+from macrorep.study.spec import OVER_TIME
+from macrorep.support.text import count
+from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.student import StudentEstimate
+from macrorep_core.data.arrays import Floats
+
+_MIN_PEAKED = 0.1
+"""A curve has a peak if this share of its runs rise and then fall."""
+
+
+def differences(reduction: Reduction) -> Iterator[Finding]:
+    """The largest difference of each curve comes first. Only points that all pairs have count:
+    at the others, the runs that are left may be a different kind in each scenario."""
+    pivot = Pivot(reduction, CurveDifferenceRow, lambda row: row.pairs.max() > 1)
+    clear, unclear = [], []
+    for title, rows in pivot.by_method.items():
+        found = [_difference(title, row, len(pivot.rows)) for row in rows.values()]
+        found.sort(key=lambda finding: -abs(finding.numbers.get("difference", 0)))
+        clear += [(rank, f) for rank, f in enumerate(found) if f.code == "difference"]
+        unclear += [finding for finding in found if finding.code != "difference"]
+    yield from (finding for _, finding in sorted(clear, key=lambda pair: pair[0]))
+    yield from unclear
+
+
+def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Finding:
+    own, other, both = places(row.key.scenario, row.base.key.scenario)
+    pairs = int(row.pairs.max())
+    full, (low, high) = row.pairs == pairs, row.band.ends(comparisons)
+    ending = row.marked(f", both {both}" * bool(both), pairs)
+    if (chosen := min(len(row.own.grid.ends), len(row.base.grid.ends))) > 2 * pairs:
+        text = f"no verdict on {title} {own}: at most {pairs:,} of {chosen:,} pairs share a point"
+        return Finding("partly_compared", [row], sentence(text))
+    # Where some pairs agree, k that differ are no more evidence than k tosses of a coin.
+    needed = math.log2(40 * comparisons * np.count_nonzero(row.differing) or 1)
+    told = full & ((row.differing == pairs) | (row.differing >= needed))
+    ways = {"lower": told & (high < 0), "higher": told & (low > 0)}
+    if not (stretches := [_stretch(row, way, flags) for way, flags in ways.items() if flags.any()]):
+        x, allowing = row.x[full], f", allowing for {count(comparisons, 'curve')}"
+        text = f"{own}, {title} is not clearly higher or lower than {other} at any point "
+        text += f"{_between(x[0], x[-1])}{ending}{allowing * (comparisons > 1)}"
+        return Finding("no_clear_difference", [row], sentence(text))
+    stretches.sort(key=lambda stretch: stretch[1]["start"])
+    _, numbers = max(stretches, key=lambda stretch: abs(stretch[1]["difference"]))
+    text = f"{own}, {title} is {', and '.join(words for words, _ in stretches)}, than {other}"
+    text += ending + assuming(pairs) * is_real(numbers["high"] - numbers["low"], numbers["high"])
+    return Finding("difference", [row], sentence(text), **numbers)
+
+
+def _stretch(row: CurveDifferenceRow, way: str, clear: np.ndarray) -> tuple[str, dict[str, float]]:
+    """Word the unbroken stretch of clear points that holds the largest difference."""
+    top = int(np.where(clear, np.abs(row.difference), -1).argmax())
+    breaks = np.flatnonzero(~clear)
+    first = int(breaks[breaks < top].max(initial=-1)) + 1
+    last = int(breaks[breaks > top].min(initial=len(clear))) - 1
+    gap, low, high = (float(a[top]) for a in (row.difference, row.band_low, row.band_high))
+    words = f"{way} {_between(row.x[first], row.x[last])}"
+    if more := int(clear.sum()) - (last - first + 1):
+        words += f" and at {count(more, 'other point')}"
+    words += f", most at {_number(row.x[top])}" * bool(more or last > first)
+    words += f", by {with_interval(abs(gap), *sorted(map(abs, (low, high))))}"
+    span = {"start": row.x[first], "end": row.x[last], "at": row.x[top]}
+    return words, span | {"difference": gap, "low": low, "high": high}
+
+
+def _between(first: float, last: float) -> str:
+    return f"at {_number(first)}" if first == last else f"from {_number(first)} to {_number(last)}"
+
+
+def _number(x: float) -> str:
+    """A multiple of a step is given whole, and a frequency is rounded."""
+    return whole if len(whole := f"{x:.12g}") <= 11 else f"{x:.4g}"
+
+
+def peaks(reduction: Reduction) -> Iterator[Finding]:
+    """The highest of each output comes first, and then its lowest."""
+    pivot = Pivot(reduction, CurveRow, lambda row: reading.is_time_course(row.key))
+    found: list[tuple[int, Finding]] = []
+    for title, rows in pivot.by_method.items():
+        own = [peak for row in rows.values() if (peak := _peak(pivot, title, row))]
+        own.sort(key=lambda finding: -finding.numbers["height"])
+        found += enumerate(dict.fromkeys([*own[:1], *own[-1:], *own]))
+    return (finding for _, finding in sorted(found, key=lambda pair: pair[0]))
+
+
+def _peak(pivot: Pivot[CurveRow], title: str, row: CurveRow) -> Finding | None:
+    """The peak of the mean curve is lower than the runs' own, unless all peak at one time."""
+    heights, times, last = _own_peaks(pivot.reduction, row)
+    if ((times > row.x[0]) & (heights > last)).mean() < _MIN_PEAKED:
+        return None
+    height, time = sample_means.mean(heights), sample_means.mean(times)
+    keys, runs = pivot.reduction.study.over_time, len(heights)
+    cut = keys and keys.to is not None and row.key.analysis.method == OVER_TIME
+    where = f"{place(row.key.scenario)}, " * (len(pivot.reduction.totals) > 1)
+    until = f" up to {_number(row.x[-1])}" if cut and row.grid.ends.max() > row.x[-1] else ""
+    text = f"{where}each run's own peak of {title}{until} is {_mean(height)} on average, and comes "
+    text += row.marked(f"at {_mean(time)}", runs)
+    if varies := is_real(height.standard_error, height.value):
+        low, high = np.quantile(heights, (0.25, 0.75), method="inverted_cdf")
+        text += (
+            f"{assuming(runs)}. The middle half of the peaks are {_short(low)} to {_short(high)}"
+        )
+    low, high = sample_means.bounds(height) if varies else (height.value,) * 2
+    numbers = {"height": height.value, "low": low, "high": high, "time": time.value}
+    return Finding("peak", [row], sentence(text), **numbers)
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
+
+
+def _mean(estimate: StudentEstimate) -> str:
+    return with_interval(estimate.value, *sample_means.bounds(estimate))
+
+
+def _own_peaks(reduction: Reduction, row: CurveRow) -> list[Floats]:
+    """Give each run's highest value, the time when it first has that, and its last value."""
+    store, key, given = reduction.store, row.key, row.grid.given
+    if key.analysis.method == OVER_TIME:
+        return [reading.field(store, key, given, name) for name in ("peak", "peak_time", "last")]
+    found = []
+    for x, y in reading.windows(store, key, given, slice(None)):
+        runs, top = np.arange(y.shape[1]), np.nanargmax(y, axis=0)
+        found.append([y[top, runs], x[top, runs], y[np.nanargmax(x, axis=0), runs]])
+    return list(np.hstack(found))
+
+
+def against_theory(reduction: Reduction) -> Iterator[Finding]:
+    """State the area between the mean curve and theory, as a share of theory's. The farthest
+    comes first, and then the nearest."""
+    pivot = Pivot(reduction, CurveRow)
+    gaps = {
+        row: float(np.abs(row.mean - row.theory).sum() / np.abs(row.theory).sum())
+        for row in pivot.rows
+        if row.theory is not None and row.theory.any()
+    }
+    ranked = sorted(gaps, key=gaps.__getitem__)
+    for row in dict.fromkeys([*ranked[-1:], *ranked[:1], *reversed(ranked)]):
+        assert row.theory is not None
+        noise = math.sqrt(2 / math.pi) * float(row.mcse.sum() / np.abs(row.theory).sum())
+        text = f"The mean curve of {pivot.title(row.key)}{pivot.where(row)} is off theory by "
+        text += f"{row.marked(f'{gaps[row]:.1%}')} of its area"
+        text += f", where noise alone would give about {noise:.1%}" * math.isfinite(noise)
+        yield Finding("curve_error", [row], f"{text}.", area=gaps[row], noise=noise)
