@@ -41,6 +41,7 @@ nav:
   - Guides:
       - guides/coming-from.md
       - guides/what-if.md
+      - guides/over-time.md
       - guides/estimators.md
       - guides/tests.md
       - guides/designs.md

@@ -6,7 +6,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = "kernels", "studies", "scaling", "intake", "own_code", "reducing", "dashboard", "reading"
+PARTS = (
+    "kernels", "studies", "scaling", "intake", "own_code", "reducing", "over_time", "dashboard",
+    "reading",
+)  # fmt: skip
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 print("| work | macrorep | baseline | ratio |\n| --- | --- | --- | --- |")

@@ -15,9 +15,5 @@ def simulate(streams, contacts, vaccinated, people=2000, days_ill=5):
         susceptible, infected, cases = susceptible - new, infected + new - recovered, cases + new
         days.append((infected, cases))
     daily = pd.DataFrame(days, columns=["infected", "cases"]).rename_axis("day")
-    return {
-        "infected": daily["infected"],
-        "cases": daily["cases"],
-        "final_size": cases,
-        "died_out": cases < people / 20,
-    }
+    outbreak = {"size": cases, "died_out": cases < people / 20}
+    return {"infected": daily["infected"], "cases": daily["cases"], "outbreak": outbreak}

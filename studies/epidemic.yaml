@@ -7,3 +7,5 @@ over_time:
   of: [infected, cases]
   to: 150
   ended: hold # A run that is over keeps its last values: nobody infected, and all its cases.
+methods:
+  measures: {method: measures, of: outbreak} # Without `of`, also each series' mean over its run.

@@ -15,19 +15,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import signal, special
 
-from macrorep.replication.records import FIELDS, Record, Records, Status
+from macrorep.replication.records import COURSE, FIELDS, Record, Records, Status
 from macrorep.report.study_results import StudyResults
 from macrorep.store.folder import Folder
 from macrorep.store.lock import Lock
-from macrorep.store.reconciling import reconcile
+from macrorep.store.reconciling import keep_steps, reconcile
 from macrorep.store.writing import Writer
 from macrorep.study.loading import load_study
 from macrorep_core.analysis.root_finding.sequential_search import SequentialSearch
 
 LAWS = ("normal", "lognormal", "rare")
 RARE = 0.02
+POINTS = 40
 _MOMENTS = {
     "normal": (0, 1),
     "lognormal": (math.exp(0.5), math.sqrt(math.e * (math.e - 1))),
@@ -57,6 +58,7 @@ class Draws:
     def __init__(self, condition, rng, effect):
         self.law, self.count, self._shared, self._missing = condition
         self.rng, self._common = rng, rng.normal(size=self.count)
+        self._path = None
         self.effect = effect / math.sqrt(self.count)
         self.mean, self.sd = _MOMENTS[self.law]
 
@@ -83,6 +85,27 @@ class Draws:
 
     def values(self, values):
         return self.record(Status.VALUE, value=values, df=self.law == "rare")
+
+    def paths(self):
+        """Give (point, replication), with a correlation of 0.8 between neighbours."""
+
+        def path():
+            noise = self.rng.normal(size=(POINTS, self.count))
+            noise[1:] *= 0.6
+            return signal.lfilter([1], [1, -0.8], noise, axis=0)
+
+        self._path = path() if self._path is None else self._path
+        rho = 0.9 * self._shared
+        return rho * self._path + math.sqrt(1 - rho * rho) * path()
+
+    def curves(self, y):
+        own = {"step": 1, "end": POINTS - 1, "last": y[-1]}
+        own |= {"peak": y.max(axis=0), "peak_time": y.argmax(axis=0)}
+        named = {FIELDS[COURSE[name]]: values for name, values in own.items()}
+        fields = self.record(Status.CURVE, value=POINTS, **named).fields
+        points = np.array([0 * y + np.arange(POINTS)[:, None], y])
+        style = {"x_label": "x", "y_label": "y", "x_scale": "linear", "y_scale": "linear"}
+        return Record(fields, np.where(fields[0] == Status.CURVE, points, np.nan), style)
 
     def tests(self, z):
         return self.record(Status.TEST, statistic=z, pvalue=2 * special.ndtr(-abs(z)))
@@ -161,6 +184,29 @@ def _checked(draws, k):
     return [draws.record(Status.VALUE, value=draws.normal(), note=np.where(fires, 0, np.nan))]
 
 
+def _courses(draws, k):
+    """The effect is in the second half."""
+    later = np.arange(POINTS)[:, None] >= POINTS / 2
+    return [draws.curves(draws.of_law(draws.paths(), k) + (k - 1) * draws.effect * later)]
+
+
+def _drifting(draws, k):
+    trend = np.arange(POINTS)[:, None] / (POINTS / 4)
+    return [draws.curves(draws.of_law(draws.paths()) + draws.effect * trend * (k == 1))]
+
+
+def _peaked(draws):
+    """Each run has one spike, at a time of its own."""
+    spikes = np.arange(POINTS)[:, None] == draws.rng.integers(5, 30, draws.count)
+    return [draws.curves(spikes * (10 + draws.of_law(draws.normal())))]
+
+
+def _peak_misses(results):
+    truth = 10 + results.study.scenarios[0].parameters["mean"]
+    (numbers,) = (finding.numbers for finding in results.all_findings)
+    return set() if numbers["low"] <= truth <= numbers["high"] else {"peak"}
+
+
 def _codes(results):
     found = {finding.code for finding in results.all_findings}
     return found | {getattr(warning, "code", "") for warning in results.warnings}
@@ -196,6 +242,7 @@ class Design(NamedTuple):
 _THREE = "grid: {k: [1, 2, 3]}\n"
 _ONE = 'methods: {a: {method: "m.py:a", truth: $mean}}\n'
 _PLAIN = 'methods: {a: {method: "m.py:a"}}\n'
+_OVER_TIME = "over_time: {of: y%s}\n"
 _THEORY = """model: independent
 parameters: {observations: 2, values: {dist: normal, mean: MEAN, sd: 1}}
 methods: {a: {method: measures}}
@@ -238,6 +285,9 @@ DESIGNS = {
     "theory": Design(_THEORY, lambda d: _biased(d, 1), {"differs_from_theory": 2.7}),
     "search": Design("", None, {"solution": None}),
     "idle": Design(_THREE, _idle, {"idle_parameter": 1}),
+    "curves": Design(_THREE + "baseline: {k: 1}\n" + _OVER_TIME % "", _courses, {"difference": 3}),
+    "warm-up": Design(_THREE + _OVER_TIME % ", find_warmup: true", _drifting, {"not_settled": 3}),
+    "peak": Design(_OVER_TIME % "", _peaked, {"peak": None}, LAWS[:2], _peak_misses),
     "checks": Design(_THREE + _PLAIN, _checked, {"check": 5}, ("normal",), _shown_checks),
 }
 
@@ -254,7 +304,9 @@ def _writer(design, condition):
         Path(name, "study.yaml").write_text(text)
         folder = Folder(Path(name, "out"))
         with folder.claimed(), Lock(folder, print) as lock:
-            yield Writer(reconcile(folder, load_study(Path(name, "study.yaml"))), lock)
+            store = reconcile(folder, load_study(Path(name, "study.yaml")))
+            keep_steps(store, {"y": 1})
+            yield Writer(store, lock)
 
 
 def finished_search(x, means, draw, target, budget, seed):
@@ -303,7 +355,8 @@ def claimed(name, condition, studies, effect=0):
                     term = "y" if scenario.systems["model"].model == "m.py:f" else "series"
                     overall = draws.record(Status.ABSENT)
                     overall.fields[0] = Status.ABSENT
-                    records = {0: {"": overall, term: records[0][""]}}
+                    # The last analysis is `over_time`, if the study has it.
+                    records = {len(scenario.analyses) - 1: {"": overall, term: records[0][""]}}
                 writer.add(scenario, np.arange(draws.count), Records(records, ["a check fired"]))
             found.update(design.claims(StudyResults(writer.store)))
     return found

@@ -139,7 +139,9 @@ def test_omnibus(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["simpy", "ciw", "own-method", "what-if", "estimators", "command"])
+@pytest.mark.parametrize(
+    "name", ["simpy", "ciw", "own-method", "what-if", "estimators", "command", "epidemic"]
+)
 def test_examples_of_users_code(project, name):
     project.quick("new", name)
     project.run("--replications", 10, study=f"{name}.yaml")

@@ -103,8 +103,9 @@ def _reuse(works: list[Work], reuse: Reuse) -> Iterator[str]:
         checked = f", if they agree with the model in {count(len(reuse.doubts), 'replication')}"
         yield text + checked * bool(reuse.doubts)
     if again := sum(len(work.pending) for work in works if work.again and not work.kept_runs):
-        names = listed([f"`{name}`" for name in reuse.missing] or ["all that is needed"])
-        yield f"Simulated again: {count(again, 'replication')}, of which the store lacks {names}"
+        text = f"Simulated again: {count(again, 'replication')}, for want of kept runs"
+        names = [f"`{name}`" for name in reuse.missing]
+        yield f"{text} that hold {listed(names)}" if names else text
 
 
 def _spending(works: list[Work], budgets: list[tuple[Scenario, int]]) -> list[Work]:

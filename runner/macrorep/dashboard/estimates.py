@@ -13,7 +13,7 @@ from macrorep.render.rounding import with_interval
 from macrorep.results.trends import Metric
 from macrorep.schedules.registry import all_tables
 from macrorep.store.reading import Store
-from macrorep.study.spec import Scenario
+from macrorep.study.spec import OVER_TIME, Scenario
 from macrorep.support.text import shorten
 
 _PANELS = 12
@@ -138,7 +138,11 @@ def _point(metric: Metric[Any], row: Row) -> dict[str, Any]:
 
 def _title(key: ResultKey) -> str:
     scenario, analysis, term, _ = key
-    if key.is_measure and analysis.title == analysis.method and term:
+    if (
+        (key.is_measure or analysis.method == OVER_TIME)
+        and analysis.title == analysis.method
+        and term
+    ):
         title = term
     else:
         title = analysis.title + f": {term}" * bool(term)

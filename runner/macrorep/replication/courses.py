@@ -15,7 +15,7 @@ from macrorep_core.models.base import Run
 _MAX_DEPTH = 8
 
 
-class _Parts(NamedTuple):
+class _Named(NamedTuple):
     """Things by name, which are fetched only when asked for, since outputs may be lazy."""
 
     names: tuple[str, ...]
@@ -24,7 +24,7 @@ class _Parts(NamedTuple):
 
 def courses_of(run: Run, name: str, time: str | None) -> dict[str, TimeCourse | None]:
     """Give the output of a dotted name, or each series that it holds, by term."""
-    top = _Parts(run.names, run.given)
+    top = _Named(run.names, run.given)
     alone = run.given("series") if run.names == ("series",) else None
     if is_frame(alone):
         found = dict(_columns("", alone, "" if name == "series" else name, time))
@@ -43,15 +43,15 @@ def names_with_courses(run: Run) -> list[str]:
     return [name for name in run.names if time_courses.has_course(run.given(name))]
 
 
-def _parts(given: Any) -> _Parts | None:
+def _parts(given: Any) -> _Named | None:
     if isinstance(given, Curve) or hasattr(given, "iloc") or (entries := by_name(given)) is None:
         return None
     found = dict(entries)
-    return _Parts(tuple(found), found.__getitem__)
+    return _Named(tuple(found), found.__getitem__)
 
 
 def _search(
-    prefix: str, parts: _Parts, wanted: str, time: str | None, depth: int
+    prefix: str, parts: _Named, wanted: str, time: str | None, depth: int
 ) -> Iterator[tuple[str, TimeCourse | None]]:
     """Follow the `wanted` name. If that is empty, take all the parts that are series."""
     names = [name for name in parts.names if f"{wanted}.".startswith(f"{name}.")]
@@ -70,7 +70,7 @@ def _search(
             yield term, course
 
 
-def _times(term: str, given: Any, beside: _Parts, time: str | None) -> Any:
+def _times(term: str, given: Any, beside: _Named, time: str | None) -> Any:
     """Give the output that `time` names. Without one, the key must be meant for a DataFrame."""
     if not time or isinstance(given, Trajectory | Curve):
         return None

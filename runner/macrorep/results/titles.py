@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from macrorep.reduction import ResultKey, Row
 from macrorep.reduction.keys import term_order
+from macrorep.study.spec import OVER_TIME
 
 
 class Titles:
-    """Names for keys, with the system only where a method runs on several. A measure goes by its
+    """Names for keys, with the system only where a method runs on several. An output goes by its
     own name, unless that could be taken for another key's."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -19,8 +20,11 @@ class Titles:
 
     def __call__(self, key: ResultKey) -> str:
         analysis = key.analysis
-        if self._bare and key.is_measure and key.term and key.term not in self._systems:
+        is_output = (self._bare and key.is_measure) or analysis.method == OVER_TIME
+        if is_output and key.term and key.term not in self._systems:
             title = key.term
+        elif analysis.method == OVER_TIME and not key.term:
+            title = f"{analysis.title}: {analysis.of}"
         else:
             title = analysis.title + (f": {key.term}" if key.term else "")
         return f"{title}, {analysis.system}" if len(self._systems[analysis.label]) > 1 else title

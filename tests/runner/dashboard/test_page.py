@@ -100,6 +100,31 @@ def test_the_page_of_a_study_that_is_resumed(project, browser):
     assert run.wait(90) == 1, project.log
 
 
+def test_the_curves_form(project, browser):
+    project.write(
+        MODEL.replace("size + 1)", "1, 300).cumsum()").replace("size == 1", "0"), "model.py"
+    )
+    study = "model: model.py:simulate\nreplications: 31\ngrid: {size: [1, 10]}\n"
+    project.write(f'{study}over_time: ["{MARKUP}"]')
+    project.run("--replications", 30)
+    stored = project.table("curves").query("size == 10").set_index("x")
+    project.write("", "hold")
+    run = project.start("run", "study.yaml", "--out", "out", "--dashboard", "0", "--no-report")
+    address = wait_for(lambda: project.status().get("dashboard"))
+    page, errors = browser.new_page(), []
+    page.on("pageerror", errors.append)
+    page.goto(address)
+    page.wait_for_selector("#curves :text('size=10 (30)')", timeout=90_000)
+    assert page.inner_text("#curves h3") == MARKUP
+    assert page.locator("#curves polyline").count() == page.locator("#curves polygon").count() == 2
+    line = ask(address)["estimates"]["curves"][0]["lines"][1]
+    expected = stored.loc[line["x"], ["mean", "band_low", "band_high"]].T
+    np.testing.assert_allclose([line["y"], line["low"], line["high"]], expected, rtol=1e-5)
+    assert not errors
+    project.release()
+    assert run.wait(90) == 0, project.log
+
+
 def test_only_dasks_own_pages_load_bokeh(project):
     project.write_slow()
     project.write(

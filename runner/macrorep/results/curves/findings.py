@@ -13,7 +13,7 @@ from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.pointwise import CurveRow
 from macrorep.results.finding import Finding
 from macrorep.results.pivot import Pivot
-from macrorep.results.places import place, places
+from macrorep.results.places import changes, place, places
 from macrorep.study.spec import OVER_TIME
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import sample_means
@@ -25,17 +25,22 @@ _MIN_PEAKED = 0.1
 
 
 def differences(reduction: Reduction) -> Iterator[Finding]:
-    """The largest difference of each curve comes first. Only points that all pairs have count:
+    """Each curve has its first before any has its second. Only points that all pairs have count:
     at the others, the runs that are left may be a different kind in each scenario."""
     pivot = Pivot(reduction, CurveDifferenceRow, lambda row: row.pairs.max() > 1)
-    clear, unclear = [], []
+    clear, unclear = list[tuple[int, Finding]](), []
     for title, rows in pivot.by_method.items():
-        found = [_difference(title, row, len(pivot.rows)) for row in rows.values()]
-        found.sort(key=lambda finding: -abs(finding.numbers.get("difference", 0)))
-        clear += [(rank, f) for rank, f in enumerate(found) if f.code == "difference"]
+        ranked = sorted(rows.values(), key=_interest)
+        found = [_difference(title, row, len(pivot.rows)) for row in ranked]
+        clear += enumerate(finding for finding in found if finding.code == "difference")
         unclear += [finding for finding in found if finding.code != "difference"]
     yield from (finding for _, finding in sorted(clear, key=lambda pair: pair[0]))
     yield from unclear
+
+
+def _interest(row: CurveDifferenceRow) -> tuple[int, float]:
+    """Prefer a single change to several, and then a large difference."""
+    return len(changes(row.key.scenario, row.base.key.scenario)), -np.abs(row.difference).max()
 
 
 def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Finding:
@@ -43,17 +48,22 @@ def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Findin
     pairs = int(row.pairs.max())
     full, (low, high) = row.pairs == pairs, row.band.ends(comparisons)
     ending = row.marked(f", both {both}" * bool(both), pairs)
-    if (chosen := min(len(row.own.grid.ends), len(row.base.grid.ends))) > 2 * pairs:
-        text = f"no verdict on {title} {own}: at most {pairs:,} of {chosen:,} pairs share a point"
-        return Finding("partly_compared", [row], sentence(text))
+    # Which runs share a point may depend on their values, unless most of them do.
+    full &= 2 * pairs >= min(len(row.own.grid.ends), len(row.base.grid.ends))
     # Where some pairs agree, k that differ are no more evidence than k tosses of a coin.
     needed = math.log2(40 * comparisons * np.count_nonzero(row.differing) or 1)
     told = full & ((row.differing == pairs) | (row.differing >= needed))
     ways = {"lower": told & (high < 0), "higher": told & (low > 0)}
     if not (stretches := [_stretch(row, way, flags) for way, flags in ways.items() if flags.any()]):
+        if full.mean() < 0.5:
+            text = f"no verdict on {title} {own}{ending}: most of its points lack some of the runs"
+            return Finding("partly_compared", [row], sentence(text))
         x, allowing = row.x[full], f", allowing for {count(comparisons, 'curve')}"
-        text = f"{own}, {title} is not clearly higher or lower than {other} at any point "
-        text += f"{_between(x[0], x[-1])}{ending}{allowing * (comparisons > 1)}"
+        text = f"{own}, {title} is not clearly higher or lower than {other} "
+        text += (
+            "at any point " * (len(x) > 1)
+            + f"{_between(x[0], x[-1])}{ending}{allowing * (comparisons > 1)}"
+        )
         return Finding("no_clear_difference", [row], sentence(text))
     stretches.sort(key=lambda stretch: stretch[1]["start"])
     _, numbers = max(stretches, key=lambda stretch: abs(stretch[1]["difference"]))
@@ -109,7 +119,8 @@ def _peak(pivot: Pivot[CurveRow], title: str, row: CurveRow) -> Finding | None:
     where = f"{place(row.key.scenario)}, " * (len(pivot.reduction.totals) > 1)
     until = f" up to {_number(row.x[-1])}" if cut and row.grid.ends.max() > row.x[-1] else ""
     text = f"{where}each run's own peak of {title}{until} is {_mean(height)} on average, and comes "
-    text += row.marked(f"at {_mean(time)}", runs)
+    unit = "" if (label := row.style["x_label"]) == "x" else f"{label} "
+    text += row.marked(f"at {unit}{_mean(time)}", runs)
     if varies := is_real(height.standard_error, height.value):
         low, high = np.quantile(heights, (0.25, 0.75), method="inverted_cdf")
         text += (

@@ -122,9 +122,12 @@ def _overview(
         for panel in (top[0], axes) if row.theory is not None else ():
             (handles["theory"],) = panel.plot(row.x, np.asarray(row.theory), "k--", lw=0.9)
     top[0].set_title("the mean" if alone else "the means")
+    if all(_has_gaps(row) and np.sum(row.counts_by_point > 1) < 2 for row in rows):
+        top[0].set_title("no mean: the runs have different x")
     label_axes(top[:1], rows[0], 1)
     label_axes(runs, rows[0], columns)
     if compared and not alone:
+        top[1].locator_params("y", nbins=7)
         top[1].axhline(0, color=GREY, linewidth=0.8)
         top[1].set(title="difference from the baseline", xlabel=top[0].get_xlabel())
         _scale(top[1], rows[0], "x")
@@ -147,12 +150,10 @@ def _line(
         axes.plot(row.x[shown], y[shown], color=look["color"], linestyle=":", linewidth=0.9)
     (line,) = axes.plot(row.x, np.where(full, y, np.nan), linewidth=1.1, **look)
     # The band of a few last runs is so wide that it would flatten the rest.
-    for part, scales in ((full, True), (shown & ~np.roll(full, -1) | shown & ~full, False)):
-        low, high = (np.where(part, end, np.nan) for end in (row.band_low, row.band_high))
-        limits = axes.dataLim.frozen()
-        axes.fill_between(row.x, low, high, color=look["color"], alpha=shade, linewidth=0)
-        if not scales:
-            axes.dataLim.set(limits)
+    limits, (low, high) = axes.dataLim.frozen(), (row.band_low, row.band_high)
+    axes.fill_between(row.x[shown], low[shown], high[shown], color=look["color"], alpha=shade, lw=0)
+    axes.dataLim.set(limits)
+    axes.update_datalim(np.column_stack([np.tile(row.x[full], 2), np.r_[low[full], high[full]]]))
     return line
 
 
@@ -161,8 +162,12 @@ def _runs(axes: Axes, reduction: Reduction, row: CurveRow, look: dict[str, Any])
     spread = row.x[shown], row.q025[shown], row.q975[shown]
     axes.fill_between(*spread, color=look["color"], alpha=0.2, linewidth=0)
     first = np.flatnonzero(row.grid.given)[:_RUNS]
-    for number in first.tolist():
+    for place, number in enumerate(first.tolist()):
         x, y = reduction.store.curves(row.key.store_row, number + 1, start=number)[:, :, 0]
+        if row.grid.fill is not None:
+            after = row.x[row.x > row.grid.ends[place]]
+            held, own = np.full(len(after), row.grid.fill[place]), np.isfinite(x)
+            x, y = np.r_[x[own], after], np.r_[y[own], held]
         axes.plot(x, y, color=GREY, linewidth=0.5, alpha=0.7)
     full = row.counts_by_point == len(row.grid.ends)
     axes.plot(row.x, np.where(full, row.mean, np.nan), linewidth=1.1, **look)

@@ -43,10 +43,6 @@ class CurvePoints(NamedTuple):
         cells = len(self.x) * len(self.ends)
         return self.fill is None and cells > _RAGGED**2 * int(self.counts.sum())
 
-    def running(self) -> Integers:
-        """Count the replications that have not ended at each x."""
-        return len(self.ends) - np.sort(self.ends).searchsorted(self.x)
-
     def slabs(self) -> list[Floats]:
         if not self.is_sparse:
             return slabs_of(self.x, len(self.ends))

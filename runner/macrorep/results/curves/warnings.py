@@ -1,6 +1,6 @@
 """Warn where a mean curve rests on other replications at some points than at others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,46 +12,63 @@ from macrorep.results.pivot import Pivot
 from macrorep.study.binding import model_of
 from macrorep.study.spec import OVER_TIME
 from macrorep.support.text import flow
+from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import CodedWarning
+
+_ENDED = "`ended: hold` to keep their last value, `zero` to count 0, or `drop` if this is meant."
+_NOT_OURS = "`over_time` mends only the curves that it makes itself."
 
 
 def uneven_counts(reduction: Reduction) -> Iterator[CodedWarning]:
-    """Give one warning of each kind, on the curve where it is worst."""
-    pivot, keys = Pivot(reduction, CurveRow), reduction.study.over_time
-    found: dict[tuple[str, bool], list[tuple[float, CurveRow, int]]] = {}
-    for row in (row for row in pivot.rows if not row.grid.aligned):
-        running, runs = row.grid.running(), len(row.grid.ends)
-        followed = row.key.analysis.method == OVER_TIME
-        shares = row.counts_by_point / (np.maximum(running, 1) if row.grid.fill is None else runs)
-        if gaps := shares.min() < 1:
-            code = "points_missing" if followed else "points_differ"
-            found.setdefault((code, followed), []).append((shares.min(), row, int(shares.argmin())))
-        if running[-1] < runs and (keys and not keys.ended if followed else not gaps):
-            case = running[-1] / runs, row, len(running) - 1
-            found.setdefault(("runs_end_early", followed), []).append(case)
-    for (code, followed), cases in found.items():
-        _, row, point = min(cases, key=lambda case: case[0])
-        count, runs = int(row.counts_by_point[point]), len(row.grid.ends)
-        titles = listed(list({f"`{pivot.title(own.key)}`": 0 for _, own, _ in cases}), 3)
-        where = f"at {row.x[point]:g}{pivot.where(row, ', ')}"
-        text = f"The mean of `{pivot.title(row.key)}` {where}, is of {count:,} of {runs:,} runs."
-        yield CodedWarning(code, _advice(code, followed, titles, text), count=count, runs=runs)
-
-
-def _advice(code: str, followed: bool, titles: str, example: str) -> str:
-    if code == "points_missing":
-        return f"Some runs of {titles} start late or lack values, and are left out there. {example}"
-    if code == "points_differ":
-        return (
-            f"The replications of {titles} have different x, and a point is the mean of only those "
-            f"that have it. {example} For a course over time, name the model's output in "
-            "`over_time`, which reads all runs at the same times."
-        )
-    how = "Give `over_time`" if followed else "Name the model's output in `over_time`, with"
-    return (
-        f"Some runs of {titles} end early, and drop out of the mean. {example} {how} `ended: hold` "
-        "to keep their last value, `zero` to count them as 0, or `drop` if this is meant."
+    pivot, keys = (
+        Pivot(reduction, CurveRow, lambda r: not r.grid.aligned),
+        reduction.study.over_time,
     )
+    followed = [row for row in pivot.rows if row.key.analysis.method == OVER_TIME]
+    others = [row for row in pivot.rows if row.key.analysis.method != OVER_TIME]
+    early = [row for row in followed if keys and not keys.ended and _ended(row).any()]
+    only_early = [row for row in others if not _gaps(row).any()]
+    hint = _NOT_OURS if keys else f"Name the output in `over_time`, with {_ENDED}"
+    for rows, advice in ((early, f"Give `over_time` {_ENDED}"), (only_early, hint)):
+        if rows:
+            titles, example, numbers = _worst(pivot, rows, _ended)
+            text = f"Some runs of {titles} end early, and drop out of the mean. {example} {advice}"
+            yield CodedWarning("runs_end_early", text, **numbers)
+    if rows := [row for row in followed if _gaps(row).any()]:
+        titles, example, numbers = _worst(pivot, rows, _gaps)
+        text = f"Some runs of {titles} start late or lack values, and are left out there. {example}"
+        yield CodedWarning("points_missing", text, **numbers)
+    if rows := [row for row in others if _gaps(row).any()]:
+        titles, example, numbers = _worst(pivot, rows, _gaps)
+        text = f"The runs of {titles} have different x, which cannot be averaged. {example} "
+        text += _NOT_OURS if keys else "Name the output in `over_time`, to read all at one step."
+        yield CodedWarning("points_differ", text, **numbers)
+
+
+def _ended(row: CurveRow) -> Floats:
+    """Give the share of the runs that have ended before each point."""
+    return np.sort(row.grid.ends).searchsorted(row.x) / len(row.grid.ends)
+
+
+def _gaps(row: CurveRow) -> Floats:
+    """Give the share of the runs that lack each point for another reason."""
+    runs, ends = len(row.grid.ends), np.sort(row.grid.ends)
+    ended = ends.searchsorted(row.x) if row.grid.fill is None else 0
+    return (runs - ended - row.counts_by_point) / runs
+
+
+def _worst(
+    pivot: Pivot[CurveRow], rows: list[CurveRow], lacking: Callable[[CurveRow], Floats]
+) -> tuple[str, str, dict[str, int]]:
+    """Name the curves, and word the point that lacks most runs."""
+    row = max(rows, key=lambda row: lacking(row).max())
+    point, runs = int(lacking(row).argmax()), len(row.grid.ends)
+    count = int(row.counts_by_point[point])
+    text = (
+        f"At {row.x[point]:.10g}, the mean of `{pivot.title(row.key)}`{pivot.where(row)} rests on "
+    )
+    titles = listed(list({f"`{pivot.title(own.key)}`": 0 for own in rows}), 3)
+    return titles, f"{text}{count:,} of {runs:,} runs.", {"count": count, "runs": runs}
 
 
 def no_common_points(reduction: Reduction) -> Iterator[CodedWarning]:

@@ -1,0 +1,106 @@
+"""How often a band holds a whole true curve, and how often a queue is said not to have settled.
+
+Curves are drawn as (point, replication) by plain NumPy. Run as a script, it prints the figures of
+docs/background/claims.md.
+"""
+
+import functools
+import sys
+import zlib
+
+import numpy as np
+
+from macrorep_core.analysis.replications import bands, sample_means, significance, warmup
+
+_TIMES = np.arange(50) / 10
+_DAYS = np.arange(30)
+
+
+def infinite_servers(rng, count, rate=20):
+    present, stays = np.zeros((len(_TIMES), count)), np.exp(-0.1)
+    for j in range(1, len(_TIMES)):
+        left = rng.binomial(present[j - 1].astype(int), stays)
+        present[j] = left + rng.poisson(rate * (1 - stays), count)
+    return present
+
+
+def waits(rng, count, *loads, customers=100):
+    """Lindley's recursion. With two loads, give the difference on shared streams."""
+    gaps, work = rng.exponential(1, (2, customers - 1, count))
+    walks = [np.vstack([np.zeros(count), np.cumsum(load * work - gaps, axis=0)]) for load in loads]
+    found = [walk - np.minimum.accumulate(walk) for walk in walks]
+    return found[0] - sum(found[1:])
+
+
+def outbreak(rng, count):
+    cases = [np.full(count, 3.0)]
+    for _ in _DAYS[1:]:
+        cases.append(rng.poisson(1.1 * cases[-1]))
+    return np.array(cases)
+
+
+@functools.cache
+def exact_waits(load, customers=100):
+    """An arrival finds k others, of whom each leaves before the next with chance 1 / (1 + load)."""
+    leaves, moves = 1 / (1 + load), np.zeros((customers + 1,) * 2)
+    for found in range(customers):
+        moves[found, found + 1 : 0 : -1] = leaves ** np.arange(found + 1) * (1 - leaves)
+        moves[found, 0] = leaves ** (found + 1)
+    laws = [np.eye(customers + 1)[0]]
+    for _ in range(customers - 1):
+        laws.append(laws[-1] @ moves)
+    return load * np.array(laws) @ np.arange(customers + 1)
+
+
+CURVES = {
+    "M/M/∞ from empty": (infinite_servers, 20 * (1 - np.exp(-_TIMES))),
+    "a difference of two": (
+        lambda rng, n: infinite_servers(rng, n, 25) - infinite_servers(rng, n),
+        5 * (1 - np.exp(-_TIMES)),
+    ),
+    "100 waits of M/M/1 at load 0.8": (lambda rng, n: waits(rng, n, 0.8), exact_waits(0.8)),
+    "less those at 0.6, on separate streams": (
+        lambda rng, n: waits(rng, n, 0.8) - waits(rng, n, 0.6),
+        exact_waits(0.8) - exact_waits(0.6),
+    ),
+    "less those at 0.7, on shared streams": (
+        lambda rng, n: waits(rng, n, 0.8, 0.7),
+        exact_waits(0.8) - exact_waits(0.7),
+    ),
+    "500 Fourier magnitudes": (lambda rng, n: rng.rayleigh(1, (500, n)), np.sqrt(np.pi / 2)),
+    "300 points of a raw periodogram": (lambda rng, n: rng.exponential(1, (300, n)), 1),
+    "a skewed random walk": (
+        lambda rng, n: np.cumsum(rng.gamma(0.5, 2, (200, n)), axis=0),
+        np.arange(1, 201),
+    ),
+    "a branching outbreak": (outbreak, 3 * 1.1**_DAYS),
+}
+
+
+def held(name, count, studies):
+    (draw, truth), hits = CURVES[name], []
+    rng = np.random.default_rng(zlib.crc32(f"{name} {count}".encode()))
+    for _ in range(studies):
+        low, high = bands.band([bands.part(draw(rng, count))]).ends()
+        hits.append(bool(((low <= truth + 1e-9) & (truth - 1e-9 <= high)).all()))
+    return hits
+
+
+def unsettled(load, studies):
+    """Each study has 50 runs of 6,000 waits."""
+    rng, found = np.random.default_rng(round(100 * load)), []
+    for _ in range(studies):
+        third, last = warmup.last_quarters(waits(rng, 50, load, customers=6000))
+        drifts = last.mean(axis=0) - third.mean(axis=0)
+        drift = significance.of_differences(drifts, sample_means.mean(drifts))
+        found.append(drift.tail < warmup.DRIFT_ALPHA / 2)
+    return found
+
+
+if __name__ == "__main__":
+    trials = int(sys.argv[1]) if sys.argv[1:] else 2000
+    for title in CURVES:
+        cells = (f"{100 * np.mean(held(title, n, trials)):.1f}" for n in (10, 30, 100))
+        print(f"| {title} | {' | '.join(cells)} |", flush=True)
+    for rho in (0.9, 1.02):
+        print(f"not settled at load {rho}: {100 * np.mean(unsettled(rho, trials)):.1f}")
