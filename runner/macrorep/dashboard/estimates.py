@@ -137,7 +137,7 @@ def _point(metric: Metric[Any], row: Row) -> dict[str, Any]:
 
 
 def _title(key: ResultKey) -> str:
-    scenario, analysis, term, _ = key
+    scenario, analysis, term, *_ = key
     if (
         (key.is_measure or analysis.method == OVER_TIME)
         and analysis.title == analysis.method
