@@ -26,14 +26,20 @@ class InterimDecision(NamedTuple):
 
 
 def kim_nelson(
-    values: Floats, *, scenarios: int, indifference: float, alpha: float, cap: int
+    values: Floats,
+    *,
+    scenarios: int,
+    indifference: float,
+    alpha: float,
+    cap: int,
+    first_stage: int = FIRST_CHECK,
 ) -> InterimDecision:
     """One look of Kim and Nelson's (2001) procedure, at those of `scenarios` that are still in.
 
     The variance of a pair's differences is that of its first ones, the paper's n0. Two scenarios
     that were constant in those may hide a rare event, so their first stage is longer.
     """
-    n0, longer = max(min(FIRST_CHECK, cap), 2), max(min(RARE_EVENT_COUNT, cap), 2)
+    n0, longer = max(min(first_stage, cap), 2), max(min(RARE_EVENT_COUNT, cap), 2)
     constant = np.fmax.reduce(values[:, :n0], axis=1) == np.fmin.reduce(values[:, :n0], axis=1)
     values, unit = _scaled(values)
     d = indifference / unit
