@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from macrorep_core.analysis.estimators import Estimate
     from macrorep_core.data.outcomes import Curve, Interval, TestResult, Value
     from macrorep_core.data.paths import Trajectory
+    from macrorep_core.data.ratios import Ratio
     from macrorep_core.errors import InputError, NotApplicable
     from macrorep_core.models.base import Run
     from macrorep_core.randomness.streams import Streams
@@ -53,6 +54,7 @@ __all__ = [
     "Log",
     "NotApplicable",
     "Plan",
+    "Ratio",
     "Results",
     "Run",
     "RunError",
@@ -109,6 +111,7 @@ _HOMES = {
     "Interval": "macrorep_core.data.outcomes",
     "TestResult": "macrorep_core.data.outcomes",
     "Value": "macrorep_core.data.outcomes",
+    "Ratio": "macrorep_core.data.ratios",
     "Trajectory": "macrorep_core.data.paths",
     "Streams": "macrorep_core.randomness.streams",
 }

@@ -8,7 +8,7 @@ import decimal
 import itertools
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ MAX_NAMES = 1000
 _MAX_DEPTH = 8
 _MIN_SERIES_LENGTH = 100
 _MAX_GROUPS = 12
+
+Splitter = Callable[[Any], list[tuple[str, Any]] | None]
 
 
 def as_number(given: Any) -> float | None:
@@ -73,8 +75,12 @@ def parts_of(given: Any) -> list[tuple[str, Any]] | None:
     """What is measured separately: as `by_name`, and a DataFrame's only column under its name."""
     entries = by_name(given)
     if entries is None and hasattr(given, "iloc") and given.shape[1:] == (1,):
-        return [(_label(name), column) for name, column in given.items()]
+        return columns_of(given)
     return entries
+
+
+def columns_of(table: Any) -> list[tuple[str, Any]]:
+    return [(_label(name), column) for name, column in table.items()]
 
 
 def observations(given: Any) -> Floats | None:
@@ -106,10 +112,10 @@ def grouping_of(given: Any) -> str | None:
     return str(index.name) if index.name is not None and index.dtype.kind in "biuO" else None
 
 
-def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
+def flattened(entries: list[tuple[str, Any]], split: Splitter = parts_of) -> dict[str, Any]:
     """Flatten nested entries into a dict, under dotted names such as `wait.mean`."""
     flat: dict[str, Any] = {}
-    for name, item in _leaves(entries, "", 0):
+    for name, item in _leaves(entries, "", 0, split):
         if name in flat:
             raise InputError(f"two measures have the name `{name}`")
         if len(flat) == MAX_NAMES:
@@ -121,12 +127,14 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
     return flat
 
 
-def _leaves(entries: list[tuple[str, Any]], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+def _leaves(
+    entries: list[tuple[str, Any]], prefix: str, depth: int, split: Splitter
+) -> Iterator[tuple[str, Any]]:
     for name, item in entries:
-        if type(item) is float or depth == _MAX_DEPTH or (inner := parts_of(item)) is None:
+        if type(item) is float or depth == _MAX_DEPTH or (inner := split(item)) is None:
             yield prefix + name, item
         else:
-            yield from _leaves(inner, f"{prefix}{name}.", depth + 1)
+            yield from _leaves(inner, f"{prefix}{name}.", depth + 1, split)
 
 
 def _has_text(label: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 from macrorep_core.data.arrays import Floats, as_series
 from macrorep_core.errors import InputError, NotApplicable
 
-Kind = Literal["test", "interval", "curve", "value"]
+Kind = Literal["test", "interval", "curve", "value", "ratio", "counter", "empty_table"]
 Scale = Literal["linear", "log"]
 
 

@@ -7,33 +7,41 @@ from typing import Any
 
 import numpy as np
 
+from macrorep_core.data.measured import Counted, EmptyTable
 from macrorep_core.data.named import as_number, grouping_of, is_true_or_false, observations
-from macrorep_core.data.outcomes import Value
+from macrorep_core.data.outcomes import Curve, Outcome, Value
 from macrorep_core.data.paths import Trajectory
+from macrorep_core.data.ratios import Ratio, if_finite
 from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods.registry import Expected, method
 
 
 @method("value", whole=True, theory=lambda query: Expected(query.analytic_values[0].mean))
-def measures(outputs: Mapping[str, Any]) -> dict[str, Value | NotApplicable]:
+def measures(outputs: Mapping[str, Any]) -> dict[str, Outcome | NotApplicable]:
     """A value for each number that the model returns, and the mean of each trajectory and series.
 
-    Other objects are left to the user's own methods.
+    A `Ratio` or a `Curve` counts as it is. Other objects are left to the user's own methods.
     """
     outcomes = {name: measure(name, output) for name, output in outputs.items()}
-    if not any(outcomes.values()):
-        kinds = ", ".join(f"`{name}` is a {type(item).__name__}" for name, item in outputs.items())
+    if outcomes and not any(outcomes.values()):
+        kinds = ", ".join(
+            f"`{name or 'it'}` is a {type(item).__name__}" for name, item in outputs.items()
+        )
         raise InputError(
-            f"the model gave nothing to measure ({kinds[:300] or 'it is empty'}): return a dict "
+            f"the model gave nothing to measure ({kinds[:300]}): return a dict "
             "of numbers, or name a method of your own under `methods`"
         )
     return {name: outcome for name, outcome in outcomes.items() if outcome is not None}
 
 
-def measure(name: str, output: Any) -> Value | NotApplicable | None:
-    """An output's value or mean, or None if it is no number, trajectory or series."""
+def measure(name: str, output: Any) -> Outcome | NotApplicable | None:
+    """An output's value or mean, or None if it is nothing that can be measured."""
     if (number := as_number(output)) is not None:
         return Value(bool(number)) if is_true_or_false(output) else _value(name, number)
+    if isinstance(output, Ratio):
+        return if_finite(name, output)
+    if isinstance(output, Curve | Counted | EmptyTable | NotApplicable):
+        return output
     if isinstance(output, Trajectory):
         return _value(name, output.mean())
     if _holds_durations(output):

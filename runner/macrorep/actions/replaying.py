@@ -22,6 +22,7 @@ from macrorep.study.recipes import functions_key
 from macrorep.support.errors import RunError
 from macrorep.support.text import suggest
 from macrorep.worker.audit import machine
+from macrorep_core.data.measured import Counted, EmptyTable
 from macrorep_core.data.outcomes import Curve, Outcome
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.errors import InputError
@@ -70,6 +71,8 @@ class Replay:
                 seen.append(error)
                 continue
             for term, answer in self._answers[index].items():
+                if answer == OnlyWarnings(()):
+                    continue
                 yield f"{name}{f' [{term}]' if term else ''}: {_describe(answer)}", None
 
     def verdict(self) -> tuple[list[str], bool]:
@@ -77,13 +80,14 @@ class Replay:
         store, scenario, number = self._store, self._scenario, self._number
         recorder = Recorder(tuple(self._answers))
         recorder.add(list(self._answers.values()))
-        compared = list(agreement.compare(store, scenario, number, recorder.records()))
+        compared = list(agreement.compare(store, scenario, number, again := recorder.records()))
         lines, reasons = [], set()
         for index, difference in (item for item in compared if item.difference):
             analysis, key = scenario.analyses[index], functions_key(store.study, scenario, index)
             row = store.cell(scenario, analysis).rows[""]
             reason = agreement.reason_to_differ(store, key, row, number, machine().cpu)
-            reasons.add(reason := reason or corrections.reason_to_differ(store, scenario, analysis))
+            reason = reason or corrections.reason_to_differ(store, scenario, analysis)
+            reasons.add(reason)
             lines.append(
                 f"{'warning: ' * bool(reason)}{analysis.title} on {analysis.system} differs from "
                 f"the stored outcome: {difference}. {reason}".rstrip()
@@ -149,6 +153,10 @@ def _describe(answer: Answer) -> str:
         return f"not applicable: {answer}"
     if isinstance(answer, Curve):
         text = f"a curve of {len(answer.x)} points, from {answer.y[0]:.6g} to {answer.y[-1]:.6g}"
+    elif isinstance(answer, Counted):
+        text = "a Counter, in which a key that is not listed is 0"
+    elif isinstance(answer, EmptyTable):
+        text = "a table with no rows"
     else:
         fields = {k: v for k, v in vars(answer).items() if k not in ("warnings", "terms")}
         text = ", ".join(f"{k} {float(v)!r}" for k, v in fields.items() if v is not None)

@@ -8,7 +8,17 @@ import numpy as np
 
 from macrorep.actions.opening import reduce_folder
 from macrorep.reduction.keys import ResultKey, keys_of
-from macrorep.replication.records import FIELDS, NOTE, SE, STATUS, TRUTH, Status, numbers_only
+from macrorep.replication.records import (
+    DENOMINATOR,
+    FIELDS,
+    NOTE,
+    SE,
+    STATUS,
+    TRUTH,
+    VALUE,
+    Status,
+    numbers_only,
+)
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import KeyColumns, renamed, table_names, tidy_table
 from macrorep.store import kept as kept_store
@@ -18,6 +28,8 @@ from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_EXTRA = ["truth", "numerator", "denominator"]
 
 
 class Results:
@@ -66,7 +78,9 @@ class Results:
                 "failed". `note` holds the warnings, Python's too, or the reason or traceback; of
                 many that differ only in their numbers, some have # for those. A curve's `value`
                 is its number of points. With an `Estimate` there is also a column `se`, and with a
-                truth that the model returns, `truth`.
+                truth that the model returns, `truth`. A `Ratio` has its `numerator` and
+                `denominator`, and their quotient as its `value`. A measure that counts as 0 where
+                it is left out has a row there too.
 
         Examples:
             >>> print(results.outcomes("rate=0.8").groupby("method").pvalue.median())
@@ -80,13 +94,14 @@ class Results:
             raise InputError(f"there is no method `{method}`; {suggest(method, methods)}")
         labels = KeyColumns(study, ("replication", *FIELDS))
         taken = set(labels.columns)
-        extra = [*renamed(["se"], taken, "estimate_"), *renamed(["truth"], taken, "result_")]
+        extra = [*renamed(["se"], taken, "estimate_"), *renamed(_EXTRA, taken, "result_")]
         frames = []
         for chosen in scenarios:
             for analysis in (a for a in chosen.analyses if method in (None, a.label)):
-                for key in keys_of(store, chosen, analysis):
-                    columns = dict(zip(labels.columns, labels.of(key), strict=True))
-                    frames.append(pd.DataFrame(columns | self._outcomes(key, *extra)))
+                for key in keys_of(store, chosen, analysis, self._results.numbers):
+                    if key.store_row >= 0 or key.store_row in self._results.counts:
+                        columns = dict(zip(labels.columns, labels.of(key), strict=True))
+                        frames.append(pd.DataFrame(columns | self._outcomes(key, extra)))
         frame = pd.concat(frames, ignore_index=True)
         if (option := labels.option_columns.get("level")) and (
             frame[option].isna() | (frame[option] == frame["level"])
@@ -129,7 +144,7 @@ class Results:
             )
         return found[1]
 
-    def _outcomes(self, key: ResultKey, se: str, truth: str) -> dict[str, Any]:
+    def _outcomes(self, key: ResultKey, extra: list[str]) -> dict[str, Any]:
         sample, store = self._results.outcomes(key), self._results.store
         given = np.flatnonzero(np.isfinite(sample.status) & (sample.status != Status.ABSENT))
         fields = sample.fields[:, given]
@@ -139,6 +154,10 @@ class Results:
         errors = np.where(is_interval, fields[SE], np.nan)
         truths = np.where(is_test, np.nan, fields[TRUTH])
         fields[SE, is_interval] = fields[TRUTH, ~is_test] = np.nan
+        is_ratio = sample.is_ratio & ~is_interval & ~np.isnan(fields[DENOMINATOR])
+        top, bottom = np.where(is_ratio, fields[[VALUE, DENOMINATOR]], np.nan)
+        fields[VALUE, is_ratio] = (top / np.where(bottom, bottom, np.nan))[is_ratio]
+        fields[STATUS, is_ratio], fields[DENOMINATOR, ~is_interval] = Status.VALUE, np.nan
         if key.term:
             shared = sample.overall_warnings()
             for row, index in enumerate(shared.indexes[given].tolist()):
@@ -148,8 +167,7 @@ class Results:
             **dict(zip(FIELDS, fields, strict=True)),
             "status": [Status(int(code)).name.lower() for code in fields[STATUS]],
             "note": notes,
-            se: errors,
-            truth: truths,
+            **dict(zip(extra, (errors, truths, top, bottom), strict=True)),
         }
 
     def _table(self, name: str) -> "pd.DataFrame":

@@ -1,15 +1,17 @@
 """The keys of a study's results: one for each scenario, analysis and term."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from macrorep.replication.records import PLACE
+from macrorep.replication.records import PLACE, Status
 from macrorep.store.reading import Store
-from macrorep.study.binding import model_of, options_of, truth_of
+from macrorep.study.binding import gives_measures, model_of, options_of, truth_of
 from macrorep.study.spec import Analysis, Scenario
 from macrorep_core.analysis.theory import AnalyticValues
 from macrorep_core.data.arrays import Floats
@@ -19,6 +21,11 @@ from macrorep_core.models.base import choose_output
 
 _ORDERED_BY = 256
 """How many replications decide the order of a model's measures."""
+_WINDOW = 2**17
+
+NumberTerms = Mapping[tuple[object, ...], set[str]]
+"""For each use of the method `measures`, the terms that were a number in some replication."""
+_NONE: NumberTerms = MappingProxyType({})
 
 
 class ResultKey(NamedTuple):
@@ -27,6 +34,9 @@ class ResultKey(NamedTuple):
     term: str
     """Empty for the method's overall outcome."""
     store_row: int
+    """It is negative, and still unique, for a measure that only other scenarios have."""
+    is_number: bool = False
+    """Whether it is known to be a measure with a number, which may then be 0 where left out."""
 
     @property
     def name(self) -> str:
@@ -97,18 +107,37 @@ class ResultKey(NamedTuple):
         return [options_of(self.analysis)[name] for name in names]
 
 
-def keys_of(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
+def number_terms(store: Store, totals: Iterable[tuple[Scenario, int]]) -> NumberTerms:
+    """Look at so many replications of each scenario. What else is stored plays no part."""
+    found: dict[tuple[object, ...], set[str]] = {}
+    for scenario, stop in totals:
+        for analysis in (a for a in scenario.analyses if stop and gives_measures(a.method)):
+            terms, rows = (
+                found.setdefault(_use(analysis), set()),
+                store.cell(scenario, analysis).rows,
+            )
+            terms |= {t for t in rows.keys() - terms if t and _has_number(store, rows[t], stop)}
+    return found
+
+
+def keys_of(
+    store: Store,
+    scenario: Scenario,
+    analysis: Analysis,
+    numbers: NumberTerms = _NONE,
+    stop: int = _ORDERED_BY,
+) -> list[ResultKey]:
     """List the overall term, then the others in an order that does not depend on the workers."""
-    keys = sorted(_keys(store, scenario, analysis), key=lambda key: term_order(key.term))
+    keys = sorted(_keys(store, scenario, analysis, numbers), key=lambda key: term_order(key.term))
     if keys[0].is_measure:
-        keys[1:] = sorted(keys[1:], key=lambda key: _first_seen(store, key))
+        keys[1:] = sorted(keys[1:], key=lambda key: _first_seen(store, key, stop))
     return keys
 
 
-def all_keys(store: Store, scenario: Scenario) -> Iterator[ResultKey]:
+def all_keys(store: Store, scenario: Scenario, numbers: NumberTerms = _NONE) -> Iterator[ResultKey]:
     """Yield the keys of all of a scenario's analyses, in no set order."""
     for analysis in scenario.analyses:
-        yield from _keys(store, scenario, analysis)
+        yield from _keys(store, scenario, analysis, numbers)
 
 
 def counterpart(store: Store, key: ResultKey, scenario: Scenario) -> ResultKey | None:
@@ -116,9 +145,18 @@ def counterpart(store: Store, key: ResultKey, scenario: Scenario) -> ResultKey |
     wanted = key.analysis.label, key.analysis.systems, key.analysis.stored_as
     for analysis in scenario.analyses:
         if (analysis.label, analysis.systems, analysis.stored_as) == wanted:
+            if key.is_number and analysis.of == key.analysis.of:
+                return number_key(store, scenario, analysis, key.term)
             row = store.cell(scenario, analysis).rows.get(key.term)
             return None if row is None else ResultKey(scenario, analysis, key.term, row)
     return None
+
+
+def number_key(store: Store, scenario: Scenario, analysis: Analysis, term: str) -> ResultKey:
+    """Give the key of a measure that is a number, whether or not this scenario has given it."""
+    rows = store.cell(scenario, analysis).rows
+    row = rows[term] if term in rows else -int.from_bytes(f"{rows['']} {term!a}".encode())
+    return ResultKey(scenario, analysis, term, row, is_number=True)
 
 
 def term_order(term: str) -> tuple[object, ...]:
@@ -127,13 +165,28 @@ def term_order(term: str) -> tuple[object, ...]:
     return "*" in term, "^" in term, [int(p) if i % 2 else p for i, p in enumerate(parts)], term
 
 
-def _keys(store: Store, scenario: Scenario, analysis: Analysis) -> list[ResultKey]:
-    rows = store.cell(scenario, analysis).rows
-    return [ResultKey(scenario, analysis, term, row) for term, row in rows.items()]
+def _keys(
+    store: Store, scenario: Scenario, analysis: Analysis, numbers: NumberTerms
+) -> list[ResultKey]:
+    rows, terms = store.cell(scenario, analysis).rows, numbers.get(_use(analysis), ())
+    others = [ResultKey(scenario, analysis, t, row) for t, row in rows.items() if t not in terms]
+    return others + [number_key(store, scenario, analysis, term) for term in sorted(terms)]
 
 
-def _first_seen(store: Store, key: ResultKey) -> tuple[float, float]:
+def _use(analysis: Analysis) -> tuple[object, ...]:
+    return analysis.label, analysis.variant, analysis.system, analysis.of
+
+
+def _has_number(store: Store, row: int, stop: int) -> bool:
+    edges = [0, *range(_ORDERED_BY, stop, _WINDOW), stop]
+    statuses = (store.status(row, high, low) for low, high in itertools.pairwise(edges))
+    return any(((own == Status.VALUE) | (own == Status.RATIO)).any() for own in statuses)
+
+
+def _first_seen(store: Store, key: ResultKey, stop: int) -> tuple[float, float]:
     """Give the first replication that has a measure, and its place there."""
-    places = store.fields(key.store_row, min(_ORDERED_BY, store.study.replications))[PLACE]
+    if key.store_row < 0:
+        return math.inf, 0
+    places = store.fields(key.store_row, min(_ORDERED_BY, stop))[PLACE]
     first = int(np.argmax(np.isfinite(places)))
     return (first, places[first]) if np.isfinite(places[first]) else (math.inf, 0)

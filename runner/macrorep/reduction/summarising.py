@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from macrorep.reduction.diagnostics import Diagnostic, DiagnosticCollector
-from macrorep.reduction.keys import ResultKey, keys_of
-from macrorep.reduction.outcomes import NoteCount, Outcomes
+from macrorep.reduction.keys import ResultKey, keys_of, number_terms
+from macrorep.reduction.outcomes import Flaws, NoteCount, Outcomes
 from macrorep.reduction.rows import R, Row
 from macrorep.reduction.tally import Tally, overall
 from macrorep.replication.records import Status
@@ -60,6 +60,7 @@ class _KeySummary(NamedTuple):
     rows: list[tuple[str, Row]]
     tried: int
     notes: list[NoteCount]
+    flaws: Flaws
 
 
 class Summaries:
@@ -81,9 +82,13 @@ class Summaries:
         """The counts of the keys whose outcomes are values, intervals or tests."""
         self.counts: dict[int, Row] = {}
         """The counts of every key, by its row in the store. `replications` has any outcome."""
+        self.flaws: list[tuple[ResultKey, Flaws]] = []
+        """The keys that have any."""
         self._noted: set[tuple[str, str, str]] = set()
         steps = [(kind, r.row.table, step) for r in reducers for kind, step in r.summarise.items()]
-        analyses = [keys_of(store, s, a) for s in scenarios if totals[s.name] for a in s.analyses]
+        counted = [(scenario, stop) for scenario in scenarios if (stop := totals[scenario.name])]
+        self.numbers = number_terms(store, counted)
+        analyses = [keys_of(store, s, a, self.numbers, n) for s, n in counted for a in s.analyses]
         found = self.map(self.part(_summarise, k, steps) for keys in analyses for k in keys)
         self._kinds = {
             own.counts.key.analysis.label: kind for own in found[::-1] for kind in own.kinds
@@ -140,7 +145,11 @@ class Summaries:
         rows: list[tuple[str, Row]] = []
         given: list[Status] = []
         silent, scalars = [], []
-        for key, (counts, kinds, declined, own, tried, notes) in zip(keys, summaries, strict=True):
+        for key, summary in zip(keys, summaries, strict=True):
+            counts, kinds, declined, own, tried, notes, flaws = summary
+            self.flaws += [(key, flaws)] * any(flaws)
+            if key.store_row < 0 and not kinds:
+                continue
             for row in (counts, *(row for _, row in own)):
                 row.key = key  # Not the copy that a worker sent back.
             self._diagnostics.count(key, tried, notes)
@@ -204,4 +213,5 @@ def _summarise(
         for kind, table, step in steps
         if kind is status and (row := step(replace(counts, replications=count), outcomes))
     ]
-    return _KeySummary(counts, kinds, bool(declined), rows, outcomes.tried, outcomes.note_counts())
+    notes, flaws = outcomes.note_counts(), outcomes.flaws()
+    return _KeySummary(counts, kinds, bool(declined), rows, outcomes.tried, notes, flaws)

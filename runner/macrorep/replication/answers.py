@@ -9,6 +9,7 @@ from macrorep.replication import foreign_results
 from macrorep_core.analysis.estimators import Estimate
 from macrorep_core.data.named import as_number, by_name, is_true_or_false, numbered
 from macrorep_core.data.outcomes import Interval, Outcome, TestResult, Value
+from macrorep_core.data.ratios import Ratio, if_finite
 from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 
 
@@ -18,7 +19,8 @@ class Failure(NamedTuple):
 
 
 class OnlyWarnings(NamedTuple):
-    """It stands for the overall outcome of an analysis that has terms only, and has warned."""
+    """It stands for the overall outcome of an analysis that has terms only, and has warned.
+    With no warnings, it holds the place of a truth."""
 
     warnings: tuple[str, ...]
 
@@ -54,8 +56,8 @@ def as_answers(returned: Any) -> Answers:
         nested = bool(others) and "" not in others
         raise InputError(
             f"it returned {type(returned).__name__}{', with no number in it' * nested}"
-            ": return a TestResult, Interval, Estimate, Curve, Value, number or array, or a dict "
-            "of them by term"
+            ": return a TestResult, Interval, Estimate, Curve, Value, Ratio, number or array, "
+            "or a dict of them by term"
         )
     if len(answers) + len(others) < len(terms):
         raise InputError("two of its outcomes have the same name")
@@ -85,6 +87,8 @@ def _terms(term: str, given: Any, depth: int) -> Iterator[tuple[str, Answer | st
     parts: list[tuple[str, Any]] | None = []
     if isinstance(given, Estimate) and not given.is_finite:
         yield term, NotApplicable("the estimate or its standard error is NaN or infinite")
+    elif isinstance(given, Ratio):
+        yield term, if_finite(term, given)
     elif isinstance(given, Outcome | NotApplicable):
         yield term, given
     elif (number := as_number(given)) is not None:

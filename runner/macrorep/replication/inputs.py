@@ -2,16 +2,21 @@
 
 import contextlib
 import copy
+import dataclasses
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from macrorep.study.binding import gives_measures
 from macrorep.study.spec import Analysis
 from macrorep.support.text import suggest
-from macrorep_core.data import named
+from macrorep_core.data import measured, named
+from macrorep_core.data.outcomes import Curve
 from macrorep_core.data.paths import Trajectory, indicator
+from macrorep_core.data.ratios import Ratio
 from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Method
 from macrorep_core.models.base import OutputType, Run, choose_output
@@ -20,13 +25,29 @@ _UNNAMED = "series"
 """The name of what a model returns by itself, unless that is a trajectory."""
 
 
+class _CountedRun(Run):
+    """The outputs are the counts of a Counter."""
+
+
+class _NamelessRun(Run):
+    """It holds an empty mapping, or a Counter of other things than text, for `measures` alone."""
+
+
+def _require_names(run: Run) -> None:
+    if isinstance(run, _NamelessRun):
+        raise InputError("a run needs at least one output, each named by a string")
+
+
 def as_run(returned: Any) -> Run:
     if isinstance(returned, Run):
         return returned
     if returned is None:
         raise InputError("it returned nothing: return a dict of numbers, a Trajectory or a series")
     if isinstance(returned, Mapping):
-        return Run(returned)
+        counts = isinstance(returned, Counter)
+        if not returned or (counts and not all(isinstance(key, str) for key in returned)):
+            return _NamelessRun({_UNNAMED: returned})
+        return (_CountedRun if counts else Run)(returned)
     return Run({"trajectory" if isinstance(returned, Trajectory) else _UNNAMED: returned})
 
 
@@ -36,6 +57,7 @@ def output_name(analysis: Analysis, method: Method | None, system: str, run: Run
     def shape(name: str) -> OutputType:
         return "trajectory" if isinstance(run.given(name), Trajectory) else "series"
 
+    _require_names(run)
     return choose_output(system, run.names, shape, analysis.of, method)
 
 
@@ -63,15 +85,16 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
     """Everything that a run gives by name, or the part that `of` names, after `above`."""
     of, above = analysis.of, analysis.above
     entries = [(name, run.given(name)) for name in ([of] if of in run.names else run.names)]
-    if run.names == (_UNNAMED,):
-        alone = entries[0][1]
-        entries = named.parts_of(alone) or entries
-        if named.as_number(alone) is not None:
-            entries = [("value", alone)]
-    outputs = named.flattened(entries)
+    if not (measures := gives_measures(analysis.method)):
+        _require_names(run)
+    if measures and isinstance(run, _CountedRun):
+        entries += [measured.COUNTER_ENTRY] * (of not in run.names)
+    elif run.names == (_UNNAMED,):
+        entries = _returned_alone(entries[0][1], measures)
+    outputs = measured.flattened(entries) if measures else named.flattened(entries)
     if of is not None and of not in run.names:
         own = {name: given for name, given in outputs.items() if f"{name}.".startswith(f"{of}.")}
-        if not own:
+        if not (own := own or _implied(of, outputs)):
             raise InputError(f"`{system}` has no output `{of}`; {suggest(of, outputs)}", "of")
         outputs = own
     if above is None:
@@ -79,7 +102,29 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
     return {name: _exceeding(given, above) for name, given in outputs.items()}
 
 
+def _returned_alone(given: Any, measures: bool) -> list[tuple[str, Any]]:
+    if parts := measured.parts_of(given) if measures else named.parts_of(given):
+        return parts
+    if named.as_number(given) is not None or isinstance(given, Ratio):
+        return [("value", given)]
+    if measures and measured.is_table(given):
+        return [("", given)]
+    return [("curve" if isinstance(given, Curve) else _UNNAMED, given)]
+
+
+def _implied(name: str, outputs: dict[str, Any]) -> dict[str, Any]:
+    """Give what a Counter or an empty table says of a name that it lacks."""
+    for outer in measured.enclosing(name):
+        if isinstance(found := outputs.get(outer), measured.Counted | measured.EmptyTable):
+            return {outer: found, name: 0 if isinstance(found, measured.Counted) else None}
+    return {}
+
+
 def _exceeding(given: Any, above: float) -> Any:
+    if isinstance(given, Curve):
+        return dataclasses.replace(given, y=(given.y > above).astype(float), y_scale="linear")
+    if isinstance(given, Ratio):
+        given = given.numerator / given.denominator if given.denominator else None
     if isinstance(given, Trajectory):
         return indicator(given, above)
     if (number := named.as_number(given)) is not None and not math.isnan(number):

@@ -29,6 +29,8 @@ IS_BOOL = FIELDS.index("df")
 """Where a value has 1 if it was true or false, and else 0. Formats 1 and 2 have NaN."""
 COURSE = {"is_brief": 3, "step": 4, "last": 5, "peak_time": 6, "peak": 7, "end": 8}
 """Where a curve of `over_time` has each further field of its `SampledCourse`."""
+DENOMINATOR = FIELDS.index("estimate")
+"""Where a ratio has its denominator. Its numerator is its "value"."""
 _STYLE = "x_label", "y_label", "x_scale", "y_scale"
 
 
@@ -43,6 +45,11 @@ class Status(enum.IntEnum):
     FAILED = 6
     ABSENT = 7
     """The method ran, and gave other terms only."""
+    RATIO = 8
+    COUNTER = 9
+    """The model gave a Counter under this name, so a term below it that is absent is 0."""
+    EMPTY_TABLE = 10
+    """It gave a table with no rows, so a term below it that is absent is not applicable."""
 
 
 def _interval_numbers(interval: Interval) -> tuple[Any, ...]:
@@ -63,6 +70,9 @@ _ENCODINGS: dict[Kind, tuple[float, Callable[[Any], tuple[Any, ...]]]] = {
     "interval": (float(Status.INTERVAL), _interval_numbers),
     "curve": (float(Status.CURVE), _curve_numbers),
     "value": (float(Status.VALUE), _value_numbers),
+    "ratio": (float(Status.RATIO), lambda r: (*[nan] * 3, r.denominator, *[nan] * 3, r.numerator)),
+    "counter": (float(Status.COUNTER), lambda _: (nan,) * 8),
+    "empty_table": (float(Status.EMPTY_TABLE), lambda _: (nan,) * 8),
 }
 """For each kind of outcome, its status and a function that gives the `FIELDS` after "note"."""
 

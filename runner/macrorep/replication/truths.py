@@ -1,10 +1,11 @@
 """The truth that a model returns with its data, where it differs between replications."""
 
+import contextlib
 import math
 from typing import Any
 
-from macrorep.replication.answers import AnnotatedAnswers, Answers
-from macrorep.study.binding import truth_of
+from macrorep.replication.answers import AnnotatedAnswers, Answers, OnlyWarnings
+from macrorep.study.binding import gives_measures, truth_of
 from macrorep.study.spec import Analysis
 from macrorep.support.text import suggest
 from macrorep_core.data import named
@@ -17,12 +18,17 @@ def with_truths(answers: Answers, analysis: Analysis, run: Run) -> Answers:
     """Add to each value and interval the output that its `truth` names."""
     found = answers if isinstance(answers, AnnotatedAnswers) else AnnotatedAnswers(answers)
     for term, answer in answers.items():
-        is_estimate = isinstance(answer, Outcome) and answer.kind in ("value", "interval")
+        is_estimate = isinstance(answer, Outcome) and answer.kind in ("value", "ratio", "interval")
         if is_estimate and isinstance(name := truth_of(analysis, term), str):
             if math.isfinite(truth := _number(run, name)):
                 found.truths[term] = truth
             else:
                 found[term] = NotApplicable(f"the truth `{name}` is NaN, infinite or None")
+    # A measure that is left out may count as 0, and then needs its truth too.
+    for term, name in analysis.truth_outputs.items() if gives_measures(analysis.method) else ():
+        with contextlib.suppress(InputError):
+            found.truths[term] = _number(run, name)
+            found.setdefault(term, OnlyWarnings(()))
     return found
 
 

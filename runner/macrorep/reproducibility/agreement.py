@@ -108,4 +108,5 @@ def _differs(old: Floats, new: Floats, absolute: float | Floats) -> NDArray[np.b
 def _kind(status: Status) -> str:
     if status in (Status.ABSENT, Status.NOT_APPLICABLE):
         return status.name.lower().replace("_", " ")
-    return f"{'an' if status == Status.INTERVAL else 'a'} {status.name.lower()}"
+    name = status.name.lower().replace("_", " ")
+    return f"{'an' if name[0] in 'ie' else 'a'} {name}"

@@ -26,6 +26,7 @@ from macrorep.study.spec import Scenario
 
 _MAIN_FIELD: dict[float, int] = {
     Status.VALUE: FIELDS.index("value"),
+    Status.RATIO: FIELDS.index("value"),
     Status.INTERVAL: FIELDS.index("estimate"),
     Status.TEST: FIELDS.index("statistic"),
 }

@@ -1,10 +1,12 @@
 """Compare methods with one another, on the replications that both have, and name their faults."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from macrorep.reduction import Outcomes, Reduction, ResultKey
+from macrorep.reduction.outcomes import share_pairs
 from macrorep.reduction.rows import R
 from macrorep.render.rounding import is_known, rate_with_error
 from macrorep.render.wide import WideTable
@@ -33,7 +35,7 @@ def mean_gap(
 ) -> Contrast:
     """Estimate the mean of `values` for the first of a pair minus the second, over all pairs."""
     return contrasts.mean_gap(
-        (values(row, reduction.outcomes(row.key)) for row in pair) for pair in pairs
+        (_judged(values, row, reduction.outcomes(row.key)) for row in pair) for pair in pairs
     )
 
 
@@ -44,10 +46,18 @@ def paired_gap(
     data must not gain by it."""
 
     def sides(pair: tuple[R, R]) -> Iterable[Floats]:
-        both = (values(row, reduction.outcomes(row.key)) for row in pair)
-        return contrasts.in_common(*both) if any(row.share() for row in pair) else both
+        if not any(row.share() for row in pair):
+            return (_judged(values, row, reduction.outcomes(row.key)) for row in pair)
+        share_pairs(*(both := [reduction.outcomes(row.key) for row in pair]))
+        return contrasts.in_common(*(_judged(values, row, both.pop(0)) for row in pair))
 
     return contrasts.mean_gap(map(sides, pairs))
+
+
+def _judged(values: Callable[[R, Outcomes], Floats], row: R, outcomes: Outcomes) -> Floats:
+    """A ratio that has no interval supports no claim."""
+    found = values(row, outcomes)
+    return found if outcomes.has_interval else found * math.nan
 
 
 def front_runner(candidates: Sequence[T], lead: Callable[[T, T], Contrast]) -> T:

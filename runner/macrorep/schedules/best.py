@@ -1,12 +1,15 @@
 """The schedule of `best`, which stops the scenarios that are out, and its `ranking` table."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from macrorep.reduction import Outcomes, Part, Reduction, ResultKey, Row, Summaries
+from macrorep.reduction.keys import number_key
+from macrorep.reduction.outcomes import share_pairs
 from macrorep.render import canvas, interval_plots
 from macrorep.render.canvas import COLOURS, Plot
 from macrorep.render.rounding import is_known, with_interval, with_margin
@@ -21,8 +24,9 @@ from macrorep.results.values.rows import ValueRow
 from macrorep.results.wide_forms import captioned, why_none
 from macrorep.schedules.schedule import NamedTerms, Rule, Schedule, follow
 from macrorep.store.reading import Store
+from macrorep.study.binding import gives_measures
 from macrorep.study.spec import Analysis, Best, Scenario, Study
-from macrorep_core.analysis.replications import sample_means, selection, stopping
+from macrorep_core.analysis.replications import ratios, sample_means, selection, stopping
 from macrorep_core.data.arrays import Floats
 from macrorep_core.errors import CodedWarning
 
@@ -118,7 +122,9 @@ def _findings(reduction: Reduction) -> Iterator[Finding]:
     note = next((f", from part of the replications ({row.note})" for row in ranked if row.note), "")
     if leader.verdict == "best":
         # Kim and Nelson's rule takes its variances from the first replications alone.
-        first = [stopping.FIRST_CHECK] * bool(best.indifference)
+        ratio_rows = {row.key.store_row for row in reduction.rows(ValueRow) if row.is_ratio}
+        stage = ratios.FIRST_STAGE if leader.key.store_row in ratio_rows else stopping.FIRST_CHECK
+        first = [stage] * bool(best.indifference)
         clause = assuming(*first, *(row.pairs for row in ranked))
         claim += f", or within {best.indifference:.12g} of it" if best.indifference else ""
         text = sentence(f"{claim}, with {100 * confidence:g}% confidence{note}{clause}")
@@ -158,6 +164,7 @@ class RankAndSelect(Schedule):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self._best, self._left = _keys(self.study), list(self.study.scenarios)
+        self._first_stage = stopping.FIRST_CHECK
         self._sign = 1 if self._best.goal == "min" else -1
 
     def rules(self) -> list[Rule]:
@@ -170,21 +177,24 @@ class RankAndSelect(Schedule):
         study = self.study
         if rules := self.rules():
             follow(self.store, rules)
-        else:
-            self._drop(selection.worse(self._matrix(study.replications), study.alpha))
+        elif (matrix := self._matrix(study.replications, ratios.BOUNDED)) is not None:
+            self._drop(selection.worse(matrix, study.alpha))
         means = {s.name: sample_means.mean(self._losses(s, totals[s.name])) for s in self._left}
         if not (measured := [s for s in self._left if not np.isnan(means[s.name].value)]):
             return []
         leader = min(measured, key=lambda scenario: means[scenario.name].value)
-        leading, rows = self._losses(leader, totals[leader.name]), []
+        leading, rows = self._outcomes(leader, totals[leader.name]), []
         for scenario in study.scenarios:
             key, total = self._key(scenario), totals[scenario.name]
-            outcomes, losses = Outcomes(self.store, key, total), self._losses(scenario, total)
+            losses = self._signed(outcomes := self._outcomes(scenario, total))
             given, failed = int(np.isfinite(losses).sum()), outcomes.count(Status.FAILED)
-            both_ran = int(np.isfinite(outcomes.status[: len(leading)]).sum())
+            both_ran = int(np.isfinite(outcomes.status[: totals[leader.name]]).sum())
             key = key if self._is_ranked(key) else key._replace(term=self._best.term)
             counts = key, given, failed, outcomes.tried - given - failed, both_ran
-            gap, pairs, _ = sample_means.paired(losses, leading)
+            share_pairs(outcomes, leading)
+            gap, pairs, _ = sample_means.paired(self._signed(outcomes), self._signed(leading))
+            if not (outcomes.has_interval and leading.has_interval):
+                gap = gap._replace(standard_error=math.nan)
             verdict = "possible" if len(self._left) > 1 else "best"
             mean = sample_means.mean(self._sign * losses).value
             columns = mean, gap.value, *sample_means.bounds(gap)
@@ -196,12 +206,16 @@ class RankAndSelect(Schedule):
         """Follow Kim and Nelson's procedure, which looks at fixed counts."""
         for count in stopping.checkpoints(self.study.replications):
             yield [(scenario, count) for scenario in self._left]
+            least = ratios.STEADY if count < self.study.replications else ratios.BOUNDED
+            if (matrix := self._matrix(count, least)) is None:
+                continue
             look = selection.kim_nelson(
-                self._matrix(count),
+                matrix,
                 scenarios=len(self.study.scenarios),
                 indifference=indifference,
                 alpha=self.study.alpha,
                 cap=self.study.replications,
+                first_stage=self._first_stage,
             )
             self._drop(look.eliminated)
             if look.settled:
@@ -210,14 +224,34 @@ class RankAndSelect(Schedule):
     def _drop(self, out: selection.Flags) -> None:
         self._left = [scenario for scenario, gone in zip(self._left, out, strict=True) if not gone]
 
-    def _matrix(self, count: int) -> Floats:
-        return np.array([self._losses(scenario, count) for scenario in self._left])
+    def _matrix(self, count: int, steadiness: float) -> Floats | None:
+        """Give the losses of those that are still in, or None if a ratio is not that steady."""
+        matrix, ratio_rows = np.empty((len(self._left), count)), []
+        for index, scenario in enumerate(self._left):
+            matrix[index] = self._signed(outcomes := self._outcomes(scenario, count))
+            ratio_rows += [index] * outcomes.is_ratio
+        if ratio_rows:
+            self._first_stage = ratios.FIRST_STAGE
+            # Ratios can be compared only if they are taken over the same replications.
+            given = ~np.isnan(matrix)
+            shared = np.logical_and.reduce(given[given.any(axis=1)])
+            for index in ratio_rows:
+                (outcomes := self._outcomes(self._left[index], count)).among = shared
+                if outcomes.steadiness < steadiness:
+                    return None
+                matrix[index] = self._signed(outcomes)
+            matrix[:, ~shared] = np.nan
+        return matrix
+
+    def _outcomes(self, scenario: Scenario, count: int) -> Outcomes:
+        return Outcomes(self.store, self._key(scenario), count)
 
     def _losses(self, scenario: Scenario, count: int) -> Floats:
+        return self._signed(self._outcomes(scenario, count))
+
+    def _signed(self, outcomes: Outcomes) -> Floats:
         """Give the term in each replication, with such a sign that lower is better."""
-        if not self._is_ranked(key := self._key(scenario)):
-            return np.full(count, np.nan)
-        return self._sign * Outcomes(self.store, key, count).measure()
+        return (self._sign if self._is_ranked(outcomes.key) else math.nan) * outcomes.measure()
 
     def _decides(self, analysis: Analysis) -> bool:
         return (analysis.label, analysis.system) == (self._best.method, self._best.system)
@@ -228,6 +262,8 @@ class RankAndSelect(Schedule):
     def _key(self, scenario: Scenario) -> ResultKey:
         """Give the term's key, or the overall one in a scenario that has never given the term."""
         analysis = next(filter(self._decides, scenario.analyses))
+        if gives_measures(analysis.method):
+            return number_key(self.store, scenario, analysis, self._best.term)
         rows = self.store.cell(scenario, analysis).rows
         term = self._best.term if self._best.term in rows else ""
         return ResultKey(scenario, analysis, term, rows[term])

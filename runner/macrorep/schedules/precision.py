@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrorep.reduction import Outcomes, Reduction, ResultKey
-from macrorep.reduction.keys import all_keys, counterpart
+from macrorep.reduction.keys import all_keys, counterpart, number_terms
+from macrorep.reduction.outcomes import share_pairs
 from macrorep.render.rounding import is_known
 from macrorep.replication.records import Status
 from macrorep.results.coverage import CoverageRow
@@ -16,7 +17,7 @@ from macrorep.results.values.rows import ValueRow
 from macrorep.schedules.schedule import NamedTerms, Rule, Schedule
 from macrorep.study.spec import Precision, Scenario
 from macrorep.support.text import count
-from macrorep_core.analysis.replications import stopping, summaries
+from macrorep_core.analysis.replications import ratios, stopping, summaries
 from macrorep_core.errors import CodedWarning
 
 
@@ -72,22 +73,31 @@ class PrecisionSchedule(Schedule):
         self, precision: Precision, pair: list[Scenario], stop: int
     ) -> Iterator[RequiredReplications]:
         """Judge each key that `precision` bounds by the first `stop` replications."""
-        for key in all_keys(self.store, pair[0]):
+        numbers = number_terms(self.store, ((scenario, stop) for scenario in pair))
+        for key in all_keys(self.store, pair[0], numbers):
             if precision.terms and key.name not in precision.terms:
                 continue
-            outcomes = Outcomes(self.store, key, stop)
+            sides = [outcomes := Outcomes(self.store, key, stop)]
             values = reference = outcomes.measure()
             if pair[1:]:
                 if (base := counterpart(self.store, key, pair[1])) is None:
                     continue
-                reference = Outcomes(self.store, base, stop).measure(outcomes.kind)
-                values = values - reference
+                sides.append(other := Outcomes(self.store, base, stop))
+                reference = other.measure(outcomes.kind)
+                if outcomes.is_ratio or other.is_ratio:
+                    share_pairs(*sides)
+                    values = outcomes.measure() - other.measure(outcomes.kind)
+                else:
+                    values = values - reference
             if len(values := values[~np.isnan(values)]):
                 bound = precision.absolute or (precision.relative or 0) * abs(np.nanmean(reference))
-                needs = (
+                for_width, for_shape = (
                     float(need) * stop / len(values) for need in stopping.sample_size(values, bound)
                 )
-                yield RequiredReplications(key, *needs)
+                is_steady = all(side.steadiness >= ratios.STEADY for side in sides)
+                yield RequiredReplications(key, for_width, for_shape if is_steady else math.inf)
+            elif any(side.flaws().over_zero for side in sides):
+                yield RequiredReplications(key, 0, stopping.RARE_EVENT_COUNT)
 
     def _rule_for_means(self, precision: Precision, pair: list[Scenario]) -> Rule:
         stop = min(stopping.FIRST_CHECK, cap := self.study.replications)

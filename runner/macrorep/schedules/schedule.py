@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import ClassVar, NamedTuple
 
 from macrorep.reduction import Outcomes, Reduction
-from macrorep.reduction.keys import all_keys
+from macrorep.reduction.keys import all_keys, number_key
 from macrorep.results.table import ResultTable
 from macrorep.store.reading import State, Store
+from macrorep.study.binding import gives_measures
 from macrorep.study.spec import Analysis, Scenario
 from macrorep.support.text import suggest
-from macrorep_core.analysis.replications.stopping import FIRST_CHECK
+from macrorep_core.analysis.replications.stopping import FIRST_CHECK, RARE_EVENT_COUNT
 from macrorep_core.errors import CodedWarning, InputError
 
 _AHEAD = 16
@@ -67,12 +68,12 @@ class Schedule:
             {scenario.name: self.study.replications for scenario in self.study.scenarios}
         )
 
-    def require_terms(self) -> Rule:
+    def require_terms(self, count: int = FIRST_CHECK) -> Rule:
         """Raise as soon as it shows that no scenario has one of the named terms."""
         study_key, terms, may_give = self.named_terms()
         if not terms:
             return
-        count = min(FIRST_CHECK, self.study.replications)
+        count = min(count, self.study.replications)
         yield [(scenario, count) for scenario in self.study.scenarios]
         known: dict[str, None] = {}
         for scenario in self.study.scenarios:
@@ -84,11 +85,25 @@ class Schedule:
         # With none at all everything has failed, which is the thing to say.
         if known:
             term = next(term for term in terms if term not in known)
+            if self._counts_as_zero(term, count):
+                if count < min(RARE_EVENT_COUNT, self.study.replications):
+                    yield from self.require_terms(RARE_EVENT_COUNT)
+                    return
+                advice = "return it as 0 where it does not happen"
+            else:
+                advice = "return None where it has no value"
             raise InputError(
                 f"`{study_key}` names `{term}`, which no scenario gave in its first {count} "
                 f"replications; {suggest(term, filter(None, known))}\n"
-                "If it is rare, return None where it has no value."
+                f"If it is rare, {advice}."
             )
+
+    def _counts_as_zero(self, term: str, count: int) -> bool:
+        return any(
+            Outcomes(self.store, number_key(self.store, *pair, term), count).kind
+            for pair in self.study.analyses()
+            if gives_measures(pair[1].method)
+        )
 
 
 def follow(store: Store, rules: Iterable[Rule]) -> Counter[str]:

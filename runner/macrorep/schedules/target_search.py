@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from macrorep.reduction import Outcomes, ResultKey
-from macrorep.reduction.keys import keys_of
+from macrorep.reduction.keys import keys_of, number_terms
 from macrorep.replication.records import Status
 from macrorep.schedules.schedule import Rule
 from macrorep.store.reading import State, Store
@@ -118,10 +118,13 @@ class TargetSearch:
         return next(a for a in scenario.analyses if a.label == self.keys.method)
 
     def _update(self, counts: list[int]) -> None:
+        numbers = number_terms(self._store, zip(self._candidates, counts, strict=True))
         samples = [
             {
                 key.term: Outcomes(self._store, key, count)
-                for key in (keys_of(self._store, trial, self._analysis(trial)) if count else ())
+                for key in (
+                    keys_of(self._store, trial, self._analysis(trial), numbers) if count else ()
+                )
             }
             for trial, count in zip(self._candidates, counts, strict=True)
         ]

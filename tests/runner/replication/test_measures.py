@@ -1,7 +1,7 @@
 """What models and methods return, written as their users write it."""
 
 import math
-from collections import namedtuple
+from collections import Counter, namedtuple
 from dataclasses import make_dataclass
 from decimal import Decimal
 
@@ -32,7 +32,7 @@ def measured(returned, **keys):
     [
         {"wait": 2.5, "served": 7},
         {"wait": np.float32(2.5), "served": np.int64(7), "ward": "B", "env": object()},
-        {"wait": Decimal("2.5"), "served": np.array(7), "log": pd.DataFrame(np.eye(2))},
+        {"wait": Decimal("2.5"), "served": np.array(7), "log": np.eye(2)},
         {"wait": [2, 3], "served": macrorep.Trajectory.from_counts([0, 1], [3, 9], 0, 3)},
         {"wait": pd.Series([2, 3]), "served": lambda: 7, "fit": np.poly1d([1, 2]).__call__},
         pd.Series({"wait": 2.5, "served": 7}),
@@ -66,6 +66,70 @@ def test_a_table_of_one_column_is_observations_however_many_rows_it_has():
     assert measured({"a": table, "b": table.to_numpy()}, above=2) == {"a.wait": 0.5, "b": 0.5}
 
 
+def test_each_numeric_column_of_a_table_is_a_measure():
+    table = pd.DataFrame(
+        {
+            "wait": [1, np.nan, 5],
+            "beds": pd.array([2, pd.NA, 4], "Int64"),
+            "cost": pd.array([1, 2, 6], "Float32"),
+            "late": [True, False, False],
+            "left": [True, None, False],
+            "never": np.nan,
+            "stay": pd.to_timedelta([1, 2, 3], "h"),
+            "code": pd.Series(["1", "2", "3"], dtype=object),
+            "name": list("abc"),
+            "ward": pd.Categorical([1, 2, 2]),
+            "came": pd.date_range("2024-01-01", periods=3, tz="UTC"),
+        }
+    )
+    means = {"wait": 3, "beds": 3, "cost": 3, "late": 1 / 3, "left": 0.5}
+    means |= {"never": None, "stay": None}
+    assert list(measured(table).items()) == list(means.items())
+    assert measured({"log": table}) == {f"log.{name}": mean for name, mean in means.items()}
+    assert measured(table, of="cost", above=1) == {"cost": 2 / 3}
+    for empty in table[:0], pd.DataFrame([]), pd.DataFrame(columns=["wait", "name"]):
+        assert set(measured(empty).values()) == {None}
+        assert measured({"log": empty}, of="log.wait")["log.wait"] is None
+
+
+def test_a_table_never_fails_the_measures_beside_it():
+    twice = pd.DataFrame([[1, 2, 3, 4], [3, 4, 5, 6]], columns=list("aabc"))
+    returned = {"log": twice, "log.c": 9, "wide": pd.DataFrame(np.eye(2, 1001))}
+    assert measured(returned) == {"log.a": None, "log.b": 4, "log.c": 9, "wide": None}
+
+
+def test_other_methods_get_tables_and_counters_as_they_came():
+    table, counts = pd.DataFrame({"estimate": [1, 2], "se": [3, 4]}), Counter(a=1)
+    run = inputs.as_run({"log": table, "n": counts})
+    outputs = inputs.all_outputs(Analysis("reported", "reported", ("a",)), "a", run)
+    assert list(outputs) == ["log", "n.a"]
+    assert inputs.for_user(run, "log") is table
+    assert inputs.for_user(run, "n") is counts
+    assert inputs.as_run(counts).names == ("a",)
+
+
+def test_a_threshold_applies_to_ratios_and_curves():
+    returned = {"a": macrorep.Ratio(6, 2), "b": macrorep.Ratio(6, 0)}
+    assert measured(returned, above=2) == {"a": True, "b": None}
+    analysis = Analysis("measures", "measures", ("a",), above=2)
+    outputs = inputs.all_outputs(analysis, "a", inputs.as_run(macrorep.Curve([0, 1], [1, 3])))
+    assert outputs["curve"].y.tolist() == [0, 1]
+
+
+@pytest.mark.slow
+def test_a_curve_is_no_value(project):
+    code = """
+        import macrorep
+        def simulate(streams, k):
+            return {"cases": macrorep.Curve([0, 1], [k, streams.replication]), "cost": k}
+        """
+    study = "{model: 'mine.py:simulate', replications: 5, grid: {k: [1, 2]}, baseline: {k: 1}}"
+    results = inline.run(project, study, code)
+    assert {*results.values.term, *results.differences.term} == {"cost"}
+    assert set(results.curves.term) == {"cases"}
+    assert results.curves["mean"].tolist() == [1, 2, 2, 2]
+
+
 def test_pandas_missing_value_does_not_drop_a_series():
     late = pd.Series([True, pd.NA, False, False, False], dtype="boolean")
     returned = {"late": late, "waits": [1, pd.NA, 5], "wards": ["A", pd.NA]}
@@ -94,7 +158,7 @@ def test_a_measure_without_a_value_is_not_applicable_alone():
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
-        (pd.DataFrame({"wait": [1, 2], "stay": [3, 4]}), "nothing to measure.*DataFrame"),
+        (pd.DataFrame({"ward": ["A", "B"], "bed": ["1", "2"]}), "nothing to measure.*DataFrame"),
         (pd.Series([1, 2], index=["wait", "wait"]), "two measures have the name `wait`"),
         ({f"patient {index}": 1 for index in range(1001)}, "more than 1,000 measures"),
     ],

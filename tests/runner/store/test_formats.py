@@ -23,6 +23,7 @@ PUBLIC_NAMES = {
     "macrorep_core.analysis.estimators": "Estimate",
     "macrorep_core.data.outcomes": "Curve Interval TestResult Value",
     "macrorep_core.data.paths": "Trajectory",
+    "macrorep_core.data.ratios": "Ratio",
     "macrorep_core.errors": "InputError NotApplicable",
     "macrorep_core.methods.discrimination": "batch_means_test interarrival_test wafm wafm_test",
     "macrorep_core.methods.intervals": (

@@ -1,5 +1,7 @@
 """Summaries over replications, each with its Monte Carlo error."""
 
+import bisect
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -48,6 +50,24 @@ def exact_bounds(hits: int, count: int, level: float = 0.95) -> tuple[float, flo
     misses, tail = count - hits, (1 - level) / 2
     low = special.betaincinv(hits, misses + 1, tail) if hits else 0
     return float(low), float(special.betaincinv(hits + 1, misses, 1 - tail) if misses else 1)
+
+
+def quantile_bounds(ordered: Floats, level: float) -> tuple[float, float]:
+    """Give two of the sorted values that hold a quantile of any law with a chance of 95% or more.
+    An end that so few values cannot bound is infinite."""
+    below, above = _rank(len(ordered), level), _rank(len(ordered), 1 - level)
+    return (
+        float(ordered[below - 1]) if below else -math.inf,
+        float(ordered[-above]) if above else math.inf,
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _rank(count: int, level: float) -> int:
+    """Give the highest rank whose value is above the quantile with a chance of at most 2.5%."""
+    return bisect.bisect(
+        range(count), 0.025, key=lambda k: special.betaincc(k + 1, count - k, level)
+    )
 
 
 def describe(values: Floats, levels: Sequence[float] = ()) -> Description:

@@ -7,7 +7,7 @@ import numpy as np
 
 from macrorep.reduction import Outcomes, ResultKey, Row, Summaries
 from macrorep.reduction.keys import counterpart
-from macrorep.reduction.outcomes import QUANTITIES
+from macrorep.reduction.outcomes import QUANTITIES, share_pairs
 from macrorep.render.wording import Span
 from macrorep.replication.records import Status
 from macrorep.store.reading import Store
@@ -62,9 +62,14 @@ def _subtract(
     both_ran = int((np.isfinite(own.status[:base_stop]) & np.isfinite(other.status[:stop])).sum())
     reference = other.measure(kind)
     base_mean = sample_means.mean(reference).value
-    values = own.measure(kind)
+    if own.is_ratio or other.is_ratio:
+        share_pairs(own, other)
+        reference = other.measure(kind)
+    values, has_interval = own.measure(kind), own.has_interval and other.has_interval
     del own, other  # Their columns of statuses take memory that the rest needs.
     estimate, pairs, ratio = sample_means.paired(values, reference)
+    if not has_interval:
+        estimate, ratio = estimate._replace(standard_error=math.nan), math.nan
     relative = estimate.value / abs(base_mean) + 0 if base_mean else math.nan
     values = values[: len(reference)]
     values -= reference[: len(values)]

@@ -80,7 +80,8 @@ def standard_errors(reduction: Reduction) -> Iterator[Finding]:
 def accuracy(reduction: Reduction) -> Iterator[Finding]:
     """Say which estimator has clearly the least RMSE among its rivals, and where."""
     pivot = Pivot(reduction, EstimatorRow, has_bias)
-    groups = [sorted(rows, key=lambda r: r.rmse.value) for rows in rivals(pivot.rows) if rows[1:]]
+    judged = rivals(row for row in pivot.rows if row.has_estimates)
+    groups = [sorted(rows, key=lambda r: r.rmse.value) for rows in judged if rows[1:]]
     comparisons = sum(len(group) - 1 for group in groups)
     wins: dict[str, dict[EstimatorRow, int]] = {}
     off = set(biased(pivot.rows))

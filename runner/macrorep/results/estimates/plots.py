@@ -28,7 +28,8 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
     if not pivot:
         return
     yield from nested_loop(pivot, BIAS)
-    yield from nested_loop(pivot, _RMSE)
+    errors = Pivot(reduction, EstimatorRow, lambda row: is_known(row.rmse.value), CoverageRow)
+    yield from nested_loop(errors, _RMSE) if errors else ()
     scenarios = canvas.evenly_spaced(list(pivot.scenarios), _MAX_SCENARIOS)
     methods = list(pivot.by_method)[:_MAX_METHODS]
     columns = [c for c in _DRAWN if any(is_known(row.measure(c).value) for row in pivot.rows)]
@@ -41,7 +42,8 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         functools.partial(_lollipops, pivot, scenarios, methods, columns),
         pivot.footnote(),
     )
-    yield from (plot for plot in trends(pivot, _RMSE) if plot.name != _RMSE.figure)
+    if errors:
+        yield from (plot for plot in trends(errors, _RMSE) if plot.name != _RMSE.figure)
 
 
 def _lollipops(

@@ -113,6 +113,8 @@ def _estimates(outcomes: Outcomes, kind: Status) -> Floats:
     """Where the truth varies, each estimate counts by how far it is from its own."""
     if outcomes.truth_varies:
         return np.compress(outcomes.status == kind, outcomes.errors(kind))
+    if outcomes.is_ratio:
+        return np.compress(outcomes.status == kind, outcomes.measure(kind))
     return outcomes.of(kind, QUANTITIES[kind])
 
 
@@ -134,6 +136,12 @@ def _accuracy(row: Row, outcomes: Outcomes, kind: Status) -> tuple[EstimatorRow,
             found.relative_bias = Performance(
                 found.bias.value / truth + 0, found.bias.mcse / abs(truth)
             )
+    if outcomes.is_ratio and kind is Status.VALUE:
+        # All replications make one estimate together, so it has no spread among them.
+        found.empirical_se = found.mse = found.rmse = _UNKNOWN
+        found.has_estimates = False
+        if not outcomes.has_interval:
+            found.bias, found.relative_bias = Performance(found.bias.value), _UNKNOWN
     return found, moments.mean
 
 

@@ -46,7 +46,8 @@ def means(reduction: Reduction) -> Iterator[Finding]:
         low, high = ends[title]
         if len(pivot.by_method[title]) == 1:
             clause = assuming(low.replications) * (is_real(low.mcse, low.mean) and not low.is_bool)
-            text = sentence(f"the mean of {title}{pivot.where(low)} is {low.span}{clause}")
+            what = "the ratio of sums for" if low.is_ratio else "the mean of"
+            text = sentence(f"{what} {title}{pivot.where(low)} is {low.span}{clause}")
             numbers = {"mean": low.mean, "low": low.ci_low, "high": low.ci_high}
             first.append(Finding("mean", [low], text, **numbers))
             continue

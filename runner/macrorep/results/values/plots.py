@@ -16,6 +16,7 @@ from macrorep.results.trends import APART
 from macrorep.results.values.rows import ValueRow, is_what_if
 from macrorep.support.text import slug
 from macrorep_core.analysis.replications.contrasts import running_mean
+from macrorep_core.analysis.replications.ratios import running_ratio
 
 _MAX_DETAILED = 8
 """The most measures in the heat map and the running means."""
@@ -142,7 +143,10 @@ def _running(pivot: Pivot[ValueRow], measures: list[str], scenarios: list[str]) 
     for axes, title in zip(panels, measures, strict=True):
         for scenario, colour in zip(scenarios, COLOURS, strict=False):
             if found := pivot.by_method[title].get(scenario):
-                x, mean, reach = running_mean(pivot.drawn(found).measure(), _SETTLED, 100)
+                if (outcomes := pivot.drawn(found)).is_ratio:
+                    x, mean, reach = running_ratio(*outcomes.ratio_parts(), _SETTLED, 100)
+                else:
+                    x, mean, reach = running_mean(outcomes.measure(), _SETTLED, 100)
                 axes.fill_between(x, mean - reach, mean + reach, color=colour, alpha=0.15, lw=0)
                 (handles[scenario],) = axes.plot(x, mean, color=colour, linewidth=1)
         axes.set_xlim(left=0)

@@ -11,7 +11,13 @@ from macrorep.results.differences import table as differences
 from macrorep.results.estimates.rows import EstimatorRow
 from macrorep.results.table import ResultTable, Section
 from macrorep.results.trends import Metric
-from macrorep.results.values import between_methods, findings, main_effects, rare_events
+from macrorep.results.values import (
+    between_methods,
+    findings,
+    flaws,
+    main_effects,
+    rare_events,
+)
 from macrorep.results.values.plots import plots
 from macrorep.results.values.rows import ValueRow, is_what_if, summarise
 from macrorep.results.wide_forms import WITH_ERROR, WITH_MARGIN, by_scenario
@@ -24,13 +30,18 @@ def _wide(reduction: Reduction) -> WideTable:
         return row.marked(with_margin(*row.span[:3]) if margins else with_error(row.mean, row.mcse))
 
     caption = f"Mean value, {WITH_MARGIN if margins else WITH_ERROR}."
+    if any(row.is_ratio for row in reduction.rows(ValueRow)):
+        caption += " That of a Ratio is the ratio of its sums."
     return by_scenario(reduction, ValueRow, caption, cell)
 
 
 def _section(reduction: Reduction, title: str) -> Iterator[Section]:
     tables = [*TABLE.shown(reduction), *differences.TABLE.shown(reduction)]
-    figures = itertools.chain(differences.plots(reduction), plots(reduction))
-    yield Section(title, tables, figures, differences.details(reduction))
+    figures = itertools.chain(
+        differences.plots(reduction), plots(reduction)
+    )
+    details = itertools.chain(differences.details(reduction))
+    yield Section(title, tables, figures, details)
 
 
 def _headline(reduction: Reduction) -> list[WideTable]:
@@ -58,7 +69,7 @@ TABLE = ResultTable(
         90: findings.against_theory,
     },
     headlines={20: main_effects.tables, 30: _leading_headline, 70: _headline},
-    warnings={40: rare_events.warnings},
+    warnings={2: flaws.warnings, 40: rare_events.warnings},
     metrics={10: Metric(ValueRow, "mean", reference="theory", reference_of=lambda row: row.theory)},
     late_columns={"ci_low": "mean_", "ci_high": "mean_"},
 )
