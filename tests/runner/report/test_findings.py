@@ -166,7 +166,7 @@ def test_every_figure_of_a_what_if_is_drawn(ward):
     html, figures = page.build(ward[1], Observer())
     assert "could not be drawn" not in html
     names = ["ranking", "differences", "values-by-nurses", "values-map", "running-means"]
-    assert [figure.name for figure in figures] == names
+    assert [figure.name for figure in figures] == [*names, "distributions"]
 
 
 def test_the_forest_and_the_map_show_the_tables_numbers(ward):

@@ -16,6 +16,7 @@ from macrorep.results.values import (
     findings,
     flaws,
     main_effects,
+    percentiles,
     rare_events,
 )
 from macrorep.results.values.plots import plots
@@ -38,9 +39,9 @@ def _wide(reduction: Reduction) -> WideTable:
 def _section(reduction: Reduction, title: str) -> Iterator[Section]:
     tables = [*TABLE.shown(reduction), *differences.TABLE.shown(reduction)]
     figures = itertools.chain(
-        differences.plots(reduction), plots(reduction)
+        differences.plots(reduction), plots(reduction), percentiles.plots(reduction)
     )
-    details = itertools.chain(differences.details(reduction))
+    details = itertools.chain(differences.details(reduction), percentiles.details(reduction))
     yield Section(title, tables, figures, details)
 
 
