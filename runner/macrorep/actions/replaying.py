@@ -86,7 +86,7 @@ class Replay:
             analysis, key = scenario.analyses[index], functions_key(store.study, scenario, index)
             row = store.cell(scenario, analysis).rows[""]
             reason = agreement.reason_to_differ(store, key, row, number, machine().cpu)
-            reason = reason or corrections.reason_to_differ(store, scenario, analysis)
+            reason = reason or corrections.reason_to_differ(store, scenario, index, number, again)
             reasons.add(reason)
             lines.append(
                 f"{'warning: ' * bool(reason)}{analysis.title} on {analysis.system} differs from "

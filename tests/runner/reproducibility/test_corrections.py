@@ -18,8 +18,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def stored(tmp_path):
-    def unpack(name):
-        with zipfile.ZipFile(DATA / "format-2-imports.zip") as archive:
+    def unpack(name, fixture="imports"):
+        with zipfile.ZipFile(DATA / f"format-2-{fixture}.zip") as archive:
             archive.extractall(tmp_path)
         return Project(tmp_path / name)
 
@@ -109,3 +109,44 @@ def test_what_methods_returned_is_read_again_where_it_was_misread(project):
     methods = xr.open_zarr(project.path / "out/store.zarr", consolidated=False).method.values
     superseded = {method.split()[0] for method in methods if "superseded" in method}
     assert superseded == {"bounds", "frame", "fisher"}
+
+
+def superseded(project):
+    cells = Store.open(Folder(project.path / "out")).catalogue.cells
+    return {(cell.method.split()[0], *cell.systems) for cell in cells if not cell.recipe}
+
+
+@pytest.mark.parametrize("more", [(), ("--replications", 9)])
+def test_only_measures_that_now_read_otherwise_are_computed_again(stored, more):
+    project = stored("named", "measures")
+    opened = macrorep.open_results(project.path / "out").values
+    assert opened["mean"].dropna().tolist() == pytest.approx(
+        project.table("values")["mean"].dropna().tolist()
+    )
+    shown = project.command("replay", "out", "--scenario", "p=1", "--replication", 1).stdout
+    assert shown.count("Extend the study to correct it.") == 3
+
+    assert warnings_in(project.run(*more).stderr) == {"results_corrected": {"scenarios": 2}}
+    assert superseded(project) == {("measures", name) for name in ("counter", "table", "curve")}
+    project.run(*more, out="fresh")
+    assert project.tables() == project.tables("fresh")
+    assert "already stored" in project.run(*more).stderr
+
+
+def test_a_table_that_left_no_trace_is_found_before_the_study_is_extended(stored):
+    project = stored("hidden", "measures")
+    assert "already stored" in project.run().stderr
+    assert warnings_in(project.run("--replications", 9).stderr).keys() == {"results_corrected"}
+    assert project.table("values").replications.tolist() == [9] * 3
+
+
+def test_plain_measures_are_kept_and_a_change_in_them_is_still_refused(stored):
+    project = stored("plain", "measures")
+    project.write((project.path / "study.yaml").read_text() + "absent: 0\n")
+    assert "already stored" in project.run().stderr
+    assert project.table("values")["mean"][1] == 0.5
+    project.environment["SHIFT"] = "1"
+    assert "no longer gives what is stored" in project.run("--replications", 9, code=2).stderr
+    del project.environment["SHIFT"]
+    assert not warnings_in(project.run("--replications", 9).stderr)
+    assert computed(project) == [6, 3]
