@@ -117,7 +117,7 @@ def run_study(
         interrupts.unwinding(),
         _locked(study, folder, launcher, observer, options) as locked,
     ):
-        correction = Correction(locked.store)
+        correction = Correction(locked.store, extending=bool(locked.works))
         if not (locked.works or correction):
             locked.open(observer)
             observer.note("every replication is already stored")
