@@ -45,7 +45,7 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
             found[name] = item
         elif isinstance(item, Counted):
             found[name[:-2]] = item
-        elif is_table(item) and (columns := _columns(name, item)):
+        elif named.is_frame(item) and (columns := _columns(name, item)):
             if len(found) + len(columns) > named.MAX_NAMES:
                 text = f"would make more than {named.MAX_NAMES:,} measures"
                 columns = {name: NotApplicable(f"the columns of `{name or 'the table'}` {text}")}
@@ -53,10 +53,6 @@ def flattened(entries: list[tuple[str, Any]]) -> dict[str, Any]:
         else:
             found[name] = item
     return found
-
-
-def is_table(given: Any) -> bool:
-    return hasattr(given, "iloc") and given.ndim == 2
 
 
 def enclosing(term: str) -> list[str]:
@@ -69,13 +65,8 @@ def _columns(name: str, table: Any) -> dict[str, Any]:
     """Without rows, the types of the columns may be unknown, and so may their names."""
     found: dict[str, Any] = {} if len(table) else {name: EmptyTable()}
     for label, column in named.columns_of(table):
-        if column.dtype.kind in "biufm" or (len(column) and _holds_numbers(column)):
+        if named.is_numeric(column) or column.dtype.kind == "m":
             term = f"{name}.{label}" if name else label
             twice = term in found
             found[term] = NotApplicable(f"two columns have the name `{term}`") if twice else column
     return found
-
-
-def _holds_numbers(column: Any) -> bool:
-    """Numbers or bools become objects as soon as one of them is None."""
-    return column.dtype.name == "object" and all(named.as_number(x) is not None for x in column)

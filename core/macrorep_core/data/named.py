@@ -79,6 +79,19 @@ def parts_of(given: Any) -> list[tuple[str, Any]] | None:
     return entries
 
 
+def is_frame(given: Any) -> bool:
+    return hasattr(given, "iloc") and given.ndim == 2
+
+
+def is_numeric(column: Any) -> bool:
+    """Numbers or bools become objects as soon as one of them is None."""
+    return column.dtype.kind in "biuf" or (
+        column.dtype.name == "object"
+        and len(column) > 0
+        and all(as_number(item) is not None for item in column)
+    )
+
+
 def columns_of(table: Any) -> list[tuple[str, Any]]:
     return [(_label(name), column) for name, column in table.items()]
 

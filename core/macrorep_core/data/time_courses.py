@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep_core.data.arrays import Floats
-from macrorep_core.data.named import as_number, by_name, observations
+from macrorep_core.data.named import as_number, by_name, columns_of, is_frame, observations
 from macrorep_core.data.outcomes import Curve
 from macrorep_core.data.paths import Trajectory
 from macrorep_core.errors import CodedWarning, InputError
@@ -24,23 +24,6 @@ class TimeCourse(NamedTuple):
     end: float
     time_label: str
     warnings: tuple[str, ...] = ()
-
-
-def is_frame(given: Any) -> bool:
-    return hasattr(given, "iloc") and given.ndim == 2
-
-
-def columns_of(frame: Any) -> list[tuple[str, Any]]:
-    return [
-        (".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name), column)
-        for name, column in frame.items()
-    ]
-
-
-def is_numeric(column: Any) -> bool:
-    return column.dtype.kind in "biuf" or (
-        column.dtype == object and all(as_number(item) is not None for item in column)
-    )
 
 
 def of_frame(prefix: str, frame: Any, time: str | None) -> Iterator[tuple[str, Any, Any]]:
@@ -116,7 +99,7 @@ def _as_times(name: str, given: Any) -> NDArray[Any]:
         )
     if (times := np.asarray(given)).dtype.kind in "iu":
         return times.astype(np.int64)
-    if (numbers := observations(given)) is None or times.dtype.kind in "mM" or _is_dated(times):
+    if times.dtype.kind in "mM" or (numbers := observations(times)) is None:
         raise InputError(
             f"the times of `{name}` are not numbers, but such as {times[0]}: give numbers in your "
             "own unit, as in (dates - start) / pd.Timedelta(days=1)"
@@ -124,10 +107,6 @@ def _as_times(name: str, given: Any) -> NDArray[Any]:
     if not np.isfinite(numbers).all():
         raise InputError(f"`{name}` has a time that is missing or infinite")
     return numbers
-
-
-def _is_dated(times: NDArray[Any]) -> bool:
-    return times.dtype == object and as_number(times[0]) is None
 
 
 def _in_order(name: str, times: NDArray[Any], values: Floats) -> tuple[NDArray[Any], Floats]:

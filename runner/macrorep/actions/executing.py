@@ -117,7 +117,8 @@ def run_study(
         interrupts.unwinding(),
         _locked(study, folder, launcher, observer, options) as locked,
     ):
-        correction = Correction(locked.store, extending=bool(locked.works))
+        simulates = any(locked.backlog.may_grow or not work.kept_runs for work in locked.works)
+        correction = Correction(locked.store, extending=simulates)
         if not (locked.works or correction):
             locked.open(observer)
             observer.note("every replication is already stored")

@@ -22,12 +22,14 @@ from macrorep.replication.records import (
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import KeyColumns, renamed, table_names, tidy_table
 from macrorep.store import kept as kept_store
+from macrorep.study.keeping import transform_of
 from macrorep.support.text import suggest
 from macrorep_core.data.paths import Output
 from macrorep_core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 _EXTRA = ["truth", "numerator", "denominator"]
 
@@ -35,9 +37,9 @@ _EXTRA = ["truth", "numerator", "denominator"]
 class Results:
     """A study's tables as DataFrames, from what was stored when it was opened.
 
-    Each table is an attribute: `power`, `statistics`, `coverage`, `curves`, `values`,
-    `differences`, `estimates`, `scorecard`, `ranking`, `solutions` and `findings`. One to which no
-    method contributes has its columns and no rows.
+    Each table is an attribute: `power`, `statistics`, `coverage`, `curves`,
+    `curve_differences`, `values`, `differences`, `estimates`, `scorecard`, `ranking`, `solutions`
+    and `findings`. One to which no method contributes has its columns and no rows.
 
     Examples:
         >>> results = macrorep.open_results("results/quickstart")
@@ -143,6 +145,44 @@ class Results:
                 f"{replication} of {scenario}, or is damaged: raise `keep`, and run the study again"
             )
         return found[1]
+
+    def magnitudes(
+        self, scenario: str, system: str, replication: int = 0, *, transform: str | None = None
+    ) -> "xr.DataArray":
+        """Read the Fourier magnitudes that `keep` stored for `wafm_test`.
+
+        Args:
+            scenario: The scenario's name.
+            system: The system's name.
+            replication: Its number, from 0.
+            transform: Its name, such as "40x262144-endpoints". It is needed if there are several.
+
+        Returns:
+            |c_k| by `batch` and `bin`, with each batch's `start` and each bin's `frequency` in
+                cycles per unit of time.
+
+        Examples:
+            >>> print(results.magnitudes("rate=0.8", "baseline").mean("batch"))
+        """
+        import xarray as xr
+
+        store = self._results.store
+        spec = transform_of(store.study, store.study.scenario(scenario), system, transform)
+        if (found := kept_store.find_magnitudes(store, spec, replication)) is None:
+            raise InputError(
+                f"the magnitudes of {system} are not stored for replication {replication} of "
+                f"{scenario}, or are damaged: raise `keep`, and run the study again"
+            )
+        values, grid = found
+        batches, bins = np.arange(len(values)), np.arange(1, values.shape[1] + 1)
+        coordinates = {
+            "batch": batches,
+            "bin": bins,
+            "start": ("batch", grid["start"] + grid["length"] * batches),
+            "frequency": ("bin", bins / grid["length"]),
+        }
+        about = {"transform": spec.name, "length": grid["length"], "samples": grid["samples"]}
+        return xr.DataArray(values, coordinates, ("batch", "bin"), "magnitude", about)
 
     def _outcomes(self, key: ResultKey, extra: list[str]) -> dict[str, Any]:
         sample, store = self._results.outcomes(key), self._results.store

@@ -39,7 +39,7 @@ def table(
     """Print a table from what is stored.
 
     NAME is values, differences, ranking, estimates, solutions, power, statistics, coverage,
-    curves, scorecard or findings.
+    curves, curve_differences, scorecard or findings.
 
     \b
     Example:

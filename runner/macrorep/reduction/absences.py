@@ -24,9 +24,8 @@ def fields(store: Store, key: ResultKey, stop: int, start: int = 0) -> Floats:
         zero &= ~excused & (counted | (store.study.absent is not None))
         if isinstance(key.truth, str):
             overall = store.fields(_rows(store, key)[""], stop, start)
-            found[TRUTH, zero] = np.where(np.isnan(found[TRUTH]), overall[TRUTH], found[TRUTH])[
-                zero
-            ]
+            lacking = zero & np.isnan(found[TRUTH])
+            found[TRUTH, lacking] = overall[TRUTH, lacking]
             zero &= np.isfinite(found[TRUTH])
         above = key.analysis.above
         found[STATUS, zero], found[DENOMINATOR, zero] = Status.VALUE, 0
@@ -59,7 +58,10 @@ def _reasons(store: Store, key: ResultKey, stop: int, start: int) -> tuple[Mask,
     rows = _rows(store, key)
     outer = np.array([store.status(rows[n], stop, start) for n in enclosing(key.term) if n in rows])
     excused = (outer == Status.NOT_APPLICABLE) | (outer == Status.EMPTY_TABLE)
-    return (outer == Status.COUNTER).any(axis=0), excused.any(axis=0)
+    counted = (outer == Status.COUNTER).any(axis=0)
+    # Earlier formats did not mark a Counter, so the replications that came later speak for all.
+    counted |= store.cell(key.scenario, key.analysis).older and counted.any()
+    return counted, excused.any(axis=0)
 
 
 def _rows(store: Store, key: ResultKey) -> dict[str, int]:

@@ -3,12 +3,20 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from macrorep.replication.inputs import UNNAMED
 from macrorep.support.text import suggest
 from macrorep_core.data import time_courses
-from macrorep_core.data.named import as_number, by_name
-from macrorep_core.data.outcomes import Curve
+from macrorep_core.data.named import (
+    as_number,
+    by_name,
+    columns_of,
+    is_frame,
+    is_numeric,
+    observations,
+)
+from macrorep_core.data.outcomes import Curve, Outcome
 from macrorep_core.data.paths import Trajectory
-from macrorep_core.data.time_courses import TimeCourse, is_frame
+from macrorep_core.data.time_courses import TimeCourse
 from macrorep_core.errors import InputError, NotApplicable
 from macrorep_core.models.base import Run
 
@@ -25,9 +33,9 @@ class _Named(NamedTuple):
 def courses_of(run: Run, name: str, time: str | None) -> dict[str, TimeCourse | None]:
     """Give the output of a dotted name, or each series that it holds, by term."""
     top = _Named(run.names, run.given)
-    alone = run.given("series") if run.names == ("series",) else None
+    alone = run.given(UNNAMED) if run.names == (UNNAMED,) else None
     if is_frame(alone):
-        found = dict(_columns("", alone, "" if name == "series" else name, time))
+        found = dict(_columns("", alone, "" if name == UNNAMED else name, time))
     else:
         found = dict(_search("", _parts(alone) or top, name, time, 0))
     if not found:
@@ -37,14 +45,14 @@ def courses_of(run: Run, name: str, time: str | None) -> dict[str, TimeCourse | 
 
 def names_with_courses(run: Run) -> list[str]:
     """List the outputs that `over_time` could follow."""
-    if run.names == ("series",) and is_frame(frame := run.given("series")):
-        columns = time_courses.columns_of(frame) if len(frame) > 1 else []
-        return [name for name, column in columns if time_courses.is_numeric(column)]
+    if run.names == (UNNAMED,) and is_frame(frame := run.given(UNNAMED)):
+        columns = columns_of(frame) if len(frame) > 1 else []
+        return [name for name, column in columns if is_numeric(column)]
     return [name for name in run.names if time_courses.has_course(run.given(name))]
 
 
 def _parts(given: Any) -> _Named | None:
-    if isinstance(given, Curve) or hasattr(given, "iloc") or (entries := by_name(given)) is None:
+    if isinstance(given, Outcome) or hasattr(given, "iloc") or (entries := by_name(given)) is None:
         return None
     found = dict(entries)
     return _Named(tuple(found), found.__getitem__)
@@ -65,9 +73,15 @@ def _search(
             yield from _search(f"{term}.", inner, rest, time, depth + 1)
         elif rest:
             raise _unknown(prefix, wanted, parts.names)
-        elif wanted or not (isinstance(given, str) or as_number(given) is not None):
+        elif wanted or _is_series(given):
             course = time_courses.as_course(term, given, _times(term, given, parts, time))
             yield term, course
+
+
+def _is_series(given: Any) -> bool:
+    if isinstance(given, Trajectory | Curve):
+        return True
+    return as_number(given) is None and observations(given) is not None
 
 
 def _times(term: str, given: Any, beside: _Named, time: str | None) -> Any:
@@ -89,13 +103,13 @@ def _columns(
     prefix: str, frame: Any, wanted: str, time: str | None
 ) -> Iterator[tuple[str, TimeCourse | None]]:
     if not len(frame):
-        raise NotApplicable(f"`{prefix[:-1] or wanted or 'series'}` is empty")
+        raise NotApplicable(f"`{prefix[:-1] or wanted or UNNAMED}` is empty")
     columns = list(time_courses.of_frame(prefix, frame, time))
     if wanted and prefix + wanted not in (names := [term for term, *_ in columns]):
         raise _unknown(prefix, wanted, tuple(name.removeprefix(prefix) for name in names))
     doubts = [] if time else time_courses.unused_time(frame)
     for term, column, times in columns:
-        if term == prefix + wanted if wanted else time_courses.is_numeric(column):
+        if term == prefix + wanted if wanted else is_numeric(column):
             course = time_courses.as_course(term, column, times)
             yield term, course and course._replace(warnings=tuple(doubts))
 

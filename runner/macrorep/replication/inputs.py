@@ -21,7 +21,7 @@ from macrorep_core.errors import InputError
 from macrorep_core.methods.registry import Method
 from macrorep_core.models.base import OutputType, Run, choose_output
 
-_UNNAMED = "series"
+UNNAMED = "series"
 """The name of what a model returns by itself, unless that is a trajectory."""
 
 
@@ -46,9 +46,9 @@ def as_run(returned: Any) -> Run:
     if isinstance(returned, Mapping):
         counts = isinstance(returned, Counter)
         if not returned or (counts and not all(isinstance(key, str) for key in returned)):
-            return _NamelessRun({_UNNAMED: returned})
+            return _NamelessRun({UNNAMED: returned})
         return (_CountedRun if counts else Run)(returned)
-    return Run({"trajectory" if isinstance(returned, Trajectory) else _UNNAMED: returned})
+    return Run({"trajectory" if isinstance(returned, Trajectory) else UNNAMED: returned})
 
 
 def output_name(analysis: Analysis, method: Method | None, system: str, run: Run) -> str:
@@ -89,12 +89,13 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
         _require_names(run)
     if measures and isinstance(run, _CountedRun):
         entries += [measured.COUNTER_ENTRY] * (of not in run.names)
-    elif run.names == (_UNNAMED,):
+    elif run.names == (UNNAMED,):
         entries = _returned_alone(entries[0][1], measures)
     outputs = measured.flattened(entries) if measures else named.flattened(entries)
     if of is not None and of not in run.names:
-        own = {name: given for name, given in outputs.items() if f"{name}.".startswith(f"{of}.")}
-        if not (own := own or _implied(of, outputs)):
+        # The last is for a part of a Curve, as in `cases.y`.
+        own = _under(of, outputs) or _implied(of, outputs) or _under(of, named.flattened(entries))
+        if not own:
             raise InputError(f"`{system}` has no output `{of}`; {suggest(of, outputs)}", "of")
         outputs = own
     if above is None:
@@ -102,14 +103,18 @@ def all_outputs(analysis: Analysis, system: str, run: Run) -> dict[str, Any]:
     return {name: _exceeding(given, above) for name, given in outputs.items()}
 
 
+def _under(of: str, outputs: dict[str, Any]) -> dict[str, Any]:
+    return {name: given for name, given in outputs.items() if f"{name}.".startswith(f"{of}.")}
+
+
 def _returned_alone(given: Any, measures: bool) -> list[tuple[str, Any]]:
     if parts := measured.parts_of(given) if measures else named.parts_of(given):
         return parts
     if named.as_number(given) is not None or isinstance(given, Ratio):
         return [("value", given)]
-    if measures and measured.is_table(given):
+    if measures and named.is_frame(given):
         return [("", given)]
-    return [("curve" if isinstance(given, Curve) else _UNNAMED, given)]
+    return [("curve" if isinstance(given, Curve) else UNNAMED, given)]
 
 
 def _implied(name: str, outputs: dict[str, Any]) -> dict[str, Any]:

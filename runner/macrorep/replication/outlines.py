@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.replication.command import LoggedRun
-from macrorep_core.data import time_courses
-from macrorep_core.data.named import by_name, observations
+from macrorep_core.data.named import by_name, columns_of, is_frame, observations
 from macrorep_core.data.outcomes import Curve
 from macrorep_core.data.paths import Output, Trajectory
 from macrorep_core.models.base import Run
@@ -112,8 +111,8 @@ def _shape(given: Any, arrays: list[Any], depth: int) -> Shape:
     if hasattr(given, "iloc"):
         index = put(given.index) if given.index.nlevels == 1 else None
         rows = {"index": index, "label": _text(given.index.name), "length": len(given)}
-        if time_courses.is_frame(given):
-            columns = [[name, put(column)] for name, column in time_courses.columns_of(given)]
+        if is_frame(given):
+            columns = [[name, put(column)] for name, column in columns_of(given)]
             return {"type": "frame", "columns": columns, **rows}
         if index is not None and (values := observations(given)) is not None:
             return {"type": "indexed", "y": put(values), "name": _text(given.name), **rows}

@@ -82,6 +82,8 @@ def _stored(store: Store, row: int, number: int) -> Record:
 
 def _difference(first: Record | None, second: Record | None, noise: float) -> tuple[str, ...]:
     kinds = [Status(r.fields[STATUS, 0]) if r else Status.ABSENT for r in (first, second)]
+    if {*kinds} == {Status.ABSENT, Status.COUNTER}:  # Earlier formats did not mark a Counter.
+        return ()
     if kinds[0] != kinds[1]:
         return _kind(kinds[0]), _kind(kinds[1])
     if first is None or second is None:

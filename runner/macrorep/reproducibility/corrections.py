@@ -57,6 +57,7 @@ class Correction:
     def __init__(self, store: Store, *, extending: bool = False) -> None:
         self._store = store
         self._measures: list[tuple[Scenario, int]] = []
+        self._kinds: dict[str, tuple[Status, ...]] = {}
         self._suspects: dict[Functions, list[tuple[Scenario, int]]] = {}
         unconfirmed = [pair for pair in store.study.analyses() if store.cell(*pair).unconfirmed]
         self._references = _suspect_references(store.study.code) if unconfirmed else set()
@@ -101,7 +102,8 @@ class Correction:
                 again = repeatable_terms.expected(store, scenario, number, result.records)
                 for index, text in agreement.compare(store, scenario, number, again):
                     functions = user_functions_of(scenario, analysis := scenario.analyses[index])
-                    term = _read_anew(store, scenario, index, number, result.records)
+                    kinds = self._new_kinds(analysis.title)
+                    term = _read_anew(store, scenario, index, number, result.records, kinds)
                     if anew.get((functions, analysis.title)) is None:
                         anew[functions, analysis.title] = term
                     text = text and f"in replication {number} of {scenario.name}, {text}"
@@ -113,6 +115,16 @@ class Correction:
                 compared[functions] = compared.get(functions) or text
         wrong = {key: text for key, text in compared.items() if key in self._suspects}
         return self._settle(wrong, observer) | self._settle_measures(anew, observer)
+
+    def _new_kinds(self, title: str) -> tuple[Status, ...]:
+        """A Counter was read rightly if it never lacked a key."""
+        if title not in self._kinds:
+            pairs = [(s, a) for s, a in self._store.study.analyses() if a.title == title]
+            terms = {(a.system, frozenset(self._store.cell(s, a).rows)) for s, a in pairs}
+            uneven = len(terms) > len({system for system, _ in terms})
+            lacks = uneven or any(_irregular(self._store, *pair) for pair in pairs)
+            self._kinds[title] = _NEW_KINDS if lacks else _NEW_KINDS[1:]
+        return self._kinds[title]
 
     def _settle_measures(
         self, anew: dict[tuple[Functions, str], str | None], observer: Observer
@@ -271,7 +283,12 @@ def _irregular(store: Store, scenario: Scenario, analysis: Analysis) -> list[int
 
 
 def _read_anew(
-    store: Store, scenario: Scenario, index: int, number: int, again: Records
+    store: Store,
+    scenario: Scenario,
+    index: int,
+    number: int,
+    again: Records,
+    kinds: tuple[Status, ...] = _NEW_KINDS,
 ) -> str | None:
     """Name a measure of one replication that the earlier release could not have stored."""
     if not gives_measures((analysis := scenario.analyses[index]).method):
@@ -280,7 +297,7 @@ def _read_anew(
     for term, record in again.by_analysis[index].items():
         old = store.status(rows[term], number + 1, number)[0] if term in rows else Status.ABSENT
         new = record.fields[STATUS, 0]
-        if new in _NEW_KINDS or ("." in term and old == Status.ABSENT != new):
+        if new in kinds or ("." in term and old == Status.ABSENT != new != Status.COUNTER):
             return term
     return None
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from macrorep.study.binding import model_of, options_of
 from macrorep.study.recipes import system_recipe
 from macrorep.study.spec import OVER_TIME, Keep, Scenario, Study, is_users
-from macrorep.support.text import digest, slug
+from macrorep.support.text import digest, slug, suggest
+from macrorep_core.errors import InputError
 from macrorep_core.methods import METHODS
 
 MAIN = "main"
@@ -119,3 +120,17 @@ def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
                 own = KeptOutput(group, magnitudes, *spec[2:6], None, None, index, study.keep.bins)
                 found.setdefault((group, None), own)
     return tuple(found.values())
+
+
+def transform_of(study: Study, scenario: Scenario, system: str, name: str | None) -> KeptOutput:
+    """Find the magnitudes of this name among those that a system keeps, or else its only ones."""
+    if system not in scenario.systems:
+        raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
+    kept = (spec for spec in kept_outputs(study, scenario) if spec.system == system)
+    if not (specs := {spec.name: spec for spec in kept if spec.analysis is not None}):
+        raise InputError(f"`{system}` has no magnitudes: they need `wafm_test`, and `keep` above 0")
+    if name is None and len(specs) > 1:
+        raise InputError(f"`{system}` has several transforms: {suggest('', specs)}", "transform")
+    if name is not None and name not in specs:
+        raise InputError(f"there is no transform `{name}`; {suggest(name, specs)}", "transform")
+    return specs[name or next(iter(specs))]

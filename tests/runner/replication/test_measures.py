@@ -116,6 +116,10 @@ def test_a_threshold_applies_to_ratios_and_curves():
     assert outputs["curve"].y.tolist() == [0, 1]
 
 
+def test_the_values_of_a_curve_can_be_named():
+    assert measured({"cases": macrorep.Curve([0, 1], [1, 3])}, of="cases.y") == {"cases.y": 2}
+
+
 @pytest.mark.slow
 def test_a_curve_is_no_value(project):
     code = """

@@ -17,7 +17,7 @@ def test_tables_have_the_promised_columns(small):
         "findings.csv": "code,scenario,system,method,options,term,text",
         "statistics.csv": lead + "mean,sd,mean_abs,median_abs,q025,q25,q50,q75,q975,q95_abs",
         "coverage.csv": lead + "level,truth,coverage,mcse,ci_low,ci_high,mean_half_width,bias",
-        "curves.csv": lead + "x,mean,sd,mcse,q025,q50,q975,theory",
+        "curves.csv": lead + "x,mean,sd,mcse,q025,q50,q975,theory,band_low,band_high",
     }
 
 

@@ -12,7 +12,7 @@ from macrorep.replication import outlines
 from macrorep.replication.courses import courses_of
 from macrorep.replication.outlines import NotKept
 from macrorep_core.models.base import Run
-from support import DATA, SMALL
+from support import DATA, SMALL, small_paths
 
 MODEL = """
 import os, warnings
@@ -138,6 +138,24 @@ def test_built_in_models_and_their_magnitudes(project):
     assert "computing 12 replications from kept runs" in project.run().stderr
     project.run(out="fresh")
     assert project.tables() == project.tables("fresh")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", ["packed", "groups"])
+def test_kept_magnitudes_are_those_of_numpy(project, layout):
+    study = SMALL.replace("bins: 16", f"bins: 16, layout: {layout}").replace("ns: 30", "ns: 3")
+    project.write(study.replace("{band: [[1, 20], [30, 8000]]}", "{detrend: [none, endpoints]}"))
+    project.run()
+    results = macrorep.open_results(project.path / "out")
+    found = results.magnitudes("rate=0.7", "b", 1, transform="10x16384-none")
+    samples = small_paths(0.7, 1)[1].at(np.arange(163840) * 1000 / 163840).reshape(10, -1)
+    assert found.dims == ("batch", "bin")
+    np.testing.assert_allclose(found, abs(np.fft.rfft(samples))[:, 1:17] / 16384, atol=1e-5)
+    assert (found.frequency.sel(bin=3), found.start.sel(batch=2)) == (0.03, 200)
+    with pytest.raises(macrorep.InputError, match="choose from 10x16384-none, 10x16384-endpoints"):
+        results.magnitudes("rate=0.7", "b")
+    with pytest.raises(macrorep.InputError, match="not stored for replication 2"):
+        results.magnitudes("rate=0.7", "b", 2, transform="10x16384-none")
 
 
 @pytest.mark.slow
