@@ -150,3 +150,10 @@ def test_plain_measures_are_kept_and_a_change_in_them_is_still_refused(stored):
     del project.environment["SHIFT"]
     assert not warnings_in(project.run("--replications", 9).stderr)
     assert computed(project) == [6, 3]
+
+
+def test_a_counter_that_never_lacked_a_key_is_kept_and_counts_a_new_one_as_zero(stored):
+    project = stored("whole", "measures")
+    assert not warnings_in(project.run("--replications", 10).stderr)
+    assert computed(project) == [6, 4]
+    assert project.table("values").set_index("term")["mean"]["n.died"] == 0.1
