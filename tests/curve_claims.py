@@ -1,19 +1,35 @@
 """How often a band holds a whole true curve, and how often a queue is said not to have settled.
 
-Curves are drawn as (point, replication) by plain NumPy. Run as a script, it prints the figures of
-docs/background/claims.md.
+The curves for bands are drawn as (point, replication) by plain NumPy. Run as a script, it prints
+the figures of docs/background/claims.md.
 """
 
 import functools
 import sys
+import tempfile
 import zlib
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
-from macrorep_core.analysis.replications import bands, sample_means, significance, warmup
+import inline
+from macrorep_core.analysis.replications import bands
+from support import Project
 
 _TIMES = np.arange(50) / 10
 _DAYS = np.arange(30)
+_QUEUE = """
+seed: %d
+replications: 50
+model: queue
+parameters:
+  customers: 6000
+  arrivals: {dist: exponential, rate: %g}
+  service: {dist: exponential, rate: 1}
+over_time: {of: waits, step: %d, find_warmup: true}
+keep: 0
+"""
 
 
 def infinite_servers(rng, count, rate=20):
@@ -86,14 +102,13 @@ def held(name, count, studies):
     return hits
 
 
-def unsettled(load, studies):
-    """Each study has 50 runs of 6,000 waits."""
-    rng, found = np.random.default_rng(round(100 * load)), []
-    for _ in range(studies):
-        third, last = warmup.last_quarters(waits(rng, 50, load, customers=6000))
-        drifts = last.mean(axis=0) - third.mean(axis=0)
-        drift = significance.of_differences(drifts, sample_means.mean(drifts))
-        found.append(drift.tail < warmup.DRIFT_ALPHA / 2)
+def warm_ups(load, studies, step=1):
+    """Count the verdicts on studies of 50 runs of 6,000 waits."""
+    found = Counter()
+    for seed in range(studies):
+        with tempfile.TemporaryDirectory() as folder:
+            results = inline.run(Project(Path(folder)), _QUEUE % (seed, load, step))
+        found.update(code for code in results.findings.code if "settl" in code)
     return found
 
 
@@ -103,4 +118,4 @@ if __name__ == "__main__":
         cells = (f"{100 * np.mean(held(title, n, trials)):.1f}" for n in (10, 30, 100))
         print(f"| {title} | {' | '.join(cells)} |", flush=True)
     for rho in (0.9, 1.02):
-        print(f"not settled at load {rho}: {100 * np.mean(unsettled(rho, trials)):.1f}")
+        print(f"of {trials // 5} at load {rho}:", dict(warm_ups(rho, trials // 5)))

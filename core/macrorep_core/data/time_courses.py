@@ -24,6 +24,8 @@ class TimeCourse(NamedTuple):
     end: float
     time_label: str
     warnings: tuple[str, ...] = ()
+    is_uneven: bool = False
+    """Whether it came as rows at uneven times, whose plain mean is not the mean over time."""
 
 
 def of_frame(prefix: str, frame: Any, time: str | None) -> Iterator[tuple[str, Any, Any]]:
@@ -77,7 +79,9 @@ def as_course(name: str, given: Any, times: Any = None) -> TimeCourse | None:
         raise InputError(f"`{name}` has {len(values):,} values, but {len(times):,} times")
     label = str(getattr(times, "name", None) or "time")
     ordered, values = _in_order(name, _as_times(name, times), values)
-    return TimeCourse(ordered, values, float(ordered[-1]), label)
+    gaps = np.diff(ordered)
+    is_uneven = len(gaps) > 1 and bool(np.ptp(gaps) > 1e-6 * gaps[0])
+    return TimeCourse(ordered, values, float(ordered[-1]), label, is_uneven=is_uneven)
 
 
 def has_course(given: Any) -> bool:

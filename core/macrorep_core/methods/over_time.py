@@ -13,6 +13,8 @@ from macrorep_core.data.time_courses import TimeCourse
 from macrorep_core.errors import CodedWarning, InputError, NotApplicable
 from macrorep_core.methods.registry import method
 
+NO_STEP = 0.0
+"""It stands for a step that could not be found."""
 _MOST_POINTS = 250
 _MAX_WHOLE_SPAN = 1000
 """Whole times with gaps are read at every whole number up to this span."""
@@ -23,16 +25,22 @@ _SLACK = 1e-11
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SampledCourse(Curve):
-    """A run at multiples of `step`, with what happened between and after them."""
+    """A run at multiples of `step`, with what happened between and after them. It has no points
+    if it starts and ends between two."""
 
     step: float
     is_brief: bool
     """Whether the run ended after so few events that its step may not suit the others."""
+    is_uneven: bool
     end: float
     last: float
     """The value at the `end`, or at `to` if that comes first."""
     peak: float
+    """It is NaN if the run was ever infinitely high."""
     peak_time: float
+
+    def __post_init__(self) -> None:
+        """Its arrays are new, finite and in order."""
 
 
 @method("curve", whole=True)
@@ -47,8 +55,10 @@ def over_time(
 
     Without `step`, each run has its own. `time` has been used in finding the courses.
     """
+    if step == NO_STEP:
+        raise InputError("the model failed in the replications that decide the step: give `step`")
     return {
-        name: _sampled(name, course, step, to) if course else NotApplicable(f"`{name}` is empty")
+        name: _sampled(name, course, step, to) if course else _empty(name)
         for name, course in courses.items()
     }
 
@@ -62,28 +72,32 @@ def require_few_points(what: str, span: float, step: float) -> None:
         )
 
 
+def _empty(name: str) -> NotApplicable:
+    return NotApplicable(f"`{name}` is empty, so the run is left out: return its starting value")
+
+
 def _sampled(
     name: str, course: TimeCourse, step: float | None, to: float | None
 ) -> SampledCourse | NotApplicable:
-    times, values, end, label, warnings = course
+    times, values, end, label, warnings, is_uneven = course
     start, stop = float(times[0]), end if to is None else min(end, to)
     is_brief = False
     if step is None:
         step = _whole_step(course) or _round_step((end if to is None else to) - start)
         is_brief = to is None and len(times) < _FEW_TIMES and times.dtype.kind != "i"
-    require_few_points(f"`{name}`", stop - start, step)
+    require_few_points(f"`{name}`", (end if to is None else to) - start, step)
     if max(abs(start), abs(stop)) * _SLACK > step / 10:
         raise InputError(f"the times of `{name}` are too large for a step of {step:g}: start at 0")
     first = math.ceil(start / step - _SLACK * abs(start / step))
     final = math.floor(stop / step + _SLACK * abs(stop / step))
     x = multiples(step, first, final)
     y = values[np.maximum(times.searchsorted(x + _SLACK * np.abs(x), "right") - 1, 0)]
-    if not len(x):
-        return NotApplicable(f"`{name}` runs from {start:g} to {end:g}, and meets no step")
+    if stop < start:
+        return NotApplicable(f"`{name}` starts at {start:g}, which is after `to`")
     seen = values[: max(times.searchsorted(stop + _SLACK * abs(stop), "right"), 1)]
     last = float(seen[-1]) if math.isfinite(seen[-1]) else math.nan
-    if not (known := np.isfinite(seen)).all():
-        seen = np.where(known, seen, -np.inf)
+    if not np.isfinite(seen).all():
+        seen = np.where(np.isnan(seen), -np.inf, seen)
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
         text = f"`{name}` has values that are missing or infinite, and no point where they hold"
         warnings = (*warnings, CodedWarning("missing_values_over_time", text))
@@ -98,9 +112,10 @@ def _sampled(
         warnings=warnings,
         step=step,
         is_brief=is_brief,
+        is_uneven=is_uneven,
         end=end,
         last=last,
-        peak=float(seen[top]),
+        peak=float(seen[top]) if math.isfinite(seen[top]) else math.nan,
         peak_time=float(times[top]),
     )
 

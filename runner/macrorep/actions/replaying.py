@@ -152,7 +152,8 @@ def _describe(answer: Answer) -> str:
     if not isinstance(answer, Outcome):
         return f"not applicable: {answer}"
     if isinstance(answer, Curve):
-        text = f"a curve of {len(answer.x)} points, from {answer.y[0]:.6g} to {answer.y[-1]:.6g}"
+        text = f"a curve of {len(answer.x)} points"
+        text += f", from {answer.y[0]:.6g} to {answer.y[-1]:.6g}" if len(answer.x) else ""
     elif isinstance(answer, Counted):
         text = "a Counter, in which a key that is not listed is 0"
     elif isinstance(answer, EmptyTable):

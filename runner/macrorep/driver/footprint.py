@@ -25,6 +25,7 @@ def files_for(study: Study, works: list[Work]) -> int:
     """Estimate the files. A user's model is taken to give a trajectory that fits in one chunk."""
     outcomes = sum(len(work.pending) * len(work.analyses) for work in works)
     files = _FIXED_FILES * bool(works) + math.ceil(outcomes / _OUTCOMES_PER_FILE)
+    files += _FILES_PER_PACK * any(kept.outlined for work in works for kept in work.kept)
     values: Counter[str] = Counter()
     for work in works:
         for kept in (output for output in work.kept if output.packed):

@@ -59,11 +59,12 @@ class Reuse:
         if not restorer.restore(number, analyses, kept):
             self.missing |= dict.fromkeys(filter(None, [restorer.missing]))
             return None
+        mains = tuple(spec._replace(output=restorer.unoutlined.get(spec.system)) for spec in mains)
         found = KeptRuns(store.folder.store.absolute(), mains)
         vouched &= scenario.name not in store.catalogue.evidence.doubted_runs
         own = any(is_users(scenario.systems[name].model) for name in systems)
         shares = any(self._shares_code(scenario, analysis) for analysis in wanted)
-        if own and analyses and (restorer.lacks_outline or shares or not vouched):
+        if own and analyses and (restorer.unoutlined or shares or not vouched):
             if self.trusted is not None:
                 return found if scenario.name in self.trusted else None
             self.doubts.setdefault(scenario.name, (scenario, analyses, number, found))

@@ -14,6 +14,7 @@ from macrorep.study.spec import OVER_TIME, Scenario
 from macrorep.support.text import size
 from macrorep.worker.block import BlockResult
 from macrorep_core.errors import InputError
+from macrorep_core.methods.over_time import NO_STEP
 
 _MAX_TRIES = 10
 """So many replications of the first scenario, and then so many other scenarios, are tried."""
@@ -21,6 +22,7 @@ _MUCH_LONGER = 10
 _WAIT_SECONDS = 10.0
 """A study that gives its `step` does not wait longer for a trial."""
 _BYTES_A_POINT = 4
+_OURS = f"the method {OVER_TIME}: "
 
 Compute = Callable[[Probe], list[BlockResult]]
 
@@ -60,12 +62,11 @@ def settle(store: Store, works: list[Work], compute: Compute) -> None:
                 else:
                     seen[name].append(found)
         if given and (len(results) < len(steps) or any(result.crashed for result in results)):
-            reasons.clear()
+            reasons.clear()  # The output may be in a replication that there was no time for.
             break
-    for name in (name for name in seen if not seen[name]):
-        reason = reasons.get(name, "the model did not end")
-        if not (given and reason.startswith(("the model:", "the model of", "the model did"))):
-            raise InputError(f"`over_time` cannot follow `{name}`, since {reason}".rstrip())
+    for name, reason in reasons.items():
+        if not seen[name]:
+            raise InputError(f"`over_time` cannot follow `{name}`: {reason}")
     keep_steps(store, {name: given or _chosen(own) for name, own in seen.items()})
 
 
@@ -98,21 +99,25 @@ def _step(scenario: Scenario, number: int, names: list[str]) -> ProbeStep:
 
 
 def _read(step: ProbeStep, records: Records) -> Iterator[tuple[str, _Seen | str]]:
-    """Yield what each output's terms show of its step, or why they show nothing."""
+    """Yield what each output's terms show of its step, or why they cannot be followed. That the
+    model fails is left to the run to report."""
     for index, terms in records.by_analysis.items():
         name = step.scenario.analyses[index].of or ""
         for fields, curves, _ in terms.values():
             own = {field: float(fields[row, 0]) for field, row in COURSE.items()}
-            if curves is not None:
+            if curves is not None and math.isnan(curves[0, 0, 0]):
+                yield name, f"it ends at {own['end']:g}, before its first step: lower `step`"
+            elif curves is not None:
                 yield name, _Seen(own["step"], bool(own["is_brief"]), own["end"] - curves[0, 0, 0])
             elif fields[STATUS, 0] in (Status.FAILED, Status.NOT_APPLICABLE):
-                text = records.notes[int(fields[NOTE, 0])]
-                if text.startswith(prefix := f"the method {OVER_TIME}: "):
-                    text = text.removeprefix(prefix).partition("\n")[0]
-                yield name, text
+                text = records.notes[int(fields[NOTE, 0])].partition("\n")[0]
+                if fields[STATUS, 0] == Status.NOT_APPLICABLE or text.startswith(_OURS):
+                    yield name, text.removeprefix(_OURS)
 
 
 def _chosen(seen: list[_Seen]) -> float:
+    if not seen:
+        return NO_STEP
     longest = max(seen, key=lambda own: own.span)
     replaced = seen[0].is_brief and longest.span > _MUCH_LONGER * seen[0].span
     return (longest if replaced else seen[0]).step

@@ -102,7 +102,7 @@ def panels(
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = _figure(WIDTH if columns > 1 else 7.5, rows * height + (0.7 if rows == 1 else 0.2))
-    return figure, _grid(figure.add_gridspec(rows, columns), count, **shared)
+    return figure, _first(count, figure.subplots(rows, columns, squeeze=False, **shared))
 
 
 def over_panels(large: int, small: int, columns: int) -> tuple[Figure, list[Axes], list[Axes]]:
@@ -111,10 +111,12 @@ def over_panels(large: int, small: int, columns: int) -> tuple[Figure, list[Axes
     heights = 3.0, 0.3 + 1.45 * rows
     figure = _figure(WIDTH, sum(heights))
     parts = figure.add_gridspec(2, 1, height_ratios=heights)
-    below = _grid(parts[1].subgridspec(rows, columns), small, sharex=True, sharey=True)
+    above = parts[0].subgridspec(1, large).subplots(squeeze=False)
+    grid = parts[1].subgridspec(rows, columns).subplots(squeeze=False, sharex=True, sharey=True)
+    below = _first(small, grid)
     for panel in below[-columns:]:
         panel.tick_params(labelbottom=True)
-    return figure, _grid(parts[0].subgridspec(1, large), large), below
+    return figure, _first(large, above), below
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -125,14 +127,15 @@ def _figure(width: float, height: float) -> Figure:
     return figure
 
 
-def _grid(spec: Any, count: int, **shared: Any) -> list[Axes]:
+def _first(count: int, grid: Any) -> list[Axes]:
+    """Keep so many of a grid's panels, and give them few ticks."""
     from matplotlib.ticker import MaxNLocator
 
-    axes = list(spec.subplots(squeeze=False, **shared).flat)
+    axes, columns = list(grid.flat), grid.shape[1]
     for spare in axes[count:]:
         spare.remove()
     for panel in axes[:count]:
-        panel.xaxis.set_major_locator(MaxNLocator(5 if spec.ncols < 4 else 4, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(5 if columns < 4 else 4, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     return axes[:count]
 

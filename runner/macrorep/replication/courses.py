@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from macrorep.replication.inputs import UNNAMED
 from macrorep.support.text import suggest
 from macrorep_core.data import time_courses
@@ -86,9 +88,11 @@ def _is_series(given: Any) -> bool:
 
 def _times(term: str, given: Any, beside: _Named, time: str | None) -> Any:
     """Give the output that `time` names. Without one, the key must be meant for a DataFrame."""
-    if not time or isinstance(given, Trajectory | Curve):
+    if not time:
         return None
     if time in beside.names:
+        if isinstance(given, Trajectory | Curve) or _has_own_times(given):
+            return None
         if not hasattr(times := beside.get(time), "__len__"):
             raise InputError(f"`time` names `{time}`, which is no series of times for `{term}`")
         return times
@@ -97,6 +101,11 @@ def _times(term: str, given: Any, beside: _Named, time: str | None) -> Any:
         hint = suggest(time, beside.names)
         raise InputError(f"`time` names `{time}`, which is not returned beside `{term}`; {hint}")
     return None
+
+
+def _has_own_times(given: Any) -> bool:
+    """Whether it is a Series whose index does more than count its rows."""
+    return hasattr(given, "iloc") and not np.array_equal(given.index, np.arange(len(given)))
 
 
 def _columns(

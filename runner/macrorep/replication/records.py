@@ -27,7 +27,7 @@ TRUTH = FIELDS.index("pvalue")
 """Where a value or an interval has its truth, if the model returns that."""
 IS_BOOL = FIELDS.index("df")
 """Where a value has 1 if it was true or false, and else 0. Formats 1 and 2 have NaN."""
-COURSE = {"is_brief": 3, "step": 4, "last": 5, "peak_time": 6, "peak": 7, "end": 8}
+COURSE = {"is_uneven": 2, "is_brief": 3, "step": 4, "last": 5, "peak_time": 6, "peak": 7, "end": 8}
 """Where a curve of `over_time` has each further field of its `SampledCourse`."""
 DENOMINATOR = FIELDS.index("estimate")
 """Where a ratio has its denominator. Its numerator is its "value"."""
@@ -58,7 +58,7 @@ def _interval_numbers(interval: Interval) -> tuple[Any, ...]:
 
 
 def _curve_numbers(curve: Curve) -> tuple[Any, ...]:
-    return nan, *(getattr(curve, name, nan) for name in COURSE), len(curve.x)
+    return *(getattr(curve, name, nan) for name in COURSE), len(curve.x)
 
 
 def _value_numbers(value: Value) -> tuple[Any, ...]:
@@ -163,7 +163,9 @@ class Recorder:
             fields[:, table[0].astype(int)] = table[1:]
         if not (curves := self._curves.get((index, term))):
             return Record(fields, None, {})
-        points = np.full((2, max(len(curve.x) for curve in curves.values()), self.count), np.nan)
+        points = np.full(
+            (2, max(1, *(len(curve.x) for curve in curves.values())), self.count), np.nan
+        )
         for column, curve in curves.items():
             points[:, : len(curve.x), column] = curve.x, curve.y
         return Record(fields, points, {key: str(getattr(curve, key)) for key in _STYLE})

@@ -134,9 +134,10 @@ class Catalogue:
         cell.rows[term], self.rows, self.changed = self.rows, self.rows + 1, True
         return cell.rows[term]
 
-    def widen_curve(self, row: int, points: int, style: dict[str, str]) -> None:
+    def widen_curve(self, row: int, points: int, style: dict[str, str], least: int = 1) -> None:
+        """A chunk has the points of the first curve, and no fewer than `least`."""
         if str(row) not in self.curves:
-            height = min(points, _CHUNK_CELLS)
+            height = min(max(points, least), _CHUNK_CELLS)
             chunk = [height, min(4 * _CHUNK_CELLS // height, self.chunk[1])]
             self.curves[str(row)] = CurveLayout(0, chunk, style)
         if points > self.curves[str(row)].points:

@@ -17,7 +17,8 @@ from macrorep_core.methods import METHODS
 
 
 class Restorer:
-    """`mains` has the main output of each system and run, under each name of the scenario."""
+    """`mains` has the main output of each system and run, under each name of the scenario. If one
+    names its `output`, a run without an outline must have that as its main one."""
 
     def __init__(
         self, store: Path, packs: Packs, scenario: Scenario, mains: Sequence[KeptOutput]
@@ -26,9 +27,9 @@ class Restorer:
         self._mains: dict[str, dict[int | None, list[KeptOutput]]] = {}
         for spec in mains:
             self._mains.setdefault(spec.system, {}).setdefault(spec.run, []).append(spec)
-        self.lacks_outline = False
-        """Whether a run of a user's model had none, as in formats 1 and 2. Its series then pass
-        for lists, and its main output for the first, which may be wrong."""
+        self.unoutlined: dict[str, str] = {}
+        """The main output of each user's model whose run had no outline, as in formats 1 and 2.
+        Its series then pass for lists, and that output for its first, which may be wrong."""
         self.missing = ""
         """The output for want of which the last replication was not rebuilt, if that is known."""
 
@@ -73,9 +74,10 @@ class Restorer:
         for spec in (spec.outline(kind) for kind in OUTLINES for spec in aliases):
             if found := self._packs.find(spec, number):
                 return outlines.decode(found[1].arrays["byte"].tobytes(), load)
-        self.lacks_outline = True
-        if not main()[0] or any(map(_takes_all, analyses)):
+        expected = aliases[0].output or main()[0]
+        if not expected or main()[0] != expected or any(map(_takes_all, analyses)):
             raise NotKept("")
+        self.unoutlined[aliases[0].system] = expected
         names = [main()[0], *(analysis.of for analysis in analyses if analysis.of)]
         return KeptRun({name: functools.partial(load, name) for name in names})
 

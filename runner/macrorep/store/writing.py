@@ -19,12 +19,14 @@ from macrorep.store.lock import Lock
 from macrorep.store.reading import FORMAT_VERSION, Store
 from macrorep.study.spec import Analysis, Scenario
 from macrorep.support.files import holds, move, sync_folder, write_durably
-from macrorep_core.data.arrays import Integers
+from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.errors import InputError
 
 _SAVE_INTERVAL_SECONDS = 2.0
 _MAX_UNSAVED_BYTES = 48 * 2**20
 _MAX_TERMS = 10_000
+_MIN_CHUNK_POINTS = 64
+"""This holds for `over_time`, whose first run may have ended at once."""
 
 
 class Writer:
@@ -64,8 +66,9 @@ class Writer:
                     noted = np.isfinite(fields[NOTE])
                     fields[NOTE, noted] = notes[fields[NOTE, noted].astype(int)]
                 if record.curves is not None:
-                    catalogue.widen_curve(row, record.curves.shape[1], record.style)
-                    chunks.write(self.store.curve_array(row), 0, replications, record.curves)
+                    least = _MIN_CHUNK_POINTS if cell.step else 1
+                    catalogue.widen_curve(row, record.curves.shape[1], record.style, least)
+                    self._add_points(row, replications, record.curves)
                 chunks.write(self.store.outcomes, row, replications, fields[:, None])
             if chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
                 self.save()
@@ -91,6 +94,14 @@ class Writer:
                 path.unlink()
         found, self.store.chunks.damaged = len(damaged), set()
         return found + self.store.packs.repair(self.scratch)
+
+    def _add_points(self, row: int, replications: Integers, curves: Floats) -> None:
+        """A curve that is far longer than the first touches many chunks, and not all are held."""
+        array, chunks = self.store.curve_array(row), self.store.chunks
+        for first in range(0, curves.shape[1], height := array.chunk[1]):
+            chunks.write(array, first, replications, curves[:, first : first + height])
+            if first and chunks.unsaved_bytes > _MAX_UNSAVED_BYTES:
+                self.save()
 
     def _add_term(self, cell: Cell, term: str, analysis: Analysis) -> None:
         if len(cell.rows) > _MAX_TERMS:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from curve_claims import exact_waits, held, unsettled, waits
+from curve_claims import exact_waits, held, waits, warm_ups
 from macrorep_core.analysis.replications import bands, warmup
 from support import Z, assert_at_most, assert_rate
 
@@ -42,8 +42,10 @@ def test_a_band_holds_a_skewed_curve(name):
 
 @pytest.mark.slow
 def test_only_an_unstable_queue_has_not_settled():
-    assert_at_most(unsettled(0.9, 200), 0.03)
-    assert_at_most(~np.array(unsettled(1.02, 200)), 0.02)
+    stable, unstable = warm_ups(0.9, 60, step=20), warm_ups(1.02, 60, step=20)
+    assert_at_most(np.arange(60) < stable["not_settled"], 0.02)
+    assert_at_most(np.arange(60) >= stable["settled"], 0.15)
+    assert_at_most(np.arange(60) >= unstable["not_settled"], 0.01)
 
 
 def test_one_point_gets_students_interval_and_copies_of_it_little_more():

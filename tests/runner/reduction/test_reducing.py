@@ -16,7 +16,7 @@ from macrorep.reduction import outcomes
 from macrorep.replication.records import NOTE, STATUS
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import tidy_table
-from macrorep.results.curves import pointwise
+from macrorep.results.curves import reading
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import wait_for
@@ -58,17 +58,17 @@ def tables(reduction):
 def test_any_cut_and_any_workers_give_the_same_tables(project, monkeypatch):
     results = inline.run(project, STUDY, CODE)
     folder, expected = Folder(results.path), tables(results._results)
-    assert len(expected) == 11
+    assert len(expected) == 12
 
     store = Store.open(folder)
-    row = next(row for row in results._results.rows(pointwise.CurveRow) if row.key.term != "even")
+    row = next(row for row in results._results.rows(reading.CurveRow) if row.key.term != "even")
     x, y = store.curves(row.key.store_row, 600)
     plain = [np.quantile(y[x == point], 0.975) for point in np.unique(x[np.isfinite(x)])]
     assert row.q975 == pytest.approx(plain)
 
     with monkeypatch.context() as small:
-        small.setattr(pointwise, "_SLAB", 1500)
-        small.setattr(pointwise, "_WINDOW", 1)
+        small.setattr(reading, "_SLAB", 1500)
+        small.setattr(reading, "_WINDOW", 1)
         small.setattr(outcomes, "_MAX_IN_MEMORY", 100)
         small.setattr(outcomes, "_WINDOW", 70)
         for sheet in store.catalogue.curves.values():

@@ -124,7 +124,7 @@ def test_only_measures_that_now_read_otherwise_are_computed_again(stored, more):
         project.table("values")["mean"].dropna().tolist()
     )
     shown = project.command("replay", "out", "--scenario", "p=1", "--replication", 1).stdout
-    assert shown.count("Extend the study to correct it.") == 3
+    assert shown.count("Extend the study to correct it.") == 2  # The Counter's own keys are alike.
 
     assert warnings_in(project.run(*more).stderr) == {"results_corrected": {"scenarios": 2}}
     assert superseded(project) == {("measures", name) for name in ("counter", "table", "curve")}

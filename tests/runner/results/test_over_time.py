@@ -79,6 +79,18 @@ def test_runs_that_drop_out_are_warned_of_until_ended_is_given_which_computes_no
     assert held.curves["mean"].iloc[-1] == pytest.approx(lengths(0.2).mean())
 
 
+@pytest.mark.parametrize("order", range(3))
+def test_a_run_that_ends_before_its_first_step_is_held_too(project, order):
+    code = "def f(streams):\n    days = range(1, streams['end'].geometric(0.2) + 1)\n"
+    code += "    return pd.Series(days, days)\n"
+    keys = "over_time: {of: series, step: 7, to: 70, ended: hold}"
+    curves = run(project, code, keys, order=order).curves
+    assert set(curves.replications) == {40}
+    assert curves["mean"].tolist() == pytest.approx(
+        [np.minimum(lengths(0.2), x).mean() for x in range(7, 71, 7)]
+    )
+
+
 def test_hold_goes_on_to_the_time_that_is_asked_for(project):
     curves = run(project, OUTBREAK, "over_time: {of: cases, to: 99, step: 33, ended: hold}").curves
     assert curves.x.tolist() == [0, 33, 66, 99]
@@ -138,6 +150,11 @@ FRAME = 'pd.DataFrame({"Step": [0, 2, 5], "a": [1, 2, 3], "b": [True, False, Tru
             {"series": {5 * i: i for i in range(10)}},
         ),
         ('{"t": [0, 4], "q": [1, 9]}', "{of: q, time: t, step: 2}", {"q": {0: 1, 2: 1, 4: 9}}),
+        (
+            '{"t": [0, 4], "q": pd.Series([1, 9], [0, 2])}',
+            "{of: q, time: t, step: 2}",
+            {"q": {0: 1, 2: 9}},
+        ),
         (FRAME, "{of: a, time: Step, step: 2}", {"a": {0: 1, 2: 2, 4: 2}}),
         (f'{FRAME}.set_index("Step")', "{of: b, to: 2}", {"b": {0: 1, 1: 1, 2: 0}}),
         (
@@ -173,7 +190,6 @@ def test_each_kind_of_output_is_read_at_its_times(project, value, keys, expected
         ("3", "`q` is a single number"),
         ("[]", "`q` is empty"),
         ("np.zeros(200_000)", "`q` would have 199,999 points"),
-        ("1 / 0", "ZeroDivisionError"),
     ],
 )
 def test_what_cannot_be_followed_is_refused_before_the_run(project, value, message):
@@ -190,6 +206,8 @@ def test_what_cannot_be_followed_is_refused_before_the_run(project, value, messa
         ('{"q": [1, 2], "t": [0]}', "{of: q, time: t}", "2 values, but 1 times"),
         ('{"q": [1, 2]}', "{of: q, step: 1.0e-9}", "would have 1,000,000,000 points"),
         ("[1]", "{of: q, step: 0.001, to: 480}", "480,000 points"),
+        ("[1, 2]", "{of: series, to: 1.0e+9, ended: hold}", "would have 1,000,000,000 points"),
+        ("macrorep.Curve([0], [1])", "{of: series, time: t}", "`time` names `t`"),
         ("[1]", "[q, q]", "names `q` twice"),
         ("[1]", "{of: q, ended: stop}", "ended"),
         ("[1]", "[q]\nmethods: {over_time: {method: measures}}", "a method has this label too"),
@@ -199,6 +217,21 @@ def test_what_cannot_be_followed_is_refused_before_the_run(project, value, messa
 def test_mistakes_in_the_key_are_named(project, value, keys, message):
     with pytest.raises(macrorep.InputError, match=message):
         returning(project, value, keys)
+
+
+def test_without_a_step_from_the_first_replications_no_other_picks_its_own(project):
+    code = "def f(streams):\n    return pd.Series([1, 2], [0, 1 / (streams.replication // 10)])\n"
+    notes = run(project, code, "over_time: series", 12).outcomes(method="over_time").note
+    assert notes[:10].str.contains("ZeroDivisionError").all()
+    assert notes[10:].str.contains("give `step`").tolist() == [True, True]
+
+
+def test_a_short_first_run_does_not_cut_the_store_into_shreds(project):
+    code = "def f(streams):\n    return np.ones(2 if streams.replication == 0 else 2000)\n"
+    for replications in (1, 3):
+        results = run(project, code, "over_time: {of: series, ended: zero}", replications)
+    assert results.curves["mean"].iloc[-1] == pytest.approx(2 / 3)
+    assert len(list(project.path.glob("out/store.zarr/curves/*/points/c.*"))) < 40
 
 
 def test_a_column_of_times_that_is_not_used_is_warned_of(project):
@@ -264,6 +297,39 @@ def f(streams, strict):
     assert rows.code.tolist() == ["partly_compared"]
 
 
+def test_a_gap_in_one_run_withholds_the_verdict_of_no_difference(project):
+    code = """
+def f(streams, k):
+    y = streams["y"].normal(size=50)
+    y[10:30] += 5 * k if streams.replication else np.nan
+    return {"y": y}
+"""
+    results = run(project, code, "grid: {k: [0, 1]}\nbaseline: {k: 0}\nover_time: y")
+    rows = results.findings.query("method == 'over_time' and code != 'peak'")
+    assert rows.code.tolist() == ["partly_compared"]
+
+
+def test_a_column_that_some_runs_lack_and_a_mean_over_events_are_warned_of(project):
+    code = """
+def f(streams):
+    frame = pd.DataFrame({"a": 1, "b": 2}, [0, 1, 5])
+    return {"log": frame if streams.replication % 4 else frame[["a"]]}
+"""
+    assert inline.warnings(run(project, code, "absent: 0\nover_time: log")) == {
+        "absent_curves": {"count": 30, "runs": 40},
+        "mean_over_rows": {"terms": 2},
+    }
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["[1, 2, 5 if streams.replication else np.inf, 1]", "streams['y'].normal(range(50), 2)"],
+)
+def test_an_infinite_or_a_rising_curve_has_no_peak(project, value):
+    results = run(project, f"def f(streams):\n    return {value}\n", "over_time: series")
+    assert "peak" not in set(results.findings.code)
+
+
 def test_the_peak_is_each_runs_own_also_between_steps(project):
     code = """
 def f(streams):
@@ -286,6 +352,7 @@ def f(streams):
         ("5 * np.minimum(t / 40, 1)", "settled"),
         ("t / 50", "not_settled"),
         ("3 * np.sin(2 * np.pi * t / 25)", "settling_unclear"),
+        ("5 * np.minimum(t / 102, 1)", "settling_unclear"),
         ("t[:10]", "settling_unclear"),
     ],
 )

@@ -132,7 +132,10 @@ def test_a_killed_run_goes_on(project, undisturbed):
         streams = macrorep.Streams(0, number, system="a", scenario=name)
         assert np.array_equal(row, streams["values"].normal(size=40))
     assert len(set(values[:, 0])) == 800
-    assert len(list((project.path / "out/store.zarr/packed").rglob("*"))) < 40
+    packs = (project.path / "out/store.zarr/packed").iterdir()
+    files = {pack.name: len(list(pack.rglob("*"))) for pack in packs if pack.is_dir()}
+    assert files.keys() == {"series", "outlines"}
+    assert max(files.values()) < 40
 
 
 @pytest.mark.slow

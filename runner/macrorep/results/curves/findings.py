@@ -7,7 +7,7 @@ import numpy as np
 
 from macrorep.reduction import Reduction
 from macrorep.render.rounding import is_real, with_interval
-from macrorep.render.wording import assuming, sentence
+from macrorep.render.wording import assuming, listed, sentence
 from macrorep.results.curves import reading
 from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.pointwise import CurveRow
@@ -22,6 +22,8 @@ from macrorep_core.data.arrays import Floats
 
 _MIN_PEAKED = 0.1
 """A curve has a peak if this share of its runs rise and then fall."""
+_LATE = 0.95
+"""It has none if its mean is highest after this share of it."""
 
 
 def differences(reduction: Reduction) -> Iterator[Finding]:
@@ -55,10 +57,12 @@ def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Findin
     told = full & ((row.differing == pairs) | (row.differing >= needed))
     ways = {"lower": told & (high < 0), "higher": told & (low > 0)}
     if not (stretches := [_stretch(row, way, flags) for way, flags in ways.items() if flags.any()]):
-        if full.mean() < 0.5:
-            text = f"no verdict on {title} {own}{ending}: most of its points lack some of the runs"
-            return Finding("partly_compared", [row], sentence(text))
         x, allowing = row.x[full], f", allowing for {count(comparisons, 'curve')}"
+        broken = np.any(np.diff(np.flatnonzero(full)) > 1)
+        hidden = np.any(~full & (row.pairs > 2) & ((high < 0) | (low > 0)))
+        if full.mean() < 0.5 or broken or hidden or pairs < row.out_of:
+            text = f"no verdict on {title} {own}{ending}: only part of the runs can be compared"
+            return Finding("partly_compared", [row], sentence(text))
         text = f"{own}, {title} is not clearly higher or lower than {other} "
         text += (
             "at any point " * (len(x) > 1)
@@ -73,16 +77,17 @@ def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Findin
 
 
 def _stretch(row: CurveDifferenceRow, way: str, clear: np.ndarray) -> tuple[str, dict[str, float]]:
-    """Word the unbroken stretch of clear points that holds the largest difference."""
+    """Word the unbroken stretch of clear points with the largest difference, and the longest."""
     top = int(np.where(clear, np.abs(row.difference), -1).argmax())
-    breaks = np.flatnonzero(~clear)
-    first = int(breaks[breaks < top].max(initial=-1)) + 1
-    last = int(breaks[breaks > top].min(initial=len(clear))) - 1
+    runs = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
+    first, last = runs[runs[:, 0] <= top][-1]
+    longest = max([(first, last), *map(tuple, runs)], key=lambda ends: ends[1] - ends[0])
+    named = sorted({(first, last), longest})
+    parts = [_between(row.x[start], row.x[end]) for start, end in named]
+    if more := int(clear.sum()) - sum(end - start + 1 for start, end in named):
+        parts.append(f"at {count(more, 'other point')}")
     gap, low, high = (float(a[top]) for a in (row.difference, row.band_low, row.band_high))
-    words = f"{way} {_between(row.x[first], row.x[last])}"
-    if more := int(clear.sum()) - (last - first + 1):
-        words += f" and at {count(more, 'other point')}"
-    words += f", most at {_number(row.x[top])}" * bool(more or last > first)
+    words = f"{way} {listed(parts)}" + f", most at {_number(row.x[top])}" * int(clear.sum() > 1)
     words += f", by {with_interval(abs(gap), *sorted(map(abs, (low, high))))}"
     span = {"start": row.x[first], "end": row.x[last], "at": row.x[top]}
     return words, span | {"difference": gap, "low": low, "high": high}
@@ -111,7 +116,9 @@ def peaks(reduction: Reduction) -> Iterator[Finding]:
 def _peak(pivot: Pivot[CurveRow], title: str, row: CurveRow) -> Finding | None:
     """The peak of the mean curve is lower than the runs' own, unless all peak at one time."""
     heights, times, last = _own_peaks(pivot.reduction, row)
-    if ((times > row.x[0]) & (heights > last)).mean() < _MIN_PEAKED:
+    peaked = ((times > row.x[0]) & (heights > last)).mean() >= _MIN_PEAKED
+    still_rises = row.grid.aligned and row.mean.argmax() >= _LATE * (len(row.x) - 1)
+    if not peaked or still_rises or np.isnan(heights).any():
         return None
     height, time = sample_means.mean(heights), sample_means.mean(times)
     keys, runs = pivot.reduction.study.over_time, len(heights)

@@ -10,7 +10,7 @@ from scipy import special
 from macrorep.reduction import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Axes, Figure, Plot
-from macrorep.results.curves import shapes
+from macrorep.results.curves import reading, shapes
 from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.pointwise import CurveRow
 from macrorep.results.pivot import Pivot
@@ -144,33 +144,29 @@ def _line(
     look: dict[str, Any],
     shade: float,
 ) -> Any:
-    """Draw a mean and its band. A point of one run among many is no mean, and is left out."""
     shown, full = counts >= min(counts.max(), 2), counts == counts.max()
-    if not full.all():
-        axes.plot(row.x[shown], y[shown], color=look["color"], linestyle=":", linewidth=0.9)
-    (line,) = axes.plot(row.x, np.where(full, y, np.nan), linewidth=1.1, **look)
     # The band of a few last runs is so wide that it would flatten the rest.
     limits, (low, high) = axes.dataLim.frozen(), (row.band_low, row.band_high)
     axes.fill_between(row.x[shown], low[shown], high[shown], color=look["color"], alpha=shade, lw=0)
     axes.dataLim.set(limits)
     axes.update_datalim(np.column_stack([np.tile(row.x[full], 2), np.r_[low[full], high[full]]]))
-    return line
+    return _mean(axes, row.x, y, counts, look)
+
+
+def _mean(axes: Axes, x: Floats, y: Floats, counts: Any, look: dict[str, Any]) -> Any:
+    """A point of one run among many is no mean, and is left out."""
+    if not (full := counts == counts.max()).all():
+        axes.plot(x[counts > 1], y[counts > 1], color=look["color"], linestyle=":", linewidth=0.9)
+    return axes.plot(x, np.where(full, y, np.nan), linewidth=1.1, **look)[0]
 
 
 def _runs(axes: Axes, reduction: Reduction, row: CurveRow, look: dict[str, Any]) -> None:
     shown = row.counts_by_point >= min(len(row.grid.ends), 2)
     spread = row.x[shown], row.q025[shown], row.q975[shown]
     axes.fill_between(*spread, color=look["color"], alpha=0.2, linewidth=0)
-    first = np.flatnonzero(row.grid.given)[:_RUNS]
-    for place, number in enumerate(first.tolist()):
-        x, y = reduction.store.curves(row.key.store_row, number + 1, start=number)[:, :, 0]
-        if row.grid.fill is not None:
-            after = row.x[row.x > row.grid.ends[place]]
-            held, own = np.full(len(after), row.grid.fill[place]), np.isfinite(x)
-            x, y = np.r_[x[own], after], np.r_[y[own], held]
-        axes.plot(x, y, color=GREY, linewidth=0.5, alpha=0.7)
-    full = row.counts_by_point == len(row.grid.ends)
-    axes.plot(row.x, np.where(full, row.mean, np.nan), linewidth=1.1, **look)
+    for number in np.flatnonzero(row.grid.given)[:_RUNS].tolist():
+        axes.plot(*reading.one_run(reduction.store, row.key, row.grid, number), color=GREY, lw=0.5)
+    _mean(axes, row.x, row.mean, row.counts_by_point, look)
 
 
 def _distributions(reduction: Reduction, rows: list[CurveRow]) -> Figure:

@@ -56,14 +56,15 @@ def summarise_all(summaries: Summaries) -> None:
     table[:] = [row for row in table if not (row.key.is_measure and _output(row.key) in followed)]
     rows = {index: row for index, row in enumerate(table) if row.replications}
     keys = [row.key for row in rows.values()]
-    grids = _grids(summaries, keys)
+    grids = {i: grid for i, grid in zip(rows, _grids(summaries, keys), strict=True) if len(grid.x)}
     parts = (
-        Part(_summarise, (key, grid, slab), int(grid.counts.sum()))
-        for key, grid in zip(keys, grids, strict=True)
+        Part(_summarise, (rows[index].key, grid, slab), int(grid.counts.sum()))
+        for index, grid in grids.items()
         for slab in grid.slabs()
     )
     slabs = iter(summaries.map(parts))
-    for (index, row), grid in zip(rows.items(), grids, strict=True):
+    for index, grid in grids.items():
+        row = rows[index]
         described, band_parts = zip(*(next(slabs) for _ in grid.slabs()), strict=True)
         mean, sd, mcse, low, median, high = np.hstack(described)
         band = bands.band([part for own in band_parts for part in own])

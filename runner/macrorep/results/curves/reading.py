@@ -15,6 +15,7 @@ from macrorep.reduction import Outcomes, ResultKey
 from macrorep.replication.records import COURSE, Status
 from macrorep.store.reading import Store
 from macrorep.study.spec import OVER_TIME
+from macrorep_core import limits
 from macrorep_core.data.arrays import Floats, Integers
 from macrorep_core.methods.over_time import multiples
 
@@ -73,7 +74,7 @@ def points_of(store: Store, key: ResultKey, stop: int) -> CurvePoints:
         points, where = np.unique(np.concatenate([points, more]), return_inverse=True)
         counts = np.bincount(where, np.concatenate([counts, times])).astype(np.int64)
     if key.analysis.method == OVER_TIME:  # Its last values may be missing, though it went on.
-        ends = [np.maximum(np.concatenate(ends), field(store, key, given, "end"))]
+        ends = [np.fmax(np.concatenate(ends), field(store, key, given, "end"))]
     aligned = bool((counts == given.sum()).all())
     return CurvePoints(points, counts, given, np.concatenate(ends), aligned)
 
@@ -85,10 +86,12 @@ def filled(store: Store, key: ResultKey, grid: CurvePoints, until: float) -> Cur
         return grid
     fill = field(store, key, grid.given, "last") if keys.ended == "hold" else 0 * grid.ends
     first, last = (math.floor(time / step + 1e-9) for time in (grid.ends.min(), until))
+    if last - first > 2 * limits.CURVE_POINTS:  # The runs lie far apart, which is warned of.
+        return grid
     x = np.union1d(grid.x, multiples(step, first + 1, last))
     counts = np.sort(grid.ends[np.isfinite(fill)]).searchsorted(x)
     counts[x.searchsorted(grid.x)] += grid.counts
-    if np.array_equal(counts, grid.counts):
+    if np.array_equal(counts, grid.counts) or not counts.any():
         return grid
     return CurvePoints(x[counts > 0], counts[counts > 0], grid.given, grid.ends, False, fill)
 
@@ -113,6 +116,17 @@ def matrix(store: Store, key: ResultKey, grid: CurvePoints, x: Floats, stop: int
             np.copyto(block, grid.fill[own], where=x[:, None] > grid.ends[own])
         values[:, own if len(columns) == stop else columns[own]] = block
     return values
+
+
+def one_run(store: Store, key: ResultKey, grid: CurvePoints, number: int) -> tuple[Floats, Floats]:
+    """Give a replication's x and y. For `over_time` that is at all points, with NaN for gaps."""
+    x, y = store.curves(key.store_row, number + 1, start=number)
+    if key.analysis.method != OVER_TIME:
+        return x[:, 0], y[:, 0]
+    values, place = _placed(grid.x, x, y)[:, 0], int(grid.given[:number].sum())
+    if grid.fill is not None:
+        values[grid.x > grid.ends[place]] = grid.fill[place]
+    return grid.x, values
 
 
 def by_point(store: Store, key: ResultKey, grid: CurvePoints, x: Floats) -> Iterator[Floats]:

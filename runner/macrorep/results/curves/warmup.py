@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrorep.reduction import Reduction, ResultKey
-from macrorep.reduction.summarising import Part
+from macrorep.reduction import Reduction
 from macrorep.render import canvas
 from macrorep.render.canvas import COLOURS, GREY, Figure, Plot
 from macrorep.render.rounding import is_real, to_error
@@ -15,12 +14,12 @@ from macrorep.render.wording import assuming, sentence
 from macrorep.results.curves import reading
 from macrorep.results.curves.plots import label_axes
 from macrorep.results.curves.pointwise import CurveRow
-from macrorep.results.curves.reading import CurvePoints
 from macrorep.results.finding import Finding
 from macrorep.results.pivot import Pivot
 from macrorep.store.reading import Store
 from macrorep.study.spec import OVER_TIME
-from macrorep.support.text import count, slug
+from macrorep.support.text import slug
+from macrorep_core.analysis import student
 from macrorep_core.analysis.replications import sample_means, significance, warmup
 from macrorep_core.analysis.replications.significance import Contrast
 from macrorep_core.data.arrays import Floats
@@ -50,16 +49,20 @@ def verdicts(reduction: Reduction) -> dict[CurveRow, Verdict]:
     }
     found = {row: Verdict("settling_unclear", row.x[full[row]]) for row in rows}
     rows = [r for r in rows if len(found[r].x) >= warmup.MIN_POINTS and len(r.grid.ends) > 1]
-    parts = (Part(_drift, (row.key, row.grid, found[row].x), 0) for row in rows)
-    for row, drift in zip(rows, reduction.map(parts), strict=True):
+    for row in rows:
         x, mean, low, high = (a[full[row]] for a in (row.x, row.mean, row.band_low, row.band_high))
-        least, half = _NEGLIGIBLE * np.ptp(mean), len(x) // 2
-        code = "settled"
-        if abs(drift.value) > least and drift.tail < warmup.DRIFT_ALPHA / 2:
-            code = "not_settled" if drift.is_clear(len(rows)) else "settling_unclear"
-        elif low[half:].max() - high[half:].min() > least:  # No level fits, as in a cycle.
-            code = "settling_unclear"
-        found[row] = Verdict(code, x, float(x[warmup.mser(mean)]), drift)
+        least, half, cut = _NEGLIGIBLE * np.ptp(mean), len(x) // 2, warmup.mser(mean)
+        drift, slow = (
+            _change(reduction.store, row, *stretches)
+            for stretches in (warmup.last_quarters(x), np.array_split(x[cut:], 2))
+        )
+        moves = [abs(c.value) > least and c.tail < warmup.DRIFT_ALPHA / 2 for c in (drift, slow)]
+        no_level_fits = low[half:].max() - high[half:].min() > least
+        at_limit = cut >= half and np.ptp(mean[half:]) > least
+        code = "settling_unclear" if any(moves) or no_level_fits or at_limit else "settled"
+        if moves[0] and drift.is_clear(len(rows)):
+            code = "not_settled"
+        found[row] = Verdict(code, x, float(x[cut]), drift)
     return found
 
 
@@ -72,19 +75,20 @@ def findings(reduction: Reduction) -> Iterator[Finding]:
         subject = f"the mean of {pivot.title(row.key)}{pivot.where(row)}"
         if np.isnan(cut):
             text = (
-                f"whether {subject} settles cannot be told from {count(runs, 'run')} with "
-                f"{count(len(x), 'point')} in common: it takes 2 with {warmup.MIN_POINTS}"
+                f"whether {subject} settles cannot be told. That takes two runs or more, and "
+                f"{warmup.MIN_POINTS} points that all have before the longest ends"
             )
         elif code == "settled":
-            text = f"{subject} seems settled from {cut:.10g}: in {runs:,} runs it shows no clear "
-            text += f"trend from {x[len(x) // 2]:.10g} to {x[-1]:.10g}"
+            bound = abs(drift.value) + student.quantile(runs - 1, 0.95) * drift.standard_error
+            text = f"{subject} seems settled from {cut:.10g}: its last quarter, up to "
+            text += f"{x[-1]:.10g}, is within {float(f'{bound:.2g}'):g} of its third"
         elif code == "not_settled":
             (size,) = to_error(drift.standard_error, abs(drift.value))
             way = "higher" if drift.value > 0 else "lower"
             text = f"{subject} has not settled by {x[-1]:.10g}: its last quarter is {size} {way} "
             text += f"than its third{assuming(runs) * is_real(drift.standard_error, drift.value)}"
         else:
-            text = f"{subject} may still be moving between {x[len(x) // 2]:.10g} and {x[-1]:.10g}"
+            text = f"{subject} may still be moving at {x[-1]:.10g}: try longer runs, or more"
         numbers = {"start": cut} if code == "settled" else {"drift": drift.value}
         yield Finding(code, [row], sentence(row.marked(text, runs)), **numbers)
 
@@ -105,20 +109,16 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
         )
 
 
-def _drift(store: Store, key: ResultKey, grid: CurvePoints, x: Floats) -> Contrast:
-    stop = len(grid.given)
-    third, last = (
-        np.sum(
-            [
-                reading.matrix(store, key, grid, slab, stop).sum(axis=0)
-                for slab in reading.slabs_of(quarter, stop)
-            ],
-            axis=0,
-        )
-        / len(quarter)
-        for quarter in warmup.last_quarters(x)
-    )
-    return significance.of_differences(last - third, sample_means.mean(last - third))
+def _change(store: Store, row: CurveRow, earlier: Floats, later: Floats) -> Contrast:
+    """Test each run's mean over the later points minus that over the earlier."""
+
+    def means(x: Floats) -> Floats:
+        slabs = reading.slabs_of(x, stop := len(row.grid.given))
+        sums = [reading.matrix(store, row.key, row.grid, slab, stop).sum(axis=0) for slab in slabs]
+        return np.asarray(np.sum(sums, axis=0) / len(x))
+
+    changes = means(later) - means(earlier)
+    return significance.of_differences(changes, sample_means.mean(changes))
 
 
 def _draw(rows: dict[CurveRow, Verdict]) -> Figure:

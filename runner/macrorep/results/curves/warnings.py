@@ -1,13 +1,14 @@
-"""Warn where a mean curve rests on other replications at some points than at others."""
+"""Warn where a mean curve, or the mean of a run, is not of what it seems to be."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from macrorep.reduction import Reduction
+from macrorep.reduction import Reduction, ResultKey
 from macrorep.render.wording import listed
 from macrorep.results.curves.differences import CurveDifferenceRow
 from macrorep.results.curves.pointwise import CurveRow
+from macrorep.results.curves.reading import field, is_time_course
 from macrorep.results.pivot import Pivot
 from macrorep.study.binding import model_of
 from macrorep.study.spec import OVER_TIME
@@ -26,7 +27,11 @@ def uneven_counts(reduction: Reduction) -> Iterator[CodedWarning]:
     )
     followed = [row for row in pivot.rows if row.key.analysis.method == OVER_TIME]
     others = [row for row in pivot.rows if row.key.analysis.method != OVER_TIME]
-    early = [row for row in followed if keys and not keys.ended and _ended(row).any()]
+    early = [
+        r
+        for r in followed
+        if keys and keys.ended != "drop" and r.grid.fill is None and _ended(r).any()
+    ]
     only_early = [row for row in others if not _gaps(row).any()]
     hint = _NOT_OURS if keys else f"Name the output in `over_time`, with {_ENDED}"
     for rows, advice in ((early, f"Give `over_time` {_ENDED}"), (only_early, hint)):
@@ -43,6 +48,39 @@ def uneven_counts(reduction: Reduction) -> Iterator[CodedWarning]:
         text = f"The runs of {titles} have different x, which cannot be averaged. {example} "
         text += _NOT_OURS if keys else "Name the output in `over_time`, to read all at one step."
         yield CodedWarning("points_differ", text, **numbers)
+
+
+def left_out(reduction: Reduction) -> Iterator[CodedWarning]:
+    pivot = Pivot(reduction, CurveRow, lambda row: is_time_course(row.key) and row.not_applicable)
+    if pivot:
+        row = max(pivot.rows, key=lambda row: row.not_applicable / row.out_of)
+        text = (
+            f"Some runs have no {listed([f'`{title}`' for title in pivot.by_method], 3)}, and the "
+            f"curve is of the others only: {len(row.grid.ends):,} of {row.out_of:,}"
+            f"{pivot.where(row)}. If that means 0, return zeros: `absent` fills no curves."
+        )
+        yield CodedWarning("absent_curves", text, count=len(row.grid.ends), runs=row.out_of)
+
+
+def means_over_rows(reduction: Reduction) -> Iterator[CodedWarning]:
+    measured = {(key.analysis.system, key.term) for key in _measures(reduction) if key.is_number}
+    terms = {
+        f"`{row.key.term}`": None
+        for row in reduction.rows(CurveRow)
+        if row.key.analysis.method == OVER_TIME
+        and (row.key.analysis.system, row.key.term) in measured
+        and field(reduction.store, row.key, row.grid.given, "is_uneven").any()
+    }
+    if terms:
+        text = (
+            f"The rows of {listed(list(terms), 3)} are uneven in time, and `measures` gives their "
+            "plain mean. For the mean over time, return Trajectory.from_counts(times, values)."
+        )
+        yield CodedWarning("mean_over_rows", text, terms=len(terms))
+
+
+def _measures(reduction: Reduction) -> list[ResultKey]:
+    return [row.key for row in reduction.counts.values() if row.key.is_measure]
 
 
 def _ended(row: CurveRow) -> Floats:
@@ -91,7 +129,7 @@ def no_common_points(reduction: Reduction) -> Iterator[CodedWarning]:
 def hint(reduction: Reduction) -> Iterator[str]:
     """Name the key, if a model's trajectories go unseen. A sample for an estimator is none."""
     study = reduction.study
-    measured = [row.key for row in reduction.counts.values() if row.key.is_measure]
+    measured = _measures(reduction)
     seen = next((run for run in reduction.store.provenance[::-1] if "courses" in run), {})
     wanted = seen.get("has_trajectory") or measured or reduction.tables[CurveRow.table]
     models = (model_of(key.scenario.systems[key.analysis.systems[0]]) for key in measured)
