@@ -5,14 +5,13 @@ series. It holds no code, so it is safe to read from anyone's store.
 """
 
 import functools
-import io
-import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from macrorep.replication.command import LoggedRun
+from macrorep.support.framing import framed, frames_in
 from macrorep_core.data.named import by_name, columns_of, is_frame, observations
 from macrorep_core.data.outcomes import Curve
 from macrorep_core.data.paths import Output, Trajectory
@@ -61,21 +60,17 @@ def encode(run: Run, warned: Mapping[str, str], main: str | None, *, whole: bool
             held |= {f"{place}.{number}": array for number, array in enumerate(arrays)}
     if not (held or main):
         return None
-    about = json.dumps([shapes, warned, getattr(run, "warnings", ()), run.factors, run.by_time])
-    data = io.BytesIO()
-    np.savez(data, about=np.frombuffer(about.encode(), np.uint8), allow_pickle=False, **held)
-    return data.getvalue()
+    return framed([shapes, warned, getattr(run, "warnings", ()), run.factors, run.by_time], held)
 
 
 def decode(data: bytes, load: Loader) -> KeptRun:
     """`load` gives an output that is kept by itself, or raises `NotKept`."""
-    archive = np.load(io.BytesIO(data), allow_pickle=False)
-    shapes, warned, warnings, factors, by_time = json.loads(archive["about"].tobytes())
+    (shapes, warned, warnings, factors, by_time), held = next(frames_in(data))
 
     def output(place: int, name: str) -> Any:
         def array(number: int) -> Any:
-            if (key := f"{place}.{number}") in archive:
-                return archive[key]
+            if (key := f"{place}.{number}") in held:
+                return held[key]
             if shapes[name]["exact"] and number == shapes[name]["y"]:
                 return load(name)
             raise NotKept(name)

@@ -47,7 +47,7 @@ def encode_nothing(spec: KeptOutput, replication: int) -> Encoded:
     return packing.encode_entry(spec, replication, "empty", PackEntry({}, {}))
 
 
-def encode_outline(spec: KeptOutput, replication: int, outline: bytes) -> Encoded:
+def encode_outline(spec: KeptOutput, replication: int, outline: bytes) -> bytes:
     """This is packed in both layouts too."""
     entry = PackEntry({}, {"byte": np.frombuffer(outline, np.uint8)})
     return packing.encode_entry(spec.outline(spec.outlined), replication, "outlines", entry)

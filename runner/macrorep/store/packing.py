@@ -5,22 +5,19 @@ and the driver moves those into the packs whenever it saves.
 """
 
 import functools
-import io
-import json
 import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
-
-import numpy as np
+from typing import Any, Self
 
 from macrorep.store import encoding
 from macrorep.store.encoding import METADATA
-from macrorep.store.packs import Labels, Pack, PackEntry
+from macrorep.store.packs import Arrays, Labels, Pack, PackEntry
 from macrorep.study.keeping import KeptOutput
 from macrorep.support.files import holds, move, sync_folder, write_durably
+from macrorep.support.framing import framed, frames_in
 
 ROOT = "packed"
 _INBOX = "to-pack"
@@ -33,7 +30,7 @@ _Pending = dict[str, dict[tuple[_EntryKey, int], PackEntry]]
 
 
 def encode_entry(spec: KeptOutput, replication: int, kind: str, entry: PackEntry) -> bytes:
-    """Encode an entry as the file that a worker leaves for the driver."""
+    """Encode an entry for the driver. A file that a worker leaves may have several."""
     labels = entry.labels | {
         "scenario": spec.scenario,
         "system": spec.system,
@@ -44,10 +41,7 @@ def encode_entry(spec: KeptOutput, replication: int, kind: str, entry: PackEntry
     name = f"{kind}/{spec.name}"
     if kind == "magnitudes":
         name += "-{}bins".format(entry.arrays["magnitude"].shape[-1])
-    header = json.dumps([name, kind, spec.label, spec.replications, labels])
-    data = io.BytesIO()
-    np.savez(data, header=np.array(header), allow_pickle=False, **entry.arrays)
-    return data.getvalue()
+    return framed([name, kind, spec.label, spec.replications, labels], entry.arrays)
 
 
 def put_in_inbox(data: bytes, scratch: Path) -> None:
@@ -110,11 +104,7 @@ class Packs:
         nbytes = 0
         if names := os.listdir(inbox) if inbox.is_dir() else []:
             self._drop(scratch)
-        for name in names:
-            with np.load(inbox / name) as archive:
-                arrays = dict(archive)
-            (inbox / name).unlink()
-            path, kind, label, replications, labels = json.loads(arrays.pop("header").item())
+        for (path, kind, label, replications, labels), arrays in _taken(inbox, names):
             entry, place = PackEntry(labels, arrays), _key(label, labels)
             # A worker that was taken for lost may leave what another has left already.
             if labels["replication"] in self._entries(place):
@@ -183,6 +173,13 @@ class Packs:
         for path in (self._root / METADATA, pack.with_name(METADATA)):
             if not holds(path, encoding.group()):
                 write_durably(path, encoding.group(), scratch)
+
+
+def _taken(inbox: Path, names: list[str]) -> Iterator[tuple[Any, Arrays]]:
+    for name in names:
+        data = (inbox / name).read_bytes()
+        (inbox / name).unlink()
+        yield from frames_in(data)
 
 
 def _key(name: str, labels: Labels) -> _EntryKey:

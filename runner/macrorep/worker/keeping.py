@@ -17,10 +17,12 @@ def keep(
     from macrorep.store import kept as kept_store
 
     if encoded := _encode(replication, kept, number):
-        kept_store.save(store, kept, number, encoded, scratch)
+        parts = [encoded]
         if outline := _outline(replication, kept):
-            encoded = kept_store.encode_outline(kept, number, outline)
-            kept_store.save(store, kept, number, encoded, scratch)
+            more = kept_store.encode_outline(kept, number, outline)
+            parts = [encoded + more] if isinstance(encoded, bytes) else [encoded, more]
+        for part in parts:
+            kept_store.save(store, kept, number, part, scratch)
 
 
 def size_of(replication: Replication, kept: KeptOutput) -> int:

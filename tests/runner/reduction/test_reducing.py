@@ -16,7 +16,7 @@ from macrorep.reduction import outcomes
 from macrorep.replication.records import NOTE, STATUS
 from macrorep.report.study_results import StudyResults
 from macrorep.report.tidy import tidy_table
-from macrorep.results.curves import reading
+from macrorep.results.curves import pointwise, reading
 from macrorep.store.folder import Folder
 from macrorep.store.reading import Store
 from support import wait_for
@@ -34,6 +34,7 @@ def judge(x):
     return {
         "even": macrorep.Curve(np.arange(8), x) if x[2] < 1 else None,
         "ragged": macrorep.Curve(np.arange(length) + (x[3] > 0) / 2, x[:length]),
+        "sparse": macrorep.Curve(np.unique(x.round(2)), x[: len(np.unique(x.round(2)))]),
         "test": macrorep.TestResult(x[0], abs(x[1]) % 1, warnings=("odd",) * int(x[4] > 1)),
         "mean": macrorep.Estimate(x.mean(), x.std()),
         "value": x[5],
@@ -61,10 +62,12 @@ def test_any_cut_and_any_workers_give_the_same_tables(project, monkeypatch):
     assert len(expected) == 12
 
     store = Store.open(folder)
-    row = next(row for row in results._results.rows(reading.CurveRow) if row.key.term != "even")
-    x, y = store.curves(row.key.store_row, 600)
-    plain = [np.quantile(y[x == point], 0.975) for point in np.unique(x[np.isfinite(x)])]
-    assert row.q975 == pytest.approx(plain)
+    rows = results._results.rows(pointwise.CurveRow)[:3]
+    assert [row.grid.is_sparse for row in rows] == [False, False, True]
+    for row in rows:
+        x, y = store.curves(row.key.store_row, 600)
+        plain = [np.quantile(y[x == point], 0.975) for point in np.unique(x[np.isfinite(x)])]
+        assert row.q975 == pytest.approx(plain)
 
     with monkeypatch.context() as small:
         small.setattr(reading, "_SLAB", 1500)

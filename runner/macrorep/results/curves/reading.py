@@ -76,7 +76,7 @@ def points_of(store: Store, key: ResultKey, stop: int) -> CurvePoints:
     if key.analysis.method == OVER_TIME:  # Its last values may be missing, though it went on.
         ends = [np.fmax(np.concatenate(ends), field(store, key, given, "end"))]
     aligned = bool((counts == given.sum()).all())
-    return CurvePoints(points, counts, given, np.concatenate(ends), aligned)
+    return CurvePoints(points + 0, counts, given, np.concatenate(ends), aligned)  # No -0.
 
 
 def filled(store: Store, key: ResultKey, grid: CurvePoints, until: float) -> CurvePoints:
@@ -139,7 +139,8 @@ def by_point(store: Store, key: ResultKey, grid: CurvePoints, x: Floats) -> Iter
     found.clear()
     y, done = y[np.argsort(places, kind="stable")], 0
     for count, alike in itertools.groupby(grid.counts[grid.x.searchsorted(x)].tolist()):
-        yield y[done : (done := done + count * len(list(alike)))].reshape(-1, count)
+        # Sorted, since the order of a sum must not depend on the chunks.
+        yield np.sort(y[done : (done := done + count * len(list(alike)))].reshape(-1, count))
 
 
 def windows(
