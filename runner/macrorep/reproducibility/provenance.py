@@ -57,8 +57,8 @@ class ProvenanceRecorder:
                 for path, now in report.read.items():
                     self._note_read(scenario, path, now)
                 if report.courses and "courses" not in self._provenance:
-                    found = {"courses": report.courses[:3], "has_trajectory": report.has_trajectory}
-                    self._provenance |= found
+                    self._provenance["courses"] = list(dict.fromkeys(report.courses))[:3]
+                    self._provenance["has_trajectory"] = report.has_trajectory
                 for system, output, rich in report.outputs:
                     self._note_output(scenario, system, output, rich)
         return grown

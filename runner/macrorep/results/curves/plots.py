@@ -22,6 +22,8 @@ _MAX_LINES = 12
 _MAX_PANELS = 6
 _NEIGHBOURS = 21
 _RUNS = 5
+_CROWDED = 300
+"""Runs of so many points are drawn faintly, since they would hide the rest."""
 
 
 def plots(reduction: Reduction) -> Iterator[Plot]:
@@ -61,8 +63,9 @@ def plots(reduction: Reduction) -> Iterator[Plot]:
 def label_axes(panels: Sequence[Axes], row: CurveRow, columns: int) -> None:
     """Name the outer axes. Call it after plotting, since a log scale's ticks need the range."""
     canvas.label_bottoms(panels, row.style["x_label"])
+    name = row.key.name if row.style["y_label"] == "y" else row.style["y_label"]
     for axes in panels[::columns]:
-        axes.set_ylabel(canvas.label(row.style["y_label"], 24))
+        axes.set_ylabel(canvas.label(name, 24))
     for axes in panels:
         _scale(axes, row, "xy")
 
@@ -165,7 +168,8 @@ def _runs(axes: Axes, reduction: Reduction, row: CurveRow, look: dict[str, Any])
     spread = row.x[shown], row.q025[shown], row.q975[shown]
     axes.fill_between(*spread, color=look["color"], alpha=0.2, linewidth=0)
     for number in np.flatnonzero(row.grid.given)[:_RUNS].tolist():
-        axes.plot(*reading.one_run(reduction.store, row.key, row.grid, number), color=GREY, lw=0.5)
+        x, y = reading.one_run(reduction.store, row.key, row.grid, number)
+        axes.plot(x, y, color=GREY, linewidth=0.5, alpha=0.7 if len(x) < _CROWDED else 0.2)
     _mean(axes, row.x, row.mean, row.counts_by_point, look)
 
 

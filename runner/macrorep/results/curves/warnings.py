@@ -1,5 +1,6 @@
 """Warn where a mean curve, or the mean of a run, is not of what it seems to be."""
 
+import json
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -136,4 +137,5 @@ def hint(reduction: Reduction) -> Iterator[str]:
     built_in = next((list(model.outputs)[:1] for model in models if model), [])
     names = seen.get("courses", []) * bool(wanted) or built_in
     if names and not study.over_time:
-        yield f"To see what happens over time, add `over_time: {flow(names)}` to the study."
+        quoted = [name if name.isidentifier() else json.dumps(name) for name in names]
+        yield f"To see what happens over time, add `over_time: {flow(quoted)}`."
