@@ -27,7 +27,7 @@ parameters:
   customers: 6000
   arrivals: {dist: exponential, rate: %g}
   service: {dist: exponential, rate: 1}
-over_time: {of: waits, step: %d, find_warmup: true}
+over_time: {of: waits, step: 20, find_warmup: true}
 keep: 0
 """
 
@@ -102,12 +102,12 @@ def held(name, count, studies):
     return hits
 
 
-def warm_ups(load, studies, step=1):
+def warm_ups(load, studies):
     """Count the verdicts on studies of 50 runs of 6,000 waits."""
     found = Counter()
     for seed in range(studies):
         with tempfile.TemporaryDirectory() as folder:
-            results = inline.run(Project(Path(folder)), _QUEUE % (seed, load, step))
+            results = inline.run(Project(Path(folder)), _QUEUE % (seed, load))
         found.update(code for code in results.findings.code if "settl" in code)
     return found
 
@@ -117,5 +117,5 @@ if __name__ == "__main__":
     for title in CURVES:
         cells = (f"{100 * np.mean(held(title, n, trials)):.1f}" for n in (10, 30, 100))
         print(f"| {title} | {' | '.join(cells)} |", flush=True)
-    for rho in (0.9, 1.02):
-        print(f"of {trials // 5} at load {rho}:", dict(warm_ups(rho, trials // 5)))
+    for rho, studies in ((0.9, trials), (1.02, trials // 2)):
+        print(f"of {studies} at load {rho}:", dict(warm_ups(rho, studies)))

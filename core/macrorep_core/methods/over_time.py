@@ -81,19 +81,19 @@ def _sampled(
 ) -> SampledCourse | NotApplicable:
     times, values, end, label, warnings, is_uneven = course
     start, stop = float(times[0]), end if to is None else min(end, to)
-    is_brief = False
+    if stop < start:
+        return NotApplicable(f"`{name}` starts at {start:g}, which is after `to`")
+    span, is_brief = (end if to is None else to) - start, False
     if step is None:
-        step = _whole_step(course) or _round_step((end if to is None else to) - start)
+        step = _whole_step(course) or _round_step(span)
         is_brief = to is None and len(times) < _FEW_TIMES and times.dtype.kind != "i"
-    require_few_points(f"`{name}`", (end if to is None else to) - start, step)
+    require_few_points(f"`{name}`", span, step)
     if max(abs(start), abs(stop)) * _SLACK > step / 10:
         raise InputError(f"the times of `{name}` are too large for a step of {step:g}: start at 0")
     first = math.ceil(start / step - _SLACK * abs(start / step))
     final = math.floor(stop / step + _SLACK * abs(stop / step))
     x = multiples(step, first, final)
     y = values[np.maximum(times.searchsorted(x + _SLACK * np.abs(x), "right") - 1, 0)]
-    if stop < start:
-        return NotApplicable(f"`{name}` starts at {start:g}, which is after `to`")
     seen = values[: max(times.searchsorted(stop + _SLACK * abs(stop), "right"), 1)]
     last = float(seen[-1]) if math.isfinite(seen[-1]) else math.nan
     if not np.isfinite(seen).all():

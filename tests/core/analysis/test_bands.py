@@ -42,7 +42,7 @@ def test_a_band_holds_a_skewed_curve(name):
 
 @pytest.mark.slow
 def test_only_an_unstable_queue_has_not_settled():
-    stable, unstable = warm_ups(0.9, 60, step=20), warm_ups(1.02, 60, step=20)
+    stable, unstable = warm_ups(0.9, 60), warm_ups(1.02, 60)
     assert_at_most(np.arange(60) < stable["not_settled"], 0.02)
     assert_at_most(np.arange(60) >= stable["settled"], 0.15)
     assert_at_most(np.arange(60) >= unstable["not_settled"], 0.01)

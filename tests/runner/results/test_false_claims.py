@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 _DESCRIPTIVE = {
     "best_options", "best_undecided", "curve_error", "effects_unknown", "keeps_up", "needs_level",
-    "needs_truth", "partly_compared", "rejection_rate", "similar_statistic",
+    "needs_truth", "partly_compared", "rejection_rate", "settling_unclear", "similar_statistic",
 }  # fmt: skip
 
 

@@ -286,6 +286,19 @@ def test_a_difference_is_stated_with_its_stretch_and_its_largest_size(project):
     assert again.complete
 
 
+@pytest.mark.parametrize(("noise", "code"), [(0.3, "no_clear_difference"), (0, "difference")])
+def test_three_runs_that_agree_at_a_point_show_a_difference_only_without_chance(
+    project, noise, code
+):
+    value = f"streams[str(k)].poisson({noise}, 500) + k * {not noise}"
+    model = f"def f(streams, k):\n    return {value}\n"
+    results = run(project, model, "grid: {k: [0, 1]}\nbaseline: {k: 0}\nover_time: series", 3)
+    assert results.curve_differences.eval("mcse == 0 and difference != 0").any()
+    assert results.findings.query("method == 'over_time' and code != 'peak'").code.tolist() == [
+        code
+    ]
+
+
 def test_survivors_alone_make_no_difference(project):
     code = """
 def f(streams, strict):

@@ -52,22 +52,21 @@ def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Findin
     ending = row.marked(f", both {both}" * bool(both), pairs)
     # Which runs share a point may depend on their values, unless most of them do.
     full &= 2 * pairs >= min(len(row.own.grid.ends), len(row.base.grid.ends))
-    # Where some pairs agree, k that differ are no more evidence than k tosses of a coin.
+    # Where some pairs agree, k that differ are no more evidence than k tosses of a coin. So it is
+    # where all differ by the same, as a few counts may, unless nothing is left to chance.
     needed = math.log2(40 * comparisons * np.count_nonzero(row.differing) or 1)
-    told = full & ((row.differing == pairs) | (row.differing >= needed))
+    is_measured = (row.differing == pairs) & ((row.mcse > 0) | ~(row.mcse > 0).any())
+    told = full & (is_measured | (row.differing >= needed))
     ways = {"lower": told & (high < 0), "higher": told & (low > 0)}
     if not (stretches := [_stretch(row, way, flags) for way, flags in ways.items() if flags.any()]):
-        x, allowing = row.x[full], f", allowing for {count(comparisons, 'curve')}"
         broken = np.any(np.diff(np.flatnonzero(full)) > 1)
         hidden = np.any(~full & (row.pairs > 2) & ((high < 0) | (low > 0)))
         if full.mean() < 0.5 or broken or hidden or pairs < row.out_of:
             text = f"no verdict on {title} {own}{ending}: only part of the runs can be compared"
             return Finding("partly_compared", [row], sentence(text))
-        text = f"{own}, {title} is not clearly higher or lower than {other} "
-        text += (
-            "at any point " * (len(x) > 1)
-            + f"{_between(x[0], x[-1])}{ending}{allowing * (comparisons > 1)}"
-        )
+        where = "at any point " * int(full.sum() > 1) + _between(*row.x[full][[0, -1]])
+        text = f"{own}, {title} is not clearly higher or lower than {other} {where}{ending}"
+        text += f", allowing for {count(comparisons, 'curve')}" * (comparisons > 1)
         return Finding("no_clear_difference", [row], sentence(text))
     stretches.sort(key=lambda stretch: stretch[1]["start"])
     _, numbers = max(stretches, key=lambda stretch: abs(stretch[1]["difference"]))
@@ -130,9 +129,8 @@ def _peak(pivot: Pivot[CurveRow], title: str, row: CurveRow) -> Finding | None:
     text += row.marked(f"at {unit}{_mean(time)}", runs)
     if varies := is_real(height.standard_error, height.value):
         low, high = np.quantile(heights, (0.25, 0.75), method="inverted_cdf")
-        text += (
-            f"{assuming(runs)}. The middle half of the peaks are {_short(low)} to {_short(high)}"
-        )
+        text += assuming(runs)
+        text += f". The middle half of the peaks are {_short(low)} to {_short(high)}"
     low, high = sample_means.bounds(height) if varies else (height.value,) * 2
     numbers = {"height": height.value, "low": low, "high": high, "time": time.value}
     return Finding("peak", [row], sentence(text), **numbers)

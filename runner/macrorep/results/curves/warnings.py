@@ -22,17 +22,12 @@ _NOT_OURS = "`over_time` mends only the curves that it makes itself."
 
 
 def uneven_counts(reduction: Reduction) -> Iterator[CodedWarning]:
-    pivot, keys = (
-        Pivot(reduction, CurveRow, lambda r: not r.grid.aligned),
-        reduction.study.over_time,
-    )
+    keys = reduction.study.over_time
+    pivot = Pivot(reduction, CurveRow, lambda row: not row.grid.aligned)
     followed = [row for row in pivot.rows if row.key.analysis.method == OVER_TIME]
     others = [row for row in pivot.rows if row.key.analysis.method != OVER_TIME]
-    early = [
-        r
-        for r in followed
-        if keys and keys.ended != "drop" and r.grid.fill is None and _ended(r).any()
-    ]
+    unfilled = (row for row in followed if keys and keys.ended != "drop" and row.grid.fill is None)
+    early = [row for row in unfilled if _ended(row).any()]
     only_early = [row for row in others if not _gaps(row).any()]
     hint = _NOT_OURS if keys else f"Name the output in `over_time`, with {_ENDED}"
     for rows, advice in ((early, f"Give `over_time` {_ENDED}"), (only_early, hint)):
