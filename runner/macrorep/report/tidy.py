@@ -18,6 +18,7 @@ from macrorep.schedules.registry import all_tables
 from macrorep.store.folder import Folder
 from macrorep.study.spec import Study
 from macrorep.support.text import flow, suggest
+from macrorep_core.data.arrays import Integers
 from macrorep_core.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?")
@@ -112,7 +113,7 @@ def tidy_table(results: StudyResults, name: str) -> TidyTable:
                 yield keys + [None if cell != cell else cell for cell in row]
 
     kinds = zip(columns[-len(own) :], own.values(), strict=True)
-    floats = [column for column, kind in kinds if kind not in (str, str | None, int)]
+    floats = [column for column, kind in kinds if kind not in (str, str | None, int, Integers)]
     return TidyTable(columns, floats, rows)
 
 

@@ -17,6 +17,7 @@ from macrorep.results.table import ResultTable, Section
 from macrorep.results.titles import Titles
 from macrorep.results.wide_forms import captioned
 from macrorep.store.reading import Store
+from macrorep.study.spec import OVER_TIME
 
 _VERDICTS = ("biased", "undercovers", "oversized")
 _INCIDENTS = ("failed", "not_applicable", "warned")
@@ -49,6 +50,7 @@ def _combine(summaries: Summaries) -> None:
         if row.key.subject in subjects
         and row.key.scenario.trial_of is None
         and (not row.key.is_measure or row.key.truth is not None)
+        and row.key.analysis.method != OVER_TIME
     ]
     noted = [row for row in counted if summaries.has_warnings(row.key)]
     warned = dict(

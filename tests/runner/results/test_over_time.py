@@ -91,6 +91,13 @@ def test_a_run_that_ends_before_its_first_step_is_held_too(project, order):
     )
 
 
+def test_a_scenario_whose_runs_all_miss_the_step_is_warned_of(project):
+    code = "def f(streams, end):\n    return pd.Series([1, 2], [0.2, end])\n"
+    results = run(project, code, "grid: {end: [9.5, 0.4]}\nover_time: {of: series, step: 1}", 3)
+    assert inline.warnings(results) == {"no_points": {"curves": 1}}
+    assert results.scorecard.empty
+
+
 def test_hold_goes_on_to_the_time_that_is_asked_for(project):
     curves = run(project, OUTBREAK, "over_time: {of: cases, to: 99, step: 33, ended: hold}").curves
     assert curves.x.tolist() == [0, 33, 66, 99]

@@ -12,6 +12,7 @@ from macrorep.results.curves.pointwise import CurveRow
 from macrorep.results.curves.reading import CurvePoints
 from macrorep.store.reading import Store
 from macrorep_core.analysis.replications import bands
+from macrorep_core.analysis.replications.stopping import ROUNDING
 from macrorep_core.data.arrays import Floats, Integers
 
 _Side = tuple[ResultKey, CurvePoints]
@@ -78,7 +79,7 @@ def _subtract(store: Store, own: _Side, base: _Side, x: Floats, stop: int) -> _S
     values -= reference
     # Two ways to compute one thing may differ in the last bit, and always to the same side.
     rounding = np.abs(reference, out=reference)
-    rounding *= 1e-12
+    rounding *= ROUNDING
     differs = (values > rounding) | (-values > rounding)
     lacking = np.isnan(values)
     values[~(differs | lacking)] = 0

@@ -17,6 +17,7 @@ from macrorep.results.places import changes, place, places
 from macrorep.study.spec import OVER_TIME
 from macrorep.support.text import count
 from macrorep_core.analysis.replications import sample_means
+from macrorep_core.analysis.replications.stopping import ROUNDING
 from macrorep_core.analysis.student import StudentEstimate
 from macrorep_core.data.arrays import Floats
 
@@ -55,7 +56,8 @@ def _difference(title: str, row: CurveDifferenceRow, comparisons: int) -> Findin
     # Where some pairs agree, k that differ are no more evidence than k tosses of a coin. So it is
     # where all differ by the same, as a few counts may, unless nothing is left to chance.
     needed = math.log2(40 * comparisons * np.count_nonzero(row.differing) or 1)
-    is_measured = (row.differing == pairs) & ((row.mcse > 0) | ~(row.mcse > 0).any())
+    varies = row.mcse > ROUNDING * np.abs(row.difference)
+    is_measured = (row.differing == pairs) & (varies | ~varies.any())
     told = full & (is_measured | (row.differing >= needed))
     ways = {"lower": told & (high < 0), "higher": told & (low > 0)}
     if not (stretches := [_stretch(row, way, flags) for way, flags in ways.items() if flags.any()]):
@@ -86,7 +88,8 @@ def _stretch(row: CurveDifferenceRow, way: str, clear: np.ndarray) -> tuple[str,
     if more := int(clear.sum()) - sum(end - start + 1 for start, end in named):
         parts.append(f"at {count(more, 'other point')}")
     gap, low, high = (float(a[top]) for a in (row.difference, row.band_low, row.band_high))
-    words = f"{way} {listed(parts)}" + f", most at {_number(row.x[top])}" * int(clear.sum() > 1)
+    is_level = not is_real(float(np.ptp(row.difference[clear])), gap)
+    words = f"{way} {listed(parts)}" + f", most at {_number(row.x[top])}" * (not is_level)
     words += f", by {with_interval(abs(gap), *sorted(map(abs, (low, high))))}"
     span = {"start": row.x[first], "end": row.x[last], "at": row.x[top]}
     return words, span | {"difference": gap, "low": low, "high": high}

@@ -85,7 +85,12 @@ TABLE = ResultTable(
         70: functools.partial(_section, leading=False),
     },
     findings={15: warmup.findings, 42: findings.peaks, 100: findings.against_theory},
-    warnings={5: warnings.uneven_counts, 6: warnings.left_out, 7: warnings.means_over_rows},
+    warnings={
+        5: warnings.uneven_counts,
+        6: warnings.left_out,
+        7: warnings.without_points,
+        8: warnings.means_over_rows,
+    },
     hints={10: warnings.hint},
     lines=_lines,
     late_columns={"band_low": "result_", "band_high": "result_"},

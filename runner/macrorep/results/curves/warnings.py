@@ -58,6 +58,16 @@ def left_out(reduction: Reduction) -> Iterator[CodedWarning]:
         yield CodedWarning("absent_curves", text, count=len(row.grid.ends), runs=row.out_of)
 
 
+def without_points(reduction: Reduction) -> Iterator[CodedWarning]:
+    rows = reduction.tables[CurveRow.table]
+    if keys := [row.key for row in rows if row.replications and not row.has_statistics]:
+        text = (
+            f"Every run of `{keys[0].term}` in {keys[0].scenario.name} ends before its first step, "
+            "so there is no curve: give `over_time` a smaller `step`."
+        )
+        yield CodedWarning("no_points", text, curves=len(keys))
+
+
 def means_over_rows(reduction: Reduction) -> Iterator[CodedWarning]:
     measured = {(key.analysis.system, key.term) for key in _measures(reduction) if key.is_number}
     terms = {
