@@ -43,10 +43,14 @@ class Reuse:
         number: int,
         *,
         vouched: bool,
+        failed: bool,
     ) -> KeptRuns | None:
         """Give the kept runs that serve. They are `vouched` for if another method of the study has
         outcomes from them, since a change to the model would then have shown."""
         store, wanted = self._store, [scenario.analyses[index] for index in analyses]
+        evidence = store.catalogue.evidence
+        if (changed := evidence.accepted_from(scenario.name) > 0) and failed:
+            return None  # The change may be what mends them.
         systems = {name for analysis in wanted for name in analysis.systems}
         systems.update(spec.system for spec in kept)
         mains = tuple(
@@ -61,7 +65,7 @@ class Reuse:
             return None
         mains = tuple(spec._replace(output=restorer.unoutlined.get(spec.system)) for spec in mains)
         found = KeptRuns(store.folder.store.absolute(), mains)
-        vouched &= scenario.name not in store.catalogue.evidence.doubted_runs
+        vouched &= not (changed or scenario.name in evidence.doubted_runs)
         own = any(is_users(scenario.systems[name].model) for name in systems)
         shares = any(self._shares_code(scenario, analysis) for analysis in wanted)
         if own and analyses and (restorer.unoutlined or shares or not vouched):

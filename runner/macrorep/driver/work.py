@@ -154,11 +154,12 @@ class Backlog:
                 output for index, output in enumerate(kept, len(undone)) if pattern[index]
             )
             pending = np.concatenate(runs)
-            *stored, vouched = map(bool, pattern[-1 - len(held) :])
+            failed, *stored, vouched = map(bool, pattern[-2 - len(held) :])
             source = None
             if any(stored):
-                first = int(pending[0])
-                source = self.reuse.runs_for(scenario, analyses, items, first, vouched=vouched)
+                source = self.reuse.runs_for(
+                    scenario, analyses, items, int(pending[0]), vouched=vouched, failed=failed
+                )
             shared, again = shares and not (items or source), vouched or any(stored)
             # `all_failed` counts only until anything succeeds, and so far nothing before these has.
             works.append(

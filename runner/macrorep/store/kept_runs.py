@@ -1,5 +1,6 @@
 """Rebuild a replication's runs from what is kept, if that is all that some methods take."""
 
+import contextlib
 import functools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from macrorep.study.binding import model_of
 from macrorep.study.keeping import OUTLINES, KeptOutput
 from macrorep.study.spec import OVER_TIME, Analysis, Scenario
 from macrorep_core.data.paths import Output
+from macrorep_core.errors import NotApplicable
 from macrorep_core.methods import METHODS
 
 
@@ -91,7 +93,8 @@ def _require(run: KeptRun, system: str, analyses: list[Analysis], names: list[st
     """Load all that will be asked of a run. Raises if anything is not as the model gave it."""
     for analysis in analyses:
         run.refused = frozenset() if analysis.method == OVER_TIME else run.courses_only
-        take(analysis, system, run)
+        with contextlib.suppress(NotApplicable):  # That is the model's answer too.
+            take(analysis, system, run)
         for truth in analysis.truth_outputs.values():
             run.given(truth if truth in run.names else truth.partition(".")[0])
     run.refused = run.courses_only

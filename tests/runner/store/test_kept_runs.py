@@ -130,6 +130,20 @@ def test_kept_runs_that_nothing_vouches_for_are_held_against_the_model(kept):
 
 
 @pytest.mark.slow
+def test_what_failed_on_a_kept_run_is_simulated_once_the_model_is_mended(project):
+    model = (
+        "def f(streams):\n    return streams['x'].random(%s if streams.replication == 1 else 40)"
+    )
+    project.write(model % 2, "model.py")
+    methods = "methods: {measures: {method: measures}, mean: {method: batch_means_interval}}"
+    project.write(f"model: model.py:f\nreplications: 3\n{methods}")
+    project.run("--workers", 1, code=1)
+    project.write(model % 40, "model.py")
+    project.run("--workers", 1, "--accept-changes")
+    assert project.table("coverage").replications.tolist() == [3]
+
+
+@pytest.mark.slow
 def test_built_in_models_and_their_magnitudes(project):
     study = SMALL.replace("trajectories: 2", "trajectories: all").replace("ns: 30", "ns: 6")
     project.write(study.replace("  wafm:", "  # wafm:"))
