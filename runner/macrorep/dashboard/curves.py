@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.render.canvas import evenly_spaced
 from macrorep.results.table import Line
 
 _POINTS = 120
@@ -19,8 +20,8 @@ def thinned(line: Line) -> dict[str, Any] | None:
     columns[2] = np.where(np.isnan(columns[2]) & np.isfinite(columns[3]), columns[1], columns[2])
     if not (columns := columns[:, np.isfinite(columns).all(axis=0)]).size:
         return None
-    chosen = np.linspace(0, columns.shape[1] - 1, min(columns.shape[1], _POINTS)).round()
-    x, y, low, high = ([float(f"{n:.6g}") for n in own] for own in columns[:, chosen.astype(int)])
+    chosen = evenly_spaced(range(columns.shape[1]), _POINTS)
+    x, y, low, high = ([float(f"{n:.6g}") for n in own] for own in columns[:, chosen])
     about = {"scenario": line.row.key.scenario.name, "replications": line.runs, "logs": logs[:2]}
     return about | {"across": line.style["x_label"], "x": x, "y": y, "low": low, "high": high}
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from macrorep.driver.probes import ProbeStep
 from macrorep.store import kept as kept_store
 from macrorep.store.kept_runs import Restorer
 from macrorep.store.reading import Store
@@ -16,7 +17,7 @@ class Reuse:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.doubts: dict[str, tuple[Scenario, tuple[int, ...], int, KeptRuns]] = {}
+        self.doubts: dict[str, tuple[ProbeStep, KeptRuns]] = {}
         """The scenarios whose kept runs must first be held against the model, in a replication."""
         self.trusted: set[str] | None = None
         """Those that have passed, once they have been."""
@@ -71,7 +72,7 @@ class Reuse:
         if own and analyses and (restorer.unoutlined or shares or not vouched):
             if self.trusted is not None:
                 return found if scenario.name in self.trusted else None
-            self.doubts.setdefault(scenario.name, (scenario, analyses, number, found))
+            self.doubts.setdefault(scenario.name, (ProbeStep(scenario, analyses, number), found))
         return found
 
     def _shares_code(self, scenario: Scenario, analysis: Analysis) -> bool:

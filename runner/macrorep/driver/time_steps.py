@@ -47,6 +47,7 @@ def settle(store: Store, works: list[Work], compute: Compute) -> None:
     given, kept = study.over_time.step, {w.scenario.name: w.kept_runs for w in works if w.kept_runs}
     seen: dict[str, list[_Seen]] = {name: [] for name in names}
     reasons: dict[str, str] = {}
+    room = Room(store, works)
     first, *others = study.scenarios[: 1 + _MAX_TRIES]
     rounds = [[(first, 0)], [(first, n) for n in range(1, _MAX_TRIES)], [(s, 0) for s in others]]
     for turn, tries in enumerate(rounds):
@@ -55,7 +56,7 @@ def settle(store: Store, works: list[Work], compute: Compute) -> None:
         limit = _WAIT_SECONDS if given else math.inf
         results = compute(Probe(steps, limit, kept_runs=kept)) if steps else []
         for step, result in zip(steps, results, strict=False):
-            Room(store, works).require(step.scenario, result.records)
+            room.require(step.scenario, result.records)
             for name, found in _read(step, result.records):
                 if isinstance(found, str):
                     reasons.setdefault(name, found)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep_core.data.named import by_name, numbered
+from macrorep_core.data.named import by_name, is_frame, numbered
 from macrorep_core.errors import InputError
 from macrorep_core.methods.reporting import as_test, outcomes_of
 
@@ -17,7 +17,7 @@ Entries = list[tuple[str, Any]]
 
 def entries_of(returned: Any) -> Entries | None:
     """Give what an object holds, by term, or None if it is of no kind that is known here."""
-    if _is_table(returned) and {"estimate", "se"} <= set(returned.columns):
+    if is_frame(returned) and len(returned) and {"estimate", "se"} <= set(returned.columns):
         # The columns of one row are terms too, as in any DataFrame of one row.
         return [*_rows(returned), *(by_name(returned) or ())]
     if _has(returned, "statistic", "pvalue"):
@@ -34,10 +34,6 @@ def entries_of(returned: Any) -> Entries | None:
 
 def _has(returned: Any, *names: str) -> bool:
     return all(hasattr(returned, name) for name in names)
-
-
-def _is_table(returned: Any) -> bool:
-    return hasattr(returned, "iloc") and returned.ndim == 2 and len(returned) != 0
 
 
 def _rows(frame: Any) -> Iterator[tuple[str, Any]]:

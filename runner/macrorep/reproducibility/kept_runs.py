@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from macrorep.clusters.base import Cluster
-from macrorep.driver.probes import Probe, ProbeStep, compute
+from macrorep.driver.probes import Probe, compute
 from macrorep.driver.reuse import Reuse
 from macrorep.replication.records import NOTE, STATUS, Records, Status
 from macrorep.store.reading import Store
@@ -15,8 +15,8 @@ from macrorep.support.text import count
 
 def check(store: Store, reuse: Reuse, cluster: Cluster, observer: Observer) -> None:
     """Settle the doubts. A scenario that fails is simulated, and stays in doubt for good."""
-    steps = [ProbeStep(*doubt[:3]) for doubt in reuse.doubts.values()]
-    kept = {name: doubt[3] for name, doubt in reuse.doubts.items()}
+    steps = [step for step, _ in reuse.doubts.values()]
+    kept = {name: runs for name, (_, runs) in reuse.doubts.items()}
     shares = list(filter(None, (steps[i :: cluster.expected] for i in range(cluster.expected))))
     # In processes of their own, so that the kept runs meet nothing that a model has left.
     probes = [Probe(share, math.inf, kept_runs=runs) for runs in ({}, kept) for share in shares]

@@ -12,10 +12,8 @@ from macrorep.store.packs import Labels, PackEntry
 from macrorep.store.reading import Store
 from macrorep.study.keeping import KeptOutput, kept_outputs
 from macrorep.study.spec import Scenario
-from macrorep.support.text import suggest
 from macrorep_core.data.arrays import Floats
 from macrorep_core.data.paths import Output, Trajectory
-from macrorep_core.errors import InputError
 from macrorep_core.fourier import Grid
 
 Encoded = Files | bytes
@@ -79,8 +77,7 @@ def find_output(
     run: int = 0,
 ) -> tuple[str, Output] | None:
     """Load a kept output, by default the main one, with its name. None means absent or damaged."""
-    if system not in scenario.systems:
-        raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
+    scenario.require_system(system)
     for spec in kept_outputs(store.study, scenario):
         if (spec.system, spec.run or 0, spec.analysis) != (system, run, None):
             continue

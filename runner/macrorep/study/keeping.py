@@ -124,8 +124,7 @@ def kept_outputs(study: Study, scenario: Scenario) -> tuple[KeptOutput, ...]:
 
 def transform_of(study: Study, scenario: Scenario, system: str, name: str | None) -> KeptOutput:
     """Find the magnitudes of this name among those that a system keeps, or else its only ones."""
-    if system not in scenario.systems:
-        raise InputError(f"there is no system `{system}`; {suggest(system, scenario.systems)}")
+    scenario.require_system(system)
     kept = (spec for spec in kept_outputs(study, scenario) if spec.system == system)
     if not (specs := {spec.name: spec for spec in kept if spec.analysis is not None}):
         raise InputError(f"`{system}` has no magnitudes: they need `wafm_test`, and `keep` above 0")

@@ -94,6 +94,10 @@ class Scenario:
         models = [system.model for system in self.systems.values()]
         return models + [analysis.method for analysis in self.analyses]
 
+    def require_system(self, name: str) -> None:
+        if name not in self.systems:
+            raise InputError(f"there is no system `{name}`; {suggest(name, self.systems)}")
+
 
 @dataclass(frozen=True)
 class Seeding:

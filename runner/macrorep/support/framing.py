@@ -1,6 +1,6 @@
 """Plain data and arrays as bytes: a line of JSON, and then the arrays as they are in memory.
 
-Frames can be joined end to end. They hold no code, and cost a tenth of NumPy's archives.
+Frames can be joined end to end. They hold no code.
 """
 
 import json

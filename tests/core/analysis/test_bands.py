@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from curve_claims import exact_waits, held, waits, warm_ups
-from macrorep_core.analysis.replications import bands, warmup
+from macrorep_core.analysis.replications import bands
+from macrorep_core.analysis.time_series.batching import mser_cut
 from support import Z, assert_at_most, assert_rate
 
 
@@ -80,4 +81,4 @@ def test_a_band_follows_scale_and_sign_and_not_the_cut_into_parts(seed, count, c
 def test_mser_is_the_cut_with_the_least_marginal_error():
     mean = 5 * (1 - np.exp(-np.arange(200) / 12)) + np.random.default_rng(3).normal(0, 0.1, 200)
     errors = [mean[cut:].var() / (200 - cut) for cut in range(101)]
-    assert warmup.mser(mean) == warmup.mser(1e200 * mean) == np.argmin(errors) > 20
+    assert mser_cut(mean) == mser_cut(1e200 * mean) == np.argmin(errors) > 20

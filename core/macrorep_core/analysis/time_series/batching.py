@@ -216,20 +216,23 @@ def with_warmup(
     return dataclasses.replace(interval, warnings=warnings + interval.warnings, terms=terms)
 
 
-def _mser(output: Output) -> tuple[float, tuple[str, ...]]:
+def mser_cut(means: Floats) -> int:
     """The cut, in the first half, that minimises the marginal standard error of what remains."""
+    means = means - means[-1]
+    means = (means / (np.abs(means).max() or 1))[::-1]
+    remaining = np.arange(1, len(means) + 1)
+    squares = np.cumsum(means**2) - np.cumsum(means) ** 2 / remaining
+    return int(np.argmin((squares / remaining**2)[::-1][: len(means) // 2 + 1]))
+
+
+def _mser(output: Output) -> tuple[float, tuple[str, ...]]:
     if isinstance(output, Trajectory):
         layout = by_count(output, _MSER_SLICES // _MSER_BATCH)
     else:
         layout = by_size(output, _MSER_BATCH, 4)._replace(skipped=0)
         output = output[: layout.batches * _MSER_BATCH]
     means = batch_means(output, layout)
-    means = means - means[-1]
-    means = (means / (np.abs(means).max() or 1))[::-1]
-    remaining = np.arange(1, len(means) + 1)
-    squares = np.cumsum(means**2) - np.cumsum(means) ** 2 / remaining
-    half = len(means) // 2
-    cut = int(np.argmin((squares / remaining**2)[::-1][: half + 1]))
+    cut, half = mser_cut(means), len(means) // 2
     unsettled = "MSER-5 drops half of the run, its limit: the run may be too short to settle"
     warnings = (CodedWarning("warmup_at_limit", unsettled),) if cut >= 0.95 * half else ()
     return cut * layout.size, warnings

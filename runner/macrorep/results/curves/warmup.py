@@ -22,6 +22,7 @@ from macrorep.support.text import slug
 from macrorep_core.analysis import student
 from macrorep_core.analysis.replications import sample_means, significance, warmup
 from macrorep_core.analysis.replications.significance import Contrast
+from macrorep_core.analysis.time_series.batching import mser_cut
 from macrorep_core.data.arrays import Floats
 
 _NEGLIGIBLE = 1e-3
@@ -51,7 +52,7 @@ def verdicts(reduction: Reduction) -> dict[CurveRow, Verdict]:
     rows = [r for r in rows if len(found[r].x) >= warmup.MIN_POINTS and len(r.grid.ends) > 1]
     for row in rows:
         x, mean, low, high = (a[full[row]] for a in (row.x, row.mean, row.band_low, row.band_high))
-        least, half, cut = _NEGLIGIBLE * np.ptp(mean), len(x) // 2, warmup.mser(mean)
+        least, half, cut = _NEGLIGIBLE * np.ptp(mean), len(x) // 2, mser_cut(mean)
         drift, slow = (
             _change(reduction.store, row, *stretches)
             for stretches in (warmup.last_quarters(x), np.array_split(x[cut:], 2))
